@@ -1,0 +1,107 @@
+"""Finding the reply in the received bytes. No I/O and no clock.
+
+Pauses mean nothing here, because adapters make and hide them. The bytes are walked from the left: our own
+echo and whole sound frames are taken off, a frame that may still be completed is waited for, and any other
+byte is dropped. So the buffer never holds more than one frame.
+"""
+
+from gateway.bus import frames
+from gateway.bus.frames import Answer, Request
+
+_TURNAROUND_BYTES = (0x00, 0xFF)
+_READ_REQUEST_SIZE = 8
+_JUNK_THAT_IS_A_FRAME = 3
+
+
+class Matcher:
+    def __init__(self) -> None:
+        self.echoes: bool | None = None  # whether the adapter hands back what we send; learnt from reads
+        self.foreign_reads: list[tuple[int, int]] = []  # address and count, as asked by another master
+        self._buffer = bytearray()
+        self.expect(None)
+
+    def expect(self, request: Request | None) -> None:
+        """What began before a request cannot be its reply."""
+        self._buffer.clear()
+        self._request = request
+        self._junk = 0
+        self._echoed = False
+        self.strays: list[bytes] = []  # sound frames that were not asked for
+        self.damaged = False  # the reply came at its full length, with a wrong CRC
+
+    @property
+    def garbled(self) -> bool:
+        return self._junk + len(self._buffer) >= _JUNK_THAT_IS_A_FRAME
+
+    @property
+    def reply_has_begun(self) -> bool:
+        request = self._request
+        return bool(request and self._buffer and request.reply_head.startswith(self._buffer[:3]))
+
+    def feed(self, data: bytes) -> Answer | None:
+        buffer = self._buffer
+        buffer += data
+        answer = None
+        while buffer:
+            request = self._request
+            if request and self._begins_with_echo(request):
+                if len(buffer) < len(request.frame):
+                    break
+                del buffer[: len(request.frame)]
+                self._echoed = True
+                continue
+            frame = self._take_frame()
+            if frame is None:
+                break
+            if not frame:
+                continue
+            if request and (found := frames.answer_to(request, frame)):
+                answer = found
+                self._learn_echo(request)
+                self._request = None
+            elif len(self.strays) < frames.MAX_ADDRESS:
+                self.strays.append(frame)
+        return answer
+
+    def _begins_with_echo(self, request: Request) -> bool:
+        if self._echoed or not request.frame.startswith(self._buffer[: len(request.frame)]):
+            return False
+        return self.echoes is not False or not _passes_for_its_reply(request)
+
+    def _take_frame(self) -> bytes | None:
+        """The reply at the buffer's start. Empty if something else was dropped, None if more must come."""
+        buffer = self._buffer
+        size = frames.reply_size(buffer)
+        if 0 < size <= len(buffer):
+            frame = bytes(buffer[:size])
+            if frames.is_sound(frame):
+                del buffer[:size]
+                return frame
+        awaited = self.reply_has_begun
+        if awaited and size > len(buffer):
+            return None
+        if len(buffer) >= 2 and 1 <= buffer[0] <= frames.MAX_ADDRESS and buffer[1] == frames.READ:
+            head = bytes(buffer[:_READ_REQUEST_SIZE])
+            if len(head) == _READ_REQUEST_SIZE and head[4] == 0 and frames.is_sound(head):
+                self.foreign_reads.append((head[0], head[5]))
+                del buffer[:_READ_REQUEST_SIZE]
+                return b""
+            self.damaged |= awaited
+            if len(head) < _READ_REQUEST_SIZE:
+                return None
+        if size > len(buffer):
+            return None
+        self._junk += buffer[0] not in _TURNAROUND_BYTES
+        del buffer[0]
+        return b""
+
+    def _learn_echo(self, request: Request) -> None:
+        # Junk may have been a damaged echo, and proves nothing.
+        if not _passes_for_its_reply(request) and (self._echoed or not self._junk):
+            self.echoes = self._echoed
+
+
+def _passes_for_its_reply(request: Request) -> bool:
+    """True of every write, and by chance of a few reads of one register."""
+    head = request.frame[: request.reply_size]
+    return len(head) == request.reply_size and head.startswith(request.reply_head) and frames.is_sound(head)

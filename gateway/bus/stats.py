@@ -1,0 +1,96 @@
+"""A line's figures over the last minute, and a word in the log when they show a fault."""
+
+import logging
+from collections import deque
+from typing import Any
+
+from gateway.bus.master import Master
+from gateway.bus.tally import Tally
+from gateway.support.faultlog import FaultLog
+
+log = logging.getLogger(__name__)
+
+INTERVAL = 10.0
+_INTERVALS_KEPT = 6
+_GROUPS = ("alarms", "measurements", "settings")
+_NOISY_SHARE = 0.02
+_NOISY_FRAMES = 5
+_FULL, _SLOW = 0.97, 1.5
+
+
+class Stats:
+    def __init__(self, name: str, master: Master, now: float) -> None:
+        self._master = master
+        self._faults = FaultLog(log, name)
+        self._past = deque([(now, Tally())], maxlen=_INTERVALS_KEPT)
+        self.latest = self._measure(now)
+
+    def update(self, now: float) -> None:
+        """Call it every `INTERVAL`."""
+        self.latest = self._measure(now)
+        self._warn_of_overload()
+        self._warn_of_noise()
+        self._past.append((now, self._master.tally.copy()))
+
+    def _measure(self, now: float) -> dict[str, Any]:
+        tally = self._master.tally
+        since, before = self._past[0]
+        polls = list(self._master.schedule.polls())
+        groups = {}
+        for rank, name in enumerate(_GROUPS):
+            periods = [poll.period for poll in polls if poll.rank == rank]
+            repeats = tally.repeats[rank] - before.repeats[rank]
+            took = tally.intervals[rank] - before.intervals[rank]
+            asked = len(periods) / sum(1 / period for period in periods) if periods and all(periods) else 0
+            groups[name] = {
+                "asked": round(asked, 3) if periods else None,
+                "reached": round(took / repeats, 3) if repeats else None,
+            }
+        return {
+            "load": round(min(1, (tally.busy - before.busy) / (now - since)), 4) if now > since else 0,
+            "requests": tally.requests.total(),
+            "timeouts": tally.timeouts.total(),
+            "bad_frames": tally.bad_frames.total(),
+            "groups": groups,
+            "addresses": {
+                str(address): {
+                    "requests": requests,
+                    "timeouts": tally.timeouts[address],
+                    "bad_frames": tally.bad_frames[address],
+                }
+                for address, requests in sorted(tally.requests.items())
+            },
+        }
+
+    def _warn_of_overload(self) -> None:
+        exchange = self._master.timing.exchange
+        demand = sum(exchange(poll.request) / poll.period for poll in self._master.schedule.polls() if poll.period)
+        rates = {name: g for name, g in self.latest["groups"].items() if g["asked"] and g["reached"]}
+        slow = self.latest["load"] > _FULL and any(g["reached"] > _SLOW * g["asked"] for g in rates.values())
+        if demand > 1 or slow:
+            reached = ", ".join(f"{name} every {g['reached']:g} s for {g['asked']:g} s" for name, g in rates.items())
+            self._faults.begin(
+                "overload",
+                f"the line is overloaded: polling asks for {demand:.0%} of it, so everything slows ({reached}); "
+                "'pego-gateway check' says what to change",
+            )
+        elif self.latest["load"] < _FULL:
+            self._faults.end("overload", "the line carries its polling again")
+
+    def _warn_of_noise(self) -> None:
+        tally, before = self._master.tally, self._past[0][1]
+        requests = (tally.requests - before.requests).total()
+        bad = tally.bad_frames - before.bad_frames
+        if bad.total() >= max(_NOISY_FRAMES, _NOISY_SHARE * requests):
+            self._faults.begin(
+                "noise",
+                f"noise on the line: {bad.total()} bad frames in {requests} requests, most at address "
+                f"{bad.most_common(1)[0][0]}. Likely causes: a wrong speed or parity, swapped A and B wires, "
+                "a second master, two controllers on one address, missing termination",
+            )
+        elif not bad:
+            self._faults.end("noise", "the line is clean again")
+        if tally.foreign_requests - before.foreign_requests >= 2:
+            self._faults.begin("master", "a second master sends requests on this line; disconnect it")
+        elif tally.foreign_requests == before.foreign_requests:
+            self._faults.end("master", "the second master has gone")

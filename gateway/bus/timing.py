@@ -1,0 +1,32 @@
+"""How long things take on a line."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from gateway.bus.frames import Request
+
+Parity = Literal["none", "even", "odd"]
+
+# A controller waits this long before its reply, and holds the line as long after it.
+PAUSE_CHARACTERS = 3.5
+# USB adapters and Ethernet converters hand a frame over in pieces, up to 40 ms apart.
+LONGEST_GAP_IN_FRAME = 0.1
+
+
+@dataclass(frozen=True, slots=True)
+class Timing:
+    character: float
+    silence: float
+    timeout: float
+
+    @classmethod
+    def of(cls, baud: int, parity: Parity = "none", timeout: float = 0.5, silence: float | None = None) -> "Timing":
+        character = (10 if parity == "none" else 11) / baud
+        return cls(character, max(silence or 0, PAUSE_CHARACTERS * character), timeout)
+
+    def until_reply_ends(self, request: Request) -> float:
+        return (len(request.frame) + PAUSE_CHARACTERS + request.reply_size) * self.character
+
+    def exchange(self, request: Request) -> float:
+        """The line's time for one answered request, both silences included."""
+        return self.until_reply_ends(request) + self.silence

@@ -1,0 +1,83 @@
+import contextlib
+import sqlite3
+from pathlib import Path
+
+import click
+
+from gateway.cli.options import config_option, json_option
+from gateway.cli.terminal import err, print_json, say
+from gateway.config.loading import Site, load_site
+from gateway.config.schema import HistoryConfig
+from gateway.report.period import Period, local_text, parse_time
+from gateway.report.printable import html_chunks
+from gateway.report.spreadsheet import EXCEL_ROWS, csv_chunks
+from gateway.store.records import Records
+from gateway.support.errors import BadInput, Failure
+from gateway.support.files import write_atomically
+from gateway.support.text import quote, slug, suggest
+
+
+@click.command()
+@config_option
+@click.option("-o", "--output", type=click.Path(path_type=Path, dir_okay=False), required=True, help=".csv or .html")
+@click.option("--from", "start", metavar="TIME", help="Local: 2026-03-01, 2026-03-01T17:30, or 7d for a week ago.")
+@click.option("--to", "stop", metavar="TIME", help="A date alone includes that day.  [default: now]")
+@click.option("--device", "names", multiple=True, metavar="NAME", help="Only this one; can be repeated.")
+@click.option("--decimal-comma", is_flag=True, help="CSV with -18,3 and semicolons, for Excel in much of Europe.")
+@json_option
+def export(
+    config_path: Path,
+    output: Path,
+    start: str | None,
+    stop: str | None,
+    names: tuple[str, ...],
+    decimal_comma: bool,
+    as_json: bool,
+) -> None:
+    """Write the temperature and alarm records as CSV, or as a report to print."""
+    site = load_site(config_path)
+    if output.suffix.lower() not in (".csv", ".html", ".htm"):
+        raise BadInput(f"{output} must end in .csv, or in .html for a report")
+    is_csv = output.suffix.lower() == ".csv"
+    times = parse_time(start) if start else None, parse_time(stop, is_end=True) if stop else None
+    lines = 0
+    with contextlib.closing(Records(site.records)) as records:
+        try:
+            if records.first_time() is None:
+                raise Failure(f"{site.records} has no records yet; with 'history: true' they begin after an interval")
+            period = Period.of(records, *times, (site.config.history or HistoryConfig()).interval)
+            devices = _devices(site, records, names, period)
+            chunks = (
+                csv_chunks(records, devices, period, decimal_comma) if is_csv else html_chunks(records, devices, period)
+            )
+            with write_atomically(output) as file, err.status("Exporting") as status:
+                for chunk in chunks:
+                    lines += chunk.count("\n")
+                    file.write(chunk)
+                    status.update(f"Exporting: {lines} lines")
+        except sqlite3.Error as error:
+            raise Failure(f"cannot read {site.records} ({error}); nothing was written") from None
+    if is_csv and lines > EXCEL_ROWS:
+        say(f"This has {lines} rows, and Excel shows only {EXCEL_ROWS}; export a shorter period or one device.")
+    since, until = local_text(period.start), local_text(period.stop)
+    if as_json:
+        print_json({"file": str(output), "from": since, "to": until, "devices": list(devices)})
+    else:
+        click.echo(f"Wrote {output}, from {since} to {until}")
+
+
+def _devices(site: Site, records: Records, names: tuple[str, ...], period: Period) -> dict[str, str]:
+    """A device that has left the config still has its records."""
+    configured = {device.slug: device.name for bus in site.config.buses for device in bus.devices}
+    former = {level: name for level, name in records.device_names().items() if level not in configured}
+    known = configured | former
+    for name in names:
+        if slug(name) not in known:
+            raise BadInput(f"there are no records of {quote(name)}; {suggest(slug(name), known)}")
+    if names:
+        return {slug(name): known[slug(name)] for name in names}
+    return configured | {
+        level: name
+        for level, name in former.items()
+        if any(records.samples(records.series({level}), period.start, period.stop))
+    }

@@ -1,0 +1,33 @@
+import asyncio
+from pathlib import Path
+
+import click
+
+from gateway.cli.options import config_option
+from gateway.config.loading import load_site
+from gateway.service.control import ask_service, is_served
+from gateway.support import tasks
+from gateway.support.errors import Failure
+
+_PATIENCE = 5
+
+
+@click.command()
+@config_option
+def health(config_path: Path) -> None:
+    """Exit with 0 if the gateway runs and every line makes progress."""
+
+    async def ask(name: str, port: str) -> None:
+        if not is_served(port):
+            raise Failure(f"no running gateway holds {port}")
+        try:
+            async with asyncio.timeout(_PATIENCE):
+                answers = [answer async for answer in ask_service(port, {"op": "line"})]
+        except TimeoutError:
+            raise Failure("the gateway does not answer") from None
+        if answers[0]["stuck"]:
+            raise Failure(f"{name} makes no progress")
+
+    for bus in load_site(config_path).config.buses:
+        tasks.run(ask(bus.name, bus.port))
+    click.echo("ok")

@@ -1,0 +1,45 @@
+"""The entry point. A command's module is imported only when it runs, so the daemon starts small."""
+
+import contextlib
+import importlib
+import os
+import signal
+import sys
+
+import click
+
+from gateway import __version__
+from gateway.support.errors import Failure
+
+_COMMANDS = ("run", "check", "demo", "simulate", "scan", "read", "write", "backup", "restore", "export", "health")
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = getattr(importlib.import_module(f"gateway.cli.{cmd_name}"), cmd_name)
+        return command
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__)
+def _group() -> None:
+    """A Modbus RTU to MQTT gateway for PEGO controllers."""
+
+
+def main() -> None:
+    if sys.argv[1:2] == ["run"]:  # until the daemon handles it, a reload must not end the process
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(AttributeError):
+            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # looking for them costs time and memory
+    try:
+        _group(prog_name="pego-gateway")
+    except Failure as failure:
+        click.echo(str(failure), err=True)
+        sys.exit(failure.exit_status)

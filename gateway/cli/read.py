@@ -1,0 +1,105 @@
+import asyncio
+import contextlib
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+from rich.console import Group, RenderableType
+from rich.live import Live
+from rich.text import Text
+
+from gateway.cli.link import Link, Reading, open_device
+from gateway.cli.options import config_option, json_option
+from gateway.cli.terminal import find_points, out, print_json, table
+from gateway.config.loading import load_site
+from gateway.profiles.point import GROUP_RATES, Point
+from gateway.support import tasks
+from gateway.support.errors import BadInput, Failure
+from gateway.support.text import utc_iso
+
+_WATCH_EVERY = 1.0
+
+
+@click.command()
+@config_option
+@click.argument("device")
+@click.argument("keys", nargs=-1, metavar="[KEY]...")
+@click.option("--watch", is_flag=True, help="Keep it live, until Ctrl-C.")
+@json_option
+def read(config_path: Path, device: str, keys: tuple[str, ...], watch: bool, as_json: bool) -> None:
+    """Show a controller, or some of its points, named by key or by display code."""
+    site = load_site(config_path)
+
+    async def work() -> None:
+        async with open_device(site, device) as link:
+            if watch:
+                await _watch(link, keys, as_json)
+            elif as_json:
+                print_json(_as_json(await link.read(), keys))
+            else:
+                out.print(_view(await link.read(), keys))
+
+    with contextlib.suppress(*([KeyboardInterrupt] if watch else [])):
+        tasks.run(work())
+
+
+async def _watch(link: Link, keys: tuple[str, ...], as_json: bool) -> None:
+    is_live = out.is_terminal and not as_json
+    with Live(console=out, auto_refresh=False) if is_live else contextlib.nullcontext() as screen:
+        while True:
+            try:
+                reading = await link.read()
+                data, view = _as_json(reading, keys), _view(reading, keys, brief=is_live)
+            except BadInput:
+                raise
+            except Failure as failure:  # old values must not stay on the screen
+                data, view = {"time": utc_iso(time.time()), "error": str(failure)}, Text(str(failure), "red")
+            if as_json:
+                print_json(data)
+            elif screen:
+                screen.update(view, refresh=True)
+            else:
+                out.print(view)
+            await asyncio.sleep(_WATCH_EVERY)
+
+
+def _chosen(reading: Reading, keys: tuple[str, ...]) -> list[Point]:
+    named = [point for key in keys for point in find_points(reading.profile, key)]
+    return named or [point for key, point in reading.profile.points.items() if key in reading.values]
+
+
+def _standing(reading: Reading) -> list[Point]:
+    return [point for key, point in reading.profile.alarms.items() if reading.values.get(key)]
+
+
+def _as_json(reading: Reading, keys: tuple[str, ...]) -> dict[str, Any]:
+    about = {name: reading.about[name] for name in ("name", "model", "product", "revision", "bus", "address")}
+    return about | {
+        "time": utc_iso(time.time()),
+        "alarms": [point.key for point in _standing(reading)],
+        "values": {point.key: reading.values.get(point.key) for point in _chosen(reading, keys)},
+    }
+
+
+def _view(reading: Reading, keys: tuple[str, ...], *, brief: bool = False) -> RenderableType:
+    about, values = reading.about, reading.values
+    known_as = f" ({about['product']}, revision {about['revision']})" if about["product"] else ""
+    alarms = ", ".join(f"{p.name} ({p.code})" if p.code else p.name for p in _standing(reading))
+    rows = table("Point", "Code", "Value", "Key")
+    chosen = _chosen(reading, keys)
+    for group in GROUP_RATES:
+        points = [point for point in chosen if point.group == group]
+        if brief and not keys:  # a live view must fit the screen
+            points = [point for point in points if not point.rare and group not in ("alarms", "parameters")]
+        if points and not keys:
+            rows.add_row(group.capitalize(), style="bold")
+        for point in points:
+            style = "bold red" if group == "alarms" and values.get(point.key) else None
+            name = point.name if keys else f"  {point.name}"
+            rows.add_row(name, point.code or "", point.label(values.get(point.key)), point.key, style=style)
+    return Group(
+        Text(f"{about['name']}: {reading.profile.header.name}{known_as}, address {about['address']}", "bold"),
+        Text(f"Standing alarms: {alarms}", "bold red") if alarms else Text("No alarm stands."),
+        rows,
+    )

@@ -1,0 +1,108 @@
+import asyncio
+import contextlib
+import signal
+import sys
+import tempfile
+from pathlib import Path
+
+import click
+
+from gateway.bus.frames import MAX_ADDRESS
+from gateway.bus.timing import Parity, Timing
+from gateway.cli.options import profiles_option
+from gateway.config.schema import BAUDS
+from gateway.profiles.catalog import Catalog, load_catalog
+from gateway.simulator.console import ORDERS, Console
+from gateway.simulator.controller import Controller
+from gateway.simulator.faults import FAULTS
+from gateway.simulator.life import live
+from gateway.simulator.sockets import Converter, Pty, Socket
+from gateway.simulator.wire import Wire
+from gateway.support import tasks
+from gateway.support.errors import BadInput
+from gateway.support.text import parse_addresses, quote, suggest
+
+_HELP = "\n".join([
+    "\b\nOrders, typed while it runs or given with --do:",
+    *(f"  {f'{order} {usage}':<28}{meaning}" for order, (usage, meaning) in ORDERS.items()),
+    "\n\b\nFaults:",
+    *(f"  {fault:<28}{meaning}" for fault, meaning in FAULTS.items()),
+])  # fmt: skip
+
+
+@click.command(epilog=_HELP)
+@click.argument("devices", nargs=-1, metavar="[MODEL@ADDRESSES]...")
+@click.option("--link", type=click.Path(path_type=Path), help="The pty's name.  [default: in a temporary folder]")
+@click.option("--tcp", type=click.IntRange(0, 65535), metavar="PORT", help="Be a converter on loopback, not a pty.")
+@click.option("--baud", type=click.Choice(BAUDS), default=9600, show_default=True, metavar="BAUD")
+@click.option("--parity", type=click.Choice(["none", "even", "odd"], case_sensitive=False), default="none")
+@click.option("--do", "orders", multiple=True, metavar="ORDER", help="An order for the start: --do 'fault flip 0.1'.")
+@click.option("--still", is_flag=True, help="Change no value unless told to.")
+@click.option("--seed", type=int, help="For the same faults each time.")
+@profiles_option
+def simulate(
+    devices: tuple[str, ...],
+    link: Path | None,
+    tcp: int | None,
+    baud: int,
+    parity: Parity,
+    orders: tuple[str, ...],
+    still: bool,
+    seed: int | None,
+    profiles_dir: Path | None,
+) -> None:
+    """Simulate controllers on a pty, and print its name.
+
+    Name them like ecp202@1-4 pevs27@10. With none named, there is one of each model.
+    """
+    catalog = load_catalog(profiles_dir)
+    wire = Wire(_controllers(devices, catalog), Timing.of(baud, parity), seed)
+
+    async def serve(folder: str) -> None:
+        socket = (
+            Pty(wire, (link or Path(folder, "tty")).absolute(), baud, parity) if tcp is None else Converter(wire, tcp)
+        )
+        with contextlib.closing(socket):
+            await _serve(socket, Console(socket, catalog), orders, still, seed)
+
+    with tempfile.TemporaryDirectory(prefix="pego-simulator-") as folder:
+        tasks.run(serve(folder))
+
+
+def _controllers(devices: tuple[str, ...], catalog: Catalog) -> list[Controller]:
+    controllers: list[Controller] = []
+    for device in devices or catalog:
+        model, _, addresses = device.lower().partition("@")
+        if model not in catalog:
+            raise BadInput(f"unknown model {quote(model)}; {suggest(model, catalog)}")
+        following = str(max((controller.address for controller in controllers), default=0) + 1)
+        controllers += [Controller(catalog[model], a) for a in parse_addresses(addresses or following, MAX_ADDRESS)]
+    return controllers
+
+
+async def _serve(socket: Socket, console: Console, orders: tuple[str, ...], still: bool, seed: int | None) -> None:
+    stopped = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        asyncio.get_running_loop().add_signal_handler(number, stopped.set)
+    signal.signal(signal.SIGTTIN, signal.SIG_IGN)  # in the background, go on without orders
+    for order in orders:
+        console.obey(order)
+    for controller in socket.wire.controllers:
+        click.echo(f"address {controller.address}: {controller.profile.model}", err=True)
+    click.echo("Type an order (see --help), or Ctrl-C to stop. The port is:", err=True)
+    click.echo(socket.port)
+    jobs = [_take_orders(console)] + ([] if still else [live([socket.wire], seed)])
+    running = [asyncio.create_task(job) for job in jobs]
+    await stopped.wait()
+    await tasks.cancel(*running)
+    click.echo(console.obey("stats"), err=True)
+
+
+async def _take_orders(console: Console) -> None:
+    # Unbuffered: a thread that holds a buffer's lock would crash the interpreter's exit.
+    with contextlib.suppress(OSError, AttributeError), open(sys.stdin.fileno(), "rb", 0, closefd=False) as keys:
+        while line := await tasks.in_thread(keys.readline):
+            try:
+                click.echo(console.obey(line.decode(errors="replace")))
+            except BadInput as error:
+                click.echo(str(error))

@@ -1,0 +1,62 @@
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from gateway.cli.link import open_device
+from gateway.cli.options import config_option, json_option
+from gateway.cli.terminal import print_json, say
+from gateway.config.loading import load_site
+from gateway.profiles.profile import Profile
+from gateway.support import tasks
+from gateway.support.errors import BadInput, Failure
+from gateway.support.text import quote
+
+
+@click.command()
+@config_option
+@click.argument("device")
+@click.argument("pairs", nargs=-1, required=True, metavar="KEY=VALUE...")
+@json_option
+def write(config_path: Path, device: str, pairs: tuple[str, ...], as_json: bool) -> None:
+    """Set points of a controller, by the same rules as an MQTT command."""
+    site = load_site(config_path)
+    for pair in pairs:
+        if "=" not in pair:
+            raise BadInput(f"{quote(pair)} has no value; write KEY=VALUE without spaces, like setpoint=-20")
+
+    async def work() -> tuple[Profile | None, list[dict[str, Any]]]:
+        async with open_device(site, device) as link:
+            try:
+                profile = (await link.read()).profile
+            except Failure:
+                profile = None  # the write then says why, for each key
+            return profile, await link.write(_by_key(pairs, profile), profile.model if profile else None)
+
+    profile, results = tasks.run(work())
+    if as_json:
+        print_json(results)
+    for result in results if not as_json else ():
+        key = result["key"]
+        if result["ok"]:
+            click.echo(f"{key} is now {profile.points[key].label(result['value']) if profile else result['value']}")
+        else:
+            say(f"{key}: {result['error']}: {result['message']}")
+    sys.exit(0 if all(result["ok"] for result in results) else 1)
+
+
+def _by_key(pairs: tuple[str, ...], profile: Profile | None) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for pair in pairs:
+        name, _, value = pair.partition("=")
+        points = profile.find(name) if profile else []
+        # A code can stand for a parameter and for its alarm.
+        points = [point for point in points if point.access != "read_only"] or points[:1]
+        if len(points) > 1:
+            raise BadInput(f"{quote(name)} stands for {' and '.join(p.key for p in points)}; name one by its key")
+        key = points[0].key if points else name
+        if key in values:
+            raise BadInput(f"{key} is given twice; keep one")
+        values[key] = value
+    return values

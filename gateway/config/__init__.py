@@ -1,0 +1,1 @@
+"""What a site is: the config file's schema and loading."""

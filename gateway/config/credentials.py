@@ -1,0 +1,59 @@
+"""The broker's password and certificates. Only `run` and `check` read them, so other commands need no secret."""
+
+import os
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from gateway.config.loading import Site
+from gateway.support.errors import BadInput
+from gateway.support.files import read_text
+
+PASSWORD_VARIABLE = "PEGO_MQTT_PASSWORD"
+_SYSTEMD_CREDENTIAL = "mqtt-password"
+
+
+@dataclass(frozen=True)
+class Credentials:
+    password: str | None = field(default=None, repr=False)
+    tls: ssl.SSLContext | None = None
+
+
+def load_credentials(site: Site) -> Credentials:
+    return Credentials(_password(site) if site.config.mqtt.username else None, _tls(site))
+
+
+def _password(site: Site) -> str | None:
+    mqtt = site.config.mqtt
+    if mqtt.password is not None:
+        return mqtt.password
+    path = mqtt.password_file
+    if not path:
+        if password := os.environ.get(PASSWORD_VARIABLE):
+            return password
+        folder = os.environ.get("CREDENTIALS_DIRECTORY")
+        path = Path(folder or "", _SYSTEMD_CREDENTIAL)
+        if not folder or not os.path.exists(path):
+            return None
+    try:
+        return read_text(path).strip("\n") or None
+    except BadInput as error:
+        raise site.mistake(("mqtt", "password_file"), str(error)) from None
+
+
+def _tls(site: Site) -> ssl.SSLContext | None:
+    tls = site.config.mqtt.tls
+    if not tls:
+        return None
+    key = "ca_file"
+    try:
+        context = ssl.create_default_context(cafile=tls.ca_file)
+        # Python 3.13 turns this on, and then refuses a private CA made by Mosquitto's own recipe.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+        if tls.cert_file:
+            key = "cert_file"
+            context.load_cert_chain(tls.cert_file, tls.key_file, password="")
+    except OSError as error:
+        fix = "name readable PEM files; a key must match its certificate and have no passphrase"
+        raise site.mistake(("mqtt", "tls", key), f"cannot be loaded ({error.strerror}); {fix}") from None
+    return context

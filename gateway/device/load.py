@@ -1,0 +1,36 @@
+"""How much of a line a config asks for, before any port is opened."""
+
+from gateway.bus import frames
+from gateway.config.schema import BusConfig, DeviceConfig
+from gateway.profiles.catalog import Catalog
+from gateway.profiles.plan import plan_profile
+from gateway.profiles.point import RATES, Rate
+from gateway.profiles.profile import Profile
+
+
+def device_load(bus: BusConfig, device: DeviceConfig, profile: Profile) -> dict[Rate, float]:
+    """The share of the line for each rate. A period of 0 asks for nothing: it takes what is left."""
+    periods = bus.periods(device)
+    load = dict.fromkeys(RATES, 0.0)
+    for block in plan_profile(profile):
+        rate = min(block.rates, key=lambda rate: (periods[rate], RATES.index(rate)))
+        if periods[rate]:
+            load[rate] += bus.timing.exchange(frames.read(device.address, block.start, block.length)) / periods[rate]
+    return load
+
+
+def bus_load(bus: BusConfig, catalog: Catalog) -> tuple[dict[Rate, float], float, float]:
+    """The load by rate, and the least and the most that it can be, since a device may not name its model.
+
+    Such a device counts as the catalog's first model, the cold room controller.
+    """
+    by_rate = dict.fromkeys(RATES, 0.0)
+    least = most = 0.0
+    for device in bus.devices:
+        profiles = [catalog[device.model]] if device.model else list(catalog.values())
+        loads = [device_load(bus, device, profile) for profile in profiles]
+        for rate in RATES:
+            by_rate[rate] += loads[0][rate]
+        least += min(sum(load.values()) for load in loads)
+        most += max(sum(load.values()) for load in loads)
+    return by_rate, least, most

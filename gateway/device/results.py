@@ -1,0 +1,61 @@
+"""What becomes of a command."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from gateway.profiles.point import Point
+from gateway.profiles.values import Value
+
+Error = Literal[
+    "unknown_key",
+    "read_only",
+    "not_allowed",
+    "invalid_value",
+    "out_of_range",
+    "offline",
+    "wrong_model",
+    "rejected",
+    "not_confirmed",
+    "superseded",
+    "expired",
+    "busy",
+]
+
+
+class Refused(Exception):
+    def __init__(self, error: Error, message: str) -> None:
+        super().__init__(message)
+        self.error = error
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    key: str | None
+    value: Value = None
+    error: Error | None = None
+    message: str = ""
+
+    @classmethod
+    def refusing(cls, key: str | None, refused: Refused) -> "Result":
+        return cls(key, error=refused.error, message=str(refused))
+
+    def as_json(self) -> dict[str, Any]:
+        if self.error:
+            return {"key": self.key, "ok": False, "error": self.error, "message": self.message}
+        return {"key": self.key, "ok": True, "value": self.value}
+
+
+@dataclass(frozen=True, slots=True)
+class Write:
+    """A write that went onto the line, whatever came of it."""
+
+    point: Point
+    old: Value
+    new: Value
+    source: str
+    error: Error | None
+
+    def __str__(self) -> str:
+        old = "unknown" if self.old is None else self.point.label(self.old)
+        outcome = f" ({self.error.replace('_', ' ')})" if self.error else ""
+        return f"{self.point.key} from {old} to {self.point.label(self.new)}, by {self.source}{outcome}"

@@ -1,0 +1,1 @@
+"""The broker's side: topics, the connection, publishing, commands and discovery."""

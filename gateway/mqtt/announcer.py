@@ -1,0 +1,104 @@
+"""Telling Home Assistant what there is, and taking back what there no longer is."""
+
+import logging
+from collections.abc import Hashable, Iterator, Mapping
+from functools import cache, partial
+
+from gateway.config.schema import Config
+from gateway.device.device import Device
+from gateway.mqtt.discovery import Discovery, Entities
+from gateway.mqtt.outbox import Lane, Outbox
+from gateway.mqtt.retained import Listing, clearing, discovery_topic, parse_listing
+from gateway.mqtt.topics import Message, Topics, to_json
+
+log = logging.getLogger(__name__)
+
+_BRIDGE = "bridge"
+_OWN_TOPICS = frozenset({"availability", "info", "state"})
+
+
+@cache
+def _shared(listing: Listing) -> Listing:
+    """Devices of one model list the same, and there can be hundreds of them."""
+    return listing
+
+
+class Announcer:
+    def __init__(self, config: Config, topics: Topics, outbox: Outbox, devices: Mapping[str, Device]) -> None:
+        self._topics, self._outbox, self._devices = topics, outbox, devices
+        self._id, self._prefix = config.mqtt.gateway_id, config.homeassistant.prefix
+        self._discovery = Discovery(topics, self._id) if config.homeassistant.enabled else None
+        self._listed: dict[str, set[Listing]] = {}  # what may stand on the broker
+        self._whole: dict[str, Listing] = {}  # what should, where that is known
+        self.may_clear = True
+
+    def announce_all(self) -> None:
+        for slug in (_BRIDGE, *self._devices, *self._listed):
+            self.announce(slug)
+
+    def announce(self, slug: str) -> None:
+        self._outbox.put(Lane.DISCOVERY, slug, partial(self._messages, slug))
+
+    def found_listing(self, slug: str, payload: bytes) -> None:
+        """One that an earlier run left on the broker, or the echo of our own."""
+        listing = parse_listing(slug, payload)
+        if listing is None or listing == self._whole.get(slug) or listing in self._listed.get(slug, ()):
+            return
+        self._listed.setdefault(slug, set()).add(_shared(listing))
+        self.announce(slug)
+
+    def _messages(self, slug: str) -> Iterator[Message]:
+        device = self._devices.get(slug)
+        if slug != _BRIDGE and device is None:
+            yield from self._remove(slug)
+            return
+        entities = self._entities(device)
+        readings = device.last_whole if device else None
+        keys = {key for key, p in readings.profile.points.items() if readings.has(p)} if readings else set()
+        listing = Listing(_OWN_TOPICS | keys if device else frozenset(), frozenset(entities), self._prefix)
+        old = self._listed.get(slug, set())
+        if device and not readings and self._discovery:
+            # It has not been read yet, so what an earlier run announced stays.
+            for earlier in (earlier for earlier in old if earlier.prefix == self._prefix):
+                listing |= earlier
+        elif device and not readings:
+            listing = listing._replace(keys=listing.keys.union(*(earlier.keys for earlier in old)))
+        self._whole[slug] = listing = _shared(listing)
+        for earlier in list(old) if self.may_clear else ():
+            yield from clearing(self._topics, self._id, slug, earlier, listing)
+            old.discard(earlier)
+        self._listed.setdefault(slug, set()).add(listing)
+        yield Message(self._topics.listing(slug), listing.to_json())
+        for entity, config in entities.items():
+            yield Message(discovery_topic(self._prefix, self._id, slug, entity), to_json(config))
+
+    def _entities(self, device: Device | None) -> Entities:
+        if not self._discovery:
+            return {}
+        return self._discovery.of_device(device) if device else self._discovery.of_gateway()
+
+    def _remove(self, slug: str) -> Iterator[Message]:
+        if not self.may_clear or slug not in self._listed:
+            return
+        log.info("%s is no longer configured; its retained topics are cleared", slug)
+        for listing in list(self._listed[slug]):
+            yield from clearing(self._topics, self._id, slug, listing, Listing())
+        yield Message(self._topics.listing(slug), "")
+        self._listed.pop(slug, None)
+        self._whole.pop(slug, None)
+
+
+def shape(device: Device) -> Hashable:
+    """All that `info` and discovery take from a device's values. They are sent again when it changes."""
+    readings = device.last_whole
+    if not readings:
+        return None
+    profile, values = readings.profile, readings.values
+    numbers = [point for point in profile.numbers.values() if point.group in ("setpoints", "parameters")]
+    return hash((
+        profile.source,
+        repr([point.limits(values) for point in numbers if point.bounded_by]),
+        repr([values.get(point.key) for point in numbers if not point.allows(values.get(point.key), values)]),
+        frozenset(profile.excluded(values)),
+        profile.heats(values),
+    ))  # fmt: skip

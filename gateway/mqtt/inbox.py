@@ -1,0 +1,119 @@
+"""Commands from the broker: from a topic and a payload to a device's door, and the results back."""
+
+import json
+import logging
+import math
+import time
+from collections import deque
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+from gateway.device.device import Device
+from gateway.device.results import Refused, Result
+from gateway.mqtt.outbox import Lane, Outbox
+from gateway.mqtt.topics import Message, Topics, to_json
+from gateway.support.faultlog import FaultLog
+from gateway.support.text import quote, suggest
+
+log = logging.getLogger(__name__)
+
+MAX_PAYLOAD = 8192
+MAX_KEYS = 128
+MAX_PER_SECOND = 500
+_MOST_RESULTS_WAITING = 2000
+_MOST_COMPLAINTS = 100
+_LONGEST_KEY = 100
+
+CommandId = str | int | float | None
+
+
+class Inbox:
+    def __init__(self, topics: Topics, outbox: Outbox, devices: Mapping[str, Device]) -> None:
+        self._topics, self._outbox, self._devices = topics, outbox, devices
+        self._results: deque[Message] = deque(maxlen=_MOST_RESULTS_WAITING)
+        self._faults = FaultLog(log, "commands")
+        self._complaints = 0
+        self._allowance, self._allowed_at = float(MAX_PER_SECOND), time.monotonic()
+
+    def receive(self, slug: str, key: str | None, payload: bytes, *, retained: bool) -> None:
+        device = self._devices.get(slug)
+        if device is None:
+            self._complain(slug, f"there is no device {quote(slug)}; {suggest(slug, self._devices)}")
+        elif retained:
+            topic = self._topics.of(slug, *filter(None, (key, "set")))
+            self._complain(topic, f"a retained command on {quote(topic, 200)} is ignored; publish without retain")
+        else:
+            self._submit(device, key and key[:_LONGEST_KEY], payload)
+
+    def send_results(self) -> None:
+        self._outbox.put(Lane.RESULTS, None, self._waiting_results)
+
+    def _submit(self, device: Device, key: str | None, payload: bytes) -> None:
+        command_id: CommandId = None
+        sent: Mapping[str, object] = {}
+        try:
+            command_id, sent = (None, {key: _text(payload)}) if key is not None else parse_json(payload)
+            if not 0 < len(sent) <= MAX_KEYS:
+                sent = {}
+                raise Refused("invalid_value", f"a command must have from 1 to {MAX_KEYS} keys beside its id")
+            self._limit_rate()
+        except Refused as refused:
+            for each in sent or [key]:
+                self._reply(device, command_id, Result.refusing(each, refused))
+        else:
+            device.commands.submit(sent, "MQTT", partial(self._reply, device, command_id))
+
+    def _limit_rate(self) -> None:
+        now = time.monotonic()
+        self._allowance = min(MAX_PER_SECOND, self._allowance + (now - self._allowed_at) * MAX_PER_SECOND)
+        self._allowed_at = now
+        if self._allowance < 1:
+            self._faults.begin("rate", f"more than {MAX_PER_SECOND} come a second; look for a looping automation")
+            raise Refused("busy", f"more than {MAX_PER_SECOND} commands a second; slow down")
+        if self._allowance == MAX_PER_SECOND:
+            self._faults.end("rate", "the flood has ended")
+        self._allowance -= 1
+
+    def _reply(self, device: Device, command_id: CommandId, result: Result) -> None:
+        payload = to_json({"id": command_id} | result.as_json())
+        self._results.append(Message(self._topics.of(device.slug, "result"), payload, retain=False, qos=1))
+        self.send_results()
+
+    def _waiting_results(self) -> Iterator[Message]:
+        while self._results:
+            yield self._results.popleft()
+
+    def _complain(self, about: str, message: str) -> None:
+        if about not in self._faults and self._complaints < _MOST_COMPLAINTS:
+            self._complaints += 1
+            self._faults.begin(about, message)
+
+
+def _text(payload: bytes) -> str:
+    if len(payload) > MAX_PAYLOAD:
+        raise Refused("invalid_value", f"the payload has {len(payload)} bytes, and the limit is {MAX_PAYLOAD}")
+    try:
+        return payload.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        raise Refused("invalid_value", "the payload is not UTF-8 text") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(found := dict(pairs)) < len(pairs):
+        raise Refused("invalid_value", "a key stands twice in the command; keep one")
+    return found
+
+
+def parse_json(payload: bytes) -> tuple[CommandId, dict[str, object]]:
+    shape = 'a JSON object like {"setpoint": -20}'
+    try:
+        command = json.loads(_text(payload), object_pairs_hook=_without_repeats)
+    except (ValueError, RecursionError):
+        command = None
+    if not isinstance(command, dict):
+        raise Refused("invalid_value", f"the payload must be {shape}; one plain value goes to <key>/set")
+    command_id = command.pop("id", None)
+    if not isinstance(command_id, CommandId) or (isinstance(command_id, float) and not math.isfinite(command_id)):
+        raise Refused("invalid_value", "id must be text")
+    return command_id, command

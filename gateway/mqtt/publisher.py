@@ -1,0 +1,122 @@
+"""From what the devices know to the topics of the contract."""
+
+import time
+from collections.abc import Hashable, Iterable, Iterator
+from functools import partial
+
+from gateway.config.schema import Config
+from gateway.device.describe import describe
+from gateway.device.device import Device, Observer
+from gateway.device.readings import Changes
+from gateway.mqtt.announcer import Announcer, shape
+from gateway.mqtt.outbox import Lane, Outbox
+from gateway.mqtt.topics import Message, Topics, to_json
+from gateway.support.text import utc_iso
+
+_STATE_AT_MOST_EVERY, _STATE_AT_LEAST_EVERY = 1.0, 55.0
+
+
+class Publisher(Observer):
+    def __init__(self, config: Config, outbox: Outbox) -> None:
+        self.topics = Topics(config.mqtt.base_topic)
+        self.devices: dict[str, Device] = {}
+        self.announcer = Announcer(config, self.topics, outbox, self.devices)
+        self._outbox = outbox
+        self._shapes: dict[str, Hashable] = {}
+        self._state_sent_at: dict[str, float] = {}
+        self._state_changed: set[str] = set()
+
+    def follow(self, devices: Iterable[Device]) -> None:
+        before = dict(self.devices)
+        self.devices.clear()
+        self.devices.update((device.slug, device) for device in devices)
+        for slug in before.keys() | self.devices.keys():
+            if before.get(slug) is not self.devices.get(slug):
+                self._shapes.pop(slug, None)
+                self.announcer.announce(slug)
+                if slug in self.devices:
+                    self.availability(self.devices[slug])
+
+    def publish_afresh(self) -> None:
+        # The gateway says `online` last, so that a dead device's retained `online` never counts again.
+        for device in self.devices.values():
+            if not device.online:
+                self._outbox.put(Lane.ALARMS, device, partial(self._availability, device))
+        self._outbox.put(Lane.ALARMS, "bridge", lambda: [Message(self.topics.availability, "online", qos=1)])
+        for device in self.devices.values():
+            self._outbox.put(Lane.DEVICES, device, partial(self._everything, device))
+        self.announcer.announce_all()
+
+    def publish_stats(self, stats: object) -> None:
+        self._outbox.put(Lane.DEVICES, "stats", lambda: [Message(self.topics.stats, to_json(stats), retain=False)])
+
+    def tick(self) -> None:
+        """Call it a few times a second."""
+        too_old = time.monotonic() - _STATE_AT_LEAST_EVERY
+        for slug, device in self.devices.items():
+            if slug in self._state_changed or self._state_sent_at.get(slug, too_old) <= too_old:
+                self._queue_state(device)
+
+    def changed(self, device: Device, changes: Changes) -> None:
+        assert device.profile
+        points = device.profile.points
+        for key in changes:
+            lane = Lane.ALARMS if key == "alarm" or points[key].group == "alarms" else Lane.VALUES
+            self._outbox.put(lane, (device, key), partial(self._values, device, (key,)))
+        self._state_changed.add(device.slug)
+        self._queue_state(device)
+        is_setting = any(points[key].group in ("setpoints", "parameters") for key in changes)
+        if is_setting and device.complete and shape(device) != self._shapes.get(device.slug):
+            self.reshaped(device)
+
+    def reshaped(self, device: Device) -> None:
+        self._shapes[device.slug] = shape(device)
+        self._outbox.put(Lane.DEVICES, (device, "info"), partial(self._info, device))
+        self._state_changed.add(device.slug)
+        self._queue_state(device)
+        self.announcer.announce(device.slug)
+
+    def availability(self, device: Device) -> None:
+        # `online` waits behind the fresh values, or an old temperature would show as right for a moment.
+        lane = Lane.DEVICES if device.online else Lane.ALARMS
+        self._outbox.put(lane, (device, "availability"), partial(self._availability, device, device.online))
+
+    def _queue_state(self, device: Device) -> None:
+        if device.complete and self._state_is_allowed(device):
+            self._outbox.put(Lane.DEVICES, (device, "state"), partial(self._state, device))
+
+    def _state_is_allowed(self, device: Device) -> bool:
+        return time.monotonic() - self._state_sent_at.get(device.slug, -1) >= _STATE_AT_MOST_EVERY
+
+    def _is_current(self, device: Device) -> bool:
+        return self.devices.get(device.slug) is device
+
+    def _everything(self, device: Device) -> Iterator[Message]:
+        yield from self._values(device, list(device.values))
+        yield from self._info(device)
+        self._state_changed.add(device.slug)
+        yield from self._state(device)
+        yield from self._availability(device, online=True)
+
+    def _values(self, device: Device, keys: Iterable[str]) -> Iterator[Message]:
+        for key in keys:
+            # Of a device that has just gone, the last values still count.
+            readings = device.readings or device.last_whole
+            if readings and key in readings.values and self._is_current(device):
+                text = readings.profile.points[key].text(readings.values[key])
+                yield Message(self.topics.of(device.slug, key), text)
+
+    def _info(self, device: Device) -> Iterator[Message]:
+        if device.last_whole and self._is_current(device):
+            yield Message(self.topics.of(device.slug, "info"), to_json(describe(device, device.last_whole)))
+
+    def _state(self, device: Device) -> Iterator[Message]:
+        if device.complete and self._is_current(device) and self._state_is_allowed(device):
+            self._state_sent_at[device.slug] = time.monotonic()
+            self._state_changed.discard(device.slug)
+            state = {"time": utc_iso(time.time())} | device.values
+            yield Message(self.topics.of(device.slug, "state"), to_json(state))
+
+    def _availability(self, device: Device, online: bool = False) -> Iterator[Message]:
+        if self._is_current(device) and (device.online or not online):
+            yield Message(self.topics.of(device.slug, "availability"), "online" if online else "offline")

@@ -1,0 +1,1 @@
+"""What a controller is: one YAML file a model, and the rules to read and write its points."""

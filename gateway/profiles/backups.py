@@ -1,0 +1,94 @@
+"""The backup file: a controller's parameters as YAML that people can read and edit."""
+
+import json
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from gateway.profiles.point import Point
+from gateway.profiles.profile import Profile
+from gateway.profiles.states import Action
+from gateway.profiles.times import Clock
+from gateway.profiles.values import BadValue, Value
+from gateway.support.errors import BadInput, Failure
+from gateway.support.schema import AnyCase, Line, Section, check_format, validate, within
+from gateway.support.text import suggest
+from gateway.support.yamlfile import Document
+
+FORMAT = 1
+
+
+class Backup(Section):
+    format: Annotated[int, within(1, FORMAT)]
+    model: Annotated[Line, AnyCase]
+    device: str = ""
+    product: str = ""
+    revision: str = ""
+    time: str = ""
+    parameters: dict[str, Any] = Field(min_length=1)
+    keypad_only: dict[str, Any] = Field(default_factory=dict)
+
+
+def is_restorable(point: Point) -> bool:
+    """Never the clock, a switch, or what can harm a plant."""
+    return _is_setting(point) and point.access in ("operate", "configure")
+
+
+def _is_setting(point: Point) -> bool:
+    return point.group in ("setpoints", "parameters") and not isinstance(point, Clock | Action)
+
+
+def render(profile: Profile, values: Mapping[str, Value], about: Mapping[str, str | None]) -> str:
+    def rows(points: list[Point]) -> list[str]:
+        return [_row(point, values[point.key]) for point in points if point.key in values]
+
+    restorable = [point for point in profile.points.values() if is_restorable(point)]
+    fixed = [point for point in profile.points.values() if _is_setting(point) and point.access == "read_only"]
+    lines = ["# pego-gateway backup. A parameter that you delete here is left as it is by a restore."]
+    lines += [f"format: {FORMAT}", f"model: {profile.model}"]
+    lines += [f"{key}: {json.dumps(text, ensure_ascii=False)}" for key, text in about.items() if text]
+    lines += ["parameters:", *rows(restorable)]
+    lines += ["keypad_only:  # these cannot be written over the line; a restore says where they differ", *rows(fixed)]
+    return "\n".join(lines) + "\n"
+
+
+def _row(point: Point, value: Value) -> str:
+    text = point.text(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+    remark = ", ".join(filter(None, (point.code, point.name, point.details().get("unit"))))
+    return f"  {f'{point.key}: {text}':<44}  # {remark}"
+
+
+def load_backup(document: Document) -> Backup:
+    check_format(document, FORMAT)
+    return validate(document, Backup)
+
+
+def wanted_values(document: Document, backup: Backup, profile: Profile) -> dict[str, Value]:
+    if backup.model != profile.model:
+        raise Failure(f"{document.path} is of a {backup.model}, but this is a {profile.model}; nothing was written")
+    restorable = {key: point for key, point in profile.points.items() if is_restorable(point)}
+    wanted, complaints = {}, []
+    for key, written in backup.parameters.items():
+        try:
+            if key not in restorable:
+                known = "is never restored; delete this line" if key in profile.points else None
+                raise BadValue(known or f"unknown key; {suggest(key, restorable)}")
+            wanted[key] = restorable[key].parse(written)
+        except BadValue as error:
+            complaints.append(document.complaint(("parameters", key), str(error)))
+    if complaints:
+        raise BadInput("\n".join(complaints))
+    return wanted
+
+
+def keypad_differences(backup: Backup, profile: Profile, held: Mapping[str, Value]) -> dict[str, Value]:
+    differences = {}
+    for key in backup.keypad_only.keys() & held.keys():
+        try:
+            value = profile.points[key].parse(backup.keypad_only[key])
+        except BadValue:
+            continue  # it is only a note, and never written
+        if value != held[key]:
+            differences[key] = value
+    return differences

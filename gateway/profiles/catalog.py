@@ -1,0 +1,59 @@
+"""All known models: ours, and the user's own, which win over ours."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
+from pathlib import Path
+
+from gateway.profiles.loading import load_profile
+from gateway.profiles.profile import Profile
+from gateway.support.errors import BadInput
+from gateway.support.yamlfile import Document
+
+BUILT_IN = Path(__file__).with_name("models")
+
+
+class Catalog(Mapping[str, Profile]):
+    def __init__(self, profiles: Iterable[Profile]) -> None:
+        self._models = {profile.model: profile for profile in profiles}
+
+    def __getitem__(self, model: str) -> Profile:
+        return self._models[model]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._models)
+
+    def __len__(self) -> int:
+        return len(self._models)
+
+    def for_product(self, product: str) -> Profile | None:
+        return next((p for p in reversed(self._models.values()) if product in p.header.products), None)
+
+    def same_as(self, other: "Catalog") -> bool:
+        return [p.source for p in self.values()] == [p.source for p in other.values()]
+
+
+def _load_folder(folder: Path) -> list[Profile]:
+    try:
+        paths = sorted(path for path in folder.iterdir() if path.suffix.lower() in (".yaml", ".yml"))
+    except OSError as error:
+        raise BadInput(f"{folder}: cannot be listed ({error.strerror}); check its path") from None
+    profiles = []
+    taken: dict[tuple[str, str], Path] = {}
+    for path in paths:
+        if path.name.startswith("."):  # the shadow files that macOS and editors leave
+            continue
+        profile = load_profile(path)
+        for key, name in (("model", profile.model), *(("products", code) for code in profile.header.products)):
+            if (first := taken.setdefault((key, name), path)) != path:
+                raise BadInput(Document(path).complaint((key,), f"'{name}' is also in {first}; change one"))
+        profiles.append(profile)
+    return profiles
+
+
+@cache
+def _built_in() -> list[Profile]:
+    return _load_folder(BUILT_IN)
+
+
+def load_catalog(profiles_dir: Path | None = None) -> Catalog:
+    return Catalog(_built_in() + (_load_folder(profiles_dir) if profiles_dir else []))

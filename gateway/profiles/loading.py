@@ -1,0 +1,124 @@
+"""From a YAML file to a checked profile."""
+
+import hashlib
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from types import UnionType
+
+from gateway.profiles.numbers import Number
+from gateway.profiles.point import GROUP_RATES, Group, Point
+from gateway.profiles.profile import FORMAT, Header, Profile
+from gateway.profiles.states import Action, AnyAlarm, Bit, Choice, Flag, Summary
+from gateway.profiles.times import Clock, TimeOfDay
+from gateway.profiles.values import BadValue
+from gateway.support.errors import BadInput
+from gateway.support.schema import check_format, validate
+from gateway.support.text import suggest
+from gateway.support.yamlfile import Document, Where
+
+MAX_POINTS = 2000
+RESERVED_KEYS = {"availability", "info", "state", "event", "set", "result", "time", "id", "alarm", "offline"}
+_KINDS: dict[str, type[Point]] = {
+    kind.kind: kind for kind in (Number, Bit, Flag, Choice, TimeOfDay, Clock, Action, Summary)
+}
+_ON_OR_OFF = Bit | Flag
+Reference = tuple[Where, str | None, type[Point] | UnionType]
+
+
+def load_profile(path: Path) -> Profile:
+    document = Document(path)
+    check_format(document, FORMAT)
+    header = validate(document, Header)
+    if not 0 < sum(len(getattr(header, group)) for group in GROUP_RATES) <= MAX_POINTS:
+        raise _mistake(document, (), f"must have from 1 to {MAX_POINTS} points, under {', '.join(GROUP_RATES)}")
+    points: dict[str, Point] = {}
+    for group in GROUP_RATES:
+        for key in getattr(header, group):
+            if key in points:
+                raise _mistake(document, (group, key), f"is also under {points[key].group}; rename one")
+            points[key] = _load_point(document, group, key)
+    for where, named, kinds in _references(header, points):
+        if named is not None and not isinstance(points.get(named), kinds):
+            fitting = [key for key, point in points.items() if isinstance(point, kinds)]
+            raise _mistake(document, where, f"'{named}' is no point of the right kind; {suggest(named, fitting)}")
+    _check_registers(document, header, points)
+    alarms = tuple(header.alarms)
+    points["alarm"] = AnyAlarm(name="Alarm", inputs=alarms).model_copy(update={"key": "alarm"})
+    bare = header.model_copy(update={group: {} for group in GROUP_RATES})
+    return Profile(bare, points, hashlib.sha256(repr(document.data).encode()).hexdigest())
+
+
+def _mistake(document: Document, where: Where, message: str) -> BadInput:
+    return BadInput(document.complaint(where, message))
+
+
+def _load_point(document: Document, group: Group, key: str) -> Point:
+    where = group, key
+    if not re.fullmatch(r"[a-z][a-z0-9_]{0,63}", key):
+        raise _mistake(document, where, "a key must be snake_case, like 'room_temperature'")
+    if key in RESERVED_KEYS:
+        raise _mistake(document, where, "the gateway uses this word itself; choose another key")
+    written = document.data[group][key]
+    fields = written if isinstance(written, dict) else {}
+    implied = "bit" if "bit" in fields else "choice" if "options" in fields else "number"
+    kind = str(fields.get("type") or implied).lower()
+    if kind not in _KINDS:
+        raise _mistake(document, (*where, "type"), f"unknown type; {suggest(kind, _KINDS)}")
+    point = validate(document, _KINDS[kind], where).model_copy(update={"key": key, "group": group})
+    if group == "alarms" and not isinstance(point, _ON_OR_OFF):
+        raise _mistake(document, where, "an alarm is on or off; give it a bit, or 'type: flag'")
+    if isinstance(point, Summary) and (point.access != "read_only" or point.conditions):
+        raise _mistake(document, where, "a summary takes neither access, needs nor unless; remove it")
+    try:
+        if point.example is not None:
+            point.parse(point.example)
+    except BadValue as error:
+        raise _mistake(document, (*where, "example"), str(error)) from None
+    return point
+
+
+def _references(header: Header, points: dict[str, Point]) -> Iterator[Reference]:
+    """Every place that names a point, and the kinds that fit there."""
+    for key, point in points.items():
+        at = point.group, key
+        yield (*at, "part_of"), point.part_of, Point
+        yield from (((*at, "needs"), other, _ON_OR_OFF | Number) for other in point.needs)
+        yield from (((*at, "unless"), other, _ON_OR_OFF) for other in point.unless)
+        if isinstance(point, Number):
+            yield (*at, "min"), point.min.key if point.min else None, Number
+            yield (*at, "max"), point.max.key if point.max else None, Number
+            yield from (((*at, "alarm_limits"), other, Number) for other in point.alarm_limits)
+        elif isinstance(point, Summary):
+            yield from (((*at, "first_of", other), other, _ON_OR_OFF) for other in point.first_of)
+        elif isinstance(point, Clock):
+            yield (*at, "set_while"), point.set_while, _ON_OR_OFF
+    yield from ((("headline",), key, Point) for key in header.headline)
+    if thermostat := header.thermostat:
+        yield ("thermostat", "temperature"), thermostat.temperature, Number
+        yield ("thermostat", "setpoint"), thermostat.setpoint, Number
+        yield ("thermostat", "standby"), thermostat.standby, _ON_OR_OFF
+        yield ("thermostat", "activity"), thermostat.activity, Summary | Choice
+        yield from ((("thermostat", "heats_while"), key, Choice) for key in thermostat.heats_while)
+    for role in ("output", "defrost", "alarm", "differential", "evaporator"):
+        kinds = Number if role in ("differential", "evaporator") else _ON_OR_OFF
+        yield ("simulation", role), getattr(header.simulation, role), kinds
+    for pair in header.simulation.follows.items():
+        yield from ((("simulation", "follows"), key, _ON_OR_OFF) for key in pair)
+
+
+def _check_registers(document: Document, header: Header, points: dict[str, Point]) -> None:
+    owners: dict[tuple[int, int], Point] = {}
+    for point in points.values():
+        where = point.group, point.key
+        registers = point.registers
+        if isinstance(point, Clock) and max(registers) - min(registers) >= header.block_limit:
+            raise _mistake(document, where, "a clock's registers must lie within one read")
+        if isinstance(point, Bit) and len(point.bit) > 1:
+            continue
+        for register in registers:
+            for bit in point.bit if isinstance(point, Bit) else range(16):
+                other = owners.setdefault((register, bit), point)
+                if other is not point and not (point.conditions and other.conditions):
+                    message = f"uses register {register} where '{other.key}' does; correct the register or bit"
+                    raise _mistake(document, where, message)

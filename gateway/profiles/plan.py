@@ -1,0 +1,69 @@
+"""Planning reads: the fewest blocks, none across a hole, and of those the plan that is lightest on the line."""
+
+from collections.abc import Collection, Iterator, Mapping
+from functools import lru_cache
+from typing import NamedTuple
+
+from gateway.profiles.point import RATES, Rate
+from gateway.profiles.profile import Profile
+
+_READS_A_MINUTE: dict[Rate, int] = {"alarms": 30, "measurements": 6, "settings": 1}
+_OVERHEAD = 10  # of an exchange, in registers' worth of wire time
+
+
+class Block(NamedTuple):
+    start: int
+    length: int
+    rates: frozenset[Rate]
+
+    @property
+    def registers(self) -> range:
+        return range(self.start, self.start + self.length)
+
+    @property
+    def rate(self) -> Rate:
+        return min(self.rates, key=RATES.index)
+
+
+@lru_cache(maxsize=64)
+def plan_profile(profile: Profile, without: frozenset[int] = frozenset(), limit: int = 0) -> list[Block]:
+    rates = {register: rate for register, rate in profile.rates.items() if register not in without}
+    # A value that spans registers could change between two reads, so no block begins within it.
+    spans = (point.registers for point in profile.points.values() if point.registers)
+    joined = {register for span in spans for register in range(min(span) + 1, max(span) + 1)}
+    return plan_reads(rates, limit or profile.header.block_limit, joined)
+
+
+def plan_reads(rates: Mapping[int, frozenset[Rate]], limit: int, joined: Collection[int] = ()) -> list[Block]:
+    blocks = (block for run in _runs(rates) for block in _cut(run, rates, limit, joined))
+    return [block for block in blocks if block.rates]
+
+
+def _runs(registers: Collection[int]) -> Iterator[range]:
+    for start in sorted(registers):
+        if start - 1 not in registers:
+            stop = start
+            while stop in registers:
+                stop += 1
+            yield range(start, stop)
+
+
+def _cut(run: range, rates: Mapping[int, frozenset[Rate]], limit: int, joined: Collection[int]) -> list[Block]:
+    # For each end: the cost of the best plan up to it, and that plan's last block.
+    best: dict[int, tuple[tuple[int, ...], Block]] = {}
+    for stop in range(run.start + 1, run.stop + 1):
+        wanted: frozenset[Rate] = frozenset()
+        for start in range(stop - 1, max(run.start, stop - limit) - 1, -1):
+            wanted |= rates[start]
+            length = stop - start
+            load = (_OVERHEAD + length) * max((_READS_A_MINUTE[rate] for rate in wanted), default=0)
+            # Even lengths break a tie: the longest read is what a command may have to wait for.
+            cost: tuple[int, ...] = (start in joined, bool(wanted), load, length**2)
+            if start in best:
+                cost = tuple(map(sum, zip(cost, best[start][0], strict=True)))
+            if stop not in best or cost < best[stop][0]:
+                best[stop] = cost, Block(start, length, wanted)
+    blocks = [best[run.stop][1]]
+    while blocks[-1].start in best:
+        blocks.append(best[blocks[-1].start][1])
+    return blocks[::-1]

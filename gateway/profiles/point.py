@@ -1,0 +1,116 @@
+"""What all points have in common. The kinds are in `numbers`, `states` and `times`."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, get_args
+
+from pydantic import BeforeValidator, Field
+
+from gateway.profiles.values import BadValue, Value, spell
+from gateway.support.schema import AnyCase, Line, Section, within
+
+Words = Mapping[int, int]
+Access = Literal["read_only", "operate", "configure", "service"]
+Rate = Literal["alarms", "measurements", "settings"]
+Group = Literal["measurements", "setpoints", "switches", "status", "alarms", "parameters"]
+
+ACCESS_LEVELS: tuple[Access, ...] = get_args(Access)
+RATES: tuple[Rate, ...] = get_args(Rate)
+GROUP_RATES: dict[Group, Rate] = {
+    "measurements": "measurements",
+    "setpoints": "settings",
+    "switches": "measurements",
+    "status": "alarms",
+    "alarms": "alarms",
+    "parameters": "settings",
+}
+
+
+def _hex_too(value: Any) -> Any:
+    if isinstance(value, str) and value.lower().startswith("0x"):
+        try:
+            return int(value, 16)
+        except ValueError:
+            return value
+    return value
+
+
+Word = Annotated[int, BeforeValidator(_hex_too), within(0, 65535)]
+
+
+class Point(Section):
+    kind: ClassVar[str]
+
+    # These two come from where the point stands in its file.
+    key: str = Field("", exclude=True)
+    group: Group = Field("status", exclude=True)
+
+    name: Line
+    type: str = ""
+    code: Line | None = None
+    access: Annotated[Access, AnyCase] = "read_only"
+    poll: Annotated[Rate, AnyCase] | None = None
+    needs: tuple[str, ...] = ()
+    unless: tuple[str, ...] = ()
+    part_of: str | None = None
+    rare: bool = False
+    always_write: bool = False
+    example: str | None = None
+    note: Line | None = None
+
+    @property
+    def rate(self) -> Rate:
+        return self.poll or GROUP_RATES[self.group]
+
+    @property
+    def registers(self) -> tuple[int, ...]:
+        return ()
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        """The keys that decide whether this point has a value at all."""
+        return self.needs + self.unless
+
+    @property
+    def bounded_by(self) -> tuple[str, ...]:
+        """The keys that this point's limits name."""
+        return ()
+
+    def writable_at(self, access: Access) -> bool:
+        return 0 < ACCESS_LEVELS.index(self.access) <= ACCESS_LEVELS.index(access)
+
+    def decode(self, words: Words) -> Value:
+        raise NotImplementedError
+
+    def parse(self, sent: object) -> Value:
+        """The value that a command asks for, exactly as `decode` would give it."""
+        raise BadValue("cannot be set")
+
+    def encode(self, value: Value) -> list[tuple[int, int]]:
+        """The writes that set a parsed value: register and word, in order."""
+        raise NotImplementedError
+
+    def text(self, value: Value) -> str:
+        return spell(value)
+
+    def label(self, value: Value) -> str:
+        """For people: with its unit."""
+        return "no reading" if value is None else self.text(value)
+
+    def details(self) -> dict[str, Any]:
+        """What `info` says of this kind of point."""
+        return {}
+
+
+class RegisterPoint(Point):
+    address: Word = Field(alias="register")
+
+    @property
+    def registers(self) -> tuple[int, ...]:
+        return (self.address,)
+
+    def details(self) -> dict[str, Any]:
+        return {"register": self.address}
+
+
+def signed_word(word: int) -> int:
+    return word - 0x10000 if word & 0x8000 else word

@@ -1,0 +1,157 @@
+"""Points that are on or off, one of several labels, or summed up from other points."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from gateway.profiles.point import Point, RegisterPoint, Word, Words, signed_word
+from gateway.profiles.values import BadValue, Value, as_number, as_switch, as_text
+from gateway.support.schema import Line, Mistake, within
+from gateway.support.text import quote
+
+
+class Bit(RegisterPoint):
+    """One bit of a word, or several as one: on while all of them are."""
+
+    kind = "bit"
+
+    bit: Annotated[
+        tuple[Annotated[int, within(0, 15)], ...],
+        Field(min_length=1),
+        BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
+    ]
+    masked: bool = False
+
+    @model_validator(mode="after")
+    def _written_through_a_mask(self) -> Self:
+        if self.access != "read_only" and not self.masked:
+            raise Mistake(("access",), "a bit is written only through a mask; add 'masked: true' if it has one")
+        if self.masked and max(self.bit) > 7:
+            raise Mistake(("bit",), "a masked word keeps its values in bits 0 to 7")
+        return self
+
+    @cached_property
+    def mask(self) -> int:
+        return sum(1 << bit for bit in set(self.bit))
+
+    def decode(self, words: Words) -> Value:
+        return words[self.address] & self.mask == self.mask
+
+    def parse(self, sent: object) -> Value:
+        return as_switch(sent)
+
+    def encode(self, value: Value) -> list[tuple[int, int]]:
+        return [(self.address, self.mask << 8 | (self.mask if value else 0))]
+
+    def details(self) -> dict[str, Any]:
+        return super().details() | ({"bit": self.bit[0]} if len(self.bit) == 1 else {"bits": list(self.bit)})
+
+
+class Flag(RegisterPoint):
+    """A whole register that holds 0 or 1."""
+
+    kind = "flag"
+
+    def decode(self, words: Words) -> Value:
+        word = words[self.address]
+        return word if word > 1 else word == 1
+
+    def parse(self, sent: object) -> Value:
+        return as_switch(sent)
+
+    def encode(self, value: Value) -> list[tuple[int, int]]:
+        return [(self.address, 1 if value else 0)]
+
+
+class Action(RegisterPoint):
+    """Writing one certain word makes the controller do something. There is nothing to read back."""
+
+    kind = "action"
+
+    word: Word
+
+    def decode(self, words: Words) -> Value:
+        return words[self.address] == self.word
+
+    def parse(self, sent: object) -> Value:
+        if as_number(sent) == self.word or as_switch(sent):
+            return True
+        raise BadValue("is an action: it takes ON and nothing else")
+
+    def encode(self, value: Value) -> list[tuple[int, int]]:
+        return [(self.address, self.word if value else 0)]
+
+
+class Choice(RegisterPoint):
+    kind = "choice"
+
+    options: dict[Annotated[int, within(-32768, 65535)], Line] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _labels_differ(self) -> Self:
+        if len({label.lower() for label in self.options.values()} - {"none"}) < len(self.options):
+            raise Mistake(("options",), "labels must differ, and 'None' stands for no reading; rename one")
+        return self
+
+    def decode(self, words: Words) -> Value:
+        word = words[self.address]
+        number = signed_word(word) if min(self.options) < 0 else word
+        return self.options.get(number, number)
+
+    def parse(self, sent: object) -> Value:
+        text = as_text(sent)
+        for label in self.options.values():
+            if label.lower() == text.lower():
+                return label
+        number = as_number(text)
+        whole = number is not None and number.is_integer()
+        if whole and (label := self.options.get(int(number or 0), "")):
+            return label
+        message = f"must be one of {', '.join(self.options.values())}, not {quote(text)}"
+        raise BadValue(message, "out_of_range" if whole else "invalid_value")
+
+    def encode(self, value: Value) -> list[tuple[int, int]]:
+        return [(self.address, number & 0xFFFF) for number, label in self.options.items() if label == value]
+
+    def details(self) -> dict[str, Any]:
+        return super().details() | {"options": list(self.options.values())}
+
+
+class Summary(Point):
+    """The label of the first of some other points that is on."""
+
+    kind = "summary"
+
+    first_of: dict[str, Line] = Field(min_length=1)
+    otherwise: Line
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return tuple(self.first_of)
+
+    def derive(self, values: Mapping[str, Value]) -> Value:
+        for key, value in values.items():
+            if value is None or value:
+                return None if value is None else self.first_of[key]
+        return self.otherwise
+
+    def details(self) -> dict[str, Any]:
+        return {"options": list(dict.fromkeys([*self.first_of.values(), self.otherwise]))}
+
+
+class AnyAlarm(Point):
+    """The `alarm` key, which every profile gets."""
+
+    kind = "bit"
+
+    inputs: tuple[str, ...]
+
+    def derive(self, values: Mapping[str, Value]) -> Value:
+        if any(values.values()):
+            return True
+        return None if None in values.values() else False
+
+
+Derived = Summary | AnyAlarm

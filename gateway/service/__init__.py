@@ -1,0 +1,1 @@
+"""The daemon: wires lines, broker, store and status page together."""

@@ -1,0 +1,122 @@
+"""Running the status page in a process of its own, and telling it how things stand, in lines of JSON.
+
+Rendering a page or an export takes the interpreter for longer than a line can wait, thread or no thread.
+"""
+
+import asyncio
+import contextlib
+import json
+import logging
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from gateway.config.loading import Site
+from gateway.device.bus import Bus
+from gateway.device.describe import describe, identity
+from gateway.device.device import Device, Observer
+from gateway.device.readings import Changes
+from gateway.support.faultlog import FaultLog
+
+log = logging.getLogger(__name__)
+
+_EVERY = 0.5
+_RESTART_AFTER = 5.0
+
+
+class PageFeed(Observer):
+    def __init__(self, site: Site, buses: Callable[[], Sequence[Bus]], health: Callable[[], dict[str, Any]]) -> None:
+        self._site, self._buses, self._health = site, buses, health
+        self._changed: set[Device] = set()
+        self._described: set[Device] = set()
+        self._stats_sent: dict[Bus, object] = {}
+        self._faults = FaultLog(log, "status page")
+
+    def changed(self, device: Device, changes: Changes) -> None:
+        self._changed.add(device)
+        if device.profile and any(device.profile.points[key].group == "parameters" for key in changes):
+            self._described.discard(device)
+
+    def reshaped(self, device: Device) -> None:
+        self._described.discard(device)
+
+    def availability(self, device: Device) -> None:
+        self._described.discard(device)
+
+    async def run(self) -> None:
+        while True:
+            # -P: a folder named `gateway` in the working directory must not be taken for ours.
+            process = await asyncio.create_subprocess_exec(
+                sys.executable, "-P", "-m", "gateway.web", stdin=asyncio.subprocess.PIPE, start_new_session=True
+            )
+            assert process.stdin
+            try:
+                with contextlib.suppress(OSError, RuntimeError):  # uvloop raises the latter for a closed pipe
+                    await self._feed(process.stdin)
+            finally:
+                process.stdin.close()
+                with contextlib.suppress(ProcessLookupError):
+                    process.kill()
+                await process.wait()
+            self._faults.begin("process", "its process has ended; starting it again")
+            await asyncio.sleep(_RESTART_AFTER)
+
+    async def _feed(self, pipe: asyncio.StreamWriter) -> None:
+        async def send(message: dict[str, Any]) -> None:
+            pipe.write(json.dumps(message).encode() + b"\n")
+            await pipe.drain()
+            await asyncio.sleep(0)
+
+        config = self._site.config
+        assert config.web
+        records = (
+            {"database": str(self._site.database), "interval": config.history.interval} if config.history else None
+        )
+        await send(config.web.model_dump() | {"title": config.mqtt.base_topic, "records": records})
+        self._described, self._stats_sent = set(), {}
+        while True:
+            buses = list(self._buses())
+            devices = [device for bus in buses for device in bus.devices]
+            self._described.intersection_update(devices)
+            changed, self._changed = self._changed, set()
+            for device in devices:
+                if device not in self._described:
+                    self._described.add(device)
+                    await send({"device": device.slug, "values": device.values} | _description(device))
+                elif device in changed:
+                    await send({"device": device.slug, "values": device.values})
+            for bus in buses:
+                if self._stats_sent.get(bus) is not bus.stats.latest:
+                    await send({"bus": bus.config.name, "stats": bus.stats.latest})
+            self._stats_sent = {bus: bus.stats.latest for bus in buses}
+            await send({"site": self._health() | {"buses": [_line(bus) for bus in buses]}})
+            await asyncio.sleep(_EVERY)
+
+
+def _description(device: Device) -> dict[str, Any]:
+    readings = device.last_whole or device.readings
+    if not readings:
+        return identity(device) | {"points": {}, "headline": [], "kind": ""}
+    profile = readings.profile
+    description = describe(device, readings)
+    for key in profile.excluded(readings.values):
+        description["points"].pop(key, None)
+    for key, point in description["points"].items():
+        if number := profile.numbers.get(key):
+            point |= {"decimals": number.decimals, "alarm_limits": number.alarm_limits}
+    headline = profile.header.headline or [k for k, p in profile.points.items() if p.group == "measurements"]
+    return description | {"headline": headline, "kind": profile.header.name}
+
+
+def _line(bus: Bus) -> dict[str, Any]:
+    devices = {
+        device.slug: {
+            "online": device.online,
+            "problem": device.problem,
+            "age": round(age, 1) if (age := device.clock() - device.presence.heard_at) < 1e12 else None,
+        }
+        for device in bus.devices
+    }
+    config = bus.config
+    line = {"name": config.name, "port": config.port, "baud": config.baud, "problem": bus.line.problem}
+    return line | {"devices": devices}

@@ -1,0 +1,138 @@
+"""Orders to a running simulator, for rehearsing alarms and faults."""
+
+from collections.abc import Callable
+
+from gateway.profiles.catalog import Catalog
+from gateway.profiles.numbers import Number
+from gateway.profiles.values import BadValue
+from gateway.simulator.controller import Controller
+from gateway.simulator.faults import FAULTS
+from gateway.simulator.plant import broken_reading
+from gateway.simulator.sockets import Socket
+from gateway.support.errors import BadInput
+from gateway.support.text import quote, suggest
+
+ORDERS = {
+    "set": ("ADDRESS KEY VALUE", "hold a point at a value; KEY may be its code, VALUE 'broken' or 'free'"),
+    "word": ("ADDRESS REGISTER WORD", "put any word in a register"),
+    "show": ("ADDRESS KEY", "print a point's value"),
+    "off": ("ADDRESS", "switch a controller off; ADDRESS may be 'all'"),
+    "on": ("ADDRESS", "switch it on again"),
+    "lack": ("ADDRESS REGISTER", "take a register away, as in older firmware"),
+    "identity": ("ADDRESS HOW", "'silent', 'refuses', 'answers', or a product code to give"),
+    "swap": ("ADDRESS MODEL", "put another controller in its place"),
+    "fault": ("NAME CHANCE", "let a fault strike: CHANCE is from 0 to 1, or 'once'"),
+    "unplug": ("", "pull the adapter, or switch the converter off"),
+    "plug": ("", "put it back"),
+    "hang": ("", "go silent without closing, until the master connects anew"),
+    "stats": ("", "count the requests, and those that came too early"),
+}
+
+
+class Console:
+    def __init__(self, socket: Socket, catalog: Catalog) -> None:
+        self._socket, self._wire, self._catalog = socket, socket.wire, catalog
+
+    def obey(self, line: str) -> str:
+        order, *arguments = line.split() or ["stats"]
+        if order not in ORDERS:
+            raise BadInput(f"unknown order {quote(order)}; {suggest(order, ORDERS)}")
+        usage = ORDERS[order][0]
+        if len(arguments) != len(usage.split()):
+            raise BadInput(f"write it as: {order} {usage}")
+        act: Callable[..., str | None] = getattr(self, f"_{order}")
+        if usage.startswith("ADDRESS"):
+            answers = [act(controller, *arguments[1:]) for controller in self._at(arguments[0])]
+            return " ".join(filter(None, answers)) or "ok"
+        return act(*arguments) or "ok"
+
+    def _at(self, address: str) -> list[Controller]:
+        found = [c for c in self._wire.controllers if address in ("all", str(c.address))]
+        if not found:
+            addresses = ", ".join(str(controller.address) for controller in self._wire.controllers)
+            raise BadInput(f"no controller has address {quote(address)}; choose from {addresses}")
+        return found
+
+    def _key(self, controller: Controller, name: str) -> str:
+        points = [point for point in controller.profile.find(name) if point.registers]
+        if not points:
+            keys = (key for key, point in controller.profile.points.items() if point.registers)
+            raise BadInput(f"{controller.profile.model} holds no {quote(name)}; {suggest(name, keys)}")
+        return points[0].key
+
+    def _set(self, controller: Controller, name: str, sent: str) -> None:
+        point = controller.profile.points[self._key(controller, name)]
+        if sent == "free":
+            controller.pinned.discard(point.key)
+            return
+        try:
+            value = broken_reading(point) if sent == "broken" and isinstance(point, Number) else point.parse(sent)
+        except BadValue as error:
+            raise BadInput(f"{point.key} {error}") from None
+        controller.set(point.key, value)
+        controller.pinned.add(point.key)
+
+    def _word(self, controller: Controller, register: str, word: str) -> None:
+        controller.words[_word(register)] = _word(word)
+        controller.pinned.update(point.key for point in controller.profile.readers.get(_word(register), ()))
+
+    def _show(self, controller: Controller, name: str) -> str:
+        key = self._key(controller, name)
+        return controller.profile.points[key].label(controller.get(key))
+
+    def _off(self, controller: Controller) -> None:
+        controller.powered = False
+
+    def _on(self, controller: Controller) -> None:
+        controller.powered = True
+
+    def _lack(self, controller: Controller, register: str) -> None:
+        controller.words.pop(_word(register), None)
+
+    def _identity(self, controller: Controller, how: str) -> None:
+        controller.identification = "silent" if how == "silent" else "refuses" if how == "refuses" else "answers"
+        if how != controller.identification:
+            controller.product = how
+
+    def _swap(self, controller: Controller, model: str) -> None:
+        if model not in self._catalog:
+            raise BadInput(f"unknown model {quote(model)}; {suggest(model, self._catalog)}")
+        controllers = self._wire.controllers
+        controllers[controllers.index(controller)] = new = Controller(self._catalog[model], controller.address)
+        new.powered = controller.powered
+
+    def _fault(self, name: str, chance: str) -> None:
+        faults = self._wire.faults
+        if name not in FAULTS:
+            raise BadInput(f"unknown fault {quote(name)}; {suggest(name, FAULTS)}")
+        if chance == "once":
+            faults.next.append(name)
+        elif not chance.replace(".", "", 1).isdecimal() or float(chance) > 1:
+            raise BadInput(f"a chance is from 0 to 1, or 'once', not {quote(chance)}")
+        elif float(chance):
+            faults.chances[name] = float(chance)
+        else:
+            faults.chances.pop(name, None)
+
+    def _unplug(self) -> None:
+        self._socket.unplug()
+
+    def _plug(self) -> None:
+        self._socket.hung = False
+        self._socket.plug()
+
+    def _hang(self) -> None:
+        self._socket.hung = True
+
+    def _stats(self) -> str:
+        return f"{self._wire.requests} requests, {self._wire.early} too early"
+
+
+def _word(text: str) -> int:
+    try:
+        number = int(text, 16 if text.lower().startswith("0x") else 10)
+    except ValueError:
+        number = 1 << 16
+    if not -0x8000 <= number <= 0xFFFF:
+        raise BadInput(f"{quote(text)} is not a number from 0 to 65535")
+    return number & 0xFFFF

@@ -1,0 +1,67 @@
+"""What can go wrong with a reply on its way."""
+
+import random
+
+from gateway.bus import frames
+
+FAULTS = {
+    "pieces": "the reply comes in pieces, up to 40 ms apart",
+    "stray": "stray bytes come before and after the reply",
+    "echo": "the adapter hands back what is sent",
+    "flip": "one bit of the reply is flipped",
+    "cut": "the reply is cut off",
+    "lost": "the request is carried out, but its reply is lost",
+    "late": "the reply comes after the timeout",
+    "wrong_address": "the reply has another address",
+    "wrong_function": "the reply has another function",
+    "wrong_length": "the reply has another length",
+    "forget": "a write is answered, but not kept",
+    "noise": "endless noise, as from a wrong speed or swapped wires",
+    "second_master": "another master's read, and its reply, come first",
+}
+_LONGEST_GAP = 0.04
+
+
+class Faults:
+    def __init__(self, rng: random.Random) -> None:
+        self.rng = rng
+        self.chances: dict[str, float] = {}
+        self.next: list[str] = []  # each strikes once, at its next occasion
+        self.late_by = 0.7
+
+    def strikes(self, fault: str) -> bool:
+        if fault in self.next:
+            self.next.remove(fault)
+            return True
+        return fault in self.chances and self.rng.random() < self.chances[fault]
+
+    def spoil(self, frame: bytes) -> bytes:
+        """A frame that no longer fits its request carries other data too, so taking it would show."""
+        if not (self.chances or self.next):
+            return frame
+        rng, body = self.rng, frame[:-2]
+        other = body[:3] + bytes(byte ^ 0x55 for byte in body[3:])
+        if self.strikes("wrong_address"):
+            frame = frames.seal(bytes((body[0] % frames.MAX_ADDRESS + 1,)) + other[1:])
+        elif self.strikes("wrong_function"):
+            frame = frames.seal(bytes((body[0], 0x04)) + other[2:])
+        elif body[1] == frames.READ and self.strikes("wrong_length"):
+            frame = frames.seal(body[:2] + bytes((body[2] + 2,)) + other[3:] + b"\x12\x34")
+        elif self.strikes("flip"):
+            bits = int.from_bytes(frame) ^ 1 << rng.randrange(8 * len(frame))
+            frame = bits.to_bytes(len(frame))
+        elif self.strikes("cut"):
+            frame = frame[: rng.randrange(1, len(frame))]
+        elif self.strikes("lost"):
+            return b""
+        if self.strikes("stray"):
+            frame = bytes(rng.choices((0, 255), k=rng.randint(1, 2))) + frame + bytes(rng.choices((0, 255)))
+        return frame
+
+    def pieces(self, frame: bytes) -> list[tuple[float, bytes]]:
+        """Each with the pause before it."""
+        if len(frame) < 3 or not self.strikes("pieces"):
+            return [(0, frame)]
+        first, second = sorted(self.rng.sample(range(1, len(frame)), 2))
+        parts = frame[:first], frame[first:second], frame[second:]
+        return [(self.rng.uniform(0.005, _LONGEST_GAP) if i else 0, part) for i, part in enumerate(parts)]

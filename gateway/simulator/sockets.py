@@ -1,0 +1,161 @@
+"""Putting a simulated line where a master can reach it: on a pty, or on a TCP port like a converter."""
+
+import asyncio
+import contextlib
+import fcntl
+import os
+import socket
+import struct
+import termios
+import time
+import tty
+from pathlib import Path
+
+from gateway.bus.timer import Timer
+from gateway.bus.timing import Parity
+from gateway.simulator.wire import Wire
+from gateway.support.errors import Failure
+
+# struct termios2, which holds any speed as a plain number; 14400 has no constant.
+_TERMIOS2 = struct.Struct("4I20s2I")
+_TCGETS2, _TCSETS2, _ANY_SPEED = 0x802C542A, 0x402C542B, 0o010000
+_LOOK_AGAIN = 0.1
+
+
+class Socket:
+    """Moves bytes between a wire and one file descriptor."""
+
+    port: str  # as a config names it
+
+    def __init__(self, wire: Wire) -> None:
+        self.wire = wire
+        self.hung = False
+        self._loop = asyncio.get_running_loop()
+        self._fd: int | None = None
+        self._timer = Timer(self._send_due)
+        self._send_due()
+
+    def plug(self) -> None:
+        raise NotImplementedError
+
+    def unplug(self) -> None:
+        self._detach()
+
+    def close(self) -> None:
+        self.unplug()
+        self._timer.close()
+
+    def _understands_master(self) -> bool:
+        return True
+
+    def _attach(self, fd: int) -> None:
+        self._detach()
+        self._fd, self.hung = fd, False
+        os.set_blocking(fd, False)
+        self._loop.add_reader(fd, self._receive, fd)
+
+    def _detach(self) -> None:
+        if self._fd is not None:
+            self._loop.remove_reader(self._fd)
+            os.close(self._fd)
+            self._fd = None
+
+    def _receive(self, fd: int) -> None:
+        now = time.monotonic()
+        try:
+            data = os.read(fd, 4096)
+        except BlockingIOError:
+            return
+        except OSError:
+            data = b""
+        if not data:
+            self._detach()
+        elif not self.hung and self._understands_master():
+            self.wire.receive(data, now)
+            self._timer.set(min(self.wire.next_time, now + _LOOK_AGAIN))
+
+    def _send_due(self) -> None:
+        now = time.monotonic()
+        data = self.wire.collect(now)
+        if data and self._fd is not None and not self.hung:
+            with contextlib.suppress(OSError):  # nobody reads
+                os.write(self._fd, data)
+        self._timer.set(min(self.wire.next_time, now + _LOOK_AGAIN))
+
+
+class Pty(Socket):
+    """Like real controllers, it is deaf to a master at another speed or parity."""
+
+    def __init__(self, wire: Wire, link: Path, baud: int = 9600, parity: Parity = "none") -> None:
+        super().__init__(wire)
+        self.port = str(link)
+        self._link, self._baud, self._parity = link, baud, parity
+        self._far_end: int | None = None
+        self.plug()
+
+    def plug(self) -> None:
+        if self._far_end is not None:
+            return
+        try:
+            if self._link.is_symlink() and os.readlink(self._link).startswith("/dev/pts/"):
+                self._link.unlink()
+            near_end, self._far_end = os.openpty()  # ours stays open, so that masters can come and go
+            self._attach(near_end)
+            tty.setraw(self._far_end)
+            fields = self._settings()
+            fields[0] |= 0 if self._parity == "none" else termios.INPCK
+            fields[2] = fields[2] & ~termios.CBAUD | _ANY_SPEED | (termios.PARODD if self._parity == "odd" else 0)
+            fcntl.ioctl(self._far_end, _TCSETS2, _TERMIOS2.pack(*fields[:5], self._baud, self._baud))
+            self._link.symlink_to(os.ttyname(self._far_end))
+        except OSError as error:
+            raise Failure(f"cannot make {self._link} ({error.strerror}); choose another path") from None
+
+    def unplug(self) -> None:
+        super().unplug()
+        if self._far_end is not None:
+            self._link.unlink(missing_ok=True)
+            os.close(self._far_end)
+            self._far_end = None
+
+    def _settings(self) -> list[int]:
+        assert self._far_end is not None
+        return list(_TERMIOS2.unpack(fcntl.ioctl(self._far_end, _TCGETS2, bytes(_TERMIOS2.size))))
+
+    def _understands_master(self) -> bool:
+        input_flags, _, control_flags, *_, baud = self._settings()
+        # A pty drops the flag that turns parity on. The one that checks it stays, and stands in for it.
+        parity = "odd" if control_flags & termios.PARODD else "even" if input_flags & termios.INPCK else "none"
+        return (baud, parity) == (self._baud, self._parity)
+
+
+class Converter(Socket):
+    """A transparent RS485-to-Ethernet converter on loopback. The newest connection gets the line."""
+
+    def __init__(self, wire: Wire, tcp_port: int = 0) -> None:
+        super().__init__(wire)
+        self._tcp_port = tcp_port
+        self._listener: socket.socket | None = None
+        self.plug()
+        self.port = f"socket://127.0.0.1:{self._tcp_port}"
+
+    def plug(self) -> None:
+        if self._listener:
+            return
+        try:
+            self._listener = socket.create_server(("127.0.0.1", self._tcp_port))
+        except OSError as error:
+            raise Failure(f"cannot listen on port {self._tcp_port} ({error.strerror}); choose another") from None
+        self._tcp_port = self._listener.getsockname()[1]
+        self._loop.add_reader(self._listener.fileno(), self._accept, self._listener)
+
+    def unplug(self) -> None:
+        super().unplug()
+        if self._listener:
+            self._loop.remove_reader(self._listener.fileno())
+            self._listener.close()
+            self._listener = None
+
+    def _accept(self, listener: socket.socket) -> None:
+        connection, _ = listener.accept()
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._attach(connection.detach())

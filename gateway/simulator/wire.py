@@ -1,0 +1,114 @@
+"""A simulated RS485 line, without I/O: hand it the master's bytes and the time, and collect what is due.
+
+A reply is handed over when its last byte would have arrived, as a USB adapter does.
+"""
+
+import heapq
+import itertools
+import math
+import random
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from gateway.bus import frames
+from gateway.bus.timing import Timing
+from gateway.simulator.controller import Controller
+from gateway.simulator.faults import Faults
+
+_REQUEST_SIZES = {frames.READ: 8, frames.WRITE: 8, frames.IDENTIFY: 7}
+_NOISE_BYTES = 8
+
+
+class Exchange(NamedTuple):
+    time: float
+    request: bytes
+    reply: bytes  # as the controller sent it; empty if none did
+    idle: float  # since the line was released; negative if the request came too early
+    delivered: bool  # the reply went out unharmed and in time
+
+
+class Wire:
+    def __init__(self, controllers: Iterable[Controller], timing: Timing, seed: int | None = None) -> None:
+        self.controllers = list(controllers)
+        self.timing = timing
+        self.faults = Faults(random.Random(seed))
+        self.requests = self.early = 0
+        self.on_exchange: Callable[[Exchange], None] | None = None
+        self._buffer = b""
+        self._began = self._last_byte = self._released = self._noise_at = -math.inf
+        self._outgoing: list[tuple[float, int, bytes, bool]] = []  # time, order, bytes, ends a held line
+        self._order = itertools.count()
+        self._busy_until: dict[int, float] = {}
+
+    def controller(self, address: int) -> Controller:
+        return next(controller for controller in self.controllers if controller.address == address)
+
+    @property
+    def next_time(self) -> float:
+        noise_at = max(self._noise_at, 0) if "noise" in self.faults.chances else math.inf
+        return min(self._outgoing[0][0] if self._outgoing else math.inf, noise_at)
+
+    def collect(self, now: float) -> bytes:
+        data = b""
+        while self._outgoing and self._outgoing[0][0] <= now:
+            _, _, piece, releases = heapq.heappop(self._outgoing)
+            data += piece
+            if releases:
+                self._released = now + self.timing.silence
+        if "noise" in self.faults.chances and now >= self._noise_at:
+            self._noise_at = now + _NOISE_BYTES * self.timing.character
+            data += self.faults.rng.randbytes(_NOISE_BYTES)
+        return data
+
+    def receive(self, data: bytes, now: float) -> None:
+        if not self._buffer or now > self._last_byte + self.timing.silence:
+            self._buffer, self._began = b"", now
+        self._buffer = (self._buffer + data)[: frames.MAX_FRAME]
+        self._last_byte = max(now, self._began + len(self._buffer) * self.timing.character)
+        if self.faults.strikes("echo"):
+            self._send(self._last_byte, data)
+        frame = self._buffer
+        if frames.is_sound(frame) and len(frame) == _REQUEST_SIZES.get(frame[1], len(frame)):
+            self._buffer = b""
+            self._answer(frame)
+
+    def _send(self, time: float, data: bytes, *, releases: bool = False) -> None:
+        heapq.heappush(self._outgoing, (time, next(self._order), data, releases))
+
+    def _answer(self, request: bytes) -> None:
+        idle = self._began - self._released
+        self.requests += 1
+        self.early += idle < 0
+        faults, address = self.faults, request[0]
+        keeps_writes = request[1] != frames.WRITE or not faults.strikes("forget")
+        hearing = [c for c in self.controllers if c.address == address and c.powered and "noise" not in faults.chances]
+        replies = [pdu for c in hearing if (pdu := c.answer(request[1:-2], keeps_writes=keeps_writes))]
+        reply = frames.seal(request[:1] + replies[0]) if replies else b""
+        delivered = False
+        if reply:
+            # Two drivers on one pair are never in step.
+            sent = bytes(a & (a >> 1 | 0x88) for a in reply) if len(replies) > 1 else faults.spoil(reply)
+            if request[1] == frames.READ and faults.strikes("second_master"):
+                foreign = frames.seal(request[:2] + b"\x7f\x00" + request[4:6])
+                sent = foreign + frames.seal(reply[:3] + bytes(b ^ 0x55 for b in reply[3:-2])) + sent
+            delivered = self._schedule_reply(address, sent) and reply in sent
+        if self.on_exchange:
+            self.on_exchange(Exchange(self._began, request, reply, idle, delivered))
+
+    def _schedule_reply(self, address: int, data: bytes) -> bool:
+        """Whether it comes in time."""
+        if not data:
+            return False
+        start = prompt = self._last_byte + self.timing.silence
+        if self.faults.strikes("late"):
+            start += self.faults.late_by
+        start = max(start, self._busy_until.get(address, start))  # a controller answers in order
+        pieces = self.faults.pieces(data)
+        time = start
+        for number, (pause, piece) in enumerate(pieces, 1):
+            time += pause + len(piece) * self.timing.character
+            self._send(time, piece, releases=start == prompt and number == len(pieces))
+        self._busy_until[address] = time + self.timing.silence
+        if start == prompt:
+            self._released = time + self.timing.silence
+        return start == prompt

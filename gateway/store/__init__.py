@@ -1,0 +1,1 @@
+"""SQLite: the event queue and the records."""

@@ -1,0 +1,143 @@
+"""Saving in a thread, in one transaction for all that is waiting. Nothing else ever waits for the disk."""
+
+import asyncio
+import contextlib
+import logging
+import sqlite3
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, Protocol
+
+from gateway.store import database
+from gateway.support.faultlog import FaultLog
+from gateway.support.tasks import in_thread, wait_for_event
+
+log = logging.getLogger(__name__)
+
+_PATIENCE = 2.0  # for the disk; after it, events go out unsaved
+_RETRY_AFTER = 5.0
+_BREATH = 0.02  # between transactions, so that a burst is saved in few
+
+
+class Keeper(Protocol):
+    """Holds something to be stored. `load`, and the function that `unsaved` gives, run in the thread."""
+
+    def load(self, connection: sqlite3.Connection) -> Any: ...
+    def loaded(self, found: Any) -> None: ...
+    def unsaved(self) -> Callable[[sqlite3.Connection], None] | None: ...
+    def saved(self) -> None: ...
+    def not_saved(self) -> None: ...
+
+
+class Store:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.keepers: list[Keeper] = []
+        self._connection: sqlite3.Connection | None = None
+        self._wanted = asyncio.Event()
+        self._tried = asyncio.Event()
+        self._closing = asyncio.Event()
+        self._faults = FaultLog(log, "storage")
+
+    @property
+    def works(self) -> bool:
+        return "disk" not in self._faults
+
+    def save_soon(self) -> None:
+        self._wanted.set()
+        for keeper in self.keepers if not self.works else ():
+            keeper.not_saved()
+
+    async def opened(self) -> None:
+        """Wait until what was stored is loaded, or is known to be out of reach."""
+        await self._tried.wait()
+
+    def close(self) -> None:
+        """`run` then saves what is left, and returns."""
+        self._closing.set()
+        self._wanted.set()
+
+    async def run(self) -> None:
+        while True:
+            is_last = self._closing.is_set()
+            self._wanted.clear()
+            try:
+                await self._save()
+            except (OSError, sqlite3.Error) as error:
+                if database.is_damage(error) and await self._replace_damaged(error):
+                    continue
+                self._failed(getattr(error, "strerror", None) or str(error))
+                await wait_for_event(self._closing, _RETRY_AFTER)
+            else:
+                self._tried.set()
+                if not is_last:
+                    await self._wanted.wait()
+                    await asyncio.sleep(_BREATH)
+            if is_last:
+                await self._disconnect()
+                return
+
+    async def _save(self) -> None:
+        if self._connection is None:
+            self._connection, found = await self._on_disk(self._open)
+            for keeper, its_own in zip(self.keepers, found, strict=True):
+                keeper.loaded(its_own)
+        writes = {keeper: write for keeper in self.keepers if (write := keeper.unsaved())}
+        if writes:
+            await self._on_disk(partial(_commit, self._connection, list(writes.values())))
+            self._faults.end("disk", f"{self.path} is written again, with all that waited")
+        for keeper in writes:
+            keeper.saved()
+
+    def _open(self) -> tuple[sqlite3.Connection, list[Any]]:
+        is_new = not self.path.exists()
+        connection = database.open_for_writing(self.path)
+        try:
+            found = [keeper.load(connection) for keeper in self.keepers]
+        except BaseException:
+            connection.close()
+            raise
+        if is_new and (others := [path.name for path in self.path.parent.glob("*.db") if path != self.path]):
+            log.info("storage: %s is new, beside %s: each base_topic has its own", self.path, ", ".join(others))
+        return connection, found
+
+    async def _on_disk(self, call: Callable[[], Any]) -> Any:
+        working = in_thread(call)
+        await asyncio.wait([working], timeout=_PATIENCE)
+        if not working.done():
+            self._failed("the disk does not answer")
+        return await working
+
+    def _failed(self, why: str) -> None:
+        self._faults.begin(
+            "disk",
+            f"cannot write {self.path} ({why}). Alarm events and records are not being stored: they wait in "
+            "memory, and a restart would lose them. Polling and publishing go on. Free some space, or check "
+            "state_dir and the card",
+            level=logging.ERROR,
+        )
+        self._tried.set()
+        for keeper in self.keepers:
+            keeper.not_saved()
+
+    async def _replace_damaged(self, error: BaseException) -> bool:
+        await self._disconnect()
+        try:
+            aside = await self._on_disk(partial(database.set_aside, self.path))
+        except OSError:
+            return False
+        log.error("storage: %s is damaged (%s); it is kept as %s, and a new one begins", self.path, error, aside.name)
+        return True
+
+    async def _disconnect(self) -> None:
+        connection, self._connection = self._connection, None
+        if connection:
+            with contextlib.suppress(sqlite3.Error):
+                await in_thread(connection.close)
+
+
+def _commit(connection: sqlite3.Connection, writes: list[Callable[[sqlite3.Connection], None]]) -> None:
+    with connection:
+        for write in writes:
+            write(connection)

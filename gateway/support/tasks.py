@@ -1,0 +1,65 @@
+"""Running the event loop, and keeping blocking calls off it."""
+
+import asyncio
+import contextlib
+import threading
+from collections.abc import Callable, Coroutine
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+class _LooseThreads(ThreadPoolExecutor):
+    """A thread for each call. One that never returns then blocks neither another call nor the exit."""
+
+    def submit(self, call: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+        future: Future[T] = Future()
+        future.set_running_or_notify_cancel()
+
+        def work() -> None:
+            try:
+                future.set_result(call(*args, **kwargs))
+            except Exception as error:
+                future.set_exception(error)
+
+        threading.Thread(target=work, daemon=True).start()
+        return future
+
+
+_THREADS = _LooseThreads()
+
+
+def run(main: Coroutine[Any, Any, T]) -> T:
+    """Run on uvloop where it is installed."""
+    try:
+        from uvloop import new_event_loop
+    except ImportError:
+        from asyncio import new_event_loop  # type: ignore[assignment]
+    with asyncio.Runner(loop_factory=new_event_loop) as runner:
+        runner.get_loop().set_default_executor(_THREADS)
+        return runner.run(main)
+
+
+def in_thread(call: Callable[[], T]) -> asyncio.Future[T]:
+    return asyncio.wrap_future(_THREADS.submit(call))
+
+
+async def cancel(*tasks: asyncio.Task[Any]) -> None:
+    """Cancel tasks and wait for their end."""
+    pending = set(tasks)
+    while pending:
+        # Again and again: before Python 3.12, `wait_for` can swallow a cancellation.
+        for task in pending:
+            task.cancel()
+        _, pending = await asyncio.wait(pending, timeout=3)
+    for task in tasks:
+        if not task.cancelled():
+            task.exception()
+
+
+async def wait_for_event(event: asyncio.Event, seconds: float) -> bool:
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await event.wait()
+    return event.is_set()

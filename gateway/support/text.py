@@ -1,0 +1,66 @@
+"""Names, durations and times, as people write and read them."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import UTC, datetime
+
+from gateway.support.errors import BadInput
+
+_SECONDS = {"ms": 0.001, "": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+_DURATION = re.compile(r"([0-9]{1,9}(?:[.,][0-9]{1,9})?|\.[0-9]{1,9})\s*(ms|s|min|m|h|d|)")
+
+
+def slug(name: str) -> str:
+    """`Cella n°1` gives `cella_n_1`. Letters of other scripts are spelled in Latin ones."""
+    if not name.isascii():
+        from anyascii import anyascii
+
+        name = "".join(anyascii(c) if c.isalnum() else " " for c in unicodedata.normalize("NFC", name))
+    return re.sub(r"[^a-z0-9]+", "_", name.lower()).strip("_")
+
+
+def parse_duration(text: str) -> float:
+    match = _DURATION.fullmatch(text.strip().lower())
+    if not match:
+        raise ValueError(f"{quote(text)} is not a duration; write seconds, or 500ms, 2s, 5m, 1h, 30d")
+    return float(match[1].replace(",", ".")) * _SECONDS[match[2]]
+
+
+def spell_duration(seconds: float) -> str:
+    whole = round(seconds)
+    if whole < 60:
+        return f"{whole} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    days, hours = divmod(hours, 24)
+    return " ".join(f"{n} {unit}" for n, unit in ((days, "d"), (hours, "h"), (minutes, "min")) if n)
+
+
+def utc_iso(timestamp: float) -> str:
+    return datetime.fromtimestamp(timestamp, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def quote(value: object, limit: int = 40) -> str:
+    """Someone's input, cut short and with control characters spelled out, to stand in a message."""
+    text = str(value)
+    return repr(text if len(text) <= limit else text[:limit] + "…")
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The tail of an "unknown word" message: the nearest known word, else all of them if they are few."""
+    words = list(known)
+    if near := difflib.get_close_matches(word[:80].lower(), words, n=1):
+        return f"did you mean '{near[0]}'?"
+    return "choose from " + ", ".join(words[:16]) + (", …" if len(words) > 16 else "")
+
+
+def parse_addresses(text: str, highest: int) -> list[int]:
+    """`1-32,40`, as a sorted list."""
+    addresses: set[int] = set()
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*([0-9]{1,4})\s*(?:-\s*([0-9]{1,4})\s*)?", part)
+        if not match or not 1 <= int(match[1]) <= int(match[2] or match[1]) <= highest:
+            raise BadInput(f"{quote(text)} names no addresses; write them like 1-32 or 1,5,10-12, from 1 to {highest}")
+        addresses.update(range(int(match[1]), int(match[2] or match[1]) + 1))
+    return sorted(addresses)

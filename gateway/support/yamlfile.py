@@ -1,0 +1,145 @@
+"""YAML files that people write.
+
+Every scalar stays text, and the schema decides what it means: YAML 1.1 would read `010` as 8, `off` as
+false and `1:30` as 90. Each key remembers its line. Messages never quote the file, which may hold a password.
+"""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from gateway.support.errors import BadInput
+from gateway.support.files import read_text
+
+Where = tuple[str | int, ...]
+
+MAX_DEPTH = 20
+MAX_NODES = 100_000  # with aliases expanded
+_NULLS = {"", "~", "null", "Null", "NULL"}
+_FREE_TEXT = {"name", "username", "password"}
+_GLUED_COMMENT = re.compile(r" #[^\s#]")
+_QUOTE_IT = "put the value in quotes"
+
+
+class Document:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._rows: list[str] = []
+        self._lines: dict[Where, int] = {}
+        self._anchors: dict[str, tuple[Any, int]] = {}
+        self._nodes = 0
+        self.data = self._parse(read_text(path))
+
+    def line(self, where: Where) -> int:
+        while where and where not in self._lines:
+            where = where[:-1]
+        return self._lines.get(where, 1)
+
+    def complaint(self, where: Where, message: str, line: int | None = None) -> str:
+        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:60]}" for part in where).lstrip(".")
+        return f"{self.path}:{line or self.line(where)}: {key + ': ' if key else ''}{message}"
+
+    def _error(self, where: Where, message: str, line: int) -> BadInput:
+        return BadInput(self.complaint(where, message, line))
+
+    def _parse(self, text: str) -> Any:
+        # Web pages and word processors put no-break spaces where spaces were; blank ends mean nothing.
+        self._rows = [row.rstrip() for row in re.sub("[\xa0\u202f]", " ", text).split("\n")]
+        for number, row in enumerate(self._rows, 1):
+            if re.match(r" *\t\s*[^\s#]", row):
+                raise self._error((), "is indented with a tab, which YAML forbids; use spaces", number)
+            if re.search("[\x00-\x08\x0b-\x1f\x7f-\x9f\u200b\u2028\u2029\ufeff\ufffe\uffff]", row):
+                raise self._error((), "holds an invisible character; type this line again", number)
+        self._rows = ["" if row.lstrip().startswith("#") else row for row in self._rows]
+        events = yaml.parse("\n".join(self._rows), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        data = None
+        try:
+            for event in events:
+                if isinstance(event, yaml.NodeEvent):
+                    node = self._node(event, events, ())
+                    if data is not None and node is not None:
+                        raise self._error((), "a second document begins; remove the '---'", _line(event))
+                    data = data if node is None else node
+        except yaml.MarkedYAMLError as error:
+            raise self._syntax_error(error) from None
+        if data is None:
+            raise self._error((), "the file is empty", 1)
+        return data
+
+    def _syntax_error(self, error: yaml.MarkedYAMLError) -> BadInput:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        if error.context_mark and ("scanning" in str(error.context) or "flow" in str(error.context)):
+            line = error.context_mark.line + 1
+        if "\t" in "".join(self._rows[line - 1 : line]):
+            return self._error((), "holds a tab; use spaces", line)
+        fix = "check the indentation and the space after each colon, and put text that holds signs in quotes"
+        return self._error((), f"is not valid YAML ({error.problem}); {fix}", line)
+
+    def _node(self, event: Any, events: Iterator[Any], where: Where) -> Any:
+        line = _line(event)
+        self._lines.setdefault(where, line)
+        if len(where) > MAX_DEPTH:
+            raise self._error(where[:3], f"is nested deeper than the limit of {MAX_DEPTH} levels", line)
+        before = self._nodes
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
+                raise self._error(where, f"a '*' begins an alias, and this one is unknown; {_QUOTE_IT}", line)
+            value, size = self._anchors[event.anchor]
+            self._count(size, line)
+            return value
+        if event.tag not in (None, "tag:yaml.org,2002:str"):
+            raise self._error(where, f"a '!' begins a tag in YAML; {_QUOTE_IT}", line)
+        self._count(1, line)
+        if isinstance(event, yaml.ScalarEvent):
+            value = self._scalar(event, where)
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = []
+            while not isinstance(item := next(events), yaml.SequenceEndEvent):
+                value.append(self._node(item, events, (*where, len(value))))
+        else:
+            value = self._mapping(events, where)
+        if event.anchor:
+            self._anchors[event.anchor] = value, self._nodes - before
+        return value
+
+    def _count(self, nodes: int, line: int) -> None:
+        self._nodes += nodes
+        if self._nodes > MAX_NODES:
+            raise self._error((), f"holds more than the limit of {MAX_NODES} values, aliases included", line)
+
+    def _scalar(self, event: Any, where: Where) -> str | None:
+        if event.style:
+            return str(event.value)
+        if event.anchor and not event.value:
+            raise self._error(where, f"a '&' begins an anchor in YAML; {_QUOTE_IT}", _line(event))
+        if where and where[-1] in _FREE_TEXT:
+            rest = "".join(self._rows[event.end_mark.line : event.end_mark.line + 1])[event.end_mark.column :]
+            if _GLUED_COMMENT.match(rest):
+                message = f"a '#' begins a comment, which would cut this text short; {_QUOTE_IT}"
+                raise self._error(where, message, _line(event))
+        return None if event.value in _NULLS else str(event.value)
+
+    def _mapping(self, events: Iterator[Any], where: Where) -> dict[str, Any]:
+        own: dict[str, Any] = {}
+        while not isinstance(event := next(events), yaml.MappingEndEvent):
+            if not isinstance(event, yaml.ScalarEvent):
+                raise self._error(where, f"a key must be plain text; {_QUOTE_IT}", _line(event))
+            inner = (*where, event.value)
+            if event.value in own:
+                message = f"is repeated (first on line {self._lines[inner]}); keep one of the two"
+                raise self._error(inner, message, _line(event))
+            self._lines[inner] = _line(event)
+            own[event.value] = self._node(next(events), events, inner)
+        merged = own.pop("<<", [])
+        for other in merged if isinstance(merged, list) else [merged]:
+            if not isinstance(other, dict):
+                raise self._error(where, "'<<' must name an anchor of keys and values", self.line(where))
+            own = other | own
+        return own
+
+
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1

@@ -1,0 +1,54 @@
+"""The board, for Prometheus."""
+
+from collections.abc import Iterator
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from gateway.web.board import Board
+
+
+class BoardCollector(Collector):
+    def __init__(self, board: Board) -> None:
+        self._board = board
+
+    def collect(self) -> Iterator[Metric]:
+        board = self._board
+        yield GaugeMetricFamily("pego_up", "Whether the daemon answers", not board.is_stale)
+        if board.is_stale:
+            return  # an old value must not be scraped as a new one
+        yield GaugeMetricFamily("pego_broker_connected", "Whether the broker is connected", board.site["broker"])
+        yield GaugeMetricFamily("pego_storage_ok", "Whether the database can be written", board.site["storage"])
+        yield GaugeMetricFamily("pego_queued_events", "Events that wait for the broker", board.site["queued_events"])
+        yield from self._devices()
+        yield from self._buses()
+
+    def _devices(self) -> Iterator[Metric]:
+        online = GaugeMetricFamily("pego_device_online", "Whether a controller answers", labels=["device"])
+        values = GaugeMetricFamily("pego_value", "A reading, a setpoint or a state", labels=["device", "key", "unit"])
+        alarms = GaugeMetricFamily("pego_alarm", "Whether an alarm stands", labels=["device", "key", "code"])
+        for slug, controller in self._board.controllers().items():
+            online.add_metric([slug], controller.online)
+            points = controller.points
+            for key, value in controller.values.items():
+                if key not in points or not isinstance(value, int | float):
+                    continue
+                if points[key].get("alarm"):
+                    alarms.add_metric([slug, key, points[key].get("code", "")], value)
+                elif points[key]["group"] != "parameters":
+                    values.add_metric([slug, key, points[key].get("unit", "")], value)
+        yield from (online, values, alarms)
+
+    def _buses(self) -> Iterator[Metric]:
+        load = GaugeMetricFamily("pego_bus_load", "The share of the last minute in use", labels=["bus"])
+        counters = {
+            name: CounterMetricFamily(f"pego_bus_{name}", f"{name} since the start", labels=["bus", "address"])
+            for name in ("requests", "timeouts", "bad_frames")
+        }
+        for bus in self._board.site["buses"]:
+            stats = self._board.stats[bus["name"]]
+            load.add_metric([bus["name"]], stats["load"])
+            for address, counts in stats["addresses"].items():
+                for name, counter in counters.items():
+                    counter.add_metric([bus["name"], address], counts[name])
+        yield from (load, *counters.values())
