@@ -69,6 +69,7 @@ class Master:
     def tick(self, now: float) -> bytes | None:
         if self._sent_at is not None:
             if now < self._deadline:
+                self.wake_at = self._deadline
                 return None
             self._give_up(now)
         # A line that never falls silent is spoken over in the end, or its devices would never go offline.

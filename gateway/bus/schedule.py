@@ -22,7 +22,7 @@ _COMMAND_STREAK = 10
 # A queue that had the line for a time yields it for twice that time at most.
 _YIELD_FACTOR = 2
 # By rank: the periods that a poll may be late before it vies with alarms, and how slowly it then gains.
-_LATENESS_ALLOWED = (0, 0.5, 1)
+_LATENESS_ALLOWED = (0, 1, 1.75)
 _SLOWNESS = (1, 2, 3)
 # By rank, for a period of 0: its share of the spare time, and the period below which it never falls.
 _SPARE_SHARE = (4, 2, 1)
@@ -138,8 +138,10 @@ class Schedule:
         probe = self._ready_probe(now)
         paid = probe is not None and self._credit >= self._cost(probe)
         if paid or any(self._errands):
-            if alarm_poll and now < self._errands_yield_until:
-                return alarm_poll
+            can_wait = not (paid or any(self._errands[: Errand.OTHER]))
+            rival = alarm_poll or (poll if can_wait and poll and poll.period else None)
+            if rival and self._errands_yield_to(rival, now):
+                return rival
             if probe and paid and not (self._errands[Errand.ALARMS] or self._errands[Errand.CONTACT]):
                 self._chosen_as = "probe"
                 del self._probes[probe]
@@ -152,6 +154,11 @@ class Schedule:
             del self._probes[probe]
             return probe
         return None
+
+    def _errands_yield_to(self, poll: Poll, now: float) -> bool:
+        """Longer while the polls are nearly on time: they are then a short burst, not an overload."""
+        slack = poll.period / 4
+        return now < self._errands_yield_until + (slack if now - poll.due < slack else 0)
 
     def _most_urgent(self, now: float) -> tuple[Poll | None, Poll | None]:
         """The poll that should go next, and an alarm poll that is due."""

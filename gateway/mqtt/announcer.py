@@ -1,8 +1,9 @@
 """Telling Home Assistant what there is, and taking back what there no longer is."""
 
 import logging
+import operator
 from collections.abc import Hashable, Iterator, Mapping
-from functools import cache, partial
+from functools import cache, partial, reduce
 
 from gateway.config.schema import Config
 from gateway.device.device import Device
@@ -30,7 +31,13 @@ class Announcer:
         self._discovery = Discovery(topics, self._id) if config.homeassistant.enabled else None
         self._listed: dict[str, set[Listing]] = {}  # what may stand on the broker
         self._whole: dict[str, Listing] = {}  # what should, where that is known
+        self.may_clear = False
+
+    def allow_clearing(self) -> None:
         self.may_clear = True
+        for slug, listings in self._listed.items():
+            if len(listings) > 1 or (slug != _BRIDGE and slug not in self._devices):
+                self.announce(slug)
 
     def announce_all(self) -> None:
         for slug in (_BRIDGE, *self._devices, *self._listed):
@@ -64,11 +71,15 @@ class Announcer:
         elif device and not readings:
             listing = listing._replace(keys=listing.keys.union(*(earlier.keys for earlier in old)))
         self._whole[slug] = listing = _shared(listing)
-        for earlier in list(old) if self.may_clear else ():
-            yield from clearing(self._topics, self._id, slug, earlier, listing)
-            old.discard(earlier)
-        self._listed.setdefault(slug, set()).add(listing)
-        yield Message(self._topics.listing(slug), listing.to_json())
+        for earlier in list(old):
+            leftovers = list(clearing(self._topics, self._id, slug, earlier, listing))
+            if self.may_clear or not leftovers:
+                yield from leftovers
+                old.discard(earlier)
+        # What is still to be cleared stays listed, in case we are stopped before that.
+        standing = reduce(operator.or_, old, listing)._replace(prefix=self._prefix)
+        self._listed.setdefault(slug, set()).update({listing, standing})
+        yield Message(self._topics.listing(slug), standing.to_json())
         for entity, config in entities.items():
             yield Message(discovery_topic(self._prefix, self._id, slug, entity), to_json(config))
 

@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 _FIRST_DELAY = 0.5
 _LONGEST_DELAY, _LONGEST_DELAY_WHEN_REFUSED = 8.0, 60.0
 _STABLE_AFTER = 10.0
+_ALONE_AFTER = 3 * _FIRST_DELAY
 _PROBE_PATIENCE = 5.0
 _REFUSED_SUBSCRIPTION = 0x80
 
@@ -38,9 +39,10 @@ class Bridge:
         self._faults = FaultLog(log, "broker")
         self._offline = Message(self._topics.availability, "offline", qos=1)
         self._birth_topic = f"{config.homeassistant.prefix}/status"
-        # Ours, and those that the broker held before our first connection: any other is a second gateway's.
+        # Each connection leaves a token on the broker. One that is not ours, and did not stand there before
+        # our first connection, is a second gateway's.
         self._token = secrets.token_hex(8)
-        self._known_tokens = {self._token.encode(), b""}
+        self._older_tokens = {b""}
         self._connections = 0
         self._probe_came_back = asyncio.Event()
         self._stopping = asyncio.Event()
@@ -80,10 +82,15 @@ class Bridge:
             if self._connections == 1 and "connection" not in self._faults:
                 log.info("broker: connected to %s", where)
             self._faults.end("connection", f"connected to {where}; everything is published afresh")
-            await publish(client, Message(self._topics.instance, self._token))
+            await publish(client, Message(self._topics.instance, f"{self._token}-{self._connections}"))
             self.publisher.publish_afresh()
             self._inbox.send_results()
-            jobs = self._send(client), self._send_events(client), self._check_commands_arrive(client)
+            jobs = (
+                self._send(client),
+                self._send_events(client),
+                self._check_commands_arrive(client),
+                self._clear_when_alone(),
+            )
             tasks += [asyncio.create_task(job) for job in jobs]
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             for task in done:
@@ -93,7 +100,7 @@ class Bridge:
                 await publish(client, message)
             await publish(client, self._offline)
         finally:
-            self.connected = False
+            self.connected = self.publisher.announcer.may_clear = False
             self._outbox.reset(is_open=False)
             await cancel(*tasks)
 
@@ -119,9 +126,15 @@ class Bridge:
             )
         await self._probe_came_back.wait()
         self._faults.end("subscription", "commands arrive again")
-        await asyncio.sleep(2 * _LONGEST_DELAY_WHEN_REFUSED)
-        self._faults.end("rival", "the other gateway with this base topic has gone")
-        self.publisher.announcer.may_clear = True
+        await asyncio.Future()
+
+    async def _clear_when_alone(self) -> None:
+        """A second gateway with our base topic would throw us off by now, and its devices must not be cleared."""
+        await asyncio.sleep(_ALONE_AFTER)
+        if "rival" in self._faults:
+            await asyncio.sleep(_LONGEST_DELAY_WHEN_REFUSED)
+            self._faults.end("rival", "the other gateway with this base topic has gone")
+        self.publisher.announcer.allow_clearing()
         await asyncio.Future()
 
     async def _send(self, client: aiomqtt.Client) -> None:
@@ -152,9 +165,8 @@ class Bridge:
 
     def _found_token(self, token: bytes, retained: bool) -> None:
         if self._connections == 1 and retained:
-            self._known_tokens.add(token)
-        elif token not in self._known_tokens:
-            self.publisher.announcer.may_clear = False
+            self._older_tokens.add(token)
+        elif token not in self._older_tokens and not token.startswith(self._token.encode()):
             self._faults.begin(
                 "rival",
                 f"another gateway uses the same base topic '{self._topics.base}', and the two throw each other "

@@ -60,8 +60,8 @@ class Faults:
 
     def pieces(self, frame: bytes) -> list[tuple[float, bytes]]:
         """Each with the pause before it."""
-        if len(frame) < 3 or not self.strikes("pieces"):
+        if len(frame) < 4 or not self.strikes("pieces"):
             return [(0, frame)]
-        first, second = sorted(self.rng.sample(range(1, len(frame)), 2))
+        first, second = sorted(self.rng.sample(range(1, len(frame) - 1), 2))
         parts = frame[:first], frame[first:second], frame[second:]
         return [(self.rng.uniform(0.005, _LONGEST_GAP) if i else 0, part) for i, part in enumerate(parts)]

@@ -50,7 +50,7 @@ def quote(value: object, limit: int = 40) -> str:
 def suggest(word: str, known: Iterable[str]) -> str:
     """The tail of an "unknown word" message: the nearest known word, else all of them if they are few."""
     words = list(known)
-    if near := difflib.get_close_matches(word[:80].lower(), words, n=1):
+    if near := difflib.get_close_matches(word[:80].lower(), words, n=1, cutoff=0.55):
         return f"did you mean '{near[0]}'?"
     return "choose from " + ", ".join(words[:16]) + (", …" if len(words) > 16 else "")
 

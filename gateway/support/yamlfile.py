@@ -21,6 +21,7 @@ MAX_NODES = 100_000  # with aliases expanded
 _NULLS = {"", "~", "null", "Null", "NULL"}
 _FREE_TEXT = {"name", "username", "password"}
 _GLUED_COMMENT = re.compile(r" #[^\s#]")
+_TOO_DEEP = f"is nested deeper than the limit of {MAX_DEPTH} levels"
 _QUOTE_IT = "put the value in quotes"
 
 
@@ -73,6 +74,8 @@ class Document:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         if error.context_mark and ("scanning" in str(error.context) or "flow" in str(error.context)):
             line = error.context_mark.line + 1
+        if "nesting" in str(error.problem):
+            return self._error((), _TOO_DEEP, line)
         if "\t" in "".join(self._rows[line - 1 : line]):
             return self._error((), "holds a tab; use spaces", line)
         fix = "check the indentation and the space after each colon, and put text that holds signs in quotes"
@@ -82,7 +85,7 @@ class Document:
         line = _line(event)
         self._lines.setdefault(where, line)
         if len(where) > MAX_DEPTH:
-            raise self._error(where[:3], f"is nested deeper than the limit of {MAX_DEPTH} levels", line)
+            raise self._error(where[:3], _TOO_DEEP, line)
         before = self._nodes
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:

@@ -1,0 +1,25 @@
+ARG BASE=debian:bookworm-slim
+
+FROM ${BASE} AS python
+RUN apt-get update \
+ && apt-get install -y --no-install-recommends python3 ca-certificates tzdata \
+ && rm -rf /var/lib/apt/lists/* /var/cache/apt/*
+
+FROM python AS build
+RUN apt-get update && apt-get install -y --no-install-recommends python3-venv
+COPY pyproject.toml README.md /src/
+COPY gateway /src/gateway
+RUN python3 -m venv /opt/pego-gateway \
+ && /opt/pego-gateway/bin/pip install --no-cache-dir --prefer-binary /src \
+ && /opt/pego-gateway/bin/pip uninstall --yes pip setuptools
+
+FROM python
+RUN useradd --uid 10001 --user-group --groups dialout --home-dir /var/lib/pego-gateway pego-gateway \
+ && install -d -o pego-gateway -g pego-gateway /var/lib/pego-gateway
+COPY --from=build /opt/pego-gateway /opt/pego-gateway
+ENV PATH=/opt/pego-gateway/bin:/usr/bin:/bin STATE_DIRECTORY=/var/lib/pego-gateway
+USER pego-gateway
+VOLUME /var/lib/pego-gateway
+HEALTHCHECK --interval=60s --timeout=20s --start-period=20s CMD ["pego-gateway", "health"]
+ENTRYPOINT ["pego-gateway"]
+CMD ["run"]

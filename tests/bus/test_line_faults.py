@@ -1,0 +1,109 @@
+"""What goes wrong on a line, on a virtual clock."""
+
+import random
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gateway.simulator.faults import FAULTS
+from tests.rig.virtual import FLAT_OUT, VirtualLine
+
+
+def distinct(line):
+    """No two settings hold the same word, so that any mix-up shows."""
+    for controller in line.wire.controllers:
+        for register in range(768, 799):
+            controller.words[register] = register - 700 + 40 * controller.address
+    return line
+
+
+@pytest.mark.parametrize("faults", [["pieces"], ["stray"], ["echo"], ["pieces", "stray", "echo"]])
+def test_what_adapters_do_to_every_reply_costs_no_retry(faults):
+    line = VirtualLine("ecp202", "vt-wellness", poll=FLAT_OUT)
+    line.wire.faults.chances = dict.fromkeys(faults, 1)
+    line.settle().run(20)
+    assert line.command(setpoint=-21).value == -21
+    assert line[1].writes == [(768, 0x10000 - 210)]
+    assert (line.master.tally.timeouts.total(), line.master.tally.bad_frames.total(), line.wire.early) == (0, 0, 0)
+
+
+def test_a_reply_that_trickles_in_for_longer_than_the_timeout_is_read_whole():
+    line = VirtualLine("ecp202")
+    line.wire.faults.pieces = lambda frame: [(0.04, bytes([byte])) for byte in frame]
+    line.settle()
+    assert line.master.tally.timeouts.total() == line.master.tally.bad_frames.total() == 0
+
+
+@pytest.mark.parametrize("fault", ["flip", "cut", "lost", "late", "wrong_address", "wrong_function", "wrong_length"])
+def test_one_bad_reply_is_asked_again_and_makes_nobody_offline(fault):
+    line = VirtualLine("ecp202", poll={"alarms": "1h", "settings": "1h"}).settle().run(5)
+    line[1].set("ambient_temperature", -3.3)
+    line.wire.faults.next = [fault]
+    line.until(lambda: not line.wire.faults.next, within=10)
+    line.until(lambda: line.device().values["ambient_temperature"] == -3.3, within=2)
+    assert [online for *_, online in line.availabilities] == [True]
+    assert line.values_of("ambient_temperature") == [-17.2, -3.3]
+
+
+@pytest.mark.parametrize("count", [1, 4])
+@pytest.mark.parametrize("identification", ["answers", "silent"])
+@pytest.mark.parametrize("late_by", [0.52, 0.55, 0.7, 1.1, 1.65, 4])
+def test_a_late_reply_is_never_taken_for_anothers(count, identification, late_by):
+    line = distinct(VirtualLine(*["ecp202"] * count, named=True, poll=FLAT_OUT))
+    for controller in line.wire.controllers:
+        controller.identification = identification
+    line.wire.faults.chances, line.wire.faults.late_by = {"late": 0.05}, late_by
+    line.run(120)
+    assert line.master.tally.timeouts.total() > 20 and line.values_of("setpoint")
+    assert line.wrong_values() == []
+
+
+@settings(max_examples=40)
+@given(st.integers(), st.floats(0.01, 0.3), st.booleans())
+def test_however_replies_are_delayed_and_overtake_each_other_no_value_is_wrong(seed, chance, lacks_a_register):
+    line, rng = distinct(VirtualLine("ecp202", named=True, poll=FLAT_OUT)), random.Random(seed)
+    if lacks_a_register:
+        del line[1].words[790]
+    on_time = line.wire._send
+    line.wire._send = lambda time, data, **_: on_time(time + rng.uniform(0, 3) * (rng.random() < chance), data)
+    line.run(60)
+    assert line.published and line.wrong_values() == []
+    assert line.device().readings is None or line.device().readings.missing <= {790}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_all_faults_at_once_give_no_wrong_value(seed):
+    line = distinct(VirtualLine(*["ecp202"] * 3, poll=FLAT_OUT, seed=seed))
+    line.wire.faults.chances = dict.fromkeys(FAULTS.keys() - {"noise", "echo"}, 0.03) | {"echo": seed % 2}
+    line.run(200)
+    assert all(line.values_of("setpoint", address) for address in (1, 2, 3))
+    assert line.wrong_values() == []
+
+
+def test_the_reply_to_a_second_masters_read_is_not_ours(caplog):
+    line = distinct(VirtualLine("ecp202", poll=FLAT_OUT)).settle()
+    line.wire.faults.chances = {"second_master": 0.1}
+    line.bus.stats.update(line.run(30).now)
+    assert line.wrong_values() == []
+    assert "a second master sends requests" in caplog.text
+
+
+def test_endless_noise_is_named_once_and_its_end_too(caplog):
+    caplog.set_level("INFO")
+    line = VirtualLine("ecp202").settle()
+    line.wire.faults.chances = {"noise": 1}
+    for _ in range(6):
+        line.bus.stats.update(line.run(10).now)
+    assert not line.device().online and line.wrong_values() == []
+    line.wire.faults.chances = {}
+    for _ in range(8):
+        line.bus.stats.update(line.run(10).now)
+    assert line.device().online
+    assert [record.message.split(": ")[1][:17] for record in caplog.records[1:]] == [
+        "offline",
+        "noise on the line",
+        "online again",
+        "the line is clean",
+    ]
+    assert "swapped A and B wires" in caplog.records[1].message

@@ -1,0 +1,34 @@
+"""The example flow in real Node-RED. `scripts/test` installs it."""
+
+import json
+import subprocess
+import urllib.request
+
+from tests.rig.waiting import free_port, until
+
+
+def test_the_flow_shows_readings_and_alarms_and_sets_a_setpoint(rig):
+    line, _, spy = rig.freezer()
+    folder, port = rig.folder / "node-red", free_port()
+    folder.mkdir()
+    flow = rig.example("node-red-flow.json").replace('"1883"', f'"{rig.broker.port}"').replace("localhost", "127.0.0.1")
+    (folder / "flows.json").write_text(flow)
+    settings = {"uiHost": "127.0.0.1", "uiPort": port, "flowFile": "flows.json", "telemetry": {"enabled": False}}
+    settings["externalModules"] = {"palette": {"allowInstall": False}}
+    (folder / "settings.js").write_text(f"module.exports = {json.dumps(settings)};")
+    with (folder / "log").open("w") as log:
+        process = subprocess.Popen([".tools/node-red/node_modules/.bin/node-red", "--userDir", folder], stdout=log)
+    rig.callback(process.wait)
+    rig.callback(process.kill)
+    said = (folder / "log").read_text
+
+    until(lambda: "ambient_temperature: -17.2" in said(), said, 90)
+    urllib.request.urlopen(f"http://127.0.0.1:{port}/inject/pego-inject", data=b"").close()
+    until(lambda: "setpoint is now -20" in said(), said)
+    assert line[1].get("setpoint") == -20
+    line[1].set("door_open_alarm", True)
+    spy.publish("pego/freezer/event", json.dumps(spy.expect_json("pego/freezer/event")))
+    spy.sync()
+    line[1].set("door_open_alarm", False)
+    until(lambda: "Door left open (Ed) cleared" in said(), said)
+    assert said().count("Door left open (Ed) raised") == 1 and "[error]" not in said()

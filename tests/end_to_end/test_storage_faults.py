@@ -1,0 +1,70 @@
+import contextlib
+import resource
+import sqlite3
+
+import pytest
+
+from tests.rig.site import COMMAND, cli
+from tests.rig.waiting import until
+
+
+def raise_alarm(line, spy, key="light_alarm"):
+    line[1].set(key, True)
+    return until(lambda: [event for event in spy.json("pego/freezer/event") if event["key"] == key])[0]
+
+
+def test_without_a_place_to_store_everything_else_goes_on_and_is_stored_later(rig):
+    (rig.folder / "state").write_text("a file where the folder should be")
+    line, gateway, spy = rig.freezer(history={"interval": "1s"})
+    raise_alarm(line, spy)
+    assert gateway.log.count("are not being stored") == 1
+    (rig.folder / "state").unlink()
+    gateway.expect_log("is written again")
+    assert rig.query("SELECT * FROM standing") == [("freezer", "light_alarm")]
+    assert rig.query("SELECT kind FROM notes") == [("raised",)] and rig.query("SELECT * FROM samples")
+
+
+def test_a_disk_that_fills_up(rig):
+    line, gateway, spy = rig.freezer()
+    until(lambda: rig.query("SELECT * FROM counters"))
+    resource.prlimit(gateway.process.pid, resource.RLIMIT_FSIZE, (4096, resource.RLIM_INFINITY))
+    raise_alarm(line, spy)
+    gateway.expect_log("are not being stored")
+    resource.prlimit(gateway.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+    gateway.expect_log("is written again")
+
+
+def test_a_disk_that_hangs_holds_up_neither_the_line_nor_an_event(rig):
+    script = (
+        "import time; from gateway.store import store; store._commit = lambda *_: time.sleep(999)\n"
+        "from gateway.cli.main import main; main()"
+    )
+    line, gateway, spy = rig.freezer(command=[COMMAND[0], "-c", script])
+    raise_alarm(line, spy)
+    assert spy.command("pego/freezer", "setpoint", "-20")["ok"]
+    assert "the disk does not answer" in gateway.log and gateway.stop() == 0
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda data: b"rubbish" * 999, lambda data: data[:4096] + b"\xa5" * (len(data) - 4096)]
+)
+def test_a_damaged_database_is_set_aside_and_ids_still_rise(rig, damage):
+    line, gateway, spy = rig.freezer()
+    first = raise_alarm(line, spy)
+    gateway.stop()
+    database = rig.folder / "state" / "pego.db"
+    database.write_bytes(damaged := damage(database.read_bytes()))
+    gateway.start().expect_log("is damaged")
+    assert raise_alarm(line, spy, "eeprom_fault")["id"] > first["id"]
+    assert damaged in [path.read_bytes() for path in database.parent.glob("pego.db.damaged-*")]
+    assert ("freezer", "eeprom_fault") in rig.query("SELECT * FROM standing")
+
+
+def test_a_database_from_a_newer_release_is_refused_untouched(rig):
+    (state := rig.folder / "state").mkdir()
+    with contextlib.closing(sqlite3.connect(state / "pego.db")) as connection:
+        connection.executescript("PRAGMA journal_mode = WAL; CREATE TABLE future (x); PRAGMA user_version = 99")
+    before = {path: path.read_bytes() for path in state.iterdir()}
+    done = cli("run", "-c", rig.config(rig.line(["ecp202"]).bus("freezer")))
+    assert done.returncode == 2 and "format 99, from a newer release" in done.stderr
+    assert {path: path.read_bytes() for path in state.iterdir()} == before

@@ -1,0 +1,82 @@
+"""Runs in Home Assistant's own environment: the real core with its MQTT integration, driven by lines of JSON."""
+
+import asyncio
+import json
+import logging
+import sys
+
+from homeassistant import auth, bootstrap, config_entries, core, loader
+from homeassistant.helpers import device_registry, entity_registry
+from homeassistant.setup import async_setup_component
+from homeassistant.util import unit_system
+
+warnings, notifications = [], []
+
+
+class Warnings(logging.Handler):
+    def emit(self, record):
+        if record.name != "asyncio":  # slow callbacks on a busy test machine
+            warnings.append(self.format(record))
+
+
+async def start(folder, broker_port, http_port, units):
+    hass = core.HomeAssistant(folder)
+    hass.config.skip_pip = True
+    hass.config.units = unit_system.get_unit_system(units)
+    loader.async_setup(hass)
+    hass.config_entries = config_entries.ConfigEntries(hass, {})
+    await bootstrap.async_load_base_functionality(hass)
+    hass.auth = await auth.auth_manager_from_config(hass, [], [])
+    config = {"http": {"server_host": ["127.0.0.1"], "server_port": int(http_port)}}
+    for component in ("homeassistant", "http", "mqtt"):
+        assert await async_setup_component(hass, component, config), warnings
+    await hass.async_start()
+    if not hass.config_entries.async_entries("mqtt"):
+        flow = await hass.config_entries.flow.async_init("mqtt", context={"source": "user"})
+        broker = {"broker": "127.0.0.1", "port": int(broker_port)}
+        assert (await hass.config_entries.flow.async_configure(flow["flow_id"], broker))["type"] == "create_entry"
+    hass.services.async_register("notify", "phone", lambda call: notifications.append(dict(call.data)))
+    return hass
+
+
+def snapshot(hass):
+    devices = device_registry.async_get(hass).devices
+    entities = {}
+    for entry in entity_registry.async_get(hass).entities.values():
+        state = hass.states.get(entry.entity_id)
+        entities[entry.entity_id] = {
+            "unique_id": entry.unique_id,
+            "category": entry.entity_category,
+            "disabled": entry.disabled,
+            "state": state and state.state,
+            **(state.attributes if state else {}),
+        }
+    described = {
+        device.name: [device.manufacturer, device.model, device.sw_version, via and via.name]
+        for device in devices.values()
+        for via in [devices.get(device.via_device_id)]
+    }
+    return {"entities": entities, "devices": described, "warnings": warnings, "notifications": notifications}
+
+
+async def obey(hass, order):
+    if "service" in order:
+        await hass.services.async_call(*order["service"].split("."), order["data"], blocking=True)
+    elif "automation" in order:
+        assert await async_setup_component(hass, "automation", order), warnings
+    elif "enable_all" in order:
+        registry = entity_registry.async_get(hass)
+        for entity_id in list(registry.entities):
+            registry.async_update_entity(entity_id, disabled_by=None)
+
+
+async def main():
+    logging.getLogger().addHandler(Warnings(logging.WARNING))
+    hass = await start(*sys.argv[1:])
+    while line := await asyncio.to_thread(sys.stdin.readline):
+        await obey(hass, json.loads(line))
+        print(json.dumps(snapshot(hass), default=str), flush=True)
+    await hass.async_stop()
+
+
+asyncio.run(main())

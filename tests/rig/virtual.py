@@ -1,0 +1,97 @@
+"""A line on a virtual clock: the real master and devices against the simulator's wire, with no I/O."""
+
+import struct
+
+from gateway.config.schema import BusConfig
+from gateway.device.bus import Bus
+from gateway.device.device import Observer
+from gateway.profiles.catalog import load_catalog
+from gateway.simulator.controller import Controller
+from gateway.simulator.wire import Wire
+
+FLAT_OUT = {"alarms": 0, "measurements": 0, "settings": 0}
+
+
+class VirtualLine(Observer):
+    def __init__(self, *models, named=False, access="operate", seed=1, catalog=None, observers=(), **bus_keys):
+        """`named` is True, or the model that the config gives every device."""
+        self.catalog = catalog or load_catalog()
+        devices = [
+            {"name": f"d{n}", "address": n, "access": access, "model": model if named is True else named or None}
+            for n, model in enumerate(models, 1)
+        ]
+        self.config = BusConfig.model_validate({"name": "bus1", "port": "/virtual", "devices": devices} | bus_keys)
+        self.now = 1000.0
+        self.wire = Wire([Controller(self.catalog[m], n) for n, m in enumerate(models, 1)], self.config.timing, seed)
+        self.exchanges, self.published, self.availabilities = [], [], []
+        self.wire.on_exchange = self.exchanges.append
+        self.bus = Bus(self.config, self.catalog, [self, *observers], lambda: self.now)
+        self.master = self.bus.master
+        self.master.on_work = lambda: setattr(self.master, "wake_at", self.now)
+        self.master.connected(self.now)
+
+    def __getitem__(self, address):
+        return self.wire.controller(address)
+
+    def device(self, address=1):
+        return self.bus.devices[address - 1]
+
+    def changed(self, device, changes):
+        self.published += [(self.now, device.address, key, value) for key, value in changes.items()]
+
+    def availability(self, device):
+        self.availabilities.append((self.now, device.address, device.online))
+
+    def run(self, seconds, until=lambda: False):
+        end = self.now + seconds
+        while not until():
+            moment = max(self.now, min(self.master.wake_at, self.wire.next_time))
+            if moment > end:
+                self.now = end
+                return self
+            self.now = moment
+            if data := self.wire.collect(moment):
+                self.master.receive(data, moment)
+            if moment >= self.master.wake_at and (frame := self.master.tick(moment)):
+                self.master.sent(moment)
+                self.wire.receive(frame, moment)
+        return self
+
+    def until(self, condition, within):
+        """How long it took."""
+        began = self.now
+        self.run(within, condition)
+        assert condition(), f"not within {within} s"
+        return self.now - began
+
+    def settle(self):
+        self.until(lambda: all(d.complete for d in self.bus.devices if self[d.address].powered), 90)
+        return self
+
+    def send(self, address=1, **values):
+        """The list that its results will come into."""
+        results = []
+        self.device(address).commands.submit(values, "test", results.append)
+        return results
+
+    def command(self, address=1, **values):
+        results = self.send(address, **values)
+        self.until(lambda: len(results) == len(values), 60)
+        return results[0] if len(values) == 1 else results
+
+    def values_of(self, key, address=1):
+        return [value for _, at, name, value in self.published if (at, name) == (address, key)]
+
+    def reads(self, register, address=1, since=0):
+        """The times of the reads that begin there."""
+        head = struct.pack(">BBH", address, 3, register)
+        return [each.time for each in self.exchanges if each.request.startswith(head) and each.time >= since]
+
+    def wrong_values(self):
+        """For controllers that hold still: all that was published, but that they do not hold."""
+        found = []
+        for _, address, key, value in self.published:
+            point = self[address].profile.points[key]
+            if point.registers and value is not None and value != self[address].get(key):
+                found.append((address, key, value))
+        return found
