@@ -2,7 +2,7 @@
 
 import logging
 import operator
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache, partial, reduce
 
 from gateway.config.schema import Config
@@ -97,19 +97,3 @@ class Announcer:
         yield Message(self._topics.listing(slug), "")
         self._listed.pop(slug, None)
         self._whole.pop(slug, None)
-
-
-def shape(device: Device) -> Hashable:
-    """All that `info` and discovery take from a device's values. They are sent again when it changes."""
-    readings = device.last_whole
-    if not readings:
-        return None
-    profile, values = readings.profile, readings.values
-    numbers = [point for point in profile.numbers.values() if point.group in ("setpoints", "parameters")]
-    return hash((
-        profile.source,
-        repr([point.limits(values) for point in numbers if point.bounded_by]),
-        repr([values.get(point.key) for point in numbers if not point.allows(values.get(point.key), values)]),
-        frozenset(profile.excluded(values)),
-        profile.heats(values),
-    ))  # fmt: skip

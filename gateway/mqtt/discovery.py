@@ -10,6 +10,7 @@ from typing import Any
 from gateway import __version__
 from gateway.device.device import Device
 from gateway.device.readings import Readings
+from gateway.mqtt.shape import control_range
 from gateway.mqtt.topics import Topics
 from gateway.profiles.numbers import Number
 from gateway.profiles.point import Point
@@ -127,21 +128,15 @@ class _Maker:
         kind = "humidity" if point.humidity and point.unit == "%" else _DEVICE_CLASSES.get(point.unit or "")
         if kind and not point.difference:
             entity["device_class"] = kind
-        if writable and (limits := self._range(point)):
+        if writable and (limits := control_range(point, self._values)):
             entity |= {"min": limits[0], "max": limits[1], "step": max(point.scale, 0.001), "mode": "box"}
+            # A value outside the range would be dropped, and the old one shown on.
+            inside = f"value != 'None' and {limits[0]} <= value | float <= {limits[1]}"
+            entity["value_template"] = f"{{{{ value if {inside} else 'None' }}}}"
             return "number", entity | {"command_template": _rounding(point)}
         if point.group in ("measurements", "setpoints"):
             entity["state_class"] = "measurement"
         return "sensor", entity | {"suggested_display_precision": point.decimals}
-
-    def _range(self, point: Number) -> tuple[float, float] | None:
-        """Wide enough for what the controller holds, and never a single value: Home Assistant insists."""
-        low, high = point.limits(self._values)
-        if low is None or high is None:
-            return None
-        if isinstance(value := self._values.get(point.key), int | float):
-            low, high = min(low, value), max(high, value)
-        return low, max(high, round(low + point.scale, point.decimals))
 
     def _thermostat(self) -> Entity | None:
         roles = self._profile.header.thermostat
@@ -149,7 +144,7 @@ class _Maker:
             return None
         setpoint = self._profile.numbers[roles.setpoint]
         controls = setpoint, self._profile.points[roles.standby]
-        limits = self._range(setpoint)
+        limits = control_range(setpoint, self._values)
         if not limits or not all(p.writable_at(self._access) and self._readings.has(p) for p in controls):
             return None
         mode = "heat" if self._profile.heats(self._values) else "cool"

@@ -1,19 +1,22 @@
 """From what the devices know to the topics of the contract."""
 
 import time
-from collections.abc import Hashable, Iterable, Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 from gateway.config.schema import Config
 from gateway.device.describe import describe
 from gateway.device.device import Device, Observer
 from gateway.device.readings import Changes
-from gateway.mqtt.announcer import Announcer, shape
+from gateway.mqtt.announcer import Announcer
 from gateway.mqtt.outbox import Lane, Outbox
+from gateway.mqtt.shape import Shape
 from gateway.mqtt.topics import Message, Topics, to_json
 from gateway.support.text import utc_iso
 
 _STATE_AT_MOST_EVERY, _STATE_AT_LEAST_EVERY = 1.0, 55.0
+_DISCOVERY_TAKES = 3.0
 
 
 class Publisher(Observer):
@@ -22,7 +25,8 @@ class Publisher(Observer):
         self.devices: dict[str, Device] = {}
         self.announcer = Announcer(config, self.topics, outbox, self.devices)
         self._outbox = outbox
-        self._shapes: dict[str, Hashable] = {}
+        self._shapes: dict[str, Shape] = {}
+        self._repeats: deque[tuple[float, Device, list[str]]] = deque()
         self._state_sent_at: dict[str, float] = {}
         self._state_changed: set[str] = set()
 
@@ -52,6 +56,9 @@ class Publisher(Observer):
 
     def tick(self) -> None:
         """Call it a few times a second."""
+        while self._repeats and self._repeats[0][0] < time.monotonic():
+            _, device, keys = self._repeats.popleft()
+            self._outbox.put(Lane.DISCOVERY, (device, *keys), partial(self._values, device, keys))
         too_old = time.monotonic() - _STATE_AT_LEAST_EVERY
         for slug, device in self.devices.items():
             if slug in self._state_changed or self._state_sent_at.get(slug, too_old) <= too_old:
@@ -66,11 +73,20 @@ class Publisher(Observer):
         self._state_changed.add(device.slug)
         self._queue_state(device)
         is_setting = any(points[key].group in ("setpoints", "parameters") for key in changes)
-        if is_setting and device.complete and shape(device) != self._shapes.get(device.slug):
+        if (
+            is_setting
+            and device.readings
+            and device.complete
+            and Shape.of(device.readings) != self._shapes.get(device.slug)
+        ):
             self.reshaped(device)
 
     def reshaped(self, device: Device) -> None:
-        self._shapes[device.slug] = shape(device)
+        assert device.readings
+        old, new = self._shapes.get(device.slug), Shape.of(device.readings)
+        self._shapes[device.slug] = new
+        if old and (outgrown := new.outgrown(old, device.values)):
+            self._repeats.append((time.monotonic() + _DISCOVERY_TAKES, device, outgrown))
         self._outbox.put(Lane.DEVICES, (device, "info"), partial(self._info, device))
         self._state_changed.add(device.slug)
         self._queue_state(device)

@@ -8,6 +8,7 @@ from gateway.simulator.plant import Plant
 from gateway.simulator.wire import Wire
 
 _STEP = 0.5
+_MOST_TURNS = 100
 
 
 async def live(wires: Sequence[Wire], seed: int | None = None) -> None:
@@ -16,7 +17,9 @@ async def live(wires: Sequence[Wire], seed: int | None = None) -> None:
     while True:
         controllers = [controller for wire in wires for controller in wire.controllers]
         plants = {c: plants.get(c) or Plant(c, rng) for c in controllers}
-        for plant in plants.values():
-            await asyncio.sleep(_STEP / len(plants))  # one at a time, or a reply would wait for them all
-            if plant.controller.powered:
-                plant.step(_STEP)
+        turns = min(len(plants), _MOST_TURNS)
+        for turn in range(turns):  # a few at a time, or a reply would wait for them all
+            await asyncio.sleep(_STEP / turns)
+            for plant in list(plants.values())[turn::turns]:
+                if plant.controller.powered:
+                    plant.step(_STEP)

@@ -36,7 +36,9 @@ class Records:
         return {series.device: series.device_name for series in self._series.values()}
 
     def first_time(self) -> int | None:
-        (start,) = self._connection.execute("SELECT min(start) FROM samples").fetchone()
+        (start,) = self._connection.execute(
+            "SELECT min(t) FROM (SELECT min(start) AS t FROM samples UNION SELECT min(time) FROM notes)"
+        ).fetchone()
         return None if start is None else int(start)
 
     def samples(self, wanted: Collection[Series], start: float, stop: float) -> Iterator[Sample]:

@@ -135,8 +135,7 @@ def test_a_removed_or_renamed_device_is_cleared_and_nobody_elses_topics(rig):
         for t in left
         if "/pego/freezer-" in t
         or "/pego/valve-" in t
-        or (t.count("/") == 2
-        and t.startswith(("pego/freezer/", "pego/valve/")))
+        or (t.count("/") == 2 and t.startswith(("pego/freezer/", "pego/valve/")))
     ]
     assert ours == ["pego/freezer/note"] and left.keys() >= {*foreign, "pego/valve/freezer/setpoint"}
 

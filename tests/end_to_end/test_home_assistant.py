@@ -20,6 +20,7 @@ class HomeAssistant:
     def __init__(self, rig, units="metric"):
         self.folder = rig.folder / "ha"
         self.folder.mkdir(exist_ok=True)
+        (self.folder / "configuration.yaml").touch()
         command = [PYTHON, "tests/rig/home_assistant_driver.py", self.folder, rig.broker.port, free_port(), units]
         self._process = subprocess.Popen(map(str, command), stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
         rig.callback(self._process.wait)

@@ -1,0 +1,43 @@
+"""All that `info` and discovery take from a device's values. They are sent again when it changes."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from gateway.device.readings import Readings
+from gateway.profiles.numbers import Number
+from gateway.profiles.values import Value
+
+Range = tuple[float, float]
+
+
+def control_range(point: Number, values: Mapping[str, Value]) -> Range | None:
+    """Wide enough for what the controller holds, and never a single value: Home Assistant insists."""
+    low, high = point.limits(values)
+    if low is None or high is None:
+        return None
+    if isinstance(value := values.get(point.key), int | float):
+        low, high = min(low, value), max(high, value)
+    return low, max(high, round(low + point.scale, point.decimals))
+
+
+class Shape(NamedTuple):
+    ranges: dict[str, Range | None]  # only those that are not simply the profile's
+    rest: int
+
+    @classmethod
+    def of(cls, readings: Readings) -> "Shape":
+        profile, values = readings.profile, readings.values
+        numbers = [point for point in profile.numbers.values() if point.group in ("setpoints", "parameters")]
+        moving = [point for point in numbers if point.bounded_by or not point.allows(values.get(point.key), values)]
+        limits = repr([point.limits(values) for point in moving])
+        rest = profile.source, limits, frozenset(profile.excluded(values)), profile.heats(values)
+        return cls({point.key: control_range(point, values) for point in moving}, hash(rest))
+
+    def outgrown(self, old: "Shape", values: Mapping[str, Value]) -> list[str]:
+        """The keys whose values lay outside the old range, so that Home Assistant could not take them."""
+
+        def fitted(key: str) -> bool:
+            value, span = values.get(key), old.ranges.get(key)
+            return not isinstance(value, int | float) or (span is not None and span[0] <= value <= span[1])
+
+        return [key for key in self.ranges if not fitted(key)]

@@ -1,0 +1,62 @@
+"""Installed outside the checkout, the way a user gets it."""
+
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import sysconfig
+import venv
+
+import pytest
+
+from tests.rig.waiting import is_listening, until
+
+
+def install(folder, source):
+    """The dependencies are borrowed from this environment, to save their download. The project is not."""
+    copy = folder / "source"
+    shutil.copytree("gateway", copy / "gateway", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(name, copy)
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    if source == "wheel":
+        subprocess.run([*pip, "wheel", "--no-deps", "--no-build-isolation", "-w", folder, copy], check=True)
+        (what,) = folder.glob("*.whl")
+    else:
+        git = ["git", "-C", copy, "-c", "user.name=test", "-c", "user.email=test@localhost"]
+        for step in (["init", "-q"], ["add", "."], ["commit", "-qm", "test"]):
+            subprocess.run([*git, *step], check=True)
+        what = f"git+file://{copy}"
+    venv.create(home := folder / "venv")
+    (site,) = home.glob("lib/*/site-packages")
+    (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    own_pip = [home / "bin" / "python", *pip[1:]]
+    subprocess.run([*own_pip, "install", "--no-deps", "--no-build-isolation", "--ignore-installed", what], check=True)
+    shutil.rmtree(copy)
+    assert (site / "gateway" / "profiles" / "models" / "ecp202.yaml").exists()
+    return home / "bin" / "pego-gateway"
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_it_runs_and_so_does_the_demo(rig, source):
+    command = install(rig.folder, source)
+    rig.freezer(command=[command])
+
+    if not is_listening(1883):
+        rig.enter_context(socket.create_server(("127.0.0.1", 1883), reuse_port=True))
+    (scratch := rig.folder / "scratch").mkdir()
+    with (rig.folder / "demo.log").open("w") as log:
+        environment = os.environ | {"TMPDIR": str(scratch), "HOME": str(scratch), "COLUMNS": "200"}
+        demo = subprocess.Popen([command, "demo"], cwd=scratch, env=environment, stdout=log, stderr=log)
+    rig.callback(demo.kill)
+    said = (rig.folder / "demo.log").read_text
+    until(lambda: "Setpoint -18.0 °C" in said() and "Superheat" in said(), said)
+    paste = re.search(r"mosquitto_pub .* -p (\d+) .*", said())
+    subprocess.run(paste[0], shell=True, check=True)
+    until(lambda: "Setpoint -22.0 °C" in said(), said)
+    demo.send_signal(signal.SIGINT)
+    assert demo.wait() == 0 and "Traceback" not in said()
+    assert paste[1] != "1883" and list(scratch.iterdir()) == []
