@@ -15,7 +15,7 @@ from pygal.style import Style
 from benchmarks import measures
 from benchmarks.contenders import BARE, OURS, PEERS, install_peers
 
-_EVERYONE, _PACED = (BARE, OURS, *PEERS), (OURS, "modpoll paced", "modbus2mqtt paced")
+_EVERYONE, _PACED = (BARE, OURS, *PEERS), (OURS, "modpoll", "modbus2mqtt paced")
 # The measure, who takes part, and in how many rounds.
 PLAN = {
     "efficiency-9600": (partial(measures.efficiency, baud=9600), _EVERYONE, 5),
@@ -76,6 +76,8 @@ if __name__ == "__main__":
     options = parser.parse_args()
     install_peers()
     titles = [title for title in PLAN if title.startswith(tuple(options.titles or PLAN))]
+    if any("modbus2mqtt paced" in PLAN[title][1] for title in titles):
+        print("modbus2mqtt's pause in characters:", {baud: measures.find_pause(baud) for baud in (9600, 38400)})
     results = {title: measure(title, options.rounds) for title in titles}
     if options.plot:
         plot(results, options.plot)

@@ -15,8 +15,10 @@ from tests.rig.site import COMMAND
 
 TOOLS = Path(".tools").absolute()
 OURS, BARE = "pego-gateway", "bare loop"
-# "paced" is a peer with its own pause option set to 3.5 characters; otherwise that pause is 0.
-PEERS = ("modpoll", "modpoll paced", "modbus2mqtt", "modbus2mqtt paced")
+# A peer's own pause between requests is 0. Only modbus2mqtt then sends too early, so it also runs "paced",
+# with the shortest pause that keeps the silence.
+PEERS = ("modpoll", "modbus2mqtt", "modbus2mqtt paced")
+PAUSES = {}  # by speed, in seconds
 BLOCKS = plan_profile(load_catalog()["ecp202"])
 _INSTALLS = {
     "modpoll": [["modpoll==1.6.0", "pyserial"]],
@@ -89,7 +91,7 @@ def running(rig, name, job, **keys):
         command = [sys.executable, "-m", "benchmarks.bare_loop", job.ports[0], job.baud, job.devices]
     else:
         command = (_modpoll if name.startswith("modpoll") else _modbus2mqtt)(
-            rig, job, ("paced" in name) * 35 / job.baud
+            rig, job, PAUSES[job.baud] if "paced" in name else 0
         )
     with (rig.folder / "contender.log").open("w") as log:
         started = time.monotonic()

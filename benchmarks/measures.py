@@ -11,7 +11,7 @@ import time
 import urllib.request
 from pathlib import Path
 
-from benchmarks.contenders import OURS, Job, cpu_seconds, megabytes, our_buses, running
+from benchmarks.contenders import OURS, PAUSES, Job, cpu_seconds, megabytes, our_buses, running
 from benchmarks.farm import Remote
 from gateway.config.schema import PEGO_BAUDS
 from tests.rig import records
@@ -54,6 +54,14 @@ def efficiency(name, baud):
         until(lambda: time.sleep(0.1) or farm.requests() > (100 if name == OURS else 3))
         time.sleep(0.5)
         return line_use(watch(farm, 3), baud)
+
+
+def find_pause(baud):
+    for characters in (0, 0.25, 0.5, 1, 2, 3.5):
+        PAUSES[baud] = characters * 10 / baud
+        if not any(efficiency("modbus2mqtt paced", baud)["early_percent"] for _ in range(2)):
+            return characters
+    return None
 
 
 def every_speed(_):

@@ -58,6 +58,9 @@ class Master:
             self._note_strays(now)
         if answer:
             self._take(answer, now)
+            if self._turn is None:
+                self.wake_at = min(self.schedule.prepare(self._free_at), max(self._free_at, now + _HEARTBEAT))
+                return
         elif self._sent_at is not None:
             gap = LONGEST_GAP_IN_FRAME + self.timing.silence
             if matcher.reply_has_begun and not matcher.damaged:

@@ -6,6 +6,7 @@ the tries that will probably time out. Every queue that yields does so only for 
 """
 
 import math
+from bisect import insort
 from collections import deque
 from collections.abc import Iterator
 from enum import IntEnum
@@ -42,7 +43,7 @@ class Errand(IntEnum):
 class Schedule:
     def __init__(self, timing: Timing) -> None:
         self._timing = timing
-        self._lanes: dict[tuple[int, float], list[Poll]] = {}
+        self._lanes: dict[tuple[int, float], list[Poll]] = {}  # by rank and period, each sorted by due
         self._commands: deque[Job] = deque()
         self._errands: tuple[deque[Turn], ...] = tuple(deque() for _ in Errand)
         self._retries: deque[Turn | Job] = deque()
@@ -52,16 +53,22 @@ class Schedule:
         self._credit = 0.0  # seconds that probes may take from a busy line
         self._credited_at: float | None = None
         self._chosen_as = ""
+        self._prepared: Poll | None = None
 
     def add(self, poll: Poll) -> None:
-        self._lanes.setdefault((poll.rank, poll.period), []).append(poll)
+        insort(self._lanes.setdefault((poll.rank, poll.period), []), poll, key=_due)
+
+    def move(self, poll: Poll, due: float) -> None:
+        lane = self._lanes.get((poll.rank, poll.period), [])
+        poll.due, self._prepared = due, None
+        if poll in lane:
+            lane.remove(poll)
+            insort(lane, poll, key=_due)
 
     def command(self, job: Job) -> None:
         self._commands.append(job)
 
     def errand(self, turn: Turn, rank: Errand) -> None:
-        if isinstance(turn, Poll):
-            turn.due = math.inf
         if not any(turn in queue for queue in self._errands):
             self._errands[rank].append(turn)
 
@@ -79,6 +86,7 @@ class Schedule:
 
     def drop(self, owner: object) -> None:
         """Forget an owner's polls, errands, retries and probes."""
+        self._prepared = None
         lanes = {key: [p for p in lane if p.owner is not owner] for key, lane in self._lanes.items()}
         self._lanes = {key: lane for key, lane in lanes.items() if lane}
         self._errands = tuple(deque(t for t in queue if t.owner is not owner) for queue in self._errands)
@@ -89,8 +97,22 @@ class Schedule:
         for lane in self._lanes.values():
             yield from lane
 
+    def prepare(self, free_at: float) -> float:
+        """Find the next poll during the silence, and say when there is work. An idle line then sleeps through."""
+        if self._has_more_than_polls():
+            return free_at
+        self._streak = 0
+        self._prepared = self._most_urgent(free_at)[0]
+        return free_at if self._prepared else self.next_time(free_at)
+
+    def _has_more_than_polls(self) -> bool:
+        return bool(self._commands or self._retries or self._probes or any(self._errands))
+
     def choose(self, now: float) -> Turn | None:
         self._chosen_as = ""
+        prepared, self._prepared = self._prepared, None
+        if prepared and not self._has_more_than_polls():
+            return prepared
         if self._streak < _COMMAND_STREAK:
             return self._command() or self._other(now)
         if turn := self._other(now):
@@ -108,15 +130,15 @@ class Schedule:
         if not isinstance(turn, Poll):
             return
         if turn.due == math.inf:
-            turn.due = began + turn.first_period
+            self.move(turn, began + turn.first_period)
             turn.first_period = turn.period
         else:
             # It keeps its phase, but makes up for half a period at most, so no backlog grows.
-            turn.due = max(turn.due + turn.period, began + turn.period / 2)
+            self.move(turn, max(turn.due + turn.period, began + turn.period / 2))
 
     def next_time(self, now: float) -> float:
         """When there may be work again, after `choose` found none."""
-        times = [min(lane, key=_due).due for lane in self._lanes.values()]
+        times = [lane[0].due for lane in self._lanes.values()]
         for turn, not_before in self._probes.items():
             times.append(not_before if not_before > now else now + (self._cost(turn) - self._credit) / PROBE_SHARE)
         return min(times, default=math.inf)
@@ -164,7 +186,7 @@ class Schedule:
         """The poll that should go next, and an alarm poll that is due."""
         best, alarm_poll, highest = None, None, -math.inf
         for lane in self._lanes.values():
-            poll = min(lane, key=_due)
+            poll = lane[0]
             if poll.due > now:
                 continue
             urgency = _urgency(poll, now)
@@ -202,8 +224,7 @@ class Schedule:
     def _is_idle_until(self, time: float) -> bool:
         """Alarms must not wait for a probe. The others may, for as long as they can make up for."""
         return all(
-            min(lane, key=_due).due + (0 if rank == ALARMS else period / 4) >= time
-            for (rank, period), lane in self._lanes.items()
+            lane[0].due + (0 if rank == ALARMS else period / 4) >= time for (rank, period), lane in self._lanes.items()
         )
 
 

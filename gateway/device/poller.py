@@ -54,7 +54,7 @@ class Poller:
 
     def _hurry(self, block: Block) -> None:
         poll = self._polls[block]
-        poll.due = math.inf
+        self._schedule.move(poll, math.inf)
         self.unread.update(block.registers)
         if self._running:
             vital = not self._readings.profile.vital.isdisjoint(block.registers)
@@ -133,7 +133,7 @@ class Poller:
             return
         self.unread.difference_update(block.registers)
         if answer == NoReply():
-            poll.due = max(poll.due, self._device.clock() + _GIVEN_UP_PAUSE)
+            self._schedule.move(poll, max(poll.due, self._device.clock() + _GIVEN_UP_PAUSE))
         why = f"exception {answer.code:02}" if isinstance(answer, Refusal) else "no good reply"
         self._device.faults.begin(block, f"{_spell(block)} cannot be read ({why}); its values show no reading")
         self._device.publish(self._readings.forget(block.registers))

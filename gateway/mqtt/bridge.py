@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import logging
-import secrets
+import os
 import time
 
 import aiomqtt
@@ -41,7 +41,7 @@ class Bridge:
         self._birth_topic = f"{config.homeassistant.prefix}/status"
         # Each connection leaves a token on the broker. One that is not ours, and did not stand there before
         # our first connection, is a second gateway's.
-        self._token = secrets.token_hex(8)
+        self._token = os.urandom(8).hex()
         self._older_tokens = {b""}
         self._connections = 0
         self._probe_came_back = asyncio.Event()

@@ -131,7 +131,7 @@ class _Maker:
         if writable and (limits := control_range(point, self._values)):
             entity |= {"min": limits[0], "max": limits[1], "step": max(point.scale, 0.001), "mode": "box"}
             # A value outside the range would be dropped, and the old one shown on.
-            inside = f"value != 'None' and {limits[0]} <= value | float <= {limits[1]}"
+            inside = f"value | is_number and {limits[0]} <= value | float <= {limits[1]}"
             entity["value_template"] = f"{{{{ value if {inside} else 'None' }}}}"
             return "number", entity | {"command_template": _rounding(point)}
         if point.group in ("measurements", "setpoints"):

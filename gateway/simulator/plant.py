@@ -24,7 +24,7 @@ class Plant:
         self._age = 0.0
         self._defrosting = 0.0
         self._next_defrost = _DEFROST_EVERY * rng.uniform(0.4, 1)
-        self._next_alarm = _FIRST_ALARM
+        self._next_alarm = _FIRST_ALARM * rng.uniform(0.5, 2)
         self._temperature = self._number(self._thermostat.temperature) if self._thermostat else 0.0
         regulated = {self._thermostat.temperature, self._roles.evaporator} if self._thermostat else set()
         self._wandering = {

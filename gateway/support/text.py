@@ -1,6 +1,5 @@
 """Names, durations and times, as people write and read them."""
 
-import difflib
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -49,6 +48,8 @@ def quote(value: object, limit: int = 40) -> str:
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """The tail of an "unknown word" message: the nearest known word, else all of them if they are few."""
+    import difflib
+
     words = list(known)
     if near := difflib.get_close_matches(word[:80].lower(), words, n=1, cutoff=0.55):
         return f"did you mean '{near[0]}'?"
