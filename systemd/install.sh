@@ -48,6 +48,8 @@ install_program() {
     local pip=("$RELEASE/bin/pip" install --quiet --no-cache-dir --prefer-binary)
     if [ "$(getconf LONG_BIT)" = 32 ]; then
         # A 32-bit system on a 64-bit kernel calls itself aarch64, and would be sent to compile uvloop.
+        # Bookworm's own pip finds no wheels under the name that setarch gives it.
+        "${pip[@]}" --upgrade pip
         pip=(setarch linux32 "${pip[@]}")
     fi
     "${pip[@]}" "$CHECKOUT"

@@ -59,7 +59,7 @@ class Findings:
 
     def as_config(self, profiles_dir: Path | None) -> str:
         lines = ["# Written by 'pego-gateway scan'. Rename the devices now: their names become their topics."]
-        lines += ["mqtt:", "  host: localhost"]
+        lines += ["mqtt:", "  host: localhost", "# history: true  # temperature records", "# web: true  # status page"]
         lines += [f"profiles_dir: {json.dumps(str(profiles_dir.absolute()))}"] if profiles_dir else []
         lines += ["buses:", f"  - port: {json.dumps(self.port, ensure_ascii=False)}"]
         lines += [f"    baud: {self.baud}", f"    parity: {self.parity}", "    devices:"]

@@ -10,6 +10,7 @@ import click
 
 from gateway import __version__
 from gateway.support.errors import Failure
+from gateway.support.logs import as_error
 
 _COMMANDS = ("run", "check", "demo", "simulate", "scan", "read", "write", "backup", "restore", "export", "health")
 
@@ -41,5 +42,5 @@ def main() -> None:
     try:
         _group(prog_name="pego-gateway")
     except Failure as failure:
-        click.echo(str(failure), err=True)
+        click.echo(as_error(str(failure)), err=True)
         sys.exit(failure.exit_status)
