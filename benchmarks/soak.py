@@ -113,7 +113,9 @@ def main(minutes):
         time.sleep(CALM)
         at_the_end, truth = retained(rig.broker.port), farm.truth()
         spy.close()
-        verdict = judge(listener, truth, asked, at_the_end) | {"tracebacks": gateway.log.split("Traceback")[1:]}
+        verdict = judge(listener, truth, asked, at_the_end) | {
+            "tracebacks": [text[:600] for text in gateway.log.split("Traceback")[1:]]
+        }
         print(f"requests: {farm.requests()}; outages: {dict(truth[5])}; log lines: {len(gateway.log.splitlines())}")
         print(f"values checked: {sum(n for value, n in listener.values.items() if value[:2] in truth[0])}")
         print(f"alarm edges: {truth[2].total()} held, {truth[3].total()} delivered; events: {len(listener.events)}")

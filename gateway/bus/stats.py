@@ -69,11 +69,11 @@ class Stats:
         slow = self.latest["load"] > _FULL and any(g["reached"] > _SLOW * g["asked"] for g in rates.values())
         if demand > 1 or slow:
             reached = ", ".join(f"{name} every {g['reached']:g} s for {g['asked']:g} s" for name, g in rates.items())
-            self._faults.begin(
-                "overload",
-                f"the line is overloaded: polling asks for {demand:.0%} of it, so everything slows ({reached}); "
-                "'pego-gateway check' says what to change",
-            )
+            fix = "'pego-gateway check' says what to change"
+            if demand <= 1:
+                fix = "the rest goes to timeouts or slow replies, which bridge/stats counts by address"
+            message = f"the line is overloaded: polling asks for {demand:.0%} of it, and slows ({reached}); {fix}"
+            self._faults.begin("overload", message)
         elif self.latest["load"] < _FULL:
             self._faults.end("overload", "the line carries its polling again")
 

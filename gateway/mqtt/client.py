@@ -6,6 +6,7 @@ import logging
 import socket
 import ssl
 from collections.abc import AsyncIterator, Callable
+from typing import Any
 
 import aiomqtt
 
@@ -22,6 +23,27 @@ _QUIET = logging.getLogger(f"{__name__}.library")
 _QUIET.setLevel(logging.CRITICAL)
 
 
+class _Client(aiomqtt.Client):
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        """As aiomqtt's own, which watches the descriptor a turn later even if it has been closed by then.
+
+        Its number may already be a serial port's, and the loop would spin on it.
+        """
+
+        def write() -> None:
+            try:
+                client.loop_write()
+            except Exception as error:
+                if not self._disconnected.done():
+                    self._disconnected.set_exception(error)
+
+        def watch() -> None:
+            if client.socket() is sock:
+                self._loop.add_writer(sock.fileno(), write)
+
+        self._loop.call_soon_threadsafe(watch)
+
+
 @contextlib.asynccontextmanager
 async def connect(
     config: MqttConfig, credentials: Credentials, will: Message, receive: Callable[[str, bytes, bool], None]
@@ -32,7 +54,7 @@ async def connect(
         def put_nowait(self, item: aiomqtt.Message) -> None:
             receive(item.topic.value, bytes(item.payload), bool(item.retain))
 
-    client = aiomqtt.Client(
+    client = _Client(
         config.host,
         config.broker_port,
         username=config.username,
