@@ -134,6 +134,8 @@ class _Maker:
             inside = f"value | is_number and {limits[0]} <= value | float <= {limits[1]}"
             entity["value_template"] = f"{{{{ value if {inside} else 'None' }}}}"
             return "number", entity | {"command_template": _rounding(point)}
+        if point.unit in ("s", "min", "h"):
+            entity["device_class"] = "duration"
         if point.group in ("measurements", "setpoints"):
             entity["state_class"] = "measurement"
         return "sensor", entity | {"suggested_display_precision": point.decimals}

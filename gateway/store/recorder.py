@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 
 _MOST_UNSAVED = 20_000  # rows of each kind, while the disk fails
 _CLOCK_JUMP = 2.0
+_STALL = 5.0
 
 
 @dataclass(slots=True)
@@ -57,7 +58,7 @@ class Recorder(Observer):
         self._samples: list[Sample] = []
         self._notes: list[Note] = []
         self._saving = 0, 0, 0.0
-        self._counted_until = clock()
+        self._counted_until = self._ticked_at = clock()
         self._offset = wall_clock() - clock()
         self._boundary = self._next_boundary()
         self._due = False
@@ -70,6 +71,12 @@ class Recorder(Observer):
 
     def tick(self) -> None:
         now = self._clock()
+        before, self._ticked_at = self._ticked_at, now
+        if now - before > _STALL:  # the process was frozen, and saw nothing meanwhile
+            self._cut_all(before)
+            for span in (span for spans in self._spans.values() for span in spans.values()):
+                span.start, span.since, span.area = now, now, 0
+            self._boundary = self._next_boundary()
         jump = self._wall_clock() - now - self._offset
         if abs(jump) > _CLOCK_JUMP:
             self._cut_all(now)

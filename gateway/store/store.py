@@ -16,6 +16,7 @@ from gateway.support.tasks import in_thread, wait_for_event
 log = logging.getLogger(__name__)
 
 _PATIENCE = 2.0  # for the disk; after it, events go out unsaved
+_PATIENCE_AT_START = 20.0  # a booting Pi is slow, and without the stored alarms each would be raised again
 _RETRY_AFTER = 5.0
 _BREATH = 0.02  # between transactions, so that a burst is saved in few
 
@@ -59,17 +60,21 @@ class Store:
         self._wanted.set()
 
     async def run(self) -> None:
+        just_replaced = False
         while True:
             is_last = self._closing.is_set()
             self._wanted.clear()
             try:
                 await self._save()
             except (OSError, sqlite3.Error) as error:
-                if database.is_damage(error) and await self._replace_damaged(error):
+                # Only once in a row: a dying card would otherwise be filled with damaged files.
+                if database.is_damage(error) and not just_replaced and await self._replace_damaged(error):
+                    just_replaced = True
                     continue
                 self._failed(getattr(error, "strerror", None) or str(error))
                 await wait_for_event(self._closing, _RETRY_AFTER)
             else:
+                just_replaced = False
                 self._tried.set()
                 if not is_last:
                     await self._wanted.wait()
@@ -80,7 +85,7 @@ class Store:
 
     async def _save(self) -> None:
         if self._connection is None:
-            self._connection, found = await self._on_disk(self._open)
+            self._connection, found = await self._on_disk(self._open, _PATIENCE_AT_START)
             for keeper, its_own in zip(self.keepers, found, strict=True):
                 keeper.loaded(its_own)
         writes = {keeper: write for keeper in self.keepers if (write := keeper.unsaved())}
@@ -102,9 +107,9 @@ class Store:
             log.info("storage: %s is new, beside %s: each base_topic has its own", self.path, ", ".join(others))
         return connection, found
 
-    async def _on_disk(self, call: Callable[[], Any]) -> Any:
+    async def _on_disk(self, call: Callable[[], Any], patience: float = _PATIENCE) -> Any:
         working = in_thread(call)
-        await asyncio.wait([working], timeout=_PATIENCE)
+        await asyncio.wait([working], timeout=patience)
         if not working.done():
             self._failed("the disk does not answer")
         return await working

@@ -179,9 +179,10 @@ def test_a_site_bridged_to_a_central_broker(rig):
     central.publish("shops/north/freezer/setpoint/set", "-21", retain=True)
     until(lambda: len(line[1].writes) == 2)
     line[1].set("setpoint", -18)
-    local.stop()
-    central.expect("shops/north/bridge/availability", "offline")
+    before = central.payloads("shops/north/bridge/availability").count("online")
+    local.stop(signal.SIGKILL)
+    central.expect("shops/north/link", "0")
     local.start()
-    central.expect("shops/north/bridge/availability", "online")
+    until(lambda: central.payloads("shops/north/bridge/availability").count("online") > before)
     assert central.command("shops/north/freezer", "light", "ON")
     assert line[1].get("setpoint") == -18

@@ -66,7 +66,7 @@ def test_all_five_models_appear_tidy_and_true_and_can_be_set(rig):
     seen = home.ask()
     assert seen["devices"]["Freezer"] == ["PEGO", "ECP202 EXPERT", "026", "PEGO gateway (pego)"]
     assert seen["devices"].keys() == {*NAMES, "PEGO gateway (pego)"}
-    assert [name for name in seen["entities"] if "channel_8" in name] == ["binary_sensor.logger_channel_8_enabled_t8"]
+    assert [name for name in seen["entities"] if "channel_8" in name] == []
     assert seen["entities"]["button.stepper_factory_reset_def"]["disabled"]
 
     home.call("climate.set_temperature", "climate.freezer", temperature=-21.5)

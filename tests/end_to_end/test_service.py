@@ -89,6 +89,18 @@ def test_a_reload_keeps_a_bad_config_out_and_leaves_unchanged_lines_alone(rig):
     assert spy.command("pego/freezer", "light", "OFF")["ok"] and not spy.payloads("pego/freezer/event")
 
 
+def test_schedules_do_not_notice_the_wall_clock(rig):
+    script = (
+        "import itertools, time; time.time = itertools.count(1.8e9, -1000).__next__\n"
+        "from gateway.cli.main import main; main()"
+    )
+    line, _, spy = rig.freezer(command=[COMMAND[0], "-c", script])
+    for setpoint in (-20, -21):
+        line[1].set("setpoint", setpoint)
+        spy.expect_json("pego/freezer/state", lambda state, wanted=setpoint: state["setpoint"] == wanted)
+    assert spy.command("pego/freezer", "light", "ON")["ok"]
+
+
 def test_the_journal_gets_priorities(rig):
     (log := rig.folder / "config.log").touch()
     line = rig.line(["ecp202"])

@@ -5,7 +5,6 @@ from gateway.config.credentials import Credentials
 from gateway.config.schema import MqttConfig
 from gateway.mqtt.client import connect
 from gateway.mqtt.topics import Message
-from gateway.support import tasks
 
 
 def test_a_socket_that_closes_with_a_message_waiting_is_not_watched_afterwards(rig):
@@ -21,4 +20,4 @@ def test_a_socket_that_closes_with_a_message_waiting_is_not_watched_afterwards(r
             await asyncio.sleep(0.01)
             return loop.remove_writer(number)
 
-    assert not tasks.run(scenario())
+    assert asyncio.run(scenario()) is False

@@ -34,13 +34,17 @@ async def start(folder, broker_port, http_port, units):
     if not hass.config_entries.async_entries("mqtt"):
         flow = await hass.config_entries.flow.async_init("mqtt", context={"source": "user"})
         broker = {"broker": "127.0.0.1", "port": int(broker_port)}
+        if "other_settings" in flow["data_schema"].schema:  # in newer releases
+            broker["other_settings"] = {"set_client_cert": False, "set_ca_cert": "off", "transport": "tcp"}
         assert (await hass.config_entries.flow.async_configure(flow["flow_id"], broker))["type"] == "create_entry"
     hass.services.async_register("notify", "phone", lambda call: notifications.append(dict(call.data)))
     return hass
 
 
 def snapshot(hass):
-    devices = device_registry.async_get(hass).devices
+    (mqtt,) = hass.config_entries.async_entries("mqtt")
+    found = device_registry.async_entries_for_config_entry(device_registry.async_get(hass), mqtt.entry_id)
+    devices = {device.id: device for device in found}
     entities = {}
     for entry in entity_registry.async_get(hass).entities.values():
         state = hass.states.get(entry.entity_id)

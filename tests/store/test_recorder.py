@@ -71,6 +71,13 @@ def test_absence_and_a_broken_probe_stay_gaps(recording):
     assert recording.notes() == [("raised", "Offline"), ("cleared", "Offline")]
 
 
+def test_time_in_which_the_process_was_frozen_is_a_gap(recording):
+    recording.run(100)
+    recording.line.now += 1000
+    recording.run(101)
+    assert [row[:2] for row in recording.rows()] == [(0, 100), pytest.approx((1100, 1200), abs=1)]
+
+
 def test_who_wrote_what_is_kept(recording):
     recording.run(2)
     recording.line.command(setpoint=-20)

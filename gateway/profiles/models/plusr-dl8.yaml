@@ -90,14 +90,14 @@ parameters:
   buzzer_repeat_delay: {name: Buzzer repeat delay, code: ALr, register: 785, unit: min, min: 0, max: 240, access: configure, rare: true}
   buzzer: {name: Buzzer, code: BEE, register: 786, type: flag, access: configure, example: on}
   # Read with the temperatures, so that a channel excluded at the keypad never shows one.
-  channel_1_enabled: {name: Channel 1 enabled, code: t1, register: 512, type: flag, poll: measurements, rare: true, example: on}
-  channel_2_enabled: {name: Channel 2 enabled, code: t2, register: 513, type: flag, poll: measurements, rare: true, example: on}
-  channel_3_enabled: {name: Channel 3 enabled, code: t3, register: 514, type: flag, poll: measurements, rare: true, example: on}
-  channel_4_enabled: {name: Channel 4 enabled, code: t4, register: 515, type: flag, poll: measurements, rare: true, example: on}
-  channel_5_enabled: {name: Channel 5 enabled, code: t5, register: 516, type: flag, poll: measurements, rare: true, example: on}
-  channel_6_enabled: {name: Channel 6 enabled, code: t6, register: 517, type: flag, poll: measurements, rare: true, example: on}
-  channel_7_enabled: {name: Channel 7 enabled, code: t7, register: 518, type: flag, poll: measurements, rare: true, example: on}
-  channel_8_enabled: {name: Channel 8 enabled, code: t8, register: 519, type: flag, poll: measurements, rare: true, example: on}
+  channel_1_enabled: {name: Channel 1 enabled, code: t1, register: 512, type: flag, poll: measurements, part_of: channel_1_temperature, rare: true, example: on}
+  channel_2_enabled: {name: Channel 2 enabled, code: t2, register: 513, type: flag, poll: measurements, part_of: channel_2_temperature, rare: true, example: on}
+  channel_3_enabled: {name: Channel 3 enabled, code: t3, register: 514, type: flag, poll: measurements, part_of: channel_3_temperature, rare: true, example: on}
+  channel_4_enabled: {name: Channel 4 enabled, code: t4, register: 515, type: flag, poll: measurements, part_of: channel_4_temperature, rare: true, example: on}
+  channel_5_enabled: {name: Channel 5 enabled, code: t5, register: 516, type: flag, poll: measurements, part_of: channel_5_temperature, rare: true, example: on}
+  channel_6_enabled: {name: Channel 6 enabled, code: t6, register: 517, type: flag, poll: measurements, part_of: channel_6_temperature, rare: true, example: on}
+  channel_7_enabled: {name: Channel 7 enabled, code: t7, register: 518, type: flag, poll: measurements, part_of: channel_7_temperature, rare: true, example: on}
+  channel_8_enabled: {name: Channel 8 enabled, code: t8, register: 519, type: flag, poll: measurements, part_of: channel_8_temperature, rare: true, example: on}
   alarm_relay_contact: {name: Alarm relay contact, code: tA, register: 520, options: {0: closes_on_alarm, 1: opens_on_alarm}, rare: true}
   usb_backup: {name: USB backup, code: SAv, register: 521, options: {0: never, 1: daily, 2: monthly}, rare: true}
   recording_interval: {name: Recording interval, code: int, register: 522, unit: min, min: 0, max: 60, example: 15, note: 0 turns recording off.}
