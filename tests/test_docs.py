@@ -1,0 +1,75 @@
+import re
+from pathlib import Path
+from typing import get_args
+
+import pytest
+import yaml
+
+from gateway.config import schema
+from gateway.config.loading import load_site
+from gateway.device.results import Error
+from gateway.profiles import loading, profile
+from gateway.profiles.catalog import load_catalog
+from gateway.profiles.reference import page
+from gateway.support.schema import Section
+
+PAGES = [Path("README.md"), *sorted(Path("docs").glob("*.md"))]
+
+
+def words_of(name):
+    return set(re.findall(r"\w+", Path("docs", name).read_text()))
+
+
+def keys_of(*sections):
+    return {f.alias or name for section in sections for name, f in section.model_fields.items() if not f.exclude}
+
+
+def test_the_reference_pages_are_up_to_date():
+    written = {path.stem: path.read_text() for path in Path("docs/models").iterdir()}
+    assert written == {model: page(each) for model, each in load_catalog().items()}
+
+
+@pytest.mark.parametrize("path", PAGES, ids=str)
+def test_links_lead_somewhere(path):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", path.read_text()):
+        linked = path.parent / target if target else path
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_every_key_and_error_is_documented():
+    sections = [each for each in vars(schema).values() if isinstance(each, type) and issubclass(each, Section)]
+    assert keys_of(*sections) <= words_of("configuration.md")
+    assert keys_of(profile.Header, profile.Thermostat, profile.Simulation, *loading._KINDS.values()) <= words_of(
+        "profiles.md"
+    )
+    assert set(get_args(Error)) <= words_of("mqtt.md")
+
+
+def test_the_documented_defaults_are_the_real_ones(tmp_path):
+    def load(text):
+        (tmp_path / "c.yaml").write_text(text)
+        config = load_site(tmp_path / "c.yaml").config
+        bus = config.buses[0]
+        return (
+            config.mqtt.broker_port,
+            bus.timing,
+            bus.periods(bus.devices[0]),
+            bus.devices[0].access,
+            config.homeassistant,
+        )
+
+    shortest, whole = re.findall(r"```yaml\n(.*?)```", Path("docs/configuration.md").read_text(), re.DOTALL)
+    assert load(shortest) == load(whole)
+
+
+def test_the_compose_file_mounts_what_is_there_and_its_config_loads():
+    folder = Path("config/compose")
+    services = yaml.safe_load((folder / "compose.yaml").read_text())["services"]
+    mounted = [
+        volume.split(":")[0] for service in services.values() for volume in service["volumes"] if volume[0] == "."
+    ]
+    assert mounted and all((folder / path).exists() for path in mounted)
+    assert load_site(folder / "config.yaml").config.mqtt.host in services
