@@ -51,7 +51,7 @@ def restore(config_path: Path, device: str, file: Path, dry_run: bool, yes: bool
         _check_access(reading, changes)
         if not yes and not sys.stdin.isatty():
             raise BadInput("there is no terminal to ask on, so nothing was written; add --yes")
-        if not yes and not click.confirm(f"Write these {len(changes)} values?", err=True):
+        if not yes and not click.confirm("Write this to the controller?", err=True):
             raise Failure("Nothing was written.")
 
         async def write() -> str | None:

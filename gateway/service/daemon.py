@@ -43,6 +43,7 @@ class Daemon:
         reporting = asyncio.create_task(self._report())
         try:
             await self.gateway.start()
+            gc.collect()
             gc.freeze()  # a full collection would stall the lines to look through all that was imported
             while True:
                 systemd.notify("READY=1", self._status())

@@ -44,6 +44,8 @@ class PageFeed(Observer):
         self._described.discard(device)
 
     async def run(self) -> None:
+        assert self._site.config.web
+        log.info("status page: starting on %s, port %d", self._site.config.web.host, self._site.config.web.port)
         while True:
             # -P: a folder named `gateway` in the working directory must not be taken for ours.
             process = await asyncio.create_subprocess_exec(

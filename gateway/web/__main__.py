@@ -34,7 +34,7 @@ async def _listen(runner: web.AppRunner, settings: Settings) -> None:
             await site.stop()
             await asyncio.sleep(_LISTEN_AGAIN_AFTER)
         else:
-            log.info("status page: %s", site.name)
+            faults.end("port", f"listening on {site.name}")
             return
 
 
