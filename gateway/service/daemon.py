@@ -46,7 +46,7 @@ class Daemon:
             gc.collect()
             gc.freeze()  # a full collection would stall the lines to look through all that was imported
             while True:
-                systemd.notify("READY=1", self._status())
+                systemd.notify("READY=1", self._status(), patience=5)
                 signalled: asyncio.Future[Any] = asyncio.create_task(self._signalled.wait())
                 await asyncio.wait([signalled, self.gateway.crashed], return_when=asyncio.FIRST_COMPLETED)
                 signalled.cancel()

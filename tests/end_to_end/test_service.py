@@ -1,9 +1,11 @@
 """The daemon as systemd and a container see it."""
 
+import contextlib
 import re
 import socket
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 from tests.rig.site import COMMAND, cli
@@ -16,16 +18,18 @@ class Systemd:
     def __init__(self, rig):
         self._socket = rig.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
         self._socket.bind("")
-        self._socket.setblocking(False)
         self._said = []
         self.env = {"NOTIFY_SOCKET": "@" + self._socket.getsockname()[1:].decode(), "WATCHDOG_USEC": "300000"}
+        threading.Thread(target=self._listen, daemon=True).start()
+        rig.callback(self._socket.shutdown, socket.SHUT_RDWR)
+
+    def _listen(self):
+        with contextlib.suppress(OSError):
+            while datagram := self._socket.recv(4096):
+                self._said += datagram.decode().splitlines()
 
     def said(self):
-        try:
-            while True:
-                self._said += self._socket.recv(4096).decode().splitlines()
-        except BlockingIOError:
-            return self._said
+        return self._said[:]
 
     def expect(self, word, times=1):
         start = len(self.said()) if times > 1 else 0

@@ -15,7 +15,8 @@ warnings, notifications = [], []
 
 class Warnings(logging.Handler):
     def emit(self, record):
-        if record.name != "asyncio":  # slow callbacks on a busy test machine
+        # These two tell of a busy test machine, and of how Home Assistant calls its own code.
+        if record.name not in ("asyncio", "homeassistant.helpers.frame"):
             warnings.append(self.format(record))
 
 
