@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import gc
 import multiprocessing
+import os
 import time
 
 from gateway.bus.timing import Timing
@@ -75,6 +76,7 @@ def _serve(pipe, kind, arguments):
             pipe.send(getattr(farm, name)(*values)) if name else ended.set()
 
         asyncio.get_running_loop().add_reader(pipe.fileno(), answer)
+        os.set_blocking(pipe.fileno(), True)  # uvloop has just made it otherwise, and an answer can be long
         gc.disable()  # its pauses would count against the master
         await ended.wait()
         for pty in farm.ptys:
