@@ -12,7 +12,7 @@ T = TypeVar("T")
 # decisions that must be made at the last moment.
 Steps = Generator[Request | None, Answer, T]
 
-ALARMS, MEASUREMENTS, SETTINGS = range(3)
+ALARMS = 0  # the first rank of polls; measurements and settings follow
 
 
 class Turn:
