@@ -102,7 +102,8 @@ async def _demo(folder: Path) -> None:
 
 def _introduce(console: Console, config: Path, mqtt_port: int, web_port: int) -> None:
     if shutil.which("mosquitto_pub"):
-        line = f"mosquitto_pub -h {_HOST} -p {mqtt_port} -t pego/freezer/setpoint/set -m -22"
+        # With QoS 0 the client is gone so soon that amqtt may drop its message.
+        line = f"mosquitto_pub -h {_HOST} -p {mqtt_port} -q 1 -t pego/freezer/setpoint/set -m -22"
     else:
         line = f"{sys.executable} -m gateway write -c {config} freezer setpoint=-22"
     for text in (
