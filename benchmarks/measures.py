@@ -114,7 +114,7 @@ def commands(name):
     rng, topic = random.Random(1), "pego/+/result" if name == OURS else "modbus/+/state/r768"
     with site(flat_out=True) as (rig, farm, job), running(rig, name, job):
         spy = rig.new_spy(topic=topic)
-        time.sleep(14)
+        time.sleep(22)  # until all settings are read: before that, a command first has to read its limits
         farm.exchanges()
         sent = []
         for number in range(100):
@@ -148,7 +148,7 @@ def dead(name):
 
     with site(flat_out=True) as (rig, farm, job), running(rig, name, job):
         spy = rig.new_spy(topic="pego/+/availability")
-        time.sleep(14 if name == OURS else 2)
+        time.sleep(22 if name == OURS else 2)
         healthy = len(watch(farm, 18)) / 18
         farm.power(DEAD, False)
         time.sleep(12 if name == OURS else 0)
@@ -168,7 +168,8 @@ def scale(_, buses):
         time.sleep(62)
         traffic = rig.new_spy(topic="pego/#") if buses == 1 else None
         before, began = cpu_seconds(process.pid), time.monotonic()
-        until(lambda: len(spy.heard) >= 10, patience=60)
+        time.sleep(42)
+        assert time.monotonic() - spy.heard[-1].time < 12, "the stats have stopped"
         seconds = time.monotonic() - began
         stats = json.loads(spy.heard[-1].payload).values()
         predicted = json.loads(cli("check", "-c", rig.folder / "config.yaml", "--json").stdout)["buses"][0]["load"]
@@ -197,7 +198,7 @@ def year(_):
         database = records.store(rig.folder / "state" / "pego.db", records.cycles(series, now - 365 * 86400, now))
         found = {"database_megabytes": database.stat().st_size / 1e6}
         with running(rig, OURS, job, history=True, web={"port": port}) as process:
-            time.sleep(14)
+            time.sleep(22)
             found |= {f"quiet_{key}": value for key, value in line_use(watch(farm, 10), 9600).items()}
             stalled = [rig.enter_context(socket.create_connection(("127.0.0.1", port))) for _ in range(5)]
             for browser in stalled:  # these ask for everything, and never read
