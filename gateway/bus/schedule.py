@@ -15,8 +15,8 @@ from operator import attrgetter
 from gateway.bus.timing import Timing
 from gateway.bus.work import ALARMS, Job, Poll, Turn
 
-# Of a busy line. Five dead controllers are each tried every 50 s, and the others keep 94 % of their rate.
-PROBE_SHARE = 0.055
+# Of a busy line. Five dead controllers are each tried every 55 s, and the others keep 95 % of their rate.
+PROBE_SHARE = 0.05
 _MOST_PROBES_EARNED = 6
 # Exchanges of commands in a row, before they take turns with polls.
 _COMMAND_STREAK = 10

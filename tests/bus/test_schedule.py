@@ -75,9 +75,9 @@ def test_five_dead_controllers_cost_the_others_little_and_each_is_back_within_a_
         return line, sum(bool(exchange.reply) for exchange in line.run(240).exchanges[start:])
 
     line, with_dead = rate([3, 9, 10, 20, 31])
-    assert with_dead / rate([])[1] > 0.935
+    assert with_dead / rate([])[1] > 0.94
     for address in (3, 9, 10, 20, 31):
-        assert max(gaps([e.time for e in line.exchanges if e.request[0] == address])) < 55
+        assert max(gaps([e.time for e in line.exchanges if e.request[0] == address])) < 56
     line[9].powered = True
     line.until(lambda: line.device(9).online, within=60)
 
