@@ -98,7 +98,7 @@ class Device:
             self.faults.begin("offline", f"offline: {problem}", cause=cause)
         is_news = self.problem is None
         if self.poller:
-            self.poller.pause()
+            self.poller.close()
         self.readings = self.poller = None
         self.online, self.problem, self.wrong_model = False, problem, wrong_model
         self.commands.abandon()

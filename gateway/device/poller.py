@@ -46,6 +46,11 @@ class Poller:
         self._running = False
         self._schedule.drop(self)
 
+    def close(self) -> None:
+        """The polls point back here. Left to the rare full collection, every outage would cost memory."""
+        self.pause()
+        self._polls = {}
+
     def hurry(self, registers: Iterable[int]) -> None:
         wanted = set(registers)
         for block in self._polls:

@@ -1,5 +1,8 @@
 """Controllers that are off, old, unknown or swapped, on a virtual clock."""
 
+import gc
+import weakref
+
 import pytest
 
 from gateway.simulator.controller import Controller
@@ -132,3 +135,16 @@ def test_a_lost_identification_does_not_hide_a_swap():
     line.wire.faults.next = ["lost"]
     published = len(line.published)
     assert len(line.run(30).published) == published
+
+
+def test_a_lost_contact_is_freed_without_waiting_for_the_garbage_collector():
+    line = VirtualLine("ecp202").settle()
+    gc.disable()
+    try:
+        poller = weakref.ref(line.device().poller)
+        line[1].powered = False
+        line.run(10)[1].powered = True
+        line.settle()
+        assert poller() is None
+    finally:
+        gc.enable()
