@@ -13,20 +13,20 @@ settings.register_profile("fuzz", settings.get_profile("quick"), derandomize=Fal
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 
+def fail_if_skipped(report):
+    if report.skipped:
+        report.outcome, report.longrepr = "failed", f"what is skipped proves nothing: {report.longrepr}"
+    return report
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
-    report = yield
-    if report.skipped:
-        report.outcome, report.longrepr = "failed", f"a skipped test proves nothing: {report.longrepr}"
-    return report
+    return fail_if_skipped((yield))
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_make_collect_report():
-    report = yield
-    if report.skipped:
-        report.outcome, report.longrepr = "failed", f"a skipped module proves nothing: {report.longrepr}"
-    return report
+    return fail_if_skipped((yield))
 
 
 @pytest.fixture

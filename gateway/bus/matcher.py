@@ -59,7 +59,7 @@ class Matcher:
                 answer = found
                 self._learn_echo(request)
                 self._request = None
-            elif len(self.strays) < frames.MAX_ADDRESS:
+            else:
                 self.strays.append(frame)
         return answer
 

@@ -39,11 +39,11 @@ def test_a_reply_that_trickles_in_for_longer_than_the_timeout_is_read_whole():
 def test_one_bad_reply_is_asked_again_and_makes_nobody_offline(fault):
     line = VirtualLine("ecp202", poll={"alarms": "1h", "settings": "1h"}).settle().run(5)
     line[1].set("ambient_temperature", -3.3)
-    line.wire.faults.next = [fault]
+    line.wire.faults.next, line.published = [fault], []
     line.until(lambda: not line.wire.faults.next, within=10)
     line.until(lambda: line.device().values["ambient_temperature"] == -3.3, within=2)
     assert [online for *_, online in line.availabilities] == [True]
-    assert line.values_of("ambient_temperature") == [-17.2, -3.3]
+    assert [(key, value) for *_, key, value in line.run(5).published] == [("ambient_temperature", -3.3)]
 
 
 @pytest.mark.parametrize("count", [1, 4])

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gateway.bus import frames
-from gateway.bus.frames import Registers, Written
+from gateway.bus.frames import Refusal, Registers, Written
 from gateway.bus.matcher import Matcher
 
 addresses = st.integers(1, 247)
@@ -70,6 +70,12 @@ def test_any_bytes_keep_the_buffer_bounded_and_give_only_what_was_there(chunks, 
         answer = matcher.feed(chunk)
         assert len(matcher._buffer) < frames.MAX_FRAME
         assert not isinstance(answer, Registers) or reply(1, answer.words) in b"".join(chunks)
+
+
+def test_only_an_exception_with_the_address_and_the_function_asked_is_a_refusal():
+    request = frames.read(1, 256, 2)
+    others = frames.seal(b"\2\x83\4") + frames.seal(b"\1\x86\3") + frames.seal(b"\1\xab\1")
+    assert feed(Matcher(), request, others + frames.seal(b"\1\x83\2")) == [Refusal(2)]
 
 
 def test_the_echo_of_a_write_is_not_its_confirmation():

@@ -61,6 +61,7 @@ def test_a_broker_that_hangs_stops_no_polling_and_loses_no_event(rig):
     rig.broker.process.send_signal(signal.SIGSTOP)
     flip_door(line, gateway, True)
     gateway.expect_log("the connection was lost")
+    assert len(rig.query("SELECT * FROM queue")) == 1  # sent, but never acknowledged
     flip_door(line, gateway, False)
     line[1].set("ambient_temperature", -1.5)
     rig.broker.process.send_signal(signal.SIGCONT)

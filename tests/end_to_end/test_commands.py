@@ -70,6 +70,30 @@ def test_a_retained_command_is_never_replayed(rig):
     assert line[1].writes == [(1536, 0x0202)]
 
 
+def test_a_retained_command_is_not_replayed_at_a_reconnect(rig):
+    rig.broker = rig.new_broker("allow_anonymous true\npersistence true").start()
+    line, gateway, spy = rig.freezer()
+    spy.publish("pego/freezer/setpoint/set", "-20", retain=True)
+    spy.expect_json("pego/freezer/result")
+    line[1].set("setpoint", -25)
+    rig.broker.stop()
+    rig.broker.start()
+    gateway.expect_log("published afresh")
+    assert rig.new_spy().command("pego/freezer", "light", "ON")["key"] == "light"
+    assert line[1].get("setpoint") == -25
+
+
+def test_a_command_does_not_wait_on_the_broker_for_a_gateway_that_is_away(rig):
+    line, gateway, spy = rig.freezer()
+    gateway.stop()
+    spy.publish("pego/freezer/standby/set", "ON")
+    spy.sync()
+    gateway.start().expect_log("Freezer: online", times=2)
+    spy.expect("pego/bridge/availability", "online")
+    spy.command("pego/freezer", "light", "ON")
+    assert [result["key"] for result in spy.json("pego/freezer/result")] == ["light"] and not line[1].get("standby")
+
+
 def test_a_slider_ends_on_its_last_value_and_each_command_has_its_result(rig):
     line, _, spy = rig.freezer()
     for step in range(100):

@@ -45,6 +45,13 @@ def test_any_payload_gets_a_result_in_sound_json(key, payload):
     assert not line[1].writes or any(result["ok"] or result["error"] == "rejected" for result in results)
 
 
+def test_past_the_size_limit_even_a_good_value_is_refused():
+    line = VirtualLine("ecp202").settle()
+    refused, taken = send(line, [("setpoint", b"-21".ljust(8193)), ("setpoint", b"-20".ljust(8192))])
+    assert refused["error"] == "invalid_value" and "the limit is 8192" in refused["message"]
+    assert taken["ok"] and len(line[1].writes) == 1
+
+
 def test_past_the_rate_limit_commands_are_busy(monkeypatch):
     monkeypatch.setattr(inbox.time, "monotonic", lambda: 0)
     results = send(VirtualLine("ecp202").settle(), [("setpoint", b"-20")] * 520)

@@ -57,6 +57,26 @@ def test_an_event_is_stored_before_it_is_sent_and_leaves_when_acknowledged(tmp_p
         assert connection.execute("SELECT id FROM queue").fetchall() == []
 
 
+def test_a_power_cut_in_a_write_costs_only_the_event_that_was_not_yet_sent(tmp_path):
+    queue, log = EventQueue(Store(tmp_path / "db"), wall_clock=lambda: 0), tmp_path / "db-wal"
+    line = VirtualLine("ecp202", observers=[queue]).settle()
+    with contextlib.closing(database.open_for_writing(tmp_path / "db")) as connection:
+        assert connection.execute("PRAGMA synchronous").fetchone() == (2,)  # a commit returns once it is on the card
+        sizes = []
+        for active in (True, False):
+            line[1].set("light_alarm", active)
+            line.run(3)
+            save(queue, connection)
+            sizes.append(log.stat().st_size)
+        files = (tmp_path / "db").read_bytes(), log.read_bytes()
+    for size in range(*sizes, 997):
+        (tmp_path / "cut").write_bytes(files[0])
+        (tmp_path / "cut-wal").write_bytes(files[1][:size])
+        with contextlib.closing(database.open_for_writing(tmp_path / "cut")) as connection:
+            found = queue.load(connection)
+        assert ([event.id for event in found.events], found.standing) == ([1], {("d1", "light_alarm")})
+
+
 def test_at_its_bound_the_queue_drops_the_oldest_and_says_so_once(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(events, "MAX_QUEUED", 5)
     queue = EventQueue(Store(tmp_path / "db"), wall_clock=lambda: 0)

@@ -1,0 +1,32 @@
+import asyncio
+
+import pytest
+
+from gateway.mqtt import bridge
+from gateway.service.daemon import load
+from gateway.store.events import EventQueue
+from gateway.store.store import Store
+
+
+def try_to_connect(rig, broker, monkeypatch, times):
+    """The pauses that were asked for between the tries."""
+    site, credentials = load(rig.config(rig.line(["ecp202"]).bus("freezer"), mqtt={"port": broker.port}))
+    link, pauses = bridge.Bridge(site.config, credentials, EventQueue(Store(site.database))), []
+
+    async def pause(event, seconds):
+        pauses.append(seconds)
+        if len(pauses) == times:
+            link.stop()
+
+    monkeypatch.setattr(bridge, "wait_for_event", pause)
+    asyncio.run(link.run())
+    return pauses
+
+
+@pytest.mark.parametrize(("refuses", "last"), [(False, [8, 8, 8, 8]), (True, [16, 32, 60, 60])])
+def test_retries_back_off_and_further_when_the_login_is_refused(rig, monkeypatch, caplog, refuses, last):
+    broker = rig.new_broker("allow_anonymous false")
+    if refuses:
+        broker.start()
+    assert try_to_connect(rig, broker, monkeypatch, times=9) == [0.5, 1, 2, 4, 8, *last]
+    assert len(caplog.records) == 1
