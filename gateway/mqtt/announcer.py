@@ -60,17 +60,8 @@ class Announcer:
             yield from self._remove(slug)
             return
         entities = self._entities(device)
-        readings = device.last_whole if device else None
-        keys = {key for key, p in readings.profile.points.items() if readings.has(p)} if readings else set()
-        listing = Listing(_OWN_TOPICS | keys if device else frozenset(), frozenset(entities), self._prefix)
         old = self._listed.get(slug, set())
-        if device and not readings and self._discovery:
-            # It has not been read yet, so what an earlier run announced stays.
-            for earlier in (earlier for earlier in old if earlier.prefix == self._prefix):
-                listing |= earlier
-        elif device and not readings:
-            listing = listing._replace(keys=listing.keys.union(*(earlier.keys for earlier in old)))
-        self._whole[slug] = listing = _shared(listing)
+        self._whole[slug] = listing = _shared(self._listing(device, entities, old))
         for earlier in list(old):
             leftovers = list(clearing(self._topics, self._id, slug, earlier, listing))
             if self.may_clear or not leftovers:
@@ -82,6 +73,19 @@ class Announcer:
         yield Message(self._topics.listing(slug), standing.to_json())
         for entity, config in entities.items():
             yield Message(discovery_topic(self._prefix, self._id, slug, entity), to_json(config))
+
+    def _listing(self, device: Device | None, entities: Entities, old: set[Listing]) -> Listing:
+        """What should stand on the broker for a device, or for the gateway itself."""
+        listing = Listing(_OWN_TOPICS if device else frozenset(), frozenset(entities), self._prefix)
+        if device is None:
+            return listing
+        if readings := device.last_whole:
+            keys = {key for key, point in readings.profile.points.items() if readings.has(point)}
+            return listing._replace(keys=listing.keys | keys)
+        # It has not been read yet, so what an earlier run announced stays.
+        if self._discovery:
+            return reduce(operator.or_, (earlier for earlier in old if earlier.prefix == self._prefix), listing)
+        return listing._replace(keys=listing.keys.union(*(earlier.keys for earlier in old)))
 
     def _entities(self, device: Device | None) -> Entities:
         if not self._discovery:

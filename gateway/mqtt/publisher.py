@@ -73,18 +73,17 @@ class Publisher(Observer):
         self._state_changed.add(device.slug)
         self._queue_state(device)
         is_setting = any(points[key].group in ("setpoints", "parameters") for key in changes)
-        if (
-            is_setting
-            and device.readings
-            and device.complete
-            and Shape.of(device.readings) != self._shapes.get(device.slug)
-        ):
-            self.reshaped(device)
+        if is_setting and device.readings and device.complete:
+            shape = Shape.of(device.readings)
+            if shape != self._shapes.get(device.slug):
+                self._take_shape(device, shape)
 
     def reshaped(self, device: Device) -> None:
         assert device.readings
-        old, new = self._shapes.get(device.slug), Shape.of(device.readings)
-        self._shapes[device.slug] = new
+        self._take_shape(device, Shape.of(device.readings))
+
+    def _take_shape(self, device: Device, new: Shape) -> None:
+        old, self._shapes[device.slug] = self._shapes.get(device.slug), new
         if old and (outgrown := new.outgrown(old, device.values)):
             self._repeats.append((time.monotonic() + _DISCOVERY_TAKES, device, outgrown))
         self._outbox.put(Lane.DEVICES, (device, "info"), partial(self._info, device))
