@@ -25,6 +25,8 @@ MODELS = ["ecp202"] * 23 + ["vt-wellness", "plusr-dl8", "pevs27", "pev-pulse"] *
 # As shares of the run. The second half has no kill, so that a leak has time to show.
 KILLS, BROKER_RESTARTS = (0.12, 0.25, 0.4), (0.18, 0.245, 0.6, 0.8)
 BROKER_AWAY, CALM = 15, 110
+# Growth that is still flat: the allocator's slack, and a port or the broker that was away at the first sample.
+SLACK = {"megabytes": 1, "file handles": 4}
 
 
 class Listener:
@@ -94,6 +96,11 @@ def judge(listener, truth, asked, at_the_end):
     }
 
 
+def growth(samples):
+    grown = {name: max(column) - column[0] for name, column in zip(SLACK, zip(*samples, strict=True), strict=True)}
+    return [f"{by:.1f} {name}" for name, by in grown.items() if by > SLACK[name]]
+
+
 def main(minutes):
     with tempfile.TemporaryDirectory() as folder, Rig(Path(folder)) as rig:
         farm = rig.enter_context(Remote(rig.folder, [(9600, MODELS)] * BUSES, kind=StormyFarm))
@@ -114,7 +121,8 @@ def main(minutes):
         at_the_end, truth = retained(rig.broker.port), farm.truth()
         spy.close()
         verdict = judge(listener, truth, asked, at_the_end) | {
-            "tracebacks": [text[:600] for text in gateway.log.split("Traceback")[1:]]
+            "growth through the second half": growth(samples),
+            "tracebacks": [text[:600] for text in gateway.log.split("Traceback")[1:]],
         }
         print(f"requests: {farm.requests()}; outages: {dict(truth[5])}; log lines: {len(gateway.log.splitlines())}")
         print(f"values checked: {sum(n for value, n in listener.values.items() if value[:2] in truth[0])}")
