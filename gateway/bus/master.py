@@ -14,6 +14,7 @@ from gateway.bus.work import Poll, Turn
 _SHORTEST_GRACE = 10.0
 _HEARTBEAT = 1.0  # an idle line still ticks, to show the watchdog that it lives
 _MOST_DISAGREEMENTS = 6
+_SECOND_MASTER_STAYS = 3600.0  # since it was last heard
 
 
 class Master:
@@ -34,6 +35,7 @@ class Master:
         self._sent_at: float | None = None
         self._deadline = self._last_chance = 0.0
         self._address = 0
+        self._shared_until = -math.inf
 
     def connected(self, now: float) -> None:
         """It may be another adapter, and an earlier master's exchange may not be over."""
@@ -112,6 +114,7 @@ class Master:
                 self.tally.bad_frames[self._address] += 1
         for address, count in self._matcher.foreign_reads:
             self.tally.foreign_requests += 1
+            self._shared_until = now + _SECOND_MASTER_STAYS
             self._debts.add(address, count, now)
         self._matcher.strays.clear()
         self._matcher.foreign_reads.clear()
@@ -132,13 +135,15 @@ class Master:
             (self.tally.bad_frames if garbled else self.tally.timeouts)[request.address] += 1
             self.unanswered += 1
         if request.function == READ:
-            self._debts.add(request.address, request.count, now)
+            self._debts.add(request.address, request.count, now, request.register)
         self._finish(NoReply(garbled), now)
 
     def _take(self, answer: Answer, now: float) -> None:
-        request = self._end_exchange(now).request
-        address, count = request.address, request.count
+        turn = self._end_exchange(now)
+        address, count = turn.request.address, turn.request.count
         self.unanswered = 0
+        if count and now < self._shared_until and self._matcher.garbled:
+            self._debts.add(address, count, now)  # the junk may be the other master's request, and this its reply
         if self._votes and self._votes[0] != answer:
             # Each late exception that was taken left a reply of this read's length on its way.
             for _ in self._votes if isinstance(self._votes[0], Refusal) else ():
@@ -146,13 +151,21 @@ class Master:
             self._debts.renew(address, count, now)
             self._votes = []
             self._disagreements += 1
-        self._debts.answered(address, count, now)
+        self._debts.answered(address, count, turn.request.register, now)
         self._votes.append(answer)
-        owed = self._debts.owed(address, count if isinstance(answer, Registers) else None) if count else 0
-        if len(self._votes) > owed:
+        if len(self._votes) > self._lookalikes(turn, answer):
             self._finish(answer, now)
         elif self._disagreements > _MOST_DISAGREEMENTS:
             self._finish(NoReply(garbled=True), now)
+
+    def _lookalikes(self, turn: Turn, answer: Answer) -> int:
+        """How many owed replies could pass for this answer, and mislead."""
+        request = turn.request
+        if not isinstance(answer, Registers):
+            return self._debts.owed(request.address) if request.count else 0
+        if turn.takes_own_late_reply:
+            return self._debts.owed_to_others(request.address, request.count, request.register)
+        return self._debts.owed(request.address, request.count)
 
     def _finish(self, answer: Answer, now: float) -> None:
         turn, self._turn = self._turn, None

@@ -16,7 +16,7 @@ ALARMS = 0  # the first rank of polls; measurements and settings follow
 
 
 class Turn:
-    __slots__ = ("done", "owner", "request", "timeout")
+    __slots__ = ("done", "owner", "request", "takes_own_late_reply", "timeout")
 
     def __init__(
         self, owner: object, request: Request, done: Callable[[Answer], None], timeout: float | None = None
@@ -25,6 +25,7 @@ class Turn:
         self.request = request
         self.done = done
         self.timeout = timeout
+        self.takes_own_late_reply = False  # the answer to an earlier try of this very read will do
 
 
 class Poll(Turn):
@@ -36,6 +37,7 @@ class Poll(Turn):
         self, owner: object, request: Request, done: Callable[[Answer], None], rank: int, period: float
     ) -> None:
         super().__init__(owner, request, done)
+        self.takes_own_late_reply = rank == ALARMS  # an alarm may be over before a second reply comes
         self.rank = rank
         self.period = period
         self.first_period = period

@@ -14,7 +14,6 @@ from gateway.bus.schedule import Errand
 from gateway.bus.work import Turn
 from gateway.device import advice
 from gateway.profiles.plan import plan_profile
-from gateway.profiles.point import RATES
 
 if TYPE_CHECKING:
     from gateway.device.device import Device
@@ -92,8 +91,11 @@ class Presence:
         if self._times_ignored >= needed:
             self.mute = True
             self._meet(None)
+            return
+        self._schedule.drop(self)
+        if self.identity and self._times_ignored <= 1:  # it is back, so this will hardly time out
+            self._schedule.errand(self._contact(), Errand.CONTACT)
         else:
-            self._schedule.drop(self)
             self._schedule.retry(self._contact())
 
     def _missed(self, request: Request, answer: NoReply) -> None:
@@ -146,7 +148,9 @@ class Presence:
 
     def _contact(self) -> Turn:
         request = self._next_request()
-        return Turn(self, request, partial(self.heard, request))
+        turn = Turn(self, request, partial(self.heard, request))
+        turn.takes_own_late_reply = True  # any sign of life will do
+        return turn
 
     def _next_request(self) -> Request:
         """0x2B, and now and then a read, for a controller that lives but ignores 0x2B."""
@@ -155,6 +159,7 @@ class Presence:
             return self._identify
         worth_a_read = self.identity is None or self._answers_reads or self._misses % 4 == 0
         if (self.mute and not self._answers_reads) or (self._just_ignored and worth_a_read):
-            block = min(plan_profile(device.catalog[device.config.model]), key=lambda b: RATES.index(b.rate))
+            # Not the alarms: until it is known who answers, what is read cannot be told.
+            block = min(plan_profile(device.catalog[device.config.model]), key=lambda b: b.rate != "measurements")
             return frames.read(device.address, block.start, block.length)
         return self._identify

@@ -1,6 +1,7 @@
 """What goes wrong on a line, on a virtual clock."""
 
 import random
+from itertools import groupby
 
 import pytest
 from hypothesis import given, settings
@@ -79,6 +80,25 @@ def test_all_faults_at_once_give_no_wrong_value(seed):
     line.run(200)
     assert all(line.values_of("setpoint", address) for address in (1, 2, 3))
     assert line.wrong_values() == []
+
+
+@pytest.mark.parametrize("identification", ["answers", "silent", "refuses"])
+def test_an_alarm_that_stood_in_one_unharmed_reply_is_told(identification):
+    line, rng, delivered = VirtualLine("ecp202", named=True), random.Random(1), [False]
+
+    def after(exchange):
+        if exchange.delivered and exchange.request[1:4] == b"\3\5\0":
+            delivered.append(line[1].get("light_alarm"))
+        line[1].set("light_alarm", rng.random() < 0.5)
+        line[1].powered ^= rng.random() < 0.1
+
+    line[1].identification = identification
+    line.settle().wire.on_exchange = after
+    line.wire.faults.chances = {"flip": 0.1, "cut": 0.05, "lost": 0.05}
+    line.run(4000)
+    known = [state for state in line.values_of("light_alarm") if state is not None]
+    told, expected = ([state for state, _ in groupby(states)] for states in (known, delivered))
+    assert len(told) > 50 and told == expected
 
 
 def test_the_reply_to_a_second_masters_read_is_not_ours(caplog):

@@ -1,5 +1,9 @@
 import struct
 
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
 from gateway.bus import frames
 from gateway.bus.frames import NoReply, Registers
 from gateway.bus.master import Master
@@ -23,6 +27,40 @@ def test_a_controller_that_stays_one_reply_behind_after_a_late_exception_mislead
             register = int.from_bytes(frame[2:4])
             owed = frames.seal(b"\1\x83\2" if register == 999 else struct.pack(">BBBH", 1, 3, 2, register))
     assert answers == {999: NoReply(), 10: Registers((10,)), 20: Registers((20,))}
+
+
+@given(st.lists(st.sampled_from([10, 20]), min_size=2, max_size=8), st.lists(st.booleans(), min_size=4, max_size=20))
+def test_a_read_that_takes_its_own_late_reply_never_takes_anothers(registers, withheld):
+    master, answers, owed, now = Master(Timing.of(9600)), [], [], 0.0
+    for register in registers:
+        turn = Turn(None, frames.read(1, register, 1), lambda answer, at=register: answers.append((at, answer)))
+        turn.takes_own_late_reply = True
+        master.schedule.errand(turn, Errand.OTHER)
+    while len(answers) < len(registers):
+        now = max(now, master.wake_at)
+        if frame := master.tick(now):
+            master.sent(now)
+            owed.append(frames.seal(b"\1\3\2" + frame[2:4]))
+            if len(owed) > 4 or not (withheld and withheld.pop()):
+                master.receive(owed.pop(0), now := now + 0.02)
+    assert all(answer == Registers((at,)) for at, answer in answers if isinstance(answer, Registers))
+
+
+@pytest.mark.parametrize("heard_before", [False, True])
+def test_junk_before_a_reply_is_taken_for_a_torn_request_once_a_second_master_was_heard(heard_before):
+    master, answers, now = Master(Timing.of(9600)), [], 1.0
+    ours, theirs = frames.seal(b"\1\3\2\0\12"), frames.seal(b"\1\3\2\0\24")
+    request = frames.read(1, 20, 1).frame
+    torn = request[:2] + b"\x55" + request[3:]
+    arriving = [torn + theirs, ours, ours] if heard_before else [torn + ours]
+    if heard_before:
+        master.receive(frames.read(7, 20, 1).frame, now)
+    master.schedule.errand(Turn(None, frames.read(1, 10, 1), answers.append), Errand.OTHER)
+    while not answers:
+        if master.tick(now := max(now, master.wake_at)):
+            master.sent(now)
+            master.receive(arriving.pop(0), now := now + 0.03)
+    assert answers == [Registers((10,))]
 
 
 def test_a_line_that_never_falls_silent_is_spoken_over_but_only_after_a_timeout():

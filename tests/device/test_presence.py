@@ -1,12 +1,17 @@
 """Controllers that are off, old, unknown or swapped, on a virtual clock."""
 
 import gc
+import random
 import weakref
 
 import pytest
 
 from gateway.simulator.controller import Controller
 from tests.rig.virtual import FLAT_OUT, VirtualLine
+
+
+def triples(items):
+    return zip(items, items[1:], items[2:], strict=False)
 
 
 def swap(line, model, away_for):
@@ -135,6 +140,21 @@ def test_a_lost_identification_does_not_hide_a_swap():
     line.wire.faults.next = ["lost"]
     published = len(line.published)
     assert len(line.run(30).published) == published
+
+
+def test_a_controller_that_answers_a_read_again_does_not_wait_behind_those_that_are_failing():
+    line, rng = VirtualLine(*["ecp202"] * 12, named=True).settle(), random.Random(1)
+    for _ in range(150):
+        for controller in line.wire.controllers:
+            controller.powered = rng.random() < 0.5
+        line.run(8)
+    waits = [
+        after.time - each.time
+        for address in range(1, 13)
+        for before, each, after in triples([e for e in line.exchanges if e.request[0] == address])
+        if before.request[1] == 0x2B and not before.reply and each.request[1] == 3 and each.reply
+    ]
+    assert len(waits) > 10 and max(waits) < 0.7
 
 
 def test_a_lost_contact_is_freed_without_waiting_for_the_garbage_collector():
