@@ -8,7 +8,6 @@ the tries that will probably time out. Every queue that yields does so only for 
 import math
 from bisect import insort
 from collections import deque
-from collections.abc import Iterator
 from enum import IntEnum
 from operator import attrgetter
 
@@ -92,10 +91,6 @@ class Schedule:
         self._errands = tuple(deque(t for t in queue if t.owner is not owner) for queue in self._errands)
         self._retries = deque(w for w in self._retries if isinstance(w, Job) or w.owner is not owner)
         self._probes = {turn: at for turn, at in self._probes.items() if turn.owner is not owner}
-
-    def polls(self) -> Iterator[Poll]:
-        for lane in self._lanes.values():
-            yield from lane
 
     def prepare(self, free_at: float) -> float:
         """Find the next poll during the silence, and say when there is work. An idle line then sleeps through."""

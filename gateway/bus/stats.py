@@ -2,10 +2,12 @@
 
 import logging
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 from gateway.bus.master import Master
 from gateway.bus.tally import Tally
+from gateway.bus.work import Poll
 from gateway.support.faultlog import FaultLog
 
 log = logging.getLogger(__name__)
@@ -19,8 +21,9 @@ _FULL, _SLOW = 0.97, 1.5
 
 
 class Stats:
-    def __init__(self, name: str, master: Master, now: float) -> None:
+    def __init__(self, name: str, master: Master, polls: Callable[[], list[Poll]], now: float) -> None:
         self._master = master
+        self._polls = polls
         self._faults = FaultLog(log, name)
         self._past = deque([(now, Tally())], maxlen=_INTERVALS_KEPT)
         self.latest = self._measure(now)
@@ -35,7 +38,7 @@ class Stats:
     def _measure(self, now: float) -> dict[str, Any]:
         tally = self._master.tally
         since, before = self._past[0]
-        polls = list(self._master.schedule.polls())
+        polls = self._polls()
         groups = {}
         for rank, name in enumerate(_GROUPS):
             periods = [poll.period for poll in polls if poll.rank == rank]
@@ -64,7 +67,7 @@ class Stats:
 
     def _warn_of_overload(self) -> None:
         exchange = self._master.timing.exchange
-        demand = sum(exchange(poll.request) / poll.period for poll in self._master.schedule.polls() if poll.period)
+        demand = sum(exchange(poll.request) / poll.period for poll in self._polls() if poll.period)
         rates = {name: g for name, g in self.latest["groups"].items() if g["asked"] and g["reached"]}
         slow = self.latest["load"] > _FULL and any(g["reached"] > _SLOW * g["asked"] for g in rates.values())
         if demand > 1 or slow:

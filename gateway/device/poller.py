@@ -34,6 +34,10 @@ class Poller:
         self.unread: set[int] = set()  # registers asked for with `hurry`
         self._plan()
 
+    @property
+    def polls(self) -> Iterable[Poll]:
+        return self._polls.values()
+
     def resume(self) -> None:
         self.pause()
         self._running = True

@@ -128,3 +128,12 @@ def test_the_predicted_load_is_the_measured_one(model):
     stats = line.bus.stats.latest
     assert stats["load"] == pytest.approx(sum(bus_load(line.config, line.catalog)[0].values()), rel=0.03)
     assert stats["groups"]["alarms"] == {"asked": 2, "reached": pytest.approx(2, rel=0.02)}
+
+
+def test_the_rates_asked_for_hold_while_a_bad_frame_pauses_polling():
+    line = VirtualLine("ecp202").settle()
+    line.wire.faults.chances = {"flip": 1}
+    line.until(lambda: line.device().presence.doubted, 5)
+    line.bus.stats.update(line.now)
+    assert line.device().online
+    assert [group["asked"] for group in line.bus.stats.latest["groups"].values()] == [2, 10, 60]
