@@ -162,10 +162,19 @@ def dead(name):
         return found
 
 
+def seconds_to_announce(rig, process, devices):
+    """The start is over when every device's entities are published. Discovery goes last."""
+    spy, announced = rig.new_spy(topic="homeassistant/climate/#"), {}
+    spy.on_message = lambda heard: announced.setdefault(heard.topic, heard.time)
+    until(lambda: len(announced) == devices, "every device's discovery", patience=600)
+    return max(announced.values()) - process.started
+
+
 def scale(_, buses):
     with site(buses=buses) as (rig, farm, job), running(rig, OURS, job) as process:
         spy = rig.new_spy(topic="pego/bridge/stats")
-        time.sleep(62)
+        announced = seconds_to_announce(rig, process, buses * FULL)
+        time.sleep(62)  # the stats span a minute
         traffic = rig.new_spy(topic="pego/#") if buses == 1 else None
         before, began = cpu_seconds(process.pid), time.monotonic()
         time.sleep(42)
@@ -174,6 +183,7 @@ def scale(_, buses):
         stats = json.loads(spy.heard[-1].payload).values()
         predicted = json.loads(cli("check", "-c", rig.folder / "config.yaml", "--json").stdout)["buses"][0]["load"]
         found = {
+            "announced_s": announced,
             "cpu_percent": 100 * (cpu_seconds(process.pid) - before) / (time.monotonic() - began),
             "peak_megabytes": megabytes(process.pid, "VmHWM"),
             "slowest_rate": max(
