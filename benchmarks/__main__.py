@@ -1,6 +1,6 @@
 """python -m benchmarks [MEASURE...] [--rounds N] [--plot FILE]
 
-The contenders take turns within each round, and the medians of the rounds are printed. It takes about 35 minutes.
+The contenders take turns within each round, and the medians of the rounds are printed. It takes about 45 minutes.
 """
 
 import argparse
