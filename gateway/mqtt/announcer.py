@@ -46,6 +46,12 @@ class Announcer:
     def announce(self, slug: str) -> None:
         self._outbox.put(Lane.DISCOVERY, slug, partial(self._messages, slug))
 
+    def retire(self, device: Device) -> None:
+        """Its values go out ahead of its listing, so they may stand on the broker unlisted."""
+        readings = device.readings or device.last_whole
+        keys = _OWN_TOPICS.union(readings.values if readings else ())
+        self._listed.setdefault(device.slug, set()).add(_shared(Listing(keys, frozenset(), self._prefix)))
+
     def found_listing(self, slug: str, payload: bytes) -> None:
         """One that an earlier run left on the broker, or the echo of our own."""
         listing = parse_listing(slug, payload)

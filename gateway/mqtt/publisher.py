@@ -37,6 +37,8 @@ class Publisher(Observer):
         for slug in before.keys() | self.devices.keys():
             if before.get(slug) is not self.devices.get(slug):
                 self._shapes.pop(slug, None)
+                if slug in before:
+                    self.announcer.retire(before[slug])
                 self.announcer.announce(slug)
                 if slug in self.devices:
                     self.availability(self.devices[slug])
