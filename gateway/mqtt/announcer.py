@@ -48,8 +48,7 @@ class Announcer:
 
     def retire(self, device: Device) -> None:
         """Its values go out ahead of its listing, so they may stand on the broker unlisted."""
-        readings = device.readings or device.last_whole
-        keys = _OWN_TOPICS.union(readings.values if readings else ())
+        keys = _OWN_TOPICS.union(device.profile.points if device.profile else ())
         self._listed.setdefault(device.slug, set()).add(_shared(Listing(keys, frozenset(), self._prefix)))
 
     def found_listing(self, slug: str, payload: bytes) -> None:

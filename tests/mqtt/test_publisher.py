@@ -1,17 +1,31 @@
 import itertools
 
+import pytest
+
 from gateway.config.schema import Config
 from gateway.mqtt import publisher
-from gateway.mqtt.outbox import Outbox
+from gateway.mqtt.outbox import Lane, Outbox
 from tests.rig.virtual import FLAT_OUT, VirtualLine
 
 
-def test_state_comes_at_most_once_a_second_and_at_least_once_a_minute_while_online(monkeypatch):
+def published_line():
     outbox = Outbox()
     outbox.reset(is_open=True)
     subject = publisher.Publisher(Config.model_construct(), outbox)
     line = VirtualLine("ecp202", poll=FLAT_OUT, observers=[subject])
     subject.follow(line.bus.devices)
+    return subject, outbox, line
+
+
+def retain(broker, outbox, down_to=Lane.DISCOVERY):
+    """Takes what waits, as a broker would: an empty payload clears its topic."""
+    while message := outbox.pop(down_to):
+        broker[message.topic] = message.payload
+    return {topic: payload for topic, payload in broker.items() if payload}
+
+
+def test_state_comes_at_most_once_a_second_and_at_least_once_a_minute_while_online(monkeypatch):
+    subject, outbox, line = published_line()
     monkeypatch.setattr(publisher.time, "monotonic", lambda: line.now)
 
     def gaps(seconds, changing):
@@ -27,3 +41,30 @@ def test_state_comes_at_most_once_a_second_and_at_least_once_a_minute_while_onli
     assert 50 < max(gaps(200, changing=False)) < 60
     line[1].powered = False
     assert gaps(200, changing=False) == []
+
+
+@pytest.mark.parametrize("read_whole", [True, False])
+def test_a_device_removed_before_it_was_announced_leaves_nothing_retained(read_whole):
+    subject, outbox, line = published_line()
+    subject.announcer.allow_clearing()
+    device = line.device()
+    line.until(lambda: device.complete if read_whole else device.values, 10)
+    broker = retain({}, outbox, down_to=Lane.DEVICES)
+    assert broker and "pego/bridge/retained/d1" not in broker
+    line[1].powered = False
+    line.until(lambda: not device.present, 60)
+    subject.follow([])
+    assert retain(broker, outbox) == {}
+
+
+def test_a_device_that_a_reload_replaces_keeps_its_topics():
+    subject, outbox, line = published_line()
+    subject.announcer.allow_clearing()
+    line.settle()
+    before = retain({}, outbox)
+    again = VirtualLine("ecp202", poll=FLAT_OUT, observers=[subject])
+    subject.follow(again.bus.devices)
+    broker = retain(dict(before), outbox)
+    assert broker.keys() == before.keys()
+    again.settle()
+    assert retain(broker, outbox).keys() == before.keys()
