@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from gateway.config.schema import DEFAULT_PERIODS
+from gateway.config.buses import DEFAULT_PERIODS
 from gateway.profiles.catalog import load_catalog
 from gateway.profiles.plan import plan_profile
 from tests.rig.site import COMMAND

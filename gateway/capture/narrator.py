@@ -6,7 +6,7 @@ from datetime import datetime
 from gateway.bus import frames
 from gateway.bus.frames import Identity, PartOfIdentity, Refusal, Registers, Reply, Request
 from gateway.capture.framing import Exchange
-from gateway.config.schema import BusConfig
+from gateway.config.buses import BusConfig
 from gateway.profiles.catalog import Catalog
 from gateway.profiles.point import Point
 from gateway.profiles.profile import Profile

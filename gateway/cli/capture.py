@@ -15,8 +15,8 @@ from gateway.capture.narrator import Narrator
 from gateway.cli.link import open_line
 from gateway.cli.options import config_option
 from gateway.cli.terminal import say
+from gateway.config.buses import BusConfig
 from gateway.config.loading import Site, load_site
-from gateway.config.schema import BusConfig
 from gateway.service.control import is_served
 from gateway.support import tasks
 from gateway.support.errors import BadInput, Failure

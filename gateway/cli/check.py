@@ -7,9 +7,9 @@ import click
 
 from gateway.bus.port import is_socket
 from gateway.cli.options import config_option, json_option
+from gateway.config.buses import BusConfig
 from gateway.config.credentials import Credentials, load_credentials
 from gateway.config.loading import Site, load_site
-from gateway.config.schema import BusConfig
 from gateway.device.load import COMFORTABLE, bus_load, overload_remedy
 from gateway.notify.sender import label
 from gateway.notify.trial import try_targets

@@ -12,9 +12,9 @@ from gateway.cli.options import config_option, json_option
 from gateway.cli.terminal import err, out, print_json
 from gateway.commissioning.finding import Finding
 from gateway.commissioning.host_checks import check_host
+from gateway.config.buses import BusConfig
 from gateway.config.credentials import load_credentials, load_targets
 from gateway.config.loading import Site, load_site
-from gateway.config.schema import BusConfig
 from gateway.mqtt.trial import try_broker
 from gateway.notify.trial import try_targets
 from gateway.service.control import ask_service, is_served

@@ -10,8 +10,8 @@ from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass
 from functools import partial
 
+from gateway.config.buses import BusConfig
 from gateway.config.loading import Site
-from gateway.config.schema import BusConfig
 from gateway.device import advice
 from gateway.device.bus import TICK, Bus
 from gateway.device.device import Device, Observer

@@ -13,8 +13,8 @@ from gateway.support.errors import Failure
 from gateway.support.logs import as_error
 
 _COMMANDS = (
-    *("scan", "check", "doctor", "run", "notify", "read", "write", "backup", "restore", "confirm", "export"),
-    *("capture", "health", "demo", "simulate"),
+    *("setup", "user", "scan", "check", "doctor", "run", "notify", "acknowledge", "pause", "read", "write"),
+    *("backup", "restore", "confirm", "export", "backtest", "capture", "health", "demo", "simulate"),
 )
 
 

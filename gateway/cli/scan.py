@@ -14,8 +14,8 @@ from gateway.cli.findings import Findings
 from gateway.cli.link import open_line
 from gateway.cli.options import json_option, profiles_option
 from gateway.cli.terminal import out, print_json, progress_bar, say, table
+from gateway.config.buses import BusConfig
 from gateway.config.fields import BAUDS, port_name
-from gateway.config.schema import BusConfig
 from gateway.profiles.catalog import load_catalog
 from gateway.service.control import ask_service, is_served
 from gateway.support import tasks

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gateway.config.loading import Site
-from gateway.config.schema import MAX_TARGETS, TargetConfig
+from gateway.config.notify import MAX_TARGETS, TargetConfig
 from gateway.support.errors import BadInput
 from gateway.support.files import read_text
 

@@ -135,7 +135,7 @@ def _web_address(url: str) -> str:
     return url
 
 
-def _switchable(value: Any) -> Any:
+def switchable(value: Any) -> Any:
     """`true` stands for a section with all its defaults, `false` for none."""
     if isinstance(value, dict) or value is None:
         return value
@@ -149,7 +149,7 @@ def _access(written: Any) -> Any:
     return re.sub(r"^read[ -]?only$", "read_only", written.strip().lower()) if isinstance(written, str) else written
 
 
-Switchable = BeforeValidator(_switchable)
+Switchable = BeforeValidator(switchable)
 AnyParity = BeforeValidator(_parity)
 AnyAccess = BeforeValidator(_access)
 JustItsUrl = BeforeValidator(lambda value: {"url": value} if isinstance(value, str) else value)

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from gateway.bus.adapters import why_unstable
 from gateway.bus.port import true_name
-from gateway.config.schema import FORMAT, BusConfig, Config, DeviceConfig, PollConfig
+from gateway.config.buses import BusConfig, DeviceConfig, PollConfig
+from gateway.config.schema import FORMAT, Config
 from gateway.profiles.catalog import Catalog, load_catalog
 from gateway.profiles.loading import GATEWAY_ALARMS
 from gateway.profiles.profile import Profile, parse_bit

@@ -2,26 +2,21 @@
 
 import hashlib
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from gateway.bus.frames import MAX_ADDRESS
-from gateway.bus.port import Direction, PortSettings
-from gateway.bus.timing import Parity, Timing
 from gateway.config import fields
-from gateway.config.fields import AnyAccess, AnyParity, File, Host, JustItsUrl, Name, Secret, Switchable, TcpPort, Topic
-from gateway.profiles.point import Access, Rate
-from gateway.support.schema import AnyCase, Duration, Line, Mistake, OneOrMore, Section, lasting, within
+from gateway.config.buses import BusConfig, DeviceConfig, PollConfig
+from gateway.config.fields import File, Host, Name, Secret, Switchable, TcpPort, Topic
+from gateway.config.locale import Language, TimeZone
+from gateway.config.notify import MAX_TARGETS, NotifyConfig, ReportConfig
+from gateway.support.schema import Duration, Line, Mistake, OneOrMore, Section, lasting, within
 from gateway.support.text import slug
 
 FORMAT = 1
 MAX_BUSES = 64
-MAX_TARGETS = 20
-DEFAULT_PERIODS: dict[Rate, float] = {"alarms": 2, "measurements": 10, "settings": 60}
 _DAY = 86400
-
-Period = Annotated[Duration, lasting(0, _DAY)]
 
 
 class TlsConfig(Section):
@@ -37,6 +32,7 @@ class TlsConfig(Section):
 
 
 class MqttConfig(Section):
+    enabled: bool = True
     host: Host = "localhost"
     port: TcpPort | None = None
     username: Line | None = None
@@ -51,7 +47,9 @@ class MqttConfig(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _host_may_be_a_url(cls, data: Any) -> Any:
+    def _short_forms(cls, data: Any) -> Any:
+        if not isinstance(data, dict | MqttConfig):  # `mqtt: false`
+            return {"enabled": fields.switchable(data) is not None}
         return fields.split_broker_url(data)
 
     @model_validator(mode="after")
@@ -82,11 +80,13 @@ class MqttConfig(Section):
 class HomeAssistantConfig(Section):
     enabled: bool = True
     prefix: Topic = "homeassistant"
+    temperature_delta: bool = False
 
 
 class HistoryConfig(Section):
     interval: Annotated[Duration, lasting(1, _DAY)] = 300
     keep: Annotated[Duration, lasting(3600, 36500 * _DAY)] = 730 * _DAY
+    copy_to: File | None = None
 
 
 class WebConfig(Section):
@@ -94,85 +94,14 @@ class WebConfig(Section):
     port: TcpPort = 8080
     password: Secret | None = Field(None, repr=False)
     allowed_hosts: tuple[Host, ...] = ()
-
-
-class TargetConfig(Section):
-    url: Line = Field(repr=False)
-    level: Annotated[Literal["alarm", "warning"], AnyCase] = "alarm"
-
-
-class HeartbeatConfig(Section):
-    url: fields.WebAddress = Field(repr=False)
-    interval: Annotated[Duration, lasting(1, _DAY)] = 300
-
-
-class NotifyConfig(Section):
-    urls: Annotated[tuple[Annotated[TargetConfig, JustItsUrl], ...], OneOrMore] = Field((), max_length=MAX_TARGETS)
-    urls_file: File | None = None
-    remind: Annotated[Duration, lasting(0, 7 * _DAY)] = 1800
-    heartbeat: Annotated[HeartbeatConfig, JustItsUrl] | None = None
-
-
-class PollConfig(Section):
-    alarms: Period | None = None
-    measurements: Period | None = None
-    settings: Period | None = None
-
-
-class DeviceConfig(Section):
-    name: Name
-    id: Name | None = None
-    address: Annotated[int, within(1, MAX_ADDRESS)]
-    model: Annotated[Line, AnyCase] | None = None
-    access: Annotated[Access, AnyAccess] = "operate"
-    poll: PollConfig = PollConfig()
-    names: dict[str, Name] = Field(default_factory=dict)
-    ignore: Annotated[tuple[Line, ...], OneOrMore] = ()
-
-    @model_validator(mode="after")
-    def _not_the_gateways_topic(self) -> Self:
-        if self.slug == "bridge":
-            raise Mistake(("id" if self.id else "name",), "'bridge' is the gateway's own topic; choose another")
-        return self
-
-    @property
-    def slug(self) -> str:
-        return slug(self.id or self.name)
-
-
-class BusConfig(Section):
-    name: Annotated[Line, Field(max_length=100)] = ""
-    port: fields.PortName
-    baud: fields.Baud = 9600
-    parity: Annotated[Parity, AnyParity] = "none"
-    stop_bits: Annotated[int, within(1, 2)] = 1
-    timeout: Annotated[Duration, lasting(0.001, 20)] = 0.5
-    silence: Annotated[Duration, lasting(0, 1)] | None = None
-    direction: Annotated[Direction, AnyCase] = "auto"
-    poll: PollConfig = PollConfig()
-    devices: tuple[DeviceConfig, ...] = Field(min_length=1, max_length=MAX_ADDRESS)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _baud_may_say_more(cls, data: Any) -> Any:
-        return fields.split_line_settings(data)
-
-    @property
-    def timing(self) -> Timing:
-        return Timing.of(self.baud, self.parity, self.timeout, self.silence, self.stop_bits)
-
-    @property
-    def port_settings(self) -> PortSettings:
-        return PortSettings(self.port, self.baud, self.parity, self.direction, self.stop_bits)
-
-    def periods(self, device: DeviceConfig) -> dict[Rate, float]:
-        nearest = self.poll.model_dump(exclude_none=True) | device.poll.model_dump(exclude_none=True)
-        return {rate: nearest.get(rate, default) for rate, default in DEFAULT_PERIODS.items()}
+    url: fields.WebAddress | None = None
 
 
 class Config(Section):
     format: Annotated[int, within(1, FORMAT)] = FORMAT
     site: Name | None = None
+    language: Language = "en"
+    time_zone: TimeZone | None = None
     mqtt: MqttConfig = MqttConfig()
     homeassistant: HomeAssistantConfig = HomeAssistantConfig()
     state_dir: File | None = None
@@ -180,6 +109,7 @@ class Config(Section):
     history: Annotated[HistoryConfig | None, Switchable] = None
     web: Annotated[WebConfig | None, Switchable] = None
     notify: Annotated[NotifyConfig | None, Switchable] = None
+    reports: Annotated[tuple[ReportConfig, ...], OneOrMore] = Field((), max_length=MAX_TARGETS)
     poll: PollConfig = PollConfig()
     buses: tuple[BusConfig, ...] = Field(min_length=1, max_length=MAX_BUSES)
 

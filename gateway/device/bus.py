@@ -10,7 +10,7 @@ from gateway.bus.port import is_modbus_tcp
 from gateway.bus.rtu import RtuFraming
 from gateway.bus.stats import Stats
 from gateway.bus.tcp import TcpFraming
-from gateway.config.schema import BusConfig
+from gateway.config.buses import BusConfig
 from gateway.device.device import Device, Observer
 from gateway.profiles.catalog import Catalog
 

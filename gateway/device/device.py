@@ -14,7 +14,7 @@ from gateway.bus.frames import Answer, NoReply, Refusal, Registers, Request
 from gateway.bus.job import Job, Steps
 from gateway.bus.master import Master
 from gateway.bus.pending import Accepts, Kind, Pending, Probe
-from gateway.config.schema import BusConfig, DeviceConfig
+from gateway.config.buses import BusConfig, DeviceConfig
 from gateway.device import advice
 from gateway.device.alarms import OFFLINE, AlarmWatch, Fault, Verdicts, fault_of
 from gateway.device.commands import CommandQueue, Reply

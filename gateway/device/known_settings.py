@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping, MutableMapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from gateway.config.schema import BusConfig
+from gateway.config.buses import BusConfig
 from gateway.device.alarms import SWAPPED, Verdicts
 from gateway.device.device import Device, Observer
 from gateway.device.readings import Changes, Readings

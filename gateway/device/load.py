@@ -3,8 +3,8 @@
 import math
 
 from gateway.bus import frames
+from gateway.config.buses import BusConfig, DeviceConfig
 from gateway.config.fields import PEGO_BAUDS
-from gateway.config.schema import BusConfig, DeviceConfig
 from gateway.profiles.catalog import Catalog
 from gateway.profiles.plan import plan_profile
 from gateway.profiles.point import RATES, Rate

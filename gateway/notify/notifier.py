@@ -5,7 +5,8 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 
-from gateway.config.schema import Config, HeartbeatConfig, TargetConfig
+from gateway.config.notify import HeartbeatConfig, TargetConfig
+from gateway.config.schema import Config
 from gateway.device.alarms import OFFLINE
 from gateway.device.contact import State
 from gateway.device.device import Device

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, MutableMapping
 from typing import Any
 
-from gateway.config.schema import TargetConfig
+from gateway.config.notify import TargetConfig
 from gateway.device.alarms import OFFLINE
 from gateway.notify.news import News
 from gateway.notify.sender import label

@@ -5,7 +5,7 @@ import contextlib
 import time
 from collections.abc import Sequence
 
-from gateway.config.schema import TargetConfig
+from gateway.config.notify import TargetConfig
 from gateway.notify.sender import Sender, label
 from gateway.notify.wording import Notification
 from gateway.support.text import spell_time

@@ -1,13 +1,15 @@
 """All known models: ours, and the user's own, which win over ours."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 from gateway.profiles.loading import load_profile
+from gateway.profiles.naming import vocabulary_of
 from gateway.profiles.profile import Profile
 from gateway.support.errors import BadInput
 from gateway.support.yamlfile import Document
+from gateway.words.reader import Vocabulary
 
 BUILT_IN = Path(__file__).with_name("models")
 
@@ -24,6 +26,10 @@ class Catalog(Mapping[str, Profile]):
 
     def __len__(self) -> int:
         return len(self._models)
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        return vocabulary_of(self.values())
 
     def for_product(self, product: str) -> Profile | None:
         return next((p for p in reversed(self._models.values()) if product in p.header.products), None)

@@ -5,11 +5,11 @@ import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from types import UnionType
 
 from gateway.profiles.numbers import Number
 from gateway.profiles.point import GROUP_RATES, Group, Point
 from gateway.profiles.profile import FORMAT, Header, Profile
+from gateway.profiles.roles import ON_OR_OFF, Reference
 from gateway.profiles.rules import Rule
 from gateway.profiles.states import Action, AnyAlarm, Bit, Choice, Flag, Summary
 from gateway.profiles.times import Clock, TimeOfDay
@@ -26,8 +26,6 @@ GATEWAY_ALARMS = ("offline", "alarms_unread", "unknown_alarm", "swapped")  # the
 _KINDS: dict[str, type[Point]] = {
     kind.kind: kind for kind in (Number, Bit, Flag, Choice, TimeOfDay, Clock, Action, Summary)
 }
-_ON_OR_OFF = Bit | Flag
-Reference = tuple[Where, str | None, type[Point] | UnionType]
 
 
 def load_profile(path: Path) -> Profile:
@@ -83,7 +81,8 @@ def _rule_references(group: str, rules: dict[str, Rule]) -> Iterator[Reference]:
         yield (group, key, "point"), rule.point, Number if rule.above or rule.below else Point
         yield (group, key, "above"), rule.above.key if rule.above else None, Number
         yield (group, key, "below"), rule.below.key if rule.below else None, Number
-        yield from (((group, key), other, _ON_OR_OFF) for other in rule.or_when + rule.needs + rule.unless)
+        yield (group, key, "alarm"), rule.alarm, ON_OR_OFF
+        yield from (((group, key), other, ON_OR_OFF) for other in rule.or_when + rule.needs + rule.unless)
 
 
 def _load_point(document: Document, group: Group, key: str) -> Point:
@@ -99,7 +98,7 @@ def _load_point(document: Document, group: Group, key: str) -> Point:
     if kind not in _KINDS:
         raise _mistake(document, (*where, "type"), f"unknown type; {suggest(kind, _KINDS)}")
     point = validate(document, _KINDS[kind], where).model_copy(update={"key": key, "group": group})
-    if group == "alarms" and not isinstance(point, _ON_OR_OFF):
+    if group == "alarms" and not isinstance(point, ON_OR_OFF):
         raise _mistake(document, where, "an alarm is on or off; give it a bit, or 'type: flag'")
     if isinstance(point, Summary) and (point.access != "read_only" or point.conditions):
         raise _mistake(document, where, "a summary takes neither access, needs nor unless; remove it")
@@ -116,29 +115,20 @@ def _references(header: Header, points: dict[str, Point]) -> Iterator[Reference]
     for key, point in points.items():
         at = point.group, key
         yield (*at, "part_of"), point.part_of, Point
-        yield from (((*at, "needs"), other, _ON_OR_OFF | Number) for other in point.needs)
-        yield from (((*at, "unless"), other, _ON_OR_OFF) for other in point.unless)
+        yield from (((*at, "needs"), other, ON_OR_OFF | Number) for other in point.needs)
+        yield from (((*at, "unless"), other, ON_OR_OFF) for other in point.unless)
         if isinstance(point, Number):
             yield (*at, "min"), point.min.key if point.min else None, Number
             yield (*at, "max"), point.max.key if point.max else None, Number
             yield from (((*at, "alarm_limits"), other, Number) for other in point.alarm_limits)
         elif isinstance(point, Summary):
-            yield from (((*at, "first_of", other), other, _ON_OR_OFF) for other in point.first_of)
+            yield from (((*at, "first_of", other), other, ON_OR_OFF) for other in point.first_of)
         elif isinstance(point, Clock):
-            yield (*at, "set_while"), point.set_while, _ON_OR_OFF
+            yield (*at, "set_while"), point.set_while, ON_OR_OFF
     yield from ((("headline",), key, Point) for key in header.headline)
-    yield from ((("defrost",), key, _ON_OR_OFF) for key in header.defrost)
-    if thermostat := header.thermostat:
-        yield ("thermostat", "temperature"), thermostat.temperature, Number
-        yield ("thermostat", "setpoint"), thermostat.setpoint, Number
-        yield ("thermostat", "standby"), thermostat.standby, _ON_OR_OFF
-        yield ("thermostat", "activity"), thermostat.activity, Summary | Choice
-        yield from ((("thermostat", "heats_while"), key, Choice) for key in thermostat.heats_while)
-    for role in ("output", "defrost", "alarm", "differential", "evaporator"):
-        kinds = Number if role in ("differential", "evaporator") else _ON_OR_OFF
-        yield ("simulation", role), getattr(header.simulation, role), kinds
-    for pair in header.simulation.follows.items():
-        yield from ((("simulation", "follows"), key, _ON_OR_OFF) for key in pair)
+    yield from ((("defrost",), key, ON_OR_OFF) for key in header.defrost)
+    yield from header.thermostat.references() if header.thermostat else ()
+    yield from header.simulation.references()
 
 
 def _check_registers(document: Document, header: Header, points: dict[str, Point]) -> None:

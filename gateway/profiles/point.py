@@ -60,6 +60,8 @@ class Point(Section):
     always_write: bool = False
     example: str | None = None
     note: Line | None = None
+    fix: Line = ""  # of an alarm: what the owner should do
+    emergency: bool = False  # of an alarm: a person is in danger
     device_class: Annotated[Line, AnyCase] | None = None
 
     @property

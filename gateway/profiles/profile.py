@@ -11,6 +11,7 @@ from pydantic import AfterValidator, Field, PlainValidator
 
 from gateway.profiles.numbers import Limit, Number
 from gateway.profiles.point import RATES, Keys, Point, Rate, Word
+from gateway.profiles.roles import Simulation, Thermostat
 from gateway.profiles.rules import Rule
 from gateway.profiles.states import Action, Bit, Summary
 from gateway.profiles.times import Clock
@@ -34,29 +35,6 @@ def parse_bit(written: Any) -> tuple[int, int]:
     if not match:
         raise ValueError("must be a register, a dot and a bit from 0 to 15, like 1282.3")
     return int(match[1]), int(match[2])
-
-
-class Thermostat(Section):
-    """The keys that make a model a `climate` entity."""
-
-    temperature: str
-    setpoint: str
-    standby: str
-    activity: str | None = None
-    heats: bool = False
-    heats_while: dict[str, str] = Field(default_factory=dict)
-
-
-class Simulation(Section):
-    """How the simulator brings a model to life."""
-
-    revision: Line = "000"
-    follows: dict[str, str] = Field(default_factory=dict)
-    output: str | None = None
-    differential: str | None = None
-    defrost: str | None = None
-    evaporator: str | None = None
-    alarm: str | None = None
 
 
 class Header(Section):
@@ -86,6 +64,7 @@ class Header(Section):
     parameters: dict[str, Any] = Field(default_factory=dict)
     warnings: dict[str, Any] = Field(default_factory=dict)
     checks: dict[str, Any] = Field(default_factory=dict)
+    translations: dict[str, dict[str, Line]] = Field(default_factory=dict)  # by language, then by English
 
 
 @dataclass(frozen=True, eq=False)

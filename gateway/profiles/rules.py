@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from gateway.profiles.numbers import WrittenLimit
 from gateway.profiles.point import Keys
 from gateway.profiles.values import Value, as_number, spell
-from gateway.support.schema import AnyCase, Line, Mistake, Section
+from gateway.support.schema import AnyCase, Duration, Line, Mistake, Section
 
 
 class Rule(Section):
@@ -23,6 +23,8 @@ class Rule(Section):
     or_when: Keys = ()
     needs: Keys = ()
     unless: Keys = ()
+    alarm: str | None = None  # the controller's own alarm for the same matter
+    delay: Duration = 0  # a healthy plant can meet the test for this long
     fix: Line = ""
     for_each: Keys = ()
 

@@ -1,10 +1,20 @@
 """Errors whose message is written for the user, and shown without a traceback."""
 
+from gateway.words.reader import english
+from gateway.words.text import Text
+
 
 class Failure(Exception):
-    """The work could not be done. The message names the cause and the fix."""
+    """The work could not be done. The message names the cause and the fix.
+
+    One that the page may show is given as a `Text`. Plain English is for the log and the command line.
+    """
 
     exit_status = 1
+
+    def __init__(self, cause: str | Text) -> None:
+        self.text = None if isinstance(cause, str) else cause
+        super().__init__(cause if isinstance(cause, str) else english(cause))
 
 
 class BadInput(Failure):

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from gateway.support.errors import BadInput
+from gateway.words.reader import ENGLISH
 
 _UNITS = {
     0.001: "ms msec",
@@ -38,22 +39,12 @@ def parse_duration(text: str) -> float:
 
 
 def spell_duration(seconds: float) -> str:
-    whole = round(seconds)
-    if whole < 60:
-        return f"{whole} s"
-    hours, minutes = divmod(round(seconds / 60), 60)
-    days, hours = divmod(hours, 24)
-    years, days = divmod(days, 365)
-    parts = (years, "y"), (days, "d"), (hours, "h"), (0 if years or days else minutes, "min")
-    return " ".join(f"{n} {unit}" for n, unit in parts if n)
+    """In English, for the log and the command line."""
+    return ENGLISH.duration(seconds)
 
 
 def spell_time(timestamp: float, now: float | None = None) -> str:
-    """Local, as people write it: `1 Mar 2026, 16:38`. With `now`, what is the same as today is left out."""
-    moment, today = datetime.fromtimestamp(timestamp), None if now is None else datetime.fromtimestamp(now).date()
-    if moment.date() == today:
-        return f"{moment:%H:%M}"
-    return f"{moment.day} {moment:%b}{'' if today and today.year == moment.year else f' {moment.year}'}, {moment:%H:%M}"
+    return (ENGLISH if now is None else ENGLISH.at(now)).time(timestamp)
 
 
 def utc_iso(timestamp: float) -> str:

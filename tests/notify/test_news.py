@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from gateway.config.schema import TargetConfig
+from gateway.config.notify import TargetConfig
 from gateway.device.alarms import Fault
 from gateway.device.contact import State
 from gateway.device.problems import Problems

@@ -3,7 +3,7 @@
 import struct
 import time
 
-from gateway.config.schema import BusConfig
+from gateway.config.buses import BusConfig
 from gateway.device.bus import TICK, Bus
 from gateway.device.device import Observer
 from gateway.device.problems import Problems

@@ -16,6 +16,10 @@ thermostat:
   standby: standby
   activity: activity
   heats_while: {thermostat_mode: heating}
+  differential: differential
+  night_offset: night_setpoint_offset
+  compressor: compressor_relay
+  door: door_switch
 simulation:
   revision: "026"
   output: compressor_relay

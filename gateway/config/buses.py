@@ -1,0 +1,77 @@
+"""The config's lines, and the devices on them."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from gateway.bus.frames import MAX_ADDRESS
+from gateway.bus.port import Direction, PortSettings
+from gateway.bus.timing import Parity, Timing
+from gateway.config import fields
+from gateway.config.fields import AnyAccess, AnyParity, Name
+from gateway.config.limits import Limits, LimitsConfig
+from gateway.profiles.point import Access, Rate
+from gateway.support.schema import AnyCase, Duration, Line, Mistake, OneOrMore, Section, lasting, within
+from gateway.support.text import slug
+
+DEFAULT_PERIODS: dict[Rate, float] = {"alarms": 2, "measurements": 10, "settings": 60}
+
+Period = Annotated[Duration, lasting(0, 86400)]
+
+
+class PollConfig(Section):
+    alarms: Period | None = None
+    measurements: Period | None = None
+    settings: Period | None = None
+
+
+class DeviceConfig(Section):
+    name: Name
+    id: Name | None = None
+    address: Annotated[int, within(1, MAX_ADDRESS)]
+    model: Annotated[Line, AnyCase] | None = None
+    access: Annotated[Access, AnyAccess] = "operate"
+    poll: PollConfig = PollConfig()
+    names: dict[str, Name] = Field(default_factory=dict)
+    ignore: Annotated[tuple[Line, ...], OneOrMore] = ()
+    limits: Limits = (LimitsConfig(),)
+
+    @model_validator(mode="after")
+    def _not_the_gateways_topic(self) -> Self:
+        if self.slug == "bridge":
+            raise Mistake(("id" if self.id else "name",), "'bridge' is the gateway's own topic; choose another")
+        return self
+
+    @property
+    def slug(self) -> str:
+        return slug(self.id or self.name)
+
+
+class BusConfig(Section):
+    name: Annotated[Line, Field(max_length=100)] = ""
+    port: fields.PortName
+    baud: fields.Baud = 9600
+    parity: Annotated[Parity, AnyParity] = "none"
+    stop_bits: Annotated[int, within(1, 2)] = 1
+    timeout: Annotated[Duration, lasting(0.001, 20)] = 0.5
+    silence: Annotated[Duration, lasting(0, 1)] | None = None
+    direction: Annotated[Direction, AnyCase] = "auto"
+    poll: PollConfig = PollConfig()
+    devices: tuple[DeviceConfig, ...] = Field(min_length=1, max_length=MAX_ADDRESS)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _baud_may_say_more(cls, data: Any) -> Any:
+        return fields.split_line_settings(data)
+
+    @property
+    def timing(self) -> Timing:
+        return Timing.of(self.baud, self.parity, self.timeout, self.silence, self.stop_bits)
+
+    @property
+    def port_settings(self) -> PortSettings:
+        return PortSettings(self.port, self.baud, self.parity, self.direction, self.stop_bits)
+
+    def periods(self, device: DeviceConfig) -> dict[Rate, float]:
+        nearest = self.poll.model_dump(exclude_none=True) | device.poll.model_dump(exclude_none=True)
+        return {rate: nearest.get(rate, default) for rate, default in DEFAULT_PERIODS.items()}

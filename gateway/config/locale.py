@@ -1,0 +1,31 @@
+"""The language and the time zone that a site, or one of its recipients, reads in."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator
+
+from gateway.support.schema import AnyCase, Line
+from gateway.support.text import quote, suggest
+from gateway.words.reader import languages
+
+
+def _language(written: str) -> str:
+    """`it_IT` and `it-CH` are `it`, unless they have a catalogue of their own."""
+    known = {language.lower(): language for language in languages()}
+    code = written.replace("-", "_").partition(".")[0]
+    if found := known.get(code) or known.get(code.partition("_")[0]):
+        return found
+    raise ValueError(f"must be one of {', '.join(languages())}, not {quote(written)}")
+
+
+def _time_zone(written: str) -> str:
+    import zoneinfo
+
+    known = {name.lower(): name for name in zoneinfo.available_timezones()}
+    if found := known.get(written.lower().replace(" ", "_")):
+        return found
+    raise ValueError(f"{quote(written)} is no time zone; write it like Europe/Rome, or {suggest(written, known)}")
+
+
+Language = Annotated[Line, AnyCase, AfterValidator(_language)]
+TimeZone = Annotated[Line, AfterValidator(_time_zone)]

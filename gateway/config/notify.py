@@ -1,0 +1,53 @@
+"""The config's recipients of messages and reports."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from gateway.config import fields
+from gateway.config.fields import File, JustItsUrl, Name
+from gateway.config.locale import Language
+from gateway.support.schema import AnyCase, Duration, Line, OneOrMore, Section, lasting
+
+MAX_TARGETS = 20
+_DAY = 86400
+
+
+def _hours(written: Any) -> tuple[int, int]:
+    """From and until, in minutes of the day."""
+    time = r"([01]?\d|2[0-4])(?:[:.]([0-5]\d))?"
+    if not (match := re.fullmatch(rf"{time}\s*(?:-|–|to)\s*{time}", str(written).strip())):
+        raise ValueError('must be two times of day, like "07:00-20:00"')
+    start, end = (int(match[n]) * 60 + int(match[n + 1] or 0) for n in (1, 3))
+    if start == end or max(start, end) > 24 * 60:
+        raise ValueError("must be two different times from 00:00 to 24:00; for the whole day, remove it")
+    return start, end
+
+
+class TargetConfig(Section):
+    url: Line = Field(repr=False)
+    level: Annotated[Literal["alarm", "warning"], AnyCase] = "alarm"
+    name: Name | None = None
+    after: Annotated[Duration, lasting(0, 7 * _DAY)] = 0
+    devices: Annotated[tuple[Line, ...], OneOrMore] | None = None
+    hours: Annotated[tuple[int, int], BeforeValidator(_hours)] | None = None
+    language: Language | None = None
+
+
+class HeartbeatConfig(Section):
+    url: fields.WebAddress = Field(repr=False)
+    interval: Annotated[Duration, lasting(1, _DAY)] = 300
+
+
+class NotifyConfig(Section):
+    urls: Annotated[tuple[Annotated[TargetConfig, JustItsUrl], ...], OneOrMore] = Field((), max_length=MAX_TARGETS)
+    urls_file: File | None = None
+    remind: Annotated[Duration, lasting(0, 7 * _DAY)] = 1800
+    snooze: Annotated[Duration, lasting(1, 7 * _DAY)] = 7200
+    heartbeat: Annotated[HeartbeatConfig, JustItsUrl] | None = None
+
+
+class ReportConfig(Section):
+    url: Line = Field(repr=False)
+    every: Annotated[Literal["day", "week", "month"], AnyCase] = "month"

@@ -1,0 +1,59 @@
+"""Which of a model's points play which part: in its thermostat, and in the simulator."""
+
+from collections.abc import Iterator
+from types import UnionType
+
+from pydantic import Field
+
+from gateway.profiles.numbers import Number
+from gateway.profiles.point import Point
+from gateway.profiles.states import Bit, Choice, Flag, Summary
+from gateway.support.schema import Line, Section
+from gateway.support.yamlfile import Where
+
+ON_OR_OFF = Bit | Flag
+# A place in a profile that names a point, the key that it names, and the kinds of point that fit there.
+Reference = tuple[Where, str | None, type[Point] | UnionType]
+
+
+class Thermostat(Section):
+    """The keys that make a model a `climate` entity, and a room that can be guarded."""
+
+    temperature: str
+    setpoint: str
+    standby: str
+    activity: str | None = None
+    heats: bool = False
+    heats_while: dict[str, str] = Field(default_factory=dict)
+    differential: str | None = None
+    night_offset: str | None = None
+    compressor: str | None = None
+    door: str | None = None
+
+    def references(self) -> Iterator[Reference]:
+        for role in ("temperature", "setpoint", "differential", "night_offset"):
+            yield ("thermostat", role), getattr(self, role), Number
+        for role in ("standby", "compressor", "door"):
+            yield ("thermostat", role), getattr(self, role), ON_OR_OFF
+        yield ("thermostat", "activity"), self.activity, Summary | Choice
+        yield from ((("thermostat", "heats_while"), key, Choice) for key in self.heats_while)
+
+
+class Simulation(Section):
+    """How the simulator brings a model to life."""
+
+    revision: Line = "000"
+    follows: dict[str, str] = Field(default_factory=dict)
+    output: str | None = None
+    differential: str | None = None
+    defrost: str | None = None
+    evaporator: str | None = None
+    alarm: str | None = None
+
+    def references(self) -> Iterator[Reference]:
+        for role in ("output", "defrost", "alarm"):
+            yield ("simulation", role), getattr(self, role), ON_OR_OFF
+        for role in ("differential", "evaporator"):
+            yield ("simulation", role), getattr(self, role), Number
+        for pair in self.follows.items():
+            yield from ((("simulation", "follows"), key, ON_OR_OFF) for key in pair)

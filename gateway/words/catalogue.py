@@ -1,0 +1,35 @@
+"""The translations: one gettext file for each language, in which the English is the key."""
+
+import re
+from collections.abc import Callable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+FOLDER = Path(__file__).with_name("catalogues")
+
+
+class Catalogue(NamedTuple):
+    forms: Mapping[tuple[str, str], tuple[str, ...]]  # by context and English: the translation, or its plural forms
+    plural_form: Callable[[int], int]
+
+
+def languages() -> list[str]:
+    return ["en", *sorted(path.stem for path in FOLDER.glob("*.po"))]
+
+
+@cache
+def load_catalogue(language: str) -> Catalogue:
+    if language not in languages()[1:]:
+        return Catalogue({}, lambda count: int(count != 1))
+    import gettext
+
+    import polib
+
+    file = polib.pofile(str(FOLDER / f"{language}.po"))
+    forms = {
+        (entry.msgctxt or "", entry.msgid): tuple(entry.msgstr_plural.values()) or (entry.msgstr,)
+        for entry in file.translated_entries()
+    }
+    rule = re.search(r"plural=([^;]+)", file.metadata.get("Plural-Forms", ""))
+    return Catalogue(forms, gettext.c2py(rule[1] if rule else "n != 1"))

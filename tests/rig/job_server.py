@@ -1,0 +1,21 @@
+"""A child for the tests of `Child`."""
+
+import os
+import time
+
+from gateway.support.errors import BadInput
+from gateway.support.jobs import serve_jobs
+from gateway.words.phrases import common
+
+
+def do(request):
+    yield {"job": os.getpid(), "server": os.getppid(), "end": "is data here"}
+    if request["then"] == "refuse":
+        raise BadInput(common.NO_READING())
+    if request["then"] == "crash":
+        raise RuntimeError
+    while request["then"] == "spin":
+        time.time()
+
+
+serve_jobs(do)
