@@ -26,3 +26,39 @@ make_venv() {
     .venv/bin/pip install --quiet --editable ".[$1]"
     cp pyproject.toml "$stamp"
 }
+
+# Makes .tools/installers, with rattler for conda-forge's programs and uv for the large Python environments.
+make_installers() {
+    [ -x .tools/installers/bin/uv ] && return 0
+    python3 -m venv --clear .tools/installers
+    .tools/installers/bin/pip install --quiet "py-rattler>=0.28,<0.29" uv
+}
+
+# from_conda_forge FOLDER COMMAND PACKAGE installs a program that Debian 12 lacks into .tools/FOLDER.
+from_conda_forge() {
+    [ -x ".tools/$1/bin/$2" ] && return 0
+    echo "Installing $3 into .tools" >&2
+    make_installers
+    .tools/installers/bin/python scripts/conda_forge.py ".tools/$1" "$3"
+}
+
+# from_npm FOLDER PACKAGE MAJOR_VERSION installs into .tools/FOLDER.
+from_npm() {
+    [ -e ".tools/$1/node_modules/$2/package.json" ] && return 0
+    echo "Installing $2 into .tools" >&2
+    npm install --silent --no-audit --no-fund --no-package-lock --prefix ".tools/$1" "$2@$3"
+}
+
+# make_tool_venv FOLDER PYTHON_VERSION FILE [ARGUMENTS] makes .tools/FOLDER, again only when FILE has changed.
+# The arguments say what uv installs there.
+make_tool_venv() {
+    local folder=.tools/$1 version=$2 file=$3
+    shift 3
+    cmp -s "$file" "$folder/installed" && return 0
+    from_conda_forge "python-$version" python "python=$version"
+    echo "Installing $folder" >&2
+    make_installers
+    .tools/installers/bin/uv venv --quiet --clear --no-project --python ".tools/python-$version/bin/python" "$folder"
+    .tools/installers/bin/uv pip install --quiet --python "$folder/bin/python" "$@"
+    cp "$file" "$folder/installed"
+}

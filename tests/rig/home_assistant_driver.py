@@ -1,12 +1,13 @@
 """Runs in Home Assistant's own environment: the real core with its MQTT integration, driven by lines of JSON."""
 
 import asyncio
+import importlib.util
 import json
 import logging
 import sys
 
 from homeassistant import auth, bootstrap, config_entries, core, loader
-from homeassistant.helpers import device_registry, entity_registry
+from homeassistant.helpers import device_registry, entity_registry, storage
 from homeassistant.setup import async_setup_component
 from homeassistant.util import unit_system
 
@@ -20,6 +21,18 @@ class Warnings(logging.Handler):
             warnings.append(self.format(record))
 
 
+async def web_server_config(hass, settings):
+    """The current release keeps these settings in its storage. The oldest takes them from YAML."""
+    if not importlib.util.find_spec("homeassistant.components.http.config"):
+        return {"http": settings}
+    from homeassistant.components.http import config as http
+
+    stable = http.HTTP_STORAGE_SCHEMA(settings) | {"created_at": "2026-01-01T00:00:00+00:00"}
+    store = storage.Store(hass, http.STORAGE_VERSION, http.STORAGE_KEY, minor_version=http.STORAGE_MINOR_VERSION)
+    await store.async_save({http.KEY_STABLE: stable, http.KEY_PENDING: None, http.KEY_YAML_MIGRATION_DONE: True})
+    return {}
+
+
 async def start(folder, broker_port, http_port, units):
     hass = core.HomeAssistant(folder)
     hass.config.skip_pip = True
@@ -28,7 +41,7 @@ async def start(folder, broker_port, http_port, units):
     hass.config_entries = config_entries.ConfigEntries(hass, {})
     await bootstrap.async_load_base_functionality(hass)
     hass.auth = await auth.auth_manager_from_config(hass, [], [])
-    config = {"http": {"server_host": ["127.0.0.1"], "server_port": int(http_port)}}
+    config = await web_server_config(hass, {"server_host": ["127.0.0.1"], "server_port": int(http_port)})
     for component in ("homeassistant", "http", "mqtt"):
         assert await async_setup_component(hass, component, config), warnings
     hass.bus.async_listen(
@@ -74,6 +87,8 @@ async def obey(hass, order):
         await hass.services.async_call(*order["service"].split("."), order["data"], blocking=True)
     elif "automation" in order:
         assert await async_setup_component(hass, "automation", order), warnings
+    elif "fire" in order:
+        hass.bus.async_fire(order["fire"], order["data"])
     elif "enable_all" in order:
         registry = entity_registry.async_get(hass)
         for entity_id in list(registry.entities):
