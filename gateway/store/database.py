@@ -104,12 +104,16 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = FULL")  # an event must survive a power cut
         connection.execute("PRAGMA cache_size = -256")
-        for version in range(version_of(connection), FORMAT):
-            connection.executescript(f"BEGIN; {MIGRATIONS[version]} PRAGMA user_version = {version + 1}; COMMIT;")
+        migrate(connection)
     except BaseException:
         connection.close()
         raise
     return connection
+
+
+def migrate(connection: sqlite3.Connection, up_to: int = FORMAT) -> None:
+    for version in range(version_of(connection), up_to):
+        connection.executescript(f"BEGIN; {MIGRATIONS[version]} PRAGMA user_version = {version + 1}; COMMIT;")
 
 
 def _create_for_its_folders_owner(path: Path) -> None:

@@ -1,10 +1,11 @@
 """The rows of the records, and writing them. The functions block."""
 
+import json
 import sqlite3
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
-Kind = Literal["raised", "cleared", "write", "change", "clock"]
+Kind = Literal["raised", "cleared", "write", "change", "clock", "damage"]
 PhaseKind = Literal["defrost", "standby"]
 
 _MILESTONE_EVERY = 3600
@@ -76,6 +77,14 @@ def add_phases(connection: sqlite3.Connection, phases: Iterable[Phase]) -> None:
 
 def add_notes(connection: sqlite3.Connection, notes: Iterable[Note]) -> None:
     connection.executemany("INSERT INTO notes VALUES (NULL, ?, ?, ?, ?, ?, ?)", notes)
+
+
+def note_damage(
+    connection: sqlite3.Connection, time: float, lost_from: float | None, lost_until: float | None, kept_as: str
+) -> None:
+    """An end of the loss that is not known is None."""
+    details = json.dumps({"start": lost_from, "stop": lost_until, "file": kept_as})
+    add_notes(connection, [Note(time, "", "damage", "", "", details)])
 
 
 def add_samples(connection: sqlite3.Connection, samples: Iterable[Sample]) -> None:
