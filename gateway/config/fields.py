@@ -9,13 +9,17 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
 from gateway.bus.port import is_socket, socket_address
-from gateway.support.schema import Line, Mistake, within
+from gateway.support.schema import GROUPED_DIGITS, Line, Mistake, within, yes_or_no
 from gateway.support.text import slug
 
 PEGO_BAUDS = (300, 600, 1200, 2400, 4800, 9600, 14400, 19200, 38400)
 BAUDS = (*PEGO_BAUDS, 57600, 115200)
 _PARITIES = {"n": "none", "e": "even", "o": "odd", "no": "none"}
-_LINE_SETTINGS = re.compile(r"(\d+)\s*(?:baud|bd|bps)?(?:[\s,/-]+(\d)[\s,/-]*([neo])[\s,/-]*(\d))?", re.IGNORECASE)
+_LINE_SETTINGS = re.compile(
+    rf"(?:(?P<plain>{GROUPED_DIGITS}|[0-9]+)|(?P<kilo>[0-9]{{1,3}}(?:[.,][0-9]{{1,3}}\s*k|k[0-9])))"
+    r"\s*(?:baud|bd|bps|bit/s|b/s)?(?:[\s,/-]+(?P<bits>\d)[\s,/-]*(?P<parity>[neo])[\s,/-]*(?P<stop>\d))?",
+    re.IGNORECASE,
+)
 # For each scheme of a broker's URL: whether it has TLS, whether it is a WebSocket.
 _BROKER_SCHEMES = {
     **dict.fromkeys(("", "mqtt", "tcp"), (False, False)),
@@ -23,7 +27,6 @@ _BROKER_SCHEMES = {
     "ws": (False, True),
     "wss": (True, True),
 }
-_ON, _OFF = ("true", "on", "yes", "1"), ("false", "off", "no", "0")
 
 
 def _beside_config(path: Path, info: ValidationInfo) -> Path:
@@ -65,15 +68,19 @@ def _agree(data: dict[str, Any], key: str, implied: Any, by: str) -> None:
 
 
 def split_line_settings(data: Any) -> Any:
-    """`baud: 9600 8N1` also gives the parity and the stop bits."""
+    """`baud: 9600 8N1` also gives the parity and the stop bits. The rate may be like 19,200, 19.2k or 19k2."""
     if not isinstance(data, dict) or not (match := _LINE_SETTINGS.fullmatch(str(data.get("baud")).strip())):
         return data
-    data = data | {"baud": match[1]}
-    if match[2]:
-        if match[2] != "8":
+    if match["kilo"]:
+        thousands, decimals = re.findall("[0-9]+", match["kilo"])
+        data = data | {"baud": thousands + decimals.ljust(3, "0")}
+    else:
+        data = data | {"baud": re.sub("[^0-9]", "", match["plain"])}
+    if match["bits"]:
+        if match["bits"] != "8":
             raise Mistake(("baud",), "Modbus RTU always has 8 data bits; write it like 9600 8N1")
-        _agree(data, "parity", _parity(match[3]), "baud")
-        _agree(data, "stop_bits", match[4], "baud")
+        _agree(data, "parity", _parity(match["parity"]), "baud")
+        _agree(data, "stop_bits", match["stop"], "baud")
     return data
 
 
@@ -95,7 +102,7 @@ def split_broker_url(data: Any) -> Any:
     data = data | {"host": url.hostname}
     if port is not None:
         _agree(data, "port", port, "host")
-    if has_tls and str(data.get("tls")).lower() in _OFF:
+    if has_tls and yes_or_no(data.get("tls")) is False:
         raise Mistake(("tls",), f"is off, but {url.scheme}:// asks for TLS; keep one of the two")
     if has_tls:
         data["tls"] = data.get("tls") or "true"
@@ -139,10 +146,9 @@ def switchable(value: Any) -> Any:
     """`true` stands for a section with all its defaults, `false` for none."""
     if isinstance(value, dict) or value is None:
         return value
-    word = str(value).lower()
-    if word not in _ON + _OFF:
+    if (is_on := yes_or_no(value)) is None:
         raise ValueError("must be true, false, or keys with values indented below it")
-    return {} if word in _ON else None
+    return {} if is_on else None
 
 
 def _access(written: Any) -> Any:

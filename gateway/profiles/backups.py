@@ -1,6 +1,7 @@
 """The backup file: a controller's parameters as YAML that people can read and edit."""
 
 import json
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -8,11 +9,11 @@ from pydantic import Field
 
 from gateway.profiles.point import Point
 from gateway.profiles.profile import Profile
-from gateway.profiles.states import Action
+from gateway.profiles.states import Action, OnOrOff
 from gateway.profiles.times import Clock
 from gateway.profiles.values import BadValue, Value
 from gateway.support.errors import BadInput, Failure
-from gateway.support.schema import AnyCase, Line, Section, check_format, validate, within
+from gateway.support.schema import AnyCase, Line, Section, check_format, validate, within, yes_or_no
 from gateway.support.text import suggest
 from gateway.support.yamlfile import Document
 
@@ -78,7 +79,7 @@ def wanted_values(document: Document, backup: Backup, profile: Profile) -> dict[
             if key not in restorable:
                 known = "is never restored; delete this line" if key in profile.points else None
                 raise BadValue(known or f"unknown key; {suggest(key, restorable)}")
-            wanted[key] = restorable[key].parse(_without_unit(written, restorable[key]))
+            wanted[key] = restorable[key].parse(_as_typed(written, restorable[key]))
         except BadValue as error:
             complaints.append(document.complaint(("parameters", name), str(error)))
     if complaints:
@@ -86,16 +87,22 @@ def wanted_values(document: Document, backup: Backup, profile: Profile) -> dict[
     return wanted
 
 
-def _without_unit(written: object, point: Point) -> object:
-    """`-12 °C`, as `read` shows it."""
-    return written.removesuffix(point.details().get("unit", "")) if isinstance(written, str) else written
+def _as_typed(written: object, point: Point) -> object:
+    """A file may have `no` for a switch, and `-12 °C` as `read` shows it."""
+    if not isinstance(written, str):
+        return written
+    if isinstance(point, OnOrOff):
+        return written if (is_on := yes_or_no(written)) is None else is_on
+    # Keyboards offer look-alikes for the degree sign, and word processors for the minus.
+    unit = re.escape(point.details().get("unit", "")).replace("°", "[°º˚]? ?")
+    return re.sub("^–", "-", re.sub(f"(?i){unit}$", "", written))
 
 
 def keypad_differences(backup: Backup, profile: Profile, held: Mapping[str, Value]) -> dict[str, Value]:
     differences = {}
     for key in backup.keypad_only.keys() & held.keys():
         try:
-            value = profile.points[key].parse(backup.keypad_only[key])
+            value = profile.points[key].parse(_as_typed(backup.keypad_only[key], profile.points[key]))
         except BadValue:
             continue  # it is only a note, and never written
         if value != held[key]:

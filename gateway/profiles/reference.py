@@ -79,7 +79,8 @@ def _rules(profile: Profile) -> Iterator[str]:
 
 def _main(argument: Path) -> None:
     if argument.suffix.lower() in (".yaml", ".yml"):
-        print(page(load_profile(argument)), end="")
+        # The page is a Markdown file, so it is UTF-8 whatever the locale.
+        sys.stdout.buffer.write(page(load_profile(argument)).encode())
     else:
         for model, each in load_catalog().items():
             (argument / f"{model}.md").write_text(page(each), encoding="utf-8")

@@ -13,6 +13,7 @@ import yaml
 
 from gateway.support.errors import BadInput
 from gateway.support.files import read_text
+from gateway.support.yaml_repairs import LOADER, find_slip
 
 Where = tuple[str | int, ...]
 
@@ -23,24 +24,42 @@ _FREE_TEXT = {"name", "site", "username", "password", "client_id", "url"}
 _GLUED_COMMENT = re.compile(r" #[^\s#]")
 _TOO_DEEP = f"is nested deeper than the limit of {MAX_DEPTH} levels"
 _QUOTE_IT = "put the value in quotes"
+_GLUED_COLON = re.compile(r"\w+:[^\s/]")
+_COMMA_IN_BRACES = f"inside {{ }}, a comma ends the value; {_QUOTE_IT}, or write what follows the comma as 'key: value'"
+_COMMA_IN_LIST = "inside [ ], a comma ends the entry; put the entry in quotes"
 
 
 class Document:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, text: str | None = None) -> None:
+        """With `text`, that is parsed in place of the file, and `path` only names it."""
         self.path = path
         self._rows: list[str] = []
         self._lines: dict[Where, int] = {}
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._anchored_text: dict[str, Where] = {}  # free text that began with '&', until an alias uses it
+        self._misread: dict[Where, tuple[Where, str]] = {}  # valid YAML that probably is not what was meant
         self._nodes = 0
-        self.data = self._parse(read_text(path))
+        self.data = self._parse(read_text(path) if text is None else text)
+
+    def _as_written(self, where: Where) -> Where:
+        """A schema may take one value as a list of one. The file then has no such position."""
+        found: Where = ()
+        for part in where:
+            if part != 0 or (*found, part) in self._lines:
+                found += (part,)
+        return found
 
     def line(self, where: Where) -> int:
+        where = self._as_written(where)
         while where and where not in self._lines:
             where = where[:-1]
         return self._lines.get(where, 1)
 
     def complaint(self, where: Where, message: str, line: int | None = None) -> str:
+        written = self._as_written(where)
+        if causes := [self._misread[written[:n]] for n in range(len(written) + 1) if written[:n] in self._misread]:
+            line = line or self.line(where)
+            where, message = causes[0][0], causes[0][1].replace("{message}", message)
         key = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:60]}" for part in where).lstrip(".")
         return f"{self.path}:{line or self.line(where)}: {key + ': ' if key else ''}{message}"
 
@@ -56,7 +75,7 @@ class Document:
             if re.search("[\x00-\x08\x0b-\x1f\x7f-\x9f\u200b\u2028\u2029\ufeff\ufffe\uffff]", row):
                 raise self._error((), "holds an invisible character; type this line again", number)
         self._rows = ["" if row.lstrip().startswith("#") else row for row in self._rows]
-        events = yaml.parse("\n".join(self._rows), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        events = yaml.parse("\n".join(self._rows), LOADER)
         data = None
         try:
             for event in events:
@@ -81,6 +100,8 @@ class Document:
             return self._error((), _TOO_DEEP, line)
         if "\t" in "".join(self._rows[line - 1 : line]):
             return self._error((), "holds a tab; use spaces", line)
+        if slip := find_slip(self._rows, line):
+            return self._error((), f"is not valid YAML: {slip.message}", slip.line)
         fix = "check the indentation and the space after each colon, and put text that holds signs in quotes"
         return self._error((), f"is not valid YAML ({error.problem}); {fix}", line)
 
@@ -105,9 +126,11 @@ class Document:
         elif isinstance(event, yaml.SequenceStartEvent):
             value = []
             while not isinstance(item := next(events), yaml.SequenceEndEvent):
+                if event.flow_style and value and _is_rest_of_url(value[-1], item):
+                    self._misread[*where, len(value)] = (*where, len(value) - 1), _COMMA_IN_LIST
                 value.append(self._node(item, events, (*where, len(value))))
         else:
-            value = self._mapping(events, where)
+            value = self._mapping(events, where, bool(event.flow_style))
         if event.anchor:
             self._anchors[event.anchor] = value, self._nodes - before
         return value
@@ -129,9 +152,15 @@ class Document:
             if _GLUED_COMMENT.match(rest):
                 message = f"a '#' begins a comment, which would cut this text short; {_QUOTE_IT}"
                 raise self._error(where, message, _line(event))
+        first, last = event.start_mark.line, event.end_mark.line
+        if last > first:
+            joined = f"line {last + 1} is indented further, so it counts as part of this value"
+            self._misread[where] = where, f"{{message}} ({joined})"
+        elif _GLUED_COLON.match(event.value) and not self._rows[first][: event.start_mark.column].strip(" -"):
+            self._misread[where] = where, f"{{message}} (the colon on line {first + 1} needs a space after it)"
         return None if event.value in _NULLS else str(event.value)
 
-    def _mapping(self, events: Iterator[Any], where: Where) -> dict[str, Any]:
+    def _mapping(self, events: Iterator[Any], where: Where, has_braces: bool) -> dict[str, Any]:
         own: dict[str, Any] = {}
         while not isinstance(event := next(events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
@@ -139,8 +168,14 @@ class Document:
             inner = (*where, event.value)
             if event.value in own:
                 message = f"is repeated (first on line {self._lines[inner]}); keep one of the two"
+                if where and isinstance(where[-1], int) and not has_braces:
+                    message += ", or begin the next entry with '- '"
                 raise self._error(inner, message, _line(event))
             self._lines[inner] = _line(event)
+            after_key = self._rows[event.end_mark.line][event.end_mark.column :].lstrip()
+            if has_braces and own and not after_key.startswith(":"):
+                previous = (*where, next(reversed(own)))
+                self._misread[inner] = self._misread.get(previous, (previous, _COMMA_IN_BRACES))
             own[event.value] = self._node(next(events), events, inner)
         merged = own.pop("<<", [])
         for other in merged if isinstance(merged, list) else [merged]:
@@ -148,6 +183,12 @@ class Document:
                 raise self._error(where, "'<<' must name an anchor of keys and values", self.line(where))
             own = other | own
         return own
+
+
+def _is_rest_of_url(previous: Any, event: Any) -> bool:
+    """As the second address in `[mailto://host?to=a@example.org,b@example.org]`."""
+    is_plain = isinstance(event, yaml.ScalarEvent) and not event.style
+    return is_plain and isinstance(previous, str) and "://" in previous and "://" not in event.value
 
 
 def _line(event: Any) -> int:
