@@ -1,21 +1,63 @@
 """A device's `limits`: the gateway's own alarm limits for a room or a measurement."""
 
-from typing import Annotated, Any
+import contextlib
+import re
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, PlainValidator, model_validator
 
 from gateway.config.fields import switchable
-from gateway.support.schema import AnyCase, Duration, Line, Section, lasting
+from gateway.profiles.numbers import Number
+from gateway.profiles.profile import Profile
+from gateway.profiles.values import BadValue, as_number
+from gateway.support.schema import AnyCase, Duration, Line, Mistake, Section, lasting
+from gateway.support.text import quote, suggest
+from gateway.support.yamlfile import Where
 
 _DAY = 86400
+_OFF = ("false", "no", "off")
+
+
+def parse_limit(written: Any) -> float | Literal[False]:
+    """A number as people write a temperature, or false for a side that is not guarded."""
+    text = str(written).strip().lower()
+    if text in _OFF:
+        return False
+    with contextlib.suppress(BadValue):
+        if (number := as_number(re.sub(r"\s*([°º]?\s*c|°)$", "", text))) is not None:
+            return number
+    raise ValueError(f"{quote(written)} is not a limit; write a number like -15 or 7.5, or false for none")
+
+
+Limit = Annotated[float | Literal[False], PlainValidator(parse_limit)]
+Delay = Annotated[Duration, lasting(0, _DAY)]
+NoneIfOff = BeforeValidator(lambda written: None if str(written).lower() in _OFF else written)
 
 
 class LimitsConfig(Section):
-    point: Annotated[Line, AnyCase] | None = None
-    above: float | None = None
-    below: float | None = None
-    delay: Annotated[Duration, lasting(0, _DAY)] = 45 * 60
-    door: Annotated[Duration, lasting(0, _DAY)] | None = None
+    point: Annotated[Line, AnyCase] | None = None  # None is the room's own temperature
+    above: Limit | None = None
+    below: Limit | None = None
+    delay: Delay = 45 * 60
+    door: Annotated[Delay | None, NoneIfOff] = None
+
+    @model_validator(mode="after")
+    def _leaves_room_between(self) -> Self:
+        if isinstance(self.above, float) and isinstance(self.below, float) and self.above <= self.below:
+            fix = "'above' is the warmest that is allowed and 'below' the coldest, so swap them"
+            raise Mistake(("above",), f"{self.above:g} is not higher than below ({self.below:g}); {fix}")
+        return self
+
+    @property
+    def names_a_limit(self) -> bool:
+        return isinstance(self.above, float) or isinstance(self.below, float)
+
+    def measurement(self, profile: Profile) -> Number | None:
+        """The one that this entry guards, by its key or its code."""
+        thermostat = profile.header.thermostat
+        points = profile.find(self.point or (thermostat.temperature if thermostat else ""))
+        return next((point for point in points if isinstance(point, Number) and point.group == "measurements"), None)
 
 
 def _as_list(written: Any) -> Any:
@@ -24,4 +66,40 @@ def _as_list(written: Any) -> Any:
     return [] if (section := switchable(written)) is None else [section]
 
 
-Limits = Annotated[tuple[LimitsConfig, ...], BeforeValidator(_as_list)]
+def _one_door(entries: tuple[LimitsConfig, ...]) -> tuple[LimitsConfig, ...]:
+    if len(doors := [number for number, entry in enumerate(entries) if entry.door is not None]) > 1:
+        raise Mistake((doors[1], "door"), "is set in an earlier entry too; keep one")
+    return entries
+
+
+Limits = Annotated[tuple[LimitsConfig, ...], BeforeValidator(_as_list), AfterValidator(_one_door)]
+
+
+def limit_mistakes(entries: Sequence[LimitsConfig], profiles: Sequence[Profile]) -> Iterator[tuple[Where, str]]:
+    """What would guard nothing, each with its place below `limits`. It is enough that one of the profiles fits."""
+    found = [(list(_mistakes(entries, profile)), profile) for profile in profiles]
+    # Of the models that the device may be, the one that has the named points gives the most helpful complaint.
+    mistakes, _ = min(found, key=lambda each: (bool(each[0]), sum(not e.measurement(each[1]) for e in entries)))
+    yield from mistakes
+
+
+def _mistakes(entries: Sequence[LimitsConfig], profile: Profile) -> Iterator[tuple[Where, str]]:
+    if tuple(entries) == (LimitsConfig(),):
+        return
+    thermostat, guarded = profile.header.thermostat, set()
+    measurements = [key for key, point in profile.numbers.items() if point.group == "measurements"]
+    for number, entry in enumerate(entries):
+        if entry.door is not None and not (thermostat and thermostat.door):
+            yield (number, "door"), f"the {profile.model} has no door switch; remove door"
+        if not (point := entry.measurement(profile)):
+            if entry.point:
+                yield (number, "point"), f"{quote(entry.point)} is no measurement; {suggest(entry.point, measurements)}"
+            else:
+                yield (number,), f"the {profile.model} is not one room; add point, and {suggest('', measurements)}"
+            continue
+        if point.key in guarded:
+            yield (number,), f"an earlier entry also guards {point.key}; make them one"
+        guarded.add(point.key)
+        has_defaults = thermostat and not thermostat.heats and point.key == thermostat.temperature
+        if not (entry.names_a_limit or has_defaults or entry.door is not None):
+            yield (number,), f"{point.key} has no default limits; add above, below or both"

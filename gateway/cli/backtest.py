@@ -1,0 +1,201 @@
+import math
+from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
+from typing import Any, NamedTuple, get_args
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import click
+from pydantic import ValidationError
+
+from gateway.cli.options import config_option, json_option
+from gateway.cli.terminal import out, print_json, say, table
+from gateway.commissioning.past_alarms import NothingToTry, try_limits
+from gateway.config.limits import LimitsConfig, parse_limit
+from gateway.config.loading import load_site
+from gateway.guard import backtest as engine
+from gateway.guard.logger_file import read_column
+from gateway.guard.logger_times import DateOrder
+from gateway.guard.setpoint import Regulation, Wanted
+from gateway.report.period import parse_time
+from gateway.support.clock import use_time_zone
+from gateway.support.errors import BadInput, Failure
+from gateway.support.text import quote
+from gateway.words.reader import ENGLISH
+
+
+class _Result(NamedTuple):
+    device: str
+    title: str
+    point: str | None
+    outcome: engine.Outcome
+
+
+@click.command()
+@config_option
+@click.argument("device", required=False)
+@click.option("--from", "start", metavar="TIME", help="Local: 2026-03-01, 2026-03-01T17:30, or 7d for a week ago.")
+@click.option("--to", "stop", metavar="TIME", help="A date alone includes that day.")
+@click.option("--point", metavar="KEY", help="The measurement to try, if it is not the room's temperature.")
+@click.option(
+    "--csv", "file", type=click.Path(path_type=Path), metavar="FILE", help="A logger's file, not the records."
+)
+@click.option("--column", metavar="NAME", help="With --csv: the temperature's column.")
+@click.option("--setpoint", metavar="N", help="With --csv: what the room is set to.")
+@click.option("--dates", type=click.Choice(get_args(DateOrder)), help="With --csv: how to read 03/04/26.")
+@click.option(
+    "--time-zone", metavar="ZONE", help="With --csv: the logger's, like Europe/Rome.  [default: this machine's]"
+)
+@click.option("--above", metavar="N", help="Another upper limit to try.")
+@click.option("--below", metavar="N", help="Another lower limit to try.")
+@click.option("--delay", metavar="DURATION", help="Another delay to try, like 30m.")
+@json_option
+def backtest(
+    config_path: Path,
+    device: str | None,
+    start: str | None,
+    stop: str | None,
+    point: str | None,
+    file: Path | None,
+    column: str | None,
+    setpoint: str | None,
+    dates: DateOrder | None,
+    time_zone: str | None,
+    above: str | None,
+    below: str | None,
+    delay: str | None,
+    as_json: bool,
+) -> None:
+    """List the alarms that the limits would have raised, on the site's records or on a logger's CSV file."""
+    other = _other_limits(point=point, above=above, below=below, delay=delay)
+    if file:
+        if device or point:
+            raise BadInput("--csv takes no device and no --point; name the temperature with --column")
+        _use_loggers_zone(time_zone)
+        results = [_on_file(file, column, setpoint, dates, other, *_period(start, stop))]
+    elif column or setpoint or dates or time_zone:
+        raise BadInput("--column, --setpoint, --dates and --time-zone describe a logger's file; add --csv FILE")
+    else:
+        results = list(_on_records(config_path, device, other, start, stop))
+    if as_json:
+        print_json(_as_json(results))
+    else:
+        for result in results:
+            _show(result)
+
+
+def _other_limits(**given: str | None) -> LimitsConfig:
+    try:
+        return LimitsConfig.model_validate(given)
+    except ValidationError as error:
+        mistake = error.errors()[0]
+        cause = mistake.get("ctx", {}).get("error")
+        raise BadInput(f"--{(mistake['loc'] or cause.where)[0]}: {cause or mistake['msg']}") from None
+
+
+def _use_loggers_zone(name: str | None) -> None:
+    try:
+        use_time_zone(ZoneInfo(name).key if name else None)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise BadInput(f"--time-zone: {quote(name)} is no time zone; write it like Europe/Rome") from None
+
+
+def _period(start: str | None, stop: str | None) -> tuple[float, float]:
+    begins, ends = parse_time(start) if start else 0, parse_time(stop, is_end=True) if stop else math.inf
+    if begins >= ends:
+        raise BadInput("the period ends before it begins; swap its two times")
+    return begins, ends
+
+
+def _on_file(
+    file: Path,
+    name: str | None,
+    written_setpoint: str | None,
+    dates: DateOrder | None,
+    limits: LimitsConfig,
+    start: float,
+    stop: float,
+) -> _Result:
+    if not name:
+        raise BadInput("--csv needs --column, with the name of the temperature's column")
+    setpoint = _setpoint(written_setpoint, limits)
+    column = read_column(file, name, dates)
+    if missing := sum(map(math.isnan, column.values)):
+        say(f"{missing} of {len(column.values)} rows hold no reading, and count as gaps.")
+    if column.is_fahrenheit:
+        say("The column is in °F, so the setpoint and the limits are taken as °F too.")
+    say(f"The file runs from {ENGLISH.time(column.times[0])} to {ENGLISH.time(column.times[-1])}.")
+    readings = (reading for reading in column.readings(setpoint) if start <= reading.start < stop)
+    wanted = Wanted(limits.above, limits.below, limits.delay)
+    outcome = engine.backtest(readings, wanted, Regulation(is_fahrenheit=column.is_fahrenheit))
+    if not outcome.seconds:
+        raise Failure(f"{file} has no readings in this period; check --from and --to")
+    return _Result(name, column.name, None, outcome)
+
+
+def _setpoint(written: str | None, limits: LimitsConfig) -> float | None:
+    if written is None:
+        if limits.names_a_limit:
+            return None
+        raise BadInput("--csv needs --setpoint, from which the default limits follow; or give --above or --below")
+    try:
+        if (setpoint := parse_limit(written)) is not False:
+            return setpoint
+    except ValueError:
+        pass
+    raise BadInput(f"--setpoint: {quote(written)} is not a temperature; write it like -18 or 3.5")
+
+
+def _on_records(
+    config_path: Path, name: str | None, other: LimitsConfig, start: str | None, stop: str | None
+) -> Iterator[_Result]:
+    site = load_site(config_path)
+    use_time_zone(site.config.time_zone)
+    period = _period(start, stop)
+    devices = [site.find_device(name)[1]] if name else site.config.devices
+    left_out = []
+    for device in devices:
+        try:
+            trial = try_limits(site, device, *period, other)
+        except NothingToTry as reason:
+            left_out.append(str(reason))
+            continue
+        for key, outcome in trial.outcomes.items():
+            title = device.names.get(key) or trial.profile.points[key].title
+            yield _Result(device.slug, f"{device.name}, {title}", key, outcome)
+    if len(left_out) == len(devices):
+        raise Failure("\n".join(left_out) or f"{config_path} has no devices; add one")
+    for line in left_out:
+        say(line)
+
+
+def _as_json(results: list[_Result]) -> dict[str, Any]:
+    def iso(moment: float | None) -> str | None:
+        return None if moment is None else datetime.fromtimestamp(round(moment)).astimezone().isoformat()
+
+    alarms = sorted(((alarm, each) for each in results for alarm in each.outcome.alarms), key=lambda a: a[0].start)
+    return {
+        "hours": round(max(result.outcome.seconds for result in results) / 3600, 2),
+        "alarms": [
+            {"device": result.device, "key": alarm.key, "start": iso(alarm.start), "end": iso(alarm.end)}
+            | {"peak": alarm.peak, "limit": alarm.limit}
+            | ({"point": result.point} if result.point else {})
+            for alarm, result in alarms
+        ],
+    }
+
+
+def _show(result: _Result) -> None:
+    outcome, limits = result.outcome, result.outcome.limits
+    count = {0: "no alarm", 1: "1 alarm"}.get(len(outcome.alarms), f"{len(outcome.alarms)} alarms")
+    click.echo(f"{result.title}: {count} in {ENGLISH.duration(outcome.seconds)} of readings")
+    if limits:
+        sides = {"above": limits.high, "below": limits.low}
+        beyond = " or ".join(f"{side} {limit:g}" for side, limit in sides.items() if limit is not None)
+        click.echo(f"  Limits at the end: {beyond or 'none'}, for {ENGLISH.duration(limits.delay)}")
+    if outcome.alarms:
+        listing = table("Alarm", "Raised", "Ended", "Limit", "Peak")
+        for alarm in outcome.alarms:
+            ended = "still stands" if alarm.end is None else ENGLISH.time(alarm.end)
+            listing.add_row(alarm.key, ENGLISH.time(alarm.start), ended, f"{alarm.limit:g}", f"{alarm.peak:g}")
+        out.print(listing)

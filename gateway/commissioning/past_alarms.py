@@ -1,0 +1,108 @@
+"""Tries a device's limits on the site's own records. Every call blocks."""
+
+import contextlib
+import json
+import sqlite3
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from gateway.config.buses import DeviceConfig
+from gateway.config.limits import LimitsConfig
+from gateway.config.loading import Site
+from gateway.guard.assignment import Values, cooled_measurement, regulation_of, wanted_limits
+from gateway.guard.backtest import Outcome, Reading, backtest
+from gateway.guard.setpoint import Wanted
+from gateway.profiles.profile import Profile
+from gateway.store import database
+from gateway.store.records import Records
+from gateway.store.rows import Series
+from gateway.support.errors import Failure
+from gateway.words.phrases import guard as phrases
+
+
+class NothingToTry(Failure):
+    """The device has no records in the period, or no limits."""
+
+
+class Trial(NamedTuple):
+    profile: Profile
+    outcomes: dict[str, Outcome]  # by measurement
+
+
+def try_limits(site: Site, device: DeviceConfig, start: float, stop: float, other: LimitsConfig | None = None) -> Trial:
+    """What `other` sets takes the place of the device's own limits, for its point or else for the room."""
+    try:
+        with contextlib.closing(Records(site.records)) as records:
+            return _try_limits(site, records, device, start, stop, other or LimitsConfig())
+    except sqlite3.Error as error:
+        raise Failure(f"cannot read {site.records} ({error}); if it is the service's, use sudo") from None
+
+
+def _try_limits(
+    site: Site, records: Records, device: DeviceConfig, start: float, stop: float, other: LimitsConfig
+) -> Trial:
+    recorded = records.series({device.slug})
+    model, settings = _last_settings(site, device)
+    if not recorded or not (profile := _profile_of(site, device.model or model, recorded)):
+        raise NothingToTry(phrases.NO_RECORDS_TO_TRY(name=device.name))
+    thermostat, cooled = profile.header.thermostat, cooled_measurement(profile, settings)
+    outcomes = {}
+    for key, wanted in _wanted(profile, device, other).items():
+        setpoint = thermostat.setpoint if thermostat and key == cooled else None
+        has_default = setpoint is not None and None in (wanted.above, wanted.below)
+        if has_default or isinstance(wanted.above, float) or isinstance(wanted.below, float):
+            series = [each for each in recorded if each.key in (key, setpoint)]
+            readings = _readings(records, series, key, start, stop)
+            outcomes[key] = backtest(readings, wanted, regulation_of(profile, settings))
+    if not outcomes:
+        raise NothingToTry(phrases.NO_LIMITS_TO_TRY(name=device.name))
+    if not any(outcome.seconds for outcome in outcomes.values()):
+        raise NothingToTry(phrases.NO_RECORDS_TO_TRY(name=device.name))
+    return Trial(profile, outcomes)
+
+
+def _wanted(profile: Profile, device: DeviceConfig, other: LimitsConfig) -> dict[str, Wanted]:
+    wanted = wanted_limits(profile, device)
+    changes = {name: getattr(other, name) for name in Wanted._fields if name in other.model_fields_set}
+    if (changes or other.point) and (point := other.measurement(profile)):
+        return {point.key: wanted.get(point.key, Wanted())._replace(**changes)}
+    if other.point:
+        raise NothingToTry(phrases.NO_SUCH_MEASUREMENT(name=device.name, point=other.point))
+    return {key: each._replace(**changes) for key, each in wanted.items()}
+
+
+def _last_settings(site: Site, device: DeviceConfig) -> tuple[str | None, Values]:
+    """Its model and its parameters, as the gateway last saw them. The oldest databases have neither."""
+    with contextlib.closing(database.open_for_reading(site.records)) as connection:
+        if not connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'memos'").fetchone():
+            return None, {}
+        query = "SELECT value FROM memos WHERE kind = 'settings' AND name = ?"
+        row = connection.execute(query, (device.slug,)).fetchone()
+    known = json.loads(row[0]) if row else {}
+    return known.get("model"), known.get("values", {})
+
+
+def _profile_of(site: Site, model: str | None, recorded: list[Series]) -> Profile | None:
+    """Without a model, the smallest profile that has all that was recorded."""
+    if model and model in site.catalog:
+        return site.catalog[model]
+    keys = {series.key for series in recorded}
+    fitting = [profile for profile in site.catalog.values() if profile.points.keys() >= keys]
+    return min(fitting, key=lambda profile: len(profile.points), default=None)
+
+
+def _readings(records: Records, series: list[Series], key: str, start: float, stop: float) -> Iterator[Reading]:
+    """Each of the measurement's samples with the setpoint of its time, which may be stored just after it."""
+    setpoint: float | None = None
+    waiting: Reading | None = None
+    for sample in records.samples(series, start, stop):
+        if waiting and (sample.series.key == key or sample.start >= waiting.stop):
+            yield waiting._replace(setpoint=setpoint)
+            waiting = None
+        if sample.series.key == key:
+            begins, ends = max(sample.start, start), min(sample.stop, stop)
+            waiting = Reading(begins, ends, sample.mean, sample.low, sample.high, None)
+        elif setpoint is None or sample.low == sample.high:  # the mean of two setpoints was never set
+            setpoint = sample.mean
+    if waiting:
+        yield waiting._replace(setpoint=setpoint)

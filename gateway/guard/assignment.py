@@ -1,0 +1,109 @@
+"""What is guarded on a device, as its profile, its config and its values decide. No I/O."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from gateway.config.buses import DeviceConfig
+from gateway.guard.rule import COLD, DOOR, WARM, Limits
+from gateway.guard.setpoint import Regulation, Wanted, limits_at
+from gateway.profiles.naming import title_text, value_text
+from gateway.profiles.profile import Profile
+from gateway.profiles.values import Value
+from gateway.words.phrases import guard as phrases
+from gateway.words.text import Text
+
+Values = Mapping[str, Value]
+_UNITS_OF_DEFAULTS = ("°C", "°F")
+
+
+def number_in(values: Values, key: str | None) -> float | None:
+    value = values.get(key or "")
+    return value if isinstance(value, int | float) else None
+
+
+def wanted_limits(profile: Profile, device: DeviceConfig) -> dict[str, Wanted]:
+    """By measurement. A list that names only other measurements leaves the room its defaults."""
+    thermostat, ignored = profile.header.thermostat, {name.lower() for name in device.ignore}
+    wanted = {thermostat.temperature: Wanted()} if thermostat and device.limits else {}
+    for entry in device.limits:
+        if point := entry.measurement(profile):
+            wanted[point.key] = Wanted(entry.above, entry.below, entry.delay)
+    return {
+        key: Wanted(False if WARM in ignored else above, False if COLD in ignored else below, delay)
+        for key, (above, below, delay) in wanted.items()
+    }
+
+
+def door_delay(profile: Profile, device: DeviceConfig) -> float | None:
+    """How long the door may stay open, if it is guarded."""
+    thermostat = profile.header.thermostat
+    if not (thermostat and thermostat.door) or DOOR in map(str.lower, device.ignore):
+        return None
+    return next((entry.door for entry in device.limits if entry.door is not None), None)
+
+
+def cooled_measurement(profile: Profile, values: Values) -> str | None:
+    """The key of the temperature that has default limits."""
+    thermostat = profile.header.thermostat
+    if not thermostat or profile.heats(values):
+        return None
+    return thermostat.temperature if profile.numbers[thermostat.temperature].unit in _UNITS_OF_DEFAULTS else None
+
+
+def regulation_of(profile: Profile, values: Values) -> Regulation:
+    if not (thermostat := profile.header.thermostat):
+        return Regulation()
+    return Regulation(
+        differential=number_in(values, thermostat.differential) or 0,
+        night_offset=number_in(values, thermostat.night_offset) or 0,
+        is_fahrenheit=profile.numbers[thermostat.temperature].unit == "°F",
+    )
+
+
+def limits_for(profile: Profile, device: DeviceConfig, values: Values) -> dict[str, Limits]:
+    """By measurement, the limits that follow from these values. Only the running guard knows of a setpoint's jump."""
+    thermostat, cooled = profile.header.thermostat, cooled_measurement(profile, values)
+    setpoint = number_in(values, thermostat.setpoint) if thermostat else None
+    regulation, excluded = regulation_of(profile, values), profile.excluded(values)
+    found = {
+        key: limits_at(setpoint if key == cooled else None, wanted, regulation)
+        for key, wanted in wanted_limits(profile, device).items()
+        if key not in excluded
+    }
+    return {key: limits for key, limits in found.items() if limits.low is not None or limits.high is not None}
+
+
+class Unguarded(NamedTuple):
+    text: Text
+    is_a_cold_room: bool  # else it is a logger, whose own alarms may be enough
+
+
+def why_unguarded(profile: Profile, device: DeviceConfig, values: Values) -> Unguarded | None:
+    """None if the gateway would notice it getting warm, or if it holds no goods, like a sauna or a valve."""
+    thermostat, limits = profile.header.thermostat, limits_for(profile, device, values)
+    if not thermostat:
+        is_a_logger = any(point.alarm_limits for point in profile.numbers.values())
+        return Unguarded(phrases.NO_CHANNEL_GUARDED(), False) if is_a_logger and not limits else None
+    if profile.heats(values):
+        return None
+    high = limits[thermostat.temperature].high if thermostat.temperature in limits else None
+    if high is not None:
+        return None
+    wanted = wanted_limits(profile, device).get(thermostat.temperature)
+    if not wanted or wanted.above is False:
+        return Unguarded(phrases.LIMITS_OFF(), True)
+    return Unguarded(phrases.NO_DEFAULT_LIMIT(), True)
+
+
+def limits_text(profile: Profile, device: DeviceConfig, key: str, limits: Limits) -> Text:
+    """Like "Room temperature: alarm above -13.0 °C for 45 min"."""
+    point = profile.numbers[key]
+    phrase = phrases.GUARDED_ABOVE if limits.low is None else phrases.GUARDED_BELOW
+    if limits.low is not None and limits.high is not None:
+        phrase = phrases.GUARDED_BETWEEN
+    return phrase(
+        what=title_text(profile, device.names, key),
+        low=value_text(point, limits.low),
+        high=value_text(point, limits.high),
+        delay=limits.delay,
+    )
