@@ -1,10 +1,9 @@
-"""One connection to the broker, through aiomqtt, and what its failures mean."""
+"""One connection to the broker, through aiomqtt."""
 
 import asyncio
 import contextlib
 import logging
 import socket
-import ssl
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
 from typing import Any
@@ -14,21 +13,18 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from gateway.config.credentials import Credentials
 from gateway.config.schema import MqttConfig
+from gateway.mqtt import failures
+from gateway.mqtt.failures import FIRST_FAILURE, ClosedAtOnce, reason_code
 from gateway.mqtt.topics import Message
+from gateway.words.reader import english
 
 KEEPALIVE = 15
 _TIMEOUT, _FIRST_PATIENCE = 10, 2
 _LARGEST_PACKET = 268_435_455  # of MQTT itself
 _PUBLISH = 0x30
-# Reason codes of MQTT 5. paho translates those of 3.1.1 into them.
-_FIRST_FAILURE = 0x80
+# Reason codes of MQTT 5.
 _MAY_MEAN_ONLY_3_1_1 = (0x80, 0x81, 0x82, 0x84)
-_REFUSALS = {
-    0x85: "the client id; set mqtt.client_id to the one that the broker issued",
-    0x86: "the login (bad user name or password); check the username and the password",
-    0x87: "the login (not authorised); check the username and the password, and mqtt.client_id if it issues ids",
-    0x9A: "retained messages; set mqtt.retain to false",
-}
+_QOS_NOT_SUPPORTED = 0x9B
 
 # We report each fault once ourselves, where the libraries would for every try.
 _QUIET = logging.getLogger(f"{__name__}.library")
@@ -37,15 +33,11 @@ _QUIET.setLevel(logging.CRITICAL)
 Receive = Callable[[str, bytes, bool], None]
 
 
-class _ClosedAtOnce(aiomqtt.MqttError):
-    pass
-
-
 class Connection(aiomqtt.Client):
     is_mqtt_5 = True
     may_retain = True
     largest_packet = _LARGEST_PACKET
-    _highest_qos = 1
+    highest_qos = 1
     on_too_large: Callable[[Message, int], None] = staticmethod(lambda message, size: None)
     on_refusal: Callable[[str], None] = staticmethod(lambda reason: None)
 
@@ -58,7 +50,7 @@ class Connection(aiomqtt.Client):
             for name in names
         ]
         codes = (getattr(code, "value", code) for code in await self.subscribe(options))
-        return [name for (name, _), code in zip(options, codes, strict=False) if code >= _FIRST_FAILURE]
+        return [name for (name, _), code in zip(options, codes, strict=False) if code >= FIRST_FAILURE]
 
     async def send(self, *messages: Message) -> None:
         """In order. It waits for the acknowledgement of QoS 1, and while earlier messages are not yet written."""
@@ -72,7 +64,7 @@ class Connection(aiomqtt.Client):
                 self.on_too_large(message, len(packet))
             elif message.qos or (is_behind and message is messages[-1]):
                 self._write(packets)
-                await self.publish(message.topic, payload, min(message.qos, self._highest_qos), retain)
+                await self.publish(message.topic, payload, min(message.qos, self.highest_qos), retain)
             else:
                 packets.append(packet)
         self._write(packets)
@@ -85,12 +77,12 @@ class Connection(aiomqtt.Client):
 
     def _on_connect(self, client: Any, userdata: Any, flags: Any, reason_code: Any, properties: Any = None) -> None:
         self.largest_packet = getattr(properties, "MaximumPacketSize", _LARGEST_PACKET)
-        self._highest_qos = getattr(properties, "MaximumQoS", 1)
+        self.highest_qos = min(self.highest_qos, getattr(properties, "MaximumQoS", 1))
         super()._on_connect(client, userdata, flags, reason_code, properties)
 
     def _on_disconnect(self, client: Any, userdata: Any, flags: Any, reason_code: Any, properties: Any = None) -> None:
         if not self._connected.done():  # aiomqtt would wait out its timeout
-            self._connected.set_exception(_ClosedAtOnce("it closed the connection"))
+            self._connected.set_exception(ClosedAtOnce("it closed the connection"))
         super()._on_disconnect(client, userdata, flags, reason_code, properties)
 
     def _on_publish(self, client: Any, userdata: Any, mid: int, reason_code: Any, properties: Any) -> None:
@@ -135,6 +127,16 @@ async def connect(
     """With MQTT 5, or with 3.1.1 if the broker knows no better."""
 
     async def attempt(*, is_mqtt_5: bool, patience: float | None = None) -> Connection:
+        nonlocal will
+        try:
+            return await attempt_with_will(is_mqtt_5, patience)
+        except aiomqtt.MqttError as error:
+            if reason_code(error) != _QOS_NOT_SUPPORTED or not will or not will.qos:
+                raise
+        will = will._replace(qos=0)
+        return await attempt_with_will(is_mqtt_5, patience)
+
+    async def attempt_with_will(is_mqtt_5: bool, patience: float | None) -> Connection:
         client = _new_client(config, credentials, will, receive, is_mqtt_5)
         client.timeout = patience or _TIMEOUT
         try:
@@ -151,7 +153,7 @@ async def connect(
             return await attempt(is_mqtt_5=True, patience=patience)
         except aiomqtt.MqttError as error:
             is_unreachable = isinstance(error.__context__, OSError) and not isinstance(error.__context__, TimeoutError)
-            if is_unreachable or _reason_code(error) not in (None, *_MAY_MEAN_ONLY_3_1_1):
+            if is_unreachable or reason_code(error) not in (None, *_MAY_MEAN_ONLY_3_1_1):
                 raise
         return None
 
@@ -213,41 +215,10 @@ def _drop(client: aiomqtt.Client) -> None:
         future.add_done_callback(lambda done: done.cancelled() or done.exception())
 
 
-def _reason_code(error: BaseException) -> int | None:
-    code = getattr(error, "rc", None)
-    return getattr(code, "value", code)
-
-
 def why_lost(error: BaseException) -> str:
-    """What the broker said as it ended a connection, in brackets, if it said anything."""
-    said = [each for each in (error, error.__cause__) if each and (_reason_code(each) or 0) > _FIRST_FAILURE]
-    return f" (the broker says: {str(getattr(said[0], 'rc', '')).lower()})" if said else ""
+    return english(failures.why_lost(error)).removeprefix("The connection was lost")
 
 
 def explain(error: BaseException, config: MqttConfig) -> tuple[str, str]:
-    """A failure's kind, and its likely cause with the fix."""
-    where = config.where
-    cause = error.__context__
-    if isinstance(cause, ssl.SSLCertVerificationError):
-        return "certificate", (
-            f"the certificate of {where} is not trusted ({cause.verify_message}); name its CA in tls.ca_file, "
-            "use the host name that is in the certificate, and check this machine's clock"
-        )
-    if isinstance(cause, ssl.SSLError):
-        return ("tls", f"TLS with {where} failed ({cause.reason}); check the port, and tls.cert_file if one is needed")
-    if isinstance(cause, socket.gaierror):
-        return "name", f"the name {config.host} cannot be looked up; check mqtt.host and the network"
-    if isinstance(error, aiomqtt.exceptions.MqttConnectError):
-        other = f"the connection ({str(error.rc).lower()}); see the broker's log"
-        code = _reason_code(error) or 0
-        return f"login {code}" if code in _REFUSALS else "refused", f"{where} refused {_REFUSALS.get(code, other)}"
-    if "WebSocket" in str(error):
-        return "websocket", f"{where} does not take a WebSocket there; check the URL's port and path, and ws or wss"
-    if isinstance(cause, OSError) and not isinstance(cause, TimeoutError):
-        hint = "that the broker runs" + (", and that this is its TLS port" if config.tls else "")
-        return ("down", f"cannot connect to {where} ({cause.strerror or cause}); check mqtt.host, mqtt.port and {hint}")
-    hint = "wants a client certificate (tls.cert_file)" if config.tls else "wants TLS on this port (tls: true)"
-    if isinstance(error, _ClosedAtOnce):
-        others = "admits only certain client ids (mqtt.client_id), has no retained messages (mqtt.retain: false)"
-        return "closed", f"{where} closes the connection at once; it {hint}, {others}, or takes only WebSockets (ws://)"
-    return "silent", f"{where} does not answer ({error}); the broker hangs, is out of reach, or {hint}"
+    kind, text = failures.explain(error, config)
+    return kind, english(text)

@@ -6,15 +6,24 @@ import aiomqtt
 
 from gateway.config.credentials import Credentials
 from gateway.config.schema import MqttConfig
-from gateway.mqtt.client import connect, explain
+from gateway.mqtt.client import connect
+from gateway.mqtt.failures import explain
 from gateway.mqtt.topics import Message, Topics
 from gateway.support.tasks import wait_for_event
+from gateway.words.phrases import broker_connection as phrases
+from gateway.words.reader import english
+from gateway.words.text import Text
 
 _PATIENCE = 3.0
 
 
 async def try_broker(config: MqttConfig, credentials: Credentials) -> str | None:
-    """Why the login fails or commands do not arrive; None if all is well."""
+    text = await check_broker(config, credentials)
+    return english(text) if text and text != phrases.ONLY_QOS_0() else None
+
+
+async def check_broker(config: MqttConfig, credentials: Credentials) -> Text | None:
+    """Why the login fails, commands do not arrive, or delivery is not assured. None if all is well."""
     topics, came_back = Topics(config.base_topic), asyncio.Event()
     # Another id, so that no gateway is thrown off. One that the broker issued must be used as it is.
     ours = config.model_copy(update={"client_id": config.client_id or f"pego-gateway-{config.gateway_id}-doctor"})
@@ -28,6 +37,8 @@ async def try_broker(config: MqttConfig, credentials: Credentials) -> str | None
         async with connect(ours, credentials, will, receive) as client:
             await client.follow(topics.commands, ())
             await client.send(Message(topics.probe, "doctor", retain=False, qos=1))
-            return None if await wait_for_event(came_back, _PATIENCE) else topics.why_no_commands
+            if not await wait_for_event(came_back, _PATIENCE):
+                return phrases.NO_COMMANDS(topic=topics.probe, base=topics.base)
+            return None if client.highest_qos else phrases.ONLY_QOS_0()
     except aiomqtt.MqttError as error:
         return explain(error, config)[1]

@@ -72,6 +72,10 @@ class Document:
         for number, row in enumerate(self._rows, 1):
             if re.match(r" *\t\s*[^\s#]", row):
                 raise self._error((), "is indented with a tab, which YAML forbids; use spaces", number)
+            if row.startswith("```"):
+                raise self._error(
+                    (), "the ``` was copied along with the text; delete it, and the one at the end", number
+                )
             if re.search("[\x00-\x08\x0b-\x1f\x7f-\x9f\u200b\u2028\u2029\ufeff\ufffe\uffff]", row):
                 raise self._error((), "holds an invisible character; type this line again", number)
         self._rows = ["" if row.lstrip().startswith("#") else row for row in self._rows]
@@ -148,8 +152,7 @@ class Document:
         if where and (where[-1] in _FREE_TEXT or where[-2:-1] == ("names",)):
             if event.anchor:
                 self._anchored_text[event.anchor] = where
-            rest = "".join(self._rows[event.end_mark.line : event.end_mark.line + 1])[event.end_mark.column :]
-            if _GLUED_COMMENT.match(rest):
+            if _GLUED_COMMENT.match(self._rest_of_row(event)):
                 message = f"a '#' begins a comment, which would cut this text short; {_QUOTE_IT}"
                 raise self._error(where, message, _line(event))
         first, last = event.start_mark.line, event.end_mark.line
@@ -159,6 +162,9 @@ class Document:
         elif _GLUED_COLON.match(event.value) and not self._rows[first][: event.start_mark.column].strip(" -"):
             self._misread[where] = where, f"{{message}} (the colon on line {first + 1} needs a space after it)"
         return None if event.value in _NULLS else str(event.value)
+
+    def _rest_of_row(self, event: Any) -> str:
+        return "".join(self._rows[event.end_mark.line : event.end_mark.line + 1])[event.end_mark.column :]
 
     def _mapping(self, events: Iterator[Any], where: Where, has_braces: bool) -> dict[str, Any]:
         own: dict[str, Any] = {}
@@ -172,8 +178,7 @@ class Document:
                     message += ", or begin the next entry with '- '"
                 raise self._error(inner, message, _line(event))
             self._lines[inner] = _line(event)
-            after_key = self._rows[event.end_mark.line][event.end_mark.column :].lstrip()
-            if has_braces and own and not after_key.startswith(":"):
+            if has_braces and own and not self._rest_of_row(event).lstrip().startswith(":"):
                 previous = (*where, next(reversed(own)))
                 self._misread[inner] = self._misread.get(previous, (previous, _COMMA_IN_BRACES))
             own[event.value] = self._node(next(events), events, inner)

@@ -66,6 +66,7 @@ def test_other_numbers_and_switches():
         ("# My shop.\n# site", " language: it\n site", "1: .*remove 1 space"),
         ("# site: Caffè Roma", " Change this for your shop", "2: .*begin it with '#'"),
         ("# My shop.", "My own shop, in Rome", "1: .*begin it with '#'"),
+        ("# My shop.", "```yaml", "1: the ``` was copied along"),
         ("# username", " username", "4: .*remove 1 space"),
         ("# notify:\n#", " notify:\n", "9: .*remove 1 space"),
         ("#   urls", "   urls", r"8: history: .*\(line 10 is indented further|10: .*remove 3 spaces"),

@@ -114,6 +114,14 @@ def test_a_broker_that_takes_only_small_packets(rig):
     gateway.expect_log("pego/freezer/info has")
 
 
+def test_a_broker_that_takes_only_qos_0(rig):
+    line, gateway = start(rig, "max_qos 0")
+    spy = rig.new_spy(qos=0)
+    assert works(line, spy) and "ERROR" not in gateway.log
+    gateway.stop(signal.SIGKILL)
+    spy.expect("pego/bridge/availability", "offline")
+
+
 def test_a_websocket(rig):
     port = free_port()
     line, gateway = start(

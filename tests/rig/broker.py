@@ -59,12 +59,12 @@ class Heard(NamedTuple):
 
 
 class Spy:
-    def __init__(self, port, topic="#", login=None, session=None):
+    def __init__(self, port, topic="#", login=None, session=None, qos=1):
         """With a `session`, the broker keeps its messages while it is away."""
         self.heard, self.last = [], {}
         self.on_message = self.heard.append
         self._topic, self._subscribed = topic, threading.Event()
-        self._marks = set()
+        self._qos = qos
         self.client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, session or "", clean_session=not session)
         if login:
             self.client.username_pw_set(*login)
@@ -79,7 +79,7 @@ class Spy:
     def _on_connect(self, client, *_):
         client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         topics = [self._topic] if isinstance(self._topic, str) else self._topic
-        client.subscribe([(topic, 1) for topic in topics])
+        client.subscribe([(topic, self._qos) for topic in topics])
 
     def _on_message(self, client, userdata, message):
         heard = Heard(
@@ -93,7 +93,7 @@ class Spy:
         self.client.loop_stop()
 
     def publish(self, topic, payload, retain=False):
-        self.client.publish(topic, payload, qos=1, retain=retain)
+        self.client.publish(topic, payload, qos=self._qos, retain=retain)
 
     def sync(self):
         """Wait until all that the broker had for us has come."""
