@@ -1,0 +1,1 @@
+"""Handing one message to one recipient, and hearing the answer. Who is told what, and when, is decided in `notify`."""
