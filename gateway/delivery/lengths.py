@@ -23,7 +23,7 @@ _MARKDOWN_SIGN = re.compile(r"[!-/:-@\[-`{-~]")
 
 
 def spell_for_sms(text: str) -> str:
-    """The text in the SMS alphabet, so that a degree sign does not cost half the room. Other scripts stay as they are."""
+    """In the SMS alphabet, so that a degree sign does not cost half the room. Other scripts stay as they are."""
     spelled = "".join(map(_gsm_spelling, unicodedata.normalize("NFC", text)))
     return spelled if _GSM.issuperset(spelled) else text
 
