@@ -2,24 +2,32 @@
 
 import asyncio
 import contextlib
+import json
 import logging
 import os
 import sqlite3
+import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
-from gateway.store import database
+from gateway.store import damage, database
+from gateway.support.child import Child
+from gateway.support.conversation import only
+from gateway.support.errors import Failure
 from gateway.support.faultlog import FaultLog
-from gateway.support.tasks import in_thread, wait_for_event
+from gateway.support.tasks import cancel, in_thread, wait_for_event
+from gateway.words.reader import ENGLISH
 
 log = logging.getLogger(__name__)
 
 _PATIENCE = 2.0  # for the disk; after it, events go out unsaved
 _PATIENCE_AT_START = 20.0  # a booting Pi is slow, and without the stored alarms each would be raised again
+_PATIENCE_FOR_REPAIR = 3.0  # at the start; after it, the lines begin without the stored alarms
 _RETRY_AFTER = 5.0
-_BREATH = 0.02  # between transactions, so that a burst is saved in few
+_BETWEEN_REPAIRS = 300.0  # a dying card would otherwise be filled with damaged files
+_BETWEEN_SAVES = 0.02  # so that a burst is saved in few
 
 
 class Keeper(Protocol):
@@ -36,6 +44,9 @@ class Store:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.keepers: list[Keeper] = []
+        self.is_damaged = False
+        self._is_repairing = False
+        self._may_repair_at = 0.0
         self._connection: sqlite3.Connection | None = None
         self._wanted = asyncio.Event()
         self._tried = asyncio.Event()
@@ -48,8 +59,12 @@ class Store:
 
     def save_soon(self) -> None:
         self._wanted.set()
-        for keeper in self.keepers if not self.works else ():
-            keeper.not_saved()
+        if self._is_repairing or not self.works:
+            self._go_on_unsaved()
+
+    def repair_soon(self) -> None:
+        self.is_damaged = True
+        self._wanted.set()
 
     async def opened(self) -> None:
         """Wait until what was stored is loaded, or is known to be out of reach."""
@@ -61,29 +76,34 @@ class Store:
         self._wanted.set()
 
     async def run(self) -> None:
-        just_replaced = False
         while True:
+            if self._may_repair():
+                await self._repair()
             is_last = self._closing.is_set()
             self._wanted.clear()
             try:
                 await self._save()
-            except (OSError, sqlite3.Error) as error:
-                # Only once in a row: a dying card would otherwise be filled with damaged files.
-                if database.is_damage(error) and not just_replaced and await self._replace_damaged(error):
-                    just_replaced = True
+            except (OSError, sqlite3.Error, json.JSONDecodeError) as error:
+                self.is_damaged |= _shows_damage(error)
+                if self._may_repair():
                     continue
                 self._failed(getattr(error, "strerror", None) or str(error))
                 await self._disconnect()  # a file that was opened read-only would stay so after a chown
                 await wait_for_event(self._closing, _RETRY_AFTER)
             else:
-                just_replaced = False
                 self._tried.set()
                 if not is_last:
-                    await self._wanted.wait()
-                    await asyncio.sleep(_BREATH)
+                    await self._until_wanted()
+                    await asyncio.sleep(_BETWEEN_SAVES)
             if is_last:
                 await self._disconnect()
                 return
+
+    async def _until_wanted(self) -> None:
+        if self.is_damaged:
+            await wait_for_event(self._wanted, self._may_repair_at - time.monotonic())
+        else:
+            await self._wanted.wait()
 
     async def _save(self) -> None:
         if self._connection is None:
@@ -98,6 +118,7 @@ class Store:
             keeper.saved()
 
     def _open(self) -> tuple[sqlite3.Connection, list[Any]]:
+        damage.finish_repair(self.path)
         is_new = not self.path.exists()
         connection = database.open_for_writing(self.path)
         try:
@@ -124,23 +145,52 @@ class Store:
             level=logging.ERROR,
         )
         self._tried.set()
+        self._go_on_unsaved()
+
+    def _go_on_unsaved(self) -> None:
         for keeper in self.keepers:
             keeper.not_saved()
 
-    async def _replace_damaged(self, error: BaseException) -> bool:
-        await self._disconnect()
+    def _may_repair(self) -> bool:
+        return self.is_damaged and not self._closing.is_set() and time.monotonic() >= self._may_repair_at
+
+    async def _repair(self) -> None:
+        """Meanwhile events go out unsaved, and records wait in memory. A stop abandons it until the next start."""
+        log.error("storage: %s is damaged; what can be read is being carried over to a new file", self.path)
+        self._is_repairing = True
+        self._go_on_unsaved()
+        impatience = asyncio.get_running_loop().call_later(_PATIENCE_FOR_REPAIR, self._tried.set)
+        salvaging, closing = asyncio.create_task(self._salvage()), asyncio.create_task(self._closing.wait())
         try:
-            aside = await self._on_disk(partial(database.set_aside, self.path))
-        except OSError:
-            return False
-        log.error("storage: %s is damaged (%s); it is kept as %s, and a new one begins", self.path, error, aside.name)
-        return True
+            await asyncio.wait([salvaging, closing], return_when=asyncio.FIRST_COMPLETED)
+            if salvaging.done():
+                kept_as, warning = (salvaging.result()[key] for key in ("kept_as", "warning"))
+                await self._on_disk(partial(damage.take_draft, self.path, kept_as))
+                self.is_damaged = False
+                log.error("storage: %s. The damaged file is kept as %s", ENGLISH.say(warning), kept_as)
+        except (Failure, OSError) as error:
+            log.error("storage: %s cannot be repaired now (%s); it is tried again later", self.path, error)
+        finally:
+            impatience.cancel()
+            await cancel(salvaging, closing)
+            self._is_repairing = False
+            self._may_repair_at = time.monotonic() + _BETWEEN_REPAIRS
+
+    async def _salvage(self) -> Any:
+        await self._disconnect()
+        async with contextlib.aclosing(Child("gateway.store.repair_job")) as child:
+            return await only(child.ask({"path": str(self.path)}))
 
     async def _disconnect(self) -> None:
         connection, self._connection = self._connection, None
         if connection:
             with contextlib.suppress(sqlite3.Error):
                 await in_thread(connection.close)
+
+
+def _shows_damage(error: Exception) -> bool:
+    """SQLite does not notice a flipped bit within a text."""
+    return database.is_damage(error) or isinstance(error, json.JSONDecodeError) or "Could not decode" in str(error)
 
 
 def _fix(path: Path, why: str) -> str:

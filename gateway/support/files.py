@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TextIO
+from typing import IO, TextIO
 
 from gateway.support.errors import BadInput, Failure
 
@@ -31,6 +31,10 @@ def read_text(path: Path) -> str:
         raise BadInput(f"{path}: cannot be read ({error.strerror}); check its path and permissions") from None
     if len(data) > MAX_FILE_BYTES:
         raise BadInput(f"{path}: is larger than the limit of 1 MiB; is it the right file?")
+    return decode_text(data, path)
+
+
+def decode_text(data: bytes, path: Path) -> str:
     try:
         text = _decode(data, path)
     except UnicodeError:
@@ -69,7 +73,7 @@ def write_atomically(path: Path) -> Iterator[TextIO]:
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
-        _sync_folder(path.parent)
+        sync_folder(path.parent)
     except OSError as error:
         raise Failure(f"cannot write {path} ({error.strerror}); choose another place") from None
     finally:
@@ -77,10 +81,23 @@ def write_atomically(path: Path) -> Iterator[TextIO]:
             draft.unlink()
 
 
-def _sync_folder(folder: Path) -> None:
+@contextlib.contextmanager
+def create_private(path: Path) -> Iterator[IO[bytes]]:
+    """A new file that only its owner may read. It is on the disk when the block ends."""
+    with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
+        yield file
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def sync_folder(folder: Path) -> None:
     with contextlib.suppress(OSError):  # some file systems cannot
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+        sync(folder)

@@ -1,0 +1,34 @@
+"""The child process that salvages a damaged database. It can take minutes, which must not hold up the lines."""
+
+import shutil
+import sqlite3
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from gateway.store import damage
+from gateway.store.salvage import salvage
+from gateway.support.errors import Failure
+from gateway.support.files import sync
+from gateway.support.framing import Json
+from gateway.support.jobs import serve_jobs
+
+_ROOM_TO_SPARE = 1024 * 1024
+
+
+def write_draft(request: Json) -> Iterator[Json]:
+    path, now = Path(request["path"]), time.time()
+    draft, kept_as = damage.draft_of(path), damage.name_to_keep(path, now)
+    try:
+        draft.unlink(missing_ok=True)
+        if shutil.disk_usage(path.parent).free < path.stat().st_size + _ROOM_TO_SPARE:
+            raise Failure("there is no space for a second copy of it")
+        warning = salvage(path, draft, now, kept_as)
+        sync(draft)
+    except (OSError, sqlite3.Error) as error:
+        raise Failure(getattr(error, "strerror", None) or str(error)) from None
+    yield {"kept_as": kept_as, "warning": warning}
+
+
+if __name__ == "__main__":
+    serve_jobs(write_draft)
