@@ -1,5 +1,6 @@
 import asyncio
 import contextlib
+import math
 import signal
 import sys
 import tempfile
@@ -16,7 +17,7 @@ from gateway.profiles.catalog import Catalog, load_catalog
 from gateway.simulator.console import ORDERS, Console
 from gateway.simulator.controller import Controller
 from gateway.simulator.faults import FAULTS
-from gateway.simulator.life import live
+from gateway.simulator.life import LIVELY_SPEED, Life
 from gateway.simulator.replay import ReplayWire
 from gateway.simulator.sockets import Converter, Pty, Socket, TcpConverter
 from gateway.simulator.wire import Wire
@@ -45,6 +46,12 @@ _HELP = "\n".join([
 @click.option("--parity", type=click.Choice(["none", "even", "odd"], case_sensitive=False), default="none")
 @click.option("--do", "orders", multiple=True, metavar="ORDER", help="An order for the start: --do 'fault flip 0.1'.")
 @click.option("--still", is_flag=True, help="Change no value unless told to.")
+@click.option(
+    "--speed",
+    type=click.FloatRange(0, 1000, min_open=True),
+    metavar="FACTOR",
+    help=f"1 for rooms as slow as real ones.  [default: {LIVELY_SPEED}, and a door alarm every few minutes]",
+)
 @click.option("--seed", type=int, help="For the same faults each time.")
 @profiles_option
 def simulate(
@@ -58,6 +65,7 @@ def simulate(
     parity: Parity,
     orders: tuple[str, ...],
     still: bool,
+    speed: float | None,
     seed: int | None,
     profiles_dir: Path | None,
 ) -> None:
@@ -70,6 +78,8 @@ def simulate(
         raise BadInput("--tcp and --modbus-tcp are two kinds of converter; keep one")
     if replay and devices:
         raise BadInput("a replay has the controllers of its capture; name no others")
+    if speed is not None and (still or math.isnan(speed)):
+        raise BadInput("--speed takes a number, and does not go with --still")
     wire: Wire
     if replay:
         wire, (_, baud, parity, _) = _replayed(replay, line)
@@ -85,7 +95,8 @@ def simulate(
         else:
             socket = Pty(wire, (link or Path(folder, "tty")).absolute(), baud, parity)
         with contextlib.closing(socket):
-            await _serve(socket, Console(socket, catalog), orders, still, seed)
+            life = None if still else Life([wire], seed, speed)
+            await _serve(socket, Console(socket, catalog, life), orders, life)
 
     with tempfile.TemporaryDirectory(prefix="pego-simulator-") as folder:
         tasks.run(serve(folder))
@@ -114,7 +125,7 @@ def _controllers(devices: tuple[str, ...], catalog: Catalog) -> list[Controller]
     return controllers
 
 
-async def _serve(socket: Socket, console: Console, orders: tuple[str, ...], still: bool, seed: int | None) -> None:
+async def _serve(socket: Socket, console: Console, orders: tuple[str, ...], life: Life | None) -> None:
     stopped = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         asyncio.get_running_loop().add_signal_handler(number, stopped.set)
@@ -125,7 +136,7 @@ async def _serve(socket: Socket, console: Console, orders: tuple[str, ...], stil
         click.echo(f"address {controller.address}: {controller.profile.model}", err=True)
     click.echo("Type an order (see --help), or Ctrl-C to stop. The port is:", err=True)
     click.echo(socket.port)
-    jobs = [_take_orders(console)] + ([] if still else [live([socket.wire], seed)])
+    jobs = [_take_orders(console)] + ([life.run()] if life else [])
     running = [asyncio.create_task(job) for job in jobs]
     await stopped.wait()
     await tasks.cancel(*running)

@@ -15,6 +15,7 @@ from gateway.support.schema import AnyCase, Duration, Line, Mistake, Section, la
 from gateway.support.text import quote, suggest
 from gateway.support.yamlfile import Where
 
+ALARM_KEYS = ("warm_too_long", "cold_too_long", "door_open_too_long")
 _DAY = 86400
 _OFF = ("false", "no", "off")
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from gateway.config.buses import DeviceConfig
+from gateway.config.limits import LimitsConfig
 from gateway.guard.rule import COLD, DOOR, WARM, Limits
 from gateway.guard.setpoint import Regulation, Wanted, limits_at
 from gateway.profiles.naming import title_text, value_text
@@ -95,6 +96,17 @@ def why_unguarded(profile: Profile, device: DeviceConfig, values: Values) -> Ung
     return Unguarded(phrases.NO_DEFAULT_LIMIT(), True)
 
 
+def alarm_text(profile: Profile, device: DeviceConfig, point: str, key: str) -> Text:
+    """The name of one of the guard's alarms. It names the measurement, unless that is the room's temperature."""
+    thermostat = profile.header.thermostat
+    if key == DOOR:
+        return phrases.DOOR_OPEN_TOO_LONG()
+    if thermostat and point == thermostat.temperature:
+        return phrases.WARM_TOO_LONG() if key == WARM else phrases.COLD_TOO_LONG()
+    phrase = phrases.HIGH_TOO_LONG if key == WARM else phrases.LOW_TOO_LONG
+    return phrase(what=title_text(profile, device.names, point))
+
+
 def limits_text(profile: Profile, device: DeviceConfig, key: str, limits: Limits) -> Text:
     """Like "Room temperature: alarm above -13.0 °C for 45 min"."""
     point = profile.numbers[key]
@@ -107,3 +119,24 @@ def limits_text(profile: Profile, device: DeviceConfig, key: str, limits: Limits
         high=value_text(point, limits.high),
         delay=limits.delay,
     )
+
+
+def configured_limits(profile: Profile | None, device: DeviceConfig) -> list[Text]:
+    """What the config alone says of a device's guard. Without a profile, its model is not known yet."""
+    if not device.limits:
+        return [phrases.LIMITS_OFF()]
+    if not profile:
+        is_usual = device.limits == (LimitsConfig(),)
+        return [phrases.DEFAULT_IF_COLD_ROOM() if is_usual else phrases.OWN_LIMITS()]
+    texts = [limits_text(profile, device, key, limits) for key, limits in limits_for(profile, device, {}).items()]
+    room = cooled_measurement(profile, {})
+    wanted = wanted_limits(profile, device).get(room or "")
+    if wanted and wanted.above is None:
+        texts.append(phrases.DEFAULT_ABOVE(delay=wanted.delay))
+    elif unguarded := why_unguarded(profile, device, {}):
+        texts.append(unguarded.text)
+    if wanted and wanted.below is None:
+        texts.append(phrases.DEFAULT_BELOW(delay=wanted.delay))
+    if (delay := door_delay(profile, device)) is not None:
+        texts.append(phrases.GUARDED_DOOR(delay=delay))
+    return texts

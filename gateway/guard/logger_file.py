@@ -169,7 +169,9 @@ class _Table:
             is_summary = time[:1].isalpha() and not re.search(r"\d:\d\d", time)
             if is_summary or (value is not None and math.isnan(value)):
                 return
-            raise BadInput(f"line {line}: {quote(time)} is no time; write it like 2026-03-01 17:30")
+            raise BadInput(
+                f"line {line}: {quote(time)} is no time; the first column must hold times like 2026-03-01 17:30"
+            )
         if value is None:
             raise BadInput(f"line {line}: {quote(cell)} is no number; write it like -18.5 or -18,5")
         if len(row) > len(names) and self._header.delimiter == "," and row[len(names)].strip().isdecimal():

@@ -48,12 +48,21 @@ class Simulation(Section):
     differential: str | None = None
     defrost: str | None = None
     evaporator: str | None = None
-    alarm: str | None = None
+    alarm: str | None = None  # raised now and then for no cause, where the simulator is to be lively
+    alarm_delay: str | None = None
+    defrost_interval: str | None = None
+    defrost_end: str | None = None
+    longest_defrost: str | None = None
+    dripping: str | None = None
+    dripping_time: str | None = None
+    door_alarm: str | None = None
+    door_delay: str | None = None
 
     def references(self) -> Iterator[Reference]:
-        for role in ("output", "defrost", "alarm"):
+        for role in ("output", "defrost", "alarm", "dripping", "door_alarm"):
             yield ("simulation", role), getattr(self, role), ON_OR_OFF
-        for role in ("differential", "evaporator"):
+        times = ("alarm_delay", "defrost_interval", "longest_defrost", "dripping_time", "door_delay")
+        for role in ("differential", "evaporator", "defrost_end", *times):
             yield ("simulation", role), getattr(self, role), Number
         for pair in self.follows.items():
             yield from ((("simulation", "follows"), key, ON_OR_OFF) for key in pair)

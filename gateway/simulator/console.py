@@ -9,7 +9,8 @@ from gateway.profiles.numbers import Number
 from gateway.profiles.values import BadValue
 from gateway.simulator.controller import Controller, Habit
 from gateway.simulator.faults import FAULTS
-from gateway.simulator.plant import broken_reading
+from gateway.simulator.life import Life
+from gateway.simulator.plant import Plant, broken_reading
 from gateway.simulator.sockets import Socket
 from gateway.support.errors import BadInput
 from gateway.support.text import parse_duration, quote, suggest
@@ -20,6 +21,8 @@ ORDERS = {
     "show": ("ADDRESS KEY", "print a point's value"),
     "off": ("ADDRESS", "switch a controller off; ADDRESS may be 'all'"),
     "on": ("ADDRESS", "switch it on again"),
+    "dead": ("ADDRESS", "let its plant fail: the controller goes on, and the room drifts toward 20 °C"),
+    "mend": ("ADDRESS", "let the plant work again"),
     "lack": ("ADDRESS REGISTER", "take a register away, as in older firmware"),
     "identity": ("ADDRESS HOW", "'silent', 'refuses', 'answers', 'in_parts', or a product code to give"),
     "refuse": (
@@ -46,8 +49,8 @@ _REQUESTS: dict[str, Collection[int]] = {
 
 
 class Console:
-    def __init__(self, socket: Socket, catalog: Catalog) -> None:
-        self._socket, self._wire, self._catalog = socket, socket.wire, catalog
+    def __init__(self, socket: Socket, catalog: Catalog, life: Life | None = None) -> None:
+        self._socket, self._wire, self._catalog, self._life = socket, socket.wire, catalog, life
 
     def obey(self, line: str) -> str:
         order, *arguments = line.split() or ["stats"]
@@ -101,6 +104,17 @@ class Console:
 
     def _on(self, controller: Controller) -> None:
         controller.powered = True
+
+    def _dead(self, controller: Controller) -> None:
+        self._plant_of(controller).is_dead = True
+
+    def _mend(self, controller: Controller) -> None:
+        self._plant_of(controller).is_dead = False
+
+    def _plant_of(self, controller: Controller) -> Plant:
+        if not self._life:
+            raise BadInput("with --still no plant runs; leave that out, or set the temperature by hand")
+        return self._life.plant_of(controller)
 
     def _lack(self, controller: Controller, register: str) -> None:
         controller.words.pop(_word(register), None)

@@ -4,22 +4,40 @@ import asyncio
 import random
 from collections.abc import Sequence
 
+from gateway.simulator.controller import Controller
 from gateway.simulator.plant import Plant
 from gateway.simulator.wire import Wire
 
+LIVELY_SPEED = 30
 _STEP = 0.5
 _MOST_TURNS = 100
 
 
-async def live(wires: Sequence[Wire], seed: int | None = None) -> None:
-    rng = random.Random(seed)
-    plants: dict[object, Plant] = {}
-    while True:
-        controllers = [controller for wire in wires for controller in wire.controllers]
-        plants = {c: plants.get(c) or Plant(c, rng) for c in controllers}
-        turns = min(len(plants), _MOST_TURNS) or 1  # a replay has no plants
-        for turn in range(turns):  # a few at a time, or a reply would wait for them all
-            await asyncio.sleep(_STEP / turns)
-            for plant in list(plants.values())[turn::turns]:
-                if plant.controller.powered:
-                    plant.step(_STEP)
+class Life:
+    def __init__(self, wires: Sequence[Wire], seed: int | None = None, speed: float | None = None) -> None:
+        """Without a speed there is always something to see: the rooms live fast, and have stray alarms."""
+        self.plants: dict[Controller, Plant] = {}
+        self._wires, self._rng, self._speed = wires, random.Random(seed), speed
+
+    def plant_of(self, controller: Controller) -> Plant:
+        if controller not in self.plants:
+            speed = self._speed or LIVELY_SPEED
+            self.plants[controller] = Plant(controller, self._rng, speed, has_stray_alarms=self._speed is None)
+        return self.plants[controller]
+
+    async def run(self) -> None:
+        loop = asyncio.get_running_loop()
+        began = loop.time() - _STEP
+        while True:
+            self.plants = {each: self.plant_of(each) for wire in self._wires for each in wire.controllers}
+            plants = list(self.plants.values())
+            seconds, began = loop.time() - began, loop.time()
+            turns = min(len(plants), _MOST_TURNS) or 1  # a replay has no plants
+            for turn in range(turns):  # a few at a time, or a reply would wait for them all
+                await asyncio.sleep(_STEP / turns)
+                for plant in plants[turn::turns]:
+                    plant.step(seconds)
+
+
+async def live(wires: Sequence[Wire], seed: int | None = None, speed: float | None = None) -> None:
+    await Life(wires, seed, speed).run()

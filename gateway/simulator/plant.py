@@ -1,97 +1,179 @@
-"""What a simulated controller is wired to. Life runs faster than in a real room, so there is something to see."""
+"""What a simulated controller does with its room: it cools, defrosts, and raises its own alarms."""
 
 import math
 import random
 from datetime import datetime, timedelta
 
 from gateway.profiles.numbers import Number
+from gateway.profiles.roles import Thermostat
 from gateway.profiles.times import Clock
 from gateway.profiles.values import Value
 from gateway.simulator.controller import Controller
+from gateway.simulator.room import COLD_ROOM, HEATED_ROOM, Room
 
-_SURROUNDINGS = 20.0
-_DRIVE, _LEAK = 0.16, 0.0015  # degrees a second; the leak for each degree of difference
-_DEFROST_EVERY, _DEFROST_LASTS = 300.0, 20.0
+_MINUTE, _HOUR, _DAY = 60, 3600, 86400
+_SECONDS_IN = {"s": 1, "min": _MINUTE, "h": _HOUR}
+_LONGEST_STEP = 30.0
+# These hold where the profile names no parameter for them.
+_DEFROST_EVERY, _LONGEST_DEFROST, _DEFROST_ENDS_AT, _ALARM_DELAY = 6 * _HOUR, 25 * _MINUTE, 15, 2 * _HOUR
+_SHOP_OPENS, _SHOP_CLOSES = 7 * _HOUR, 19 * _HOUR
+_DOOR_EVERY, _DOOR_SECONDS, _DELIVERY_SECONDS, _DELIVERY_SHARE = 40 * _MINUTE, (20, 90), (180, 480), 0.05
+# These are in real seconds, at any speed.
 _FIRST_ALARM, _ALARM_EVERY, _ALARM_LASTS = 20.0, 120.0, 12.0
-_WANDER_STEPS = 6
+_WANDER_EVERY, _WANDER_STEPS = 4.0, 6
 
 
 class Plant:
-    def __init__(self, controller: Controller, rng: random.Random) -> None:
+    def __init__(
+        self,
+        controller: Controller,
+        rng: random.Random,
+        speed: float = 1,
+        *,
+        has_stray_alarms: bool = False,
+        time_of_day: float = 9 * _HOUR,
+    ) -> None:
+        """The room lives `speed` times faster than a real one. Stray alarms come for no cause, to be looked at."""
         self.controller = controller
-        self._rng = rng
+        self.is_dead = False  # the controller switches the compressor and the heaters, and nothing happens
+        self._rng, self._speed, self._has_stray_alarms = rng, speed, has_stray_alarms
         self._roles = controller.profile.header.simulation
         self._thermostat = controller.profile.header.thermostat
-        self._age = 0.0
-        self._defrosting = 0.0
-        self._next_defrost = _DEFROST_EVERY * rng.uniform(0.4, 1)
+        self._age = 0.0  # in real seconds
+        self._time = time_of_day  # in the room's seconds, as are all times below
+        self._since_defrost = self._seconds(self._roles.defrost_interval, _DEFROST_EVERY) * rng.uniform(0, 0.6)
+        self._defrosting = self._dripping_until = self._door_closes = 0.0
+        self._began: dict[str, float] = {}  # of each delayed alarm, since when its cause holds
         self._next_alarm = _FIRST_ALARM * rng.uniform(0.5, 2)
-        self._temperature = self._number(self._thermostat.temperature) if self._thermostat else 0.0
+        self.room = Room(self._number(self._thermostat.temperature) if self._thermostat else 0.0)
         regulated = {self._thermostat.temperature, self._roles.evaporator} if self._thermostat else set()
         self._wandering = {
             point.key: (point, self._number(point.key))
             for point in controller.profile.numbers.values()
             if point.group == "measurements" and point.example and point.key not in regulated
         }
+        self._clocks = [point for point in controller.profile.points.values() if isinstance(point, Clock)]
+        self._alarm_rules = [rule for rule in controller.profile.warnings.values() if rule.alarm]
 
     def step(self, seconds: float) -> None:
-        minute_has_passed = self._age // 60 != (self._age + seconds) // 60
+        """Lets so many real seconds pass."""
+        minutes = int((self._age + seconds) // _MINUTE - self._age // _MINUTE)
         self._age += seconds
-        self._regulate(seconds)
-        self._raise_alarm_now_and_then()
-        for key, (point, usual) in self._wandering.items():
-            if self._rng.random() < seconds / 4:
-                away = (self._number(key) - usual) / point.step / _WANDER_STEPS
-                step = (
-                    point.step if self._rng.uniform(-1, 1) > away or "total" in str(point.state_class) else -point.step
-                )
-                self._set(key, self._number(key) + step)
+        steps = math.ceil(seconds * self._speed / _LONGEST_STEP)
+        for _ in range(steps):
+            self._time += seconds * self._speed / steps
+            if self._thermostat:
+                self._regulate(self._thermostat, seconds * self._speed / steps)
+            self._raise_own_alarms()
+        if self._has_stray_alarms:
+            self._raise_stray_alarm()
+        self._wander(seconds)
         for follower, leader in self._roles.follows.items():
             self._set(follower, self.controller.get(leader))
-        for clock in self.controller.profile.points.values() if minute_has_passed else ():
-            if isinstance(clock, Clock) and (shown := self.controller.get(clock.key)):
-                self._set(clock.key, (datetime.fromisoformat(str(shown)) + timedelta(minutes=1)).isoformat())
+        for clock in self._clocks if minutes else ():
+            if shown := self.controller.get(clock.key):
+                self._set(clock.key, (datetime.fromisoformat(str(shown)) + timedelta(minutes=minutes)).isoformat())
 
     def _number(self, key: str | None, default: float = 0) -> float:
         value = self.controller.get(key) if key else None
         return value if isinstance(value, int | float) else default
 
+    def _seconds(self, key: str | None, default: float = 0) -> float:
+        if not key:
+            return default
+        unit = _SECONDS_IN.get(self.controller.profile.numbers[key].unit or "", _MINUTE)
+        return self._number(key, default / unit) * unit
+
     def _set(self, key: str | None, value: Value) -> None:
         if key and key not in self.controller.pinned:
             self.controller.set(key, value)
 
-    def _regulate(self, seconds: float) -> None:
-        thermostat, roles, controller = self._thermostat, self._roles, self.controller
-        if not thermostat:
+    def _regulate(self, thermostat: Thermostat, seconds: float) -> None:
+        roles, controller, room = self._roles, self.controller, self.room
+        heats = controller.profile.heats({key: controller.get(key) for key in thermostat.heats_while})
+        is_on = controller.powered and not controller.get(thermostat.standby)
+        is_defrosting = self._defrost(seconds, is_on and not heats)
+        is_dripping = is_on and not is_defrosting and self._time < self._dripping_until
+        self._set(roles.dripping, is_dripping)
+        if thermostat.temperature in controller.pinned:
+            room.hold_at(self._number(thermostat.temperature, room.air))
+        short_by = (self._number(thermostat.setpoint) - room.air) * (1 if heats else -1)
+        was_running = bool(self._number(roles.output)) if roles.output else room.is_driven
+        starts_at = self._number(roles.differential or thermostat.differential, 1)
+        is_running = is_on and not (is_defrosting or is_dripping) and short_by > (0 if was_running else starts_at)
+        self._set(roles.output, is_running)
+        if roles.output:
+            is_running = controller.powered and bool(self._number(roles.output))
+        room.build = HEATED_ROOM if heats else COLD_ROOM
+        room.is_driven = is_running and not self.is_dead
+        room.step(seconds, is_defrosting=is_defrosting and not self.is_dead, is_open=self._door(thermostat, seconds))
+        self._set(thermostat.temperature, room.air)
+        self._set(roles.evaporator, room.coil)
+
+    def _defrost(self, seconds: float, may_defrost: bool) -> bool:
+        """One that a command has begun ends like one that the timer began."""
+        roles = self._roles
+        if not roles.defrost:
+            return False
+        self._since_defrost += seconds
+        if 0 < self._seconds(roles.defrost_interval, _DEFROST_EVERY) <= self._since_defrost:
+            self._since_defrost = 0
+            self._set(roles.defrost, True)
+        if not self._number(roles.defrost):
+            self._defrosting = 0
+            return False
+        self._defrosting += seconds
+        is_done = self.room.coil >= self._number(roles.defrost_end, _DEFROST_ENDS_AT)
+        if is_done or not may_defrost or self._defrosting > self._seconds(roles.longest_defrost, _LONGEST_DEFROST):
+            self._set(roles.defrost, False)
+            self._dripping_until = self._time + self._seconds(roles.dripping_time)
+        return not is_done and may_defrost  # in one that is held on by hand, the heater still has its thermostat
+
+    def _door(self, thermostat: Thermostat, seconds: float) -> bool:
+        if not thermostat.door:
+            return False
+        is_shop_open = _SHOP_OPENS <= self._time % _DAY < _SHOP_CLOSES
+        if is_shop_open and self._time > self._door_closes and self._rng.random() < seconds / _DOOR_EVERY:
+            span = _DELIVERY_SECONDS if self._rng.random() < _DELIVERY_SHARE else _DOOR_SECONDS
+            self._door_closes = self._time + self._rng.uniform(*span)
+        self._set(thermostat.door, self._time < self._door_closes)
+        return bool(self._number(thermostat.door))
+
+    def _raise_own_alarms(self) -> None:
+        roles, get = self._roles, self.controller.get
+        delay = self._seconds(roles.alarm_delay, _ALARM_DELAY)
+        for rule in self._alarm_rules:
+            values = {key: get(key) for key in rule.inputs}
+            high, low = (limit.value(values) if limit else None for limit in (rule.above, rule.below))
+            if isinstance(value := values[rule.point], int | float):
+                is_beyond = (high is not None and value > high) or (low is not None and value < low)
+                self._raise_after(rule.alarm, is_beyond, delay)
+        if self._thermostat and roles.door_alarm:
+            delay = self._seconds(roles.door_delay)
+            self._raise_after(roles.door_alarm, delay > 0 and bool(self._number(self._thermostat.door)), delay)
+
+    def _raise_after(self, key: str | None, has_cause: bool, delay: float) -> None:
+        """A controller forgets its alarms when it loses power."""
+        if not key:
             return
-        standby = controller.get(thermostat.standby)
-        defrosting = self._defrost(seconds, bool(standby))
-        sign = 1 if controller.profile.heats({key: controller.get(key) for key in thermostat.heats_while}) else -1
-        short_by = sign * (self._number(thermostat.setpoint) - self._temperature)
-        running = bool(self._number(roles.output))
-        running = not (standby or defrosting) and short_by > (0 if running else self._number(roles.differential, 1))
-        self._set(roles.output, running)
-        self._temperature += seconds * (_LEAK * (_SURROUNDINGS - self._temperature) + sign * _DRIVE * running)
-        self._set(thermostat.temperature, self._temperature)
-        if roles.evaporator:
-            goal = 12 if defrosting else self._temperature - 8 * running
-            coil = self._number(roles.evaporator, goal)
-            self._set(roles.evaporator, coil + (goal - coil) * min(1, seconds / 6))
-
-    def _defrost(self, seconds: float, standby: bool) -> bool:
-        key = self._roles.defrost
-        if self._age >= self._next_defrost:
-            self._next_defrost += _DEFROST_EVERY
-            self._set(key, not standby)
-        self._defrosting = self._defrosting + seconds if self._number(key) else 0
-        if self._defrosting > _DEFROST_LASTS:
+        if has_cause and self.controller.powered:
+            self._set(key, self._time - self._began.setdefault(key, self._time) >= delay)
+        else:
+            self._began.pop(key, None)
             self._set(key, False)
-        return bool(self._number(key))
 
-    def _raise_alarm_now_and_then(self) -> None:
+    def _raise_stray_alarm(self) -> None:
         if self._age >= self._next_alarm + _ALARM_LASTS:
             self._next_alarm += _ALARM_EVERY * self._rng.uniform(0.5, 1.5)
-        self._set(self._roles.alarm, self._age >= self._next_alarm)
+        if self._roles.alarm not in self._began:
+            self._set(self._roles.alarm, self._age >= self._next_alarm)
+
+    def _wander(self, seconds: float) -> None:
+        for key, (point, usual) in self._wandering.items():
+            if self._rng.random() < seconds / _WANDER_EVERY:
+                away = (self._number(key) - usual) / point.step / _WANDER_STEPS
+                goes_up = self._rng.uniform(-1, 1) > away or "total" in str(point.state_class)
+                self._set(key, self._number(key) + (point.step if goes_up else -point.step))
 
 
 def broken_reading(point: Number) -> float:

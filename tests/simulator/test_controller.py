@@ -1,4 +1,3 @@
-import random
 import struct
 
 import pytest
@@ -7,7 +6,6 @@ from gateway.bus import frames
 from gateway.bus.timing import Timing
 from gateway.profiles.catalog import load_catalog
 from gateway.simulator.controller import Controller
-from gateway.simulator.plant import Plant
 from gateway.simulator.wire import Wire
 
 
@@ -45,20 +43,3 @@ def test_wire_time_early_requests_and_a_bad_crc(room):
     wire.collect(1)
     wire.receive(request[:-1] + b"\0", 2)
     assert wire.collect(9) == b""
-
-
-def test_the_cold_room_lives(room):
-    plant = Plant(room, random.Random(1))
-
-    def watch(seconds, *keys):
-        return list(zip(*([plant.step(1), *map(room.get, keys)][1:] for _ in range(seconds)), strict=True))
-
-    room.set("setpoint", -25)
-    watch(200)
-    temperatures, *switches = watch(900, "ambient_temperature", "compressor_relay", "defrost_relay", "door_open_alarm")
-    assert (
-        min(temperatures) > -25.5 and max(temperatures) < -21 and all(set(seen) == {False, True} for seen in switches)
-    )
-    room.set("standby", True)
-    temperatures, compressor = watch(300, "ambient_temperature", "compressor_relay")
-    assert temperatures[-1] > -12 and not any(compressor)

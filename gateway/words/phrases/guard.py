@@ -36,6 +36,13 @@ SETPOINT_HELD = Phrase(
 GUARDED_ABOVE = Phrase("guarded_above", "{what}: alarm after {delay:duration} above {high}")
 GUARDED_BELOW = Phrase("guarded_below", "{what}: alarm after {delay:duration} below {low}")
 GUARDED_BETWEEN = Phrase("guarded_between", "{what}: alarm after {delay:duration} above {high} or below {low}")
+GUARDED_DOOR = Phrase("guarded_door", "Alarm after {delay:duration} with the door open")
+DEFAULT_ABOVE = Phrase("guarded_default_above", "Alarm after {delay:duration} too far above the setpoint")
+DEFAULT_BELOW = Phrase(
+    "guarded_default_below", "Alarm after {delay:duration} too far below the setpoint, unless it is a freezer"
+)
+DEFAULT_IF_COLD_ROOM = Phrase("guarded_if_cold_room", "If it is a cold room, the default limits guard it")
+OWN_LIMITS = Phrase("guarded_by_own_limits", "It has limits of its own, which hold once its model is known")
 LIMITS_OFF = Phrase(
     "guard_limits_off",
     "The gateway raises no alarm of its own when this room gets warm",
