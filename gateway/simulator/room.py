@@ -21,6 +21,8 @@ class Build:
     air_time: float = 6 * _MINUTE
     coil_time: float = 3 * _MINUTE
     coil_share: float = 0.36  # of the evaporator's lead, what the air takes on
+    defrost_share: float = 0.24  # the same in a defrost, when the fans stand still
+    blown_share: float = 0.7  # the same just after it, when they blow its heat into the room
     door_share: float = 0.25  # the same for the surroundings, while the door is open
     door_leak: float = 4.0  # times the leak with the door closed
     defrost_heating: float = 110.0
@@ -57,7 +59,8 @@ class Room:
         else:
             lead = _toward(self.coil - before, build.coil_lead if self.is_driven else 0, seconds / build.coil_time)
             self.coil = self.goods + lead
-        swing = build.coil_share * (self.coil - self.goods)
+        share = build.blown_share if self.coil > self.goods else build.coil_share
+        swing = (build.defrost_share if is_defrosting else share) * (self.coil - self.goods)
         if is_open:
             swing += build.door_share * (SURROUNDINGS - self.goods)
         self._swing = _toward(self._swing, swing, seconds / build.air_time)

@@ -41,7 +41,7 @@ def test_a_freezer_cycles_and_is_warmest_after_each_defrost():
     assert len(ends) >= 4
     for end in ends[:-1]:
         peak = max(range(end - 30, end + 30), key=air.__getitem__)
-        assert -10 < air[peak] < -6 and end <= peak <= end + 5 and air[end + 40] < -15
+        assert -10 < air[peak] < -6 and end < peak <= end + 5 and air[end + 40] < -15
 
 
 def test_the_door_opens_only_while_the_shop_does():
