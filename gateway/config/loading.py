@@ -1,6 +1,7 @@
 """From a config file to a checked site."""
 
 import contextlib
+import hashlib
 import ipaddress
 import os
 from collections.abc import Hashable, Iterator
@@ -10,11 +11,13 @@ from pathlib import Path
 from gateway.bus.adapters import why_unstable
 from gateway.bus.port import true_name
 from gateway.config.buses import BusConfig, DeviceConfig, PollConfig
+from gateway.config.limits import limit_mistakes
 from gateway.config.schema import FORMAT, Config
 from gateway.profiles.catalog import Catalog, load_catalog
 from gateway.profiles.loading import GATEWAY_ALARMS
 from gateway.profiles.profile import Profile, parse_bit
 from gateway.support.errors import BadInput
+from gateway.support.files import read_text
 from gateway.support.schema import check_format, validate
 from gateway.support.text import quote, slug, suggest
 from gateway.support.yamlfile import Document, Where
@@ -29,6 +32,7 @@ class Site:
     config: Config
     catalog: Catalog
     document: Document
+    revision: str = ""  # of the file's text
 
     @property
     def database(self) -> Path:
@@ -60,7 +64,7 @@ class Site:
     def warnings(self) -> Iterator[tuple[str, str]]:
         """What is valid but unwise, each with its fix."""
         yield from filter(None, (why_unstable(bus.port) for bus in self.config.buses))
-        if (web := self.config.web) and not web.password and not _is_loopback(web.host):
+        if (web := self.config.web) and not (web.password or self.config.first_start or _is_loopback(web.host)):
             yield "the status page is open to the network with no password", "set web.password"
         for own, product, ours in self.catalog.taken_over():
             fix = "if that is not meant, take the code out of its products"
@@ -82,8 +86,10 @@ class Site:
         return devices[slug(name)]
 
 
-def load_site(path: Path) -> Site:
-    document = Document(path)
+def load_site(path: Path, text: str | None = None) -> Site:
+    """With `text`, as if the file held that."""
+    text = read_text(path) if text is None else text
+    document = Document(path, text)
     check_format(document, FORMAT)
     config = validate(document, Config, context=path.absolute().parent)
     if config.profiles_dir and not os.path.isdir(config.profiles_dir):
@@ -94,7 +100,11 @@ def load_site(path: Path) -> Site:
     config = config.model_copy(update={"buses": buses})
     if complaints := [document.complaint(*found) for found in _clashes(config, catalog, document)]:
         raise BadInput("\n".join(complaints[:12]))
-    return Site(config, catalog, document)
+    return Site(config, catalog, document, revision_of(text))
+
+
+def revision_of(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def _is_loopback(host: str) -> bool:
@@ -138,9 +148,11 @@ def _clashes(config: Config, catalog: Catalog, document: Document) -> Iterator[t
             if device.model and device.model not in catalog:
                 yield (*at, "model"), f"unknown model {quote(device.model)}; {suggest(device.model, catalog)}"
             else:
-                yield from _unknown_keys(
-                    device, [catalog[device.model]] if device.model else list(catalog.values()), at
-                )
+                profiles = [catalog[device.model]] if device.model else list(catalog.values())
+                yield from _unknown_keys(device, profiles, at)
+                is_list = isinstance(document.data["buses"][b]["devices"][d].get("limits"), list)
+                for where, message in limit_mistakes(device.limits, profiles):
+                    yield (*at, "limits", *(where if is_list else where[1:])), message
 
 
 def _unknown_keys(device: DeviceConfig, profiles: list[Profile], at: Where) -> Iterator[tuple[Where, str]]:
@@ -149,9 +161,8 @@ def _unknown_keys(device: DeviceConfig, profiles: list[Profile], at: Where) -> I
         if not any(key in profile.points for profile in profiles):
             yield (*at, "names", key), f"unknown key; {suggest(key, (k for p in profiles for k in p.points))}"
     for number, name in enumerate(device.ignore):
-        known = {key for p in profiles for key in (*p.alarms, *p.warnings, *p.checks)} | set(GATEWAY_ALARMS) - {
-            "swapped"
-        }
+        known = {key for p in profiles for key in (*p.alarms, *p.warnings, *p.checks)}
+        known |= set(GATEWAY_ALARMS) - {"swapped"}
         if name.lower() in known or any(p.group == "alarms" for profile in profiles for p in profile.find(name)):
             continue
         try:

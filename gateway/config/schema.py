@@ -99,6 +99,7 @@ class WebConfig(Section):
 
 class Config(Section):
     format: Annotated[int, within(1, FORMAT)] = FORMAT
+    first_start: bool = False  # the site waits to be set up from the page
     site: Name | None = None
     language: Language = "en"
     time_zone: TimeZone | None = None
@@ -111,7 +112,16 @@ class Config(Section):
     notify: Annotated[NotifyConfig | None, Switchable] = None
     reports: Annotated[tuple[ReportConfig, ...], OneOrMore] = Field((), max_length=MAX_TARGETS)
     poll: PollConfig = PollConfig()
-    buses: tuple[BusConfig, ...] = Field(min_length=1, max_length=MAX_BUSES)
+    buses: tuple[BusConfig, ...] = Field((), max_length=MAX_BUSES)
+
+    @model_validator(mode="after")
+    def _has_buses_or_awaits_them(self) -> Self:
+        if self.first_start and not self.web:
+            raise Mistake(("first_start",), "needs the page; add 'web: true', or remove this line")
+        if not (self.buses or self.first_start):
+            cause = "must have at least one entry" if "buses" in self.model_fields_set else "is missing; add it"
+            raise Mistake(("buses",), cause)
+        return self
 
     @property
     def site_name(self) -> str:

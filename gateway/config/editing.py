@@ -1,0 +1,171 @@
+"""Saving a change to the config file, without losing anything that a person wrote there."""
+
+import contextlib
+import difflib
+import errno
+import fcntl
+import os
+import stat
+import tempfile
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import reduce
+from operator import getitem
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gateway.config.credentials import load_credentials
+from gateway.config.loading import Site, load_site, revision_of
+from gateway.config.rewriting import as_read, rewrite
+from gateway.config.yaml_positions import Node, positions
+from gateway.support.errors import BadInput, Failure
+from gateway.support.files import read_text
+from gateway.support.yamlfile import Document, Where
+from gateway.words.phrases import setup as phrases
+
+HIDDEN = "********"
+_READ_ONLY = (errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY)  # the last: a file mounted into a container
+_SECRET_KEYS = {"password", "websocket_path", "url", "urls", "heartbeat", "reports"}
+
+
+class ChangedMeanwhile(Exception):
+    """The file is no longer the one that the change was made for."""
+
+
+class Paste(NamedTuple):
+    first: int  # the number of the first line to replace, or of the line to insert before
+    replaced: int  # how many lines to replace
+    lines: str
+
+
+class ReadOnly(Exception):
+    def __init__(self, pastes: list[Paste]) -> None:
+        super().__init__("the config cannot be written")
+        self.pastes = pastes  # from the bottom up, so that the line numbers stay right
+
+
+def previous_path(path: Path) -> Path:
+    return path.with_name(f"{path.name}.previous")
+
+
+@dataclass
+class Draft:
+    """Change `data`, which is the file as plain values, and then save."""
+
+    site: Site
+    text: str
+    data: dict[str, Any]
+
+    @classmethod
+    def of(cls, path: Path, revision: str | None = None) -> "Draft":
+        text = read_text(path)
+        if revision not in (None, revision_of(text)):
+            raise ChangedMeanwhile
+        site = load_site(path, text)
+        return cls(site, text, _unshared(site.document.data))
+
+    def check(self) -> tuple[str, Site]:
+        """The new text, and the site as the daemon would load it. Raises BadInput if it would not."""
+        path = self.site.document.path
+        text = _rewritten(self.text, self.site.document.data, self.data)
+        site = load_site(path, text)
+        load_credentials(site)
+        return text, site
+
+    def save(self) -> str:
+        """Gives the revision that is now on the disk."""
+        text, _ = self.check()
+        if as_read(self.data) == self.site.document.data:
+            return revision_of(self.text)
+        try:
+            _replace(self.site.document.path.resolve(), self.text, text)
+        except OSError as error:
+            if error.errno in _READ_ONLY:
+                raise ReadOnly(_pastes(self.text, text)) from None
+            raise Failure(phrases.NOT_WRITTEN(cause=error.strerror)) from None
+        return revision_of(text)
+
+
+def edit(text: str, changes: Mapping[Where, Any]) -> str:
+    """The text with these values set; None removes one. Each must lie in a section that the text has."""
+    old = Document(Path(), text).data
+    new = _unshared(old)
+    for where, value in changes.items():
+        section = reduce(getitem, where[:-1], new)
+        if value is not None:
+            section[where[-1]] = value
+        elif isinstance(section, list) or where[-1] in section:
+            del section[where[-1]]
+    return _rewritten(text, old, new)
+
+
+def _rewritten(text: str, old: Any, new: Any) -> str:
+    text = rewrite(text, old, new)
+    with contextlib.suppress(BadInput):
+        if Document(Path(), text).data == as_read(new):
+            return text
+    raise Failure(phrases.NEEDS_EDITOR())
+
+
+def _unshared(value: Any) -> Any:
+    """A copy in which an alias and its anchor are separate values."""
+    if isinstance(value, dict):
+        return {key: _unshared(inner) for key, inner in value.items()}
+    return [_unshared(inner) for inner in value] if isinstance(value, list) else value
+
+
+def _replace(path: Path, old: str, new: str) -> None:
+    # Opening it for writing also honours a file that was made read-only in a writable folder.
+    with path.open("r+b") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        before, like = file.read(), os.fstat(file.fileno())
+        data = (new.replace("\n", "\r\n") if b"\r\n" in before else new).encode()
+        with _written(path, before, like) as previous, _written(path, data, like) as draft:
+            if read_text(path) != old:
+                raise ChangedMeanwhile
+            previous.replace(previous_path(path))
+            draft.replace(path)
+    with contextlib.suppress(OSError), contextlib.ExitStack() as stack:  # some file systems cannot
+        stack.callback(os.close, folder := os.open(path.parent, os.O_RDONLY))
+        os.fsync(folder)
+
+
+@contextlib.contextmanager
+def _written(beside: Path, data: bytes, like: os.stat_result) -> Iterator[Path]:
+    """A whole file on the disk, which nobody can read who cannot read the config."""
+    descriptor, name = tempfile.mkstemp(".tmp", f".{beside.name}.", beside.parent)
+    try:
+        with open(descriptor, "wb") as file:
+            with contextlib.suppress(PermissionError):
+                os.fchown(descriptor, like.st_uid if os.geteuid() == 0 else -1, like.st_gid)
+            with contextlib.suppress(PermissionError):  # FAT has no modes
+                os.fchmod(descriptor, stat.S_IMODE(like.st_mode))
+            file.write(data)
+            file.flush()
+            os.fsync(descriptor)
+        yield Path(name)
+    finally:
+        Path(name).unlink(missing_ok=True)
+
+
+def _pastes(old: str, new: str) -> list[Paste]:
+    """A saved secret that shares a line with the change is hidden."""
+    saved = {old[node.start : node.end] for node in _secrets(positions(old))}
+    shown = new
+    for node in reversed(list(_secrets(positions(new)))):
+        if (secret := new[node.start : node.end]) in saved:
+            shown = shown[: node.start] + HIDDEN + "\n" * secret.count("\n") + shown[node.end :]
+    changes = difflib.SequenceMatcher(None, old.rstrip("\n").split("\n"), new.rstrip("\n").split("\n"), autojunk=False)
+    rows = shown.split("\n")
+    return [
+        Paste(first + 1, last - first, "\n".join(rows[start:stop]))
+        for action, first, last, start, stop in reversed(changes.get_opcodes())
+        if action != "equal"
+    ]
+
+
+def _secrets(node: Node, key: str = "") -> Iterator[Node]:
+    if node.kind == "scalar" and key in _SECRET_KEYS and node.end > node.start:
+        yield node
+    for inner, entry in node.entries.items():
+        yield from _secrets(entry.node, inner if isinstance(inner, str) else key)
