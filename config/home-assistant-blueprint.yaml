@@ -2,6 +2,7 @@ blueprint:
   name: PEGO alarms to a phone
   description: >-
     Notifies a phone of every alarm, of a controller that goes offline, and of a gateway or a site that is lost.
+    An alarm rings a muted phone, and has a button to acknowledge it.
     After Home Assistant or the broker was down, it catches up on what it missed.
   domain: automation
   input:
@@ -16,6 +17,12 @@ blueprint:
       default: pego
       selector:
         text:
+    ring_when_muted:
+      name: Ring a muted phone
+      description: It uses Android's alarm stream and the iPhone's critical alerts. A person in the room always does.
+      default: true
+      selector:
+        boolean:
     tell_when_cleared:
       name: Also tell when it is over
       default: true
@@ -23,7 +30,7 @@ blueprint:
         boolean:
     remind_minutes:
       name: Remind while an alarm stands
-      description: 0 for never.
+      description: 0 for never. An acknowledgement or a pause holds reminders off.
       default: 30
       selector:
         number: {min: 0, max: 1440, unit_of_measurement: min, mode: box}
@@ -64,20 +71,45 @@ trigger:
   - platform: mqtt
     id: clock
     topic: "{{ base_topic }}/bridge/stats"
+  - platform: event
+    id: button
+    event_type: mobile_app_notification_action
 
 variables:
+  ring_when_muted: !input ring_when_muted
   tell_when_cleared: !input tell_when_cleared
   remind_minutes: !input remind_minutes
   grace_seconds: !input grace_seconds
   remind: "{{ remind_minutes | float * 60 }}"
   last_run: "{{ as_timestamp(this.attributes.get('last_triggered'), 0) }}"
-  # This retained topic holds the id of the last event that was told, and when the phone last heard of an alarm.
+  # This retained topic holds what the phone has been told. The step "Work out what is news" describes it.
   told_topic: "homeassistant/pego-told/{{ this.entity_id }}"
+  # A button names this automation, so that the automations of other phones and sites leave it alone.
+  button_prefix: "PEGO:{{ this.entity_id }}:"
 
 condition:
+  - "{{ trigger.id != 'button' or (trigger.event.data.get('action') | string).startswith(button_prefix) }}"
   - "{{ trigger.id != 'clock' or (remind > 0 and now().timestamp() - last_run > remind / 10) }}"
 
 action:
+  - alias: Pass an acknowledgement on to the gateway
+    if: "{{ trigger.id == 'button' }}"
+    then:
+      - repeat:
+          for_each: "{{ trigger.event.data.action.split(':')[3:] | map('int', 0) | list }}"
+          sequence:
+            - service: mqtt.publish
+              data:
+                topic: "{{ base_topic }}/bridge/acknowledge/set"
+                qos: 1
+                payload: >-
+                  {% set user = trigger.event.context.user_id or 'nobody' %}
+                  {% set person = states.person | selectattr('attributes.user_id', 'defined')
+                                  | selectattr('attributes.user_id', 'eq', user) | map(attribute='name') | list %}
+                  {% set note = (trigger.event.data.get('reply_text') or '') | string %}
+                  {{ {'alarm': repeat.item, 'by': (person + ['Home Assistant'])[0][:60],
+                      'note': (note.split() | join(' '))[:500]} | to_json }}
+
   - alias: Tell of a lost gateway or link, until it is back
     if: "{{ trigger.id in ('gateway', 'link') }}"
     then:
@@ -96,7 +128,7 @@ action:
             - variables:
                 notes: >-
                   {% if wait.trigger is none %}
-                  {{ [{'tag': lost_topic ~ '/gateway', 'title': 'PEGO alarm',
+                  {{ [{'tag': lost_topic ~ '/gateway', 'title': 'PEGO alarm', 'is_alarm': true,
                        'message': lost ~ ' is offline, so no alarm can reach you'}] }}
                   {% elif tell_when_cleared and not repeat.first %}
                   {{ [{'tag': lost_topic ~ '/gateway', 'title': 'PEGO: over', 'message': lost ~ ' is back online'}] }}
@@ -108,14 +140,26 @@ action:
                   - service: !input notify_service
                     data:
                       title: "{{ repeat.item.title }}"
-                      message: "{{ repeat.item.message }}"
-                      data:
-                        # A repeated message replaces its notification. The rest wakes a sleeping phone.
-                        tag: "{{ repeat.item.tag }}"
-                        ttl: 0
-                        priority: high
-                        push:
-                          interruption-level: time-sensitive
+                      # Older releases would run a name or a note with braces as a template.
+                      message: "{{ repeat.item.message | regex_replace('[{](?=[{%#])', '{ ') }}"
+                      # A message replaces the one with the same tag. Each phone ignores the other kind's keys.
+                      data: >-
+                        {% set note = repeat.item %}
+                        {% if note.get('is_emergency') or (note.get('is_alarm') and ring_when_muted) %}
+                          {% set sound = {'name': 'default', 'critical': 1, 'volume': 1.0} %}
+                          {% set urgency = {'channel': 'alarm_stream', 'importance': 'high',
+                                            'push': {'interruption-level': 'critical', 'sound': sound}} %}
+                        {% elif note.get('is_alarm') %}
+                          {% set urgency = {'push': {'interruption-level': 'time-sensitive'}} %}
+                        {% else %}
+                          {% set urgency = {'channel': 'PEGO quiet', 'importance': 'low',
+                                            'push': {'interruption-level': 'passive'}} %}
+                        {% endif %}
+                        {% set ids = note.get('ids', []) | join(':') %}
+                        {% set buttons = {'actions': [
+                          {'action': button_prefix ~ 'acknowledge:' ~ ids, 'title': 'Acknowledge'},
+                          {'action': button_prefix ~ 'note:' ~ ids, 'title': 'With a note', 'behavior': 'textInput'}]} %}
+                        {{ dict(dict(urgency, tag=note.tag, ttl=0, priority='high'), **(buttons if ids else {})) }}
 
   - alias: Fetch what has been told
     wait_for_trigger:
@@ -136,43 +180,111 @@ action:
       has_gap: "{{ told.get('id', 0) < fetched.get('recent_after', 0) }}"
       state: "{{ {} if has_gap else fetched }}"
       told_up_to: "{{ event.id if has_gap and event.get('id') == told.get('id', 0) + 1 else state.get('last_event', 0) }}"
-      alarms: "{{ state.get('problems', []) | selectattr('level', 'eq', 'alarm') | list }}"
+      alarms: "{{ fetched.get('problems', []) | selectattr('level', 'eq', 'alarm') | list }}"
       # A broker that restarts may forget what was told. Then the time of the last run takes its place.
-      knows_told: "{{ told.get('id', 1e30) <= state.get('last_event', 0) }}"
+      knows_told: "{{ told.get('id', 1e30) <= fetched.get('last_event', 0) }}"
       told_at: "{{ told.get('time', last_run) }}"
       is_reminder: "{{ trigger.id == 'clock' and now().timestamp() - told_at >= remind }}"
-      notes: >-
-        {% set found = namespace(notes=[], events=state.get('recent', [])) %}
+      # While a person is in the room, the gateway sends its list every 20 s, which starts a run.
+      repeats_emergency: "{{ now().timestamp() - told.get('emergency_time', last_run) >= 110 }}"
+
+  # What has been told is kept as:
+  #   id              the last event
+  #   time            when the wait for the next reminder began
+  #   emergency_time  when the phone last rang for a person in the room
+  #   open            the matters whose all-clear is owed; EH and the gateway's own alarm are one matter
+  #   paused          the alarms that a pause holds back
+  #   answers         the acknowledgements of the alarms that stand
+  - alias: Work out what is news
+    variables:
+      events: >-
+        {% set found = namespace(events=state.get('recent', []), all=[]) %}
         {% set recent_ids = found.events | map(attribute='id') | list %}
         {% for alarm in alarms if alarm.id not in recent_ids %}
           {% set found.events = found.events + [dict(alarm, active=true, time=alarm.since)] %}
         {% endfor %}
-        {% for event in found.events | sort(attribute='id') if event.active or tell_when_cleared %}
-          {% set stands = event.id in alarms | map(attribute='id') %}
-          {% set is_new = event.id > told.id if knows_told else as_timestamp(event.time) > last_run and (last_run or stands) %}
-          {% if is_new or (is_reminder and stands) %}
-            {% set found.notes = found.notes + [{
-              'tag': base_topic ~ '/' ~ event.device ~ '/event/' ~ event.key,
-              'title': 'PEGO: still in alarm' if not is_new else 'PEGO alarm' if event.active else 'PEGO: over',
-              'message': event.message}] %}
+        {% for each in found.events | sort(attribute='id') %}
+          {% set standing = alarms | selectattr('id', 'eq', each.id) | first | default({}) %}
+          {% set is_new = each.id > told.id if knows_told else as_timestamp(each.time) > last_run and (last_run or standing) %}
+          {% if not (has_gap and is_new) %}
+            {% set found.all = found.all + [dict(dict(standing, **each), is_new=true if is_new else false, standing=standing)] %}
           {% endif %}
         {% endfor %}
         {# Without a usable list, as from an older gateway or a broker that retains nothing, the event is told. #}
-        {% set is_told = 'id' in event and (state or (has_gap and event.id <= told.get('id', 0))) %}
-        {% if event and not is_told and (event.active or tell_when_cleared) %}
-          {% set found.notes = found.notes + [{'tag': trigger.topic ~ '/' ~ event.key, 'message': event.message,
-                                               'title': 'PEGO alarm' if event.active else 'PEGO: over'}] %}
+        {% if event and not ('id' in event and (state or (has_gap and event.id <= told.get('id', 0)))) %}
+          {% set standing = alarms | selectattr('id', 'eq', event.get('id')) | first | default({}) %}
+          {% set found.all = found.all + [dict(event, device=trigger.topic.split('/')[-2], is_new=true, standing=standing)] %}
         {% endif %}
-        {{ found.notes }}
+        {{ found.all }}
+      news: >-
+        {% macro name(each) %}{{ each.get('device') }}/{{ each.key }}/{{ each.get('point') or '' }}{{ each.get('register') or '' }}{{ each.get('bit') or '' }}{% endmacro %}
+        {% macro matter(each) %}{{ (fetched and each.get('matter')) or name(each) }}{% endmacro %}
+        {% set found = namespace(notes=[], open=told.get('open', []), paused=[], answers=[]) %}
+        {% for each in events %}
+          {% set about, standing = matter(each) | string, each.standing %}
+          {% set others = namespace(ids=[], is_last=true, is_over=false) %}
+          {% for other in alarms if matter(other) == about and (each.active or state or name(other) != name(each)) %}
+            {% set others.ids = others.ids + [other.id] %}
+          {% endfor %}
+          {% for later in events[loop.index:] if not later.active and matter(later) == about %}
+            {% set others.is_last = false %}
+            {% set others.is_over = others.is_over or name(later) == name(each) %}
+          {% endfor %}
+          {% set note = {'tag': base_topic ~ '/' ~ about, 'message': each.message} %}
+          {% set is_noted = note.tag in found.notes | map(attribute='tag') %}
+
+          {% if each.active %}
+            {% set is_emergency = true if each.get('emergency') else false %}
+            {% set is_paused = (standing or each).get('paused') and not is_emergency %}
+            {% set is_snoozed = standing.get('snoozed') and not is_emergency %}
+            {% set is_fresh = each.is_new or each.get('id') in told.get('paused', []) %}
+            {% set is_due = standing and not is_noted and (repeats_emergency if is_emergency else is_reminder) %}
+            {% set answer = standing.get('acknowledged') %}
+            {% set answer_id = answer and each.id ~ '@' ~ answer.time %}
+            {% set is_answered = answer and (answer_id not in told.get('answers', []) if knows_told else as_timestamp(answer.time) > last_run) %}
+            {% set found.answers = found.answers + ([answer_id] if answer else []) %}
+            {% set found.paused = found.paused + ([each.id] if standing and is_paused else []) %}
+            {% set before = found.notes | length %}
+            {% if not is_paused and not is_snoozed and (is_fresh or is_due) %}
+              {% set found.notes = found.notes + [dict(note,
+                title='PEGO alarm' if is_fresh else 'PEGO: still in alarm',
+                message=[each.message, standing.get('fix')] | select | join('\n'),
+                is_alarm=not others.is_over, is_emergency=is_emergency and not others.is_over,
+                ids=others.ids or ([each.id] if 'id' in each and not others.is_over else []))] %}
+            {% elif is_answered and not is_noted and not is_paused %}
+              {% set found.notes = found.notes + [dict(note, title='PEGO: acknowledged',
+                message=standing.message ~ '\nAcknowledged by ' ~ [answer.by, answer.get('note')] | select | join(': '))] %}
+            {% endif %}
+            {% if found.notes | length > before or ('open' not in told and not is_paused) %}
+              {% set found.open = found.open | reject('eq', about) | list + [about] %}
+            {% endif %}
+
+          {% elif each.is_new and others.is_last and not others.ids %}
+            {% set is_cleared = each.get('reason', 'cleared') == 'cleared' %}
+            {% set is_owed = about in found.open or ('open' not in told and not each.get('paused')) %}
+            {% if is_owed and (tell_when_cleared or not is_cleared) %}
+              {% set found.notes = found.notes + [dict(note, title='PEGO: over' if is_cleared else 'PEGO: no longer watched')] %}
+            {% endif %}
+            {% set found.open = found.open | reject('eq', about) | list %}
+          {% endif %}
+        {% endfor %}
+        {{ {'notes': found.notes, 'open': found.open[-300:], 'paused': found.paused, 'answers': found.answers} }}
+      notes: "{{ news.notes }}"
+      told_now: >-
+        {# Only a reminder, or a first alarm, starts the wait for the next reminder anew. #}
+        {% set is_first = not has_gap and not alarms | selectattr('id', 'le', told.get('id', 0)) | list %}
+        {% set has_rung = notes | selectattr('is_emergency', 'defined') | selectattr('is_emergency') | list %}
+        {{ {'id': told_up_to or told.get('id', 0),
+            'time': now().timestamp() if 'time' not in told or (notes and (is_reminder or is_first)) else told_at,
+            'emergency_time': now().timestamp() if has_rung else told.get('emergency_time', 0),
+            'open': news.open, 'paused': news.paused, 'answers': news.answers} }}
   - *send_notes
-  - if: "{{ told_up_to > 0 and (notes != [] or told.get('id') != told_up_to) }}"
+  - alias: Keep what has been told
+    if: "{{ fetched != {} and told_now != told }}"
     then:
       - service: mqtt.publish
         data:
           topic: "{{ told_topic }}"
           qos: 1
           retain: true
-          # Only a reminder, or a first alarm, starts the wait for the next reminder anew.
-          payload: >-
-            {% set is_first = not has_gap and not alarms | selectattr('id', 'le', told.get('id', 0)) | list %}
-            {{ {'id': told_up_to, 'time': now().timestamp() if is_reminder or is_first else told_at} | to_json }}
+          payload: "{{ told_now | to_json }}"

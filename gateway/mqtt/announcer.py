@@ -28,7 +28,8 @@ class Announcer:
     def __init__(self, config: Config, topics: Topics, outbox: Outbox, devices: Mapping[str, Device]) -> None:
         self._topics, self._outbox, self._devices = topics, outbox, devices
         self._id, self._prefix = config.mqtt.gateway_id, config.homeassistant.prefix
-        self._discovery = Discovery(topics, self._id) if config.homeassistant.enabled else None
+        home = config.homeassistant
+        self._discovery = Discovery(topics, self._id, home.temperature_delta) if home.enabled else None
         self._own_topics = _OWN_TOPICS if config.mqtt.state else _OWN_TOPICS - {"state"}
         self._listed: dict[str, set[Listing]] = {}  # what may stand on the broker
         self._whole: dict[str, Listing] = {}  # what should, where that is known

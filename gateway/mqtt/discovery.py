@@ -1,7 +1,8 @@
 """Home Assistant entities, made from a profile.
 
 They must suit both 2024.3 and today's release, so they use only what both know: one message an entity, no
-`object_id`, no `temperature_delta`, no `options` on a sensor, and no `defrosting` action.
+`object_id`, and no `options` on a sensor. An old release drops an entity of the class `temperature_delta`, so that
+class is behind a setting.
 """
 
 import json
@@ -27,11 +28,14 @@ _PROBLEMS_IN_SENSOR = 40  # Home Assistant's recorder takes 16 KB of attributes
 _MOST_TEMPLATES = 2000
 _ANY_DEVICE = "\0"  # it stands for the topic level in a template; no name can hold it
 _METERS = ("energy", "gas", "water", "volume")  # Home Assistant refuses these as measurements
+# The action `defrosting` came with 2024.8. A template cannot ask for the release, but it can ask for a later filter.
+_DEFROSTING = "'defrosting' if 'combine' is filter else 'idle'"
 _ACTIONS = {"standby": "off", "cooling": "cooling", "heating": "heating", "ventilating": "fan"}
 
 
 class Discovery:
-    def __init__(self, topics: Topics, gateway_id: str) -> None:
+    def __init__(self, topics: Topics, gateway_id: str, has_temperature_delta: bool = False) -> None:
+        self._has_temperature_delta = has_temperature_delta
         self._topics, self._id = topics, gateway_id
         self._own_id = f"pego-{gateway_id}"
         # Devices of one model differ only in their names, and now and then in a range.
@@ -79,7 +83,8 @@ class Discovery:
 
     def _templates_for(self, device: Device, readings: Readings) -> Iterator[tuple[str, str]]:
         """Each entity's name, and its own keys as JSON without the braces."""
-        maker, profile, values = _Maker(self._topics, device, readings), readings.profile, readings.last_known
+        maker = _Maker(self._topics, device, readings, self._has_temperature_delta)
+        profile, values = readings.profile, readings.last_known
         excluded, access = profile.excluded(values), device.config.access
         if len(self._templates) > _MOST_TEMPLATES:
             self._templates.clear()
@@ -109,8 +114,8 @@ def _connection(topic: str) -> Entity:
 
 
 class _Maker:
-    def __init__(self, topics: Topics, device: Device, readings: Readings) -> None:
-        self._topics, self._access = topics, device.config.access
+    def __init__(self, topics: Topics, device: Device, readings: Readings, has_temperature_delta: bool) -> None:
+        self._topics, self._access, self._has_temperature_delta = topics, device.config.access, has_temperature_delta
         self._readings, self._profile, self._values = readings, readings.profile, readings.last_known
 
     def entity(self, point: Point) -> tuple[str, Entity]:
@@ -149,6 +154,8 @@ class _Maker:
             entity: Entity = {"value_template": _only(["ON", "OFF"])} if isinstance(point, Flag) else {}
             if not writable and (point.group == "alarms" or isinstance(point, AnyAlarm)):
                 entity["device_class"] = "problem"
+            elif not writable and (roles := self._profile.header.thermostat) and roles.door == point.key:
+                entity["device_class"] = "door"
             return "switch" if writable else "binary_sensor", entity
         if writable and isinstance(point, Choice):
             options = list(point.options.values())
@@ -159,10 +166,12 @@ class _Maker:
 
     def _number(self, point: Number, writable: bool) -> tuple[str, Entity]:
         entity: Entity = {"unit_of_measurement": point.unit} if point.unit else {}
-        # A difference has no class: as a temperature, 6 °C of superheat would be shown as 42.8 °F.
+        # A difference is no temperature: as one, 6 °C of superheat would be shown as 42.8 °F.
         kind = "humidity" if point.humidity and point.unit == "%" else _DEVICE_CLASSES.get(point.unit or "")
         if kind and not point.difference:
             entity["device_class"] = kind
+        elif kind == "temperature" and self._has_temperature_delta:
+            entity["device_class"] = "temperature_delta"
         if writable and (limits := control_range(point, self._values)):
             entity |= {"min": limits[0], "max": limits[1], "step": max(point.step, 0.001), "mode": "box"}
             # A value outside the range would be dropped, and the old one shown on.
@@ -206,7 +215,8 @@ class _Maker:
         }
         if roles.activity:
             entity["action_topic"] = self._topic(roles.activity)
-            entity["action_template"] = f"{{{{ {json.dumps(_ACTIONS)}.get(value, 'idle') }}}}"
+            otherwise = f"({_DEFROSTING}) if value in ('defrosting', 'dripping') else 'idle'"
+            entity["action_template"] = f"{{{{ {json.dumps(_ACTIONS)}.get(value, {otherwise}) }}}}"
         return entity
 
 

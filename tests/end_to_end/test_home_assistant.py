@@ -7,7 +7,7 @@ from gateway.profiles.catalog import load_catalog
 from gateway.simulator.controller import Habit
 from tests.rig import manuals
 from tests.rig.broker import retained
-from tests.rig.home_assistant import HomeAssistant
+from tests.rig.home_assistant import RELEASE, HomeAssistant
 from tests.rig.waiting import until
 
 NAMES = ("Freezer", "Sauna", "Logger", "Stepper", "Pulse")
@@ -115,6 +115,24 @@ def test_fahrenheit_and_access(rig):
     home.call("number.set_value", "number.freezer_setpoint", value=33)
     until(lambda: line[1].get("setpoint") == 0.6)
     assert {name.split(".")[0] for name in home.entities() if ".watched" in name} == {"sensor", "binary_sensor"}
+    assert home.ask()["warnings"] == []
+
+
+def test_what_only_current_releases_know_does_not_break_the_oldest(rig):
+    line, home, is_current = rig.line(["ecp202", "pevs27"]), HomeAssistant(rig, "us_customary"), RELEASE == "current"
+    rig.run(line.bus("Freezer", "Valve", access="configure"), homeassistant={"temperature_delta": is_current})
+    line[1].set("compressor_relay", True)
+    home.expect("climate.freezer", hvac_action="cooling")
+    line[1].set("defrost", True)
+    line[1].set("defrost_relay", True)
+    home.expect("climate.freezer", hvac_action="defrosting" if is_current else "idle")
+    if is_current:
+        home.expect("sensor.valve_superheat", device_class="temperature_delta", state="6.5", unit_of_measurement="°C")
+        home.expect("number.freezer_differential_r0", device_class="temperature_delta")
+        home.ask(show_in="°F", entities=["sensor.valve_superheat", "number.freezer_differential_r0"])
+        home.expect("sensor.valve_superheat", state="11.7")
+        home.call("number.set_value", "number.freezer_differential_r0", value=5.5)
+        until(lambda: line[1].get("differential") == 3.1)
     assert home.ask()["warnings"] == []
 
 

@@ -55,8 +55,17 @@ class Phone:
         self.home.ask(automation=[{"id": "alarms", "alias": "Alarms", "use_blueprint": use}])
 
     def told(self):
+        """The first line of each notification."""
+        return [note["message"].partition("\n")[0] for note in self.notifications()]
+
+    def notifications(self):
         time.sleep(0.1)
-        return [note["message"] for note in self.home.ask()["notifications"]]
+        return self.home.ask()["notifications"]
+
+    def press(self, notification, title, **more):
+        """As the companion app reports a button."""
+        (action,) = (button["action"] for button in notification["data"]["actions"] if button["title"] == title)
+        self.home.ask(fire="mobile_app_notification_action", data={"action": action, **more})
 
     def expect(self, *messages):
         until(lambda: self.told() == list(messages), lambda: (self.told(), self.home.ask()["warnings"]), 60)

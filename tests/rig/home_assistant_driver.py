@@ -11,6 +11,7 @@ from homeassistant.helpers import device_registry, entity_registry, storage
 from homeassistant.setup import async_setup_component
 from homeassistant.util import unit_system
 
+USER = "the-phones-user"
 warnings, notifications, registry_changes = [], [], []
 
 
@@ -88,7 +89,13 @@ async def obey(hass, order):
     elif "automation" in order:
         assert await async_setup_component(hass, "automation", order), warnings
     elif "fire" in order:
-        hass.bus.async_fire(order["fire"], order["data"])
+        hass.bus.async_fire(order["fire"], order["data"], context=core.Context(user_id=USER))
+    elif "show_in" in order:
+        for entity_id in order["entities"]:
+            options = {"unit_of_measurement": order["show_in"]}
+            entity_registry.async_get(hass).async_update_entity_options(entity_id, entity_id.split(".")[0], options)
+    elif "person" in order:
+        hass.states.async_set("person.owner", "home", {"friendly_name": order["person"], "user_id": USER})
     elif "enable_all" in order:
         registry = entity_registry.async_get(hass)
         for entity_id in list(registry.entities):
