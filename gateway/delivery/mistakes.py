@@ -92,3 +92,12 @@ def in_recipients(plugin: NotifyBase, arguments: dict[str, Any]) -> Text | None:
     if plugin.templates and all("{targets}" in template for template in plugin.templates):
         return words.URL_PHONE_NUMBER() if is_sms(plugin) else words.URL_NO_RECIPIENT()
     return None
+
+
+def doubt_about_recipients(kind: Any, arguments: dict[str, Any], apprises_warnings: list[str]) -> Text | None:
+    is_left_out = any(re.search(r"^Drop\w+ invalid|invalid and will be ignored", each) for each in apprises_warnings)
+    if kind.__name__ == MAIL:  # beside a good address, Apprise passes over a bad one without a word
+        lists = (re.sub(r'"[^"]*"', "", arguments["qsd"].get(key, "")) for key in ("to", "cc", "bcc"))
+        entries = (entry for each in lists for entry in each.split(",") if entry.strip())
+        is_left_out |= any(not re.search(r"\w@\w[\w-]*\.\w|@localhost", entry) for entry in entries)
+    return words.URL_RECIPIENT_LEFT_OUT() if is_left_out else None

@@ -24,6 +24,7 @@ _RECIPIENT_LISTS = (
     *("targets", "target_phones", "target_groups", "target_contacts", "phone", "topics", "devices", "groups"),
     *("channels", "channel_ids", "rooms", "users", "dm_users", "members", "events", "subreddits"),
 )
+_CHANNEL_IS_MEDIUM = ("NotifyCM", "NotifyPingram", "NotifyWPush")  # like "sms" or "email", and no recipient
 
 
 class Recipient(NamedTuple):
@@ -60,8 +61,9 @@ def parse(kind: Any, url: str, parameters: dict[str, str] | None = None) -> dict
 
 
 def make(kind: Any, arguments: dict[str, Any]) -> NotifyBase:
-    # The gateway decides when to try again, so the URL's `retry` does not count.
-    plugin: NotifyBase = kind(**arguments | {"asset": AppriseAsset(interpret_emojis=False), "retry": 0})
+    # The gateway decides when to give up and when to try again. `optional` would make a failure look like success.
+    asset = AppriseAsset(async_mode=False, interpret_emojis=False, service_timeout=0)
+    plugin: NotifyBase = kind(**arguments | {"asset": asset, "retry": 0, "optional": False})
     if kind.__name__ == MAIL:
         _make_copies_recipients(plugin)
     return plugin
@@ -76,7 +78,10 @@ def _make_copies_recipients(mail: Any) -> None:
 
 def recipient_lists(plugin: NotifyBase) -> dict[str, Any]:
     found = {name: vars(plugin).get(name) for name in _RECIPIENT_LISTS}
-    return {name: entries for name, entries in found.items() if isinstance(entries, list | set | tuple)}
+    lists = {name: entries for name, entries in found.items() if isinstance(entries, list | set | tuple)}
+    if type(plugin).__name__ in _CHANNEL_IS_MEDIUM:
+        lists.pop("channels", None)
+    return lists
 
 
 def recipients(plugin: NotifyBase, url: str) -> list[Recipient]:

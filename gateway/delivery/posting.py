@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 import requests
-from apprise import AppriseAttachment, NotifyBase, NotifyFormat, NotifyType
+from apprise import Apprise, AppriseAttachment, NotifyBase, NotifyFormat
 from apprise.attachment.memory import AttachMemory
 
 from gateway.delivery import button, mistakes, plugins, services
@@ -42,8 +42,7 @@ def inspect_url(url: str) -> Inspection:
         raise BadInput(mistakes.doubt_about_login(kind, url) or mistakes.unreadable(kind))
     if mistake := mistakes.in_recipients(plugin, arguments):
         raise BadInput(mistake)
-    is_one_left_out = any(re.search(r"^Drop\w+ invalid|invalid and will be ignored", each) for each in watch.warnings)
-    warning = words.URL_RECIPIENT_LEFT_OUT() if is_one_left_out else mistakes.doubt_about_login(kind, url)
+    warning = mistakes.doubt_about_login(kind, url) or mistakes.doubt_about_recipients(kind, arguments, watch.warnings)
     return Inspection(_addresses(url, found, plugin, arguments), warning)
 
 
@@ -90,9 +89,9 @@ def deliver(url: str, address: Address, notification: Notification, patience: fl
                 title, body = spell_for_sms(title), spell_for_sms(body)
             if plugin.body_max_line_count:  # Apprise would drop the further lines
                 body = body.replace("\n", " ")
-            # As plain text, which Apprise escapes for a service that takes HTML or Markdown.
-            kind, plain = NotifyType(notification.severity), NotifyFormat.TEXT
-            if plugin.notify(body=body or title, title=title, notify_type=kind, attach=attachment, body_format=plain):
+            # As plain text, which Apprise escapes. A plugin that is called directly may not: Telegram's does not.
+            sending = Apprise(plugin, asset=plugin.asset)
+            if sending.notify(body or title, title, notification.severity, NotifyFormat.TEXT, attach=attachment):
                 return Outcome()
         except Exception as error:
             watch.saw(error)

@@ -42,7 +42,7 @@ PRIORITIES = {
     "NotifyPagerTree": Priorities("urgency", "low", "high", "critical"),
     "NotifyPinglet": Priorities("priority", "silent", "urgent", "urgent"),
     "NotifyProwl": _FIVE_LEVELS,
-    "NotifyPushSafer": _FIVE_LEVELS,
+    "NotifyPushSafer": Priorities("priority", "-1", "1", "2"),
     "NotifyPushWard": Priorities("level", "passive", "time-sensitive", "critical"),
     "NotifySMSEagle": Priorities("priority", "normal", "high", "high"),
     "NotifySignalgrid": Priorities("critical", "no", "yes", "yes"),

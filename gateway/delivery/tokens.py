@@ -16,7 +16,7 @@ LIFETIME = 7 * 86400  # seconds; a message that is not repeated must still be an
 MOST_ALARMS = 200
 _VERSION = b"\x01"
 _SIGNATURE_BYTES = 12
-_SHAPE = re.compile(r"A[Q-Za-f][A-Za-z0-9_-]{18,2000}")  # version 1 gives these first two characters
+_SHAPE = re.compile(r"A[Q-Za-f][A-Za-z0-9_-]{17,2000}")  # version 1 gives these first two characters
 
 
 class Claim(NamedTuple):

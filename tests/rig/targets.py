@@ -1,5 +1,6 @@
 """Real servers on loopback that notifications can go to, and a network link that can be cut."""
 
+import asyncio
 import contextlib
 import json
 import select
@@ -8,8 +9,10 @@ import threading
 import time
 from email import message_from_bytes, policy
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qsl
 
 from aiosmtpd.controller import Controller
+from aiosmtpd.smtp import AuthResult
 
 from tests.rig.waiting import free_port, until
 
@@ -17,12 +20,14 @@ SECRET = "s3cr3t-t0ken"
 
 
 class WebTarget:
-    """It takes Apprise's json:// messages, and a heartbeat's calls."""
+    """It takes Apprise's json:// messages and a heartbeat's calls, and also forms, as Pushover does."""
 
     def __init__(self):
         self.port, self.messages, self.calls = free_port(), [], []
         self.url = f"json://user:{SECRET}@127.0.0.1:{self.port}/{SECRET}"
-        self.status, self.hangs, self.tries = 200, False, 0
+        self.status, self.headers, self.answer = 200, {}, {}
+        self.hangs, self.tries = False, 0
+        self.delay = 0  # between taking a message and saying so
         self._server = None
         self.start()
 
@@ -32,27 +37,36 @@ class WebTarget:
         class Handler(BaseHTTPRequestHandler):
             def do_GET(self):
                 target.calls.append(self.path)
-                self.answer()
+                self.answer(target.status, target.answer)
 
             def do_POST(self):
-                body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-                target.tries += 1
-                while target.hangs and target._server:
-                    time.sleep(0.05)
-                if target.status == 200:
-                    target.messages.append(body | {"time": time.monotonic()})
-                self.answer()
+                raw = self.rfile.read(int(self.headers["Content-Length"])).decode()
+                is_form = "urlencoded" in self.headers["Content-Type"]
+                self.answer(*target.take(self.path, dict(parse_qsl(raw)) if is_form else json.loads(raw)))
 
-            def answer(self):
+            def answer(self, status, content):
+                body = json.dumps(content).encode()
                 with contextlib.suppress(OSError):
-                    self.send_response(target.status)
+                    self.send_response(status)
+                    for name, value in (target.headers | {"Content-Length": len(body)}).items():
+                        self.send_header(name, value)
                     self.end_headers()
+                    self.wfile.write(body)
 
             def log_message(self, *_):
                 pass
 
         self._server = ThreadingHTTPServer(("127.0.0.1", self.port), Handler)
         threading.Thread(target=self._server.serve_forever, args=(0.05,), daemon=True).start()
+
+    def take(self, path, body):
+        self.tries += 1
+        while self.hangs and self._server:
+            time.sleep(0.05)
+        if (status := self.status) == 200:
+            self.messages.append(body | {"time": time.monotonic()})
+        time.sleep(self.delay)
+        return status, self.answer
 
     def close(self):
         server, self._server = self._server, None
@@ -64,15 +78,61 @@ class WebTarget:
         return until(lambda: next((m for m in self.messages if text in m["message"]), None), lambda: self.messages)
 
 
+class SmsRouter(WebTarget):
+    """A Teltonika router, which sends a message as up to three SMS and refuses a longer one."""
+
+    def __init__(self, *numbers):
+        super().__init__()
+        path = "/".join(numbers or ["+393330000001"])
+        self.url = f"teltonika://admin:{SECRET}@127.0.0.1:{self.port}/{path}?modem=1-1"
+        self.answer = {"success": True}
+
+    def take(self, path, body):
+        if path == "/api/login":
+            return 200, {"success": True, "data": {"token": "session", "expires": 300}}
+        text = body["data"]["message"]
+        if all(character.isascii() or character in "£¥èéùìòÇØøÅåÆæßÉÄÖÑÜ§äöñüà€" for character in text):
+            fits = len(text) + sum(character in "^{}\\[~]|€" for character in text) <= 3 * 153
+        else:
+            fits = len(text.encode("utf-16-le")) // 2 <= 3 * 67
+        return super().take(path, body["data"]) if fits else (422, {"success": False})
+
+
 class MailTarget:
-    def __init__(self):
-        self.mails, self._server = [], Controller(self, "127.0.0.1", port := free_port(), ready_timeout=30)
-        self.url = f"mailto://127.0.0.1:{port}?from=pi@shop.example&to=owner@shop.example"
+    def __init__(self, password=None):
+        self.mails, self.port = [], free_port()
+        self.refusals = {}  # the server's answer, by the address of a recipient or the sender
+        self.answer, self.delay = "250 OK", 0  # to a whole mail
+        self.url = f"mailto://127.0.0.1:{self.port}?from=pi@shop.example&to=owner@shop.example"
+
+        def log_in(server, session, envelope, mechanism, login):
+            return AuthResult(success=login.password == password.encode(), handled=False)
+
+        options = {"authenticator": log_in, "auth_require_tls": False} if password else {}
+        self._password = password
+        self._server = Controller(self, "127.0.0.1", self.port, ready_timeout=30, **options)
         self._server.start()
 
+    def to(self, address):
+        return [mail for mail in self.mails if mail["Delivered-To"] == address]
+
+    async def handle_MAIL(self, server, session, envelope, address, options):
+        if self._password and not session.authenticated:
+            return "530 5.7.0 Authentication required"
+        envelope.mail_from = address
+        return self.refusals.get(address, "250 OK")
+
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if address not in self.refusals:
+            envelope.rcpt_tos.append(address)
+        return self.refusals.get(address, "250 OK")
+
     async def handle_DATA(self, server, session, envelope):
-        self.mails.append(message_from_bytes(envelope.content, policy=policy.default))
-        return "250 OK"
+        for address in envelope.rcpt_tos if self.answer.startswith("250") else ():
+            content = f"Delivered-To: {address}\r\n".encode() + envelope.content
+            self.mails.append(message_from_bytes(content, policy=policy.default))
+        await asyncio.sleep(self.delay)
+        return self.answer
 
     def close(self):
         self._server.stop()
