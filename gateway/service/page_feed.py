@@ -1,14 +1,11 @@
-"""Running the status page in a process of its own, and telling it how things stand, in lines of JSON.
+"""Running the page in a process of its own, telling it how the site stands, and taking its requests.
 
-Rendering a page or an export takes the interpreter for longer than a line can wait, thread or no thread.
+Rendering a page takes the interpreter for longer than a line can wait, thread or no thread.
 """
 
 import asyncio
-import contextlib
-import json
 import logging
 import math
-import sys
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -19,28 +16,36 @@ from gateway.device.describe import describe, identity
 from gateway.device.device import Device, Observer
 from gateway.device.problems import Problems
 from gateway.device.readings import Changes
+from gateway.profiles.naming import title_text
 from gateway.profiles.states import OnOrOff
-from gateway.report.wording import Wording
-from gateway.support.faultlog import FaultLog
+from gateway.support.child import Child
+from gateway.support.conversation import Answers, Serve
+from gateway.support.errors import Failure
+from gateway.support.framing import Json
+from gateway.words.phrases.common import VERBATIM
 
 log = logging.getLogger(__name__)
 
 _EVERY = 0.5
-_RESTART_AFTER = 5.0
 
 
 class PageFeed(Observer):
     def __init__(
-        self, site: Site, buses: Callable[[], Sequence[Bus]], problems: Problems, health: Callable[[], dict[str, Any]]
+        self,
+        site: Site,
+        buses: Callable[[], Sequence[Bus]],
+        problems: Problems,
+        health: Callable[[], Json],
+        door: Serve | None = None,
     ) -> None:
-        self._site, self._buses, self._problems, self._health = site, buses, problems, health
+        """`door` answers the page's requests."""
+        self._site, self._buses, self._problems, self._health, self._door = site, buses, problems, health, door
         self._changed: set[Device] = set()
         self._described: set[Device] = set()
-        self._stats_sent: dict[Bus, object] = {}
-        self._faults = FaultLog(log, "status page")
 
     def changed(self, device: Device, changes: Changes) -> None:
         self._changed.add(device)
+        # A parameter can bound a setpoint, or switch a probe off.
         if device.profile and any(device.profile.points[key].group == "parameters" for key in changes):
             self._described.discard(device)
 
@@ -53,39 +58,20 @@ class PageFeed(Observer):
     async def run(self) -> None:
         assert self._site.config.web
         log.info("status page: starting on %s, port %d", self._site.config.web.host, self._site.config.web.port)
-        while True:
-            # -P: a folder named `gateway` in the working directory must not be taken for ours.
-            process = await asyncio.create_subprocess_exec(
-                sys.executable, "-P", "-m", "gateway.web", stdin=asyncio.subprocess.PIPE, start_new_session=True
-            )
-            assert process.stdin
-            try:
-                with contextlib.suppress(OSError, RuntimeError):  # uvloop raises the latter for a closed pipe
-                    await self._feed(process.stdin)
-            finally:
-                process.stdin.close()
-                with contextlib.suppress(ProcessLookupError):
-                    process.kill()
-                await process.wait()
-            self._faults.begin("process", "its process has ended; starting it again")
-            await asyncio.sleep(_RESTART_AFTER)
+        await Child("gateway.web", self._serve).run()
 
-    async def _feed(self, pipe: asyncio.StreamWriter) -> None:
-        async def send(message: dict[str, Any]) -> None:
-            pipe.write(json.dumps(message).encode() + b"\n")
-            await pipe.drain()
-            await asyncio.sleep(0)
+    def _serve(self, request: Json) -> Answers:
+        if request["op"] == "watch":
+            return self._watch()
+        if self._door is None:
+            raise Failure("the service does not know this request")
+        return self._door(request)
 
-        config = self._site.config
-        assert config.web
-        records = (
-            {"database": str(self._site.database), "interval": config.history.interval} if config.history else None
-        )
-        await send(
-            config.web.model_dump()
-            | {"title": config.site_name, "records": records, "wording": Wording.of(self._site.catalog)}
-        )
-        self._described, self._stats_sent, version = set(), {}, -1
+    async def _watch(self) -> Answers:
+        """The settings, and then rounds of what has changed. The state of the site ends each round."""
+        yield _settings(self._site)
+        self._described = set()
+        stats_sent: dict[Bus, object] = {}
         while True:
             buses = list(self._buses())
             devices = [device for bus in buses for device in bus.devices]
@@ -94,32 +80,51 @@ class PageFeed(Observer):
             for device in devices:
                 if device not in self._described:
                     self._described.add(device)
-                    await send(
-                        {"device": device.slug, "values": _values(device), "names": device.config.names}
-                        | _description(device)
-                    )
+                    yield {"device": device.slug, "values": _values(device)} | _description(device)
                 elif device in changed:
-                    await send({"device": device.slug, "values": _values(device)})
+                    yield {"device": device.slug, "values": _values(device)}
+                else:
+                    continue
+                await asyncio.sleep(0)  # the lines come first
             for bus in buses:
-                if self._stats_sent.get(bus) is not bus.stats.latest:
-                    await send({"bus": bus.config.name, "stats": bus.stats.latest})
-            self._stats_sent = {bus: bus.stats.latest for bus in buses}
-            if version != self._problems.version:
-                version, standing = self._problems.version, self._problems.standing
-                await send({"problems": [p.as_json() | {"what": p.what, "since": p.since} for p in standing]})
-            await send({"site": self._health() | {"buses": [_line(bus) for bus in buses]}})
+                if stats_sent.get(bus) is not bus.stats.latest:
+                    yield {"bus": bus.config.name, "stats": bus.stats.latest}
+            stats_sent = {bus: bus.stats.latest for bus in buses}
+            yield {"problems": [_problem(problem) for problem in self._problems.standing]}
+            yield {"site": self._health() | {"buses": [_line(bus) for bus in buses], "longest_note": 500}}
             await asyncio.sleep(_EVERY)
 
 
-def _values(device: Device) -> dict[str, Any]:
+def _settings(site: Site) -> Json:
+    config = site.config
+    assert config.web
+    return {
+        **config.web.model_dump(include={"host", "port", "password", "allowed_hosts", "url"}),
+        "title": config.site_name,
+        "language": config.language,
+        "config_path": str(site.document.path.absolute()),
+        "database": str(site.database.absolute()),
+        "vocabulary": site.catalog.vocabulary,
+        "source": None,
+    }
+
+
+def _problem(problem: Any) -> Json:
+    known = problem.as_json()
+    text = VERBATIM(words=problem.what)
+    more = {"id": f"{known['device']}-{known['key']}", "alarm": None, "name": known["key"], "since": problem.since}
+    return known | more | {"text": text, "details": [], "advice": [], "acknowledged": None}
+
+
+def _values(device: Device) -> Json:
     """Of a controller that is offline, the last that it gave."""
     return device.values if device.online or not device.last_whole else device.last_whole.values
 
 
-def _description(device: Device) -> dict[str, Any]:
-    readings = device.last_whole or device.readings
+def _description(device: Device) -> Json:
+    readings, access = device.last_whole or device.readings, device.config.access
     if not readings:
-        return identity(device) | {"points": {}, "headline": [], "kind": ""}
+        return identity(device) | {"points": {}, "headline": [], "kind": "", "standby": None, "access": access}
     profile = readings.profile
     description = describe(device, readings)
     for key in profile.excluded(readings.values):
@@ -128,8 +133,16 @@ def _description(device: Device) -> dict[str, Any]:
         if number := profile.numbers.get(key):
             point["decimals"] = number.decimals
         own = profile.points[key]
-        point |= {"name": own.title, "states": own.states if isinstance(own, OnOrOff) else None}
-    return description | {"headline": profile.headline, "kind": profile.header.name}
+        point |= {"title": title_text(profile, device.config.names, key), "access": own.access, "rare": own.rare}
+        point["states"] = own.states if isinstance(own, OnOrOff) else None
+    thermostat = profile.header.thermostat
+    standby = thermostat.standby if thermostat else None
+    return description | {
+        "headline": profile.headline,
+        "kind": profile.header.name,
+        "standby": standby,
+        "access": access,
+    }
 
 
 def _read_at(device: Device) -> float | None:
@@ -142,16 +155,17 @@ def _read_at(device: Device) -> float | None:
     return time.time() - (device.clock() - read_at) if math.isfinite(read_at) else None
 
 
-def _line(bus: Bus) -> dict[str, Any]:
+def _line(bus: Bus) -> Json:
     devices = {
         device.slug: {
             "online": device.online,
-            "problem": device.problem,
             "age": round(age, 1) if (age := device.clock() - device.contact.heard_at) < 1e12 else None,
             "read_at": _read_at(device),
+            "limits": [],
+            "door_open_since": None,
+            "pause": None,
         }
         for device in bus.devices
     }
-    config = bus.config
-    line = {"name": config.name, "port": config.port, "baud": config.baud, "problem": bus.line.problem}
-    return line | {"devices": devices}
+    line = bus.config.model_dump(include={"name", "port", "baud", "parity", "stop_bits"})
+    return line | {"problem": bus.line.problem and VERBATIM(words=bus.line.problem), "devices": devices}

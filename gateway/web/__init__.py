@@ -1,1 +1,1 @@
-"""The status page. It runs in a process of its own, so no request can delay a line."""
+"""The page. It runs in a process of its own, so no request can delay a line."""

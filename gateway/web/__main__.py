@@ -1,29 +1,32 @@
-"""Started by the daemon. The first line of standard input holds the settings, the others the news."""
+"""Started by the daemon, which it asks to be told of the site: first the settings, then each change."""
 
 import asyncio
-import json
+import contextlib
 import logging
-import os
-import sys
+import time
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
 from gateway.support import tasks
+from gateway.support.child import Parent
+from gateway.support.conversation import Broken
 from gateway.support.faultlog import FaultLog
 from gateway.support.logs import log_to_stderr
 from gateway.web.app import make_app
 from gateway.web.settings import Settings
 from gateway.web.site_view import SiteView
+from gateway.web.state import Page
 
 log = logging.getLogger("gateway.web")
 
-_LONGEST_LINE = 4 * 1024 * 1024
 _LISTEN_AGAIN_AFTER = 5
 
 
-async def _listen(runner: web.AppRunner, settings: Settings) -> None:
-    faults = FaultLog(log, "status page")
+async def _listen(state: Page) -> None:
+    settings, faults = state.settings, FaultLog(log, "status page")
+    runner = web.AppRunner(make_app(state), access_log=None, handler_cancellation=True, auto_decompress=False)
+    await runner.setup()
     while True:
         site = web.TCPSite(runner, settings.host, settings.port)
         try:
@@ -39,18 +42,18 @@ async def _listen(runner: web.AppRunner, settings: Settings) -> None:
 
 
 async def _serve() -> None:
-    news = asyncio.StreamReader(_LONGEST_LINE)
-    await asyncio.get_running_loop().connect_read_pipe(lambda: asyncio.StreamReaderProtocol(news), sys.stdin)
-    if not (first := await news.readline()):
-        return
-    settings = Settings(**json.loads(first))
-    view = SiteView()
-    runner = web.AppRunner(make_app(settings, view), access_log=None, handler_cancellation=True)
-    await runner.setup()
-    listening = asyncio.create_task(_listen(runner, settings))
-    while (line := await news.readline()).endswith(b"\n"):
-        view.take(json.loads(line))
-    listening.cancel()
+    parent, view, listening = Parent(), SiteView(), None
+    async with asyncio.TaskGroup() as group:
+        with contextlib.suppress(Broken, StopAsyncIteration):  # the daemon has ended
+            updates = parent.ask({"op": "watch"})
+            state = Page(Settings.of(await anext(updates)), view, parent.ask)
+            async for update in updates:
+                view.take(update)
+                if "site" in update:  # it ends each round, so the view is whole
+                    time.tzset()  # the machine's zone may have been changed
+                    listening = listening or group.create_task(_listen(state))
+        if listening:
+            listening.cancel()
 
 
 def _is_our_fault(record: logging.LogRecord) -> bool:
@@ -60,5 +63,4 @@ def _is_our_fault(record: logging.LogRecord) -> bool:
 
 log_to_stderr()
 logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
-os.nice(10)  # the lines come first
 tasks.run(_serve())

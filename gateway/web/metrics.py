@@ -2,13 +2,20 @@
 
 from collections.abc import Iterator
 
+from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from gateway.web.site_view import SiteView
 
 
-class SiteCollector(Collector):
+def exposition(view: SiteView) -> bytes:
+    registry = CollectorRegistry()
+    registry.register(_SiteCollector(view))
+    return generate_latest(registry)
+
+
+class _SiteCollector(Collector):
     def __init__(self, view: SiteView) -> None:
         self._view = view
 
@@ -21,23 +28,38 @@ class SiteCollector(Collector):
         yield GaugeMetricFamily("pego_storage_ok", "Whether the database can be written", view.site["storage"])
         yield GaugeMetricFamily("pego_queued_events", "Events that wait for the broker", view.site["queued_events"])
         yield from self._devices()
+        yield from self._problems()
         yield from self._buses()
 
     def _devices(self) -> Iterator[Metric]:
         online = GaugeMetricFamily("pego_device_online", "Whether a controller answers", labels=["device"])
         values = GaugeMetricFamily("pego_value", "A reading, a setpoint or a state", labels=["device", "key", "unit"])
-        alarms = GaugeMetricFamily("pego_alarm", "Whether an alarm stands", labels=["device", "key", "code"])
         for slug, controller in self._view.controllers().items():
             online.add_metric([slug], controller.online)
             points = controller.points
             for key, value in controller.values.items():
-                if key not in points or not isinstance(value, int | float):
-                    continue
-                if points[key].get("alarm"):
-                    alarms.add_metric([slug, key, points[key].get("code", "")], value)
-                elif points[key]["group"] != "parameters":
-                    values.add_metric([slug, key, points[key].get("unit", "")], value)
-        yield from (online, values, alarms)
+                point = points.get(key)
+                if point and isinstance(value, int | float) and point["group"] not in ("alarms", "parameters"):
+                    values.add_metric([slug, key, point.get("unit", "")], value)
+        yield from (online, values)
+
+    def _problems(self) -> Iterator[Metric]:
+        """They count from the list of problems, so an alarm stays while its controller cannot be read."""
+        view, states = self._view, {}
+        for slug, controller in view.controllers().items():
+            for key in controller.group("alarms"):
+                if (value := controller.values.get(key)) is not None:
+                    states[slug, key, controller.points[key].get("code", "")] = bool(value)
+        for problem in view.problems:
+            if problem["level"] == "alarm":
+                states[problem["device"] or "", problem["key"], problem["code"] or ""] = True
+        alarms = GaugeMetricFamily("pego_alarm", "Whether an alarm stands", labels=["device", "key", "code"])
+        for labels, stands in states.items():
+            alarms.add_metric(labels, stands)
+        counts = GaugeMetricFamily("pego_problems", "The problems that stand", labels=["level"])
+        for level in ("alarm", "warning"):
+            counts.add_metric([level], view.count(level))
+        yield from (alarms, counts)
 
     def _buses(self) -> Iterator[Metric]:
         load = GaugeMetricFamily("pego_bus_load", "The share of the last minute in use", labels=["bus"])

@@ -1,13 +1,11 @@
-"""What the daemon tells the status page at its start."""
+"""What the daemon tells the page at its start."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypedDict
+from pathlib import Path
+from typing import Any
 
-
-class RecordSettings(TypedDict):
-    database: str
-    interval: float
+from gateway.words.reader import Vocabulary
 
 
 @dataclass(frozen=True)
@@ -16,6 +14,15 @@ class Settings:
     port: int
     password: str | None = field(repr=False)
     allowed_hosts: Sequence[str]
+    url: str | None
     title: str
-    records: RecordSettings | None
-    wording: Sequence[Any]
+    language: str
+    config_path: Path
+    database: Path
+    vocabulary: Vocabulary
+    source: dict[str, Any] | None  # the site as the records' jobs need it; None if no records are kept
+
+    @classmethod
+    def of(cls, sent: dict[str, Any]) -> "Settings":
+        paths = {key: Path(sent[key]) for key in ("config_path", "database")}
+        return cls(**sent | paths | {"vocabulary": Vocabulary(*sent["vocabulary"])})

@@ -1,27 +1,33 @@
 """How the site stands, as the daemon last said."""
 
-import math
+import asyncio
 import time
-from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
-from gateway.profiles.values import spell
-from gateway.report.wording import Room
+from gateway.support.framing import Json
+from gateway.support.tasks import wait_for_event
+from gateway.users.accounts import Role
+from gateway.words.phrases import common
+from gateway.words.reader import spell_choice
+from gateway.words.text import Text
 
 STALE_AFTER = 5.0
 
-Json = dict[str, Any]
+# What a room's colour can stand for, the most urgent first.
+CONDITIONS = ("alarm", "warning", "outside", "unknown", "paused", "fine")
 
 
 @dataclass(frozen=True)
 class Controller:
     slug: str
-    about: Json  # as in `info`, with its values
+    about: Json  # as in `info`, with its values and the texts of its points
     online: bool
-    problem: str | None  # why it is offline
     age: float | None  # seconds since its last reply
-    read_at: float | None  # when its main value was last read
+    read_at: float | None  # when its main value was last read, if it is offline
+    limits: list[Json]  # those that hold now
+    door_open_since: float | None
+    pause: Json | None
     problems: list[Json]  # its part of the site's list
 
     @property
@@ -37,31 +43,66 @@ class Controller:
         return dict(self.about["values"]) if self.online else {}
 
     @property
-    def room(self) -> Room:
-        return Room(self.slug, self.name, self.about["names"])
+    def condition(self) -> str:
+        levels = {problem["level"] for problem in self.problems}
+        holds = {
+            "alarm": "alarm" in levels,
+            "warning": "warning" in levels,
+            "outside": bool(self.delayed),
+            "unknown": not self.online or any(self.values.get(limit["point"]) is None for limit in self.limits),
+            "paused": self.pause is not None,
+        }
+        return next(condition for condition in CONDITIONS if holds.get(condition, True))
 
     @property
-    def level(self) -> str:
-        return str(self.problems[0]["level"]) if self.problems else "fine" if self.online else "unknown"
+    def delayed(self) -> list[Json]:
+        """The limits that are passed, while their alarm's delay is still running."""
+        return [limit for limit in self.limits if limit["outside_since"] and not limit["is_alarm"] and self.online]
 
     @property
     def headline(self) -> list[str]:
         return [key for key in self.about["headline"] if key in self.about["points"]]
 
+    @property
+    def rare(self) -> list[str]:
+        return [key for key in self.group("switches", "status") if self.about["points"][key]["rare"]]
+
+    def writable_by(self, role: Role | None) -> list[str]:
+        """Within the device's own `access`. An operator has only what MQTT's `operate` allows."""
+        points = {key: point for key, point in self.about["points"].items() if point["writable"]}
+        if role == "operator":
+            return [
+                key for key, point in points.items() if point["access"] == "operate" and point["group"] != "parameters"
+            ]
+        return list(points) if role == "installer" else []
+
     def group(self, *groups: str) -> list[str]:
         return [key for key, point in self.about["points"].items() if point["group"] in groups and key != "alarm"]
 
-    def label(self, key: str) -> str:
-        return str(self.last_label(key) or "no reading") if self.online else "no reading"
+    def title(self, key: str) -> Text:
+        point = self.about["points"].get(key)
+        return point["title"] if point else common.VERBATIM(words=key)
 
-    def last_label(self, key: str) -> str | None:
-        point, value = self.about["points"][key], self.about["values"].get(key)
+    def label(self, key: str) -> Text:
+        return self.spell(key, self.about["values"].get(key) if self.online else None)
+
+    def last_label(self, key: str) -> Text | None:
+        value = self.about["values"].get(key)
+        return None if value is None else self.spell(key, value)
+
+    def spell(self, key: str, value: Any) -> Text:
+        """Any value of this point, also one that it does not have yet."""
+        point = self.about["points"].get(key, {})
         if value is None:
-            return None
+            return common.NO_READING()
         if isinstance(value, bool):
-            return str((point.get("states") or ("off", "on"))[value])
-        text = spell(value, point.get("decimals", 0)).replace("_", " ").replace("standby", "stand-by")
-        return f"{text} {point['unit']}" if "unit" in point else text
+            if states := point.get("states"):
+                return common.TERM(english=states[value])
+            return common.ON() if value else common.OFF()
+        if isinstance(value, str):
+            return common.TERM(english=spell_choice(value)) if "options" in point else common.VERBATIM(words=value)
+        number = f"{value:.{point.get('decimals', 0)}f}" if isinstance(value, float) else str(value)
+        return common.QUANTITY(value=number, unit=point["unit"]) if "unit" in point else common.NUMBER(value=number)
 
 
 class SiteView:
@@ -70,39 +111,47 @@ class SiteView:
         self.problems: list[Json] = []
         self.stats: dict[str, Json] = {}
         self._devices: dict[str, Json] = {}
-        self._told_at = -math.inf
+        self._told_at = time.monotonic()
+        self._round_ended = asyncio.Event()
 
-    def take(self, news: Json) -> None:
-        if "device" in news:
-            self._devices.setdefault(news["device"], {}).update(news)
-        elif "problems" in news:
-            self.problems = news["problems"]
-        elif "site" in news:
-            self.site, self._told_at = news["site"], time.monotonic()
+    def take(self, update: Json) -> None:
+        if "device" in update:
+            self._devices.setdefault(update["device"], {}).update(update)
+        elif "problems" in update:
+            self.problems = update["problems"]
+        elif "site" in update:
+            self.site, self._told_at = update["site"], time.monotonic()
+            self._round_ended.set()
         else:
-            self.stats[news["bus"]] = news["stats"]
+            self.stats[update["bus"]] = update["stats"]
 
     @property
     def is_stale(self) -> bool:
-        return time.monotonic() - self._told_at > STALE_AFTER
+        return self.silent_for > STALE_AFTER
 
     @property
-    def rooms(self) -> list[Room]:
-        """In the order of the config."""
-        controllers = self.controllers()
-        return [controllers[slug].room for bus in self.site["buses"] for slug in bus["devices"]]
+    def silent_for(self) -> float:
+        return time.monotonic() - self._told_at
 
-    @property
-    def tally(self) -> str:
-        """Like "2 alarms, 1 warning"; empty if nothing stands."""
-        counts = Counter(problem["level"] for problem in self.problems)
-        return ", ".join(f"{count} {level}{'s' * (count > 1)}" for level, count in counts.items())
+    def count(self, level: str) -> int:
+        return sum(problem["level"] == level for problem in self.problems)
 
     def controllers(self) -> dict[str, Controller]:
-        """In the order of the list of problems, and then those that have none."""
+        """In the order of the config."""
         by_device: dict[str, list[Json]] = {}
         for problem in self.problems:
             by_device.setdefault(problem["device"], []).append(problem)
-        states = {slug: state for bus in self.site["buses"] for slug, state in bus["devices"].items()}
-        order = [slug for slug in dict.fromkeys([*by_device, *states]) if slug in states]
-        return {s: Controller(s, self._devices[s], **states[s], problems=by_device.get(s, [])) for s in order}
+        return {
+            slug: Controller(slug, self._devices[slug], **state, problems=by_device.get(slug, []))
+            for bus in self.site["buses"]
+            for slug, state in bus["devices"].items()
+        }
+
+    def confirmed(self, slug: str, key: str, value: Any) -> None:
+        """The page after a write must not show the old value, though the daemon's next round is still to come."""
+        self._devices[slug]["values"][key] = value
+
+    async def renewed(self, patience: float) -> None:
+        """Waits for the end of the daemon's next round."""
+        self._round_ended.clear()
+        await wait_for_event(self._round_ended, patience)

@@ -1,35 +1,88 @@
-// Fetches the page again every two seconds, and swaps in the parts marked data-live that have changed.
+// Fetches the page again every two seconds, and renews its parts that are marked data-live.
+// Parts marked data-follows are renewed with them, but are no reason to fetch.
 const EVERY_MS = 2000;
-const PATIENCE_MS = 4000;
-let freshAt = new Date();
+const PATIENCE_MS = 5000;
+const PLOT_EVERY_MS = 60000;
+let freshAt = Date.now();
+let plotAt = Date.now();
 
 function markStale(isStale) {
   document.body.classList.toggle("stale", isStale);
-  if (isStale) document.title = "The gateway does not answer";
-  document.getElementById("since").textContent = `, from ${freshAt.toLocaleString()}`;
+  if (isStale) document.title = document.getElementById("stale").dataset.title;
+}
+
+// Changes only what differs, so a half-typed note, the focus and an opened section all stay.
+// Elements with an id are matched by it, so a note can never move to another alarm's form.
+function renew(old, fresh) {
+  if (old.nodeName !== fresh.nodeName) return old.replaceWith(fresh);
+  if (old.isEqualNode(fresh)) return;
+  if (old.nodeType !== Node.ELEMENT_NODE) return void (old.nodeValue = fresh.nodeValue);
+  for (const name of new Set([...old.getAttributeNames(), ...fresh.getAttributeNames()])) {
+    const value = fresh.getAttribute(name);
+    if (name === "open" || value === old.getAttribute(name)) continue;
+    if (value === null) old.removeAttribute(name);
+    else old.setAttribute(name, value);
+  }
+  const idOf = (node) => node.getAttribute?.("id") ?? null;
+  const unused = [...old.childNodes];
+  const pairs = [...fresh.childNodes].map((wanted) => {
+    const place = unused.findIndex((node) => node.nodeName === wanted.nodeName && idOf(node) === idOf(wanted));
+    return [place < 0 ? null : unused.splice(place, 1)[0], wanted];
+  });
+  for (const node of unused) node.remove();
+  pairs.forEach(([kept, wanted], place) => {
+    if (old.childNodes[place] !== (kept ?? wanted)) old.insertBefore(kept ?? wanted, old.childNodes[place] ?? null);
+    if (kept) renew(kept, wanted);
+  });
 }
 
 async function refresh() {
-  try {
-    const url = location.origin + location.pathname + location.search;
-    const response = await fetch(url, { signal: AbortSignal.timeout(PATIENCE_MS) });
-    const page = new DOMParser().parseFromString(await response.text(), "text/html");
-    if (!response.ok || page.body.classList.contains("stale")) throw new Error("stale");
-    for (const part of document.querySelectorAll("[data-live]")) {
-      const fresh = page.getElementById(part.id);
-      if (fresh && !fresh.isEqualNode(part)) part.replaceWith(fresh);
-    }
-    document.title = page.title;
-    freshAt = new Date();
-    markStale(false);
-  } catch {
-    markStale(true);
+  const chart = document.querySelector(".chart");
+  const drawnWidth = chart?.querySelector("svg").viewBox.baseVal.width;
+  const width = Math.min(Math.max(chart?.clientWidth ?? 0, 260), 1200);
+  const wantsPlot = Date.now() - plotAt > PLOT_EVERY_MS || (chart && Math.abs(drawnWidth - width) > 60);
+  const headers = { Accept: "text/html", "X-Refresh": wantsPlot ? "all" : "values", ...(chart && { "X-Width": width }) };
+  if (wantsPlot) plotAt = Date.now();
+  // The origin holds no password, which a wall display may have in its address, and which fetch refuses.
+  const address = new URL(document.body.dataset.here, location.origin + location.pathname);
+  const response = await fetch(address, { headers, signal: AbortSignal.timeout(PATIENCE_MS) });
+  // The login has ended, the room is gone, or a step of the set-up is over.
+  if (response.redirected || [401, 403, 404].includes(response.status)) return location.replace(address);
+  const page = new DOMParser().parseFromString(await response.text(), "text/html");
+  if (!response.ok || page.body.classList.contains("stale")) throw new Error("stale");
+  for (const part of document.querySelectorAll("[data-live], [data-follows]")) {
+    const fresh = page.getElementById(part.id);
+    if (fresh) renew(part, fresh);
   }
-  setTimeout(refresh, EVERY_MS);
+  document.title = page.title;
+  freshAt = Date.now();
+  markStale(false);
+}
+
+async function keepFresh() {
+  if (!document.querySelector("[data-live]")) return;
+  if (!document.hidden || Date.now() - freshAt > PLOT_EVERY_MS) await refresh().catch(() => markStale(true));
+  setTimeout(keepFresh, EVERY_MS);
 }
 
 // A phone that wakes up shows the old page until the next fetch is answered.
 document.addEventListener("visibilitychange", () => {
-  if (new Date() - freshAt > EVERY_MS + PATIENCE_MS) markStale(true);
+  if (document.hidden || !document.querySelector("[data-live]")) return;
+  const doubt = setTimeout(() => markStale(Date.now() - freshAt > EVERY_MS + PATIENCE_MS), 500);
+  refresh().then(() => clearTimeout(doubt), () => markStale(true));
 });
-setTimeout(refresh, EVERY_MS);
+
+document.addEventListener("click", (event) => {
+  if (event.target.closest("[data-back]") && history.length > 1) {
+    event.preventDefault();
+    history.back();
+  }
+  const stepper = event.target.closest("[data-add]");
+  if (stepper) {
+    const input = stepper.parentElement.querySelector("input");
+    const sum = Number((Number(input.value) + Number(stepper.dataset.add)).toFixed(6));
+    input.value = Math.min(Math.max(sum, input.min || -Infinity), input.max || Infinity);
+  }
+});
+
+setTimeout(keepFresh, document.querySelector(".chart") ? 0 : EVERY_MS);

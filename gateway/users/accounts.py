@@ -1,0 +1,143 @@
+"""The page's users, in one file beside the database. The page and the command line both change it."""
+
+import contextlib
+import fcntl
+import json
+import os
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Literal, get_args
+
+from gateway.support.errors import BadInput, Failure
+from gateway.users.passwords import hash_password
+from gateway.users.private_file import write_private
+from gateway.words.phrases import users as phrases
+
+FILE_NAME = "users.json"
+FORMAT = 1
+MOST_USERS = 100
+LONGEST_NAME = 40
+SHORTEST_PASSWORD, LONGEST_PASSWORD = 8, 200
+
+Role = Literal["viewer", "operator", "installer"]
+ROLES: tuple[Role, ...] = get_args(Role)
+
+
+@dataclass(frozen=True)
+class User:
+    name: str
+    role: Role
+    password_hash: str
+    language: str | None = None
+
+
+def new_user(name: str, role: Role, password: str, language: str | None = None) -> User:
+    """This is slow, because it hashes the password."""
+    name = _tidy(name)
+    if not 0 < len(name) <= LONGEST_NAME or not name.isprintable():
+        raise BadInput(phrases.BAD_NAME(most=LONGEST_NAME))
+    if not SHORTEST_PASSWORD <= len(password) <= LONGEST_PASSWORD:
+        raise BadInput(phrases.BAD_PASSWORD(least=SHORTEST_PASSWORD, most=LONGEST_PASSWORD))
+    return User(name, role, hash_password(password), language)
+
+
+class Users:
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / FILE_NAME
+        self._known: dict[str, User] = {}
+        self._version: tuple[int, ...] | None = None
+
+    def all(self) -> list[User]:
+        return list(self._read().values())
+
+    def find(self, name: str) -> User | None:
+        return self._read().get(_key(name))
+
+    def add(self, user: User) -> None:
+        with self._changing() as users:
+            if _key(user.name) in users:
+                raise BadInput(phrases.NAME_TAKEN(name=user.name))
+            if len(users) >= MOST_USERS:
+                raise BadInput(phrases.TOO_MANY(most=MOST_USERS))
+            users[_key(user.name)] = user
+
+    def change(
+        self, name: str, *, role: Role | None = None, password_hash: str | None = None, language: str | None = None
+    ) -> User:
+        with self._changing() as users:
+            old = _existing(users, name)
+            new = replace(old, role=role or old.role, password_hash=password_hash or old.password_hash)
+            users[_key(name)] = new = replace(new, language=language or old.language)
+        return new
+
+    def remove(self, name: str) -> None:
+        with self._changing() as users:
+            _existing(users, name)
+            del users[_key(name)]
+
+    def _read(self) -> dict[str, User]:
+        """The file is parsed again only when it has changed."""
+        try:
+            status = self.path.stat()
+            version = (status.st_ino, status.st_mtime_ns, status.st_size)
+            if version != self._version:
+                self._known, self._version = self._parse(self.path.read_bytes()), version
+        except (FileNotFoundError, NotADirectoryError):
+            self._known, self._version = {}, None
+        except OSError as error:
+            raise Failure(f"cannot read {self.path} ({error.strerror}); use sudo, or check its owner") from None
+        return self._known
+
+    def _parse(self, data: bytes) -> dict[str, User]:
+        try:
+            stored = json.loads(data)
+            if stored["format"] > FORMAT:
+                raise Failure(f"{self.path} was written by a newer release; upgrade pego-gateway")
+            users = [User(**entry) for entry in stored["users"]]
+            if all(_is_sound(user) for user in users):
+                return {_key(user.name): user for user in users}
+        except (ValueError, TypeError, KeyError, RecursionError):
+            pass
+        raise Failure(f"{self.path} is damaged; move it away, then add the users again with 'pego-gateway user add'")
+
+    @contextlib.contextmanager
+    def _changing(self) -> Iterator[dict[str, User]]:
+        """The folder is locked meanwhile, so that two changes at once do not undo each other."""
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            folder = os.open(self.path.parent, os.O_RDONLY)
+            try:
+                fcntl.flock(folder, fcntl.LOCK_EX)
+                self._version = None
+                users = dict(self._read())
+                yield users
+                stored = {"format": FORMAT, "users": [asdict(user) for user in users.values()]}
+                write_private(self.path, json.dumps(stored, indent=1) + "\n")
+                self._version = None
+            finally:
+                os.close(folder)
+        except OSError as error:
+            fix = "use sudo" if isinstance(error, PermissionError) else "check the disk"
+            raise Failure(f"cannot write {self.path} ({error.strerror}); {fix}") from None
+
+
+def _is_sound(user: User) -> bool:
+    has_texts = all(isinstance(text, str) for text in (user.name, user.password_hash, user.language or ""))
+    return has_texts and user.role in ROLES
+
+
+def _existing(users: dict[str, User], name: str) -> User:
+    if user := users.get(_key(name)):
+        return user
+    raise BadInput(phrases.NO_SUCH_USER(name=name[:LONGEST_NAME]))
+
+
+def _tidy(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", name).split())
+
+
+def _key(name: str) -> str:
+    """A phone's keyboard adds capitals and spaces unasked."""
+    return _tidy(name).casefold()

@@ -1,0 +1,90 @@
+"""Which browser is logged in as whom. It is kept on the disk, so that a login outlasts a restart."""
+
+import hashlib
+import json
+import logging
+import secrets
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from gateway.users.private_file import write_private
+
+log = logging.getLogger(__name__)
+
+FORMAT = 1
+_DAY = 86400
+LASTS = 90 * _DAY  # from its last use
+_MOST_FOR_EACH_NAME = 20
+
+
+@dataclass
+class Session:
+    name: str  # empty for one who entered the one-time code or web.password
+    proof: str  # the digest of the secret that opened it, so that it ends when that secret changes
+    used: float
+    language: str | None = None
+
+
+def new_token() -> str:
+    return secrets.token_urlsafe(32)
+
+
+def digest(secret: str) -> str:
+    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
+
+
+class Sessions:
+    """The file holds only the tokens' digests, so a copy of it logs nobody in."""
+
+    def __init__(self, folder: Path, now: Callable[[], float] = time.time) -> None:
+        self._path, self._now = folder / "sessions.json", now
+        self._sessions = self._load()
+
+    def find(self, token: str) -> Session | None:
+        session = self._sessions.get(digest(token))
+        if session is None or self._now() - session.used > LASTS:
+            return None
+        if self._now() - session.used > _DAY:  # seldom, to spare the SD card
+            session.used = self._now()
+            self.save()
+        return session
+
+    def open(self, token: str, name: str, secret: str, language: str | None = None) -> None:
+        self._sessions[digest(token)] = Session(name, digest(secret), self._now(), language)
+        own = sorted((session.used, key) for key, session in self._sessions.items() if session.name == name)
+        surplus = {key for _, key in own[:-_MOST_FOR_EACH_NAME]} - {digest(token)}
+        self._sessions = {
+            key: session
+            for key, session in self._sessions.items()
+            if key not in surplus and self._now() - session.used <= LASTS
+        }
+        self.save()
+
+    def close(self, token: str) -> None:
+        """The browser stays known, so that other people's wrong guesses do not slow its next login."""
+        if session := self.find(token):
+            session.proof = ""
+            self.save()
+
+    def forget(self, token: str) -> None:
+        self._sessions.pop(digest(token), None)
+
+    def save(self) -> None:
+        stored = {"format": FORMAT, "sessions": {key: asdict(session) for key, session in self._sessions.items()}}
+        try:
+            write_private(self._path, json.dumps(stored))
+        except OSError as error:  # a full disk must not keep anyone from an alarm
+            log.warning("cannot write %s (%s), so logins last only until a restart", self._path, error.strerror)
+
+    def _load(self) -> dict[str, Session]:
+        """If the file cannot be used, everyone logs in again."""
+        try:
+            stored = json.loads(self._path.read_bytes())
+            if stored["format"] != FORMAT:
+                return {}
+            entries = stored["sessions"].items()
+            return {key: Session(**entry | {"used": float(entry["used"])}) for key, entry in entries}
+        except (OSError, ValueError, TypeError, KeyError, AttributeError):
+            return {}

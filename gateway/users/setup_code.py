@@ -1,0 +1,40 @@
+"""The one-time code of the first start. While its file exists, the page shows only the form that asks for it."""
+
+import hmac
+import re
+import secrets
+from pathlib import Path
+
+from gateway.users.private_file import write_private
+
+_LETTERS = "ABCDEFGHJKMNPQRSTUVWXYZ23456789"  # without those that look alike: 0 and O; 1, I and L
+
+
+class SetupCode:
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / "setup-code"
+
+    def create(self) -> str:
+        """A code that is already there is kept, since someone may have written it down."""
+        if not (code := self.read()):
+            code = "-".join("".join(secrets.choice(_LETTERS) for _ in range(4)) for _ in range(2))
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            write_private(self.path, code + "\n")
+        return code
+
+    def read(self) -> str | None:
+        try:
+            return self.path.read_text("ascii", "replace").strip() or None
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    def matches(self, given: str) -> bool:
+        code = _bare(self.read() or "")
+        return bool(code) and hmac.compare_digest(_bare(given), code)
+
+    def remove(self) -> None:
+        self.path.unlink(missing_ok=True)
+
+
+def _bare(code: str) -> str:
+    return re.sub(r"[^A-Z0-9]", "", code.upper())

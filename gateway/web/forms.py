@@ -1,0 +1,103 @@
+"""Reading what a POST sends, within limits."""
+
+import asyncio
+import os
+import re
+from pathlib import Path
+from urllib.parse import parse_qsl
+
+from aiohttp import BodyPartReader, web
+from aiohttp.http import HttpProcessingError
+from multidict import MultiDict
+
+from gateway.web.rendering import Refusal
+from gateway.web.visitors import reader
+
+LARGEST_FORM = 64 * 1024
+_MOST_FIELDS = 1000
+_PATIENCE = 30.0  # for a whole form, and for each piece of a file
+_PIECE = 256 * 1024
+_MALFORMED = (ValueError, LookupError, AssertionError, RuntimeError, TimeoutError, HttpProcessingError)
+
+
+def form(request: web.Request) -> MultiDict[str]:
+    fields: MultiDict[str] = request.get("form", MultiDict())
+    return fields
+
+
+def own_path(written: str | None) -> str:
+    """Where a form leads back to. It can only be a page of this site."""
+    is_own = written and re.fullmatch(r"/(?:[\w-]+/?){0,8}(?:\?[\w=&%.:+-]*)?", written[:500], re.ASCII)
+    return written[:500] if written and is_own else "/"
+
+
+async def read_form(request: web.Request, upload: int) -> None:
+    """A file is left unread, for `save_upload`."""
+    if (request.content_length or 0) > LARGEST_FORM + upload:
+        raise _too_large(request, upload or LARGEST_FORM)
+    try:
+        async with asyncio.timeout(_PATIENCE):
+            if upload and request.content_type == "multipart/form-data":
+                request["form"], request["upload_limit"] = await _fields_before_the_file(request), upload
+            else:
+                text = (await request.read()).decode()
+                request["form"] = MultiDict(parse_qsl(text, True, max_num_fields=_MOST_FIELDS, errors="strict"))
+    except web.HTTPRequestEntityTooLarge:
+        raise _too_large(request, LARGEST_FORM) from None
+    except _MALFORMED:
+        raise _unreadable(request) from None
+
+
+async def save_upload(request: web.Request, path: Path) -> int:
+    """Gives the size. Only the owner may read the file, and a refused one is not left behind."""
+    part: BodyPartReader | None = request.get("upload")
+    if part is None or not part.filename:
+        raise Refusal(400, reader(request)._("Choose a file first."))
+    try:
+        with open(path, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+            while piece := await _next_piece(request, part):
+                if file.tell() + len(piece) > request["upload_limit"]:
+                    raise _too_large(request, request["upload_limit"])
+                await asyncio.to_thread(file.write, piece)
+            return file.tell()
+    except BaseException as error:
+        path.unlink(missing_ok=True)
+        if isinstance(error, OSError) and not isinstance(error, ConnectionError):
+            sentence = reader(request)._("The gateway cannot store the file. Its disk may be full.")
+            raise Refusal(507, sentence) from None
+        raise
+
+
+async def _next_piece(request: web.Request, part: BodyPartReader) -> bytes:
+    try:
+        async with asyncio.timeout(_PATIENCE):
+            return await part.read_chunk(_PIECE)
+    except _MALFORMED:
+        raise _unreadable(request) from None
+
+
+async def _fields_before_the_file(request: web.Request) -> MultiDict[str]:
+    fields, parts, size = MultiDict[str](), await request.multipart(), 0
+    while isinstance(part := await parts.next(), BodyPartReader):
+        if part.filename is not None:
+            request["upload"] = part
+            break
+        data = b""
+        while piece := await part.read_chunk():
+            data, size = data + piece, size + len(piece)
+            if size > LARGEST_FORM:
+                raise _too_large(request, LARGEST_FORM)
+        fields.add(part.name or "", data.decode())
+        if len(fields) > _MOST_FIELDS:
+            raise _too_large(request, LARGEST_FORM)
+    return fields
+
+
+def _too_large(request: web.Request, limit: int) -> Refusal:
+    if limit >= 2**20:
+        return Refusal(413, reader(request)._("That is too large. The limit is {size} MB.", size=limit // 2**20))
+    return Refusal(413, reader(request)._("That is too large. The limit is {size} kB.", size=limit // 1024))
+
+
+def _unreadable(request: web.Request) -> Refusal:
+    return Refusal(400, reader(request)._("The form did not arrive whole. Go back and send it again."))

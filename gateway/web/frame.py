@@ -1,0 +1,23 @@
+"""All that a module of pages needs, under one import."""
+
+from gateway.web.forms import form, save_upload
+from gateway.web.login import add_first_user, language_names
+from gateway.web.rendering import Refusal, explain, is_refresh, redirect, render
+from gateway.web.state import page
+from gateway.web.visitors import reader, set_language, visitor
+
+__all__ = [
+    "Refusal",
+    "add_first_user",
+    "explain",
+    "form",
+    "is_refresh",
+    "language_names",
+    "page",
+    "reader",
+    "redirect",
+    "render",
+    "save_upload",
+    "set_language",
+    "visitor",
+]

@@ -1,0 +1,126 @@
+"""What every request must pass: its host name, the first start, its route's role, and the token of its form."""
+
+import base64
+import contextlib
+import hmac
+import ipaddress
+import math
+import socket
+from collections.abc import Mapping
+from urllib.parse import quote, urlsplit
+
+from aiohttp import web
+from aiohttp.typedefs import Handler, Middleware
+
+from gateway.support.errors import BadInput, Failure
+from gateway.web.forms import form, read_form
+from gateway.web.rendering import Refusal, explain, redirect, render
+from gateway.web.routes import Needs, Route
+from gateway.web.settings import Settings
+from gateway.web.state import page
+from gateway.web.visitors import reader, source_of, visitor
+
+_HEADERS = {
+    # Styles inline are the plots' own. Nothing may come from another host.
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'; "
+    "frame-ancestors 'none'; base-uri 'none'; form-action 'self'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+}
+_CHALLENGE = {"WWW-Authenticate": 'Basic realm="pego-gateway", charset="UTF-8"'}
+
+
+def gate(settings: Settings, routes: Mapping[web.AbstractRoute, Route]) -> Middleware:
+    own_name = socket.gethostname()
+    given = (settings.host, urlsplit(settings.url or "").hostname or "localhost", *settings.allowed_hosts)
+    names = {name.lower() for name in ("localhost", own_name, f"{own_name}.local", *given)}
+
+    @web.middleware
+    async def middleware(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if not _is_ours(request.headers.get("Host", ""), names):
+            raise web.HTTPForbidden(text="This host name is not known here; add it to web.allowed_hosts.\n")
+        try:
+            await _admit(request, routes.get(request.match_info.route))
+            return await handler(request)
+        except web.HTTPNotFound:
+            return render(request, "refusal.html", 404, sentence=reader(request)._("There is no such page."))
+        except Refusal as refusal:
+            return render(request, "refusal.html", refusal.status, sentence=refusal.sentence)
+        except Failure as failure:
+            status = 400 if isinstance(failure, BadInput) else 503
+            return render(request, "refusal.html", status, sentence=explain(request, failure))
+
+    return middleware
+
+
+async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)
+    response.headers.setdefault("Cache-Control", "no-store")
+
+
+def refuse_hasty_guess(request: web.Request) -> None:
+    if seconds := math.ceil(page(request).guesses.wait(source_of(request))):
+        words = reader(request)
+        raise Refusal(429, words._("Too many wrong tries. Wait {time:duration}, then try again.", time=seconds))
+
+
+def is_shared_password(request: web.Request, given: str) -> bool:
+    password = page(request).settings.password
+    return bool(password and hmac.compare_digest(given.encode(), password.encode()))
+
+
+async def _admit(request: web.Request, route: Route | None) -> None:
+    """A path that has no route is treated as a viewer's, so that strangers learn nothing from it."""
+    needs: Needs = route.needs if route else "viewer"
+    who = visitor(request)
+    has_entered_code = who.is_logged_in and who.may("installer")
+    if page(request).setup_code.read() and not has_entered_code and not (route and route.before_setup):
+        raise redirect(request, "/code")
+    if who.role is None and needs != "anyone":
+        _check_shared_password(request)
+    if not who.may(needs):
+        raise _turn_away(request)
+    if route and route.method == "POST":
+        await read_form(request, route.upload)
+        if not route.has_own_token and not hmac.compare_digest(
+            form(request).get("csrf", "").encode(), who.csrf_token.encode()
+        ):
+            sentence = reader(request)._("This form is out of date, or cookies are off. Open its page again.")
+            raise Refusal(403, sentence)
+
+
+def _check_shared_password(request: web.Request) -> None:
+    scheme, _, encoded = request.headers.get("Authorization", "").partition(" ")
+    given = ""
+    with contextlib.suppress(ValueError):
+        given = base64.b64decode(encoded).decode().partition(":")[2] if scheme.lower() == "basic" else ""
+    if given:
+        refuse_hasty_guess(request)
+        if is_shared_password(request, given):
+            visitor(request).role = "viewer"
+        else:
+            page(request).guesses.count(source_of(request))
+
+
+def _turn_away(request: web.Request) -> Exception:
+    who, words = visitor(request), reader(request)
+    if who.name:
+        return Refusal(403, words._("Your role does not allow this. Ask the installer."))
+    is_browser = "text/html" in request.headers.get("Accept", "")
+    # A site without users keeps the browser's own password prompt, which wall displays answer from their URL.
+    if is_browser and (who.role or page(request).users.path.exists()):
+        back = request.rel_url.raw_path_qs if request.method == "GET" else "/"
+        return redirect(request, f"/login?next={quote(back, safe='')}")
+    if who.role:
+        return Refusal(403, words._("Log in to do this."))
+    return web.HTTPUnauthorized(headers=_CHALLENGE, text=words._("Enter the password, with any user name.") + "\n")
+
+
+def _is_ours(header: str, names: set[str]) -> bool:
+    """Against DNS rebinding: another site can point its name at us, but Host then holds that name."""
+    host = header[1:].partition("]")[0] if header.startswith("[") else header.partition(":")[0]
+    try:
+        ipaddress.ip_address(host)
+    except ValueError:
+        return host.lower().rstrip(".") in names
+    return True

@@ -1,0 +1,147 @@
+"""Getting in and out: the login form, the one-time code, and a visitor's own language and password."""
+
+import asyncio
+
+from aiohttp import web
+
+from gateway.support.errors import Failure
+from gateway.users.accounts import LONGEST_PASSWORD, SHORTEST_PASSWORD, Role, User, new_user
+from gateway.users.passwords import NO_PASSWORD, is_password
+from gateway.web.forms import form, own_path
+from gateway.web.gate import is_shared_password, refuse_hasty_guess
+from gateway.web.rendering import Refusal, explain, redirect, render
+from gateway.web.routes import Routes
+from gateway.web.state import page
+from gateway.web.visitors import LANGUAGE_COOKIE, log_in, reader, set_cookie, set_language, source_of, visitor
+from gateway.words.reader import Reader, languages
+
+routes = Routes()
+
+
+def language_names() -> dict[str, str]:
+    """Each in its own language."""
+    return {code: Reader(code).p_("the name of this language", "English") for code in languages()}
+
+
+async def hashed_user(request: web.Request, name: str, role: Role, password: str, language: str | None = None) -> User:
+    return await asyncio.wrap_future(page(request).hashing.submit(new_user, name, role, password, language))
+
+
+async def add_first_user(request: web.Request, name: str, password: str, language: str | None = None) -> None:
+    """The browser that entered the one-time code becomes this installer's, and the code is used up."""
+    state, who = page(request), visitor(request)
+    try:
+        user = await hashed_user(request, name, "installer", password, language)
+        state.users.add(user)
+    except Failure as failure:
+        raise Refusal(400, explain(request, failure)) from None
+    state.sessions.open(who.token, user.name, user.password_hash)
+    who.name = user.name
+    state.setup_code.remove()
+
+
+@routes.get("/code", "anyone", before_setup=True)
+async def code_form(request: web.Request) -> web.Response:
+    if not page(request).setup_code.read():
+        raise redirect(request, "/")
+    if visitor(request).may("installer"):
+        raise redirect(request, "/setup")
+    return render(request, "code.html", error=None)
+
+
+@routes.post("/code", "anyone", before_setup=True)
+async def enter_code(request: web.Request) -> web.Response:
+    state = page(request)
+    if not (code := state.setup_code.read()):
+        raise redirect(request, "/")
+    try:
+        refuse_hasty_guess(request)
+        if not state.setup_code.matches(form(request).get("code", "")):
+            state.guesses.count(source_of(request))
+            raise Refusal(403, reader(request)._("That is not the code. Check it and try again."))
+    except Refusal as refusal:
+        return render(request, "code.html", refusal.status, error=refusal.sentence)
+    log_in(request, "", code)
+    raise redirect(request, "/setup")
+
+
+@routes.get("/login", "anyone")
+async def login_form(request: web.Request) -> web.Response:
+    return _login_page(request, own_path(request.query.get("next")))
+
+
+@routes.post("/login", "anyone")
+async def login(request: web.Request) -> web.Response:
+    fields = form(request)
+    name, password, back = fields.get("name", "").strip(), fields.get("password", ""), own_path(fields.get("next"))
+    try:
+        secret = await _prove(request, name, password)
+    except Refusal as refusal:
+        return _login_page(request, back, refusal.status, refusal.sentence)
+    user = page(request).users.find(name) if name else None
+    log_in(request, user.name if user else "", secret)
+    raise redirect(request, back)
+
+
+@routes.post("/logout", "anyone")
+async def logout(request: web.Request) -> web.Response:
+    page(request).sessions.close(visitor(request).token)
+    raise redirect(request, "/login")
+
+
+@routes.get("/account", "anyone")
+async def account(request: web.Request) -> web.Response:
+    return _account_page(request)
+
+
+@routes.post("/language", "anyone")
+async def choose_language(request: web.Request) -> web.Response:
+    set_language(request, form(request).get("language", ""))
+    response = redirect(request, "/account")
+    set_cookie(request, response, LANGUAGE_COOKIE, visitor(request).language)
+    raise response
+
+
+@routes.post("/password", "viewer")
+async def change_password(request: web.Request) -> web.Response:
+    who, fields, words = visitor(request), form(request), reader(request)
+    if not (who.name and who.role):
+        raise Refusal(403, words._("Log in to do this."))
+    try:
+        await _prove(request, who.name, fields.get("old", ""))
+        changed = await hashed_user(request, who.name, who.role, fields.get("password", ""))
+        page(request).users.change(who.name, password_hash=changed.password_hash)
+    except Refusal as refusal:
+        wrong = words._("That is not your present password.")
+        return _account_page(request, refusal.status, wrong if refusal.status == 403 else refusal.sentence)
+    except Failure as failure:
+        return _account_page(request, 400, explain(request, failure))
+    log_in(request, who.name, changed.password_hash)
+    raise redirect(request, "/account", words._("Your password is changed. Your other devices must log in again."))
+
+
+async def _prove(request: web.Request, name: str, password: str) -> str:
+    """Gives the secret that the login rests on. With no name, the password is `web.password`."""
+    state, source = page(request), source_of(request)
+    refuse_hasty_guess(request)
+    state.guesses.count(source)  # before the slow check, or many guesses could be sent at once
+    if name:
+        user = state.users.find(name)
+        secret = user.password_hash if user else NO_PASSWORD
+        is_right = await asyncio.wrap_future(state.hashing.submit(is_password, password, secret))
+    else:
+        secret, is_right = password, is_shared_password(request, password)
+    if not is_right:
+        raise Refusal(403, reader(request)._("The name or the password is wrong."))
+    state.guesses.take_back(source)
+    return secret
+
+
+def _login_page(request: web.Request, back: str, status: int = 200, error: str | None = None) -> web.Response:
+    shown = {"name": form(request).get("name", ""), "has_users": bool(page(request).users.all())}
+    return render(request, "login.html", status, back=back, error=error, **shown)
+
+
+def _account_page(request: web.Request, status: int = 200, error: str | None = None) -> web.Response:
+    lengths = SHORTEST_PASSWORD, LONGEST_PASSWORD
+    return render(request, "account.html", status, error=error, languages=language_names(), lengths=lengths)

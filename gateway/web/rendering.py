@@ -1,0 +1,99 @@
+"""Answering with a page, in the visitor's language. Links are relative, so they work under any sub-path."""
+
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from aiohttp import web
+from jinja2 import ChoiceLoader, Environment, FileSystemLoader, PrefixLoader, StrictUndefined
+from markupsafe import Markup
+
+from gateway.support.errors import Failure
+from gateway.web.state import page
+from gateway.web.visitors import reader, send_token, visitor
+
+_FOLDER = Path(__file__).parent
+_MOST_NOTICES = 200
+
+TEMPLATES = Environment(
+    loader=ChoiceLoader(
+        [
+            FileSystemLoader(_FOLDER / "templates"),
+            PrefixLoader({"setup": FileSystemLoader(_FOLDER / "setup" / "templates")}),
+        ]
+    ),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+
+
+class Refusal(Exception):
+    """It is answered with a page that holds this sentence, which is in the visitor's language."""
+
+    def __init__(self, status: int, sentence: str) -> None:
+        super().__init__(sentence)
+        self.status, self.sentence = status, sentence
+
+
+def url(request: web.Request, path: str) -> str:
+    """From a path like `/alarms` to a link that leads there from this request's page."""
+    return ("../" * (request.rel_url.raw_path.count("/") - 1) or "./") + path.lstrip("/")
+
+
+def is_refresh(request: web.Request) -> bool:
+    """Whether the page's script asks, to renew the parts marked `data-live`."""
+    return "X-Refresh" in request.headers
+
+
+def render(request: web.Request, template: str, /, status: int = 200, **values: Any) -> web.Response:
+    state, who, words = page(request), visitor(request), reader(request)
+    shared = {
+        "_": words._,
+        "n_": words.n_,
+        "p_": words.p_,
+        "reader": words,
+        "url": partial(url, request),
+        "csrf": Markup('<input type="hidden" name="csrf" value="{}">').format(who.csrf_token),
+        "visitor": who,
+        "path": request.path,
+        "here": request.rel_url.raw_path_qs if request.method == "GET" else "/",
+        "site_name": state.settings.title,
+        "view": state.view,
+        "has_records": state.settings.source is not None,
+        "is_first_start": state.setup_code.read() is not None,
+        "flash": None if is_refresh(request) else state.notices.pop(who.token, None),
+        "is_refresh": is_refresh(request),
+        "now": time.time(),
+    }
+    html = TEMPLATES.get_template(template).render(shared | values)
+    response = web.Response(text=html, status=status, content_type="text/html")
+    if not is_refresh(request):  # a refresh in another tab must not undo a login that has just happened
+        send_token(request, response)
+    return response
+
+
+def redirect(request: web.Request, path: str, notice: str | None = None) -> web.HTTPSeeOther:
+    """Raise it. The `notice` is shown once, on the next page."""
+    if notice:
+        notices = page(request).notices
+        notices[visitor(request).token] = notice
+        if len(notices) > _MOST_NOTICES:
+            del notices[next(iter(notices))]
+    response = web.HTTPSeeOther("/")
+    response.headers["Location"] = url(request, path)
+    if request.method == "POST":
+        send_token(request, response)
+    return response
+
+
+def explain(request: web.Request, failure: Failure) -> str:
+    words = reader(request)
+    if failure.text is None:
+        return words._("That did not work. The gateway says: {cause}", cause=str(failure))
+    if fix := words.fix(failure.text):
+        return words._("{cause}. {fix}", cause=words.say(failure.text).rstrip("."), fix=fix)
+    return words.say(failure.text)

@@ -1,0 +1,46 @@
+"""What all requests share: the site as it stands, its users, and the way to the daemon and to the jobs."""
+
+import contextlib
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from aiohttp import web
+
+from gateway.support.child import Child
+from gateway.support.conversation import Answers, Serve, only
+from gateway.users.accounts import Users
+from gateway.users.guesses import Guesses
+from gateway.users.sessions import Sessions
+from gateway.users.setup_code import SetupCode
+from gateway.web.archive import Archive
+from gateway.web.settings import Settings
+from gateway.web.site_view import SiteView
+
+_JOBS_IDLE = 120.0  # then their process ends, and its memory is free
+
+
+class Page:
+    def __init__(self, settings: Settings, view: SiteView, ask_daemon: Serve) -> None:
+        self.settings, self.view, self.ask_daemon = settings, view, ask_daemon
+        folder = settings.database.parent
+        self.users, self.sessions, self.setup_code = Users(folder), Sessions(folder), SetupCode(folder)
+        self.guesses = Guesses()
+        self.hashing = ThreadPoolExecutor(1)  # one at a time, since each hash takes 32 MB
+        self.notices: dict[str, str] = {}  # by the browser's token, until its next page
+        self.jobs = Child("gateway.web.jobs", idle=_JOBS_IDLE)
+        self.archive = Archive(settings.source, self.job)
+
+    def job(self, function: str, /, **arguments: Any) -> Answers:
+        """What `module:function` yields, in a process of its own. Closing the answers ends that process."""
+        return self.jobs.ask({"function": function, "arguments": arguments})
+
+    async def job_result(self, function: str, /, **arguments: Any) -> Any:
+        async with contextlib.aclosing(self.job(function, **arguments)) as answers:
+            return await only(answers)
+
+
+PAGE = web.AppKey("page", Page)
+
+
+def page(request: web.Request) -> Page:
+    return request.app[PAGE]
