@@ -78,6 +78,8 @@ def _make_copies_recipients(mail: Any) -> None:
 
 def recipient_lists(plugin: NotifyBase) -> dict[str, Any]:
     found = {name: vars(plugin).get(name) for name in _RECIPIENT_LISTS}
+    if any(isinstance(entries, dict) for entries in found.values()):
+        return {}  # such a plugin's recipients are served together
     lists = {name: entries for name, entries in found.items() if isinstance(entries, list | set | tuple)}
     if type(plugin).__name__ in _CHANNEL_IS_MEDIUM:
         lists.pop("channels", None)
