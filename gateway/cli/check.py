@@ -1,80 +1,81 @@
 import json
-import socket
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
 from gateway.bus.port import is_socket
+from gateway.cli.check_summary import outputs
 from gateway.cli.options import config_option, json_option
 from gateway.config.buses import BusConfig
-from gateway.config.credentials import Credentials, load_credentials
+from gateway.config.credentials import load_credentials
 from gateway.config.loading import Site, load_site
+from gateway.delivery.trial import Trial, check_urls
 from gateway.device.load import COMFORTABLE, bus_load, overload_remedy
-from gateway.notify.sender import label
-from gateway.notify.trial import try_targets
+from gateway.guard.assignment import configured_limits
 from gateway.profiles.catalog import Catalog
 from gateway.support import tasks
-from gateway.support.text import spell_duration
+from gateway.support.errors import BadInput
+from gateway.support.yamlfile import Where
+from gateway.words.reader import Reader, english
 
 _UNIT_LOADS = 31
+_SUBJECT_WIDTH = 15
 
 
 @click.command()
 @config_option
 @json_option
 def check(config_path: Path, as_json: bool) -> None:
-    """Check a config, and show how much of each line it needs. Opens no port."""
+    """Check a config, and show what it means and how much of each line it needs. Opens no port, and sends nothing."""
     site = load_site(config_path)
-    credentials = load_credentials(site)
-    for target, failure in tasks.run(try_targets(credentials.targets)).items():
-        if failure:
-            raise site.mistake(("notify",), f"{target}: {failure}")
+    targets = load_credentials(site).targets
+    of_targets = tasks.run(check_urls([each.url for each in targets]))
+    of_reports = tasks.run(check_urls([each.url for each in site.config.reports], for_files=True))
+    if complaints := list(_mistakes_in_urls(site, of_targets, of_reports)):
+        raise BadInput("\n".join(complaints))
     warnings = [f"{message}; {fix}" for message, fix in site.warnings()]
+    for section, trials in ("notify", of_targets), ("reports", of_reports):
+        warnings += [f"{section}: {english(each.label)}: {english(each.warning)}" for each in trials if each.warning]
     reports = [_report(bus, site.catalog) for bus in site.config.buses]
     if as_json:
         click.echo(json.dumps({"buses": reports, "warnings": warnings}, ensure_ascii=False))
         return
     click.echo(f"{config_path} is valid.\n")
-    for subject, text in _outputs(site, credentials).items():
-        click.echo(f"{subject + ':':<15}{text}")
+    for subject, lines in outputs(site, targets, of_targets, of_reports).items():
+        click.echo(f"{subject}:".ljust(_SUBJECT_WIDTH) + f"\n{' ' * _SUBJECT_WIDTH}".join(lines))
     for bus, report in zip(site.config.buses, reports, strict=True):
-        shares = ", ".join(f"{rate} {share:.1%}" for rate, share in report["by_rate"].items())
-        click.echo(f"\n{bus.name}: {bus.port} at {bus.baud} baud, parity {bus.parity}")
-        click.echo(f"  load {report['load']:.1%} ({shares})")
-        for device in bus.devices:
-            topic = f"{site.config.mqtt.base_topic}/{device.slug}"
-            model = f"model {device.model}" if device.model else "model found at the start"
-            click.echo(f"  {device.address:>3}  {device.name}: {model}, access {device.access}, topic {topic}")
-        for advice in report["advice"]:
-            click.echo(f"  {advice}")
+        _echo_bus(site, bus, report)
     for warning in warnings:
         click.echo(f"\nWarning: {warning}.")
 
 
-def _outputs(site: Site, credentials: Credentials) -> dict[str, str]:
-    config, mqtt = site.config, site.config.mqtt
-    broker = [mqtt.where, "by WebSocket" if mqtt.websocket_path else "", "with TLS" if mqtt.tls else "without TLS"]
-    broker += [f"as user {mqtt.username}" if mqtt.username else "no login", f"base topic {mqtt.base_topic}"]
-    found = {"Broker": ", ".join(filter(None, broker))} | dict.fromkeys(
-        ("Records", "Status page", "Notifications"), "off"
-    )
-    if history := config.history:
-        every, keep = spell_duration(history.interval), spell_duration(history.keep)
-        found["Records"] = f"every {every}, kept for {keep}, in {site.records}"
-    if web := config.web:
-        host = {"0.0.0.0": f"{socket.gethostname()}.local", "::": f"{socket.gethostname()}.local"}.get(
-            web.host, web.host
-        )
-        found["Status page"] = (
-            f"http://{f'[{host}]' if ':' in host else host}:{web.port}/, {'with' if web.password else 'no'} password"
-        )
-    if notify := config.notify:
-        parts = [label(number, target.url) for number, target in enumerate(credentials.targets, 1)] or ["no target"]
-        parts += [f"a reminder every {spell_duration(notify.remind)}" if notify.remind else "no reminders"]
-        parts += [f"a heartbeat every {spell_duration(notify.heartbeat.interval)}"] if notify.heartbeat else []
-        found["Notifications"] = ", ".join(parts)
-    return found
+def _mistakes_in_urls(site: Site, of_targets: Sequence[Trial], of_reports: Sequence[Trial]) -> Iterator[str]:
+    in_config = len(site.config.notify.urls) if site.config.notify else 0
+    places: list[Where] = [
+        ("notify", "urls", number) if number < in_config else ("notify", "urls_file")
+        for number in range(len(of_targets))
+    ]
+    places += [("reports", number) for number in range(len(of_reports))]
+    for where, trial in zip(places, [*of_targets, *of_reports], strict=True):
+        if trial.failure:
+            yield site.document.complaint(where, f"{english(trial.label)}: {english(trial.failure)}")
+
+
+def _echo_bus(site: Site, bus: BusConfig, report: dict[str, Any]) -> None:
+    mqtt, reader = site.config.mqtt, Reader("en", site.catalog.vocabulary)
+    shares = ", ".join(f"{rate} {share:.1%}" for rate, share in report["by_rate"].items())
+    click.echo(f"\n{bus.name}: {bus.port} at {bus.baud} baud, parity {bus.parity}")
+    click.echo(f"  load {report['load']:.1%} ({shares})")
+    for device in bus.devices:
+        model = f"model {device.model}" if device.model else "model found at the start"
+        topic = f"topic {mqtt.base_topic}/{device.slug}" if mqtt.enabled else f"id {device.slug}"
+        click.echo(f"  {device.address:>3}  {device.name}: {model}, access {device.access}, {topic}")
+        for limit in configured_limits(site.catalog[device.model] if device.model else None, device):
+            click.echo(f"       {reader.say(limit)}.")
+    for advice in report["advice"]:
+        click.echo(f"  {advice}")
 
 
 def _report(bus: BusConfig, catalog: Catalog) -> dict[str, Any]:

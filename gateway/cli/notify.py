@@ -5,23 +5,55 @@ import click
 
 from gateway.cli.options import config_option
 from gateway.config.credentials import load_targets
-from gateway.config.loading import load_site
-from gateway.notify.trial import try_targets
+from gateway.config.loading import Site, load_site
+from gateway.delivery.trial import send_tests
 from gateway.support import tasks
+from gateway.support.clock import use_time_zone
 from gateway.support.errors import BadInput
+from gateway.words.reader import english
+from gateway.words.text import Text
 
 
 @click.command()
 @config_option
-@click.option("--test", is_flag=True, help="Send one message to each target.")
-def notify(config_path: Path, test: bool) -> None:
-    """Test the notifications. Exits with 1 if a target fails."""
+@click.option("--test", is_flag=True, help="Send one message to each recipient, as loud as an alarm.")
+@click.option(
+    "--wait",
+    type=click.IntRange(1, 3600),
+    metavar="SECONDS",
+    help="With --test: wait so long for the button on each message of ntfy to be pressed.",
+)
+def notify(config_path: Path, test: bool, wait: int | None) -> None:
+    """Test the notifications. Exits with 1 if a recipient fails."""
     site = load_site(config_path)
+    use_time_zone(site.config.time_zone)
     if not test:
         raise click.UsageError("add --test, to send one message to each target")
+    sys.exit(0 if tasks.run(_test(site, wait or 0)) else 1)
+
+
+def _echo_result(label: Text, failure: Text | None) -> None:
+    click.echo(f"{english(label)}: {f'failed: {english(failure)}' if failure else 'sent'}")
+
+
+async def _test(site: Site, wait: int) -> bool:
     if not (targets := load_targets(site)):
-        raise BadInput(f"{config_path} names no target; add 'notify:' with its 'urls:'")
-    failures = tasks.run(try_targets(targets, send_from=site.config.site_name))
-    for target, failure in failures.items():
-        click.echo(f"{target}: {f'failed: {failure}' if failure else 'sent'}")
-    sys.exit(1 if any(failures.values()) else 0)
+        raise BadInput(f"{site.document.path} names no target; add 'notify:' with its 'urls:'")
+    is_well, unpressed = True, []
+    async for trial in send_tests(targets, site.config.site_name, site.config.language, wait=wait):
+        name = english(trial.label)
+        if trial.is_pressed:
+            click.echo(f"{name}: its button was pressed")
+            unpressed.remove(name)
+            continue
+        _echo_result(trial.label, trial.failure)
+        is_well &= not trial.failure
+        if trial.warning:
+            click.echo(f"Warning: {name}: {english(trial.warning)}.", err=True)
+        if wait and any(address.has_button for address in trial.addresses) and not trial.failure:
+            unpressed.append(name)
+        if wait and trial.token:
+            click.echo(f"Press the button on the message of {name} within {wait} s.", err=True)
+    for name in unpressed:
+        click.echo(f"{name}: no press of its button has arrived")
+    return is_well and not unpressed

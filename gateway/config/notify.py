@@ -1,14 +1,18 @@
 """The config's recipients of messages and reports."""
 
 import re
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
 from gateway.config import fields
+from gateway.config.buses import DeviceConfig
 from gateway.config.fields import File, JustItsUrl, Name
 from gateway.config.locale import Language
 from gateway.support.schema import AnyCase, Duration, Line, OneOrMore, Section, lasting
+from gateway.support.text import quote, slug, suggest
+from gateway.support.yamlfile import Where
 
 MAX_TARGETS = 20
 _DAY = 86400
@@ -20,7 +24,7 @@ def _hours(written: Any) -> tuple[int, int]:
     if not (match := re.fullmatch(rf"{time}\s*(?:-|–|to)\s*{time}", str(written).strip())):
         raise ValueError('must be two times of day, like "07:00-20:00"')
     start, end = (int(match[n]) * 60 + int(match[n + 1] or 0) for n in (1, 3))
-    if start == end or max(start, end) > 24 * 60:
+    if start == end or start - end == 24 * 60 or max(start, end) > 24 * 60:
         raise ValueError("must be two different times from 00:00 to 24:00; for the whole day, remove it")
     return start, end
 
@@ -34,6 +38,13 @@ class TargetConfig(Section):
     hours: Annotated[tuple[int, int], BeforeValidator(_hours)] | None = None
     language: Language | None = None
 
+    def has_device(self, device: DeviceConfig) -> bool:
+        return self.devices is None or any(_names(entry, device) for entry in self.devices)
+
+
+def _names(entry: str, device: DeviceConfig) -> bool:
+    return entry == device.name or slug(entry) in {device.slug, slug(device.name)} - {""}
+
 
 class HeartbeatConfig(Section):
     url: fields.WebAddress = Field(repr=False)
@@ -46,6 +57,15 @@ class NotifyConfig(Section):
     remind: Annotated[Duration, lasting(0, 7 * _DAY)] = 1800
     snooze: Annotated[Duration, lasting(1, 7 * _DAY)] = 7200
     heartbeat: Annotated[HeartbeatConfig, JustItsUrl] | None = None
+
+
+def unknown_devices(notify: NotifyConfig | None, devices: Sequence[DeviceConfig]) -> Iterator[tuple[Where, str]]:
+    """A misspelt room would otherwise keep its alarms from that recipient, without a word."""
+    for number, target in enumerate(notify.urls if notify else ()):
+        for entry in target.devices or ():
+            if not any(_names(entry, device) for device in devices):
+                fix = suggest(slug(entry), (device.slug for device in devices)) if devices else "remove it"
+                yield ("notify", "urls", number, "devices"), f"there is no device {quote(entry)}; {fix}"
 
 
 class ReportConfig(Section):

@@ -1,5 +1,7 @@
 """A message, a recipient's address and the outcome of sending. The daemon imports this, so it imports little."""
 
+import hashlib
+import re
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
@@ -80,6 +82,12 @@ class Address:
             else:
                 short = replace(short, title=cut(short.title, len(short.title) - 1))
         return short
+
+
+def identity_of(url: str, recipient: object = None) -> str:
+    """It is stored, so it leaves out the password, which could be guessed from it."""
+    public = re.sub(r"(://[^:/?@]*:)[^/?]*@|([?&]pass(?:word)?=)[^&]*", r"\1\2", url.strip())
+    return hashlib.sha256(f"{public} {recipient}".encode(errors="replace")).hexdigest()[:16]
 
 
 class Inspection(NamedTuple):

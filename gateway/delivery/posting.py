@@ -1,10 +1,8 @@
 """Reading a URL, and sending one message to one of its addresses. It blocks and loads Apprise, so it is for jobs."""
 
 import contextlib
-import hashlib
 import mimetypes
 import os
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +13,7 @@ from apprise.attachment.memory import AttachMemory
 from gateway.delivery import button, mistakes, plugins, services
 from gateway.delivery.causes import from_answer, from_error
 from gateway.delivery.lengths import spell_for_sms
-from gateway.delivery.message import PATIENCE, Address, Inspection, Notification, Outcome
+from gateway.delivery.message import PATIENCE, Address, Inspection, Notification, Outcome, identity_of
 from gateway.delivery.watching import watching
 from gateway.support.errors import BadInput
 from gateway.words.phrases import delivery as words
@@ -50,7 +48,7 @@ def _addresses(url: str, found: str, plugin: NotifyBase, arguments: dict[str, An
     service = type(plugin).__name__
     common = Address(
         number=1,
-        identity=_identity(url, None),
+        identity=identity_of(url),
         longest_title=max(0, int(plugin.title_maxlen)),
         longest_body=services.longest_body(plugin),
         has_button=service == services.NTFY and button.has_room_for_button(arguments.get("actions")),
@@ -63,14 +61,9 @@ def _addresses(url: str, found: str, plugin: NotifyBase, arguments: dict[str, An
     addresses = []
     for number, recipient in enumerate(plugins.recipients(plugin, url), 1):
         replies = button.reply_topic(plugin, recipient.entry) if common.has_button else None
-        addresses.append(replace(common, number=number, identity=_identity(url, recipient), replies=replies))
+        identity = identity_of(url, recipient.entry)
+        addresses.append(replace(common, number=number, identity=identity, replies=replies))
     return addresses or [common]
-
-
-def _identity(url: str, recipient: plugins.Recipient | None) -> str:
-    """It is stored, so it leaves out the password, which could be guessed from it."""
-    public = re.sub(r"(://[^:/?@]*:)[^/?]*@|([?&]pass(?:word)?=)[^&]*", r"\1\2", url.strip())
-    return hashlib.sha256(f"{public} {recipient and recipient.entry}".encode(errors="replace")).hexdigest()[:16]
 
 
 def deliver(url: str, address: Address, notification: Notification, patience: float = PATIENCE) -> Outcome:

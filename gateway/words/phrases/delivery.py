@@ -71,7 +71,7 @@ URL_PHONE_NUMBER = Phrase(
 )
 URL_NO_RECIPIENT = Phrase("url_no_recipient", "it names no recipient that can be used", fix=_COMPARE)
 URL_RECIPIENT_LEFT_OUT = Phrase(
-    "url_recipient_left_out", "one of its recipients is not written correctly, and gets no messages", fix=_COMPARE
+    "url_recipient_left_out", "one recipient in its URL is not written correctly, and gets no messages", fix=_COMPARE
 )
 TAKES_NO_FILES = Phrase(
     "takes_no_files", "its service cannot carry a file", fix="Use one that can, such as e-mail, Telegram or ntfy"

@@ -1,0 +1,76 @@
+"""What `check` shows of a config's outputs, so that an installer can read back what the site will do."""
+
+import socket
+from collections.abc import Iterator, Sequence
+
+from gateway.config.loading import Site
+from gateway.config.notify import TargetConfig
+from gateway.config.schema import MqttConfig, WebConfig
+from gateway.delivery.trial import Trial
+from gateway.support.text import spell_duration
+from gateway.words.reader import english
+
+
+def outputs(
+    site: Site, targets: Sequence[TargetConfig], of_targets: Sequence[Trial], of_reports: Sequence[Trial]
+) -> dict[str, list[str]]:
+    """The lines under each subject."""
+    config = site.config
+    reports = zip(config.reports, of_reports, strict=True)
+    found = {
+        "Broker": [_broker(config.mqtt)] if config.mqtt.enabled else [],
+        "Records": list(_records(site)),
+        "Reports": [f"{english(trial.label)}: every {each.every}{_addresses(trial)}" for each, trial in reports],
+        "Status page": list(_page(config.web)) if config.web else [],
+        "Notifications": list(_notifications(site, targets, of_targets)),
+    }
+    return {subject: lines or ["off"] for subject, lines in found.items()}
+
+
+def _broker(mqtt: MqttConfig) -> str:
+    parts = [mqtt.where, "by WebSocket" if mqtt.websocket_path else "", "with TLS" if mqtt.tls else "without TLS"]
+    parts += [f"as user {mqtt.username}" if mqtt.username else "no login", f"base topic {mqtt.base_topic}"]
+    return ", ".join(filter(None, parts))
+
+
+def _records(site: Site) -> Iterator[str]:
+    if history := site.config.history:
+        yield f"every {spell_duration(history.interval)}, kept for {spell_duration(history.keep)}, in {site.records}"
+        if history.copy_to:
+            yield f"a daily backup of the site in {history.copy_to}"
+
+
+def _page(web: WebConfig) -> Iterator[str]:
+    host = f"{socket.gethostname()}.local" if web.host in ("0.0.0.0", "::") else web.host
+    yield f"http://{f'[{host}]' if ':' in host else host}:{web.port}/, {'with' if web.password else 'no'} password"
+    if web.url:
+        yield f"messages link to {web.url}"
+
+
+def _notifications(site: Site, targets: Sequence[TargetConfig], trials: Sequence[Trial]) -> Iterator[str]:
+    if not (notify := site.config.notify):
+        return
+    for target, trial in zip(targets, trials, strict=True):
+        yield f"{english(trial.label)}: {_recipient(site, target)}{_addresses(trial)}"
+    parts = [] if targets else ["no target"]
+    parts += [f"a reminder every {spell_duration(notify.remind)}" if notify.remind else "no reminders"]
+    parts += [f"an acknowledgement holds for {spell_duration(notify.snooze)}"]
+    parts += [f"a heartbeat every {spell_duration(notify.heartbeat.interval)}"] if notify.heartbeat else []
+    yield ", ".join(parts)
+
+
+def _recipient(site: Site, target: TargetConfig) -> str:
+    what = "alarms and warnings" if target.level == "warning" else "alarms"
+    if target.devices is not None:
+        rooms = [device.name for device in site.config.devices if target.has_device(device)]
+        what += f" of {' and '.join(rooms) or 'no room'}"
+    parts = [target.name, what, f"if unacknowledged for {spell_duration(target.after)}" if target.after else "at once"]
+    if target.hours:
+        parts.append("from {} to {}".format(*(f"{minutes // 60:02}:{minutes % 60:02}" for minutes in target.hours)))
+    if target.language:
+        parts.append(f"in language {target.language}")
+    return ", ".join(filter(None, parts))
+
+
+def _addresses(trial: Trial) -> str:
+    return f", to {len(trial.addresses)} addresses" if len(trial.addresses) > 1 else ""
