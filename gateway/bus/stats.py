@@ -9,10 +9,13 @@ from gateway.bus.master import Master
 from gateway.bus.pending import Poll
 from gateway.bus.tally import Tally
 from gateway.support.faultlog import FaultLog
+from gateway.words.phrases.problems import LINE_NOISE, LINE_OVERLOAD, SECOND_MASTER
+from gateway.words.text import Text
 
 log = logging.getLogger(__name__)
 
 INTERVAL = 10.0
+FAULTS = {"line_noise": LINE_NOISE, "line_overload": LINE_OVERLOAD, "second_master": SECOND_MASTER}
 _INTERVALS_KEPT = 6
 _GROUPS = ("alarms", "measurements", "settings")
 _NOISY_SHARE = 0.02
@@ -22,18 +25,19 @@ _FULL, _SLOW = 0.97, 1.5
 
 class Stats:
     def __init__(self, name: str, master: Master, polls: Callable[[], list[Poll]], now: float) -> None:
-        self._master = master
+        self._name, self._master = name, master
         self._polls = polls
         self._faults = FaultLog(log, name)
         self._past = deque([(now, Tally())], maxlen=_INTERVALS_KEPT)
         self.latest = self._measure(now)
 
-    def update(self, now: float) -> None:
-        """Call it every `INTERVAL`."""
+    def update(self, now: float) -> dict[str, Text | None]:
+        """Call it every `INTERVAL`. Gives each of `FAULTS` that holds, and None for each that does not."""
         self.latest = self._measure(now)
         self._warn_of_overload()
         self._warn_of_noise()
         self._past.append((now, self._master.tally.copy()))
+        return {key: phrase(line=self._name) if key in self._faults else None for key, phrase in FAULTS.items()}
 
     def _measure(self, now: float) -> dict[str, Any]:
         tally = self._master.tally
@@ -76,9 +80,9 @@ class Stats:
             if demand <= 1:
                 fix = "the rest goes to timeouts or slow replies, which bridge/stats counts by address"
             message = f"the line is overloaded: polling asks for {demand:.0%} of it, and slows ({reached}); {fix}"
-            self._faults.begin("overload", message)
+            self._faults.begin("line_overload", message)
         elif self.latest["load"] < _FULL:
-            self._faults.end("overload", "the line carries its polling again")
+            self._faults.end("line_overload", "the line carries its polling again")
 
     def _warn_of_noise(self) -> None:
         tally, before = self._master.tally, self._past[0][1]
@@ -86,14 +90,14 @@ class Stats:
         bad = tally.bad_frames - before.bad_frames
         if bad.total() >= max(_NOISY_FRAMES, _NOISY_SHARE * requests):
             self._faults.begin(
-                "noise",
+                "line_noise",
                 f"noise on the line: {bad.total()} bad frames in {requests} requests, most at address "
                 f"{bad.most_common(1)[0][0]}. Likely causes: a wrong speed or parity, swapped A and B wires, "
                 "a second master, two controllers on one address, missing termination",
             )
         elif not bad:
-            self._faults.end("noise", "the line is clean again")
+            self._faults.end("line_noise", "the line is clean again")
         if tally.foreign_requests - before.foreign_requests >= 2:
-            self._faults.begin("master", "a second master sends requests on this line; disconnect it")
+            self._faults.begin("second_master", "a second master sends requests on this line; disconnect it")
         elif tally.foreign_requests == before.foreign_requests:
-            self._faults.end("master", "the second master has gone")
+            self._faults.end("second_master", "the second master has gone")

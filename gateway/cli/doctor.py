@@ -15,11 +15,13 @@ from gateway.commissioning.host_checks import check_host
 from gateway.config.buses import BusConfig
 from gateway.config.credentials import load_credentials, load_targets
 from gateway.config.loading import Site, load_site
+from gateway.delivery.trial import check_urls
 from gateway.mqtt.trial import try_broker
-from gateway.notify.trial import try_targets
+from gateway.problems.stored import from_stored
 from gateway.service.control import ask_service, is_served
 from gateway.support import tasks
 from gateway.support.errors import BadInput, Failure
+from gateway.words.reader import ENGLISH, english
 
 _MARKS = {"fault": ("FAULT", "bold red"), "warning": ("warning", "yellow"), "ok": ("ok", "green")}
 _MOST_LISTED = 3  # with the same finding; more share a line
@@ -65,21 +67,29 @@ async def _examine_line(site: Site, bus: BusConfig, addresses: list[int]) -> lis
 
 
 async def _check_outputs(site: Site, held: set[str]) -> list[Finding]:
-    service: dict[str, Any] = {"health": {}, "warnings": []}
+    service: dict[str, Any] = {"health": {}, "problems": []}
     try:
         if held:
             await asyncio.sleep(_BROKER_SETTLES)
             (service,) = [answer async for answer in ask_service(min(held), {"op": "line"}, site.runs_as)]
-        targets = await try_targets(load_targets(site))
+        targets = {
+            ENGLISH.say(t.label): t.failure and english(t.failure)
+            for t in await check_urls([each.url for each in load_targets(site)])
+        }
         health = service["health"]
-        broker = health["broker_problem"] if health else await try_broker(site.config.mqtt, load_credentials(site))
+        broker = (
+            health["broker_problem"] and english(health["broker_problem"])
+            if health
+            else await try_broker(site.config.mqtt, load_credentials(site))
+        )
     except Failure as failure:
         return [_finding("fault", str(failure))] if isinstance(failure, BadInput) or held else []
     findings = [
         _finding("fault", f"notification {target}: {failure}") for target, failure in targets.items() if failure
     ]
-    findings += [_finding("fault", text, "See: journalctl -u pego-gateway") for text in service["warnings"]]
-    failing = sum(text.startswith("Notifications") for text in service["warnings"])
+    own = [c for each in service["problems"] if (c := from_stored(each).condition).key != "broker"]
+    findings += [_finding("fault", english(condition.text)) for condition in own]
+    failing = sum(condition.key.startswith("notify_target") for condition in own)
     working = len(targets) - max(failing, sum(map(bool, targets.values())))
     if broker:  # a site that notifies by itself can do without one
         findings.append(_finding("warning" if working else "fault", f"broker: {broker}"))

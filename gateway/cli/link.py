@@ -13,20 +13,25 @@ from functools import partial
 from gateway.config.buses import BusConfig
 from gateway.config.loading import Site
 from gateway.device import advice
-from gateway.device.bus import TICK, Bus
+from gateway.device.bus import TICK
 from gateway.device.device import Device, Observer
-from gateway.device.known_settings import Change, KnownSettings
-from gateway.device.problems import Problems
 from gateway.device.results import Write
+from gateway.problems.known_settings import KeypadChange
+from gateway.problems.problem import Problem
+from gateway.problems.stored import from_stored
 from gateway.profiles.catalog import Catalog
 from gateway.profiles.profile import Profile
 from gateway.service.control import ControlServer, ask_service, command_line_source, is_served
-from gateway.service.control_requests import Answers, HeldLine, Json, serve
+from gateway.service.requests import Door
+from gateway.service.wiring import Wiring
 from gateway.store import database, rows
 from gateway.store.memos import Memos
 from gateway.store.recorder import change_note, write_note
 from gateway.store.store import Store
+from gateway.support.clock import Clock
+from gateway.support.conversation import Answers, only
 from gateway.support.errors import Failure
+from gateway.support.framing import Json
 from gateway.support.tasks import cancel
 
 log = logging.getLogger(__name__)
@@ -48,7 +53,7 @@ class _Records(Observer):
     def wrote(self, device: Device, write: Write) -> None:
         self._notes.append(write_note(device, write, time.time()))
 
-    def on_change(self, device: Device, change: Change) -> None:
+    def on_change(self, device: Device, change: KeypadChange) -> None:
         self._notes.append(change_note(device, change, time.time()))
 
     def store(self) -> None:
@@ -77,14 +82,13 @@ async def open_line(
         return
     logging.getLogger("gateway.device").setLevel(logging.CRITICAL)  # the command reports these itself
     records = _Records(site) if site else None
-    problems = Problems({}, int)
-    known_settings = KnownSettings(records.settings if records else {}, problems.judged)
-    bus = Bus(config, catalog, [problems, known_settings, *([records] if records else [])])
-    known_settings.follow(site.config.buses if site else (), bus.devices)
+    wiring = Wiring(catalog, lambda kind: records.settings if records and kind == "settings" else {}, Clock(), int)
     if records:
-        known_settings.on_change = records.on_change
-    held = HeldLine(bus, problems, known_settings)
-    control = ControlServer(held)
+        wiring.observers.append(records)
+        wiring.known_settings.on_change = records.on_change
+    wiring.follow([config], site.config.buses if site else None)
+    (bus,), door = wiring.buses, Door(wiring)
+    control = ControlServer(bus, door)
 
     async def hold() -> None:
         try:
@@ -95,19 +99,27 @@ async def open_line(
     async def keep_time() -> None:
         while True:
             await asyncio.sleep(TICK)
-            bus.tick()
+            wiring.tick()
 
     try:
         port = await bus.line.open()
         running = [asyncio.create_task(job) for job in (hold(), keep_time())]
         try:
-            yield partial(serve, held, source=command_line_source(os.getuid()))
+            yield partial(door.serve, bus=bus, source=command_line_source(os.getuid()))
         finally:
             await cancel(*running)
     finally:
         await control.close()
         if records and may_write:
             records.store()
+
+
+async def ask_running_gateway(site: Site, request: Json) -> Json:
+    """For a request about the whole site. The socket of any of its lines will do."""
+    for bus in site.config.buses:
+        if is_served(bus.port, site.runs_as):
+            return dict(await only(ask_service(bus.port, request, site.runs_as)))
+    raise Failure("no gateway is running with this config; start it with 'sudo systemctl start pego-gateway'")
 
 
 @dataclass(frozen=True)
@@ -119,6 +131,10 @@ class Reading:
     def values(self) -> Json:
         return dict(self.about["values"])
 
+    @property
+    def problems(self) -> list[Problem]:
+        return [from_stored(each) for each in self.about["problems"]]
+
 
 class Link:
     """The connection to one controller."""
@@ -128,7 +144,7 @@ class Link:
         self._has_warned = False
 
     async def read(self) -> Reading:
-        (about,) = [answer async for answer in self._ask({"op": "read", "address": self._address})]
+        about = await only(self._ask({"op": "read", "address": self._address}))
         profile = self._catalog.get(about["model"])
         if profile is None or not about["values"].keys() <= profile.points.keys():
             raise Failure(f"the service has another profile for {about['model']}; use its config, or reload it")
@@ -142,7 +158,7 @@ class Link:
         return [result async for result in self._ask(request)]
 
     async def confirm(self) -> list[str]:
-        (answer,) = [answer async for answer in self._ask({"op": "confirm", "address": self._address})]
+        answer = await only(self._ask({"op": "confirm", "address": self._address}))
         return list(answer["confirmed"])
 
 

@@ -16,6 +16,10 @@ config_option = click.option(
     help="The config file.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+by_option = click.option(
+    "--by", metavar="NAME", help="Who you are, for the others and the records.  [default: your login]"
+)
+note_option = click.option("--note", metavar="TEXT", help="What was found or done, for the records.")
 profiles_option = click.option(
     "--profiles-dir", type=click.Path(path_type=Path, exists=True, file_okay=False), help="Your own profiles."
 )

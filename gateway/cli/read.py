@@ -13,10 +13,14 @@ from gateway.cli.link import Link, Reading, open_device
 from gateway.cli.options import config_option, json_option
 from gateway.cli.terminal import find_points, out, print_json, table
 from gateway.config.loading import load_site
+from gateway.problems.problem import Condition
+from gateway.problems.wording import what
+from gateway.profiles.naming import vocabulary_of
 from gateway.profiles.point import GROUP_RATES, Point
 from gateway.support import tasks
 from gateway.support.errors import BadInput, Failure
 from gateway.support.text import utc_iso
+from gateway.words.reader import Reader
 
 _WATCH_EVERY = 1.0
 
@@ -69,16 +73,16 @@ def _chosen(reading: Reading, keys: tuple[str, ...]) -> list[Point]:
     return named or [point for key, point in reading.profile.points.items() if key in reading.values]
 
 
-def _standing(reading: Reading, level: str) -> list[dict[str, Any]]:
-    return [problem for problem in reading.about.get("problems", ()) if problem["level"] == level]
+def _standing(reading: Reading, level: str) -> list[Condition]:
+    return [problem.condition for problem in reading.problems if problem.condition.level == level]
 
 
 def _as_json(reading: Reading, keys: tuple[str, ...]) -> dict[str, Any]:
     about = {name: reading.about[name] for name in ("name", "model", "product", "revision", "bus", "address")}
     return about | {
         "time": utc_iso(time.time()),
-        "alarms": [problem["key"] for problem in _standing(reading, "alarm")],
-        "warnings": [problem["key"] for problem in _standing(reading, "warning")],
+        "alarms": [condition.key for condition in _standing(reading, "alarm")],
+        "warnings": [condition.key for condition in _standing(reading, "warning")],
         "values": {point.key: reading.values.get(point.key) for point in _chosen(reading, keys)},
     }
 
@@ -86,7 +90,8 @@ def _as_json(reading: Reading, keys: tuple[str, ...]) -> dict[str, Any]:
 def _view(reading: Reading, keys: tuple[str, ...], *, brief: bool = False) -> RenderableType:
     about, values = reading.about, reading.values
     known_as = f" ({about['product']}, revision {about['revision']})" if about["product"] else ""
-    alarms = ", ".join(problem["what"] for problem in _standing(reading, "alarm"))
+    reader = Reader("en", vocabulary_of([reading.profile]))
+    alarms = ", ".join(reader.say(what(condition)) for condition in _standing(reading, "alarm"))
     rows = table("Point", "Code", "Value", "Key")
     chosen = _chosen(reading, keys)
     for group in GROUP_RATES:
@@ -102,6 +107,6 @@ def _view(reading: Reading, keys: tuple[str, ...], *, brief: bool = False) -> Re
     return Group(
         Text(f"{about['name']}: {reading.profile.header.name}{known_as}, address {about['address']}", "bold"),
         Text(f"Standing alarms: {alarms}", "bold red") if alarms else Text("No alarm stands."),
-        *(Text(f"Warning: {problem['what']}", "yellow") for problem in _standing(reading, "warning")),
+        *(Text(f"Warning: {reader.say(what(condition))}", "yellow") for condition in _standing(reading, "warning")),
         rows,
     )

@@ -6,16 +6,20 @@ from datetime import datetime
 from gateway.commissioning.finding import Finding
 from gateway.commissioning.sweep import Sweep, spell_ranges
 from gateway.device import advice
-from gateway.device.alarms import ALARMS_UNREAD, OFFLINE, SWAPPED
 from gateway.device.device import Device
-from gateway.device.problems import Problems
 from gateway.device.readings import Readings
+from gateway.problems.list import Problems
+from gateway.problems.problem import OFFLINE
+from gateway.problems.wording import fix as fix_of
+from gateway.problems.wording import what
+from gateway.profiles.naming import vocabulary_of
 from gateway.profiles.numbers import Number
 from gateway.profiles.point import Point
 from gateway.profiles.states import Bit, Choice, Flag
 from gateway.profiles.times import Clock
 from gateway.support.tables import table_and_number
 from gateway.support.text import spell_duration
+from gateway.words.reader import Reader
 
 _SEND_US = "Compare its values with the display, and send us a capture (docs/reporting.md)"
 _MISFIT_SHARE = 0.15  # of its registers, refused or out of range
@@ -35,7 +39,7 @@ def check_controller(device: Device, problems: Problems, sweep: Sweep | None) ->
         yield from (finding(*found) for found in _problems(device, readings, problems))
     elif device.problem:
         cause, _, fix = device.problem.partition("; ")
-        is_ignored = OFFLINE.key in map(str.lower, device.config.ignore)
+        is_ignored = OFFLINE in map(str.lower, device.config.ignore)
         yield finding("warning" if is_ignored else "fault", f"offline: {cause}", fix[:1].upper() + fix[1:] or _SEND_US)
     else:
         yield finding("fault", "it could not be read in time", "Check the wiring, and run this again")
@@ -120,14 +124,7 @@ def _settings(device: Device, readings: Readings) -> Iterator[tuple[str, str, st
 
 
 def _problems(device: Device, readings: Readings, problems: Problems) -> Iterator[tuple[str, str, str]]:
-    fixes = {
-        ALARMS_UNREAD.key: f"Check the model in the config. {_SEND_US}",
-        SWAPPED.key: f"Mend the config or the plugs; if all is right, run: pego-gateway confirm {device.slug}",
-        "unknown_alarm": "See what the display shows. If it is no alarm, put '{}' in this device's ignore list",
-    }
+    reader = Reader("en", vocabulary_of([readings.profile]))
     for problem in (problem for problem in problems.standing if problem.device == device.slug):
-        if rule := readings.profile.warnings.get(problem.name):
-            yield "warning", problem.what, rule.fix or "Check the controller"
-        else:
-            fix = fixes.get(problem.fault.key, "See to the alarm; the controller's manual explains its code")
-            yield "fault", f"an alarm stands: {problem.what}", fix.replace("{}", problem.name)
+        said, fix = reader.say(what(problem.condition)), fix_of(problem.condition, reader)
+        yield ("fault", f"an alarm stands: {said}", fix) if problem.is_alarm else ("warning", said, fix)

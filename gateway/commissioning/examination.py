@@ -12,7 +12,7 @@ from gateway.device.bus import Bus
 from gateway.device.contact import State
 from gateway.device.device import Device
 from gateway.device.load import COMFORTABLE, device_load, overload_remedy
-from gateway.device.problems import Problems
+from gateway.problems.list import Problems
 
 _LISTEN_AT_LEAST, _READ_WITHIN, _DONE_WITHIN = 5.0, 35.0, 50.0  # seconds at 9600 baud or faster
 _LOOK_EVERY = 0.05

@@ -39,11 +39,14 @@ class TargetConfig(Section):
     language: Language | None = None
 
     def has_device(self, device: DeviceConfig) -> bool:
-        return self.devices is None or any(_names(entry, device) for entry in self.devices)
+        return self.has_room(device.slug, device.name)
+
+    def has_room(self, level: str, name: str) -> bool:
+        return self.devices is None or any(_names(entry, level, name) for entry in self.devices)
 
 
-def _names(entry: str, device: DeviceConfig) -> bool:
-    return entry == device.name or slug(entry) in {device.slug, slug(device.name)} - {""}
+def _names(entry: str, level: str, name: str) -> bool:
+    return entry == name or slug(entry) in {level, slug(name)} - {""}
 
 
 class HeartbeatConfig(Section):
@@ -63,7 +66,7 @@ def unknown_devices(notify: NotifyConfig | None, devices: Sequence[DeviceConfig]
     """A misspelt room would otherwise keep its alarms from that recipient, without a word."""
     for number, target in enumerate(notify.urls if notify else ()):
         for entry in target.devices or ():
-            if not any(_names(entry, device) for device in devices):
+            if not any(_names(entry, device.slug, device.name) for device in devices):
                 fix = suggest(slug(entry), (device.slug for device in devices)) if devices else "remove it"
                 yield ("notify", "urls", number, "devices"), f"there is no device {quote(entry)}; {fix}"
 

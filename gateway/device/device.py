@@ -16,7 +16,7 @@ from gateway.bus.master import Master
 from gateway.bus.pending import Accepts, Kind, Pending, Probe
 from gateway.config.buses import BusConfig, DeviceConfig
 from gateway.device import advice
-from gateway.device.alarms import OFFLINE, AlarmWatch, Fault, Verdicts, fault_of
+from gateway.device.alarms import AlarmWords
 from gateway.device.commands import CommandQueue, Reply
 from gateway.device.contact import Contact, State
 from gateway.device.poller import SHORTEST_LIFE, Poller
@@ -48,8 +48,8 @@ class Observer:
     def changed(self, device: "Device", changes: Changes) -> None:
         pass
 
-    def judged(self, device: "Device", verdicts: Verdicts) -> None:
-        """Some of its problems are now known to stand, or not to."""
+    def alarms_changed(self, device: "Device") -> None:
+        """Its `alarm_states` have changed."""
 
     def points_changed(self, device: "Device") -> None:
         """It has been read whole, or its set of points is another."""
@@ -68,7 +68,7 @@ class Observer:
 class _Visit:
     """All that is known of a controller between its identification and its going offline."""
 
-    def __init__(self, readings: Readings, watch: AlarmWatch, poller: Poller) -> None:
+    def __init__(self, readings: Readings, watch: AlarmWords, poller: Poller) -> None:
         self.readings, self.cache, self.watch, self.poller = readings, readings.registers, watch, poller
 
 
@@ -128,11 +128,14 @@ class Device:
     def values(self) -> dict[str, Value]:
         return self._visit.readings.values if self._visit else {}
 
-    def can_judge(self, problem: str) -> bool:
-        return self._visit is None or self._visit.watch.can_judge(problem)
+    @property
+    def alarm_states(self) -> Mapping[str, bool]:
+        return self._visit.watch.states if self._visit else {}
 
-    def fault_named(self, key: str) -> Fault | None:
-        return fault_of(self.profile.alarms[key]) if self.profile and key in self.profile.alarms else None
+    @property
+    def is_settled(self) -> bool:
+        """False while it may be about to go offline, or to come back."""
+        return self.contact.state in (State.PRESENT, State.ABSENT, State.WRONG_MODEL)
 
     def submit(self, sent: Mapping[str, object], source: str, reply: Reply) -> None:
         """Every command enters here. `reply` is called once for each key, now or later."""
@@ -142,9 +145,9 @@ class Device:
             target = Target(self.name, self.address, readings, self.plan.limit, self.clock, before_write, self._wrote)
         self.commands.submit(sent, source, reply, self.profile, target)
 
-    def read_now(self) -> None:
+    def read_now(self, registers: Collection[int] = ()) -> None:
         if self._visit:
-            self._visit.poller.read_now(self._visit.readings.profile.needed, self.clock())
+            self._visit.poller.read_now(registers or self._visit.readings.profile.needed, self.clock())
             self._master.on_work()
 
     def identify_now(self) -> None:
@@ -276,7 +279,7 @@ class Device:
         self.plan = self.plan or ReadPlan(model)
         readings = Readings(self.profile, RegisterCache(max(now, self.contact.believed_from)))
         poller = Poller(self._schedule, self.address, self._periods, self._phase, readings, self._on_poll)
-        self._visit = visit = _Visit(readings, AlarmWatch(readings, self.config.ignore), poller)
+        self._visit = visit = _Visit(readings, AlarmWords(readings, self.config.ignore), poller)
         self._follow_plan(visit, self.plan, now)
         return visit
 
@@ -309,7 +312,7 @@ class Device:
         if self.contact.state is State.PRESENT and not is_blank:
             return True
         changes: Changes = {}
-        self._publish(changes, visit.watch.raised_only(start, words, changes))
+        self._publish(changes, visit.watch.take_only_raised(start, words, changes))
         return False
 
     def _take(self, visit: _Visit, start: int, words: tuple[int, ...], now: float) -> None:
@@ -324,11 +327,10 @@ class Device:
         readings, profile = visit.readings, visit.readings.profile
         changes = readings.update(registers)
         if changes or registers:
-            self._publish(changes, visit.watch.assess(registers, changes))
+            self._publish(changes, visit.watch.update(registers, changes))
         if not self.complete and readings.knows(profile.needed):
             self.last_whole, points_changed = readings, True
         if points_changed and self.complete:
-            self._publish({}, visit.watch.assess((), dict(readings.values)))
             for observer in self.observers:
                 observer.points_changed(self)
         if not self.online:
@@ -336,12 +338,12 @@ class Device:
             if visit.cache.words and (self.complete or (has_waited and readings.knows(profile.vital))):
                 self._go_online(profile)
 
-    def _publish(self, changes: Changes, verdicts: Verdicts) -> None:
+    def _publish(self, changes: Changes, are_alarms_changed: bool) -> None:
         for observer in self.observers:
             if changes:
                 observer.changed(self, changes)
-            if verdicts:
-                observer.judged(self, verdicts)
+            if are_alarms_changed:
+                observer.alarms_changed(self)
 
     def _go_online(self, profile: Profile) -> None:
         self.online, self.problem = True, None
@@ -367,9 +369,6 @@ class Device:
     def _tell_availability(self) -> None:
         for observer in self.observers:
             observer.availability(self)
-        self._publish(
-            {}, {OFFLINE.key: None if self.online or OFFLINE.key in map(str.lower, self.config.ignore) else OFFLINE}
-        )
 
     def _absence(self) -> Refused:
         contact = self.contact

@@ -10,16 +10,28 @@ from collections.abc import MutableMapping
 import aiomqtt
 
 from gateway.config.credentials import Credentials
-from gateway.config.schema import Config
-from gateway.device.problems import Problems
-from gateway.mqtt.client import Connection, connect, explain, why_lost
+from gateway.config.loading import Site
+from gateway.config.notify import NotifyConfig
+from gateway.mqtt.client import Connection, connect
+from gateway.mqtt.events import event_of
+from gateway.mqtt.failures import explain, why_lost
 from gateway.mqtt.inbox import Inbox
 from gateway.mqtt.outbox import Lane, Outbox
+from gateway.mqtt.problem_list import ProblemList
 from gateway.mqtt.publisher import Publisher
 from gateway.mqtt.topics import Message
+from gateway.problems.answering import Answering
+from gateway.problems.list import Problems
+from gateway.problems.problem import Change
+from gateway.profiles.naming import vocabulary_of
 from gateway.store.events import EventQueue
+from gateway.support.clock import Clock
 from gateway.support.faultlog import FaultLog
 from gateway.support.tasks import cancel, wait_for_event
+from gateway.words.phrases import broker_connection
+from gateway.words.phrases.problems import BROKER_LOST, BROKER_TAKES_NO_COMMANDS
+from gateway.words.reader import ENGLISH, Reader, english
+from gateway.words.text import Text
 
 log = logging.getLogger(__name__)
 
@@ -28,23 +40,30 @@ _LONGEST_DELAY, _LONGEST_DELAY_WHEN_REFUSED = 8.0, 60.0
 _STABLE_AFTER = 10.0
 _ALONE_AFTER = 3 * _FIRST_DELAY
 _PROBE_PATIENCE = 5.0
+_WARNING_AFTER, _WARNING_IS_QUIET_FOR = 3.0, 120.0  # a broker that only restarts is worth no message
 _USUAL_BIRTH_TOPIC = "homeassistant/status"  # Home Assistant keeps it when its discovery prefix is changed
 
 
 class Bridge:
     def __init__(
         self,
-        config: Config,
+        site: Site,
         credentials: Credentials,
         events: EventQueue,
         problems: Problems,
+        answering: Answering,
         left_retained: MutableMapping[str, str],
+        clock: Clock,
     ) -> None:
-        self._config, self._credentials, self._events = config, credentials, events
+        config = site.config
+        self._config, self._credentials, self._events, self._problems = config, credentials, events, problems
+        self._event_reader = Reader(config.language, vocabulary_of(site.catalog.values(), as_in_manual=True))
+        problems.listeners.append(self._on_change)
+        reader, snooze = Reader(config.language, site.catalog.vocabulary), (config.notify or NotifyConfig()).snooze
         self._outbox = Outbox()
-        self.publisher = Publisher(config, self._outbox, problems, events)
+        self.publisher = Publisher(config, self._outbox, ProblemList(problems, events, clock, reader, snooze))
         self._topics = self.publisher.topics
-        self._inbox = Inbox(self._topics, self._outbox, self.publisher.devices, left_retained)
+        self._inbox = Inbox(self._topics, self._outbox, self.publisher.devices, answering, left_retained)
         self._faults = FaultLog(log, "broker")
         self._offline = Message(self._topics.availability, "offline", qos=1)
         self._birth_topics = sorted({f"{config.homeassistant.prefix}/status", _USUAL_BIRTH_TOPIC})
@@ -56,7 +75,17 @@ class Bridge:
         self._probe_came_back = asyncio.Event()
         self._stopping = asyncio.Event()
         self.connected = False
-        self.problem: str | None = "it has not answered yet"  # why messages or commands do not get through
+        self.problem: Text | None = BROKER_LOST()  # why messages or commands do not get through
+        self._worked_at = time.monotonic()
+
+    def tick(self) -> None:
+        """Call it a few times a second."""
+        if not self.problem:
+            self._worked_at = time.monotonic()
+        if not self.problem or time.monotonic() - self._worked_at > _WARNING_AFTER:
+            text = self.problem and (BROKER_TAKES_NO_COMMANDS() if self.connected else BROKER_LOST())
+            self._problems.warn("broker", text, quiet_for=_WARNING_IS_QUIET_FOR)
+        self.publisher.tick()
 
     def stop(self) -> None:
         """`run` then publishes `offline`, disconnects and returns."""
@@ -72,10 +101,10 @@ class Bridge:
             except aiomqtt.MqttError as error:
                 if self._connections == connections:
                     kind, self.problem = explain(error, mqtt)
-                    self._faults.begin("connection", self.problem, cause=kind, level=logging.ERROR)
-                elif "rival" not in self._faults:
-                    self.problem = f"the connection was lost{why_lost(error)}"
-                    self._faults.begin("connection", f"{self.problem}; polling goes on", cause="down")
+                    self._faults.begin("connection", english(self.problem), cause=kind, level=logging.ERROR)
+                elif "second gateway" not in self._faults:
+                    self.problem = why_lost(error)
+                    self._faults.begin("connection", f"{ENGLISH.say(self.problem)}; polling goes on", cause="down")
             if self._connections > connections and time.monotonic() - began > _STABLE_AFTER:
                 delay = _FIRST_DELAY
             await wait_for_event(self._stopping, delay)
@@ -96,6 +125,9 @@ class Bridge:
             if self._connections == 1 and "connection" not in self._faults:
                 log.info("broker: connected to %s", where)
             self._faults.end("connection", f"connected to {where}; everything is published afresh")
+            self._problems.warn("broker", None)
+            if not client.highest_qos:
+                self._faults.begin("qos", english(broker_connection.ONLY_QOS_0()))
             await client.send(Message(self._topics.instance, f"{self._token}-{self._connections}"))
             self.publisher.publish_afresh()
             self.publisher.on_birth()
@@ -130,8 +162,9 @@ class Bridge:
         """Mosquitto grants a subscription that its ACL file forbids, and then delivers nothing."""
         await client.send(Message(self._topics.probe, self._token, retain=False, qos=1))
         if not await wait_for_event(self._probe_came_back, _PROBE_PATIENCE):
-            self._inbox.expects_replays, self.problem = False, self._topics.why_no_commands
-            self._faults.begin("subscription", self.problem, level=logging.ERROR)
+            self._inbox.expects_replays = False
+            self.problem = broker_connection.NO_COMMANDS(topic=self._topics.probe, base=self._topics.base)
+            self._faults.begin("subscription", english(self.problem), level=logging.ERROR)
         await self._probe_came_back.wait()
         self.problem = None
         self._faults.end("subscription", "commands arrive again")
@@ -140,9 +173,9 @@ class Bridge:
     async def _clear_when_alone(self) -> None:
         """A second gateway with our base topic would have disconnected us by now. Its devices must not be cleared."""
         await asyncio.sleep(_ALONE_AFTER)
-        if "rival" in self._faults:
+        if "second gateway" in self._faults:
             await asyncio.sleep(_LONGEST_DELAY_WHEN_REFUSED)
-            self._faults.end("rival", "the other gateway with this base topic has gone")
+            self._faults.end("second gateway", "the other gateway with this base topic has gone")
         self.publisher.announcer.allow_clearing()
         await asyncio.Future()
 
@@ -158,6 +191,11 @@ class Bridge:
             await client.send(Message(self._topics.of(event.device, "event"), event.payload, False, qos=1))
             self._events.acknowledge(event)
 
+    def _on_change(self, change: Change) -> None:
+        if change.is_event and change.device and change.problem:
+            is_paused = self._problems.is_paused(change.problem)
+            self._events.add(change.device, event_of(change, self._event_reader, is_paused=is_paused))
+
     def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
         match self._topics.levels(topic):
             case ["bridge", "instance"]:
@@ -167,6 +205,8 @@ class Bridge:
                 self._inbox.expects_replays = False  # the broker sent them before our test message
             case ["bridge", "retained", slug]:
                 self.publisher.announcer.found_listing(slug, payload)
+            case ["bridge", "acknowledge" | "pause" as request, "set"]:
+                self._inbox.receive_request(request, payload, retained=retained)
             case [slug, "set"]:
                 self._inbox.receive(slug, None, payload, retained=retained)
             case [slug, key, "set"]:
@@ -190,7 +230,7 @@ class Bridge:
             self._older_tokens.add(token)
         elif token not in self._older_tokens and not token.startswith(self._token.encode()):
             self._faults.begin(
-                "rival",
+                "second gateway",
                 f"another gateway uses the same base topic '{self._topics.base}', so the broker disconnects "
                 "them in turn; give each its own mqtt.base_topic",
                 level=logging.ERROR,

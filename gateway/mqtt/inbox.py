@@ -7,7 +7,7 @@ import math
 import shlex
 import time
 from collections import deque
-from collections.abc import Iterator, Mapping, MutableMapping
+from collections.abc import Callable, Iterator, Mapping, MutableMapping
 from functools import partial
 from typing import Any
 
@@ -15,6 +15,7 @@ from gateway.device.device import Device
 from gateway.device.results import Refused, Result
 from gateway.mqtt.outbox import Lane, Outbox
 from gateway.mqtt.topics import Message, Topics, to_json
+from gateway.problems.answering import Answering, Rejected
 from gateway.support.faultlog import FaultLog
 from gateway.support.text import quote, suggest
 
@@ -27,16 +28,23 @@ _MOST_RESULTS_WAITING = 2000
 _MOST_COMPLAINTS = 100
 _LONGEST_KEY = 100
 _MOST_RETAINED = 5000
+_COMMAND_SHAPE = 'a JSON object like {"setpoint": -20}; one plain value goes to <key>/set'
 
 CommandId = str | int | float | None
 
 
 class Inbox:
     def __init__(
-        self, topics: Topics, outbox: Outbox, devices: Mapping[str, Device], left_retained: MutableMapping[str, str]
+        self,
+        topics: Topics,
+        outbox: Outbox,
+        devices: Mapping[str, Device],
+        answering: Answering,
+        left_retained: MutableMapping[str, str],
     ) -> None:
         """`left_retained` has, by topic, a digest of the last command that came with the retain flag."""
         self._topics, self._outbox, self._devices, self._left_retained = topics, outbox, devices, left_retained
+        self._answering = answering
         self.expects_replays = False  # the broker is still sending what was retained before this connection
         self._results: deque[Message] = deque(maxlen=_MOST_RESULTS_WAITING)
         self._faults = FaultLog(log, "commands")
@@ -47,19 +55,32 @@ class Inbox:
         device = self._devices.get(slug)
         if device is None:
             self._complain(slug, f"there is no device {quote(slug)}; {suggest(slug, self._devices)}")
-        elif not retained:
-            self._submit(device, key and key[:_LONGEST_KEY], payload)
+            return
+        key = key and key[:_LONGEST_KEY]
+        if retained:
+            can_act = not key or not device.profile or key in device.profile.points
+            topic = self._topics.of(slug, *filter(None, (key, "set")))
+            self._receive_retained(topic, payload, partial(self._submit, device, key, payload), can_act=can_act)
         else:
-            self._receive_retained(device, key and key[:_LONGEST_KEY], payload)
+            self._submit(device, key, payload)
 
-    def _receive_retained(self, device: Device, key: str | None, payload: bytes) -> None:
+    def receive_request(self, request: str, payload: bytes, *, retained: bool) -> None:
+        """An acknowledgement or a pause."""
+        if retained:
+            topic = self._topics.of("bridge", request, "set")
+            self._receive_retained(topic, payload, partial(self._answer, request, payload), can_act=True)
+        else:
+            self._answer(request, payload)
+
+    def _receive_retained(
+        self, topic: str, payload: bytes, submit: Callable[[Refused | None], None], *, can_act: bool
+    ) -> None:
         """A bridge sends it anew at every reconnect, and it then looks live. So only a new payload acts."""
-        topic, digest = self._topics.of(device.slug, *filter(None, (key, "set"))), hashlib.sha256(payload).hexdigest()
+        digest = hashlib.sha256(payload).hexdigest()
         known = self._left_retained.pop(topic, None)
         if not payload:
             self._faults.end(topic, f"the retained command on {quote(topic, 200)} is cleared")
             return
-        can_act = not key or not device.profile or key in device.profile.points
         if can_act and len(self._left_retained) < _MOST_RETAINED:
             self._left_retained[topic] = digest
         fix = f"publish without retain, and clear it with: mosquitto_pub -r -n -t {shlex.quote(repr(topic)[1:-1])}"
@@ -67,9 +88,9 @@ class Inbox:
             self._complain(topic, f"a retained command on {quote(topic, 200)} is ignored; {fix}")
             refused = Refused("retained", f"this retained command cannot be told from an old one; {fix}")
             if not self.expects_replays:
-                self._submit(device, key, payload, refused)
+                submit(refused)
         else:
-            self._submit(device, key, payload)
+            submit(None)
 
     def send_results(self) -> None:
         self._outbox.put(Lane.RESULTS, None, self._waiting_results)
@@ -91,6 +112,22 @@ class Inbox:
         else:
             device.submit(sent, "MQTT", partial(self._reply, device, command_id))
 
+    def _answer(self, request: str, payload: bytes, objection: Refused | None = None) -> None:
+        command_id: CommandId = None
+        result: dict[str, Any] = {"ok": True}
+        try:
+            command_id, fields = parse_json(payload, 'a JSON object like {"device": "freezer", "by": "Owner"}')
+            if objection:
+                raise objection
+            self._limit_rate()
+            if request == "pause":
+                self._answering.pause(fields, "MQTT")
+            else:
+                result["acknowledged"] = len(self._answering.acknowledge(fields, "MQTT"))
+        except (Refused, Rejected) as refused:
+            result = {"ok": False, "error": refused.error, "message": str(refused)}
+        self._publish_result("bridge", {"id": command_id, "request": request} | result)
+
     def _limit_rate(self) -> None:
         now = time.monotonic()
         self._allowance = min(MAX_PER_SECOND, self._allowance + (now - self._allowed_at) * MAX_PER_SECOND)
@@ -103,8 +140,10 @@ class Inbox:
         self._allowance -= 1
 
     def _reply(self, device: Device, command_id: CommandId, result: Result) -> None:
-        payload = to_json({"id": command_id} | result.as_json())
-        self._results.append(Message(self._topics.of(device.slug, "result"), payload, retain=False, qos=1))
+        self._publish_result(device.slug, {"id": command_id} | result.as_json())
+
+    def _publish_result(self, level: str, result: dict[str, Any]) -> None:
+        self._results.append(Message(self._topics.of(level, "result"), to_json(result), retain=False, qos=1))
         self.send_results()
 
     def _waiting_results(self) -> Iterator[Message]:
@@ -132,14 +171,13 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def parse_json(payload: bytes) -> tuple[CommandId, dict[str, object]]:
-    shape = 'a JSON object like {"setpoint": -20}'
+def parse_json(payload: bytes, shape: str = _COMMAND_SHAPE) -> tuple[CommandId, dict[str, object]]:
     try:
         command = json.loads(_text(payload), object_pairs_hook=_without_repeats)
     except (ValueError, RecursionError):
         command = None
     if not isinstance(command, dict):
-        raise Refused("invalid_value", f"the payload must be {shape}; one plain value goes to <key>/set")
+        raise Refused("invalid_value", f"the payload must be {shape}")
     command_id = command.pop("id", None)
     if not isinstance(command_id, CommandId) or (isinstance(command_id, float) and not math.isfinite(command_id)):
         raise Refused("invalid_value", "id must be text")

@@ -2,64 +2,94 @@
 
 import json
 import math
-import time
 from collections import deque
-from collections.abc import Callable
+from typing import Any
 
-from gateway.device.problems import Problems
 from gateway.mqtt.topics import to_json
+from gateway.problems.list import Problems
+from gateway.problems.problem import Problem
+from gateway.problems.wording import as_json
 from gateway.store.events import EventQueue
+from gateway.support.clock import Clock
 from gateway.support.text import utc_iso
+from gateway.words.reader import Reader
 
 MAX_PROBLEMS = 200
 # With all the last events in every message, one flapping alarm would cost hundreds of megabytes a day.
 _OLD_EVENTS_BYTES_A_SECOND = 200
 _EVENT_IS_NEW_FOR = 2.0
+_EMERGENCY_REPEATED_EVERY = 20.0  # an automation has no other clock by which to ring again
 
 
 class ProblemList:
-    def __init__(self, problems: Problems, events: EventQueue, clock: Callable[[], float] = time.monotonic) -> None:
-        self._problems, self._events, self._clock = problems, events, clock
+    def __init__(self, problems: Problems, events: EventQueue, clock: Clock, reader: Reader, snooze: float) -> None:
+        self._problems, self._events, self._clock, self._reader, self._snooze = problems, events, clock, reader, snooze
         self._version = -1
         self._sent: deque[tuple[float, int]] = deque()  # when a message was made, and its last event
         self._all_events_at = -math.inf
-        self._left_events_out = False
+        self._due_at = math.inf  # though nothing changes
 
     @property
     def is_due(self) -> bool:
-        owes_events = self._left_events_out and self._clock() >= self._all_events_at
-        return owes_events or self._version != self._problems.version
+        return self._version != self._problems.version or self._clock.monotonic() >= self._due_at
 
     def on_connection(self) -> None:
         self._all_events_at = -math.inf
 
     def payload(self, most_bytes: float) -> str:
         self._version, standing = self._problems.version, self._problems.standing
-        alarms = sum(problem.fault.level == "alarm" for problem in standing)
-        head = {"time": utc_iso(time.time()), "alarms": alarms, "warnings": len(standing) - alarms}
-        listed = [problem.as_json() for problem in standing[:MAX_PROBLEMS]]
+        alarms = sum(problem.is_alarm for problem in standing)
+        head = {"time": utc_iso(self._clock.now()), "alarms": alarms, "warnings": len(standing) - alarms}
+        listed, pauses = [self._entry(problem) for problem in standing[:MAX_PROBLEMS]], self._pauses()
         recent, recent_after = self._recent()
-        tail = {"last_event": self._events.last_id, "recent_after": recent_after}
+        waits = [left for problem in standing if (left := self._snooze_left(problem)) > 0]
+        waits += [_EMERGENCY_REPEATED_EVERY for problem in standing if problem.condition.is_emergency]
+        self._due_at = min(
+            self._clock.monotonic() + min(waits, default=math.inf), self._all_events_at if recent_after else math.inf
+        )
         while True:
-            payload = to_json(head | {"problems": listed} | tail | {"recent": recent})
-            if len(payload.encode()) <= most_bytes or not listed + recent:
+            tail = {
+                "pauses": pauses,
+                "last_event": self._events.last_id,
+                "forgotten": self._events.forgotten_id,
+                "recent_after": recent_after,
+                "recent": recent,
+            }
+            payload = to_json(head | {"problems": listed} | tail)
+            if len(payload.encode()) <= most_bytes or not listed + recent + pauses:
                 return payload
             # What is over gives way to what stands.
             if recent:
-                recent = recent[len(recent) // 4 + 1 :]
+                left_out = len(recent) // 4 + 1
+                recent_after, recent = recent[left_out - 1]["id"], recent[left_out:]
+            elif pauses:
+                pauses = pauses[: len(pauses) // 2]
             else:
                 listed = listed[: len(listed) * 3 // 4]
 
-    def _recent(self) -> tuple[list[dict[str, object]], int]:
-        """The events for this message, and the id of the last one that is left out for now, or 0."""
-        now, recent = self._clock(), self._events.recent
+    def _entry(self, problem: Problem) -> dict[str, Any]:
+        held_off = {"paused": self._problems.is_paused(problem), "snoozed": self._snooze_left(problem) > 0}
+        return as_json(problem, self._reader) | held_off
+
+    def _snooze_left(self, problem: Problem) -> float:
+        answer = problem.acknowledged
+        return self._snooze - self._clock.since(answer.time) if answer and not problem.condition.is_emergency else 0
+
+    def _pauses(self) -> list[dict[str, Any]]:
+        return [
+            {"device": device, "until": utc_iso(pause.time + pause.seconds), "by": pause.by, "note": pause.note}
+            for device, pause in self._problems.pauses.items()
+        ]
+
+    def _recent(self) -> tuple[list[dict[str, Any]], int]:
+        """The events for this message, and the id of the last one that is left out, or 0."""
+        now, recent = self._clock.monotonic(), self._events.recent
         while len(self._sent) > 1 and self._sent[1][0] <= now - _EVENT_IS_NEW_FOR:
             self._sent.popleft()
         is_old = self._sent and self._sent[0][0] <= now - _EVENT_IS_NEW_FOR
         old = [event for event in recent if event["id"] <= self._sent[0][1]] if is_old else []
         self._sent.append((now, self._events.last_id))
-        self._left_events_out = bool(old) and now < self._all_events_at
-        if self._left_events_out:
+        if old and now < self._all_events_at:
             return recent[len(old) :], old[-1]["id"]
         self._all_events_at = now + len(json.dumps(old)) / _OLD_EVENTS_BYTES_A_SECOND
         return recent, 0

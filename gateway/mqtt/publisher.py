@@ -9,14 +9,12 @@ from functools import partial
 from gateway.config.schema import Config
 from gateway.device.describe import describe
 from gateway.device.device import Device, Observer
-from gateway.device.problems import Problems
 from gateway.device.readings import Changes
 from gateway.mqtt.announcer import Announcer
 from gateway.mqtt.outbox import Lane, Outbox
 from gateway.mqtt.point_set import PointSet
 from gateway.mqtt.problem_list import ProblemList
 from gateway.mqtt.topics import Message, Topics, to_json
-from gateway.store.events import EventQueue
 from gateway.support.text import utc_iso
 
 _STATE_AT_MOST_EVERY, _STATE_AT_LEAST_EVERY = 1.0, 55.0
@@ -24,12 +22,12 @@ _DISCOVERY_TAKES = 3.0
 
 
 class Publisher(Observer):
-    def __init__(self, config: Config, outbox: Outbox, problems: Problems, events: EventQueue) -> None:
+    def __init__(self, config: Config, outbox: Outbox, problem_list: ProblemList) -> None:
         self.topics = Topics(config.mqtt.base_topic)
         self.devices: dict[str, Device] = {}
         self.announcer = Announcer(config, self.topics, outbox, self.devices)
         self.largest_packet = math.inf
-        self._outbox, self._mqtt, self._problem_list = outbox, config.mqtt, ProblemList(problems, events)
+        self._outbox, self._mqtt, self._problem_list = outbox, config.mqtt, problem_list
         self._all_again_at = math.inf
         self._point_sets: dict[str, PointSet] = {}
         self._repeats: deque[tuple[float, Device, list[str]]] = deque()

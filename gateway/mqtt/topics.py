@@ -20,10 +20,6 @@ class Topics:
         self.instance = f"{base}/bridge/instance"
         self.probe = f"{base}/bridge/probe/set"
         self.commands = f"{base}/+/set", f"{base}/+/+/set"
-        self.why_no_commands = (
-            f"a test message to {self.probe} did not come back, so the subscription to commands seems forbidden; "
-            f"the broker's ACL must let this user read and write {base}/#"
-        )
 
     def of(self, device: str, *levels: str) -> str:
         return "/".join((self.base, device, *levels))

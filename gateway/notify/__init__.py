@@ -1,1 +1,1 @@
-"""Notifications that the gateway sends by itself, with no broker."""
+"""Who is told what, and when. `gateway.delivery` does the sending."""

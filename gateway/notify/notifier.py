@@ -1,121 +1,212 @@
-"""Running the notifications: each target has a task of its own, and so has the heartbeat."""
+"""Running the notifications. Each recipient is served by a task of its own, so none holds up another."""
 
 import asyncio
 import logging
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, MutableMapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
-from gateway.config.notify import HeartbeatConfig, TargetConfig
-from gateway.config.schema import Config
-from gateway.device.alarms import OFFLINE
-from gateway.device.contact import State
-from gateway.device.device import Device
-from gateway.device.problems import Problem, Problems
-from gateway.notify.news import NewsMaker
-from gateway.notify.sender import Sender
-from gateway.notify.target import Target
-from gateway.notify.wording import compose
-from gateway.store.memos import Memos
-from gateway.store.store import Store
-from gateway.support.faultlog import FaultLog
-from gateway.support.tasks import cancel
+from gateway.config.loading import Site
+from gateway.config.notify import TargetConfig
+from gateway.delivery.message import Address, Notification
+from gateway.delivery.sender import Sender, label
+from gateway.notify import format_3
+from gateway.notify.buttons import Buttons
+from gateway.notify.compare import Comparison, Told, Update, counts_of
+from gateway.notify.recipient import Recipient, correct_times
+from gateway.notify.rooms import Rooms
+from gateway.notify.routing import Routing
+from gateway.notify.wording import Composer
+from gateway.problems.list import Problems
+from gateway.problems.problem import Problem
+from gateway.support.clock import Clock
+from gateway.support.errors import BadInput, Failure
+from gateway.support.tasks import run_together
+from gateway.words.phrases import messages
+from gateway.words.reader import Reader
+from gateway.words.text import Text
 
 log = logging.getLogger(__name__)
 
 _LOOK_EVERY = 0.25
-_RETRY_AFTER = (2.0, 4.0, 8.0, 8.0, 8.0, 8.0, 15.0, 30.0)
-_SETTLED = (State.PRESENT, State.ABSENT, State.WRONG_MODEL)
+_INSPECT_AGAIN_AFTER = 5.0
+_WAY_BACK = "button"  # the part of a target's warning that is about its second topic
+
+
+@dataclass(eq=False)
+class _Target:
+    """One URL. It may be listed more than once, and may hold several recipients."""
+
+    number: int
+    url: str
+    configs: list[TargetConfig]
+    recipients: list[Recipient] = field(default_factory=list)
+    is_unusable: bool = False
+
+    @property
+    def key(self) -> str:
+        return f"notify_target_{self.number}"
+
+    @property
+    def is_failing(self) -> bool:
+        return self.is_unusable or (bool(self.recipients) and all(each.failure for each in self.recipients))
 
 
 class Notifier:
     def __init__(
         self,
-        config: Config,
+        site: Site,
         targets: Sequence[TargetConfig],
-        store: Store,
+        stored: Callable[[str], MutableMapping[str, Any]],
         problems: Problems,
-        devices: Callable[[], Sequence[Device]],
-        makes_progress: Callable[[], bool],
+        rooms: Rooms,
+        buttons: Buttons,
+        clock: Clock,
+        sender: Sender,
     ) -> None:
-        assert config.notify
-        self._site, self._heartbeat, self._configs = config.site_name, config.notify.heartbeat, targets
-        self._problems, self._devices, self._makes_progress = problems, devices, makes_progress
-        self._waiting = Memos(store, "notifications")
-        self._news = NewsMaker(Memos(store, "told"), config.notify.remind, self._reading)
-        self._targets: list[Target] = []
-        self._sender = Sender()
-        self._faults = FaultLog(log, "notify")
-
-    def begin(self) -> None:
-        """Call it once the store is loaded."""
-        # A URL that is listed twice is one target, which gets warnings if either entry wants them.
-        numbered = sorted(enumerate(self._configs, 1), key=lambda pair: pair[1].level)
-        self._targets = list({c.url: Target(number, c, self._waiting) for number, c in numbered}.values())
-        for gone in self._waiting.keys() - {target.stored_as for target in self._targets}:
-            del self._waiting[gone]
-        self._problems.listeners.append(lambda edge: self._update())
+        assert site.config.notify
+        self._site, self._config, self._problems, self._rooms = site, site.config.notify, problems, rooms
+        self._buttons, self._clock, self._sender = buttons, clock, sender
+        self._told, self._format_3 = stored("recipients"), (stored("told"), stored("notifications"))
+        self._targets: dict[str, _Target] = {}
+        for number, config in enumerate(targets, 1):
+            self._targets.setdefault(config.url, _Target(number, config.url, [])).configs.append(config)
+        self._routing = Routing(targets, lambda config: self._targets[config.url].is_failing)
+        self._matters: dict[str, tuple[Problem, ...]] = {}
+        self._version = -1
+        self._sending, self._is_stopping = 0, False
+        clock.on_step.append(partial(correct_times, self._told))
 
     async def run(self) -> None:
-        jobs = [self._keep_time(), *map(self._serve, self._targets)]
-        tasks = [asyncio.create_task(job) for job in jobs + ([self._beat(self._heartbeat)] if self._heartbeat else [])]
-        try:
-            await asyncio.gather(*tasks)
-        finally:
-            await cancel(*tasks)
-            await self._sender.aclose()
+        configs = [config for target in self._targets.values() for config in target.configs]
+        self._told.update(format_3.take_over(*self._format_3, configs, self._problems, self._clock.started))
+        await run_together(*map(self._serve_target, self._targets.values()))
+        await asyncio.Future()
 
-    def _update(self) -> None:
-        if news := self._news.update(self._problems.standing, time.monotonic(), time.time()):
-            for target in self._targets:
-                target.add(news, time.monotonic())
+    async def finish(self) -> None:
+        """A message that is on its way would be sent again after the restart."""
+        self._is_stopping = True
+        while self._sending:
+            await asyncio.sleep(_LOOK_EVERY / 5)
 
-    async def _keep_time(self) -> None:
+    def is_alarm_stuck(self) -> bool:
+        """Whether an alarm waits, and all who should hear of it are out of reach."""
+        targets, now = self._targets.values(), self._clock.now()
+        waiting = [u.lead for t in targets for each in t.recipients for u in each.needed if u.calls_for_action]
+        if any(target.is_unusable for target in targets):
+            waiting += [p for p in self._problems.standing if p.is_alarm and not self._problems.is_paused(p)]
+        return any(
+            all(t.is_failing for t in targets if any(self._routing.is_for(config, alarm, now) for config in t.configs))
+            for alarm in waiting
+        )
+
+    async def _serve_target(self, target: _Target) -> None:
+        target.recipients, addresses = [], await self._inspect(target)
+        parts = [str(address.number) if len(addresses) > 1 else None for address in addresses]
+        target.recipients = [self._recipient(target, *each) for each in zip(addresses, parts, strict=True)]
+        if all(each.recipients for each in self._targets.values()):
+            self._forget_former_recipients()
+        jobs = []
+        for address, part, recipient in zip(addresses, parts, target.recipients, strict=True):
+            name = label(target.number, target.url, address if part else None)
+            jobs.append(self._serve(target, address, recipient, partial(self._warn, target, name, part)))
+            self._buttons.admit(address, next((c.name for c in target.configs if c.name), Reader().say(name)))
+            if address.has_button:
+                way_back = f"{_WAY_BACK} {address.number}"
+                jobs.append(self._buttons.listen(address, partial(self._warn, target, name, way_back)))
+        await run_together(*jobs)
+
+    async def _inspect(self, target: _Target) -> list[Address]:
+        name = label(target.number, target.url)
         while True:
-            self._update()
-            await asyncio.sleep(_LOOK_EVERY)
-
-    async def _serve(self, target: Target) -> None:
-        self._report(target.key, f"Notifications to {target.label} fail", await self._sender.check(target.url))
-        failures = 0
-        while True:
-            await asyncio.sleep(_LOOK_EVERY)
-            is_changing = self._news.is_ending(OFFLINE.key) or any(
-                d.contact.state not in _SETTLED for d in self._devices()
-            )
-            if not (ready := target.ready(time.monotonic(), is_power_changing=is_changing)):
-                continue
-            notification, taken = compose(self._site, ready, time.time())
-            failure = await self._sender.send(target.url, notification)
-            self._report(target.key, f"Notifications to {target.label} fail", failure)
-            if failure:
-                await asyncio.sleep(_RETRY_AFTER[min(failures, len(_RETRY_AFTER) - 1)])
+            try:
+                addresses = await self._sender.addresses(target.url)
+            except Failure as failure:
+                assert failure.text
+                target.is_unusable = True
+                self._warn(target, name, None, failure.text)
+                if isinstance(failure, BadInput):
+                    return []
+                await asyncio.sleep(_INSPECT_AGAIN_AFTER)
             else:
-                target.delivered(taken)
-            failures = failures + 1 if failure else 0
+                if target.is_unusable:
+                    self._warn(target, name, None, None)
+                target.is_unusable = False
+                return addresses
 
-    async def _beat(self, heartbeat: HeartbeatConfig) -> None:
+    def _recipient(self, target: _Target, address: Address, part: str | None) -> Recipient:
+        """A new one is told what stands, and nothing of what had ended before it was in the config."""
+        key, told = address.identity, self._told
+        self._group_problems()
+        if key not in told:
+            told[key], old = Told(), f"{format_3.url_key(target.url)} "
+            if old.strip() in told:
+                told.update({f"{key} {name.removeprefix(old)}": told[name] for name in told if name.startswith(old)})
+            else:
+                for name, matter in self._matters.items():
+                    past = [p for p in matter if p.ended is not None and p.ended < self._clock.started]
+                    told.update({f"{key} {name}": Told(counts=counts_of(past))} if past else {})
+        comparison = Comparison(target.configs, self._config, self._routing, self._problems, self._clock)
+        recipient = Recipient(key, f"{target.key}/{part}" if part else target.key, comparison, self._rooms, told)
+        recipient.look_at(
+            [*self._matters, *(name.removeprefix(f"{key} ") for name in told if name.startswith(f"{key} "))]
+        )
+        return recipient
+
+    def _forget_former_recipients(self) -> None:
+        keys = {recipient.key for target in self._targets.values() for recipient in target.recipients}
+        for name in [name for name in self._told if name.partition(" ")[0] not in keys]:
+            del self._told[name]
+
+    async def _serve(
+        self, target: _Target, address: Address, recipient: Recipient, warn: Callable[[Text | None], None]
+    ) -> None:
+        language = next((c.language for c in target.configs if c.language), self._site.config.language)
         while True:
-            due = time.monotonic() + heartbeat.interval
-            if self._makes_progress():
-                failure = await self._sender.call(heartbeat.url)
-                self._report("heartbeat", "The heartbeat fails", failure)
-                due = min(due, time.monotonic() + _RETRY_AFTER[-1]) if failure else due
-            await asyncio.sleep(due - time.monotonic())
+            await asyncio.sleep(_LOOK_EVERY)
+            self._group_problems()
+            recipient.compare(self._matters)
+            if not recipient.failure:  # what failed may no longer be needed, so nothing would show that it works again
+                self._problems.drops(None, recipient.warning, "removed")
+            if self._is_stopping or not (updates := recipient.ready()):
+                continue
+            reader = Reader(language, self._site.catalog.vocabulary, self._clock.now())
+            composer = Composer(self._site.config.site_name, self._rooms, reader, self._config.snooze)
+            message, taken = composer.compose(updates, partial(self._with_button, address, reader), address.fits)
+            self._sending += 1
+            try:
+                outcome = await self._sender.send(target.url, address, message)
+            finally:
+                self._sending -= 1
+            if outcome.failure:
+                recipient.failed(outcome)
+            else:
+                recipient.delivered(taken)
+            warn(outcome.failure)
 
-    def _report(self, key: str, what: str, failure: str | None) -> None:
-        self._problems.warn(key, failure and f"{what}: {failure}")
-        if failure:
-            self._faults.begin(key, f"{what}: {failure}. It is tried again", cause=failure)
-        else:
-            self._faults.end(key, f"{key.removeprefix('notify_').replace('_', ' ')} works again")
+    def _with_button(
+        self, address: Address, reader: Reader, message: Notification, updates: Sequence[Update]
+    ) -> Notification:
+        alarms = [p.event_id for u in updates if u.calls_for_action for p in u.problems if p.stands and p.event_id]
+        web = self._site.config.web
+        if not (alarms and (address.has_button or (web and web.url))):
+            return message
+        token = self._buttons.token(address, alarms)
+        message = replace(message, button=(reader._("Acknowledge"), token) if address.has_button else None)
+        linked = replace(message, link=f"{web.url.rstrip('/')}/a/{token}") if web and web.url else message
+        return linked if address.fits(linked) else message  # in an SMS, the alarm itself comes first
 
-    def _reading(self, problem: Problem) -> str:
-        device = next((device for device in self._devices() if device.slug == problem.device), None)
-        readings = device and (device.readings if device.online else device.last_whole or device.readings)
-        if not (device and readings):
-            return ""
-        rule = readings.profile.warnings.get(problem.name)
-        point = readings.profile.measurement_for(rule.point if rule else problem.name)
-        if not point or (value := readings.values.get(point.key)) is None:
-            return ""
-        return f"{point.title} {'' if readings is device.readings else 'was last '}{point.label(value)}"
+    def _group_problems(self) -> None:
+        if self._version == self._problems.version:
+            return
+        self._version, before, self._matters = self._problems.version, self._matters, {}
+        for problem in self._problems:
+            self._matters[problem.matter] = (*self._matters.get(problem.matter, ()), problem)
+        changed = [name for name in before.keys() | self._matters.keys() if before.get(name) != self._matters.get(name)]
+        for target in self._targets.values():
+            for recipient in target.recipients:
+                recipient.look_at(changed)
+
+    def _warn(self, target: _Target, name: Text, part: str | None, cause: Text | None) -> None:
+        self._problems.warn(target.key, cause and messages.TARGET_FAILS(target=name, cause=cause), part=part)

@@ -1,78 +1,217 @@
-"""From news to a message that reads well on a lock screen."""
+"""From what a recipient needs to a message that reads well on a lock screen, and fits its service."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from enum import IntEnum
 from itertools import groupby
-from typing import Literal, NamedTuple
+from typing import get_args
 
-from gateway.device.alarms import OFFLINE
-from gateway.notify.news import News
-from gateway.support.text import spell_duration, spell_time
+from gateway.delivery.message import Notification
+from gateway.notify.compare import Kind, Update, acknowledgement_of
+from gateway.notify.downtime import GATEWAY_DOWN
+from gateway.notify.rooms import Rooms
+from gateway.problems import wording
+from gateway.problems.problem import OFFLINE
+from gateway.words.phrases.problems import OFFLINE as OFFLINE_PHRASE
+from gateway.words.reader import Reader
 
-_LONGEST_BODY = 1000  # Pushover takes 1024 characters
-_LONGEST_LIST = 700
+_LONGEST_BODY = 2000  # whatever the service takes
 _ROOMS_NAMED_IN_TITLE = 2
-_LISTED_FROM = 3  # rooms with the same news share a line
+_LISTED_FROM = 3  # so many controllers that go or come back together share a line
 
 
-class Notification(NamedTuple):
-    title: str
-    body: str
-    mood: Literal["failure", "warning", "success", "info"]  # Apprise's types, which choose a colour or an icon
+class Detail(IntEnum):
+    BRIEF = 0
+    FACTS = 1
+    ADVICE = 2
 
 
-def compose(site: str, waiting: Sequence[News], now: float) -> tuple[Notification, list[News]]:
-    """The message, and the news that fitted into it."""
+class Composer:
+    def __init__(self, site: str, rooms: Rooms, reader: Reader, snooze: float) -> None:
+        self._site, self._rooms, self._reader, self._snooze = site, rooms, reader, snooze
 
-    def rank(news: News) -> tuple[bool, str, bool, str]:
-        return news.kind == "over", news.problem.fault.level, news.kind == "reminder", news.problem.name
+    def compose(
+        self,
+        updates: Sequence[Update],
+        finish: Callable[[Notification, Sequence[Update]], Notification],
+        fits: Callable[[Notification], bool],
+    ) -> tuple[Notification, list[Update]]:
+        """The message, and the updates that it holds. Detail gives way first, and then what is least urgent.
 
-    # Only the first news of each problem is sorted, since its raising and its end must stay in order.
-    first: dict[str, News] = {}
-    for news in waiting:
-        first.setdefault(news.problem.id, news)
-    groups = [list(group) for _, group in groupby(sorted(first.values(), key=rank), rank)]
-    groups += [[news] for news in waiting if first[news.problem.id] is not news]
-    lines: list[str] = []
-    taken: list[News] = []
-    for group in groups:
-        is_list = len(group) >= _LISTED_FROM and group[0].problem.name == OFFLINE.key
-        for part in [group] if is_list else ([news] for news in group):
-            line = _many_offline(part, now) if is_list else _line(part[0], now)
-            if lines and sum(map(len, lines)) + len(lines) + len(line) > _LONGEST_BODY:
-                return _with_title(site, lines, taken), taken
-            lines.append(line)
-            taken += part
-    return _with_title(site, lines, taken), taken
+        `finish` adds what counts toward the length too, such as a link.
+        """
+        groups = list(_groups(updates))
+        tries = [(len(groups), detail) for detail in reversed(Detail)]
+        tries += [(count, Detail.BRIEF) for count in _fewer(len(groups))]
+        for count, detail in tries:
+            taken = [update for group in groups[:count] for update in group]
+            message = finish(self._message(groups[:count], detail), taken)
+            if len(message.body) <= _LONGEST_BODY and fits(message):
+                break
+        return message, taken
+
+    def _message(self, groups: Sequence[Sequence[Update]], detail: Detail) -> Notification:
+        lines = [line for group in groups for line in self._lines(group, detail)]
+        if detail is Detail.ADVICE:
+            lines += dict.fromkeys(self._advice(group[0]) for group in groups if _is_bad_news(group[0]))
+        first, body = groups[0][0], "\n".join(lines)
+        title = self._title(first, [update for group in groups for update in group if update.kind == first.kind])
+        if first.calls_for_action:
+            return Notification(title, body, "failure", "emergency" if first.lead.condition.is_emergency else "urgent")
+        if first.kind == "raised":
+            return Notification(title, body, "warning", "quiet")
+        return Notification(title, body, "success" if first.kind == "over" else "info", "quiet")
+
+    def _title(self, first: Update, alike: Sequence[Update]) -> str:
+        reader = self._reader
+        rooms = list(dict.fromkeys(update.lead.room or reader._("gateway") for update in alike))
+        where = ", ".join(rooms)
+        if len(rooms) > _ROOMS_NAMED_IN_TITLE:
+            where = reader.n_("{count} controller", "{count} controllers", len(rooms))
+        if first.calls_for_action and first.lead.condition.is_emergency:
+            return reader._("EMERGENCY at {site}: {where}", site=self._site, where=where)
+        match first.kind:
+            case "over":
+                return reader._("Over at {site}: {where}", site=self._site, where=where)
+            case "unwatched":
+                return reader._("No longer watched at {site}: {where}", site=self._site, where=where)
+            case "acknowledged":
+                return reader._("Acknowledged at {site}: {where}", site=self._site, where=where)
+            case "reminder":
+                return reader._("Reminder at {site}: {where}", site=self._site, where=where)
+        if first.lead.is_alarm:
+            return reader._("ALARM at {site}: {where}", site=self._site, where=where)
+        return reader._("Warning at {site}: {where}", site=self._site, where=where)
+
+    def _lines(self, group: Sequence[Update], detail: Detail) -> Iterator[str]:
+        update = group[0]
+        if len(group) > 1:
+            yield self._many_offline(group, detail)
+        elif update.lead.condition.key == GATEWAY_DOWN:
+            yield self._gateway_was_down(update, detail)
+        else:
+            if update.kind == "missed":
+                yield self._sentence(update._replace(kind="raised"))
+                update = update._replace(kind="over" if update.lead.reason == "cleared" else "unwatched")
+            yield " ".join([self._sentence(update), *self._facts(update, detail)])
+
+    def _sentence(self, update: Update) -> str:
+        reader, lead = self._reader, update.lead
+        problem = ", ".join([reader.say(wording.headline(lead)), *self._other_names(update)])
+        ended = max(each.ended or 0 for each in update.problems)
+        times = {"ended": ended, "lasted": max(0, ended - lead.since)}
+        match update.kind:
+            case "over" if lead.condition.key == OFFLINE:
+                return reader._(
+                    "{room} is back online since {ended:time}, after {lasted:duration}.", room=lead.room, **times
+                )
+            case "over" if lead.is_alarm:
+                return reader._(
+                    "{problem} is over since {ended:time}, after {lasted:duration}.", problem=problem, **times
+                )
+            case "over":
+                return reader._(
+                    "No longer so: {problem} since {ended:time}, after {lasted:duration}.", problem=problem, **times
+                )
+            case "unwatched" if lead.reason == "ignored":
+                return reader._("{problem}. This is no longer watched: the config now ignores it.", problem=problem)
+            case "unwatched":
+                return reader._(
+                    "{problem}. This is no longer watched: it was removed from the config, or renamed.", problem=problem
+                )
+            case "reminder" | "acknowledged":
+                return reader._("{problem}, still, since {since:time}.", problem=problem, since=lead.since)
+            case "repeated":
+                return reader._(
+                    "{problem}. It keeps coming back, last at {since:time}.", problem=problem, since=lead.since
+                )
+        return reader._("{problem}, since {since:time}.", problem=problem, since=lead.since)
+
+    def _other_names(self, update: Update) -> list[str]:
+        return [self._reader.say(wording.what(problem.condition)) for problem in update.problems[1:]]
+
+    def _facts(self, update: Update, detail: Detail) -> Iterator[str]:
+        reader, lead = self._reader, update.lead
+        if update.kind == "unwatched":
+            return
+        if (answer := acknowledgement_of(update.problems)) and lead.stands:
+            yield reader._("{by} acknowledged it at {time:time}.", by=answer.by, time=answer.time)
+            if answer.note and detail > Detail.BRIEF:
+                yield reader._("Note: “{note}”", note=answer.note)
+            if update.kind == "acknowledged" and lead.is_alarm and not lead.condition.is_emergency and detail:
+                yield reader._(
+                    "If it still stands at {time:time}, you will hear again.", time=answer.time + self._snooze
+                )
+        if reading := self._rooms.reading(lead):
+            yield f"{reader.say(reading)}."
+        if detail is Detail.BRIEF:
+            return
+        if update.repeats and update.kind in ("repeated", "reminder", "over"):
+            yield reader.n_(
+                "It came {count} more time since the last message.",
+                "It came {count} more times since the last message.",
+                update.repeats,
+            )
+        if _is_bad_news(update):
+            yield from (f"{reader.say(text)}." for text in self._rooms.circumstances(lead))
+
+    def _advice(self, update: Update) -> str:
+        reader, lead = self._reader, update.lead
+        if lead.condition.key != OFFLINE:
+            return f"{wording.fix(lead.condition, reader)}."
+        if why := self._rooms.why_offline(lead):
+            return f"{reader.say(why)}. {reader.fix(why)}."
+        return f"{reader.fix(OFFLINE_PHRASE())}."
+
+    def _many_offline(self, group: Sequence[Update], detail: Detail) -> str:
+        reader, kind, count = self._reader, group[0].kind, len(group)
+        rooms: list[object] = [update.lead.room for update in group]
+        if kind == "over":
+            ended = min(update.lead.ended or 0 for update in group)
+            start = reader._("{count} controllers are back online since {ended:time}", count=count, ended=ended)
+            rooms = [self._rooms.state(update.lead.device) for update in group]
+        else:
+            since = min(update.lead.since for update in group)
+            if kind == "reminder":
+                start = reader._("{count} controllers are still offline since {since:time}", count=count, since=since)
+            elif kind == "missed":
+                start = reader._(
+                    "{count} controllers were offline for a while from {since:time}", count=count, since=since
+                )
+            else:
+                start = reader._("{count} controllers are offline since {since:time}", count=count, since=since)
+        return f"{start}: {reader.format_field(rooms, '')}." if detail else f"{start}."
+
+    def _gateway_was_down(self, update: Update, detail: Detail) -> str:
+        reader, lead = self._reader, update.lead
+        assert lead.ended is not None
+        sentence = reader._(
+            "The gateway was down for about {lasted:duration}, from {since:time}. "
+            "No room was watched or recorded meanwhile.",
+            lasted=lead.ended - lead.since,
+            since=lead.since,
+        )
+        return f"{sentence} {reader._('Now: {rooms}.', rooms=self._rooms.all_states())}" if detail else sentence
 
 
-def _line(news: News, now: float) -> str:
-    problem, when = news.problem, spell_time(news.time, now)
-    if news.kind == "over":
-        what = f"{problem.room} is back online" if problem.name == OFFLINE.key else f"{problem.message} is over"
-        if problem.fault.level == "warning":
-            what = f"No longer so: {problem.message}"
-        text = f"{what} since {when}, after {spell_duration(max(0, news.time - problem.since))}."
-    else:
-        text = f"{problem.message}, {'still, ' * (news.kind == 'reminder')}since {when}."
-    return f"{text} {news.reading}." if news.reading else text
+def _groups(updates: Sequence[Update]) -> Iterator[list[Update]]:
+    """The most urgent first, and among equals the newest. Each group is one line."""
+
+    def rank(update: Update) -> tuple[bool, bool, int, bool]:
+        order = get_args(Kind).index(update.kind)
+        return not update.calls_for_action, not _is_bad_news(update), order, update.lead.condition.key == OFFLINE
+
+    for (*_, is_offline), found in groupby(sorted(updates, key=rank), rank):
+        alike = list(found)
+        is_list = (
+            is_offline and len(alike) >= _LISTED_FROM and alike[0].kind in ("raised", "missed", "reminder", "over")
+        )
+        yield from [alike] if is_list else ([update] for update in sorted(alike, key=lambda u: -u.lead.since))
 
 
-def _many_offline(group: list[News], now: float) -> str:
-    state = {"raised": "offline", "reminder": "still offline", "over": "back online"}[group[0].kind]
-    names = [news.problem.room for news in group]
-    while len(", ".join(names)) > _LONGEST_LIST:
-        names.pop()
-    more = f" and {len(group) - len(names)} more" if len(names) < len(group) else ""
-    since = spell_time(min(news.time for news in group), now)
-    return f"{len(group)} controllers are {state} since {since}: {', '.join(names)}{more}."
+def _is_bad_news(update: Update) -> bool:
+    return update.kind in ("raised", "repeated", "reminder")
 
 
-def _with_title(site: str, lines: list[str], taken: list[News]) -> Notification:
-    lead = taken[0]
-    rooms = list(dict.fromkeys(news.problem.room or "gateway" for news in taken if news.kind == lead.kind))
-    where = ", ".join(rooms) if len(rooms) <= _ROOMS_NAMED_IN_TITLE else f"{len(rooms)} controllers"
-    body, is_alarm = "\n".join(lines), lead.problem.fault.level == "alarm"
-    if lead.kind == "over":
-        return Notification(f"Over at {site}: {where}", body, "success")
-    word = "Reminder" if lead.kind == "reminder" else "ALARM" if is_alarm else "Warning"
-    return Notification(f"{word} at {site}: {where}", body, "failure" if is_alarm else "warning")
+def _fewer(count: int) -> Iterator[int]:
+    while count > 1:
+        yield (count := count * 7 // 8)

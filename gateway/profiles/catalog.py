@@ -46,16 +46,18 @@ class Catalog(Mapping[str, Profile]):
         return [p.source for p in self.values()] == [p.source for p in other.values()]
 
 
-def _load_folder(folder: Path) -> list[Profile]:
+def own_profile_files(folder: Path) -> list[Path]:
     try:
         paths = sorted(path for path in folder.iterdir() if path.suffix.lower() in (".yaml", ".yml"))
     except OSError as error:
         raise BadInput(f"{folder}: cannot be listed ({error.strerror}); check its path") from None
+    return [path for path in paths if not path.name.startswith(".")]  # macOS and editors leave such shadow files
+
+
+def _load_folder(folder: Path) -> list[Profile]:
     profiles = []
     taken: dict[tuple[str, str], Path] = {}
-    for path in paths:
-        if path.name.startswith("."):  # the shadow files that macOS and editors leave
-            continue
+    for path in own_profile_files(folder):
         profile = load_profile(path)
         for key, name in (("model", profile.model), *(("products", code) for code in profile.header.products)):
             if (first := taken.setdefault((key, name), path)) != path:

@@ -141,11 +141,6 @@ class Profile:
         return words
 
     @cached_property
-    def warnings_by_input(self) -> dict[str, list[Rule]]:
-        keys = {key for rule in self.warnings.values() for key in rule.inputs}
-        return {key: [rule for rule in self.warnings.values() if key in rule.inputs] for key in keys}
-
-    @cached_property
     def settings(self) -> list[Point]:
         """The points that change only when somebody sets them."""
         points = (point for point in self.points.values() if point.group in ("setpoints", "parameters"))

@@ -1,6 +1,7 @@
 """Rules about a controller's values: the warnings of a profile, and the checks of `doctor`."""
 
-from collections.abc import Mapping
+import operator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Annotated, Self
 
@@ -37,20 +38,29 @@ class Rule(Section):
     @cached_property
     def inputs(self) -> frozenset[str]:
         limits = (limit.key for limit in (self.above, self.below) if limit and limit.key)
-        return frozenset((self.point, *limits, *self.or_when, *self.needs, *self.unless))
+        return frozenset((self.point, *limits, *self.or_when, *self.needs, *self.unless, *filter(None, [self.alarm])))
+
+    def test(self, values: Mapping[str, Value]) -> bool | None:
+        """Whether the test is met, whatever `needs` and `unless` say. None while that cannot be told."""
+        answers = [
+            *self._answers(values),
+            *(None if values[key] is None else bool(values[key]) for key in self.or_when if key in values),
+        ]
+        return True if any(answers) else None if None in answers else False
 
     def holds(self, values: Mapping[str, Value]) -> bool:
-        if self.point not in values or not all(map(values.get, self.needs)) or any(map(values.get, self.unless)):
-            return False
-        value = values[self.point]
-        if self.equals is not None and (spell(value).lower() == self.equals or self._is_number(value)):
-            return True
-        if any(map(values.get, self.or_when)):
-            return True
-        if not isinstance(value, int | float):
-            return False
-        high, low = (limit.value(values) if limit else None for limit in (self.above, self.below))
-        return (high is not None and value > high) or (low is not None and value < low)
+        is_muted = any(map(values.get, (*self.unless, self.alarm or "")))
+        return all(map(values.get, self.needs)) and not is_muted and bool(self.test(values))
+
+    def _answers(self, values: Mapping[str, Value]) -> Iterator[bool | None]:
+        value = values.get(self.point)
+        if self.equals is not None:
+            is_told = value is not None or (self.equals == "none" and self.point in values)
+            yield spell(value).lower() == self.equals or self._is_number(value) if is_told else None
+        for limit, is_beyond in ((self.above, operator.gt), (self.below, operator.lt)):
+            if limit:
+                bound = limit.value(values)
+                yield is_beyond(value, bound) if isinstance(value, int | float) and bound is not None else None
 
     def _is_number(self, value: Value) -> bool:
         return value is not None and value == as_number(self.equals)

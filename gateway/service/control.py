@@ -1,33 +1,33 @@
 """The socket through which the command line reaches a line that the service holds.
 
-One line of JSON asks; lines of JSON answer, the last with `end` or `failure`. Holding the socket is also the only
-lock that a converter's port can have.
+Holding the socket is also the only lock that a converter's port can have.
 """
 
 import asyncio
 import contextlib
-import json
 import pwd
 import socket
 
 from gateway.bus.port import IN_USE, PortError, is_socket, true_name
+from gateway.device.bus import Bus
 from gateway.service import peers
-from gateway.service.control_requests import Answers, HeldLine, Json, serve
+from gateway.service.requests import Door
+from gateway.support import conversation
+from gateway.support.conversation import Answers, Broken
 from gateway.support.errors import Failure
+from gateway.support.framing import Json
 from gateway.support.tasks import cancel
 
-_LONGEST_LINE = 1024 * 1024
 _MOST_CLIENTS = 16
-_REQUEST_PATIENCE = 5
 
 
 class ControlServer:
-    def __init__(self, held: HeldLine) -> None:
-        self._held, self._port = held, held.bus.config.port
+    def __init__(self, bus: Bus, door: Door) -> None:
+        self._bus, self._door, self._port = bus, door, bus.config.port
         self._listener: socket.socket | None = None
         self._name = ""
         self._clients: set[asyncio.Task[None]] = set()
-        held.bus.line.claim = self._claim
+        bus.line.claim = self._claim
 
     async def close(self) -> None:
         self._release()
@@ -68,34 +68,13 @@ class ControlServer:
     async def _attend(self, connection: socket.socket) -> None:
         is_trusted = await asyncio.to_thread(peers.is_trusted, connection, self._port)
         source = command_line_source(peers.uid_of(connection))
-        reader, writer = await asyncio.open_unix_connection(sock=connection, limit=_LONGEST_LINE)
-        try:
-            try:
-                async with asyncio.timeout(_REQUEST_PATIENCE):
-                    request = json.loads(await reader.readline())
-                if not is_trusted:
-                    raise Failure(
-                        f"the service admits only root and the group {peers.GROUP}; use sudo, or join that group"
-                    )
-                async with contextlib.aclosing(serve(self._held, request, source)) as answers:
-                    async for answer in answers:
-                        await _send(writer, answer)
-                await _send(writer, {"end": True})
-            except Failure as failure:
-                await _send(writer, {"failure": str(failure)})
-            except (ValueError, KeyError, TypeError, RecursionError):
-                await _send(writer, {"failure": "the service cannot read this request; restart it after an upgrade"})
-        except OSError:
-            pass  # the command was stopped
-        finally:
-            writer.close()
 
+        def serve(request: Json) -> Answers:
+            if not is_trusted:
+                raise Failure(f"the service admits only root and the group {peers.GROUP}; use sudo, or join that group")
+            return self._door.serve(request, source, self._bus)
 
-async def _send(writer: asyncio.StreamWriter, message: Json) -> None:
-    if writer.is_closing():
-        raise ConnectionResetError
-    writer.write(json.dumps(message).encode() + b"\n")
-    await writer.drain()
+        await conversation.answer(connection, serve)
 
 
 def command_line_source(uid: int) -> str:
@@ -115,14 +94,9 @@ async def ask_service(port: str, request: Json, also_trusted: int | None = None)
     gone = Failure(f"the service that holds {port} has stopped answering; see 'journalctl -u pego-gateway'")
     if not (connection := peers.connect(port, also_trusted)):
         raise gone
-    reader, writer = await asyncio.open_unix_connection(sock=connection, limit=_LONGEST_LINE)
     try:
-        await _send(writer, request)
-        while "end" not in (answer := json.loads(await reader.readline())):
-            if "failure" in answer:
-                raise Failure(answer["failure"])
-            yield answer
-    except (OSError, ValueError):
+        async with contextlib.aclosing(conversation.ask(connection, request)) as answers:
+            async for answer in answers:
+                yield answer
+    except Broken:
         raise gone from None
-    finally:
-        writer.close()

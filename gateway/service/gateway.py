@@ -1,9 +1,10 @@
-"""A running site: its lines, the broker, the store and the status page."""
+"""A running site: its lines, and the store, the broker, the notifications and the page around them."""
 
 import asyncio
+import itertools
 import logging
-import time
-from collections.abc import Coroutine
+from collections.abc import Awaitable, Callable, Coroutine, Mapping
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 from gateway.bus import stats
@@ -11,20 +12,24 @@ from gateway.bus.line import is_stuck
 from gateway.config.credentials import Credentials
 from gateway.config.loading import Site
 from gateway.device.bus import TICK, Bus
-from gateway.device.device import Device, Observer
-from gateway.device.known_settings import KnownSettings
-from gateway.device.problems import Problems
+from gateway.device.device import Device
 from gateway.device.results import Refused
 from gateway.mqtt.bridge import Bridge
+from gateway.problems.log import log_change
 from gateway.service.control import ControlServer
-from gateway.service.control_requests import HeldLine
+from gateway.service.parts import Part
+from gateway.service.requests import Door, Operation
+from gateway.service.wiring import Wiring
 from gateway.store.events import EventQueue
 from gateway.store.memos import Memos
 from gateway.store.store import Store
+from gateway.support.clock import Clock, use_time_zone
 from gateway.support.tasks import cancel
+from gateway.words.phrases import problems as phrases
+from gateway.words.text import Phrase
 
 if TYPE_CHECKING:
-    from gateway.store.recorder import Recorder
+    from gateway.service.notifications import Notifications
 
 log = logging.getLogger(__name__)
 
@@ -33,75 +38,65 @@ _GOODBYE_PATIENCE = 2.0
 
 
 class Gateway:
-    def __init__(self, site: Site, credentials: Credentials) -> None:
-        self.site, self._credentials = site, credentials
+    def __init__(self, site: Site, credentials: Credentials, operations: Mapping[str, Operation] = {}) -> None:
+        """`operations` are further requests that the page may make."""
+        use_time_zone(site.config.time_zone)
+        self.site, self._credentials, self.clock = site, credentials, Clock()
         self.crashed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._store = Store(site.database)
         self._events = EventQueue(self._store)
-        stored_problems = Memos(self._store, "problems")
-        self.problems = Problems(stored_problems, self._events.new_id)
-        stored_problems.on_loaded = self.problems.restore
-        self.problems.listeners.append(self._events.on_edge)
-        self._known_settings = KnownSettings(Memos(self._store, "settings"), self.problems.judged)
-        left_retained = Memos(self._store, "retained commands")
-        self._bridge = Bridge(site.config, credentials, self._events, self.problems, left_retained)
-        self._observers: list[Observer] = [self._bridge.publisher, self.problems, self._known_settings]
-        self._recorder: Recorder | None = None
+        self._stored = cache(partial(Memos, self._store))
+        self.wiring = Wiring(site.catalog, self._stored, self.clock, self._events.new_id)
+        self.problems, self.door = self.wiring.problems, Door(self.wiring, self.health, operations)
+        self.problems.listeners.append(partial(log_change, site.catalog.vocabulary))
+        self._bridge: Bridge | None = None
+        self._parts: list[Part] = []
         self._lines: dict[Bus, tuple[asyncio.Task[None], ControlServer]] = {}
         self._tasks: dict[str, asyncio.Task[None]] = {}
+        self._on_device_stop: list[Callable[[Device], None]] = []
+        self._notifications: Notifications | None = None
 
     @property
     def buses(self) -> list[Bus]:
-        return list(self._lines)
+        return self.wiring.buses
 
     @property
     def devices(self) -> list[Device]:
-        return [device for bus in self._lines for device in bus.devices]
+        return self.wiring.devices
 
     def health(self) -> dict[str, Any]:
         return {
-            "stuck": [bus.config.name for bus in self._lines if is_stuck(bus.line)],
-            "broker": self._bridge.connected,
-            "broker_problem": self._bridge.problem,
+            "stuck": [bus.config.name for bus in self.buses if is_stuck(bus.line)],
+            "broker": bool(self._bridge and self._bridge.connected),
+            "broker_problem": self._bridge and self._bridge.problem,
             "storage": self._store.works,
             "queued_events": len(self._events),
         }
 
     async def start(self) -> None:
+        """Each output is imported only when it is on, so that it costs no memory otherwise."""
         config = self.site.config
-        # Records, notifications and the page are imported only when they are on, so that they cost no memory otherwise.
-        if config.history:
-            from gateway.store.recorder import Recorder
-
-            self._recorder = Recorder(self._store, config.history)
-            self.problems.listeners.append(self._recorder.on_edge)
-            self._known_settings.on_change = self._recorder.on_change
-            self._observers.append(self._recorder)
-            self._tasks["recorder"] = self._spawn(self._recorder.run())
-        notifier = None
-        if config.notify:
-            from gateway.notify.notifier import Notifier
-
-            watched = self.problems, lambda: self.devices, lambda: not self.health()["stuck"]
-            notifier = Notifier(config, self._credentials.targets, self._store, *watched)
+        outputs = (
+            (config.mqtt.enabled, self._add_broker),
+            (config.history, self._add_records),
+            (config.notify, self._add_notifications),
+            (config.web, self._add_page),
+        )
+        for is_on, add in outputs:
+            if is_on:
+                add()
+        Memos(self._store, "").on_loaded = self.wiring.restore  # keepers load in order, so this one comes last
         self._tasks["store"] = self._spawn(self._store.run())
         opened = asyncio.create_task(self._store.opened())
         await asyncio.wait([opened, self.crashed], return_when=asyncio.FIRST_COMPLETED)
         if self.crashed.done():
             opened.cancel()
             self.crashed.result()
-        if notifier:
-            notifier.begin()
-            self._tasks["notifier"] = self._spawn(notifier.run())
-        if config.web:
-            from gateway.service.page_feed import PageFeed
-
-            feed = PageFeed(self.site, lambda: self.buses, self.problems, self.health)
-            self._observers.append(feed)
-            self._tasks["page"] = self._spawn(feed.run())
         await self.change_buses(self.site)
-        self._tasks["bridge"] = self._spawn(self._bridge.run())
-        self._tasks["tick"] = self._spawn(self._tick())
+        self._tasks |= {f"part {n}": self._spawn(part.keep_running()) for n, part in enumerate(self._parts)}
+        if self._bridge:
+            self._tasks["bridge"] = self._spawn(self._bridge.run())
+        self._tasks |= {"tick": self._spawn(self._tick()), "stats": self._spawn(self._measure_lines())}
 
     def differs_only_in_buses(self, site: Site, credentials: Credentials) -> bool:
         rest = {"buses": (), "poll": None}
@@ -112,28 +107,68 @@ class Gateway:
         )
 
     async def change_buses(self, site: Site) -> None:
-        """A line whose config is the same goes on undisturbed."""
+        self.site = site
         await self._stop_lines([bus for bus in self._lines if bus.config not in site.config.buses])
-        running = {bus.config.name: bus for bus in self._lines}
-        lines = {}
-        for config in site.config.buses:
-            bus = running.get(config.name) or Bus(config, self.site.catalog, self._observers)
-            held = HeldLine(bus, self.problems, self._known_settings, self.health)
-            lines[bus] = self._lines.get(bus) or (self._spawn(bus.line.run()), ControlServer(held))
-        self._lines = lines
-        self._bridge.publisher.follow(self.devices)
-        self.problems.follow(self.devices)
-        self._known_settings.follow(site.config.buses, self.devices)
+        self.wiring.follow(site.config.buses)
+        for bus in self.buses:
+            if bus not in self._lines:
+                self._lines[bus] = self._spawn(bus.line.run()), ControlServer(bus, self.door)
+        if self._bridge:
+            self._bridge.publisher.follow(self.devices)
         for message, fix in site.warnings():
             log.warning("%s; %s", message, fix)
 
     async def stop(self) -> None:
-        await self._stop_lines(self.buses)
-        self._bridge.stop()
-        await self._let_finish("bridge")
+        if self._notifications:
+            await self._notifications.finish_sending()
+        await cancel(*(task for name, task in self._tasks.items() if name not in ("bridge", "store")))
+        if self._notifications:
+            await self._notifications.close(is_clean=not self.crashed.done())
+        await self._stop_lines(list(self._lines))
+        if self._bridge:
+            self._bridge.stop()
+            await self._let_finish("bridge")
         self._store.close()
         await self._let_finish("store")
         await cancel(*self._tasks.values())
+
+    def _add_part(self, key: str, title: Phrase, run: Callable[[], Awaitable[None]]) -> Part:
+        self._parts.append(Part(key, title, run, self.problems))
+        return self._parts[-1]
+
+    def _add_broker(self) -> None:
+        answering, left_retained = self.wiring.answering, self._stored("retained commands")
+        self._bridge = Bridge(
+            self.site, self._credentials, self._events, self.problems, answering, left_retained, self.clock
+        )
+        self.wiring.observers.insert(0, self._bridge.publisher)
+
+    def _add_records(self) -> None:
+        from gateway.store.recorder import Recorder
+
+        assert self.site.config.history
+        recorder = Recorder(self._store, self.site.config.history)
+        part = self._add_part("records", phrases.RECORDER, recorder.run)
+        self.wiring.observers.append(part.shield_observer(recorder))
+        self.problems.listeners.append(part.shield(recorder.on_problem))
+        self.wiring.known_settings.on_change = part.shield(recorder.on_change)
+        self._on_device_stop.append(part.shield(recorder.stop))
+
+    def _add_notifications(self) -> None:
+        from gateway.service.notifications import Notifications
+
+        notifications = Notifications(self.site, self._credentials.targets, self._stored, self.wiring, self.health)
+        self._parts += notifications.parts
+        self.door.buttons = notifications.buttons
+        self._notifications = notifications
+
+    def _add_page(self) -> None:
+        from gateway.service.page_feed import PageFeed
+
+        feed = PageFeed(
+            self.site, lambda: self.buses, self.problems, self.health, partial(self.door.serve, source="page")
+        )
+        self.wiring.observers.append(self._add_part("status page", phrases.PAGE, feed.run).shield_observer(feed))
 
     async def _let_finish(self, name: str) -> None:
         if name in self._tasks:
@@ -144,8 +179,8 @@ class Gateway:
         for bus in buses:
             for device in bus.devices:
                 device.commands.abandon(Refused("offline", "the gateway is stopping or reloading its config"))
-                if self._recorder:
-                    self._recorder.stop(device)
+                for listener in self._on_device_stop:
+                    listener(device)
             await self._lines.pop(bus)[1].close()
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
@@ -158,20 +193,22 @@ class Gateway:
         return task
 
     async def _tick(self) -> None:
-        stats_due, intervals = time.monotonic() + stats.INTERVAL, 0
         while True:
             await asyncio.sleep(TICK)
-            for bus in self._lines:
-                bus.tick()
+            self.wiring.tick()
+            for bus in self.buses:
                 if is_stuck(bus.line):
                     bus.give_up(f"{bus.config.port} has stopped working; restart the gateway")
-            failing = "The disk cannot be written, so records and alarms are not being stored"
-            self.problems.warn("storage", None if self._store.works else failing)
-            self._bridge.publisher.tick()
-            if time.monotonic() >= stats_due:
-                stats_due, intervals = time.monotonic() + stats.INTERVAL, intervals + 1
-                for bus in self.buses:
-                    bus.stats.update(time.monotonic())
-                    await asyncio.sleep(0)
-                if self.site.config.mqtt.state or intervals % _METERED_STATS_EVERY == 0:
-                    self._bridge.publisher.publish_stats({bus.config.name: bus.stats.latest for bus in self.buses})
+            self.problems.warn("storage", None if self._store.works else phrases.STORAGE())
+            if self._bridge:
+                self._bridge.tick()
+
+    async def _measure_lines(self) -> None:
+        for intervals in itertools.count(1):
+            await asyncio.sleep(stats.INTERVAL)
+            use_time_zone(self.site.config.time_zone)  # the machine's may have been changed
+            for bus in self.buses:
+                self.wiring.measure(bus)
+                await asyncio.sleep(0)
+            if self._bridge and (self.site.config.mqtt.state or intervals % _METERED_STATS_EVERY == 0):
+                self._bridge.publisher.publish_stats({bus.config.name: bus.stats.latest for bus in self.buses})

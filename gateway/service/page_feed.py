@@ -14,8 +14,8 @@ from gateway.config.loading import Site
 from gateway.device.bus import Bus
 from gateway.device.describe import describe, identity
 from gateway.device.device import Device, Observer
-from gateway.device.problems import Problems
 from gateway.device.readings import Changes
+from gateway.problems.list import Problems
 from gateway.profiles.naming import title_text
 from gateway.profiles.states import OnOrOff
 from gateway.support.child import Child

@@ -1,4 +1,4 @@
-"""Alarm events: made from what changed, stored before they are sent, and kept until the broker has them."""
+"""Alarm events: stored before they are sent, and kept until the broker has them."""
 
 import asyncio
 import json
@@ -9,11 +9,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from gateway.device.alarms import OFFLINE
-from gateway.device.problems import Edge
 from gateway.store.store import Store
 from gateway.support.faultlog import FaultLog
-from gateway.support.text import utc_iso
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +36,7 @@ class EventQueue:
         self._recent: dict[tuple[object, ...], dict[str, Any]] = {}
         # Ids begin at the time in milliseconds, so they still rise when the database is lost.
         self.last_id = int(wall_clock() * 1000)
+        self.forgotten_id = 0  # of the last event that `recent` had no room for
         self._acknowledged_id = self._saved_id = self._saving_id = self._released_id = 0
         self._changes = self._saved_changes = self._saving_changes = 0
         self._was_loaded = False
@@ -53,6 +51,7 @@ class EventQueue:
 
     def new_id(self) -> int:
         self.last_id += 1
+        self._touch()
         return self.last_id
 
     def __len__(self) -> int:
@@ -72,34 +71,19 @@ class EventQueue:
         if not self._queue:
             self._faults.end("full", "the queue is empty again")
 
-    def on_edge(self, edge: Edge) -> None:
-        problem, fault = edge.problem, edge.problem.fault
-        name = f"{problem.room}: {fault.name}{f' ({fault.code})' if fault.code else ''}"
-        if edge.is_removed:
-            message = f"{name} is no longer watched: the device was removed from the config"
-        elif problem.name == OFFLINE.key:
-            message = f"{problem.room} is {'offline' if edge.active else 'back online'}"
-        else:
-            message = f"{name} {'raised' if edge.active else 'cleared'}"
-        if fault.level != "alarm" or not problem.device:
-            return
-        if problem.name != OFFLINE.key:  # the device logs that, with its cause
-            log.log(logging.WARNING if edge.active else logging.INFO, "%s", message)
-        fields = {"id": edge.event_id, "time": utc_iso(edge.time), "key": fault.key, "code": fault.code}
-        bit = {} if fault.bit is None else {"register": fault.register, "bit": fault.bit}
-        payload = json.dumps(fields | {"active": edge.active, "message": message} | bit, ensure_ascii=False)
-        self._queue.append(event := Event(edge.event_id, problem.device, payload))
+    def add(self, device: str, fields: dict[str, Any]) -> None:
+        self._queue.append(event := Event(fields["id"], device, json.dumps(fields, ensure_ascii=False)))
         self._remember(event)
         self._trim()
         self._touch()
 
     def _remember(self, event: Event) -> None:
         fields = {"device": event.device} | json.loads(event.payload)
-        alike = tuple(fields.get(name) for name in ("device", "key", "register", "bit", "active"))
+        alike = tuple(fields.get(name) for name in ("device", "key", "point", "register", "bit", "active"))
         self._recent.pop(alike, None)
         self._recent[alike] = fields
         if len(self._recent) > MAX_RECENT:
-            del self._recent[next(iter(self._recent))]
+            self.forgotten_id = self._recent.pop(next(iter(self._recent)))["id"]
 
     def _trim(self) -> None:
         while len(self._queue) > MAX_QUEUED:

@@ -10,13 +10,14 @@ from gateway.store.store import Store
 
 
 class Memos(MutableMapping[str, Any]):
-    __hash__ = object.__hash__
+    __hash__, __eq__ = object.__hash__, object.__eq__
 
     def __init__(self, store: Store, kind: str) -> None:
         self.on_loaded: Callable[[], None] = lambda: None
         self._store, self._kind = store, kind
         self._values: dict[str, Any] = {}
         self._changed: set[str] = set()
+        self._lazy: set[str] = set()
         self._saving: set[str] = set()
         store.keepers.append(self)
 
@@ -38,6 +39,11 @@ class Memos(MutableMapping[str, Any]):
         del self._values[name]
         self._touch(name)
 
+    def put_lazily(self, name: str, value: Any) -> None:
+        """It causes no write of its own, but goes along with the next one."""
+        self._values[name] = value
+        self._lazy.add(name)
+
     def _touch(self, name: str) -> None:
         self._changed.add(name)
         self._store.save_soon()
@@ -53,8 +59,8 @@ class Memos(MutableMapping[str, Any]):
         self.on_loaded()
 
     def unsaved(self) -> Callable[[sqlite3.Connection], None] | None:
-        self._saving |= self._changed
-        self._changed = set()
+        self._saving |= self._changed | self._lazy
+        self._changed, self._lazy = set(), set()
         rows = {name: json.dumps(self._values[name]) if name in self._values else None for name in self._saving}
 
         def write(connection: sqlite3.Connection) -> None:

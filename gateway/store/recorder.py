@@ -14,15 +14,16 @@ from typing import get_args
 
 from gateway.config.schema import HistoryConfig
 from gateway.device.device import Device, Observer
-from gateway.device.known_settings import Change
-from gateway.device.problems import Edge
 from gateway.device.readings import Changes
 from gateway.device.results import Write
+from gateway.problems.known_settings import KeypadChange
+from gateway.problems.problem import Change
 from gateway.profiles.numbers import Number
 from gateway.store import rows, summaries
 from gateway.store.rows import Limits, Note, Phase, PhaseKind, Sample, Series
 from gateway.store.store import Store
 from gateway.support.text import spell_duration
+from gateway.words.reader import ENGLISH
 
 log = logging.getLogger(__name__)
 
@@ -141,14 +142,15 @@ class Recorder(Observer):
     def wrote(self, device: Device, write: Write) -> None:
         self._add_note(write_note(device, write, self._wall_clock()))
 
-    def on_change(self, device: Device, change: Change) -> None:
+    def on_change(self, device: Device, change: KeypadChange) -> None:
         self._add_note(change_note(device, change, self._wall_clock()))
 
-    def on_edge(self, edge: Edge) -> None:
-        problem, fault = edge.problem, edge.problem.fault
-        if problem.device and fault.level == "alarm":
-            kind: rows.Kind = "raised" if edge.active else "cleared"
-            self._add_note(Note(edge.time, problem.device, kind, problem.name, fault.code or "", fault.name))
+    def on_problem(self, change: Change) -> None:
+        if change.is_event and change.problem and change.device:
+            condition = change.problem.condition
+            kind: rows.Kind = "raised" if change.kind == "raised" else "cleared"
+            name = ENGLISH.say(condition.text)
+            self._add_note(Note(change.time, change.device, kind, condition.name, condition.code or "", name))
 
     def _note_limits(self, device: Device, changes: Changes, now: float) -> None:
         assert device.profile
@@ -243,7 +245,7 @@ def write_note(device: Device, write: Write, time: float) -> Note:
     return Note(time, device.slug, "write", write.point.key, write.point.code or "", str(write))
 
 
-def change_note(device: Device, change: Change, time: float) -> Note:
+def change_note(device: Device, change: KeypadChange, time: float) -> Note:
     point = change.point
     text = f"{point.title} from {point.label(change.old)} to {point.label(change.new)}"
     unseen = ", at some time while it was not being read" if change.was_unseen else ""

@@ -58,6 +58,15 @@ async def cancel(*tasks: asyncio.Task[Any]) -> None:
             task.exception()
 
 
+async def run_together(*jobs: Coroutine[Any, Any, Any]) -> None:
+    """Until all have returned. If one fails, the others are cancelled."""
+    tasks = [asyncio.create_task(job) for job in jobs]
+    try:
+        await asyncio.gather(*tasks)
+    finally:
+        await cancel(*tasks)
+
+
 async def wait_for_event(event: asyncio.Event, seconds: float) -> bool:
     with contextlib.suppress(TimeoutError):
         async with asyncio.timeout(seconds):

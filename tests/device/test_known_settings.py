@@ -2,14 +2,15 @@
 
 import pytest
 
-from gateway.device.known_settings import KnownSettings
+from gateway.problems.known_settings import KnownSettings
 from tests.rig.virtual import VirtualLine
 
 
 def start(stored, setpoints, **keys):
     """A run of the gateway. A setpoint of None is a controller that is off."""
-    changes, settings = [], KnownSettings(stored, lambda device, verdicts: line.judged(device, verdicts))
-    line = VirtualLine(*["ecp202"] * len(setpoints), observers=[settings], access="configure", **keys)
+    line = VirtualLine(*["ecp202"] * len(setpoints), access="configure", **keys)
+    changes, settings = [], KnownSettings(stored, line.problems)
+    line.device().observers.append(settings)
     settings.on_change = lambda device, change: changes.append((device.address, change.point.key, *change[1:]))
     settings.follow([line.config], line.bus.devices)
     for address, setpoint in enumerate(setpoints, 1):

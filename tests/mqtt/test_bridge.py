@@ -6,14 +6,15 @@ from gateway.mqtt import bridge
 from gateway.service.daemon import load
 from gateway.store.events import EventQueue
 from gateway.store.store import Store
-from tests.rig.virtual import watch
+from tests.rig.virtual import VirtualLine
 
 
 def try_to_connect(rig, broker, monkeypatch, times):
     """The pauses that were asked for between the tries."""
     site, credentials = load(rig.config(rig.line(["ecp202"]).bus("freezer"), mqtt={"port": broker.port}))
     events = EventQueue(Store(site.database))
-    link, pauses = bridge.Bridge(site.config, credentials, events, watch(events), {}), []
+    line = VirtualLine("ecp202")
+    link, pauses = bridge.Bridge(site, credentials, events, line.problems, None, {}, line.clock), []
 
     async def pause(event, seconds):
         pauses.append(seconds)

@@ -26,7 +26,7 @@ PAYLOADS = (
 def send(line, commands):
     outbox = Outbox()
     outbox.reset(is_open=True)
-    door = inbox.Inbox(Topics("pego"), outbox, {"d1": line.device()}, {})
+    door = inbox.Inbox(Topics("pego"), outbox, {"d1": line.device()}, None, {})
     for key, payload in commands:
         door.receive("d1", key, payload, retained=False)
     line.run(3)

@@ -3,24 +3,31 @@
 import json
 import math
 from pathlib import Path
-from types import SimpleNamespace
 
-from gateway.device.alarms import Fault
 from gateway.mqtt.problem_list import ProblemList
+from gateway.problems.list import Problems
+from gateway.problems.problem import Condition
 from gateway.store.events import EventQueue
 from gateway.store.store import Store
-from tests.rig.virtual import watch
+from gateway.support.clock import Clock
+from gateway.words.phrases.common import VERBATIM
+from gateway.words.reader import ENGLISH
+from tests.rig.virtual import queue_events
 
 
 class Site:
     def __init__(self):
         self.now, self.sent, self.events = 0, [], EventQueue(Store(Path("unused")))
-        self.problems = watch(self.events)
-        self.list = ProblemList(self.problems, self.events, lambda: self.now)
+        clock = Clock(lambda: self.now, lambda: 1_800_000_000 + self.now)
+        self.problems = Problems({}, {}, clock, self.events.new_id)
+        queue_events(self.problems, self.events)
+        self.list = ProblemList(self.problems, self.events, clock, ENGLISH, snooze=7200)
 
     def door(self, room, is_open, then_wait):
-        fault = Fault("door", "Door left open") if is_open else None
-        self.problems.judged(SimpleNamespace(slug=room, name=room, fault_named=lambda _: None), {"door": fault})
+        if is_open:
+            self.problems.holds(room, Condition("door", VERBATIM(words="Door left open")))
+        else:
+            self.problems.clears(room, "door")
         for _ in range(then_wait * 4):
             if self.list.is_due:
                 self.sent.append(self.list.payload(math.inf))
@@ -56,3 +63,12 @@ def test_what_was_left_out_is_marked_and_follows_within_two_minutes_or_at_a_new_
     assert whole["recent_after"] == 0 and whole["recent"] == site.events.recent and not site.list.is_due
     site.list.on_connection()
     assert site.door("freezer", False, then_wait=1)["recent_after"] == 0
+
+
+def test_events_that_do_not_fit_the_brokers_limit_or_the_list_are_marked_as_left_out():
+    site = site_with_a_past()
+    site.list.on_connection()
+    small, whole = json.loads(site.list.payload(3000)), site.events.recent
+    assert 0 < len(small["recent"]) < len(whole) and not small["forgotten"]
+    assert small["recent"] == [event for event in whole if event["id"] > small["recent_after"]]
+    assert site.door("freezer", True, then_wait=1)["forgotten"] == whole[0]["id"]

@@ -6,17 +6,21 @@ import pytest
 from gateway.config.schema import Config
 from gateway.mqtt import publisher
 from gateway.mqtt.outbox import Lane, Outbox
+from gateway.mqtt.problem_list import ProblemList
 from gateway.store.events import EventQueue
 from gateway.store.store import Store
-from tests.rig.virtual import FLAT_OUT, VirtualLine, watch
+from gateway.words.reader import ENGLISH
+from tests.rig.virtual import FLAT_OUT, VirtualLine
 
 
 def published_line():
     outbox = Outbox()
     outbox.reset(is_open=True)
     events = EventQueue(Store(Path("unused")))
-    subject = publisher.Publisher(Config.model_construct(), outbox, watch(events), events)
-    line = VirtualLine("ecp202", poll=FLAT_OUT, observers=[subject])
+    line = VirtualLine("ecp202", poll=FLAT_OUT, queue=events)
+    problem_list = ProblemList(line.problems, events, line.clock, ENGLISH, snooze=7200)
+    subject = publisher.Publisher(Config.model_construct(), outbox, problem_list)
+    line.device().observers.append(subject)
     subject.follow(line.bus.devices)
     return subject, outbox, line
 

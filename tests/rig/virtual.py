@@ -1,30 +1,41 @@
 """A line on a virtual clock: the real master and devices against the simulator's wire, with no I/O."""
 
 import struct
-import time
 
 from gateway.config.buses import BusConfig
 from gateway.device.bus import TICK, Bus
 from gateway.device.device import Observer
-from gateway.device.problems import Problems
+from gateway.mqtt.events import event_of
+from gateway.problems.list import Problems
+from gateway.problems.rules import Rules
 from gateway.profiles.catalog import load_catalog
 from gateway.simulator.controller import Controller
 from gateway.simulator.wire import Wire
+from gateway.support.clock import Clock
+from gateway.words.reader import Reader
 
 FLAT_OUT = {"alarms": 0, "measurements": 0, "settings": 0}
 
 
-def watch(queue, stored=None, wall_clock=time.time):
-    """The list of problems, wired to an event queue as in the gateway."""
-    problems = Problems({} if stored is None else stored, queue.new_id, wall_clock)
-    problems.listeners.append(queue.on_edge)
-    problems.restore()
-    return problems
+def queue_events(problems, queue):
+    """As the gateway's connection to the broker does."""
+    reader = Reader("en", load_catalog().vocabulary)
+    problems.listeners.append(lambda c: c.is_event and queue.add(c.device, event_of(c, reader, is_paused=False)))
 
 
 class VirtualLine(Observer):
     def __init__(
-        self, *models, named=False, access="operate", seed=1, catalog=None, observers=(), device_keys=None, **bus_keys
+        self,
+        *models,
+        named=False,
+        access="operate",
+        seed=1,
+        catalog=None,
+        observers=(),
+        device_keys=None,
+        queue=None,
+        stored=None,
+        **bus_keys,
     ):
         """`named` is True, or the model that the config gives every device."""
         self.catalog = catalog or load_catalog()
@@ -35,11 +46,21 @@ class VirtualLine(Observer):
         ]
         self.config = BusConfig.model_validate({"name": "bus1", "port": "/virtual", "devices": devices} | bus_keys)
         self.now = self._tick_at = 1000.0
-        self.standing, self.edges = {}, []
+        self.edges, self.clock = [], Clock(lambda: self.now, lambda: 1_800_000_000 + self.now - 1000)
+        self.problems = Problems(
+            {} if stored is None else stored, {}, self.clock, int if queue is None else queue.new_id
+        )
+        self.problems.listeners.append(self._on_change)
+        self.problems.restore()
+        if queue is not None:
+            queue_events(self.problems, queue)
+        self.rules = Rules(self.problems)
         self.wire = Wire([Controller(self.catalog[m], n) for n, m in enumerate(models, 1)], self.config.timing, seed)
         self.exchanges, self.published, self.availabilities = [], [], []
         self.wire.on_exchange = self.exchanges.append
-        self.bus = Bus(self.config, self.catalog, [self, *observers], lambda: self.now)
+        self.bus = Bus(self.config, self.catalog, [self, self.rules, *observers], lambda: self.now)
+        self.problems.follow({device.slug: device.name for device in self.bus.devices})
+        self.rules.follow(self.bus.devices)
         self.master = self.bus.master
         self.master.on_work = lambda: setattr(self.master, "wake_at", self.now)
         self.master.connected(self.now)
@@ -56,11 +77,17 @@ class VirtualLine(Observer):
     def availability(self, device):
         self.availabilities.append((self.now, device.address, device.online))
 
-    def judged(self, device, verdicts):
-        for name, fault in verdicts.items():
-            if bool(fault) != ((device.address, name) in self.standing):
-                self.edges.append((self.now, device.address, name, bool(fault)))
-                self.standing.pop((device.address, name), None) or self.standing.update({(device.address, name): fault})
+    def _address(self, problem):
+        return next(device.address for device in self.bus.devices if device.slug == problem.device)
+
+    def _on_change(self, change):
+        if change.kind in ("raised", "cleared"):
+            problem = change.problem
+            self.edges.append((self.now, self._address(problem), problem.condition.name, problem.stands))
+
+    @property
+    def standing(self):
+        return {(self._address(p), p.condition.name): p.condition for p in self.problems.standing}
 
     def told(self, address=1):
         """Each problem that was raised or cleared."""
@@ -77,6 +104,7 @@ class VirtualLine(Observer):
             if moment >= self._tick_at:
                 self._tick_at = moment + TICK
                 self.bus.tick()
+                self.rules.tick()
             if data := self.wire.collect(moment):
                 self.master.receive(data, moment)
             if moment >= self.master.wake_at and (frame := self.master.tick(moment)):

@@ -5,7 +5,7 @@ from gateway.store import database, events
 from gateway.store.events import EventQueue
 from gateway.store.memos import Memos
 from gateway.store.store import Store
-from tests.rig.virtual import VirtualLine, watch
+from tests.rig.virtual import VirtualLine
 
 FORMAT_1 = """
 CREATE TABLE queue (id INTEGER PRIMARY KEY, device TEXT NOT NULL, payload TEXT NOT NULL);
@@ -32,7 +32,7 @@ def test_format_1_is_migrated_whole_and_ids_rise_though_the_clock_is_behind(tmp_
         queue = EventQueue(Store(tmp_path / "db"), wall_clock=lambda: 0)
         queue.loaded(queue.load(connection))
         stored = Memos(Store(tmp_path / "db"), "problems").load(connection)
-        VirtualLine("ecp202", observers=[watch(queue, stored)]).settle()
+        VirtualLine("ecp202", queue=queue, stored=stored).settle()
         save(queue, connection)
         first, second = connection.execute("SELECT * FROM queue")
     assert first == (412, "d1", '{"id": 412}')
@@ -47,7 +47,7 @@ def test_an_event_is_stored_before_it_is_sent_and_leaves_when_acknowledged(tmp_p
             return done.value
 
     queue = EventQueue(Store(tmp_path / "db"))
-    line = VirtualLine("ecp202", observers=[watch(queue)])
+    line = VirtualLine("ecp202", queue=queue)
     line[1].set("light_alarm", True)
     line.settle()
     with contextlib.closing(database.open_for_writing(tmp_path / "db")) as connection:
@@ -61,7 +61,7 @@ def test_an_event_is_stored_before_it_is_sent_and_leaves_when_acknowledged(tmp_p
 
 def test_a_power_cut_in_a_write_costs_only_the_event_that_was_not_yet_sent(tmp_path):
     queue, log = EventQueue(Store(tmp_path / "db"), wall_clock=lambda: 0), tmp_path / "db-wal"
-    line = VirtualLine("ecp202", observers=[watch(queue)]).settle()
+    line = VirtualLine("ecp202", queue=queue).settle()
     with contextlib.closing(database.open_for_writing(tmp_path / "db")) as connection:
         assert connection.execute("PRAGMA synchronous").fetchone() == (2,)  # a commit returns once it is on the card
         sizes = []
@@ -82,7 +82,7 @@ def test_a_power_cut_in_a_write_costs_only_the_event_that_was_not_yet_sent(tmp_p
 def test_at_its_bound_the_queue_drops_the_oldest_and_says_so_once(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(events, "MAX_QUEUED", 5)
     queue = EventQueue(Store(tmp_path / "db"), wall_clock=lambda: 0)
-    line = VirtualLine("ecp202", observers=[watch(queue)]).settle()
+    line = VirtualLine("ecp202", queue=queue).settle()
     with contextlib.closing(database.open_for_writing(tmp_path / "db")) as connection:
         for number in range(1, 9):
             line[1].set("light_alarm", number % 2)

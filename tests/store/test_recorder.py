@@ -5,14 +5,13 @@ import contextlib
 import pytest
 
 from gateway.config.schema import HistoryConfig
-from gateway.device.known_settings import KnownSettings
+from gateway.problems.known_settings import KnownSettings
 from gateway.store import database, rows
-from gateway.store.events import EventQueue
 from gateway.store.recorder import Recorder
 from gateway.store.records import Records
 from gateway.store.store import Store
 from tests.rig import records
-from tests.rig.virtual import VirtualLine, watch
+from tests.rig.virtual import VirtualLine
 
 NOON, DAY = 1_800_000_000, 86400
 
@@ -23,13 +22,11 @@ class Recording:
         self.line = VirtualLine("ecp202", poll={"measurements": "1s"})
         clocks = lambda: self.line.now, lambda: self.line.now + self.offset
         self.recorder = Recorder(Store(path), HistoryConfig(), *clocks)
-        events = EventQueue(Store(path), clocks[1])
-        problems = watch(events, wall_clock=clocks[1])
-        problems.listeners.append(self.recorder.on_edge)
-        self.settings = KnownSettings({}, problems.judged)
+        self.line.problems.listeners.append(self.recorder.on_problem)
+        self.settings = KnownSettings({}, self.line.problems)
         self.settings.follow([self.line.config], self.line.bus.devices)
         self.settings.on_change = self.recorder.on_change
-        self.line.device().observers += [self.recorder, problems, self.settings]
+        self.line.device().observers += [self.recorder, self.settings]
 
     def run(self, seconds):
         for _ in range(seconds):

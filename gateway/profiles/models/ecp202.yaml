@@ -64,15 +64,15 @@ status:
   night_input: {name: Night input, register: 1281, bit: 7, rare: true}
 
 alarms:
-  ambient_probe_fault: {name: Ambient probe fault, shown_as: Room probe fault, register: 1282, bit: 0, code: E0}
-  evaporator_probe_fault: {name: Evaporator probe fault, register: 1282, bit: 1, code: E1}
-  eeprom_fault: {name: EEPROM fault, register: 1282, bit: 2, code: E2}
-  high_temperature_alarm: {name: High temperature, register: 1282, bit: 4, code: EH}
-  low_temperature_alarm: {name: Low temperature, register: 1282, bit: 5, code: EL}
-  door_open_alarm: {name: Door left open, register: 1282, bit: 6, code: Ed}
-  person_in_room_alarm: {name: Person in the room, register: 1282, bit: 7, code: E8}
-  compressor_protection_alarm: {name: Compressor protection, register: 1282, bit: 8, code: Ec}
-  light_alarm: {name: Light alarm, register: 1282, bit: 9, code: E9}
+  ambient_probe_fault: {name: Ambient probe fault, shown_as: Room probe fault, register: 1282, bit: 0, code: E0, fix: "Measure the room with a thermometer, and call the installer"}
+  evaporator_probe_fault: {name: Evaporator probe fault, register: 1282, bit: 1, code: E1, fix: Call the installer; defrosts may not end properly}
+  eeprom_fault: {name: EEPROM fault, register: 1282, bit: 2, code: E2, fix: "Switch the controller off and on, and call the installer if it stays"}
+  high_temperature_alarm: {name: High temperature, register: 1282, bit: 4, code: EH, fix: "Check the door and that the plant runs, and measure the goods"}
+  low_temperature_alarm: {name: Low temperature, register: 1282, bit: 5, code: EL, fix: "Check the setpoint, and whether the goods are freezing"}
+  door_open_alarm: {name: Door left open, register: 1282, bit: 6, code: Ed, fix: Shut the door}
+  person_in_room_alarm: {name: Person in the room, register: 1282, bit: 7, code: E8, emergency: true, fix: Go to the room now and open its door}
+  compressor_protection_alarm: {name: Compressor protection, register: 1282, bit: 8, code: Ec, fix: Call the installer; the compressor has stopped}
+  light_alarm: {name: Light alarm, register: 1282, bit: 9, code: E9, fix: "Switch the light off, after looking that nobody is inside"}
 
 parameters:
   differential: {name: Differential, code: r0, register: 769, unit: °C, difference: true, scale: 0.1, min: 0.2, max: 10, access: configure, example: 2}
@@ -114,11 +114,11 @@ parameters:
   aux_relay_2_function: {name: Auxiliary relay 2 function, code: AU2, register: 518, signed: true, min: -6, max: 6, rare: true, example: 5, note: 0 is unused.}
 
 warnings:
-  too_warm: {name: Warmer than its alarm limit, point: ambient_temperature, above: high_alarm_limit, unless: [high_temperature_alarm, defrost, defrost_relay, dripping], fix: Check the door and the plant; the controller raises its own alarm only after the delay ALd}
-  too_cold: {name: Colder than its alarm limit, point: ambient_temperature, below: low_alarm_limit, unless: low_temperature_alarm, fix: Check the plant; the controller raises its own alarm only after the delay ALd}
+  too_warm: {name: Warmer than its alarm limit, point: ambient_temperature, above: high_alarm_limit, alarm: high_temperature_alarm, delay: 30m, unless: [defrost, defrost_relay, dripping], fix: Check the door and the plant; the controller raises its own alarm only after the delay ALd}
+  too_cold: {name: Colder than its alarm limit, point: ambient_temperature, below: low_alarm_limit, alarm: low_temperature_alarm, delay: 30m, fix: Check the plant; the controller raises its own alarm only after the delay ALd}
   in_standby: {name: In stand-by and not cooling, point: standby, equals: on, or_when: standby_active, fix: "Switch it on, or put in_standby in this device's ignore list"}
-  no_room_reading: {name: The room probe gives no reading, point: ambient_temperature, equals: none, unless: ambient_probe_fault, fix: Check the probe and its wires}
-  no_evaporator_reading: {name: The evaporator probe gives no reading, point: evaporator_temperature, equals: none, unless: [evaporator_probe_excluded, evaporator_probe_fault], fix: "Check the probe and its wires, or set dE to 1 if there is none"}
+  no_room_reading: {name: The room probe gives no reading, point: ambient_temperature, equals: none, alarm: ambient_probe_fault, delay: 30s, fix: Check the probe and its wires}
+  no_evaporator_reading: {name: The evaporator probe gives no reading, point: evaporator_temperature, equals: none, alarm: evaporator_probe_fault, delay: 30s, unless: evaporator_probe_excluded, fix: "Check the probe and its wires, or set dE to 1 if there is none"}
   no_high_limit: {name: The high alarm limit is so high that it can never alarm, point: high_alarm_limit, above: 98, fix: Set A2 to the warmest that the goods may get}
   no_low_limit: {name: The low alarm limit is so low that it can never alarm, point: low_alarm_limit, below: -44, fix: Set A1 to the coldest that the goods may get}
 

@@ -63,5 +63,5 @@ parameters:
   output_3_function: {name: Output 3 function, code: dO3, register: 2305, signed: true, min: -2, max: 2, rare: true, example: -1}
 
 warnings:
-  no_suction_reading: {name: The suction probe gives no reading, point: suction_temperature, equals: none, unless: suction_probe_fault, fix: Check the probe and its wires}
-  no_pressure_reading: {name: The pressure probe gives no reading, point: evaporation_pressure, equals: none, unless: pressure_probe_fault, fix: Check the probe and its wires}
+  no_suction_reading: {name: The suction probe gives no reading, point: suction_temperature, equals: none, alarm: suction_probe_fault, delay: 30s, fix: Check the probe and its wires}
+  no_pressure_reading: {name: The pressure probe gives no reading, point: evaporation_pressure, equals: none, alarm: pressure_probe_fault, delay: 30s, fix: Check the probe and its wires}

@@ -81,5 +81,5 @@ parameters:
   software_release: {name: Software release, code: rEL, register: 2562, min: 0, max: 999, rare: true, example: 4}
 
 warnings:
-  no_suction_reading: {name: The suction probe gives no reading, point: suction_temperature, equals: none, unless: suction_probe_fault, fix: Check the probe and its wires}
-  no_pressure_reading: {name: The pressure probe gives no reading, point: evaporation_pressure, equals: none, unless: pressure_probe_fault, fix: Check the probe and its wires}
+  no_suction_reading: {name: The suction probe gives no reading, point: suction_temperature, equals: none, alarm: suction_probe_fault, delay: 30s, fix: Check the probe and its wires}
+  no_pressure_reading: {name: The pressure probe gives no reading, point: evaporation_pressure, equals: none, alarm: pressure_probe_fault, delay: 30s, fix: Check the probe and its wires}

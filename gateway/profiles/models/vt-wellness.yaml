@@ -112,4 +112,4 @@ parameters:
   easysteam_enabled: {name: EasySteam humidifier enabled, code: EUm, register: 517, type: flag, rare: true}
 
 warnings:
-  no_room_reading: {name: The room probe gives no reading, point: ambient_temperature, equals: none, unless: probe_1_fault, fix: Check the probe and its wires}
+  no_room_reading: {name: The room probe gives no reading, point: ambient_temperature, equals: none, alarm: probe_1_fault, delay: 30s, fix: Check the probe and its wires}

@@ -10,14 +10,16 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from gateway.config.buses import BusConfig
-from gateway.device.alarms import SWAPPED, Verdicts
 from gateway.device.device import Device, Observer
 from gateway.device.readings import Changes, Readings
 from gateway.device.results import Refused, Write
+from gateway.problems.list import Problems
+from gateway.problems.problem import SWAPPED, Condition
 from gateway.profiles.point import Point
 from gateway.profiles.profile import Profile
 from gateway.profiles.states import Action, Bit
 from gateway.profiles.values import Value
+from gateway.words.phrases import problems as phrases
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +27,7 @@ _WRITE_SHOWS_WITHIN = 70.0  # an unconfirmed write may show only at the next pol
 _FIX = "mend the ports in the config or the plugs; if all is right, run 'pego-gateway confirm {}'"
 
 
-class Change(NamedTuple):
+class KeypadChange(NamedTuple):
     point: Point
     old: Value
     new: Value
@@ -41,9 +43,9 @@ def _watched(profile: Profile) -> dict[str, Point]:
 
 
 class KnownSettings(Observer):
-    def __init__(self, stored: MutableMapping[str, Any], judge: Callable[[Device, Verdicts], None]) -> None:
-        self.on_change: Callable[[Device, Change], None] = lambda device, change: None
-        self._stored, self._judge = stored, judge
+    def __init__(self, stored: MutableMapping[str, Any], problems: Problems) -> None:
+        self.on_change: Callable[[Device, KeypadChange], None] = lambda device, change: None
+        self._stored, self._problems = stored, problems
         self._places: dict[str, str] = {}
         self._names: dict[str, str] = {}
         self._devices: dict[str, Device] = {}
@@ -75,7 +77,7 @@ class KnownSettings(Observer):
 
     def objection(self, device: Device) -> Refused | None:
         self._compare(device)
-        if self._accepted.get(device.slug) is device.readings or not self._rivals(device):
+        if self._accepted.get(device.slug) is device.readings or not self._peers(device):
             return None
         if others := self._lookalikes.get(device.slug):
             held = f"{device.name} holds the settings of {self._names.get(others[0], others[0])}"
@@ -102,7 +104,7 @@ class KnownSettings(Observer):
         if write.error:
             self._written[device.slug, write.point.key] = write.new, device.clock() + _WRITE_SHOWS_WITHIN
 
-    def _rivals(self, device: Device) -> dict[str, Mapping[str, Value]]:
+    def _peers(self, device: Device) -> dict[str, Mapping[str, Value]]:
         """The others of its model with other settings. A device that was moved in the config has none."""
         own = self._stored.get(device.slug)
         if not (own and device.profile and own["model"] == device.profile.model):
@@ -124,8 +126,8 @@ class KnownSettings(Observer):
             return sum(known.get(key, value) != value for key, value in held.items())
 
         own = differences(self._stored[device.slug]["values"]) if device.slug in self._stored else 0
-        rivals = self._rivals(device) if own else {}
-        if nearer := [slug for slug, values in rivals.items() if 2 * differences(values) < own]:
+        peers = self._peers(device) if own else {}
+        if nearer := [slug for slug, values in peers.items() if 2 * differences(values) < own]:
             self._lookalikes[device.slug] = nearer
         else:
             self._accept(device)
@@ -139,7 +141,7 @@ class KnownSettings(Observer):
             if gone and slug not in self._swapped:
                 self._swapped.add(slug)
                 log.error("%s: holds the settings of %s; %s", device.name, self._names[gone[0]], _FIX.format(slug))
-                self._judge(device, {SWAPPED.key: SWAPPED})
+                self._problems.holds(slug, Condition(SWAPPED, phrases.SWAPPED()))
             elif slug not in self._swapped and all(other in self._accepted for other in others):
                 self._accept(device)
 
@@ -153,7 +155,7 @@ class KnownSettings(Observer):
         values = known["values"] if known and known["model"] == profile.model else {}
         self._stored[slug] = {"model": profile.model, "place": self._places.get(slug), "values": values}
         self._take(device, _watched(profile), was_unseen=True)
-        self._judge(device, {SWAPPED.key: None})
+        self._problems.clears(slug, SWAPPED)
 
     def _take(self, device: Device, keys: Iterable[str], *, was_unseen: bool) -> None:
         assert device.profile
@@ -165,7 +167,7 @@ class KnownSettings(Observer):
         for key, value in news.items():
             point, old = device.profile.points[key], known["values"].get(key)
             if old is not None and not self._was_written(device, point, value):
-                self.on_change(device, Change(point, old, value, was_unseen))
+                self.on_change(device, KeypadChange(point, old, value, was_unseen))
 
     def _was_written(self, device: Device, point: Point, value: Value) -> bool:
         if (write := device.commands.open_write) and write.point.registers == point.registers:

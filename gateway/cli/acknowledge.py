@@ -1,0 +1,31 @@
+from pathlib import Path
+
+import click
+
+from gateway.cli.link import ask_running_gateway
+from gateway.cli.options import by_option, config_option, note_option
+from gateway.config.loading import load_site
+from gateway.problems.stored import from_stored
+from gateway.problems.wording import headline
+from gateway.support import tasks
+from gateway.words.reader import Reader
+
+
+@click.command()
+@config_option
+@click.argument("device", required=False)
+@click.argument("key", required=False)
+@by_option
+@note_option
+def acknowledge(config_path: Path, device: str | None, key: str | None, by: str | None, note: str | None) -> None:
+    """Say that you see to the alarms: all that stand, a device's, or one.
+
+    It stops reminders and escalation for a while.
+    With a device and a note, it also writes on that device's last alarm after its end.
+    """
+    site = load_site(config_path)
+    request = {"device": device and site.find_device(device)[1].slug, "key": key, "by": by, "note": note}
+    answer = tasks.run(ask_running_gateway(site, {"op": "acknowledge"} | request))
+    for problem in map(from_stored, answer["problems"]):
+        done = "Acknowledged" if problem.stands else "Noted, on an alarm that is over"
+        click.echo(f"{done}: {Reader('en', site.catalog.vocabulary).say(headline(problem))}")

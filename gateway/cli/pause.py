@@ -1,0 +1,26 @@
+from pathlib import Path
+
+import click
+
+from gateway.cli.link import ask_running_gateway
+from gateway.cli.options import by_option, config_option, note_option
+from gateway.config.loading import load_site
+from gateway.support import tasks
+from gateway.support.clock import use_time_zone
+from gateway.support.text import spell_time
+
+
+@click.command()
+@config_option
+@click.argument("device")
+@click.argument("duration")
+@by_option
+@note_option
+def pause(config_path: Path, device: str, duration: str, by: str | None, note: str | None) -> None:
+    """Send no messages about a room for a time, like 4h, while it is cleaned. A duration of 0 ends the pause."""
+    site = load_site(config_path)
+    use_time_zone(site.config.time_zone)
+    room = site.find_device(device)[1]
+    request = {"op": "pause", "device": room.slug, "for": duration, "by": by, "note": note}
+    until = tasks.run(ask_running_gateway(site, request))["until"]
+    click.echo(f"{room.name} is paused until {spell_time(until)}." if until else f"{room.name} is not paused.")

@@ -1,0 +1,43 @@
+"""Noticing that the gateway itself was down, as after a power cut or a crash."""
+
+import asyncio
+import itertools
+
+from gateway.problems.list import Problems
+from gateway.problems.problem import Condition, Problem
+from gateway.store.memos import Memos
+from gateway.support.clock import Clock
+from gateway.words.phrases import messages
+
+GATEWAY_DOWN = "gateway_down"
+
+_TOLD_AFTER = 600.0
+_NOTED_EVERY = 300  # seconds at the latest. The time also goes along with every other write, which spares the card.
+_KEY = "last seen"
+
+
+class Downtime:
+    def __init__(self, stored: Memos, problems: Problems, clock: Clock) -> None:
+        self._stored, self._problems, self._clock = stored, problems, clock
+        self._has_begun = False
+        self._last_seen: float | None = None  # by an earlier run that did not stop cleanly
+
+    async def run(self) -> None:
+        if not self._has_begun:
+            self._has_begun, self._last_seen = True, self._stored.get(_KEY)
+        for seconds in itertools.count():
+            self._look_back()
+            if seconds % _NOTED_EVERY:
+                self._stored.put_lazily(_KEY, self._clock.now())
+            else:
+                self._stored[_KEY] = self._clock.now()
+            await asyncio.sleep(1)
+
+    def stop_cleanly(self) -> None:
+        self._stored.pop(_KEY, None)
+
+    def _look_back(self) -> None:
+        """A Pi starts with the time at which it went down. The outage shows only once the network has set its clock."""
+        if (since := self._last_seen) is not None and self._clock.started - since > _TOLD_AFTER:
+            condition, self._last_seen = Condition(GATEWAY_DOWN, messages.GATEWAY_WAS_DOWN()), None
+            self._problems.add_ended(Problem(None, "", condition, since, since, ended=self._clock.started))

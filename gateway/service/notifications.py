@@ -1,0 +1,68 @@
+"""The parts of the daemon that reach a person: the notifier and the heartbeat."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from gateway.config.loading import Site
+from gateway.config.notify import TargetConfig
+from gateway.delivery.sender import Sender
+from gateway.notify.buttons import Buttons
+from gateway.notify.downtime import Downtime
+from gateway.notify.heartbeat import beat
+from gateway.notify.notifier import Notifier
+from gateway.notify.rooms import Rooms
+from gateway.service.parts import Part
+from gateway.service.wiring import Wiring
+from gateway.store.memos import Memos
+from gateway.support.framing import Json
+from gateway.support.tasks import run_together
+from gateway.words.phrases import problems as phrases
+
+_SENDING_PATIENCE = 8.0  # at a stop, for a message that is on its way
+
+
+class Notifications:
+    def __init__(
+        self,
+        site: Site,
+        targets: Sequence[TargetConfig],
+        stored: Callable[[str], Memos],
+        wiring: Wiring,
+        health: Callable[[], Json],
+    ) -> None:
+        assert site.config.notify
+        problems, clock = wiring.problems, wiring.clock
+        self._health, self._sender = health, Sender()
+        self._downtime = Downtime(stored("running"), problems, clock)
+        self.buttons = Buttons(stored("tokens"), problems, wiring.answering, clock)
+        rooms = Rooms(lambda: wiring.buses, problems, clock, lambda problem: [])
+        self._notifier = Notifier(site, targets, stored, problems, rooms, self.buttons, clock, self._sender)
+        self._notifying = Part("notifications", phrases.NOTIFIER, self._notify, problems)
+        problems.listeners.append(self._notifying.shield(rooms.on_change))
+        self.parts = [self._notifying]
+        if heartbeat := site.config.notify.heartbeat:
+            beating = partial(beat, heartbeat, self._sender, problems, self._why_no_heartbeat)
+            self.parts.append(Part("heartbeat", phrases.HEARTBEAT, beating, problems))
+
+    async def finish_sending(self) -> None:
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(self._notifier.finish(), _SENDING_PATIENCE)
+
+    async def close(self, *, is_clean: bool) -> None:
+        """Call it once the parts have stopped."""
+        if is_clean:
+            self._downtime.stop_cleanly()
+        await self._sender.aclose()
+
+    async def _notify(self) -> None:
+        await run_together(self._notifier.run(), self._downtime.run())
+
+    def _why_no_heartbeat(self) -> str | None:
+        """Its silence is then the only way left to a person."""
+        if stuck := self._health()["stuck"]:
+            return f"{', '.join(stuck)} makes no progress"
+        if not self._notifying.is_well:
+            return "the notifications have crashed"
+        return "an alarm waits, and every target for it fails" if self._notifier.is_alarm_stuck() else None

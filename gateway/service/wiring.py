@@ -1,0 +1,73 @@
+"""The one place that wires a site's controllers to its rules and its list of problems. No I/O.
+
+The daemon adds its outputs as observers and listeners. A command that holds a line itself uses it too.
+"""
+
+from collections.abc import Callable, MutableMapping, Sequence
+from typing import Any
+
+from gateway.bus import stats
+from gateway.config.buses import BusConfig
+from gateway.device.bus import Bus
+from gateway.device.device import Device, Observer
+from gateway.problems.answering import Answering
+from gateway.problems.known_settings import KnownSettings
+from gateway.problems.list import Problems
+from gateway.problems.rules import Rules
+from gateway.profiles.catalog import Catalog
+from gateway.support.clock import Clock
+
+Stored = Callable[[str], MutableMapping[str, Any]]  # gives the stored state of one kind
+
+_LINE_WARNING_IS_QUIET_FOR = 300.0
+
+
+class Wiring:
+    def __init__(self, catalog: Catalog, stored: Stored, clock: Clock, new_event_id: Callable[[], int]) -> None:
+        self.catalog, self.clock = catalog, clock
+        self.problems = Problems(stored("problems"), stored("pauses"), clock, new_event_id)
+        self.answering = Answering(self.problems, clock)
+        self.known_settings = KnownSettings(stored("settings"), self.problems)
+        self._rules = Rules(self.problems)
+        self.observers: list[Observer] = [self._rules, self.known_settings]
+        self.buses: list[Bus] = []
+
+    @property
+    def devices(self) -> list[Device]:
+        return [device for bus in self.buses for device in bus.devices]
+
+    def restore(self) -> None:
+        """Call it whenever the stored state has been loaded, which a failing disk may put off."""
+        self.problems.restore()
+        if self.buses:
+            self._follow_devices()
+
+    def follow(self, configs: Sequence[BusConfig], whole_site: Sequence[BusConfig] | None = None) -> None:
+        """A line whose config is the same goes on undisturbed. Give the `whole_site` if only a part of it is read."""
+        for bus in self.buses:
+            for key in stats.FAULTS if bus.config not in configs else ():
+                self.problems.drops(None, f"{key}/{bus.config.name}", "removed")
+        self.buses = [
+            next((bus for bus in self.buses if bus.config == config), None)
+            or Bus(config, self.catalog, self.observers, self.clock.monotonic)
+            for config in configs
+        ]
+        self._follow_devices()
+        self.known_settings.follow(whole_site or configs, self.devices)
+
+    def tick(self) -> None:
+        """Call it every `TICK`."""
+        self.clock.tick()
+        for bus in self.buses:
+            bus.tick()
+        self._rules.tick()
+        self.problems.tick()
+
+    def measure(self, bus: Bus) -> None:
+        """Call it every `stats.INTERVAL`."""
+        for key, text in bus.stats.update(self.clock.monotonic()).items():
+            self.problems.warn(key, text, part=bus.config.name, quiet_for=_LINE_WARNING_IS_QUIET_FOR)
+
+    def _follow_devices(self) -> None:
+        self.problems.follow({device.slug: device.name for device in self.devices})
+        self._rules.follow(self.devices)
