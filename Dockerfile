@@ -20,7 +20,9 @@ RUN python3 -m venv /opt/pego-gateway \
 
 FROM python
 RUN useradd --uid 10001 --user-group --groups dialout,plugdev --home-dir /var/lib/pego-gateway pego-gateway \
- && install -d -o pego-gateway -g pego-gateway /var/lib/pego-gateway
+ && install -d -o pego-gateway -g pego-gateway /var/lib/pego-gateway /etc/pego-gateway
+# A new named volume on this folder starts with this file, and the site is then set up from the page.
+COPY --chown=pego-gateway:pego-gateway config/first-start.yaml /etc/pego-gateway/config.yaml
 COPY --from=build /opt/pego-gateway /opt/pego-gateway
 ENV PATH=/opt/pego-gateway/bin:/usr/bin:/bin STATE_DIRECTORY=/var/lib/pego-gateway
 USER pego-gateway

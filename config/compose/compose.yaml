@@ -1,4 +1,4 @@
-# The gateway with its own broker. docs/install.md has the steps.
+# The gateway with its own broker. docs/container.md has the steps.
 services:
   mosquitto:
     image: eclipse-mosquitto:2
@@ -25,7 +25,9 @@ services:
     volumes:
       - ./config.yaml:/etc/pego-gateway/config.yaml:ro
       - state:/var/lib/pego-gateway
+    init: true
     read_only: true
+    tmpfs: /tmp
     cap_drop: [ALL]
 
 volumes:
