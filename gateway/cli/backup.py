@@ -3,43 +3,87 @@ from pathlib import Path
 
 import click
 
+from gateway.backup.writing import write_backup
 from gateway.cli.link import Reading, open_device
 from gateway.cli.options import config_option, json_option
-from gateway.cli.terminal import print_json
-from gateway.config.loading import load_site
+from gateway.cli.terminal import print_json, progress_bar, say
+from gateway.config.loading import Site, load_site
 from gateway.profiles.backups import is_restorable, render
 from gateway.support import tasks
+from gateway.support.clock import use_time_zone
 from gateway.support.errors import BadInput, Failure
 from gateway.support.files import write_atomically
 from gateway.support.text import utc_iso
+from gateway.words.reader import english
 
 
 @click.command()
 @config_option
-@click.argument("device")
+@click.argument("device", required=False)
+@click.option("--site", "whole_site", is_flag=True, help="The whole site in one file: config, records, users and more.")
 @click.option("-o", "--output", type=click.Path(path_type=Path, dir_okay=False), required=True, metavar="FILE")
 @json_option
-def backup(config_path: Path, device: str, output: Path, as_json: bool) -> None:
-    """Save a controller's parameters to a YAML file."""
+def backup(config_path: Path, device: str | None, whole_site: bool, output: Path, as_json: bool) -> None:
+    """Save a controller's parameters to a YAML file, or with --site the whole site to a .zip file."""
+    if whole_site == (device is not None):
+        raise click.UsageError("Name either a DEVICE, or --site for the whole site.")
     site = load_site(config_path)
     if output.resolve() == config_path.resolve():
         raise BadInput(f"{output} is the config file; name another file for the backup")
+    if device is None:
+        _back_up_site(site, output, as_json)
+    else:
+        _back_up_device(site, device, output, as_json)
 
+
+def _back_up_device(site: Site, device: str, output: Path, as_json: bool) -> None:
+    reading = _read(site, device)
+    if not (count := len(_parameters(reading))):
+        raise Failure(f"a {reading.profile.model} has no parameter that can be restored")
+    with write_atomically(output) as file:
+        file.write(_as_yaml(reading))
+    if as_json:
+        print_json({"file": str(output), "model": reading.profile.model, "parameters": count})
+    else:
+        click.echo(f"Saved {count} parameters of {reading.about['name']} to {output}")
+
+
+def _back_up_site(site: Site, output: Path, as_json: bool) -> None:
+    use_time_zone(site.config.time_zone)
+    fresh = {}
+    with progress_bar() as progress:
+        for device in progress.track(site.config.devices, description="Reading the controllers"):
+            try:
+                reading = _read(site, device.slug)
+                fresh[device.slug] = _as_yaml(reading) if _parameters(reading) else ""
+            except Failure as failure:
+                say(f"{device.name} cannot be read now, so its last known parameters are taken ({failure})")
+    left_out = [english(text) for text in write_backup(site, output, fresh).left_out]
+    for sentence in left_out:
+        say(sentence)
+    if as_json:
+        print_json({"file": str(output), "bytes": output.stat().st_size, "left_out": left_out})
+    else:
+        click.echo(f"Saved the site {site.config.site_name} to {output}. It holds passwords, so keep it safe.")
+
+
+def _read(site: Site, device: str) -> Reading:
     async def work() -> Reading:
         async with open_device(site, device) as link:
             return await link.read()
 
-    reading = tasks.run(work())
-    about, values = reading.about, reading.values
-    saved = [key for key in values if is_restorable(reading.profile.points[key])]
-    if unread := [key for key in saved if values[key] is None]:
+    return tasks.run(work())
+
+
+def _parameters(reading: Reading) -> list[str]:
+    values = reading.values
+    keys = [key for key in values if is_restorable(reading.profile.points[key])]
+    if unread := [key for key in keys if values[key] is None]:
         raise Failure(f"{', '.join(unread)} could not be read, so nothing was saved; check the line and try again")
-    if not saved:
-        raise Failure(f"a {reading.profile.model} has no parameter that can be restored")
+    return keys
+
+
+def _as_yaml(reading: Reading) -> str:
+    about = reading.about
     header = {"device": about["name"], "product": about["product"], "revision": about["revision"]}
-    with write_atomically(output) as file:
-        file.write(render(reading.profile, values, header | {"time": utc_iso(time.time())}))
-    if as_json:
-        print_json({"file": str(output), "model": reading.profile.model, "parameters": len(saved)})
-    else:
-        click.echo(f"Saved {len(saved)} parameters of {about['name']} to {output}")
+    return render(reading.profile, reading.values, header | {"time": utc_iso(time.time())})

@@ -9,6 +9,7 @@ import click
 
 from gateway.cli.link import Link, Reading, open_device
 from gateway.cli.options import config_option, json_option
+from gateway.cli.restore_site import restore_site
 from gateway.cli.terminal import err, out, print_json, progress_bar, say, table
 from gateway.config.loading import load_site
 from gateway.device.commands import check
@@ -36,13 +37,37 @@ _CERTAINLY_NOT_WRITTEN = (
 
 @click.command()
 @config_option
-@click.argument("device")
-@click.argument("file", type=click.Path(path_type=Path, readable=False))
+@click.argument("device", required=False)
+@click.argument("file", type=click.Path(path_type=Path, readable=False), required=False)
+@click.option(
+    "--site",
+    "archive",
+    type=click.Path(path_type=Path, readable=False),
+    metavar="ARCHIVE",
+    help="Put a whole site back, with its config at -c. Nothing is written to a controller.",
+)
 @click.option("--dry-run", is_flag=True, help="Only show what would change.")
 @click.option("-y", "--yes", is_flag=True, help="Do not ask.")
 @json_option
-def restore(config_path: Path, device: str, file: Path, dry_run: bool, yes: bool, as_json: bool) -> None:
-    """Bring a controller's parameters to those of a backup. Only what differs is written."""
+def restore(
+    config_path: Path,
+    device: str | None,
+    file: Path | None,
+    archive: Path | None,
+    dry_run: bool,
+    yes: bool,
+    as_json: bool,
+) -> None:
+    """Bring a controller's parameters to those of a backup, writing only what differs. Or restore a whole site."""
+    if archive and device is None:
+        restore_site(archive, config_path, dry_run, yes, as_json)
+    elif device is not None and file and not archive:
+        _restore_device(config_path, device, file, dry_run, yes, as_json)
+    else:
+        raise click.UsageError("Name either a DEVICE and its FILE, or --site ARCHIVE.")
+
+
+def _restore_device(config_path: Path, device: str, file: Path, dry_run: bool, yes: bool, as_json: bool) -> None:
     site = load_site(config_path)
     document = Document(file)
     backup = load_backup(document)

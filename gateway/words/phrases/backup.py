@@ -55,6 +55,11 @@ RESTORE_NOT_WRITTEN = Phrase(
     "{file} cannot be written ({cause}). Nothing was changed",
     fix="Check the free space and the permissions; on the command line, use sudo",
 )
+RESTORE_NOT_FROM_PAGE = Phrase(
+    "restore_not_from_page",
+    "In this backup, {key} names a file of the gateway, which the page may not do. Nothing was changed",
+    fix="Restore it on the command line, with 'sudo pego-gateway restore --site'",
+)
 RESTORE_MOVED = Phrase("restore_moved", "{key} was {old}, and becomes {new}")
 RESTORE_NO_SERVICE_ACCESS = Phrase(
     "restore_no_service_access",
@@ -105,7 +110,13 @@ RECORDS_NOT_REPAIRED = Phrase(
     fix="The running gateway repairs it, if the card has room for a second copy of the file",
 )
 
+REPORT_OF_DAY = Phrase("report_of_day", "{site}: temperature records of {first:date}")
+REPORT_OF_DAYS = Phrase("report_of_days", "{site}: temperature records from {first:date} to {last:date}")
 REPORT_NOT_SENT = Phrase("report_not_sent", "The report for {target} was not sent: {cause}", fix="{cause:fix}")
-REPORT_TOOK_TOO_LONG = Phrase(
-    "report_took_too_long", "It took too long to make", fix="Check the SD card, and see the gateway's log"
+REPORT_TOOK_TOO_LONG = Phrase("report_took_too_long", "making it took too long", fix="Check the SD card")
+REPORT_WITHOUT_RECORDS = Phrase(
+    "report_without_records", "there are no records yet", fix="Let the gateway run for some minutes"
+)
+REPORTS_NEED_HISTORY = Phrase(
+    "reports_need_history", "No report can be sent, because no records are kept", fix="Set 'history: true'"
 )
