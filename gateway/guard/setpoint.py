@@ -67,6 +67,7 @@ class FollowedSetpoint:
     current: float
     settled: float  # what a jump is measured from
     changed_at: float
+    previous: float | None = None  # what a person would say that it was changed from
     former: float | None = None  # the setpoint before the last jump that was accepted
     accepted_at: float = 0.0
     is_held: bool = False
@@ -84,6 +85,7 @@ class FollowedSetpoint:
         if now - self.accepted_at > MAY_GO_BACK_FOR:
             self.former = None
         if setpoint != self.current:
+            self.previous = self.current if setpoint == self.settled else self.settled
             self.current, self.changed_at = setpoint, now
         step = regulation.degrees(LARGEST_STEP) + 1e-6
         self.is_held = abs(setpoint - self.settled) > step

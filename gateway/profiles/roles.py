@@ -29,11 +29,12 @@ class Thermostat(Section):
     night_offset: str | None = None
     compressor: str | None = None
     door: str | None = None
+    door_alarm: str | None = None  # the controller's own, for a door that stays open
 
     def references(self) -> Iterator[Reference]:
         for role in ("temperature", "setpoint", "differential", "night_offset"):
             yield ("thermostat", role), getattr(self, role), Number
-        for role in ("standby", "compressor", "door"):
+        for role in ("standby", "compressor", "door", "door_alarm"):
             yield ("thermostat", role), getattr(self, role), ON_OR_OFF
         yield ("thermostat", "activity"), self.activity, Summary | Choice
         yield from ((("thermostat", "heats_while"), key, Choice) for key in self.heats_while)
@@ -55,11 +56,10 @@ class Simulation(Section):
     longest_defrost: str | None = None
     dripping: str | None = None
     dripping_time: str | None = None
-    door_alarm: str | None = None
     door_delay: str | None = None
 
     def references(self) -> Iterator[Reference]:
-        for role in ("output", "defrost", "alarm", "dripping", "door_alarm"):
+        for role in ("output", "defrost", "alarm", "dripping"):
             yield ("simulation", role), getattr(self, role), ON_OR_OFF
         times = ("alarm_delay", "defrost_interval", "longest_defrost", "dripping_time", "door_delay")
         for role in ("differential", "evaporator", "defrost_end", *times):

@@ -148,9 +148,9 @@ class Plant:
             if isinstance(value := values[rule.point], int | float):
                 is_beyond = (high is not None and value > high) or (low is not None and value < low)
                 self._raise_after(rule.alarm, is_beyond, delay)
-        if self._thermostat and roles.door_alarm:
+        if thermostat := self._thermostat:
             delay = self._seconds(roles.door_delay)
-            self._raise_after(roles.door_alarm, delay > 0 and bool(self._number(self._thermostat.door)), delay)
+            self._raise_after(thermostat.door_alarm, delay > 0 and bool(self._number(thermostat.door)), delay)
 
     def _raise_after(self, key: str | None, has_cause: bool, delay: float) -> None:
         """A controller forgets its alarms when it loses power."""
