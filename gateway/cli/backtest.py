@@ -90,7 +90,8 @@ def _other_limits(**given: str | None) -> LimitsConfig:
     except ValidationError as error:
         mistake = error.errors()[0]
         cause = mistake.get("ctx", {}).get("error")
-        raise BadInput(f"--{(mistake['loc'] or cause.where)[0]}: {cause or mistake['msg']}") from None
+        option = (*mistake["loc"], *getattr(cause, "where", ()))[0]
+        raise BadInput(f"--{option}: {cause or mistake['msg']}") from None
 
 
 def _use_loggers_zone(name: str | None) -> None:

@@ -17,6 +17,7 @@ from gateway.words.text import Text
 
 # Running timers are stored together, and this seldom, to spare the card.
 _SAVE_EVERY = 300.0
+_COUNT_EVERY = 0.5
 _NO_LIMITS = Limits(None, None)
 
 
@@ -31,7 +32,7 @@ class Guard(Observer):
         self._announced: dict[str, dict[str, Limits]] = {}
         self._running: set[str] = set()  # the rooms whose timers need the time
         self._unsaved: set[str] = set()
-        self._started_at = self._saved_at = clock.monotonic()
+        self._started_at = self._saved_at = self._ticked_at = clock.monotonic()
         problems.listeners.append(self._on_change)
 
     def follow(self, devices: Iterable[Device]) -> None:
@@ -48,17 +49,13 @@ class Guard(Observer):
                 room.configure(device.config)
             self._evaluate(device)
 
-    def restore(self) -> None:
-        """For a database that opens only after the first polls."""
-        for slug, room in self._rooms.items():
-            restore(room, self._stored.get(slug, {}), self._clock)
-            self._evaluate(self._devices[slug])
-
     def tick(self) -> None:
+        if (now := self._clock.monotonic()) - self._ticked_at < _COUNT_EVERY:
+            return
+        self._ticked_at = now
         for slug in list(self._running):
             self._evaluate(self._devices[slug])
         # A young process saves sooner, or one that crashes again and again would never get its timers on.
-        now = self._clock.monotonic()
         if now - self._saved_at >= min(_SAVE_EVERY, (now - self._started_at) / 3):
             self.save()
 

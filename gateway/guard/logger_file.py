@@ -102,7 +102,8 @@ def _find_header(text: str, wanted: str) -> _Header:
     seen: list[str] = []
     for delimiter in _DELIMITERS:
         reader = csv.reader(io.StringIO(top, newline=""), delimiter=delimiter, skipinitialspace=True)
-        header, above = None, []
+        header: _Header | None = None
+        above: list[str] = []
         for row in reader:
             names = [cell.strip() for cell in row]
             if len(names) > 1 and read_stamp(next(filter(None, names), "")):

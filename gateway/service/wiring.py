@@ -10,6 +10,7 @@ from gateway.bus import stats
 from gateway.config.buses import BusConfig
 from gateway.device.bus import Bus
 from gateway.device.device import Device, Observer
+from gateway.guard.guard import Guard
 from gateway.problems.answering import Answering
 from gateway.problems.known_settings import KnownSettings
 from gateway.problems.list import Problems
@@ -29,7 +30,8 @@ class Wiring:
         self.answering = Answering(self.problems, clock)
         self.known_settings = KnownSettings(stored("settings"), self.problems)
         self._rules = Rules(self.problems)
-        self.observers: list[Observer] = [self._rules, self.known_settings]
+        self.guard = Guard(self.problems, stored("guard"), clock)
+        self.observers: list[Observer] = [self._rules, self.guard, self.known_settings]
         self.buses: list[Bus] = []
 
     @property
@@ -61,6 +63,7 @@ class Wiring:
         for bus in self.buses:
             bus.tick()
         self._rules.tick()
+        self.guard.tick()
         self.problems.tick()
 
     def measure(self, bus: Bus) -> None:
@@ -71,3 +74,4 @@ class Wiring:
     def _follow_devices(self) -> None:
         self.problems.follow({device.slug: device.name for device in self.devices})
         self._rules.follow(self.devices)
+        self.guard.follow(self.devices)

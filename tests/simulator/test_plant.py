@@ -79,3 +79,24 @@ def test_a_lively_room_changes_all_the_time_and_has_a_door_alarm_every_two_minut
     plant = plant_at(-18, speed=30, has_stray_alarms=True)
     air, alarm = watch(plant, 1200, "ambient_temperature", "door_open_alarm", seconds=1)
     assert 7 <= len(starts(alarm)) <= 14 and sum(a != b for a, b in pairwise(air[::10])) > 100
+
+
+def test_the_controller_raises_eh_after_ald_and_forgets_it_without_power():
+    plant = plant_at(-18)
+    plant.controller.set("alarm_delay", 30)
+    plant.is_dead = True
+    air, alarm = watch(plant, 240, "ambient_temperature", "high_temperature_alarm")
+    assert starts(alarm)[0] - starts([each > -10 for each in air])[0] == pytest.approx(30, abs=1) and alarm[-1]
+    plant.controller.powered = False
+    plant.step(5)
+    plant.controller.powered = True
+    assert starts(watch(plant, 40, "high_temperature_alarm")[0]) == [30]
+
+
+@pytest.mark.parametrize(("tdo", "raised"), [(0, []), (10, [10])])
+def test_the_controller_raises_ed_after_tdo(tdo, raised):
+    plant = plant_at(3)
+    plant.controller.set("door_compressor_restart", tdo)
+    plant.controller.set("door_switch", True)
+    plant.controller.pinned.add("door_switch")
+    assert starts(watch(plant, 20, "door_open_alarm")[0]) == raised

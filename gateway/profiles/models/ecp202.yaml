@@ -20,11 +20,18 @@ thermostat:
   night_offset: night_setpoint_offset
   compressor: compressor_relay
   door: door_switch
+  door_alarm: door_open_alarm
 simulation:
   revision: "026"
   output: compressor_relay
-  differential: differential
   defrost: defrost
+  defrost_interval: defrost_interval
+  defrost_end: defrost_end_temperature
+  longest_defrost: defrost_max_duration
+  dripping: dripping
+  dripping_time: dripping_duration
+  alarm_delay: alarm_delay
+  door_delay: door_compressor_restart
   evaporator: evaporator_temperature
   alarm: door_open_alarm
   follows: {standby_active: standby, light_relay: light, defrost_relay: defrost, fan_relay: compressor_relay}

@@ -6,7 +6,7 @@ products: [S27_MS01]
 headline: [superheat, setpoint, valve_opening]
 not_alarms: [2561.11, 2561.12, 2561.13, 2561.14, 2561.15]  # the high byte holds inputs
 notes:
-  - "Inferred from the PEV-Pulse and from the order of the rows: the addresses 2048 to 2055, the code EdO, and the ranges whose dots the manual lost."
+  - "Inferred from the PEV-Pulse and from the order of the rows: the addresses 2048 to 2055, the code EdO, and the decimal points of some ranges."
   - "Inferred: registers 2075 to 2077 and 2304 are signed; 2068 and 2071 are seconds in steps of 2; CSP runs from HSP."
   - "Inferred: the evaporation temperature and the superheat are calculated from the probes, so they are no reading while such a probe is broken."
 

@@ -8,6 +8,7 @@ notes:
   - "Inferred: every channel is in tenths of a degree, also where the manual's row says 1 °C."
   - "Inferred: each channel's alarm limits bound each other, and registers 774 to 783 belong to channels 4 to 8, as their codes say."
   - "The codes E5 and E6 each stand for two alarms."
+simulation: {alarm_delay: alarm_delay}
 
 measurements:
   channel_1_temperature: {name: Channel 1 temperature, register: 256, unit: °C, scale: 0.1, signed: true, min: -45, max: 99, broken_above: 99, needs: [channel_1_enabled], alarm_limits: [channel_1_low_limit, channel_1_high_limit], example: -19.4}
