@@ -9,6 +9,7 @@ import contextlib
 import json
 import os
 import re
+import select
 import socket
 import ssl
 import urllib.error
@@ -31,8 +32,8 @@ _RETRY_AFTER = (1.0, 2.0, 5.0, 10.0, 30.0)
 _RETRY_WHEN_REFUSED = 300.0  # ntfy bans a host that keeps failing to log in
 _FAILURES_BEFORE_REPORT = 3  # a server's restart is not worth a warning
 _LASTING = 10.0  # a connection that ends sooner counts as a failure
-# A flood is read at no more than 320 kB a second, which is about 2,000 posts.
-_PIECE, _PAUSE_PER_BYTE = 16384, 0.05 / 16384
+# The pauses keep a flood from the processor. It is read at no more than about 1,500 posts a second.
+_PIECE, _SHORTEST_PAUSE, _BYTES_PER_SECOND = 16384, 0.01, 200_000
 _LONGEST_LINE = 16384
 _REMEMBERED = 1000
 
@@ -108,17 +109,27 @@ async def _events(replies: ReplyTopic, query: str) -> AsyncGenerator[dict[str, A
     with socket.socket(fileno=os.dup(response.fileno())) as connection:
         try:
             begun = b""
-            while piece := await in_thread(lambda: response.read1(_PIECE)):
+            while piece := await in_thread(lambda: _read_piece(response, connection)):
                 *lines, begun = (begun + piece).split(b"\n")
                 begun = begun[:_LONGEST_LINE]
                 for line in lines:
                     if isinstance(event := _parse(line), dict):
                         yield event
-                await asyncio.sleep(len(piece) * _PAUSE_PER_BYTE)
+                await asyncio.sleep(max(_SHORTEST_PAUSE, len(piece) / _BYTES_PER_SECOND))
         finally:
             with contextlib.suppress(OSError):
                 connection.shutdown(socket.SHUT_RDWR)  # this wakes the thread, which holds the response's lock
-            in_thread(lambda: _close(response))
+            await in_thread(lambda: _close(response))
+
+
+def _read_piece(response: HTTPResponse, connection: socket.socket) -> bytes:
+    """One read gives one post. What has piled up behind it is taken too."""
+    arrivals = select.poll()
+    arrivals.register(connection, select.POLLIN)
+    piece = more = response.read1(_PIECE)
+    while more and len(piece) < _PIECE and arrivals.poll(0):
+        piece += (more := response.read1(_PIECE))
+    return piece
 
 
 def _parse(line: bytes) -> Any:

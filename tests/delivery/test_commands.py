@@ -1,0 +1,63 @@
+"""`check` and `notify`, as an installer runs them."""
+
+import subprocess
+
+from tests.rig.ntfy import Ntfy
+from tests.rig.site import COMMAND, cli
+from tests.rig.targets import SECRET, MailTarget
+
+ROOMS = [
+    {"name": "Cella n°1", "address": 1},
+    {"name": "Dairy", "address": 2, "model": "ecp202", "limits": {"above": 6}},
+]
+
+
+def config(rig, **keys):
+    return rig.config({"port": "/dev/none", "devices": ROOMS}, mqtt={"port": 1, "enabled": False}, **keys)
+
+
+def test_check_reads_back_who_is_told_what(rig):
+    mail = f"mailtos://pi:{SECRET}%s@shop.example?to=a@shop.example,b@shop.example"
+    urls = [
+        {"url": f"ntfys://shop.example/{SECRET}", "name": "Owner", "devices": "cella n°1", "hours": "7-20.30"},
+        {"url": mail, "after": "15m", "level": "warning", "devices": "dairy"},
+    ]
+    done = cli("check", "-c", config(rig, notify={"urls": urls}, reports={"url": mail, "every": "week"}, history={}))
+    for line in (
+        "Broker:        off",
+        "Reports:       target 1 (mailtos): every week, to 2 addresses",
+        "target 1 (ntfys): Owner, alarms of Cella n°1, at once, from 07:00 to 20:30",
+        "target 2 (mailtos): alarms and warnings of Dairy, if unacknowledged for 15 min, to 2 addresses",
+        "Room temperature: alarm after 45 min above 6.0 °C",
+        "Warning: notify: target 2 (mailtos): its password has a percent sign",
+    ):
+        assert line in done.stdout
+    assert done.returncode == 0 and SECRET not in done.stdout
+
+
+def test_check_names_every_url_that_cannot_work_and_where_it_stands(rig):
+    (rig.folder / "urls").write_text(f"tgram://123456789:{SECRET}\n")
+    notify = {"urls": ["json://shop.example", f"ntfys://ntfy.sh/{SECRET}.frigo"], "urls_file": "urls"}
+    done = cli("check", "-c", config(rig, notify=notify, reports=[{"url": f"pover://user@{SECRET}"}]))
+    said = ["notify.urls[1]: target 2 (ntfys): it names no topic", "urls_file: target 3 (tgram)", "cannot carry a file"]
+    assert all(part in line for part, line in zip(said, done.stderr.splitlines(), strict=True))
+    assert done.returncode == 2 and SECRET not in done.stderr
+
+
+def test_a_test_reaches_each_good_address_and_proves_the_button(rig, start):
+    ntfy, mail = start(Ntfy, rig.folder), start(MailTarget)
+    mail.refusals["left@shop.example"] = "550 5.1.1 No such user"
+    path = config(rig, site="Caffè", notify={"urls": [ntfy.url, mail.url + ",left@shop.example"]})
+    command = rig.start(*COMMAND, "notify", "-c", path, "--test", "--wait", 60, stdout=subprocess.PIPE)
+    ntfy.press(message := ntfy.expect("Test from Caffè"))
+    assert command.communicate()[0].splitlines() == [
+        "target 1 (ntfy): sent",
+        "target 2 (mailto), address 1: sent",
+        "target 2 (mailto), address 2: failed: the mail server refused this recipient with code 550; "
+        "correct that address in the URL, or remove it",
+        "target 1 (ntfy): its button was pressed",
+    ]
+    assert command.returncode == 1 and message["priority"] == 5 and len(mail.mails) == 1
+    # The earlier press is still on the server, and must not count.
+    done = cli("notify", "-c", config(rig, notify={"urls": ntfy.url}), "--test", "--wait", 1)
+    assert done.returncode == 1 and "target 1 (ntfy): no press of its button has arrived" in done.stdout
