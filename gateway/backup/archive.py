@@ -58,11 +58,6 @@ def write_archive(file: IO[bytes], parts: Mapping[str, bytes | Path], made: floa
             entry.date_time = max(time.localtime(made)[:6], entry.date_time)
 
 
-def yaml_files(folder: Path) -> list[Path]:
-    """Those that count as profiles."""
-    return sorted(path for path in folder.iterdir() if _YAML_IN_FOLDER.fullmatch(PROFILES + path.name))
-
-
 class Archive:
     """It may come from anybody. Opening it checks all but the records, which `extract_records` checks."""
 

@@ -17,7 +17,7 @@ from gateway.backup.replacing import Replacement, nearest_existing
 from gateway.config.editing import edit
 from gateway.config.loading import Site, load_site
 from gateway.config.schema import FORMAT, Config
-from gateway.profiles.catalog import Catalog
+from gateway.profiles.catalog import Catalog, own_profile_files
 from gateway.store import damage, database
 from gateway.support.errors import BadInput, Failure
 from gateway.support.files import decode_text
@@ -150,7 +150,7 @@ def _refuse_clashes(paths: list[Path], backup_path: Path) -> None:
 
 def _other_profiles(places: Places) -> list[Path]:
     """Left in their folder, they would become a part of the restored site."""
-    present = archive.yaml_files(places.profiles) if places.profiles and os.path.isdir(places.profiles) else []
+    present = own_profile_files(places.profiles) if places.profiles and os.path.isdir(places.profiles) else []
     return [path for path in present if path not in places.files]
 
 

@@ -14,6 +14,7 @@ from gateway.backup.parameters import last_read_parameters
 from gateway.config.credentials import PASSWORD_VARIABLE
 from gateway.config.loading import Site
 from gateway.config.schema import Config
+from gateway.profiles.catalog import own_profile_files
 from gateway.store.copies import copy_database
 from gateway.support.errors import BadInput, Failure
 from gateway.support.files import MAX_FILE_BYTES, create_private, sync_folder
@@ -95,7 +96,7 @@ def _site_files(site: Site) -> dict[str, Path]:
     files = {archive.CONFIG: site.document.path}
     files |= {archive.FILES + archive.NAMED_FILES[key]: path for key, path in named_files(site.config).items()}
     if site.config.profiles_dir:
-        files |= {archive.PROFILES + path.name: path for path in archive.yaml_files(site.config.profiles_dir)}
+        files |= {archive.PROFILES + path.name: path for path in own_profile_files(site.config.profiles_dir)}
     if os.path.exists(users := site.records.with_name(USERS_FILE)):
         files[archive.USERS] = users
     return files

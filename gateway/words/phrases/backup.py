@@ -120,3 +120,7 @@ REPORT_WITHOUT_RECORDS = Phrase(
 REPORTS_NEED_HISTORY = Phrase(
     "reports_need_history", "No report can be sent, because no records are kept", fix="Set 'history: true'"
 )
+
+DAMAGE_CHECK = Phrase("part_damage_check", "the check of the records")
+SITE_COPY = Phrase("part_site_copy", "the daily backup")
+REPORT_SCHEDULE = Phrase("part_report_schedule", "the sending of reports")
