@@ -11,9 +11,11 @@ from gateway.cli.options import config_option, json_option
 from gateway.config.buses import BusConfig
 from gateway.config.credentials import load_credentials
 from gateway.config.loading import Site, load_site
+from gateway.config.notify import TargetConfig
 from gateway.delivery.trial import Trial, check_urls
 from gateway.device.load import COMFORTABLE, bus_load, overload_remedy
 from gateway.guard.assignment import configured_limits
+from gateway.notify.routing import uncovered
 from gateway.profiles.catalog import Catalog
 from gateway.support import tasks
 from gateway.support.errors import BadInput
@@ -38,6 +40,7 @@ def check(config_path: Path, as_json: bool) -> None:
     warnings = [f"{message}; {fix}" for message, fix in site.warnings()]
     for section, trials in ("notify", of_targets), ("reports", of_reports):
         warnings += [f"{section}: {english(each.label)}: {english(each.warning)}" for each in trials if each.warning]
+    warnings += _gaps_in_cover(site, targets)
     reports = [_report(bus, site.catalog) for bus in site.config.buses]
     if as_json:
         click.echo(json.dumps({"buses": reports, "warnings": warnings}, ensure_ascii=False))
@@ -61,6 +64,17 @@ def _mistakes_in_urls(site: Site, of_targets: Sequence[Trial], of_reports: Seque
     for where, trial in zip(places, [*of_targets, *of_reports], strict=True):
         if trial.failure:
             yield site.document.complaint(where, f"{english(trial.label)}: {english(trial.failure)}")
+
+
+def _gaps_in_cover(site: Site, targets: Sequence[TargetConfig]) -> Iterator[str]:
+    rooms_by_hours: dict[str, list[str]] = {}
+    for device, hours in uncovered(targets, site.config.devices):
+        rooms_by_hours.setdefault(hours, []).append(device.name)
+    for hours, rooms in rooms_by_hours.items():
+        gap = f"no recipient covers {', '.join(rooms)} during {hours}, so those alarms go to everyone"
+        yield f"{gap}; if that is not meant, widen a recipient's hours or devices"
+    if targets and all(target.after for target in targets):
+        yield "every recipient has an 'after', so nobody is told of an alarm at once; remove it from the first one"
 
 
 def _echo_bus(site: Site, bus: BusConfig, report: dict[str, Any]) -> None:

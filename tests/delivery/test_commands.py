@@ -29,6 +29,7 @@ def test_check_reads_back_who_is_told_what(rig):
         "target 1 (ntfys): Owner, alarms of Cella n°1, at once, from 07:00 to 20:30",
         "target 2 (mailtos): alarms and warnings of Dairy, if unacknowledged for 15 min, to 2 addresses",
         "Room temperature: alarm after 45 min above 6.0 °C",
+        "Warning: no recipient covers Cella n°1 during 20:30-07:00, so those alarms go to everyone",
         "Warning: notify: target 2 (mailtos): its password has a percent sign",
     ):
         assert line in done.stdout
