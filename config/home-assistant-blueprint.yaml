@@ -107,7 +107,7 @@ action:
                   {% set person = states.person | selectattr('attributes.user_id', 'defined')
                                   | selectattr('attributes.user_id', 'eq', user) | map(attribute='name') | list %}
                   {% set note = (trigger.event.data.get('reply_text') or '') | string %}
-                  {{ {'alarm': repeat.item, 'by': (person + ['Home Assistant'])[0][:60],
+                  {{ {'alarm': repeat.item, 'by': (person + ['Home Assistant'])[0][:100],
                       'note': (note.split() | join(' '))[:500]} | to_json }}
 
   - alias: Tell of a lost gateway or link, until it is back
@@ -176,10 +176,9 @@ action:
   - variables:
       fetched: "{{ wait.trigger.payload_json | default({}) if wait.trigger else {} }}"
       event: "{{ trigger.payload_json if trigger.id == 'event' else {} }}"
-      # While alarms come thick and fast, the list leaves out older events, and a complete one follows.
-      has_gap: "{{ told.get('id', 0) < fetched.get('recent_after', 0) }}"
-      state: "{{ {} if has_gap else fetched }}"
-      told_up_to: "{{ event.id if has_gap and event.get('id') == told.get('id', 0) + 1 else state.get('last_event', 0) }}"
+      # The list leaves out older events while alarms come thick and fast, or if the broker limits its size.
+      has_gap: "{{ told.get('id', 1e30) < fetched.get('recent_after', 0) }}"
+      is_complete: "{{ fetched != {} and not has_gap }}"
       alarms: "{{ fetched.get('problems', []) | selectattr('level', 'eq', 'alarm') | list }}"
       # A broker that restarts may forget what was told. Then the time of the last run takes its place.
       knows_told: "{{ told.get('id', 1e30) <= fetched.get('last_event', 0) }}"
@@ -189,16 +188,16 @@ action:
       repeats_emergency: "{{ now().timestamp() - told.get('emergency_time', last_run) >= 110 }}"
 
   # What has been told is kept as:
-  #   id              the last event
+  #   id              the event up to which none has been missed
   #   time            when the wait for the next reminder began
   #   emergency_time  when the phone last rang for a person in the room
   #   open            the matters whose all-clear is owed; EH and the gateway's own alarm are one matter
-  #   paused          the alarms that a pause holds back
+  #   raised          the ids of the last alarms, without those that a pause holds back
   #   answers         the acknowledgements of the alarms that stand
   - alias: Work out what is news
     variables:
       events: >-
-        {% set found = namespace(events=state.get('recent', []), all=[]) %}
+        {% set found = namespace(events=fetched.get('recent', []), all=[]) %}
         {% set recent_ids = found.events | map(attribute='id') | list %}
         {% for alarm in alarms if alarm.id not in recent_ids %}
           {% set found.events = found.events + [dict(alarm, active=true, time=alarm.since)] %}
@@ -206,12 +205,11 @@ action:
         {% for each in found.events | sort(attribute='id') %}
           {% set standing = alarms | selectattr('id', 'eq', each.id) | first | default({}) %}
           {% set is_new = each.id > told.id if knows_told else as_timestamp(each.time) > last_run and (last_run or standing) %}
-          {% if not (has_gap and is_new) %}
-            {% set found.all = found.all + [dict(dict(standing, **each), is_new=true if is_new else false, standing=standing)] %}
-          {% endif %}
+          {% set found.all = found.all + [dict(dict(standing, **each), is_new=true if is_new else false, standing=standing)] %}
         {% endfor %}
-        {# Without a usable list, as from an older gateway or a broker that retains nothing, the event is told. #}
-        {% if event and not ('id' in event and (state or (has_gap and event.id <= told.get('id', 0)))) %}
+        {# Without a complete list, as from an older gateway or a broker that retains nothing, the event is told. #}
+        {% set is_known = 'id' in event and (is_complete or event.id in recent_ids or event.id <= told.get('id', 0)) %}
+        {% if event and not is_known %}
           {% set standing = alarms | selectattr('id', 'eq', event.get('id')) | first | default({}) %}
           {% set found.all = found.all + [dict(event, device=trigger.topic.split('/')[-2], is_new=true, standing=standing)] %}
         {% endif %}
@@ -219,11 +217,11 @@ action:
       news: >-
         {% macro name(each) %}{{ each.get('device') }}/{{ each.key }}/{{ each.get('point') or '' }}{{ each.get('register') or '' }}{{ each.get('bit') or '' }}{% endmacro %}
         {% macro matter(each) %}{{ (fetched and each.get('matter')) or name(each) }}{% endmacro %}
-        {% set found = namespace(notes=[], open=told.get('open', []), paused=[], answers=[]) %}
+        {% set found = namespace(notes=[], open=told.get('open', []), raised=told.get('raised', []), answers=[]) %}
         {% for each in events %}
           {% set about, standing = matter(each) | string, each.standing %}
           {% set others = namespace(ids=[], is_last=true, is_over=false) %}
-          {% for other in alarms if matter(other) == about and (each.active or state or name(other) != name(each)) %}
+          {% for other in alarms if matter(other) == about and (each.active or is_complete or name(other) != name(each)) %}
             {% set others.ids = others.ids + [other.id] %}
           {% endfor %}
           {% for later in events[loop.index:] if not later.active and matter(later) == about %}
@@ -237,13 +235,17 @@ action:
             {% set is_emergency = true if each.get('emergency') else false %}
             {% set is_paused = (standing or each).get('paused') and not is_emergency %}
             {% set is_snoozed = standing.get('snoozed') and not is_emergency %}
-            {% set is_fresh = each.is_new or each.get('id') in told.get('paused', []) %}
+            {% set is_fresh = (each.is_new or (standing and 'raised' in told)) and each.get('id') not in found.raised %}
             {% set is_due = standing and not is_noted and (repeats_emergency if is_emergency else is_reminder) %}
             {% set answer = standing.get('acknowledged') %}
             {% set answer_id = answer and each.id ~ '@' ~ answer.time %}
             {% set is_answered = answer and (answer_id not in told.get('answers', []) if knows_told else as_timestamp(answer.time) > last_run) %}
             {% set found.answers = found.answers + ([answer_id] if answer else []) %}
-            {% set found.paused = found.paused + ([each.id] if standing and is_paused else []) %}
+            {% if standing and is_paused %}
+              {% set found.raised = found.raised | reject('eq', each.id) | list %}
+            {% elif 'id' in each and not is_paused and each.id not in found.raised %}
+              {% set found.raised = found.raised + [each.id] %}
+            {% endif %}
             {% set before = found.notes | length %}
             {% if not is_paused and not is_snoozed and (is_fresh or is_due) %}
               {% set found.notes = found.notes + [dict(note,
@@ -268,16 +270,16 @@ action:
             {% set found.open = found.open | reject('eq', about) | list %}
           {% endif %}
         {% endfor %}
-        {{ {'notes': found.notes, 'open': found.open[-300:], 'paused': found.paused, 'answers': found.answers} }}
+        {{ {'notes': found.notes, 'open': found.open[-300:], 'raised': found.raised[-400:], 'answers': found.answers} }}
       notes: "{{ news.notes }}"
       told_now: >-
         {# Only a reminder, or a first alarm, starts the wait for the next reminder anew. #}
-        {% set is_first = not has_gap and not alarms | selectattr('id', 'le', told.get('id', 0)) | list %}
+        {% set is_first = not alarms | selectattr('id', 'in', told.get('raised', [])) | list %}
         {% set has_rung = notes | selectattr('is_emergency', 'defined') | selectattr('is_emergency') | list %}
-        {{ {'id': told_up_to or told.get('id', 0),
+        {{ {'id': fetched.get('last_event', 0) if is_complete else told.get('id', 0),
             'time': now().timestamp() if 'time' not in told or (notes and (is_reminder or is_first)) else told_at,
             'emergency_time': now().timestamp() if has_rung else told.get('emergency_time', 0),
-            'open': news.open, 'paused': news.paused, 'answers': news.answers} }}
+            'open': news.open, 'raised': news.raised, 'answers': news.answers} }}
   - *send_notes
   - alias: Keep what has been told
     if: "{{ fetched != {} and told_now != told }}"

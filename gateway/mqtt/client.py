@@ -13,10 +13,8 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from gateway.config.credentials import Credentials
 from gateway.config.schema import MqttConfig
-from gateway.mqtt import failures
 from gateway.mqtt.failures import FIRST_FAILURE, ClosedAtOnce, reason_code
 from gateway.mqtt.topics import Message
-from gateway.words.reader import english
 
 KEEPALIVE = 15
 _TIMEOUT, _FIRST_PATIENCE = 10, 2
@@ -213,12 +211,3 @@ def _drop(client: aiomqtt.Client) -> None:
             socket.socket.shutdown(connection, socket.SHUT_RDWR)  # paho then sees the end, and closes it
     for future in (client._connected, client._disconnected):
         future.add_done_callback(lambda done: done.cancelled() or done.exception())
-
-
-def why_lost(error: BaseException) -> str:
-    return english(failures.why_lost(error)).removeprefix("The connection was lost")
-
-
-def explain(error: BaseException, config: MqttConfig) -> tuple[str, str]:
-    kind, text = failures.explain(error, config)
-    return kind, english(text)

@@ -5,10 +5,14 @@ import json
 import signal
 import time
 
+import pytest
+
 from gateway.support.text import utc_iso
 from tests.rig.home_assistant import Phone
 from tests.rig.targets import Link
 from tests.rig.waiting import until
+
+TOLD = "homeassistant/pego-told/automation.alarms"
 
 
 def test_the_blueprint_catches_up_on_what_happened_while_the_broker_or_home_assistant_was_down(rig):
@@ -16,14 +20,14 @@ def test_the_blueprint_catches_up_on_what_happened_while_the_broker_or_home_assi
     phone = Phone(rig, remind_minutes=0)
     line[1].set("light_alarm", True)
     phone.expect(first := "Freezer: Light alarm (E9) raised")
-    spy.expect_json("homeassistant/pego-told/automation.alarms")
+    spy.expect_json(TOLD)
     rig.broker.stop(signal.SIGKILL)
     for is_raised in (True, False):
         line[1].set("door_open_alarm", is_raised)
         gateway.expect_log("Door left open", 2 - is_raised)
     rig.broker.start()
     phone.expect(first, "Freezer: Door left open (Ed) raised", "Freezer: Door left open (Ed) cleared")
-    spy.expect_json("homeassistant/pego-told/automation.alarms", lambda told: told["id"] == last_event(spy))
+    spy.expect_json(TOLD, lambda told: told["id"] == last_event(spy))
     phone.home.stop()
     line[1].set("high_temperature_alarm", True)
     gateway.expect_log("High temperature")
@@ -43,18 +47,18 @@ def test_the_blueprint_misses_nothing_while_the_list_leaves_out_old_events(rig):
         fields = {"id": number, "time": utc_iso(time.time()), "device": "freezer", "key": f"alarm{number}"}
         return fields | {"active": True, "message": f"Alarm {number}"}
 
-    told = "homeassistant/pego-told/automation.alarms"
     listed(10, 0)
     phone = Phone(rig, remind_minutes=0)
-    rig.spy.expect_json(told, lambda found: found["id"] == 10)
+    rig.spy.expect_json(TOLD, lambda found: found["id"] == 10)
     listed(11, 10, 11)
     phone.expect("Alarm 11")
     listed(15, 14, 15)
+    phone.expect("Alarm 11", "Alarm 15")
     for number in (11, 12, 15):  # 13 and 14 were missed
         rig.spy.publish("pego/freezer/event", json.dumps(event(number)))
-    phone.expect("Alarm 11", "Alarm 12", "Alarm 15")
+    phone.expect("Alarm 11", "Alarm 15", "Alarm 12")
     listed(15, 0, 11, 12, 13, 14, 15)
-    phone.expect("Alarm 11", "Alarm 12", "Alarm 15", "Alarm 13", "Alarm 14", "Alarm 15")
+    phone.expect("Alarm 11", "Alarm 15", "Alarm 12", "Alarm 13", "Alarm 14")
 
 
 def last_event(spy):
@@ -92,11 +96,12 @@ def test_the_blueprint_tells_of_a_site_whose_link_or_gateway_is_lost(rig):
     phone.expect(*told, "The gateway shops/north is offline, so no alarm can reach you")
 
 
-def test_the_released_blueprint_still_works_and_so_does_another_prefix(rig):
+@pytest.mark.parametrize("release", ["b197722", "0428ff1"])
+def test_a_released_blueprint_still_works_and_so_does_another_prefix(rig, release):
     line, _, spy = rig.freezer(homeassistant={"prefix": "other"})
     topic = "other/climate/pego/freezer-_thermostat/config"
     before = len(until(lambda: spy.payloads(topic)))
-    phone = Phone(rig, "tests/formats/b197722/blueprint.yaml")
+    phone = Phone(rig, f"tests/formats/{release}/blueprint.yaml")
     until(lambda: len(spy.payloads(topic)) > before)  # its birth message was heard
 
     def is_told():
@@ -105,3 +110,104 @@ def test_the_released_blueprint_still_works_and_so_does_another_prefix(rig):
         return "Freezer: Light alarm (E9) raised" in phone.told()
 
     until(is_told)
+
+
+def rings(notification):
+    data = notification["data"]
+    is_critical = data["push"].get("sound", {}).get("critical") == 1
+    assert is_critical == (data.get("channel") == "alarm_stream")
+    return is_critical
+
+
+def test_the_blueprint_rings_acknowledges_and_honours_a_pause(rig):
+    line, spy = rig.line(["ecp202"] * 2), rig.spy
+    gateway = rig.run(line.bus("Freezer", "Dairy"))
+    phone, seen = Phone(rig, remind_minutes=0), []
+    phone.home.ask(person="Anna")
+    spy.expect_json(TOLD)
+
+    def next_is(title, text, is_ringing):
+        found = until(lambda: phone.notifications()[len(seen) :], lambda: (title, phone.home.ask()["warnings"]))
+        seen.append(found[0])
+        assert (found[0]["title"], rings(found[0])) == (title, is_ringing) and text in found[0]["message"], found
+        return found[0]
+
+    def pause(duration):
+        assert spy.command("pego/bridge", "pause", json.dumps({"device": "dairy", "for": duration}))["ok"]
+
+    def is_listed(code):
+        return any(each["code"] == code for each in spy.expect_json("pego/bridge/problems")["problems"])
+
+    line[1].set("light_alarm", True)
+    alarm = next_is("PEGO alarm", "(E9) raised\n", True)
+    phone.home.ask(fire="mobile_app_notification_action", data={"action": "PEGO:automation.other:acknowledge:1"})
+    phone.press(alarm, "With a note", reply_text='on "my"\nway {{ 6 * 7 }}')
+    answer = next_is("PEGO: acknowledged", 'Acknowledged by Anna: on "my" way { { 6 * 7 }}', False)
+    assert answer["data"]["tag"] == alarm["data"]["tag"] and len(spy.payloads("pego/bridge/acknowledge/set")) == 1
+    (problem,) = spy.expect_json("pego/bridge/problems")["problems"]
+    assert problem["acknowledged"]["note"] == 'on "my" way {{ 6 * 7 }}'
+
+    pause("1h")
+    for is_raised in (True, False):  # it comes and goes within the pause
+        line[2].set("door_open_alarm", is_raised)
+        until(lambda: is_listed("Ed") == is_raised)  # noqa: B023
+    line[2].set("eeprom_fault", True)
+    until(lambda: is_listed("E2"))
+    line[1].set("light_alarm", False)
+    next_is("PEGO: over", "(E9) cleared", False)
+    pause(0)
+    next_is("PEGO alarm", "(E2)", True)
+
+    rig.config(line.bus("Freezer"))
+    gateway.reload()
+    next_is("PEGO: no longer watched", "(E2)", False)
+    assert phone.notifications() == seen and phone.home.ask()["warnings"] == []
+
+
+def test_the_blueprint_has_one_all_clear_for_a_matter_and_repeats_only_what_it_must(rig):
+    """The gateway's part is played here, so that two minutes need not pass."""
+    standing, recent, spy = {}, [], rig.spy
+
+    def publish():
+        state = {"problems": list(standing.values()), "last_event": len(recent), "recent_after": 0, "recent": recent}
+        spy.publish("pego/bridge/problems", json.dumps(state), retain=True)
+
+    def change(key, matter, is_active=True, **more):
+        now = utc_iso(time.time())
+        event = {"id": len(recent) + 1, "device": "room", "key": key, "matter": matter, "message": key} | more
+        recent.append(event | {"time": now, "active": is_active})
+        standing[key] = event | {"since": now, "level": "alarm"}
+        if not is_active:
+            del standing[key]
+        publish()
+        spy.expect_json(TOLD, lambda told: told["id"] == len(recent))
+
+    def ten_minutes_pass():
+        told = spy.expect_json(TOLD)
+        earlier = told | {"time": told["time"] - 600, "emergency_time": max(0, told["emergency_time"] - 600)}
+        spy.publish(TOLD, json.dumps(earlier), retain=True)
+        spy.sync()
+
+    def titles():
+        return [(note["title"], note["message"], rings(note)) for note in phone.notifications()]
+
+    publish()
+    phone = Phone(rig, remind_minutes=1, ring_when_muted=False)
+    spy.expect_json(TOLD)
+    change("EH", "warm")
+    change("warm_too_long", "warm")
+    change("E9", "light", snoozed=True)
+    change("E2", "memory", paused=True)
+    expected = [("PEGO alarm", "EH", False), ("PEGO alarm", "warm_too_long", False)]
+    ten_minutes_pass()
+    until(lambda: spy.publish("pego/bridge/stats", "{}") or time.sleep(1) or len(titles()) > 2)
+    change("EH", "warm", False)
+    change("warm_too_long", "warm", False)
+    change("E8", "person", emergency=True, paused=True, snoozed=True)
+    change("other", "other", False)  # a run within the two minutes
+    ten_minutes_pass()
+    publish()
+    expected += [("PEGO: still in alarm", "EH", False), ("PEGO: over", "warm_too_long", False)]
+    expected += [("PEGO alarm", "E8", True), ("PEGO: still in alarm", "E8", True)]
+    until(lambda: titles() == expected, titles)
+    assert phone.home.ask()["warnings"] == []

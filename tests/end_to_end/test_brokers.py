@@ -117,7 +117,7 @@ def test_a_broker_that_takes_only_small_packets(rig):
 def test_a_broker_that_takes_only_qos_0(rig):
     line, gateway = start(rig, "max_qos 0")
     spy = rig.new_spy(qos=0)
-    assert works(line, spy) and "ERROR" not in gateway.log
+    assert works(line, spy) and "ERROR" not in gateway.log and gateway.log.count("can be lost") == 1
     gateway.stop(signal.SIGKILL)
     spy.expect("pego/bridge/availability", "offline")
 

@@ -8,7 +8,7 @@ import urllib.request
 from tests.rig.waiting import free_port, until
 
 
-def test_the_flow_shows_readings_and_alarms_and_sets_a_setpoint(rig):
+def test_the_flow_shows_readings_and_alarms_and_sends_commands(rig):
     line, gateway, spy = rig.freezer()
     line[1].set("light_alarm", True)  # before the flow runs
     spy.expect_json("pego/bridge/problems", lambda state: state["alarms"])
@@ -25,10 +25,23 @@ def test_the_flow_shows_readings_and_alarms_and_sets_a_setpoint(rig):
     rig.callback(process.kill)
     said = (folder / "log").read_text
 
+    def press(button):
+        urllib.request.urlopen(f"http://127.0.0.1:{port}/inject/{button}", data=b"").close()
+
     until(lambda: "ambient_temperature: -17.2" in said(), said, 90)
-    urllib.request.urlopen(f"http://127.0.0.1:{port}/inject/pego-inject", data=b"").close()
+    press("pego-inject")
     until(lambda: "setpoint is now -20" in said(), said)
     assert line[1].get("setpoint") == -20
+    press("pego-acknowledge")
+    press("pego-pause")
+    until(lambda: said().count("[debug:Result] done") == 2, said)
+    state = spy.expect_json("pego/bridge/problems", lambda state: state["pauses"])
+    assert state["problems"][0]["acknowledged"]["by"] == state["pauses"][0]["by"] == "Node-RED"
+    line[1].set("low_temperature_alarm", True)
+    spy.expect_json("pego/bridge/problems", lambda state: state["alarms"] == 2)
+    assert spy.command("pego/bridge", "pause", '{"device": "freezer", "for": 0, "id": "node-red"}')["ok"]
+    until(lambda: "(EL)" in said(), said)
+    assert "(EL) raised" not in said()  # its event came during the pause, so it is told as one that stands
     line[1].set("door_open_alarm", True)
     spy.publish("pego/freezer/event", json.dumps(spy.expect_json("pego/freezer/event", lambda e: e["code"] == "Ed")))
     spy.sync()

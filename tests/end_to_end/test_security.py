@@ -13,7 +13,7 @@ SECRET = "0123 s3cret"
 def secured(rig, more=""):
     passwords = rig.folder / "passwords"
     passwords.touch(0o600)
-    for user in ("pego", "homeassistant", "viewer"):
+    for user in ("pego", "homeassistant", "on-call", "viewer"):
         subprocess.run(["mosquitto_passwd", "-b", passwords, user, SECRET], check=True)
     return rig.new_broker(f"allow_anonymous false\npassword_file {passwords}\n{more}").start()
 
@@ -53,6 +53,15 @@ def test_it_all_works_under_the_documented_acl_and_a_viewer_controls_nothing(rig
     assert [register for register, _ in line[1].writes] == [768, 1536] and not line[1].get("standby")
     line[1].set("light_alarm", True)
     viewer.expect_json("pego/freezer/event")
+    on_call, pause = rig.new_spy(broker, login=("on-call", SECRET)), '{"device": "freezer", "for": "1h", "by": "%s"}'
+    viewer.client.publish("pego/bridge/acknowledge/set", "{}", qos=1).wait_for_publish()
+    on_call.client.publish("pego/bridge/pause/set", pause % "on call", qos=1).wait_for_publish()
+    assert on_call.command("pego/bridge", "acknowledge", '{"by": "Anna"}')["ok"]
+    assert home.command("pego/bridge", "pause", pause % "Owner")["ok"]
+    until(lambda: len(viewer.json("pego/bridge/result")) == 2)
+    state = viewer.expect_json("pego/bridge/problems", lambda state: state["pauses"])
+    assert (state["problems"][0]["acknowledged"]["by"], state["pauses"][0]["by"]) == ("Anna", "Owner")
+    assert gateway.log.count("acknowledged by") == gateway.log.count("paused for") == 1
     before = len(home.payloads(thermostat))
     home.publish("homeassistant/status", "online")
     until(lambda: len(home.payloads(thermostat)) > before)
