@@ -1,0 +1,117 @@
+"""Hours and months of a site on a virtual clock: the daemon's wiring and one phone, against living simulated rooms.
+
+It has no event loop and ticks seldom, so a month takes about a minute.
+"""
+
+import itertools
+import json
+import random
+from collections import defaultdict
+
+from gateway.config.buses import BusConfig
+from gateway.config.notify import NotifyConfig, TargetConfig
+from gateway.notify.compare import Comparison
+from gateway.notify.recipient import Recipient
+from gateway.notify.rooms import Rooms
+from gateway.notify.routing import Routing
+from gateway.notify.wording import Composer
+from gateway.profiles.catalog import load_catalog
+from gateway.service.wiring import Wiring
+from gateway.simulator.controller import Controller
+from gateway.simulator.plant import Plant
+from gateway.simulator.wire import Wire
+from gateway.support.clock import Clock
+from gateway.words.reader import Reader
+
+MINUTE, HOUR = 60, 3600
+_TICK = 10.0
+
+
+class GuardedSite:
+    def __init__(self, *rooms, model="ecp202", poll=30, seed=1, **device_keys):
+        """Each room is what its controller holds at the start. The phone asks for warnings too, and for no reminder."""
+        self.catalog, self.now, self.clock_error = load_catalog(), 1000.0, 0
+        self.controllers = [Controller(self.catalog[model], address) for address in range(1, len(rooms) + 1)]
+        for controller, values in zip(self.controllers, rooms, strict=True):
+            for key, value in values.items():
+                controller.set(key, value)
+        self.plants = [Plant(each, random.Random(seed + each.address)) for each in self.controllers]
+        self.stored, self.changes, self.messages, self.limits_told = defaultdict(dict), [], [], []
+        self._poll, self._event_ids, self._tick_at, self._stepped_at = poll, itertools.count(1), self.now, self.now
+        self._config = self._bus_config(device_keys)
+        self._wire = Wire(self.controllers, self._config.timing, seed)
+        self._start()
+
+    def _bus_config(self, device_keys):
+        devices = [{"name": f"Room {each.address}", "address": each.address} | device_keys for each in self.controllers]
+        poll = {"alarms": self._poll, "measurements": self._poll, "settings": 10 * self._poll}
+        return BusConfig.model_validate({"name": "bus", "port": "/virtual", "devices": devices, "poll": poll})
+
+    def _start(self):
+        self.clock = clock = Clock(lambda: self.now, lambda: 1_800_000_000 + self.now + self.clock_error)
+        self.wiring = wiring = Wiring(self.catalog, self.stored.__getitem__, clock, self._event_ids.__next__)
+        self.guard, self.problems = wiring.guard, wiring.problems
+        self._rooms = Rooms(lambda: wiring.buses, self.problems, clock, self.guard.circumstances)
+        self.problems.listeners += [lambda change: self.changes.append((self.now, change)), self._rooms.on_change]
+        self.guard.limits_listeners.append(lambda *told: self.limits_told.append(told))
+        targets = [TargetConfig(url="json://127.0.0.1", level="warning")]
+        routing = Routing(targets, lambda target: False)
+        comparison = Comparison(targets, NotifyConfig(remind=0), routing, self.problems, clock)
+        self._phone = Recipient("phone", "notify_target_1", comparison, self._rooms, self.stored["recipients"])
+        wiring.restore()
+        self._follow()
+
+    def _follow(self):
+        self.wiring.follow([self._config])
+        self._master = master = self.wiring.buses[0].master
+        master.on_work = lambda: setattr(master, "wake_at", self.now)
+        master.connected(self.now)
+
+    def reload(self, **device_keys):
+        self._config = self._bus_config(device_keys)
+        self._follow()
+
+    def crash(self, down_for=0):
+        """Only what was stored is left."""
+        self.stored = defaultdict(dict, json.loads(json.dumps(self.stored)))
+        self.now += down_for
+        self._start()
+
+    def hold(self, room=1, **values):
+        for key, value in values.items():
+            self.controllers[room - 1].set(key, value)
+            self.controllers[room - 1].pinned.add(key)
+        return self
+
+    def run(self, seconds):
+        end = self.now + seconds
+        while (moment := max(self.now, min(self._master.wake_at, self._wire.next_time, self._tick_at))) <= end:
+            self.now = moment
+            if moment >= self._tick_at:
+                self._tick()
+            if data := self._wire.collect(moment):
+                self._master.receive(data, moment)
+            if moment >= self._master.wake_at and (frame := self._master.tick(moment)):
+                self._master.sent(moment)
+                self._wire.receive(frame, moment)
+        self.now = end
+        return self
+
+    def _tick(self):
+        if self.now > self._stepped_at:
+            for plant in self.plants:
+                plant.step(self.now - self._stepped_at)
+        self._stepped_at, self._tick_at = self.now, self.now + _TICK
+        self.wiring.tick()
+        matters = defaultdict(list)
+        for problem in self.problems:
+            matters[problem.matter].append(problem)
+        self._phone.look_at(matters)
+        self._phone.compare(matters)
+        if updates := self._phone.ready():
+            reader = Reader("en", self.catalog.vocabulary, self.clock.now())
+            message, taken = Composer("Shop", self._rooms, reader, HOUR).compose(
+                updates, lambda m, _: m, lambda _: True
+            )
+            self._phone.delivered(taken)
+            self.messages.append((self.now, message))
