@@ -11,7 +11,8 @@ from pathlib import Path
 from gateway.bus.adapters import why_unstable
 from gateway.bus.port import true_name
 from gateway.config.buses import BusConfig, DeviceConfig, PollConfig
-from gateway.config.limits import limit_mistakes
+from gateway.config.limits import ALARM_KEYS, limit_mistakes
+from gateway.config.notify import unknown_devices
 from gateway.config.schema import FORMAT, Config
 from gateway.profiles.catalog import Catalog, load_catalog
 from gateway.profiles.loading import GATEWAY_ALARMS
@@ -131,6 +132,7 @@ def _clashes(config: Config, catalog: Catalog, document: Document) -> Iterator[t
         first = seen.setdefault(what, where)
         return None if first == where else document.line(first)
 
+    yield from unknown_devices(config.notify, config.devices)
     for b, bus in enumerate(config.buses):
         at: Where = ("buses", b)
         if line := taken(("bus", bus.name), (*at, "name")):
@@ -162,7 +164,7 @@ def _unknown_keys(device: DeviceConfig, profiles: list[Profile], at: Where) -> I
             yield (*at, "names", key), f"unknown key; {suggest(key, (k for p in profiles for k in p.points))}"
     for number, name in enumerate(device.ignore):
         known = {key for p in profiles for key in (*p.alarms, *p.warnings, *p.checks)}
-        known |= set(GATEWAY_ALARMS) - {"swapped"}
+        known |= {*GATEWAY_ALARMS, *ALARM_KEYS} - {"swapped"}
         if name.lower() in known or any(p.group == "alarms" for profile in profiles for p in profile.find(name)):
             continue
         try:
