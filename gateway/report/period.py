@@ -1,4 +1,4 @@
-"""A period in local time, and what follows from the records within it: gaps, and alarms from raised to cleared."""
+"""A period in local time, and the gaps in the records within it."""
 
 import re
 import time
@@ -8,11 +8,13 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from gateway.store.records import Records
-from gateway.store.rows import Note, Sample, Series
+from gateway.store.rows import Sample, Series
 from gateway.support.errors import BadInput
 from gateway.support.text import parse_duration, quote
+from gateway.words.phrases import records as phrases
 
 ROUNDING = 1  # rows begin and end on whole seconds
+_LAST_REPLY_WITHIN = 120  # an interval is written once each controller has answered after its end
 
 
 def local(timestamp: float) -> datetime:
@@ -37,7 +39,7 @@ def parse_time(text: str, *, is_end: bool = False) -> float:
             raise ValueError
         return (moment + timedelta(days=is_end and len(text) == len("2026-03-01"))).timestamp()
     except (ValueError, OverflowError):
-        raise BadInput(f"{quote(text)} is no time; write 2026-03-01, 2026-03-01T17:30, or 7d for a week ago") from None
+        raise BadInput(phrases.NO_TIME(text=quote(text))) from None
 
 
 @dataclass(frozen=True)
@@ -50,13 +52,14 @@ class Period:
     def of(cls, records: Records, start: float | None, stop: float | None, interval: float) -> "Period":
         now = time.time()
         if start is not None and stop is not None and start >= stop:
-            raise BadInput("the period ends before it begins; swap its two times")
+            raise BadInput(phrases.ENDS_FIRST())
         stop = now if stop is None else stop
         if start is None:
             start = min(records.first_time() or stop, stop - 1)
         if start >= stop:
-            raise BadInput("the period begins in the future; name an earlier time")
-        return cls(start, stop, min(stop, (now - 2) // interval * interval))
+            raise BadInput(phrases.IN_FUTURE())
+        written_by = now - min(interval, _LAST_REPLY_WITHIN) - 2
+        return cls(start, stop, min(stop, written_by // interval * interval))
 
 
 class Gap(NamedTuple):
@@ -77,34 +80,3 @@ def with_gaps(samples: Iterable[Sample], series: Iterable[Series], period: Perio
     for each, until in covered.items():
         if period.recorded_until - until > ROUNDING:
             yield Gap(each, until, period.recorded_until)
-
-
-class Alarm(NamedTuple):
-    name: str
-    code: str
-    raised: float | None  # None: before the records began
-    cleared: float | None  # None: it still stands
-    key: str = ""
-
-    def seconds(self, now: float) -> float | None:
-        """So far, if it still stands."""
-        until = now if self.cleared is None else self.cleared
-        return None if self.raised is None or until < self.raised else until - self.raised
-
-
-def happenings(records: Records, device: str, period: Period) -> Iterator[Alarm | Note]:
-    """The alarms that overlap the period, and the other notes within it."""
-    standing: dict[str, Note] = {}
-    for note in records.notes(device, period.start):
-        if note.kind == "raised":
-            standing.setdefault(note.key, note)
-        elif note.kind == "cleared":
-            raised = standing.pop(note.key, None)
-            began = raised or note
-            if min(began.time, note.time) < period.stop and max(began.time, note.time) >= period.start:
-                yield Alarm(began.text, began.code, raised.time if raised else None, note.time, note.key)
-        elif period.start <= note.time < period.stop:
-            yield note
-    yield from (
-        Alarm(note.text, note.code, note.time, None, note.key) for note in standing.values() if note.time < period.stop
-    )

@@ -1,138 +1,155 @@
 """All that the records say of one controller in a period."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from functools import cached_property
 
-from gateway.report.period import Alarm, Gap, Period, happenings, with_gaps
-from gateway.report.plot import Curve, plot
-from gateway.report.wording import Room, Wording
+from gateway.problems.problem import OFFLINE
+from gateway.report.alarms import Alarm, Pause, alarms_in, pauses_in
+from gateway.report.course import Course
+from gateway.report.drawing import Drawing
+from gateway.report.period import ROUNDING, Period, with_gaps
+from gateway.report.plot import Frame, Spans, plot
+from gateway.report.source import Room, Source
+from gateway.store.notes import Note
 from gateway.store.records import Records
-from gateway.store.rows import Limits, Note, Sample, Series
+from gateway.store.rows import Limits, Phase, PhaseKind, PlantDay
 
-
-@dataclass
-class Course:
-    """What one series did in the period."""
-
-    series: Series
-    title: str
-    period: Period
-    limits: Sequence[Limits]
-    curve: Curve
-    days: dict[date, list[float]] = field(default_factory=dict)  # the lowest and the highest value
-    seconds: float = 0
-    outside: float = 0
-    missing: float = 0
-    first_time: float = math.inf
-    _area: float = 0
-    _day: list[float] = field(default_factory=list)
-    _day_ends: float = -math.inf
-
-    def add(self, sample: Sample) -> None:
-        _, start, stop, low, mean, high, outside = sample
-        if start >= self._day_ends:
-            self.first_time = min(self.first_time, start)
-            day = date.fromtimestamp(max(start, self.period.start))
-            self._day_ends = datetime.combine(day + timedelta(days=1), datetime.min.time()).timestamp()
-            self._day = self.days.setdefault(day, [low, high])
-        self._day[:] = min(self._day[0], low), max(self._day[1], high)
-        seconds = min(stop, self.period.stop) - max(start, self.period.start)
-        self.seconds, self._area = self.seconds + seconds, self._area + mean * seconds
-        self.outside += min(outside, seconds)
-
-    @property
-    def figures(self) -> list[str]:
-        """The lowest, the mean and the highest value."""
-        lows, highs = zip(*self.days.values(), strict=True)
-        mean = self._area / self.seconds if self.seconds else lows[0]
-        return [self.spell(value) for value in (min(lows), mean, max(highs))]
-
-    @property
-    def percent_recorded(self) -> float:
-        """Rounded down, so that 100 means all."""
-        length = self.period.recorded_until - self.period.start
-        return max(0, math.floor(1000 * (1 - self.missing / length)) / 10) if length > 0 else 100
-
-    @property
-    def lacks_limits_until(self) -> float | None:
-        """Set if the first records are older than the first limits."""
-        since = self.limits[0].time if self.limits else None
-        return since if since and since - max(self.first_time, self.period.start) > 120 else None
-
-    def spell(self, value: float) -> str:
-        return f"{round(value, self.series.decimals) + 0:.{self.series.decimals}f} {self.series.unit}".strip()
-
-    def spell_limits(self, limits: Limits) -> str:
-        if limits.low is None or limits.high is None:
-            text = f"up to {limits.high:g}" if limits.high is not None else f"from {limits.low or 0:g}"
-        else:
-            text = f"{limits.low:g} to {limits.high:g}"
-        return f"{text} {self.series.unit}".strip()
+LOOK_BACK = 3 * 3600  # for what led up to an excursion at the start of the period
+_TOO_WIDE = 15  # a controller's limit so many °C from the setpoint guards nothing
+_FROZEN, _CHILLED, _TOO_COLD = -20, -5, 5  # °C
+_A_MOMENT = 120  # at a start, the limits are known only some seconds after the first reading
 
 
 class RoomRecords:
-    def __init__(self, records: Records, room: Room, wording: Wording, period: Period, key: str | None = None) -> None:
+    def __init__(self, records: Records, source: Source, room: Room, period: Period, key: str | None = None) -> None:
         """With a `key`, only that measurement and its setpoint."""
-        self.name = room.name
-        self._records, self._room, self._wording, self._period = records, room, wording, period
-        wanted = wording.in_order([s for s in records.series({room.slug}) if key in (None, s.key, s.target_of)])
-        courses = {series: self._new_course(series) for series in wanted}
-        self.gaps: dict[tuple[float, float], list[str]] = {}
+        self.room, self.source, self.period, self._records = room, source, period, records
+        wanted = source.in_order([s for s in records.series({room.slug}) if key in (None, s.key, s.target_of)])
+        courses = {each: Course(each, source.title(room, each), period, records.limits(each)) for each in wanted}
         for item in with_gaps(records.course(wanted, period.start, period.stop), wanted, period):
-            course = courses[item.series]
-            course.curve.add(item)
-            if not isinstance(item, Gap):
-                course.add(item)
-                continue
-            course.missing += max(0, min(item.stop, period.recorded_until) - item.start)
-            if item.series.target_of is None:
-                self.gaps.setdefault((item.start, item.stop), []).append(course.title)
-        self.columns = [course for course in courses.values() if course.days]
-        self.measurements = [course for course in self.columns if course.series.target_of is None]
+            courses[item.series].add(item)
         self._all = list(courses.values())
-        self.phases = records.phases(room.slug, period.start, period.stop)
+        self.recorded = [course for course in self._all if course.days]
+        self.measurements = [course for course in self.recorded if course.series.target_of is None]
 
-    @property
+    @cached_property
     def main(self) -> list[Course]:
         """The measurements that guard the goods, also one that has no record in this period."""
         return [course for course in self._all if self.is_guarded(course)] or self.measurements[:1]
 
+    def is_guarded(self, course: Course) -> bool:
+        """Old records name no model. A sauna's room has no limits, and is known by its other measurements."""
+        keys = self.source.guarded.get(course.series.key, ())
+        has_limits = bool(course.history.during(self.period.start, self.period.stop))
+        return has_limits or all(other.series.key in keys for other in self._all)
+
+    def name_of(self, course: Course) -> str:
+        return self.room.name if self.main == [course] and self.is_guarded(course) else self.full_name_of(course)
+
+    def full_name_of(self, course: Course) -> str:
+        return self.source.reader._("{room}: {what}", room=self.room.name, what=course.title)
+
+    def setpoint_of(self, course: Course) -> Course | None:
+        return next((each for each in self.recorded if each.series.target_of == course.series.key), None)
+
+    def limits_of(self, course: Course) -> list[Limits]:
+        """Those that the records were judged by."""
+        shortest = min(_A_MOMENT, max(course.held.values(), default=0))
+        left = {outside.limits for outside in course.outside}
+        held = (limits for limits, seconds in course.held.items() if limits and (seconds >= shortest or limits in left))
+        return sorted(held, key=lambda limits: limits.time)
+
+    def seconds_without_limits(self, course: Course) -> float:
+        seconds = sum(held for limits, held in course.held.items() if not limits or limits[3:5] == (None, None))
+        return seconds if seconds > _A_MOMENT or not self.limits_of(course) else 0
+
+    def useless_limits(self, course: Course) -> list[Limits]:
+        """The controller's limits that the room could have kept while the goods spoiled."""
+        if course.series.unit != "°C" or not course.days:
+            return []
+        usual = (self.setpoint_of(course) or course).mean
+        has_frozen = usual > _CHILLED and course.lowest < usual - _TOO_COLD
+        return [
+            limits
+            for limits in self.limits_of(course)
+            if not limits.of_gateway
+            and (
+                (limits.high is not None and limits.high > max(usual, _FROZEN) + _TOO_WIDE)
+                or (limits.low is not None and has_frozen and limits.low < usual - _TOO_WIDE)
+            )
+        ]
+
     @property
     def days(self) -> list[date]:
         """From the first with a record to the last: a day without one shows as such."""
-        recorded = {day for course in self.columns for day in course.days}
+        recorded = {day for course in self.recorded for day in course.days}
         first, last = min(recorded, default=date.max), max(recorded, default=date.min)
         return [first + timedelta(days=n) for n in range((last - first).days + 1)]
 
     @cached_property
+    def plant_days(self) -> dict[date, PlantDay]:
+        """Older records have only their defrosts."""
+        midnight = datetime.fromtimestamp(self.period.start).replace(hour=0, minute=0, second=0, microsecond=0)
+        stored = self._records.plant_days(self.room.slug, midnight.timestamp() - 43200, self.period.stop)
+        days: dict[date, PlantDay] = {}
+        for figures in stored:
+            day = date.fromtimestamp(figures.start + 43200)  # its noon, in case the time zone has changed
+            days[day] = figures.plus(days.get(day))
+        counted = set(days)
+        for phase in self.phases("defrost"):
+            if (day := date.fromtimestamp(phase.start)) not in counted:
+                days[day] = PlantDay(0, "", 0, defrosts=1, defrost_seconds=phase.seconds).plus(days.get(day))
+        return days
+
+    def phases(self, kind: PhaseKind, *, look_back: float = 0) -> list[Phase]:
+        return [phase for phase in self._phases.get(kind, ()) if phase.stop > self.period.start - look_back]
+
+    @cached_property
+    def _phases(self) -> dict[str, list[Phase]]:
+        """A restart of the gateway cuts a phase in two."""
+        found: dict[str, list[Phase]] = {}
+        for phase in self._records.phases(self.room.slug, self.period.start - LOOK_BACK, self.period.stop):
+            alike = found.setdefault(phase.kind, [])
+            if alike and phase.start - alike[-1].stop <= (ROUNDING if phase.kind == "door" else 60):
+                alike[-1] = alike[-1]._replace(seconds=max(alike[-1].stop, phase.stop) - alike[-1].start)
+            else:
+                alike.append(phase)
+        return found
+
+    @cached_property
+    def notes(self) -> list[Note]:
+        """Also some from before the period, and all after it, which may end or answer its alarms."""
+        return list(self._records.notes(self.room.slug, self.period.start - LOOK_BACK))
+
+    def notes_of(self, *kinds: str) -> list[Note]:
+        return [note for note in self.notes if note.kind in kinds and self.period.start <= note.time < self.period.stop]
+
+    @cached_property
     def alarms(self) -> list[Alarm]:
-        found = (item for item in self._happenings if isinstance(item, Alarm))
-        named = (alarm._replace(name=self._wording.title(self._room, alarm.key, alarm.name)) for alarm in found)
-        return sorted(named, key=lambda alarm: alarm.raised or 0)
+        return [alarm for alarm in alarms_in(self.notes) if alarm.overlaps(self.period.start, self.period.stop)]
+
+    @property
+    def other_answers(self) -> list[Note]:
+        """To a warning, or to an alarm from before the period."""
+        listed = [answer for alarm in self.alarms for answer in alarm.answers]
+        return [note for note in self.notes_of("acknowledgement") if note not in listed]
+
+    def alarms_about(self, course: Course) -> list[Alarm]:
+        """Not those of a logger's other channels."""
+        key, part_of = course.series.key, self.source.part_of
+        found = (alarm for alarm in self.alarms if alarm.first.key != OFFLINE)
+        return [alarm for alarm in found if (alarm.first.point or part_of.get(alarm.first.key, key)) == key]
 
     @cached_property
-    def changes(self) -> list[Note]:
-        notes = (item for item in self._happenings if isinstance(item, Note))
-        return [note._replace(text=self._wording.write(self._room, note.key, note.text)) for note in notes]
+    def pauses(self) -> list[Pause]:
+        pauses = pauses_in(self._records.latest_notes(self.room.slug, ["pause"])[::-1])
+        return [pause for pause in pauses if pause.note.time < self.period.stop and pause.stop > self.period.start]
 
-    def is_guarded(self, course: Course) -> bool:
-        """Old records name no model. A sauna's room has no limits, and is known by its other measurements."""
-        keys = self._wording.guarded.get(course.series.key, ())
-        return bool(course.limits) or all(other.series.key in keys for other in self._all)
-
-    def plot(self, course: Course, width: int = 760) -> str:
-        setpoint = next((c.curve for c in self.columns if c.series.target_of == course.series.key), None)
-        return plot(course.curve, setpoint, course.limits, self.phases, course.series.unit, self._period, width)
-
-    @cached_property
-    def _happenings(self) -> list[Alarm | Note]:
-        return list(happenings(self._records, self._room.slug, self._period))
-
-    def _new_course(self, series: Series) -> Course:
-        period, title = self._period, self._wording.title(self._room, series.key, series.name)
-        return Course(
-            series, title, period, self._records.limits(series).during(period.start, period.stop), Curve(period)
-        )
+    def plot(self, course: Course, width: int, height: int, excursions: Spans = ()) -> tuple[Drawing, Frame]:
+        stop = self.period.stop
+        alarms = [(alarm.first.time, alarm.ended or stop) for alarm in self.alarms_about(course)]
+        marks: dict[str, Spans] = {"excursion": excursions, "alarm": alarms}
+        kinds: tuple[PhaseKind, ...] = ("defrost", "door", "standby")
+        marks |= {kind: [(phase.start, phase.stop) for phase in self.phases(kind)] for kind in kinds}
+        setpoint = self.setpoint_of(course)
+        return plot(course, setpoint.curve if setpoint else None, marks, self.source.reader, width, height)

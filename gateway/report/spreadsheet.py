@@ -5,17 +5,33 @@ import io
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 
-from gateway.report.period import ROUNDING, Alarm, Period, happenings, local
-from gateway.report.printable import Export
-from gateway.report.wording import Room
+from gateway.report.excursions import Judgement
+from gateway.report.period import ROUNDING, Period, local
+from gateway.report.room import RoomRecords
+from gateway.report.source import Room, Source
+from gateway.report.wording import actions
+from gateway.store.notes import Note
 from gateway.store.records import Records
-from gateway.store.rows import Series
+from gateway.store.rows import PhaseKind, Series
+from gateway.words.phrases import common
+from gateway.words.reader import Reader, Vocabulary
+from gateway.words.text import Text
 
-COLUMNS = ("local_time", "start", "end", "seconds", "device", "kind", "name", "code", "unit", "min", "mean", "max")
+COLUMNS = (
+    *("local_time", "start", "end", "seconds", "device", "kind", "name", "code", "unit", "min", "mean", "max"),
+    *("by", "note", "limit", "cause"),
+)
 EXCEL_ROWS = 1_048_576
 _MOST_NUMBERS = 20_000
-_NO_VALUES = ("",) * 4  # for the unit and the three numbers
-Row = tuple[object, ...]
+_PHASES: dict[PhaseKind, str] = {"defrost": "Defrost", "door": "Door open"}
+Row = Sequence[object]
+
+
+class _AsInTopics(Reader):
+    """The CSV is the same in every language, and has the manual's names."""
+
+    def say(self, text: Text) -> str:
+        return text["id"].upper() if text["id"] in (common.ON.id, common.OFF.id) else super().say(text)
 
 
 class _Numbers(dict[int, str]):
@@ -31,12 +47,81 @@ class _Numbers(dict[int, str]):
         return text
 
 
-def csv_export(records: Records, rooms: Sequence[Room], period: Period, decimal_comma: bool) -> Export:
-    separator = ";" if decimal_comma else ","
-    yield "\ufeff" + _lines([COLUMNS], separator)  # without the byte order mark, Excel reads °C as Â°C
-    yield from _measurements(records, rooms, period, separator)
-    for room in (Room("", "", {}), *rooms):
-        yield _lines(_notes(records, room, period), separator)
+class Spreadsheet:
+    def __init__(self, records: Records, source: Source, period: Period, *, decimal_comma: bool) -> None:
+        """The source must be in English."""
+        self.excursion_count = 0
+        self._records, self._source, self._period = records, source, period
+        self._separator, self._point = (";", ",") if decimal_comma else (",", ".")
+        self._reader = _AsInTopics("en", Vocabulary({**source.reader.vocabulary.english, **source.manual}))
+
+    def pieces(self, rooms: Sequence[Room], gateway_notes: Sequence[Note]) -> Iterator[str | float]:
+        """A number between the texts is the share of the work that is done."""
+        yield "\ufeff" + _lines([COLUMNS], self._separator)  # without the byte order mark, Excel reads °C as Â°C
+        yield from _measurements(self._records, rooms, self._period, self._separator)
+        for note in gateway_notes:
+            start, stop = (note.lost[0] or None, note.lost[1]) if note.lost else (note.time, None)
+            yield _lines([_row(start, stop, "", note.kind, self._reader.say(note.text))], self._separator)
+        for room in rooms:
+            found = RoomRecords(self._records, self._source, room, self._period)
+            yield _lines([*self._happenings(found), *self._excursions(found)], self._separator)
+
+    def _happenings(self, room: RoomRecords) -> Iterator[Row]:
+        name, say = room.room.name, self._reader.say
+        for alarm in room.alarms:
+            what, code = say(alarm.first.text), alarm.first.code
+            yield _row(alarm.raised, alarm.ended, name, "alarm", what, code=code)
+            for each in alarm.answers:
+                yield _row(each.time, None, name, "acknowledgement", what, code=code, by=each.by, note=each.note)
+        for each in room.other_answers:
+            yield _row(each.time, None, name, each.kind, say(each.text), code=each.code, by=each.by, note=each.note)
+        for note in room.notes_of("write", "change"):
+            args = note.text["args"] | ({"what": note.key} if note.kind == "write" else {})
+            by = self._reader.format_field(args.get("by", ""), "")
+            yield _row(
+                note.time, None, name, note.kind, say(Text(id=note.text["id"], args=args)), code=note.code, by=by
+            )
+        for note, stop in room.pauses:
+            yield _row(note.time, stop, name, "pause", "Pause", by=note.by, note=note.note)
+        for kind, title in _PHASES.items():
+            yield from (_row(phase.start, phase.stop, name, kind, title) for phase in room.phases(kind))
+
+    def _excursions(self, room: RoomRecords) -> Iterator[Row]:
+        for course in room.main:
+            judgement, series = Judgement(room, course), course.series
+            self.excursion_count += len(judgement.excursions)
+            for excursion in judgement.excursions:
+                outside = excursion.outside
+                numbers = {
+                    "max" if outside.side > 0 else "min": f"{outside.peak:.{series.decimals}f}",
+                    "limit": f"{outside.limit:.10g}",
+                }
+                yield _row(
+                    outside.start,
+                    outside.stop,
+                    room.room.name,
+                    "excursion",
+                    room.room.names.get(series.key, series.name),
+                    {column: number.replace(".", self._point) for column, number in numbers.items()},
+                    unit=series.unit,
+                    by=", ".join(dict.fromkeys(answer.by for answer in excursion.answers)),
+                    note=actions(excursion.answers),
+                    cause="\n".join(judgement.causes(outside, self._source.reader)),
+                )
+
+
+def _row(
+    start: float | None,
+    stop: float | None,
+    device: str,
+    kind: str,
+    name: str,
+    numbers: dict[str, str] | None = None,
+    **texts: str,
+) -> Row:
+    texts |= {"device": device, "kind": kind, "name": name}
+    cells = {column: _as_text(" / ".join(text.splitlines())) for column, text in texts.items()} | (numbers or {})
+    return [*_when(start, stop), *(cells.get(column, "") for column in COLUMNS[4:])]
 
 
 def _lines(rows: Iterable[Row], separator: str) -> str:
@@ -60,18 +145,18 @@ def _when(start: float | None, stop: float | None) -> Row:
     return (begin or end)[:19].replace("T", " "), begin, end, seconds
 
 
-def _measurements(records: Records, rooms: Sequence[Room], period: Period, separator: str) -> Export:
+def _measurements(records: Records, rooms: Sequence[Room], period: Period, separator: str) -> Iterator[str | float]:
     """This loop runs ten million times for a year, so each row is joined from pieces that are ready."""
     by_slug, point = {room.slug: room for room in rooms}, "," if separator == ";" else "."
     all_series = records.series(by_slug)
     numbers = lru_cache(None)(lambda factor, decimals: _Numbers(factor, decimals, point))
-    names = [
-        (_as_text(by_slug[s.device].name), _as_text(by_slug[s.device].names.get(s.key, s.name))) for s in all_series
-    ]
+    names = [(by_slug[s.device].name, by_slug[s.device].names.get(s.key, s.name)) for s in all_series]
+    line_end = separator * (len(COLUMNS) - 1 - COLUMNS.index("max")) + "\r\n"
     ready: dict[Series, tuple[int, str, _Numbers, _Numbers]] = {}
     for place, (series, (device, name)) in enumerate(zip(all_series, names, strict=True)):
         kind = "measurement" if series.target_of is None else "setpoint"
-        label = _lines([("", device, kind, name, "", _as_text(series.unit), "")], separator).rstrip("\r\n")
+        cells = ("", _as_text(device), kind, _as_text(name), "", _as_text(series.unit), "")
+        label = _lines([cells], separator).rstrip("\r\n")
         ready[series] = (
             place,
             label,
@@ -81,7 +166,7 @@ def _measurements(records: Records, rooms: Sequence[Room], period: Period, separ
     by_id = {number: ready[series] for number, series in records.by_id.items() if series in ready}
 
     def gap(place: int, start: float, stop: float) -> str:
-        return _lines([(*_when(start, stop), names[place][0], "gap", names[place][1], "", *_NO_VALUES)], separator)
+        return _lines([_row(start, stop, names[place][0], "gap", names[place][1])], separator)
 
     covered, last_start, last_stop, when = [period.start] * len(all_series), 0, 0, ""
     for rows in records.rows(all_series, period.start, period.stop):
@@ -95,32 +180,10 @@ def _measurements(records: Records, rooms: Sequence[Room], period: Period, separ
                 lines.append(gap(place, covered[place], start))
             if stop > covered[place]:
                 covered[place] = stop
-            lines.append(f"{when}{label}{rough[low]}{separator}{fine[mean]}{separator}{rough[high]}\r\n")
+            lines.append(f"{when}{label}{rough[low]}{separator}{fine[mean]}{separator}{rough[high]}{line_end}")
         yield "".join(lines)
         yield max(0, last_start - period.start) / (period.stop - period.start)
     until = period.recorded_until
     yield "".join(gap(place, since, until) for place, since in enumerate(covered) if until - since > ROUNDING)
     unrecorded = (room for room in rooms if not records.series({room.slug}))
-    whole = _when(period.start, period.stop)
-    yield _lines(
-        ((*whole, _as_text(room.name), "gap", "No records", "", *_NO_VALUES) for room in unrecorded), separator
-    )
-
-
-def _notes(records: Records, room: Room, period: Period) -> Iterator[Row]:
-    for item in happenings(records, room.slug, period):
-        if isinstance(item, Alarm):
-            when, kind, text = _when(item.raised, item.cleared), "alarm", item.name
-        else:
-            when, kind, text = _when(item.time, None), item.kind, item.text
-        yield *when, _as_text(room.name), kind, _as_text(text), _as_text(item.code), *_NO_VALUES
-    for phase in records.phases(room.slug, period.start, period.stop):
-        if phase.kind == "defrost":
-            yield (
-                *_when(phase.start, phase.start + phase.seconds),
-                _as_text(room.name),
-                "defrost",
-                "Defrost",
-                "",
-                *_NO_VALUES,
-            )
+    yield _lines((_row(period.start, period.stop, room.name, "gap", "No records") for room in unrecorded), separator)

@@ -1,46 +1,66 @@
-"""The names that people know. The records themselves hold keys, and the names of the protocol manual."""
+"""Values, times and people's answers, as every part of a report words them."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Iterable
+from datetime import datetime
 
-from gateway.profiles.catalog import Catalog
-from gateway.store.rows import Series
-
-
-class Room(NamedTuple):
-    slug: str
-    name: str
-    names: Mapping[str, str]  # from its config
+from gateway.report.period import Period, local
+from gateway.store.notes import Note
+from gateway.store.rows import Limits, Series
+from gateway.words.reader import Reader
 
 
-class Wording(NamedTuple):
-    """It is plain data, so that the status page's process needs no profile."""
+def quantity(reader: Reader, value: float, unit: str, decimals: int | None = None) -> str:
+    return f"{reader.number(value, decimals)} {unit}".strip()
 
-    titles: Mapping[str, str]  # by key, in the order of the profiles
-    instead_of: Mapping[str, str]  # the owner's word for a name
-    guarded: Mapping[str, list[str]]  # by the key of a measurement with alarm limits: all numbers of such models
 
-    @classmethod
-    def of(cls, catalog: Catalog) -> "Wording":
-        points = [point for profile in catalog.values() for point in profile.points.values()]
-        titles: dict[str, str] = {}
-        for point in points:
-            titles.setdefault(point.key, point.title)
-        guarded: dict[str, list[str]] = {}
-        for profile in catalog.values():
-            for point in profile.guarded:
-                guarded.setdefault(point.key, []).extend(profile.numbers)
-        return cls(titles, {point.name: point.shown_as for point in points if point.shown_as}, guarded)
+def reading(reader: Reader, value: float, series: Series) -> str:
+    return quantity(reader, value, series.unit, series.decimals)
 
-    def title(self, room: Room, key: str, name: str = "") -> str:
-        unknown = key.replace("_", " ").capitalize()
-        return room.names.get(key) or self.instead_of.get(name, name) or self.titles.get(key, unknown)
 
-    def in_order(self, all_series: list[Series]) -> list[Series]:
-        """Measurements first, each in its profile's order."""
-        places = {key: place for place, key in enumerate(self.titles)}
-        return sorted(all_series, key=lambda s: (s.target_of is not None, places.get(s.key, len(places)), s.key))
+def limits_text(reader: Reader, limits: Limits, unit: str) -> str:
+    if limits.low is not None and limits.high is not None:
+        return reader._("{low} to {high}", low=reader.number(limits.low), high=quantity(reader, limits.high, unit))
+    if limits.high is not None:
+        return reader._("up to {high}", high=quantity(reader, limits.high, unit))
+    if limits.low is not None:
+        return reader._("at least {low}", low=quantity(reader, limits.low, unit))
+    return reader.p_("limits", "none")
 
-    def write(self, room: Room, key: str, text: str) -> str:
-        """The note of a write begins with its key."""
-        return self.title(room, key) + text.removeprefix(key) if text.startswith(f"{key} ") else text
+
+def when(reader: Reader, timestamp: float) -> str:
+    """The hour that comes twice in autumn gets its time zone's name."""
+    shown = datetime.fromtimestamp(timestamp)
+    is_ambiguous = any(datetime.fromtimestamp(timestamp + shift) == shown for shift in (-3600, 3600))
+    return reader.time(timestamp) + (f" {local(timestamp):%Z}" if is_ambiguous else "")
+
+
+def with_code(name: str, code: str) -> str:
+    return f"{name} ({code})" if code else name
+
+
+def who_answered(reader: Reader, answers: Iterable[Note]) -> str:
+    """Each person once, with the time of their first answer. One note for several alarms has one time."""
+    first: dict[str, float] = {}
+    for answer in sorted(answers, key=lambda answer: answer.time):
+        first.setdefault(answer.by, answer.time)
+    return "\n".join(reader._("{name}, {time}", name=name, time=when(reader, time)) for name, time in first.items())
+
+
+def actions(answers: Iterable[Note]) -> str:
+    by_time = sorted(answers, key=lambda answer: answer.time)
+    return "\n".join(dict.fromkeys(answer.note for answer in by_time if answer.note))
+
+
+def pause_text(reader: Reader, seconds: float, by: str, note: str) -> str:
+    if not seconds:
+        return reader._("Pause ended by {name}", name=by)
+    return with_note(reader, reader._("Paused for {seconds:duration} by {name}", seconds=seconds, name=by), note)
+
+
+def with_note(reader: Reader, text: str, note: str) -> str:
+    return reader._("{text}: “{note}”", text=text, note=note) if note else text
+
+
+def period_title(reader: Reader, period: Period) -> str:
+    start, stop = when(reader, period.start), when(reader, period.stop)
+    return reader._("Temperature records from {start} to {stop}", start=start, stop=stop)

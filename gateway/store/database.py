@@ -1,9 +1,8 @@
-"""The database file: its format, its migrations, and setting a damaged one aside. Every call here blocks."""
+"""The database file: its format, its migrations, and opening it. Every call here blocks."""
 
 import contextlib
 import os
 import sqlite3
-import time
 from pathlib import Path
 
 from gateway.support.errors import BadInput
@@ -60,9 +59,42 @@ MIGRATIONS = (
         PRIMARY KEY (series, start, copy)) WITHOUT ROWID;
     CREATE TABLE stretches (start INTEGER PRIMARY KEY, stop INTEGER NOT NULL);
     """,
+    """
+    -- `run` says which run of the gateway wrote a row, so that a step of the clock can correct it. Samples have it
+    -- as their `copy`. A note's `details` are JSON; only notes of earlier formats have a sentence in `text`.
+    ALTER TABLE notes ADD COLUMN details TEXT NOT NULL DEFAULT '{}';
+    ALTER TABLE notes ADD COLUMN run INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE limits ADD COLUMN run INTEGER NOT NULL DEFAULT 0;
+    -- The gateway's own limits, from that time on. With neither limit, the measurement is no longer guarded.
+    CREATE TABLE gateway_limits (
+        device TEXT NOT NULL, key TEXT NOT NULL, time INTEGER NOT NULL, low REAL, high REAL, run INTEGER NOT NULL,
+        PRIMARY KEY (device, key, time)) WITHOUT ROWID;
+    -- Doors make phases frequent, so time now comes first in their key too.
+    ALTER TABLE phases RENAME TO old_phases;
+    CREATE TABLE phases (
+        device TEXT NOT NULL, start INTEGER NOT NULL, kind TEXT NOT NULL, seconds INTEGER NOT NULL,
+        run INTEGER NOT NULL, PRIMARY KEY (start, device, kind)) WITHOUT ROWID;
+    INSERT INTO phases SELECT *, 0 FROM old_phases ORDER BY start;
+    DROP TABLE old_phases;
+    CREATE INDEX long_phases ON phases (device, start) WHERE seconds > 7200;
+    -- How the plant worked on the local day that begins at `start`. NULL is a figure that the model cannot give.
+    CREATE TABLE plant_days (
+        start INTEGER NOT NULL, device TEXT NOT NULL, seconds REAL NOT NULL,
+        compressor_starts INTEGER, compressor_seconds REAL, defrosts INTEGER, defrost_seconds REAL,
+        door_openings INTEGER, door_seconds REAL, PRIMARY KEY (start, device)) WITHOUT ROWID;
+    -- A summary now ends wherever its samples cross a limit, so all are made again.
+    DROP TABLE summaries;
+    DELETE FROM stretches;
+    CREATE TABLE summaries (
+        series INTEGER NOT NULL, start INTEGER NOT NULL, copy INTEGER NOT NULL, seconds INTEGER NOT NULL,
+        low INTEGER NOT NULL, mean INTEGER NOT NULL, high INTEGER NOT NULL,
+        PRIMARY KEY (series, start, copy)) WITHOUT ROWID;
+    """,
 )
 FORMAT = len(MIGRATIONS)
 _BUSY_TIMEOUT = 5
+# To read, SQLite makes an index of its log beside the file. On a full or read-only card, that fails with one of these.
+_NO_ROOM_FOR_THE_INDEX = (sqlite3.SQLITE_IOERR, sqlite3.SQLITE_FULL, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY)
 
 
 class NewerFormat(BadInput):
@@ -79,9 +111,21 @@ def open_for_reading(path: Path) -> sqlite3.Connection:
     with contextlib.closing(peek), contextlib.suppress(sqlite3.Error):  # it cannot see into the log
         if (version := version_of(peek)) > FORMAT:
             raise NewerFormat(path, version)
-    uri = f"{path.absolute().as_uri()}?mode=ro"
+    try:
+        return _open_read_only(path)
+    except sqlite3.OperationalError as error:
+        if error.sqlite_errorcode & 0xFF not in _NO_ROOM_FOR_THE_INDEX:
+            raise
+        # A running gateway would have made that index, so nobody is writing. This keeps it in memory.
+        return _open_read_only(path, "&vfs=unix-none", "EXCLUSIVE")
+
+
+def _open_read_only(path: Path, options: str = "", locking: str = "NORMAL") -> sqlite3.Connection:
+    uri = f"{path.absolute().as_uri()}?mode=ro{options}"
     connection = sqlite3.connect(uri, uri=True, timeout=_BUSY_TIMEOUT, check_same_thread=False)
     try:
+        connection.execute(f"PRAGMA locking_mode = {locking}")
+        connection.execute("PRAGMA temp_store = MEMORY")  # the card may be full
         if (version := version_of(connection)) > FORMAT:
             raise NewerFormat(path, version)
     except BaseException:
@@ -137,13 +181,3 @@ def version_of(connection: sqlite3.Connection) -> int:
 
 def is_damage(error: BaseException) -> bool:
     return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
-
-
-def set_aside(path: Path) -> Path:
-    stamp = int(time.time())
-    while (aside := path.with_name(f"{path.name}.damaged-{stamp}")).exists():
-        stamp += 1
-    for suffix in ("-wal", "-shm", ""):
-        with contextlib.suppress(FileNotFoundError):
-            Path(f"{path}{suffix}").rename(f"{aside}{suffix}")
-    return aside

@@ -1,47 +1,73 @@
 """Reading the records. Every call blocks. Rows come in small batches, so that no reader holds up the writer."""
 
-import heapq
+import shutil
 import sqlite3
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from datetime import date
+from functools import cache
 from pathlib import Path
 
 from gateway.store import database, summaries
-from gateway.store.rows import Note, Phase, Sample, Series
-from gateway.store.summaries import LimitHistory
+from gateway.store.notes import COLUMNS, Kind, Note
+from gateway.store.rows import Phase, PlantDay, Sample, Series
+from gateway.store.summaries import LimitHistory, Row
 from gateway.support.errors import Failure
+from gateway.words.phrases import records as phrases
 
 _BATCH = 5000
-_FIRST_FORMAT_WITH_RECORDS, _FIRST_FORMAT_WITH_SUMMARIES = 2, 3
+_FIRST_FORMAT_WITH_RECORDS = 2
 _LONGEST_SAMPLE = 86400
+_LONG_PHASE = 7200  # as in the index `long_phases`
 _SHORTEST_SUMMARISED = 10 * 86400  # a shorter period is drawn from the samples themselves
+_FULL_BELOW = 1024 * 1024  # free bytes
+
+# Temporary views make a file of an older format look like today's, without changing it. Each is for the formats
+# before its number.
+_VIEWS = (
+    (3, "limits (device, key, time, low, high) AS SELECT 0, 0, 0, 0, 0 WHERE 0"),
+    (3, "phases (device, start, kind, seconds) AS SELECT 0, 0, 0, 0 WHERE 0"),
+    (4, "gateway_limits AS SELECT * FROM limits WHERE 0"),
+    (4, "stretches (start, stop) AS SELECT 0, 0 WHERE 0"),
+    (4, "plant_days (start, device) AS SELECT 0, 0 WHERE 0"),
+    (4, "notes AS SELECT *, '{}' AS details FROM main.notes"),
+)
+
+
+def unreadable(path: Path, error: Exception) -> Failure:
+    try:
+        is_full = shutil.disk_usage(path.parent).free < _FULL_BELOW
+    except OSError:
+        is_full = False
+    return Failure(
+        phrases.CARD_FULL(path=str(path)) if is_full else phrases.UNREADABLE(path=str(path), error=str(error))
+    )
 
 
 class Records:
     def __init__(self, path: Path) -> None:
-        none_yet = Failure(f"there are no records in {path}; set 'history: true' and let the gateway run")
+        """SQLite's error is passed on if it means damage, so that the caller can salvage the file."""
         try:
             if not path.exists():
-                raise none_yet
-            self._connection = database.open_for_reading(path)
-            if (version := database.version_of(self._connection)) < _FIRST_FORMAT_WITH_RECORDS:
-                raise none_yet
-            self._has_summaries = version >= _FIRST_FORMAT_WITH_SUMMARIES
-            self._stored_series = summaries.all_series(self._connection)
-            self._limits = summaries.all_limits(self._connection) if self._has_summaries else {}
+                raise Failure(phrases.NO_RECORDS(path=str(path)))
+            self._connection = connection = database.open_for_reading(path)
+            if (version := database.version_of(connection)) < _FIRST_FORMAT_WITH_RECORDS:
+                connection.close()
+                raise Failure(phrases.NO_RECORDS(path=str(path)))
+            for view in (view for since, view in _VIEWS if version < since):
+                connection.execute(f"CREATE TEMP VIEW {view}")
+            stored = summaries.all_series(connection)
         except (OSError, sqlite3.Error) as error:
-            raise Failure(f"cannot read {path} ({error}); if it is the service's, use sudo") from None
+            if database.is_damage(error):
+                raise
+            raise unreadable(path, error) from None
         # A measurement that was given another name is still one series, under its newest name.
-        newest = {(s.device, s.key, s.unit, s.decimals): s for s in self._stored_series.values()}
-        self.by_id = {n: newest[s.device, s.key, s.unit, s.decimals] for n, s in self._stored_series.items()}
-        self._summarised: list[tuple[int, int]] | None = None
+        newest = {(s.device, s.key, s.unit, s.decimals): s for s in stored.values()}
+        self.by_id = {n: newest[s.device, s.key, s.unit, s.decimals] for n, s in stored.items()}
+        self._limits: dict[Series, LimitHistory] = {}
+        self._stretches = cache(self._usable_stretches)
 
     def close(self) -> None:
         self._connection.close()
-
-    def interrupt(self) -> None:
-        """From another thread: the running query fails."""
-        self._connection.interrupt()
 
     def series(self, devices: Collection[str]) -> list[Series]:
         return list(dict.fromkeys(series for series in self.by_id.values() if series.device in devices))
@@ -50,7 +76,9 @@ class Records:
         return {series.device: series.device_name for series in self.by_id.values()}
 
     def limits(self, series: Series) -> LimitHistory:
-        return self._limits.get(series[:2]) or LimitHistory()
+        if series not in self._limits:
+            self._limits[series] = summaries.limits_of(self._connection, series)
+        return self._limits[series]
 
     def first_time(self) -> int | None:
         (start,) = self._connection.execute(
@@ -58,13 +86,15 @@ class Records:
         ).fetchone()
         return None if start is None else int(start)
 
-    def rows(self, wanted: Collection[Series], start: float, stop: float) -> Iterator[list[tuple[int, ...]]]:
+    def rows(
+        self, wanted: Collection[Series], start: float, stop: float, look_back: float = _LONGEST_SAMPLE
+    ) -> Iterator[list[tuple[int, ...]]]:
         """All that overlap the period, by time, as they are stored."""
         query = (
             "SELECT * FROM samples WHERE (start, series, copy) > (?, ?, ?) AND start < ? AND start + seconds > ?"
-            f" AND series IN ({', '.join(map(str, self._ids(wanted)))}) ORDER BY start, series, copy LIMIT {_BATCH}"
+            f" AND series IN ({self._ids(wanted)}) ORDER BY start, series, copy LIMIT {_BATCH}"
         )
-        after = (int(start) - _LONGEST_SAMPLE, 0, 0)
+        after = (int(start - look_back), -1, 0)
         while rows := self._connection.execute(query, (*after, stop, start)).fetchall():
             yield rows
             after = rows[-1][:3]
@@ -75,83 +105,90 @@ class Records:
                 factor = (series := self.by_id[number]).factor
                 yield Sample(series, begin, begin + seconds, low / factor, mean / factor, high / factor)
 
-    def prepare(self, wanted: Collection[Series], start: float, stop: float) -> Iterator[float]:
-        """Call it before `course`, with all the series. It makes the summaries that the file lacks, for this reader.
-
-        It yields the time that it has reached.
-        """
-        if stop - start < _SHORTEST_SUMMARISED:
-            return
-        connection, query = self._connection, "SELECT * FROM stretches WHERE start >= ? AND stop <= ? ORDER BY start"
-        stored = connection.execute(query, (start, stop)).fetchall() if self._has_summaries else []
-        # After a change of time zone, stored stretches may run over midnight.
-        is_aligned = all(date.fromtimestamp(begins) == date.fromtimestamp(ends - 1) for begins, ends in stored)
-        self._summarised = stored if is_aligned else []
-        connection.execute(
-            "CREATE TEMP TABLE more (series, start, copy, seconds, low, mean, high, outside,"
-            " PRIMARY KEY (series, start, copy)) WITHOUT ROWID"
-        )
-        series = {number: self._stored_series[number] for number in self._ids(wanted)}
-        for hole in summaries.holes(self._summarised, int(start), stop):
-            for stretch in summaries.stretches_with_samples(connection, *hole):
-                rows = list(summaries.summarise(connection, *stretch, series, self._limits))
-                with connection:
-                    connection.executemany("INSERT INTO more VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
-                yield stretch[1]
-
     def course(self, wanted: Collection[Series], start: float, stop: float) -> Iterator[Sample]:
-        """Like `samples`, by time within each series, with the time outside the limits. Long periods are summarised."""
-        for sample in self.samples(wanted, start, stop if self._summarised is None else int(start)):
-            begins, ends = max(sample.start, start), min(sample.stop, stop)
-            yield sample._replace(outside=self.limits(sample.series).seconds_outside(begins, ends, sample.mean))
-        for series in () if self._summarised is None else wanted:
-            factor = series.factor
-            for begin, seconds, low, mean, high, outside in self._summaries(series):
-                yield Sample(series, begin, begin + seconds, low / factor, mean / factor, high / factor, outside)
+        """Like `samples`, by time within each series. A long period is given in summaries."""
+        if stop - start < _SHORTEST_SUMMARISED:
+            yield from self.samples(wanted, start, stop)
+            return
+        done = start
+        for begins, ends in summaries.holes(self._stretches(start, stop), start, stop):
+            yield from self._stored_summaries(wanted, done, begins)
+            yield from self._new_summaries(wanted, begins, ends, _LONGEST_SAMPLE if begins == start else 0)
+            done = ends
+        yield from self._stored_summaries(wanted, done, stop)
 
-    def _summaries(self, series: Series) -> Iterator[tuple[int, ...]]:
-        query = "SELECT start, seconds, low, mean, high, outside FROM {} WHERE series = ? {} ORDER BY start, copy"
-        sources: list[Iterator[tuple[int, ...]]] = []
-        for number in self._ids([series]):
-            sources.append(self._connection.execute(query.format("more", ""), (number,)))
-            if self._summarised:
-                stored = query.format("summaries", "AND start >= ? AND start < ?")
-                rows = self._connection.execute(stored, (number, self._summarised[0][0], self._summarised[-1][1]))
-                sources.append(self._inside_stretches(rows.fetchall()))
-        return heapq.merge(*sources)
+    def _usable_stretches(self, start: float, stop: float) -> list[tuple[int, int]]:
+        """After a change of time zone, some stored stretches run over midnight."""
+        query = "SELECT start, stop FROM stretches WHERE start > ? AND stop <= ? ORDER BY start"
+        stored = self._connection.execute(query, (start, stop))
+        return [(begins, ends) for begins, ends in stored if date.fromtimestamp(begins) == date.fromtimestamp(ends - 1)]
 
-    def _inside_stretches(self, rows: list[tuple[int, ...]]) -> Iterator[tuple[int, ...]]:
-        """The gateway may have stored more of them since this reader made its own."""
-        stretches = iter(self._summarised or ())
-        begins, ends = next(stretches)
-        for row in rows:
-            while row[0] >= ends:
-                begins, ends = next(stretches)
-            if row[0] >= begins:
-                yield row
+    def _stored_summaries(self, wanted: Collection[Series], start: float, stop: float) -> Iterator[Sample]:
+        for series in wanted if start < stop else ():
+            query = (
+                f"SELECT start, seconds, low, mean, high FROM summaries WHERE series IN ({self._ids([series])})"
+                " AND start >= ? AND start < ? ORDER BY start, copy"
+            )
+            yield from _as_samples(series, self._connection.execute(query, (start, stop)).fetchall())
+
+    def _new_summaries(self, wanted: Collection[Series], start: float, stop: float, back: float) -> Iterator[Sample]:
+        for rows in self.rows(wanted, start, stop, back):
+            by_id: dict[int, list[Row]] = {}
+            for begin, number, _, seconds, low, mean, high in rows:
+                by_id.setdefault(number, []).append((begin, seconds, low, mean, high))
+            for series in wanted:
+                own = sorted(row for number, found in by_id.items() if self.by_id[number] == series for row in found)
+                yield from _as_samples(series, summaries.summarise(own, series, self.limits(series)))
 
     def phases(self, device: str, start: float, stop: float) -> list[Phase]:
-        query = "SELECT * FROM phases WHERE device = ? AND start < ? AND start + seconds > ? ORDER BY start"
-        rows = self._connection.execute(query, (device, stop, start)) if self._has_summaries else ()
-        return list(map(Phase._make, rows))
+        """All that overlap the period, by time."""
+        query = "SELECT device, start, kind, seconds FROM phases WHERE device = :device AND start + seconds > :start"
+        earlier = f"{query} AND start < :start - {_LONG_PHASE} AND seconds > {_LONG_PHASE}"
+        later = f"{query} AND start >= :start - {_LONG_PHASE} AND start < :stop"
+        values = {"device": device, "start": start, "stop": stop}
+        return sorted(map(Phase._make, self._connection.execute(f"{earlier} UNION ALL {later}", values)))
+
+    def plant_days(self, device: str, start: float, stop: float) -> list[PlantDay]:
+        """Of the days that begin in the period."""
+        query = "SELECT * FROM plant_days WHERE start >= ? AND start < ? AND device = ? ORDER BY start"
+        return list(map(PlantDay._make, self._connection.execute(query, (start, stop, device))))
 
     def notes(self, device: str, start: float = 0) -> Iterator[Note]:
-        """From `start` on, in the order in which they happened. Before them come the alarms that stood by then."""
+        """In the order in which they happened, from `start` on, or from the oldest alarm that stood by then."""
         run = self._connection.execute
         query = "SELECT coalesce(min(id), 1e18) FROM notes WHERE device = ? AND time >= ?"
         (first,) = run(query, (device, start)).fetchone()
-        edges = "FROM notes WHERE device = ? AND id < ? AND kind IN ('raised', 'cleared')"
-        last_edges = run(f"SELECT max(id), time, device, kind, key, code, text {edges} GROUP BY key", (device, first))
-        yield from (Note(*row[1:]) for row in sorted(last_edges) if row[3] == "raised")
-        query = f"SELECT * FROM notes WHERE device = ? AND id >= ? ORDER BY id LIMIT {_BATCH}"
+        query = (
+            "SELECT max(id), kind FROM notes WHERE device = ? AND id < ? AND kind IN ('raised', 'cleared') GROUP BY key"
+        )
+        first = min([first, *(number for number, kind in run(query, (device, first)) if kind == "raised")])
+        query = f"SELECT id, {COLUMNS} FROM notes WHERE device = ? AND id >= ? ORDER BY id LIMIT {_BATCH}"
         while rows := run(query, (device, first)).fetchall():
-            yield from (Note(*row[1:]) for row in rows)
+            yield from (Note.from_row(row[1:]) for row in rows)
             first = rows[-1][0] + 1
 
-    def latest_notes(self, device: str, count: int) -> list[Note]:
-        query = "SELECT * FROM notes WHERE device = ? ORDER BY id DESC LIMIT ?"
-        return [Note(*row[1:]) for row in self._connection.execute(query, (device, count))]
+    def latest_notes(
+        self, device: str | None, kinds: Collection[Kind], count: int = -1, before: float | None = None
+    ) -> list[Note]:
+        """The newest first. Without a device, of all."""
+        query = (
+            f"SELECT {COLUMNS} FROM notes WHERE {'1' if device is None else 'device = :device'}"
+            f" AND kind IN ({', '.join(map(repr, kinds))}) AND coalesce(time < :before, 1)"
+            " ORDER BY id DESC LIMIT :count"
+        )
+        found = self._connection.execute(query, {"device": device, "before": before, "count": count})
+        return list(map(Note.from_row, found))
 
-    def _ids(self, wanted: Collection[Series]) -> list[int]:
+    def damage(self) -> list[Note]:
+        """Each loss that a salvage has noted, the oldest first."""
+        return self.latest_notes("", ["damage"])[::-1]
+
+    def _ids(self, wanted: Collection[Series]) -> str:
         chosen = set(wanted)
-        return [number for number, series in self.by_id.items() if series in chosen]
+        return ", ".join(str(number) for number, series in self.by_id.items() if series in chosen)
+
+
+def _as_samples(series: Series, rows: Iterable[Row]) -> Iterator[Sample]:
+    factor = series.factor
+    for start, seconds, low, mean, high in rows:
+        yield Sample(series, start, start + seconds, low / factor, mean / factor, high / factor)

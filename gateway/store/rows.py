@@ -1,14 +1,17 @@
-"""The rows of the records, and writing them. The functions block."""
+"""The rows of the records, and writing them. The functions block.
 
-import json
+A `run` is the number that `upkeep.run_number` gave. With 0, no step of the clock ever moves the rows.
+"""
+
 import sqlite3
 from collections.abc import Iterable
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-Kind = Literal["raised", "cleared", "write", "change", "clock", "damage"]
-PhaseKind = Literal["defrost", "standby"]
+from gateway.store.damage import describe_loss
+from gateway.store.notes import COLUMNS, Note
 
-_MILESTONE_EVERY = 3600
+# "nonstop" is a run of the compressor that is long enough to be the cause of an excursion.
+PhaseKind = Literal["defrost", "standby", "door", "nonstop"]
 
 
 class Series(NamedTuple):
@@ -32,16 +35,6 @@ class Sample(NamedTuple):
     low: float
     mean: float
     high: float
-    outside: float = 0  # seconds beyond the alarm limits; only `Records.course` works it out
-
-
-class Note(NamedTuple):
-    time: float
-    device: str  # "" for the gateway itself
-    kind: Kind
-    key: str
-    code: str
-    text: str
 
 
 class Limits(NamedTuple):
@@ -50,9 +43,11 @@ class Limits(NamedTuple):
     time: int
     low: float | None
     high: float | None
+    of_gateway: bool = False  # or else of the controller
 
-    def exclude(self, value: float) -> bool:
-        return (self.low is not None and value < self.low) or (self.high is not None and value > self.high)
+    def side(self, value: float) -> int:
+        """1 above the limits, -1 below them, and 0 within."""
+        return (self.high is not None and value > self.high) - (self.low is not None and value < self.low)
 
 
 class Phase(NamedTuple):
@@ -61,94 +56,114 @@ class Phase(NamedTuple):
     kind: PhaseKind
     seconds: int
 
-
-def add_limits(connection: sqlite3.Connection, all_limits: Iterable[Limits]) -> None:
-    """Only those that are news."""
-    query = "SELECT low, high FROM limits WHERE device = ? AND key = ? AND time <= ? ORDER BY time DESC LIMIT 1"
-    for limits in all_limits:
-        if connection.execute(query, limits[:3]).fetchone() != limits[3:]:
-            connection.execute("INSERT OR REPLACE INTO limits VALUES (?, ?, ?, ?, ?)", limits)
+    @property
+    def stop(self) -> int:
+        return self.start + self.seconds
 
 
-def add_phases(connection: sqlite3.Connection, phases: Iterable[Phase]) -> None:
+class PlantDay(NamedTuple):
+    """None is a figure that the model cannot give."""
+
+    start: int  # local midnight
+    device: str
+    seconds: float  # in which the controller was read
+    compressor_starts: int | None = None
+    compressor_seconds: float | None = None
+    defrosts: int | None = None
+    defrost_seconds: float | None = None
+    door_openings: int | None = None
+    door_seconds: float | None = None
+
+    @property
+    def compressor_share(self) -> float | None:
+        """In percent of the time in which the controller was read."""
+        return (
+            None
+            if self.compressor_seconds is None or not self.seconds
+            else 100 * self.compressor_seconds / self.seconds
+        )
+
+    def plus(self, other: "PlantDay | None") -> "PlantDay":
+        pairs = zip(self[2:], other[2:], strict=True) if other else ()
+        sums: list[Any] = [b if a is None else a + (b or 0) for a, b in pairs]
+        return PlantDay(self.start, self.device, *sums) if other else self
+
+
+def add_limits(connection: sqlite3.Connection, all_limits: Iterable[Limits], run: int = 0) -> None:
+    """Only those that differ from the ones that held."""
+    for device, key, time, low, high, of_gateway in all_limits:
+        table = "gateway_limits" if of_gateway else "limits"
+        query = f"SELECT low, high FROM {table} WHERE device = ? AND key = ? AND time <= ? ORDER BY time DESC LIMIT 1"
+        if (connection.execute(query, (device, key, time)).fetchone() or (None, None)) != (low, high):
+            insert = f"INSERT OR REPLACE INTO {table} VALUES (?, ?, ?, ?, ?, ?)"
+            connection.execute(insert, (device, key, time, low, high, run))
+
+
+def add_phases(connection: sqlite3.Connection, phases: Iterable[Phase], run: int = 0) -> None:
     """One that goes on is written again as it grows."""
-    connection.executemany("INSERT OR REPLACE INTO phases VALUES (?, ?, ?, ?)", phases)
+    connection.executemany("INSERT OR REPLACE INTO phases VALUES (?, ?, ?, ?, ?)", ((*each, run) for each in phases))
 
 
-def add_notes(connection: sqlite3.Connection, notes: Iterable[Note]) -> None:
-    connection.executemany("INSERT INTO notes VALUES (NULL, ?, ?, ?, ?, ?, ?)", notes)
+def add_notes(connection: sqlite3.Connection, notes: Iterable[Note], run: int = 0) -> None:
+    query = f"INSERT INTO notes ({COLUMNS}, run) VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
+    connection.executemany(query, ((*note.as_row(), run) for note in notes))
 
 
 def note_damage(
     connection: sqlite3.Connection, time: float, lost_from: float | None, lost_until: float | None, kept_as: str
 ) -> None:
     """An end of the loss that is not known is None."""
-    details = json.dumps({"start": lost_from, "stop": lost_until, "file": kept_as})
-    add_notes(connection, [Note(time, "", "damage", "", "", details)])
+    loss = describe_loss(lost_from, lost_until, time)
+    add_notes(connection, [Note(time, "", "damage", kept_as, text=loss, lost=[lost_from or 0, lost_until or time])])
 
 
-def add_samples(connection: sqlite3.Connection, samples: Iterable[Sample]) -> None:
-    """Never overwrites: a clock that was set back gives a second row for the same time."""
+def add_plant_days(connection: sqlite3.Connection, days: Iterable[PlantDay]) -> None:
+    """The figures are added to those that the day has already."""
+    sums = ", ".join(f"{n} = coalesce({n} + excluded.{n}, {n}, excluded.{n})" for n in PlantDay._fields[2:])
+    connection.executemany(
+        f"INSERT INTO plant_days VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (start, device) DO UPDATE SET {sums}",
+        days,
+    )
+
+
+def add_samples(connection: sqlite3.Connection, samples: Iterable[Sample], run: int = 0) -> None:
+    """Never overwrites: a clock that ran twice over a time gives a second row for it."""
     ids: dict[Series, int] = {}
     starts: set[int] = set()
-    for series, start, stop, *values, _ in samples:
+    for series, start, stop, *values in samples:
         starts.add(start)
         if series not in ids:
             ids[series] = _series_id(connection, series)
         connection.execute(
-            "INSERT INTO samples SELECT :start, :id, count(*), :seconds, :low, :mean, :high"
-            " FROM samples WHERE start = :start AND series = :id",
-            {"start": start, "id": ids[series], "seconds": stop - start}
-            | {name: round(value * series.factor) for name, value in zip(Sample._fields[3:6], values, strict=True)},
+            "INSERT INTO samples SELECT :start, :id, max(:run, coalesce(max(copy) + 1, 0)), :seconds, :low, :mean,"
+            " :high FROM samples WHERE start = :start AND series = :id",
+            {"start": start, "id": ids[series], "run": run, "seconds": stop - start}
+            | {name: round(value * series.factor) for name, value in zip(Sample._fields[3:], values, strict=True)},
         )
-    for start in starts:  # after the clock was set back, its stretch may have summaries already
-        query = "SELECT * FROM stretches WHERE start <= ? ORDER BY start DESC LIMIT 1"
-        if (stretch := connection.execute(query, (start,)).fetchone()) and start < stretch[1]:
-            _drop_summaries(connection, *stretch)
+    if starts:
+        drop_summaries(connection, min(starts), max(starts))
 
 
-def _drop_summaries(connection: sqlite3.Connection, start: float, stop: float) -> None:
-    every_series = "series IN (SELECT id FROM series)"  # so that the key is used
-    connection.execute(f"DELETE FROM summaries WHERE {every_series} AND start >= ? AND start < ?", (start, stop))
-    connection.execute("DELETE FROM stretches WHERE start >= ? AND start < ?", (start, stop))
+def drop_summaries(connection: sqlite3.Connection, first: float, last: float) -> None:
+    """Those of every stretch that holds a time from `first` to `last`, whose samples have changed."""
+    before = "SELECT coalesce(max(start), 0) FROM stretches WHERE start <= :first"
+    query = f"SELECT min(start), max(stop) FROM stretches WHERE start BETWEEN ({before}) AND :last AND stop > :first"
+    start, stop = connection.execute(query, {"first": first, "last": last}).fetchone()
+    if start is not None:
+        every_series = "series IN (SELECT id FROM series)"  # so that the key is used
+        connection.execute(f"DELETE FROM summaries WHERE {every_series} AND start >= ? AND start < ?", (start, stop))
+        connection.execute("DELETE FROM stretches WHERE start >= ? AND start < ?", (start, stop))
 
 
 def _series_id(connection: sqlite3.Connection, series: Series) -> int:
-    connection.execute("INSERT OR IGNORE INTO series VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", series)
+    connection.execute(
+        "INSERT INTO series VALUES (NULL, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (device, key, name, unit, decimals)"
+        " DO UPDATE SET target_of = excluded.target_of WHERE target_of IS NOT excluded.target_of",
+        series,
+    )
     connection.execute(
         "UPDATE series SET device_name = :name WHERE device = :device AND device_name != :name",
         {"name": series.device_name, "device": series.device},
     )
     query = "SELECT id FROM series WHERE device = ? AND key = ? AND name = ? AND unit = ? AND decimals = ?"
     return int(connection.execute(query, series[:5]).fetchone()[0])
-
-
-def advance_and_prune(connection: sqlite3.Connection, seconds: float, now: float, keep: float) -> None:
-    """A record is deleted only when it is older than `keep` both by the clock and by the time recorded since.
-
-    So a clock that jumps ahead prunes nothing.
-    """
-    (before,) = connection.execute("SELECT total(value) FROM counters WHERE name = 'recorded'").fetchone()
-    recorded = round(before + seconds)
-    connection.execute("INSERT OR REPLACE INTO counters VALUES ('recorded', ?)", (recorded,))
-    if before // _MILESTONE_EVERY == recorded // _MILESTONE_EVERY:
-        return
-    connection.execute("INSERT OR REPLACE INTO milestones VALUES (?, ?)", (recorded, round(now)))
-    # The earliest of all later milestones: one that was set under a wrong clock then counts for nothing.
-    (earliest,) = connection.execute(
-        "SELECT min(time) FROM milestones WHERE recorded >= (SELECT max(recorded) FROM milestones WHERE recorded <= ?)",
-        (recorded - keep,),
-    ).fetchone()
-    if earliest is None:
-        return
-    cutoff = min(earliest, now - keep)
-    connection.execute("DELETE FROM samples WHERE start < :t AND start + seconds <= :t", {"t": cutoff})
-    if stop := connection.execute("SELECT max(stop) FROM stretches WHERE start < ?", (cutoff,)).fetchone()[0]:
-        _drop_summaries(connection, 0, stop)
-    connection.execute("DELETE FROM phases WHERE start + seconds < ?", (cutoff,))
-    connection.execute(
-        "DELETE FROM notes WHERE time < :t AND (kind != 'raised' OR EXISTS (SELECT 1 FROM notes AS later"
-        " WHERE later.device = notes.device AND later.id > notes.id AND later.key = notes.key"
-        " AND later.kind = 'cleared' AND later.time < :t))",
-        {"t": cutoff},
-    )

@@ -1,13 +1,14 @@
 """Summaries of the samples, so that a long report need not read them all. The functions block.
 
-Time is cut into stretches of three local hours. Within a stretch, each unbroken run of a series' samples becomes one
-row. So the rows still show every gap, and every day's lowest and highest value. They can always be made again.
+A summary is only a longer sample. It ends at a gap, where the limits change or are crossed, and at the end of a
+stretch of three local hours. So summaries show the same gaps, excursions and daily extremes as their samples.
 """
 
+import math
 import sqlite3
 import time
 from bisect import bisect_right
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 from itertools import groupby
 from operator import attrgetter, itemgetter
@@ -16,34 +17,44 @@ from gateway.store.rows import Limits, Series
 
 _HOURS = 3
 
-Row = tuple[int, ...]  # as in the table `summaries`
+Row = tuple[int, int, int, int, int]  # start, seconds, low, mean and high, as they are stored
 
 
 class LimitHistory:
-    def __init__(self, rows: Sequence[Limits] = ()) -> None:
-        self.rows = rows  # by time
+    """Of one measurement: the gateway's limits while it had any, and otherwise the controller's."""
+
+    def __init__(self, changes: Iterable[Limits] = ()) -> None:
+        self.rows: list[Limits] = []
+        latest: dict[bool, Limits] = {}
+        for moment, together in groupby(sorted(changes, key=attrgetter("time")), attrgetter("time")):
+            latest |= {limits.of_gateway: limits for limits in together}
+            own = latest.get(True)
+            holding = own if own and (own.low, own.high) != (None, None) else latest.get(False, own)
+            if holding and (not self.rows or self.rows[-1][3:] != holding[3:]):
+                self.rows.append(holding._replace(time=moment))
+        self._times = [limits.time for limits in self.rows]
 
     def at(self, moment: float) -> Limits | None:
-        index = bisect_right(self.rows, moment, key=attrgetter("time"))
+        index = bisect_right(self._times, moment)
         return self.rows[index - 1] if index else None
 
     def during(self, start: float, stop: float) -> Sequence[Limits]:
-        first, last = (bisect_right(self.rows, moment, key=attrgetter("time")) for moment in (start, stop))
-        return self.rows[max(first - 1, 0) : last]
+        return self.rows[max(bisect_right(self._times, start) - 1, 0) : bisect_right(self._times, stop)]
 
-    def seconds_outside(self, start: float, stop: float, mean: float) -> float:
-        """A sample counts whole if its mean is beyond the limits that held in its middle."""
-        limits = self.at((start + stop) / 2) if self.rows else None
-        return stop - start if limits and limits.exclude(mean) else 0
+    def judge(self, start: float, stop: float, mean: float) -> tuple[Limits | None, int]:
+        """A sample is judged by its mean, against the limits that held in its middle. Gives those, and its side."""
+        limits = self.at((start + stop) / 2) if self._times else None
+        return limits, limits.side(mean) if limits else 0
 
 
 def all_series(connection: sqlite3.Connection) -> dict[int, Series]:
     return {row[0]: Series(*row[1:]) for row in connection.execute("SELECT * FROM series")}
 
 
-def all_limits(connection: sqlite3.Connection) -> dict[tuple[str, str], LimitHistory]:
-    rows = map(Limits._make, connection.execute("SELECT * FROM limits ORDER BY device, key, time"))
-    return {key: LimitHistory(list(found)) for key, found in groupby(rows, itemgetter(0, 1))}
+def limits_of(connection: sqlite3.Connection, series: Series) -> LimitHistory:
+    query = "SELECT device, key, time, low, high, {} FROM {} WHERE device = :device AND key = :key"
+    both = f"{query.format(0, 'limits')} UNION ALL {query.format(1, 'gateway_limits')}"
+    return LimitHistory(map(Limits._make, connection.execute(both, series._asdict())))
 
 
 def stretch_around(moment: float) -> tuple[int, int]:
@@ -54,54 +65,22 @@ def stretch_around(moment: float) -> tuple[int, int]:
     return (int(start.timestamp()), int(stop)) if stop > moment else (int(stop), int(stop) + 3600 * 2)
 
 
-def stretches_with_samples(connection: sqlite3.Connection, start: float, stop: float) -> Iterator[tuple[int, int]]:
-    query = "SELECT min(start) FROM samples WHERE start >= ?"
-    while (first := connection.execute(query, (start,)).fetchone()[0]) is not None and first < stop:
-        begins, ends = stretch_around(first)
-        yield int(max(begins, start)), int(min(ends, stop))
-        start = ends
-
-
-def summarise(
-    connection: sqlite3.Connection,
-    start: int,
-    stop: int,
-    series: Mapping[int, Series],
-    limits: Mapping[tuple[str, str], LimitHistory],
-) -> Iterator[Row]:
-    """SQLite sums up the usual series: no gap, and within its limits. It does so without holding up the lines."""
-    within = "FROM samples WHERE start >= ? AND start < ? AND series IN ({})"
-    totals = connection.execute(
-        "SELECT series, min(start), max(start + seconds), sum(seconds), min(low), total(mean * seconds), max(high),"
-        f" max(copy) {within.format(', '.join(map(str, series)))} GROUP BY series",
-        (start, stop),
-    )
-    unusual = []
-    for number, first, last, seconds, low, area, high, copies in totals.fetchall():
-        history, factor = limits.get(series[number][:2]), series[number].factor
-        held = history.during(first, last) if history else ()
-        if copies or seconds != last - first or any(e.exclude(low / factor) or e.exclude(high / factor) for e in held):
-            unusual.append(number)
-        else:
-            yield number, first, 0, seconds, low, round(area / max(seconds, 1)), high, 0
-    query = f"SELECT * {within.format(', '.join(map(str, unusual)))} ORDER BY series, start, copy"
-    for number, samples in groupby(connection.execute(query, (start, stop)) if unusual else (), itemgetter(1)):
-        yield from _runs(number, list(samples), series[number].factor, limits.get(series[number][:2], LimitHistory()))
-
-
-def _runs(number: int, samples: list[Row], factor: int, history: LimitHistory) -> Iterator[Row]:
-    runs: list[list[Row]] = []
-    for sample in samples:
-        if runs and runs[-1][-1][0] + runs[-1][-1][3] == sample[0]:
-            runs[-1].append(sample)
-        else:
-            runs.append([sample])
-    for copy, run in enumerate(runs):
-        starts, _, _, lengths, lows, means, highs = zip(*run, strict=True)
-        parts = list(zip(starts, lengths, means, strict=True))
-        mean = round(sum(mean * seconds for _, seconds, mean in parts) / max(sum(lengths), 1))
-        outside = sum(history.seconds_outside(start, start + seconds, mean / factor) for start, seconds, mean in parts)
-        yield number, starts[0], copy, sum(lengths), min(lows), mean, max(highs), round(outside)
+def summarise(samples: Iterable[Row], series: Series, history: LimitHistory) -> Iterator[Row]:
+    """The samples are one series', by time."""
+    factor, judged = series.factor, None
+    first = end = area = lowest = highest = 0
+    stretch_ends = -math.inf
+    for start, seconds, low, mean, high in samples:
+        before, judged = judged, history.judge(start, start + seconds, mean / factor)
+        if start != end or start >= stretch_ends or judged != before:
+            if end > first:
+                yield first, end - first, lowest, round(area / (end - first)), highest
+            first, area, lowest, highest = start, 0, low, high
+            stretch_ends = stretch_ends if start < stretch_ends else stretch_around(start)[1]
+        end, area = start + seconds, area + mean * seconds
+        lowest, highest = low if low < lowest else lowest, high if high > highest else highest
+    if end > first:
+        yield first, end - first, lowest, round(area / (end - first)), highest
 
 
 def holes(stretches: Sequence[tuple[int, int]], start: float, stop: float) -> Iterator[tuple[float, float]]:
@@ -113,18 +92,32 @@ def holes(stretches: Sequence[tuple[int, int]], start: float, stop: float) -> It
 
 
 def catch_up(connection: sqlite3.Connection, until: float, seconds: float) -> bool:
-    """Makes the missing summaries before `until`, for about so many seconds. Whether it has made them all."""
+    """Stores the missing summaries before `until`, for about so many seconds. Whether it has stored them all."""
     deadline = time.monotonic() + seconds
-    series, limits = all_series(connection), all_limits(connection)
+    series = {number: (each, limits_of(connection, each)) for number, each in all_series(connection).items()}
     # Only the ends of unbroken rows of stretches, so that ten years of them need not be fetched.
     starts = "SELECT start FROM stretches EXCEPT SELECT stop FROM stretches ORDER BY 1"
     stops = "SELECT stop FROM stretches EXCEPT SELECT start FROM stretches ORDER BY 1"
     done = [(a, b) for (a,), (b,) in zip(connection.execute(starts), connection.execute(stops), strict=True)]
+    query = "SELECT series, start, seconds, low, mean, high FROM samples WHERE start >= ? AND start < ? ORDER BY 1, 2"
     for hole in reversed(list(holes(done, 0, stretch_around(until)[0]))):
-        for stretch in stretches_with_samples(connection, *hole):
-            rows = list(summarise(connection, *stretch, series, limits))
-            connection.executemany("INSERT OR REPLACE INTO summaries VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
+        for stretch in _stretches_with_samples(connection, *hole):
+            made = [
+                (number, row[0], copy, *row[1:])
+                for number, samples in groupby(connection.execute(query, stretch), itemgetter(0))
+                if number in series
+                for copy, row in enumerate(summarise((sample[1:] for sample in samples), *series[number]))
+            ]
+            connection.executemany("INSERT OR REPLACE INTO summaries VALUES (?, ?, ?, ?, ?, ?, ?)", made)
             connection.execute("INSERT OR REPLACE INTO stretches VALUES (?, ?)", stretch)
             if time.monotonic() > deadline:
                 return False
     return True
+
+
+def _stretches_with_samples(connection: sqlite3.Connection, start: float, stop: float) -> Iterator[tuple[int, int]]:
+    query = "SELECT min(start) FROM samples WHERE start >= ?"
+    while (first := connection.execute(query, (start,)).fetchone()[0]) is not None and first < stop:
+        begins, ends = stretch_around(first)
+        yield int(max(begins, start)), int(min(ends, stop))
+        start = ends

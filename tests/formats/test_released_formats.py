@@ -56,7 +56,7 @@ def test_database_2_is_exported_as_it_is_and_then_migrated_whole(rig):
     assert len(spy.payloads("pego/freezer/event")) == 1 and rows() == before
 
 
-def test_a_power_cut_in_the_migration_leaves_format_2_or_format_3(tmp_path):
+def test_a_power_cut_in_the_migration_leaves_a_whole_format(tmp_path):
     shutil.copy(FILES / "database-2.db", tmp_path / "db")
     with contextlib.closing(database.open_for_writing(tmp_path / "db")):
         main, log = (tmp_path / "db").read_bytes(), (tmp_path / "db-wal").read_bytes()
@@ -68,4 +68,4 @@ def test_a_power_cut_in_the_migration_leaves_format_2_or_format_3(tmp_path):
             found.add(database.version_of(connection))
         with contextlib.closing(database.open_for_writing(tmp_path / "cut")) as connection:
             assert connection.execute("SELECT name FROM memos").fetchall() == [("freezer/light_alarm",)]
-    assert found == {2, 3}
+    assert found == {2, 3, 4}

@@ -1,4 +1,3 @@
-import base64
 import csv
 import re
 from datetime import datetime
@@ -6,7 +5,11 @@ from xml.etree import ElementTree
 
 import pytest
 
-from gateway.store.rows import Note, Sample
+from gateway.store.notes import Note
+from gateway.store.rows import Sample
+from gateway.words.phrases import common
+from gateway.words.phrases import records as phrases
+from gateway.words.text import Text
 from tests.rig import records
 from tests.rig.site import cli
 
@@ -28,10 +31,13 @@ def export(rig, rome):
         *records.cycles(ROOM[:1], noon + 5400, noon + 86400, 1800),
         *records.cycles(ROOM[1:], noon, noon + 86400, 1800),
     ]
+    door = "door_open_alarm", "Ed", Text(id="ecp202/door_open_alarm", args={})
+    old, new = (common.QUANTITY(value=value, unit="°C") for value in ("-18.0", "-20.0"))
+    written = phrases.WRITTEN(what=Text(id="ecp202/setpoint", args={}), old=old, new=new, by="MQTT")
     notes = [
-        Note(at("2026-10-25T02:30+02:00"), ROOM[0].device, "raised", "door_open_alarm", "Ed", "Door left open"),
-        Note(at("2026-10-25T02:45+01:00"), ROOM[0].device, "cleared", "door_open_alarm", "Ed", "Door left open"),
-        Note(noon, ROOM[0].device, "write", "setpoint", "", "setpoint from -18.0 °C to -20.0 °C, by MQTT"),
+        Note(at("2026-10-25T02:30+02:00"), ROOM[0].device, "raised", *door),
+        Note(at("2026-10-25T02:45+01:00"), ROOM[0].device, "cleared", *door),
+        Note(noon, ROOM[0].device, "write", "setpoint", "", written),
     ]
     records.store(rig.folder / "state" / "pego.db", samples, notes)
     devices = [{"name": NAME, "address": 1}, {"name": "Never seen", "address": 2}]
@@ -67,15 +73,17 @@ def test_csv(export, flags, separator, point):
 def test_the_report(export):
     html = export("out.html")
     assert "<script" not in html and "=1+1;@&lt;script&gt;" in html and not re.search(r'(src|href)="(?!data:)', html)
-    assert "not a certified recorder" in html and "No records in this period." in html
-    cells = [re.findall(r"<td>(.*?)</td>", row) for row in html.split("<tr>")]
+    assert "not a certified recorder" in html and "Cannot be told: no records" in html
+    cells = records.cells(html)
     assert [row[1] for row in cells if row[:1] == ["25 Oct 2026"]] == ["-25.5 to 3.0"]
-    assert ["Door left open (Ed)", "25 Oct 2026, 02:30 CEST", "25 Oct 2026, 02:45 CET", "1 h 15 min"] in cells
-    assert ["25 Oct 2026, 12:00", "25 Oct 2026, 13:00", "1 h", "Room temperature"] in cells
-    assert cells[2][1:] == ["not recorded", "-25.5 °C", cells[2][3], "3.0 °C", "unknown", "96 %"]
+    assert ["Door left open (Ed)", "25 Oct 2026, 02:30 CEST", "25 Oct 2026, 02:45 CET", "1 h 15 min", "", ""] in cells
+    gap = [f"{NAME}: Room temperature", "25 Oct 2026, 12:00\n25 Oct 2026, 13:00\n1 h", "The probe gave no reading"]
+    assert [*gap, "", ""] in cells
+    assert cells[0][1] == "Cannot be told for 1 d: no limits were recorded"
+    assert cells[0][4:] == ["-25.5 °C", cells[0][5], "3.0 °C", "96 %"]
     assert "Setpoint from -18.0 °C to -20.0 °C, by MQTT" in html and "hold no alarm limits" in html
-    room, coil = (ElementTree.fromstring(base64.b64decode(data)) for data in re.findall(r'base64,([^"]+)', html))
-    assert [len(svg.findall("*[@class='mean']")) for svg in (room, coil)] == [2, 1]  # the gap breaks the line
+    means = [ElementTree.fromstring(svg).find("*[@class='mean']") for svg in re.findall("<svg.*?</svg>", html)]
+    assert [mean.get("d").count("M") for mean in means] == [2, 1]  # the gap breaks the room's line
 
 
 def test_one_device(export):

@@ -5,9 +5,13 @@ from xml.etree import ElementTree
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from gateway.report.course import Course
+from gateway.report.drawing import as_svg
 from gateway.report.period import Period, with_gaps
-from gateway.report.plot import Curve, plot, small_plot
-from gateway.store.rows import Limits, Phase, Sample
+from gateway.report.plot import plot, small_plot
+from gateway.store.rows import Limits, Sample
+from gateway.store.summaries import LimitHistory
+from gateway.words.reader import ENGLISH
 from tests.rig import records
 
 SERIES, START = records.cold_room("d1", "d1")[0], 1_800_000_000
@@ -21,11 +25,12 @@ def test_any_data_gives_a_small_sound_picture_with_everything_inside_it(pieces, 
     period, samples, time = Period(START, START + length, START + length), [], START
     for pause, seconds, value in pieces:
         samples.append(Sample(SERIES, time + pause, (time := time + pause + seconds), value, value, value))
-    curve, limits = Curve(period), [Limits("d1", "", START, None, limit)]
+    course = Course(SERIES._replace(unit=unit), "", period, LimitHistory([Limits("d1", "", START, None, limit)]))
     for item in with_gaps(samples, [SERIES], period):
-        curve.add(item)
-    phases = [Phase("d1", sample.start, "defrost", 60) for sample in samples]
-    for svg in (plot(curve, curve, limits, phases, unit, period), small_plot(curve, limits, period)):
+        course.add(item)
+    marks = {kind: [(sample.start, sample.start + 60) for sample in samples] for kind in ("defrost", "excursion")}
+    for drawing in (plot(course, course.curve, marks, ENGLISH, 360)[0], small_plot(course)):
+        svg = as_svg(drawing, unit)
         picture = ElementTree.fromstring(svg)
         *_, width, height = map(float, picture.get("viewBox").split())
         points = [

@@ -6,47 +6,51 @@ import time
 
 import pytest
 
-from gateway.profiles.catalog import load_catalog
-from gateway.report.period import Period
-from gateway.report.room import RoomRecords
-from gateway.report.wording import Room, Wording
-from gateway.store import database, rows, summaries
+from gateway.report.course import Course
+from gateway.report.period import Period, with_gaps
+from gateway.store import database, summaries
 from gateway.store.records import Records
+from gateway.store.rows import Limits, Sample
 from tests.rig import records
 
 ROOM, DAY = records.cold_room("d1", "d1"), 86400
 START = 1_792_000_000  # eleven days before summer time ends
 
 
-def facts(path, period, *, from_samples=False):
+def facts(path, period, read=Records.course):
     with contextlib.closing(Records(path)) as stored:
-        if not from_samples:
-            list(stored.prepare(ROOM, period.start, period.stop))
-        room = RoomRecords(stored, Room("d1", "d1", {}), Wording.of(load_catalog()), period)
-    return room.gaps, [(c.days, c.seconds, c.outside, c.percent_recorded, c.figures) for c in room.columns]
+        courses = {series: Course(series, "", period, stored.limits(series)) for series in stored.series({"d1"})}
+        for item in with_gaps(read(stored, list(courses), period.start, period.stop), courses, period):
+            courses[item.series].add(item)
+    return [
+        (c.gaps, [(o.start, o.stop, o.peak, o.limit) for o in c.outside], c.days, dict(c.held), round(c.mean, 1))
+        for c in courses.values()
+    ]
 
 
-def write(path, work):
+def catch_up(path, until, seconds):
     with contextlib.closing(database.open_for_writing(path)) as connection, connection:
-        return work(connection)
+        return summaries.catch_up(connection, until, seconds)
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_however_far_the_summaries_have_come(tmp_path, rome, monkeypatch, seed):
     rng, path = random.Random(seed), tmp_path / "db"
-    records.store(path, (s for s in records.cycles(ROOM, START, START + 20 * DAY, 900) if rng.random() > 0.01))
-    limits = [rows.Limits("d1", ROOM[0].key, START + day * DAY, -28, high) for day, high in ((3, -15), (9, -10))]
-    write(path, lambda connection: rows.add_limits(connection, limits))
-    period = Period(START + 900 * rng.randrange(99), stop := START + 19 * DAY + 900 * rng.randrange(50), stop)
-    truth = facts(path, period, from_samples=True)
-    assert truth[0] and truth[1][0][2] and facts(path, period) == truth
-    assert not write(path, lambda connection: summaries.catch_up(connection, stop + DAY, seconds=0))
+    samples = (s for s in records.cycles(ROOM, START, START + 20 * DAY, 900) if rng.random() > 0.01)
+    changes = ((3, -17.5, -15, False), (9, None, -13, True), (12, None, None, True))
+    records.store(
+        path, samples, limits=[Limits("d1", ROOM[0].key, START + day * DAY + 77, *rest) for day, *rest in changes]
+    )
+    period = Period(START + 450 * rng.randrange(99), stop := START + 19 * DAY + 450 * rng.randrange(50), stop)
+    truth = facts(path, period, Records.samples)
+    assert all(truth[0]) and facts(path, period) == truth
+    assert not catch_up(path, stop + DAY, seconds=0)
     assert facts(path, period) == truth
-    assert write(path, lambda connection: summaries.catch_up(connection, stop + DAY, seconds=99))
+    assert catch_up(path, stop + DAY, seconds=99)
     assert facts(path, period) == truth
 
-    records.store(path, [rows.Sample(ROOM[0], START + 5 * DAY, START + 5 * DAY + 900, 9, 9, 9)])  # a clock set back
-    assert facts(path, period) == facts(path, period, from_samples=True) != truth
+    records.store(path, [Sample(ROOM[0], START + 5 * DAY, START + 5 * DAY + 900, 9, 9, 9)])  # a clock set back
+    assert facts(path, period) == facts(path, period, Records.samples) != truth
     monkeypatch.setenv("TZ", "IST-5:30")
     time.tzset()
-    assert facts(path, period) == facts(path, period, from_samples=True)
+    assert facts(path, period) == facts(path, period, Records.samples)

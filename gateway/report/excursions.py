@@ -1,0 +1,130 @@
+"""Which times beyond the limits are excursions, and what the records show of their causes."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Sequence
+from operator import attrgetter
+from statistics import median
+from typing import NamedTuple
+
+from gateway.report.alarms import Alarm
+from gateway.report.course import Course, Outside
+from gateway.report.period import ROUNDING
+from gateway.report.room import LOOK_BACK, RoomRecords
+from gateway.store.notes import Note
+from gateway.store.rows import Phase
+from gateway.words.reader import Reader
+
+RECOVERY = 45 * 60  # after the end of a defrost
+LONGEST_DEFROST = 90 * 60
+ABOVE_USUAL = 5  # °C above the middle one of the room's defrost peaks
+_PEAK_BEGINS_WITHIN = 20 * 60  # a room is warmest some minutes after its defrost has ended
+_JUST_BEFORE = 15 * 60
+_DOOR_MATTERS_AFTER = 60
+_ALARM_BEFORE = 3600  # the door's alarm, or the compressor's, may come before the room is too warm
+
+
+class Excursion(NamedTuple):
+    course: Course
+    outside: Outside
+    alarms: list[Alarm]
+
+    @property
+    def answers(self) -> list[Note]:
+        return [answer for alarm in self.alarms for answer in alarm.answers]
+
+
+class Judgement:
+    """Of one measurement."""
+
+    def __init__(self, room: RoomRecords, course: Course) -> None:
+        self.room, self.course = room, course
+        self._defrosts = room.phases("defrost", look_back=LOOK_BACK)
+        alarms = room.alarms_about(course)
+        found = [Excursion(course, outside, self._alarms_of(outside, alarms)) for outside in course.outside]
+        timely = [each.outside for each in found if self._is_timed_like_a_defrost(each)]
+        # A defrost that stayed within the limits counts as if it had peaked at the limit.
+        within = [0.0] * (len(self._defrosts) - len(timely))
+        usual = median([each.peak - each.limit for each in timely] + within) if timely else 0
+        self.defrost_peaks = [each for each in timely if each.peak - each.limit <= usual + ABOVE_USUAL]
+        ordinary = set(self.defrost_peaks)
+        self.excursions = [each for each in found if each.outside not in ordinary]
+
+    def began_unseen(self, outside: Outside) -> bool:
+        """At the start of the period, or in a gap."""
+        return outside.start <= self.course.period.start or self._gap_before(outside) > 0
+
+    def ended_unseen(self, outside: Outside) -> bool:
+        gaps = (gap for gap in self.course.gaps if abs(gap.start - outside.stop) <= ROUNDING)
+        return outside.stop >= self.course.period.recorded_until or any(gaps)
+
+    def causes(self, outside: Outside, reader: Reader) -> Iterator[str]:
+        room, start, stop = self.room, outside.start, outside.stop
+        for pause in room.pauses:
+            if pause.note.time < stop and pause.stop > start:
+                yield reader._("Paused by {name}", name=pause.note.by)
+        if gap := self._gap_before(outside):
+            yield reader._("After {seconds:duration} without a reading", seconds=gap)
+        setpoint = room.setpoint_of(self.course)
+        for note in room.notes if setpoint else ():
+            is_its = setpoint and note.key == setpoint.series.key and note.kind in ("write", "change")
+            if is_its and start - LOOK_BACK < note.time < start + room.source.interval:
+                yield room.source.say(room.room, note)
+        if outside.side > 0:
+            yield from self._causes_of_warmth(outside, reader)
+        if running := _overlapping(room.phases("nonstop"), start, stop):
+            yield reader._("Compressor ran {seconds:duration} without a break", seconds=_longest(running))
+
+    def _causes_of_warmth(self, outside: Outside, reader: Reader) -> Iterator[str]:
+        before, stop = outside.start - _JUST_BEFORE, outside.stop
+        if standby := _overlapping(self.room.phases("standby", look_back=LOOK_BACK), before, stop):
+            yield reader._("In stand-by for {seconds:duration}", seconds=sum(phase.seconds for phase in standby))
+        # An opening long after the room had left its limits is not why it did.
+        doors = _overlapping(
+            self.room.phases("door", look_back=LOOK_BACK), before, min(stop, before + 2 * _JUST_BEFORE)
+        )
+        if (seconds := sum(phase.seconds for phase in doors)) >= _DOOR_MATTERS_AFTER:
+            yield reader._("Door open for {seconds:duration}", seconds=seconds)
+        if defrost := self._defrost_before(outside):
+            yield reader._("Began with a defrost of {seconds:duration}", seconds=defrost.seconds)
+
+    def _gap_before(self, outside: Outside) -> float:
+        """Not one at the start of the period, whose length is not known."""
+        gaps = self.course.gaps
+        index = bisect_left(gaps, outside.start - ROUNDING, key=attrgetter("stop"))
+        if index == len(gaps) or gaps[index].stop > outside.start + ROUNDING:
+            return 0
+        return 0 if gaps[index].start <= self.course.period.start else gaps[index].stop - gaps[index].start
+
+    def _alarms_of(self, outside: Outside, alarms: Sequence[Alarm]) -> list[Alarm]:
+        """An alarm that had stood for long before is about something else, unless the excursion had too."""
+        start, stop, is_older = outside.start, outside.stop + self.room.source.interval, self.began_unseen(outside)
+        during = (alarm for alarm in alarms if alarm.overlaps(start, stop))
+        return [
+            alarm for alarm in during if is_older or alarm.is_of_own_limits or alarm.first.time > start - _ALARM_BEFORE
+        ]
+
+    def _defrost_before(self, outside: Outside) -> Phase | None:
+        index = bisect_right(self._defrosts, outside.start + self.room.source.interval, key=attrgetter("start"))
+        defrost = self._defrosts[index - 1] if index else None
+        return defrost if defrost and outside.start <= defrost.stop + _PEAK_BEGINS_WITHIN else None
+
+    def _is_timed_like_a_defrost(self, excursion: Excursion) -> bool:
+        outside, defrost = excursion.outside, self._defrost_before(excursion.outside)
+        if (
+            not defrost
+            or outside.side < 0
+            or any(alarm.is_of_own_limits or alarm.answers for alarm in excursion.alarms)
+        ):
+            return False
+        return defrost.seconds <= LONGEST_DEFROST and outside.stop <= defrost.stop + RECOVERY
+
+
+def _overlapping(phases: Sequence[Phase], start: float, stop: float) -> Sequence[Phase]:
+    """Phases of one kind follow each other."""
+    return phases[
+        bisect_right(phases, start, key=attrgetter("stop")) : bisect_left(phases, stop, key=attrgetter("start"))
+    ]
+
+
+def _longest(phases: Sequence[Phase]) -> int:
+    return max(phase.seconds for phase in phases)

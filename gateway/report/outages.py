@@ -1,0 +1,57 @@
+"""The gaps of a whole site. Gaps of many measurements and rooms at the same time are one outage."""
+
+from dataclasses import dataclass, field
+
+from gateway.problems.problem import OFFLINE
+from gateway.report.alarms import Alarm
+from gateway.report.room import RoomRecords
+
+_TOGETHER = 120  # the controllers of a line are found to be gone, and back, one after another
+
+
+@dataclass
+class Outage:
+    start: float
+    stop: float
+    rooms: list[str] = field(default_factory=list)  # with no record at all
+    probes: list[str] = field(default_factory=list)  # of rooms whose other measurements were recorded
+    offline: list[Alarm] = field(default_factory=list)
+
+    def join(self, other: "Outage") -> bool:
+        """Takes the other in, if it is the same outage."""
+        is_alike = abs(self.start - other.start) <= _TOGETHER and abs(self.stop - other.stop) <= _TOGETHER
+        if not (is_alike and other.start <= self.stop and self.start <= other.stop):
+            return False
+        self.start, self.stop = min(self.start, other.start), max(self.stop, other.stop)
+        self.rooms += other.rooms
+        self.probes += other.probes
+        self.offline += other.offline
+        return True
+
+
+def outages_of(room: RoomRecords) -> list[Outage]:
+    """A measurement with no record in the period, such as a probe that is not fitted, has no gaps."""
+    if not room.measurements:
+        period = room.period
+        found = [Outage(period.start, max(period.start, period.recorded_until))]
+    else:
+        gaps = [(gap, room.full_name_of(course)) for course in room.measurements for gap in course.gaps]
+        found = joined([Outage(gap.start, gap.stop, probes=[name]) for gap, name in gaps])
+    offline = [alarm for alarm in room.alarms if alarm.first.key == OFFLINE]
+    for outage in found:
+        if len(outage.probes) >= len(room.measurements):
+            outage.rooms, outage.probes = [room.room.name], []
+            outage.offline = [alarm for alarm in offline if alarm.overlaps(outage.start, outage.stop)]
+    return [outage for outage in found if outage.stop > outage.start]
+
+
+def joined(outages: list[Outage]) -> list[Outage]:
+    """By time."""
+    done: list[Outage] = []
+    recent: list[Outage] = []
+    for outage in sorted(outages, key=lambda outage: outage.start):
+        recent = [each for each in recent if outage.start - each.start <= _TOGETHER]
+        if not any(each.join(outage) for each in recent):
+            done.append(outage)
+            recent.append(outage)
+    return done
