@@ -4,7 +4,7 @@ import math
 import random
 from datetime import datetime, timedelta
 
-from gateway.profiles.numbers import Number
+from gateway.profiles.numbers import Limit, Number
 from gateway.profiles.roles import Thermostat
 from gateway.profiles.times import Clock
 from gateway.profiles.values import Value
@@ -37,6 +37,7 @@ class Plant:
         self.controller = controller
         self.is_dead = False  # the controller switches the compressor and the heaters, and nothing happens
         self._rng, self._speed, self._has_stray_alarms = rng, speed, has_stray_alarms
+        self._decoded: dict[str, tuple[tuple[int | None, ...], Value]] = {}
         self._roles = controller.profile.header.simulation
         self._thermostat = controller.profile.header.thermostat
         self._age = 0.0  # in real seconds
@@ -53,7 +54,7 @@ class Plant:
             if point.group == "measurements" and point.example and point.key not in regulated
         }
         self._clocks = [point for point in controller.profile.points.values() if isinstance(point, Clock)]
-        self._alarm_rules = [rule for rule in controller.profile.warnings.values() if rule.alarm]
+        self._alarm_rules = [r for r in controller.profile.warnings.values() if r.alarm and (r.above or r.below)]
 
     def step(self, seconds: float) -> None:
         """Lets so many real seconds pass."""
@@ -69,13 +70,20 @@ class Plant:
             self._raise_stray_alarm()
         self._wander(seconds)
         for follower, leader in self._roles.follows.items():
-            self._set(follower, self.controller.get(leader))
+            self._set(follower, self._get(leader))
         for clock in self._clocks if minutes else ():
             if shown := self.controller.get(clock.key):
                 self._set(clock.key, (datetime.fromisoformat(str(shown)) + timedelta(minutes=minutes)).isoformat())
 
+    def _get(self, key: str) -> Value:
+        """A value is decoded again only when its words have changed, since a farm has a thousand plants."""
+        words = tuple(map(self.controller.words.get, self.controller.profile.points[key].registers))
+        if (known := self._decoded.get(key)) is None or known[0] != words:
+            known = self._decoded[key] = words, self.controller.get(key)
+        return known[1]
+
     def _number(self, key: str | None, default: float = 0) -> float:
-        value = self.controller.get(key) if key else None
+        value = self._get(key) if key else None
         return value if isinstance(value, int | float) else default
 
     def _seconds(self, key: str | None, default: float = 0) -> float:
@@ -85,13 +93,13 @@ class Plant:
         return self._number(key, default / unit) * unit
 
     def _set(self, key: str | None, value: Value) -> None:
-        if key and key not in self.controller.pinned:
+        if key and key not in self.controller.pinned and self._get(key) != value:
             self.controller.set(key, value)
 
     def _regulate(self, thermostat: Thermostat, seconds: float) -> None:
         roles, controller, room = self._roles, self.controller, self.room
-        heats = controller.profile.heats({key: controller.get(key) for key in thermostat.heats_while})
-        is_on = controller.powered and not controller.get(thermostat.standby)
+        heats = controller.profile.heats({key: self._get(key) for key in thermostat.heats_while})
+        is_on = controller.powered and not self._get(thermostat.standby)
         is_defrosting = self._defrost(seconds, is_on and not heats)
         is_dripping = is_on and not is_defrosting and self._time < self._dripping_until
         self._set(roles.dripping, is_dripping)
@@ -140,17 +148,19 @@ class Plant:
         return bool(self._number(thermostat.door))
 
     def _raise_own_alarms(self) -> None:
-        roles, get = self._roles, self.controller.get
+        roles = self._roles
         delay = self._seconds(roles.alarm_delay, _ALARM_DELAY)
         for rule in self._alarm_rules:
-            values = {key: get(key) for key in rule.inputs}
-            high, low = (limit.value(values) if limit else None for limit in (rule.above, rule.below))
-            if isinstance(value := values[rule.point], int | float):
+            high, low = self._limit(rule.above), self._limit(rule.below)
+            if isinstance(value := self._get(rule.point), int | float):
                 is_beyond = (high is not None and value > high) or (low is not None and value < low)
                 self._raise_after(rule.alarm, is_beyond, delay)
         if thermostat := self._thermostat:
             delay = self._seconds(roles.door_delay)
             self._raise_after(thermostat.door_alarm, delay > 0 and bool(self._number(thermostat.door)), delay)
+
+    def _limit(self, limit: Limit | None) -> float | None:
+        return limit.value({limit.key: self._get(limit.key)} if limit.key else {}) if limit else None
 
     def _raise_after(self, key: str | None, has_cause: bool, delay: float) -> None:
         """A controller forgets its alarms when it loses power."""

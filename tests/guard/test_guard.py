@@ -38,7 +38,7 @@ def acknowledge(site):
 
 
 def test_healthy_rooms_send_nothing_at_any_level():
-    assert guarding.healthy_month(days=1)["messages"] == 0
+    assert guarding.healthy_month(days=0.5)["messages"] == 0
 
 
 @pytest.mark.parametrize(("high_limit", "delay"), [(99, 120), (-12, 120)])

@@ -1,6 +1,6 @@
 """Hours and months of a site on a virtual clock: the daemon's wiring and one phone, against living simulated rooms.
 
-It has no event loop and ticks seldom, so a month takes about a minute.
+It has no event loop and ticks seldom, so a month takes a few minutes.
 """
 
 import itertools
