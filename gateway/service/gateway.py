@@ -128,6 +128,7 @@ class Gateway:
         if self._bridge:
             self._bridge.stop()
             await self._let_finish("bridge")
+        self.wiring.guard.save()
         self._store.close()
         await self._let_finish("store")
         await cancel(*self._tasks.values())

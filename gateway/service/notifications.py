@@ -37,7 +37,7 @@ class Notifications:
         self._health, self._sender = health, Sender()
         self._downtime = Downtime(stored("running"), problems, clock)
         self.buttons = Buttons(stored("tokens"), problems, wiring.answering, clock)
-        rooms = Rooms(lambda: wiring.buses, problems, clock, lambda problem: [])
+        rooms = Rooms(lambda: wiring.buses, problems, clock, wiring.guard.circumstances)
         self._notifier = Notifier(site, targets, stored, problems, rooms, self.buttons, clock, self._sender)
         self._notifying = Part("notifications", phrases.NOTIFIER, self._notify, problems)
         problems.listeners.append(self._notifying.shield(rooms.on_change))

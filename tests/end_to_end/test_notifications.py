@@ -28,7 +28,7 @@ def test_with_no_broker_an_alarm_reaches_each_target_though_one_hangs(rig, web):
     first = phone.expect("High temperature (EH)")
     assert first["title"] == f"ALARM at Bar & Grill: {name}" and "Room temperature" in first["message"]
     assert "Room temperature 3.5 °C" in phone.expect("still")["message"]
-    line[1].words[1282] = 0
+    line[1].words.update({256: -180 & 0xFFFF, 1282: 0})
     phone.expect("is over")
     sent = until(lambda: mail.mails)[0]
     assert sent["Subject"] == first["title"] and sent.get_content_type() == "text/plain"

@@ -1,0 +1,284 @@
+"""The real daemon on a virtual clock. Only its edges are stand-ins: the port, the broker and the sending process.
+
+It reaches into as little as it can, so that it also runs an earlier release.
+"""
+
+import asyncio
+import contextlib
+import importlib
+import inspect
+import math
+import pkgutil
+import selectors
+import shutil
+import time
+from concurrent.futures import Future
+from functools import cache
+from types import SimpleNamespace
+from typing import NamedTuple
+from unittest import mock
+
+import yaml
+
+import gateway
+from gateway.bus.line import Line
+from gateway.bus.timing import Timing
+from gateway.mqtt import bridge
+from gateway.profiles.catalog import load_catalog
+from gateway.service.daemon import load
+from gateway.service.gateway import Gateway
+from gateway.simulator.controller import Controller
+from gateway.simulator.wire import Wire
+from gateway.support import tasks
+
+NOON = 1_800_010_800  # in Rome
+_DAEMON = ("bus", "device", "guard", "mqtt", "notify", "problems", "service", "store", "support")
+
+
+class Message(NamedTuple):
+    time: float
+    title: str
+    body: str
+    notification: object
+
+
+class Phone:
+    """A notification target. Its URL holds its name."""
+
+    def __init__(self, name):
+        self.url, self.messages, self.tries = f"json://localhost/{name}", [], 0
+        self.failure, self.takes = None, 0  # the keys of an `Outcome` while it fails; seconds until it answers
+        self.addresses = [{}]  # the keys of each `Address`
+
+    @property
+    def bodies(self):
+        return [message.body for message in self.messages]
+
+    @property
+    def titles(self):
+        return [message.title for message in self.messages]
+
+
+class _Loop(asyncio.SelectorEventLoop):
+    def __init__(self):
+        self.now = 1000.0
+        super().__init__(selectors.SelectSelector())
+        self._selector.select = self._pass_time
+
+    def time(self):
+        return self.now
+
+    def _pass_time(self, timeout):
+        assert timeout is not None, "nothing will ever happen"
+        self.now += timeout
+        return []
+
+
+@cache
+def _functions_with_a_clock():
+    """A default argument holds the real clock from the moment of its import."""
+    names = (m.name for m in pkgutil.walk_packages(gateway.__path__, "gateway.") if m.name.split(".")[1] in _DAEMON)
+    modules = [importlib.import_module(name) for name in names if not name.endswith(("helper", "_job"))]
+    classes = {each for module in modules for each in vars(module).values() if inspect.isclass(each)}
+    functions = (each.__init__ for each in classes if each.__module__.startswith("gateway."))
+    return {f for f in functions if any(d is time.time or d is time.monotonic for d in getattr(f, "__defaults__", 0) or ())}
+
+
+class VirtualSite(contextlib.ExitStack):
+    """Its rooms are `Room 01` and so on, each an ECP202 at that address. `config` is written at each start."""
+
+    def __init__(self, folder, rooms=1, **config):
+        super().__init__()
+        self.folder, self._loop, self.gateway = folder, _Loop(), None
+        self.wall_offset = NOON - self.now
+        self.wire = Wire([Controller(load_catalog()["ecp202"], n + 1) for n in range(rooms)], Timing.of(9600), 1)
+        self.devices = [{"name": f"Room {n:02}", "address": n} for n in range(1, rooms + 1)]
+        self.config = {"site": "Shop", "state_dir": str(folder / "state"), "homeassistant": {"enabled": False}} | config
+        self.phones, self.published, self.heartbeats = {}, [], []
+        self.is_plugged, self._is_killed, self._receive = True, False, None
+
+    def __enter__(self):
+        super().__enter__()
+        clocks = {time.monotonic: self._loop.time, time.time: lambda: self._loop.now + self.wall_offset}
+        for function in _functions_with_a_clock():
+            self.callback(setattr, function, "__defaults__", function.__defaults__)
+            function.__defaults__ = tuple(clocks.get(d, d) if callable(d) else d for d in function.__defaults__)
+        for real, virtual in clocks.items():
+            self.enter_context(mock.patch.object(time, real.__name__, virtual))
+        self.enter_context(mock.patch.object(tasks._THREADS, "submit", _at_once))
+        self.enter_context(mock.patch.object(Line, "run", lambda line: self._run_line(line)))
+        self.enter_context(mock.patch.object(bridge, "connect", self._connect))
+        self.enter_context(mock.patch.multiple(**self._stand_in_for_the_sender()))
+        self.callback(self._loop.close)
+        self.callback(self.stop)
+        return self
+
+    def __getitem__(self, address):
+        return self.wire.controller(address)
+
+    @property
+    def now(self):
+        return self._loop.now
+
+    def phone(self, name="owner", **keys):
+        """Adds it to the config's targets."""
+        phone = Phone(name)
+        self.config.setdefault("notify", {}).setdefault("urls", []).append({"url": phone.url} | keys)
+        return self.phones.setdefault(phone.url, phone)
+
+    def start(self):
+        async def start():
+            self.gateway = Gateway(*self._load())
+            await self.gateway.start()
+
+        self._loop.run_until_complete(start())
+        return self
+
+    def stop(self):
+        if self.gateway:
+            self._loop.run_until_complete(self.gateway.stop())
+            self.gateway = None
+
+    def kill(self):
+        """Nothing more is stored or sent."""
+        state, saved = self.folder / "state", self.folder / "saved"
+        shutil.copytree(state, saved)
+        self._is_killed = True
+        self.stop()
+        self._is_killed = False
+        shutil.rmtree(state)
+        saved.rename(state)
+
+    def reload(self):
+        site, credentials = self._load()
+        if self.gateway.differs_only_in_buses(site, credentials):
+            self._loop.run_until_complete(self.gateway.change_buses(site))
+        else:
+            self.stop()
+            self.start()
+
+    def run(self, seconds):
+        self._loop.run_until_complete(asyncio.sleep(seconds))
+        if self.gateway and self.gateway.crashed.done():
+            self.gateway.crashed.result()
+        return self
+
+    def until(self, condition, within):
+        """How long it took."""
+        began = self.now
+        while not condition():
+            assert self.now - began < within, f"not within {within} s"
+            self.run(max(0.1, within / 2000))
+        return self.now - began
+
+    def publish(self, topic, payload, *, retained=False):
+        if self._receive:
+            self._loop.call_soon(self._receive, f"pego/{topic}", payload.encode(), retained)
+        return self.run(0.01)
+
+    def payloads(self, topic):
+        return [payload for _, at, payload in self.published if at == f"pego/{topic}"]
+
+    def _load(self):
+        path = self.folder / "config.yaml"
+        path.write_text(yaml.safe_dump(self.config | {"buses": [{"port": "/dev/virtual", "devices": self.devices}]}))
+        return load(path)
+
+    async def _run_line(self, line):
+        master, wire, loop, timer = line.master, self.wire, self._loop, None
+
+        def step():
+            line.progress_at = now = loop.now
+            if data := wire.collect(now):
+                master.receive(data, now)
+            if now >= master.wake_at and (frame := master.tick(now)):
+                master.sent(now)
+                wire.receive(frame, now)
+            wake(min(master.wake_at, wire.next_time))
+
+        def wake(moment):
+            nonlocal timer
+            if timer:
+                timer.cancel()
+            timer = loop.call_at(max(moment, math.nextafter(loop.now, math.inf)), step)
+
+        def on_work():
+            master.wake_at = min(master.wake_at, loop.now)
+            wake(loop.now)
+
+        master.on_work = on_work
+        master.connected(loop.now)
+        wake(loop.now)
+        try:
+            await asyncio.Future()
+        finally:
+            master.on_work = lambda: None
+            timer.cancel()
+
+    @contextlib.asynccontextmanager
+    async def _connect(self, config, credentials, will, receive):
+        async def send(*messages):
+            for message in messages if not self._is_killed else ():
+                self.published.append((self.now, message.topic, message.payload))
+                if message.topic.endswith("/probe/set"):
+                    receive(message.topic, b"", False)
+
+        async def follow(*filters):
+            return []
+
+        async def nothing():
+            yield await asyncio.Future()
+
+        self._receive = receive
+        try:
+            yield SimpleNamespace(send=send, follow=follow, messages=nothing(), largest_packet=1e9, highest_qos=1)
+        finally:
+            self._receive = None
+
+    async def _take(self, url, notification):
+        phone = self.phones[url]
+        phone.tries += 1
+        if phone.failure is None and not self._is_killed:
+            phone.messages.append(Message(self.now, notification.title, notification.body, notification))
+        failure = phone.failure
+        await asyncio.sleep(0.05 + phone.takes)
+        return failure
+
+    def _stand_in_for_the_sender(self):
+        if not importlib.util.find_spec("gateway.delivery"):
+            return self._stand_in_for_the_sender_of_0428ff1()
+        from gateway.delivery.message import Address, Outcome
+        from gateway.delivery.sender import Sender
+        from gateway.words.phrases.delivery import CONNECTION_CLOSED
+
+        async def addresses(_, url):
+            await asyncio.sleep(0.5)
+            return [Address(n, f"{url}#{n}", **keys) for n, keys in enumerate(self.phones[url].addresses, 1)]
+
+        async def send(_, url, address, notification):
+            failure = await self._take(url, address.shorten(notification))
+            return Outcome() if failure is None else Outcome(CONNECTION_CLOSED(), **failure)
+
+        async def call(_, url):
+            self.heartbeats.append(self.now)
+            return Outcome()
+
+        return {"target": Sender, "addresses": addresses, "send": send, "call": call}
+
+    def _stand_in_for_the_sender_of_0428ff1(self):
+        async def send(_, url, notification):
+            return None if await self._take(url, notification) is None else "it closed the connection"
+
+        async def check(_, url):
+            return None
+
+        return {"target": importlib.import_module("gateway.notify.sender").Sender, "send": send, "check": check}
+
+
+def _at_once(call):
+    future = Future()
+    try:
+        future.set_result(call())
+    except Exception as error:
+        future.set_exception(error)
+    return future
