@@ -2,11 +2,11 @@ from pathlib import Path
 
 import click
 
-from gateway.cli.link import ask_running_gateway
 from gateway.cli.options import by_option, config_option, note_option
 from gateway.config.loading import load_site
 from gateway.problems.stored import from_stored
 from gateway.problems.wording import headline
+from gateway.service.link import ask_running_gateway
 from gateway.support import tasks
 from gateway.words.reader import Reader
 

@@ -12,12 +12,12 @@ from gateway.bus.trace import Chunk
 from gateway.capture import pcapng
 from gateway.capture.framing import Framer, Pairer
 from gateway.capture.narrator import Narrator
-from gateway.cli.link import open_line
 from gateway.cli.options import config_option
 from gateway.cli.terminal import say
 from gateway.config.buses import BusConfig
 from gateway.config.loading import Site, load_site
 from gateway.service.control import is_served
+from gateway.service.link import open_line
 from gateway.support import tasks
 from gateway.support.errors import BadInput, Failure
 from gateway.support.files import write_atomically

@@ -7,7 +7,6 @@ import click
 from rich.table import Table
 from rich.text import Text
 
-from gateway.cli.link import open_line
 from gateway.cli.options import config_option, json_option
 from gateway.cli.terminal import err, out, print_json
 from gateway.commissioning.finding import Finding
@@ -19,6 +18,7 @@ from gateway.delivery.trial import check_urls
 from gateway.mqtt.trial import try_broker
 from gateway.problems.stored import from_stored
 from gateway.service.control import ask_service, is_served
+from gateway.service.link import open_line
 from gateway.support import tasks
 from gateway.support.errors import BadInput, Failure
 from gateway.words.reader import ENGLISH, english

@@ -13,7 +13,7 @@ from gateway.support.errors import Failure
 from gateway.support.logs import as_error
 
 _COMMANDS = (
-    *("setup", "user", "scan", "check", "doctor", "run", "notify", "acknowledge", "pause", "read", "write"),
+    *("user", "scan", "check", "doctor", "run", "notify", "acknowledge", "pause", "read", "write"),
     *("backup", "restore", "confirm", "export", "backtest", "capture", "health", "demo", "simulate"),
 )
 

@@ -2,9 +2,9 @@ from pathlib import Path
 
 import click
 
-from gateway.cli.link import ask_running_gateway
 from gateway.cli.options import by_option, config_option, note_option
 from gateway.config.loading import load_site
+from gateway.service.link import ask_running_gateway
 from gateway.support import tasks
 from gateway.support.clock import use_time_zone
 from gateway.support.text import spell_time

@@ -11,13 +11,13 @@ from gateway.bus.frames import MAX_ADDRESS
 from gateway.bus.port import is_socket
 from gateway.bus.timing import Parity
 from gateway.cli.findings import Findings
-from gateway.cli.link import open_line
 from gateway.cli.options import json_option, profiles_option
 from gateway.cli.terminal import out, print_json, progress_bar, say, table
 from gateway.config.buses import BusConfig
 from gateway.config.fields import BAUDS, port_name
 from gateway.profiles.catalog import load_catalog
 from gateway.service.control import ask_service, is_served
+from gateway.service.link import open_line
 from gateway.support import tasks
 from gateway.support.errors import BadInput, Failure
 from gateway.support.text import parse_addresses

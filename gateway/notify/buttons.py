@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterable, MutableMapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from gateway.delivery import tokens
 from gateway.delivery.message import Address
@@ -14,27 +14,34 @@ from gateway.words.phrases import messages
 from gateway.words.text import Text
 
 
+class Holder(NamedTuple):
+    """Who was given a token."""
+
+    name: str
+    language: str
+
+
 class Buttons:
     def __init__(
         self, stored: MutableMapping[str, Any], problems: Problems, answering: Answering, clock: Clock
     ) -> None:
         self._stored, self._problems, self._answering, self._clock = stored, problems, answering, clock
-        self._names: dict[str, str] = {}  # of today's recipients, by their addresses' identities
+        self._holders: dict[str, Holder] = {}  # today's recipients, by their addresses' identities
 
-    def admit(self, address: Address, name: str) -> None:
-        self._names[address.identity] = name
+    def admit(self, address: Address, holder: Holder) -> None:
+        self._holders[address.identity] = holder
 
     def token(self, address: Address, alarms: Iterable[int]) -> str:
         return tokens.make_token(self._secret, address.identity, alarms, self._clock.now())
 
-    def read(self, token: str) -> tuple[str, list[Problem]]:
-        """The name of the token's recipient, and those of its alarms that the list still knows."""
+    def read(self, token: str) -> tuple[Holder, list[Problem]]:
+        """The token's recipient, and those of its alarms that the list still knows."""
         claim = self._claim(token)
-        return self._names[claim.recipient], [p for p in self._problems if p.event_id and p.event_id in claim.alarms]
+        return self._holders[claim.recipient], [p for p in self._problems if p.event_id and p.event_id in claim.alarms]
 
     def acknowledge(self, token: str, note: str | None = None) -> list[Problem]:
         """A token counts once. Posting it again, or posting one from before the last acknowledgement, does nothing."""
-        issued, (name, alarms) = self._claim(token).issued, self.read(token)
+        issued, ((name, _), alarms) = self._claim(token).issued, self.read(token)
         fresh = [alarm for alarm in alarms if not (alarm.acknowledged and alarm.acknowledged.time >= issued)]
         return [
             p for alarm in fresh for p in self._answering.acknowledge({"alarm": alarm.event_id, "note": note}, name)
@@ -55,6 +62,6 @@ class Buttons:
         return str(self._stored["secret"])
 
     def _claim(self, token: str) -> tokens.Claim:
-        if claim := tokens.read_token(self._secret, token, self._names, self._clock.now()):
+        if claim := tokens.read_token(self._secret, token, self._holders, self._clock.now()):
             return claim
         raise Rejected("invalid_value", messages.NO_SUCH_TOKEN())

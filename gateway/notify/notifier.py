@@ -12,7 +12,7 @@ from gateway.config.notify import TargetConfig
 from gateway.delivery.message import Address, Notification
 from gateway.delivery.sender import Sender, label
 from gateway.notify import format_3
-from gateway.notify.buttons import Buttons
+from gateway.notify.buttons import Buttons, Holder
 from gateway.notify.compare import Comparison, Told, Update, counts_of
 from gateway.notify.recipient import Recipient, correct_times
 from gateway.notify.rooms import Rooms
@@ -107,11 +107,12 @@ class Notifier:
         target.recipients = [self._recipient(target, *each) for each in zip(addresses, parts, strict=True)]
         if all(each.recipients for each in self._targets.values()):
             self._forget_former_recipients()
-        jobs = []
+        jobs, language = [], self._language(target)
         for address, part, recipient in zip(addresses, parts, target.recipients, strict=True):
             name = label(target.number, target.url, address if part else None)
             jobs.append(self._serve(target, address, recipient, partial(self._warn, target, name, part)))
-            self._buttons.admit(address, next((c.name for c in target.configs if c.name), Reader().say(name)))
+            who = next((config.name for config in target.configs if config.name), Reader(language).say(name))
+            self._buttons.admit(address, Holder(who, language))
             if address.has_button:
                 way_back = f"{_WAY_BACK} {address.number}"
                 jobs.append(self._buttons.listen(address, partial(self._warn, target, name, way_back)))
@@ -162,7 +163,7 @@ class Notifier:
     async def _serve(
         self, target: _Target, address: Address, recipient: Recipient, warn: Callable[[Text | None], None]
     ) -> None:
-        language = next((c.language for c in target.configs if c.language), self._site.config.language)
+        language = self._language(target)
         while True:
             await asyncio.sleep(_LOOK_EVERY)
             self._group_problems()
@@ -196,6 +197,9 @@ class Notifier:
         message = replace(message, button=(reader._("Acknowledge"), token) if address.has_button else None)
         linked = replace(message, link=f"{web.url.rstrip('/')}/a/{token}") if web and web.url else message
         return linked if address.fits(linked) else message  # in an SMS, the alarm itself comes first
+
+    def _language(self, target: _Target) -> str:
+        return next((config.language for config in target.configs if config.language), self._site.config.language)
 
     def _group_problems(self) -> None:
         if self._version == self._problems.version:

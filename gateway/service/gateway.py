@@ -18,13 +18,16 @@ from gateway.mqtt.bridge import Bridge
 from gateway.problems.log import log_change
 from gateway.service.control import ControlServer
 from gateway.service.parts import Part
+from gateway.service.records_damage import RecordsDamage
 from gateway.service.requests import Door, Operation
 from gateway.service.wiring import Wiring
 from gateway.store.events import EventQueue
 from gateway.store.memos import Memos
+from gateway.store.plant import Plant
 from gateway.store.store import Store
 from gateway.support.clock import Clock, use_time_zone
 from gateway.support.tasks import cancel
+from gateway.words.phrases import backup
 from gateway.words.phrases import problems as phrases
 from gateway.words.text import Phrase
 
@@ -53,7 +56,10 @@ class Gateway:
         self._parts: list[Part] = []
         self._lines: dict[Bus, tuple[asyncio.Task[None], ControlServer]] = {}
         self._tasks: dict[str, asyncio.Task[None]] = {}
-        self._on_device_stop: list[Callable[[Device], None]] = []
+        self._plant = Plant(self._store, self.clock)
+        self.wiring.observers.append(self._plant)
+        self._on_device_stop: list[Callable[[Device], None]] = [self._plant.stop]
+        self._add_part("damage check", backup.DAMAGE_CHECK, RecordsDamage(self._store, self.problems, self.clock).run)
         self._notifications: Notifications | None = None
 
     @property
@@ -79,6 +85,8 @@ class Gateway:
         outputs = (
             (config.mqtt.enabled, self._add_broker),
             (config.history, self._add_records),
+            (config.history and config.history.copy_to, self._add_site_copy),
+            (config.reports, self._add_reports),
             (config.notify, self._add_notifications),
             (config.web, self._add_page),
         )
@@ -148,12 +156,25 @@ class Gateway:
         from gateway.store.recorder import Recorder
 
         assert self.site.config.history
-        recorder = Recorder(self._store, self.site.config.history)
+        recorder = Recorder(self._store, self.site.config.history, self.clock)
         part = self._add_part("records", phrases.RECORDER, recorder.run)
         self.wiring.observers.append(part.shield_observer(recorder))
         self.problems.listeners.append(part.shield(recorder.on_problem))
         self.wiring.known_settings.on_change = part.shield(recorder.on_change)
+        self.wiring.guard.limits_listeners.append(part.shield(recorder.on_limits))
+        self.clock.on_step.append(part.shield(recorder.on_step))
         self._on_device_stop.append(part.shield(recorder.stop))
+
+    def _add_site_copy(self) -> None:
+        from gateway.service.site_copy import SiteCopy
+
+        self._add_part("site copy", backup.SITE_COPY, SiteCopy(self.site, self._store, self.problems, self.clock).run)
+
+    def _add_reports(self) -> None:
+        from gateway.service.report_schedule import ReportSchedule
+
+        schedule = ReportSchedule(self.site, self._store, self.problems, self.clock)
+        self._add_part("reports", backup.REPORT_SCHEDULE, schedule.run)
 
     def _add_notifications(self) -> None:
         from gateway.service.notifications import Notifications

@@ -63,8 +63,8 @@ class Door:
         try:
             match request["op"]:
                 case "token":
-                    name, problems = self._token_buttons().read(request["token"])
-                    return {"name": name} | _listed(problems)
+                    holder, problems = self._token_buttons().read(request["token"])
+                    return holder._asdict() | _listed(problems)
                 case "acknowledge" if "token" in request:
                     return _listed(self._token_buttons().acknowledge(request["token"], request.get("note")))
                 case "acknowledge":
@@ -106,6 +106,10 @@ class Door:
                 devices = [self._device({"address": address}, bus) for address in request["addresses"]]
                 for finding in await examine(bus, devices, self._wiring.problems):
                     yield finding._asdict()
+            case "sample":
+                from gateway.commissioning.sampling import sample
+
+                yield await sample(bus, self._wiring.catalog, request["address"], request["model"])
             case "capture":
                 from gateway.commissioning.recording import record
 

@@ -81,7 +81,9 @@ def _functions_with_a_clock():
     modules = [importlib.import_module(name) for name in names if not name.endswith(("helper", "_job"))]
     classes = {each for module in modules for each in vars(module).values() if inspect.isclass(each)}
     functions = (each.__init__ for each in classes if each.__module__.startswith("gateway."))
-    return {f for f in functions if any(d is time.time or d is time.monotonic for d in getattr(f, "__defaults__", 0) or ())}
+    return {
+        f for f in functions if any(d is time.time or d is time.monotonic for d in getattr(f, "__defaults__", 0) or ())
+    }
 
 
 class VirtualSite(contextlib.ExitStack):
@@ -95,7 +97,7 @@ class VirtualSite(contextlib.ExitStack):
         self.devices = [{"name": f"Room {n:02}", "address": n} for n in range(1, rooms + 1)]
         self.config = {"site": "Shop", "state_dir": str(folder / "state"), "homeassistant": {"enabled": False}} | config
         self.phones, self.published, self.heartbeats = {}, [], []
-        self.is_plugged, self._is_killed, self._receive = True, False, None
+        self._is_killed, self._receive = False, None
 
     def __enter__(self):
         super().__enter__()

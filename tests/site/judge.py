@@ -45,7 +45,9 @@ def _read(phone, began):
     }
     for message in phone.messages:
         for line in message.body.splitlines():
-            head = "Acknowledged " * ("acknowledged it" in line and ", still, " in line and "Acknowledged" in message.title)
+            head = "Acknowledged " * (
+                "acknowledged it" in line and ", still, " in line and "Acknowledged" in message.title
+            )
             kind = next((kind for kind, mark in marks.items() if re.search(mark, head + line)), "raised")
             about = [key for title, key in TITLES.items() if title in line.replace("back online", "offline")]
             for room in re.findall(r"Room (\d\d)", line):
@@ -131,7 +133,10 @@ class _Judge:
         for key in (*ALARMS, "offline"):
             is_emergency = key == "person_in_room_alarm"
             stands = self._holds(room, key) if key == "offline" else map(min, truth[room, key], truth[room, "powered"])
-            stands = [is_on and (is_emergency or not paused) for is_on, paused in zip(stands, truth[room, "paused"], strict=True)]
+            stands = [
+                is_on and (is_emergency or not paused)
+                for is_on, paused in zip(stands, truth[room, "paused"], strict=True)
+            ]
             shortest = SILENT_TOO_LONG if key == "offline" else MUST_BE_TOLD_AFTER
             if name == "last" and not is_emergency:
                 stretches = self._unanswered(room, key, stands, in_sight, shortest)
@@ -146,7 +151,9 @@ class _Judge:
         """Once the gateway has seen an alarm, no restart puts its escalation off. Only an acknowledgement does."""
         answers = [time - self._storm.began for time, answered in self._storm.answers if answered == room]
         for start, end in _stretches(map(min, stands, self._truth[room, "watched"])):
-            seen = next((start + a + shortest for a, b in _stretches(in_sight[start:end]) if b - a >= shortest), math.inf)
+            seen = next(
+                (start + a + shortest for a, b in _stretches(in_sight[start:end]) if b - a >= shortest), math.inf
+            )
             due = seen + ESCALATE_AFTER
             for answer in answers:
                 due = max(due, answer + SNOOZE + 1) if answer < due + DELIVERED_WITHIN else due
@@ -172,11 +179,15 @@ class _Judge:
                 continue
             recent = each.second - NOTICED_WITHIN, each.second
             is_in_sight = all(self._during("gateway", "runs", *recent)) and all(self._during(room, "watched", *recent))
-            is_in_sight &= all(self._during(room, "powered", *recent)) and not any(self._during(room, "refuses", *recent))
+            is_in_sight &= all(self._during(room, "powered", *recent)) and not any(
+                self._during(room, "refuses", *recent)
+            )
             has_come_and_gone = before is None or before.second == each.second
             start = recent[0] if is_in_sight else 0 if has_come_and_gone else before.second - 12
             if all(holds[max(0, math.floor(start)) : math.ceil(each.second) + 1]):
-                why = "of a room that is no longer watched" if not self._truth[room, "watched"][int(each.second)] else key
+                why = (
+                    "of a room that is no longer watched" if not self._truth[room, "watched"][int(each.second)] else key
+                )
                 yield f"an all-clear is not true: {why}", name, room, each
 
     def _repeated(self, name, room, key, own):
@@ -189,6 +200,8 @@ class _Judge:
                 if each.second - before.second < (REMIND if key != "person_in_room_alarm" else 120) - 1:
                     yield "a reminder comes early", name, room, before, each
             elif each.kind == before.kind in ("raised", "over") and key in ALARMS:
-                is_unbroken = len(set(self._during(room, key, *span))) == 1 and all(self._during(room, "watched", *span))
+                is_unbroken = len(set(self._during(room, key, *span))) == 1 and all(
+                    self._during(room, "watched", *span)
+                )
                 if each.kind == "over" or (is_unbroken and not any(self._during(room, "paused", *span))):
                     yield "something is told twice", name, room, before, each

@@ -148,7 +148,9 @@ def random_steps(rng, rooms, *, can_answer=True):
     def power_cut():
         cut = rng.choice([[room()], range(1, rooms + 1)])
         first = ("cut_power", list(cut), rng.choice([4, 9, 20, 50]), rng.choice([0, 0x8000]))
-        return [first, ("wait", rng.choice([3, 4, 5, 6])), ("cut_power", list(cut), 50)] if rng.random() < 0.4 else [first]
+        return (
+            [first, ("wait", rng.choice([3, 4, 5, 6])), ("cut_power", list(cut), 50)] if rng.random() < 0.4 else [first]
+        )
 
     kinds = [
         (5, lambda: [("toggle", room(), rng.choice([*ALARMS][:3]))]),

@@ -21,7 +21,10 @@ NAMED = {
     "a room in alarm is ignored": (2, [("toggle", 1, DOOR), ("wait", 20), ("ignore", 1)]),
     "the alarm follows the warning": (1, [("warm_up", 1), ("wait", 1900), ("raise_high_alarm", 1)]),
     "a defrost follows the warning": (1, [("warm_up", 1), ("wait", 1900), ("toggle", 1, "defrost")]),
-    "the limit cannot be read": (1, [("warm_up", 1), ("wait", 1900), ("refuse", 1, "high limit", 4, 300), ("wait", 200)]),
+    "the limit cannot be read": (
+        1,
+        [("warm_up", 1), ("wait", 1900), ("refuse", 1, "high limit", 4, 300), ("wait", 200)],
+    ),
     "a restart forgets the alarm": (1, [("raise_high_alarm", 1), ("wait", 20), ("cut_power", [1], 9)]),
     "a setpoint of 0 after a timeout": (1, [("lose_a_reply",), ("wait", 2), ("write", 1, 0)]),
     "a new alarm just before a reminder": (2, [("toggle", 1, DOOR), ("wait", REMIND - 5), ("toggle", 2, DOOR)]),

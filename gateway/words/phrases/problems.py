@@ -68,8 +68,6 @@ RECORDER = Phrase("part_recorder", "the records")
 NOTIFIER = Phrase("part_notifier", "the notifications")
 HEARTBEAT = Phrase("part_heartbeat", "the heartbeat")
 PAGE = Phrase("part_page", "the status page")
-SITE_COPY = Phrase("part_site_copy", "the daily backup")
-REPORTS = Phrase("part_reports", "the sending of reports")
 
 NOTHING_TO_ACKNOWLEDGE = Phrase(
     "nothing_to_acknowledge",
