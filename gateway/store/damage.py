@@ -14,6 +14,7 @@ from gateway.support.files import sync_folder
 from gateway.words.phrases import backup as words
 from gateway.words.text import Text
 
+JOB = "gateway.store.repair_job"
 UNACKNOWLEDGED = "damage"  # the kind of stored state that holds a warning for each damaged file
 
 
@@ -34,11 +35,13 @@ def is_sound(connection: sqlite3.Connection) -> bool:
 
 
 def is_damaged(path: Path) -> bool:
-    """A file that cannot be opened for another reason is not called damaged."""
+    """Any other error, such as a missing permission or an older format's missing column, is no damage."""
     try:
         with contextlib.closing(database.open_for_reading(path)) as connection:
             connection.execute("PRAGMA cache_size = -256")
-            return not is_sound(connection)
+            # SQLite itself does not notice a changed bit within a text.
+            spoilt_notes = "SELECT 1 FROM notes WHERE NOT json_valid(details)"
+            return not is_sound(connection) or connection.execute(spoilt_notes).fetchone() is not None
     except sqlite3.Error as error:
         return database.is_damage(error)
 

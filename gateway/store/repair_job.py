@@ -1,9 +1,9 @@
-"""The child process that salvages a damaged database. It can take minutes, which must not hold up the lines."""
+"""The child process that checks or salvages the database. That can take minutes, and must not hold up the lines."""
 
 import shutil
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from gateway.store import damage
@@ -30,5 +30,9 @@ def write_draft(request: Json) -> Iterator[Json]:
     yield {"kept_as": kept_as, "warning": warning}
 
 
+def _do(request: Json) -> Iterable[object]:
+    return [damage.is_damaged(Path(request["path"]))] if request["op"] == "check" else write_draft(request)
+
+
 if __name__ == "__main__":
-    serve_jobs(write_draft)
+    serve_jobs(_do)

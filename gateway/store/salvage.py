@@ -39,6 +39,7 @@ def salvage(damaged: Path, new: Path, now: float, kept_as: str) -> Text:
                 rows.note_damage(connection, now, start, stop, kept_as)
             connection.execute("DELETE FROM memos WHERE NOT json_valid(value)")
             connection.execute("DELETE FROM queue WHERE NOT json_valid(payload)")
+            connection.execute("UPDATE notes SET details = '{}' WHERE NOT json_valid(details)")
             connection.execute("REPLACE INTO memos VALUES (?, ?, ?)", (UNACKNOWLEDGED, kept_as, json.dumps(warning)))
     return warning
 

@@ -45,6 +45,7 @@ class Store:
         self.path = path
         self.keepers: list[Keeper] = []
         self.is_damaged = False
+        self.repairs = 0
         self._is_repairing = False
         self._may_repair_at = 0.0
         self._connection: sqlite3.Connection | None = None
@@ -56,6 +57,11 @@ class Store:
     @property
     def works(self) -> bool:
         return "disk" not in self._faults
+
+    @property
+    def awaits_repair(self) -> bool:
+        """It is damaged, and the last repair has failed or was too recent."""
+        return self.is_damaged and time.monotonic() < self._may_repair_at
 
     def save_soon(self) -> None:
         self._wanted.set()
@@ -167,6 +173,7 @@ class Store:
                 kept_as, warning = (salvaging.result()[key] for key in ("kept_as", "warning"))
                 await self._on_disk(partial(damage.take_draft, self.path, kept_as))
                 self.is_damaged = False
+                self.repairs += 1
                 log.error("storage: %s. The damaged file is kept as %s", ENGLISH.say(warning), kept_as)
         except (Failure, OSError) as error:
             log.error("storage: %s cannot be repaired now (%s); it is tried again later", self.path, error)
@@ -178,8 +185,8 @@ class Store:
 
     async def _salvage(self) -> Any:
         await self._disconnect()
-        async with contextlib.aclosing(Child("gateway.store.repair_job")) as child:
-            return await only(child.ask({"path": str(self.path)}))
+        async with contextlib.aclosing(Child(damage.JOB)) as child:
+            return await only(child.ask({"op": "salvage", "path": str(self.path)}))
 
     async def _disconnect(self) -> None:
         connection, self._connection = self._connection, None

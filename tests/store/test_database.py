@@ -28,7 +28,10 @@ def test_format_1_is_migrated_whole_and_ids_rise_though_the_clock_is_behind(tmp_
     with contextlib.closing(sqlite3.connect(tmp_path / "db")) as old:
         old.executescript(FORMAT_1)
     with contextlib.closing(database.open_for_writing(tmp_path / "db")) as connection:
-        assert database.version_of(connection) == 3 and connection.execute("SELECT * FROM samples").fetchall() == []
+        assert (
+            database.version_of(connection) == database.FORMAT
+            and connection.execute("SELECT * FROM samples").fetchall() == []
+        )
         queue = EventQueue(Store(tmp_path / "db"), wall_clock=lambda: 0)
         queue.loaded(queue.load(connection))
         stored = Memos(Store(tmp_path / "db"), "problems").load(connection)

@@ -1,7 +1,6 @@
 """Damaged databases. What is carried over is judged against what the sound file held."""
 
 import contextlib
-import json
 import random
 import shutil
 import sqlite3
@@ -10,8 +9,10 @@ import pytest
 
 from gateway.store import damage, database, rows
 from gateway.store.copies import copy_database, readable_copy
+from gateway.store.findings import findings
+from gateway.store.notes import Note
+from gateway.store.records import Records
 from gateway.store.repair_job import write_draft
-from gateway.store.rows import Note
 from gateway.store.salvage import salvage
 from tests.rig import records
 from tests.rig.damage import PAGE, overwrite, zero_a_page_of_readings
@@ -34,10 +35,8 @@ def records_of(path):
 
 
 def losses(path):
-    with contextlib.closing(sqlite3.connect(path)) as connection:
-        notes = connection.execute("SELECT * FROM notes WHERE kind = 'damage'").fetchall()
-    details = [next(json.loads(each) for each in note if "stop" in str(each)) for note in notes]
-    return [(each["start"], each["stop"]) for each in details]
+    with contextlib.closing(Records(path)) as opened:
+        return [tuple(note.lost) for note in opened.damage()]
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +45,8 @@ def sound(tmp_path_factory):
     path = tmp_path_factory.mktemp("sound") / "pego.db"
     series = records.cold_room("cella", "Cella è") + records.cold_room("dairy", "Dairy")
     notes = [
-        Note(START + n * 999.5, "cella", "raised", "high", "EH", "Ψ" * (5000 if n == 70 else n)) for n in range(150)
+        Note(START + n * 999.5, "cella", "raised", "high", "EH", note="Ψ" * (1500 if n == 70 else n))
+        for n in range(150)
     ]
     records.store(path, records.cycles(series, START - DAY, START + 2 * DAY), notes)
     with contextlib.closing(sqlite3.connect(path)) as connection, connection:
@@ -77,7 +77,7 @@ def test_whichever_page_is_lost_no_other_is_and_each_lost_record_is_named(sound,
         assert sum(map(len, lost.values())) < 250 and not lost["series"], number
         times = [row[0] for row in lost["samples"]] + [row[1] for row in lost["notes"] | lost["phases"]]
         for time in times + [START] * len(lost["limits"]):
-            assert any((start or 0) <= time <= (stop or NOW) for start, stop in spans), number
+            assert any(start <= time <= stop for start, stop in spans), number
         assert (warning["id"] == "records_repaired") == (not spans), number
 
 
@@ -89,6 +89,14 @@ def test_a_lost_page_of_readings_is_named_to_the_hour(sound, tmp_path):
     assert 0 <= lost[0] - start <= 300 and 300 <= stop - lost[-1] <= 600
     assert warning == {"id": "records_lost_between", "args": {"start": start, "stop": stop}}
     assert query(new, "SELECT kind, name FROM memos ORDER BY rowid") == [("settings", "cella"), ("damage", "kept")]
+
+
+def test_doctor_names_damage_that_sqlite_does_not_notice_and_later_a_loss(sound, tmp_path):
+    assert findings(sound) == findings(tmp_path / "none.db") == []
+    (path := tmp_path / "pego.db").write_bytes(sound.read_bytes().replace(b'{"note"', b'z"note"'))
+    assert [text["id"] for text in findings(path)] == ["records_not_repaired"] and damage.take_report(path)
+    new, warning = salvaged(tmp_path, zero_a_page_of_readings(path))
+    assert findings(new) == [warning]
 
 
 def test_without_its_first_page_the_readings_and_alarms_are_still_found(sound, tmp_path):
@@ -103,7 +111,7 @@ def test_readings_whose_room_is_unknown_are_not_given_to_the_next_room(sound, tm
     for (root,) in query(sound, "SELECT rootpage FROM sqlite_master WHERE tbl_name = 'series'"):
         data = overwrite(data, root)
     new, _ = salvaged(tmp_path, data)
-    assert query(new, "SELECT * FROM samples") == [] and losses(new) == [(None, None)]
+    assert query(new, "SELECT * FROM samples") == [] and losses(new) == [(0, NOW)]
 
 
 @pytest.mark.parametrize("size", [0, 10, PAGE, 9 * PAGE + 7, 40 * PAGE])
@@ -137,9 +145,9 @@ def test_a_reader_gets_what_is_only_in_the_log_and_tells_the_gateway(sound, tmp_
     zero_a_page_of_readings(path := shutil.copy(sound, tmp_path / "pego.db"))
     with contextlib.closing(database.open_for_writing(path)) as gateway:
         with gateway:
-            rows.add_notes(gateway, [Note(NOW, "dairy", "raised", "committed", "", "")])
+            rows.add_notes(gateway, [Note(NOW, "dairy", "raised", "committed")])
         gateway.execute("PRAGMA cache_size = 1")
-        rows.add_notes(gateway, [Note(NOW, "dairy", "raised", "uncommitted", "", "x" * 3000)] * 50)
+        rows.add_notes(gateway, [Note(NOW, "dairy", "raised", "uncommitted", note="x" * 3000)] * 50)
         with readable_copy(path) as copy:
             assert query(copy, "SELECT key FROM notes WHERE device = 'dairy'") == [("committed",)] and losses(copy)
     assert damage.take_report(path) and not damage.take_report(path) and not copy.exists()

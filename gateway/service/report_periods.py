@@ -1,0 +1,37 @@
+"""Which period a report is due for. It does no I/O.
+
+A schedule remembers its marks: the days up to whose beginning it has reported. They are local dates, so another time
+zone moves nothing. A mark that lies in the future does not count, so a wrong clock cannot silence the reports for good.
+"""
+
+from collections.abc import Sequence
+from datetime import date, datetime, time, timedelta
+from typing import Literal
+
+Every = Literal["day", "week", "month"]
+
+_MOST_MARKS = 12
+_LONGEST_REPORT = timedelta(days=366)
+
+
+def period_start(day: date, every: Every) -> date:
+    """A week begins on Monday."""
+    return day - timedelta(days={"day": 0, "week": day.weekday(), "month": day.day - 1}[every])
+
+
+def midnight(day: date) -> float:
+    return datetime.combine(day, time()).timestamp()
+
+
+def last_mark(marks: Sequence[str], today: date) -> date | None:
+    return max((day for day in map(date.fromisoformat, marks) if day <= today), default=None)
+
+
+def due(mark: date, today: date, every: Every) -> tuple[date, date] | None:
+    """From the first day until the day after the last. All the periods that were missed make one report."""
+    stop = period_start(today, every)
+    return (max(mark, stop - _LONGEST_REPORT), stop) if mark < stop else None
+
+
+def with_mark(marks: Sequence[str], day: date) -> list[str]:
+    return [*marks, day.isoformat()][-_MOST_MARKS:]
