@@ -24,5 +24,6 @@ class Settings:
 
     @classmethod
     def of(cls, sent: dict[str, Any]) -> "Settings":
-        paths = {key: Path(sent[key]) for key in ("config_path", "database")}
-        return cls(**sent | paths | {"vocabulary": Vocabulary(*sent["vocabulary"])})
+        typed = dict(sent, config_path=Path(sent["config_path"]), database=Path(sent["database"]))
+        typed["vocabulary"] = Vocabulary(*sent["vocabulary"])
+        return cls(**typed)

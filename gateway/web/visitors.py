@@ -127,8 +127,9 @@ def _proves(session: Session | None, secret: str) -> bool:
 
 
 def _cookie_name(request: web.Request) -> str:
-    """Browsers do not keep the cookies of two ports apart."""
-    return f"pego_{page(request).settings.port}"
+    """Browsers do not keep the cookies of two ports apart. Two containers differ only in the port that is asked for."""
+    port = re.search(r":([0-9]{1,5})$", request.headers.get("Host", ""))
+    return f"pego_{port[1] if port else 'session'}"
 
 
 def _cookie(request: web.Request, name: str) -> str:

@@ -80,8 +80,9 @@ document.addEventListener("click", (event) => {
   const stepper = event.target.closest("[data-add]");
   if (stepper) {
     const input = stepper.parentElement.querySelector("input");
-    const sum = Number((Number(input.value) + Number(stepper.dataset.add)).toFixed(6));
-    input.value = Math.min(Math.max(sum, input.min || -Infinity), input.max || Infinity);
+    const { min = -Infinity, max = Infinity, decimals, mark } = input.dataset;
+    const sum = Number(input.value.replace(",", ".")) + Number(stepper.dataset.add);
+    if (!Number.isNaN(sum)) input.value = Math.min(Math.max(sum, min), max).toFixed(decimals).replace(".", mark);
   }
 });
 

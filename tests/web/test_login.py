@@ -1,0 +1,119 @@
+import base64
+import json
+
+import pytest
+from aiohttp import web
+
+from gateway.users.accounts import new_user
+from gateway.users.guesses import FREE_GUESSES
+from gateway.web import app
+from gateway.web.frame import save_upload
+from gateway.web.routes import Route
+from tests.rig.visitor import PASSWORD, Visitor
+
+
+def is_in(visitor):
+    return visitor.get("/lines").status == 200
+
+
+def test_a_login_outlasts_a_restart_but_not_its_user_or_password(serve, users, tmp_path):
+    port = serve("shared")
+    phones = {name: Visitor(port).log_in(f" {name.title()} ") for name in ("viewer", "operator", "installer")}
+    wall = Visitor(port).log_in("", "shared")
+    serve.stop()
+    serve("another", port)
+    assert all(map(is_in, phones.values())) and not is_in(wall)
+    stored = (tmp_path / "sessions.json").read_text() + users.path.read_text()
+    assert PASSWORD not in stored and not any(token in stored for token in phones["viewer"].cookies.values())
+
+    users.remove("viewer")
+    assert not is_in(phones["viewer"])
+    users.add(new_user("viewer", "installer", PASSWORD))
+    assert not is_in(phones["viewer"])
+
+    tablet = Visitor(port).log_in("operator")
+    assert tablet.post("/password", old="wrong", password="a new password").status == 403
+    assert "8 to 200" in tablet.post("/password", old=PASSWORD, password="short").text
+    assert "is changed" in tablet.follow(tablet.post("/password", old=PASSWORD, password="a new password")).text
+    assert is_in(tablet) and not is_in(phones["operator"])
+
+    users.change("installer", role="viewer")
+    assert phones["installer"].get("/users").status == 403
+    copied = Visitor(port)
+    copied.cookies = dict(tablet.cookies)
+    tablet.post("/logout")
+    assert not is_in(copied)
+
+
+def test_a_token_from_before_the_login_is_worth_nothing_after_it(serve, users):
+    visitor, planted = Visitor(port := serve("shared")), Visitor(port)
+    visitor.get("/login")
+    planted.cookies = dict(visitor.cookies)
+    assert is_in(visitor.log_in("installer")) and not is_in(planted)
+
+
+def test_two_containers_with_the_same_inner_port_do_not_share_a_cookie(serve, users):
+    first, second = (Visitor(port, Host=f"localhost:{outer}") for port in [serve()] for outer in (8001, 8002))
+    assert first.log_in("viewer").cookies.keys().isdisjoint(second.log_in("viewer").cookies)
+
+
+def test_guesses_are_slowed_and_the_owner_still_gets_in(serve, users):
+    port = serve("shared")
+    known = Visitor(port).log_in("operator")
+    known.post("/logout")
+    statuses = [Visitor(port).post("/login", name="operator", password=f"guess {n}").status for n in range(9)]
+    assert statuses[: FREE_GUESSES + 1] == [403] * (FREE_GUESSES + 1) and 429 in statuses
+    assert is_in(known.log_in("operator"))
+    assert is_in(Visitor(port, **{"X-Forwarded-For": "192.0.2.7"}).log_in("operator"))
+    guess = {"Authorization": "Basic " + base64.b64encode(b"x:guess").decode(), "X-Forwarded-For": "192.0.2.8"}
+    assert 429 in [Visitor(port, Accept="*/*", **guess).get("/metrics").status for _ in range(9)]
+
+
+@pytest.mark.parametrize("back", ["//example.org", "https://example.org", "/\\example.org", "/../x", "/a\r\nb: c", ""])
+def test_a_login_leads_only_to_this_site(serve, users, back):
+    assert Visitor(serve()).post("/login", name="viewer", password=PASSWORD, next=back).leads_to == "/"
+
+
+def test_the_installer_manages_users_and_cannot_lock_the_site(serve, users):
+    installer, name = Visitor(port := serve("shared")).log_in("installer"), '<b>"Zoë"</b>'
+    page = installer.follow(installer.post("/users", name=name, password=PASSWORD, role="operator"))
+    assert f"{name} can now log in" in page.text and name.encode() not in page.body and PASSWORD not in page.text
+    assert "already a user" in installer.post("/users", name=name.upper(), password=PASSWORD, role="viewer").text
+    assert installer.post("/users", name="Other", password=PASSWORD, role="root").status == 400
+    phone = Visitor(port).log_in(name)
+    installer.post("/users/change", name=name, role="viewer", password="")
+    assert is_in(phone) and users.find(name).role == "viewer"
+    installer.post("/users/change", name=name, role="viewer", password="a new password")
+    assert not is_in(phone)
+    assert installer.post("/users/remove", name=name).leads_to == "/users" and not users.find(name)
+    assert installer.post("/users/remove", name="INSTALLER").status == 400
+    assert installer.post("/users/change", name="installer", role="viewer").status == 400
+
+
+def test_a_damaged_users_file_lets_nobody_in_and_is_kept(serve, users):
+    phone = Visitor(serve("shared")).log_in("installer")
+    users.path.write_text(damaged := json.dumps({"format": 1, "users": [{"name": "installer"}]}))
+    assert not is_in(phone) and "is damaged" in phone.get("/login").text and users.path.read_text() == damaged
+
+
+def test_forms_and_uploads_have_limits(serve, users, tmp_path, monkeypatch):
+    async def upload(request):
+        return web.Response(text=str(await save_upload(request, tmp_path / "upload")))
+
+    routes = [*app.all_routes(), Route("POST", "/upload", "installer", upload, upload=300_000)]
+    monkeypatch.setattr(app, "all_routes", lambda: routes)
+    installer = Visitor(serve()).log_in("installer")
+
+    def send(content, csrf=installer.csrf, end=b"\r\n--b--\r\n"):
+        head = f'--b\r\nContent-Disposition: form-data; name="csrf"\r\n\r\n{csrf}\r\n--b\r\n'
+        head += 'Content-Disposition: form-data; name="file"; filename="../x"\r\n\r\n'
+        kind = {"Content-Type": "multipart/form-data; boundary=b"}
+        return installer.send("POST", "/upload", head.encode() + content + end, **kind)
+
+    assert send(b"x" * 300_000).text == "300000" and (tmp_path / "upload").stat().st_mode & 0o777 == 0o600
+    assert send(b"x" * 300_001).status == 413 and not (tmp_path / "upload").exists()
+    assert send(b"x" * 1000, end=b"").status == 400 and not (tmp_path / "upload").exists()
+    assert send(b"x", csrf="other").status == 403 and installer.post("/upload").status == 400
+    assert installer.post("/login", name="x" * 70_000).status == 413
+    assert installer.send("POST", "/login", iter([b"x" * 70_000])).status == 413
+    assert [installer.send("POST", "/login", body).status for body in (b"\xff", b"a=%ff", b"a=1&" * 2000)] == [400] * 3
