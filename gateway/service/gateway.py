@@ -187,9 +187,7 @@ class Gateway:
     def _add_page(self) -> None:
         from gateway.service.page_feed import PageFeed
 
-        feed = PageFeed(
-            self.site, lambda: self.buses, self.problems, self.health, partial(self.door.serve, source="page")
-        )
+        feed = PageFeed(self.site, self.wiring, self.health, partial(self.door.serve, source="page"))
         self.wiring.observers.append(self._add_part("status page", phrases.PAGE, feed.run).shield_observer(feed))
 
     async def _let_finish(self, name: str) -> None:

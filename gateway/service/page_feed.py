@@ -4,42 +4,37 @@ Rendering a page takes the interpreter for longer than a line can wait, thread o
 """
 
 import asyncio
+import itertools
 import logging
 import math
 import time
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable
 
 from gateway.config.loading import Site
 from gateway.device.bus import Bus
 from gateway.device.describe import describe, identity
 from gateway.device.device import Device, Observer
 from gateway.device.readings import Changes
-from gateway.problems.list import Problems
+from gateway.problems.answering import LONGEST_NOTE
+from gateway.problems.stored import as_stored
 from gateway.profiles.naming import title_text
 from gateway.profiles.states import OnOrOff
+from gateway.service.wiring import Wiring
 from gateway.support.child import Child
 from gateway.support.conversation import Answers, Serve
-from gateway.support.errors import Failure
 from gateway.support.framing import Json
 from gateway.words.phrases.common import VERBATIM
 
 log = logging.getLogger(__name__)
 
 _EVERY = 0.5
+_DETAILS_EVERY = 20  # rounds; a problem's circumstances change while the list does not
 
 
 class PageFeed(Observer):
-    def __init__(
-        self,
-        site: Site,
-        buses: Callable[[], Sequence[Bus]],
-        problems: Problems,
-        health: Callable[[], Json],
-        door: Serve | None = None,
-    ) -> None:
+    def __init__(self, site: Site, wiring: Wiring, health: Callable[[], Json], door: Serve) -> None:
         """`door` answers the page's requests."""
-        self._site, self._buses, self._problems, self._health, self._door = site, buses, problems, health, door
+        self._site, self._wiring, self._health, self._door = site, wiring, health, door
         self._changed: set[Device] = set()
         self._described: set[Device] = set()
 
@@ -61,59 +56,72 @@ class PageFeed(Observer):
         await Child("gateway.web", self._serve).run()
 
     def _serve(self, request: Json) -> Answers:
-        if request["op"] == "watch":
-            return self._watch()
-        if self._door is None:
-            raise Failure("the service does not know this request")
-        return self._door(request)
+        return self._watch() if request["op"] == "watch" else self._door(request)
 
     async def _watch(self) -> Answers:
         """The settings, and then rounds of what has changed. The state of the site ends each round."""
         yield _settings(self._site)
-        self._described = set()
+        self._described, version_sent = set(), -1
         stats_sent: dict[Bus, object] = {}
-        while True:
-            buses = list(self._buses())
-            devices = [device for bus in buses for device in bus.devices]
+        for round_number in itertools.count():
+            buses, devices = self._wiring.buses, self._wiring.devices
             self._described.intersection_update(devices)
             changed, self._changed = self._changed, set()
             for device in devices:
                 if device not in self._described:
                     self._described.add(device)
                     yield {"device": device.slug, "values": _values(device)} | _description(device)
+                    await asyncio.sleep(0)  # the lines come first
                 elif device in changed:
                     yield {"device": device.slug, "values": _values(device)}
-                else:
-                    continue
-                await asyncio.sleep(0)  # the lines come first
             for bus in buses:
                 if stats_sent.get(bus) is not bus.stats.latest:
                     yield {"bus": bus.config.name, "stats": bus.stats.latest}
             stats_sent = {bus: bus.stats.latest for bus in buses}
-            yield {"problems": [_problem(problem) for problem in self._problems.standing]}
-            yield {"site": self._health() | {"buses": [_line(bus) for bus in buses], "longest_note": 500}}
+            if version_sent != self._wiring.problems.version or round_number % _DETAILS_EVERY == 0:
+                version_sent = self._wiring.problems.version
+                yield self._problems()
+            lines = [self._line(bus) for bus in buses]
+            yield {"site": self._health() | {"buses": lines, "longest_note": LONGEST_NOTE}}
             await asyncio.sleep(_EVERY)
+
+    def _problems(self) -> Json:
+        standing = self._wiring.problems.standing
+        details = {problem.id: self._wiring.guard.circumstances(problem) for problem in standing}
+        return {"problems": [as_stored(problem) for problem in standing], "details": details}
+
+    def _line(self, bus: Bus) -> Json:
+        config, problem = bus.config, bus.line.problem
+        line = {key: getattr(config, key) for key in ("name", "port", "baud", "parity", "stop_bits")}
+        devices = {device.slug: self._state(device) for device in bus.devices}
+        return line | {"problem": problem and VERBATIM(words=problem), "devices": devices}
+
+    def _state(self, device: Device) -> Json:
+        age, pause = device.clock() - device.contact.heard_at, self._wiring.problems.pauses.get(device.slug)
+        return self._wiring.guard.state(device.slug) | {
+            "online": device.online,
+            "age": round(age, 1) if math.isfinite(age) else None,
+            "read_at": _read_at(device),
+            "pause": pause and {"by": pause.by, "note": pause.note, "until": pause.time + pause.seconds},
+        }
 
 
 def _settings(site: Site) -> Json:
-    config = site.config
+    config, database, source = site.config, str(site.database.absolute()), None
     assert config.web
+    if config.history:
+        from gateway.report.source import describe
+
+        source = describe(site) | {"database": database}
     return {
         **config.web.model_dump(include={"host", "port", "password", "allowed_hosts", "url"}),
         "title": config.site_name,
         "language": config.language,
         "config_path": str(site.document.path.absolute()),
-        "database": str(site.database.absolute()),
+        "database": database,
         "vocabulary": site.catalog.vocabulary,
-        "source": None,
+        "source": source,
     }
-
-
-def _problem(problem: Any) -> Json:
-    known = problem.as_json()
-    text = VERBATIM(words=problem.what)
-    more = {"id": f"{known['device']}-{known['key']}", "alarm": None, "name": known["key"], "since": problem.since}
-    return known | more | {"text": text, "details": [], "advice": [], "acknowledged": None}
 
 
 def _values(device: Device) -> Json:
@@ -122,9 +130,12 @@ def _values(device: Device) -> Json:
 
 
 def _description(device: Device) -> Json:
-    readings, access = device.last_whole or device.readings, device.config.access
+    readings, configured = (
+        device.last_whole or device.readings,
+        {"access": device.config.access, "names": device.config.names},
+    )
     if not readings:
-        return identity(device) | {"points": {}, "headline": [], "kind": "", "standby": None, "access": access}
+        return identity(device) | configured | {"points": {}, "headline": [], "kind": "", "standby": None}
     profile = readings.profile
     description = describe(device, readings)
     for key in profile.excluded(readings.values):
@@ -135,14 +146,8 @@ def _description(device: Device) -> Json:
         own = profile.points[key]
         point |= {"title": title_text(profile, device.config.names, key), "access": own.access, "rare": own.rare}
         point["states"] = own.states if isinstance(own, OnOrOff) else None
-    thermostat = profile.header.thermostat
-    standby = thermostat.standby if thermostat else None
-    return description | {
-        "headline": profile.headline,
-        "kind": profile.header.name,
-        "standby": standby,
-        "access": access,
-    }
+    standby = profile.header.thermostat.standby if profile.header.thermostat else None
+    return description | configured | {"headline": profile.headline, "kind": profile.header.name, "standby": standby}
 
 
 def _read_at(device: Device) -> float | None:
@@ -153,19 +158,3 @@ def _read_at(device: Device) -> float | None:
     ]
     read_at = readings.registers.read_at(registers[0]) if registers else -math.inf
     return time.time() - (device.clock() - read_at) if math.isfinite(read_at) else None
-
-
-def _line(bus: Bus) -> Json:
-    devices = {
-        device.slug: {
-            "online": device.online,
-            "age": round(age, 1) if (age := device.clock() - device.contact.heard_at) < 1e12 else None,
-            "read_at": _read_at(device),
-            "limits": [],
-            "door_open_since": None,
-            "pause": None,
-        }
-        for device in bus.devices
-    }
-    line = bus.config.model_dump(include={"name", "port", "baud", "parity", "stop_bits"})
-    return line | {"problem": bus.line.problem and VERBATIM(words=bus.line.problem), "devices": devices}

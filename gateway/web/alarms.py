@@ -5,16 +5,19 @@ from typing import Any
 
 from aiohttp import web
 
+from gateway.problems.stored import from_stored
 from gateway.support.conversation import only
 from gateway.support.framing import Json
 from gateway.web.forms import own_path
 from gateway.web.frame import Refusal, form, page, reader, redirect, render, visitor
+from gateway.web.matters import matters_of
 from gateway.web.rooms import controller_of, history_age
 from gateway.web.routes import Routes
 
 routes = Routes()
 
 _PAST_SHOWN = 30
+_MOST_AT_ONCE = 4  # the alarms of one matter
 _UPDATE_PATIENCE = 2.0
 
 
@@ -30,7 +33,7 @@ async def alarms(request: web.Request) -> web.Response:
         "alarms.html",
         room=room,
         controllers=state.view.controllers(),
-        problems=[problem for problem in state.view.problems if slug in (None, problem["device"])],
+        matters=[matter for matter in state.view.matters if slug in (None, matter.device)],
         past=past,
         earlier=(past[-1]["raised"] or past[-1]["ended"]) if past and len(past) == _PAST_SHOWN else None,
     )
@@ -40,11 +43,16 @@ async def alarms(request: web.Request) -> web.Response:
 async def acknowledge(request: web.Request) -> web.Response:
     """An alarm is named by its id, so a form from an hour ago cannot acknowledge a newer one."""
     fields, words = form(request), reader(request)
-    which = {name: fields[name] for name in ("device", "alarm" if "alarm" in fields else "key") if fields.get(name)}
-    if not which.keys() - {"device"}:
+    device = {"device": fields["device"]} if fields.get("device") else {}
+    standing = {str(problem.event_id) for problem in page(request).view.problems}
+    if ids := fields.getall("alarm", [])[:_MOST_AT_ONCE]:
+        for alarm_id in ids:
+            await _answer(request, "acknowledge" if alarm_id in standing else "note", device | {"alarm": alarm_id})
+    elif fields.get("key"):  # a warning has no id
+        await _answer(request, "acknowledge", device | {"key": fields["key"]})
+    else:
         raise Refusal(400, words._("The form did not arrive whole. Go back and send it again."))
-    is_past = "alarm" in which and all(str(each["alarm"]) != which["alarm"] for each in page(request).view.problems)
-    await _answer(request, "note" if is_past else "acknowledge", which)
+    is_past = ids and standing.isdisjoint(ids)
     notice = words._("It is recorded with your name.") if is_past else words._("It is acknowledged in your name.")
     raise redirect(request, own_path(fields.get("next", "/alarms")), notice)
 
@@ -72,9 +80,11 @@ async def acknowledge_by_link(request: web.Request) -> web.Response:
 
 async def _link_page(request: web.Request, is_done: bool) -> web.Response:
     state = page(request)
-    ids = (await only(state.ask_daemon({"op": "token", "token": request.match_info["token"]})))["alarms"]
-    problems = [problem for problem in state.view.problems if problem["alarm"] in ids]
-    return render(request, "link.html", problems=problems, controllers=state.view.controllers(), is_done=is_done)
+    answer = await only(state.ask_daemon({"op": "token", "token": request.match_info["token"]}))
+    if not visitor(request).name:
+        visitor(request).language = answer.get("language") or visitor(request).language
+    matters = matters_of(map(from_stored, answer["problems"]), state.view.details)
+    return render(request, "link.html", matters=matters, controllers=state.view.controllers(), is_done=is_done)
 
 
 async def _answer(request: web.Request, op: str, which: dict[str, Any]) -> None:

@@ -17,16 +17,16 @@ _MOST_KEPT = 16
 
 
 class Archive:
-    def __init__(self, source: Json | None, job: Callable[..., Answers]) -> None:
+    def __init__(self, source: Callable[[], Json | None], job: Callable[..., Answers]) -> None:
         self._source, self._job = source, job
         self._views, self.exports = asyncio.Semaphore(_VIEWS_AT_ONCE), asyncio.Semaphore(_EXPORTS_AT_ONCE)
         self._kept: dict[str, tuple[float, asyncio.Task[list[Any] | None]]] = {}
 
     async def read(self, language: str, *calls: list[Any]) -> list[Any] | None:
         """One result for each call of `record_jobs.view`. None if the records are off, unreadable or too slow."""
-        if self._source is None:
+        if (source := self._source()) is None:
             return None
-        answers = self._job("gateway.web.record_jobs:view", source=self._source, language=language, calls=calls)
+        answers = self._job("gateway.web.record_jobs:view", source=source, language=language, calls=calls)
         with contextlib.suppress(Failure, TimeoutError):
             async with asyncio.timeout(VIEW_DEADLINE), self._views, contextlib.aclosing(answers):
                 return list(await only(answers))

@@ -74,7 +74,7 @@ async def capture(request: web.Request) -> web.StreamResponse:
 
 
 def _source(request: web.Request) -> object:
-    if source := page(request).settings.source:
+    if source := page(request).source():
         return source
     sentence = reader(request)._("To keep records, set {setting} in the config.", setting="history: true")
     raise Refusal(400, sentence)

@@ -4,9 +4,10 @@ import asyncio
 import os
 import re
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import parse_qsl
 
-from aiohttp import BodyPartReader, web
+from aiohttp import BodyPartReader, MultipartReader, web
 from aiohttp.http import HttpProcessingError
 from multidict import MultiDict
 
@@ -20,9 +21,17 @@ _PIECE = 256 * 1024
 _MALFORMED = (ValueError, LookupError, AssertionError, RuntimeError, TimeoutError, HttpProcessingError)
 
 
+class _Upload(NamedTuple):
+    parts: MultipartReader
+    file: BodyPartReader
+    limit: int
+
+
+_FORM, _UPLOAD = web.RequestKey("form", MultiDict[str]), web.RequestKey("upload", _Upload)
+
+
 def form(request: web.Request) -> MultiDict[str]:
-    fields: MultiDict[str] = request.get("form", MultiDict())
-    return fields
+    return request.get(_FORM, MultiDict())
 
 
 def own_path(written: str | None) -> str:
@@ -38,10 +47,10 @@ async def read_form(request: web.Request, upload: int) -> None:
     try:
         async with asyncio.timeout(_PATIENCE):
             if upload and request.content_type == "multipart/form-data":
-                request["form"], request["upload_limit"] = await _fields_before_the_file(request), upload
+                request[_FORM] = await _fields_before_the_file(request, upload)
             else:
                 text = (await request.read()).decode()
-                request["form"] = MultiDict(parse_qsl(text, True, max_num_fields=_MOST_FIELDS, errors="strict"))
+                request[_FORM] = MultiDict(parse_qsl(text, True, max_num_fields=_MOST_FIELDS, errors="strict"))
     except web.HTTPRequestEntityTooLarge:
         raise _too_large(request, LARGEST_FORM) from None
     except _MALFORMED:
@@ -50,14 +59,14 @@ async def read_form(request: web.Request, upload: int) -> None:
 
 async def save_upload(request: web.Request, path: Path) -> int:
     """Gives the size. Only the owner may read the file, and a refused one is not left behind."""
-    part: BodyPartReader | None = request.get("upload")
-    if part is None or not part.filename:
+    upload = request.get(_UPLOAD)
+    if upload is None or not upload.file.filename:
         raise Refusal(400, reader(request)._("Choose a file first."))
     try:
         with open(path, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-            while piece := await _next_piece(request, part):
-                if file.tell() + len(piece) > request["upload_limit"]:
-                    raise _too_large(request, request["upload_limit"])
+            while piece := await _next_piece(request, upload):
+                if file.tell() + len(piece) > upload.limit:
+                    raise _too_large(request, upload.limit)
                 await asyncio.to_thread(file.write, piece)
             return file.tell()
     except BaseException as error:
@@ -68,19 +77,21 @@ async def save_upload(request: web.Request, path: Path) -> int:
         raise
 
 
-async def _next_piece(request: web.Request, part: BodyPartReader) -> bytes:
+async def _next_piece(request: web.Request, upload: _Upload) -> bytes:
     try:
         async with asyncio.timeout(_PATIENCE):
-            return await part.read_chunk(_PIECE)
+            if not (piece := await upload.file.read_chunk(_PIECE)):
+                await upload.parts.next()  # this fails if the file was cut off
+            return piece
     except _MALFORMED:
         raise _unreadable(request) from None
 
 
-async def _fields_before_the_file(request: web.Request) -> MultiDict[str]:
+async def _fields_before_the_file(request: web.Request, limit: int) -> MultiDict[str]:
     fields, parts, size = MultiDict[str](), await request.multipart(), 0
     while isinstance(part := await parts.next(), BodyPartReader):
         if part.filename is not None:
-            request["upload"] = part
+            request[_UPLOAD] = _Upload(parts, part, limit)
             break
         data = b""
         while piece := await part.read_chunk():

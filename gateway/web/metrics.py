@@ -51,14 +51,14 @@ class _SiteCollector(Collector):
                 if (value := controller.values.get(key)) is not None:
                     states[slug, key, controller.points[key].get("code", "")] = bool(value)
         for problem in view.problems:
-            if problem["level"] == "alarm":
-                states[problem["device"] or "", problem["key"], problem["code"] or ""] = True
+            if problem.is_alarm:
+                states[problem.device or "", problem.condition.key, problem.condition.code or ""] = True
         alarms = GaugeMetricFamily("pego_alarm", "Whether an alarm stands", labels=["device", "key", "code"])
         for labels, stands in states.items():
             alarms.add_metric(labels, stands)
         counts = GaugeMetricFamily("pego_problems", "The problems that stand", labels=["level"])
         for level in ("alarm", "warning"):
-            counts.add_metric([level], view.count(level))
+            counts.add_metric([level], sum(problem.condition.level == level for problem in view.problems))
         yield from (alarms, counts)
 
     def _buses(self) -> Iterator[Metric]:

@@ -2,12 +2,11 @@
 
 from typing import Any
 
+from gateway.report.views import Views
 from gateway.support.framing import Json
 
 
 def view(source: Json, language: str, calls: list[list[Any]]) -> list[Any]:
     """Each call is the name of a method of `Views`, followed by its arguments."""
-    from gateway.report.views import Views
-
     with Views(source, language) as views:
         return [getattr(views, name)(*arguments) for name, *arguments in calls]

@@ -5,9 +5,12 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
+from gateway.problems.problem import Problem, temperature_matter
+from gateway.problems.stored import from_stored
 from gateway.support.framing import Json
 from gateway.support.tasks import wait_for_event
 from gateway.users.accounts import Role
+from gateway.web.matters import Matter, matters_of
 from gateway.words.phrases import common
 from gateway.words.reader import spell_choice
 from gateway.words.text import Text
@@ -26,9 +29,9 @@ class Controller:
     age: float | None  # seconds since its last reply
     read_at: float | None  # when its main value was last read, if it is offline
     limits: list[Json]  # those that hold now
-    door_open_since: float | None
+    door: Json | None
     pause: Json | None
-    problems: list[Json]  # its part of the site's list
+    matters: list[Matter]  # its part of the site's list
 
     @property
     def name(self) -> str:
@@ -44,7 +47,7 @@ class Controller:
 
     @property
     def condition(self) -> str:
-        levels = {problem["level"] for problem in self.problems}
+        levels = {matter.level for matter in self.matters}
         holds = {
             "alarm": "alarm" in levels,
             "warning": "warning" in levels,
@@ -57,7 +60,12 @@ class Controller:
     @property
     def delayed(self) -> list[Json]:
         """The limits that are passed, while their alarm's delay is still running."""
-        return [limit for limit in self.limits if limit["outside_since"] and not limit["is_alarm"] and self.online]
+        alarmed = {matter.first.condition.measurement for matter in self.matters if _is_about_a_limit(matter)}
+        return [limit for limit in self.limits if limit["outside_since"] and limit["point"] not in alarmed]
+
+    @property
+    def door_open_since(self) -> float | None:
+        return self.door["open_since"] if self.door and self.online else None
 
     @property
     def headline(self) -> list[str]:
@@ -105,10 +113,19 @@ class Controller:
         return common.QUANTITY(value=number, unit=point["unit"]) if "unit" in point else common.NUMBER(value=number)
 
 
+def _is_about_a_limit(matter: Matter) -> bool:
+    condition = matter.first.condition
+    point = condition.measurement or ""
+    sides = temperature_matter(point, "above"), temperature_matter(point, "below")
+    return matter.level == "alarm" and condition.matter in sides
+
+
 class SiteView:
     def __init__(self) -> None:
         self.site: Json = {"buses": [], "stuck": [], "broker": False, "storage": True, "queued_events": 0}
-        self.problems: list[Json] = []
+        self.problems: list[Problem] = []
+        self.matters: list[Matter] = []
+        self.details: dict[str, list[Text]] = {}  # by a problem's id
         self.stats: dict[str, Json] = {}
         self._devices: dict[str, Json] = {}
         self._told_at = time.monotonic()
@@ -118,7 +135,8 @@ class SiteView:
         if "device" in update:
             self._devices.setdefault(update["device"], {}).update(update)
         elif "problems" in update:
-            self.problems = update["problems"]
+            self.problems, self.details = [from_stored(each) for each in update["problems"]], update["details"]
+            self.matters = matters_of(self.problems, self.details)
         elif "site" in update:
             self.site, self._told_at = update["site"], time.monotonic()
             self._round_ended.set()
@@ -134,15 +152,15 @@ class SiteView:
         return time.monotonic() - self._told_at
 
     def count(self, level: str) -> int:
-        return sum(problem["level"] == level for problem in self.problems)
+        return sum(matter.level == level for matter in self.matters)
 
     def controllers(self) -> dict[str, Controller]:
         """In the order of the config."""
-        by_device: dict[str, list[Json]] = {}
-        for problem in self.problems:
-            by_device.setdefault(problem["device"], []).append(problem)
+        by_device: dict[str | None, list[Matter]] = {}
+        for matter in self.matters:
+            by_device.setdefault(matter.device, []).append(matter)
         return {
-            slug: Controller(slug, self._devices[slug], **state, problems=by_device.get(slug, []))
+            slug: Controller(slug, self._devices[slug], **state, matters=by_device.get(slug, []))
             for bus in self.site["buses"]
             for slug, state in bus["devices"].items()
         }

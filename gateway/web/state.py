@@ -28,7 +28,12 @@ class Page:
         self.hashing = ThreadPoolExecutor(1)  # one at a time, since each hash takes 32 MB
         self.notices: dict[str, str] = {}  # by the browser's token, until its next page
         self.jobs = Child("gateway.web.jobs", idle=_JOBS_IDLE)
-        self.archive = Archive(settings.source, self.job)
+        self.archive = Archive(self.source, self.job)
+
+    def source(self) -> dict[str, Any] | None:
+        """The site as the records' jobs need it. A reload may change the rooms while the page runs on."""
+        rooms = [(each.slug, each.name, each.about["names"]) for each in self.view.controllers().values()]
+        return self.settings.source and self.settings.source | {"rooms": rooms}
 
     def job(self, function: str, /, **arguments: Any) -> Answers:
         """What `module:function` yields, in a process of its own. Closing the answers ends that process."""

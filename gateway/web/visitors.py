@@ -36,11 +36,13 @@ class Visitor:
         return digest(f"form {self.token}")
 
 
+_VISITOR = web.RequestKey("visitor", Visitor)
+
+
 def visitor(request: web.Request) -> Visitor:
-    if "visitor" not in request:
-        request["visitor"] = _identify(request)
-    found: Visitor = request["visitor"]
-    return found
+    if _VISITOR not in request:
+        request[_VISITOR] = _identify(request)
+    return request[_VISITOR]
 
 
 def reader(request: web.Request) -> Reader:

@@ -1,123 +1,216 @@
+"""The page of a running gateway: in a real browser behind a real proxy, and for programs."""
+
 import base64
+import contextlib
+import re
 import signal
 import time
-import urllib.error
-import urllib.request
 
 from prometheus_client.parser import text_string_to_metric_families
+from selenium.webdriver import ActionChains
 
+from gateway.capture import pcapng
+from gateway.users.accounts import Users, new_user
 from tests.rig import records
-from tests.rig.browser import chromium, set_width
+from tests.rig.browser import Phone, chromium
+from tests.rig.proxy import start_nginx
 from tests.rig.site import cli
+from tests.rig.targets import WebTarget
+from tests.rig.visitor import PASSWORD, Visitor
 from tests.rig.waiting import free_port, is_listening, until
 
-NAME = "<script>alert(1)</script>"
+NAME, SLUG = "<script>alert(1)</script>", "script_alert_1_script"
 
 
-def get(port, path, method="GET", **headers):
-    try:
-        with urllib.request.urlopen(
-            urllib.request.Request(f"http://127.0.0.1:{port}{path}", None, headers, method=method)
-        ) as reply:
-            return reply.status, reply.read().decode()
-    except urllib.error.HTTPError as error:
-        return error.code, error.read().decode()
+def add_users(rig, **roles):
+    for name, role in roles.items():
+        Users(rig.folder / "state").add(new_user(name, role, PASSWORD))
 
 
-def test_in_a_real_browser(rig):
-    line, port, now = rig.line(["ecp202", "ecp202", "plusr-dl8"]), free_port(), time.time() // 300 * 300
-    room = records.cold_room("script_alert_1_script", NAME)
-    records.store(rig.folder / "state" / "pego.db", records.cycles(room, now - 86400, now))
-    bus = line.bus("Dairy", NAME, "Logger")
+def test_a_bad_night_on_a_phone_behind_a_proxy(rig):
+    line, port, outer = rig.line(["ecp202", "ecp202", "plusr-dl8"]), free_port(), free_port()
+    address, now = f"http://127.0.0.1:{outer}/celle/", time.time() // 300 * 300
+    past = records.cycles(records.cold_room("freezer", "Freezer"), now - 3 * 86400, now)
+    records.store(rig.folder / "state" / "pego.db", past)
+    add_users(rig, Anna="operator")
+    bus, target = line.bus("Freezer", NAME, "Logger"), rig.enter_context(contextlib.closing(WebTarget()))
+    bus["devices"][0]["limits"] = {"above": -13, "delay": "8s"}
     bus["devices"][2]["names"] = {"channel_1_temperature": "Fish"}
-    gateway = rig.run(bus, web={"port": port}, history={"interval": "2s"})
+    web, notify = {"port": port, "password": "shared", "url": address}, {"urls": [{"url": target.url, "name": "Luca"}]}
+    broker_off = {"enabled": False, "port": 1}
+    gateway = rig.run(bus, web=web, notify=notify, history={"interval": "2s"}, mqtt=broker_off, site="Rossi & Figli")
+    start_nginx(rig, outer, port)
     until(lambda: is_listening(port))
-    browser = rig.enter_context(chromium())
+    phone = Phone(rig.enter_context(chromium()), address)
 
-    def text(selector="body"):
-        return browser.execute_script("return document.querySelector(arguments[0])?.innerText ?? ''", selector)
+    phone.open()
+    phone.check("login")
+    phone.log_in("anna")
+    phone.expect("All is well", "All 3 rooms", "-17.2 °C", "up to -13.0 °C", NAME)
+    assert "broker" not in phone.text()
+    phone.check("evening")
 
-    def fits_a_phone():
-        set_width(browser, 360)
-        return browser.execute_script("return document.documentElement.scrollWidth <= 360")
+    line[1].set("door_switch", True)
+    line[1].set("ambient_temperature", -6.5)
+    phone.expect("1 room is outside its limit", "delay is running", "The door is open", "-6.5 °C")
+    phone.expect("1 alarm", within="#verdict")
+    assert phone.browser.title.startswith("(1)") and "delay is running" not in phone.text()
+    phone.check("alarm")
 
-    browser.get(f"http://127.0.0.1:{port}/")
-    until(lambda: "-17.2 °C" in text(".card") and "Dairy" in text(".card"), text)
-    line[2].words.update({1282: 0x10, 256: 35, 1280: 1})
-    until(lambda: all(part in text(".card") for part in (NAME, "High temperature (EH)", "3.5 °C", "cooling")), text)
-    line[1].set("standby", True)
-    until(
-        lambda: "In stand-by and not cooling since" in text(".card.warning") and "Room" in text(".card.warning"), text
-    )
-    assert text("#tally") == "1 alarm, 1 warning" and browser.title.startswith("(2)")
-    assert fits_a_phone() and browser.execute_script("return document.querySelectorAll('.card.alarm svg').length")
-
-    browser.execute_script("document.querySelector('.card a').click()")
-    until(
-        lambda: (
-            "High temperature (EH) raised" in text("#events")
-            and "HSE\t10 °C" in text("#points")
-            and "Door\t\tclosed" in text("#points")
-        ),
-        text,
-    )
-    until(lambda: browser.execute_script("return [...document.images].filter(i => i.naturalWidth).length") == 2)
-    assert fits_a_phone()
-    resources = browser.execute_script("return performance.getEntriesByType('resource').map(entry => entry.name)")
-    assert resources and all(url.startswith(f"http://127.0.0.1:{port}/") for url in resources)
-    for span in ("hour", "day", "week", "month"):
-        assert "Limits" in get(port, f"/device/script_alert_1_script/ambient_temperature.svg?span={span}")[1]
-    browser.execute_script("document.querySelector('form').submit()")
-    until(lambda: "Daily minimum and maximum" in text() and NAME in text("h2"), text)
-
+    # A note is half typed when another alarm comes, and is answered from its message.
+    phone.follow("#verdict a")
+    phone.type(".problem [name=note]", "Door shut, <b>goods</b> checked")
     line[3].powered = False
-    browser.get(f"http://127.0.0.1:{port}/")
-    until(lambda: "Offline since" in text(".card.alarm + .card.alarm") and "Fish, " in text(".old"), text)
-    assert "s ago" in text(".old") and "-19.4 °C" in text(".old")
-    browser.get(f"http://127.0.0.1:{port}/lines")
-    until(lambda: "Logger" in text(".poor"), text)
-    assert fits_a_phone() and browser.get_log("browser") == []
+    phone.expect("Logger", "Offline", within="#standing")
+    phone.check("alarms")
+    link = re.search(re.escape(address) + r"(a/\S+)", target.expect("offline")["message"])[1]
+    assert "Nobody has acknowledged" in Visitor(outer).get(f"/celle/{link}").text
+    assert "in your name" in Visitor(outer).post(f"/celle/{link}", csrf="", note="On my way").text
+    phone.expect("Luca", "On my way", within="#standing")
+    phone.follow(".problem button")
+    phone.expect("It is acknowledged in your name", "Anna", "Door shut, <b>goods</b> checked")
+    target.expect("Anna")
+    phone.open(link)
+    phone.check("link")
+    phone.open()
+    phone.expect("Anna has it", "Luca has it")
+    phone.expect("-19.4 °C", "s ago", within="#room-logger")
 
-    def is_stale():
-        return browser.execute_script("return document.getElementById('stale').offsetHeight > 0")
+    phone.follow("#room-freezer a")
+    phone.follow(".segments a:nth-child(3)")
+    ActionChains(phone.browser).move_to_element_with_offset(phone.find(".chart"), 110, 0).click().perform()
+    phone.expect("°C", within=".readout")
+    phone.check("room")
+    phone.follow("[data-step=plus]")
+    start, stop = map(int, re.search(r"from=(\d+)&to=(\d+)", phone.browser.current_url).groups())
+    assert abs(stop - start - 7 * 86400 / 3) < 86400 and start > now - 4 * 86400
 
-    assert not is_stale()
+    phone.find("#set-setpoint [data-add^='-']").click()
+    phone.follow("#set-setpoint > form > button")
+    phone.expect("The controller has confirmed it. Setpoint: -18.5 °C")
+    phone.type("#value-setpoint", "8")
+    phone.follow("#set-setpoint > form > button")
+    phone.expect("large change", "-18.5 °C", "8.0 °C")
+    phone.check("confirm")
+    phone.follow("main a.button")
+    phone.follow("#set-standby button")
+    assert "stops cooling" in phone.text() and line[1].get("standby") is False and line[1].get("setpoint") == -18.5
+    phone.follow("main button")
+    assert line[1].get("standby") is True
+    phone.expect("-18.5 °C", "Anna", within="#history")
+
+    phone.find("#pause summary").click()
+    phone.type("#pause [name=note]", "Cleaning")
+    phone.follow("#pause button")
+    phone.expect("Anna has paused its alarms until")
+    phone.follow("#pause button")
+    assert "has paused" not in phone.text("#card")
+
+    line[3].powered = True
+    phone.open("alarms")
+    phone.expect("Logger · Offline", "On my way", within="#past")
+    phone.find("#past summary").click()
+    phone.type("#past [name=note]", "Its fuse had blown")
+    phone.follow("#past button")
+    phone.expect("Its fuse had blown", within="#past")
+    phone.check("past")
+
+    for path in ("lines", "device/freezer/parameters", "account", "records"):
+        phone.open(path)
+        phone.check(path.rpartition("/")[2])
+        used = "return [...document.querySelectorAll('[href], [src], [action]')].map(e => e.href ?? e.src ?? e.action)"
+        assert all(url.startswith(address) for url in phone.run(used))
+    phone.find("[value=html]").click()
+    phone.follow("#export button")
+    phone.expect("Freezer", "Its fuse had blown")
+
+    phone.open()
+    assert [entry for entry in phone.browser.get_log("browser") if "favicon" not in entry["message"]] == []
     gateway.process.send_signal(signal.SIGSTOP)
-    until(is_stale)
-    assert get(port, "/healthz")[0] == 503 and "pego_value" not in get(port, "/metrics")[1]
+    phone.expect("The gateway does not answer. What you see is old")
+    assert Visitor(port).get("/healthz").status == 503
     gateway.process.send_signal(signal.SIGCONT)
-    until(lambda: not is_stale())
+    until(lambda: "What you see is old" not in phone.text())
     gateway.stop(signal.SIGKILL)
-    until(is_stale)
     until(lambda: not is_listening(port))
+    phone.expect("What you see is old")
+    gateway.start()
+    until(lambda: "What you see is old" not in phone.text())
+    assert cli("user", "remove", "Anna", "-c", gateway.config).returncode == 0
+    phone.expect("Log in", "Password")
 
 
-def test_guards_health_and_metrics(rig):
+def test_what_programs_were_given_before_users_existed(rig):
     port = free_port()
-    rig.freezer(web={"port": port, "password": "pässword", "allowed_hosts": ["pi.example"]})
-    until(lambda: is_listening(port) and '"online": 1' in get(port, "/healthz")[1])
+    line, gateway, _ = rig.freezer(web={"port": port, "password": "pässword", "allowed_hosts": ["pi.example"]})
+    until(lambda: is_listening(port) and '"online": 1' in Visitor(port).get("/healthz").text)
     good, bad = ({"Authorization": "Basic " + base64.b64encode(f"x:{p}".encode()).decode()} for p in ("pässword", "no"))
-    for path in ("/", "/metrics", "/export", "/static/live.js"):
-        assert [get(port, path, **headers)[0] for headers in ({}, bad, {"Authorization": "Basic ü"})] == [401] * 3
+    for path in ("/", "/metrics", "/export"):
+        assert [Visitor(port).get(path, **sent).status for sent in ({}, bad, {"Authorization": "Basic ü"})] == [401] * 3
+    reader = Visitor(port, **good)
     hosts = ("localhost:1", "[::1]:1", "PI.example", "evil.example", "localhost.evil.example")
-    assert [get(port, "/", Host=host, **good)[0] for host in hosts] == [200, 200, 200, 403, 403]
-    assert get(port, "/", "POST", **good)[0] == 405 and get(port, "/device/nobody", **good)[0] == 404
-    assert "history: true" in get(port, "/device/freezer", **good)[1] and get(port, "/export", **good)[0] == 400
-    families = text_string_to_metric_families(get(port, "/metrics", **good)[1])
-    values = {(s.name, s.labels.get("key")): s.value for family in families for s in family.samples}
-    assert (values["pego_value", "ambient_temperature"], values["pego_device_online", None]) == (-17.2, 1)
+    assert [reader.get("/", Host=host).status for host in hosts] == [200, 200, 200, 403, 403]
+    assert reader.send("POST", "/").status == 405 and reader.get("/device/nobody").status == 404
+    assert "history: true" in reader.get("/device/freezer").text and reader.get("/export").status == 400
+    assert reader.get("/device/freezer/ambient_temperature.svg?span=week").text.startswith("<svg")
+
+    def metrics():
+        families = text_string_to_metric_families(reader.get("/metrics").text)
+        return {(s.name, s.labels.get("key")): s.value for family in families for s in family.samples}
+
+    until(lambda: metrics().get(("pego_value", "ambient_temperature")) == -17.2)
+    assert metrics()["pego_alarm", "door_open_alarm"] == 0
+    line[1].set("door_open_alarm", True)
+    until(lambda: metrics()["pego_alarm", "door_open_alarm"] == 1)
+    line[1].powered = False
+    until(lambda: metrics()["pego_device_online", None] == 0)
+    assert metrics()["pego_alarm", "door_open_alarm"] == 1 and ("pego_value", "ambient_temperature") not in metrics()
+    gateway.process.send_signal(signal.SIGSTOP)
+    until(lambda: metrics() == {("pego_up", None): 0})
 
 
-def test_what_was_polled_and_written_can_be_exported_while_the_daemon_runs_and_after(rig):
-    line, gateway, spy = rig.freezer(history={"interval": "1s"})
+def test_writes_keep_to_the_role_and_the_access_and_can_be_exported(rig):
+    line, port, spy = rig.line(["ecp202", "ecp202", "plusr-dl8"]), free_port(), rig.spy
+    add_users(rig, Anna="operator", Marco="installer")
+    bus = line.bus("Freezer", "Locked", "Logger", access="configure")
+    bus["devices"][1]["access"] = "read_only"
+    gateway = rig.run(bus, web={"port": port}, history={"interval": "1s"}, time_zone="Asia/Kolkata")
+    until(lambda: is_listening(port) and "All is well" in Visitor(port).get("/").text)
+    anna, marco = Visitor(port).log_in("Anna"), Visitor(port).log_in("Marco")
+    until(lambda: "no reading" not in marco.get("/device/freezer/parameters").text)
+
+    assert anna.post("/device/freezer/set/differential", value="3").status == 403
+    assert marco.post("/device/locked/set/setpoint", value="-19").status == 403
+    assert "Differential: 3.4 °C" in marco.follow(marco.post("/device/freezer/set/differential", value="3,4")).text
+    for value in ("8", "+8,0", "0.8e1", "'8'", "−21"):
+        assert "large change" in anna.post("/device/freezer/set/setpoint", value=value).text
+    for value in ("ON", "1", " true"):
+        assert "Are you sure" in anna.post("/device/freezer/set/standby", value=value).text
+    assert "Are you sure" in anna.post("/device/logger/set/channel_1_standby", value="ON").text
+    for value, cause in (("", "not a value"), ("nan", "not a value"), ("-80", "outside the range")):
+        assert cause in anna.post("/device/freezer/set/setpoint", value=value).text
+    assert (line[1].get("setpoint"), line[1].get("standby"), line[2].get("setpoint")) == (-18, False, -18)
+    assert anna.post("/device/freezer/pause", **{"for": "31d"}).status == 400
+    assert anna.post("/alarms/acknowledge", note="all of them").status == 400
+    assert "Traceback" not in Visitor(port).get("/a/forged").text + gateway.log
+
     spy.command("pego/freezer", "setpoint", "-20")
     line[1].set("ambient_temperature", -4.4)
+    until(lambda: "Ambient temperature,,°C,-4.4,-4.40,-4.4" in anna.get("/export?format=csv&device=freezer").text)
+    exported = anna.get("/export?format=csv&from=1h").text
+    assert "-20.0 °C, by MQTT" in exported and "3.4 °C, by page (Marco)" in exported and "+05:30" in exported
+    assert anna.get("/export?format=pdf").body.startswith(b"%PDF") and anna.get("/export?from=soon").status == 400
+    for query in ("from=2020-01-01", "from=9999999999&to=0", "from=2999-01-01", "span=x&key=y", "to=2026-03-29"):
+        assert anna.get(f"/device/freezer?{query}").status == 200
+    assert anna.get("/device/freezer?from=yesterday").status == 400
 
-    def exported():
-        done = cli("export", "-c", gateway.config, "-o", rig.folder / "out.csv")
-        return (rig.folder / "out.csv").read_text() if done.returncode == 0 else ""
-
-    until(lambda: "measurement,Ambient temperature,,°C,-4.4,-4.40,-4.4" in exported())
+    (capture := rig.folder / "page.pcapng").write_bytes(marco.post("/capture").body)
+    assert len(pcapng.read(capture)[0].frames) > 20
+    line[1].powered = False
+    until(lambda: "Offline" in anna.get("/").text)
+    assert "does not answer" in anna.post("/device/freezer/set/light", value="ON").text
     gateway.stop()
+    line[1].powered = True
     assert cli("write", "-c", gateway.config, "freezer", "setpoint=-21").returncode == 0
-    assert "-20.0 °C, by MQTT" in exported() and "-21.0 °C, by command line" in exported()
+    assert cli("export", "-c", gateway.config, "-o", rig.folder / "out.csv").returncode == 0
+    assert "-21.0 °C, by command line" in (rig.folder / "out.csv").read_text()

@@ -1,8 +1,17 @@
+"""Chromium, used as a person uses a phone. With SCREENSHOTS set to a folder, each page that is checked is saved."""
+
+import base64
 import os
 import shutil
+from pathlib import Path
 
 from selenium import webdriver
+from selenium.webdriver.common.by import By
 
+from tests.rig.visitor import PASSWORD
+from tests.rig.waiting import until
+
+_AXE = Path(".tools/axe/node_modules/axe-core/axe.min.js")
 _QUIET = ("--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run")
 
 
@@ -18,6 +27,63 @@ def chromium():
     return webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver")))
 
 
-def set_width(browser, width, height=800):
-    size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
+def set_width(browser, width, height=800, scale=1):
+    size = {"width": width, "height": height, "deviceScaleFactor": scale, "mobile": False}
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+
+
+class Phone:
+    WIDTH = 360
+
+    def __init__(self, browser, address):
+        self.browser, self.address = browser, address
+        set_width(browser, self.WIDTH, 740)
+
+    def open(self, path=""):
+        self.browser.get(self.address + path)
+
+    def run(self, script, *arguments):
+        return self.browser.execute_script(script, *arguments)
+
+    def text(self, selector="body"):
+        return self.run("return document.querySelector(arguments[0])?.innerText ?? ''", selector)
+
+    def expect(self, *parts, within="body"):
+        until(lambda: all(part in self.text(within) for part in parts), lambda: f"{parts} in:\n{self.text()}")
+
+    def find(self, selector):
+        element = until(lambda: self.browser.find_elements(By.CSS_SELECTOR, selector), selector)[0]
+        self.run("arguments[0].scrollIntoView({block: 'center'})", element)
+        return element
+
+    def type(self, selector, text):
+        self.find(selector).clear()
+        self.find(selector).send_keys(text)
+
+    def follow(self, selector):
+        """Taps a link or a button, and waits for the page that it leads to."""
+        self.run("window.isOld = true")
+        self.find(selector).click()
+        until(lambda: self.run("return !window.isOld && document.readyState == 'complete'"), selector)
+
+    def log_in(self, name):
+        self.type("[name=name]", name)
+        self.type("[name=password]", PASSWORD)
+        self.follow("main button")
+
+    def check(self, name):
+        """The page fits the screen, and axe-core finds nothing serious."""
+        if folder := os.environ.get("SCREENSHOTS"):
+            self.save(Path(folder, f"{name}.png"))
+        assert self.run("return document.documentElement.scrollWidth <= innerWidth"), name
+        self.run(_AXE.read_text())
+        found = self.run("return axe.run({resultTypes: ['violations']}).then(result => result.violations)")
+        serious = [each for each in found if each["impact"] in ("serious", "critical")]
+        assert not [(name, each["id"], node["html"]) for each in serious for node in each["nodes"]]
+
+    def save(self, path):
+        """The whole page, however long."""
+        width, height = self.run("return [innerWidth, innerHeight]")
+        set_width(self.browser, width, self.run("return document.documentElement.scrollHeight"))
+        path.write_bytes(base64.b64decode(self.browser.execute_cdp_cmd("Page.captureScreenshot", {})["data"]))
+        set_width(self.browser, width, height)

@@ -1,0 +1,67 @@
+"""Renews docs/images/status-page.png from a running gateway: `python -m tests.rig.pictures`."""
+
+import math
+import tempfile
+import time
+from pathlib import Path
+
+from gateway.store.rows import Limits
+from gateway.users.accounts import Users, new_user
+from tests.rig import records
+from tests.rig.browser import Phone, chromium, set_width
+from tests.rig.site import Rig
+from tests.rig.visitor import PASSWORD
+from tests.rig.waiting import free_port, is_listening, until
+
+SETPOINTS = {"Meat freezer": -18, "Ice cream": -24, "Dairy": 3, "Fish": 0, "Vegetables": 6}
+_WIDTH, _HEIGHT, _SCALE = 390, 800, 1.5
+
+
+def open_shop(rig, setpoints, days=2):
+    """A phone that is logged in at a shop with some days of records. The first room has been warming for two hours."""
+    line, port, now = rig.line(["ecp202"] * len(setpoints)), free_port(), time.time() // 300 * 300
+    bus = line.bus(*setpoints)
+    for number, (device, setpoint) in enumerate(zip(bus["devices"], setpoints.values(), strict=True), 1):
+
+        def warmer(moment, number=number):
+            return 0.3 * math.sin(moment / 2100 + number) + (number == 1) * max(0, moment - now + 7200) / 900
+
+        series = records.cold_room(slug := device["name"].lower().replace(" ", "_"), device["name"])
+        samples = list(records.cycles(series, now - days * 86400, now + 300, warmer=warmer, setpoint=setpoint))
+        limits = Limits(slug, series[0].key, now - days * 86400, None, max(setpoint + 5, -18), True)
+        phases = records.defrosts(slug, now - days * 86400, now)
+        records.store(rig.folder / "state" / "pego.db", samples, limits=[limits], phases=phases, summarised_until=now)
+        line[number].set("setpoint", setpoint)
+        line[number].set("ambient_temperature", round(samples[-len(series)].mean, 1))
+        line[number].set("low_alarm_limit", -45)
+        line[number].set("high_alarm_limit", 99)
+    bus["devices"][0]["limits"] = {"delay": "2s"}
+    line[1].set("door_switch", True)
+    Users(rig.folder / "state").add(new_user("Anna", "installer", PASSWORD))
+    keys = {"site": "Macelleria Rossi", "history": True, "web": {"port": port}, "poll": {}}
+    rig.run(bus, mqtt={"enabled": False, "port": 1}, **keys)
+    until(lambda: is_listening(port))
+    phone = Phone(rig.enter_context(chromium()), f"http://127.0.0.1:{port}/")
+    phone.open("login")
+    phone.log_in("Anna")
+    phone.expect("1 alarm")
+    return phone
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder, Rig(Path(folder)) as rig:
+        phone, screens = open_shop(rig, SETPOINTS), []
+        set_width(phone.browser, _WIDTH, _HEIGHT, _SCALE)
+        for path in ("", "device/dairy", "alarms"):
+            phone.open(path)
+            screens.append(phone.browser.get_screenshot_as_base64())
+        style = f"width: {_WIDTH}px; border: 6px solid #14222f; border-radius: 26px"
+        images = "".join(f'<img src="data:image/png;base64,{screen}" style="{style}">' for screen in screens)
+        (side_by_side := Path(folder, "screens.html")).write_text(f'<body style="display: flex; gap: 24px">{images}')
+        set_width(phone.browser, 3 * (_WIDTH + 12) + 64, _HEIGHT + 28, _SCALE)
+        phone.browser.get(side_by_side.as_uri())
+        phone.browser.save_screenshot("docs/images/status-page.png")
+
+
+if __name__ == "__main__":
+    main()
