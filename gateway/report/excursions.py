@@ -2,6 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
 from operator import attrgetter
 from statistics import median
 from typing import NamedTuple
@@ -31,6 +32,11 @@ class Excursion(NamedTuple):
     @property
     def answers(self) -> list[Note]:
         return [answer for alarm in self.alarms for answer in alarm.answers]
+
+    @property
+    def days(self) -> list[date]:
+        first, last = date.fromtimestamp(self.outside.start), date.fromtimestamp(self.outside.stop - 1)
+        return [first + timedelta(days=n) for n in range((last - first).days + 1)]
 
 
 class Judgement:

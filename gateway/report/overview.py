@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from gateway import __version__
 from gateway.report import excursions
-from gateway.report.document import Block, Column, Heading, Paragraph, Section, Signature, Table
+from gateway.report.document import Block, Column, Heading, Paragraph, Section, Signature, Table, Tone
 from gateway.report.excursions import Excursion, Judgement
 from gateway.report.outages import Outage, joined
 from gateway.report.period import Period, local
@@ -15,6 +15,8 @@ from gateway.report.wording import actions, limits_text, period_title, quantity,
 from gateway.store.notes import Note
 
 Row = list[str | Paragraph]
+
+_MOSTLY_RECORDED = 90  # percent
 
 
 class Overview:
@@ -88,9 +90,9 @@ class Overview:
             words = [reader._("No record of"), reader._("Start and end"), reader._("Likely cause")]
             yield Table([*map(Column, words), *answers], [self._outage_row(each) for each in joined(self._outages)])
         method = reader._(
-            "A room is outside its limits while the mean of a recording interval is. An ordinary defrost peak is over"
-            " {recovery:duration} after its defrost, and is at most {degrees} °C above the room's usual one. Any other"
-            " time outside the limits is an excursion. Lowest and highest are single readings, defrosts included.",
+            "A room is outside its limits while the mean of a recording interval is. An ordinary defrost peak ends"
+            " within {recovery:duration} of its defrost, and is at most {degrees} °C above the room's usual one. Any"
+            " other time outside the limits is an excursion. Lowest and highest are single readings, defrosts included.",
             recovery=excursions.RECOVERY,
             degrees=excursions.ABOVE_USUAL,
         )
@@ -112,7 +114,15 @@ class Overview:
         doubts = []
         if useless := room.useless_limits(course):
             limits = limits_text(reader, useless[-1], course.series.unit)
-            doubts.append(reader._("Cannot be told: the controller's limits, {limits}, were too wide", limits=limits))
+            low, high = (reading(reader, value, course.series) for value in (course.lowest, course.highest))
+            doubts.append(
+                reader._(
+                    "Cannot be told: the controller's limits, {limits}, were too wide. It read from {low} to {high}",
+                    limits=limits,
+                    low=low,
+                    high=high,
+                )
+            )
         if seconds := room.seconds_without_limits(course):
             doubts.append(reader._("Cannot be told for {seconds:duration}: no limits were recorded", seconds=seconds))
         if found := judgement.excursions:
@@ -124,7 +134,8 @@ class Overview:
             return Paragraph("\n".join([reader.n_(one, many, len(found), seconds=seconds), *doubts]), "bad")
         if doubts:
             return Paragraph("\n".join(doubts), "doubt")
-        return Paragraph(reader._("Yes, while recorded") if course.gaps else reader._("Yes"), "good")
+        tone: Tone = "good" if course.percent_recorded >= _MOSTLY_RECORDED else "doubt"
+        return Paragraph(reader._("Yes, while recorded") if course.gaps else reader._("Yes"), tone)
 
     def _verdict_row(self, judgement: Judgement, verdict: Paragraph) -> Row:
         reader, room, course = self._reader, judgement.room, judgement.course
@@ -160,7 +171,7 @@ class Overview:
         return [
             room.name_of(excursion.course),
             "\n".join(times),
-            Paragraph(f"{reading(reader, outside.peak, series)}\n{limit}"),
+            f"{reading(reader, outside.peak, series)}\n{limit}",
             "\n".join(causes) or reader._("The records show none"),
             who_answered(reader, excursion.answers) or Paragraph(nobody, "quiet"),
             actions([*pauses, *excursion.answers]),

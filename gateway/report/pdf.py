@@ -141,6 +141,8 @@ def _column_widths(pages: Pages, table: Table, titles: Sequence[Paragraph], size
     for done, number in enumerate(by_need if spare > 0 else ()):
         more = min(most[number] - least[number], spare / (len(least) - done))
         widths[number], spare = widths[number] + more, spare - more
+    if spare > 0:
+        return [width + spare / len(widths) for width in widths]
     return [width * WIDTH / sum(widths) for width in widths]
 
 

@@ -6,7 +6,7 @@ from datetime import date
 
 from gateway.report.alarms import Alarm
 from gateway.report.course import Course
-from gateway.report.document import Block, Column, Heading, Paragraph, Plots, Section, Table
+from gateway.report.document import Block, Column, Heading, Paragraph, Plots, Section, Table, Tone
 from gateway.report.excursions import Judgement
 from gateway.report.outages import Outage
 from gateway.report.plot import plot
@@ -23,7 +23,7 @@ def room_section(room: RoomRecords, judgements: Sequence[Judgement], outages: Se
     """None for a room of which the overview has said all."""
     listed = {alarm for outage in outages for alarm in outage.offline}
     alarms = [alarm for alarm in room.alarms if alarm not in listed]
-    blocks = [*_plots(room, judgements), *_alarms(room, alarms), *_changes(room), *_days(room)]
+    blocks = [*_plots(room, judgements), *_alarms(room, alarms), *_changes(room), *_days(room, judgements)]
     return Section(room.room.name, blocks) if blocks else None
 
 
@@ -65,7 +65,7 @@ def _about(judgement: Judgement, *, is_named: bool) -> str:
         sentences.append(reader._("{seconds:duration} of these records hold no alarm limits.", seconds=seconds))
     if count := len(judgement.excursions):
         sentences.append(
-            reader.n_("{count} excursion is listed in front.", "{count} excursions are listed in front.", count)
+            reader.n_("The summary lists its {count} excursion.", "The summary lists its {count} excursions.", count)
         )
     if peaks := judgement.defrost_peaks:
         lengths = [each.stop - each.start for each in peaks]
@@ -129,7 +129,7 @@ def _changes(room: RoomRecords) -> Iterator[Block]:
         yield Table([*map(Column, titles)], [[when(reader, moment), *rest] for moment, *rest in sorted(rows)])
 
 
-def _days(room: RoomRecords) -> Iterator[Block]:
+def _days(room: RoomRecords, judgements: Sequence[Judgement]) -> Iterator[Block]:
     reader, days, plant = room.source.reader, room.days, room.plant_days
     if not days:
         return
@@ -137,11 +137,12 @@ def _days(room: RoomRecords) -> Iterator[Block]:
         title: [figure(plant[day]) if day in plant else None for day in days] for title, figure in _figures(reader)
     }
     columns = {title: values for title, values in columns.items() if any(value is not None for value in values)}
+    marked = {(each.course, day) for judged in judgements for each in judged.excursions for day in each.days}
     titles = [with_code(course.title, course.series.unit) for course in room.recorded] + list(columns)
     rows = [
         [
             reader.date(day),
-            *(_extremes(reader, course, day) for course in room.recorded),
+            *(_extremes(reader, course, day, "bad" if (course, day) in marked else "") for course in room.recorded),
             *("" if (value := values[number]) is None else reader.number(value, 0) for values in columns.values()),
         ]
         for number, day in enumerate(days)
@@ -154,11 +155,11 @@ def _days(room: RoomRecords) -> Iterator[Block]:
     yield Table([Column(reader._("Day")), *(Column(title, "figure") for title in titles)], rows, is_dense=True)
 
 
-def _extremes(reader: Reader, course: Course, day: date) -> str | Paragraph:
+def _extremes(reader: Reader, course: Course, day: date, tone: Tone) -> Paragraph:
     if day not in course.days:
         return Paragraph(reader._("no record"), "quiet")
     low, high = (reader.number(value, course.series.decimals) for value in course.days[day])
-    return low if low == high else reader._("{low} to {high}", low=low, high=high)
+    return Paragraph(low if low == high else reader._("{low} to {high}", low=low, high=high), tone)
 
 
 def _figures(reader: Reader) -> list[tuple[str, Callable[[PlantDay], float | None]]]:
