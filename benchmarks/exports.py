@@ -1,19 +1,24 @@
-"""The measures of the records: their size, their export, and the line while browsers pull at them."""
+"""The measures of the records: their size, their writes to the card, their export, and the line while browsers pull at them."""
 
 import contextlib
 import csv
 import math
+import random
 import socket
 import sqlite3
 import subprocess
+import tempfile
 import time
 import urllib.request
+from pathlib import Path
 
 from benchmarks.contenders import OURS, children, megabytes, running
 from benchmarks.measures import FULL, SETTINGS_ARE_READ, line_use, site, watch
+from gateway.simulator.plant import Plant
 from gateway.store import database, rows, summaries
 from tests.rig import records
 from tests.rig.site import COMMAND
+from tests.rig.virtual_site import VirtualSite
 from tests.rig.waiting import free_port, is_listening, until
 
 _YEAR = 365 * 86400
@@ -37,9 +42,13 @@ def fill(path, years):
     samples_only, began = path.stat().st_size, time.monotonic()
     with contextlib.closing(database.open_for_writing(path)) as connection, connection:
         # Every defrost passes the high limit, which is the slow case for the summaries.
-        rows.add_limits(connection, (rows.Limits(*each[:2], first, -25, -12) for each in series[::3]))
+        rows.add_limits(connection, (rows.Limits(*each[:2], first, None, -13, True) for each in series[::3]))
         defrosts = range(now - years * _YEAR // 21600 * 21600, now, 21600)
         rows.add_phases(connection, (rows.Phase(s.device, t, "defrost", 1200) for t in defrosts for s in series[::3]))
+        days = range(defrosts.start // 86400 * 86400 + 86400, now, 86400)
+        doors = (day + 8 * 3600 + n * 1500 for day in days for n in range(24))
+        rows.add_phases(connection, (rows.Phase(s.device, t, "door", 60) for t in doors for s in series[::3]))
+        rows.add_plant_days(connection, (d for s in series[::3] for d in records.plant_days(s.device, days.start, now)))
         summaries.catch_up(connection, now, math.inf)
     size = path.stat().st_size
     return {
@@ -47,6 +56,34 @@ def fill(path, years):
         "over_samples": size / samples_only,
         "summing_s": time.monotonic() - began,
     }
+
+
+def bytes_written():
+    """By this process, as the disk gets them: in whole pages."""
+    return int(dict(line.split(": ") for line in Path("/proc/self/io").read_text().splitlines())["write_bytes"])
+
+
+def card(_):
+    """A day of the real daemon on a virtual clock, with a full line of living rooms, and all that it stores.
+
+    It polls slowly, so that the day takes minutes. The number of rows and of transactions is the same.
+    """
+    poll = {"alarms": "20s", "measurements": "60s", "settings": "600s"}
+    with (
+        tempfile.TemporaryDirectory(dir="/var/tmp") as folder,  # /tmp may be in memory
+        VirtualSite(Path(folder), FULL, history=True, poll=poll) as virtual,
+    ):
+        plants = [Plant(each, random.Random(each.address)) for each in virtual.wire.controllers]
+        virtual.phone()
+        virtual.start().run(600)
+        before = bytes_written()
+        for _ in range(86400 // 20):
+            virtual.run(20).published.clear()
+            for plant in plants:
+                plant.step(20)
+        megabytes_a_day = (bytes_written() - before) / 1e6
+    assert megabytes_a_day, "this file system does not count what is written"
+    return {"written_megabytes_a_day": megabytes_a_day}
 
 
 def plain_csv_seconds(rig):
@@ -93,6 +130,7 @@ def year(_):
             found |= one_rooms_month(port) | {"baseline_s": plain_csv_seconds(rig)}
             farm.exchanges()
             found |= export(rig, "month_csv", "--from", "30d") | export(rig, "year_csv") | export(rig, "year_html")
+            found |= export(rig, "month_pdf", "--from", "31d") | export(rig, "year_pdf")
             found |= {f"exporting_{key}": value for key, value in line_use(farm.exchanges(0)[1:], 9600).items()}
             for _ in range(5):  # these browsers ask for everything, and never read
                 browser = rig.enter_context(socket.create_connection(("127.0.0.1", port)))

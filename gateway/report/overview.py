@@ -92,7 +92,7 @@ class Overview:
         method = reader._(
             "A room is outside its limits while the mean of a recording interval is. An ordinary defrost peak ends"
             " within {recovery:duration} of its defrost, and is at most {degrees} °C above the room's usual one. Any"
-            " other time outside the limits is an excursion. Lowest and highest are single readings, defrosts included.",
+            " other time outside the limits is an excursion. Lowest and highest are single readings, defrosts too.",
             recovery=excursions.RECOVERY,
             degrees=excursions.ABOVE_USUAL,
         )

@@ -1,8 +1,7 @@
 """The records that wait to be stored, and writing them."""
 
-import secrets
+import os
 import sqlite3
-import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -24,8 +23,6 @@ _ADDERS: dict[type[Row], Callable[[sqlite3.Connection, Any, int], None]] = {
 }
 _MOST_UNSAVED = 20_000  # rows of each kind, while the disk fails
 _SUMMARISING_TAKES = 0.25  # of each second, while summaries are missing
-# A run lasts as long as its clock, which outlives a reload of the config.
-_RUN_TOKENS: weakref.WeakKeyDictionary[Clock, int] = weakref.WeakKeyDictionary()
 
 
 @dataclass
@@ -42,7 +39,7 @@ class Backlog:
         self.crash: Exception | None = None
         self.is_summarised = False
         self._store, self._config, self._clock = store, config, clock
-        self._token = _RUN_TOKENS.setdefault(clock, secrets.randbits(62))
+        self._token = int.from_bytes(os.urandom(7))  # it tells this run from the one that wrote last
         self._batches = [_Batch()]
         self._counts = dict.fromkeys(_ADDERS, 0)
         self._saving = 0, 0  # batches and seconds

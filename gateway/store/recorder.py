@@ -27,8 +27,7 @@ _LONGEST_CORRECTED = 7 * 86400
 
 
 class Recorder(Observer):
-    def __init__(self, store: Store, config: HistoryConfig, clock: Clock | None = None) -> None:
-        clock = clock or Clock()
+    def __init__(self, store: Store, config: HistoryConfig, clock: Clock) -> None:
         self.backlog = Backlog(store, config, clock)
         self._interval, self._clock = config.interval, clock
         self._online: set[Device] = set()

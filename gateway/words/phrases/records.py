@@ -22,12 +22,12 @@ CLOCK_BACK = Phrase(
 CLOCK_WAS_SLOW = Phrase(
     "record_clock_was_slow",
     "the gateway's clock was set ahead by {seconds:duration}",
-    fix="The records made since the gateway had started were corrected by as much.",
+    fix="The records made since the gateway's last start or reload were corrected by as much.",
 )
 CLOCK_WAS_FAST = Phrase(
     "record_clock_was_fast",
     "the gateway's clock was set back by {seconds:duration}",
-    fix="The records made since the gateway had started were corrected by as much.",
+    fix="The records made since the gateway's last start or reload were corrected by as much.",
 )
 
 NO_RECORDS = Phrase(
