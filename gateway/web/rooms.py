@@ -17,7 +17,7 @@ from gateway.web.site_view import CONDITIONS, Controller
 routes = Routes()
 
 CARD_HOURS = 3
-_MOST_CARDS = 8  # on a larger site, a room that is fine gets only a small tile
+_MOST_CARDS = 8  # on a larger site, a room gets only a small tile unless its goods are at risk
 _CARDS_LAST, _HISTORY_LASTS = 30.0, 6.0
 _HISTORY_SHOWN = 10
 _NARROW, _WIDE = 380, 760

@@ -18,7 +18,7 @@ from gateway.words.text import Text
 STALE_AFTER = 5.0
 
 # What a room's colour can stand for, the most urgent first.
-CONDITIONS = ("alarm", "warning", "outside", "unknown", "paused", "fine")
+CONDITIONS = ("alarm", "outside", "warning", "unknown", "paused", "fine")
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,8 @@ class Controller:
         levels = {matter.level for matter in self.matters}
         holds = {
             "alarm": "alarm" in levels,
-            "warning": "warning" in levels,
             "outside": bool(self.delayed),
+            "warning": "warning" in levels,
             "unknown": not self.online or any(self.values.get(limit["point"]) is None for limit in self.limits),
             "paused": self.pause is not None,
         }
@@ -70,6 +70,11 @@ class Controller:
     @property
     def headline(self) -> list[str]:
         return [key for key in self.about["headline"] if key in self.about["points"]]
+
+    @property
+    def is_a_room(self) -> bool:
+        """Then its main reading needs no name. A logger's channels and a valve's figures do."""
+        return self.about["standby"] is not None
 
     @property
     def rare(self) -> list[str]:

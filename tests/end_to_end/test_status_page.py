@@ -6,6 +6,7 @@ import re
 import signal
 import time
 
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from selenium.webdriver import ActionChains
 
@@ -27,6 +28,7 @@ def add_users(rig, **roles):
         Users(rig.folder / "state").add(new_user(name, role, PASSWORD))
 
 
+@pytest.mark.timeout(600)
 def test_a_bad_night_on_a_phone_behind_a_proxy(rig):
     line, port, outer = rig.line(["ecp202", "ecp202", "plusr-dl8"]), free_port(), free_port()
     address, now = f"http://127.0.0.1:{outer}/celle/", time.time() // 300 * 300

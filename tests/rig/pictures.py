@@ -1,9 +1,12 @@
 """Renews docs/images/status-page.png from a running gateway: `python -m tests.rig.pictures`."""
 
 import math
+import os
 import tempfile
 import time
 from pathlib import Path
+
+import font_roboto
 
 from gateway.store.rows import Limits
 from gateway.users.accounts import Users, new_user
@@ -15,6 +18,7 @@ from tests.rig.waiting import free_port, is_listening, until
 
 SETPOINTS = {"Meat freezer": -18, "Ice cream": -24, "Dairy": 3, "Fish": 0, "Vegetables": 6}
 _WIDTH, _HEIGHT, _SCALE = 390, 800, 1.5
+_PLOT_FITS = "return (document.querySelector('.chart svg')?.viewBox.baseVal.width ?? 0) < innerWidth"
 
 
 def open_shop(rig, setpoints, days=2):
@@ -33,8 +37,8 @@ def open_shop(rig, setpoints, days=2):
         records.store(rig.folder / "state" / "pego.db", samples, limits=[limits], phases=phases, summarised_until=now)
         line[number].set("setpoint", setpoint)
         line[number].set("ambient_temperature", round(samples[-len(series)].mean, 1))
-        line[number].set("low_alarm_limit", -45)
-        line[number].set("high_alarm_limit", 99)
+        line[number].set("low_alarm_limit", setpoint - 10)
+        line[number].set("high_alarm_limit", setpoint + 15)
     bus["devices"][0]["limits"] = {"delay": "2s"}
     line[1].set("door_switch", True)
     Users(rig.folder / "state").add(new_user("Anna", "installer", PASSWORD))
@@ -48,12 +52,20 @@ def open_shop(rig, setpoints, days=2):
     return phone
 
 
+def _use_androids_font(folder):
+    fonts = Path(font_roboto.__file__).parent
+    (folder / "fonts.conf").write_text(f"<fontconfig><dir>{fonts}</dir><cachedir>{folder}</cachedir></fontconfig>")
+    os.environ["FONTCONFIG_FILE"] = str(folder / "fonts.conf")
+
+
 def main():
     with tempfile.TemporaryDirectory() as folder, Rig(Path(folder)) as rig:
+        _use_androids_font(Path(folder))
         phone, screens = open_shop(rig, SETPOINTS), []
         set_width(phone.browser, _WIDTH, _HEIGHT, _SCALE)
         for path in ("", "device/dairy", "alarms"):
             phone.open(path)
+            until(lambda: phone.run(_PLOT_FITS))
             screens.append(phone.browser.get_screenshot_as_base64())
         style = f"width: {_WIDTH}px; border: 6px solid #14222f; border-radius: 26px"
         images = "".join(f'<img src="data:image/png;base64,{screen}" style="{style}">' for screen in screens)
