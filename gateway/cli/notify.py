@@ -7,6 +7,7 @@ from gateway.cli.options import config_option
 from gateway.config.credentials import load_targets
 from gateway.config.loading import Site, load_site
 from gateway.delivery.trial import send_tests
+from gateway.service.report_schedule import send_now
 from gateway.support import tasks
 from gateway.support.clock import use_time_zone
 from gateway.support.errors import BadInput
@@ -23,13 +24,18 @@ from gateway.words.text import Text
     metavar="SECONDS",
     help="With --test: wait so long for the button on each message of ntfy to be pressed.",
 )
-def notify(config_path: Path, test: bool, wait: int | None) -> None:
-    """Test the notifications. Exits with 1 if a recipient fails."""
+@click.option("--reports", is_flag=True, help="Send each of the config's reports now, for its period so far.")
+def notify(config_path: Path, test: bool, wait: int | None, reports: bool) -> None:
+    """Test the notifications, or send the reports. Exits with 1 if a recipient fails."""
     site = load_site(config_path)
     use_time_zone(site.config.time_zone)
-    if not test:
-        raise click.UsageError("add --test, to send one message to each target")
-    sys.exit(0 if tasks.run(_test(site, wait or 0)) else 1)
+    if not test and (wait or not reports):
+        raise click.UsageError("add --test, to send one message to each target, or --reports")
+    is_well = tasks.run(_test(site, wait or 0)) if test else True
+    for label, failure in send_now(site) if reports else ():
+        _echo_result(label, failure)
+        is_well &= not failure
+    sys.exit(0 if is_well else 1)
 
 
 def _echo_result(label: Text, failure: Text | None) -> None:
@@ -39,7 +45,8 @@ def _echo_result(label: Text, failure: Text | None) -> None:
 async def _test(site: Site, wait: int) -> bool:
     if not (targets := load_targets(site)):
         raise BadInput(f"{site.document.path} names no target; add 'notify:' with its 'urls:'")
-    is_well, unpressed = True, []
+    is_well = True
+    unpressed: list[str] = []
     async for trial in send_tests(targets, site.config.site_name, site.config.language, wait=wait):
         name = english(trial.label)
         if trial.is_pressed:

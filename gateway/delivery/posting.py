@@ -84,7 +84,8 @@ def deliver(url: str, address: Address, notification: Notification, patience: fl
                 body = body.replace("\n", " ")
             # As plain text, which Apprise escapes. A plugin that is called directly may not: Telegram's does not.
             sending = Apprise(plugin, asset=plugin.asset)
-            if sending.notify(body or title, title, notification.severity, NotifyFormat.TEXT, attach=attachment):
+            is_sent = sending.notify(body or title, title, notification.severity, NotifyFormat.TEXT, attach=attachment)
+            if is_sent and not watch.is_lost_in_redirect:
                 return Outcome()
         except Exception as error:
             watch.saw(error)

@@ -10,7 +10,7 @@ import requests
 
 from gateway.delivery.causes import from_answer, from_error
 from gateway.delivery.message import Outcome
-from gateway.words.phrases.delivery import NOT_TAKEN
+from gateway.words.phrases.delivery import NOT_TAKEN, REDIRECTED
 
 _LONGEST_ANSWER_READ = 4096
 
@@ -19,6 +19,7 @@ class Watch(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self.warnings: list[str] = []
+        self.is_lost_in_redirect = False
         self._error: BaseException | None = None
         self._answer: requests.Response | None = None
 
@@ -33,12 +34,18 @@ class Watch(logging.Handler):
 
     def failure(self) -> Outcome:
         """By the last thing that happened."""
+        if self.is_lost_in_redirect:
+            return Outcome(REDIRECTED(), is_final=True)
         if self._error:
             return from_error(self._error)
         if (answer := self._answer) is not None:
             body = answer.content[:_LONGEST_ANSWER_READ].decode(errors="replace")
             return from_answer(answer.status_code, answer.headers, body)
         return Outcome(NOT_TAKEN())
+
+
+def _path(request: requests.PreparedRequest) -> str:
+    return request.path_url.partition("?")[0].rstrip("/")
 
 
 @contextlib.contextmanager
@@ -52,6 +59,10 @@ def watching() -> Iterator[Watch]:
         except OSError as error:
             watch.saw(error)
             raise
+        # A server that has moved, as from HTTP to HTTPS, is asked again without the message, and may well say OK.
+        # One that sends us to another path has taken the message, and shows its result there.
+        last = answer.request
+        watch.is_lost_in_redirect |= last.method != request.method and _path(last) == _path(request)
         return answer
 
     logger.propagate = False

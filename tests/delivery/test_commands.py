@@ -5,6 +5,7 @@ import subprocess
 from tests.rig.ntfy import Ntfy
 from tests.rig.site import COMMAND, cli
 from tests.rig.targets import SECRET, MailTarget
+from tests.rig.waiting import until
 
 ROOMS = [
     {"name": "Cella n°1", "address": 1},
@@ -62,3 +63,16 @@ def test_a_test_reaches_each_good_address_and_proves_the_button(rig, start):
     # The earlier press is still on the server, and must not count.
     done = cli("notify", "-c", config(rig, notify={"urls": ntfy.url}), "--test", "--wait", 1)
     assert done.returncode == 1 and "target 1 (ntfy): no press of its button has arrived" in done.stdout
+
+
+def test_reports_are_sent_on_request_and_a_refused_address_is_named(rig, start):
+    mail = start(MailTarget)
+    mail.refusals["left@shop.example"] = "550 5.1.1 No such user"
+    keys = {"history": {"interval": 1}, "reports": {"url": mail.url + ",left@shop.example", "every": "month"}}
+    _, gateway, _ = rig.freezer(**keys)
+    csv = rig.folder / "records.csv"
+    until(lambda: cli("export", "-c", gateway.config, "-o", csv).returncode == 0 and "Freezer" in csv.read_text())
+    done = cli("notify", "-c", gateway.config, "--reports")
+    sent, failed = done.stdout.splitlines()
+    assert done.returncode == 1 and sent.endswith("address 1: sent") and "address 2: failed: the mail server" in failed
+    assert next(mail.mails[0].iter_attachments()).get_content().startswith(b"%PDF")

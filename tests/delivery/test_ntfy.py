@@ -20,7 +20,7 @@ from gateway.delivery.trial import send_tests
 from gateway.support.tasks import cancel, run
 from gateway.words.reader import english
 from tests.rig.ntfy import Ntfy
-from tests.rig.targets import SECRET
+from tests.rig.targets import SECRET, WebTarget
 from tests.rig.waiting import PATIENCE, until
 
 LABEL = 'Ci penso io, è "mio"; sì'
@@ -90,6 +90,17 @@ def test_the_daily_quota_and_the_rate_limit_are_told_apart(rig, start):
     assert first == Outcome() and "quota of messages is used up" in english(second.failure) and second.retry_after
     brisk = start(Ntfy, rig.folder, visitor_request_limit_burst=1, visitor_request_limit_replenish="1h")
     assert "asks for a pause" in english(send(brisk.url + "/other")[1].failure)
+
+
+def test_a_redirect_that_drops_the_message_is_no_success(rig, start):
+    ntfy, proxy = start(Ntfy, rig.folder), start(WebTarget)
+    proxy.status, proxy.headers = 301, {"Location": f"{ntfy.address}/"}
+    url = f"ntfy://127.0.0.1:{proxy.port}/shop"
+    assert "ntfys:// for ntfy://" in english(send(url)[0].failure) and not ntfy.messages()
+    proxy.status = 308
+    assert send(url) == [Outcome()] and ntfy.messages()
+    proxy.status, proxy.headers = 302, {"Location": f"{ntfy.address}/v1/health"}  # a web hook that shows its result
+    assert send(proxy.url) == [Outcome()]
 
 
 def test_presses_are_read_after_a_restart_an_outage_and_a_flood(rig, start, listen):

@@ -114,6 +114,11 @@ HTTP_FAULT = Phrase(
 TOO_LARGE = Phrase(
     "send_too_large", "the message is too large for it", fix="Raise that server's limit, or use another service"
 )
+REDIRECTED = Phrase(
+    "send_redirected",
+    "the server has moved, and the message is lost on the way to its new address",
+    fix="Write its new address in the URL, and the form with TLS, such as ntfys:// for ntfy://",
+)
 NO_CREDIT = Phrase("send_no_credit", "the account has no credit", fix="Top it up at the service")
 WAIT_ASKED = Phrase(
     "send_wait_asked",
