@@ -1,6 +1,7 @@
 import asyncio
 import contextlib
 import logging
+import secrets
 import shutil
 import signal
 import socket
@@ -9,37 +10,39 @@ import tempfile
 import warnings
 from collections import deque
 from collections.abc import AsyncIterator
+from datetime import datetime
 from pathlib import Path
 
 import click
 import yaml
+from rich import box
 from rich.console import Console, Group
 from rich.live import Live
+from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from gateway.bus.timing import Timing
 from gateway.device.device import Device
+from gateway.problems.wording import what
 from gateway.profiles.catalog import load_catalog
 from gateway.service.daemon import Daemon, load
-from gateway.simulator.controller import Controller
-from gateway.simulator.life import live
+from gateway.simulator.demo_site import DemoSite
+from gateway.simulator.phone import Phone
 from gateway.simulator.sockets import Pty
-from gateway.simulator.wire import Wire
 from gateway.support import tasks
 from gateway.support.errors import Failure
+from gateway.users.accounts import Users, new_user
+from gateway.words.reader import Reader
 
-_BUSES = {
-    "shop": {"Freezer": "ecp202", "Logger": "plusr-dl8", "Stepper valve": "pevs27"},
-    "spa": {"Sauna": "vt-wellness", "Pulse valve": "pev-pulse"},
-}
 _HOST = "127.0.0.1"
+_USER = "demo"
+_COLOURS = {"failure": "red", "success": "green"}
 _PLAIN_EVERY = 5
 
 
 @click.command()
 def demo() -> None:
-    """Try it with no hardware: five simulated controllers, a broker and the gateway."""
+    """Try it with no hardware: a simulated shop with a week of records, a broker, a phone and the gateway."""
     with tempfile.TemporaryDirectory(prefix="pego-demo-") as folder:
         tasks.run(_demo(Path(folder)))
 
@@ -73,34 +76,38 @@ async def _broker(port: int) -> AsyncIterator[None]:
 
 
 async def _demo(folder: Path) -> None:
-    catalog, console, recent = load_catalog(), Console(highlight=False), _RecentLog()
-    mqtt_port, web_port = _free_port(1883), _free_port(8080)
+    console, recent, phone = Console(highlight=False), _RecentLog(), Phone()
+    shop, mqtt_port, web_port = DemoSite(load_catalog()), _free_port(1883), _free_port(8080)
     async with contextlib.AsyncExitStack() as stack:
-        wires, buses = [], []
-        for name, models in _BUSES.items():
-            controllers = [Controller(catalog[model], n) for n, model in enumerate(models.values(), 1)]
-            wires.append(Wire(controllers, Timing.of(9600)))
-            pty = stack.enter_context(contextlib.closing(Pty(wires[-1], folder / name)))
-            devices = [{"name": device, "address": n, "access": "configure"} for n, device in enumerate(models, 1)]
-            buses.append({"name": name, "port": pty.port, "devices": devices})
+        buses = []
+        for name, wire in shop.wires.items():
+            pty = stack.enter_context(contextlib.closing(Pty(wire, folder / name)))
+            buses.append({"name": name, "port": pty.port, "devices": shop.devices(name)})
+        await stack.enter_async_context(phone.listening())
         config = {
+            "site": "Demo shop",
             "mqtt": {"host": _HOST, "port": mqtt_port},
             "state_dir": str(folder),
             "history": {"interval": "10s"},
             "web": {"port": web_port},
+            "notify": {"urls": [{"url": phone.url, "name": "Owner"}]},
             "poll": {"alarms": "1s", "measurements": "1s", "settings": "10s"},
             "buses": buses,
         }
-        (path := folder / "config.yaml").write_text(yaml.safe_dump(config))
+        (path := folder / "config.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
+        site, credentials = load(path)
+        console.print("Simulating the past week…")
+        shop.store_past_week(site)
+        Users(folder).add(new_user(_USER, "installer", password := secrets.token_hex(6)))
         await stack.enter_async_context(_broker(mqtt_port))
-        daemon = Daemon(*load(path))
-        _introduce(console, path, mqtt_port, web_port)
-        jobs = live(wires), _show(console, daemon, recent)
+        daemon = Daemon(site, credentials)
+        _introduce(console, path, mqtt_port, web_port, password)
+        jobs = shop.run(), _show(console, daemon, phone, recent)
         stack.push_async_callback(tasks.cancel, *(asyncio.create_task(job) for job in jobs))
         await daemon.run(stop_on=(signal.SIGINT, signal.SIGTERM, signal.SIGHUP))
 
 
-def _introduce(console: Console, config: Path, mqtt_port: int, web_port: int) -> None:
+def _introduce(console: Console, config: Path, mqtt_port: int, web_port: int, password: str) -> None:
     if shutil.which("mosquitto_pub"):
         # With QoS 0 the client is gone so soon that amqtt may drop its message.
         line = f"mosquitto_pub -h {_HOST} -p {mqtt_port} -q 1 -t pego/freezer/setpoint/set -m -22"
@@ -108,8 +115,10 @@ def _introduce(console: Console, config: Path, mqtt_port: int, web_port: int) ->
         line = f"{sys.executable} -m gateway write -c {config} freezer setpoint=-22"
     for text in (
         f"Broker: {_HOST}:{mqtt_port}    Status page: http://{_HOST}:{web_port}    Ctrl-C ends the demo.",
+        f"To acknowledge an alarm on the page, log in as {_USER} with the password {password}",
         "To change the freezer's setpoint, paste this into another terminal:",
-        f"  {line}\n",
+        f"  {line}",
+        "The plant of the fish room has failed, and the dairy's door will be left open. Their delays are cut to 15 s.\n",
     ):
         console.print(text, markup=False, soft_wrap=True)
 
@@ -117,7 +126,7 @@ def _introduce(console: Console, config: Path, mqtt_port: int, web_port: int) ->
 class _RecentLog(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
-        self.lines: deque[str] = deque(maxlen=5)
+        self.lines: deque[str] = deque(maxlen=3)
         self.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
         logging.basicConfig(level=logging.CRITICAL, handlers=[self], force=True)
         logging.getLogger("gateway").setLevel(logging.INFO)
@@ -126,22 +135,36 @@ class _RecentLog(logging.Handler):
         self.lines.append(self.format(record))
 
 
-def _row(device: Device) -> tuple[str, Text, Text]:
+def _row(device: Device, alarms: list[str]) -> tuple[Text, Text, Text]:
     profile, values = device.profile, device.values
     if not (device.online and profile):
-        return device.name, Text("connecting", "dim"), Text()
-    points = [profile.points[key] for key in profile.header.headline[:4]]
+        return Text(device.name), Text("connecting", "dim"), Text()
+    points = [profile.points[key] for key in profile.header.headline[:3]]
     shown = (f"{point.title.removesuffix(' temperature')} {point.label(values.get(point.key))}" for point in points)
-    alarms = [f"{point.name} ({point.code})" for key, point in profile.alarms.items() if values.get(key)]
-    return (device.name, Text(", ".join(shown)), Text(", ".join(alarms), "bold red") if alarms else Text("none"))
+    return Text(device.name), Text(", ".join(shown)), Text(", ".join(alarms), "bold red") if alarms else Text("none")
 
 
-async def _show(console: Console, daemon: Daemon, recent: _RecentLog) -> None:
+def _controllers(daemon: Daemon) -> Table:
+    table, gateway = Table("Controller", "Values", "Alarms", box=box.SIMPLE_HEAD, show_edge=False), daemon.gateway
+    reader, standing = Reader("en", gateway.site.catalog.vocabulary), gateway.problems.standing
+    for device in gateway.devices:
+        alarms = [reader.say(what(each.condition)) for each in standing if each.is_alarm and each.device == device.slug]
+        table.add_row(*_row(device, alarms))
+    return table
+
+
+def _messages(phone: Phone) -> Panel:
+    """The newest comes first, so that a small terminal cuts off the oldest."""
+    lines = []
+    for message in reversed(phone.messages):
+        title = f"{datetime.fromtimestamp(message.time):%H:%M:%S}  {message.title}"
+        lines += [Text(title, f"bold {_COLOURS.get(message.kind, '')}"), Text(message.body)]
+    return Panel(Group(*lines or [Text("No message yet.", "dim")]), title="The owner's phone", title_align="left")
+
+
+async def _show(console: Console, daemon: Daemon, phone: Phone, recent: _RecentLog) -> None:
     def view() -> Group:
-        table = Table("Controller", "Values", "Alarms")
-        for device in daemon.gateway.devices:
-            table.add_row(*_row(device))
-        return Group(table, Text("\n".join(recent.lines), "dim"))
+        return Group(_controllers(daemon), _messages(phone), Text("\n".join(recent.lines), "dim"))
 
     await asyncio.sleep(1)
     while not daemon.gateway.health()["broker"]:  # amqtt ignores MQTT 5, and finding that out takes some seconds

@@ -1,5 +1,6 @@
 """Installed outside the checkout, the way a user gets it."""
 
+import json
 import os
 import re
 import shutil
@@ -57,6 +58,11 @@ def test_it_runs_and_so_does_the_demo(rig, source):
     paste = re.search(r"mosquitto_pub .* -p (\d+) .*", said())
     subprocess.run(paste[0], shell=True, check=True)
     until(lambda: "Setpoint -22.0 °C" in said(), said)
+    if source == "wheel":
+        until(lambda: "ALARM at Demo shop: Fish" in said() and "The limit is -15.0 °C" in said(), said, 60)
+        (config,) = scratch.glob("*/config.yaml")
+        week = json.loads(subprocess.check_output([command, "backtest", "-c", config, "Freezer", "--json"]))
+        assert week["hours"] >= 168 and [alarm["key"] for alarm in week["alarms"]] == ["warm_too_long"]
     demo.send_signal(signal.SIGINT)
     assert demo.wait() == 0 and "Traceback" not in said()
     assert paste[1] != "1883" and list(scratch.iterdir()) == []

@@ -1,0 +1,110 @@
+"""Lets a simulated cold room live through past days at once, and stores the records that a gateway would have made."""
+
+import sqlite3
+from collections.abc import Iterator
+from datetime import datetime
+from itertools import groupby
+from typing import NamedTuple
+
+from gateway.config.buses import DeviceConfig
+from gateway.guard.assignment import alarm_text, limits_for, regulation_of, wanted_limits
+from gateway.guard.backtest import Reading, backtest
+from gateway.simulator.plant import Plant
+from gateway.store import rows
+from gateway.store.notes import Note
+from gateway.store.plant import activities
+from gateway.store.rows import Limits, Phase, PhaseKind, PlantDay, Sample, Series
+
+_STEP, _INTERVAL = 60, 300
+_NONSTOP_AFTER = 3600
+
+
+class Minute(NamedTuple):
+    time: int
+    numbers: tuple[float, ...]  # one for each series
+    active: frozenset[str]
+
+
+class Past:
+    def __init__(self, plant: Plant, device: DeviceConfig) -> None:
+        self._plant, self._device, self._profile = plant, device, plant.controller.profile
+        assert self._profile.header.thermostat
+        self._thermostat = self._profile.header.thermostat
+        points = [point for point in self._profile.numbers.values() if point.group in ("measurements", "setpoints")]
+        targets = {point.key: self._profile.measurement_of(point) for point in points if point.group == "setpoints"}
+        self._series = [
+            Series(device.slug, p.key, p.name, p.unit or "", p.decimals, targets.get(p.key), device.name)
+            for p in points
+        ]
+        self._minutes: list[Minute] = []
+
+    def live(self, start: int, stop: int, dead_from: float, dead_until: float) -> None:
+        get, shown = self._plant.controller.get, activities(self._profile).items()
+        for time in range(start, stop, _STEP):
+            self._plant.is_dead = dead_from <= time < dead_until
+            self._plant.step(_STEP)
+            numbers = tuple(float(get(series.key) or 0) for series in self._series)
+            self._minutes.append(Minute(time, numbers, frozenset(name for name, keys in shown if any(map(get, keys)))))
+
+    def store(self, connection: sqlite3.Connection, limits_of: DeviceConfig) -> list[Note]:
+        """It is judged by the limits of `limits_of`. Gives the notes of the alarms that have ended, without their ids."""
+        profile, slug, key, start = (
+            self._profile,
+            self._device.slug,
+            self._thermostat.temperature,
+            self._minutes[0].time,
+        )
+        values = {key: self._plant.controller.get(key) for key, point in profile.points.items() if point.registers}
+        low, high, _ = limits_for(profile, limits_of, values)[key]
+        controllers = profile.alarm_range(profile.numbers[key], values)
+        rows.add_limits(connection, [Limits(slug, key, start, *controllers), Limits(slug, key, start, low, high, True)])
+        rows.add_samples(connection, self._samples())
+        rows.add_phases(connection, self._phases())
+        rows.add_plant_days(connection, self._days())
+        outcome = backtest(self._readings(), wanted_limits(profile, limits_of)[key], regulation_of(profile, values))
+        notes = []
+        for alarm in outcome.alarms:
+            if alarm.end is not None:
+                raised = Note(
+                    alarm.start, slug, "raised", alarm.key, "", alarm_text(profile, limits_of, key, alarm.key)
+                )
+                notes += [raised._replace(point=key), raised._replace(time=alarm.end, kind="cleared", reason="cleared")]
+        return notes
+
+    def _readings(self) -> Iterator[Reading]:
+        keys = [series.key for series in self._series]
+        temperature, setpoint = keys.index(self._thermostat.temperature), keys.index(self._thermostat.setpoint)
+        for time, numbers, _ in self._minutes:
+            value = numbers[temperature]
+            yield Reading(time, time + _STEP, value, value, value, numbers[setpoint])
+
+    def _samples(self) -> Iterator[Sample]:
+        for _, group in groupby(self._minutes, lambda minute: minute.time // _INTERVAL):
+            minutes = list(group)
+            start, stop = minutes[0].time, minutes[-1].time + _STEP
+            for series, values in zip(self._series, zip(*(each.numbers for each in minutes), strict=True), strict=True):
+                yield Sample(series, start, stop, min(values), sum(values) / len(values), max(values))
+
+    def _phases(self) -> Iterator[Phase]:
+        kinds: dict[str, PhaseKind] = {"defrost": "defrost", "door": "door", "compressor": "nonstop"}
+        for activity, kind in kinds.items():
+            for start, seconds in _spells(self._minutes, activity):
+                if kind != "nonstop" or seconds >= _NONSTOP_AFTER:
+                    yield Phase(self._device.slug, start, kind, seconds)
+
+    def _days(self) -> Iterator[PlantDay]:
+        for day, group in groupby(self._minutes, lambda minute: datetime.fromtimestamp(minute.time).date()):
+            minutes, figures = list(group), []
+            for activity in ("compressor", "defrost", "door"):
+                lengths = [seconds for _, seconds in _spells(minutes, activity)]
+                figures += [len(lengths), sum(lengths)]
+            midnight = int(datetime.combine(day, datetime.min.time()).timestamp())
+            yield PlantDay(midnight, self._device.slug, len(minutes) * _STEP, *figures)
+
+
+def _spells(minutes: list[Minute], activity: str) -> Iterator[tuple[int, int]]:
+    """The start and the length of each."""
+    for is_on, group in groupby(minutes, lambda minute: activity in minute.active):
+        if is_on:
+            times = [minute.time for minute in group]
+            yield times[0], len(times) * _STEP
