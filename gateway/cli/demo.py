@@ -118,7 +118,7 @@ def _introduce(console: Console, config: Path, mqtt_port: int, web_port: int, pa
         f"To acknowledge an alarm on the page, log in as {_USER} with the password {password}",
         "To change the freezer's setpoint, paste this into another terminal:",
         f"  {line}",
-        "The plant of the fish room has failed, and the dairy's door will be left open. Their delays are cut to 15 s.\n",
+        "The fish room's plant has failed, and the dairy's door will be left open. Their delays are cut to 15 s.\n",
     ):
         console.print(text, markup=False, soft_wrap=True)
 

@@ -1,15 +1,16 @@
 """What is guarded on a device, as its profile, its config and its values decide. No I/O."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from gateway.config.buses import DeviceConfig
-from gateway.config.limits import LimitsConfig
+from gateway.config.limits import LimitsConfig, limit_mistakes
 from gateway.guard.rule import COLD, DOOR, WARM, Limits
 from gateway.guard.setpoint import Regulation, Wanted, limits_at
 from gateway.profiles.naming import title_text, value_text
 from gateway.profiles.profile import Profile
 from gateway.profiles.values import Value
+from gateway.words.phrases import common
 from gateway.words.phrases import guard as phrases
 from gateway.words.text import Text
 
@@ -76,11 +77,13 @@ def limits_for(profile: Profile, device: DeviceConfig, values: Values) -> dict[s
 
 class Unguarded(NamedTuple):
     text: Text
-    is_a_cold_room: bool  # else it is a logger, whose own alarms may be enough
+    is_a_cold_room: bool  # or may be one; else it is a logger, whose own alarms may be enough
 
 
 def why_unguarded(profile: Profile, device: DeviceConfig, values: Values) -> Unguarded | None:
     """None if the gateway would notice it getting warm, or if it holds no goods, like a sauna or a valve."""
+    if any(limit_mistakes(device.limits, [profile])):  # without `model`, the config's check could not tell
+        return Unguarded(phrases.LIMITS_DO_NOT_FIT(model=profile.header.name), True)
     thermostat, limits = profile.header.thermostat, limits_for(profile, device, values)
     if not thermostat:
         is_a_logger = any(point.alarm_limits for point in profile.numbers.values())
@@ -108,35 +111,51 @@ def alarm_text(profile: Profile, device: DeviceConfig, point: str, key: str) -> 
 
 
 def limits_text(profile: Profile, device: DeviceConfig, key: str, limits: Limits) -> Text:
-    """Like "Room temperature: alarm above -13.0 °C for 45 min"."""
-    point = profile.numbers[key]
-    phrase = phrases.GUARDED_ABOVE if limits.low is None else phrases.GUARDED_BELOW
-    if limits.low is not None and limits.high is not None:
-        phrase = phrases.GUARDED_BETWEEN
-    return phrase(
-        what=title_text(profile, device.names, key),
-        low=value_text(point, limits.low),
-        high=value_text(point, limits.high),
-        delay=limits.delay,
-    )
+    """Like "Room temperature: alarm after 45 min above -13.0 °C"."""
+    low, high = (None if limit is None else value_text(profile.numbers[key], limit) for limit in limits[:2])
+    return _guarded(title_text(profile, device.names, key), low, high, limits.delay)
+
+
+def _guarded(what: Text, low: Text | None, high: Text | None, delay: float) -> Text:
+    phrase = phrases.GUARDED_BETWEEN if low and high else phrases.GUARDED_ABOVE if high else phrases.GUARDED_BELOW
+    return phrase(what=what, low=low, high=high, delay=delay)
 
 
 def configured_limits(profile: Profile | None, device: DeviceConfig) -> list[Text]:
     """What the config alone says of a device's guard. Without a profile, its model is not known yet."""
-    if not device.limits:
-        return [phrases.LIMITS_OFF()]
     if not profile:
-        is_usual = device.limits == (LimitsConfig(),)
-        return [phrases.DEFAULT_IF_COLD_ROOM() if is_usual else phrases.OWN_LIMITS()]
+        return list(_as_written(device))
     texts = [limits_text(profile, device, key, limits) for key, limits in limits_for(profile, device, {}).items()]
-    room = cooled_measurement(profile, {})
-    wanted = wanted_limits(profile, device).get(room or "")
-    if wanted and wanted.above is None:
-        texts.append(phrases.DEFAULT_ABOVE(delay=wanted.delay))
-    elif unguarded := why_unguarded(profile, device, {}):
+    wanted = wanted_limits(profile, device).get(cooled_measurement(profile, {}) or "")
+    if wanted:
+        texts += _default_sides(wanted)
+    if not (wanted and wanted.above is None) and (unguarded := why_unguarded(profile, device, {})):
         texts.append(unguarded.text)
-    if wanted and wanted.below is None:
-        texts.append(phrases.DEFAULT_BELOW(delay=wanted.delay))
     if (delay := door_delay(profile, device)) is not None:
         texts.append(phrases.GUARDED_DOOR(delay=delay))
     return texts
+
+
+def _as_written(device: DeviceConfig) -> Iterator[Text]:
+    if not device.limits or WARM in map(str.lower, device.ignore):
+        yield phrases.LIMITS_OFF()
+    elif device.limits == (LimitsConfig(),):
+        yield phrases.DEFAULT_IF_COLD_ROOM()
+    else:
+        for entry in device.limits:
+            if entry.names_a_limit:
+                sides = entry.below, entry.above
+                low, high = (common.NUMBER(value=side) if isinstance(side, float) else None for side in sides)
+                what = common.VERBATIM(words=entry.point) if entry.point else phrases.THE_ROOM()
+                yield _guarded(what, low, high, entry.delay)
+            if not entry.point:
+                yield from _default_sides(Wanted(entry.above, entry.below, entry.delay))
+            if entry.door is not None:
+                yield phrases.GUARDED_DOOR(delay=entry.door)
+
+
+def _default_sides(wanted: Wanted) -> Iterator[Text]:
+    if wanted.above is None:
+        yield phrases.DEFAULT_ABOVE(delay=wanted.delay)
+    if wanted.below is None:
+        yield phrases.DEFAULT_BELOW(delay=wanted.delay)

@@ -54,7 +54,7 @@ def causes(room: Room, key: str, values: Values, clock: Clock) -> Iterator[Text]
     shown = {
         activity: since
         for activity, since in room.since.items()
-        if any(values.get(each) is not None for each in room.activities.get(activity, ()))
+        if any(values.get(each) is not None for each in room.activities[activity])
     }
     on = {activity for activity, since in shown.items() if since.is_on}
     lasting = {activity for activity, since in shown.items() if clock.monotonic() - since.time >= usual}

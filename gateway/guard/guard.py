@@ -45,7 +45,7 @@ class Guard(Observer):
             if not config.limits or problem.condition.key in map(str.lower, config.ignore):
                 self._problems.drops(config.slug, problem.condition.name, "ignored")
         for slug, device in self._devices.items():
-            if room := self._rooms.get(slug):
+            if (room := self._rooms.get(slug)) and room.config != device.config:
                 room.configure(device.config)
             self._evaluate(device)
 

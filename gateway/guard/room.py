@@ -3,10 +3,12 @@
 All times are on the monotonic clock.
 """
 
+import logging
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from gateway.config.buses import DeviceConfig
+from gateway.config.limits import limit_mistakes
 from gateway.guard.assignment import (
     Values,
     cooled_measurement,
@@ -20,6 +22,8 @@ from gateway.guard.setpoint import FollowedSetpoint, limits_at
 from gateway.guard.trend import Trend
 from gateway.profiles.profile import Profile
 from gateway.profiles.values import Value
+
+log = logging.getLogger(__name__)
 
 Activity = Literal["door", "standby", "defrost", "compressor"]
 
@@ -50,13 +54,15 @@ class Room:
 
     def configure(self, config: DeviceConfig) -> None:
         self.config = config
+        for _, mistake in limit_mistakes(config.limits, [self.profile]):  # without `model`, this shows only now
+            log.warning("%s: limits: %s", config.name, mistake)
         self.wanted, self.door_delay = wanted_limits(self.profile, config), door_delay(self.profile, config)
         self.setting_keys = tuple(self._setting_keys())
         measurements = (*self.wanted, *(point.key for point in self.profile.guarded))
         self.trends = {key: self.trends.get(key) or Trend() for key in measurements}
         switches = (key for keys in self.activities.values() for key in keys)
         self.inputs = frozenset((*self.setting_keys, *self.trends, *switches))
-        self.knows_limits = False
+        self._are_limits_stale = True
 
     def _setting_keys(self) -> Iterator[str]:
         if thermostat := self.thermostat:
@@ -92,12 +98,13 @@ class Room:
         """Works out the limits anew where that is needed, and says whether it was."""
         news = {key: value for key in self.setting_keys if (value := values.get(key)) is not None}
         is_held = self.setpoint is not None and self.setpoint.is_held
-        if self.knows_limits and not is_held and news.items() <= self.settings.items():
+        if not (self._are_limits_stale or is_held) and news.items() <= self.settings.items():
             return False
         self.settings |= news
         if not (is_read_whole or self.knows_limits or all(key in self.settings for key in self.setting_keys)):
             return False
-        self.limits, self.knows_limits = dict(self._limits(now, values)), True
+        self.limits = dict(self._limits(now, values))
+        self.knows_limits, self._are_limits_stale = True, False
         self.timers = {alarm: self.timers.get(alarm) or DelayTimer() for alarm in self.alarms()}
         return True
 
@@ -119,7 +126,7 @@ class Room:
     def accept_setpoint(self, now: float) -> None:
         if self.setpoint and self.setpoint.is_held:
             self.setpoint.accept(now)
-            self.knows_limits = False
+            self._are_limits_stale = True
 
     def take_activities(self, now: float, values: Values) -> None:
         for activity, keys in self.activities.items():

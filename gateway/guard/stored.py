@@ -43,18 +43,20 @@ def as_stored(room: Room, clock: Clock) -> dict[str, Any]:
 
 
 def restore(room: Room, stored: Mapping[str, Any], clock: Clock) -> None:
-    """What a later release stored, or what belongs to another model, is left out."""
+    """For a new room. What a later release stored, or what belongs to another model, is left out."""
     if stored.get("format") != FORMAT or stored["model"] != room.profile.model:
         return
 
     def moment(time: float | None) -> float:
         return clock.monotonic() - (0 if time is None else clock.since(time))
 
-    room.settings, room.knows_limits = stored["settings"] | room.settings, False
+    room.settings = dict(stored["settings"])
     if setpoint := stored.get("setpoint"):
         times = {name: moment(setpoint[name]) for name in ("changed_at", "accepted_at")}
         room.setpoint = FollowedSetpoint(**setpoint | times)
     for key, point, outside_for, inside_for, was_outside, time in stored["timers"]:
         timer = DelayTimer(outside_for, inside_for, was_outside=was_outside, counted_until=moment(time))
         room.timers[Alarm(key, point)] = timer
-    room.since |= {activity: Since(is_on, moment(time)) for activity, (is_on, time) in stored["since"].items()}
+    for activity in room.activities.keys() & stored["since"].keys():
+        is_on, time = stored["since"][activity]
+        room.since[activity] = Since(is_on, moment(time))

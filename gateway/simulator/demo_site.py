@@ -79,16 +79,16 @@ class DemoSite:
         ]
 
     def store_past_week(self, site: Site) -> None:
-        """The freezer's plant failed three days ago, and was mended. That of the fish has failed two hours ago."""
+        """The freezer's plant failed three days ago, and was mended. That of the fish failed two hours ago."""
         failed = self._now - 3 * _DAY
         outages = {FREEZER.name: (failed, failed + 3.5 * _HOUR), FISH.name: (self._now - 2 * _HOUR, math.inf)}
         with contextlib.closing(database.open_for_writing(site.database)) as connection, connection:
             notes = []
             for device in site.config.devices:
                 if (plant := self._plants[device.name]).controller.profile.model == FREEZER.model:
-                    past = Past(plant, device)
+                    past = Past(plant, _with_default_limits(device))
                     past.live(self._start, self._now, *outages.get(device.name, (0, 0)))
-                    notes += past.store(connection, _with_default_limits(device))
+                    notes += past.store(connection)
             rows.add_notes(connection, sorted(_answered(notes), key=lambda note: note.time))
             summaries.catch_up(connection, self._now - 3 * _HOUR, math.inf)
 

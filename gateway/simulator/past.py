@@ -46,28 +46,22 @@ class Past:
             numbers = tuple(float(get(series.key) or 0) for series in self._series)
             self._minutes.append(Minute(time, numbers, frozenset(name for name, keys in shown if any(map(get, keys)))))
 
-    def store(self, connection: sqlite3.Connection, limits_of: DeviceConfig) -> list[Note]:
-        """It is judged by the limits of `limits_of`. Gives the notes of the alarms that have ended, without their ids."""
-        profile, slug, key, start = (
-            self._profile,
-            self._device.slug,
-            self._thermostat.temperature,
-            self._minutes[0].time,
-        )
+    def store(self, connection: sqlite3.Connection) -> list[Note]:
+        """Gives the notes of the alarms that have ended, without their ids."""
+        profile, device, slug = self._profile, self._device, self._device.slug
+        key, start = self._thermostat.temperature, self._minutes[0].time
         values = {key: self._plant.controller.get(key) for key, point in profile.points.items() if point.registers}
-        low, high, _ = limits_for(profile, limits_of, values)[key]
+        low, high, _ = limits_for(profile, device, values)[key]
         controllers = profile.alarm_range(profile.numbers[key], values)
         rows.add_limits(connection, [Limits(slug, key, start, *controllers), Limits(slug, key, start, low, high, True)])
         rows.add_samples(connection, self._samples())
         rows.add_phases(connection, self._phases())
         rows.add_plant_days(connection, self._days())
-        outcome = backtest(self._readings(), wanted_limits(profile, limits_of)[key], regulation_of(profile, values))
+        outcome = backtest(self._readings(), wanted_limits(profile, device)[key], regulation_of(profile, values))
         notes = []
         for alarm in outcome.alarms:
             if alarm.end is not None:
-                raised = Note(
-                    alarm.start, slug, "raised", alarm.key, "", alarm_text(profile, limits_of, key, alarm.key)
-                )
+                raised = Note(alarm.start, slug, "raised", alarm.key, "", alarm_text(profile, device, key, alarm.key))
                 notes += [raised._replace(point=key), raised._replace(time=alarm.end, kind="cleared", reason="cleared")]
         return notes
 

@@ -13,7 +13,7 @@ from gateway.simulator.room import COLD_ROOM, HEATED_ROOM, Room
 
 _MINUTE, _HOUR, _DAY = 60, 3600, 86400
 _SECONDS_IN = {"s": 1, "min": _MINUTE, "h": _HOUR}
-_LONGEST_STEP = 30.0
+_LONGEST_STEP = 60.0
 # These hold where the profile names no parameter for them.
 _DEFROST_EVERY, _LONGEST_DEFROST, _DEFROST_ENDS_AT, _ALARM_DELAY = 6 * _HOUR, 25 * _MINUTE, 15, 2 * _HOUR
 _SHOP_OPENS, _SHOP_CLOSES = 7 * _HOUR, 19 * _HOUR

@@ -84,6 +84,7 @@ def test_a_lively_room_changes_all_the_time_and_has_a_door_alarm_every_two_minut
 def test_the_controller_raises_eh_after_ald_and_forgets_it_without_power():
     plant = plant_at(-18)
     plant.controller.set("alarm_delay", 30)
+    plant.controller.pinned.add("door_switch")
     plant.is_dead = True
     air, alarm = watch(plant, 240, "ambient_temperature", "high_temperature_alarm")
     assert starts(alarm)[0] - starts([each > -10 for each in air])[0] == pytest.approx(30, abs=1) and alarm[-1]

@@ -42,7 +42,12 @@ DEFAULT_BELOW = Phrase(
     "guarded_default_below", "Alarm after {delay:duration} too far below the setpoint, unless it is a freezer"
 )
 DEFAULT_IF_COLD_ROOM = Phrase("guarded_if_cold_room", "If it is a cold room, the default limits guard it")
-OWN_LIMITS = Phrase("guarded_by_own_limits", "It has limits of its own, which hold once its model is known")
+THE_ROOM = Phrase("guard_the_room", "Room temperature")
+LIMITS_DO_NOT_FIT = Phrase(
+    "guard_limits_do_not_fit",
+    "Its limits do not fit a {model}, so some of them guard nothing",
+    fix="Name its model in the config, and run 'pego-gateway check'",
+)
 LIMITS_OFF = Phrase(
     "guard_limits_off",
     "The gateway raises no alarm of its own when this room gets warm",

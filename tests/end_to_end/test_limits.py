@@ -1,0 +1,46 @@
+"""The gateway's own limits in the running daemon, from a warm room to the broker, the phone and the records."""
+
+import contextlib
+import json
+import signal
+
+from tests.rig.site import cli
+from tests.rig.targets import WebTarget
+
+
+def keys(problems):
+    return [each["key"] for each in problems["problems"] if each["level"] == "alarm"]
+
+
+def test_a_mistyped_setpoint_wakes_the_owner_once_and_backtest_agrees(rig):
+    line, phone = rig.line(["ecp202"]), rig.enter_context(contextlib.closing(WebTarget()))
+    line[1].set("high_alarm_limit", 45)
+    bus = line.bus("Freezer", limits={"delay": "3s"})
+    gateway = rig.run(bus, notify={"urls": phone.url}, history={"interval": "1s"})
+    rig.spy.expect("pego/freezer/differential", "2.0")
+    rig.spy.expect("pego/freezer/availability", "online")
+    line[1].set("setpoint", 8)
+    rig.spy.expect("pego/freezer/setpoint", "8.0")
+    line[1].set("ambient_temperature", -5)
+    message = phone.expect("Too warm for too long")["message"]
+    assert "The limit is -13.0 °C" in message and "changed from -18.0 °C to 8.0 °C" in message
+    event = rig.spy.expect_json("pego/freezer/event", lambda event: event["key"] == "warm_too_long")
+    assert event["active"] and "point" not in event
+    rig.spy.expect("pego/freezer/alarm", "OFF")
+
+    gateway.stop(signal.SIGKILL)
+    gateway.start()
+    gateway.expect_log("online", 2)
+    found = json.loads(cli("backtest", "-c", gateway.config, "--json").stdout)
+    assert [(each["device"], each["key"]) for each in found["alarms"]][:1] == [("freezer", "warm_too_long")]
+    assert (
+        json.loads(cli("backtest", "-c", gateway.config, "Freezer", "--above", "0", "--below", "-30", "--json").stdout)[
+            "alarms"
+        ]
+        == []
+    )
+    line[1].set("ambient_temperature", 8)
+    assert cli("acknowledge", "-c", gateway.config, "Freezer").returncode == 0
+    phone.expect("is over")
+    rig.spy.expect_json("pego/bridge/problems", lambda problems: keys(problems) == [])
+    assert gateway.log.count("Too warm for too long raised") == 1
