@@ -11,7 +11,7 @@ from gateway.config.limits import LimitsConfig
 from gateway.config.loading import Site
 from gateway.guard.assignment import Values, cooled_measurement, regulation_of, wanted_limits
 from gateway.guard.backtest import Outcome, Reading, backtest
-from gateway.guard.setpoint import Wanted
+from gateway.guard.setpoint import LARGEST_STEP, Wanted
 from gateway.profiles.profile import Profile
 from gateway.store import database
 from gateway.store.records import Records
@@ -102,7 +102,9 @@ def _readings(records: Records, series: list[Series], key: str, start: float, st
         if sample.series.key == key:
             begins, ends = max(sample.start, start), min(sample.stop, stop)
             waiting = Reading(begins, ends, sample.mean, sample.low, sample.high, None)
-        elif setpoint is None or sample.low == sample.high:  # the mean of two setpoints was never set
+        elif sample.high - sample.low <= LARGEST_STEP:
             setpoint = sample.mean
+        elif setpoint is None:  # a jump within the sample shows in the next one, and the mean was never set
+            setpoint = sample.low
     if waiting:
         yield waiting._replace(setpoint=setpoint)

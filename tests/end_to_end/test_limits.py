@@ -6,10 +6,15 @@ import signal
 
 from tests.rig.site import cli
 from tests.rig.targets import WebTarget
+from tests.rig.waiting import until
 
 
 def keys(problems):
     return [each["key"] for each in problems["problems"] if each["level"] == "alarm"]
+
+
+def backtest(gateway, *options):
+    return json.loads(cli("backtest", "-c", gateway.config, *options, "--json").stdout)["alarms"]
 
 
 def test_a_mistyped_setpoint_wakes_the_owner_once_and_backtest_agrees(rig):
@@ -19,6 +24,7 @@ def test_a_mistyped_setpoint_wakes_the_owner_once_and_backtest_agrees(rig):
     gateway = rig.run(bus, notify={"urls": phone.url}, history={"interval": "1s"})
     rig.spy.expect("pego/freezer/differential", "2.0")
     rig.spy.expect("pego/freezer/availability", "online")
+    until(lambda: len(rig.query("SELECT DISTINCT start FROM samples")) > 2)
     line[1].set("setpoint", 8)
     rig.spy.expect("pego/freezer/setpoint", "8.0")
     line[1].set("ambient_temperature", -5)
@@ -31,14 +37,9 @@ def test_a_mistyped_setpoint_wakes_the_owner_once_and_backtest_agrees(rig):
     gateway.stop(signal.SIGKILL)
     gateway.start()
     gateway.expect_log("online", 2)
-    found = json.loads(cli("backtest", "-c", gateway.config, "--json").stdout)
-    assert [(each["device"], each["key"]) for each in found["alarms"]][:1] == [("freezer", "warm_too_long")]
-    assert (
-        json.loads(cli("backtest", "-c", gateway.config, "Freezer", "--above", "0", "--below", "-30", "--json").stdout)[
-            "alarms"
-        ]
-        == []
-    )
+    first = until(lambda: backtest(gateway))[0]
+    assert (first["device"], first["key"], first["limit"], first["peak"]) == ("freezer", "warm_too_long", -13, -5)
+    assert backtest(gateway, "Freezer", "--above", "0", "--below", "-30") == []
     line[1].set("ambient_temperature", 8)
     assert cli("acknowledge", "-c", gateway.config, "Freezer").returncode == 0
     phone.expect("is over")
