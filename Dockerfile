@@ -2,7 +2,7 @@ ARG BASE=debian:bookworm-slim
 
 FROM ${BASE} AS python
 RUN apt-get update \
- && apt-get install -y --no-install-recommends python3 ca-certificates tzdata \
+ && apt-get install -y --no-install-recommends python3 ca-certificates tzdata fonts-dejavu-core \
  && rm -rf /var/lib/apt/lists/* /var/cache/apt/*
 
 FROM python AS build

@@ -10,12 +10,14 @@ from gateway.device.device import Device
 from gateway.mqtt.discovery import Discovery, Entities
 from gateway.mqtt.outbox import Lane, Outbox
 from gateway.mqtt.retained import Listing, clearing, discovery_topic, parse_listing
+from gateway.mqtt.room_entities import GUARD, PLANT
 from gateway.mqtt.topics import Message, Topics
+from gateway.store.plant import figure_keys
 
 log = logging.getLogger(__name__)
 
 _BRIDGE = "bridge"
-_OWN_TOPICS = frozenset({"availability", "info", "state"})
+_OWN_TOPICS = frozenset({"availability", "info", "state", GUARD})
 
 
 @cache
@@ -50,7 +52,7 @@ class Announcer:
 
     def retire(self, device: Device) -> None:
         """A device's values are sent before its list of retained topics, so all its keys may need clearing."""
-        keys = _OWN_TOPICS.union(device.profile.points if device.profile else ())
+        keys = _OWN_TOPICS.union({PLANT}, device.profile.points if device.profile else ())
         self._listed.setdefault(device.slug, set()).add(_shared(Listing(keys, frozenset(), self._prefix)))
 
     def found_listing(self, slug: str, payload: bytes) -> None:
@@ -88,7 +90,7 @@ class Announcer:
             return listing
         if readings := device.last_whole:
             keys = {key for key, point in readings.profile.points.items() if readings.has(point)}
-            return listing._replace(keys=listing.keys | keys)
+            return listing._replace(keys=listing.keys.union(keys, [PLANT] if figure_keys(readings.profile) else []))
         # It has not been read yet, so what an earlier run announced stays.
         if self._discovery:
             return reduce(operator.or_, (earlier for earlier in old if earlier.prefix == self._prefix), listing)

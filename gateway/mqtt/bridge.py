@@ -12,6 +12,7 @@ import aiomqtt
 from gateway.config.credentials import Credentials
 from gateway.config.loading import Site
 from gateway.config.notify import NotifyConfig
+from gateway.guard.guard import Guard
 from gateway.mqtt.client import Connection, connect
 from gateway.mqtt.events import event_of
 from gateway.mqtt.failures import explain, why_lost
@@ -19,12 +20,14 @@ from gateway.mqtt.inbox import Inbox
 from gateway.mqtt.outbox import Lane, Outbox
 from gateway.mqtt.problem_list import ProblemList
 from gateway.mqtt.publisher import Publisher
+from gateway.mqtt.room_topics import RoomTopics
 from gateway.mqtt.topics import Message
 from gateway.problems.answering import Answering
 from gateway.problems.list import Problems
 from gateway.problems.problem import Change
 from gateway.profiles.naming import vocabulary_of
 from gateway.store.events import EventQueue
+from gateway.store.plant import Plant
 from gateway.support.clock import Clock
 from gateway.support.faultlog import FaultLog
 from gateway.support.tasks import cancel, wait_for_event
@@ -77,6 +80,10 @@ class Bridge:
         self.connected = False
         self.problem: Text | None = BROKER_LOST()  # why messages or commands do not get through
         self._worked_at = time.monotonic()
+
+    def publish_rooms(self, guard: Guard, plant: Plant, clock: Clock) -> None:
+        devices = self.publisher.devices
+        self.publisher.rooms = RoomTopics(self._topics, self._outbox, devices, self._problems, guard, plant, clock)
 
     def tick(self) -> None:
         """Call it a few times a second."""

@@ -7,23 +7,21 @@ class is behind a setting.
 
 import json
 from collections.abc import Hashable, Iterator
-from typing import Any
 
 from gateway import __version__
 from gateway.device.device import Device
 from gateway.device.readings import Readings
 from gateway.mqtt.point_set import control_range
+from gateway.mqtt.room_entities import DEVICE_CLASSES, Entity, acknowledge_button, room_entities
 from gateway.mqtt.topics import Topics, to_json
 from gateway.profiles.numbers import Number
 from gateway.profiles.point import Point
 from gateway.profiles.states import Action, AnyAlarm, Bit, Choice, Flag
 
-Entity = dict[str, Any]
 Entities = dict[str, str]  # each discovery message, by "component/key"
 
 # No key of a profile can begin with an underscore.
 _CONNECTION, _THERMOSTAT = "binary_sensor/_connection", "climate/_thermostat"
-_DEVICE_CLASSES = {"°C": "temperature", "bar": "pressure", "mA": "current"}
 _PROBLEMS_IN_SENSOR = 40  # Home Assistant's recorder takes 16 KB of attributes
 _MOST_TEMPLATES = 2000
 _ANY_DEVICE = "\0"  # it stands for the topic level in a template; no name can hold it
@@ -59,10 +57,13 @@ class Discovery:
             "availability": [{"topic": self._topics.availability}],
             "unique_id": f"{self._own_id}-_problems",
         }
-        entities = {_CONNECTION: _connection(self._topics.availability) | {"unique_id": self._own_id}}
-        return {
-            name: to_json(e | {"device": device}) for name, e in (entities | {"sensor/_problems": problems}).items()
+        acknowledge = {"availability": problems["availability"], "unique_id": f"{self._own_id}-_acknowledge"}
+        entities = {
+            _CONNECTION: _connection(self._topics.availability) | {"unique_id": self._own_id},
+            "sensor/_problems": problems,
+            "button/_acknowledge": acknowledge_button(self._topics, None) | acknowledge,
         }
+        return {name: to_json(entity | {"device": device}) for name, entity in entities.items()}
 
     def of_device(self, device: Device) -> Entities:
         own, device_id = self._topics.of(device.slug, "availability"), f"{self._own_id}--{device.slug}"
@@ -79,6 +80,10 @@ class Discovery:
         for name, rest in self._templates_for(device, device.last_whole) if device.last_whole else ():
             entities[name] = f"{start}, {rest.replace(f'/{placeholder}/', f'/{device.slug}/')}"
             entities[name] += f', "unique_id": "{device_id}-{name.partition("/")[2]}"}}'
+        # These come last, so that a point with the same name keeps its entity id. They need no controller.
+        for name, entity in room_entities(self._topics, device):
+            unique_id = f"{device_id}-{name.partition('/')[2]}"
+            entities[name] = to_json(entity | {"availability": [bridge], "device": about, "unique_id": unique_id})
         return entities
 
     def _templates_for(self, device: Device, readings: Readings) -> Iterator[tuple[str, str]]:
@@ -167,7 +172,7 @@ class _Maker:
     def _number(self, point: Number, writable: bool) -> tuple[str, Entity]:
         entity: Entity = {"unit_of_measurement": point.unit} if point.unit else {}
         # A difference is no temperature: as one, 6 °C of superheat would be shown as 42.8 °F.
-        kind = "humidity" if point.humidity and point.unit == "%" else _DEVICE_CLASSES.get(point.unit or "")
+        kind = "humidity" if point.humidity and point.unit == "%" else DEVICE_CLASSES.get(point.unit or "")
         if kind and not point.difference:
             entity["device_class"] = kind
         elif kind == "temperature" and self._has_temperature_delta:

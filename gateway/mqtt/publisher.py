@@ -14,6 +14,7 @@ from gateway.mqtt.announcer import Announcer
 from gateway.mqtt.outbox import Lane, Outbox
 from gateway.mqtt.point_set import PointSet
 from gateway.mqtt.problem_list import ProblemList
+from gateway.mqtt.room_topics import RoomTopics
 from gateway.mqtt.topics import Message, Topics, to_json
 from gateway.support.text import utc_iso
 
@@ -27,6 +28,7 @@ class Publisher(Observer):
         self.devices: dict[str, Device] = {}
         self.announcer = Announcer(config, self.topics, outbox, self.devices)
         self.largest_packet = math.inf
+        self.rooms: RoomTopics | None = None
         self._outbox, self._mqtt, self._problem_list = outbox, config.mqtt, problem_list
         self._all_again_at = math.inf
         self._point_sets: dict[str, PointSet] = {}
@@ -55,6 +57,8 @@ class Publisher(Observer):
         self._outbox.put(Lane.ALARMS, "bridge", lambda: [Message(self.topics.availability, "online", qos=1)])
         self._problem_list.on_connection()
         self._outbox.put(Lane.ALARMS, "problems", self._problems)
+        if self.rooms:
+            self.rooms.publish_afresh()
         for device in self.devices.values():
             self._outbox.put(Lane.DEVICES, device, partial(self._everything, device))
 
@@ -75,6 +79,8 @@ class Publisher(Observer):
         """Call it a few times a second."""
         if self._problem_list.is_due:
             self._outbox.put(Lane.ALARMS, "problems", self._problems)
+        if self.rooms:
+            self.rooms.tick()
         if time.monotonic() > self._all_again_at:
             self._all_again_at = math.inf
             self.publish_afresh()

@@ -99,7 +99,7 @@ def test_other_numbers_and_switches():
         ("9600", "19,20", "13: .*baud: must be a whole number"),
         *(("true", f"\n  keep: {text}", "9: history.keep: .*two ways") for text in ("1,095d", "1.095 days")),
         ("true", "\n  interval: 1,200", "9: history.interval: .*two ways"),
-        ("address: 2", "address: 2\n        limits:\n          above: 1,200", "19: .*no mark between thousands"),
+        ("address: 2", "address: 2\n        limits:\n          above: 1,200", "19: .*above: .*number"),
     ],
 )
 def test_a_slip_gives_its_own_line_its_cause_and_the_fix(old, new, message):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from gateway.profiles.catalog import load_catalog
 from gateway.simulator.controller import Habit
+from gateway.store.plant import figure_keys
 from tests.rig import manuals
 from tests.rig.broker import retained
 from tests.rig.home_assistant import RELEASE, HomeAssistant
@@ -67,11 +68,11 @@ def test_every_entity_works_and_ids_survive_restarts_a_move_and_a_removal(rig):
     def announced():
         return sum(topic.endswith("/config") for topic in retained(rig.broker.port))
 
-    until(
-        lambda: (
-            len(home.entities()) == announced() == 5 + 2 + 2 + sum(len(c.profile.points) for c in line.wire.controllers)
-        )
-    )
+    points = sum(len(controller.profile.points) for controller in line.wire.controllers)
+    figures = sum(len(figure_keys(controller.profile)) for controller in line.wire.controllers)
+    of_each_device, of_the_gateway, thermostats, of_the_freezers_limits = 5, 3, 2, 4
+    expected = points + figures + 5 * of_each_device + of_the_gateway + thermostats + of_the_freezers_limits
+    until(lambda: len(home.entities()) == announced() == expected, lambda: (announced(), expected))
     ids = {name: entity["unique_id"] for name, entity in home.ask(enable_all=True)["entities"].items()}
     home.stop()
     for topic in retained(rig.broker.port):  # so that only its birth message can bring them back
@@ -83,7 +84,10 @@ def test_every_entity_works_and_ids_survive_restarts_a_move_and_a_removal(rig):
     def silent():
         return {name for name, entity in home.entities().items() if entity["state"] in (None, "unknown", "unavailable")}
 
-    until(lambda: silent() == {"sensor.logger_battery_charge", "button.stepper_factory_reset_def"}, silent, 90)
+    # A button has no state until it is pressed. The compressor's share needs some time, so it may be unknown.
+    expected = {"sensor.logger_battery_charge", "sensor.freezer_lower_limit"}
+    expected |= {name for name in ids if name.startswith("button.")}
+    until(lambda: silent() - {"sensor.freezer_compressor_share_today"} == expected, silent, 90)
     seen = len(rig.spy.heard)
     gateway.stop()
     home.expect("climate.freezer", state="unavailable")
@@ -114,7 +118,8 @@ def test_fahrenheit_and_access(rig):
     until(lambda: line[1].get("setpoint") == -20.6)
     home.call("number.set_value", "number.freezer_setpoint", value=33)
     until(lambda: line[1].get("setpoint") == 0.6)
-    assert {name.split(".")[0] for name in home.entities() if ".watched" in name} == {"sensor", "binary_sensor"}
+    controls = {name for name in home.entities() if ".watched" in name and "sensor." not in name}
+    assert controls == {"button.watched_acknowledge_alarms", "number.watched_pause_alarms_for"}
     assert home.ask()["warnings"] == []
 
 

@@ -1,0 +1,160 @@
+"""Home Assistant entities for what the gateway itself knows of a device: limits, alarms, a pause, the plant's day."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from gateway.config.buses import DeviceConfig
+from gateway.device.device import Device
+from gateway.device.readings import Readings
+from gateway.guard.assignment import cooled_measurement, door_delay, limits_for, wanted_limits
+from gateway.guard.rule import COLD, DOOR, WARM
+from gateway.mqtt.topics import Topics, to_json
+from gateway.profiles.numbers import Number
+from gateway.profiles.profile import Profile
+from gateway.store.plant import figure_keys
+
+Entity = dict[str, Any]
+Named = Iterator[tuple[str, Entity]]  # each with its "component/key"
+
+# Topic levels below a device. No key of a profile can begin with an underscore.
+GUARD, PLANT = "_guard", "_plant"
+_BY = "Home Assistant"
+_LONGEST_PAUSE_HOURS = 30 * 24
+DEVICE_CLASSES = {"°C": "temperature", "bar": "pressure", "mA": "current"}
+_MINUTES = {"unit_of_measurement": "min", "device_class": "duration", "suggested_display_precision": 0}
+_FIGURES: dict[str, Entity] = {
+    "compressor_share": {"name": "Compressor share today", "unit_of_measurement": "%", "icon": "mdi:chart-donut"},
+    "compressor_starts": {"name": "Compressor starts today", "icon": "mdi:counter"},
+    "compressor_minutes": {"name": "Compressor time today"} | _MINUTES,
+    "defrosts": {"name": "Defrosts today", "icon": "mdi:snowflake-melt"},
+    "defrost_minutes": {"name": "Defrost time today"} | _MINUTES,
+    "door_openings": {"name": "Door openings today", "icon": "mdi:door-open"},
+    "door_minutes": {"name": "Door open time today"} | _MINUTES,
+}
+
+
+def _template(expression: str) -> str:
+    """When a device is removed, its topic may be emptied before Home Assistant has dropped the entity."""
+    return f"{{{{ ({expression}) if value else '' }}}}"
+
+
+def _attributes(expression: str) -> str:
+    return f"{{{{ (({expression}) if value else {{}}) | to_json }}}}"
+
+
+def acknowledge_button(topics: Topics, slug: str | None) -> Entity:
+    """With no device, it acknowledges every alarm that stands."""
+    return {
+        "name": "Acknowledge alarms" if slug else "Acknowledge all alarms",
+        "icon": "mdi:bell-check",
+        "command_topic": topics.of("bridge", "acknowledge", "set"),
+        "payload_press": to_json({"device": slug, "by": _BY} if slug else {"by": _BY}),
+        "qos": 1,
+    }
+
+
+def room_entities(topics: Topics, device: Device) -> Named:
+    yield from _answer_entities(topics, device.slug)
+    if readings := device.last_whole:
+        yield from _limit_entities(topics, device.config, readings)
+        yield from _plant_entities(topics, device.slug, readings.profile)
+
+
+def _answer_entities(topics: Topics, slug: str) -> Named:
+    """Every device has these, even one that has never answered."""
+    state = topics.of(slug, GUARD)
+    unacknowledged = {
+        "name": "Unacknowledged alarm",
+        "device_class": "problem",
+        "state_topic": state,
+        "value_template": _template("'ON' if value_json.unacknowledged else 'OFF'"),
+        "json_attributes_topic": state,
+        "json_attributes_template": _attributes("{'acknowledged': value_json.acknowledged}"),
+    }
+    pause = {
+        "name": "Pause alarms for",
+        "icon": "mdi:bell-sleep",
+        "state_topic": state,
+        "value_template": _template("value_json.pause.hours_left if value_json.pause else 0"),
+        "command_topic": topics.of("bridge", "pause", "set"),
+        "command_template": f'{{"device": "{slug}", "for": {{{{ (value * 3600) | round | int }}}}, "by": "{_BY}"}}',
+        "unit_of_measurement": "h",
+        "min": 0,
+        "max": _LONGEST_PAUSE_HOURS,
+        "step": 0.25,
+        "mode": "box",
+        "qos": 1,
+    }
+    paused = {
+        "name": "Alarms paused",
+        "icon": "mdi:bell-sleep",
+        "state_topic": state,
+        "value_template": _template("'ON' if value_json.pause else 'OFF'"),
+        "json_attributes_topic": state,
+        "json_attributes_template": _attributes("value_json.pause or {}"),
+    }
+    yield "button/_acknowledge", acknowledge_button(topics, slug)
+    yield "binary_sensor/_unacknowledged", unacknowledged
+    yield "number/_pause", pause
+    yield "binary_sensor/_paused", paused
+
+
+def _limit_entities(topics: Topics, config: DeviceConfig, readings: Readings) -> Named:
+    """Which of them exist follows from the config and not from the setpoint, so that none comes and goes."""
+    profile, values, state = readings.profile, readings.last_known, topics.of(config.slug, GUARD)
+    cooled, excluded = cooled_measurement(profile, values), profile.excluded(values)
+    now = limits_for(profile, config, values)
+    for key, wanted in wanted_limits(profile, config).items():
+        point = profile.numbers[key]
+        if key in excluded or not readings.has(point):
+            continue
+        for side, alarm, written, alarm_name, limit_name in (
+            ("above", WARM, wanted.above, "Too warm", "Upper limit"),
+            ("below", COLD, wanted.below, "Too cold", "Lower limit"),
+        ):
+            if written is False or (written is None and key != cooled):
+                continue
+            if key != cooled:
+                alarm_name, limit_name = f"{point.name} {side} its limit", f"{point.name} {limit_name.lower()}"
+            limit = _limit(state, point, side) | {"name": limit_name}
+            if side == "below" and key in now and now[key].low is None:  # a freezer has none
+                limit["enabled_by_default"] = False
+            yield f"sensor/_{side}_{key}", limit
+            yield f"binary_sensor/_{alarm}_{key}", _alarm(state, alarm_name, f"{alarm}/{key}")
+    if door_delay(profile, config) is not None:
+        yield f"binary_sensor/_{DOOR}", _alarm(state, "Door open too long", DOOR)
+
+
+def _limit(state: str, point: Number, side: str) -> Entity:
+    entity: Entity = {
+        "state_topic": state,
+        "value_template": _template(f"value_json.limits.get('{point.key}', {{}}).get('{side}')"),
+        "suggested_display_precision": point.decimals,
+        "state_class": "measurement",
+    }
+    if point.unit:
+        entity["unit_of_measurement"] = point.unit
+    if point.unit in DEVICE_CLASSES and not point.difference:
+        entity["device_class"] = DEVICE_CLASSES[point.unit]
+    return entity
+
+
+def _alarm(state: str, name: str, listed_as: str) -> Entity:
+    return {
+        "name": name,
+        "device_class": "problem",
+        "state_topic": state,
+        "value_template": _template(f"'ON' if '{listed_as}' in value_json.alarms else 'OFF'"),
+    }
+
+
+def _plant_entities(topics: Topics, slug: str, profile: Profile) -> Named:
+    for key in figure_keys(profile):
+        entity = _FIGURES[key] | {
+            "state_topic": topics.of(slug, PLANT),
+            "value_template": _template(f"value_json.get('{key}')"),
+            "entity_category": "diagnostic",
+        }
+        # With the start of the day, the statistics add up even if Home Assistant was down at midnight.
+        counter = {"state_class": "total", "last_reset_value_template": _template("value_json.since")}
+        yield f"sensor/_{key}", entity | ({"state_class": "measurement"} if key == "compressor_share" else counter)

@@ -1,0 +1,132 @@
+"""Two retained topics for each device: `_guard` with its limits, alarms and pause, and `_plant` with today's figures.
+
+Both stay cheap on a metered link: nothing in `_guard` follows a temperature, and `_plant` is sent seldom.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+from gateway.device.device import Device
+from gateway.guard.guard import Guard
+from gateway.guard.rule import COLD, WARM
+from gateway.mqtt.outbox import Lane, Outbox
+from gateway.mqtt.room_entities import GUARD, PLANT
+from gateway.mqtt.topics import Message, Topics, to_json
+from gateway.problems.list import Problems
+from gateway.problems.problem import Condition, Pause, Problem
+from gateway.store.plant import Plant
+from gateway.support.clock import Clock
+from gateway.support.text import utc_iso
+
+_READ_EVERY = 30.0
+_PLANT_SENT_EVERY = 300.0  # as often as Home Assistant compiles statistics
+
+Payload = dict[str, Any]
+
+
+class RoomTopics:
+    def __init__(
+        self,
+        topics: Topics,
+        outbox: Outbox,
+        devices: Mapping[str, Device],
+        problems: Problems,
+        guard: Guard,
+        plant: Plant,
+        clock: Clock,
+    ) -> None:
+        self._topics, self._outbox, self._devices = topics, outbox, devices
+        self._problems, self._guard, self._plant, self._clock = problems, guard, plant, clock
+        self._followed: list[Device] = []
+        self._sent: dict[tuple[Device, str], str] = {}
+        self._figures: dict[Device, Payload] = {}  # as last read
+        self._version = -1
+        self._read_at = self._plant_sent_at = -math.inf
+        guard.limits_listeners.append(self._read_soon)
+
+    def _read_soon(self, *_: object) -> None:
+        self._read_at = -math.inf
+
+    def _follow_devices(self) -> None:
+        self._followed = list(self._devices.values())
+        self._sent = {key: payload for key, payload in self._sent.items() if self._is_current(key[0])}
+        self._figures = {device: figures for device, figures in self._figures.items() if self._is_current(device)}
+        self._read_soon()
+
+    def publish_afresh(self) -> None:
+        self._sent.clear()
+        self._read_soon()
+        self.tick()
+
+    def tick(self) -> None:
+        if self._followed != list(self._devices.values()):
+            self._follow_devices()
+        now = self._clock.monotonic()
+        is_due = now - self._read_at >= _READ_EVERY
+        if is_due or self._version != self._problems.version:
+            self._version = self._problems.version
+            self._send_guards()
+        if is_due:
+            self._read_at = now
+            self._send_figures(now)
+
+    def _send_guards(self) -> None:
+        alarms: defaultdict[str | None, list[Problem]] = defaultdict(list)
+        for problem in self._problems.standing:
+            if problem.is_alarm:
+                alarms[problem.device].append(problem)
+        for slug, device in self._devices.items():
+            self._send(Lane.VALUES, device, GUARD, self._guard_payload(slug, alarms[slug]))
+
+    def _guard_payload(self, slug: str, alarms: list[Problem]) -> Payload:
+        answers = [alarm.acknowledged for alarm in alarms if alarm.acknowledged]
+        last, pause = max(answers, key=lambda answer: answer.time, default=None), self._problems.pauses.get(slug)
+        limits = self._guard.state(slug)["limits"]
+        return {
+            "limits": {each["point"]: {key: each[key] for key in ("above", "below", "delay")} for each in limits},
+            "alarms": [_name(alarm.condition) for alarm in alarms],
+            "unacknowledged": len(alarms) - len(answers),
+            "acknowledged": last and {"by": last.by, "time": utc_iso(last.time), "note": last.note},
+            "pause": pause and self._pause(pause),
+        }
+
+    def _pause(self, pause: Pause) -> Payload:
+        # The entity that sets a pause shows this, so one of half an hour reads 0.5 at first.
+        hours, left = pause.seconds / 3600, (pause.seconds - self._clock.since(pause.time)) / 3600
+        hours_left = min(math.ceil(hours * 4) / 4, max(1, math.ceil(left)))
+        until = utc_iso(pause.time + pause.seconds)
+        return {"until": until, "hours_left": hours_left, "by": pause.by, "note": pause.note}
+
+    def _send_figures(self, now: float) -> None:
+        if is_due := now - self._plant_sent_at >= _PLANT_SENT_EVERY:
+            self._plant_sent_at = now
+        for device in self._devices.values():
+            if not (today := self._plant.today(device)):
+                continue
+            before = self._figures.get(device)
+            figures = self._figures[device] = {"since": utc_iso(self._plant.day_start)} | today
+            is_new_day = before is not None and before["since"] != figures["since"]
+            if before and is_new_day:  # or the statistics would lack the day's last minutes
+                self._send(Lane.DEVICES, device, PLANT, before)
+            if is_due or is_new_day or (device, PLANT) not in self._sent:
+                self._send(Lane.DEVICES, device, PLANT, figures)
+
+    def _send(self, lane: Lane, device: Device, level: str, data: Payload) -> None:
+        if self._sent.get((device, level)) != (payload := to_json(data)):
+            self._sent[device, level] = payload
+            self._outbox.put(lane, (device, level, data.get("since")), partial(self._message, device, level, payload))
+
+    def _message(self, device: Device, level: str, payload: str) -> Iterator[Message]:
+        if self._is_current(device):
+            yield Message(self._topics.of(device.slug, level), payload)
+
+    def _is_current(self, device: Device) -> bool:
+        return self._devices.get(device.slug) is device
+
+
+def _name(condition: Condition) -> str:
+    """A limit's alarm always names its measurement here, also the room's own."""
+    return f"{condition.key}/{condition.measurement}" if condition.key in (WARM, COLD) else condition.name
