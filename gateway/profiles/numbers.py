@@ -20,6 +20,8 @@ _FLOAT_NOISE = 2e-5
 _LARGEST = 1e12  # of a limit, a command's value, or a float that is a reading
 # Controllers give this word for a value that they do not have yet.
 NO_VALUE_WORD = 0x8000
+# A `max` under this share of a type's highest number is far from it. A value that is just over its range is a reading.
+_FAR_BELOW_END = 0.9
 _ABSOLUTE_ZERO = {"°C": -273.15, "°F": -459.67}
 _STRUCT_CODES = {"int16": "h", "int32": "i", "int64": "q", "float32": "f"}
 _NAMED_LIMIT = re.compile(r"([a-z][a-z0-9_]*)\s*(?:([+-])\s*([0-9]{1,9}(?:\.[0-9]+)?))?")
@@ -66,6 +68,7 @@ class Number(RegisterPoint):
     min: WrittenLimit | None = None
     max: WrittenLimit | None = None
     broken_above: float | None = None
+    broken_below: float | None = None
     alarm_limits: tuple[str, ...] = ()
     state_class: Annotated[Literal["measurement", "total", "total_increasing"], AnyCase] | None = None
 
@@ -82,6 +85,8 @@ class Number(RegisterPoint):
                 raise Mistake((name,), f"{limit.offset:g} does not fit the register; {fix}")
         if self.min and self.max and not (self.min.key or self.max.key) and self.min > self.max:
             raise Mistake(("min",), "is above max; swap them")
+        if self.broken_below is not None and self.broken_above is not None and self.broken_below >= self.broken_above:
+            raise Mistake(("broken_below",), "is not below broken_above, so nothing would be a reading; swap them")
         return self
 
     @property
@@ -141,18 +146,33 @@ class Number(RegisterPoint):
                 return None
             raw = round((raw * self.scale + self.offset) / self.step)
         value = self.at_step(raw)
-        is_broken = self.broken_above is not None and value > self.broken_above
-        return None if is_broken or self._is_impossible(raw, value) else value
+        lowest, highest = self._believable
+        return value if lowest <= value <= highest and raw not in self._no_value_marks else None
 
-    def _is_impossible(self, raw: int, value: float) -> bool:
-        if not self.difference and value < _ABSOLUTE_ZERO.get(self.unit or "", -math.inf):
-            return True
-        if self.encoding != "int16" or abs(raw) != NO_VALUE_WORD:
-            return False
-        # The word is a reading only where the profile's range takes it in, as a counter's does.
-        if self.signed:
-            return not self.min or bool(self.min.key) or value < self.min.offset
-        return self.max is not None and (bool(self.max.key) or value > self.max.offset)
+    @cached_property
+    def _believable(self) -> tuple[float, float]:
+        """Beyond these two, the probe is broken."""
+        lowest = -math.inf if self.difference else _ABSOLUTE_ZERO.get(self.unit or "", -math.inf)
+        if self.broken_below is not None:
+            lowest = max(lowest, self.broken_below)
+        return lowest, math.inf if self.broken_above is None else self.broken_above
+
+    @cached_property
+    def _no_value_marks(self) -> tuple[int, ...]:
+        """Devices give 0x80…00, 0x7F…FF or 0xFF…FF for "no value". Within the profile's range, these are readings."""
+        if self._is_float:
+            return ()
+        middle = 1 << 8 * self._layout.size - 1
+        marks = []
+        if self.signed and not (self.min and not self.min.key and self._in_steps(self.min.offset) <= -middle):
+            marks.append(-middle)
+        if self.max:
+            top = 0 if self.max.key else self._in_steps(self.max.offset)
+            ends = (middle - 1,) if self.signed else (middle - 1, 2 * middle - 1)
+            marks += [end for end in ends if top < _FAR_BELOW_END * end]
+            if not self.signed and top < middle:
+                marks.append(middle)
+        return tuple(marks)
 
     def parse(self, sent: object) -> Value:
         number = as_number(sent)
