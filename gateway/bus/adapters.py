@@ -4,6 +4,9 @@ import os
 import re
 from pathlib import Path
 
+from gateway.words.phrases import line as phrases
+from gateway.words.text import Text
+
 _BY_ID, _BY_PATH, _PI_UART = Path("/dev/serial/by-id"), Path("/dev/serial/by-path"), Path("/dev/serial0")
 _SYSFS = Path("/sys/class/tty")
 _NUMBERED_AT_BOOT = re.compile(r"/dev/tty(USB|ACM)\d+")
@@ -29,17 +32,18 @@ def stable_name(port: str) -> str:
     return os.path.abspath(port)
 
 
-def why_unstable(port: str) -> tuple[str, str] | None:
+def why_unstable(port: str) -> Text | None:
     """Why this name can mean another adapter after a reboot, and the fix."""
     is_numbered = _NUMBERED_AT_BOOT.fullmatch(port)
     if not is_numbered and Path(port).parent != _BY_ID:
         return None
     better = stable_name(port)
+    if is_numbered and better == port:
+        return phrases.NUMBERED_AND_MISSING(port=port)
     if is_numbered:
-        name = better if better != port else "its name in /dev/serial/by-id/, which 'pego-gateway scan' lists"
-        return f"{port} can be another adapter after a reboot", f"write the port as {name}"
+        return phrases.NUMBERED_AT_BOOT(port=port, better=better)
     if Path(better).parent == _BY_PATH:
-        return f"{port} has no serial number, so another adapter can take its name", f"write the port as {better}"
+        return phrases.NO_SERIAL_NUMBER(port=port, better=better)
     return None
 
 

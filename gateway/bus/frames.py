@@ -22,6 +22,7 @@ EXCEPTION = 0x80
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, BUSY = 1, 2, 3, 6
 NOBODY_BEHIND_CONVERTER = (0x0A, 0x0B)  # a converter sends these when the controller behind it is silent
 MAX_ADDRESS = 247
+OWN_PORT_ADDRESSES = (255, 0)  # the Modbus TCP guide gives these to a device that has its own network port
 MAX_FRAME = 256
 LAST_BASIC_OBJECT = 2  # of 0x2B: vendor, product code and revision
 _USUAL_IDENTITY_SIZE = 31
@@ -180,8 +181,6 @@ def to_tcp(frame: bytes, transaction: int) -> bytes:
 
 def reply_size(data: bytes | bytearray, functions: Container[int]) -> int:
     """The size of the reply that `data` begins, as far as that can be told yet; 0 if it begins none."""
-    if not 1 <= data[0] <= MAX_ADDRESS:
-        return 0
     if len(data) < 2:
         return 2
     function = data[1]

@@ -1,33 +1,32 @@
-"""The task that owns a port: it moves the master's bytes, and opens the port again whenever it is lost.
-
-Bytes and timers are handled in callbacks, so no turn of the loop lies between deciding and writing.
-"""
+"""The task that owns a port: it keeps a session running, and opens the port again whenever it is lost."""
 
 import asyncio
+import contextlib
 import logging
-import os
-import select
 import time
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 
 from gateway.bus.master import Master
-from gateway.bus.port import Port, PortError, PortSettings, is_socket, open_port
-from gateway.bus.timer import Timer
+from gateway.bus.port import Port, PortError, PortSettings, open_port
+from gateway.bus.session import Ending, Session
 from gateway.bus.trace import Trace
 from gateway.support.faultlog import FaultLog
 from gateway.support.tasks import in_thread
+from gateway.words.phrases import line as phrases
+from gateway.words.reader import english
+from gateway.words.text import Text
 
 log = logging.getLogger(__name__)
 
 _REOPEN_DELAYS = (0.2, 0.5, 1.0, 2.0)
+_STEADY_AFTER = 5.0  # a port that stayed open so long is tried again at the shortest delay
 _CLOSE_WAIT = 1.0
 _STUCK_AFTER = 45.0  # above the longest timeout
-_READ_SIZE = 1024
-# A converter that goes silent looks like a line of dead controllers. Connecting anew costs nothing.
-_SILENT_REQUESTS, _SILENT_SECONDS = 3, 5.0
-_SILENT = "the converter has gone silent"
-_ALTERED = "another program changed its speed or other settings"
+# A converter that has closed a connection may need a moment before it takes the next one.
+_RECONNECT_DELAYS = (0, 0.02, 0.1, 0.3, 0.6, 1.0)
+_RECONNECT_WITHIN = 2.5
 
 
 class Line:
@@ -35,14 +34,18 @@ class Line:
         self.settings = settings
         self.master = master
         self.trace = Trace()
-        self.problem: str | None = None
-        self.progress_at = time.monotonic()
-        self.on_down: Callable[[str], None] = lambda problem: None
+        self.problem: Text | None = None  # why the port cannot be used
+        self.on_down: Callable[[Text], None] = lambda problem: None
         self.on_up: Callable[[], None] = lambda: None
         self.claim: Callable[[], None] = lambda: None  # raises PortError if the port is somebody else's
+        self._progress_at = time.monotonic()
         self._faults = FaultLog(log, name)
-        self._session: _Session | None = None
+        self._session: Session | None = None
         master.on_work = self._wake
+
+    @property
+    def progress_at(self) -> float:
+        return self._session.progress_at if self._session else self._progress_at
 
     async def run(self) -> None:
         failures = 0
@@ -50,54 +53,80 @@ class Line:
             try:
                 port = await self.open()
             except PortError as error:
-                self.problem = str(error)
-                self._faults.begin("port", self.problem, cause=self.problem, level=logging.ERROR)
-                self.on_down(self.problem)
+                self._faults.begin("port", str(error), cause=str(error), level=logging.ERROR)
+                self._go_down(error.text)
             else:
                 if self.problem:
                     self.problem = None
                     self.on_up()
                 opened_at = time.monotonic()
-                reason = await self.serve(port)
-                failures *= time.monotonic() - opened_at < _SILENT_SECONDS
-                if reason == _ALTERED:
-                    self._faults.begin("port", f"{self.settings.port}: {reason}; they are being restored")
-                elif reason != _SILENT:
-                    self._faults.begin("port", f"{self.settings.port} was lost ({reason}); opening it again")
+                cause = await self.serve(port)
+                if time.monotonic() - opened_at >= _STEADY_AFTER:
+                    failures = 0
+                if cause["id"] != phrases.CONVERTER_SILENT.id:  # its controllers may simply be off
+                    self._faults.begin("port", english(cause))
                 if failures >= len(_REOPEN_DELAYS):
-                    self.problem = f"{self.settings.port} is lost as soon as it is opened ({reason})"
-                    self.on_down(self.problem)
+                    self._go_down(cause)
             await asyncio.sleep(_REOPEN_DELAYS[min(failures, len(_REOPEN_DELAYS) - 1)])
             failures += 1
 
     async def open(self) -> Port:
-        self.progress_at = time.monotonic()
+        self._progress_at = time.monotonic()
         self.claim()
         opening = in_thread(partial(open_port, self.settings))
         try:
             while not opening.done():  # a slow name lookup must not make the watchdog restart us
-                self.progress_at = time.monotonic()
+                self._progress_at = time.monotonic()
                 await asyncio.wait([opening], timeout=1)
         except asyncio.CancelledError:
             opening.add_done_callback(lambda done: done.exception() or in_thread(done.result().close))
             raise
         return opening.result()
 
-    async def serve(self, port: Port) -> str:
-        """Run the line until the port is lost, and say why it was."""
-        self._session = session = _Session(self, port)
+    async def serve(self, port: Port) -> Text:
+        """Run the line until the port is lost, and say why it was.
+
+        Many converters close a connection after each reply, or when it is idle. That is no loss: the line connects
+        again at once, and the master asks again what it was asking.
+        """
+        self.master.connected(time.monotonic())
+        habit, delays = _ClosingHabit(), deque[float]()
+        while (ending := await self._run_session(port, habit.most_replies)).is_closed_by_converter:
+            habit.note(ending)
+            if ending.has_worked:
+                delays = deque(_RECONNECT_DELAYS)
+            if not (reconnected := await self._reconnect(delays)):
+                break
+            port = reconnected
+            self.master.reconnected(time.monotonic())
+        self.master.disconnected(time.monotonic())
+        return ending.cause
+
+    async def _run_session(self, port: Port, most_replies: int | None) -> Ending:
+        session = Session(self.master, port, self.settings.port, self.trace, most_replies, self._on_first_bytes)
+        self._session = session
         try:
-            reason = await session.ended
+            return await session.ended
         finally:
-            self._session = None
+            self._session, self._progress_at = None, time.monotonic()
             session.detach()
             closing = in_thread(port.close)  # closing a pulled adapter can block for half a minute
             closing.add_done_callback(lambda done: done.exception())
             await asyncio.wait([closing], timeout=_CLOSE_WAIT)
-        self.master.disconnected(time.monotonic())
-        return reason
 
-    def works(self) -> None:
+    async def _reconnect(self, delays: deque[float]) -> Port | None:
+        give_up_at = time.monotonic() + _RECONNECT_WITHIN
+        while delays and time.monotonic() < give_up_at:
+            await asyncio.sleep(delays.popleft())
+            with contextlib.suppress(PortError):
+                return await self.open()
+        return None
+
+    def _go_down(self, problem: Text) -> None:
+        self.problem = problem
+        self.on_down(problem)
+
+    def _on_first_bytes(self) -> None:
         self._faults.end("port", f"{self.settings.port} works again")
 
     def _wake(self) -> None:
@@ -105,89 +134,22 @@ class Line:
             self._session.wake()
 
 
-class _Session:
-    """One open port."""
+class _ClosingHabit:
+    """Learns after how many replies a converter closes, once two connections in a row have agreed.
 
-    def __init__(self, line: Line, port: Port) -> None:
-        self._line, self._master, self._port, self._fd = line, line.master, port, port.fd
-        self._loop = asyncio.get_running_loop()
-        self.ended: asyncio.Future[str] = self._loop.create_future()
-        self._is_socket = is_socket(line.settings.port)
-        self._heard_at = self._opened_at = time.monotonic()
-        self._attached = True
-        self._timer = Timer(self._on_timer)
-        self._master.connected(self._opened_at)
-        self._timer.set(self._master.wake_at)
-        self._loop.add_reader(port.fd, self._on_readable)
+    The line then connects anew by itself at that point, so that no request is sent into a connection that is about to
+    close. A write that was lost there could not simply be sent again.
+    """
 
-    def wake(self) -> None:
-        if self._attached:
-            self._timer.set(time.monotonic())
+    def __init__(self) -> None:
+        self.most_replies: int | None = None
+        self._last_count = 0
 
-    def detach(self) -> None:
-        if self._attached:
-            self._attached = False
-            self._loop.remove_reader(self._fd)
-            self._timer.close()
-
-    def _on_readable(self) -> None:
-        self._guarded(self._receive)
-
-    def _on_timer(self) -> None:
-        self._guarded(self._tick)
-
-    def _guarded(self, step: Callable[[], None]) -> None:
-        try:
-            step()
-        except Exception as error:
-            self.detach()
-            if self.ended.done():
-                return
-            if isinstance(error, OSError):
-                self.ended.set_result(error.strerror or str(error))
-            else:
-                self.ended.set_exception(error)
-        else:
-            self._timer.set(self._master.wake_at)
-
-    def _receive(self, *, expected: bool = True) -> None:
-        try:
-            data = os.read(self._fd, _READ_SIZE)
-        except BlockingIOError:
-            return
-        if data:
-            if self._heard_at == self._opened_at:
-                self._line.works()
-            self._line.progress_at = self._heard_at = time.monotonic()
-            self._master.receive(data, self._heard_at)
-            self._line.trace.add(self._heard_at, False, data)
-        elif self._is_socket:
-            raise OSError("the converter closed the connection")
-        elif expected and _has_hung_up(self._fd):
-            raise OSError("the adapter was unplugged")
-
-    def _tick(self) -> None:
-        # After a stall the reply may still be unread. Reading it first avoids a false timeout and a collision.
-        self._receive(expected=False)
-        master = self._master
-        self._line.progress_at = now = time.monotonic()
-        if self._is_socket and master.unanswered >= _SILENT_REQUESTS and now - self._heard_at > _SILENT_SECONDS:
-            raise OSError(_SILENT)
-        if master.unanswered and self._port.was_altered():
-            raise OSError(_ALTERED)
-        if frame := master.tick(now):
-            try:
-                os.write(self._fd, frame)
-            finally:
-                master.sent(time.monotonic())
-                self._line.trace.add(now, True, frame)
-
-
-def _has_hung_up(fd: int) -> bool:
-    """An empty read also happens when the timer's callback took the bytes first."""
-    poller = select.poll()
-    poller.register(fd, select.POLLIN)
-    return any(events & (select.POLLHUP | select.POLLERR) for _, events in poller.poll(0))
+    def note(self, ending: Ending) -> None:
+        count = 0 if ending.was_idle else ending.replies
+        if count and count == self._last_count:
+            self.most_replies = count
+        self._last_count = count
 
 
 def is_stuck(line: Line) -> bool:

@@ -15,7 +15,7 @@ from gateway.bus.tcp import TcpFraming
 from gateway.bus.timing import LONGEST_GAP_IN_FRAME, PAUSE_CHARACTERS, Timing
 
 _SHORTEST_GRACE = 10.0
-_HEARTBEAT = 1.0  # an idle line still ticks, to show the watchdog that it lives
+_IDLE_TICK = 1.0  # an idle line still ticks, to show the watchdog that it lives
 _MOST_DISAGREEMENTS = 6
 _SECOND_MASTER_STAYS = 3600.0  # since it was last heard
 # A probe listens for twice the slowest controller's usual delay, and this much more.
@@ -30,6 +30,7 @@ class Master:
         self.framing = framing()
         self.schedule = Schedule(timing, self._probe_timeout)
         self.tally = Tally()
+        self.pauses: dict[int, float] = {}  # by address: the silence that a device needs before a request
         self.wake_at = 0.0
         self.unanswered = 0  # requests in a row
         self.silent_at = -math.inf  # when a controller that was expected to answer last did not
@@ -44,10 +45,12 @@ class Master:
         self._free_at = self._noise_until = 0.0
         self._sent_at: float | None = None
         self._deadline = self._last_chance = self._ticked_at = 0.0
-        self._last_address = 0
+        self._last_address: int | None = None
         self._timed_out = b""  # how the reply to the last request that got none would begin
         self._is_scanning = self._may_meet_late_reply = False
         self._shared_until = -math.inf
+        self._cut_offs = 0  # how often a converter has closed the connection on this request
+        self._is_cut_off = False  # it has done so during the present try
 
     def connected(self, now: float) -> None:
         """It may be another adapter, and an earlier master's exchange may not be over."""
@@ -55,6 +58,18 @@ class Master:
         self.unanswered = 0
         self.wake_at = self._free_at = now + 40 * self.timing.character
         self._noise_until = self._free_at + self.timing.timeout
+
+    def reconnected(self, now: float) -> None:
+        """A converter has closed the connection, which is no failure of the controller that was being asked."""
+        if self._sent_at is None:
+            self.framing.expect(None)
+        else:
+            self._cut_offs += 1
+            self._is_cut_off = True
+            # A transparent converter may have passed the request on, so the line stays quiet for its reply.
+            if self.framing.numbers_replies:
+                self._deadline = now
+        self.wake_at = now
 
     def disconnected(self, now: float) -> None:
         if self._sent_at is not None:
@@ -75,7 +90,7 @@ class Master:
         if framing.strays:  # after the reply, which must still be weighed against them
             self._note_strays(now)
         if reply and self._pending is None:
-            self.wake_at = min(self.schedule.prepare(self._free_at), max(self._free_at, now + _HEARTBEAT))
+            self.wake_at = min(self.schedule.prepare(self._free_at), max(self._free_at, now + _IDLE_TICK))
             return
         if self._sent_at is not None:
             gap = LONGEST_GAP_IN_FRAME + self.timing.silence
@@ -98,9 +113,18 @@ class Master:
         if self._pending is None:
             self._pending = self.schedule.choose(now)
             if self._pending is None:
-                self.wake_at = max(now + 0.001, min(self.schedule.next_time(), now + _HEARTBEAT))
+                self.wake_at = max(now + 0.001, min(self.schedule.next_time(), now + _IDLE_TICK))
                 return None
             self._request = self._pending.request
+        pause = self.pauses.get(self._request.address) if self._pending.pause is None else self._pending.pause
+        if pause:
+            self.wake_at += pause
+            if now < self.wake_at:
+                return None
+            self.tally.busy += pause
+            if not self._pending.prepare(now):  # its command was given up during the pause
+                self._finish(NoReply(garbled=True), now)
+                return None
         self._ticked_at = now
         return self.framing.encode(self._request)
 
@@ -108,7 +132,7 @@ class Master:
         """Call it once the frame from `tick` is written. The bookkeeping thus costs the line no time."""
         pending, request = self._pending, self._request
         assert pending
-        if self.framing.garbled and self._last_address:
+        if self.framing.garbled and self._last_address is not None:
             self.tally.bad_frames[self._last_address] += 1
         self.framing.expect(request)
         self._may_meet_late_reply = self.unanswered == 1 and self._last_address != request.address
@@ -117,7 +141,7 @@ class Master:
         self._is_scanning = pending.timeout is not None and not isinstance(pending, Probe)
         if not self._is_scanning:
             self.tally.requests[request.address] += 1
-        self._sent_at = now
+        self._sent_at, self._is_cut_off = now, False
         timeout = self.timing.timeout if pending.timeout is None else pending.timeout
         self.wake_at = self._deadline = now + self.timing.until_reply_ends(request) + timeout
         self._last_chance = self._deadline + request.reply_size * LONGEST_GAP_IN_FRAME
@@ -160,17 +184,19 @@ class Master:
     def _give_up(self, now: float) -> None:
         self._end_exchange(now)
         request = self._request
+        self._free_at = max(self._free_at, self._ticked_at + len(request.frame) * self.timing.character)
+        is_excused = self._is_cut_off and self._cut_offs == 1
         garbled = self.framing.garbled or self.framing.damaged
         self.framing.expect(None)
-        if not self._is_scanning:
+        if not (self._is_scanning or is_excused):
             (self.tally.bad_frames if garbled else self.tally.timeouts)[request.address] += 1
             self.unanswered += 1
             self._timed_out = b"" if isinstance(self._pending, Probe) else request.reply_head
         if request.count and not self.framing.numbers_replies:
             self._outstanding.add(request, now, is_ours=True)
-        # Another controller's late reply may have spoilt it, which must not count against this one. So it is repeated.
-        may_repeat = self._pending and self._pending.timeout is None and request.function not in frames.WRITE_TABLES
-        if not (garbled and self._may_meet_late_reply and may_repeat):
+        # A closed connection, or another controller's late reply, must not count against this one. It is asked again.
+        met_late_reply = garbled and self._may_meet_late_reply and self._pending and self._pending.timeout is None
+        if request.function in frames.WRITE_TABLES or not (is_excused or met_late_reply):
             self._finish(NoReply(garbled), now)
 
     def _take(self, reply: Reply, now: float) -> None:
@@ -181,7 +207,8 @@ class Master:
         if self.unanswered and self._timed_out == request.reply_head:
             # This may be the late reply to the try before, with the fresh one right behind it.
             self._free_at += (request.reply_size + 2 * PAUSE_CHARACTERS) * self.timing.character + _PROBE_MARGIN
-        self.unanswered = 0
+        self.unanswered = self._cut_offs = 0
+        self.tally.replies += 1
         if not self._is_certain(reply, request, now):
             if self._disagreements > _MOST_DISAGREEMENTS:
                 self._finish(NoReply(garbled=True), now)
@@ -229,14 +256,14 @@ class Master:
         if len(self._votes) > outstanding.like(request, but_its_own=accepts is Accepts.OWN_LATE_REPLY):
             return True
         # A reply that changes nothing can make no value wrong.
-        return (
-            isinstance(self._pending, Poll) and isinstance(reply, Registers) and not self._pending.is_news(reply.words)
-        )
+        poll = self._pending
+        return isinstance(poll, Poll) and isinstance(reply, Registers) and not poll.would_change(reply.words)
 
     def _finish(self, answer: Answer, now: float) -> None:
         pending, self._pending = self._pending, None
         assert pending
         self._votes, self._disagreements, self._identity_so_far = [], 0, None
+        self._cut_offs = 0
         if isinstance(pending, Poll) and isinstance(answer, Registers):
             if pending.read_at is not None and pending.kind is pending.group:
                 self.tally.repeats[pending.group] += 1

@@ -31,11 +31,12 @@ class Accepts(Enum):
 
 
 class Pending:
-    __slots__ = ("accepts", "done", "due", "kind", "lane", "period", "request", "sent_at", "timeout")
+    __slots__ = ("accepts", "done", "due", "kind", "lane", "pause", "period", "request", "sent_at", "timeout")
 
     def __init__(self, request: Request, done: Callable[[Answer], None], accepts: Accepts = Accepts.FRESH) -> None:
         self.request, self.done, self.accepts = request, done, accepts
         self.timeout: float | None = None  # in place of the line's
+        self.pause: float | None = None  # the silence before it, in place of the one that its device needs
         self.period: float | None = None
         # The schedule sets these.
         self.kind = Kind.READ_OTHER
@@ -47,7 +48,7 @@ class Pending:
         return self.lane is not None
 
     def prepare(self, now: float) -> bool:
-        """Called when the line is free for it. False if it has nothing to send after all."""
+        """The schedule calls this when the line is free. It returns False if there is nothing to send after all."""
         return True
 
 
@@ -65,7 +66,7 @@ class Poll(Pending):
         self.read_at: float | None = None  # for the stats
         self.held: Mapping[int, int] = {}  # the words that are believed now
 
-    def is_news(self, words: tuple[int, ...]) -> bool:
+    def would_change(self, words: tuple[int, ...]) -> bool:
         return any(self.held.get(register) != word for register, word in enumerate(words, self.request.register))
 
 

@@ -18,20 +18,17 @@ import serial.rs485
 
 from gateway.bus.timing import Parity
 from gateway.support.errors import Failure
+from gateway.words.phrases import line as phrases
+from gateway.words.text import Text
 
 Direction = Literal["auto", "rts", "rts_inverted"]
 
 _CONNECT_TIMEOUT = 5
 _MODBUS_TCP_PORT = 502
-IN_USE = "is in use by another program; stop that one (another gateway, ModemManager, a serial console)"
-IS_CONSOLE = (
-    "is a serial console, which a login prompt holds; turn the login shell off (on a Pi: 'sudo raspi-config', "
-    "Interface Options, Serial Port) and reboot"
-)
 
 
 class PortError(Failure):
-    pass
+    text: Text
 
 
 @dataclass(frozen=True)
@@ -73,12 +70,10 @@ def true_name(port: str) -> str:
     return "socket://{}:{}".format(*socket_address(port)) if is_socket(port) else os.path.realpath(port)
 
 
-def other_converter_mode(port: str) -> str:
+def other_converter_mode(port: str) -> Text:
     """A likely cause when nothing answers behind a converter."""
-    where = port.partition("://")[2]
-    if is_modbus_tcp(port):
-        return f"If the converter is in transparent mode, write its port as socket://{where}"
-    return f"If the converter is in Modbus TCP mode, write its port as tcp://{where}"
+    phrase = phrases.TRY_TRANSPARENT if is_modbus_tcp(port) else phrases.TRY_MODBUS_TCP
+    return phrase(where=port.partition("://")[2])
 
 
 def open_port(settings: PortSettings) -> Port:
@@ -89,9 +84,9 @@ def _open_socket(port: str) -> Port:
     try:
         connection = socket.create_connection(socket_address(port), _CONNECT_TIMEOUT)
     except OSError as error:
-        mode = "Modbus TCP" if is_modbus_tcp(port) else "transparent"
-        fix = f"check the converter's address and port, and that it is a TCP server in {mode} mode"
-        raise PortError(f"cannot connect to {port} ({error.strerror or error}); {fix}") from None
+        mode = "Modbus TCP" if is_modbus_tcp(port) else phrases.TRANSPARENT()
+        detail = error.strerror or str(error)
+        raise PortError(phrases.CONVERTER_UNREACHABLE(port=port, detail=detail, mode=mode)) from None
     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     connection.setblocking(False)
     return Port(connection.fileno(), connection.close)
@@ -101,7 +96,7 @@ def _open_serial(settings: PortSettings) -> Port:
     try:
         port = serial.Serial(settings.port, settings.baud, stopbits=settings.stop_bits, timeout=0, exclusive=True)
     except (OSError, ValueError, termios.error) as error:
-        raise PortError(f"{settings.port} {_cause(settings.port, error)}") from None
+        raise PortError(_cause(settings.port, error)) from None
     fd = port.fileno()
     try:
         if settings.direction != "auto":
@@ -111,8 +106,7 @@ def _open_serial(settings: PortSettings) -> Port:
         ours = termios.tcgetattr(fd)
     except (OSError, ValueError, termios.error) as error:
         port.close()
-        fix = "use 'direction: auto' with an adapter that turns the line round by itself, and check the parity"
-        raise PortError(f"the driver of {settings.port} refuses the settings ({error}); {fix}") from None
+        raise PortError(phrases.SETTINGS_REFUSED(port=settings.port, detail=str(error))) from None
     # An FTDI adapter otherwise keeps received bytes for up to 16 ms. Other drivers have no such setting.
     with contextlib.suppress(OSError, ValueError, NotImplementedError):
         port.set_low_latency_mode(True)
@@ -143,21 +137,20 @@ def _set_parity(fd: int, parity: Parity) -> None:
         termios.tcsetattr(fd, termios.TCSANOW, attributes)
 
 
-def _cause(path: str, error: Exception) -> str:
+def _cause(path: str, error: Exception) -> Text:
     number = getattr(error, "errno", None)
     if number in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
-        return "does not exist; plug the adapter in, or look up its name with 'pego-gateway scan'"
+        return phrases.ADAPTER_MISSING(port=path)
     if number == errno.EPERM:
-        return "is forbidden by the service's device list; add DeviceAllow= for it with 'systemctl edit pego-gateway'"
+        return phrases.FORBIDDEN(port=path)
     if number == errno.EACCES:
         return why_not_permitted(path, os.geteuid())
     if number in (errno.EBUSY, errno.EAGAIN):
-        return IN_USE
-    return f"cannot be opened as a serial port ({error}); check its name and the speed"
+        return phrases.IN_USE(port=path)
+    return phrases.NO_SERIAL_PORT(port=path, detail=str(error))
 
 
-def why_not_permitted(path: str, uid: int) -> str:
-    """Continues a sentence that begins with the port's name."""
+def why_not_permitted(path: str, uid: int) -> Text:
     user, group, group_may = str(uid), "root", False
     with contextlib.suppress(KeyError):
         user = pwd.getpwuid(uid).pw_name
@@ -166,9 +159,7 @@ def why_not_permitted(path: str, uid: int) -> str:
         group, group_may = grp.getgrgid(found.st_gid).gr_name, found.st_mode & 0o060 == 0o060
     # A login prompt gives its terminal to the group tty, and takes that group's right to read it.
     if group == "tty" and not os.path.realpath(path).startswith("/dev/pts/"):
-        return IS_CONSOLE
+        return phrases.IS_CONSOLE(port=path)
     if group_may and group not in ("root", "tty"):
-        fix = f"run 'sudo usermod -aG {group} {user}', then restart the service or log in again"
-    else:
-        fix = 'no ordinary group may use it, so give it GROUP="dialout", MODE="0660" in a udev rule'
-    return f"is not permitted to the user {user}; {fix}"
+        return phrases.NOT_IN_GROUP(port=path, user=user, group=group)
+    return phrases.NO_GROUP(port=path, user=user)

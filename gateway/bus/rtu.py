@@ -80,7 +80,8 @@ class RtuFraming:
     def _take_frame(self) -> bytes | None:
         """The reply at the buffer's start. Empty if something else was dropped, None if more must come."""
         buffer = self._buffer
-        size = frames.reply_size(buffer, self._functions)
+        is_address = 1 <= buffer[0] <= frames.MAX_ADDRESS
+        size = frames.reply_size(buffer, self._functions) if is_address else 0
         if 0 < size <= len(buffer):
             frame = bytes(buffer[:size])
             if frames.is_sound(frame):
@@ -90,7 +91,7 @@ class RtuFraming:
         if awaited and size > len(buffer):
             return None
         is_read = len(buffer) >= 2 and buffer[1] in self._functions and buffer[1] in frames.READ_TABLES
-        if is_read and 1 <= buffer[0] <= frames.MAX_ADDRESS:
+        if is_read and is_address:
             head = bytes(buffer[:_READ_REQUEST_SIZE])
             if len(head) == _READ_REQUEST_SIZE and head[4] == 0 and (foreign := frames.parse_request(head)):
                 self.foreign_reads.append(foreign)

@@ -11,10 +11,10 @@ from collections.abc import Callable
 from operator import attrgetter
 from typing import NamedTuple
 
-from gateway.bus import roll_call
+from gateway.bus import probe_round
 from gateway.bus.frames import Answer, NoReply
 from gateway.bus.pending import Kind, Pending, Poll, Probe
-from gateway.bus.roll_call import RollCall
+from gateway.bus.probe_round import ProbeRound
 from gateway.bus.timing import Timing
 
 
@@ -59,7 +59,7 @@ class Schedule:
         self._slowness = max(1, timing.character * 960)
         self._lanes: dict[tuple[Kind, float | None], list[Pending]] = {}  # by kind and period, each sorted by due
         self._share_used_until = dict.fromkeys(Kind, -math.inf)
-        self._roll_call: RollCall | None = None
+        self._probe_round: ProbeRound | None = None
         self._prepared: Pending | None = None
         self._repeating: Poll | None = None  # the poll on the line, unless it has been removed or put meanwhile
 
@@ -85,10 +85,10 @@ class Schedule:
     def prepare(self, free_at: float) -> float:
         """Find the next request during the silence, and say when there is work. An idle line then sleeps through."""
         self._prepared = self._most_urgent(free_at)
-        return free_at if self._prepared or self._roll_call else self.next_time()
+        return free_at if self._prepared or self._probe_round else self.next_time()
 
     def choose(self, now: float) -> Pending | None:
-        while pending := self._in_roll_call(self._prepared or self._most_urgent(now), now):
+        while pending := self._in_probe_round(self._prepared or self._most_urgent(now), now):
             self.remove(pending)
             if pending.prepare(now):
                 pending.sent_at = now
@@ -105,9 +105,11 @@ class Schedule:
             self._charge(Kind.RETRY, began, now)  # so that one failing controller cannot fill the line
         elif self._share_used_until[kind] <= began:
             self._charge(kind, began, now)
-        if self._roll_call and kind is Kind.PROBE:
-            self._roll_call.garbled |= answer == NoReply(garbled=True)
-            self._roll_call.quiet_until = began + self._timing.until_reply_ends(pending.request) + self._timing.timeout
+        if self._probe_round and kind is Kind.PROBE:
+            self._probe_round.garbled |= answer == NoReply(garbled=True)
+            self._probe_round.quiet_until = (
+                began + self._timing.until_reply_ends(pending.request) + self._timing.timeout
+            )
         if (poll := self._repeating) is pending and poll:
             # It keeps its phase, but makes up for half a period at most, so no backlog grows.
             due = max(poll.due + poll.period, began + poll.period / 2)
@@ -117,8 +119,8 @@ class Schedule:
 
     def next_time(self) -> float:
         """When there may be work again, after `choose` found none."""
-        if self._roll_call:
-            return self._roll_call.quiet_until
+        if self._probe_round:
+            return self._probe_round.quiet_until
         return min((lane[0].due for lane in self._lanes.values() if lane), default=math.inf)
 
     def _charge(self, kind: Kind, began: float, now: float) -> None:
@@ -151,31 +153,31 @@ class Schedule:
         timeout = self._probe_timeout() if isinstance(probe, Probe) else self._timing.timeout
         return self._timing.until_reply_ends(probe.request) + timeout
 
-    def _in_roll_call(self, best: Pending | None, now: float) -> Pending | None:
-        """What goes next in place of `best`. A probe that will hold the line for long is a roll call too."""
-        if self._roll_call and self._roll_call.end_if_over(now):
-            self._roll_call = None
-        if not self._roll_call and isinstance(best, Probe) and best.kind is Kind.PROBE:
+    def _in_probe_round(self, best: Pending | None, now: float) -> Pending | None:
+        """What goes next in place of `best`. A probe that will hold the line for long is a probe round too."""
+        if self._probe_round and self._probe_round.end_if_over(now):
+            self._probe_round = None
+        if not self._probe_round and isinstance(best, Probe) and best.kind is Kind.PROBE:
             is_short = self.probes_are_short
-            if not is_short or roll_call.is_due(best, now):
+            if not is_short or probe_round.is_due(best, now):
                 others = [probe for probe in best.lane or () if is_short and isinstance(probe, Probe)]
-                self._roll_call = RollCall(best, others, now)
-        if not (call := self._roll_call):
+                self._probe_round = ProbeRound(best, others, now)
+        if not (probing := self._probe_round):
             return best
-        if best and best.kind is Kind.COMMAND and not (call.is_overdue and call.has_begun):
-            self._roll_call = None if call.has_begun else call
+        if best and best.kind is Kind.COMMAND and not (probing.is_overdue and probing.has_begun):
+            self._probe_round = None if probing.has_begun else probing
             return best
-        return (None if call.has_begun else self._early_alarm_read(call, now)) or call.next_probe()
+        return (None if probing.has_begun else self._early_alarm_read(probing, now)) or probing.next_probe()
 
-    def _early_alarm_read(self, call: RollCall, now: float) -> Pending | None:
-        """Alarm words that would come due during a roll call are read before it. That moves their phase for good."""
+    def _early_alarm_read(self, probing: ProbeRound, now: float) -> Pending | None:
+        """Alarm words that would come due during a probe round are read before it. That moves their phase for good."""
         lanes = [lane for (kind, period), lane in self._lanes.items() if kind is Kind.ALARM_POLL and period and lane]
         first = min((lane[0] for lane in lanes), key=_due, default=None)
-        ends = now + sum(map(self._cost, call.probes)) + self._timing.timeout - self._probe_timeout()
+        ends = now + sum(map(self._cost, probing.probes)) + self._timing.timeout - self._probe_timeout()
         if first is None or first.due > ends - _ORDINARY_EXCHANGE * self._timing.character:
             return None
-        if call.early_alarm_reads >= sum(map(len, lanes)):
+        if probing.early_alarm_reads >= sum(map(len, lanes)):
             return None  # their period is too short to leave such a gap
-        call.early_alarm_reads += 1
+        probing.early_alarm_reads += 1
         first.due = min(first.due, now)
         return first

@@ -70,8 +70,9 @@ class Stats:
         }
 
     def _warn_of_overload(self) -> None:
-        exchange = self._master.timing.exchange
-        demand = sum(exchange(poll.request) / poll.period for poll in self._polls() if poll.period)
+        exchange, pauses = self._master.timing.exchange, self._master.pauses
+        polls = (poll for poll in self._polls() if poll.period)
+        demand = sum((pauses.get(poll.request.address, 0) + exchange(poll.request)) / poll.period for poll in polls)
         rates = {name: g for name, g in self.latest["groups"].items() if g["asked"] and g["reached"]}
         slow = self.latest["load"] > _FULL and any(g["reached"] > _SLOW * g["asked"] for g in rates.values())
         if demand > 1 or slow:

@@ -10,14 +10,14 @@ _WEIGHT_OF_NEWEST = 0.25
 @dataclass(slots=True)
 class Tally:
     busy: float = 0  # seconds, from each request to the end of the silence after its reply
+    replies: int = 0
     foreign_requests: int = 0
-    requests: Counter[int] = field(default_factory=Counter)  # these five by address
+    requests: Counter[int] = field(default_factory=Counter)  # these four are by address
     timeouts: Counter[int] = field(default_factory=Counter)
     bad_frames: Counter[int] = field(default_factory=Counter)
     strays: Counter[int] = field(default_factory=Counter)  # sound replies that nobody waited for
-    delays: dict[int, float] = field(
-        default_factory=dict
-    )  # what its replies usually take beyond their time on the wire
+    # By address: what its replies usually take beyond their time on the wire.
+    delays: dict[int, float] = field(default_factory=dict)
     # By group: how many polls came round again, and the sum of the times that this took.
     repeats: list[int] = field(default_factory=lambda: [0, 0, 0])
     intervals: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])

@@ -15,6 +15,7 @@ from gateway.service.link import Ask, open_line
 from gateway.support.conversation import only
 from gateway.support.errors import Failure
 from gateway.support.framing import Json
+from gateway.words.reader import english
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +48,7 @@ class Link:
             raise Failure(f"the service has another profile for {about['model']}; use its config, or reload it")
         if about.get("is_sister_model") and not self._has_warned:
             self._has_warned = True
-            log.warning("Warning: %s", advice.sister_model(about["product"], profile.model))
+            log.warning("Warning: %s", english(advice.sister_model(about["product"], profile.model)))
         return Reading(profile, about)
 
     async def write(self, values: Json, model: str | None = None) -> list[Json]:

@@ -6,6 +6,7 @@ not all answer 0x2B. A reply names its sender, so one that comes late still coun
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 from gateway.bus import frames
@@ -13,6 +14,7 @@ from gateway.bus.frames import Answer, Identity, NoReply, Request
 from gateway.bus.job import Job, Steps
 from gateway.bus.master import Master
 from gateway.bus.pending import Kind
+from gateway.commissioning.pause_trial import LONGEST_PAUSE, find_pause
 
 QUICK_WAIT = 0.085
 _ANY_REGISTER = 256
@@ -23,7 +25,10 @@ Report = Callable[[dict[str, Any]], None]
 
 
 class Survey:
-    """Reports `tried`, `found`, `clash` and `noise`, each with an address, and at last `done`."""
+    """Reports `tried`, `found`, `clash` and `noise`, each with an address, and at last `done`.
+
+    `found` comes with the `identity`, and with the `pause` in seconds that the device needs, or None.
+    """
 
     def __init__(
         self, master: Master, clock: Callable[[], float], addresses: Sequence[int], thorough: bool, report: Report
@@ -31,6 +36,8 @@ class Survey:
         self._master, self._addresses, self._report = master, addresses, report
         # A Modbus TCP converter takes one request at a time, so a short wait would gain nothing.
         self._thorough = thorough or master.framing.numbers_replies
+        # A device that needs a pause must not be missed because its neighbour has just answered.
+        self._pause = LONGEST_PAUSE if thorough else QUICK_WAIT
         self._strays, self._earlier_strays = master.tally.strays, master.tally.strays.copy()
         self._examined: set[int] = set()
         self._tried: list[int] = []
@@ -40,28 +47,29 @@ class Survey:
     def stop(self) -> None:
         self._job.stop()
 
-    def _ask(self, request: Request, *, patiently: bool = True) -> Steps[Answer]:
+    def _ask(self, request: Request, pause: float, *, patiently: bool = True) -> Steps[Answer]:
+        self._job.pause = pause
         self._job.timeout = self._master.timing.timeout if patiently else min(QUICK_WAIT, self._master.timing.timeout)
         return (yield request)
 
-    def _knock(self, address: int, *, patiently: bool = True) -> Steps[Answer]:
-        return (yield from self._ask(frames.read(address, _ANY_REGISTER, 1), patiently=patiently))
+    def _try_read(self, address: int, *, patiently: bool = True) -> Steps[Answer]:
+        return (yield from self._ask(frames.read(address, _ANY_REGISTER, 1), self._pause, patiently=patiently))
 
     def _run(self) -> Steps[None]:
         garbled: list[int] = []
         in_a_row = 0
         for address in self._addresses:
             # The last wait is a full one, for every late reply that is still to come.
-            answer = yield from self._knock(address, patiently=self._thorough or address == self._addresses[-1])
+            answer = yield from self._try_read(address, patiently=self._thorough or address == self._addresses[-1])
             self._tried.append(address)
             in_a_row = in_a_row + 1 if answer == NoReply(garbled=True) else 0
             if not isinstance(answer, NoReply):
                 yield from self._examine(address)
             elif in_a_row:
                 garbled.append(address)
-            yield from self._examine_latecomers()
+            yield from self._examine_late_repliers()
             self._report({"tried": address})
-            if in_a_row >= _NOISY_ADDRESSES and (yield from self._knock(frames.MAX_ADDRESS)) == answer:
+            if in_a_row >= _NOISY_ADDRESSES and (yield from self._try_read(frames.MAX_ADDRESS)) == answer:
                 self._report({"noise": address})
                 break
         else:
@@ -69,15 +77,18 @@ class Survey:
                 yield from self._look_into_noise(address)
         self._report({"done": True})
 
-    def _examine_latecomers(self) -> Steps[None]:
+    def _examine_late_repliers(self) -> Steps[None]:
         while late := sorted((self._strays - self._earlier_strays).keys() & set(self._tried) - self._examined):
             yield from self._examine(late[0])
 
     def _examine(self, address: int) -> Steps[None]:
         self._examined.add(address)
-        answers: list[Answer] = []
-        while len(answers) < _TRIES and (not answers or isinstance(answers[-1], NoReply)):
-            answers.append((yield from self._ask(frames.identify(address))))
+        answers = [(yield from self._ask(frames.identify(address), 0))]
+        pause = None
+        if answers == [NoReply()]:
+            pause = yield from find_pause(partial(self._ask, frames.read(address, _ANY_REGISTER, 1)))
+        while len(answers) < _TRIES and isinstance(answers[-1], NoReply):
+            answers.append((yield from self._ask(frames.identify(address), self._pause)))
         identity = asdict(answers[-1]) if isinstance(answers[-1], Identity) else None
         # Two controllers on one address may also answer one after the other.
         before = self._strays[address] - self._earlier_strays[address]
@@ -85,19 +96,19 @@ class Survey:
         if twice or answers == [NoReply(garbled=True)] * _TRIES:
             self._report({"clash": address})
         else:
-            self._report({"found": address, "identity": identity})
+            self._report({"found": address, "identity": identity, "pause": pause})
 
     def _answers_twice(self, address: int) -> Steps[bool]:
         before = self._strays[address]
         for _ in range(_TRIES):
-            yield from self._ask(frames.identify(address))
+            yield from self._ask(frames.identify(address), self._pause)
         return self._strays[address] - before >= _TRIES - 1
 
     def _look_into_noise(self, address: int) -> Steps[None]:
         """It is two controllers at this address, a damaged reply, or a late one that met a later request."""
         garbled = 0
         while address not in self._examined and garbled < _TRIES:
-            answer = yield from self._knock(address)
+            answer = yield from self._try_read(address)
             if answer == NoReply():
                 break
             if isinstance(answer, NoReply):
@@ -109,5 +120,5 @@ class Survey:
         else:
             reach = round(self._master.timing.timeout / QUICK_WAIT)
             for earlier in self._tried[: self._tried.index(address)][-reach:]:
-                if earlier not in self._examined and not isinstance((yield from self._knock(earlier)), NoReply):
+                if earlier not in self._examined and not isinstance((yield from self._try_read(earlier)), NoReply):
                     yield from self._examine(earlier)

@@ -2,10 +2,10 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from gateway.bus.frames import MAX_ADDRESS
-from gateway.bus.port import Direction, PortSettings
+from gateway.bus.frames import MAX_ADDRESS, OWN_PORT_ADDRESSES
+from gateway.bus.port import Direction, PortSettings, is_modbus_tcp
 from gateway.bus.timing import Parity, Timing
 from gateway.config import fields
 from gateway.config.fields import AnyAccess, AnyParity, Name
@@ -19,6 +19,12 @@ DEFAULT_PERIODS: dict[Rate, float] = {"alarms": 2, "measurements": 10, "settings
 Period = Annotated[Duration, lasting(0, 86400)]
 
 
+def _address(number: int) -> int:
+    if not 1 <= number <= MAX_ADDRESS and number not in OWN_PORT_ADDRESSES:
+        raise ValueError(f"must be from 1 to {MAX_ADDRESS}, or on a tcp:// port also 255 or 0")
+    return number
+
+
 class PollConfig(Section):
     alarms: Period | None = None
     measurements: Period | None = None
@@ -28,7 +34,7 @@ class PollConfig(Section):
 class DeviceConfig(Section):
     name: Name
     id: Name | None = None
-    address: Annotated[int, within(1, MAX_ADDRESS)]
+    address: Annotated[int, AfterValidator(_address)]
     model: Annotated[Line, AnyCase] | None = None
     access: Annotated[Access, AnyAccess] = "operate"
     poll: PollConfig = PollConfig()
@@ -63,6 +69,14 @@ class BusConfig(Section):
     @classmethod
     def _baud_may_say_more(cls, data: Any) -> Any:
         return fields.split_line_settings(data)
+
+    @model_validator(mode="after")
+    def _addresses_fit_the_port(self) -> Self:
+        for index, device in enumerate(self.devices):
+            if device.address in OWN_PORT_ADDRESSES and not is_modbus_tcp(self.port):
+                why = f"{device.address} is only for a Modbus TCP device, on a tcp:// port"
+                raise Mistake(("devices", index, "address"), f"must be from 1 to {MAX_ADDRESS}; {why}")
+        return self
 
     @property
     def timing(self) -> Timing:

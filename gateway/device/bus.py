@@ -13,6 +13,7 @@ from gateway.bus.tcp import TcpFraming
 from gateway.config.buses import BusConfig
 from gateway.device.device import Device, Observer
 from gateway.profiles.catalog import Catalog
+from gateway.words.text import Text
 
 TICK = 0.2
 
@@ -44,15 +45,13 @@ class Bus:
             if now >= device.check_at:
                 device.check()
 
-    def give_up(self, problem: str) -> None:
-        """The line has logged the cause, so its devices need not."""
+    def give_up(self, problem: Text) -> None:
         for device in self.devices:
-            if device.problem != problem:
-                device.give_up(problem, is_logged=True)
+            device.contact.on_port_lost(problem)
 
     def _polls(self) -> list[Poll]:
         """Not the schedule's: a device's polls leave it for a moment after each failed exchange."""
-        return [poll for device in self.devices if device.poller for poll in device.poller.polls]
+        return [poll for device in self.devices if device.period for poll in device.period.poller.polls]
 
     def _probe_all(self) -> None:
         for device in self.devices:

@@ -62,7 +62,7 @@ class CommandQueue:
         self, access: Access, start_job: Callable[[Steps[None]], Job], objection: Callable[[], Refused | None]
     ) -> None:
         self._access, self._start_job, self._objection = access, start_job, objection
-        self._waiting: dict[_Command, tuple[Writer, Readings]] = {}
+        self._waiting: dict[_Command, Writer] = {}
         self._running: tuple[_Command, Writer] | None = None
         self._job: Job | None = None
 
@@ -80,11 +80,13 @@ class CommandQueue:
             if profile and can_be_checked and (refusals := self._parse(profile, None, sent, command)):
                 command.refuse(refusals)
             command.refuse_all(target)
-        elif refusals := self._parse(target.readings.profile, target.readings, sent, command):
+            return
+        writer = Writer(target, source, target.clock() + EXPIRES_AFTER)
+        if refusals := self._parse(writer.readings.profile, writer.readings, sent, command):
             command.refuse(refusals)
         else:
-            self._supersede(target.readings, command)
-            self._enqueue(command, Writer(target, source, target.clock() + EXPIRES_AFTER), target.readings)
+            self._supersede(writer.readings, command)
+            self._enqueue(command, writer)
 
     def abandon(self, why: Refused) -> None:
         """The controller is gone, or is another one: nothing that was meant for it may still be sent."""
@@ -125,25 +127,26 @@ class CommandQueue:
             elif touched & _involved(profile, old):
                 return  # this one may count on those before it
 
-    def _enqueue(self, command: _Command, writer: Writer, readings: Readings) -> None:
+    def _enqueue(self, command: _Command, writer: Writer) -> None:
         if len(self._waiting) >= MAX_WAITING:
             command.refuse_all(Refused("busy", f"{MAX_WAITING} commands already wait for this device; slow down"))
             return
-        self._waiting[command] = writer, readings
+        self._waiting[command] = writer
         if not self._job or self._job.finished:
             self._job = self._start_job(self._work())
 
     def _work(self) -> Steps[None]:
         while self._waiting:
             command = next(iter(self._waiting))
-            writer, readings = self._waiting.pop(command)
+            writer = self._waiting.pop(command)
             self._running = command, writer
-            yield from self._carry_out(command, writer, readings)
+            yield from self._carry_out(command, writer)
             self._running = None
             if self._waiting:
                 yield Pause()  # so that the next can be superseded until the line is free
 
-    def _carry_out(self, command: _Command, writer: Writer, readings: Readings) -> Steps[None]:
+    def _carry_out(self, command: _Command, writer: Writer) -> Steps[None]:
+        readings = writer.readings
         profile, values, wanted = readings.profile, readings.values, command.wanted
         try:
             writer.check_expiry()

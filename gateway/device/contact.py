@@ -5,51 +5,21 @@ one exchange notices a swapped controller, and its reply cannot be confused with
 """
 
 import math
-from enum import Enum
+from collections.abc import Callable
 
 from gateway.bus import frames
 from gateway.bus.frames import Answer, Identity, NoReply, Refusal, Request
 from gateway.bus.pending import Kind
 from gateway.device import advice
 from gateway.device.advice import Place
+from gateway.device.states import FROM_ANY_STATE, POLLED, TRANSITIONS, TRUSTED, Event, State
+from gateway.device.zeros import START_TAKES
 from gateway.profiles.catalog import Catalog
 from gateway.profiles.plan import plan_profile
 from gateway.profiles.profile import Profile
+from gateway.words.phrases import line as phrases
+from gateway.words.text import Text
 
-
-class State(Enum):
-    UNKNOWN = "unknown"
-    PRESENT = "present"
-    IN_DOUBT = "in doubt"
-    ABSENT = "absent"
-    RETURNING = "returning"
-    STARTING = "starting"
-    WRONG_MODEL = "wrong model"
-
-
-class Event(Enum):
-    ANSWERED = "it answers"
-    IDENTIFIED = "it is identified"
-    REPLACED = "it is another known controller"
-    MISIDENTIFIED = "no profile fits it"
-    FAILED = "an exchange fails"
-    GAVE_UP = "it stays silent"
-    STARTED = "3 s have passed"
-
-
-_GONE = {Event.MISIDENTIFIED: State.WRONG_MODEL, Event.GAVE_UP: State.ABSENT}
-# An event that is not listed leaves the state as it is.
-TRANSITIONS: dict[State, dict[Event, State]] = {
-    State.UNKNOWN: {Event.IDENTIFIED: State.PRESENT, **_GONE},
-    State.PRESENT: {Event.FAILED: State.IN_DOUBT, Event.REPLACED: State.STARTING, **_GONE},
-    State.IN_DOUBT: {Event.IDENTIFIED: State.PRESENT, Event.REPLACED: State.STARTING, **_GONE},
-    State.ABSENT: {Event.ANSWERED: State.RETURNING},
-    State.RETURNING: {Event.IDENTIFIED: State.STARTING, Event.REPLACED: State.STARTING, **_GONE},
-    State.STARTING: {Event.STARTED: State.PRESENT, Event.FAILED: State.RETURNING, **_GONE},
-    State.WRONG_MODEL: {Event.IDENTIFIED: State.STARTING, Event.REPLACED: State.STARTING, Event.GAVE_UP: State.ABSENT},
-}
-
-START_TAKES = 3.0  # a controller that has just got power may answer with zeros
 # Three silences in a row make a controller offline, or six bad frames.
 _MOST_FAILURES, _FAILURES_FOR_SILENCE = 6, 2
 _MOST_LATE_REPLIES = 12  # in a row; each shows that it lives, and cancels the failures before it
@@ -64,16 +34,23 @@ _TRUST_LASTS = 10.0  # for a write, since the last reply: swapping a controller 
 
 
 class Contact:
-    def __init__(self, place: Place, named: Profile | None, catalog: Catalog, phase: float = 0) -> None:
-        self._place, self._named, self._catalog = place, named, catalog
+    def __init__(
+        self,
+        place: Place,
+        named: Profile | None,
+        catalog: Catalog,
+        phase: float,
+        on_event: Callable[[Event, Text | None], None],
+    ) -> None:
+        """`on_event` hears each event once the state has followed it, and with it why the controller is offline."""
+        self._place, self._named, self._catalog, self._on_event = place, named, catalog, on_event
         self._identity_lasts = _IDENTITY_LASTS * (1 + phase)
         self.state = State.UNKNOWN
         self.identity: Identity | None = None  # the last that it gave
         self.profile = named
-        self.replacements = 0  # how often another controller has taken its place
-        self.problem = ""  # why it last went offline
-        self.heard_at = self.identified_at = self.believed_from = -math.inf
-        self._failures = self._late_replies = self._unanswered_0x2b = self._probes = 0
+        self.heard_at = self.identified_at = self.started_at = -math.inf
+        self._failures = self._late_replies = self._unanswered_0x2b = 0
+        self._was_ever_read = False
         self._ignores_0x2b = False
         self._last: tuple[int, Answer] | None = None  # the function and the answer of the last exchange
 
@@ -93,10 +70,10 @@ class Contact:
             self._on_return(now)
         if request.function == frames.IDENTIFY:
             self._on_identification(answer, now)
-        elif self.state in (State.PRESENT, State.STARTING):
+        elif self.state in POLLED:
             if now - self.identified_at > self._identity_lasts and not self._ignores_0x2b:
                 self.doubt()
-        elif self._ignores_0x2b and self.state is State.IN_DOUBT:
+        elif self._read_will_do:
             self._identified(None, now)
         elif before == (frames.IDENTIFY, NoReply()) and self._is_last_try():
             self._ignores_0x2b = True
@@ -109,24 +86,30 @@ class Contact:
         elif self._late_replies <= _MOST_LATE_REPLIES:
             self._failures = 0
 
+    def on_first_values(self) -> None:
+        self._was_ever_read = True
+        self._go(Event.READ)
+
+    def on_unreadable(self, last: Refusal | NoReply | None) -> None:
+        """It may still say who it is, but its values have grown too old."""
+        self._go(Event.GAVE_UP, advice.unreadable(self._place, last, ever_read=self._was_ever_read))
+
+    def on_port_lost(self, problem: Text) -> None:
+        self._failures = 0  # if it stays silent once the port is back, that becomes the cause
+        self._go(Event.PORT_LOST, problem)
+
     def tick(self, now: float) -> None:
-        if now >= self.believed_from and self.state is State.STARTING:
+        if now >= self.started_at:
             self._go(Event.STARTED)
 
     def doubt(self) -> None:
         self._go(Event.FAILED)
 
-    def give_up(self, problem: str) -> None:
-        self.problem = problem
-        self._unanswered_0x2b = 0
-        self._go(Event.GAVE_UP)
-
     def next_try(self) -> tuple[Request, Kind, float]:
         """What to ask while it is not polled: the request, its kind, and the seconds to wait first."""
         function, answer = self._last or (0, None)
         if self.state is State.ABSENT:
-            self._probes += 1
-            return self._sign_of_life(self._probes), Kind.PROBE, _PROBE_EVERY
+            return self.shortest_request(), Kind.PROBE, _PROBE_EVERY
         if self.state is State.WRONG_MODEL and not isinstance(answer, NoReply) and function == frames.IDENTIFY:
             return self._request(), Kind.RETRY, _WRONG_MODEL_EVERY
         if function == frames.IDENTIFY and isinstance(answer, Refusal):
@@ -137,36 +120,47 @@ class Contact:
     def request_before_write(self, now: float) -> Request | None:
         """What must be answered first, if there is any doubt of who would get the write."""
         is_quiet = now - self.heard_at > _TRUST_LASTS and not self._ignores_0x2b
-        return self._request() if is_quiet or self.state is not State.PRESENT else None
+        return self._request() if is_quiet or self.state not in TRUSTED else None
 
-    def _request(self) -> Request:
-        """0x2B; or a read, to tell a controller that ignores 0x2B from one that is gone."""
-        just_ignored = self._last == (frames.IDENTIFY, NoReply())
-        if self._named and (just_ignored or (self._ignores_0x2b and self.state is State.IN_DOUBT)):
-            return self._sign_of_life(self._failures // _FAILURES_FOR_SILENCE)
-        return frames.identify(self._place.address)
-
-    def _sign_of_life(self, number: int) -> Request:
-        """The shortest read. They take turns through the blocks, since any one block may be silent."""
+    def shortest_request(self) -> Request:
+        """With each silence it moves on to another block, since any one block may be silent."""
         if not self.profile:
             return frames.identify(self._place.address)
         blocks = plan_profile(self.profile)
-        span = self.profile.spans[blocks[number % len(blocks)].start]
+        span = self.profile.spans[blocks[self._failures // _FAILURES_FOR_SILENCE % len(blocks)].start]
         return frames.read(self._place.address, span.start, len(span))
 
-    def _go(self, event: Event) -> None:
-        self.state = TRANSITIONS[self.state].get(event, self.state)
+    @property
+    def _read_will_do(self) -> bool:
+        """One that ignores 0x2B is out of doubt with any reply. After an outage it is asked again."""
+        return self._ignores_0x2b and self.state in (State.IN_DOUBT, State.UNKNOWN)
+
+    def _request(self) -> Request:
+        """0x2B; or a read, to tell a controller that ignores 0x2B from one that is gone."""
+        if self._named and (self._read_will_do or self._last == (frames.IDENTIFY, NoReply())):
+            return self.shortest_request()
+        return frames.identify(self._place.address)
+
+    def _go(self, event: Event, problem: Text | None = None) -> None:
+        if state := FROM_ANY_STATE.get(event) or TRANSITIONS.get(self.state, {}).get(event):
+            self.state = state
+            if problem:
+                self._unanswered_0x2b = 0
+            self._on_event(event, problem)
 
     def _on_return(self, now: float) -> None:
-        self.believed_from = now + START_TAKES
-        self._failures = 0
+        self.started_at, self._failures = now + START_TAKES, 0
         self._go(Event.ANSWERED)
 
     def _on_failure(self, answer: NoReply) -> None:
+        before = self._failures
         self._failures += 1 if answer.garbled else _FAILURES_FOR_SILENCE
-        self._go(Event.FAILED)
-        if self._failures >= _MOST_FAILURES and self.state is not State.ABSENT:
-            self.give_up(advice.silent(self._place, answer, self._named, ever_heard=self.heard_at > -math.inf))
+        if not before < _MOST_FAILURES <= self._failures:
+            self._go(Event.FAILED)
+        elif self.heard_at == -math.inf:
+            self._go(Event.GAVE_UP, advice.never_heard(self._place, answer, self._named))
+        else:
+            self.on_unreadable(answer)
 
     def _is_last_try(self) -> bool:
         self._unanswered_0x2b += 1
@@ -187,18 +181,16 @@ class Contact:
         self.identified_at = now
         if identity is None and self.identity:  # it could do better before, so it is soon asked again
             self.identified_at -= self._identity_lasts - _WRONG_MODEL_EVERY
-        is_another = bool(identity and self.identity and identity != self.identity)
+        is_another = bool(identity and self.identity and identity != self.identity) or self.state is State.WRONG_MODEL
         self.identity = identity or self.identity
         named, known = self._named, self._catalog.for_product(self.identity.product) if self.identity else None
         if self.identity and named and known and self.identity.product not in named.header.products:
-            self.problem = advice.wrong_model(self.identity, named, known)
-            self._go(Event.MISIDENTIFIED)
-        elif profile := named or (known if identity else None):
-            self.profile = profile
-            if is_another or self.state is State.WRONG_MODEL:
-                self.problem, self.believed_from = advice.replaced(self._place, profile), now + START_TAKES
-                self.replacements += 1
-            self._go(Event.REPLACED if is_another else Event.IDENTIFIED)
+            self._go(Event.MISIDENTIFIED, advice.wrong_model(self.identity, named, known))
+        elif not (profile := named or (known if identity else None)):
+            self._go(Event.MISIDENTIFIED, advice.unknown_model(identity, self._catalog))
+        elif is_another:
+            self.profile, self.started_at = profile, now + START_TAKES
+            self._go(Event.REPLACED, phrases.REPLACED(place=self._place.text(), model=profile.model))
         else:
-            self.problem = advice.unknown_model(identity, self._catalog)
-            self._go(Event.MISIDENTIFIED)
+            self.profile = profile
+            self._go(Event.IDENTIFIED)

@@ -1,7 +1,7 @@
 """One controller, as the rest of the gateway sees it.
 
-This is the only part that knows the others. Each answer goes to the contact, the read plan, the registers, the
-readings and the alarm watch in turn, and what they give back is passed on to the schedule and the observers.
+`Contact` runs the state machine. This class carries out each of its events: it begins or ends the online period, tells
+the observers, and has the controller polled or asked who it is.
 """
 
 import logging
@@ -9,8 +9,7 @@ import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 
-from gateway.bus import frames
-from gateway.bus.frames import Answer, NoReply, Refusal, Registers, Request
+from gateway.bus.frames import Answer, Request
 from gateway.bus.job import Job, Steps
 from gateway.bus.master import Master
 from gateway.bus.pending import Accepts, Kind, Pending, Probe
@@ -18,28 +17,26 @@ from gateway.config.buses import BusConfig, DeviceConfig
 from gateway.device import advice
 from gateway.device.alarms import AlarmWords
 from gateway.device.commands import CommandQueue, Reply
-from gateway.device.contact import Contact, State
+from gateway.device.contact import Contact
+from gateway.device.period import OnlinePeriod
 from gateway.device.poller import SHORTEST_LIFE, Poller
-from gateway.device.read_plan import Read, ReadPlan
+from gateway.device.read_plan import ReadPlan
 from gateway.device.readings import Changes, Readings
 from gateway.device.registers import RegisterCache
 from gateway.device.results import Refused, Write
+from gateway.device.states import JUST_POWERED, ONLINE, POLLED, SETTLED, Event, State
 from gateway.device.writer import Target
+from gateway.device.zeros import ZeroCheck
 from gateway.profiles.catalog import Catalog
 from gateway.profiles.profile import Profile
 from gateway.profiles.states import Action
 from gateway.profiles.values import Value
 from gateway.support.faultlog import FaultLog
-from gateway.support.tables import spell_location
+from gateway.words.phrases import line as phrases
+from gateway.words.reader import english
+from gateway.words.text import Text
 
 log = logging.getLogger(__name__)
-
-# On a long line the settings take a while, and must not keep the temperatures from being shown.
-_WAIT_FOR_SETTINGS = 1.5
-_POLLED = {
-    State.STARTING: (Kind.ALARM_POLL,),
-    State.PRESENT: (Kind.ALARM_POLL, Kind.MEASUREMENT_POLL, Kind.SETTINGS_POLL),
-}
 
 
 class Observer:
@@ -55,7 +52,10 @@ class Observer:
         """It has been read whole, or its set of points is another."""
 
     def availability(self, device: "Device") -> None:
-        """It has come online, or has been found to be offline."""
+        """It is online now, or offline. If it is offline, all values that were told before have ended.
+
+        So this can repeat while it stays offline: some values may be read before it counts as online.
+        """
 
     def wrote(self, device: "Device", write: Write) -> None:
         pass
@@ -63,13 +63,6 @@ class Observer:
     def objection(self, device: "Device") -> Refused | None:
         """Why nothing may be written to it now."""
         return None
-
-
-class _Visit:
-    """All that is known of a controller between its identification and its going offline."""
-
-    def __init__(self, readings: Readings, watch: AlarmWords, poller: Poller) -> None:
-        self.readings, self.cache, self.watch, self.poller = readings, readings.registers, watch, poller
 
 
 class Device:
@@ -89,307 +82,199 @@ class Device:
         self._phase = ([other.address for other in bus.devices].index(config.address) + 1) / len(bus.devices)
         self._faults = FaultLog(log, config.name)
         named = catalog[config.model] if config.model else None
-        self.contact = Contact(self.place, named, catalog, self._phase)
+        self.contact = Contact(self.place, named, catalog, self._phase, self._on_event)
         self.profile: Profile | None = named.with_names(config.names) if named else None
         self.plan: ReadPlan | None = None  # it outlives an outage, but not a change of controller
         self.last_whole: Readings | None = None  # the newest that were read whole; they outlive an outage too
-        self.online = False
         self.had_alarms = False  # some stood before it was first read
-        self.problem: str | None = None  # why it is offline, once that is known
+        self.problem: Text | None = None  # why it is offline, once that is known
         self.check_at = math.inf  # when `check` is next needed
         self.on_return: Callable[[], None] = lambda: None
-        self._visit: _Visit | None = None
-        self._replacements = 0
-        self._asking: Pending | None = None
-        self._probe: Probe | None = None
+        self.period: OnlinePeriod | None = None
         self.commands = CommandQueue(config.access, self._start_job, self._objection)
-        self._follow_contact(self.contact.state)
+        self._question: Pending | None = None
+        # Until its model is known, a controller gets the longest pause of any profile.
+        master.pauses[self.address] = max(each.header.pause for each in ([named] if named else catalog.values()))
+        self._ask_who_is_there()
+
+    @property
+    def online(self) -> bool:
+        return self.contact.state in ONLINE
+
+    @property
+    def is_settled(self) -> bool:
+        return self.contact.state in SETTLED
 
     @property
     def readings(self) -> Readings | None:
-        return self._visit.readings if self._visit else None
+        return self.period.readings if self.period else None
 
     @property
-    def poller(self) -> Poller | None:
-        return self._visit.poller if self._visit else None
+    def values(self) -> dict[str, Value]:
+        return self.period.readings.values if self.period else {}
+
+    @property
+    def alarm_states(self) -> Mapping[str, bool]:
+        return self.period.alarms.states if self.period else {}
 
     @property
     def complete(self) -> bool:
-        return self._visit is not None and self._visit.readings is self.last_whole
+        return self.period is not None and self.period.complete
 
     @property
     def is_read(self) -> bool:
         """Whether all that was asked for has been read, or it is known to be offline."""
-        if not self._visit:
+        if not self.period:
             return self.problem is not None
-        return self.online and self.complete and not self._visit.poller.has_wanted_reads
-
-    @property
-    def values(self) -> dict[str, Value]:
-        return self._visit.readings.values if self._visit else {}
-
-    @property
-    def alarm_states(self) -> Mapping[str, bool]:
-        return self._visit.watch.states if self._visit else {}
-
-    @property
-    def is_settled(self) -> bool:
-        """False while it may be about to go offline, or to come back."""
-        return self.contact.state in (State.PRESENT, State.ABSENT, State.WRONG_MODEL)
+        return self.online and self.complete and not self.period.poller.has_wanted_reads
 
     def submit(self, sent: Mapping[str, object], source: str, reply: Reply) -> None:
         """Every command enters here. `reply` is called once for each key, now or later."""
-        target: Target | Refused = self._absence()
-        if self._visit and self.plan and self.contact.state in (State.PRESENT, State.IN_DOUBT):
-            before_write, readings = self.contact.request_before_write, self._visit.readings
-            target = Target(self.name, self.address, readings, self.plan.limit, self.clock, before_write, self._wrote)
+        target: Target | Refused
+        if self.period and self.contact.state not in JUST_POWERED:
+            before_write = self.contact.request_before_write
+            target = Target(self.name, self.address, self.period, self.clock, before_write, self._wrote)
+        else:
+            target = self._absence(phrases.STARTING() if self.contact.state is State.STARTING else self.problem)
         self.commands.submit(sent, source, reply, self.profile, target)
 
     def read_now(self, registers: Collection[int] = ()) -> None:
-        if self._visit:
-            self._visit.poller.read_now(registers or self._visit.readings.profile.needed, self.clock())
+        if self.period:
+            self.period.poller.read_now(registers or self.period.readings.profile.needed, self.clock())
             self._master.on_work()
 
     def identify_now(self) -> None:
-        before = self.contact.state
         self.contact.doubt()
-        self._follow_contact(before)
-        self._master.on_work()
 
     def probe_now(self) -> None:
-        if self._probe and self._probe.is_waiting and self._probe.kind is Kind.PROBE:
-            self._schedule.put(
-                self._probe, Kind.CONTACT if self._schedule.probes_are_short else Kind.RETRY, self.clock()
-            )
+        if self._question and self._question.is_waiting and self._question.kind is Kind.PROBE:
+            kind = Kind.CONTACT if self._schedule.probes_are_short else Kind.RETRY
+            self._schedule.put(self._question, kind, self.clock())
 
     def on_late_reply(self) -> None:
-        before = self.contact.state
         self.contact.on_late_reply(self.clock())
-        if self._visit:
-            self._visit.poller.on_late_reply(self.clock())
-        if self.contact.state is not before:
-            self._follow_contact(before)
-
-    def give_up(self, problem: str, *, is_logged: bool = False) -> None:
-        before = self.contact.state
-        self.contact.give_up(problem)
-        self._follow_contact(before, is_logged=is_logged)
+        if self.period:
+            self.period.poller.on_late_reply(self.clock())
 
     def check(self) -> None:
         """Does what depends on the time alone."""
-        now, before = self.clock(), self.contact.state
+        now = self.clock()
         self.contact.tick(now)
-        if self.contact.state is not before:
-            self._follow_contact(before)
-            self._master.on_work()
-        if not (visit := self._visit) or now < self.contact.believed_from:
-            self.check_at = self.contact.believed_from if visit else math.inf
-            return
-        found, self.check_at = visit.poller.too_old(now)
-        if self.contact.state in (State.RETURNING, State.STARTING):
-            self.check_at = now
-        is_silent = self.contact.state is not State.PRESENT and now - self.contact.heard_at > SHORTEST_LIFE / 2
-        if (found or visit.cache.too_old) and (is_silent or visit.poller.all_fail):
-            self.give_up(advice.unreadable(self.place, visit.poller.last_failure))
-        elif found:
-            for read, registers in found.items():
-                failure = visit.poller.failure_of(read)
-                why = failure if isinstance(failure, Refusal) else "no good reply"
-                text = f"{spell_location(registers[0])} cannot be read ({why}); its block's values show no reading"
-                self._faults.begin(registers[0], text)
-                visit.cache.expire(registers)
-            self._update(visit, [register for registers in found.values() for register in registers])
+        self.check_at = self.period.expire(now) if self.period else math.inf
 
-    def _on_poll(self, read: Read, request: Request, answer: Answer) -> None:
-        visit, plan, now, block = self._visit, self.plan, self.clock(), read.block
-        may_be_another = False
-        if not (visit and plan and read in visit.poller):
-            pass
-        elif isinstance(answer, Refusal | NoReply):
-            visit.poller.on_failure(read, answer, now)
-            if answer in (Refusal(frames.ILLEGAL_ADDRESS), Refusal(frames.ILLEGAL_VALUE)):
-                had_it = visit.cache.read_at(block.start) > self.contact.identified_at
-                may_be_another = had_it and not read.recheck_every
-                if not may_be_another and plan.on_refusal(block, now):
-                    self._follow_plan(visit, plan, now)
-        elif isinstance(answer, Registers) and self._is_believed(visit, block.start, answer.words, now):
-            visit.poller.on_read(read, now)
-            if plan.on_read(block, now):
-                self._follow_plan(visit, plan, now)
-            self._take(visit, block.start, answer.words, now)
-        else:
-            visit.poller.watch(block.registers, now, 0)
-        self._tell_contact(request, answer, doubt=may_be_another)
-
-    def _on_command_reply(self, request: Request, answer: Answer) -> None:
-        visit, now = self._visit, self.clock()
-        is_identified = self.contact.state is State.PRESENT
-        words = answer.words if isinstance(answer, Registers) and is_identified else ()
-        if visit and words and self._is_believed(visit, request.register, words, now):
-            self._take(visit, request.register, words, now)
-        self._tell_contact(request, answer)
-
-    def _tell_contact(self, request: Request, answer: Answer, *, doubt: bool = False) -> None:
-        before = self.contact.state
-        self.contact.on_reply(request, answer, self.clock())
-        if doubt:
-            self.contact.doubt()
-        if before is not self.contact.state or before not in _POLLED:
-            self._follow_contact(before)
-
-    def _follow_contact(self, before: State, *, is_logged: bool = False) -> None:
-        contact, state, now = self.contact, self.contact.state, self.clock()
-        is_replaced, self._replacements = contact.replacements != self._replacements, contact.replacements
-        if state in (State.ABSENT, State.WRONG_MODEL) or (is_replaced and self._visit):
-            self._go_offline(is_logged=is_logged)
-        if is_replaced:
-            self.plan = None
-        if self._asking:
-            self._schedule.remove(self._asking)
-        if state is not State.ABSENT:
-            self._probe = None
-        if state in _POLLED:
-            (self._visit or self._begin_visit(now)).poller.run(_POLLED[state])
-            self.check_at = min(self.check_at, max(now, contact.believed_from))
-        else:
-            if self._visit:
-                self._visit.poller.run(())
-            self._ask_who_is_there(now)
-        if before is State.ABSENT and state is not before:
+    def _on_event(self, event: Event, problem: Text | None) -> None:
+        if problem:
+            self._go_offline(event, problem)
+        elif event is Event.READ:
+            self._go_online()
+        groups = POLLED.get(self.contact.state, ())
+        if groups and not self.period:
+            self._begin_period()
+        if self.period:
+            self.period.poller.run(groups)
+        if groups:
+            self.check_at = min(self.check_at, max(self.clock(), self.contact.started_at))
+        self._ask_who_is_there()
+        if event is Event.ANSWERED:
             self.on_return()
+        self._master.on_work()
 
-    def _ask_who_is_there(self, now: float) -> None:
+    def _ask_who_is_there(self) -> None:
+        """It takes back the last question, and asks none while the controller is polled."""
+        last, self._question = self._question, None
+        if last:
+            self._schedule.remove(last)
+        if self.contact.state in POLLED:
+            return
         request, kind, pause = self.contact.next_try()
-        done = partial(self._tell_contact, request)
-        if kind is Kind.PROBE:
-            self._asking = self._probe = self._probe or Probe(request, done, now)
-            self._probe.request, self._probe.done = request, done
+        done, now = partial(self._on_reply, request), self.clock()
+        if kind is not Kind.PROBE:
+            self._question = Pending(request, done, Accepts.ANY)
         else:
-            self._asking = Pending(request, done, Accepts.ANY)
-        self._schedule.put(self._asking, kind, now + pause)
+            self._question = last if isinstance(last, Probe) else Probe(request, done, now)
+            self._question.request, self._question.done = request, done
+        self._schedule.put(self._question, kind, now + pause)
 
-    def _begin_visit(self, now: float) -> _Visit:
-        model = self.contact.profile
+    def _on_reply(self, request: Request, answer: Answer) -> None:
+        """The reply is to a question or to a command. A poll's reply goes to the online period."""
+        asked = self._question
+        self.contact.on_reply(request, answer, self.clock())
+        if self._question is asked:  # no event has put the next question yet
+            self._ask_who_is_there()
+
+    def _begin_period(self) -> None:
+        contact, model, now = self.contact, self.contact.profile, self.clock()
         assert model
         if not self.profile or self.profile.source != model.source:
             self.profile, self.plan, self.last_whole = model.with_names(self.config.names), None, None
-        if self.contact.is_sister_model and self.contact.identity:
-            product = self.contact.identity.product
-            self._faults.begin("product", advice.sister_model(product, model.model), cause=product)
+        if contact.is_sister_model and contact.identity:
+            product = contact.identity.product
+            self._faults.begin("product", english(advice.sister_model(product, model.model)), cause=product)
+        self._master.pauses[self.address] = model.header.pause
         self.plan = self.plan or ReadPlan(model)
-        readings = Readings(self.profile, RegisterCache(max(now, self.contact.believed_from)))
-        poller = Poller(self._schedule, self.address, self._periods, self._phase, readings, self._on_poll)
-        self._visit = visit = _Visit(readings, AlarmWords(readings, self.config.ignore), poller)
-        self._follow_plan(visit, self.plan, now)
-        return visit
-
-    def _follow_plan(self, visit: _Visit, plan: ReadPlan, now: float) -> None:
-        readings, lacking = visit.readings, plan.lacking
-        visit.poller.follow(plan.reads(), now)
-        for register in lacking:
-            keys = [point.key for point in readings.profile.readers[register] if register in point.registers]
-            self._faults.begin(
-                ("missing", register),
-                f"has no {spell_location(register)} ({', '.join(keys) or 'unused'}), as with older firmware; "
-                "its other values are read. If many are missing, check the model in the config",
-            )
-        visit.cache.expire(lacking)
-        if moved := lacking ^ readings.lacking:
-            readings.lacking = lacking
-            visit.cache.too_old -= moved - lacking
-            self._update(visit, moved, points_changed=True)
-
-    def _is_believed(self, visit: _Visit, start: int, words: tuple[int, ...], now: float) -> bool:
-        profile = visit.readings.profile
-        may_be_zero = (
-            len(words) == 1 or "alarms" in profile.rates[start] or start + len(words) - 1 in profile.alarm_words
+        readings = Readings(self.profile, RegisterCache(max(now, contact.started_at)))
+        alarms = AlarmWords(readings, self.config.ignore)
+        zeros = ZeroCheck(readings, contact.started_at, lambda: self._master.silent_at, lambda: self.had_alarms)
+        poller = partial(Poller, self._schedule, self.address, self._periods, self._phase, readings)
+        self.period = OnlinePeriod(
+            readings, alarms, zeros, self.plan, poller, contact, self.clock, self._faults, self._tell
         )
-        # A first zero in an alarm word is polled again soon, and does no harm unless it would end an alarm.
-        is_harmless = not self.had_alarms and profile.lively_bit_words.issuperset(range(start, start + len(words)))
-        is_blank = visit.cache.seems_to_be_starting(
-            start, words, now, silent_at=self._master.silent_at, may_be_zero=may_be_zero, is_harmless=is_harmless
-        )
-        if self.contact.state is State.PRESENT and not is_blank:
-            return True
-        changes: Changes = {}
-        self._publish(changes, visit.watch.take_only_raised(start, words, changes))
-        return False
+        self.period.follow_plan(now)
 
-    def _take(self, visit: _Visit, start: int, words: tuple[int, ...], now: float) -> None:
-        if visit.cache.too_old:
-            for register in visit.cache.too_old.intersection(range(start, start + len(words))):
-                self._faults.end(register, f"{spell_location(register)} can be read again")
-        self._update(visit, visit.cache.take(start, words, now))
-        if visit.readings.wanted:
-            visit.poller.read_now(visit.readings.wanted, now)
-
-    def _update(self, visit: _Visit, registers: Collection[int], *, points_changed: bool = False) -> None:
-        readings, profile = visit.readings, visit.readings.profile
-        changes = readings.update(registers)
-        if changes or registers:
-            self._publish(changes, visit.watch.update(registers, changes))
-        if not self.complete and readings.knows(profile.needed):
-            self.last_whole, points_changed = readings, True
-        if points_changed and self.complete:
-            for observer in self.observers:
-                observer.points_changed(self)
-        if not self.online:
-            has_waited = self.clock() - visit.cache.began_at > _WAIT_FOR_SETTINGS
-            if visit.cache.words and (self.complete or (has_waited and readings.knows(profile.vital))):
-                self._go_online(profile)
-
-    def _publish(self, changes: Changes, are_alarms_changed: bool) -> None:
+    def _tell(self, changes: Changes, are_alarms_changed: bool, are_points_changed: bool) -> None:
+        if are_points_changed:
+            self.last_whole = self.readings
         for observer in self.observers:
             if changes:
                 observer.changed(self, changes)
             if are_alarms_changed:
                 observer.alarms_changed(self)
+            if are_points_changed:
+                observer.points_changed(self)
 
-    def _go_online(self, profile: Profile) -> None:
-        self.online, self.problem = True, None
+    def _go_online(self) -> None:
+        assert self.profile
+        self.problem = None
         if "offline" in self._faults:
             self._faults.end("offline", "online again")
         else:
-            log.info("%s: online (%s at %s)", self.name, profile.model, self.place)
-        self._tell_availability()
-
-    def _go_offline(self, *, is_logged: bool) -> None:
-        problem, is_news = self.contact.problem, self.problem is None
-        if not is_logged:
-            # A change between silence and noise is not logged again, but another wrong model is.
-            self._faults.begin("offline", f"offline: {problem}", cause=self.contact.state is State.ABSENT or problem)
-        if self._visit:
-            self._visit.poller.follow((), 0)
-        absence = self._absence()
-        self._visit, self.online, self.problem, self.check_at = None, False, problem, math.inf
-        self.commands.abandon(absence)
-        if is_news:
-            self._tell_availability()
-
-    def _tell_availability(self) -> None:
+            log.info("%s: online (%s at %s)", self.name, self.profile.model, english(self.place.text()))
         for observer in self.observers:
             observer.availability(self)
 
-    def _absence(self) -> Refused:
-        contact = self.contact
-        is_starting = contact.state is State.STARTING
-        is_another = bool(contact.identity) and (contact.state is State.WRONG_MODEL or (is_starting and self.online))
-        why = "it is starting" if is_starting and not is_another else contact.problem or "it has not answered yet"
-        return Refused("wrong_model" if is_another else "offline", f"{self.name} is offline: {why}")
+    def _go_offline(self, event: Event, problem: Text) -> None:
+        # The line has logged a lost port. A change between silence and noise is not logged, but another model is.
+        if event is not Event.PORT_LOST:
+            message = f"offline: {english(problem)}"
+            self._faults.begin("offline", message, cause=event is Event.GAVE_UP or message)
+        if event is Event.REPLACED:
+            self.plan = None
+        ended, is_first = self.period, self.problem is None
+        self.period, self.problem, self.check_at = None, problem, math.inf
+        if ended:
+            ended.poller.stop()
+        self.commands.abandon(self._absence(problem, is_another=event is Event.REPLACED))
+        for observer in self.observers if ended or is_first else ():
+            observer.availability(self)
+
+    def _absence(self, problem: Text | None, *, is_another: bool = False) -> Refused:
+        is_another |= bool(self.contact.identity) and self.contact.state is State.WRONG_MODEL
+        why = english(problem or phrases.NOT_ANSWERED_YET())
+        return Refused("wrong_model" if is_another else "offline", f"{self.name} is offline. {why}")
 
     def _objection(self) -> Refused | None:
         return next(filter(None, (observer.objection(self) for observer in self.observers)), None)
 
     def _start_job(self, steps: Steps[None]) -> Job:
-        job = Job(steps, self._schedule, Kind.COMMAND, self.clock, self._on_command_reply)
+        job = Job(steps, self._schedule, Kind.COMMAND, self.clock, self._on_reply)
         self._master.on_work()
         return job
 
     def _wrote(self, write: Write) -> None:
         log.log(logging.WARNING if write.error else logging.INFO, "%s: wrote %s", self.name, write)
-        if self._visit and (write.error == "rejected" or isinstance(write.point, Action)):
+        if write.error == "rejected" or isinstance(write.point, Action):
             self.read_now()
-        if self._visit and write.error:  # it may store the value yet
-            self._visit.poller.watch(write.point.registers, self.clock(), SHORTEST_LIFE)
+        if self.period and write.error:  # it may store the value yet
+            self.period.poller.watch(write.point.registers, self.clock(), SHORTEST_LIFE)
         for observer in self.observers:
             observer.wrote(self, write)

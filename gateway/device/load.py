@@ -9,6 +9,8 @@ from gateway.profiles.catalog import Catalog
 from gateway.profiles.plan import plan_profile
 from gateway.profiles.point import RATES, Rate
 from gateway.profiles.profile import Profile
+from gateway.words.phrases import line as phrases
+from gateway.words.text import Text
 
 # The rest is for commands, retries, and the controllers' own time to answer.
 COMFORTABLE = 0.85
@@ -21,7 +23,8 @@ def device_load(bus: BusConfig, device: DeviceConfig, profile: Profile) -> dict[
     for block in plan_profile(profile):
         rate = min(block.rates, key=lambda rate: (periods[rate], RATES.index(rate)))
         if periods[rate]:
-            load[rate] += bus.timing.exchange(frames.read(device.address, block.start, block.length)) / periods[rate]
+            exchange = bus.timing.exchange(frames.read(device.address, block.start, block.length))
+            load[rate] += (profile.header.pause + exchange) / periods[rate]
     return load
 
 
@@ -42,10 +45,9 @@ def bus_load(bus: BusConfig, catalog: Catalog) -> tuple[dict[Rate, float], float
     return by_rate, least, most
 
 
-def overload_remedy(bus: BusConfig, load: float) -> str:
+def overload_remedy(bus: BusConfig, load: float) -> Text:
     factor = math.ceil(10 * load / COMFORTABLE) / 10
-    fixes = [f"make the poll periods {factor:g} times as long", f"split it into {math.ceil(factor)} lines"]
+    remedy = phrases.POLL_LESS(factor=factor, lines=math.ceil(factor))
     if faster := [baud for baud in PEGO_BAUDS if baud >= factor * bus.baud]:
-        fixes.insert(0, f"raise the speed to {faster[0]} baud (Bdr at each keypad)")
-    verdict = "This does not fit, so everything will slow" if load > 1 else "This leaves little room"
-    return f"{verdict}: {', or '.join(fixes)}."
+        remedy = phrases.RAISE_SPEED(baud=faster[0], factor=factor, lines=math.ceil(factor))
+    return (phrases.DOES_NOT_FIT if load > 1 else phrases.LITTLE_ROOM)(remedy=remedy)

@@ -25,6 +25,8 @@ _SILENT_PAUSE, _SILENT_ALARMS_PAUSE = 10.0, 5.0
 _WATCH_EVERY = 1.0
 _FORGETS = 0.8  # of a long wait, with each read
 
+OnReply = Callable[[Read, Request, Answer], None]
+
 
 @dataclass(slots=True)
 class _Polling:
@@ -49,7 +51,7 @@ class Poller:
         periods: Mapping[Rate, float],
         phase: float,
         readings: Readings,
-        on_reply: Callable[[Read, Request, Answer], None],
+        on_reply: OnReply,
     ) -> None:
         self._schedule, self._address, self._periods, self._phase = schedule, address, periods, phase
         self._vital, self._cache, self._on_reply = readings.profile.vital, readings.registers, on_reply
@@ -79,6 +81,10 @@ class Poller:
             self._all[read] = before.pop(read) if read in before else self._new(read, before.values(), now)
         for gone in before.values():
             self._schedule.remove(gone.poll)
+
+    def stop(self) -> None:
+        self.follow((), 0)
+        del self._on_reply  # or it and its owner would keep each other alive until the garbage collector runs
 
     def run(self, groups: Collection[Kind]) -> None:
         """The other groups pause, and keep their places."""
@@ -142,9 +148,9 @@ class Poller:
                 waited = now - (each.read_at or self._cache.began_at)
                 each.reached = max(each.reached, min(waited, FALLBACK_PERIOD[each.poll.group]))
 
-    def too_old(self, now: float) -> tuple[dict[Read, list[int]], float]:
-        """The registers that have just grown too old, and the earliest time at which more can."""
-        found: dict[Read, list[int]] = {}
+    def too_old(self, now: float) -> tuple[list[tuple[Refusal | NoReply | None, list[int]]], float]:
+        """The registers that have just grown too old, with their read's failure; and the earliest time for more."""
+        found = []
         cache, look_again = self._cache, now + SHORTEST_LIFE / 2
         for each in self._all.values():
             # A read that only waits for its turn is reaching a longer period. Alarms get no such grace in a pause.
@@ -154,20 +160,19 @@ class Poller:
                 earliest = cache.began_at + SHORTEST_LIFE if each.read_at is None else each.read_at + life
                 look_again = min(look_again, earliest)
                 continue
-            block = each.read.block
+            block, aged = each.read.block, []
             is_length_test = each.read.recheck_every and any(self._holding(block.registers))
             for register in () if is_length_test else set(block.registers) - cache.too_old:
                 read_at = cache.read_at(register)
                 first_life = max(SHORTEST_LIFE, _PERIODS_OF_LIFE * each.reached)
                 ends = cache.began_at + first_life if read_at == -math.inf else read_at + life
                 if now >= ends:
-                    found.setdefault(each.read, []).append(register)
+                    aged.append(register)
                 else:
                     look_again = min(look_again, ends)
+            if aged:
+                found.append((each.failure, aged))
         return found, look_again
-
-    def failure_of(self, read: Read) -> Refusal | NoReply | None:
-        return self._all[read].failure
 
     def __contains__(self, read: Read) -> bool:
         return read in self._all

@@ -94,5 +94,5 @@ class Readings:
         read_at, changed_at = self.registers.read_at, self._changed_at
         if read_at(own) < changed_at[other]:
             return [own]
-        is_lively = RATES.index(condition.rate) <= RATES.index(point.rate)
-        return [other] if is_lively and read_at(other) < changed_at[own] else []
+        is_as_fast = RATES.index(condition.rate) <= RATES.index(point.rate)
+        return [other] if is_as_fast and read_at(other) < changed_at[own] else []

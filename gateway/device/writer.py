@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from gateway.bus import frames
 from gateway.bus.frames import Answer, NoReply, Refusal, Registers, Request, Written
 from gateway.bus.job import Pause, Steps
-from gateway.device.readings import Readings
+from gateway.device.period import OnlinePeriod
 from gateway.device.results import Error, Refused, Result, Write
 from gateway.profiles.plan import plan_points
 from gateway.profiles.point import Point
-from gateway.profiles.states import Action
+from gateway.profiles.states import Action, Bit
 from gateway.profiles.times import Clock
 from gateway.profiles.values import Value
 
@@ -19,6 +19,8 @@ _TRIES = 3
 _MOST_CONTACTS = 12
 # For a controller that is busy, or slow to store a write: how long it is given, and the pause between two tries.
 _PATIENCE, _PAUSE = 2.0, 0.1
+# Zeros that are doubted are read again, until they have stood for longer than a start takes.
+_DOUBTED_TRIES, _DOUBTED_PAUSE = 10, 0.5
 _STILL_WORKING = Refusal(5)
 
 
@@ -28,8 +30,7 @@ class Target:
 
     name: str
     address: int
-    readings: Readings
-    block_limit: int
+    period: OnlinePeriod
     clock: Callable[[], float]
     request_before_write: Callable[[float], Request | None]
     on_write: Callable[[Write], None]
@@ -37,7 +38,8 @@ class Target:
 
 class Writer:
     def __init__(self, target: Target, source: str, expires_at: float) -> None:
-        self._target, self._clock, self._profile = target, target.clock, target.readings.profile
+        self._target, self._clock, self._period = target, target.clock, target.period
+        self.readings, self._profile = target.period.readings, target.period.readings.profile
         self._source = source
         self._expires_at = expires_at
         self.open: Write | None = None  # on the line, with no outcome yet
@@ -54,22 +56,32 @@ class Writer:
     def refresh(self, points: Iterable[Point]) -> Steps[dict[int, int]]:
         """Read some points now. Gives their words, but for those that the controller refuses."""
         words: dict[int, int] = {}
-        for block in plan_points(self._profile, points, self._target.block_limit):
-            request = frames.read(self._target.address, block.start, block.length)
-            for _ in range(_TRIES):
-                answer = yield from self._ask(request)
-                if not isinstance(answer, NoReply):
-                    break
-            else:
-                raise self._silence()
+        for block in plan_points(self._profile, points, self._period.plan.limit):
+            answer = yield from self._read_block(frames.read(self._target.address, block.start, block.length))
             if isinstance(answer, Registers):
                 words.update(zip(block.registers, answer.words, strict=True))
         return words
 
+    def _read_block(self, request: Request) -> Steps[Registers | Refusal]:
+        """A command counts only on words that the readings have taken, so what it confirms is also what is shown."""
+        silences = 0
+        for _ in range(_DOUBTED_TRIES):
+            answer = yield from self._ask(request)
+            if isinstance(answer, Refusal):
+                return answer
+            if isinstance(answer, Registers):
+                if self._period.believes(request.register, answer.words, self._clock()):
+                    self._period.take(request.register, answer.words, self._clock())
+                    return answer
+                yield Pause(_DOUBTED_PAUSE)
+            elif (silences := silences + 1) == _TRIES:
+                break
+        raise self._silence()
+
     def set(self, point: Point, value: Value) -> Steps[Value]:
         # Writes wear out the EEPROM, so a value that the controller may hold already is first read.
         must_write = point.always_write or isinstance(point, Action)
-        held = self._target.readings.values.get(point.key, value)
+        held = self.readings.values.get(point.key, value)
         if not must_write and held == value and (yield from self._read(point)) == value:
             return value
         try:
@@ -109,7 +121,7 @@ class Writer:
         def begin() -> None:
             if not self.open:
                 self.check_expiry()
-                self.open = Write(point, self._target.readings.values.get(point.key), value, self._source, None)
+                self.open = Write(point, self.readings.values.get(point.key), value, self._source, None)
                 self._expires_at = math.inf  # a command that has begun is seen through
 
         answer: Answer = NoReply()
@@ -117,7 +129,10 @@ class Writer:
             request = frames.write(self._target.address, register, *words, multiple=self._profile.header.write_multiple)
             answer = yield from self._ask(request, begin)
             if not isinstance(answer, Written):
-                break
+                return answer
+        held, mask = self.readings.registers.words, point.mask if isinstance(point, Bit) else 0xFFFF
+        after = {register: held.get(register, 0) & ~mask | word & mask for register, word in point.encode(value)}
+        self._period.zeros.note_write(after, self._clock())
         return answer
 
     def _read(self, point: Point) -> Steps[Value]:

@@ -20,7 +20,6 @@ from gateway.profiles.point import Point
 from gateway.profiles.profile import Profile, parse_bit
 from gateway.profiles.rules import Rule
 from gateway.words.phrases import problems as phrases
-from gateway.words.phrases.common import VERBATIM
 
 
 class Rules(Observer):
@@ -71,7 +70,7 @@ class Rules(Observer):
         if device.online:
             self._problems.clears(device.slug, OFFLINE)
         elif device.problem:
-            self._holds(device, Condition(OFFLINE, phrases.OFFLINE(), cause=VERBATIM(words=device.problem)))
+            self._holds(device, Condition(OFFLINE, phrases.OFFLINE(), cause=device.problem))
 
     def _evaluate(self, device: Device) -> None:
         if not (readings := device.readings):

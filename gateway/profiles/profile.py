@@ -16,7 +16,7 @@ from gateway.profiles.rules import Rule
 from gateway.profiles.states import Action, Bit, Summary
 from gateway.profiles.times import Clock
 from gateway.profiles.values import Value
-from gateway.support.schema import AnyCase, Line, Section, within
+from gateway.support.schema import AnyCase, Duration, Line, Section, lasting, within
 from gateway.support.tables import locate
 from gateway.support.text import slug
 
@@ -47,6 +47,7 @@ class Header(Section):
     vendor: Line = "PEGO"
     products: tuple[Line, ...] = ()
     block_limit: Annotated[int, within(1, 125)] = 10
+    pause: Annotated[Duration, lasting(0, 1)] = 0  # the silence that it needs before a request
     write_multiple: bool = False
     spare_registers: tuple[Word, ...] = ()
     spare_input_registers: tuple[Word, ...] = ()
@@ -99,7 +100,7 @@ class Profile:
         return readers
 
     @cached_property
-    def lively_bit_words(self) -> frozenset[int]:
+    def fast_bit_words(self) -> frozenset[int]:
         """The registers that are polled as alarms, and hold nothing but bits."""
         others = (p for p in self.points.values() if p.kind not in ("bit", "flag") or p.rate != "alarms")
         return frozenset(self.rates.keys() - {register for point in others for register in point.registers})

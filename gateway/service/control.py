@@ -8,7 +8,7 @@ import contextlib
 import pwd
 import socket
 
-from gateway.bus.port import IN_USE, PortError, is_socket, true_name
+from gateway.bus.port import PortError, is_socket, true_name
 from gateway.device.bus import Bus
 from gateway.service import peers
 from gateway.service.requests import Door
@@ -17,6 +17,7 @@ from gateway.support.conversation import Answers, Broken
 from gateway.support.errors import Failure
 from gateway.support.framing import Json
 from gateway.support.tasks import cancel
+from gateway.words.phrases.line import IN_USE
 
 _MOST_CLIENTS = 16
 
@@ -40,7 +41,7 @@ class ControlServer:
         self._release()
         if is_served(self._port):
             if is_socket(self._port):  # a serial port has a lock of its own
-                raise PortError(f"{self._port} {IN_USE}")
+                raise PortError(IN_USE(port=self._port))
             return
         listener = socket.socket(socket.AF_UNIX)
         listener.bind(peers.new_name(self._port))

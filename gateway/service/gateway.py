@@ -33,6 +33,7 @@ from gateway.words.text import Phrase
 
 if TYPE_CHECKING:
     from gateway.service.notifications import Notifications
+from gateway.words.phrases.line import STUCK
 
 log = logging.getLogger(__name__)
 
@@ -218,7 +219,7 @@ class Gateway:
             self.wiring.tick()
             for bus in self.buses:
                 if is_stuck(bus.line):
-                    bus.give_up(f"{bus.config.port} has stopped working; restart the gateway")
+                    bus.give_up(STUCK(port=bus.config.port))
             self.problems.warn("storage", None if self._store.works else phrases.STORAGE())
             if self._bridge:
                 self._bridge.tick()

@@ -28,6 +28,7 @@ from gateway.support.conversation import Answers, only
 from gateway.support.errors import Failure
 from gateway.support.framing import Json
 from gateway.support.tasks import cancel
+from gateway.words.phrases.line import STOPPED
 
 log = logging.getLogger(__name__)
 
@@ -89,9 +90,9 @@ async def open_line(
 
     async def hold() -> None:
         try:
-            bus.line.problem = f"{config.port} was lost ({await bus.line.serve(port)})"
+            bus.line.problem = await bus.line.serve(port)
         finally:
-            bus.give_up(bus.line.problem or "the command was stopped")
+            bus.give_up(bus.line.problem or STOPPED())
 
     async def keep_time() -> None:
         while True:

@@ -22,6 +22,8 @@ from gateway.support.conversation import Answers
 from gateway.support.errors import BadInput, Failure
 from gateway.support.framing import Json
 from gateway.words.phrases import messages
+from gateway.words.phrases.line import NOT_ANSWERED_YET
+from gateway.words.reader import english
 
 if TYPE_CHECKING:
     from gateway.notify.buttons import Buttons
@@ -88,7 +90,7 @@ class Door:
         device.read_now()
         await _until_read(device)
         if not (device.online and device.readings):
-            raise Failure(f"{device.name} is offline: {device.problem}")
+            raise Failure(f"{device.name} is offline. {english(device.problem or NOT_ANSWERED_YET())}")
         if request["op"] == "confirm":
             return [{"confirmed": self._wiring.known_settings.confirm(device)}]
         reading: Json = {"access": device.config.access, "values": dict(device.values)}

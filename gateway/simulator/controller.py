@@ -50,6 +50,7 @@ class Controller:
         self.writes: list[tuple[int, int]] = []  # every write that reached it: register and word
         self.pinned: set[str] = set()  # keys set by hand, which the living plant leaves alone
         self.habits: list[Habit] = []
+        self.needs_pause = profile.header.pause  # it misses a request that follows other bytes sooner than this
         self.reply_delay = 0.0  # beyond the 3.5 characters
         self.store_takes = 0.0  # from the reply to a write, until reads show it
         self.start_takes, self.word_while_starting = 0.0, 0

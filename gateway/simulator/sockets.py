@@ -51,6 +51,9 @@ class Socket:
     def _understands_master(self) -> bool:
         return True
 
+    def _bytes_moved(self, *, to_master: bool) -> None:
+        pass
+
     def _to_wire(self, data: bytes, now: float) -> None:
         self.wire.receive(data, now)
 
@@ -81,6 +84,7 @@ class Socket:
             self._detach()
         elif not self.hung and self._understands_master():
             self._to_wire(data, now)
+            self._bytes_moved(to_master=False)
             self._timer.set(min(self.wire.next_time, now + _LOOK_AGAIN))
 
     def _send_due(self) -> None:
@@ -89,6 +93,7 @@ class Socket:
         if data and self._fd is not None and not self.hung:
             with contextlib.suppress(OSError):  # nobody reads
                 os.write(self._fd, data)
+            self._bytes_moved(to_master=True)
         self._timer.set(min(self.wire.next_time, now + _LOOK_AGAIN))
 
 
@@ -155,6 +160,10 @@ class Converter(Socket):
     scheme = "socket"
 
     def __init__(self, wire: Wire, tcp_port: int = 0) -> None:
+        self.closes_after_reply: float | None = None  # the seconds until it does; it is deaf meanwhile
+        self.closes_when_idle: float | None = None  # after so many seconds without a byte
+        self.connections = 0
+        self._closing: asyncio.TimerHandle | None = None
         super().__init__(wire)
         self._tcp_port = tcp_port
         self._listener: socket.socket | None = None
@@ -182,6 +191,20 @@ class Converter(Socket):
         connection, _ = listener.accept()
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._attach(connection.detach())
+        self.connections += 1
+        self._close_in(self.closes_when_idle)
+
+    def _bytes_moved(self, *, to_master: bool) -> None:
+        if to_master and self.closes_after_reply is not None:
+            self.hung = True
+            self._close_in(self.closes_after_reply)
+        else:
+            self._close_in(self.closes_when_idle)
+
+    def _close_in(self, seconds: float | None) -> None:
+        if self._closing:
+            self._closing.cancel()
+        self._closing = None if seconds is None else self._loop.call_later(seconds, self._detach)
 
 
 class TcpConverter(Converter):

@@ -35,6 +35,7 @@ class Wire:
         self.on_exchange: Callable[[Exchange], None] | None = None
         self._buffer = b""
         self._began = self._last_byte = self.free_at = self._noise_at = -math.inf
+        self._quiet_since = -math.inf  # the end of the last request or reply
         self._outgoing: list[tuple[float, int, bytes, bool]] = []  # time, order, bytes, ends a held line
         self._late: list[tuple[float, float, int]] = []  # late replies on their way: start, end, order
         self._order = itertools.count()
@@ -53,6 +54,7 @@ class Wire:
         while self._outgoing and self._outgoing[0][0] <= now:
             _, _, piece, releases = heapq.heappop(self._outgoing)
             data += piece
+            self._quiet_since = max(self._quiet_since, now)
             if releases:
                 self.free_at = now + self.timing.silence
         if "noise" in self.faults.chances and now >= self._noise_at:
@@ -94,6 +96,8 @@ class Wire:
         keeps_writes = request[1] not in frames.WRITE_TABLES or not faults.strikes("forget")
         is_spoilt = "noise" in faults.chances or self._meets_late_reply(self._began, self._last_byte)
         hearing = [c for c in self.controllers if c.address == address and c.powered and not is_spoilt]
+        silence, self._quiet_since = max(0, self._began - self._quiet_since), self._last_byte
+        hearing = [controller for controller in hearing if silence >= controller.needs_pause]
         for controller in hearing:
             controller.pass_time(self._began)
         replies = [pdu for c in hearing if (pdu := c.answer(request[1:-2], keeps_writes=keeps_writes))]

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from gateway.bus import adapters, port
+from gateway.words.reader import ENGLISH, english
 
 
 @pytest.fixture
@@ -32,7 +33,7 @@ def machine(tmp_path, monkeypatch):
 def test_an_adapter_is_named_by_its_serial_number(machine):
     by_id, by_path = machine("ttyUSB7", "A50285BI")
     assert adapters.stable_name("/dev/ttyUSB7") == by_id
-    assert adapters.why_unstable("/dev/ttyUSB7")[1] == f"write the port as {by_id}"
+    assert ENGLISH.fix(adapters.why_unstable("/dev/ttyUSB7")) == f"Write the port as {by_id}"
     assert adapters.why_unstable(by_id) is adapters.why_unstable(by_path) is None
 
 
@@ -40,7 +41,7 @@ def test_an_adapter_is_named_by_its_serial_number(machine):
 def test_one_without_a_serial_number_of_its_own_is_named_by_its_socket(machine, serial):
     by_id, by_path = machine("ttyUSB7", serial)
     assert adapters.stable_name("/dev/ttyUSB7") == adapters.stable_name(by_id) == by_path
-    assert adapters.why_unstable(by_id)[1] == f"write the port as {by_path}"
+    assert ENGLISH.fix(adapters.why_unstable(by_id)) == f"Write the port as {by_path}"
 
 
 @pytest.mark.parametrize(
@@ -51,4 +52,4 @@ def test_the_fix_for_a_port_that_is_not_permitted(monkeypatch, group, mode, fix)
         patch.setattr(os, "stat", lambda path: SimpleNamespace(st_gid=5, st_mode=stat.S_IFCHR | mode))
         patch.setattr(port.grp, "getgrgid", lambda gid: SimpleNamespace(gr_name=group))
         said = port.why_not_permitted("/dev/ttyAMA0", 0)
-    assert fix in said
+    assert fix in english(said)

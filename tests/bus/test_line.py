@@ -41,4 +41,4 @@ def test_a_converter_that_drops_each_connection_is_tried_ever_more_slowly(monkey
             )
 
     assert asyncio.run(scenario()) == [0.2, 0.5, 1, 2, 2, 2]
-    assert caplog.text.count("the converter closed the connection") == 1
+    assert caplog.text.count("The converter closed the connection") == 1

@@ -7,8 +7,8 @@ import random
 import pytest
 
 from gateway.config.fields import PEGO_BAUDS
-from gateway.device.contact import State
 from gateway.device.load import bus_load
+from gateway.device.states import State
 from tests.rig import manuals
 from tests.rig.virtual import FLAT_OUT, VirtualLine
 

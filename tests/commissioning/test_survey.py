@@ -7,10 +7,14 @@ from gateway.commissioning.survey import Survey
 from tests.rig.virtual import VirtualLine
 
 
-def scan(line, addresses=range(1, 248), thorough=False):
+def survey(line, addresses, thorough=False):
     reports = []
     Survey(line.master, line.bus.clock, addresses, thorough, reports.append)
-    took = line.until(lambda: {"done": True} in reports, within=600)
+    return line.until(lambda: {"done": True} in reports, within=600), reports
+
+
+def scan(line, addresses=range(1, 248), thorough=False):
+    took, reports = survey(line, addresses, thorough)
     return took, {kind: sorted(report[kind] for report in reports if kind in report) for kind in ("found", "clash")}
 
 

@@ -3,9 +3,11 @@
 import gc
 import random
 import weakref
+from itertools import pairwise
 
 import pytest
 
+from gateway.bus import frames
 from gateway.simulator.controller import Controller
 from tests.rig.virtual import FLAT_OUT, VirtualLine
 
@@ -150,20 +152,23 @@ def test_a_controller_that_answers_a_read_again_does_not_wait_behind_those_that_
         for controller in line.wire.controllers:
             controller.powered = rng.random() < 0.5
         line.run(8)
+    # Alarm polls rank higher by design, and any number of them can time out in between.
+    alarm_poll = frames.read(1, 1280, 3).frame[1:6]
+    alarm_polls = [(e.time, n.time - e.time) for e, n in pairwise(line.exchanges) if e.request[1:6] == alarm_poll]
     waits = [
-        after.time - each.time
+        after.time - each.time - sum(took for at, took in alarm_polls if each.time < at < after.time)
         for address in range(1, 13)
         for before, each, after in triples([e for e in line.exchanges if e.request[0] == address])
         if before.request[1] == 0x2B and not before.reply and each.request[1] == 3 and each.reply
     ]
-    assert len(waits) > 10 and max(waits) < 0.7
+    assert len(waits) > 10 and max(waits) < 0.5
 
 
 def test_a_lost_contact_is_freed_without_waiting_for_the_garbage_collector():
     line = VirtualLine("ecp202").settle()
     gc.disable()
     try:
-        poller = weakref.ref(line.device().poller)
+        poller = weakref.ref(line.device().period.poller)
         line[1].powered = False
         line.run(10)[1].powered = True
         line.settle()

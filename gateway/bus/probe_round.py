@@ -1,8 +1,8 @@
 """Giving the probes of offline controllers the full timeout, now and then, at little cost to the others.
 
-A probe listens only briefly, so a controller that returns slower than ever would be missed. In a roll call several
-probes go out in a row, and then the line stays quiet for one timeout. A late reply names its sender, so one wait
-serves them all. If the row was garbled, a reply may have met the next probe, and each then gets a wait of its own.
+A probe listens only briefly, so a controller that returns slower than ever would be missed. In a probe round
+several probes go out in a row, and then the line stays quiet for one timeout. A late reply names its sender, so one
+wait serves them all. If the row was garbled, a reply may have met the next probe, so each then gets its own wait.
 """
 
 import math
@@ -19,7 +19,7 @@ def is_due(probe: Probe, now: float) -> bool:
     return now - probe.listened_at > _EVERY
 
 
-class RollCall:
+class ProbeRound:
     def __init__(self, first: Probe, others: Iterable[Probe], now: float) -> None:
         sharing = [] if first.needs_quiet else [p for p in others if p is not first and not p.needs_quiet]
         self.probes = [first, *sorted(sharing, key=lambda probe: probe.listened_at)[: _MOST_IN_A_ROW - 1]]

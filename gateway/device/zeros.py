@@ -1,0 +1,63 @@
+"""Are these zeros real? A controller that has just got power may answer with zeros, or with 0x8000. No I/O.
+
+A blank reply that is doubted is believed once it has stood for as long as a start takes.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+from gateway.device.readings import Readings
+from gateway.profiles.numbers import NO_VALUE_WORD
+
+START_TAKES = 3.0
+
+
+class ZeroCheck:
+    def __init__(
+        self, readings: Readings, started_at: float, line_silent_at: Callable[[], float], had_alarms: Callable[[], bool]
+    ) -> None:
+        """Before `started_at` the controller is known to be starting, and no reply is believed."""
+        self._profile, self._held = readings.profile, readings.registers.words
+        self._started_at, self._line_silent_at, self._had_alarms = started_at, line_silent_at, had_alarms
+        self._has_given_values = False
+        self._doubted: dict[int, tuple[float, float]] = {}  # by a read's first register: its first and last blank reply
+        self._written: Mapping[int, int] = {}
+        self._written_at = -math.inf
+
+    def note_write(self, words: Mapping[int, int], now: float) -> None:
+        """The controller has acknowledged a write, after which its registers should hold these words."""
+        self._written, self._written_at = words, now
+
+    def is_real(self, start: int, words: Sequence[int], now: float) -> bool:
+        is_blank = words[0] in (0, NO_VALUE_WORD) and words.count(words[0]) == len(words)
+        self._has_given_values |= not is_blank
+        if is_blank and self._is_doubtful(range(start, start + len(words)), words[0], now):
+            first, last = self._doubted.get(start, (now, now))
+            if self._line_silent_at() > last and now - last > START_TAKES:  # the power may have failed again meanwhile
+                first = now
+            self._doubted[start] = first, now
+            if now - first < START_TAKES:
+                return False
+        if now < self._started_at:
+            return False
+        for register in range(start, start + len(words)) if self._doubted else ():
+            self._doubted.pop(register, None)
+        return True
+
+    def _is_doubtful(self, registers: range, word: int, now: float) -> bool:
+        held = {self._held.get(register) for register in registers}
+        if held == {word}:
+            return False
+        if now - self._written_at < START_TAKES and all(self._written.get(r) == word for r in registers):
+            return False
+        # On a full line a power cut can be over before this controller's turn, so any controller's silence counts.
+        if word or registers.start in self._doubted or now - self._line_silent_at() < START_TAKES:
+            return True
+        profile = self._profile
+        if held == {None}:
+            # Bits that are polled as alarms are soon read again, so a first zero can only do harm by ending an alarm.
+            is_harmless = not self._had_alarms() and profile.fast_bit_words.issuperset(registers)
+            return not (self._has_given_values or is_harmless)
+        # Zeros are usual in a single register and in alarm words.
+        has_alarms = "alarms" in profile.rates[registers[0]] or registers[-1] in profile.alarm_words
+        return len(registers) > 1 and not has_alarms
