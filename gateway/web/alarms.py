@@ -1,7 +1,7 @@
 """The list of alarms, acknowledging and pausing, and the page behind a notification's link."""
 
+import asyncio
 import math
-from typing import Any
 
 from aiohttp import web
 
@@ -18,7 +18,8 @@ routes = Routes()
 
 _PAST_SHOWN = 30
 _MOST_AT_ONCE = 4  # the alarms of one matter
-_UPDATE_PATIENCE = 2.0
+_UPDATE_PATIENCE, _DAEMON_PATIENCE = 2.0, 10.0
+_TOKENS_APART = 0.05
 
 
 @routes.get("/alarms", "viewer")
@@ -68,34 +69,43 @@ async def pause(request: web.Request) -> web.Response:
 @routes.get("/a/{token}", "anyone")
 async def linked_alarm(request: web.Request) -> web.Response:
     """It changes nothing, because mail scanners open links."""
-    return await _link_page(request, is_done=False)
+    return await _link_page(request, outcome=None)
 
 
 @routes.post("/a/{token}", "anyone", has_own_token=True)
 async def acknowledge_by_link(request: web.Request) -> web.Response:
-    sent = {"op": "acknowledge", "token": request.match_info["token"], "note": form(request).get("note")}
-    await _ask(request, sent)
-    return await _link_page(request, is_done=True)
+    answer = await _ask_with_token(request, {"op": "acknowledge", "note": form(request).get("note")})
+    return await _link_page(request, outcome="taken" if answer["problems"] else "too late")
 
 
-async def _link_page(request: web.Request, is_done: bool) -> web.Response:
-    state = page(request)
-    answer = await only(state.ask_daemon({"op": "token", "token": request.match_info["token"]}))
-    if not visitor(request).name:
-        visitor(request).language = answer.get("language") or visitor(request).language
-    matters = matters_of(map(from_stored, answer["problems"]), state.view.details)
-    return render(request, "link.html", matters=matters, controllers=state.view.controllers(), is_done=is_done)
+async def _link_page(request: web.Request, outcome: str | None) -> web.Response:
+    view, who = page(request).view, visitor(request)
+    answer = await _ask_with_token(request, {"op": "token"})
+    if not who.name:
+        who.language = answer["language"] or who.language
+    matters = matters_of(map(from_stored, answer["problems"]), view.details)
+    return render(request, "link.html", matters=matters, controllers=view.controllers(), outcome=outcome)
 
 
-async def _answer(request: web.Request, op: str, which: dict[str, Any]) -> None:
-    await _ask(request, {"op": op, "by": visitor(request).name, "note": form(request).get("note")} | which)
+async def _ask_with_token(request: web.Request, sent: Json) -> Json:
+    """Anyone can cause this request. So it is paced, and a flood of them costs the lines nothing."""
+    async with page(request).strangers_turn:
+        await asyncio.sleep(_TOKENS_APART)
+    return await _ask(request, sent | {"token": request.match_info["token"]})
 
 
-async def _ask(request: web.Request, sent: Json) -> None:
+async def _answer(request: web.Request, op: str, which: Json) -> None:
     """It returns once the view shows the outcome."""
-    async for _ in page(request).ask_daemon(sent):
-        pass
+    await _ask(request, {"op": op, "by": visitor(request).name, "note": form(request).get("note")} | which)
     await page(request).view.renewed(_UPDATE_PATIENCE)
+
+
+async def _ask(request: web.Request, sent: Json) -> Json:
+    try:
+        async with asyncio.timeout(_DAEMON_PATIENCE):
+            return dict(await only(page(request).ask_daemon(sent)))
+    except TimeoutError:
+        raise Refusal(503, reader(request)._("The gateway does not answer. Try again in a minute.")) from None
 
 
 def _before(request: web.Request) -> float | None:

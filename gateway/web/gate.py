@@ -47,7 +47,7 @@ def gate(settings: Settings, routes: Mapping[web.AbstractRoute, Route]) -> Middl
         except Refusal as refusal:
             return render(request, "refusal.html", refusal.status, sentence=refusal.sentence)
         except Failure as failure:
-            status = 400 if isinstance(failure, BadInput) else 503
+            status = 400 if failure.text or isinstance(failure, BadInput) else 503
             return render(request, "refusal.html", status, sentence=explain(request, failure))
 
     return middleware

@@ -60,7 +60,7 @@ def render(request: web.Request, template: str, /, status: int = 200, **values: 
         "csrf": Markup('<input type="hidden" name="csrf" value="{}">').format(who.csrf_token),
         "visitor": who,
         "path": request.path,
-        "here": request.rel_url.raw_path_qs if request.method == "GET" else "/",
+        "here": request.rel_url.raw_path_qs if request.method == "GET" else "",  # the answer to a form is not refreshed
         "site_name": state.settings.title,
         "view": state.view,
         "has_records": state.settings.source is not None,

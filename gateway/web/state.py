@@ -1,5 +1,6 @@
 """What all requests share: the site as it stands, its users, and the way to the daemon and to the jobs."""
 
+import asyncio
 import contextlib
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -26,6 +27,7 @@ class Page:
         self.users, self.sessions, self.setup_code = Users(folder), Sessions(folder), SetupCode(folder)
         self.guesses = Guesses()
         self.hashing = ThreadPoolExecutor(1)  # one at a time, since each hash takes 32 MB
+        self.strangers_turn = asyncio.Lock()  # to ask the daemon
         self.notices: dict[str, str] = {}  # by the browser's token, until its next page
         self.jobs = Child("gateway.web.jobs", idle=_JOBS_IDLE)
         self.archive = Archive(self.source, self.job)

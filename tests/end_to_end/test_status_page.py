@@ -68,6 +68,7 @@ def test_a_bad_night_on_a_phone_behind_a_proxy(rig):
     link = re.search(re.escape(address) + r"(a/\S+)", target.expect("offline")["message"])[1]
     assert "Nobody has acknowledged" in Visitor(outer).get(f"/celle/{link}").text
     assert "in your name" in Visitor(outer).post(f"/celle/{link}", csrf="", note="On my way").text
+    assert "already acknowledged" in Visitor(outer).post(f"/celle/{link}", csrf="", note="Again").text
     phone.expect("Luca", "On my way", within="#standing")
     phone.follow(".problem button")
     phone.expect("It is acknowledged in your name", "Anna", "Door shut, <b>goods</b> checked")

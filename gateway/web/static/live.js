@@ -60,14 +60,14 @@ async function refresh() {
 }
 
 async function keepFresh() {
-  if (!document.querySelector("[data-live]")) return;
+  if (!document.querySelector("[data-here] [data-live]")) return;
   if (!document.hidden || Date.now() - freshAt > PLOT_EVERY_MS) await refresh().catch(() => markStale(true));
   setTimeout(keepFresh, EVERY_MS);
 }
 
 // A phone that wakes up shows the old page until the next fetch is answered.
 document.addEventListener("visibilitychange", () => {
-  if (document.hidden || !document.querySelector("[data-live]")) return;
+  if (document.hidden || !document.querySelector("[data-here] [data-live]")) return;
   const doubt = setTimeout(() => markStale(Date.now() - freshAt > EVERY_MS + PATIENCE_MS), 500);
   refresh().then(() => clearTimeout(doubt), () => markStale(true));
 });
