@@ -1,4 +1,4 @@
-"""The measures of the records: their size, their writes to the card, their export, and the line while browsers pull at them."""
+"""The records: their size, their writes to the card, their export, and the line while browsers pull at them."""
 
 import contextlib
 import csv
