@@ -23,7 +23,6 @@ from gateway.service.wiring import Wiring
 from gateway.support.child import Child
 from gateway.support.conversation import Answers, Serve
 from gateway.support.framing import Json
-from gateway.words.phrases.common import VERBATIM
 
 log = logging.getLogger(__name__)
 
@@ -91,10 +90,9 @@ class PageFeed(Observer):
         return {"problems": [as_stored(problem) for problem in standing], "details": details}
 
     def _line(self, bus: Bus) -> Json:
-        config, problem = bus.config, bus.line.problem
-        line = {key: getattr(config, key) for key in ("name", "port", "baud", "parity", "stop_bits")}
+        line = {key: getattr(bus.config, key) for key in ("name", "port", "baud", "parity", "stop_bits")}
         devices = {device.slug: self._state(device) for device in bus.devices}
-        return line | {"problem": problem and VERBATIM(words=problem), "devices": devices}
+        return line | {"problem": bus.line.problem, "devices": devices}
 
     def _state(self, device: Device) -> Json:
         age, pause = device.clock() - device.contact.heard_at, self._wiring.problems.pauses.get(device.slug)

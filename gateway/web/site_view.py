@@ -133,11 +133,13 @@ class SiteView:
         self.details: dict[str, list[Text]] = {}  # by a problem's id
         self.stats: dict[str, Json] = {}
         self._devices: dict[str, Json] = {}
+        self._points: dict[str, Json] = {}  # the last description of each key
         self._told_at = time.monotonic()
         self._round_ended = asyncio.Event()
 
     def take(self, update: Json) -> None:
         if "device" in update:
+            self._share_points(update.get("points", {}))
             self._devices.setdefault(update["device"], {}).update(update)
         elif "problems" in update:
             self.problems, self.details = [from_stored(each) for each in update["problems"]], update["details"]
@@ -178,3 +180,9 @@ class SiteView:
         """Waits for the end of the daemon's next round."""
         self._round_ended.clear()
         await wait_for_event(self._round_ended, patience)
+
+    def _share_points(self, points: dict[str, Json]) -> None:
+        """Controllers of one model describe most points alike, so one copy of each saves megabytes."""
+        for key, point in points.items():
+            known = self._points.get(key)
+            points[key] = self._points[key] = known if known and known == point else point
