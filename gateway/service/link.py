@@ -21,6 +21,7 @@ from gateway.service.requests import Door
 from gateway.service.wiring import Wiring
 from gateway.store import database, rows
 from gateway.store.memos import Memos
+from gateway.store.notes import Note
 from gateway.store.recorder import change_note, write_note
 from gateway.store.store import Store
 from gateway.support.clock import Clock
@@ -32,7 +33,6 @@ from gateway.words.phrases.line import STOPPED
 
 log = logging.getLogger(__name__)
 
-from gateway.store.notes import Note
 
 Ask = Callable[[Json], Answers]
 

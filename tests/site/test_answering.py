@@ -1,0 +1,178 @@
+"""Acknowledgements, escalation, routing and pauses."""
+
+import json
+
+import pytest
+
+from gateway.config.buses import DeviceConfig
+from gateway.config.notify import TargetConfig
+from gateway.notify.routing import uncovered
+from tests.site.conftest import SLOW
+
+DOOR, PERSON = "door_open_alarm", "person_in_room_alarm"
+
+
+def ask(site, request, retained=False, **fields):
+    site.publish(f"bridge/{request}/set", json.dumps(fields), retained=retained).run(0.5)
+    return json.loads(site.payloads("bridge/result")[-1])
+
+
+def listed(site):
+    return json.loads(site.payloads("bridge/problems")[-1])
+
+
+def words(phone):
+    return [title.partition(" at ")[0] for title in phone.titles]
+
+
+@pytest.fixture
+def shop(new_site):
+    """A door has been open for a minute. The owner is told at once, and the installer after ten minutes."""
+    site = new_site(2, notify={"remind": "30m", "snooze": "1h"}, poll=SLOW)
+    site.owner, site.installer = site.phone("owner", name="Anna"), site.phone("installer", after="10m")
+    site.start().run(30)[1].set(DOOR, True)
+    return site.run(60)
+
+
+def test_an_alarm_that_nobody_has_goes_to_the_next_in_time_whatever_restarts(shop):
+    for _ in range(4):
+        shop.run(100).kill()
+        shop.run(20).start()
+    assert not shop.run(30).installer.messages
+    shop.until(lambda: shop.installer.messages, within=45)
+
+
+def test_an_acknowledgement_holds_off_reminders_and_escalation_until_the_snooze_is_over(shop):
+    result = ask(shop, "acknowledge", device="Room 01", by="Anna", note="door\njammed", id=7)
+    assert result == {"id": 7, "request": "acknowledge", "ok": True, "acknowledged": 1}
+    (entry,) = listed(shop)["problems"]
+    assert entry["acknowledged"] | {"time": 0} == {"by": "Anna", "time": 0, "note": "door jammed"} and entry["snoozed"]
+    shop.run(5).kill()
+    shop.start().run(3500)
+    assert words(shop.owner) == ["ALARM", "Acknowledged"] and not shop.installer.messages
+    assert "Anna acknowledged it at 12:01. Note: “door jammed”" in shop.owner.bodies[1]
+    shop.run(120)
+    assert words(shop.owner)[2:] == ["Reminder"] and words(shop.installer) == ["ALARM"]
+    assert not listed(shop)["problems"][0]["snoozed"] and len(shop.payloads("room_01/event")) == 1
+
+
+def test_an_acknowledgement_belongs_to_one_occurrence(shop):
+    for _ in range(3):  # by then it is repeating, and its all-clear is held back
+        ask(shop, "acknowledge")
+        shop.run(5)[1].set(DOOR, False)
+        shop.run(12)[1].set(DOOR, True)
+        shop.run(15)
+        assert words(shop.owner)[-1] == "ALARM" and listed(shop)["problems"][0]["acknowledged"] is None
+    shop.until(lambda: shop.installer.messages, within=610)
+
+
+def test_a_flapping_alarm_cannot_put_its_escalation_off(shop):
+    for _ in range(20):
+        shop.run(25)[1].set(DOOR, False)
+        shop.run(25)[1].set(DOOR, True)
+    assert words(shop.installer) == ["ALARM"]
+
+
+def test_if_all_earlier_recipients_fail_the_next_is_told_at_once(shop):
+    shop.owner.failure = {}
+    shop[2].set(DOOR, True)
+    shop.until(lambda: any("Room 02" in body for body in shop.installer.bodies), within=15)
+
+
+def test_a_note_can_be_added_after_the_end_and_is_no_message(shop):
+    alarm = listed(shop)["problems"][0]["id"]
+    shop[1].set(DOOR, False)
+    shop.run(30)
+    assert ask(shop, "acknowledge", device="room_01")["error"] == "no_alarm"
+    assert ask(shop, "acknowledge", device="room_01", note="goods measured")["ok"]
+    assert ask(shop, "acknowledge", alarm=str(alarm), note="hinge mended")["ok"]
+    assert words(shop.run(30).owner) == ["ALARM", "Over"] and not shop.installer.messages
+
+
+@pytest.mark.parametrize(
+    ("request_", "fields", "error"),
+    [
+        ("acknowledge", {"devcie": "room_01"}, "invalid_value"),
+        ("acknowledge", {"device": ""}, "unknown_device"),
+        ("acknowledge", {"device": ["room_01"], "by": 5}, "invalid_value"),
+        ("acknowledge", {"device": "room_02"}, "no_alarm"),
+        ("acknowledge", {"device": "room_01", "key": "EH"}, "no_alarm"),
+        ("acknowledge", {"alarm": 12345}, "no_alarm"),
+        ("acknowledge", {"alarm": 0}, "invalid_value"),
+        ("acknowledge", {"alarm": True}, "invalid_value"),
+        ("acknowledge", {"note": "x" * 501}, "invalid_value"),
+        ("acknowledge", {"by": "x" * 101}, "invalid_value"),
+        ("pause", {"for": "4h"}, "invalid_value"),
+        ("pause", {"device": "room_01"}, "invalid_value"),
+        ("pause", {"device": "room_01", "for": "soon"}, "invalid_value"),
+        ("pause", {"device": "room_01", "for": True}, "invalid_value"),
+        ("pause", {"device": "room_01", "for": float("nan")}, "invalid_value"),
+        ("pause", {"device": "room_01", "for": 10**400}, "invalid_value"),
+        ("pause", {"device": "room_01", "for": "31d"}, "out_of_range"),
+        ("pause", {"device": "room_01", "for": -1}, "out_of_range"),
+    ],
+)
+def test_a_bad_request_says_why_and_changes_nothing(shop, request_, fields, error):
+    result = ask(shop, request_, **fields)
+    assert (result["ok"], result["error"]) == (False, error) and "; " in result["message"]
+    assert listed(shop)["problems"][0]["acknowledged"] is None and not listed(shop)["pauses"]
+
+
+def test_a_retained_request_acts_once(shop):
+    assert ask(shop, "acknowledge", retained=True, by="Anna")["ok"]
+    shop.stop()
+    assert ask(shop.start().run(1), "acknowledge", retained=True, by="Anna")["error"] == "retained"
+
+
+def test_a_pause_is_silent_shows_survives_a_restart_and_what_still_stands_then_is_told(shop):
+    assert ask(shop, "pause", device="room_01", by="Anna", note="cleaning", **{"for": "2h"})["ok"]
+    assert listed(shop)["pauses"][0]["note"] == "cleaning" and listed(shop)["problems"][0]["paused"]
+    for key, value in (("eeprom_fault", True), ("light_alarm", True), ("eeprom_fault", False)):
+        shop.run(60)[1].set(key, value)
+    shop.run(60).kill()
+    shop.start().run(6900)
+    assert words(shop.owner) == ["ALARM"] and not shop.installer.messages
+    shop.run(120)
+    assert words(shop.owner) == ["ALARM"] * 2 and not listed(shop)["pauses"] and not shop.installer.messages
+    assert "(Ed)" in shop.owner.bodies[1] and "(E9)" in shop.owner.bodies[1] and "(E2)" not in shop.owner.bodies[1]
+
+
+def test_nothing_holds_back_a_person_in_the_room(new_site):
+    site = new_site(2, notify={"remind": 0})
+    phones = site.phone("a"), site.phone("b", after="1h"), site.phone("c", devices=["room_02"], hours="01:00-02:00")
+    site.start().run(30)
+    ask(site, "pause", device="room_01", **{"for": "1d"})
+    site[1].set(PERSON, True)
+    site.until(lambda: all(phone.messages for phone in phones), within=2.5)
+    ask(site, "acknowledge", by="Anna")
+    site.run(490)
+    for phone in phones:
+        assert [message.notification.urgency for message in phone.messages].count("emergency") == 5
+
+
+def test_rooms_and_hours_route_and_what_nobody_covers_goes_to_all(new_site):
+    site = new_site(3, notify={"remind": 0}, poll=SLOW)
+    day, evening = (
+        site.phone("day", hours="07:00-12:30", devices="Room 01"),
+        site.phone("evening", hours="12:30-02:00", devices="room_01"),
+    )
+    other = site.phone("other", devices=["room_02"])
+    site.start().run(30)
+    for room in (1, 2, 3):
+        site.run(30)[room].set(DOOR, True)
+
+    def rooms(phone):
+        return [title[-1] for title in phone.titles]
+
+    site.run(60)
+    assert (rooms(day), rooms(evening), rooms(other)) == (["1", "3"], ["3"], ["2", "3"])
+    site.run(1800)
+    assert rooms(evening) == ["3", "1"], "its shift has begun"
+
+
+def test_check_learns_the_hours_in_which_an_alarm_would_go_to_everyone():
+    rooms = [DeviceConfig(name=name, address=1) for name in "abc"]
+    routes = [{"devices": "a", "hours": "07:00-12:00"}, {"devices": "a", "hours": "14-20"}, {"devices": "b"}]
+    targets = [TargetConfig.model_validate({"url": "json://localhost"} | route) for route in routes]
+    found = {device.name: hours for device, hours in uncovered(targets, rooms)}
+    assert found == {"a": "12:00-14:00, 20:00-07:00", "c": "00:00-24:00"}
