@@ -8,7 +8,7 @@ import statistics
 from collections import defaultdict
 from functools import partial
 
-from benchmarks import costs, exports, measures, offline
+from benchmarks import costs, exports, guarding, measures, offline
 from benchmarks.contenders import BARE, BOTH_VERSIONS, OURS, PEERS, install_contenders
 
 _EVERYONE, _PACED = (BARE, *BOTH_VERSIONS, *PEERS), (*BOTH_VERSIONS, "modpoll", "modbus2mqtt paced")
@@ -29,6 +29,8 @@ PLAN = {
     "traffic-with-state": (partial(costs.traffic, state=True, alarms=False), [OURS], 1),
     "traffic-without-state": (partial(costs.traffic, state=False, alarms=False), [OURS], 1),
     "traffic-many-alarms": (partial(costs.traffic, state=False, alarms=True), [OURS], 1),
+    "healthy-month": (guarding.healthy_month, [OURS], 1),
+    "dead-plant": (guarding.dead_plant, [OURS], 1),
     "scan": (measures.scan, [OURS], 1),
     "year": (exports.year, [OURS], 1),
     "ten-years": (exports.ten_years, [OURS], 1),

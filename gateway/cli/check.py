@@ -104,7 +104,7 @@ def _report(bus: BusConfig, catalog: Catalog) -> dict[str, Any]:
             f"{most:.1%}."
         )
     if load > COMFORTABLE:
-        advice.append(overload_remedy(bus, load))
+        advice.append(f"{english(overload_remedy(bus, load))}.")
     if len(bus.devices) > _UNIT_LOADS and not is_socket(bus.port):
         advice.append(f"More than {_UNIT_LOADS} controllers on one line need an RS485 repeater.")
     return {

@@ -21,6 +21,7 @@ class Downtime:
         self._stored, self._problems, self._clock = stored, problems, clock
         self._has_begun = False
         self._last_seen: float | None = None  # by an earlier run that did not stop cleanly
+        clock.on_step.append(lambda step: self._note())  # a time on the wrong clock would look like an outage
 
     async def run(self) -> None:
         if not self._has_begun:
@@ -30,11 +31,15 @@ class Downtime:
             if seconds % _NOTED_EVERY:
                 self._stored.put_lazily(_KEY, self._clock.now())
             else:
-                self._stored[_KEY] = self._clock.now()
+                self._note()
             await asyncio.sleep(1)
 
     def stop_cleanly(self) -> None:
         self._stored.pop(_KEY, None)
+
+    def _note(self) -> None:
+        if self._has_begun:
+            self._stored[_KEY] = self._clock.now()
 
     def _look_back(self) -> None:
         """A Pi starts with the time at which it went down. The outage shows only once the network has set its clock."""

@@ -16,7 +16,7 @@ from gateway.words.reader import Reader
 
 _LONGEST_BODY = 2000  # whatever the service takes
 _ROOMS_NAMED_IN_TITLE = 2
-_LISTED_FROM = 3  # so many controllers that go or come back together share a line
+_LISTED_FROM = 3  # so many that go offline, come back or are acknowledged together share a line
 
 
 class Detail(IntEnum):
@@ -84,7 +84,9 @@ class Composer:
 
     def _lines(self, group: Sequence[Update], detail: Detail) -> Iterator[str]:
         update = group[0]
-        if len(group) > 1:
+        if len(group) > 1 and update.kind == "acknowledged":
+            yield self._many_acknowledged(group, detail)
+        elif len(group) > 1:
             yield self._many_offline(group, detail)
         elif update.lead.condition.key == GATEWAY_DOWN:
             yield self._gateway_was_down(update, detail)
@@ -181,6 +183,16 @@ class Composer:
                 start = reader._("{count} controllers are offline since {since:time}", count=count, since=since)
         return f"{start}: {reader.format_field(rooms, '')}." if detail else f"{start}."
 
+    def _many_acknowledged(self, group: Sequence[Update], detail: Detail) -> str:
+        reader, answer = self._reader, acknowledgement_of(group[0].problems)
+        assert answer
+        rooms = list(dict.fromkeys(update.lead.room or reader._("gateway") for update in group))
+        sentence = reader._(
+            "{by} acknowledged {count} alarms at {time:time}", by=answer.by, count=len(group), time=answer.time
+        )
+        note = [reader._("Note: “{note}”", note=answer.note)] if answer.note else []
+        return " ".join([f"{sentence}: {', '.join(rooms)}.", *note]) if detail else f"{sentence}."
+
     def _gateway_was_down(self, update: Update, detail: Detail) -> str:
         reader, lead = self._reader, update.lead
         assert lead.ended is not None
@@ -196,16 +208,23 @@ class Composer:
 def _groups(updates: Sequence[Update]) -> Iterator[list[Update]]:
     """The most urgent first, and among equals the newest. Each group is one line."""
 
-    def rank(update: Update) -> tuple[bool, bool, int, bool]:
-        order = get_args(Kind).index(update.kind)
-        return not update.calls_for_action, not _is_bad_news(update), order, update.lead.condition.key == OFFLINE
+    def rank(update: Update) -> tuple[bool, bool, int, str]:
+        return not update.calls_for_action, not _is_bad_news(update), get_args(Kind).index(update.kind), _alike(update)
 
-    for (*_, is_offline), found in groupby(sorted(updates, key=rank), rank):
-        alike = list(found)
-        is_list = (
-            is_offline and len(alike) >= _LISTED_FROM and alike[0].kind in ("raised", "missed", "reminder", "over")
-        )
-        yield from [alike] if is_list else ([update] for update in sorted(alike, key=lambda u: -u.lead.since))
+    for (*_, is_alike), found in groupby(sorted(updates, key=rank), rank):
+        group = list(found)
+        if is_alike and len(group) >= _LISTED_FROM:
+            yield group
+        else:
+            yield from ([update] for update in sorted(group, key=lambda update: -update.lead.since))
+
+
+def _alike(update: Update) -> str:
+    """What the updates that can share a line have in common; empty for the others."""
+    if update.kind == "acknowledged" and update.lead.is_alarm and (answer := acknowledgement_of(update.problems)):
+        return f"{answer.by} {answer.note}"
+    is_listable = update.kind in ("raised", "missed", "reminder", "over")
+    return OFFLINE if is_listable and update.lead.condition.key == OFFLINE else ""
 
 
 def _is_bad_news(update: Update) -> bool:

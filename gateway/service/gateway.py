@@ -151,6 +151,7 @@ class Gateway:
         self._bridge = Bridge(
             self.site, self._credentials, self._events, self.problems, answering, left_retained, self.clock
         )
+        self._bridge.publish_rooms(self.wiring.guard, self._plant, self.clock)
         self.wiring.observers.insert(0, self._bridge.publisher)
 
     def _add_records(self) -> None:

@@ -8,6 +8,7 @@ import contextlib
 import importlib
 import inspect
 import math
+import os
 import pkgutil
 import selectors
 import shutil
@@ -110,6 +111,10 @@ class VirtualSite(contextlib.ExitStack):
         self.enter_context(mock.patch.object(tasks._THREADS, "submit", _at_once))
         self.enter_context(mock.patch.object(Line, "run", lambda line: self._run_line(line)))
         self.enter_context(mock.patch.object(bridge, "connect", self._connect))
+        self.callback(time.tzset)
+        self.enter_context(mock.patch.dict(os.environ))  # the gateway sets its time zone there
+        if importlib.util.find_spec("gateway.service.records_damage"):  # it would run a real process
+            self.enter_context(mock.patch("gateway.service.records_damage.RecordsDamage._check", mock.AsyncMock()))
         self.enter_context(mock.patch.multiple(**self._stand_in_for_the_sender()))
         self.callback(self._loop.close)
         self.callback(self.stop)

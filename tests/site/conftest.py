@@ -8,7 +8,9 @@ SLOW = {"alarms": "10s", "measurements": "1m", "settings": "10m"}  # so that day
 
 
 @pytest.fixture
-def new_site(tmp_path, rome):
+def new_site(tmp_path):
     """It begins at noon."""
     with contextlib.ExitStack() as stack:
-        yield lambda rooms=1, **config: stack.enter_context(VirtualSite(tmp_path, rooms, **config))
+        yield lambda rooms=1, **config: stack.enter_context(
+            VirtualSite(tmp_path, rooms, time_zone="Europe/Rome", **config)
+        )

@@ -6,7 +6,7 @@ import math
 import re
 import sqlite3
 from collections import defaultdict
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from tests.site.storm import ALARMS, ESCALATE_AFTER, HIGH_LIMIT, REMIND, SNOOZE
@@ -172,7 +172,7 @@ class _Judge:
         return None if deadline and not is_emergency and any(self._during(room, "paused", due, deadline)) else deadline
 
     def _untrue(self, name, room, key, said):
-        """An all-clear is true if the condition was over since the last word of it, and lately if the room is in sight."""
+        """An all-clear is true if the condition was over since the last word of it; lately, if it is in sight."""
         holds, own = self._holds(room, key), said[room, key]
         for before, each in zip([None, *own], own, strict=False):
             if each.kind != "over":
@@ -183,7 +183,7 @@ class _Judge:
                 self._during(room, "refuses", *recent)
             )
             has_come_and_gone = before is None or before.second == each.second
-            start = recent[0] if is_in_sight else 0 if has_come_and_gone else before.second - 12
+            start = recent[0] if is_in_sight else 0 if has_come_and_gone else before.second - 1
             if all(holds[max(0, math.floor(start)) : math.ceil(each.second) + 1]):
                 why = (
                     "of a room that is no longer watched" if not self._truth[room, "watched"][int(each.second)] else key
@@ -192,7 +192,7 @@ class _Judge:
 
     def _repeated(self, name, room, key, own):
         kills = [time - self._storm.began for time in self._storm.kills]
-        for before, each in zip(own, own[1:], strict=False):
+        for before, each in pairwise(own):
             span = before.second - NOTICED_WITHIN, each.second
             if any(before.second - 1 <= kill <= each.second for kill in kills):
                 continue

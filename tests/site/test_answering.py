@@ -29,7 +29,7 @@ def words(phone):
 def shop(new_site):
     """A door has been open for a minute. The owner is told at once, and the installer after ten minutes."""
     site = new_site(2, notify={"remind": "30m", "snooze": "1h"}, poll=SLOW)
-    site.owner, site.installer = site.phone("owner", name="Anna"), site.phone("installer", after="10m")
+    site.owner, site.installer = site.phone("owner"), site.phone("installer", after="10m")
     site.start().run(30)[1].set(DOOR, True)
     return site.run(60)
 

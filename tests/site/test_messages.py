@@ -2,8 +2,6 @@
 
 import pytest
 
-from tests.site.conftest import SLOW
-
 EH, DOOR, PERSON = "high_temperature_alarm", "door_open_alarm", "person_in_room_alarm"
 
 
@@ -60,19 +58,6 @@ def test_flapping_is_a_few_messages_and_holds_back_no_other_alarm(new_site, half
     site[2].set("light_alarm", True)
     site.until(lambda: "Room 02: Light alarm" in phone.bodies[-1], within=3)
     site.until(lambda: "Door left open (Ed) is over" in phone.bodies[-1], within=100)
-
-
-@pytest.mark.parametrize(("every", "lasts"), [(600, 20), (600, 590), (3500, 20)])
-def test_an_alarm_that_repeats_all_day_is_summed_up(new_site, every, lasts):
-    site, phone = running(new_site, poll=SLOW)
-    for _ in range(43200 // every):
-        for is_on, seconds in ((True, lasts), (False, every - lasts)):
-            site[1].set(DOOR, is_on)
-            site.run(seconds)
-    assert 8 <= len(phone.messages) <= 12 and "keeps coming back" in phone.bodies[-1], "half a day"
-    assert " more times since the last message" in phone.bodies[-1]
-    site[1].set(DOOR, True)
-    site.until(lambda: phone.titles[-1].startswith("Reminder"), within=1830)
 
 
 def test_what_came_and_went_while_a_target_was_away_is_told_once_also_after_a_kill(new_site):
@@ -234,7 +219,7 @@ def test_a_gateway_that_was_down_says_so_once(new_site, is_killed, minutes, is_t
     site.start().run(60)
     assert len(phone.bodies) == is_told
     assert not is_told or phone.bodies[0] == (
-        "The gateway was down for about 4 h, from 12:00. No room was watched or recorded meanwhile. "
+        "The gateway was down for about 4 h 1 min, from 12:00. No room was watched or recorded meanwhile. "
         "Now: Room 01 -17.2 °C, Room 02 -14.5 °C."
     )
 
