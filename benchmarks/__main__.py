@@ -26,6 +26,7 @@ PLAN = {
     "announcing": (costs.announcing, BOTH_VERSIONS, 3),
     **{f"scale-{buses}": (partial(costs.scale, buses=buses), BOTH_VERSIONS, 1) for buses in (1, 8)},
     "scale-32": (partial(costs.scale, buses=32), [OURS], 1),
+    "memory": (costs.all_processes, BOTH_VERSIONS, 1),
     "traffic-with-state": (partial(costs.traffic, state=True, alarms=False), [OURS], 1),
     "traffic-without-state": (partial(costs.traffic, state=False, alarms=False), [OURS], 1),
     "traffic-many-alarms": (partial(costs.traffic, state=False, alarms=True), [OURS], 1),

@@ -14,7 +14,7 @@ from gateway.profiles.plan import plan_profile
 from tests.rig.site import COMMAND
 
 TOOLS = Path(".tools").absolute()
-RELEASED_COMMIT = "b197722"
+RELEASED_COMMIT = "0428ff1"
 OURS, RELEASED, BARE = "pego-gateway", "last release", "bare loop"
 BOTH_VERSIONS = (OURS, RELEASED)
 # A peer's own pause between requests is 0. Only modbus2mqtt then sends too early, so it also runs "paced",
@@ -122,6 +122,12 @@ def cpu_seconds(pid):
 def megabytes(pid, field="VmRSS"):
     """Of a million bytes."""
     (row,) = (row for row in Path(f"/proc/{pid}/status").read_text().splitlines() if row.startswith(field))
+    return round(int(row.split()[1]) * 1024 / 1e6, 1)
+
+
+def own_megabytes(pid):
+    """Pss_Anon: its share of the memory that no file backs, which the system cannot take back."""
+    (row,) = (row for row in Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines() if row.startswith("Pss_Anon"))
     return round(int(row.split()[1]) * 1024 / 1e6, 1)
 
 

@@ -1,12 +1,15 @@
 """What it costs to run: processor time, memory and traffic."""
 
+import contextlib
 import json
 import time
+import urllib.request
 
-from benchmarks.contenders import OURS, cpu_seconds, megabytes, running
+from benchmarks.contenders import OURS, children, cpu_seconds, megabytes, own_megabytes, running
 from benchmarks.measures import FULL, site
 from tests.rig.site import cli
-from tests.rig.waiting import until
+from tests.rig.targets import WebTarget
+from tests.rig.waiting import free_port, until
 
 _STATS_SPAN = 62
 
@@ -46,6 +49,23 @@ def scale(name, buses):
             "predicted_load": predicted,
             "early": sum(farm.early()),
         }
+
+
+def all_processes(name):
+    """Records, page and notifications are on, and a browser has the page open."""
+    port = free_port()
+    with site() as (rig, _, job), contextlib.closing(WebTarget()) as target:
+        keys = {"history": {"interval": 10}, "web": {"port": port}, "notify": {"urls": [target.url]}}
+        with running(rig, name, job, **keys) as process:
+            seconds_to_announce(rig, process, FULL)
+            for path in ("", "device/b0d1", "device/b0d1/ambient_temperature.svg", "metrics") * 10:
+                urllib.request.urlopen(f"http://127.0.0.1:{port}/{path}").read()
+                time.sleep(0.5)
+            time.sleep(5)
+            family = [process.pid, *children(process.pid)]
+            family += [grandchild for child in family[1:] for grandchild in children(child)]
+            each = [own_megabytes(pid) for pid in family]
+    return {"megabytes": sum(each), "of_the_daemon": each[0], "processes": len(each)}
 
 
 def traffic(_, state, alarms):

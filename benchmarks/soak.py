@@ -51,7 +51,6 @@ class Stretch(NamedTuple):
     is_raised: bool
     seconds: float
     in_own_outage: bool
-    in_line_outage: bool
 
 
 class Listener:
@@ -61,7 +60,7 @@ class Listener:
 
     def hear(self, heard):
         _, device, key = heard.topic.split("/")
-        if device == "bridge" or key in ("info", "availability", "set"):
+        if device == "bridge" or key in ("info", "availability", "set") or key.startswith("_"):
             return
         if key == "event":
             event = json.loads(heard.payload)
@@ -122,19 +121,42 @@ def held_during(edges, state, start, end):
     return any(said == state and begins < end and start < ends for said, begins, ends in spans(edges))
 
 
-def unseen(truth, told):
+def was_out(told, device, start, end):
+    return any(held_during(told[device, outage], True, start, end + 1) for outage in OUTAGES)
+
+
+def unseen(all_edges, told):
     """The stretches of an alarm, or between two, that no event told; and whether an outage was told meanwhile."""
-
-    def was_out(device, start, end):
-        return any(held_during(told[device, outage], True, start, end + 1) for outage in OUTAGES)
-
-    for (device, key), edges in truth.edges.items():
-        line = [f"{device.partition('d')[0]}d{address}" for address in range(1, len(MODELS) + 1)]
+    for (device, key), edges in all_edges.items():
         for state, start, end in spans(edges):
             if not held_during(told[device, key], state, start, end + 1):
-                # A power cut can be over before the last controllers of a line have had their turn.
-                is_line_out = sum(was_out(other, start, end) for other in line) > len(line) / 2
-                yield Stretch(device, key, state, round(end - start, 1), was_out(device, start, end), is_line_out)
+                yield Stretch(device, key, state, round(end - start, 1), was_out(told, device, start, end))
+
+
+def lost_events(truth, told):
+    """Each stretch that sound replies showed must have its event.
+
+    The one exception is an alarm's end that was shown only while its controller was told to be unreadable, since a
+    controller that is starting answers with zeros.
+    """
+    return [each for each in unseen(truth.edges_delivered, told) if each.is_raised or not each.in_own_outage]
+
+
+def wrong_records(rig, truth, told):
+    """Values that were never held, rows within a told outage, and alarms whose notes are not their events."""
+    query = "SELECT device, key, decimals, start, seconds, low, high FROM samples JOIN series ON series.id = series"
+    rows, points = rig.query(query), {device: profile_of(device).points for device, _ in truth.held}
+    print(f"records checked: {len(rows)}")
+    for device, key, decimals, start, seconds, *values in rows:
+        texts = {points[device][key].text(value / 10 ** (decimals + 1)) for value in values}
+        is_offline = held_during(told[device, "offline"], True, start + 1, start + seconds - 1)
+        if not texts <= truth.held[device, key] or (is_offline and seconds > 2):
+            yield device, key, start, seconds, texts, is_offline
+    noted = Counter(rig.query("SELECT device, key FROM notes WHERE kind IN ('raised', 'cleared')"))
+    for (device, key), times in told.items():
+        name = "1282.3" if key == "unknown_alarm" else key
+        if noted[device, name] != len(times):
+            yield device, key, f"{noted[device, name]} notes for {len(times)} events"
 
 
 def notifications_of_alarms(truth, messages):
@@ -146,9 +168,9 @@ def notifications_of_alarms(truth, messages):
                 said[device].append((message["time"] + offset, line))
 
     def believed(device, what, start, end):
-        lines = [
-            (at, " is over" in line or "back online" in line) for at, line in said[device] if re.search(what, line)
-        ]
+        about = [(at, line) for at, line in said[device] if re.search(what, line)]
+        lines = [(at, " is over" in line or "back online" in line) for at, line in about]
+        lines = sorted(lines + [(at, True) for at, line in about if "for a while" in line], key=lambda each: each[0])
         before = [is_over for at, is_over in lines if at < start]
         return before[-1:] == [False] or any(
             not is_over for at, is_over in lines if start <= at < end + NOTIFIED_WITHIN
@@ -167,31 +189,27 @@ def notifications_of_alarms(truth, messages):
                 )
 
 
-def judge(listener, truth, asked, at_the_end, messages):
+def judge(rig, listener, truth, asked, at_the_end, messages):
     told, states = defaultdict(list), defaultdict(list)
     for device, key, at, active in listener.events.values():
         told[device, key].append(at)
         states[device, key].append(active)
     held, alarms = truth.held, [point for point in told if point[1] not in OUTAGES]
-    stretches, notified = list(unseen(truth, told)), list(notifications_of_alarms(truth, messages))
+    stretches, notified = list(unseen(truth.edges, told)), list(notifications_of_alarms(truth, messages))
     outside = [s for s in stretches if not s.in_own_outage]
     print(f"alarm stretches without an event: {len(stretches)}; outside a told outage of their controller: {outside}")
-    # The end of an alarm is not believed from a controller that is starting, so both edges of such a pause may lack.
-    doubted = Counter(s[:2] for s in stretches if not s.is_raised and (s.in_own_outage or s.in_line_outage))
-    lost = {point: edges - 2 * doubted[point] - len(told[point]) for point, edges in truth.edges_delivered.items()}
     print(f"alarms of {MUST_NOTIFY_AFTER} s or more: {len(notified)}, notified by name: {sum(n[1] for n in notified)}")
     return {
         "wrong values": [v for v in listener.values if v[:2] in held and v[2] not in held[v[:2]] | {"None"}],
         "values wrong at the end": [p for p, v in truth.final.items() if at_the_end.get("pego/{}/{}".format(*p)) != v],
-        "lost events": [point for point, count in lost.items() for _ in range(count)],
+        "lost events": lost_events(truth, told),
+        "wrong records": list(wrong_records(rig, truth, told)),
         "events that never happened": [p for p in alarms if len(told[p]) > len(truth.edges.get(p, ()))],
         "events that do not alternate": [
             p for p, said in states.items() if said != [n % 2 == 0 for n in range(len(said))]
         ],
         "events out of order": [None] * listener.out_of_order,
-        "long stretches without an event or a told outage": [
-            s for s in outside if s.seconds > BOUND and not s.in_line_outage
-        ],
+        "long stretches without an event or a told outage": [s for s in outside if s.seconds > BOUND],
         "alarms that did not reach the target": [alarm for alarm, _, is_covered in notified if not is_covered],
         "writes that nobody asked for": [write for write in truth.writes if write not in asked],
     }
@@ -222,7 +240,8 @@ def main(minutes):
         time.sleep(CALM)
         at_the_end, truth = retained(rig.broker.port), farm.truth()
         spy.close()
-        verdict = judge(listener, truth, asked, at_the_end, target.messages) | {
+        gateway.stop()
+        verdict = judge(rig, listener, truth, asked, at_the_end, target.messages) | {
             "growth through the second half": growth(samples),
             "tracebacks": [text[:600] for text in gateway.log.split("Traceback")[1:]],
         }
@@ -230,7 +249,9 @@ def main(minutes):
             f"requests: {farm.requests()}; outages: {dict(truth.happened)}; log lines: {len(gateway.log.splitlines())}"
         )
         print(f"values checked: {sum(n for value, n in listener.values.items() if value[:2] in truth.held)}")
-        print(f"alarm edges: {sum(map(len, truth.edges.values()))} held, {truth.edges_delivered.total()} delivered")
+        print(
+            f"alarm edges: {sum(map(len, truth.edges.values()))} held, {sum(map(len, truth.edges_delivered.values()))} delivered"
+        )
         print(f"events: {len(listener.events)}; notifications: {len(target.messages)}")
         print(f"writes: {len(truth.writes)}; results: {dict(listener.results)}")
         print(f"megabytes and file handles through the second half: {samples}")

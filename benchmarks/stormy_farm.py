@@ -25,7 +25,7 @@ class Truth(NamedTuple):
     held: dict  # by device and key: every text that its topic may show
     final: dict
     edges: dict  # by device and alarm: the times when it was raised and cleared, in turn
-    edges_delivered: Counter
+    edges_delivered: dict  # the same, of those that a sound reply showed
     writes: list
     happened: Counter
 
@@ -36,7 +36,7 @@ class StormyFarm(Farm):
         self.rng, self.stormy = random.Random(1), True
         self.controllers = {f"b{n}d{c.address}": c for n, wire in enumerate(self.wires) for c in wire.controllers}
         self.held = defaultdict(set)
-        self.edges, self.edges_delivered, self.happened = defaultdict(list), Counter(), Counter()
+        self.edges, self.edges_delivered, self.happened = defaultdict(list), defaultdict(list), Counter()
         self._delivered = {}
         for name, controller in self.controllers.items():
             self._spoil_lightly(controller)
@@ -85,7 +85,7 @@ class StormyFarm(Farm):
                 is_true = point.address in words and point.decode(words) == controller.get(key)  # not so at a start
                 if is_true and point.decode(words) != self._delivered.get((name, key), False):
                     self._delivered[name, key] = point.decode(words)
-                    self.edges_delivered[name, key] += 1
+                    self.edges_delivered[name, key].append(time.time())
 
     async def animate(self):
         loop, rng = asyncio.get_running_loop(), self.rng
@@ -101,7 +101,9 @@ class StormyFarm(Farm):
                 self._strike(loop, controller)
 
     def _flip_an_alarm(self, name, controller):
-        keys = [key for key in controller.profile.alarms if key != "power_failure"][:4]
+        # An alarm about a reading ends only with that reading, which is random here. tests/site judges those.
+        about_readings = {rule.alarm for rule in controller.profile.warnings.values()} | {"power_failure"}
+        keys = [key for key in controller.profile.alarms if key not in about_readings][:4]
         key = self.rng.choice(keys + ["unknown_alarm"] * (controller.profile.model == "ecp202"))
         edges = self.edges[name, key]
         if not edges or time.time() - edges[-1] > _SHORTEST_ALARM:
@@ -147,4 +149,4 @@ class StormyFarm(Farm):
             if point.registers and not key.startswith("battery") and all(r in controller.words for r in point.registers)
         }
         writes = [(name, *write) for name, controller in self.controllers.items() for write in controller.writes]
-        return Truth(dict(self.held), final, dict(self.edges), self.edges_delivered, writes, self.happened)
+        return Truth(dict(self.held), final, dict(self.edges), dict(self.edges_delivered), writes, self.happened)
