@@ -43,7 +43,7 @@ def fill(path, years):
     with contextlib.closing(database.open_for_writing(path)) as connection, connection:
         # Every defrost passes the high limit, which is the slow case for the summaries.
         rows.add_limits(connection, (rows.Limits(*each[:2], first, None, -13, True) for each in series[::3]))
-        defrosts = range(now - years * _YEAR // 21600 * 21600, now, 21600)
+        defrosts = range((now - years * _YEAR) // 21600 * 21600, now, 21600)
         rows.add_phases(connection, (rows.Phase(s.device, t, "defrost", 1200) for t in defrosts for s in series[::3]))
         days = range(defrosts.start // 86400 * 86400 + 86400, now, 86400)
         doors = (day + 8 * 3600 + n * 1500 for day in days for n in range(24))

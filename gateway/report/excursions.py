@@ -44,7 +44,10 @@ class Judgement:
 
     def __init__(self, room: RoomRecords, course: Course) -> None:
         self.room, self.course = room, course
-        self._defrosts = room.phases("defrost", look_back=LOOK_BACK)
+        self._defrosts = room.phases("defrost", course.period.start - LOOK_BACK)
+        key = setpoint.series.key if (setpoint := room.setpoint_of(course)) else None
+        self._setpoint_changes = [note for note in room.notes if note.key == key and note.kind in ("write", "change")]
+        self._gap_starts = {round(gap.start) for gap in course.gaps}
         alarms = room.alarms_about(course)
         found = [Excursion(course, outside, self._alarms_of(outside, alarms)) for outside in course.outside]
         timely = [each.outside for each in found if self._is_timed_like_a_defrost(each)]
@@ -60,8 +63,7 @@ class Judgement:
         return outside.start <= self.course.period.start or self._gap_before(outside) > 0
 
     def ended_unseen(self, outside: Outside) -> bool:
-        gaps = (gap for gap in self.course.gaps if abs(gap.start - outside.stop) <= ROUNDING)
-        return outside.stop >= self.course.period.recorded_until or any(gaps)
+        return outside.stop >= self.course.period.recorded_until or round(outside.stop) in self._gap_starts
 
     def causes(self, outside: Outside, reader: Reader) -> Iterator[str]:
         room, start, stop = self.room, outside.start, outside.stop
@@ -70,24 +72,20 @@ class Judgement:
                 yield reader._("Paused by {name}", name=pause.note.by)
         if gap := self._gap_before(outside):
             yield reader._("After {seconds:duration} without a reading", seconds=gap)
-        setpoint = room.setpoint_of(self.course)
-        for note in room.notes if setpoint else ():
-            is_its = setpoint and note.key == setpoint.series.key and note.kind in ("write", "change")
-            if is_its and start - LOOK_BACK < note.time < start + room.source.interval:
+        for note in self._setpoint_changes:
+            if start - LOOK_BACK < note.time < start + room.source.interval:
                 yield room.source.say(room.room, note)
         if outside.side > 0:
             yield from self._causes_of_warmth(outside, reader)
-        if running := _overlapping(room.phases("nonstop"), start, stop):
-            yield reader._("Compressor ran {seconds:duration} without a break", seconds=_longest(running))
+        if longest := max((phase.seconds for phase in room.phases("nonstop", start, stop)), default=0):
+            yield reader._("Compressor ran {seconds:duration} without a break", seconds=longest)
 
     def _causes_of_warmth(self, outside: Outside, reader: Reader) -> Iterator[str]:
         before, stop = outside.start - _JUST_BEFORE, outside.stop
-        if standby := _overlapping(self.room.phases("standby", look_back=LOOK_BACK), before, stop):
+        if standby := self.room.phases("standby", before, stop):
             yield reader._("In stand-by for {seconds:duration}", seconds=sum(phase.seconds for phase in standby))
         # An opening long after the room had left its limits is not why it did.
-        doors = _overlapping(
-            self.room.phases("door", look_back=LOOK_BACK), before, min(stop, before + 2 * _JUST_BEFORE)
-        )
+        doors = self.room.phases("door", before, min(stop, before + 2 * _JUST_BEFORE))
         if (seconds := sum(phase.seconds for phase in doors)) >= _DOOR_MATTERS_AFTER:
             yield reader._("Door open for {seconds:duration}", seconds=seconds)
         if defrost := self._defrost_before(outside):
@@ -123,14 +121,3 @@ class Judgement:
         ):
             return False
         return defrost.seconds <= LONGEST_DEFROST and outside.stop <= defrost.stop + RECOVERY
-
-
-def _overlapping(phases: Sequence[Phase], start: float, stop: float) -> Sequence[Phase]:
-    """Phases of one kind follow each other."""
-    return phases[
-        bisect_right(phases, start, key=attrgetter("stop")) : bisect_left(phases, stop, key=attrgetter("start"))
-    ]
-
-
-def _longest(phases: Sequence[Phase]) -> int:
-    return max(phase.seconds for phase in phases)

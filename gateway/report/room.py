@@ -1,7 +1,10 @@
 """All that the records say of one controller in a period."""
 
+import math
+from bisect import bisect_left, bisect_right
 from datetime import date, datetime, timedelta
 from functools import cached_property
+from operator import attrgetter
 
 from gateway.problems.problem import OFFLINE
 from gateway.report.alarms import Alarm, Pause, alarms_in, pauses_in
@@ -101,8 +104,12 @@ class RoomRecords:
                 days[day] = PlantDay(0, "", 0, defrosts=1, defrost_seconds=phase.seconds).plus(days.get(day))
         return days
 
-    def phases(self, kind: PhaseKind, *, look_back: float = 0) -> list[Phase]:
-        return [phase for phase in self._phases.get(kind, ()) if phase.stop > self.period.start - look_back]
+    def phases(self, kind: PhaseKind, start: float | None = None, stop: float = math.inf) -> list[Phase]:
+        """Those that overlap that time, or else the period."""
+        alike, start = self._phases.get(kind, []), self.period.start if start is None else start
+        return alike[
+            bisect_right(alike, start, key=attrgetter("stop")) : bisect_left(alike, stop, key=attrgetter("start"))
+        ]
 
     @cached_property
     def _phases(self) -> dict[str, list[Phase]]:

@@ -64,7 +64,7 @@ class Records:
         newest = {(s.device, s.key, s.unit, s.decimals): s for s in stored.values()}
         self.by_id = {n: newest[s.device, s.key, s.unit, s.decimals] for n, s in stored.items()}
         self._limits: dict[Series, LimitHistory] = {}
-        self._stretches = cache(self._usable_stretches)
+        self._stretches, self._first_start = cache(self._usable_stretches), cache(self._find_first_start)
 
     def close(self) -> None:
         self._connection.close()
@@ -86,15 +86,25 @@ class Records:
         ).fetchone()
         return None if start is None else int(start)
 
-    def rows(
-        self, wanted: Collection[Series], start: float, stop: float, look_back: float = _LONGEST_SAMPLE
-    ) -> Iterator[list[tuple[int, ...]]]:
+    def rows(self, wanted: Collection[Series], start: float, stop: float) -> Iterator[list[tuple[int, ...]]]:
         """All that overlap the period, by time, as they are stored."""
+        return self._rows(wanted, start, stop, self._first_start(start))
+
+    def _find_first_start(self, moment: float) -> float:
+        """Of the samples that run over that moment. It is the same for all rooms, and takes a day's rows to find."""
+        query = (
+            "SELECT coalesce(min(start), :t) FROM samples WHERE start BETWEEN :earliest AND :t AND start + seconds > :t"
+        )
+        return float(self._connection.execute(query, {"t": moment, "earliest": moment - _LONGEST_SAMPLE}).fetchone()[0])
+
+    def _rows(
+        self, wanted: Collection[Series], start: float, stop: float, first: float
+    ) -> Iterator[list[tuple[int, ...]]]:
         query = (
             "SELECT * FROM samples WHERE (start, series, copy) > (?, ?, ?) AND start < ? AND start + seconds > ?"
             f" AND series IN ({self._ids(wanted)}) ORDER BY start, series, copy LIMIT {_BATCH}"
         )
-        after = (int(start - look_back), -1, 0)
+        after = (int(first), -1, 0)
         while rows := self._connection.execute(query, (*after, stop, start)).fetchall():
             yield rows
             after = rows[-1][:3]
@@ -113,7 +123,9 @@ class Records:
         done = start
         for begins, ends in summaries.holes(self._stretches(start, stop), start, stop):
             yield from self._stored_summaries(wanted, done, begins)
-            yield from self._new_summaries(wanted, begins, ends, _LONGEST_SAMPLE if begins == start else 0)
+            yield from self._new_summaries(
+                wanted, begins, ends, self._first_start(start) if begins == start else begins
+            )
             done = ends
         yield from self._stored_summaries(wanted, done, stop)
 
@@ -131,8 +143,8 @@ class Records:
             )
             yield from _as_samples(series, self._connection.execute(query, (start, stop)).fetchall())
 
-    def _new_summaries(self, wanted: Collection[Series], start: float, stop: float, back: float) -> Iterator[Sample]:
-        for rows in self.rows(wanted, start, stop, back):
+    def _new_summaries(self, wanted: Collection[Series], start: float, stop: float, first: float) -> Iterator[Sample]:
+        for rows in self._rows(wanted, start, stop, first):
             by_id: dict[int, list[Row]] = {}
             for begin, number, _, seconds, low, mean, high in rows:
                 by_id.setdefault(number, []).append((begin, seconds, low, mean, high))
