@@ -127,6 +127,8 @@ def _has_records(site: Site) -> bool:
     """Records that this user may not see must not pass for none."""
     try:
         site.records.stat()
+        if not os.access(site.records, os.R_OK):
+            raise OSError(errno.EACCES, os.strerror(errno.EACCES))
     except FileNotFoundError:
         return False
     except OSError as error:

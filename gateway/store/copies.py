@@ -21,7 +21,14 @@ from gateway.words.text import Text
 def copy_database(path: Path, copy: Path) -> Text | None:
     """The copy is sound. If the file was not, this returns what is lost."""
     try:
-        with contextlib.closing(database.open_for_reading(path)) as connection:
+        source = database.open_for_reading(path)
+    except sqlite3.Error as error:
+        if database.is_damage(error):
+            return _salvage_while_in_use(path, copy)
+        # SQLite cannot open the file on a card that is full or has turned read-only, where a backup matters most.
+        return salvage(path, copy, time.time(), path.name, may_be_sound=True)
+    try:
+        with contextlib.closing(source) as connection:
             connection.execute("PRAGMA temp_store = MEMORY")
             connection.execute("VACUUM INTO ?", (damage.draft_uri(copy),))
         with contextlib.closing(damage.open_copy(copy)) as connection:
@@ -48,7 +55,7 @@ def readable_copy(path: Path) -> Iterator[Path]:
         yield copy
 
 
-def _salvage_while_in_use(path: Path, copy: Path) -> Text:
+def _salvage_while_in_use(path: Path, copy: Path) -> Text | None:
     with contextlib.ExitStack() as reading:
         with contextlib.suppress(sqlite3.Error):  # while a transaction is open, the gateway changes no page of the file
             connection = reading.enter_context(contextlib.closing(database.open_for_reading(path)))

@@ -84,11 +84,15 @@ def take_draft(path: Path, kept_as: str) -> None:
     sync_folder(path.parent)
 
 
+def waiting_replacements(path: Path) -> list[Path]:
+    return sorted(path.parent.glob(f"{path.name}.damaged-*.replacement"))
+
+
 def finish_repair(path: Path) -> None:
     """Call it before the file is opened for writing."""
     with contextlib.suppress(OSError):
         draft_of(path).unlink()
-    for replacement in sorted(path.parent.glob(f"{path.name}.damaged-*.replacement")):
+    for replacement in waiting_replacements(path):
         kept = replacement.with_suffix("")
         # The log goes first, or SQLite would apply it to the new file.
         for ending in ("-wal", "-shm", ""):

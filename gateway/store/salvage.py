@@ -6,7 +6,6 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 from pathlib import Path
-from typing import Any
 
 from gateway.store import database, rows
 from gateway.store.damage import UNACKNOWLEDGED, describe_loss, draft_uri
@@ -24,8 +23,11 @@ Span = tuple[float | None, float | None]
 _ALL_TIME: Span = (None, None)
 
 
-def salvage(damaged: Path, new: Path, now: float, kept_as: str) -> Text:
-    """Writes the database `new`, in today's format and with its losses noted in it. It returns the warning."""
+def salvage(damaged: Path, new: Path, now: float, kept_as: str, *, may_be_sound: bool = False) -> Text | None:
+    """Writes the database `new`, in today's format and with its losses noted in it. It returns the warning.
+
+    For a file that `may_be_sound`, there is none unless a record is lost.
+    """
     with contextlib.closing(PageFile(damaged)) as file, contextlib.closing(_open_draft(new)) as connection:
         written_as = file.user_version()
         version = written_as if written_as and written_as <= database.FORMAT else database.FORMAT
@@ -33,6 +35,8 @@ def salvage(damaged: Path, new: Path, now: float, kept_as: str) -> Text:
         with connection:
             spans = _Salvage(file, connection, shapes_of_format(version)).run()
         database.migrate(connection)
+        if may_be_sound and not spans:
+            return None
         warning = describe_loss(*_whole(spans), now) if spans else words.RECORDS_REPAIRED()
         with connection:
             for start, stop in [_whole(spans)] if len(spans) > _MOST_SPANS or _ALL_TIME in spans else spans:
@@ -90,13 +94,9 @@ class _Salvage:
 
     def _insert(self, shape: Shape, width: int, entries: Iterable[Entry]) -> None:
         columns = [f'"{column}"' for column in shape.columns[:width]]
-        values: Iterator[list[Any]] = (entry.values for entry in entries)
-        if shape.has_rowid:  # it comes last, and so wins over the null of a column that stands for it
-            columns.append("rowid")
-            values = ([*entry.values, entry.rowid] for entry in entries)
         marks = ", ".join("?" * len(columns))
         insert = f"INSERT OR IGNORE INTO {shape.name} ({', '.join(columns)}) VALUES ({marks})"
-        self._connection.executemany(insert, values)
+        self._connection.executemany(insert, map(shape.row, entries))
 
     def _keep_stray_pages(self) -> None:
         """Pages below a lost one do not say whose they are. One is kept if it fits only one damaged table."""

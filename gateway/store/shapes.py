@@ -4,6 +4,7 @@ import contextlib
 import re
 import sqlite3
 from dataclasses import dataclass
+from typing import Any
 
 from gateway.store import database
 from gateway.store.pages import Entry
@@ -15,11 +16,17 @@ class Shape:
     table: str  # for an index, the table that it belongs to
     columns: tuple[str, ...]  # in the order in which they are stored; an index ends in "rowid"
     has_rowid: bool
+    rowid_column: int | None  # the place of the column that stands for the rowid; the row holds a null there
     pattern: re.Pattern[str]  # for `Entry.classes`
 
     @property
     def is_index(self) -> bool:
         return self.name != self.table
+
+    def row(self, entry: Entry) -> list[Any]:
+        if (place := self.rowid_column) is None:
+            return entry.values
+        return [*entry.values[:place], entry.rowid, *entry.values[place + 1 :]]
 
     def fits(self, entry: Entry) -> bool:
         return (entry.rowid is not None) == self.has_rowid and bool(self.pattern.fullmatch(entry.classes))
@@ -42,13 +49,13 @@ def _shape(empty: sqlite3.Connection, name: str, table: str, shortest: dict[str,
     # SQLite stores a table without a rowid as it does an index.
     stored = [column or "rowid" for (column,) in empty.execute("SELECT name FROM pragma_index_xinfo(?)", (name,))]
     keys = [(column, kind) for column, kind, _, is_key in declared if is_key]
+    columns, rowid_column = tuple(stored or classes), None
     if not stored and len(keys) == 1 and keys[0][1].upper() == "INTEGER":
-        classes[keys[0][0]] = "0"  # this column is the rowid, and the row holds a null in its place
-    columns = tuple(stored or classes)
+        classes[keys[0][0]], rowid_column = "0", columns.index(keys[0][0])
     required = shortest.setdefault(name, len(columns))
     letters = [f"[{classes.get(column, 'n')}]" for column in columns]
     pattern = "".join(letters[:required]) + "".join(f"(?:{letter}|$)" for letter in letters[required:])
-    return Shape(name, table, columns, not stored, re.compile(pattern))
+    return Shape(name, table, columns, not stored, rowid_column, re.compile(pattern))
 
 
 def _classes(declared_type: str, is_required: bool) -> str:

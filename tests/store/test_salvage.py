@@ -155,6 +155,12 @@ def test_a_reader_gets_what_is_only_in_the_log_and_tells_the_gateway(sound, tmp_
     assert copy_database(tmp_path / "copy.db", tmp_path / "second.db") is None
 
 
+def test_a_file_that_sqlite_cannot_open_on_a_read_only_card_is_copied_without_a_warning(sound, tmp_path, monkeypatch):
+    monkeypatch.setattr(database, "open_for_reading", lambda _: sqlite3.connect(tmp_path / "no/such/folder"))
+    assert copy_database(sound, copy := tmp_path / "copy.db") is None
+    assert records_of(copy) == records_of(sound) and query(copy, "SELECT kind FROM memos") == [("settings",)]
+
+
 @pytest.mark.parametrize("renames_done", range(5))
 def test_a_power_cut_at_any_step_of_a_repair_loses_nothing(sound, tmp_path, monkeypatch, renames_done):
     damaged = zero_a_page_of_readings(path := shutil.copy(sound, tmp_path / "pego.db"))
