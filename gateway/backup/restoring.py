@@ -40,19 +40,19 @@ class Plan:
     notices: list[Text]
     files: dict[Path, bytes | Path]  # the config is the last, so that a restore that was cut short can be run again
     parameters_folder: Path | None
-    _database: Path
+    database: Path
     _places: Places
     _obsolete: list[Path]
 
     def refuse_if_in_use(self) -> None:
         """Whoever has a database open holds a lock on it, so nobody else can have it alone."""
         try:
-            uri = f"{self._database.as_uri()}?mode=rw"
+            uri = f"{self.database.as_uri()}?mode=rw"
             with contextlib.closing(sqlite3.connect(uri, uri=True, timeout=2)) as connection:
                 connection.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; ROLLBACK")
         except sqlite3.Error as error:  # one that is missing or damaged is simply replaced
             if error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY:
-                raise Failure(words.RESTORE_IN_USE(file=str(self._database))) from None
+                raise Failure(words.RESTORE_IN_USE(file=str(self.database))) from None
 
     def apply(self) -> list[Path]:
         """Returns the new names of the files that it has replaced."""
@@ -80,6 +80,7 @@ def plan_restore(path: Path, config_path: Path, *, uploaded: bool = False) -> It
         if backup.records_size is not None:
             files[site.records] = drafts.enter_context(_checked_records(backup, site.records))
             obsolete += [Path(f"{site.records}{ending}") for ending in ("-wal", "-shm", "-journal")]
+            obsolete += damage.waiting_replacements(site.records)
         files |= {each: data for each, data in small if not holds(each, data)}
         yield Plan(
             site_name=site.config.site_name,
@@ -89,7 +90,7 @@ def plan_restore(path: Path, config_path: Path, *, uploaded: bool = False) -> It
             notices=places.notices,
             files=files,
             parameters_folder=state / archive.PARAMETERS if parameters else None,
-            _database=site.records,
+            database=site.records,
             _places=places,
             _obsolete=obsolete,
         )

@@ -8,8 +8,10 @@ import click
 
 from gateway.backup.restoring import Plan, plan_restore
 from gateway.cli.terminal import print_json, say
-from gateway.config.loading import SERVICE_CONFIG_DIR
+from gateway.config.loading import SERVICE_CONFIG_DIR, load_site
+from gateway.service.control import is_served
 from gateway.support.errors import BadInput, Failure
+from gateway.words.phrases import backup as words
 from gateway.words.reader import ENGLISH, english
 
 
@@ -18,7 +20,7 @@ def restore_site(archive: Path, config_path: Path, dry_run: bool, yes: bool, as_
     with plan_restore(archive, config_path) as plan:
         _show(plan)
         if not dry_run:
-            plan.refuse_if_in_use()
+            _refuse_if_running(plan, config_path)
             if not yes and not sys.stdin.isatty():
                 raise BadInput("there is no terminal to ask on, so nothing was changed; add --yes")
             if not yes and not click.confirm("Restore this site?", err=True):
@@ -30,6 +32,17 @@ def restore_site(archive: Path, config_path: Path, dry_run: bool, yes: bool, as_
         print_json({"ok": True, "dry_run": dry_run, "site": plan.site_name, "notices": notices} | paths)
     elif not dry_run:
         _show_result(plan, kept, config_path)
+
+
+def _refuse_if_running(plan: Plan, config_path: Path) -> None:
+    plan.refuse_if_in_use()
+    try:
+        present = load_site(config_path)
+    except BadInput:
+        return
+    # While a gateway repairs its database, or cannot write to it, only its lines show that it runs.
+    if present.records == plan.database and any(is_served(bus.port, present.runs_as) for bus in present.config.buses):
+        raise Failure(words.RESTORE_IN_USE(file=str(plan.database)))
 
 
 def _show(plan: Plan) -> None:

@@ -121,8 +121,6 @@ class ReportSchedule:
 
     def _retry_later(self, schedule: _Schedule, failed: list[Json]) -> None:
         failure = words.REPORT_NOT_SENT(target=failed[0]["label"], cause=failed[0]["failure"])
-        if failure != schedule.failure:
-            log.warning("%s", english(failure))
         waits = [schedule.retry_in, *(each.get("retry_after") or 0 for each in failed)]
         waits += [_RETRY_IF_IT_MAY_HAVE_ARRIVED for each in failed if each.get("may_have_arrived")]
         schedule.failure, schedule.retry_at = failure, self._clock.monotonic() + max(waits)

@@ -38,14 +38,11 @@ class SiteCopy:
 
     async def run(self) -> None:
         await asyncio.sleep(_AFTER_START)
-        retry_in, last_failure = _FIRST_RETRY, None
+        retry_in = _FIRST_RETRY
         while True:
             failure = await self._copy_if_due()
             warning = failure and words.COPY_FAILED(cause=failure)
             self._problems.warn("site_copy", warning, quiet_for=_QUIET_FOR)
-            if warning and failure != last_failure:
-                log.warning("%s", english(warning))
-            last_failure = failure
             if failure:
                 slowest = _SLOWEST_RETRY_WITHOUT_DISK if failure["id"] == words.COPY_NO_DISK.id else _SLOWEST_RETRY
                 await asyncio.sleep(min(retry_in, slowest))

@@ -14,8 +14,10 @@ from gateway.backup.restoring import plan_restore
 from gateway.backup.writing import write_backup
 from gateway.config.credentials import load_credentials
 from gateway.config.loading import load_site
+from gateway.profiles.backups import load_backup
 from gateway.store import database
 from gateway.support.errors import Failure
+from gateway.support.yamlfile import Document
 from gateway.users.accounts import Users
 from gateway.words.reader import english
 from tests.rig.backups import CONFIG, files_in, make_site, parts_of, repack
@@ -77,9 +79,32 @@ def test_a_new_pi_gets_the_same_site_and_a_second_restore_keeps_what_it_replaces
     (new / "own/other.yaml").write_text("not even a profile")
     (new / "data/pego.db").write_text("damaged")
     (new / "data/pego.db-wal").write_text("its log")
+    (repair := new / "data/pego.db.damaged-1.replacement").write_text("a repair that a power cut has interrupted")
     kept, _ = restore(archive, new / "config.yaml")
-    assert {path.read_text() for path in kept} >= {"changed since", "not even a profile", "damaged"}
+    assert {path.read_text() for path in kept} >= {
+        "changed since",
+        "not even a profile",
+        "damaged",
+    } and not repair.exists()
     assert files_in(new).items() >= after.items() and load_site(new / "config.yaml")
+
+
+def test_a_backup_of_format_1_opens_whole(tmp_path):
+    assert restore(Path(__file__).with_name("site-1.zip"), tmp_path / "config.yaml") == ([], [])
+    site = load_site(tmp_path / "config.yaml")
+    assert site.config.site == "Macelleria Rossì" and "every-type" in site.catalog
+    assert load_credentials(site).password == "sesame" and Users(tmp_path / "data").find("Anna").role == "installer"
+    assert load_backup(Document(tmp_path / "data/parameters/dairy.yaml")).parameters["setpoint"] == "3.0"
+    database.open_for_writing(site.records).close()
+    assert len(readings(site.records)) == 51
+
+
+def test_records_of_format_2_are_backed_up_and_restored_as_they_are(tmp_path):
+    site = make_site(tmp_path / "old")
+    shutil.copy("tests/formats/b197722/database-2.db", site.records)
+    write_backup(site, tmp_path / "site.zip")
+    restore(tmp_path / "site.zip", tmp_path / "new/config.yaml")
+    assert readings(tmp_path / "new/data/pego.db") == readings(site.records) != []
 
 
 def test_any_damaged_byte_is_refused_or_harmless(old, archive, tmp_path):

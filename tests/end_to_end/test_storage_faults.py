@@ -1,9 +1,17 @@
 import contextlib
 import resource
+import shutil
+import signal
 import sqlite3
+import time
+from pathlib import Path
 
 import pytest
 
+from gateway.store import summaries
+from tests.rig import records
+from tests.rig.backups import repack
+from tests.rig.damage import PAGE, zero_a_page_of_readings
 from tests.rig.site import COMMAND, cli
 from tests.rig.waiting import until
 
@@ -71,3 +79,52 @@ def test_a_database_from_a_newer_release_is_refused_untouched(rig):
     done = cli("run", "-c", rig.config(rig.line(["ecp202"]).bus("freezer")))
     assert done.returncode == 2 and "format 99, from a newer release" in done.stderr
     assert {path: path.read_bytes() for path in state.iterdir()} == before
+
+
+def test_one_lost_page_of_old_records_costs_only_that_page_and_is_a_warning_until_acknowledged(rig):
+    start, database = int(time.time()) // 300 * 300 - 61 * 86400, rig.folder / "state/pego.db"
+    records.store(database, records.cycles(records.cold_room("freezer", "Freezer"), start, start + 60 * 86400))
+    with contextlib.closing(sqlite3.connect(database)) as connection, connection:
+        summaries.catch_up(connection, time.time(), 99)  # so that the recorder has no reason to read the old ones
+    damaged = zero_a_page_of_readings(database)
+
+    def warnings(state):
+        return [problem for problem in state["problems"] if problem["key"] == "records_damaged"]
+
+    def export():
+        done = cli("export", "-c", gateway.config, "--to", "12h", "-o", rig.folder / "all.csv")
+        assert done.returncode == 0 and "are lost" in done.stderr
+        assert 60 * 288 * 3 - 250 < (rig.folder / "all.csv").read_text().count("\n") < 60 * 288 * 3
+
+    line, gateway, spy = rig.freezer(history=True)
+    (warning,) = warnings(spy.expect_json("pego/bridge/problems", warnings))
+    assert "are lost" in str(warning) and raise_alarm(line, spy)
+    (kept,) = database.parent.glob("pego.db.damaged-*[0-9]")
+    assert bytes(PAGE) in kept.read_bytes() and kept.stat().st_size >= len(damaged)
+    export()
+
+    gateway.stop(signal.SIGKILL)
+    spy.last.clear()
+    gateway.start()
+    assert warnings(spy.expect_json("pego/bridge/problems", warnings))[0]["since"] == warning["since"]
+    spy.publish("pego/bridge/acknowledge/set", '{"key": "records_damaged", "by": "Installer"}')
+    spy.expect_json("pego/bridge/problems", lambda state: not warnings(state))
+    until(lambda: not rig.query("SELECT * FROM memos WHERE kind = 'damage'"))
+    assert len(spy.json("pego/freezer/event")) == 1
+
+
+def test_a_repair_that_takes_long_holds_up_neither_the_line_nor_an_event_nor_a_stop(rig):
+    script = (
+        "import asyncio; from gateway.store.store import Store; Store._salvage = lambda _: asyncio.sleep(999)\n"
+        "from gateway.cli.main import main; main()"
+    )
+    (rig.folder / "state").mkdir()
+    (rig.folder / "state/pego.db").write_text("rubbish" * 999)
+    line, gateway, spy = rig.freezer(command=[COMMAND[0], "-c", script])
+    raise_alarm(line, spy)
+    archive = Path(shutil.copy("tests/backup/site-1.zip", rig.folder))
+    archive = repack(archive, {"config.yaml": gateway.config.read_text(), "files/broker-password": None})
+    refused = cli("restore", "-c", gateway.config, "--yes", "--site", archive)
+    assert "A gateway is using" in refused.stderr
+    assert spy.command("pego/freezer", "setpoint", "-20")["ok"] and gateway.stop() == 0
+    assert (rig.folder / "state/pego.db").read_text() == "rubbish" * 999

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import os
 import subprocess
 import time
 from datetime import datetime
@@ -84,10 +85,10 @@ def test_each_period_is_sent_once_from_local_midnight_also_over_summer_time(tmp_
     assert Pi(tmp_path, every, "2026-03-27 15:00").run(days * DAY) == expected
 
 
-def test_the_night_in_which_summer_time_ends_and_a_new_time_zone_repeat_nothing(tmp_path, monkeypatch):
+def test_the_night_in_which_summer_time_ends_and_a_new_time_zone_repeat_nothing(tmp_path):
     pi = Pi(tmp_path, "day", "2026-10-24 15:00")
     assert pi.run(34 * HOUR + 1200) == ["10-24/10-25", "10-25/10-26"]
-    monkeypatch.setenv("TZ", "UTC")
+    os.environ["TZ"] = "UTC"  # the fixture `rome` puts it back
     time.tzset()
     assert pi.run(25 * HOUR) == ["10-26/10-27"]
 
