@@ -16,7 +16,7 @@ from gateway.web.routes import Routes
 
 routes = Routes()
 
-_PAST_SHOWN = 30
+_PAST_SHOWN, _PAST_READ = 30, 130
 _MOST_AT_ONCE = 4  # the alarms of one matter
 _UPDATE_PATIENCE, _DAEMON_PATIENCE = 2.0, 10.0
 _TOKENS_APART = 0.05
@@ -26,9 +26,9 @@ _TOKENS_APART = 0.05
 async def alarms(request: web.Request) -> web.Response:
     state, slug = page(request), request.query.get("device") or None
     room = controller_of(request, slug) if slug else None
-    call = ["alarms", slug, _before(request), _PAST_SHOWN]
+    call = ["alarms", slug, _before(request), _PAST_READ]
     found = await state.archive.recent(visitor(request).language, call, age=history_age(request), patience=3)
-    past = found[0] if found else None
+    past, earlier = _one_page_of(found[0]) if found else (None, None)
     return render(
         request,
         "alarms.html",
@@ -36,7 +36,7 @@ async def alarms(request: web.Request) -> web.Response:
         controllers=state.view.controllers(),
         matters=[matter for matter in state.view.matters if slug in (None, matter.device)],
         past=past,
-        earlier=(past[-1]["raised"] or past[-1]["ended"]) if past and len(past) == _PAST_SHOWN else None,
+        earlier=earlier,
     )
 
 
@@ -106,6 +106,14 @@ async def _ask(request: web.Request, sent: Json) -> Json:
             return dict(await only(page(request).ask_daemon(sent)))
     except TimeoutError:
         raise Refusal(503, reader(request)._("The gateway does not answer. Try again in a minute.")) from None
+
+
+def _one_page_of(alarms: list[Json]) -> tuple[list[Json], float | None]:
+    """With the time before which the next page begins. A power cut's alarms share one time, so they stay together."""
+    if len(alarms) <= _PAST_SHOWN:
+        return alarms, None
+    last = alarms[_PAST_SHOWN - 1]["raised"]
+    return alarms[:_PAST_SHOWN] + [alarm for alarm in alarms[_PAST_SHOWN:] if alarm["raised"] == last], last
 
 
 def _before(request: web.Request) -> float | None:

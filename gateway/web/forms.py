@@ -27,7 +27,8 @@ class _Upload(NamedTuple):
     limit: int
 
 
-_FORM, _UPLOAD = web.RequestKey("form", MultiDict[str]), web.RequestKey("upload", _Upload)
+_FORM: web.RequestKey[MultiDict[str]] = web.RequestKey("form")
+_UPLOAD = web.RequestKey("upload", _Upload)
 
 
 def form(request: web.Request) -> MultiDict[str]:

@@ -11,12 +11,13 @@ from aiohttp import web
 
 from gateway.support.errors import Failure
 from gateway.users.accounts import ROLES, Role, User
-from gateway.users.sessions import LASTS, Session, digest, new_token
+from gateway.users.sessions import Session, digest, new_token
 from gateway.web.routes import Needs
 from gateway.web.state import Page, page
 from gateway.words.reader import Reader, languages
 
 LANGUAGE_COOKIE = "pego_language"
+_COOKIE_LASTS = 400 * 86400  # the most that browsers allow; the gateway itself ends a login that is not used
 
 
 @dataclass
@@ -89,7 +90,7 @@ def send_token(request: web.Request, response: web.StreamResponse) -> None:
 
 def set_cookie(request: web.Request, response: web.StreamResponse, name: str, value: str) -> None:
     secure = "; Secure" if request.headers.get("X-Forwarded-Proto") == "https" else ""
-    response.headers.add("Set-Cookie", f"{name}={value}; Max-Age={LASTS}; HttpOnly; SameSite=Lax{secure}")
+    response.headers.add("Set-Cookie", f"{name}={value}; Max-Age={_COOKIE_LASTS}; HttpOnly; SameSite=Lax{secure}")
 
 
 def _identify(request: web.Request) -> Visitor:

@@ -11,7 +11,9 @@ from prometheus_client.parser import text_string_to_metric_families
 from selenium.webdriver import ActionChains
 
 from gateway.capture import pcapng
+from gateway.store.notes import Note
 from gateway.users.accounts import Users, new_user
+from gateway.words.phrases.common import VERBATIM
 from tests.rig import records
 from tests.rig.browser import Phone, chromium
 from tests.rig.proxy import start_nginx
@@ -217,3 +219,30 @@ def test_writes_keep_to_the_role_and_the_access_and_can_be_exported(rig):
     assert cli("write", "-c", gateway.config, "freezer", "setpoint=-21").returncode == 0
     assert cli("export", "-c", gateway.config, "-o", rig.folder / "out.csv").returncode == 0
     assert "-21.0 °C, by command line" in (rig.folder / "out.csv").read_text()
+
+
+def test_no_past_alarm_is_lost_between_pages_and_the_page_follows_a_reload(rig):
+    line, port, cut = rig.line(["ecp202", "ecp202"]), free_port(), 1_750_000_000
+    offline = {"key": "offline", "text": VERBATIM(words="Offline")}
+    notes = [
+        Note(cut + 7200 * (number // 31) + later, f"room_{number % 31}", kind, alarm=number + 1, **offline)
+        for kind, later in (("raised", 0), ("cleared", 60))
+        for number in range(62)
+    ]
+    records.store(rig.folder / "state" / "pego.db", notes=sorted(notes, key=lambda note: note.time))
+    add_users(rig, Anna="operator")
+    keys = {"web": {"port": port, "password": "shared"}, "history": {"interval": "1s"}, "time_zone": "UTC"}
+    gateway = rig.run(line.bus("Freezer"), **keys)
+    until(lambda: is_listening(port))
+    anna = Visitor(port).log_in("Anna")
+    first = until(lambda: "before=" in (text := anna.get("/alarms").text) and text)
+    second = anna.get("/alarms?" + re.search(r"before=[\d.]+", first)[0]).text
+    assert sorted(map(int, re.findall(r'id="past-(\d+)"', first + second))) == list(range(1, 63))
+    assert "17:06" in first
+
+    rig.config(line.bus("Freezer", "Dairy"), **keys)
+    gateway.reload()
+    until(lambda: 'class="chart"' in anna.get("/device/dairy").text)
+    rig.config(line.bus("Freezer", "Dairy"), **keys | {"time_zone": "Asia/Kolkata"})
+    gateway.reload()
+    until(lambda: is_listening(port) and "22:36" in anna.get("/alarms").text)

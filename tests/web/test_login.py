@@ -90,6 +90,15 @@ def test_the_installer_manages_users_and_cannot_lock_the_site(serve, users):
     assert installer.post("/users/change", name="installer", role="viewer").status == 400
 
 
+def test_a_users_language_follows_them_and_a_strangers_stays_in_the_browser(serve, users):
+    stranger, phone = Visitor(port := serve()), Visitor(port).log_in("viewer")
+    for visitor in (stranger, phone):
+        assert '<html lang="it">' in visitor.follow(visitor.post("/language", language="it")).text
+        assert '<html lang="it">' in visitor.follow(visitor.post("/language", language="../xx")).text
+    assert '<html lang="it">' in Visitor(port).log_in("viewer").get("/lines").text
+    assert '<html lang="en">' in Visitor(port).log_in("operator").get("/lines").text
+
+
 def test_a_damaged_users_file_lets_nobody_in_and_is_kept(serve, users):
     phone = Visitor(serve("shared")).log_in("installer")
     users.path.write_text(damaged := json.dumps({"format": 1, "users": [{"name": "installer"}]}))
