@@ -38,7 +38,7 @@ def test_a_bad_night_on_a_phone_behind_a_proxy(rig):
     records.store(rig.folder / "state" / "pego.db", past)
     add_users(rig, Anna="operator")
     bus, target = line.bus("Freezer", NAME, "Logger"), rig.enter_context(contextlib.closing(WebTarget()))
-    bus["devices"][0]["limits"] = {"above": -13, "delay": "8s"}
+    bus["devices"][0]["limits"] = {"above": -13, "delay": "2s"}
     bus["devices"][2]["names"] = {"channel_1_temperature": "Fish"}
     web, notify = {"port": port, "password": "shared", "url": address}, {"urls": [{"url": target.url, "name": "Luca"}]}
     broker_off = {"enabled": False, "port": 1}
@@ -54,10 +54,13 @@ def test_a_bad_night_on_a_phone_behind_a_proxy(rig):
     assert "broker" not in phone.text()
     phone.check("evening")
 
+    line[2].set("ambient_temperature", -12.5)
+    phone.expect("1 room is outside its limit", "delay is running", "-12.5 °C")
+    line[2].set("ambient_temperature", -17.2)
+    phone.expect("All is well")
     line[1].set("door_switch", True)
     line[1].set("ambient_temperature", -6.5)
-    phone.expect("1 room is outside its limit", "delay is running", "The door is open", "-6.5 °C")
-    phone.expect("1 alarm", within="#verdict")
+    phone.expect("1 alarm", "Too warm", "The door is open", "-6.5 °C")
     assert phone.browser.title.startswith("(1)") and "delay is running" not in phone.text()
     phone.check("alarm")
 
