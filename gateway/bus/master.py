@@ -5,9 +5,10 @@ from collections.abc import Callable
 from dataclasses import astuple
 
 from gateway.bus import frames
-from gateway.bus.frames import Answer, Identity, NoReply, PartOfIdentity, Refusal, Registers, Reply, Request
+from gateway.bus.agreement import Agreement
+from gateway.bus.frames import Answer, Identity, NoReply, PartOfIdentity, Refusal, Registers, Reply
 from gateway.bus.outstanding import Outstanding
-from gateway.bus.pending import Accepts, Pending, Poll, Probe
+from gateway.bus.pending import Pending, Poll, Probe
 from gateway.bus.rtu import RtuFraming
 from gateway.bus.schedule import Schedule
 from gateway.bus.tally import Tally
@@ -16,7 +17,6 @@ from gateway.bus.timing import LONGEST_GAP_IN_FRAME, PAUSE_CHARACTERS, Timing
 
 _SHORTEST_GRACE = 10.0
 _IDLE_TICK = 1.0  # an idle line still ticks, to show the watchdog that it lives
-_MOST_DISAGREEMENTS = 6
 _SECOND_MASTER_STAYS = 3600.0  # since it was last heard
 # A probe listens for twice the slowest controller's usual delay, and this much more.
 _PROBE_MARGIN = 0.015
@@ -40,8 +40,7 @@ class Master:
         self._pending: Pending | None = None
         self._request = frames.identify(0)  # the one on the line, or the last
         self._identity_so_far: Identity | None = None
-        self._votes: list[Reply] = []
-        self._disagreements = 0
+        self._agreement = Agreement(self._outstanding)
         self._free_at = self._noise_until = 0.0
         self._sent_at: float | None = None
         self._deadline = self._last_chance = self._ticked_at = 0.0
@@ -170,7 +169,7 @@ class Master:
             self.tally.strays[address] += 1
             if address in self.tally.requests and not self._is_scanning:
                 self.tally.bad_frames[address] += 1
-            if address == self._last_address and not self._votes and now > self._shared_until:
+            if address == self._last_address and not self._agreement.replies and now > self._shared_until:
                 self._outstanding.came_late(frame)
             self.on_stray(address)
         self.framing.strays.clear()
@@ -201,7 +200,7 @@ class Master:
 
     def _take(self, reply: Reply, now: float) -> None:
         request = self._request
-        assert self._sent_at is not None
+        assert self._pending and self._sent_at is not None
         delay = now - self._sent_at - self.timing.until_reply_ends(request)
         self._end_exchange(now)
         if self.unanswered and self._timed_out == request.reply_head:
@@ -209,8 +208,10 @@ class Master:
             self._free_at += (request.reply_size + 2 * PAUSE_CHARACTERS) * self.timing.character + _PROBE_MARGIN
         self.unanswered = self._cut_offs = 0
         self.tally.replies += 1
-        if not self._is_certain(reply, request, now):
-            if self._disagreements > _MOST_DISAGREEMENTS:
+        if request.count and now < self._shared_until and self.framing.garbled:
+            self._outstanding.add(request, now)  # the stray bytes may be another master's request, and this its reply
+        if not self._agreement.is_reached(self._pending, request, reply, now):
+            if self._agreement.is_hopeless:
                 self._finish(NoReply(garbled=True), now)
         elif isinstance(reply, Refusal) and reply.code in frames.NOBODY_BEHIND_CONVERTER:
             self.tally.timeouts[request.address] += not self._is_scanning
@@ -229,41 +230,17 @@ class Master:
         if isinstance(reply, Identity):
             self._finish(identity, now)
         elif reply.next_object > self._request.frame[4]:
-            self._identity_so_far, self._votes = identity, []
+            self._identity_so_far = identity
+            self._agreement.reset()
             self._request = frames.identify(self._request.address, reply.next_object)
         else:  # it starts over whatever is asked, or this is the late reply to the part before
             self._finish(NoReply(garbled=True), now)
 
-    def _is_certain(self, reply: Reply, request: Request, now: float) -> bool:
-        """Whether enough equal replies have come. If not, the request is sent again."""
-        assert self._pending
-        outstanding, accepts = self._outstanding, self._pending.accepts
-        if request.count and now < self._shared_until and self.framing.garbled:
-            outstanding.add(request, now)  # the stray bytes may be the other master's request, and this its reply
-        if self._votes and self._votes[0] != reply:
-            # If those exceptions answered earlier requests, this read's own replies are still outstanding.
-            for _ in self._votes if isinstance(self._votes[0], Refusal) else ():
-                outstanding.add(request, now)
-            outstanding.renew(request, now)
-            self._votes = []
-            self._disagreements += 1
-        outstanding.answered(request, now)
-        self._votes.append(reply)
-        if not request.count or accepts is Accepts.ANY:
-            return True
-        if isinstance(reply, Refusal):  # all exceptions look alike
-            return len(self._votes) > outstanding.of_any_length(request.address)
-        if len(self._votes) > outstanding.like(request, but_its_own=accepts is Accepts.OWN_LATE_REPLY):
-            return True
-        # A reply that changes nothing can make no value wrong.
-        poll = self._pending
-        return isinstance(poll, Poll) and isinstance(reply, Registers) and not poll.would_change(reply.words)
-
     def _finish(self, answer: Answer, now: float) -> None:
         pending, self._pending = self._pending, None
         assert pending
-        self._votes, self._disagreements, self._identity_so_far = [], 0, None
-        self._cut_offs = 0
+        self._identity_so_far, self._cut_offs = None, 0
+        self._agreement.reset()
         if isinstance(pending, Poll) and isinstance(answer, Registers):
             if pending.read_at is not None and pending.kind is pending.group:
                 self.tally.repeats[pending.group] += 1

@@ -1,7 +1,7 @@
 """Finding out whether a device needs a pause before each request, and how long. It only reads.
 
-Such a device answers on a quiet line, and misses a request that closely follows other bytes. So each try is a pair:
-a request after a long silence, which must be answered, and then one after the pause that is being tried.
+Such a device answers on a quiet line, and misses a request that closely follows other bytes. So it is asked in pairs:
+after a long silence, and then at once. If it always answers only the first, ever longer pauses are tried.
 """
 
 import asyncio
@@ -13,7 +13,7 @@ from gateway.bus.pending import Kind
 from gateway.device.bus import Bus
 from gateway.device.device import Device
 
-_PAUSES = (0.02, 0.05, 0.1, 0.2, 0.3)
+_PAUSES = (0.02, 0.05, 0.1, 0.2, 0.5)
 LONGEST_PAUSE = _PAUSES[-1]
 _TRIES = 4  # so many in a row must agree, or a line that loses frames could pass for a need
 _DONE_WITHIN = 20.0
@@ -34,8 +34,8 @@ def find_pause(ask: Ask, present: float = 0) -> Steps[float | None]:
 
 
 def _is_enough(ask: Ask, pause: float) -> Steps[bool]:
-    for silence in (LONGEST_PAUSE, *[pause] * _TRIES):
-        if isinstance((yield from ask(silence)), NoReply):
+    for _ in range(1 + _TRIES):  # the first follows a timeout, and so proves nothing
+        if isinstance((yield from ask(pause)), NoReply):
             return False
     return True
 
@@ -48,7 +48,7 @@ class PauseTrial:
         self._master = bus.master
         suspects = [device for device in devices if bus.master.tally.timeouts[device.address]]
         suspects.sort(key=lambda device: -device.contact.heard_at)  # one that was never heard is most likely off
-        self._job = Job(self._run(suspects), bus.master.schedule, Kind.READ_VITAL, bus.clock)
+        self._job = Job(self._run(suspects), bus.master.schedule, Kind.CONTACT, bus.clock)
         self._job.timeout = bus.master.timing.timeout  # the silences that it provokes are then not counted as faults
         bus.master.on_work()
 

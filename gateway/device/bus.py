@@ -55,7 +55,7 @@ class Bus:
 
     def _probe_all(self) -> None:
         for device in self.devices:
-            device.probe_now()
+            device.contact.probe_now()
 
     def _on_stray(self, address: int) -> None:
         for device in self.devices:

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 from gateway.bus.job import Job, Pause, Steps
 from gateway.device.readings import Readings
 from gateway.device.results import Refused, Result, Write
-from gateway.device.writer import Target, Writer
+from gateway.device.writer import Writer
 from gateway.profiles.limits import out_of_range, write_order
 from gateway.profiles.point import Access
 from gateway.profiles.profile import Profile
 from gateway.profiles.values import BadValue, Value
 from gateway.support.text import quote, suggest
 
-EXPIRES_AFTER = 10.0
 MAX_WAITING = 64  # for each device
 
 Reply = Callable[[Result], None]
@@ -70,23 +69,19 @@ class CommandQueue:
     def open_write(self) -> Write | None:
         return self._running[1].open if self._running else None
 
-    def submit(
-        self, sent: Mapping[str, object], source: str, reply: Reply, profile: Profile | None, target: Target | Refused
-    ) -> None:
-        """`target` is the controller, or why it cannot be written to now."""
+    def submit(self, sent: Mapping[str, object], reply: Reply, profile: Profile | None, way: Writer | Refused) -> None:
+        """`way` is the writer that is to carry it out, or why the controller cannot be written to now."""
         command = _Command(dict.fromkeys(sent), reply)
-        if isinstance(target, Refused):
-            can_be_checked = profile and target.error != "wrong_model"
+        if isinstance(way, Refused):
+            can_be_checked = profile and way.error != "wrong_model"
             if profile and can_be_checked and (refusals := self._parse(profile, None, sent, command)):
                 command.refuse(refusals)
-            command.refuse_all(target)
-            return
-        writer = Writer(target, source, target.clock() + EXPIRES_AFTER)
-        if refusals := self._parse(writer.readings.profile, writer.readings, sent, command):
+            command.refuse_all(way)
+        elif refusals := self._parse(way.readings.profile, way.readings, sent, command):
             command.refuse(refusals)
         else:
-            self._supersede(writer.readings, command)
-            self._enqueue(command, writer)
+            self._supersede(way.readings, command)
+            self._enqueue(command, way)
 
     def abandon(self, why: Refused) -> None:
         """The controller is gone, or is another one: nothing that was meant for it may still be sent."""

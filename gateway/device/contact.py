@@ -1,4 +1,4 @@
-"""Who is at an address, and whether it answers. No I/O: it is handed each exchange's outcome and the time.
+"""Who is at an address, and whether it answers. It runs the state machine, and does no I/O.
 
 After every failed exchange the controller is in doubt, and is not polled until it has said again who it is. That
 one exchange notices a swapped controller, and its reply cannot be confused with a late reply to a read.
@@ -6,10 +6,12 @@ one exchange notices a swapped controller, and its reply cannot be confused with
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 from gateway.bus import frames
 from gateway.bus.frames import Answer, Identity, NoReply, Refusal, Request
-from gateway.bus.pending import Kind
+from gateway.bus.pending import Accepts, Kind, Pending, Probe
+from gateway.bus.schedule import Schedule
 from gateway.device import advice
 from gateway.device.advice import Place
 from gateway.device.states import FROM_ANY_STATE, POLLED, TRANSITIONS, TRUSTED, Event, State
@@ -39,11 +41,14 @@ class Contact:
         place: Place,
         named: Profile | None,
         catalog: Catalog,
+        schedule: Schedule,
+        clock: Callable[[], float],
         phase: float,
         on_event: Callable[[Event, Text | None], None],
     ) -> None:
         """`on_event` hears each event once the state has followed it, and with it why the controller is offline."""
-        self._place, self._named, self._catalog, self._on_event = place, named, catalog, on_event
+        self.place, self._named, self._catalog = place, named, catalog
+        self._schedule, self.clock, self._on_event = schedule, clock, on_event
         self._identity_lasts = _IDENTITY_LASTS * (1 + phase)
         self.state = State.UNKNOWN
         self.identity: Identity | None = None  # the last that it gave
@@ -53,13 +58,20 @@ class Contact:
         self._was_ever_read = False
         self._ignores_0x2b = False
         self._last: tuple[int, Answer] | None = None  # the function and the answer of the last exchange
+        self._question: Pending | None = None  # what it is asked while it is not polled
+        self._ask()
 
     @property
     def is_sister_model(self) -> bool:
         return bool(self.identity and self._named and not self._catalog.for_product(self.identity.product))
 
-    def on_reply(self, request: Request, answer: Answer, now: float) -> None:
+    def on_reply(self, request: Request, answer: Answer) -> None:
         """Told of every exchange with this controller, whoever asked."""
+        self._take_reply(request, answer, self.clock())
+        if self._question and not self._question.is_waiting:
+            self._ask()
+
+    def _take_reply(self, request: Request, answer: Answer, now: float) -> None:
         before, self._last = self._last, (request.function, answer)
         if isinstance(answer, NoReply):
             self._on_failure(answer)
@@ -79,10 +91,10 @@ class Contact:
             self._ignores_0x2b = True
             self._identified(None, now)
 
-    def on_late_reply(self, now: float) -> None:
+    def on_late_reply(self) -> None:
         self._late_replies += 1
         if self.state is State.ABSENT:
-            self._on_return(now)
+            self._on_return(self.clock())
         elif self._late_replies <= _MOST_LATE_REPLIES:
             self._failures = 0
 
@@ -92,7 +104,7 @@ class Contact:
 
     def on_unreadable(self, last: Refusal | NoReply | None) -> None:
         """It may still say who it is, but its values have grown too old."""
-        self._go(Event.GAVE_UP, advice.unreadable(self._place, last, ever_read=self._was_ever_read))
+        self._go(Event.GAVE_UP, advice.unreadable(self.place, last, ever_read=self._was_ever_read))
 
     def on_port_lost(self, problem: Text) -> None:
         self._failures = 0  # if it stays silent once the port is back, that becomes the cause
@@ -105,30 +117,23 @@ class Contact:
     def doubt(self) -> None:
         self._go(Event.FAILED)
 
-    def next_try(self) -> tuple[Request, Kind, float]:
-        """What to ask while it is not polled: the request, its kind, and the seconds to wait first."""
-        function, answer = self._last or (0, None)
-        if self.state is State.ABSENT:
-            return self.shortest_request(), Kind.PROBE, _PROBE_EVERY
-        if self.state is State.WRONG_MODEL and not isinstance(answer, NoReply) and function == frames.IDENTIFY:
-            return self._request(), Kind.RETRY, _WRONG_MODEL_EVERY
-        if function == frames.IDENTIFY and isinstance(answer, Refusal):
-            return self._request(), Kind.RETRY, _BUSY_PAUSE
-        may_time_out = isinstance(answer, NoReply) or self._unanswered_0x2b > bool(self.identity)
-        return self._request(), Kind.RETRY if may_time_out else Kind.CONTACT, 0
+    def probe_now(self) -> None:
+        if self._question and self._question.is_waiting and self._question.kind is Kind.PROBE:
+            kind = Kind.CONTACT if self._schedule.probes_are_short else Kind.RETRY
+            self._schedule.put(self._question, kind, self.clock())
 
-    def request_before_write(self, now: float) -> Request | None:
+    def request_before_write(self) -> Request | None:
         """What must be answered first, if there is any doubt of who would get the write."""
-        is_quiet = now - self.heard_at > _TRUST_LASTS and not self._ignores_0x2b
+        is_quiet = self.clock() - self.heard_at > _TRUST_LASTS and not self._ignores_0x2b
         return self._request() if is_quiet or self.state not in TRUSTED else None
 
     def shortest_request(self) -> Request:
         """With each silence it moves on to another block, since any one block may be silent."""
         if not self.profile:
-            return frames.identify(self._place.address)
+            return frames.identify(self.place.address)
         blocks = plan_profile(self.profile)
         span = self.profile.spans[blocks[self._failures // _FAILURES_FOR_SILENCE % len(blocks)].start]
-        return frames.read(self._place.address, span.start, len(span))
+        return frames.read(self.place.address, span.start, len(span))
 
     @property
     def _read_will_do(self) -> bool:
@@ -139,14 +144,44 @@ class Contact:
         """0x2B; or a read, to tell a controller that ignores 0x2B from one that is gone."""
         if self._named and (self._read_will_do or self._last == (frames.IDENTIFY, NoReply())):
             return self.shortest_request()
-        return frames.identify(self._place.address)
+        return frames.identify(self.place.address)
 
     def _go(self, event: Event, problem: Text | None = None) -> None:
         if state := FROM_ANY_STATE.get(event) or TRANSITIONS.get(self.state, {}).get(event):
             self.state = state
             if problem:
                 self._unanswered_0x2b = 0
+            self._ask()
             self._on_event(event, problem)
+
+    def _ask(self) -> None:
+        """Puts the next question in place of the last. A controller that is polled gets none."""
+        last, self._question = self._question, None
+        if last:
+            self._schedule.remove(last)
+        if self.state in POLLED:
+            return
+        request, now = self.shortest_request() if self.state is State.ABSENT else self._request(), self.clock()
+        done = partial(self.on_reply, request)
+        if self.state is State.ABSENT:
+            self._question = last if isinstance(last, Probe) else Probe(request, done, now)
+            self._question.request, self._question.done = request, done
+        else:
+            self._question = Pending(request, done, Accepts.ANY)
+        kind, pause = self._urgency()
+        self._schedule.put(self._question, kind, now + pause)
+
+    def _urgency(self) -> tuple[Kind, float]:
+        """The kind of the next question, and the seconds to wait first."""
+        function, answer = self._last or (0, None)
+        if self.state is State.ABSENT:
+            return Kind.PROBE, _PROBE_EVERY
+        if self.state is State.WRONG_MODEL and not isinstance(answer, NoReply) and function == frames.IDENTIFY:
+            return Kind.RETRY, _WRONG_MODEL_EVERY
+        if function == frames.IDENTIFY and isinstance(answer, Refusal):
+            return Kind.RETRY, _BUSY_PAUSE
+        may_time_out = isinstance(answer, NoReply) or self._unanswered_0x2b > bool(self.identity)
+        return Kind.RETRY if may_time_out else Kind.CONTACT, 0
 
     def _on_return(self, now: float) -> None:
         self.started_at, self._failures = now + START_TAKES, 0
@@ -158,7 +193,7 @@ class Contact:
         if not before < _MOST_FAILURES <= self._failures:
             self._go(Event.FAILED)
         elif self.heard_at == -math.inf:
-            self._go(Event.GAVE_UP, advice.never_heard(self._place, answer, self._named))
+            self._go(Event.GAVE_UP, advice.never_heard(self.place, answer, self._named))
         else:
             self.on_unreadable(answer)
 
@@ -190,7 +225,7 @@ class Contact:
             self._go(Event.MISIDENTIFIED, advice.unknown_model(identity, self._catalog))
         elif is_another:
             self.profile, self.started_at = profile, now + START_TAKES
-            self._go(Event.REPLACED, phrases.REPLACED(place=self._place.text(), model=profile.model))
+            self._go(Event.REPLACED, phrases.REPLACED(place=self.place.text(), model=profile.model))
         else:
             self.profile = profile
             self._go(Event.IDENTIFIED)

@@ -1,7 +1,7 @@
 """One controller, as the rest of the gateway sees it.
 
-`Contact` runs the state machine. This class carries out each of its events: it begins or ends the online period, tells
-the observers, and has the controller polled or asked who it is.
+`Contact` runs the state machine. This class carries out each of its events: it begins or ends the online period, lets
+the polls run or pause, and tells the observers.
 """
 
 import logging
@@ -9,10 +9,9 @@ import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 
-from gateway.bus.frames import Answer, Request
 from gateway.bus.job import Job, Steps
 from gateway.bus.master import Master
-from gateway.bus.pending import Accepts, Kind, Pending, Probe
+from gateway.bus.pending import Kind
 from gateway.config.buses import BusConfig, DeviceConfig
 from gateway.device import advice
 from gateway.device.alarms import AlarmWords
@@ -25,7 +24,7 @@ from gateway.device.readings import Changes, Readings
 from gateway.device.registers import RegisterCache
 from gateway.device.results import Refused, Write
 from gateway.device.states import JUST_POWERED, ONLINE, POLLED, SETTLED, Event, State
-from gateway.device.writer import Target
+from gateway.device.writer import Writer
 from gateway.device.zeros import ZeroCheck
 from gateway.profiles.catalog import Catalog
 from gateway.profiles.profile import Profile
@@ -82,7 +81,7 @@ class Device:
         self._phase = ([other.address for other in bus.devices].index(config.address) + 1) / len(bus.devices)
         self._faults = FaultLog(log, config.name)
         named = catalog[config.model] if config.model else None
-        self.contact = Contact(self.place, named, catalog, self._phase, self._on_event)
+        self.contact = Contact(self.place, named, catalog, master.schedule, clock, self._phase, self._on_event)
         self.profile: Profile | None = named.with_names(config.names) if named else None
         self.plan: ReadPlan | None = None  # it outlives an outage, but not a change of controller
         self.last_whole: Readings | None = None  # the newest that were read whole; they outlive an outage too
@@ -92,10 +91,8 @@ class Device:
         self.on_return: Callable[[], None] = lambda: None
         self.period: OnlinePeriod | None = None
         self.commands = CommandQueue(config.access, self._start_job, self._objection)
-        self._question: Pending | None = None
         # Until its model is known, a controller gets the longest pause of any profile.
         master.pauses[self.address] = max(each.header.pause for each in ([named] if named else catalog.values()))
-        self._ask_who_is_there()
 
     @property
     def online(self) -> bool:
@@ -130,13 +127,12 @@ class Device:
 
     def submit(self, sent: Mapping[str, object], source: str, reply: Reply) -> None:
         """Every command enters here. `reply` is called once for each key, now or later."""
-        target: Target | Refused
+        writer: Writer | Refused
         if self.period and self.contact.state not in JUST_POWERED:
-            before_write = self.contact.request_before_write
-            target = Target(self.name, self.address, self.period, self.clock, before_write, self._wrote)
+            writer = Writer(self.name, self.period, source, self._wrote)
         else:
-            target = self._absence(phrases.STARTING() if self.contact.state is State.STARTING else self.problem)
-        self.commands.submit(sent, source, reply, self.profile, target)
+            writer = self._absence(phrases.STARTING() if self.contact.state is State.STARTING else self.problem)
+        self.commands.submit(sent, reply, self.profile, writer)
 
     def read_now(self, registers: Collection[int] = ()) -> None:
         if self.period:
@@ -146,13 +142,8 @@ class Device:
     def identify_now(self) -> None:
         self.contact.doubt()
 
-    def probe_now(self) -> None:
-        if self._question and self._question.is_waiting and self._question.kind is Kind.PROBE:
-            kind = Kind.CONTACT if self._schedule.probes_are_short else Kind.RETRY
-            self._schedule.put(self._question, kind, self.clock())
-
     def on_late_reply(self) -> None:
-        self.contact.on_late_reply(self.clock())
+        self.contact.on_late_reply()
         if self.period:
             self.period.poller.on_late_reply(self.clock())
 
@@ -174,33 +165,9 @@ class Device:
             self.period.poller.run(groups)
         if groups:
             self.check_at = min(self.check_at, max(self.clock(), self.contact.started_at))
-        self._ask_who_is_there()
         if event is Event.ANSWERED:
             self.on_return()
         self._master.on_work()
-
-    def _ask_who_is_there(self) -> None:
-        """It takes back the last question, and asks none while the controller is polled."""
-        last, self._question = self._question, None
-        if last:
-            self._schedule.remove(last)
-        if self.contact.state in POLLED:
-            return
-        request, kind, pause = self.contact.next_try()
-        done, now = partial(self._on_reply, request), self.clock()
-        if kind is not Kind.PROBE:
-            self._question = Pending(request, done, Accepts.ANY)
-        else:
-            self._question = last if isinstance(last, Probe) else Probe(request, done, now)
-            self._question.request, self._question.done = request, done
-        self._schedule.put(self._question, kind, now + pause)
-
-    def _on_reply(self, request: Request, answer: Answer) -> None:
-        """The reply is to a question or to a command. A poll's reply goes to the online period."""
-        asked = self._question
-        self.contact.on_reply(request, answer, self.clock())
-        if self._question is asked:  # no event has put the next question yet
-            self._ask_who_is_there()
 
     def _begin_period(self) -> None:
         contact, model, now = self.contact, self.contact.profile, self.clock()
@@ -216,9 +183,7 @@ class Device:
         alarms = AlarmWords(readings, self.config.ignore)
         zeros = ZeroCheck(readings, contact.started_at, lambda: self._master.silent_at, lambda: self.had_alarms)
         poller = partial(Poller, self._schedule, self.address, self._periods, self._phase, readings)
-        self.period = OnlinePeriod(
-            readings, alarms, zeros, self.plan, poller, contact, self.clock, self._faults, self._tell
-        )
+        self.period = OnlinePeriod(readings, alarms, zeros, self.plan, poller, contact, self._faults, self._tell)
         self.period.follow_plan(now)
 
     def _tell(self, changes: Changes, are_alarms_changed: bool, are_points_changed: bool) -> None:
@@ -266,7 +231,7 @@ class Device:
         return next(filter(None, (observer.objection(self) for observer in self.observers)), None)
 
     def _start_job(self, steps: Steps[None]) -> Job:
-        job = Job(steps, self._schedule, Kind.COMMAND, self.clock, self._on_reply)
+        job = Job(steps, self._schedule, Kind.COMMAND, self.clock, self.contact.on_reply)
         self._master.on_work()
         return job
 

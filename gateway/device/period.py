@@ -35,15 +35,14 @@ class OnlinePeriod:
         plan: ReadPlan,
         new_poller: Callable[[OnReply], Poller],
         contact: Contact,
-        clock: Callable[[], float],
         faults: FaultLog,
         tell: Tell,
     ) -> None:
         self.readings, self.alarms, self.zeros, self.plan = readings, alarms, zeros, plan
         self.poller = new_poller(self._on_poll)
         self.complete = False  # every register has been read, or is known to be out of reach
-        self._cache, self._contact = readings.registers, contact
-        self._clock, self._faults, self._tell = clock, faults, tell
+        self.contact = contact
+        self._cache, self._faults, self._tell = readings.registers, faults, tell
 
     def believes(self, start: int, words: tuple[int, ...], now: float) -> bool:
         """An alarm that the words raise counts even if they are not believed."""
@@ -80,9 +79,9 @@ class OnlinePeriod:
     def expire(self, now: float) -> float:
         """Takes the readings from registers that have grown too old. When to look again."""
         found, look_again = self.poller.too_old(now)
-        is_silent = self._contact.state not in TRUSTED and now - self._contact.heard_at > SHORTEST_LIFE / 2
+        is_silent = self.contact.state not in TRUSTED and now - self.contact.heard_at > SHORTEST_LIFE / 2
         if (found or self._cache.too_old) and (is_silent or self.poller.all_fail):
-            self._contact.on_unreadable(self.poller.last_failure)
+            self.contact.on_unreadable(self.poller.last_failure)
         elif found:
             for failure, registers in found:
                 why = failure if isinstance(failure, Refusal) else "no good reply"
@@ -93,13 +92,13 @@ class OnlinePeriod:
         return look_again
 
     def _on_poll(self, read: Read, request: Request, answer: Answer) -> None:
-        block, now, may_be_another = read.block, self._clock(), False
+        block, now, may_be_another = read.block, self.contact.clock(), False
         if read not in self.poller:
             pass  # the plan has changed, or the period has ended, while the request was on the line
         elif isinstance(answer, Refusal | NoReply):
             self.poller.on_failure(read, answer, now)
             if answer in _NO_SUCH_REGISTER:
-                had_it = self._cache.read_at(block.start) > self._contact.identified_at
+                had_it = self._cache.read_at(block.start) > self.contact.identified_at
                 may_be_another = had_it and not read.recheck_every
                 if not may_be_another and self.plan.on_refusal(block, now):
                     self.follow_plan(now)
@@ -110,9 +109,9 @@ class OnlinePeriod:
             self.take(block.start, answer.words, now)
         else:
             self.poller.watch(block.registers, now, 0)
-        self._contact.on_reply(request, answer, now)
+        self.contact.on_reply(request, answer)
         if may_be_another:
-            self._contact.doubt()
+            self.contact.doubt()
 
     def _update(self, registers: Collection[int], now: float, *, are_points_changed: bool = False) -> None:
         readings, profile = self.readings, self.readings.profile
@@ -123,7 +122,7 @@ class OnlinePeriod:
             self.complete = are_points_changed = True
         if are_points_changed and self.complete:
             self._tell({}, False, True)
-        if self._contact.state not in ONLINE and self._cache.words:
+        if self.contact.state not in ONLINE and self._cache.words:
             has_waited = now - self._cache.began_at > _WAIT_FOR_SETTINGS
             if self.complete or (has_waited and readings.knows(profile.vital)):
-                self._contact.on_first_values()
+                self.contact.on_first_values()

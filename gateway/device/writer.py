@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from gateway.bus import frames
 from gateway.bus.frames import Answer, NoReply, Refusal, Registers, Request, Written
@@ -15,6 +15,7 @@ from gateway.profiles.states import Action, Bit
 from gateway.profiles.times import Clock
 from gateway.profiles.values import Value
 
+EXPIRES_AFTER = 10.0
 _TRIES = 3
 _MOST_CONTACTS = 12
 # For a controller that is busy, or slow to store a write: how long it is given, and the pause between two tries.
@@ -24,24 +25,12 @@ _DOUBTED_TRIES, _DOUBTED_PAUSE = 10, 0.5
 _STILL_WORKING = Refusal(5)
 
 
-@dataclass(frozen=True)
-class Target:
-    """What a command needs to know of its controller."""
-
-    name: str
-    address: int
-    period: OnlinePeriod
-    clock: Callable[[], float]
-    request_before_write: Callable[[float], Request | None]
-    on_write: Callable[[Write], None]
-
-
 class Writer:
-    def __init__(self, target: Target, source: str, expires_at: float) -> None:
-        self._target, self._clock, self._period = target, target.clock, target.period
-        self.readings, self._profile = target.period.readings, target.period.readings.profile
-        self._source = source
-        self._expires_at = expires_at
+    def __init__(self, name: str, period: OnlinePeriod, source: str, on_write: Callable[[Write], None]) -> None:
+        self._name, self._period, self._source, self._on_write = name, period, source, on_write
+        self._clock, self._address = period.contact.clock, period.contact.place.address
+        self.readings, self._profile = period.readings, period.readings.profile
+        self._expires_at = self._clock() + EXPIRES_AFTER
         self.open: Write | None = None  # on the line, with no outcome yet
 
     def check_expiry(self) -> None:
@@ -57,7 +46,7 @@ class Writer:
         """Read some points now. Gives their words, but for those that the controller refuses."""
         words: dict[int, int] = {}
         for block in plan_points(self._profile, points, self._period.plan.limit):
-            answer = yield from self._read_block(frames.read(self._target.address, block.start, block.length))
+            answer = yield from self._read_block(frames.read(self._address, block.start, block.length))
             if isinstance(answer, Registers):
                 words.update(zip(block.registers, answer.words, strict=True))
         return words
@@ -126,7 +115,7 @@ class Writer:
 
         answer: Answer = NoReply()
         for register, words in point.writes(value):
-            request = frames.write(self._target.address, register, *words, multiple=self._profile.header.write_multiple)
+            request = frames.write(self._address, register, *words, multiple=self._profile.header.write_multiple)
             answer = yield from self._ask(request, begin)
             if not isinstance(answer, Written):
                 return answer
@@ -160,7 +149,7 @@ class Writer:
         """Ends at the moment when the line is free, and it is certain who would get the next request."""
         for _ in range(_MOST_CONTACTS):
             yield Pause()
-            request = self._target.request_before_write(self._clock())
+            request = self._period.contact.request_before_write()
             if request is None:
                 return
             if isinstance((yield request), Refusal):
@@ -168,13 +157,13 @@ class Writer:
         raise self._silence()
 
     def _silence(self) -> Refused:
-        return Refused("offline", f"{self._target.name} does not answer; nothing was written")
+        return Refused("offline", f"{self._name} does not answer; nothing was written")
 
     def _close(self, error: Error | None) -> Write | None:
         if self.open is None:
             return None
         write, self.open = replace(self.open, error=error), None
-        self._target.on_write(write)
+        self._on_write(write)
         return write
 
 

@@ -47,7 +47,9 @@ def test_the_pause_counts_toward_the_load(tmp_path):
 
 
 @pytest.mark.parametrize("poll", [{}, FLAT_OUT])
-@pytest.mark.parametrize(("pause", "needs", "found"), [(0, 0.06, 0.1), (0, 0.01, 0.02), ("50ms", 0.15, 0.2)])
+@pytest.mark.parametrize(
+    ("pause", "needs", "found"), [(0, 0.06, 0.1), (0, 0.01, 0.02), ("50ms", 0.15, 0.2), (0, 0.5, 0.5)]
+)
 def test_a_trial_finds_the_pause_that_a_profile_lacks(tmp_path, poll, pause, needs, found):
     line = line_with_meter(tmp_path, pause, needs=needs, poll=poll).run(6)
     assert pauses_found(line) == {2: found}
