@@ -18,6 +18,7 @@ LARGEST_FORM = 64 * 1024
 _MOST_FIELDS = 1000
 _PATIENCE = 30.0  # for a whole form, and for each piece of a file
 _PIECE = 256 * 1024
+_OWN_PATH = re.compile(r"/(?:[\w-]+(?:/[\w-]+)*)?(?:\?[\w=&%.:+-]*)?", re.ASCII)
 _MALFORMED = (ValueError, LookupError, AssertionError, RuntimeError, TimeoutError, HttpProcessingError)
 
 
@@ -37,8 +38,7 @@ def form(request: web.Request) -> MultiDict[str]:
 
 def own_path(written: str | None) -> str:
     """Where a form leads back to. It can only be a page of this site."""
-    is_own = written and re.fullmatch(r"/(?:[\w-]+/?){0,8}(?:\?[\w=&%.:+-]*)?", written[:500], re.ASCII)
-    return written[:500] if written and is_own else "/"
+    return written if written and len(written) < 500 and _OWN_PATH.fullmatch(written) else "/"
 
 
 async def read_form(request: web.Request, upload: int) -> None:

@@ -69,7 +69,9 @@ def test_guesses_are_slowed_and_the_owner_still_gets_in(serve, users):
     assert 429 in [Visitor(port, Accept="*/*", **guess).get("/metrics").status for _ in range(9)]
 
 
-@pytest.mark.parametrize("back", ["//example.org", "https://example.org", "/\\example.org", "/../x", "/a\r\nb: c", ""])
+@pytest.mark.parametrize(
+    "back", ["//example.org", "https://example.org", "/\\example.org", "/../x", "/a\r\nb: c", "/" + "a" * 400 + "!"]
+)
 def test_a_login_leads_only_to_this_site(serve, users, back):
     assert Visitor(serve()).post("/login", name="viewer", password=PASSWORD, next=back).leads_to == "/"
 
