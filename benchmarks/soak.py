@@ -249,9 +249,8 @@ def main(minutes):
             f"requests: {farm.requests()}; outages: {dict(truth.happened)}; log lines: {len(gateway.log.splitlines())}"
         )
         print(f"values checked: {sum(n for value, n in listener.values.items() if value[:2] in truth.held)}")
-        print(
-            f"alarm edges: {sum(map(len, truth.edges.values()))} held, {sum(map(len, truth.edges_delivered.values()))} delivered"
-        )
+        held, delivered = (sum(map(len, edges.values())) for edges in (truth.edges, truth.edges_delivered))
+        print(f"alarm edges: {held} held, {delivered} delivered")
         print(f"events: {len(listener.events)}; notifications: {len(target.messages)}")
         print(f"writes: {len(truth.writes)}; results: {dict(listener.results)}")
         print(f"megabytes and file handles through the second half: {samples}")

@@ -115,7 +115,10 @@ class Comparison:
         if believed[0].reason != "cleared" or (is_all_ended and last.reason != "cleared"):
             return Update("unwatched", believed[:1], after)
         if not (is_all_ended and all(map(self._has_settled, matter))):
-            return None
+            # Each return may be too short to be seen standing.
+            is_due = _repeats(believed[0], told) and self.clock.since(told.at) >= REPEATS_SUMMED_UP_EVERY
+            summary = Update("repeated", believed[:1], after._replace(believed="alarm"), _repeats(believed[0], told))
+            return summary if is_due and is_all_ended and told.believed == "alarm" else None
         known = [
             p
             for p in believed

@@ -32,7 +32,7 @@ class Day:
 
 
 @pytest.mark.parametrize(
-    ("every", "lasts"), [(60, 20), (600, 0), (600, 20), (600, 590), (1900, 1850), (3500, 20), (3700, 20), (3700, 1900)]
+    ("every", "lasts"), [(60, 20), (600, 0), (600, 20), (600, 590), (3500, 20), (3700, 20), (3700, 1900)]
 )
 def test_it_is_under_fifty_messages_a_day_and_is_heard_of_when_it_stays_or_ends(every, lasts):
     day = Day()

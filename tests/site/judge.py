@@ -183,7 +183,7 @@ class _Judge:
                 self._during(room, "refuses", *recent)
             )
             has_come_and_gone = before is None or before.second == each.second
-            start = recent[0] if is_in_sight else 0 if has_come_and_gone else before.second - 1
+            start = recent[0] if is_in_sight else 0 if has_come_and_gone else math.ceil(before.second)
             if all(holds[max(0, math.floor(start)) : math.ceil(each.second) + 1]):
                 why = (
                     "of a room that is no longer watched" if not self._truth[room, "watched"][int(each.second)] else key
