@@ -65,6 +65,8 @@ class _Loop(asyncio.SelectorEventLoop):
         self.now = 1000.0
         super().__init__(selectors.SelectSelector())
         self._selector.select = self._pass_time
+        self.errors = []
+        self.set_exception_handler(lambda _, context: self.errors.append(context))
 
     def time(self):
         return self.now
@@ -110,6 +112,7 @@ class VirtualSite(contextlib.ExitStack):
             self.enter_context(mock.patch.object(time, real.__name__, virtual))
         self.enter_context(mock.patch.object(tasks._THREADS, "submit", _at_once))
         self.enter_context(mock.patch.object(Line, "run", lambda line: self._run_line(line)))
+        self.enter_context(mock.patch("gateway.service.gateway.is_stuck", lambda line: False))
         self.enter_context(mock.patch.object(bridge, "connect", self._connect))
         self.callback(time.tzset)
         self.enter_context(mock.patch.dict(os.environ))  # the gateway sets its time zone there
@@ -166,6 +169,7 @@ class VirtualSite(contextlib.ExitStack):
 
     def run(self, seconds):
         self._loop.run_until_complete(asyncio.sleep(seconds))
+        assert not self._loop.errors
         if self.gateway and self.gateway.crashed.done():
             self.gateway.crashed.result()
         return self
@@ -195,7 +199,7 @@ class VirtualSite(contextlib.ExitStack):
         master, wire, loop, timer = line.master, self.wire, self._loop, None
 
         def step():
-            line.progress_at = now = loop.now
+            now = loop.now
             if data := wire.collect(now):
                 master.receive(data, now)
             if now >= master.wake_at and (frame := master.tick(now)):
