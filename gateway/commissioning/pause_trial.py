@@ -8,8 +8,8 @@ import asyncio
 from collections.abc import Callable, Sequence
 
 from gateway.bus.frames import Answer, NoReply, Request
-from gateway.bus.job import Job, Steps
-from gateway.bus.pending import Kind
+from gateway.bus.job import Job, Pause, Steps
+from gateway.bus.pending import Accepts, Kind
 from gateway.device.bus import Bus
 from gateway.device.device import Device
 
@@ -50,6 +50,7 @@ class PauseTrial:
         suspects.sort(key=lambda device: -device.contact.heard_at)  # one that was never heard is most likely off
         self._job = Job(self._run(suspects), bus.master.schedule, Kind.CONTACT, bus.clock)
         self._job.timeout = bus.master.timing.timeout  # the silences that it provokes are then not counted as faults
+        self._job.accepts = Accepts.ANY
         bus.master.on_work()
 
     @property
@@ -67,6 +68,12 @@ class PauseTrial:
 
     def _asker(self, request: Request) -> Ask:
         def ask(pause: float) -> Steps[Answer]:
+            for _ in range(_TRIES):
+                yield Pause()
+                if pause == LONGEST_PAUSE or not self._master.unanswered:
+                    break
+                # Another request has just timed out, so the line has been silent for longer than is to be tried.
+                yield from ask(LONGEST_PAUSE)
             self._job.pause = pause
             return (yield request)
 

@@ -13,7 +13,7 @@ from gateway.bus import frames
 from gateway.bus.frames import Answer, Identity, NoReply, Request
 from gateway.bus.job import Job, Steps
 from gateway.bus.master import Master
-from gateway.bus.pending import Kind
+from gateway.bus.pending import Accepts, Kind
 from gateway.commissioning.pause_trial import LONGEST_PAUSE, find_pause
 
 QUICK_WAIT = 0.085
@@ -42,6 +42,7 @@ class Survey:
         self._examined: set[int] = set()
         self._tried: list[int] = []
         self._job = Job(self._run(), master.schedule, Kind.RETRY, clock)
+        self._job.accepts = Accepts.ANY
         master.on_work()
 
     def stop(self) -> None:

@@ -8,6 +8,8 @@ from gateway.bus import frames
 from gateway.bus.frames import NoReply, Registers
 from gateway.bus.master import Master
 from gateway.bus.pending import Accepts, Kind, Pending
+from gateway.bus.rtu import RtuFraming
+from gateway.bus.tcp import TcpFraming
 from gateway.bus.timing import Timing
 
 
@@ -72,3 +74,16 @@ def test_a_line_that_never_falls_silent_is_spoken_over_but_only_after_a_timeout(
             master.sent(now)
             sent_at.append(now)
     assert len(sent_at) == 1 and 0.5 < sent_at[0] < 0.6 and answers == [NoReply(garbled=True)]
+
+
+@pytest.mark.parametrize("framing", [RtuFraming, TcpFraming])
+@pytest.mark.parametrize(("request_", "tries"), [(frames.read(1, 768, 1), 2), (frames.write(1, 768, 5), 1)])
+def test_a_read_that_a_converter_cuts_off_is_repeated_once_and_a_write_never(framing, request_, tries):
+    master, answers, sent, now = Master(Timing.of(9600), framing), [], 0, 0.0
+    master.schedule.put(Pending(request_, answers.append), Kind.COMMAND, 0)
+    while not answers:
+        if master.tick(now := max(now, master.wake_at)):
+            master.sent(now)
+            master.reconnected(now := now + 0.01)
+            sent += 1
+    assert (sent, answers, master.tally.timeouts[1]) == (tries, [NoReply()], tries - 1)

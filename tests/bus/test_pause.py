@@ -5,10 +5,12 @@ from pathlib import Path
 import pytest
 from pydantic import ValidationError
 
+from gateway.bus import frames
 from gateway.commissioning.pause_trial import PauseTrial
 from gateway.config.buses import BusConfig
 from gateway.device.load import bus_load
 from gateway.profiles.catalog import load_catalog
+from gateway.simulator.controller import Habit
 from gateway.words.phrases.line import STOPPED
 from tests.commissioning.test_survey import survey, unpolled
 from tests.rig.virtual import FLAT_OUT, VirtualLine
@@ -54,6 +56,13 @@ def test_a_trial_finds_the_pause_that_a_profile_lacks(tmp_path, poll, pause, nee
     line = line_with_meter(tmp_path, pause, needs=needs, poll=poll).run(6)
     assert pauses_found(line) == {2: found}
     assert line.device(1).online and line.device(3).online
+
+
+@pytest.mark.parametrize("moment", [3, 4.1, 5.2, 6.3])
+def test_a_neighbours_timeouts_do_not_hide_the_need(tmp_path, moment):
+    line = line_with_meter(tmp_path, 0, poll=FLAT_OUT)
+    line[3].habits.append(Habit(None, (frames.READ,), 1282))
+    assert pauses_found(line.run(moment)) == {2: 0.1}
 
 
 @pytest.mark.parametrize("seed", range(5))
