@@ -22,6 +22,7 @@ from tests.rig.virtual_site import VirtualSite
 from tests.rig.waiting import free_port, is_listening, until
 
 _YEAR = 365 * 86400
+_CARD_HOURS = 6  # in which the shop is open, so doors count for more than in a whole day
 
 
 def fill(path, years):
@@ -64,9 +65,9 @@ def bytes_written():
 
 
 def card(_):
-    """A day of the real daemon on a virtual clock, with a full line of living rooms, and all that it stores.
+    """An afternoon of the real daemon on a virtual clock, with a full line of living rooms, and all that it stores.
 
-    It polls slowly, so that the day takes minutes. The number of rows and of transactions is the same.
+    It polls slowly, so that it takes minutes. The number of rows and of transactions is the same.
     """
     poll = {"alarms": "20s", "measurements": "60s", "settings": "600s"}
     with (
@@ -77,11 +78,13 @@ def card(_):
         virtual.phone()
         virtual.start().run(600)
         before = bytes_written()
-        for _ in range(86400 // 20):
+        for _ in range(_CARD_HOURS * 3600 // 20):
             virtual.run(20).published.clear()
             for plant in plants:
                 plant.step(20)
-        megabytes_a_day = (bytes_written() - before) / 1e6
+        megabytes_a_day = (bytes_written() - before) / 1e6 * 24 / _CARD_HOURS
+        with contextlib.closing(database.open_for_reading(virtual.gateway.site.database)) as connection:
+            assert connection.execute("SELECT count(*) FROM samples").fetchone()[0] >= FULL * 3 * 12 * _CARD_HOURS
     assert megabytes_a_day, "this file system does not count what is written"
     return {"written_megabytes_a_day": megabytes_a_day}
 

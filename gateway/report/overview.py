@@ -54,10 +54,12 @@ class Overview:
         if count := self._left_limits:
             lines.append(reader.n_("{count} room left its limits.", "{count} rooms left their limits.", count))
         if count := self._doubtful:
-            one = "For {count} room the records cannot tell whether it kept its limits."
-            lines.append(
-                reader.n_(one, "For {count} rooms the records cannot tell whether they kept their limits.", count)
+            doubt = reader.n_(
+                "For {count} room the records cannot tell whether it kept its limits.",
+                "For {count} rooms the records cannot tell whether they kept their limits.",
+                count,
             )
+            lines.append(doubt)
         if lines:
             return Paragraph(" ".join(lines), "bad" if self._left_limits else "doubt")
         return Paragraph(reader._("No excursion was recorded."), "good")
@@ -127,11 +129,13 @@ class Overview:
             doubts.append(reader._("Cannot be told for {seconds:duration}: no limits were recorded", seconds=seconds))
         if found := judgement.excursions:
             seconds = sum(each.outside.stop - each.outside.start for each in found)
-            one, many = (
+            answer = reader.n_(
                 "No: {count} excursion of {seconds:duration}",
                 "No: {count} excursions, {seconds:duration} in all",
+                len(found),
+                seconds=seconds,
             )
-            return Paragraph("\n".join([reader.n_(one, many, len(found), seconds=seconds), *doubts]), "bad")
+            return Paragraph("\n".join([answer, *doubts]), "bad")
         if doubts:
             return Paragraph("\n".join(doubts), "doubt")
         tone: Tone = "good" if course.percent_recorded >= _MOSTLY_RECORDED else "doubt"

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
 from gateway.support.text import parse_duration
-from gateway.words.phrases import common
+from gateway.words.phrases import common, problems
 from gateway.words.phrases import records as phrases
 from gateway.words.reader import spell_choice
 from gateway.words.text import Text
@@ -19,6 +19,7 @@ _NO_TEXT = common.VERBATIM(words="")
 _OLD_WRITE = re.compile(r"\w+ from (.+?) to (.+?), by (.+?)(?: \((rejected|not confirmed)\))?")
 _OLD_CHANGE = re.compile(r"(.+) from (.+?) to (.+?)(, at some time while it was not being read)?")
 _OLD_CLOCK = re.compile(r"the gateway's clock jumped (ahead|back) by ((?: ?\d+ (?:y|d|h|min|s))+)")
+_OLD_UNKNOWN_ALARM = re.compile(r"Unknown alarm in register (\d+), bit (\d+)")
 _OLD_QUANTITY = re.compile(r"(-?\d+(?:\.\d+)?)(?: (.+))?")
 
 
@@ -51,6 +52,8 @@ class Note(NamedTuple):
 
 def _old_text(note: Note, sentence: str) -> Text:
     """So that it can be translated too. What has no known form stays in English."""
+    if match := _OLD_UNKNOWN_ALARM.fullmatch(sentence):
+        return problems.UNKNOWN_ALARM(register=int(match[1]), bit=int(match[2]))
     if note.kind in ("raised", "cleared"):
         return common.TERM(english=sentence)
     if note.kind == "write" and (match := _OLD_WRITE.fullmatch(sentence)):
