@@ -60,8 +60,13 @@ class Survey:
         garbled: list[int] = []
         in_a_row = 0
         for address in self._addresses:
-            # The last wait is a full one, for every late reply that is still to come.
-            answer = yield from self._try_read(address, patiently=self._thorough or address == self._addresses[-1])
+            answer: Answer = NoReply()
+            # Addresses mostly come in a row, so a first try without the pause saves time.
+            if address - 1 in self._examined and not self._thorough:
+                answer = yield from self._ask(frames.read(address, _ANY_REGISTER, 1), 0, patiently=False)
+            if answer == NoReply():
+                # The last wait is a full one, for every late reply that is still to come.
+                answer = yield from self._try_read(address, patiently=self._thorough or address == self._addresses[-1])
             self._tried.append(address)
             in_a_row = in_a_row + 1 if answer == NoReply(garbled=True) else 0
             if not isinstance(answer, NoReply):

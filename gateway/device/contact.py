@@ -111,7 +111,7 @@ class Contact:
         self._go(Event.PORT_LOST, problem)
 
     def tick(self, now: float) -> None:
-        if now >= self.started_at:
+        if self.state is State.STARTING and now >= self.started_at:
             self._go(Event.STARTED)
 
     def doubt(self) -> None:
