@@ -17,6 +17,13 @@ blueprint:
       default: pego
       selector:
         text:
+    language:
+      name: Language
+      description: Of the titles and the buttons. The messages are in the gateway's language.
+      default: en
+      selector:
+        select:
+          options: [{label: English, value: en}, {label: Italiano, value: it}]
     ring_when_muted:
       name: Ring a muted phone
       description: It uses Android's alarm stream and the iPhone's critical alerts. A person in the room always does.
@@ -76,6 +83,35 @@ trigger:
     event_type: mobile_app_notification_action
 
 variables:
+  language: !input language
+  translations:
+    en:
+      alarm: PEGO alarm
+      reminder: "PEGO: still in alarm"
+      over: "PEGO: over"
+      unwatched: "PEGO: no longer watched"
+      acknowledged: "PEGO: acknowledged"
+      acknowledged_by: Acknowledged by %s
+      acknowledge: Acknowledge
+      with_note: With a note
+      gateway_lost: The gateway %s is offline, so no alarm can reach you
+      gateway_back: The gateway %s is back online
+      link_lost: The link to the site %s is offline, so no alarm can reach you
+      link_back: The link to the site %s is back online
+    it:
+      alarm: Allarme PEGO
+      reminder: "PEGO: ancora in allarme"
+      over: "PEGO: rientrato"
+      unwatched: "PEGO: non più sorvegliato"
+      acknowledged: "PEGO: preso in carico"
+      acknowledged_by: Preso in carico da %s
+      acknowledge: Prendi in carico
+      with_note: Con una nota
+      gateway_lost: Il gateway %s non è raggiungibile, quindi non riceverai allarmi
+      gateway_back: Il gateway %s è di nuovo raggiungibile
+      link_lost: Il collegamento con il sito %s è interrotto, quindi non riceverai allarmi
+      link_back: Il collegamento con il sito %s è ristabilito
+  words: "{{ translations[language] }}"
   ring_when_muted: !input ring_when_muted
   tell_when_cleared: !input tell_when_cleared
   remind_minutes: !input remind_minutes
@@ -116,7 +152,8 @@ action:
       - variables:
           lost_topic: "{{ trigger.topic }}"
           back: "{{ 'online' if trigger.id == 'gateway' else '1' }}"
-          lost: "{{ 'The gateway' if trigger.id == 'gateway' else 'The link to the site' }} {{ base_topic }}"
+          lost_message: "{{ words[trigger.id ~ '_lost'] % base_topic }}"
+          back_message: "{{ words[trigger.id ~ '_back'] % base_topic }}"
       - repeat:
           until: "{{ wait.trigger is not none }}"
           sequence:
@@ -128,10 +165,9 @@ action:
             - variables:
                 notes: >-
                   {% if wait.trigger is none %}
-                  {{ [{'tag': lost_topic ~ '/gateway', 'title': 'PEGO alarm', 'is_alarm': true,
-                       'message': lost ~ ' is offline, so no alarm can reach you'}] }}
+                  {{ [{'tag': lost_topic ~ '/gateway', 'title': words.alarm, 'message': lost_message, 'is_alarm': true}] }}
                   {% elif tell_when_cleared and not repeat.first %}
-                  {{ [{'tag': lost_topic ~ '/gateway', 'title': 'PEGO: over', 'message': lost ~ ' is back online'}] }}
+                  {{ [{'tag': lost_topic ~ '/gateway', 'title': words.over, 'message': back_message}] }}
                   {% else %}[]{% endif %}
             - &send_notes
               repeat:
@@ -157,8 +193,8 @@ action:
                         {% endif %}
                         {% set ids = note.get('ids', []) | join(':') %}
                         {% set buttons = {'actions': [
-                          {'action': button_prefix ~ 'acknowledge:' ~ ids, 'title': 'Acknowledge'},
-                          {'action': button_prefix ~ 'note:' ~ ids, 'title': 'With a note', 'behavior': 'textInput'}]} %}
+                          {'action': button_prefix ~ 'acknowledge:' ~ ids, 'title': words.acknowledge},
+                          {'action': button_prefix ~ 'note:' ~ ids, 'title': words.with_note, 'behavior': 'textInput'}]} %}
                         {{ dict(dict(urgency, tag=note.tag, ttl=0, priority='high'), **(buttons if ids else {})) }}
 
   - alias: Fetch what has been told
@@ -196,46 +232,48 @@ action:
   #   answers         the acknowledgements of the alarms that stand
   - alias: Work out what is news
     variables:
+      # The last events and the alarms that stand, in order. Each is cut short, since a template's result is limited.
       events: >-
-        {% set found = namespace(events=fetched.get('recent', []), all=[]) %}
+        {% set found = namespace(events=fetched.get('recent', []), short=[]) %}
         {% set recent_ids = found.events | map(attribute='id') | list %}
+        {% set standing_ids = alarms | map(attribute='id') | list %}
         {% for alarm in alarms if alarm.id not in recent_ids %}
           {% set found.events = found.events + [dict(alarm, active=true, time=alarm.since)] %}
         {% endfor %}
-        {% for each in found.events | sort(attribute='id') %}
-          {% set standing = alarms | selectattr('id', 'eq', each.id) | first | default({}) %}
-          {% set is_new = each.id > told.id if knows_told else as_timestamp(each.time) > last_run and (last_run or standing) %}
-          {% set found.all = found.all + [dict(dict(standing, **each), is_new=true if is_new else false, standing=standing)] %}
-        {% endfor %}
         {# Without a complete list, as from an older gateway or a broker that retains nothing, the event is told. #}
-        {% set is_known = 'id' in event and (is_complete or event.id in recent_ids or event.id <= told.get('id', 0)) %}
-        {% if event and not is_known %}
-          {% set standing = alarms | selectattr('id', 'eq', event.get('id')) | first | default({}) %}
-          {% set found.all = found.all + [dict(event, device=trigger.topic.split('/')[-2], is_new=true, standing=standing)] %}
-        {% endif %}
-        {{ found.all }}
+        {% set is_known = 'id' in event and (is_complete or event.id in recent_ids + standing_ids or event.id <= told.get('id', 0)) %}
+        {% set unlisted = [dict(event, device=trigger.topic.split('/')[-2], is_unlisted=true)] if event and not is_known else [] %}
+        {% for each in found.events | sort(attribute='id') + unlisted %}
+          {% set stands = each.get('id') in standing_ids %}
+          {% set is_since_last_run = as_timestamp(each.time) > last_run and (last_run or stands) %}
+          {% set is_new = 'is_unlisted' in each or (each.id > told.id if knows_told else is_since_last_run) %}
+          {% set name = [each.device, each.key, each.get('point'), each.get('register'), each.get('bit')] | select | join('/') %}
+          {% set found.short = found.short + [{
+            'id': each.get('id'), 'active': each.active, 'message': each.message, 'reason': each.get('reason'),
+            'paused': each.get('paused'), 'emergency': each.get('emergency'), 'is_new': is_new, 'stands': stands,
+            'name': name, 'matter': (fetched and each.get('matter')) or name}] %}
+        {% endfor %}
+        {{ found.short }}
       news: >-
-        {% macro name(each) %}{{ each.get('device') }}/{{ each.key }}/{{ each.get('point') or '' }}{{ each.get('register') or '' }}{{ each.get('bit') or '' }}{% endmacro %}
-        {% macro matter(each) %}{{ (fetched and each.get('matter')) or name(each) }}{% endmacro %}
         {% set found = namespace(notes=[], open=told.get('open', []), raised=told.get('raised', []), answers=[]) %}
+        {% set ends = events | rejectattr('active') | selectattr('id') | list %}
         {% for each in events %}
-          {% set about, standing = matter(each) | string, each.standing %}
-          {% set others = namespace(ids=[], is_last=true, is_over=false) %}
-          {% for other in alarms if matter(other) == about and (each.active or is_complete or name(other) != name(each)) %}
-            {% set others.ids = others.ids + [other.id] %}
-          {% endfor %}
-          {% for later in events[loop.index:] if not later.active and matter(later) == about %}
-            {% set others.is_last = false %}
-            {% set others.is_over = others.is_over or name(later) == name(each) %}
-          {% endfor %}
+          {% set about = each.matter %}
+          {% set standing = alarms | selectattr('id', 'eq', each.id) | first if each.stands else {} %}
+          {% set later_ends = ends | selectattr('matter', 'eq', about) | selectattr('id', 'gt', each.id or 1e30) | list %}
+          {% set is_over = each.name in later_ends | map(attribute='name') %}
+          {# The list may be older than an event that it lacks, and then still has the alarm that this event ends. #}
+          {% set just_ended = each.name if not each.active and not is_complete else none %}
+          {% set standing_ids = events | selectattr('matter', 'eq', about) | selectattr('stands')
+                                | rejectattr('name', 'eq', just_ended) | map(attribute='id') | list %}
           {% set note = {'tag': base_topic ~ '/' ~ about, 'message': each.message} %}
           {% set is_noted = note.tag in found.notes | map(attribute='tag') %}
 
           {% if each.active %}
-            {% set is_emergency = true if each.get('emergency') else false %}
+            {% set is_emergency = true if each.emergency else false %}
             {% set is_paused = (standing or each).get('paused') and not is_emergency %}
             {% set is_snoozed = standing.get('snoozed') and not is_emergency %}
-            {% set is_fresh = (each.is_new or (standing and 'raised' in told)) and each.get('id') not in found.raised %}
+            {% set is_fresh = (each.is_new or (standing and 'raised' in told)) and each.id not in found.raised %}
             {% set is_due = standing and not is_noted and (repeats_emergency if is_emergency else is_reminder) %}
             {% set answer = standing.get('acknowledged') %}
             {% set answer_id = answer and each.id ~ '@' ~ answer.time %}
@@ -243,29 +281,31 @@ action:
             {% set found.answers = found.answers + ([answer_id] if answer else []) %}
             {% if standing and is_paused %}
               {% set found.raised = found.raised | reject('eq', each.id) | list %}
-            {% elif 'id' in each and not is_paused and each.id not in found.raised %}
+            {% elif each.id and not is_paused and each.id not in found.raised %}
               {% set found.raised = found.raised + [each.id] %}
             {% endif %}
+            {# It rings if it is new or due. Otherwise a new acknowledgement is told quietly. #}
             {% set before = found.notes | length %}
             {% if not is_paused and not is_snoozed and (is_fresh or is_due) %}
               {% set found.notes = found.notes + [dict(note,
-                title='PEGO alarm' if is_fresh else 'PEGO: still in alarm',
+                title=words.alarm if is_fresh else words.reminder,
                 message=[each.message, standing.get('fix')] | select | join('\n'),
-                is_alarm=not others.is_over, is_emergency=is_emergency and not others.is_over,
-                ids=others.ids or ([each.id] if 'id' in each and not others.is_over else []))] %}
+                is_alarm=not is_over, is_emergency=is_emergency and not is_over,
+                ids=standing_ids or ([each.id] if each.id and not is_over else []))] %}
             {% elif is_answered and not is_noted and not is_paused %}
-              {% set found.notes = found.notes + [dict(note, title='PEGO: acknowledged',
-                message=standing.message ~ '\nAcknowledged by ' ~ [answer.by, answer.get('note')] | select | join(': '))] %}
+              {% set found.notes = found.notes + [dict(note, title=words.acknowledged,
+                message=standing.message ~ '\n' ~ [words.acknowledged_by % answer.by, answer.get('note')] | select | join(': '))] %}
             {% endif %}
             {% if found.notes | length > before or ('open' not in told and not is_paused) %}
               {% set found.open = found.open | reject('eq', about) | list + [about] %}
             {% endif %}
 
-          {% elif each.is_new and others.is_last and not others.ids %}
-            {% set is_cleared = each.get('reason', 'cleared') == 'cleared' %}
-            {% set is_owed = about in found.open or ('open' not in told and not each.get('paused')) %}
+          {# Only the last end of a matter is its all-clear, and only for somebody who heard of the matter. #}
+          {% elif each.is_new and not later_ends and not standing_ids %}
+            {% set is_cleared = each.reason in (none, 'cleared') %}
+            {% set is_owed = about in found.open or ('open' not in told and not each.paused) %}
             {% if is_owed and (tell_when_cleared or not is_cleared) %}
-              {% set found.notes = found.notes + [dict(note, title='PEGO: over' if is_cleared else 'PEGO: no longer watched')] %}
+              {% set found.notes = found.notes + [dict(note, title=words.over if is_cleared else words.unwatched)] %}
             {% endif %}
             {% set found.open = found.open | reject('eq', about) | list %}
           {% endif %}

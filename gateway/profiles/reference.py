@@ -33,6 +33,8 @@ def _lines(profile: Profile, is_ours: bool) -> Iterator[str]:
     about = f"Model `{header.model}`, product code {products or 'none'}, {len(profile.rates)} registers."
     yield f"{header.description}. {about}" if header.description else about
     yield "Tested against the simulator and the protocol manual, not on hardware.\n" if is_ours else ""
+    if header.pause:
+        yield f"- It needs {header.pause * 1000:g} ms of silence on the line before each request."
     yield from (f"- {note}" for note in header.notes)
     for group in GROUP_RATES:
         if points := [point for point in profile.points.values() if point.group == group]:
@@ -57,6 +59,8 @@ def _row(profile: Profile, point: Point) -> str:
     notes += [f"No reading while `{key}` is on." for key in point.unless]
     if isinstance(point, Number) and point.broken_above is not None:
         notes.append(f"No reading above {point.broken_above:g}.")
+    if isinstance(point, Number) and point.broken_below is not None:
+        notes.append(f"No reading below {point.broken_below:g}.")
     access = "" if point.access == "read_only" else f"`{point.access}`"
     cells = f"`{point.key}`", point.name, point.code or "", register, _values(profile, point), access
     return f"| {' | '.join(cells)} | {' '.join(filter(None, notes))} |"

@@ -7,6 +7,7 @@ import time
 
 import pytest
 
+from gateway.mqtt.problem_list import MAX_PROBLEMS
 from gateway.support.text import utc_iso
 from tests.rig.home_assistant import Phone
 from tests.rig.targets import Link
@@ -67,12 +68,13 @@ def last_event(spy):
 
 def test_the_blueprint_reminds_and_a_restart_of_the_gateway_wakes_nobody(rig):
     line, gateway, _ = rig.freezer()
-    phone = Phone(rig, remind_minutes=0.1)
+    phone = Phone(rig, remind_minutes=0.1, language="it")
     phone.home.expect("climate.freezer", state="cool")
     gateway.stop()
     gateway.start().expect_log("Freezer: online", 2)
     line[1].powered = False
     until(lambda: len(phone.told()) >= 2, phone.told, 60)
+    assert [note["title"] for note in phone.notifications()[:2]] == ["Allarme PEGO", "PEGO: ancora in allarme"]
     assert set(phone.told()) == {"Freezer is offline"} and phone.home.ask()["warnings"] == []
 
 
@@ -211,3 +213,17 @@ def test_the_blueprint_has_one_all_clear_for_a_matter_and_repeats_only_what_it_m
     expected += [("PEGO alarm", "E8", True), ("PEGO: still in alarm", "E8", True)]
     until(lambda: titles() == expected, titles)
     assert phone.home.ask()["warnings"] == []
+
+
+def test_the_blueprint_tells_the_longest_list_that_a_gateway_sends(rig):
+    """Home Assistant refuses a template whose result has more than 256 KiB."""
+    now, room = utc_iso(time.time()), "cella_di_conservazione_dei_latticini"
+    events = [
+        {"id": n, "device": f"{room}_{n}", "key": "high_temperature_alarm", "code": "EH", "time": now, "active": True}
+        | {"matter": f"{room}_{n}/ambient_temperature above", "message": f"{room} {n}: High temperature (EH) raised"}
+        for n in range(1, MAX_PROBLEMS + 1)
+    ]
+    problems = [event | {"level": "alarm", "since": now, "fix": "Check the door. " * 15} for event in events]
+    state = {"problems": problems, "last_event": MAX_PROBLEMS, "recent_after": 0, "recent": events[-100:]}
+    rig.spy.publish("pego/bridge/problems", json.dumps(state), retain=True)
+    Phone(rig).expect(*(event["message"] for event in events))
