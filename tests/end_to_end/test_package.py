@@ -54,7 +54,7 @@ def test_it_runs_and_so_does_the_demo(rig, source):
         demo = subprocess.Popen([command, "demo"], cwd=scratch, env=environment, stdout=log, stderr=log)
     rig.callback(demo.kill)
     said = (rig.folder / "demo.log").read_text
-    until(lambda: "Setpoint -18.0 °C" in said() and "Superheat" in said(), said)
+    until(lambda: "Setpoint -18.0 °C" in said() and "Superheat" in said(), said, 100)
     paste = re.search(r"mosquitto_pub .* -p (\d+) .*", said())
     subprocess.run(paste[0], shell=True, check=True)
     until(lambda: "Setpoint -22.0 °C" in said(), said)

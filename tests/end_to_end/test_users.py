@@ -30,10 +30,10 @@ name = peers.connect(sys.argv[1]).getpeername()
 os.setgroups([grp.getgrnam(sys.argv[2]).gr_gid]); os.setgid(4242); os.setuid(4242)
 with socket.socket(socket.AF_UNIX) as caller:
     caller.connect(name)
-    caller.sendall(b'{"op": "line"}\\n')
+    caller.sendall(b'{"request": {"op": "line"}}\\n')
     print(caller.makefile().readline())
 """
-    assert ("baud" in json.loads(as_root(script, line.port, group))) == is_admitted
+    assert ("baud" in json.loads(as_root(script, line.port, group)).get("answer", {})) == is_admitted
 
 
 def test_a_stranger_who_takes_the_sockets_name_is_not_believed_and_blocks_nothing(rig):
@@ -104,7 +104,7 @@ def test_a_port_whose_speed_was_changed_is_set_right_again(rig):
     fd = line.socket._far_end
     attributes = termios.tcgetattr(fd)
     termios.tcsetattr(fd, termios.TCSANOW, [*attributes[:4], termios.B19200, termios.B19200, attributes[6]])
-    gateway.expect_log("another program changed its speed")
+    gateway.expect_log("Another program changed the speed")
     line[1].set("ambient_temperature", -3)
     spy.expect("pego/freezer/ambient_temperature", "-3.0")
 

@@ -8,6 +8,7 @@ import subprocess
 import pytest
 
 from tests.rig.site import COMMAND, cli
+from tests.rig.waiting import until
 
 
 @pytest.fixture
@@ -59,3 +60,24 @@ def test_faults_can_be_rehearsed(simulator):
 @pytest.mark.parametrize("device", ["ecp@1", "ecp202@300", "ecp202@x"])
 def test_a_bad_device_is_refused(device):
     assert cli("simulate", device).returncode == 2
+
+
+def test_a_dead_plant_ends_in_the_controllers_own_alarm():
+    command = [*COMMAND, "simulate", "ecp202", "--speed", "1000", "--do", "set 1 ALd 30", "--do", "dead 1"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+
+        def shows(key):
+            print("show 1", key, file=process.stdin, flush=True)
+            return process.stdout.readline().strip()
+
+        try:
+            assert process.stdout.readline() and shows("EH") == "OFF"
+            until(lambda: shows("EH") == "ON")
+            assert float(shows("ambient_temperature").split()[0]) > -10
+        finally:
+            process.send_signal(signal.SIGINT)
+
+
+@pytest.mark.parametrize("options", [("--still", "--speed", "2"), ("--still", "--do", "dead 1"), ("--speed", "0")])
+def test_a_plant_that_cannot_live_is_refused(options):
+    assert cli("simulate", *options).returncode == 2
