@@ -125,6 +125,9 @@ def _on_file(
         say(f"{missing} of {len(column.values)} rows hold no reading, and count as gaps.")
     if column.is_fahrenheit:
         say("The column is in °F, so the setpoint and the limits are taken as °F too.")
+    if column.interval > limits.delay / 2:
+        every = ENGLISH.duration(column.interval)
+        say(f"It has a reading only every {every}, so a short peak may be missed, or be taken for an alarm.")
     say(f"The file runs from {ENGLISH.time(column.times[0])} to {ENGLISH.time(column.times[-1])}.")
     readings = (reading for reading in column.readings(setpoint) if start <= reading.start < stop)
     wanted = Wanted(limits.above, limits.below, limits.delay)

@@ -9,7 +9,7 @@ import statistics
 from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -37,14 +37,18 @@ class LoggerColumn:
     values: Sequence[float]  # NaN where the logger had no reading
     is_fahrenheit: bool
 
+    @cached_property
+    def interval(self) -> float:
+        """The usual time from one row to the next."""
+        return statistics.median_low(later - earlier for earlier, later in pairwise(self.times))
+
     def readings(self, setpoint: float | None) -> Iterator[Reading]:
         """Each value holds until the next. Before a gap it holds for the logger's usual interval."""
         steps = [later - earlier for earlier, later in pairwise(self.times)]
-        usual = statistics.median_low(steps)
         for index, (start, value) in enumerate(zip(self.times, self.values, strict=True)):
             step = steps[index] if index < len(steps) else 0
-            if step > usual * _MISSED_READINGS_IN_A_GAP and not _is_new_interval(steps, index):
-                step = usual
+            if step > self.interval * _MISSED_READINGS_IN_A_GAP and not _is_new_interval(steps, index):
+                step = self.interval
             if not math.isnan(value):
                 yield Reading(start, start + step, value, value, value, setpoint)
 
