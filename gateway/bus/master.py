@@ -47,7 +47,7 @@ class Master:
         self._last_address: int | None = None
         self._timed_out = b""  # how the reply to the last request that got none would begin
         self._is_scanning = self._may_meet_late_reply = False
-        self._shared_until = -math.inf
+        self._shared_until, self._pause_ends_by = -math.inf, math.inf
         self._cut_offs = 0  # how often a converter has closed the connection on this request
         self._is_cut_off = False  # it has done so during the present try
 
@@ -117,9 +117,12 @@ class Master:
             self._request = self._pending.request
         pause = self.pauses.get(self._request.address) if self._pending.pause is None else self._pending.pause
         if pause:
-            self.wake_at += pause
+            # Noise that keeps breaking the pause must not put the request off for ever.
+            self._pause_ends_by = min(self._pause_ends_by, now + pause + self.timing.timeout)
+            self.wake_at = min(self.wake_at + pause, self._pause_ends_by)
             if now < self.wake_at:
                 return None
+            self._pause_ends_by = math.inf
             self.tally.busy += pause
             if not self._pending.prepare(now):  # its command was given up during the pause
                 self._finish(NoReply(garbled=True), now)
@@ -239,7 +242,7 @@ class Master:
     def _finish(self, answer: Answer, now: float) -> None:
         pending, self._pending = self._pending, None
         assert pending
-        self._identity_so_far, self._cut_offs = None, 0
+        self._identity_so_far, self._cut_offs, self._pause_ends_by = None, 0, math.inf
         self._agreement.reset()
         if isinstance(pending, Poll) and isinstance(answer, Registers):
             if pending.read_at is not None and pending.kind is pending.group:

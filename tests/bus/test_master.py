@@ -87,3 +87,16 @@ def test_a_read_that_a_converter_cuts_off_is_repeated_once_and_a_write_never(fra
             master.reconnected(now := now + 0.01)
             sent += 1
     assert (sent, answers, master.tally.timeouts[1]) == (tries, [NoReply()], tries - 1)
+
+
+@pytest.mark.parametrize("every", [1, 10, 50])
+def test_noise_that_keeps_breaking_a_pause_puts_the_request_off_only_for_a_while(every):
+    master, answers = Master(Timing.of(9600)), []
+    master.pauses[1] = 0.06
+    master.schedule.put(Pending(frames.read(1, 256, 2), answers.append), Kind.READ_OTHER, 0)
+    for step in range(1, 2500):
+        if step % every == 1 % every:
+            master.receive(b"\xfa", step / 1000)
+        if step / 1000 >= master.wake_at and master.tick(step / 1000):
+            master.sent(step / 1000)
+    assert answers == [NoReply(garbled=True)]
