@@ -1,6 +1,6 @@
 import contextlib
+import json
 import signal
-from collections.abc import Iterator
 from pathlib import Path
 
 import click
@@ -10,30 +10,36 @@ from gateway.bus.adapters import adapters, stable_name
 from gateway.bus.frames import MAX_ADDRESS
 from gateway.bus.port import is_socket
 from gateway.bus.timing import Parity
-from gateway.cli.findings import Findings
 from gateway.cli.options import json_option, profiles_option
 from gateway.cli.terminal import out, print_json, progress_bar, say, table
-from gateway.config.buses import BusConfig
+from gateway.commissioning.scan_result import ScanResult
 from gateway.config.fields import BAUDS, port_name
 from gateway.profiles.catalog import load_catalog
-from gateway.service.control import ask_service, is_served
-from gateway.service.link import open_line
+from gateway.service.control import is_served
+from gateway.setup.search import PARITIES, search, settings_to_try
 from gateway.support import tasks
 from gateway.support.errors import BadInput, Failure
 from gateway.support.text import parse_addresses
+from gateway.words.reader import english
 
-Setting = tuple[int, Parity]
-
-_LIKELY_BAUDS = (9600, 19200, 38400, 4800, 14400, 2400, 1200, 600, 300)
-_PARITIES: tuple[Parity, ...] = ("none", "even", "odd")
-# How many of the lowest addresses each round has tried: at the likeliest setting, and at the others.
-_ROUNDS = ((32, 3), (MAX_ADDRESS, 12), (MAX_ADDRESS, 32), (MAX_ADDRESS, MAX_ADDRESS))
+_CONFIG_HEAD = """\
+# Written by 'pego-gateway scan'. Rename the devices now: their names become their topics.
+# site: My shop
+mqtt:
+  host: localhost
+history: true  # temperature records
+web:  # the status page
+  port: 8080
+  # host: 0.0.0.0  # for phones on the network; then set a password too
+  # password: change me
+# notify:  # alarms to a phone
+#   urls: [ntfys://ntfy.sh/a-topic-that-nobody-can-guess]"""
 
 
 @click.command()
 @click.argument("port", required=False)
 @click.option("--baud", type=click.Choice(BAUDS), metavar="BAUD", help="Try only this speed.")
-@click.option("--parity", type=click.Choice(_PARITIES, case_sensitive=False), help="Try only this parity.")
+@click.option("--parity", type=click.Choice(PARITIES, case_sensitive=False), help="Try only this parity.")
 @click.option("--stop-bits", type=click.IntRange(1, 2), default=1, show_default=True)
 @click.option("--addresses", default=f"1-{MAX_ADDRESS}", show_default=True, help="Like 1-32, or 1,5,10-12.")
 @click.option("--thorough", is_flag=True, help="Wait the full 500 ms at each address.")
@@ -61,24 +67,24 @@ def scan(
     except ValueError as error:
         raise BadInput(str(error)) from None
     wanted = parse_addresses(addresses, MAX_ADDRESS)
-    findings = Findings(port if is_socket(port) else stable_name(port), load_catalog(profiles_dir), stop_bits)
+    result = ScanResult(port if is_socket(port) else stable_name(port), load_catalog(profiles_dir), stop_bits)
     failure = None
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     try:
         with progress_bar() as progress:
-            tasks.run(_search(findings, baud, parity, wanted, thorough, progress))
+            tasks.run(_search(result, baud, parity, wanted, thorough, progress))
     except KeyboardInterrupt:
         say("Stopped; what was found so far is kept.")
     except Failure as error:
-        if not findings.devices:
+        if not result.devices:
             raise
         failure = error
     if as_json:
-        print_json(findings.as_json())
-    elif findings.devices:
-        click.echo(findings.as_config(profiles_dir))
-    if failure or not findings.is_usable:
-        raise failure or Failure(findings.why_nothing)
+        print_json(result.as_json())
+    elif result.devices:
+        click.echo(_as_config(result, profiles_dir))
+    if failure or not result.is_usable:
+        raise failure or Failure(_why_nothing(result))
 
 
 def _list_adapters(as_json: bool) -> None:
@@ -94,63 +100,44 @@ def _list_adapters(as_json: bool) -> None:
         out.print(rows)
 
 
-async def _settings(port: str, baud: int | None, parity: Parity | None) -> list[Setting]:
-    if is_served(port):
-        (line,) = [answer async for answer in ask_service(port, {"op": "line"})]
-        held = f"{line['baud']} baud, parity {line['parity']}"
-        if baud not in (None, line["baud"]) or parity not in (None, line["parity"]):
-            raise Failure(f"the service holds this port at {held}; stop it to scan at another setting")
-        say(f"The service holds this port, so the scan goes through it, at {held}.")
-        return [(line["baud"], line["parity"])]
-    if is_socket(port):  # the speed is set in the converter
-        return [(baud or _LIKELY_BAUDS[0], parity or "none")]
-    every = [(b, p) for b in ([baud] if baud else _LIKELY_BAUDS) for p in ([parity] if parity else _PARITIES)]
-    # Settings with one change from the default come first. The slowest speeds come last, since they take longest.
-    return sorted(every, key=lambda s: (s[0] < 2400, (s[0] != every[0][0]) + (s[1] != every[0][1])))
-
-
-def _sweeps(settings: list[Setting], addresses: list[int]) -> Iterator[tuple[int, Setting, int]]:
-    """The round, the setting, and how many of the addresses it has then been tried with."""
-    for number, (for_first, for_others) in enumerate(_ROUNDS if len(settings) > 1 else _ROUNDS[-1:]):
-        for setting in settings:
-            yield number, setting, min(len(addresses), for_first if setting == settings[0] else for_others)
-
-
 async def _search(
-    findings: Findings, baud: int | None, parity: Parity | None, addresses: list[int], thorough: bool, bar: Progress
+    result: ScanResult, baud: int | None, parity: Parity | None, addresses: list[int], thorough: bool, bar: Progress
 ) -> None:
-    settings = await _settings(findings.port, baud, parity)
-    tried = dict.fromkeys(settings, 0)
-    task = bar.add_task("", total=len(addresses))
+    settings = await settings_to_try(result.port, baud, parity)
+    if is_served(result.port):
+        say("The service holds this port, so the scan goes through it, at {} baud, parity {}.".format(*settings[0]))
+    task, has_hinted = bar.add_task("", total=len(addresses)), False
+    async with contextlib.aclosing(search(result, settings, addresses, thorough)) as steps:
+        async for setting, tried, is_unlikely, found in steps:
+            described = "{} baud, parity {}".format(*setting)
+            bar.update(task, description=described, completed=tried)
+            if is_unlikely and not has_hinted and len(settings) > 1:
+                has_hinted = True
+                say(f"{_why_nothing(result)} Trying the higher addresses, which takes long; Ctrl-C stops.")
+            if found and len(result.devices) == 1:
+                say(f"At {described}:")
+            if found:
+                for text in filter(None, (found.kind, found.problem, found.pause_advice)):
+                    say(f"address {found.address}: {english(text)}")
 
-    async def sweep(setting: Setting, until: int) -> None:
-        config = BusConfig.model_construct(
-            port=findings.port, baud=setting[0], parity=setting[1], stop_bits=findings.stop_bits, devices=()
-        )
-        request = {"op": "scan", "addresses": addresses[tried[setting] : until], "thorough": thorough}
-        bar.update(task, description=f"{setting[0]} baud, parity {setting[1]}", completed=tried[setting])
-        tried[setting] = until
-        async with open_line(config, findings.catalog) as ask, contextlib.aclosing(ask(request)) as reports:
-            async for report in reports:
-                if "tried" in report:
-                    bar.advance(task)
-                elif "noise" in report:
-                    findings.noisy, tried[setting] = True, len(addresses)
-                else:
-                    if not findings.devices:
-                        findings.baud, findings.parity = setting
-                        say(f"At {setting[0]} baud, parity {setting[1]}:")
-                    say(findings.take(report))
 
-    hinted = False
-    for number, setting, until in _sweeps(settings, addresses):
-        if tried[setting] >= until:
-            continue
-        if number and not hinted:
-            hinted = True
-            say(f"{findings.why_nothing} Trying the higher addresses, which takes long; Ctrl-C stops.")
-        await sweep(setting, until)
-        if findings.devices:
-            if tried[setting] < len(addresses):
-                await sweep(setting, len(addresses))
-            return
+def _why_nothing(result: ScanResult) -> str:
+    if result.devices:
+        return "No controller of a known model was found, so the config has none; see above."
+    return " ".join(f"{english(text)}." for text in result.advice)
+
+
+def _as_config(result: ScanResult, profiles_dir: Path | None) -> str:
+    lines = [_CONFIG_HEAD]
+    lines += [f"profiles_dir: {json.dumps(str(profiles_dir.absolute()))}"] if profiles_dir else []
+    lines += ["buses:", f"  - port: {json.dumps(result.port, ensure_ascii=False)}"]
+    lines += [f"    baud: {result.baud}", f"    parity: {result.parity}"]
+    lines += [f"    stop_bits: {result.stop_bits}"] * (result.stop_bits != 1) + ["    devices:"]
+    for found in result.devices:
+        address, model = found.address, found.model
+        lines += [f"      # address {address}: {english(text)}" for text in (found.problem, found.pause_advice) if text]
+        if model:
+            lines.append(f"      - {{name: {model} {address}, address: {address}, model: {model}}}")
+        else:
+            lines.append(f"      # - {{name: device {address}, address: {address}, model: ...}}")
+    return "\n".join(lines)

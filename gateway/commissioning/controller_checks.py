@@ -3,25 +3,29 @@
 from collections.abc import Iterator
 from datetime import datetime
 
-from gateway.commissioning.finding import Finding
+from gateway.commissioning.finding import Finding, Level
 from gateway.commissioning.sweep import Sweep, spell_ranges
 from gateway.device import advice
 from gateway.device.device import Device
 from gateway.device.readings import Readings
+from gateway.guard.assignment import why_unguarded
 from gateway.problems.list import Problems
-from gateway.problems.problem import OFFLINE
-from gateway.problems.wording import fix as fix_of
+from gateway.problems.problem import OFFLINE, Condition
 from gateway.problems.wording import what
-from gateway.profiles.naming import vocabulary_of
+from gateway.profiles.naming import title_text, value_text, vocabulary_of
 from gateway.profiles.numbers import Number
 from gateway.profiles.point import Point
+from gateway.profiles.profile import Profile
 from gateway.profiles.states import Bit, Choice, Flag
 from gateway.profiles.times import Clock
 from gateway.support.tables import table_and_number
-from gateway.support.text import spell_duration
+from gateway.words.phrases import commissioning as phrases
+from gateway.words.phrases.problems import ANY_ALARM
 from gateway.words.reader import Reader
+from gateway.words.text import Text
 
-_SEND_US = "Compare its values with the display, and send us a capture (docs/reporting.md)"
+Found = Iterator[tuple[Level, Text]]
+
 _MISFIT_SHARE = 0.15  # of its registers, refused or out of range
 _MISFIT_SIGNS = 4  # the same as a count, where nothing else says what it is
 _CLOCK_TOLERANCE = 300
@@ -29,27 +33,32 @@ _MOST_NAMED = 4
 
 
 def check_controller(device: Device, problems: Problems, sweep: Sweep | None) -> Iterator[Finding]:
-    def finding(level: str, message: str, fix: str) -> Finding:
-        return Finding(device.slug, "fault" if level == "fault" else "warning", f"{device.name}: {message}", fix)
+    def finding(level: Level, text: Text) -> Finding:
+        return Finding(level, text, device.slug, device.name)
 
     readings = device.readings
     if device.online and readings:
         for check in (_fit, _identity, _settings):
             yield from (finding(*found) for found in check(device, readings))
         yield from (finding(*found) for found in _problems(device, readings, problems))
+        if unguarded := why_unguarded(readings.profile, device.config, readings.values):
+            if unguarded.is_a_cold_room:
+                yield Finding("fault", unguarded.text, device.slug, device.name, f"rooms/{device.slug}")
+            else:  # nothing is wrong with a logger that has only its own alarms, so this is advice for the site
+                yield Finding("warning", unguarded.text, None, device.name, f"rooms/{device.slug}")
     elif device.problem:
-        cause, _, fix = device.problem.partition("; ")
         is_ignored = OFFLINE in map(str.lower, device.config.ignore)
-        yield finding("warning" if is_ignored else "fault", f"offline: {cause}", fix[:1].upper() + fix[1:] or _SEND_US)
+        yield finding("warning" if is_ignored else "fault", phrases.OFFLINE(cause=device.problem))
     else:
-        yield finding("fault", "it could not be read in time", "Check the wiring, and run this again")
+        yield finding("fault", phrases.NOT_READ_IN_TIME())
+    if pause := problems.pauses.get(device.slug):
+        yield finding("warning", phrases.PAUSED(until=pause.time + pause.seconds))._replace(alarms_in_doubt=True)
     if sweep:
-        found = f"these registers answer: {spell_ranges(sweep.words) or 'none'}"
-        fix = "Begin a profile with them (docs/profiles.md); 'pego-gateway capture' has their values"
-        yield finding("warning", found if sweep.finished else f"{found} (there was no time to try all)", fix)
+        text = phrases.REGISTERS_ANSWER(registers=spell_ranges(sweep.words) or phrases.NO_REGISTERS())
+        yield finding("warning", text if sweep.finished else phrases.NOT_ALL_TRIED(found=text))
 
 
-def _fit(device: Device, readings: Readings) -> Iterator[tuple[str, str, str]]:
+def _fit(device: Device, readings: Readings) -> Found:
     profile, cache = readings.profile, readings.registers
     refused = (cache.too_old | (device.plan.missing if device.plan else set())) & profile.needed
     strange = [point for point in profile.points.values() if _is_out_of_range(point, readings)]
@@ -62,17 +71,17 @@ def _fit(device: Device, readings: Readings) -> Iterator[tuple[str, str, str]]:
     if signs >= max(2, _MISFIT_SHARE * len(profile.needed)) * (1 + is_identified) or (
         not is_identified and signs + 2 * alarm_signs >= _MISFIT_SIGNS
     ):
-        fix = "Its values may be wrong. Check the model in the config against the controller's label"
-        yield "fault", f"the model {profile.model} does not fit this controller", fix
+        yield "fault", phrases.MODEL_DOES_NOT_FIT(model=profile.model)
     if refused:
         numbers = spell_ranges(table_and_number(location)[1] for location in refused)
-        yield "warning", f"it refuses the registers {numbers}", f"Older firmware may lack them. {_SEND_US}"
+        yield "warning", phrases.REFUSES_REGISTERS(registers=numbers, advice=phrases.SEND_US())
     if strange:
-        values = [f"{p.key} is {p.label(readings.values[p.key])}" for p in strange[:_MOST_NAMED]]
-        more = f", and {len(strange) - _MOST_NAMED} more" if len(strange) > _MOST_NAMED else ""
-        yield "warning", f"outside the manual's range: {', '.join(values)}{more}", _SEND_US
+        values = [phrases.VALUE_IS(key=p.key, value=value_text(p, readings.values[p.key])) for p in strange]
+        if len(values) > _MOST_NAMED:
+            values[_MOST_NAMED:] = [phrases.AND_MORE(count=len(values) - _MOST_NAMED)]
+        yield "warning", phrases.OUT_OF_RANGE(values=values, advice=phrases.SEND_US())
     if unnamed:
-        yield "warning", f"bits with no name are set: {', '.join(unnamed)}", _SEND_US
+        yield "warning", phrases.UNNAMED_BITS(bits=unnamed, advice=phrases.SEND_US())
 
 
 def _is_out_of_range(point: Point, readings: Readings) -> bool:
@@ -95,36 +104,45 @@ def _unnamed_bits(readings: Readings) -> Iterator[str]:
             )
 
 
-def _identity(device: Device, readings: Readings) -> Iterator[tuple[str, str, str]]:
+def _identity(device: Device, readings: Readings) -> Found:
     identity, header = device.contact.identity, readings.profile.header
     if not identity:
         if header.products:
-            fix = "Check the model in the config against the controller's label"
-            yield "warning", "it does not say what it is (function 0x2B)", fix
+            yield "warning", phrases.SILENT_ON_IDENTITY()
     elif device.contact.is_sister_model:
-        yield "warning", advice.sister_model(identity.product, header.model).partition(". ")[0], _SEND_US
+        yield "warning", advice.sister_model(identity.product, header.model)
     elif "revision" in header.simulation.model_fields_set and identity.revision != header.simulation.revision:
-        message = f"it has revision {identity.revision}, and the manual describes {header.simulation.revision}"
-        yield "warning", message, _SEND_US
+        revisions = {"revision": identity.revision, "described": header.simulation.revision}
+        yield "warning", phrases.OTHER_REVISION(**revisions, advice=phrases.SEND_US())
 
 
-def _settings(device: Device, readings: Readings) -> Iterator[tuple[str, str, str]]:
+def _settings(device: Device, readings: Readings) -> Found:
     profile, values = readings.profile, readings.values
     for key, rule in profile.checks.items():
         if key not in profile.ignored(device.config.ignore) and rule.holds(values):
-            yield "warning", rule.name, rule.fix or "Check its settings"
+            text = title_text(profile, device.config.names, key)
+            advised = phrases.WITH_ADVICE(what=text, advice=title_text(profile, {}, key))
+            yield "warning", advised if rule.fix else phrases.UNWISE_SETTING(what=text)
     for point in profile.points.values():
         if isinstance(point, Clock) and point.key in values:
-            fix = f"Run: pego-gateway write {device.slug} {point.key}=now"
-            fix += f" (only while {point.set_while} is on)" if point.set_while else ""
+            fix = phrases.SET_CLOCK(device=device.slug, key=point.key)
+            if point.set_while:
+                fix = phrases.SET_CLOCK_WHILE(command=fix, switch=point.set_while)
             if not isinstance(shown := values[point.key], str):
-                yield "warning", "its clock is not set", fix
+                yield "warning", phrases.ITS_CLOCK_UNSET(advice=fix)
             elif abs(off := (datetime.fromisoformat(shown) - datetime.now()).total_seconds()) > _CLOCK_TOLERANCE:
-                yield "warning", f"its clock is {spell_duration(abs(off))} {'ahead' if off > 0 else 'behind'}", fix
+                phrase = phrases.ITS_CLOCK_AHEAD if off > 0 else phrases.ITS_CLOCK_BEHIND
+                yield "warning", phrase(by=abs(off), advice=fix)
 
 
-def _problems(device: Device, readings: Readings, problems: Problems) -> Iterator[tuple[str, str, str]]:
-    reader = Reader("en", vocabulary_of([readings.profile]))
+def _problems(device: Device, readings: Readings, problems: Problems) -> Found:
     for problem in (problem for problem in problems.standing if problem.device == device.slug):
-        said, fix = reader.say(what(problem.condition)), fix_of(problem.condition, reader)
-        yield ("fault", f"an alarm stands: {said}", fix) if problem.is_alarm else ("warning", said, fix)
+        text = phrases.ALARM_STANDS(what=what(problem.condition)) if problem.is_alarm else what(problem.condition)
+        advised = phrases.WITH_ADVICE(what=text, advice=_advice_for(problem.condition, readings.profile))
+        yield "fault" if problem.is_alarm else "warning", advised
+
+
+def _advice_for(condition: Condition, profile: Profile) -> Text:
+    """The nearest text that has a fix."""
+    reader = Reader("en", vocabulary_of([profile]))
+    return next((text for text in (condition.cause, condition.text) if text and reader.fix(text)), ANY_ALARM())

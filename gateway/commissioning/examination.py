@@ -5,20 +5,21 @@ from collections.abc import Iterator, Sequence
 
 from gateway.bus.tally import Tally
 from gateway.commissioning.controller_checks import check_controller
-from gateway.commissioning.finding import Finding
+from gateway.commissioning.finding import Finding, Level
+from gateway.commissioning.pause_trial import needed_pauses
 from gateway.commissioning.sweep import Sweep
-from gateway.device import advice
 from gateway.device.bus import Bus
 from gateway.device.contact import State
 from gateway.device.device import Device
 from gateway.device.load import COMFORTABLE, device_load, overload_remedy
 from gateway.problems.list import Problems
+from gateway.words.phrases import commissioning as phrases
+from gateway.words.phrases.line import NOISE_CAUSES
+from gateway.words.text import Text
 
 _LISTEN_AT_LEAST, _READ_WITHIN, _DONE_WITHIN = 5.0, 35.0, 50.0  # seconds at 9600 baud or faster
 _LOOK_EVERY = 0.05
 _BAD_SHARE, _FAULTY_SHARE = 0.02, 0.1
-_WIRING = "Check its terminals, the cable before it, the termination at both ends of the line, and the signal ground"
-_SHARED_ADDRESS = "Give each controller its own address (Ad at the keypad)"
 
 
 async def examine(bus: Bus, devices: Sequence[Device], problems: Problems) -> list[Finding]:
@@ -40,11 +41,16 @@ async def examine(bus: Bus, devices: Sequence[Device], problems: Problems) -> li
         for sweep in sweeps.values():
             sweep.stop()
     if bus.line.problem:
-        return [Finding(None, "fault", f"{bus.config.name}: the port cannot be used", bus.line.problem)]
-    findings = list(_check_line(bus, before))
+        return [Finding("fault", phrases.PORT_UNUSABLE(cause=bus.line.problem), None, bus.config.name, "rooms")]
+    findings = [Finding(level, text, None, bus.config.name) for level, text in _check_line(bus, before)]
+    replies = {device: list(_check_replies(bus, device, before)) for device in devices}
+    pauses = await needed_pauses(bus, devices)
     for device in devices:
+        if pause := pauses.get(device.address):  # its missed requests are then no fault of the wiring
+            replies[device] = [("fault", phrases.NEEDS_PAUSE(milliseconds=round(1000 * pause)))]
         sweep_of = sweeps.get(device.contact.identity or device.address) if _has_no_profile(device) else None
-        own = [*_check_replies(bus, device, before), *check_controller(device, problems, sweep_of)]
+        own = [Finding(level, text, device.slug, device.name) for level, text in replies[device]]
+        own += check_controller(device, problems, sweep_of)
         findings += own[:1] + [finding for finding in own[1:] if finding.level != "ok"]
     return findings
 
@@ -55,24 +61,22 @@ def _has_no_profile(device: Device) -> bool:
     return is_unknown or contact.is_sister_model
 
 
-def _check_line(bus: Bus, before: Tally) -> Iterator[Finding]:
-    name, tally, config = bus.config.name, bus.master.tally, bus.config
-    if tally.foreign_requests - before.foreign_requests >= 2:
-        fix = "Disconnect the other master, such as a TeleNET supervisor or a PLC; RS485 can have only one"
-        yield Finding(None, "fault", f"{name}: a second master sends requests on this line", fix)
+def _check_line(bus: Bus, before: Tally) -> Iterator[tuple[Level, Text]]:
+    if bus.master.tally.foreign_requests - before.foreign_requests >= 2:
+        yield "fault", phrases.SECOND_MASTER()
     if bus.master.framing.echoes:
-        fix = "Nothing needs doing, since the gateway skips the echo. Turn it off if the adapter has a switch for it"
-        yield Finding(None, "warning", f"{name}: the adapter hands back an echo of all that is sent", fix)
+        yield "warning", phrases.ECHO()
+    config = bus.config
     load = sum(sum(device_load(config, each.config, each.profile).values()) for each in bus.devices if each.profile)
-    message = f"{name}: polling takes {load:.0%} of the line (its load)"
     if load > COMFORTABLE:
-        yield Finding(None, "fault" if load > 1 else "warning", message, overload_remedy(config, load))
+        text = phrases.OVERLOAD(percent=round(100 * load), verdict=overload_remedy(config, load))
+        yield "fault" if load > 1 else "warning", text
     else:
-        yield Finding(None, "ok", message)
+        yield "ok", phrases.LOAD(percent=round(100 * load))
 
 
-def _check_replies(bus: Bus, device: Device, before: Tally) -> Iterator[Finding]:
-    tally, address, slug = bus.master.tally, device.address, device.slug
+def _check_replies(bus: Bus, device: Device, before: Tally) -> Iterator[tuple[Level, Text]]:
+    tally, address = bus.master.tally, device.address
     requests, timeouts, bad, strays = (
         getattr(tally, name)[address] - getattr(before, name)[address]
         for name in ("requests", "timeouts", "bad_frames", "strays")
@@ -80,17 +84,25 @@ def _check_replies(bus: Bus, device: Device, before: Tally) -> Iterator[Finding]
     others_answer = any(other.online for other in bus.devices if other is not device)
     # Replies that come twice, or always collide, are those of two controllers.
     if requests and (strays - timeouts > requests / 2 or (not device.online and bad > timeouts)):
-        is_sure = others_answer or device.online
-        fix = _SHARED_ADDRESS if is_sure else f"Other causes: {advice.NOISE}. {_SHARED_ADDRESS}"
-        yield Finding(slug, "fault", f"{device.name}: two controllers seem to share address {address}", fix)
+        if others_answer or device.online:
+            yield "fault", phrases.ADDRESS_SHARED(address=address)
+        else:
+            yield "fault", phrases.ADDRESS_SHARED_OR_NOISE(address=address, causes=NOISE_CAUSES())
     if not (device.online and device.profile):
         return
-    delay, share = tally.delays.get(address, 0), min(1, (timeouts + bad) / max(requests, 1))
-    errors = f"{timeouts + bad} errors in {requests} requests ({share:.0%})"
-    message = f"{device.name}: {device.profile.model} at address {address}, reply delay {1000 * delay:.0f} ms, {errors}"
+    delay, errors = tally.delays.get(address, 0), timeouts + bad
+    share = min(1, errors / max(requests, 1))
+    replies = phrases.REPLIES(
+        model=device.profile.model,
+        address=address,
+        milliseconds=round(1000 * delay),
+        errors=errors,
+        requests=requests,
+        percent=round(100 * share),
+    )
     if share > _BAD_SHARE:
-        yield Finding(slug, "fault" if share > _FAULTY_SHARE and timeouts + bad > 2 else "warning", message, _WIRING)
+        yield "fault" if share > _FAULTY_SHARE and errors > 2 else "warning", phrases.BAD_WIRING(replies=replies)
     elif delay > bus.config.timeout / 2:
-        yield Finding(slug, "warning", message, "That is over half the timeout; raise this bus's timeout")
+        yield "warning", phrases.SLOW_REPLIES(replies=replies)
     else:
-        yield Finding(slug, "ok", message)
+        yield "ok", replies

@@ -1,10 +1,49 @@
 """What the check-up says."""
 
+import json
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
+
+from gateway.support.errors import Failure
+from gateway.words.phrases import commissioning as phrases
+from gateway.words.reader import Reader
+from gateway.words.text import Text
+
+Level = Literal["ok", "warning", "fault"]
+LEVELS: tuple[Level, ...] = ("fault", "warning", "ok")
 
 
 class Finding(NamedTuple):
-    device: str | None  # its topic level; None for the host and the line
-    level: Literal["ok", "warning", "fault"]
-    message: str
-    fix: str = ""
+    level: Level
+    text: Text  # with its fix
+    device: str | None = None  # its topic level; None for the host and the line
+    subject: str | None = None  # the name of its controller or line
+    setting: str | None = None  # the page of the settings on which it is mended
+    alarms_in_doubt: bool = False  # it is no fault, but an alarm may reach nobody
+
+    def as_json(self, reader: Reader) -> dict[str, str | None]:
+        message = phrases.ABOUT(subject=self.subject, what=self.text) if self.subject else self.text
+        return {"device": self.device, "level": self.level, "message": reader.say(message), "fix": self.fix(reader)}
+
+    def fix(self, reader: Reader) -> str:
+        return "" if self.level == "ok" else reader.fix(self.text) or reader.fix(phrases.UNEXPECTED())
+
+
+def text_of(failure: Failure) -> Text:
+    return failure.text or phrases.UNEXPECTED(detail=str(failure))
+
+
+def verdict(findings: Iterable[Finding]) -> Literal["faults", "alarms_in_doubt", "warnings", "fine"]:
+    """Only the last two let the installer leave."""
+    found = {"alarms_in_doubt" if each.alarms_in_doubt else each.level for each in findings}
+    if "fault" in found:
+        return "faults"
+    return "alarms_in_doubt" if "alarms_in_doubt" in found else "warnings" if "warning" in found else "fine"
+
+
+def alike(findings: Iterable[Finding]) -> list[list[Finding]]:
+    """A full line must fit one screen, so controllers with the same finding share a row."""
+    groups: dict[str, list[Finding]] = {}
+    for finding in findings:
+        groups.setdefault(json.dumps([finding.level, finding.text], sort_keys=True), []).append(finding)
+    return list(groups.values())

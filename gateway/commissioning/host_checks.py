@@ -14,6 +14,7 @@ from pathlib import Path
 from gateway.bus.port import is_socket, why_not_permitted
 from gateway.commissioning.finding import Finding
 from gateway.config.loading import SERVICE_USER, Site
+from gateway.words.phrases import commissioning as phrases
 
 _UNIT_GROUPS = ("dialout", "plugdev")  # as in systemd/pego-gateway.service
 _CLOCK_UNSYNCHRONISED = 5  # TIME_ERROR of adjtimex(2)
@@ -22,15 +23,15 @@ _TOO_LITTLE, _LITTLE = 50e6, 500e6  # bytes free
 
 
 def check_host(site: Site, held_by_service: set[str]) -> Iterator[Finding]:
-    warnings = [Finding(None, "warning", message, fix[:1].upper() + fix[1:]) for message, fix in site.warnings()]
-    yield from warnings
+    yield from (Finding("warning", text) for text in site.cautions())
+    if not site.config.buses:
+        yield Finding("fault", phrases.NO_ROOMS(), setting="line")
     for bus in site.config.buses:
-        if not is_socket(bus.port) and os.path.exists(bus.port) and bus.port not in held_by_service:
-            yield _check_right(site, bus.port)
         if bus.port not in held_by_service:
-            fix = "Start it: sudo systemctl enable --now pego-gateway"
-            yield Finding(None, "warning", f"the service is not running on {bus.name}, so nothing watches it", fix)
-    yield from _check_clock()
+            if not is_socket(bus.port) and os.path.exists(bus.port):
+                yield _check_right(site, bus.port)
+            yield Finding("warning", phrases.NOT_RUNNING(line=bus.name), alarms_in_doubt=True)
+    yield from _check_clock(has_own_zone=bool(site.config.time_zone))
     yield _check_space(site.records)
 
 
@@ -44,29 +45,23 @@ def _check_right(site: Site, port: str) -> Finding:
     found = os.stat(port)
     rights = found.st_mode >> (6 if found.st_uid == uid else 3 if found.st_gid in groups else 0)
     if uid == 0 or rights & (stat.S_IROTH | stat.S_IWOTH) == stat.S_IROTH | stat.S_IWOTH:
-        return Finding(None, "ok", f"the gateway's user may open {port}")
-    cause, _, fix = why_not_permitted(port, uid).partition("; ")
-    return Finding(None, "fault", f"{port} {cause}", fix[:1].upper() + fix[1:])
+        return Finding("ok", phrases.PORT_PERMITTED(port=port))
+    return Finding("fault", why_not_permitted(port, uid))
 
 
-def _check_clock() -> Iterator[Finding]:
-    now, fix = time.strftime("%Y-%m-%d %H:%M %Z"), "Connect the network, and run: sudo timedatectl set-ntp true"
+def _check_clock(has_own_zone: bool) -> Iterator[Finding]:
+    clock = {"now": time.time(), "zone": time.strftime("%Z")}
     if time.time() < _BEFORE_THIS_RELEASE:
-        yield Finding(None, "fault", f"the clock is wrong: it says {now}", fix)
+        yield Finding("fault", phrases.CLOCK_WRONG(**clock))
     elif ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(512)) == _CLOCK_UNSYNCHRONISED:  # zeros only ask
-        yield Finding(None, "warning", f"the clock says {now}, and is not set from the network", fix)
+        yield Finding("warning", phrases.CLOCK_NOT_SYNCHRONISED(**clock))
     else:
-        yield Finding(None, "ok", f"the clock says {now}")
-    if time.tzname[0] == time.tzname[1] == "UTC":
-        fix = "Records and messages show local times. Run, for example: sudo timedatectl set-timezone Europe/Rome"
-        yield Finding(None, "warning", "the time zone is UTC", fix)
+        yield Finding("ok", phrases.CLOCK(**clock))
+    if time.tzname[0] == time.tzname[1] == "UTC" and not has_own_zone:
+        yield Finding("warning", phrases.ZONE_IS_UTC(), setting="site")
 
 
 def _check_space(database: Path) -> Finding:
     free = shutil.disk_usage(next(folder for folder in database.absolute().parents if os.path.exists(folder))).free
-    message = f"{free / 1e9:.2f} GB of space is free for {database.parent}"
-    if free > _LITTLE:
-        return Finding(None, "ok", message)
-    return Finding(
-        None, "fault" if free < _TOO_LITTLE else "warning", message, "Free some space, or shorten history.keep"
-    )
+    text = phrases.FREE_SPACE(gigabytes=free / 1e9, folder=str(database.parent))
+    return Finding("ok" if free > _LITTLE else "fault" if free < _TOO_LITTLE else "warning", text)

@@ -22,6 +22,9 @@ from gateway.support.files import read_text
 from gateway.support.schema import check_format, validate
 from gateway.support.text import quote, slug, suggest
 from gateway.support.yamlfile import Document, Where
+from gateway.words.phrases import commissioning as phrases
+from gateway.words.reader import ENGLISH
+from gateway.words.text import Text
 
 SERVICE_USER = "pego-gateway"
 SERVICE_CONFIG_DIR = Path("/etc/pego-gateway")
@@ -62,14 +65,19 @@ class Site:
     def is_the_services(self) -> bool:
         return self.document.path.absolute().parent == SERVICE_CONFIG_DIR
 
-    def warnings(self) -> Iterator[tuple[str, str]]:
-        """What is valid but unwise, each with its fix."""
+    def cautions(self) -> Iterator[Text]:
+        """What is valid but unwise."""
         yield from filter(None, (why_unstable(bus.port) for bus in self.config.buses))
         if (web := self.config.web) and not (web.password or self.config.first_start or _is_loopback(web.host)):
-            yield "the status page is open to the network with no password", "set web.password"
+            yield phrases.OPEN_PAGE()
         for own, product, ours in self.catalog.taken_over():
-            fix = "if that is not meant, take the code out of its products"
-            yield f"your profile {own.model} takes over the product code {product} from the built-in {ours.model}", fix
+            yield phrases.PRODUCT_TAKEN_OVER(own=own.model, product=product, ours=ours.model)
+
+    def warnings(self) -> Iterator[tuple[str, str]]:
+        """The cautions in English, each with its fix as the end of a sentence."""
+        for text in self.cautions():
+            fix = ENGLISH.fix(text)
+            yield ENGLISH.say(text), fix[:1].lower() + fix[1:]
 
     def mistake(self, where: Where, message: str) -> BadInput:
         return BadInput(self.document.complaint(where, message))

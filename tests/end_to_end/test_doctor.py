@@ -74,3 +74,27 @@ def test_what_is_wrong_with_a_line_fits_a_screen(rig):
     done = cli("doctor", "-c", rig.config(line.bus(*(f"Room {n}" for n in range(31))), missing, poll={}))
     assert done.returncode == 1 and len(done.stdout.splitlines()) <= 40, done.stdout
     assert all(text in done.stdout for text in ("an echo", "a second master", "does not exist", "after a reboot"))
+
+
+def test_nobody_may_leave_while_a_room_is_unguarded_or_the_samples_are_in_use(rig):
+    line = rig.line(["ecp202", "plusr-dl8", "ecp202"])
+    line[3].needs_pause = 0.06
+    bus = line.bus("freezer", "logger", "slow")
+    bus["devices"][0]["limits"] = False
+    sample = f"ntfy://127.0.0.1:{free_port()}/a-topic-that-nobody-can-guess"
+    keys = {"mqtt": {"enabled": False, "port": 1}, "web": {"password": "change me"}, "notify": {"urls": sample}}
+    findings, says = examine(rig.config(bus, poll={}, **keys))
+    expected = [
+        ("freezer", "fault", "no alarm of its own"),
+        (None, "warning", "logger: Only the logger's own alarms"),
+        ("slow", "fault", "sooner than 100 ms"),
+        *((None, "fault", text) for text in ("password is the manual's sample", "sample topic", "no alarm would")),
+        (None, "warning", "no heartbeat"),
+    ]
+    assert [each for each in expected if not says(*each)] == [], findings
+    assert "broker" not in str(findings) and {*findings[0]} == {"device", "level", "message", "fix"}
+
+
+def test_a_broker_alone_or_a_stopped_service_is_no_fault_but_no_leave_either(rig):
+    done = cli("doctor", "-c", rig.config(rig.line(["ecp202"]).bus("freezer"), poll={}))
+    assert done.returncode == 0 and "Do not leave until" in done.stdout and "can leave" not in done.stdout

@@ -1,0 +1,79 @@
+"""What a scan has found so far."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from gateway.bus.port import is_socket, other_converter_mode
+from gateway.bus.timing import Parity
+from gateway.profiles.catalog import Catalog
+from gateway.words.phrases import commissioning as phrases
+from gateway.words.phrases import line
+from gateway.words.reader import english
+from gateway.words.text import Text
+
+
+@dataclass(frozen=True)
+class Found:
+    address: int
+    identity: dict[str, str] | None
+    model: str | None
+    kind: Text | None  # of a known model
+    problem: Text | None  # why it has no model
+    pause: float | None  # the silence that it needs before a request, if its profile has less
+
+    @property
+    def pause_advice(self) -> Text | None:
+        return phrases.NEEDS_PAUSE(milliseconds=round(1000 * self.pause)) if self.pause else None
+
+    def as_json(self) -> dict[str, Any]:
+        found = {"address": self.address, "model": self.model, "problem": self.problem and english(self.problem)}
+        return found | (self.identity or {}) | ({"pause": self.pause} if self.pause else {})
+
+
+@dataclass
+class ScanResult:
+    port: str
+    catalog: Catalog
+    stop_bits: int = 1
+    baud: int | None = None  # with the parity: the setting at which something answered
+    parity: Parity | None = None
+    devices: list[Found] = field(default_factory=list)
+    noisy: bool = False
+
+    def take(self, report: dict[str, Any]) -> Found:
+        """The report is a survey's `found` or `clash`."""
+        address, identity = report["found" if "found" in report else "clash"], report.get("identity")
+        profile = self.catalog.for_product(identity["product"]) if identity else None
+        pause = report.get("pause")
+        if profile and identity:
+            kind = phrases.KNOWN_MODEL(name=profile.header.name, model=profile.model, revision=identity["revision"])
+            lacking = pause if pause and pause > profile.header.pause else None
+            found = Found(address, identity, profile.model, kind, None, lacking)
+        else:
+            problem = phrases.SHARED_ADDRESS() if "clash" in report else self._why_unknown(identity)
+            found = Found(address, identity, None, None, problem, pause)
+        self.devices = sorted([*self.devices, found], key=lambda device: device.address)
+        return found
+
+    @property
+    def is_usable(self) -> bool:
+        return any(device.model for device in self.devices)
+
+    @property
+    def advice(self) -> list[Text]:
+        """For a line on which nothing has answered."""
+        mode = [other_converter_mode(self.port)] if is_socket(self.port) else []
+        if self.noisy:
+            return [phrases.ONLY_NOISE(), *mode, line.NOISE_CAUSES()]
+        return [phrases.ONLY_SILENCE(), *mode, line.TELENET()]
+
+    def as_json(self) -> dict[str, Any]:
+        settings = {"port": self.port, "baud": self.baud, "parity": self.parity, "noise": self.noisy}
+        return settings | {"devices": [device.as_json() for device in self.devices]}
+
+    def _why_unknown(self, identity: dict[str, str] | None) -> Text:
+        if not identity:
+            return phrases.NOT_IDENTIFIED()
+        if identity["vendor"] in {profile.header.vendor for profile in self.catalog.values()}:
+            return phrases.UNKNOWN_PRODUCT(product=identity["product"])
+        return phrases.OTHER_MAKER(vendor=identity["vendor"], product=identity["product"])
