@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Installs pego-gateway from this checkout as a service. Run it again to upgrade; config and data are kept.
+# Installs pego-gateway from this checkout as a service, and says where to set it up.
+# Run it again to upgrade; config and data are kept.
 #   install.sh --uninstall   removes the program, and keeps config and data
 #   install.sh --purge       removes those too
 set -euo pipefail
@@ -62,27 +63,65 @@ install_program() {
     ln -sfn $PROGRAM/current/bin/$NAME $COMMAND
 }
 
+# Another program on the Pi, such as Zigbee2MQTT, may have 8080.
+free_port() {
+    $PYTHON - <<'END'
+import socket
+for port in range(8080, 8100):
+    try:
+        socket.create_server(("", port)).close()
+        break
+    except OSError:
+        pass
+print(port)
+END
+}
+
 install_service() {
+    # A config from before the page could edit it becomes writable once. After that, its mode is its owner's choice.
+    LETS_PAGE_EDIT=true
+    [ "$(stat -c %a $CONFIG 2>/dev/null)" != 770 ] || LETS_PAGE_EDIT=false
     getent group plugdev >/dev/null || groupadd --system plugdev # the unit names it
     id $NAME >/dev/null 2>&1 ||
         useradd --system --user-group --groups dialout --home-dir $STATE --shell /usr/sbin/nologin $NAME
-    # Only root and the service can look into it, whatever mode a new config gets.
-    install -d -m 750 -g $NAME $CONFIG
+    # Only root and the service can look into it, whatever mode a new config gets. The page replaces the config there.
+    install -d -m 770 -g $NAME $CONFIG
     install -d -m 750 -o $NAME -g $NAME $STATE
     [ -e $CONFIG/mqtt-password ] || install -m 600 /dev/null $CONFIG/mqtt-password
-    IS_NEW=false
-    if [ ! -e $CONFIG/config.yaml ]; then
-        install -m 644 "$CHECKOUT/config/example.yaml" $CONFIG/config.yaml
-        IS_NEW=true
+    # Only a new site gets a page on the network. An upgrade keeps its config, and so opens no port.
+    if [ ! -e $CONFIG/config.yaml ] && [ ! -L $CONFIG/config.yaml ]; then
+        sed "s/port: 8080/port: $(free_port)/" "$CHECKOUT/config/first-start.yaml" |
+            install -m 660 -g $NAME /dev/stdin $CONFIG/config.yaml
+    elif $LETS_PAGE_EDIT && [ ! -L $CONFIG/config.yaml ]; then
+        chgrp $NAME $CONFIG/config.yaml
+        chmod g+rw $CONFIG/config.yaml
     fi
     install -D -m 644 "$CHECKOUT/systemd/$NAME.service" $UNIT
     if command -v systemctl >/dev/null; then systemctl enable --quiet $NAME; fi
     if has_systemd; then
         systemctl daemon-reload
-        # The example config would hold the port, and keep a first scan from trying other speeds.
+        # An earlier release left the example config. It would hold the port, and hinder a first scan.
         cmp -s "$CHECKOUT/config/example.yaml" $CONFIG/config.yaml || systemctl restart $NAME
     fi
     find $PROGRAM -mindepth 1 -maxdepth 1 -name 'release-*' ! -path "$RELEASE" -exec rm -rf {} +
+}
+
+say_where_to_go_on() {
+    grep -q '^first_start: true' $CONFIG/config.yaml || return 0
+    if ! has_systemd; then
+        echo "systemd is not running. Start '$NAME run' as the user $NAME: its log gives the page's address and code."
+        return
+    fi
+    local port address
+    port=$(sed -n 's/^  port: *\([0-9]*\).*/\1/p' $CONFIG/config.yaml | head -n 1)
+    address=$({ hostname -I 2>/dev/null || true; } | tr ' ' '\n' | grep -m 1 -F . || true)
+    echo
+    echo "To set the site up, open this on a phone in the same network:"
+    echo "    http://$(hostname).local:$port/${address:+  or  http://$address:$port/}"
+    if [ -s $STATE/setup-code ]; then
+        echo "and enter the one-time code:"
+        echo "    $(cat $STATE/setup-code)"
+    fi
 }
 
 case "${1:-}" in
@@ -106,9 +145,6 @@ case "${1:-}" in
         install_program
         install_service
         echo "Installed $($COMMAND --version)."
-        if $IS_NEW; then
-            echo "Next, find your controllers with 'sudo $NAME scan', put them in $CONFIG/config.yaml,"
-            echo "and start with 'sudo systemctl start $NAME'."
-        fi
+        say_where_to_go_on
         ;;
 esac

@@ -1,4 +1,5 @@
 import asyncio
+import socket
 from pathlib import Path
 
 import click
@@ -31,4 +32,10 @@ def health(config_path: Path) -> None:
 
     for bus in site.config.buses:
         tasks.run(ask(bus.name, bus.port))
+    if (web := site.config.web) and not site.config.buses:  # before the first start, there is only the page
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(web.host, web.host)
+        try:
+            socket.create_connection((host, web.port), _PATIENCE).close()
+        except OSError:
+            raise Failure(f"no page waits for the first start on port {web.port}") from None
     click.echo("ok")

@@ -91,11 +91,12 @@ def edit(text: str, changes: Mapping[Where, Any]) -> str:
     old = Document(Path(), text).data
     new = _unshared(old)
     for where, value in changes.items():
-        section = reduce(getitem, where[:-1], new)
+        section: Any = reduce(getitem, where[:-1], new)
         if value is not None:
             section[where[-1]] = value
-        elif isinstance(section, list) or where[-1] in section:
-            del section[where[-1]]
+        else:
+            with contextlib.suppress(KeyError):
+                del section[where[-1]]
     return _rewritten(text, old, new)
 
 

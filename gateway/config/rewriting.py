@@ -62,7 +62,8 @@ def _differences(node: Node | None, old: Any, new: Any, where: Where) -> Iterato
                 yield _Edit("set", (*where, key), value)
         yield from (_Edit("remove", (*where, key)) for key in old if key not in new)
     elif node and node.kind == "list" and isinstance(new, list):
-        kept, surplus = [], len(old) - len(new)
+        kept: list[int] = []  # the old items that stay, changed or not
+        surplus = len(old) - len(new)
         for number, item in enumerate(old):
             is_next = len(kept) < len(new) and item == as_read(new[len(kept)])
             if is_next or number - len(kept) >= surplus:

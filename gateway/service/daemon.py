@@ -1,6 +1,7 @@
 """The life of the service: start, signals, reloading, and what systemd is told."""
 
 import asyncio
+import contextlib
 import gc
 import logging
 import signal
@@ -10,13 +11,23 @@ from typing import Any
 
 from gateway.config.credentials import Credentials, load_credentials
 from gateway.config.loading import Site, load_site
+from gateway.problems.problem import OFFLINE
 from gateway.service import systemd
+from gateway.service.first_start import keep_setup_code
 from gateway.service.gateway import Gateway
 from gateway.store import database
-from gateway.support.errors import BadInput
+from gateway.support.child import Child
+from gateway.support.conversation import Answers, only
+from gateway.support.errors import Failure
+from gateway.support.framing import Json
 from gateway.support.tasks import cancel, in_thread
+from gateway.words.phrases import setup as phrases
+from gateway.words.text import Text
 
 log = logging.getLogger(__name__)
+
+# A reload may restart the page's process, so it waits for the browser to load the page that follows it.
+_BROWSER_PATIENCE = 5.0
 
 
 def load(path: Path) -> tuple[Site, Credentials]:
@@ -26,10 +37,14 @@ def load(path: Path) -> tuple[Site, Credentials]:
 
 class Daemon:
     def __init__(self, site: Site, credentials: Credentials) -> None:
-        self._path = site.document.path
-        self.gateway = Gateway(site, credentials)
+        self._path, self._credentials = site.document.path, credentials
+        self._operations = {"reload": self._take_order, "reload_state": self._tell_state}
+        self.gateway = Gateway(site, credentials, self._operations)
         self._signalled = asyncio.Event()
-        self._stopping = False
+        self._stopping = self._is_reloading = False
+        self._upload: str | None = None  # a backup that the page wants restored
+        self._ordered: asyncio.TimerHandle | None = None  # a reload that the page has asked for
+        self._refusal: Text | None = None  # why the last reload was not done
 
     def stop(self) -> None:
         self._stopping = True
@@ -42,6 +57,7 @@ class Daemon:
             loop.add_signal_handler(number, self.stop)
         reporting = asyncio.create_task(self._report())
         try:
+            keep_setup_code(self.gateway.site)
             await self.gateway.start()
             gc.collect()
             gc.freeze()  # a full collection would stall the lines to look through all that was imported
@@ -61,29 +77,75 @@ class Daemon:
             await cancel(reporting)
             await self.gateway.stop()
 
+    async def _take_order(self, request: Json) -> Answers:
+        self._upload = request.get("upload", self._upload)
+        if not self._ordered:
+            self._ordered = asyncio.get_running_loop().call_later(_BROWSER_PATIENCE, self._signalled.set)
+        yield {}
+
+    async def _tell_state(self, request: Json) -> Answers:
+        if self._ordered:  # the browser has arrived
+            self._signalled.set()
+        yield {"is_reloading": self._is_reloading or bool(self._ordered), "refusal": self._refusal}
+
     async def _reload(self) -> None:
         systemd.notify_reloading()
+        if self._ordered:
+            self._ordered.cancel()
+        upload, self._upload = self._upload, None
+        self._is_reloading, self._ordered, self._refusal = True, None, None
+        site, credentials = self.gateway.site, self._credentials
         try:
-            site, credentials = await in_thread(lambda: load(self._path))
-            await in_thread(lambda: database.refuse_newer(site.database))
-        except BadInput as error:
+            if upload:
+                await self.gateway.stop()
+                await self._restore(upload)
+            site, credentials = await in_thread(lambda: self._load_anew(bool(upload)))
+        except Failure as error:
             log.error("the config was not reloaded, and the old one stays in use:\n%s", error)
-            return
-        if self.gateway.differs_only_in_buses(site, credentials):
+            self._refusal = error.text or phrases.FILE_HAS_MISTAKE(detail=str(error))
+        if upload:
+            await self._start(site, credentials)
+        elif not self._refusal and self.gateway.differs_only_in_buses(site, credentials):
             await self.gateway.change_buses(site)
-        else:
+        elif not self._refusal:
             await self.gateway.stop()
-            self.gateway = Gateway(site, credentials)
-            await self.gateway.start()
-        log.info("reloaded %s", self._path)
+            await self._start(site, credentials)
+        self._is_reloading = False
+        if not self._refusal:
+            log.info("reloaded %s", self._path)
+
+    def _load_anew(self, is_restored: bool) -> tuple[Site, Credentials]:
+        site, credentials = load(self._path)
+        database.refuse_newer(site.database)
+        keep_setup_code(site, is_restored=is_restored)
+        return site, credentials
+
+    async def _start(self, site: Site, credentials: Credentials) -> None:
+        self.gateway, self._credentials = Gateway(site, credentials, self._operations), credentials
+        await self.gateway.start()
+
+    async def _restore(self, upload: str) -> None:
+        async with contextlib.aclosing(Child("gateway.setup.jobs")) as child:
+            await only(child.ask({"job": "restore_upload", "arguments": {"config": str(self._path), "path": upload}}))
+        log.warning("the site was restored from a backup, through the page")
 
     def _status(self) -> str:
-        devices, health = self.gateway.devices, self.gateway.health()
+        config, devices, health = self.gateway.site.config, self.gateway.devices, self.gateway.health()
+        if not config.buses:
+            return "STATUS=waiting to be set up on its page"
+        standing = list(self.gateway.problems.standing)
         online = sum(device.online for device in devices)
-        alarmed = sum(device.values.get("alarm") is True for device in devices)
-        broker = "connected" if health["broker"] else "not connected"
-        storage = "" if health["storage"] else "; storage fails"
-        return f"STATUS={online} of {len(devices)} controllers online, {alarmed} in alarm; broker {broker}{storage}"
+        # An offline controller is counted as that. An alarm that it had before still stands.
+        alarmed = len({each.device for each in standing if each.is_alarm and each.condition.key != OFFLINE})
+        parts = [f"{online} of {len(devices)} controllers online, {alarmed} in alarm"]
+        if config.mqtt.enabled:
+            parts.append("broker connected" if health["broker"] else "broker not connected")
+        if not health["storage"]:
+            parts.append("storage fails")
+        own = {each.condition.key for each in standing if not each.device} - {"broker", "storage"}
+        if own:
+            parts.append(f"warnings: {', '.join(sorted(own))}")
+        return f"STATUS={'; '.join(parts)}"
 
     async def _report(self) -> None:
         watchdog = systemd.watchdog_interval()

@@ -1,64 +1,103 @@
-"""The README's path, command by command. What would change this machine has a stand-in."""
+"""The README's way from a new Pi to a message on a phone, in Chromium at a phone's size."""
 
-import base64
 import contextlib
 import re
-import shlex
-import shutil
-import textwrap
-import urllib.request
-from pathlib import Path
 
-import yaml
+import pytest
 
-from tests.rig.site import Gateway, cli
+from gateway.config.loading import load_site
+from tests.rig.browser import Phone, chromium
+from tests.rig.new_site import NewSite
+from tests.rig.ntfy import Ntfy
 from tests.rig.targets import WebTarget
-from tests.rig.waiting import free_port, is_listening, until
-
-PATH = Path("README.md").read_text().split("## From a new Pi")[1].split("\n## ")[0]
-PREPARING_THE_PI = ("apt-get install", "git clone", "cd ", "timedatectl set-timezone", "systemd/install.sh")
+from tests.rig.visitor import PASSWORD, Visitor
+from tests.rig.waiting import free_port, until
 
 
-def blocks(language):
-    return [textwrap.dedent(block) for block in re.findall(rf"```{language}\n(.*?) *```", PATH, re.DOTALL)]
+@pytest.mark.timeout(400)
+def test_from_the_one_time_code_to_an_alarm_on_the_phone(rig):
+    line = rig.line(["ecp202", "ecp202", "plusr-dl8"], baud=19200)
+    line[2].set("setpoint", 3)
+    line[2].set("ambient_temperature", 3.6)
+    ntfy, heartbeat = (rig.enter_context(contextlib.closing(each)) for each in (Ntfy(rig.folder), WebTarget()))
+    site = NewSite(rig, adapter=line.port)
+    phone = Phone(rig.enter_context(chromium()), site.address)
+    phone.browser.execute_cdp_cmd("Emulation.setTimezoneOverride", {"timezoneId": "Europe/Rome"})
 
+    phone.open()
+    phone.type("[name=code]", site.code)
+    phone.follow("main button")
+    phone.check("setup-1-site")
+    phone.type("[name=site]", "Macelleria Rossi & figli: #1")
+    phone.type("[name=user]", "Luca")
+    phone.type("[name=password]", PASSWORD)
+    phone.follow("button.wide")
 
-def test_from_a_new_pi_to_a_message_on_a_phone(rig):
-    line, phone = rig.line(["ecp202", "plusr-dl8"], baud=9600), rig.enter_context(contextlib.closing(WebTarget()))
-    site, installed, web_port = rig.folder / "site.yaml", rig.folder / "config.yaml", free_port()
-    env = {"PEGO_CONFIG": str(installed), "STATE_DIRECTORY": str(rig.folder / "state")}
+    phone.expect("Find the controllers", "USB-RS485 adapter")
+    assert Visitor(site.port).get("/").leads_to.startswith("/login")
+    phone.check("setup-2-port")
+    phone.follow("button.wide")
+    phone.expect("Address 3: PLUSR", "19200 baud")
+    phone.check("setup-2-scan")
+    phone.follow("button.wide")
 
-    def edit():
-        config = yaml.safe_load(site.read_text()) | yaml.safe_load(blocks("yaml")[0])
-        config["buses"][0]["devices"][0]["name"] = "Freezer"
-        config["web"] |= {"host": "127.0.0.1", "port": web_port}
-        config["mqtt"]["port"], config["notify"]["urls"] = rig.broker.port, [phone.url]
-        site.write_text(yaml.safe_dump(config))
+    phone.expect("Name the rooms")
+    for address, name in enumerate(("Freezer", "Dairy", "Counters"), 1):
+        phone.type(f"[name=name_{address}]", name)
+    phone.expect("-17.2 °C", "45 min above -13.0 °C", "3.6 °C", "8.0 °C", "logger's own alarms")
+    line[1].set("ambient_temperature", -18.4)
+    phone.expect("-18.4 °C")
+    phone.check("setup-3-rooms")
+    phone.follow("button.wide")
 
-    def start():
-        rig.gateways.append(gateway := Gateway(installed, env).start())
-        rig.callback(gateway.stop)
-        gateway.expect_log("broker: connected")  # systemctl returns once the service says that it is ready
+    phone.expect("Who is told")
+    phone.check("setup-4-phone")
+    phone.type("#add-phone [name=name]", "Mario")
+    phone.type("[name=server]", ntfy.address)
+    phone.follow("#add-phone button")
+    phone.check("setup-4-qr")
+    topic = phone.text("#topic")
+    assert ntfy.messages(topic) == [] and topic not in site.config.read_text()
+    phone.follow("button.wide")
+    phone.expect("Now press the button")
+    phone.check("setup-4-test")
+    ntfy.press(ntfy.expect("Test from Macelleria Rossi & figli: #1", topic))
+    phone.expect("Its button was pressed")
+    phone.follow("a.wide")
+    phone.type("[name=heartbeat]", f"http://127.0.0.1:{heartbeat.port}/the-check")
+    phone.follow("#heartbeat button")
+    phone.expect("Saved", "Mario")
+    assert topic not in phone.browser.page_source and "the-check" not in phone.browser.page_source
+    phone.check("setup-4-recipients")
+    phone.follow("a.wide")
 
-    stand_ins = {
-        "nano site.yaml": edit,
-        "install -m 644 site.yaml /etc/pego-gateway/config.yaml": lambda: shutil.copy(site, installed),
-        "systemctl restart pego-gateway": start,
-    }
-    for command in (row.removeprefix("sudo ") for block in blocks("sh") for row in block.splitlines()):
-        if command.startswith("pego-gateway "):
-            arguments, _, output = command.replace("/dev/ttyUSB0", line.port).partition(" > ")
-            done = cli(*shlex.split(arguments)[1:], env=env)
-            assert done.returncode == 0, (command, done.stdout, done.stderr)
-            if output:
-                (rig.folder / output).write_text(done.stdout)
-        elif not command.startswith(PREPARING_THE_PI):
-            stand_ins[command]()
+    phone.find("[value=broker]").click()
+    phone.type("[name=host]", f"127.0.0.1:{free_port()}")
+    phone.follow("button.wide")
+    phone.expect("Save it although")
+    phone.check("setup-5-broker")
+    phone.type("[name=host]", f"127.0.0.1:{rig.broker.port}")
+    phone.follow("button.wide")
+    rig.spy.expect("pego/dairy/availability", "online")
 
-    phone.expect("Alarms at My shop will reach you")
-    until(lambda: is_listening(web_port))
-    login = {"Authorization": f"Basic {base64.b64encode(b'anyone:change me').decode()}"}
-    with urllib.request.urlopen(urllib.request.Request(f"http://127.0.0.1:{web_port}", headers=login)) as page:
-        assert "-17.2 °C" in page.read().decode()
+    phone.expect("Check the site")
+    phone.expect("You can leave", "Counters")
+    phone.check("setup-6-check")
+    phone.follow("#finish button")
+    phone.expect("Freezer", "-18.4 °C")
+
+    config = load_site(site.config).config
+    assert (config.first_start, config.time_zone, config.buses[0].baud) == (False, "Europe/Rome", 19200)
+    assert "history: true  # temperature records" in site.config.read_text()
+    assert not any(controller.writes for controller in line.wire.controllers)
+    assert Visitor(site.port).post("/code", code=site.code).leads_to == "/"
     line[1].powered = False
-    phone.expect("Freezer is offline")
+    ntfy.expect("Freezer", topic)
+
+    for page in ("setup", "setup/rooms", "setup/rooms/dairy", "setup/rooms/counters", "setup/line/0"):
+        phone.open(page)
+        phone.check(re.sub("/", "-", page))
+    for page in ("phone/0", "reports", "backup", "site"):
+        phone.open(f"setup/{page}")
+        phone.check(f"setup-{page.replace('/', '-')}")
+    until(lambda: "/the-check" in heartbeat.calls, "a heartbeat")

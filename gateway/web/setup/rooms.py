@@ -1,0 +1,52 @@
+"""The rooms that the site has: their names, their limits, and removing one."""
+
+from aiohttp import web
+
+from gateway.support.framing import Json
+from gateway.web.frame import page
+from gateway.web.routes import Routes
+from gateway.web.setup.saving import save
+from gateway.web.setup.showing import show, typed_fields
+from gateway.web.setup.work import run_job, site_summary
+
+routes = Routes()
+
+
+@routes.get("/setup/rooms", "installer")
+async def room_list(request: web.Request) -> web.Response:
+    return await show(request, "rooms")
+
+
+@routes.get("/setup/rooms/{slug}", "installer")
+async def room_form(request: web.Request, outcome: Json | None = None, trial: Json | None = None) -> web.Response:
+    slug, lines = request.match_info["slug"], (await site_summary(request))["lines"]
+    if not (room := next((room for line in lines for room in line["rooms"] if room["slug"] == slug), None)):
+        raise web.HTTPNotFound
+    live = page(request).view.controllers().get(slug)
+    values = live.about["values"] if live else {}
+    limits = await run_job(request, "room_limits", room=slug, model=_model(request), values=values)
+    return await show(request, "room", outcome, room=room, limits=limits, trial=trial)
+
+
+@routes.post("/setup/rooms/{slug}", "installer")
+async def save_room(request: web.Request) -> web.Response:
+    slug = request.match_info["slug"]
+    return await save(request, "room", room_form, "/setup/rooms?saved", room=slug, model=_model(request))
+
+
+@routes.post("/setup/rooms/{slug}/try", "installer")
+async def try_limits(request: web.Request) -> web.Response:
+    room: Json = {"room": request.match_info["slug"], "model": _model(request)}
+    outcome = await run_job(request, "try_limits", fields=typed_fields(request), **room)
+    return await (room_form(request, outcome) if "mistake" in outcome else room_form(request, trial=outcome))
+
+
+@routes.post("/setup/rooms/{slug}/remove", "installer")
+async def remove_room(request: web.Request) -> web.Response:
+    return await save(request, "remove_room", room_form, "/setup/rooms?saved", room=request.match_info["slug"])
+
+
+def _model(request: web.Request) -> str:
+    """As the controller said, for a room whose config does not name it."""
+    live = page(request).view.controllers().get(request.match_info["slug"])
+    return str(live.about.get("model") or "") if live else ""

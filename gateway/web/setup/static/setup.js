@@ -1,0 +1,47 @@
+// The settings work without this script. It hides what does not apply, and follows a reload.
+const ASK_EVERY_MS = 400;
+
+// An input marked data-opens shows the element of that id while it is chosen.
+function showWhatApplies() {
+  for (const input of document.querySelectorAll("[data-opens]")) {
+    document.getElementById(input.dataset.opens).hidden = !input.checked;
+  }
+  for (const input of document.querySelectorAll("[data-needed-if-ticked]")) {
+    input.required = input.closest("section").querySelector("[type=checkbox]").checked;
+  }
+}
+
+function offerBrowsersZone(select) {
+  const zone = Intl.DateTimeFormat().resolvedOptions().timeZone;
+  if ([...select.options].some((option) => option.value === zone)) select.value = zone;
+}
+
+// While the page's process restarts, nothing answers, or a proxy answers 502.
+async function followReload(panel) {
+  const address = new URL(panel.dataset.state, location.origin + location.pathname);
+  const options = { headers: { Accept: "text/html" }, signal: AbortSignal.timeout(5000) };
+  const response = await fetch(address, options).catch(() => null);
+  if (!response || response.status === 202 || response.status >= 500) {
+    return setTimeout(followReload, ASK_EVERY_MS, panel);
+  }
+  if (response.status === 409) return location.replace(address);
+  const form = panel.querySelector("form");
+  if (form) form.submit();
+  else location.replace(panel.querySelector("a").href);
+}
+
+// Trying a broker or uploading a backup takes a while, and a second tap must not send it twice.
+document.addEventListener("submit", (event) => {
+  const form = event.target;
+  if (form.hasAttribute("data-downloads")) return;
+  if (form.ariaBusy === "true") event.preventDefault();
+  form.ariaBusy = "true";
+});
+addEventListener("pageshow", () => {
+  for (const form of document.forms) form.ariaBusy = null;
+  showWhatApplies();
+});
+document.addEventListener("change", showWhatApplies);
+showWhatApplies();
+document.querySelectorAll("[data-browsers-zone]").forEach(offerBrowsersZone);
+document.querySelectorAll("#applying").forEach(followReload);
