@@ -130,7 +130,7 @@ class VirtualSite(contextlib.ExitStack):
     def now(self):
         return self._loop.now
 
-    def phone(self, name="owner", **keys):
+    def phone(self, name="owner", /, **keys):
         """Adds it to the config's targets."""
         phone = Phone(name)
         self.config.setdefault("notify", {}).setdefault("urls", []).append({"url": phone.url} | keys)

@@ -1,12 +1,15 @@
 """Acknowledgements, escalation, routing and pauses."""
 
 import json
+from unittest import mock
 
 import pytest
 
 from gateway.config.buses import DeviceConfig
 from gateway.config.notify import TargetConfig
+from gateway.notify.buttons import Buttons
 from gateway.notify.routing import uncovered
+from gateway.problems.answering import Rejected
 from tests.site.conftest import SLOW
 
 DOOR, PERSON = "door_open_alarm", "person_in_room_alarm"
@@ -176,3 +179,62 @@ def test_check_learns_the_hours_in_which_an_alarm_would_go_to_everyone():
     targets = [TargetConfig.model_validate({"url": "json://localhost"} | route) for route in routes]
     found = {device.name: hours for device, hours in uncovered(targets, rooms)}
     assert found == {"a": "12:00-14:00, 20:00-07:00", "c": "00:00-24:00"}
+
+
+@pytest.mark.parametrize("change", [{"site": "Other"}, {"poll": {}}])
+def test_saving_an_unrelated_setting_sends_nothing_and_keeps_the_acknowledgement(shop, change):
+    ask(shop, "acknowledge", by="Anna")
+    shop.run(5).config |= change
+    shop.reload()
+    assert words(shop.run(60).owner) == ["ALARM", "Acknowledged"]
+    assert listed(shop)["problems"][0]["acknowledged"]["by"] == "Anna" and len(shop.payloads("room_01/event")) == 1
+
+
+def test_who_was_told_hears_of_the_end_also_off_duty_and_in_a_pause(new_site):
+    site = new_site(2)
+    phone, _ = site.phone("day", hours="07:00-12:01"), site.phone("night", hours="12:01-07:00")
+    site[1].set(DOOR, True)
+    site[2].set(DOOR, True)
+    ask(site.start().run(90), "pause", device="room_01", **{"for": "1h"})
+    site[1].set(DOOR, False)
+    assert site.run(15) and phone.titles[1:] == ["Over at Shop: Room 01"]
+
+
+@pytest.mark.parametrize("hours", ["22:00-07:00", "22:00-24:00", "22:00-00:00"])
+def test_the_last_minute_of_the_day_belongs_to_hours_that_reach_midnight(new_site, hours):
+    site = new_site()
+    night, day = site.phone("night", hours=hours), site.phone("day", hours="07:00-22:00")
+    site.wall_offset += 12 * 3600 - 60
+    site.start().run(20)[1].set(DOOR, True)
+    assert "since 23:59" in site.run(20).phones[night.url].bodies[0] and not day.messages
+
+
+def test_alarms_that_are_acknowledged_together_share_a_line(new_site):
+    site = new_site(4)
+    phone = site.phone()
+    for controller in site.wire.controllers:
+        controller.set(DOOR, True)
+    assert ask(site.start().run(20), "acknowledge", by="Anna")["acknowledged"] == 4
+    assert (
+        site.run(2) and phone.bodies[-1] == "Anna acknowledged 4 alarms at 12:00: Room 01, Room 02, Room 03, Room 04."
+    )
+
+
+def test_a_token_acknowledges_its_own_alarms_once_in_its_recipients_name(new_site):
+    site = new_site(2, notify={"snooze": 60})
+    phone = site.phone(name="Anna")
+    phone.addresses = [{"has_button": True}]
+    with mock.patch.object(Buttons, "listen", mock.AsyncMock()):
+        site.start().run(10)[1].set(DOOR, True)
+        site.run(10)[2].set(DOOR, True)
+        token = site.run(10).phones[phone.url].messages[0].notification.button[1]
+        site.kill()
+        buttons = site.start().run(5).gateway.door.buttons
+    with pytest.raises(Rejected):
+        buttons.acknowledge(token[:-2] + ("AA" if token[-2:] != "AA" else "BA"))
+    assert [problem.device for problem in buttons.acknowledge(token)] == ["room_01"]
+    assert [entry["acknowledged"] and entry["acknowledged"]["by"] for entry in listed(site.run(1))["problems"]] == [
+        "Anna",
+        None,
+    ]
+    assert site.run(70) and buttons.acknowledge(token) == [], "a replay cannot renew the snooze"

@@ -4,8 +4,10 @@ import json
 import sqlite3
 from unittest import mock
 
+import aiomqtt
 import pytest
 
+from gateway.mqtt import bridge
 from gateway.notify.wording import Composer
 from gateway.store.recorder import Recorder
 
@@ -60,3 +62,14 @@ def test_a_failing_target_is_a_warning_for_the_others_only(new_site):
     failing.failure = None
     assert own_warnings(site.run(60)) == [] and len(failing.bodies) == 1
     assert [title.partition(" at ")[0] for title in other.titles] == ["ALARM", "Warning", "Over"]
+
+
+@pytest.mark.parametrize(("mqtt", "expected"), [(True, ["broker"]), (False, [])])
+def test_a_lost_broker_is_a_warning_unless_the_site_has_none(new_site, mqtt, expected):
+    site = new_site(mqtt=mqtt)
+    phone = site.phone(level="warning")
+    with mock.patch.object(bridge, "connect", side_effect=aiomqtt.MqttError("down")):
+        site.start().run(60)
+        assert [problem.condition.key for problem in site.gateway.problems.standing] == expected and not phone.messages
+        assert len(site.run(90).phones[phone.url].messages) == len(expected)
+    assert not site.run(30).gateway.problems.standing
