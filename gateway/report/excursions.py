@@ -20,7 +20,7 @@ LONGEST_DEFROST = 90 * 60
 ABOVE_USUAL = 5  # °C above the middle one of the room's defrost peaks
 _PEAK_BEGINS_WITHIN = 20 * 60  # a room is warmest some minutes after its defrost has ended
 _JUST_BEFORE = 15 * 60
-_DOOR_MATTERS_AFTER = 60
+_DOOR_SHARE = 0.1  # of an excursion's length
 _ALARM_BEFORE = 3600  # the door's alarm, or the compressor's, may come before the room is too warm
 
 
@@ -84,9 +84,10 @@ class Judgement:
         before, stop = outside.start - _JUST_BEFORE, outside.stop
         if standby := self.room.phases("standby", before, stop):
             yield reader._("In stand-by for {seconds:duration}", seconds=sum(phase.seconds for phase in standby))
-        # An opening long after the room had left its limits is not why it did.
-        doors = self.room.phases("door", before, min(stop, before + 2 * _JUST_BEFORE))
-        if (seconds := sum(phase.seconds for phase in doors)) >= _DOOR_MATTERS_AFTER:
+        # An opening after the room had left its limits is not why it did, and a short one explains only a short rise.
+        doors = self.room.phases("door", before, outside.start + self.room.source.interval)
+        seconds = sum(phase.seconds for phase in doors)
+        if seconds > min(_DOOR_SHARE * (stop - outside.start), _JUST_BEFORE):
             yield reader._("Door open for {seconds:duration}", seconds=seconds)
         if defrost := self._defrost_before(outside):
             yield reader._("Began with a defrost of {seconds:duration}", seconds=defrost.seconds)
@@ -114,10 +115,9 @@ class Judgement:
 
     def _is_timed_like_a_defrost(self, excursion: Excursion) -> bool:
         outside, defrost = excursion.outside, self._defrost_before(excursion.outside)
-        if (
-            not defrost
-            or outside.side < 0
-            or any(alarm.is_of_own_limits or alarm.answers for alarm in excursion.alarms)
-        ):
+        # A room that is warm after a power cut is so for that reason, even if it defrosts at once.
+        if not defrost or outside.side < 0 or self._gap_before(outside) > _JUST_BEFORE:
+            return False
+        if any(alarm.is_of_own_limits or alarm.answers for alarm in excursion.alarms):
             return False
         return defrost.seconds <= LONGEST_DEFROST and outside.stop <= defrost.stop + RECOVERY

@@ -137,9 +137,11 @@ class RoomRecords:
 
     @property
     def other_answers(self) -> list[Note]:
-        """To a warning, or to an alarm from before the period."""
-        listed = [answer for alarm in self.alarms for answer in alarm.answers]
-        return [note for note in self.notes_of("acknowledgement") if note not in listed]
+        """Those only to a warning, or to an alarm from before the period."""
+        listed = {(round(each.time), each.by, each.note) for alarm in self.alarms for each in alarm.answers}
+        return [
+            each for each in self.notes_of("acknowledgement") if (round(each.time), each.by, each.note) not in listed
+        ]
 
     def alarms_about(self, course: Course) -> list[Alarm]:
         """Not those of a logger's other channels."""

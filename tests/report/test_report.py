@@ -141,6 +141,16 @@ def test_a_rise_cannot_hide_behind_a_defrost(tmp_path, minutes, degrees, phase, 
     assert verdict[1].startswith("No: 1 excursion") and cause in others[0][3] if cause else verdict[1] == "Yes"
 
 
+def test_a_room_that_is_warm_after_a_power_cut_has_an_excursion_though_it_defrosts(tmp_path):
+    back, stop = (START + DAY) // 21600 * 21600, START + 2 * DAY
+    samples = records.cycles(records.cold_room("d1", "d1"), START, stop)
+    limits, door = [Limits("d1", "ambient_temperature", START, None, -13, True)], Phase("d1", back + 400, "door", 300)
+    kept = (sample for sample in samples if not back - HOUR <= sample.start < back)
+    records.store(tmp_path / "pego.db", kept, [], limits, [*records.defrosts("d1", START, stop), door])
+    _, excursion, *_ = records.cells(exported(site_in(tmp_path, {"d1": "d1"}), "html", stop=stop).decode())
+    assert excursion[3] == "After 1 h without a reading\nBegan with a defrost of 20 min"  # the door opened later
+
+
 def test_older_notes_are_shown_in_the_readers_language(tmp_path, monkeypatch):
     shutil.copy("tests/formats/0428ff1/database-3.db", tmp_path / "pego.db")
     source = site_in(tmp_path, {"freezer": "Freezer"})

@@ -268,6 +268,19 @@ def test_the_plants_figures_end_at_midnight_and_outlive_a_restart(tmp_path, rome
     )
 
 
+def test_the_day_on_which_summer_time_ends_is_one_day_of_25_hours(tmp_path, rome):
+    midnight = 1_792_879_200
+    recording = Recording(tmp_path / "db", midnight + 3 * HOUR - 20)  # just before the clocks go back
+    recording.line[1].set("compressor_relay", True)
+    recording.run(40)
+    recording.line.now += 22 * HOUR - 40
+    recording.run(40)
+    recording.stop()
+    days = recording.read(lambda stored: stored.plant_days("d1", 0, 2 * NOON))
+    assert [day.start for day in days] == [midnight, midnight + 25 * HOUR]
+    assert days[1].compressor_seconds == pytest.approx(20, abs=2)
+
+
 def test_records_go_only_once_as_long_was_recorded_after_them(tmp_path):
     series = records.cold_room("d1", "d1")[:1]
     kinds = ["raised", "acknowledgement", "cleared", "write", "raised", "acknowledgement"]
