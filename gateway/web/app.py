@@ -1,6 +1,5 @@
 """The page's routes, put behind the gate."""
 
-import importlib
 from pathlib import Path
 
 from aiohttp import web
@@ -9,6 +8,7 @@ from gateway.web import alarms, downloads, login, monitoring, rooms, user_pages,
 from gateway.web.forms import LARGEST_FORM
 from gateway.web.gate import add_headers, gate
 from gateway.web.routes import Route, Routes
+from gateway.web.setup.pages import ROUTES as SETUP_ROUTES
 from gateway.web.state import PAGE, Page
 
 _FOLDER = Path(__file__).parent
@@ -30,8 +30,7 @@ async def _static_file(request: web.Request) -> web.FileResponse:
 
 def all_routes() -> list[Route]:
     modules = (login, user_pages, rooms, writes, alarms, downloads, monitoring)
-    setup = importlib.import_module("gateway.web.setup.pages").ROUTES if (_FOLDER / "setup/pages.py").exists() else []
-    return [route for routes in (_static, *(module.routes for module in modules), *setup) for route in routes]
+    return [route for routes in (_static, *(module.routes for module in modules), *SETUP_ROUTES) for route in routes]
 
 
 def make_app(state: Page) -> web.Application:

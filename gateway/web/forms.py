@@ -33,7 +33,8 @@ _UPLOAD = web.RequestKey("upload", _Upload)
 
 
 def form(request: web.Request) -> MultiDict[str]:
-    return request.get(_FORM, MultiDict())
+    fields: MultiDict[str] = request.get(_FORM, MultiDict())
+    return fields
 
 
 def own_path(written: str | None) -> str:
