@@ -5,9 +5,9 @@ from typing import get_args
 import pytest
 import yaml
 
-from gateway.config import schema
+from gateway.config import buses, limits, notify, schema
 from gateway.config.loading import load_site
-from gateway.device.contact import TRANSITIONS
+from gateway.device.states import FROM_ANY_STATE, TRANSITIONS
 from gateway.device.results import Error
 from gateway.profiles import loading, profile
 from gateway.profiles.catalog import load_catalog
@@ -42,7 +42,8 @@ def test_links_lead_somewhere(path):
 
 
 def test_every_key_and_error_is_documented():
-    sections = [each for each in vars(schema).values() if isinstance(each, type) and issubclass(each, Section)]
+    found = (each for module in (schema, buses, limits, notify) for each in vars(module).values())
+    sections = [each for each in found if isinstance(each, type) and issubclass(each, Section)]
     assert keys_of(*sections) <= words_of("configuration.md")
     assert keys_of(profile.Header, profile.Thermostat, profile.Simulation, Rule, *loading._KINDS.values()) <= words_of(
         "profiles.md"
@@ -51,9 +52,9 @@ def test_every_key_and_error_is_documented():
 
 
 def test_the_documented_states_are_the_real_ones():
-    for state, ways in TRANSITIONS.items():
+    for state, ways in {**{state.value: ways for state, ways in TRANSITIONS.items()}, "any": FROM_ANY_STATE}.items():
         events, targets = ("<br>".join(each.value for each in column) for column in (ways, ways.values()))
-        assert f"| {state.value} | {events} | {targets} |" in Path("docs/architecture.md").read_text()
+        assert f"| {state} | {events} | {targets} |" in Path("docs/architecture.md").read_text()
 
 
 def test_the_documented_defaults_are_the_real_ones(tmp_path):

@@ -9,7 +9,7 @@ from functools import partial
 from gateway.config.schema import Config
 from gateway.device.describe import describe
 from gateway.device.device import Device, Observer
-from gateway.device.readings import Changes
+from gateway.device.readings import Changes, Readings
 from gateway.mqtt.announcer import Announcer
 from gateway.mqtt.outbox import Lane, Outbox
 from gateway.mqtt.point_set import PointSet
@@ -97,7 +97,7 @@ class Publisher(Observer):
         points = device.profile.points
         for key in changes:
             lane = Lane.ALARMS if key == "alarm" or points[key].group == "alarms" else Lane.VALUES
-            self._outbox.put(lane, (device, key), partial(self._values, device, (key,)))
+            self._outbox.put(lane, (device, key), partial(self._values, device, (key,), device.readings))
         self._state_changed.add(device.slug)
         self._queue_state(device)
         is_setting = any(points[key].group in ("setpoints", "parameters") for key in changes)
@@ -146,10 +146,10 @@ class Publisher(Observer):
         yield from self._state(device)
         yield from self._availability(device, online=True)
 
-    def _values(self, device: Device, keys: Iterable[str]) -> Iterator[Message]:
+    def _values(self, device: Device, keys: Iterable[str], last: Readings | None = None) -> Iterator[Message]:
         for key in keys:
             # Of a device that has just gone, the last values still count.
-            readings = device.readings or device.last_whole
+            readings = device.readings or last
             if readings and key in readings.values and self._is_current(device):
                 text = readings.profile.points[key].text(readings.values[key])
                 yield Message(self.topics.of(device.slug, key), text)
