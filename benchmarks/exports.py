@@ -25,11 +25,11 @@ _YEAR = 365 * 86400
 _CARD_HOURS = 6  # in which the shop is open, so doors count for more than in a whole day
 
 
-def fill(path, years):
+def fill(path, years, slug="b0d{}"):
     """Made-up records of a full line, as the recorder leaves them. The first week is repeated."""
     now, week = int(time.time()) // 300 * 300, 7 * 86400
     first = now - math.ceil(years * _YEAR / week) * week
-    series = [each for address in range(1, FULL + 1) for each in records.cold_room(*[f"b0d{address}"] * 2)]
+    series = [each for address in range(1, FULL + 1) for each in records.cold_room(*[slug.format(address)] * 2)]
     records.store(path, records.cycles(series, first, first + week))
     with contextlib.closing(database.open_for_writing(path)) as connection:
         for shift in range(week, now - first, week):
@@ -44,7 +44,7 @@ def fill(path, years):
     with contextlib.closing(database.open_for_writing(path)) as connection, connection:
         # Every defrost passes the high limit, which is the slow case for the summaries.
         rows.add_limits(connection, (rows.Limits(*each[:2], first, None, -13, True) for each in series[::3]))
-        defrosts = range((now - years * _YEAR) // 21600 * 21600, now, 21600)
+        defrosts = range(int(now - years * _YEAR) // 21600 * 21600, now, 21600)
         rows.add_phases(connection, (rows.Phase(s.device, t, "defrost", 1200) for t in defrosts for s in series[::3]))
         days = range(defrosts.start // 86400 * 86400 + 86400, now, 86400)
         doors = (day + 8 * 3600 + n * 1500 for day in days for n in range(24))
@@ -74,17 +74,20 @@ def card(_):
         tempfile.TemporaryDirectory(dir="/var/tmp") as folder,  # /tmp may be in memory
         VirtualSite(Path(folder), FULL, history=True, poll=poll) as virtual,
     ):
+        # Only in a file of some age does each series' summary go to a page of its own.
+        fill(Path(folder, "state/pego.db"), 0.1, "room_{:02}")
         plants = [Plant(each, random.Random(each.address)) for each in virtual.wire.controllers]
         virtual.phone()
         virtual.start().run(600)
-        before = bytes_written()
+        before, began = bytes_written(), time.time()
         for _ in range(_CARD_HOURS * 3600 // 20):
             virtual.run(20).published.clear()
             for plant in plants:
                 plant.step(20)
         megabytes_a_day = (bytes_written() - before) / 1e6 * 24 / _CARD_HOURS
         with contextlib.closing(database.open_for_reading(virtual.gateway.site.database)) as connection:
-            assert connection.execute("SELECT count(*) FROM samples").fetchone()[0] >= FULL * 3 * 12 * _CARD_HOURS
+            query = "SELECT count(*) FROM samples WHERE start >= ?"
+            assert connection.execute(query, (began - 300,)).fetchone()[0] >= FULL * 3 * 12 * _CARD_HOURS
     assert megabytes_a_day, "this file system does not count what is written"
     return {"written_megabytes_a_day": megabytes_a_day}
 

@@ -16,7 +16,7 @@ from gateway.store.rows import PlantDay
 from gateway.words.reader import Reader
 
 _WIDE, _NARROW = 900, 450
-_TALL, _LOW = 150, 70
+_TALL, _LOW = 150, 58
 
 
 def room_section(room: RoomRecords, judgements: Sequence[Judgement], outages: Sequence[Outage]) -> Section | None:
@@ -37,7 +37,7 @@ def _plots(room: RoomRecords, judgements: Sequence[Judgement]) -> Iterator[Block
         drawn.append((each.course.title, room.plot(each.course, *main_size, spans)[0]))
     yield from (Plots(drawn[first : first + 2]) for first in range(0, len(drawn), 2))
     if lines := [line for each in judged if (line := _about(each, is_named=len(judged) > 1))]:
-        yield Paragraph("\n".join(lines))
+        yield Paragraph(" ".join(lines))
     drawn, width = [], _WIDE if len(others) == 1 else _NARROW
     for course in others:
         setpoint = room.setpoint_of(course)
@@ -139,7 +139,7 @@ def _days(room: RoomRecords, judgements: Sequence[Judgement]) -> Iterator[Block]
     columns = {title: values for title, values in columns.items() if any(value is not None for value in values)}
     marked = {(each.course, day) for judged in judgements for each in judged.excursions for day in each.days}
     titles = [with_code(course.title, course.series.unit) for course in room.recorded] + list(columns)
-    rows = [
+    rows: list[list[str | Paragraph]] = [
         [
             reader.date(day),
             *(_extremes(reader, course, day, "bad" if (course, day) in marked else "") for course in room.recorded),
