@@ -11,15 +11,9 @@ from gateway.mqtt.failures import explain
 from gateway.mqtt.topics import Message, Topics
 from gateway.support.tasks import wait_for_event
 from gateway.words.phrases import broker_connection as phrases
-from gateway.words.reader import english
 from gateway.words.text import Text
 
 _PATIENCE = 3.0
-
-
-async def try_broker(config: MqttConfig, credentials: Credentials) -> str | None:
-    text = await check_broker(config, credentials)
-    return english(text) if text and text != phrases.ONLY_QOS_0() else None
 
 
 async def check_broker(config: MqttConfig, credentials: Credentials) -> Text | None:
