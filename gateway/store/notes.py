@@ -50,6 +50,13 @@ class Note(NamedTuple):
         return note._replace(text=_old_text(note, sentence)) if sentence else note
 
 
+def source_text(source: str) -> Text:
+    """Who asked for a write, from the name that the log gives them."""
+    if match := re.fullmatch(r"(page|command line) \((.*)\)", source):
+        return (phrases.BY_PAGE if match[1] == "page" else phrases.BY_COMMAND_LINE)(name=match[2])
+    return common.VERBATIM(words=source)
+
+
 def _old_text(note: Note, sentence: str) -> Text:
     """So that it can be translated too. What has no known form stays in English."""
     if match := _OLD_UNKNOWN_ALARM.fullmatch(sentence):
@@ -58,7 +65,7 @@ def _old_text(note: Note, sentence: str) -> Text:
         return common.TERM(english=sentence)
     if note.kind == "write" and (match := _OLD_WRITE.fullmatch(sentence)):
         phrase = {None: phrases.WRITTEN, "rejected": phrases.REJECTED}.get(match[4], phrases.NOT_WRITTEN)
-        return phrase(what=None, old=_old_value(match[1]), new=_old_value(match[2]), by=match[3])
+        return phrase(what=None, old=_old_value(match[1]), new=_old_value(match[2]), by=source_text(match[3]))
     if note.kind == "change" and (match := _OLD_CHANGE.fullmatch(sentence)):
         phrase = phrases.CHANGED_UNSEEN if match[4] else phrases.CHANGED
         return phrase(what=common.TERM(english=match[1]), old=_old_value(match[2]), new=_old_value(match[3]))

@@ -14,7 +14,7 @@ from gateway.problems.known_settings import KeypadChange
 from gateway.problems.problem import Change
 from gateway.profiles.naming import title_text, value_text
 from gateway.store.backlog import Backlog
-from gateway.store.notes import Note
+from gateway.store.notes import Note, source_text
 from gateway.store.rows import Limits
 from gateway.store.store import Store
 from gateway.store.track import Track, end_of_interval
@@ -166,7 +166,7 @@ def write_note(device: Device, write: Write, time: float) -> Note:
     phrase = {None: phrases.WRITTEN, "rejected": phrases.REJECTED}.get(write.error, phrases.NOT_WRITTEN)
     old = phrases.UNKNOWN() if write.old is None else value_text(point, write.old)
     what = title_text(device.profile, device.config.names, point.key)
-    text = phrase(what=what, old=old, new=value_text(point, write.new), by=write.source)
+    text = phrase(what=what, old=old, new=value_text(point, write.new), by=source_text(write.source))
     return Note(time, device.slug, "write", point.key, point.code or "", text)
 
 

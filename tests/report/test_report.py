@@ -157,7 +157,7 @@ def test_older_notes_are_shown_in_the_readers_language(tmp_path, monkeypatch):
     source["vocabulary"] = source["vocabulary"][0], {"it": {"Setpoint": "Set", "Door left open": "Porta aperta"}}
     monkeypatch.setattr(Reader, "_", lambda self, english, /, **args: self.vformat(f"«{english}»", (), args))
     with Views(source, "it") as views:
-        assert views.changes("freezer")[-1]["text"] == "«Set from «-18,0 °C» to «-20,0 °C», by MQTT»"
+        assert views.changes("freezer")[-1]["text"] == "«Set from «-18,0 °C» to «-20,0 °C», by «MQTT»»"
         assert views.alarms("freezer")[-1]["what"] == "«Porta aperta»"
 
 

@@ -7,6 +7,8 @@ NOT_WRITTEN = Phrase("record_not_written", "{what} from {old} to {new}, by {by} 
 REJECTED = Phrase("record_rejected", "{what} from {old} to {new}, by {by} (rejected)")
 CHANGED = Phrase("record_changed", "{what} from {old} to {new}")
 CHANGED_UNSEEN = Phrase("record_changed_unseen", "{what} from {old} to {new}, at some time while it was not being read")
+BY_PAGE = Phrase("record_by_page", "page ({name})")
+BY_COMMAND_LINE = Phrase("record_by_command_line", "command line ({name})")
 UNKNOWN = Phrase("record_unknown_value", "unknown")
 
 CLOCK_AHEAD = Phrase(
