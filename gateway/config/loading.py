@@ -68,7 +68,7 @@ class Site:
     def cautions(self) -> Iterator[Text]:
         """What is valid but unwise."""
         yield from filter(None, (why_unstable(bus.port) for bus in self.config.buses))
-        if (web := self.config.web) and not (web.password or self.config.first_start or _is_loopback(web.host)):
+        if (web := self.config.web) and self.config.buses and not (web.password or _is_loopback(web.host)):
             yield phrases.OPEN_PAGE()
         for own, product, ours in self.catalog.taken_over():
             yield phrases.PRODUCT_TAKEN_OVER(own=own.model, product=product, ours=ours.model)

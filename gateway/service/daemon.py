@@ -41,7 +41,7 @@ class Daemon:
         self._operations = {"reload": self._take_order, "reload_state": self._tell_state}
         self.gateway = Gateway(site, credentials, self._operations)
         self._signalled = asyncio.Event()
-        self._stopping = self._is_reloading = False
+        self._stopping = self._is_reloading = self._is_restoring = False
         self._upload: str | None = None  # a backup that the page wants restored
         self._ordered: asyncio.TimerHandle | None = None  # a reload that the page has asked for
         self._refusal: Text | None = None  # why the last reload was not done
@@ -97,6 +97,7 @@ class Daemon:
         site, credentials = self.gateway.site, self._credentials
         try:
             if upload:
+                self._is_restoring = True
                 await self.gateway.stop()
                 await self._restore(upload)
             site, credentials = await in_thread(lambda: self._load_anew(bool(upload)))
@@ -110,7 +111,7 @@ class Daemon:
         elif not self._refusal:
             await self.gateway.stop()
             await self._start(site, credentials)
-        self._is_reloading = False
+        self._is_reloading = self._is_restoring = False
         if not self._refusal:
             log.info("reloaded %s", self._path)
 
@@ -152,7 +153,8 @@ class Daemon:
         told = ""
         while True:
             await asyncio.sleep(min(watchdog or 1, 1))
-            if watchdog and not self.gateway.health()["stuck"]:
+            # A restore may take minutes, in which the stopped lines would seem stuck.
+            if watchdog and (self._is_restoring or not self.gateway.health()["stuck"]):
                 systemd.notify("WATCHDOG=1")
             if (status := self._status()) != told:
                 systemd.notify(told := status)

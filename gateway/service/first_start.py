@@ -1,9 +1,11 @@
 """The one-time code, with which the first person claims a new gateway."""
 
 import logging
+import os
 import socket
 
 from gateway.config.loading import Site
+from gateway.support.errors import Failure
 from gateway.users.accounts import Users
 from gateway.users.setup_code import SetupCode
 
@@ -15,9 +17,17 @@ def keep_setup_code(site: Site, *, is_restored: bool = False) -> None:
 
     A restored site that brings no user keeps the code, so that whoever entered it can make one.
     """
-    code, web = SetupCode(site.database.parent), site.config.web
-    if not (site.config.first_start or code.read()):
+    if not (site.config.first_start or os.path.exists(SetupCode(site.database.parent).path)):
         return
+    try:
+        _keep_setup_code(site, is_restored)
+    except OSError as error:
+        folder = site.database.parent
+        raise Failure(f"cannot keep the one-time code in {folder} ({error.strerror}); make it writable") from None
+
+
+def _keep_setup_code(site: Site, is_restored: bool) -> None:
+    code, web = SetupCode(site.database.parent), site.config.web
     if not (web and (site.config.first_start or is_restored)) or Users(site.database.parent).all():
         code.remove()
         return

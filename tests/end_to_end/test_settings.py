@@ -9,7 +9,7 @@ from gateway.users.accounts import Users, new_user
 from tests.rig import records
 from tests.rig.new_site import Installer, NewSite
 from tests.rig.site import cli
-from tests.rig.targets import WebTarget
+from tests.rig.targets import SECRET, WebTarget
 from tests.rig.visitor import PASSWORD, Visitor
 from tests.rig.waiting import free_port, is_listening, until
 
@@ -105,6 +105,12 @@ def test_a_site_that_was_set_up_by_file_is_changed_from_the_page(rig):
     installer.post("/setup/phone/0/test")
     target.expect("This is a test")
     until(lambda: "See for yourself" in installer.get("/setup/phone/0/test").text)
+
+    assert "two different times" in installer.mistake(installer.post("/setup/phone/0", scope="all", until="07:00"))
+    assert "names a file" in installer.mistake(installer.post("/setup/reports", every="week", url="syslog://"))
+    installer.save("/setup/reports", every="week", url=target.url)
+    pages = "".join(installer.get(f"/setup/{page}").text for page in ("reports", "phone", "phone/0", "broker"))
+    assert "<b>Every week" in pages and SECRET not in pages
 
     gateway.config.write_text(gateway.config.read_text() + "history: [")
     assert "The config file has a mistake" in installer.save("/setup/reload", then="/")
