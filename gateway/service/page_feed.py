@@ -19,6 +19,7 @@ from gateway.problems.answering import LONGEST_NOTE
 from gateway.problems.stored import as_stored
 from gateway.profiles.naming import title_text
 from gateway.profiles.states import OnOrOff
+from gateway.profiles.times import Clock
 from gateway.service.wiring import Wiring
 from gateway.support.child import Child
 from gateway.support.conversation import Answers, Serve
@@ -144,6 +145,8 @@ def _description(device: Device) -> Json:
         own = profile.points[key]
         point |= {"title": title_text(profile, device.config.names, key), "access": own.access, "rare": own.rare}
         point["states"] = own.states if isinstance(own, OnOrOff) else None
+        if isinstance(own, Clock):
+            point["set_while"] = own.set_while
     standby = profile.header.thermostat.standby if profile.header.thermostat else None
     return description | configured | {"headline": profile.headline, "kind": profile.header.name, "standby": standby}
 

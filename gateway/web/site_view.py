@@ -1,8 +1,10 @@
 """How the site stands, as the daemon last said."""
 
 import asyncio
+import contextlib
 import time
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 from gateway.problems.problem import Problem, temperature_matter
@@ -12,6 +14,7 @@ from gateway.support.tasks import wait_for_event
 from gateway.users.accounts import Role
 from gateway.web.matters import Matter, matters_of
 from gateway.words.phrases import common
+from gateway.words.phrases.page import MOMENT
 from gateway.words.reader import spell_choice
 from gateway.words.text import Text
 
@@ -112,6 +115,9 @@ class Controller:
             if states := point.get("states"):
                 return common.TERM(english=states[value])
             return common.ON() if value else common.OFF()
+        if point.get("type") == "clock":
+            with contextlib.suppress(ValueError, OverflowError):  # a form may hold any text, such as "now"
+                return MOMENT(time=datetime.fromisoformat(value).timestamp())
         if isinstance(value, str):
             return common.TERM(english=spell_choice(value)) if "options" in point else common.VERBATIM(words=value)
         number = f"{value:.{point.get('decimals', 0)}f}" if isinstance(value, float) else str(value)
