@@ -100,13 +100,18 @@ class Reader(Formatter):
             return self._("{day} {month} {year}", day=day.day, month=self.month(day.month), year=day.year)
         return self._("{day} {month}", day=day.day, month=self.month(day.month))
 
-    def time(self, timestamp: float) -> str:
-        """Local, as people write it: `1 Mar 2026, 16:38`."""
+    def time(self, timestamp: float, *, in_sentence: bool = False) -> str:
+        """Local, as people write it: `1 Mar 2026, 16:38`.
+
+        In a sentence, a language may put the hour first, so that one preposition suits a time with or without a day.
+        """
         moment = datetime.fromtimestamp(timestamp)
         today = None if self.now is None else date.fromtimestamp(self.now)
         if moment.date() == today:
             return f"{moment:%H:%M}"
         day = self.date(moment, with_year=not today or today.year != moment.year)
+        if in_sentence:
+            return self.p_("a time in a sentence", "{date}, {time}", date=day, time=f"{moment:%H:%M}")
         return self._("{date}, {time}", date=day, time=f"{moment:%H:%M}")
 
     def get_value(self, key: int | str, args: Any, kwargs: Mapping[str, Any]) -> Any:
@@ -118,7 +123,9 @@ class Reader(Formatter):
             return "?"
         if isinstance(value, list | tuple):
             return ", ".join(self.format_field(each, format_spec) for each in value)
-        if format_spec in ("time", "date", "duration", "number", "term", "fix"):
+        if format_spec == "time":
+            return self.time(value, in_sentence=True)
+        if format_spec in ("date", "duration", "number", "term", "fix"):
             return str(getattr(self, format_spec)(value))
         if isinstance(value, dict):
             return self.say(Text(id=value["id"], args=value["args"]))
