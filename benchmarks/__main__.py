@@ -33,6 +33,7 @@ PLAN = {
     "healthy-month": (guarding.healthy_month, [OURS], 1),
     "dead-plant": (guarding.dead_plant, [OURS], 1),
     "scan": (measures.scan, [OURS], 1),
+    "card": (exports.card, [OURS], 1),
     "year": (exports.year, [OURS], 1),
     "ten-years": (exports.ten_years, [OURS], 1),
 }
