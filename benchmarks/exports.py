@@ -22,7 +22,6 @@ from tests.rig.virtual_site import VirtualSite
 from tests.rig.waiting import free_port, is_listening, until
 
 _YEAR = 365 * 86400
-_CARD_HOURS = 6  # in which the shop is open, so doors count for more than in a whole day
 
 
 def fill(path, years, slug="b0d{}"):
@@ -65,7 +64,7 @@ def bytes_written():
 
 
 def card(_):
-    """An afternoon of the real daemon on a virtual clock, with a full line of living rooms, and all that it stores.
+    """A day of the real daemon on a virtual clock, with a full line of living rooms, and all that it stores.
 
     It polls slowly, so that it takes minutes. The number of rows and of transactions is the same.
     """
@@ -80,14 +79,14 @@ def card(_):
         virtual.phone()
         virtual.start().run(600)
         before, began = bytes_written(), time.time()
-        for _ in range(_CARD_HOURS * 3600 // 20):
+        for _ in range(86400 // 20):
             virtual.run(20).published.clear()
             for plant in plants:
                 plant.step(20)
-        megabytes_a_day = (bytes_written() - before) / 1e6 * 24 / _CARD_HOURS
+        megabytes_a_day = (bytes_written() - before) / 1e6
         with contextlib.closing(database.open_for_reading(virtual.gateway.site.database)) as connection:
             query = "SELECT count(*) FROM samples WHERE start >= ?"
-            assert connection.execute(query, (began - 300,)).fetchone()[0] >= FULL * 3 * 12 * _CARD_HOURS
+            assert connection.execute(query, (began - 300,)).fetchone()[0] >= FULL * 3 * 288
     assert megabytes_a_day, "this file system does not count what is written"
     return {"written_megabytes_a_day": megabytes_a_day}
 

@@ -4,6 +4,7 @@ import os
 import sqlite3
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from datetime import date, datetime
 from functools import partial
 from typing import Any
 
@@ -22,6 +23,7 @@ _ADDERS: dict[type[Row], Callable[[sqlite3.Connection, Any, int], None]] = {
     Phase: rows.add_phases,
 }
 _MOST_UNSAVED = 20_000  # rows of each kind, while the disk fails
+_COUNTED_EVERY = 1200  # the count of recorded seconds has a page of the card to itself
 _SUMMARISING_TAKES = 0.25  # of each second, while summaries are missing
 
 
@@ -43,7 +45,7 @@ class Backlog:
         self._batches = [_Batch()]
         self._counts = dict.fromkeys(_ADDERS, 0)
         self._saving = 0, 0  # batches and seconds
-        self._counted_until, self._stretch, self._is_due = clock.monotonic(), (0, 0), False
+        self._counted_until, self._summarised_before, self._is_due = clock.monotonic(), date.min, False
         store.keepers.append(self)
 
     def add(self, row: Row) -> None:
@@ -71,6 +73,7 @@ class Backlog:
         if self._batches[-1] != _Batch():
             self._batches.append(_Batch())
         batches, seconds = self._batches[:-1], int(self._clock.monotonic() - self._counted_until)
+        seconds = seconds if seconds >= _COUNTED_EVERY else 0
         self._saving, self._is_due = (len(batches), seconds), False
         return partial(self._write, batches, seconds, self._clock.now())
 
@@ -89,7 +92,8 @@ class Backlog:
                 self._attempt(connection, self._add_rows, kind, batch.rows[kind])
             if batch.ends_run:
                 self._attempt(connection, self._end_run, batch.move)
-        self._attempt(connection, upkeep.advance_and_prune, seconds, now, self._config.keep)
+        if seconds:
+            self._attempt(connection, upkeep.advance_and_prune, seconds, now, self._config.keep)
         self._attempt(connection, self._summarise, now)
 
     def _add_rows(self, connection: sqlite3.Connection, kind: type[Row], found: list[Row]) -> None:
@@ -102,13 +106,12 @@ class Backlog:
             self.is_summarised = False
 
     def _summarise(self, connection: sqlite3.Connection, now: float) -> None:
-        stretch = summaries.stretch_around(now - 2 * self._config.interval)
-        if stretch != self._stretch or not self.is_summarised:
-            self._stretch, self.is_summarised = (
-                stretch,
-                True,
-            )  # after a crash, it is tried again only for the next stretch
-            self.is_summarised = summaries.catch_up(connection, stretch[0], _SUMMARISING_TAKES)
+        """Once a day, because it writes a page of the card for each series."""
+        day = date.fromtimestamp(now - 2 * self._config.interval)
+        if day != self._summarised_before or not self.is_summarised:
+            self._summarised_before, self.is_summarised = day, True  # so that a crash comes again only tomorrow
+            midnight = datetime(day.year, day.month, day.day).timestamp()
+            self.is_summarised = summaries.catch_up(connection, midnight, _SUMMARISING_TAKES)
 
     def _attempt(self, connection: sqlite3.Connection, work: Callable[..., None], *arguments: Any) -> None:
         if not connection.in_transaction:

@@ -18,7 +18,7 @@ from gateway.support.clock import Clock
 # Each activity has a count and seconds in `PlantDay`, and a count and minutes in `Plant.today`.
 _COUNTS = {"compressor": "compressor_starts", "defrost": "defrosts", "door": "door_openings"}
 # The figures wait for another write to the card, but not for ever.
-_SAVED_WITH_OTHERS_AFTER, _SAVED_ALONE_AFTER = 270, 900
+_SAVED_WITH_OTHERS_AFTER, _SAVED_ALONE_AFTER = 870, 1500
 
 
 @lru_cache(maxsize=32)
