@@ -9,9 +9,9 @@ from gateway.commissioning.finding import Finding, Level
 from gateway.commissioning.pause_trial import needed_pauses
 from gateway.commissioning.sweep import Sweep
 from gateway.device.bus import Bus
-from gateway.device.contact import State
 from gateway.device.device import Device
 from gateway.device.load import COMFORTABLE, device_load, overload_remedy
+from gateway.device.states import State
 from gateway.problems.list import Problems
 from gateway.words.phrases import commissioning as phrases
 from gateway.words.phrases.line import NOISE_CAUSES

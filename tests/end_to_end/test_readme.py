@@ -2,6 +2,8 @@
 
 import contextlib
 import re
+import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -12,6 +14,13 @@ from tests.rig.ntfy import Ntfy
 from tests.rig.targets import WebTarget
 from tests.rig.visitor import PASSWORD, Visitor
 from tests.rig.waiting import free_port, until
+
+
+def test_the_readme_asks_for_nothing_but_the_installation():
+    """The walk below begins where that script ends, since the script would change this machine."""
+    (block,) = [each for each in re.findall(r"(?s)```sh\n(.*?)```", Path("README.md").read_text()) if "clone" in each]
+    assert block.split() == ["git", "clone", "REPOSITORY", "pego-gateway", "sudo", "pego-gateway/systemd/install.sh"]
+    assert subprocess.run(["systemd/install.sh", "--help"], capture_output=True).returncode == 2
 
 
 @pytest.mark.timeout(400)

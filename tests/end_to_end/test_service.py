@@ -51,6 +51,15 @@ def test_the_watchdog_is_fed_without_a_broker_or_an_adapter(rig):
     assert cli("health", "-c", gateway.config).returncode == 1
 
 
+def test_the_status_still_counts_the_alarm_of_a_room_that_went_offline(rig):
+    systemd, line = Systemd(rig), rig.line(["ecp202"])
+    line[1].set("high_temperature_alarm", True)
+    rig.run(line.bus("freezer"), env=systemd.env, mqtt={"enabled": False, "port": 1})
+    systemd.expect("STATUS=1 of 1 controllers online, 1 in alarm")
+    line[1].powered = False
+    systemd.expect("STATUS=0 of 1 controllers online, 1 in alarm")
+
+
 def test_the_watchdog_starves_when_one_bus_makes_no_progress(rig):
     script = (
         "from gateway.bus import line, timer; line._STUCK_AFTER = 0.5; timer.Timer.set = lambda *_: None\n"

@@ -172,6 +172,9 @@ def test_a_stored_password_does_not_follow_to_another_address(path, monkeypatch,
     monkeypatch.setenv(PASSWORD_VARIABLE, "SECRET")
     path.with_name("secret.txt").write_text("SECRET")
     path.write_text(CONFIG.replace("password: SECRET, base", f"{source}, base"))
+    before = path.read_text()
+    saved(path, "broker", BROKER)
+    assert path.read_text() == before
     assert "not sent to another address" in send(path, "broker", BROKER | move)
     saved(path, "broker", BROKER | move | {"username": ""})
     saved(path, "broker", BROKER | move)
