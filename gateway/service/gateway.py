@@ -58,8 +58,9 @@ class Gateway:
         self._lines: dict[Bus, tuple[asyncio.Task[None], ControlServer]] = {}
         self._tasks: dict[str, asyncio.Task[None]] = {}
         self._plant = Plant(self._store, self.clock)
-        self.wiring.observers.append(self._plant)
-        self._on_device_stop: list[Callable[[Device], None]] = [self._plant.stop]
+        counting = self._add_part("plant figures", phrases.RECORDER, asyncio.Event().wait)  # it only listens
+        self.wiring.observers.append(counting.shield_observer(self._plant))
+        self._on_device_stop: list[Callable[[Device], None]] = [counting.shield(self._plant.stop)]
         self._add_part("damage check", backup.DAMAGE_CHECK, RecordsDamage(self._store, self.problems, self.clock).run)
         self._notifications: Notifications | None = None
 
@@ -142,7 +143,7 @@ class Gateway:
         await self._let_finish("store")
         await cancel(*self._tasks.values())
 
-    def _add_part(self, key: str, title: Phrase, run: Callable[[], Awaitable[None]]) -> Part:
+    def _add_part(self, key: str, title: Phrase, run: Callable[[], Awaitable[object]]) -> Part:
         self._parts.append(Part(key, title, run, self.problems))
         return self._parts[-1]
 

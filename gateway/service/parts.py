@@ -21,7 +21,7 @@ _WELL_AFTER = 15.0  # of running again without a crash
 
 
 class Part:
-    def __init__(self, key: str, title: Phrase, run: Callable[[], Awaitable[None]], problems: Problems) -> None:
+    def __init__(self, key: str, title: Phrase, run: Callable[[], Awaitable[object]], problems: Problems) -> None:
         """`run` is called again after each crash, and must take up from how things stand then."""
         self._key, self._title, self._run, self._problems = key, title, run, problems
         self._crashed = asyncio.Event()
