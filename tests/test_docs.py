@@ -7,8 +7,8 @@ import yaml
 
 from gateway.config import buses, limits, notify, schema
 from gateway.config.loading import load_site
-from gateway.device.states import FROM_ANY_STATE, TRANSITIONS
 from gateway.device.results import Error
+from gateway.device.states import FROM_ANY_STATE, TRANSITIONS
 from gateway.profiles import loading, profile
 from gateway.profiles.catalog import load_catalog
 from gateway.profiles.reference import page

@@ -37,7 +37,7 @@ def check(config_path: Path, as_json: bool) -> None:
     of_reports = tasks.run(check_urls([each.url for each in site.config.reports], for_files=True))
     if complaints := list(_mistakes_in_urls(site, of_targets, of_reports)):
         raise BadInput("\n".join(complaints))
-    warnings = [f"{message}; {fix}" for message, fix in site.warnings()]
+    warnings = [english(caution) for caution in site.cautions()]
     for section, trials in ("notify", of_targets), ("reports", of_reports):
         warnings += [f"{section}: {english(each.label)}: {english(each.warning)}" for each in trials if each.warning]
     warnings += _gaps_in_cover(site, targets)

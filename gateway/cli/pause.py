@@ -7,7 +7,7 @@ from gateway.config.loading import load_site
 from gateway.service.link import ask_running_gateway
 from gateway.support import tasks
 from gateway.support.clock import use_time_zone
-from gateway.support.text import spell_time
+from gateway.words.reader import ENGLISH
 
 
 @click.command()
@@ -23,4 +23,4 @@ def pause(config_path: Path, device: str, duration: str, by: str | None, note: s
     room = site.find_device(device)[1]
     request = {"op": "pause", "device": room.slug, "for": duration, "by": by, "note": note}
     until = tasks.run(ask_running_gateway(site, request))["until"]
-    click.echo(f"{room.name} is paused until {spell_time(until)}." if until else f"{room.name} is not paused.")
+    click.echo(f"{room.name} is paused until {ENGLISH.time(until)}." if until else f"{room.name} is not paused.")

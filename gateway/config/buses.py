@@ -21,7 +21,7 @@ Period = Annotated[Duration, lasting(0, 86400)]
 
 def _address(number: int) -> int:
     if not 1 <= number <= MAX_ADDRESS and number not in OWN_PORT_ADDRESSES:
-        raise ValueError(f"must be from 1 to {MAX_ADDRESS}, or on a tcp:// port also 255 or 0")
+        raise ValueError(f"must be from 1 to {MAX_ADDRESS}, not {number}; a tcp:// port also takes 255 and 0")
     return number
 
 

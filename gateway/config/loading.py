@@ -23,7 +23,6 @@ from gateway.support.schema import check_format, validate
 from gateway.support.text import quote, slug, suggest
 from gateway.support.yamlfile import Document, Where
 from gateway.words.phrases import commissioning as phrases
-from gateway.words.reader import ENGLISH
 from gateway.words.text import Text
 
 SERVICE_USER = "pego-gateway"
@@ -72,12 +71,6 @@ class Site:
             yield phrases.OPEN_PAGE()
         for own, product, ours in self.catalog.taken_over():
             yield phrases.PRODUCT_TAKEN_OVER(own=own.model, product=product, ours=ours.model)
-
-    def warnings(self) -> Iterator[tuple[str, str]]:
-        """The cautions in English, each with its fix as the end of a sentence."""
-        for text in self.cautions():
-            fix = ENGLISH.fix(text)
-            yield ENGLISH.say(text), fix[:1].lower() + fix[1:]
 
     def mistake(self, where: Where, message: str) -> BadInput:
         return BadInput(self.document.complaint(where, message))

@@ -82,14 +82,15 @@ class Problems:
         for device in self.pauses.keys() - rooms.keys():
             self._resume(device, None)
 
-    def holds(self, device: str | None, condition: Condition) -> None:
-        if problem := self.find(device, condition.name):
-            self._put(updated := problem._replace(condition=condition, is_muted=False))
-            if problem.is_muted:
-                self._tell("unmuted", updated)
-        else:
-            self._put(problem := self._new_occurrence(device, condition))
+    def holds(self, device: str | None, condition: Condition, *, is_muted: bool = False) -> None:
+        """A problem that is muted from its beginning shows nowhere, but keeps its matter from an all-clear."""
+        before = self.find(device, condition.name)
+        problem = (before or self._new_occurrence(device, condition))._replace(condition=condition, is_muted=is_muted)
+        self._put(problem)
+        if not (before or is_muted):
             self._tell("raised", problem, problem.event_id)
+        elif not before or before.is_muted != is_muted:
+            self._tell("muted" if is_muted else "unmuted", problem)
 
     def clears(self, device: str | None, name: str) -> None:
         if problem := self.find(device, name):

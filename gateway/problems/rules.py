@@ -121,12 +121,11 @@ class Rules(Observer):
         if not (holds or problems.find(device.slug, rule.key)):
             return
         is_muted = self._muted_until.get((device, rule.key), 0) > device.clock()
+        is_muted |= bool(rule.alarm and problems.find(device.slug, rule.alarm))
         if not _applies(rule, readings):
             problems.drops(device.slug, rule.key, "ignored")
         elif holds is False:
             problems.clears(device.slug, rule.key)
-        elif is_muted or (rule.alarm and problems.find(device.slug, rule.alarm)):
-            problems.mutes(device.slug, rule.key)
         elif holds and all(_known(rule.inputs, readings)) and all(map(values.get, rule.needs)):
             profile = readings.profile
             measurement = profile.measurement_for(rule.point)
@@ -138,13 +137,15 @@ class Rules(Observer):
                 matter=_matter(rule),
                 quiet_for=rule.delay,
             )
-            self._holds(device, condition)
+            self._holds(device, condition, is_muted=is_muted)
+        elif is_muted:
+            problems.mutes(device.slug, rule.key)
 
-    def _holds(self, device: Device, condition: Condition) -> None:
+    def _holds(self, device: Device, condition: Condition, *, is_muted: bool = False) -> None:
         if self._is_ignored(device, condition):
             self._problems.drops(device.slug, condition.name, "ignored")
         else:
-            self._problems.holds(device.slug, condition)
+            self._problems.holds(device.slug, condition, is_muted=is_muted)
 
     def _is_ignored(self, device: Device, condition: Condition) -> bool:
         ignored = self._devices.get(device, frozenset())

@@ -29,6 +29,7 @@ from gateway.support.clock import Clock, use_time_zone
 from gateway.support.tasks import cancel
 from gateway.words.phrases import backup
 from gateway.words.phrases import problems as phrases
+from gateway.words.reader import english
 from gateway.words.text import Phrase
 
 if TYPE_CHECKING:
@@ -125,8 +126,8 @@ class Gateway:
                 self._lines[bus] = self._spawn(bus.line.run()), ControlServer(bus, self.door)
         if self._bridge:
             self._bridge.publisher.follow(self.devices)
-        for message, fix in site.warnings():
-            log.warning("%s; %s", message, fix)
+        for caution in site.cautions():
+            log.warning("%s", english(caution))
 
     async def stop(self) -> None:
         if self._notifications:

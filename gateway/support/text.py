@@ -43,10 +43,6 @@ def spell_duration(seconds: float) -> str:
     return ENGLISH.duration(seconds)
 
 
-def spell_time(timestamp: float, now: float | None = None) -> str:
-    return (ENGLISH if now is None else ENGLISH.at(now)).time(timestamp)
-
-
 def utc_iso(timestamp: float) -> str:
     return datetime.fromtimestamp(timestamp, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 

@@ -1,14 +1,13 @@
 """What all requests share: the site as it stands, its users, and the way to the daemon and to the jobs."""
 
 import asyncio
-import contextlib
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from aiohttp import web
 
 from gateway.support.child import Child
-from gateway.support.conversation import Answers, Serve, only
+from gateway.support.conversation import Answers, Serve
 from gateway.users.accounts import Users
 from gateway.users.guesses import Guesses
 from gateway.users.sessions import Sessions
@@ -40,10 +39,6 @@ class Page:
     def job(self, function: str, /, **arguments: Any) -> Answers:
         """What `module:function` yields, in a process of its own. Closing the answers ends that process."""
         return self.jobs.ask({"function": function, "arguments": arguments})
-
-    async def job_result(self, function: str, /, **arguments: Any) -> Any:
-        async with contextlib.aclosing(self.job(function, **arguments)) as answers:
-            return await only(answers)
 
 
 PAGE = web.AppKey("page", Page)

@@ -26,6 +26,13 @@ NAMED = {
         [("warm_up", 1), ("wait", 1900), ("refuse", 1, "high limit", 4, 300), ("wait", 200)],
     ),
     "a restart forgets the alarm": (1, [("raise_high_alarm", 1), ("wait", 20), ("cut_power", [1], 9)]),
+    "it warms again in a defrost while the all-clear waits": (
+        1,
+        [
+            *[("raise_high_alarm", 1), ("wait", 5), ("set_target", "owner", False), ("toggle", 1, "defrost")],
+            *[("cool_down", 1), ("wait", 25), ("warm_up", 1), ("wait", 45)],
+        ],
+    ),
     "a setpoint of 0 after a timeout": (1, [("lose_a_reply",), ("wait", 2), ("write", 1, 0)]),
     "a new alarm just before a reminder": (2, [("toggle", 1, DOOR), ("wait", REMIND - 5), ("toggle", 2, DOOR)]),
 }
