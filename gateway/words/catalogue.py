@@ -28,7 +28,8 @@ def load_catalogue(language: str) -> Catalogue:
 
     file = polib.pofile(str(FOLDER / f"{language}.po"))
     forms = {
-        (entry.msgctxt or "", entry.msgid): tuple(entry.msgstr_plural.values()) or (entry.msgstr,)
+        (entry.msgctxt or "", entry.msgid): tuple(form for _, form in sorted(entry.msgstr_plural.items()))
+        or (entry.msgstr,)
         for entry in file.translated_entries()
     }
     rule = re.search(r"plural=([^;]+)", file.metadata.get("Plural-Forms", ""))

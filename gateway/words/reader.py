@@ -1,5 +1,6 @@
 """Wording texts, times and numbers for somebody who reads one language."""
 
+import contextlib
 from collections.abc import Mapping
 from datetime import date, datetime
 from string import Formatter
@@ -65,12 +66,20 @@ class Reader(Formatter):
 
     def p_(self, context: str, english: str, /, **args: Any) -> str:
         """For English that another language says in more than one way."""
-        return self.vformat(self._catalogue.forms.get((context, english), (english,))[0], (), args)
+        forms = self._catalogue.forms.get((context, english))
+        return self._fill(forms[0] if forms else None, english, args)
 
     def n_(self, one: str, many: str, /, count: int, **args: Any) -> str:
         forms = self._catalogue.forms.get(("", one))
-        form = forms[min(self._catalogue.plural_form(count), len(forms) - 1)] if forms else one if count == 1 else many
-        return self.vformat(form, (), args | {"count": count})
+        form = forms[min(self._catalogue.plural_form(count), len(forms) - 1)] if forms else None
+        return self._fill(form, one if count == 1 else many, args | {"count": count})
+
+    def _fill(self, translation: str | None, english: str, args: Mapping[str, Any]) -> str:
+        """A slip in a translation's placeholders must not keep an alarm from being told."""
+        if translation:
+            with contextlib.suppress(ValueError, TypeError, LookupError, AttributeError):
+                return self.vformat(translation, (), args)
+        return self.vformat(english, (), args)
 
     def number(self, value: float | str, decimals: int | None = None) -> str:
         if not isinstance(value, str):

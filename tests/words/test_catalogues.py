@@ -78,3 +78,9 @@ def test_a_text_that_cannot_be_extracted_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(translations, "_PACKAGE", tmp_path)
     with pytest.raises(translations.CannotExtract, match=r"page\.html:2: the text of _\(\) must be written out"):
         translations.originals()
+
+
+@pytest.mark.parametrize("slip", ["{since:ora}", "{since:time", "{since.hour}", "{since[0]}", "{since:term} }"])
+def test_a_translation_that_cannot_be_filled_in_gives_way_to_the_english(monkeypatch, slip):
+    monkeypatch.setitem(catalogue.load_catalogue("it").forms, ("", DOOR), (slip,))
+    assert Reader("it", now=0)._(DOOR, since=0).startswith("The door is open since ")
