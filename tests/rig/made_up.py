@@ -14,7 +14,7 @@ _CYRILLIC = "абцдефгхийклмнопщрстувшжыз"
 _LETTERS = str.maketrans(ascii_lowercase + ascii_lowercase.upper(), _CYRILLIC + _CYRILLIC.upper())
 _READ_ATTRIBUTES = ("alt", "aria-label", "data-title", "label", "placeholder", "title")
 # Addresses, paths and versions, the product's name, time zones, and the names of the other languages.
-_NO_WORDS = re.compile(
+_NO_WORDS = (
     r"\w+://\S+|(?<!\w)/[\w./-]+|\d+(\.\d+){2,}(:\d+)?|[A-Z]\w+/[A-Z][\w/+-]+|pego-gateway|UTC|CES?T|English|Italiano"
 )
 
@@ -48,7 +48,8 @@ def _signs_of_the_models():
     """Display codes, units and the models' names are the same in every language."""
     signs = []
     for profile in load_catalog().values():
-        signs += [profile.model, profile.header.name, profile.header.vendor, *profile.header.products]
+        header = profile.header
+        signs += [header.model, header.model.capitalize(), header.name, header.vendor, *header.products]
         signs += [point.code or "" for point in profile.points.values()]
         signs += [number.unit or "" for number in profile.numbers.values()]
     return set(re.findall(r"[A-Za-z]+", " ".join(signs)))
@@ -56,12 +57,9 @@ def _signs_of_the_models():
 
 def english_in(text, allowed=()):
     """The lines that have a Latin word or a decimal point. `allowed` are the user's own words, and the like."""
-    found = set()
+    found, longest_first = set(), sorted(allowed, key=len, reverse=True)
     for line in text.splitlines():
-        rest = line
-        for each in sorted(allowed, key=len, reverse=True):
-            rest = rest.replace(each, " ")
-        rest = _NO_WORDS.sub(" ", rest)
+        rest = re.sub("|".join([_NO_WORDS, *map(re.escape, longest_first)]), " ", line)
         if set(re.findall(r"[A-Za-z]+", rest)) - _signs_of_the_models() or re.search(r"\d\.\d", rest):
             found.add(line.strip())
     return found
