@@ -30,13 +30,24 @@ purge() {
     if id $NAME >/dev/null 2>&1; then userdel $NAME; fi
 }
 
+apt_install() {
+    apt-get update -qq
+    DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$1" >/dev/null
+}
+
 install_python() {
     if ! $PYTHON -c 'import ensurepip' 2>/dev/null; then
-        apt-get update -qq
-        DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends python3-venv >/dev/null
+        apt_install python3-venv
     fi
     $PYTHON -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
         fail "$NAME needs Python 3.11 or later, as in Raspberry Pi OS Bookworm; upgrade the system."
+}
+
+# The PDF report takes the letters that its own font lacks from this one. Nothing else needs it.
+install_font() {
+    [ ! -e /usr/share/fonts/truetype/dejavu/DejaVuSans.ttf ] || return 0
+    apt_install fonts-dejavu-core ||
+        echo "fonts-dejavu-core could not be installed. PDF reports need it for Armenian and Georgian letters." >&2
 }
 
 # Into a new folder, so that the running release stays whole until the new one is known to work.
@@ -142,6 +153,7 @@ case "${1:-}" in
         ;;
     *)
         install_python
+        install_font
         install_program
         install_service
         echo "Installed $($COMMAND --version)."
