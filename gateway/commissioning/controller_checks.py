@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from gateway.commissioning.finding import Finding, Level
+from gateway.commissioning.guard_checks import ignored_alarms, odd_limits
 from gateway.commissioning.sweep import Sweep, spell_ranges
 from gateway.device import advice
 from gateway.device.device import Device
@@ -41,6 +42,8 @@ def check_controller(device: Device, problems: Problems, sweep: Sweep | None) ->
         for check in (_fit, _identity, _settings):
             yield from (finding(*found) for found in check(device, readings))
         yield from (finding(*found) for found in _problems(device, readings, problems))
+        for level, text in odd_limits(readings.profile, device.config, readings.values):
+            yield Finding(level, text, device.slug, device.name, f"rooms/{device.slug}")
         if unguarded := why_unguarded(readings.profile, device.config, readings.values):
             if unguarded.is_a_cold_room:
                 yield Finding("fault", unguarded.text, device.slug, device.name, f"rooms/{device.slug}")
@@ -51,6 +54,8 @@ def check_controller(device: Device, problems: Problems, sweep: Sweep | None) ->
         yield finding("warning" if is_ignored else "fault", phrases.OFFLINE(cause=device.problem))
     else:
         yield finding("fault", phrases.NOT_READ_IN_TIME())
+    if device.profile:
+        yield from (finding(*found) for found in ignored_alarms(device.profile, device.config))
     if pause := problems.pauses.get(device.slug):
         yield finding("warning", phrases.PAUSED(until=pause.time + pause.seconds))._replace(alarms_in_doubt=True)
     if sweep:

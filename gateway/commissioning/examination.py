@@ -93,7 +93,7 @@ def _check_replies(bus: Bus, device: Device, before: Tally) -> Iterator[tuple[Le
     delay, errors = tally.delays.get(address, 0), timeouts + bad
     share = min(1, errors / max(requests, 1))
     replies = phrases.REPLIES(
-        model=device.profile.model,
+        model=device.profile.header.name,
         address=address,
         milliseconds=round(1000 * delay),
         errors=errors,

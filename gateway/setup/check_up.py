@@ -22,6 +22,7 @@ from gateway.support.clock import use_time_zone
 from gateway.support.conversation import only
 from gateway.support.errors import Failure
 from gateway.support.framing import Json
+from gateway.support.hosts import is_loopback
 from gateway.words.phrases import broker_connection
 from gateway.words.phrases import commissioning as phrases
 from gateway.words.text import Text
@@ -70,7 +71,7 @@ async def _check_outputs(site: Site, held: set[str]) -> list[Finding]:
     except Failure as failure:
         return [Finding("fault", text_of(failure))]
     standing = [from_stored(each).condition for each in service["problems"]] if service else []
-    findings = [*_check_standing(standing), *_check_targets(targets, trials), *_check_password_and_heartbeat(site)]
+    findings = [*_check_standing(standing), *_check_targets(targets, trials), *_check_page_and_heartbeat(site)]
     working = _count_working(targets, trials, standing)
     has_broker = mqtt.enabled and broker in (None, broker_connection.ONLY_QOS_0())
     if broker:  # a site that notifies by itself can do without one
@@ -116,10 +117,12 @@ def _count_working(targets: Sequence[TargetConfig], trials: list[Trial], standin
     )
 
 
-def _check_password_and_heartbeat(site: Site) -> Iterator[Finding]:
+def _check_page_and_heartbeat(site: Site) -> Iterator[Finding]:
     web, notify = site.config.web, site.config.notify
     if web and (web.password or "").strip().lower() == _SAMPLE_PASSWORD:
         yield Finding("fault", phrases.SAMPLE_PASSWORD(), setting="site")
+    if notify and web and not web.url and not is_loopback(web.host):
+        yield Finding("warning", phrases.NO_PAGE_ADDRESS(), setting="site")
     if notify and notify.heartbeat:
         yield Finding("ok", phrases.HAS_HEARTBEAT(interval=notify.heartbeat.interval))
     else:

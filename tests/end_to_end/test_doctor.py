@@ -77,19 +77,22 @@ def test_what_is_wrong_with_a_line_fits_a_screen(rig):
 
 
 def test_nobody_may_leave_while_a_room_is_unguarded_or_the_samples_are_in_use(rig):
-    line = rig.line(["ecp202", "plusr-dl8", "ecp202"])
+    line = rig.line(["ecp202", "plusr-dl8", "ecp202", "ecp202"])
     line[3].needs_pause = 0.06
-    bus = line.bus("freezer", "logger", "slow")
+    bus = line.bus("freezer", "logger", "slow", "typo")
+    bus["devices"][3] |= {"limits": {"above": 15}, "ignore": ["E8"]}
     bus["devices"][0]["limits"] = False
     sample = f"ntfy://127.0.0.1:{free_port()}/a-topic-that-nobody-can-guess"
-    keys = {"mqtt": {"enabled": False, "port": 1}, "web": {"password": "change me"}, "notify": {"urls": sample}}
+    web = {"host": "0.0.0.0", "password": "change me"}
+    keys = {"mqtt": {"enabled": False, "port": 1}, "web": web, "notify": {"urls": sample}}
     findings, says = examine(rig.config(bus, poll={}, **keys))
     expected = [
         ("freezer", "fault", "no alarm of its own"),
         (None, "warning", "logger: Only the logger's own alarms"),
+        *(("typo", "fault", text) for text in ("upper limit of 15.0 °C", "Person in the room")),
         ("slow", "fault", "sooner than 100 ms"),
         *((None, "fault", text) for text in ("password is the manual's sample", "sample topic", "no alarm would")),
-        (None, "warning", "no heartbeat"),
+        *((None, "warning", text) for text in ("no heartbeat", "page's address is not set")),
     ]
     assert [each for each in expected if not says(*each)] == [], findings
     assert "broker" not in str(findings) and {*findings[0]} == {"device", "level", "message", "fix"}

@@ -181,3 +181,38 @@ PAUSED = Phrase(
     "it is paused until {until:time}, so nobody is told of its alarms",
     fix="End the pause if the room holds goods",
 )
+UPPER_LIMIT_FAR = Phrase(
+    "check.upper_limit_far",
+    "its upper limit of {limit} is so far above its setpoint of {setpoint} that goods would spoil with no alarm",
+    fix="Look for a lost minus sign or decimal mark in the limit. Correct it, or remove it to follow the setpoint",
+)
+UPPER_LIMIT_TOO_LOW = Phrase(
+    "check.upper_limit_too_low",
+    "its upper limit of {limit} is not above its setpoint of {setpoint}, so a room that works well is in alarm",
+    fix="Check the sign of both, and correct the limit or the setpoint",
+)
+LOWER_LIMIT_FAR = Phrase(
+    "check.lower_limit_far",
+    "its lower limit of {limit} is so far below its setpoint of {setpoint} that it would hardly ever raise an alarm",
+    fix="Check the limit's sign and its decimal mark",
+)
+LOWER_LIMIT_TOO_HIGH = Phrase(
+    "check.lower_limit_too_high",
+    "its lower limit of {limit} is not below its setpoint of {setpoint}, so a room that works well is in alarm",
+    fix="Check the sign of both, and correct the limit or the setpoint",
+)
+EMERGENCY_IGNORED = Phrase(
+    "check.emergency_ignored",
+    "the config ignores an alarm for a person in danger, so nobody is told of it: {alarm}",
+    fix="Take {entry} out of this device's ignore list. If the alarm is false, repair its switch or its wiring",
+)
+ALARMS_IGNORED = Phrase(
+    "check.alarms_ignored",
+    "the config ignores these alarms, so nobody is told of them: {alarms}",
+    fix="Take each one that matters out of this device's ignore list",
+)
+NO_PAGE_ADDRESS = Phrase(
+    "check.no_page_address",
+    "the page's address is not set, so messages have no link to their alarm",
+    fix="Enter the address at which phones open the page: under Settings, Site, or as web.url in the config",
+)

@@ -1,0 +1,55 @@
+"""What a device's config does to its alarms: limits that cannot guard, and alarms that are ignored. No I/O."""
+
+from collections.abc import Iterator
+
+from gateway.commissioning.finding import Level
+from gateway.config.buses import DeviceConfig
+from gateway.guard.assignment import Values, cooled_measurement, number_in, regulation_of, wanted_limits
+from gateway.guard.setpoint import FROZEN, LOWEST_CHILLED_SETPOINT
+from gateway.profiles.naming import title_text, value_text
+from gateway.profiles.profile import Profile
+from gateway.words.phrases import commissioning as phrases
+from gateway.words.phrases import common
+from gateway.words.text import Text
+
+_FAR = 15.0  # °C from the setpoint
+
+
+def odd_limits(profile: Profile, device: DeviceConfig, values: Values) -> Iterator[tuple[Level, Text]]:
+    """A cooled room's configured limits against its setpoint. A lost minus sign or decimal mark shows here."""
+    thermostat, key = profile.header.thermostat, cooled_measurement(profile, values)
+    if not (thermostat and key and (wanted := wanted_limits(profile, device).get(key))):
+        return
+    if (setpoint := number_in(values, thermostat.setpoint)) is None:
+        return
+    point, regulation = profile.numbers[key], regulation_of(profile, values)
+    far, shown = regulation.degrees(_FAR), value_text(point, setpoint)
+    # However cold a freezer is set, a limit that keeps its goods frozen is a sound one.
+    highest = max(setpoint, regulation.temperature(FROZEN)) + far
+    if setpoint <= regulation.temperature(LOWEST_CHILLED_SETPOINT):
+        highest = min(highest, regulation.temperature(0))
+    if isinstance(above := wanted.above, float) and not setpoint < above <= highest:
+        phrase = phrases.UPPER_LIMIT_FAR if above > setpoint else phrases.UPPER_LIMIT_TOO_LOW
+        yield "fault", phrase(limit=value_text(point, above), setpoint=shown)
+    if isinstance(below := wanted.below, float):
+        if below >= setpoint:
+            yield "fault", phrases.LOWER_LIMIT_TOO_HIGH(limit=value_text(point, below), setpoint=shown)
+        elif below < setpoint - far:
+            yield "warning", phrases.LOWER_LIMIT_FAR(limit=value_text(point, below), setpoint=shown)
+
+
+def ignored_alarms(profile: Profile, device: DeviceConfig) -> Iterator[tuple[Level, Text]]:
+    others = []
+    for entry in device.ignore:
+        keys = profile.ignored([entry])
+        alarms = [point for key, point in profile.alarms.items() if key in keys]
+        if not alarms and keys.isdisjoint((*profile.warnings, *profile.checks)):
+            others.append(common.VERBATIM(words=entry))  # one of the gateway's own, or a bit with no name
+        for alarm in alarms:
+            title = title_text(profile, device.names, alarm.key)
+            if alarm.emergency:
+                yield "fault", phrases.EMERGENCY_IGNORED(alarm=title, entry=entry)
+            else:
+                others.append(title)
+    if others:
+        yield "warning", phrases.ALARMS_IGNORED(alarms=others)
