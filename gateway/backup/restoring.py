@@ -16,7 +16,7 @@ from gateway.backup.places import Places, holds
 from gateway.backup.replacing import Replacement, nearest_existing
 from gateway.config.editing import edit
 from gateway.config.loading import Site, load_site
-from gateway.config.schema import FORMAT, Config
+from gateway.config.schema import FORMAT, Config, WebConfig
 from gateway.profiles.catalog import Catalog, own_profile_files
 from gateway.store import damage, database
 from gateway.support.errors import BadInput, Failure
@@ -37,6 +37,7 @@ class Plan:
     made: float
     rooms: list[str]
     has_users: bool
+    web: WebConfig | None
     notices: list[Text]
     files: dict[Path, bytes | Path]  # the config is the last, so that a restore that was cut short can be run again
     parameters_folder: Path | None
@@ -87,6 +88,7 @@ def plan_restore(path: Path, config_path: Path, *, uploaded: bool = False) -> It
             made=backup.made,
             rooms=[device.name for device in site.config.devices],
             has_users=archive.USERS in backup.parts,
+            web=site.config.web,
             notices=places.notices,
             files=files,
             parameters_folder=state / archive.PARAMETERS if parameters else None,

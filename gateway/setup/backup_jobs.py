@@ -20,7 +20,8 @@ def inspect_upload(config: str, path: str) -> Json:
     """What restoring it would bring. It changes nothing."""
     try:
         with plan_restore(Path(path), Path(config), uploaded=True) as plan:
-            return {name: getattr(plan, name) for name in ("site_name", "made", "rooms", "has_users", "notices")}
+            shown = {name: getattr(plan, name) for name in ("site_name", "made", "rooms", "has_users", "notices")}
+            return shown | {"web": plan.web and {"host": plan.web.host, "port": plan.web.port}}
     except Failure as failure:
         return {"mistake": text_of(failure)}
 

@@ -1,12 +1,12 @@
 """What somebody typed into a form, checked by the config's own rules."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
 from gateway.config.fields import Name
+from gateway.profiles.values import BadValue, as_number
 from gateway.support.errors import BadInput
 from gateway.support.framing import Json
 from gateway.words.phrases import setup as phrases
@@ -70,10 +70,10 @@ class Form:
         if not (typed := self.text(field)):
             return None
         try:
-            number = float(typed.replace(",", ".").replace("−", "-"))
-        except ValueError:
-            number = math.nan
-        if not low <= number <= high:
+            number = as_number(typed.replace("–", "-"))  # a phone may offer a dash for a minus sign
+        except BadValue:
+            raise Wrong(field, phrases.UNCLEAR_COMMA(typed=typed)) from None
+        if number is None or not low <= number <= high:
             raise Wrong(field, phrases.BAD_NUMBER(low=low, high=high))
         return number
 

@@ -30,14 +30,21 @@ _BETWEEN_READINGS = 2.0
 
 
 def list_ports(config: str) -> list[Json]:
-    """The site's own ports, and then the adapters that are free."""
-    described = {true_name(adapter["port"]): adapter for adapter in adapters()}
-    ports = [
-        {"port": bus.port, "description": described.pop(true_name(bus.port), {}).get("description", "")}
+    """The site's own ports, then the adapters that are free, and last the machine's built-in ports."""
+    listed = {true_name(adapter["port"]): adapter for adapter in adapters()}
+    own = [
+        {"port": bus.port, "description": _description(listed.pop(true_name(bus.port), None)), "is_own": True}
         for bus in load_for_page(config).config.buses
     ]
-    ports += [{"port": each["port"], "description": each["description"]} for each in described.values()]
-    return [each | {"description": ""} if each["description"] == "n/a" else each for each in ports]
+    free = [{"port": each["port"], "description": _description(each), "is_own": False} for each in listed.values()]
+    return own + sorted(free, key=lambda each: not each["description"])
+
+
+def _description(adapter: Mapping[str, str] | None) -> str:
+    """A port that is built into the machine has none. pyserial then says "n/a", or repeats its name."""
+    if not adapter or adapter["description"] in ("n/a", adapter["device"].rpartition("/")[2]):
+        return ""
+    return adapter["description"]
 
 
 def plan_scan(config: str, fields: Mapping[str, Sequence[str]]) -> Json:

@@ -13,7 +13,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
 from gateway.support.errors import BadInput, Failure
-from gateway.web.forms import form, read_form
+from gateway.web.forms import form, own_path, read_form
 from gateway.web.rendering import Refusal, explain, redirect, render
 from gateway.web.routes import Needs, Route
 from gateway.web.settings import Settings
@@ -44,6 +44,11 @@ def gate(settings: Settings, routes: Mapping[web.AbstractRoute, Route]) -> Middl
             return await handler(request)
         except web.HTTPNotFound:
             return render(request, "refusal.html", 404, sentence=reader(request)._("There is no such page."))
+        except web.HTTPMethodNotAllowed:
+            if request.method != "GET":
+                raise
+            # A browser comes back to where a form was sent. The page above that address is the nearest there is.
+            raise redirect(request, own_path(request.rel_url.raw_path.rpartition("/")[0])) from None
         except Refusal as refusal:
             return render(request, "refusal.html", refusal.status, sentence=refusal.sentence)
         except Failure as failure:
@@ -85,6 +90,8 @@ async def _admit(request: web.Request, route: Route | None) -> None:
         if not route.has_own_token and not hmac.compare_digest(
             form(request).get("csrf", "").encode(), who.csrf_token.encode()
         ):
+            if has_entered_code and route.before_setup:  # it was sent twice, and the first renewed the token
+                raise redirect(request, "/code")
             sentence = reader(request)._("This form is out of date, or cookies are off. Open its page again.")
             raise Refusal(403, sentence)
 

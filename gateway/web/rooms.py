@@ -9,7 +9,7 @@ from typing import Any
 from aiohttp import web
 
 from gateway.support.framing import Json
-from gateway.web.frame import Refusal, is_refresh, page, reader, render, visitor
+from gateway.web.frame import Refusal, is_refresh, page, reader, redirect, render, visitor
 from gateway.web.plot_range import SPANS, PlotRange
 from gateway.web.routes import Routes
 from gateway.web.site_view import CONDITIONS, Controller
@@ -36,6 +36,8 @@ def history_age(request: web.Request) -> float:
 
 @routes.get("/", "viewer")
 async def overview(request: web.Request) -> web.Response:
+    if page(request).setup_code.read():  # this visitor has entered the code, and has no login yet
+        raise redirect(request, "/setup")
     recent = await _recent(request)
     controllers = sorted(page(request).view.controllers().values(), key=_urgency)
     return render(

@@ -34,8 +34,15 @@ def test_from_the_one_time_code_to_an_alarm_on_the_phone(rig):
     phone.browser.execute_cdp_cmd("Emulation.setTimezoneOverride", {"timezoneId": "Europe/Rome"})
 
     phone.open()
+    for _ in range(2):
+        phone.type("[name=code]", "AAAA-AAAA")
+        phone.follow("main button")
+    phone.browser.back()
+    phone.expect("enter the one-time code")
     phone.type("[name=code]", site.code)
-    phone.follow("main button")
+    assert phone.tap_twice("main button") == 1
+    phone.open()
+    phone.expect("Your site", "Address of this page")
     phone.check("setup-1-site")
     phone.type("[name=site]", "Macelleria Rossi & figli: #1")
     phone.type("[name=user]", "Luca")
@@ -102,6 +109,20 @@ def test_from_the_one_time_code_to_an_alarm_on_the_phone(rig):
     assert Visitor(site.port).post("/code", code=site.code).leads_to == "/"
     line[1].powered = False
     ntfy.expect("Freezer", topic)
+
+    phone.open("setup/rooms/dairy")
+    assert not phone.run("return document.querySelector('[type=number], [name^=above][inputmode=decimal]')")
+    phone.type("[name=above_ambient_temperature]", "warm")
+    phone.follow("[formaction]")
+    phone.follow(".back")
+    phone.browser.back()  # to an address that only takes forms
+    phone.expect("Dairy", "Upper limit")
+    for field, typed in (("above", "4,5"), ("below", "-1,5"), ("delay", "7,5")):
+        phone.type(f"[name={field}_ambient_temperature]", typed)
+    phone.follow("button.wide")
+    phone.expect("Saved")
+    (limits,) = load_site(site.config).config.devices[1].limits
+    assert (limits.above, limits.below, limits.delay) == (4.5, -1.5, 450)
 
     for page in ("setup", "setup/rooms", "setup/rooms/dairy", "setup/rooms/counters", "setup/line/0"):
         phone.open(page)

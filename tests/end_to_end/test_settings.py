@@ -56,9 +56,10 @@ def test_a_site_behind_a_converter_is_backed_up_and_restored_on_a_new_gateway(ri
     installer.post("/code", code=new.code)
     assert installer.mistake(upload(installer, backup.body[:-100])) and new.config.read_text() == starting
     offer = upload(installer, backup.body).text
-    assert "Restore Da Mario?" in offer and "Freezer" in offer
+    assert "Restore Da Mario?" in offer and "Freezer" in offer and f"another address: {old.address}" in offer
     assert installer.post("/setup/restore", upload="../config.yaml").leads_to == "/setup/backup"
-    installer.post("/setup/restore", upload=re.search(r'name="upload" value="(.*?)"', offer)[1])
+    begun = installer.post("/setup/restore", **dict(re.findall(r'name="(upload|port)" value="(.*?)"', offer))).text
+    assert f'href="{old.address}"' in begun and "<progress" not in begun
     new.gateway.expect_log("reloaded")
     until(lambda: is_listening(old.port))
     luca = Visitor(old.port).log_in("Luca")

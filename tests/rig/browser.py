@@ -66,6 +66,19 @@ class Phone:
         self.find(selector).click()
         until(lambda: self.run("return !window.isOld && document.readyState == 'complete'"), selector)
 
+    def tap_twice(self, selector):
+        """Gives how often the button's form was sent."""
+        script = """
+            let sent = 0;
+            window.isOld = true;
+            addEventListener("submit", (event) => (sent += !event.defaultPrevented));
+            arguments[0].click();
+            arguments[0].click();
+            return sent"""
+        sent = self.run(script, self.find(selector))
+        until(lambda: self.run("return !window.isOld && document.readyState == 'complete'"), selector)
+        return sent
+
     def log_in(self, name):
         self.type("[name=name]", name)
         self.type("[name=password]", PASSWORD)

@@ -98,6 +98,9 @@ def test_a_form_that_is_sent_as_it_was_shown_changes_nothing(path, change, field
         ("room", GUARDED | {"above_ambient_temperature": "nan"}, "must be a number"),
         ("room", GUARDED | {"above_ambient_temperature": -30, "below_ambient_temperature": -15}, "swap them"),
         ("room", GUARDED | {"delay_ambient_temperature": 1441}, "from 0 to 1440"),
+        ("room", GUARDED | {"above_ambient_temperature": "4_5"}, "must be a number"),
+        ("room", GUARDED | {"above_ambient_temperature": "4 5"}, "must be a number"),
+        ("room", GUARDED | {"delay_ambient_temperature": "1,000"}, "could mark thousands"),
         ("room", LOGGER, "no default limits"),
         ("line", {"line": 0, "port": "converter", "converter": "10.0.0.1", "mode": "socket"}, "converter's address"),
         ("recipient", RECIPIENT | {"from": "07:00"}, "two different times"),
@@ -202,3 +205,15 @@ def test_no_secret_reaches_the_page(path):
 )
 def test_urls_that_read_files_or_act_locally_are_known(url):
     assert is_local(url) and not is_local("ntfys://ntfy.test/template?click=https://a.test&priority=high")
+
+
+def test_built_in_ports_come_last_and_are_no_lines_of_the_site(path, monkeypatch):
+    listed = {"/dev/ttyAMA0": "ttyAMA0", "/dev/ttyS0": "n/a", "/dev/ttyUSB0": "FT232R"}
+    adapters = [{"port": port, "device": port, "description": words} for port, words in listed.items()]
+    monkeypatch.setattr(line_jobs, "adapters", lambda: adapters)
+    assert [tuple(each.values()) for each in line_jobs.list_ports(str(path))] == [
+        ("socket://127.0.0.1:5", "", True),
+        ("/dev/ttyUSB0", "FT232R", False),
+        ("/dev/ttyAMA0", "", False),
+        ("/dev/ttyS0", "", False),
+    ]

@@ -6,6 +6,7 @@ from aiohttp import web
 
 from gateway.users.accounts import new_user
 from gateway.users.guesses import FREE_GUESSES
+from gateway.users.setup_code import SetupCode
 from gateway.web import app
 from gateway.web.frame import save_upload
 from gateway.web.routes import Route
@@ -50,6 +51,19 @@ def test_a_token_from_before_the_login_is_worth_nothing_after_it(serve, users):
     visitor.get("/login")
     planted.cookies = dict(visitor.cookies)
     assert is_in(visitor.log_in("installer")) and not is_in(planted)
+
+
+def test_a_code_that_is_sent_twice_and_the_first_screen_lead_on_to_the_set_up(serve, tmp_path):
+    code, visitor = SetupCode(tmp_path).create(), Visitor(serve())
+    fields = {"csrf": visitor.csrf, "code": code}
+    assert visitor.post("/code", **fields).leads_to == "/setup"
+    assert visitor.follow(visitor.post("/code", **fields)).leads_to == visitor.get("/").leads_to == "/setup"
+
+
+def test_opening_the_address_of_a_form_leads_to_a_page(serve, users):
+    installer = Visitor(serve()).log_in("installer")
+    assert [installer.get(path).leads_to for path in ("/users/change", "/password")] == ["/users", "/"]
+    assert installer.post("/lines").status == 405
 
 
 def test_two_containers_with_the_same_inner_port_do_not_share_a_cookie(serve, users):

@@ -9,8 +9,10 @@ from pathlib import Path
 from aiohttp import web
 
 from gateway.support.framing import Json
+from gateway.support.hosts import is_loopback
 from gateway.web.frame import form, page, redirect, save_upload
 from gateway.web.routes import Routes
+from gateway.web.setup.addresses import address_at_port
 from gateway.web.setup.saving import apply
 from gateway.web.setup.showing import show
 from gateway.web.setup.work import run_job
@@ -56,7 +58,8 @@ async def upload(request: web.Request) -> web.Response:
     if "mistake" in outcome:
         path.unlink(missing_ok=True)
         return await backup_page(request, outcome)
-    return await show(request, "restore", plan=outcome, upload=path.name)
+    port = _port_after(request, outcome["web"])
+    return await show(request, "restore", plan=outcome, upload=path.name, port=port, moved=_move_to(request, port))
 
 
 @routes.post("/setup/restore", "installer")
@@ -65,7 +68,20 @@ async def restore(request: web.Request) -> web.Response:
     path = page(request).settings.database.parent / name
     if not (re.fullmatch(r"upload-[0-9a-f]{16}\.zip", name) and path.exists()):
         raise redirect(request, "/setup/backup")
-    return await apply(request, "/setup", upload=path)
+    return await apply(request, "/setup", upload=path, moved=_move_to(request, form(request).get("port", "")))
+
+
+def _port_after(request: web.Request, restored: Json | None) -> str:
+    """Where this browser finds the restored page: at a new port, "nowhere", or with "" where it is now."""
+    if not restored or (is_loopback(restored["host"]) and not is_loopback(request.remote or "")):
+        return "nowhere"
+    return "" if restored["port"] == page(request).settings.port else str(restored["port"])
+
+
+def _move_to(request: web.Request, port: str) -> Json | None:
+    """None if the page stays. Its address is None if this browser will not reach it."""
+    is_port = re.fullmatch(r"[0-9]{1,5}", port) and int(port) < 2**16
+    return {"address": address_at_port(request, int(port)) if is_port else None} if port else None
 
 
 def _new_file(request: web.Request, kind: str) -> Path:

@@ -36,10 +36,12 @@ async def step_or(request: web.Request, step: str, otherwise: str) -> str:
     return step if (await site_summary(request))["first_start"] else otherwise
 
 
-async def apply(request: web.Request, then: str, *, posts: bool = False, upload: Path | None = None) -> web.Response:
-    """Has the daemon reload its config, or restore the `upload` first."""
+async def apply(
+    request: web.Request, then: str, *, posts: bool = False, upload: Path | None = None, moved: Json | None = None
+) -> web.Response:
+    """Has the daemon reload its config, or restore the `upload` first, by which the page may be `moved`."""
     await only(page(request).ask_daemon({"op": "reload"} | ({"upload": str(upload)} if upload else {})))
-    return render(request, "setup/applying.html", then=then, posts=posts, is_restore=bool(upload))
+    return render(request, "setup/applying.html", then=then, posts=posts, is_restore=bool(upload), moved=moved)
 
 
 @routes.post("/setup/reload", "installer")

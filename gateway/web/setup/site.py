@@ -15,6 +15,7 @@ from gateway.web.frame import (
     visitor,
 )
 from gateway.web.routes import Routes
+from gateway.web.setup.addresses import address_for_phones
 from gateway.web.setup.saving import save, step_or
 from gateway.web.setup.showing import show
 from gateway.web.setup.work import find_task, free_the_ports, site_summary, start_task
@@ -35,6 +36,7 @@ async def settings(request: web.Request) -> web.Response:
 @routes.get("/setup/site", "installer")
 async def site_form(request: web.Request, outcome: Json | None = None) -> web.Response:
     shown: Json = {"longest_name": LONGEST_NAME, "lengths": (SHORTEST_PASSWORD, LONGEST_PASSWORD)}
+    shown["offered_url"] = None if visitor(request).name else address_for_phones(request)
     return await show(request, "site", outcome, languages=language_names(), **shown)
 
 

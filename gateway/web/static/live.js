@@ -3,6 +3,8 @@
 const EVERY_MS = 2000;
 const PATIENCE_MS = 5000;
 const PLOT_EVERY_MS = 60000;
+const SEND_AGAIN_AFTER_MS = 20000;
+const sentAt = new WeakMap();
 let freshAt = Date.now();
 let plotAt = Date.now();
 
@@ -19,7 +21,7 @@ function renew(old, fresh) {
   if (old.nodeType !== Node.ELEMENT_NODE) return void (old.nodeValue = fresh.nodeValue);
   for (const name of new Set([...old.getAttributeNames(), ...fresh.getAttributeNames()])) {
     const value = fresh.getAttribute(name);
-    if (name === "open" || value === old.getAttribute(name)) continue;
+    if (name === "open" || name === "aria-busy" || value === old.getAttribute(name)) continue;
     if (value === null) old.removeAttribute(name);
     else old.setAttribute(name, value);
   }
@@ -85,5 +87,20 @@ document.addEventListener("click", (event) => {
     if (!Number.isNaN(sum)) input.value = Math.min(Math.max(sum, min), max).toFixed(decimals).replace(".", mark);
   }
 });
+
+// A second tap must not send a form twice. One whose answer never came can be sent again after a while.
+document.addEventListener("submit", (event) => {
+  const form = event.target;
+  if (form.method !== "post" || form.hasAttribute("data-downloads")) return;
+  if (form.ariaBusy === "true" && Date.now() - sentAt.get(form) < SEND_AGAIN_AFTER_MS) return event.preventDefault();
+  form.ariaBusy = "true";
+  sentAt.set(form, Date.now());
+});
+addEventListener("pageshow", () => {
+  for (const form of document.forms) form.ariaBusy = null;
+});
+
+// After this, coming back to the answer to a form opens its address afresh. A browser would else want to send it again.
+history.replaceState(null, "");
 
 setTimeout(keepFresh, document.querySelector(".chart") ? 0 : EVERY_MS);

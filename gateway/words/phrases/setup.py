@@ -29,6 +29,11 @@ TOO_MANY = Phrase("setup.too_many", "There can be at most {most} of these", fix=
 BAD_TEXT = Phrase("setup.bad_text", "This must be one short line of text")
 BAD_NAME = Phrase("setup.bad_name", "A name needs a letter or a digit, and has at most 100 characters")
 BAD_NUMBER = Phrase("setup.bad_number", "This must be a number from {low:number} to {high:number}")
+UNCLEAR_COMMA = Phrase(
+    "setup.unclear_comma",
+    "The comma in {typed} could mark thousands or decimals",
+    fix="Write the number without it, or with fewer decimals",
+)
 BAD_WEB_ADDRESS = Phrase("setup.bad_web_address", "This must be a web address that begins with https:// or http://")
 
 NO_SUCH_ADAPTER = Phrase("setup.no_such_adapter", "This adapter is not plugged in", fix="Choose one from the list")

@@ -27,20 +27,10 @@ async function followReload(panel) {
   if (response.status === 409) return location.replace(address);
   const form = panel.querySelector("form");
   if (form) form.submit();
-  else location.replace(panel.querySelector("a").href);
+  else location.replace(panel.querySelector("a")?.href ?? location.href);
 }
 
-// Trying a broker or uploading a backup takes a while, and a second tap must not send it twice.
-document.addEventListener("submit", (event) => {
-  const form = event.target;
-  if (form.hasAttribute("data-downloads")) return;
-  if (form.ariaBusy === "true") event.preventDefault();
-  form.ariaBusy = "true";
-});
-addEventListener("pageshow", () => {
-  for (const form of document.forms) form.ariaBusy = null;
-  showWhatApplies();
-});
+addEventListener("pageshow", showWhatApplies);
 document.addEventListener("change", showWhatApplies);
 showWhatApplies();
 document.querySelectorAll("[data-browsers-zone]").forEach(offerBrowsersZone);
