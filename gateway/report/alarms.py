@@ -59,10 +59,14 @@ def alarms_in(notes: Iterable[Note]) -> list[Alarm]:
 
 
 def pauses_in(notes: Iterable[Note]) -> list[Pause]:
-    """A pause ends when its time is up, or with the next note of a pause."""
+    """A pause ends when its time is up, or with the next note of a pause. One that is only given again goes on."""
     pauses: list[Pause] = []
     for note in notes:
         if pauses and pauses[-1].stop > note.time:
+            first = pauses[-1].note
+            if note.seconds and note.by == first.by and len({note.note, first.note} - {""}) < 2:
+                pauses[-1] = Pause(first._replace(note=first.note or note.note), note.time + note.seconds)
+                continue
             pauses[-1] = pauses[-1]._replace(stop=note.time)
         if note.seconds:
             pauses.append(Pause(note, note.time + note.seconds))

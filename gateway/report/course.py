@@ -22,10 +22,11 @@ class Outside:
     side: int
     limits: Limits
     peak: float
+    limits_before: Limits | None  # of the record before it
 
     @property
     def limit(self) -> float:
-        return (self.limits.high if self.side > 0 else self.limits.low) or 0
+        return self.limits.on_side(self.side) or 0
 
 
 class Course:
@@ -34,16 +35,21 @@ class Course:
         self.curve = Curve(period)
         self.days: dict[date, list[float]] = {}  # the lowest and the highest value
         self.gaps: list[Gap] = []
+        self.interruptions: list[Gap] = []  # too short to be gaps
+        self.last_recorded = -math.inf
         self.outside: list[Outside] = []
         self.held: dict[Limits | None, float] = defaultdict(float)  # the seconds recorded under each set of limits
         self._area = 0.0
+        self._last_limits: Limits | None = None
+        self._has_returned = False  # to within the limits, since it was last outside
+        self._last_broken: float | None = None  # the limit that it was last beyond
         self._day: list[float] = []
         self._day_begins = self._day_ends = -math.inf
 
     def add(self, item: Sample | Gap) -> None:
         self.curve.add(item)
         if isinstance(item, Gap):
-            self.gaps.append(item)
+            (self.gaps if item.stop - item.start >= self.period.shortest_gap else self.interruptions).append(item)
             return
         _, start, stop, low, mean, high = item
         limits, side = self.history.judge(start, stop, mean)
@@ -53,8 +59,10 @@ class Course:
         self._day[:] = min(self._day[0], low), max(self._day[1], high)
         self.held[limits] += ends - begins
         self._area += mean * (ends - begins)
+        self.last_recorded = max(self.last_recorded, ends)
         if limits and side:
-            self._add_outside(Outside(begins, ends, side, limits, high if side > 0 else low))
+            self._add_outside(Outside(begins, ends, side, limits, high if side > 0 else low, self._last_limits))
+        self._has_returned, self._last_limits = not side, limits
 
     def _begin_day(self, day: date, low: float, high: float) -> None:
         midnight = datetime.combine(day, datetime.min.time())
@@ -63,7 +71,9 @@ class Course:
 
     def _add_outside(self, new: Outside) -> None:
         last = self.outside[-1] if self.outside else None
-        if last and last.side == new.side and new.start - last.stop < _SHORTEST_RETURN:
+        is_of_another_limit = self._has_returned and new.limit != self._last_broken
+        self._last_broken = new.limit
+        if last and last.side == new.side and new.start - last.stop < _SHORTEST_RETURN and not is_of_another_limit:
             last.stop, last.peak = max(last.stop, new.stop), (max if new.side > 0 else min)(last.peak, new.peak)
         else:
             self.outside.append(new)
@@ -84,6 +94,6 @@ class Course:
     def percent_recorded(self) -> float:
         """Rounded down, so that 100 means all."""
         until = self.period.recorded_until
-        missing = sum(max(0, min(gap.stop, until) - gap.start) for gap in self.gaps)
+        missing = sum(max(0, min(gap.stop, until) - gap.start) for gap in self.gaps + self.interruptions)
         length = until - self.period.start
         return max(0, math.floor(1000 * (1 - missing / length)) / 10) if length > 0 else 100

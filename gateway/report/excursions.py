@@ -10,9 +10,11 @@ from typing import NamedTuple
 from gateway.report.alarms import Alarm
 from gateway.report.course import Course, Outside
 from gateway.report.period import ROUNDING
-from gateway.report.room import LOOK_BACK, RoomRecords
+from gateway.report.room import LOOK_BACK, LimitChange, RoomRecords
+from gateway.report.wording import limit_change_text, with_code, with_note
 from gateway.store.notes import Note
 from gateway.store.rows import Phase
+from gateway.words.phrases.records import REJECTED
 from gateway.words.reader import Reader
 
 RECOVERY = 45 * 60  # after the end of a defrost
@@ -20,6 +22,7 @@ LONGEST_DEFROST = 90 * 60
 ABOVE_USUAL = 5  # °C above the middle one of the room's defrost peaks
 _PEAK_BEGINS_WITHIN = 20 * 60  # a room is warmest some minutes after its defrost has ended
 _JUST_BEFORE = 15 * 60
+_LIMIT_FOLLOWS_WITHIN = 5  # seconds of the setpoint that moved it
 _DOOR_SHARE = 0.1  # of an excursion's length
 _ALARM_BEFORE = 3600  # the door's alarm, or the compressor's, may come before the room is too warm
 
@@ -46,7 +49,8 @@ class Judgement:
         self.room, self.course = room, course
         self._defrosts = room.phases("defrost", course.period.start - LOOK_BACK)
         key = setpoint.series.key if (setpoint := room.setpoint_of(course)) else None
-        self._setpoint_changes = [note for note in room.notes if note.key == key and note.kind in ("write", "change")]
+        changes = (note for note in room.notes if note.key == key and note.kind in ("write", "change"))
+        self._setpoint_changes = [note for note in changes if note.text["id"] != REJECTED.id]
         self._gap_starts = {round(gap.start) for gap in course.gaps}
         alarms = room.alarms_about(course)
         found = [Excursion(course, outside, self._alarms_of(outside, alarms)) for outside in course.outside]
@@ -63,13 +67,35 @@ class Judgement:
         return outside.start <= self.course.period.start or self._gap_before(outside) > 0
 
     def ended_unseen(self, outside: Outside) -> bool:
-        return outside.stop >= self.course.period.recorded_until or round(outside.stop) in self._gap_starts
+        last = min(self.course.period.recorded_until, self.course.last_recorded)
+        return outside.stop >= last or round(outside.stop) in self._gap_starts
 
-    def causes(self, outside: Outside, reader: Reader) -> Iterator[str]:
+    def causes(self, excursion: Excursion) -> list[str]:
+        """Each once, for every form of the report."""
+        room, outside, reader = self.room, excursion.outside, self.room.source.reader
+        pauses = (pause.note for pause in room.pauses if pause.note.time < outside.stop and pause.stop > outside.start)
+        found = [with_note(reader, reader._("Paused by {name}", name=each.by), each.note) for each in pauses]
+        changes = self._tightenings_before(outside)
+        for old, new in changes:
+            found.append(limit_change_text(reader, old, new, self.course.series.unit))
+            moved_it = (note for note in self._setpoint_changes if abs(note.time - new.time) <= _LIMIT_FOLLOWS_WITHIN)
+            found += (room.source.say(room.room, note) for note in moved_it)
+        # If the room stayed within the limits that it had before, their change is the whole cause.
+        if not changes or changes[0].old.side(outside.peak) == outside.side:
+            found += self._causes_in_the_room(outside, reader)
+        for first in (alarm.first for alarm in excursion.alarms if not alarm.is_of_own_limits):
+            found.append(reader._("Alarm: {name}", name=with_code(room.source.say(room.room, first), first.code)))
+        return list(dict.fromkeys(found))
+
+    def _tightenings_before(self, outside: Outside) -> list[LimitChange]:
+        """Those since the limits that the record before it was judged by."""
+        before = outside.limits_before
+        since = before.time + ROUNDING if before else outside.start - self.room.source.interval
+        changes = self.room.limit_changes(self.course, since, outside.limits.time + ROUNDING)
+        return [change for change in changes if change.tightens(outside.side)]
+
+    def _causes_in_the_room(self, outside: Outside, reader: Reader) -> Iterator[str]:
         room, start, stop = self.room, outside.start, outside.stop
-        for pause in room.pauses:
-            if pause.note.time < stop and pause.stop > start:
-                yield reader._("Paused by {name}", name=pause.note.by)
         if gap := self._gap_before(outside):
             yield reader._("After {seconds:duration} without a reading", seconds=gap)
         for note in self._setpoint_changes:

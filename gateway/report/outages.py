@@ -35,8 +35,10 @@ def outages_of(room: RoomRecords) -> list[Outage]:
         period = room.period
         found = [Outage(period.start, max(period.start, period.recorded_until))]
     else:
-        gaps = [(gap, room.full_name_of(course)) for course in room.measurements for gap in course.gaps]
-        found = joined([Outage(gap.start, gap.stop, probes=[name]) for gap, name in gaps])
+        # One outage can be just long enough for a gap in one measurement, and just too short in another.
+        gaps = [(gap, course) for course in room.measurements for gap in course.gaps + course.interruptions]
+        found = joined([Outage(gap.start, gap.stop, probes=[room.full_name_of(course)]) for gap, course in gaps])
+        found = [outage for outage in found if outage.stop - outage.start >= room.period.shortest_gap]
     offline = [alarm for alarm in room.alarms if alarm.first.key == OFFLINE]
     for outage in found:
         if len(outage.probes) >= len(room.measurements):

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 
 from gateway import __version__
 from gateway.report import excursions
-from gateway.report.document import Block, Column, Heading, Paragraph, Section, Signature, Table, Tone
+from gateway.report.document import Block, Column, Heading, Paragraph, Section, Signature, Table
 from gateway.report.excursions import Excursion, Judgement
 from gateway.report.outages import Outage, joined
 from gateway.report.period import Period, local
 from gateway.report.room import RoomRecords
 from gateway.report.source import Source
-from gateway.report.wording import actions, limits_text, period_title, quantity, reading, when, who_answered, with_code
+from gateway.report.wording import actions, limits_text, period_title, quantity, reading, when, who_answered
 from gateway.store.notes import Note
 
 Row = list[str | Paragraph]
@@ -138,8 +138,9 @@ class Overview:
             return Paragraph("\n".join([answer, *doubts]), "bad")
         if doubts:
             return Paragraph("\n".join(doubts), "doubt")
-        tone: Tone = "good" if course.percent_recorded >= _MOSTLY_RECORDED else "doubt"
-        return Paragraph(reader._("Yes, while recorded") if course.gaps else reader._("Yes"), tone)
+        if course.percent_recorded < _MOSTLY_RECORDED:
+            return Paragraph(reader._("Yes, while recorded"), "doubt")
+        return Paragraph(reader._("Yes, while recorded") if course.gaps else reader._("Yes"), "good")
 
     def _verdict_row(self, judgement: Judgement, verdict: Paragraph) -> Row:
         reader, room, course = self._reader, judgement.room, judgement.course
@@ -167,18 +168,14 @@ class Overview:
             reader.duration(outside.stop - outside.start),
         ]
         limit = reader._("limit {limit}", limit=quantity(reader, outside.limit, series.unit))
-        firsts = (alarm.first for alarm in excursion.alarms if not alarm.is_of_own_limits)
-        alarms = (reader._("Alarm: {name}", name=with_code(room.source.say(room.room, n), n.code)) for n in firsts)
-        causes = dict.fromkeys([*judgement.causes(outside, reader), *alarms])
-        pauses = [p.note for p in room.pauses if p.note.time < outside.stop and p.stop > outside.start]
         nobody = reader._("Nobody") if excursion.alarms else reader._("No alarm was raised")
         return [
             room.name_of(excursion.course),
             "\n".join(times),
             f"{reading(reader, outside.peak, series)}\n{limit}",
-            "\n".join(causes) or reader._("The records show none"),
+            "\n".join(judgement.causes(excursion)) or reader._("The records show none"),
             who_answered(reader, excursion.answers) or Paragraph(nobody, "quiet"),
-            actions([*pauses, *excursion.answers]),
+            actions(excursion.answers),
         ]
 
     def _outage_row(self, outage: Outage) -> Row:

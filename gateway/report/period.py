@@ -15,6 +15,7 @@ from gateway.words.phrases import records as phrases
 
 ROUNDING = 1  # rows begin and end on whole seconds
 _LAST_REPLY_WITHIN = 120  # an interval is written once each controller has answered after its end
+_ALWAYS_A_GAP = 900  # however long the interval is
 
 
 def local(timestamp: float) -> datetime:
@@ -47,6 +48,7 @@ class Period:
     start: float
     stop: float
     recorded_until: float  # what comes after is not written yet, and so is no gap
+    shortest_gap: float = 0  # a shorter time without a reading is an interruption: no interval loses its record
 
     @classmethod
     def of(cls, records: Records, start: float | None, stop: float | None, interval: float) -> "Period":
@@ -59,7 +61,7 @@ class Period:
         if start >= stop:
             raise BadInput(phrases.IN_FUTURE())
         written_by = now - min(interval, _LAST_REPLY_WITHIN) - 2
-        return cls(start, stop, min(stop, written_by // interval * interval))
+        return cls(start, stop, min(stop, written_by // interval * interval), min(interval, _ALWAYS_A_GAP))
 
 
 class Gap(NamedTuple):

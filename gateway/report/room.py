@@ -4,7 +4,9 @@ import math
 from bisect import bisect_left, bisect_right
 from datetime import date, datetime, timedelta
 from functools import cached_property
+from itertools import pairwise
 from operator import attrgetter
+from typing import NamedTuple
 
 from gateway.problems.problem import OFFLINE
 from gateway.report.alarms import Alarm, Pause, alarms_in, pauses_in
@@ -21,6 +23,15 @@ LOOK_BACK = 3 * 3600  # for what led up to an excursion at the start of the peri
 _TOO_WIDE = 15  # a controller's limit so many °C from the setpoint guards nothing
 _FROZEN, _CHILLED, _TOO_COLD = -20, -5, 5  # °C
 _A_MOMENT = 120  # at a start, the limits are known only some seconds after the first reading
+
+
+class LimitChange(NamedTuple):
+    old: Limits
+    new: Limits
+
+    def tightens(self, side: int) -> bool:
+        old, new = self.old.on_side(side), self.new.on_side(side)
+        return new is not None and (old is None or side * new < side * old)
 
 
 class RoomRecords:
@@ -56,11 +67,24 @@ class RoomRecords:
         return next((each for each in self.recorded if each.series.target_of == course.series.key), None)
 
     def limits_of(self, course: Course) -> list[Limits]:
-        """Those that the records were judged by."""
-        shortest = min(_A_MOMENT, max(course.held.values(), default=0))
-        left = {outside.limits for outside in course.outside}
-        held = (limits for limits, seconds in course.held.items() if limits and (seconds >= shortest or limits in left))
-        return sorted(held, key=lambda limits: limits.time)
+        """All that held in the period, however briefly."""
+        return self._limits_during(course, self.period.start, self.period.stop) if course.days else []
+
+    def limit_changes(self, course: Course, start: float, stop: float) -> list[LimitChange]:
+        """Those from `start` until before `stop`."""
+        pairs = pairwise(self._limits_during(course, start - ROUNDING, stop))
+        return [LimitChange(old, new) for old, new in pairs if new.time >= start and old[3:5] != new[3:5]]
+
+    def _limits_during(self, course: Course, start: float, stop: float) -> list[Limits]:
+        """At the very first start, the controller's limits may be read a moment before the gateway has its own."""
+        held, rows = [each for each in course.history.during(start, stop) if each.time < stop], course.history.rows
+        if len(held) > 1 and held[0] == rows[0]:
+            first, second = held[:2]
+            is_stopgap = (second.of_gateway and not first.of_gateway) or first[3:5] == (None, None)
+            is_broken = bool(course.outside) and course.outside[0].limits == first
+            if is_stopgap and second.time - first.time < _A_MOMENT and not is_broken:
+                return held[1:]
+        return held
 
     def seconds_without_limits(self, course: Course) -> float:
         seconds = sum(held for limits, held in course.held.items() if not limits or limits[3:5] == (None, None))
@@ -71,11 +95,13 @@ class RoomRecords:
         if course.series.unit != "°C" or not course.days:
             return []
         usual = (self.setpoint_of(course) or course).mean
+        shortest = min(_A_MOMENT, max(course.held.values()))
         has_frozen = usual > _CHILLED and course.lowest < usual - _TOO_COLD
         return [
             limits
             for limits in self.limits_of(course)
             if not limits.of_gateway
+            and course.held.get(limits, 0) >= shortest
             and (
                 (limits.high is not None and limits.high > max(usual, _FROZEN) + _TOO_WIDE)
                 or (limits.low is not None and has_frozen and limits.low < usual - _TOO_WIDE)

@@ -11,7 +11,17 @@ from gateway.report.excursions import Judgement
 from gateway.report.outages import Outage
 from gateway.report.plot import plot
 from gateway.report.room import RoomRecords
-from gateway.report.wording import actions, limits_text, pause_text, reading, when, who_answered, with_code, with_note
+from gateway.report.wording import (
+    actions,
+    limit_change_text,
+    limits_text,
+    pause_text,
+    reading,
+    when,
+    who_answered,
+    with_code,
+    with_note,
+)
 from gateway.store.rows import PlantDay
 from gateway.words.reader import Reader
 
@@ -63,6 +73,15 @@ def _about(judgement: Judgement, *, is_named: bool) -> str:
             sentences.append(reader._("The controller's limits: {limits}.", **words))
     if room.is_guarded(course) and (seconds := room.seconds_without_limits(course)):
         sentences.append(reader._("{seconds:duration} of these records hold no alarm limits.", seconds=seconds))
+    if short := course.interruptions:
+        sentences.append(
+            reader.n_(
+                "{count} interruption of {seconds:duration} was too short to lose a record.",
+                "{count} interruptions, {seconds:duration} in all, were each too short to lose a record.",
+                len(short),
+                seconds=sum(each.stop - each.start for each in short),
+            )
+        )
     if count := len(judgement.excursions):
         sentences.append(
             reader.n_("The summary lists its {count} excursion.", "The summary lists its {count} excursions.", count)
@@ -115,6 +134,11 @@ def _changes(room: RoomRecords) -> Iterator[Block]:
     reader = room.source.reader
     made = {"write": reader._("through the gateway"), "change": reader._("at the keypad")}
     rows = [(note.time, room.source.say(room.room, note), made[note.kind]) for note in room.notes_of(*made)]
+    for course in room.main:
+        for old, new in room.limit_changes(course, room.period.start, room.period.stop):
+            text = limit_change_text(reader, old, new, course.series.unit)
+            text = reader._("{room}: {what}", room=course.title, what=text) if len(room.main) > 1 else text
+            rows.append((new.time, text, made["write"] if old.of_gateway or new.of_gateway else ""))
     for phase in room.phases("standby"):
         rows.append((phase.start, reader._("In stand-by for {seconds:duration}", seconds=phase.seconds), ""))
     for note, stop in room.pauses:
@@ -126,7 +150,9 @@ def _changes(room: RoomRecords) -> Iterator[Block]:
     if rows:
         yield Heading(reader._("Changes, pauses and notes"))
         titles = [reader._("Time"), reader._("Change"), reader.p_("how a change was made", "Made")]
-        yield Table([*map(Column, titles)], [[when(reader, moment), *rest] for moment, *rest in sorted(rows)])
+        # Limits have whole seconds, and must stay after the setpoint that moved them.
+        rows.sort(key=lambda row: round(row[0]))
+        yield Table([*map(Column, titles)], [[when(reader, moment), *rest] for moment, *rest in rows])
 
 
 def _days(room: RoomRecords, judgements: Sequence[Judgement]) -> Iterator[Block]:

@@ -106,7 +106,7 @@ class Spreadsheet:
                     unit=series.unit,
                     by=", ".join(dict.fromkeys(answer.by for answer in excursion.answers)),
                     note=actions(excursion.answers),
-                    cause="\n".join(judgement.causes(outside, self._source.reader)),
+                    cause="\n".join(judgement.causes(excursion)),
                 )
 
 

@@ -27,6 +27,11 @@ def limits_text(reader: Reader, limits: Limits, unit: str) -> str:
     return reader.p_("limits", "none")
 
 
+def limit_change_text(reader: Reader, old: Limits, new: Limits, unit: str) -> str:
+    before, after = (limits_text(reader, limits, unit) for limits in (old, new))
+    return reader._("Limits changed: {new} (before: {old})", new=after, old=before)
+
+
 def when(reader: Reader, timestamp: float) -> str:
     """The hour that comes twice in autumn gets its time zone's name."""
     shown = datetime.fromtimestamp(timestamp)

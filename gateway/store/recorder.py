@@ -83,8 +83,11 @@ class Recorder(Observer):
 
     def on_limits(self, slug: str, point: str, below: float | None, above: float | None) -> None:
         """The gateway's own. With neither, the measurement is not guarded."""
+        is_news = self._gateway_limits.get((slug, point)) != (below, above)
         self._gateway_limits[slug, point] = below, above
         self.backlog.add(Limits(slug, point, round(self._clock.now()), below, above, of_gateway=True))
+        if is_news:
+            self.backlog.save_soon()
 
     def wrote(self, device: Device, write: Write) -> None:
         self._add_note(write_note(device, write, self._clock.now()))

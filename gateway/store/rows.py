@@ -49,6 +49,9 @@ class Limits(NamedTuple):
         """1 above the limits, -1 below them, and 0 within."""
         return (self.high is not None and value > self.high) - (self.low is not None and value < self.low)
 
+    def on_side(self, side: int) -> float | None:
+        return self.high if side > 0 else self.low
+
 
 class Phase(NamedTuple):
     device: str

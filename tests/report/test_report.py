@@ -151,6 +151,32 @@ def test_a_room_that_is_warm_after_a_power_cut_has_an_excursion_though_it_defros
     assert excursion[3] == "After 1 h without a reading\nBegan with a defrost of 20 min"  # the door opened later
 
 
+@pytest.mark.parametrize(("missing", "is_a_gap"), [(2, False), (299, False), (300, True)])
+def test_only_a_time_as_long_as_the_interval_is_a_gap(tmp_path, missing, is_a_gap):
+    series, back, stop = records.cold_room("d1", "d1")[0], START + HOUR + missing, START + 2 * HOUR
+    samples = [Sample(series, START, START + HOUR, -18, -18, -18), Sample(series, back, stop, -18, -18, -18)]
+    records.store(tmp_path / "pego.db", samples, [], [Limits("d1", series.key, START, None, -13, True)])
+    source = site_in(tmp_path, {"d1": "d1"})
+    html = exported(source, "html", stop=stop).decode()
+    assert records.cells(html)[0][1] == ("Yes, while recorded" if is_a_gap else "Yes")
+    assert ("Gaps in the records" in html) == is_a_gap != ("1 interruption" in html)
+    assert f",{missing},d1,gap," in exported(source, "csv", stop=stop).decode()
+
+
+def test_a_new_limit_begins_its_own_excursion_and_is_not_blamed_for_a_later_one(tmp_path):
+    series, means = records.cold_room("d1", "d1")[0], [-18, -10, -18, -18, -18, -15, -10, -18]
+    samples = [Sample(series, START + 300 * n, START + 300 * (n + 1), *[mean] * 3) for n, mean in enumerate(means)]
+    changes = ((0, -13), (900, -125), (1200, -12), (1500, -14))
+    limits = [Limits("d1", series.key, START + time, None, high, True) for time, high in changes]
+    records.store(tmp_path / "pego.db", samples, [], limits)
+    html = exported(site_in(tmp_path, {"d1": "d1"}), "html", stop=START + 2400).decode()
+    assert [row[3] for row in records.cells(html.partition("</section>")[0])[1:]] == [
+        "The records show none",
+        "Limits changed: up to -125 °C (before: up to -13 °C)",
+        "The records show none",
+    ]
+
+
 def test_older_notes_are_shown_in_the_readers_language(tmp_path, monkeypatch):
     shutil.copy("tests/formats/0428ff1/database-3.db", tmp_path / "pego.db")
     source = site_in(tmp_path, {"freezer": "Freezer"})
