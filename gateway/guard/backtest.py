@@ -82,7 +82,7 @@ def backtest(readings: Iterable[Reading], wanted: Wanted, regulation: Regulation
             followed = followed or FollowedSetpoint(setpoint, setpoint, now)
             if must_follow or setpoint != followed.current:
                 limits = followed.limits(now, setpoint, reading.value, wanted, regulation)
-                must_follow = followed.is_held
+                must_follow = followed.is_changing
         warm.take(reading, limits)
         cold.take(reading, limits)
         if followed and followed.is_held and (warm.timer.stands or cold.timer.stands):

@@ -17,9 +17,12 @@ _SETPOINT_IS_NEWS_FOR = 86400.0
 _SMALLEST_MOVE = 1.5  # in steps of the measurement; less may be the last digit's flicker
 
 
-def own_limit(room: Room, point: str, key: str) -> Iterator[Text]:
+def own_limit(room: Room, point: str, key: str, values: Values) -> Iterator[Text]:
     if point in room.limits and (limit := room.limits[point].of(key)) is not None:
-        yield phrases.LIMIT(limit=value_text(room.profile.points[point], limit))
+        value = number_in(values, point)
+        is_inside = value is not None and not room.limits[point].is_broken(key, value)
+        phrase = phrases.BACK_INSIDE if is_inside else phrases.LIMIT
+        yield phrase(limit=value_text(room.profile.points[point], limit))
 
 
 def controllers_limit(room: Room, point: str, key: str, values: Values) -> Iterator[Text]:
@@ -68,16 +71,30 @@ def causes(room: Room, key: str, values: Values, clock: Clock) -> Iterator[Text]
         yield phrases.COMPRESSOR_RUNNING(since=began["compressor"])
     elif "compressor" in lasting and key == WARM and not room.profile.heats(room.settings):
         yield phrases.COMPRESSOR_STOPPED(since=began["compressor"])
-    yield from _changed_setpoint(room, clock)
 
 
-def _changed_setpoint(room: Room, clock: Clock) -> Iterator[Text]:
+def changed_setpoint(room: Room, key: str, alarm_age: float, clock: Clock) -> Iterator[Text]:
     setpoint = room.setpoint
     if not (room.thermostat and setpoint and setpoint.previous is not None):
         return
-    if setpoint.is_held or clock.monotonic() - setpoint.changed_at < _SETPOINT_IS_NEWS_FOR:
-        point = room.profile.points[room.thermostat.setpoint]
+    point = room.profile.points[room.thermostat.setpoint]
+    if _has_moved_the_limit(room, key, clock.monotonic() - alarm_age):
+        old, new = value_text(point, setpoint.former), value_text(point, setpoint.current)
+        yield phrases.SETPOINT_ACCEPTED(old=old, new=new)
+    elif setpoint.is_held or clock.monotonic() - setpoint.changed_at < _SETPOINT_IS_NEWS_FOR:
         old, new = value_text(point, setpoint.previous), value_text(point, setpoint.current)
         yield phrases.SETPOINT_CHANGED(old=old, new=new, since=time_of_day(clock, setpoint.changed_at))
     if room.held_setpoint is not None:
         yield phrases.SETPOINT_HELD()
+
+
+def _has_moved_the_limit(room: Room, key: str, raised_at: float) -> bool:
+    """Whether a jump was accepted during this alarm, or has eased its limit shortly before."""
+    assert room.thermostat
+    setpoint, wanted = room.setpoint, room.wanted.get(room.thermostat.temperature)
+    if not (setpoint and wanted) or setpoint.former is None or setpoint.is_held:
+        return False
+    if (wanted.above if key == WARM else wanted.below) is not None:
+        return False
+    has_eased = (setpoint.current > setpoint.former) == (key == WARM)
+    return raised_at - setpoint.accepted_at <= (_SETPOINT_IS_NEWS_FOR if has_eased else 0)

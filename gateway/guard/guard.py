@@ -105,12 +105,13 @@ class Guard(Observer):
         if point not in room.trends or not (key := _side_of(condition)):
             return []
         if condition.key == key:
-            texts = list(circumstances.own_limit(room, point, key))
+            texts = list(circumstances.own_limit(room, point, key, device.values))
         else:
             texts = list(circumstances.controllers_limit(room, point, key, device.values))
         texts += circumstances.speed(room, point, device.values, clock)
         if room.is_temperature(point):
             texts += circumstances.causes(room, key, device.values, clock)
+            texts += circumstances.changed_setpoint(room, key, clock.since(problem.since), clock)
         return texts
 
     def _evaluate(self, device: Device) -> None:

@@ -97,8 +97,8 @@ class Room:
     def follow_settings(self, now: float, values: Values, *, is_read_whole: bool) -> bool:
         """Works out the limits anew where that is needed, and says whether it was."""
         news = {key: value for key in self.setting_keys if (value := values.get(key)) is not None}
-        is_held = self.setpoint is not None and self.setpoint.is_held
-        if not (self._are_limits_stale or is_held) and news.items() <= self.settings.items():
+        is_changing = self.setpoint is not None and self.setpoint.is_changing
+        if not (self._are_limits_stale or is_changing) and news.items() <= self.settings.items():
             return False
         self.settings |= news
         if not (is_read_whole or self.knows_limits or all(key in self.settings for key in self.setting_keys)):

@@ -16,6 +16,8 @@ LARGEST_STEP = 5.0
 SETTLES_AFTER = 3600.0
 # For this long after a jump was accepted, going back is the repair of a mistake, and is no new jump.
 MAY_GO_BACK_FOR = 86400.0
+# A room has this long to reach a setpoint that was accepted.
+LONGEST_WAY = 12 * 3600.0
 
 
 class Wanted(NamedTuple):
@@ -71,6 +73,12 @@ class FollowedSetpoint:
     former: float | None = None  # the setpoint before the last jump that was accepted
     accepted_at: float = 0.0
     is_held: bool = False
+    is_on_its_way: bool = False  # from the former setpoint, whose limit still holds on the side that it comes from
+
+    @property
+    def is_changing(self) -> bool:
+        """Whether the limits can change while the settings stay as they are."""
+        return self.is_held or self.is_on_its_way
 
     @property
     def followed(self) -> float:
@@ -82,25 +90,33 @@ class FollowedSetpoint:
         """Takes the setpoint and the temperature as they are now, and gives the limits that hold."""
         if not self.is_held and now - self.changed_at >= SETTLES_AFTER:
             self.settled = self.current
-        if now - self.accepted_at > MAY_GO_BACK_FOR:
-            self.former = None
         if setpoint != self.current:
             self.previous = self.current if setpoint == self.settled else self.settled
             self.current, self.changed_at = setpoint, now
         step = regulation.degrees(LARGEST_STEP) + 1e-6
         self.is_held = abs(setpoint - self.settled) > step
-        if self.is_held and self.former is not None and abs(setpoint - self.former) <= step:
+        may_go_back = self.is_held and now - self.accepted_at <= MAY_GO_BACK_FOR
+        if may_go_back and self.former is not None and abs(setpoint - self.former) <= step:
             self.settled, self.former, self.is_held = self.former, None, False
         limits = limits_at(self.followed, wanted, regulation)
         if self.is_held and _is_safe_to_take(new := limits_at(setpoint, wanted, regulation), limits, value):
             self.accept(now)
-            return new
-        return limits
+            limits = new
+        return self._widened_for_the_way(now, value, limits, limits_at(self.former, wanted, regulation))
+
+    def _widened_for_the_way(self, now: float, value: float | None, limits: Limits, former: Limits) -> Limits:
+        comes_from = COLD if self.former is not None and self.former < self.settled else WARM
+        has_arrived = value is not None and not limits.is_broken(comes_from, value)
+        if self.former is None or has_arrived or now - self.accepted_at >= LONGEST_WAY:
+            self.is_on_its_way = False
+        if not self.is_on_its_way:
+            return limits
+        return limits._replace(low=former.low) if comes_from == COLD else limits._replace(high=former.high)
 
     def accept(self, now: float) -> None:
         if self.is_held:
             self.former, self.accepted_at = self.settled, now
-            self.settled, self.is_held = self.current, False
+            self.settled, self.is_held, self.is_on_its_way = self.current, False, True
 
 
 def _is_safe_to_take(new: Limits, held: Limits, value: float | None) -> bool:

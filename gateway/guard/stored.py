@@ -26,6 +26,7 @@ def as_stored(room: Room, clock: Clock) -> dict[str, Any]:
             "previous": setpoint.previous,
             "former": setpoint.former,
             "is_held": setpoint.is_held,
+            "is_on_its_way": setpoint.is_on_its_way,
             "changed_at": time_of_day(clock, setpoint.changed_at),
             "accepted_at": None if setpoint.former is None else time_of_day(clock, setpoint.accepted_at),
         }

@@ -15,6 +15,8 @@ from gateway.support.clock import Clock
 
 EMERGENCY_REPEATS_EVERY = 120.0
 REPEATS_SUMMED_UP_EVERY = 2 * 3600.0
+# A room that is warm again just after its alarm has ended gets no all-clear, for at most this long.
+WARNING_HOLDS_END_FOR = 3600.0
 
 # The most urgent first. "missed" came and went untold, and "unwatched" was dropped from the list.
 Kind = Literal["raised", "missed", "repeated", "reminder", "acknowledged", "unwatched", "over"]
@@ -34,6 +36,7 @@ class Update(NamedTuple):
     problems: Matter  # the one that leads comes first
     told: Told  # once it is delivered
     repeats: int = 0  # occurrences since the last message
+    remaining: Matter = ()  # the warnings that outlast an alarm which is over
 
     @property
     def lead(self) -> Problem:
@@ -106,7 +109,7 @@ class Comparison:
         return "repeated" if _repeats(lead, told) and since(told.at) >= REPEATS_SUMMED_UP_EVERY else None
 
     def _ending(self, matter: Matter, told: Told) -> Update | None:
-        """An all-clear needs every condition of the matter to be seen over, also those that were never told."""
+        """A plain all-clear needs every condition of the matter to be seen over, also those that were never told."""
         believed = sorted((p for p in matter if p.condition.level == told.believed), key=_last_ended_first)
         if not believed or any(problem.stands for problem in believed):
             return None
@@ -114,7 +117,8 @@ class Comparison:
         after = Told(None, self.clock.now(), counts_of(matter))
         if believed[0].reason != "cleared" or (is_all_ended and last.reason != "cleared"):
             return Update("unwatched", believed[:1], after)
-        if not (is_all_ended and all(map(self._has_settled, matter))):
+        is_over = is_all_ended and all(map(self._has_settled, matter))
+        if not (is_over or (told.believed == "alarm" and self._is_outlasted(believed, matter))):
             # Each return may be too short to be seen standing.
             is_due = _repeats(believed[0], told) and self.clock.since(told.at) >= REPEATS_SUMMED_UP_EVERY
             summary = Update("repeated", believed[:1], after._replace(believed="alarm"), _repeats(believed[0], told))
@@ -124,7 +128,19 @@ class Comparison:
             for p in believed
             if p.condition.name in told.counts and self.clock.since(p.ended or 0) <= self.clock.since(told.at)
         ]
-        return Update("over", sorted(known, key=lambda p: p.since) or believed[:1], after, _repeats(believed[0], told))
+        remaining = [problem for problem in matter if problem.stands]
+        if any(wants(target, problem) for target in self.targets for problem in remaining):
+            after = after._replace(believed="warning")
+        ended = sorted(known, key=lambda p: p.since) or believed[:1]
+        return Update("over", ended, after, _repeats(believed[0], told), remaining)
+
+    def _is_outlasted(self, alarms: Matter, matter: Matter) -> bool:
+        """A warning can stand for ever, so whoever was told of these ended alarms cannot wait for it."""
+        if not all(map(self._has_settled, alarms)):
+            return False
+        ended = max(alarm.ended or 0 for alarm in alarms)
+        has_stood_on = any(problem.stands and problem.since < ended for problem in matter)
+        return has_stood_on or self.clock.since(ended) >= WARNING_HOLDS_END_FOR
 
     def _missed(self, matter: Matter, told: Told) -> Update | None:
         missed = [p for p in matter if p.is_alarm and not p.stands and p.occurrences > _counted(p, told)[0]]

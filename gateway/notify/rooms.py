@@ -4,13 +4,14 @@ from collections.abc import Callable, Sequence
 
 from gateway.device.bus import Bus
 from gateway.device.device import Device
+from gateway.guard.rule import COLD, WARM
 from gateway.problems.list import Problems
 from gateway.problems.problem import OFFLINE, Change, Problem
 from gateway.profiles.naming import title_text, value_text
 from gateway.profiles.numbers import Number
 from gateway.support.clock import Clock
-from gateway.words.phrases import messages
-from gateway.words.text import Text
+from gateway.words.phrases import guard, messages
+from gateway.words.text import Phrase, Text
 
 # How long a new alarm's message waits for a temperature that was read after the alarm began.
 _WAIT_FOR_READING, _WAIT_FOR_FIRST_READING = 1.0, 10.0
@@ -30,7 +31,7 @@ class Rooms:
     def on_change(self, change: Change) -> None:
         """Temperatures are polled more slowly than alarms, and the last one may be from before the probe broke."""
         device = self._device(change.device) if change.kind == "raised" else None
-        if change.problem and device and device.online and (point := _measurement(device, change.problem)):
+        if change.problem and device and (point := _measurement(device, change.problem)):
             device.read_now(point.registers)
 
     def awaits_reading(self, problem: Problem) -> bool:
@@ -38,7 +39,9 @@ class Rooms:
             is_starting = self._clock.since(self._clock.started) < _WAIT_FOR_ALL_ROOMS
             return problem.is_alarm and is_starting and any(not (d.online or d.problem) for d in self._devices())
         device = self._device(problem.device)
-        if not (device and problem.stands) or device.problem or problem.condition.key == OFFLINE:
+        if not (device and problem.stands) or problem.condition.key == OFFLINE:
+            return False
+        if device.problem and not device.values:  # with values, it is about to be back online
             return False
         if not device.online:
             return min(map(self._clock.since, (problem.since, self._clock.started))) < _WAIT_FOR_FIRST_READING
@@ -64,10 +67,23 @@ class Rooms:
             last = device.last_whole.values.get(point.key) if device.last_whole else None
             is_of_use = last is not None and problem.condition.key == OFFLINE
             return messages.LAST_READING(title=title, value=value_text(point, last)) if is_of_use else None
-        is_current = problem.condition.key == OFFLINE or self._is_read_since(device, point, problem.since)
+        # The gateway's own limits have raised their alarm from this very reading.
+        is_current = problem.condition.key in (OFFLINE, WARM, COLD) or self._is_read_since(device, point, problem.since)
         if (value := device.values.get(point.key)) is None or not is_current:
             return None
         return messages.READING(title=title, value=value_text(point, value))
+
+    def accepted_setpoint(self, problem: Problem) -> Text | None:
+        """That a jump of the setpoint has moved this alarm's limit."""
+        return self._circumstance(problem, guard.SETPOINT_ACCEPTED) if problem.is_alarm else None
+
+    def back_inside(self, problems: Sequence[Problem]) -> Text | None:
+        """That these alarms stand only until the room has stayed inside its limit."""
+        found = [self._circumstance(problem, guard.BACK_INSIDE) if problem.stands else None for problem in problems]
+        return found[0] if all(found) else None
+
+    def _circumstance(self, problem: Problem, phrase: Phrase) -> Text | None:
+        return next((text for text in self.circumstances(problem) if text["id"] == phrase.id), None)
 
     def state(self, slug: str | None) -> Text:
         """Like "Freezer -18.2 °C", for a list of rooms."""

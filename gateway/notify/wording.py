@@ -11,12 +11,14 @@ from gateway.notify.downtime import GATEWAY_DOWN
 from gateway.notify.rooms import Rooms
 from gateway.problems import wording
 from gateway.problems.problem import OFFLINE
+from gateway.words.phrases.problems import IN_ROOM
 from gateway.words.phrases.problems import OFFLINE as OFFLINE_PHRASE
 from gateway.words.reader import Reader
 
 _LONGEST_BODY = 2000  # whatever the service takes
 _ROOMS_NAMED_IN_TITLE = 2
 _LISTED_FROM = 3  # so many that go offline, come back or are acknowledged together share a line
+_ENDS = ("over", "unwatched")
 
 
 class Detail(IntEnum):
@@ -50,23 +52,36 @@ class Composer:
         return message, taken
 
     def _message(self, groups: Sequence[Sequence[Update]], detail: Detail) -> Notification:
-        lines = [line for group in groups for line in self._lines(group, detail)]
-        if detail is Detail.ADVICE:
-            lines += dict.fromkeys(self._advice(group[0]) for group in groups if _is_bad_news(group[0]))
+        lines: list[str] = []
+        for group in groups:
+            lines += self._lines(group, detail)
+            if detail is Detail.ADVICE and _is_bad_news(group[0]) and not self._rooms.back_inside(group[0].problems):
+                # Among several rooms, advice on a line of its own could be taken for another room's.
+                lines[-1] += ("\n" if len(groups) == 1 else " ") + self._advice(group[0])
         first, body = groups[0][0], "\n".join(lines)
-        title = self._title(first, [update for group in groups for update in group if update.kind == first.kind])
+        updates = [update for group in groups for update in group]
+        if first.kind in _ENDS and (moved := list(filter(self._has_ended_by_setpoint, updates))):
+            title = self._reader._("Setpoint changed at {site}: {where}", site=self._site, where=self._where(moved))
+            return Notification(title, body, "warning", "quiet")
+        title = self._title(first, self._where([update for update in updates if update.kind == first.kind]))
         if first.calls_for_action:
             return Notification(title, body, "failure", "emergency" if first.lead.condition.is_emergency else "urgent")
         if first.kind == "raised":
             return Notification(title, body, "warning", "quiet")
         return Notification(title, body, "success" if first.kind == "over" else "info", "quiet")
 
-    def _title(self, first: Update, alike: Sequence[Update]) -> str:
+    def _has_ended_by_setpoint(self, update: Update) -> bool:
+        return update.kind in _ENDS and self._rooms.accepted_setpoint(update.lead) is not None
+
+    def _where(self, updates: Sequence[Update]) -> str:
         reader = self._reader
-        rooms = list(dict.fromkeys(update.lead.room or reader._("gateway") for update in alike))
-        where = ", ".join(rooms)
+        rooms = list(dict.fromkeys(update.lead.room or reader._("gateway") for update in updates))
         if len(rooms) > _ROOMS_NAMED_IN_TITLE:
-            where = reader.n_("{count} controller", "{count} controllers", len(rooms))
+            return reader.n_("{count} controller", "{count} controllers", len(rooms))
+        return ", ".join(rooms)
+
+    def _title(self, first: Update, where: str) -> str:
+        reader = self._reader
         if first.calls_for_action and first.lead.condition.is_emergency:
             return reader._("EMERGENCY at {site}: {where}", site=self._site, where=where)
         match first.kind:
@@ -86,6 +101,9 @@ class Composer:
         update = group[0]
         if len(group) > 1 and update.kind == "acknowledged":
             yield self._many_acknowledged(group, detail)
+            for each in group:
+                if accepted := self._rooms.accepted_setpoint(each.lead):
+                    yield f"{self._reader.say(IN_ROOM(room=each.lead.room, what=accepted))}."
         elif len(group) > 1:
             yield self._many_offline(group, detail)
         elif update.lead.condition.key == GATEWAY_DOWN:
@@ -101,6 +119,8 @@ class Composer:
         problem = ", ".join([reader.say(wording.headline(lead)), *self._other_names(update)])
         ended = max(each.ended or 0 for each in update.problems)
         times = {"ended": ended, "lasted": max(0, ended - lead.since)}
+        if self._has_ended_by_setpoint(update):
+            return reader._("{problem}. This alarm has ended, but its limit has moved.", problem=problem)
         match update.kind:
             case "over" if lead.condition.key == OFFLINE:
                 return reader._(
@@ -120,7 +140,7 @@ class Composer:
                 return reader._(
                     "{problem}. This is no longer watched: it was removed from the config, or renamed.", problem=problem
                 )
-            case "reminder" | "acknowledged":
+            case "reminder" | "acknowledged" if not self._rooms.back_inside(update.problems):
                 return reader._("{problem}, still, since {since:time}.", problem=problem, since=lead.since)
             case "repeated":
                 return reader._(
@@ -133,18 +153,24 @@ class Composer:
 
     def _facts(self, update: Update, detail: Detail) -> Iterator[str]:
         reader, lead = self._reader, update.lead
-        if update.kind == "unwatched":
+        accepted, inside = self._rooms.accepted_setpoint(lead), self._rooms.back_inside(update.problems)
+        if update.kind == "unwatched" and not accepted:
             return
         if (answer := acknowledgement_of(update.problems)) and lead.stands:
             yield reader._("{by} acknowledged it at {time:time}.", by=answer.by, time=answer.time)
             if answer.note and detail > Detail.BRIEF:
                 yield reader._("Note: “{note}”", note=answer.note)
-            if update.kind == "acknowledged" and lead.is_alarm and not lead.condition.is_emergency and detail:
+            will_repeat = lead.is_alarm and not lead.condition.is_emergency and not (accepted and inside)
+            if update.kind == "acknowledged" and will_repeat and detail:
                 yield reader._(
                     "If it still stands at {time:time}, you will hear again.", time=answer.time + self._snooze
                 )
         if reading := self._rooms.reading(lead):
             yield f"{reader.say(reading)}."
+        # Without these the message would mislead, so even the shortest has them.
+        yield from (f"{reader.say(text)}." for text in (accepted, inside) if text)
+        for warning in update.remaining:
+            yield reader._("A warning still stands: {what}.", what=wording.what(warning.condition))
         if detail is Detail.BRIEF:
             return
         if update.repeats and update.kind in ("repeated", "reminder", "over"):
@@ -154,7 +180,8 @@ class Composer:
                 update.repeats,
             )
         if _is_bad_news(update):
-            yield from (f"{reader.say(text)}." for text in self._rooms.circumstances(lead))
+            others = (text for text in self._rooms.circumstances(lead) if text not in (accepted, inside))
+            yield from (f"{reader.say(text)}." for text in others)
 
     def _advice(self, update: Update) -> str:
         reader, lead = self._reader, update.lead

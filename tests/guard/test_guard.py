@@ -125,7 +125,31 @@ def test_a_setpoint_that_jumps_while_the_gateway_is_off_is_held_too():
     site.crash(10 * MINUTE)
     assert kinds(site.run(2 * HOUR), "cold_too_long") == ["raised"] and limits(site) == [(-2, 8)]
     acknowledge(site)
-    assert kinds(site.run(MINUTE), "cold_too_long") == ["raised", "ignored"] and limits(site) == [(None, -13)]
+    assert kinds(site.run(MINUTE), "cold_too_long") == ["raised", "ignored"] and limits(site) == [(None, 8)]
+    _, end = site.messages[-1]
+    assert end.title.startswith("Setpoint changed") and "from 3.0 °C to -18.0 °C" in end.body
+    assert "config" not in end.body
+    assert limits(site.hold(ambient_temperature=-14).run(MINUTE)) == [(None, -13)] and not kinds(site)
+
+
+def test_accepting_a_setpoint_is_said_plainly_and_the_way_there_raises_no_opposite_alarm():
+    site = GuardedSite(FREEZER).run(10 * MINUTE).hold(setpoint=8, ambient_temperature=-9).run(HOUR)
+    acknowledge(site)
+    site.run(MINUTE).crash()
+    site.run(3 * HOUR)
+    answer, end = [message for _, message in site.messages if "Too warm" in message.body][1:]
+    said = "changed from -18.0 °C to 8.0 °C, and the limit now follows it. If that is a mistake, set it back"
+    assert said in answer.body and "hear again" not in answer.body
+    assert said in end.body and "is over" not in end.body and end.title == "Setpoint changed at Shop: Room 1"
+    assert not kinds(site, "cold_too_long") and limits(site) == [(None, 13)]
+    assert limits(site.hold(ambient_temperature=4).run(MINUTE)) == [(3, 13)]
+
+
+def test_a_room_that_is_back_inside_is_not_said_to_be_still_too_warm():
+    site = GuardedSite(FREEZER).hold(ambient_temperature=-5).run(HOUR).hold(ambient_temperature=-18).run(MINUTE)
+    acknowledge(site)
+    body = site.run(MINUTE).messages[-1][1].body
+    assert "-18.0 °C. It is now inside the limit of -13.0 °C, and is being watched" in body and ", still" not in body
 
 
 def test_an_alarm_that_was_acknowledged_is_not_silenced_by_raising_the_setpoint():

@@ -115,7 +115,7 @@ def test_mending_an_accepted_jump_on_the_same_day_is_no_new_jump(after, limits):
     keypad = Keypad(-18)
     keypad.set(8)
     keypad.followed.accept(keypad.now)
-    assert keypad.set(8) == (3, 13)
+    assert keypad.set(8, temperature=8) == (3, 13)
     assert keypad.set(-18, after) == limits
 
 
@@ -127,3 +127,12 @@ def test_a_freezer_that_is_set_much_colder_gets_its_new_limit_on_arrival():
 
 def test_a_chiller_that_is_set_to_freeze_keeps_its_low_limit():
     assert Keypad(3).set(-18, temperature=-17) == (-2, 8)
+
+
+@pytest.mark.parametrize(("old", "new", "stuck_at", "on_the_way"), [(-18, 8, -9, (None, 13)), (3, -18, -5, (None, 8))])
+def test_a_room_has_twelve_hours_to_reach_an_accepted_setpoint(old, new, stuck_at, on_the_way):
+    keypad = Keypad(old)
+    keypad.set(new, temperature=stuck_at)
+    keypad.followed.accept(keypad.now)
+    assert keypad.set(new, 12 * 3600 - 1, stuck_at) == on_the_way
+    assert keypad.set(new, 1, stuck_at) == limits_at(new, Wanted(), Regulation())[:2]

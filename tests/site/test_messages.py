@@ -234,3 +234,47 @@ def test_a_step_of_the_clock_corrects_times_and_moves_no_duration(new_site, step
     site.run(60)[1].set(DOOR, False)
     site.run(20)
     assert len(phone.bodies) == 2 and "is over since 12:02, after 2 min" in phone.bodies[1]
+
+
+@pytest.mark.parametrize("level", ["alarm", "warning"])
+def test_the_end_of_an_alarm_is_told_although_a_warning_outlasts_it(new_site, level):
+    site = new_site()
+    phone, site.devices[0]["limits"] = site.phone(level=level), {"above": 7, "delay": 20}
+    site[1].set("high_alarm_limit", 10)
+    site[1].set("ambient_temperature", 12)
+    site.start().run(60).devices[0]["limits"]["above"] = 15
+    site.reload()
+    site.run(90)
+    assert [title.split()[0] for title in phone.titles] == ["ALARM", "Over"]
+    assert "12.0 °C. A warning still stands: Warmer than its alarm limit." in phone.bodies[1]
+    site[1].set("ambient_temperature", 5)
+    site.run(60)
+    assert [body.split(":")[0] for body in phone.bodies[2:]] == ["No longer so"] * (level == "warning")
+
+
+def test_among_several_rooms_advice_stands_on_its_own_rooms_line(new_site):
+    site, phone = running(new_site, 2)
+    site[2].set("light_alarm", True)
+    site.run(10)
+    phone.failure = {}
+    site[1].set(DOOR, True)
+    site[2].set("light_alarm", False)
+    site.run(20)
+    phone.failure = None
+    site.run(30)
+    alarm, over = phone.bodies[-1].splitlines()
+    assert alarm.startswith("Room 01") and alarm.endswith("Shut the door.") and over.startswith("Room 02")
+
+
+@pytest.mark.parametrize("alarm", ["Too warm for too long", "Door left open"])
+def test_an_alarm_that_is_raised_as_the_line_comes_back_has_its_temperature(new_site, alarm):
+    site = new_site(8)
+    phone, site.devices[7]["limits"] = site.phone(), {"above": -20, "delay": 60 if "warm" in alarm else 600}
+    site.start().run(30)
+    for is_powered in (False, True):
+        for controller in site.wire.controllers:
+            controller.powered = is_powered
+        site[8].set(DOOR, is_powered and "Door" in alarm)
+        site.run(60)
+    (line,) = [line for body in phone.bodies for line in body.splitlines() if alarm in line]
+    assert "Room temperature -17.2 °C" in line

@@ -15,10 +15,21 @@ COLD_TOO_LONG = Phrase(
 DOOR_OPEN_TOO_LONG = Phrase(
     "door_open_too_long", "Door open for too long", fix="Close the door. If it is closed, have its switch checked"
 )
-HIGH_TOO_LONG = Phrase("high_too_long", "{what} too high for too long", fix="Check what this probe measures")
-LOW_TOO_LONG = Phrase("low_too_long", "{what} too low for too long", fix="Check what this probe measures")
+HIGH_TOO_LONG = Phrase(
+    "high_too_long",
+    "{what} too high for too long",
+    fix="Check the door and the plant where this probe is. If it stays high, move the goods and call the installer",
+)
+LOW_TOO_LONG = Phrase(
+    "low_too_long",
+    "{what} too low for too long",
+    fix="Check the setpoint and the plant where this probe is. If it stays low, move the goods and call the installer",
+)
 
 LIMIT = Phrase("guard_limit", "The limit is {limit}")
+BACK_INSIDE = Phrase(
+    "guard_back_inside", "It is now inside the limit of {limit}, and is being watched. The alarm ends if it stays there"
+)
 CONTROLLERS_LIMIT = Phrase("guard_controllers_limit", "The controller's limit is {limit}")
 RISING = Phrase("guard_rising", "Rising by {amount} an hour")
 FALLING = Phrase("guard_falling", "Falling by {amount} an hour")
@@ -31,6 +42,11 @@ DEFROST_NOT_ENDING = Phrase("guard_defrost_not_ending", "The defrost that began 
 SETPOINT_CHANGED = Phrase("guard_setpoint_changed", "The setpoint was changed from {old} to {new} at {since:time}")
 SETPOINT_HELD = Phrase(
     "guard_setpoint_held", "If that is a mistake, set it back. Acknowledging this alarm accepts the new setpoint"
+)
+SETPOINT_ACCEPTED = Phrase(
+    "guard_setpoint_accepted",
+    "The setpoint was changed from {old} to {new}, and the limit now follows it. "
+    "If that is a mistake, set it back and check the goods",
 )
 
 GUARDED_ABOVE = Phrase("guarded_above", "{what}: alarm after {delay:duration} above {high}")
