@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import click
 from pydantic import ValidationError
 
+from gateway.cli.durations import exact_duration
 from gateway.cli.options import config_option, json_option
 from gateway.cli.terminal import out, print_json, say, table
 from gateway.commissioning.past_alarms import NothingToTry, try_limits
@@ -40,7 +41,7 @@ class _Result(NamedTuple):
 @click.option(
     "--csv", "file", type=click.Path(path_type=Path), metavar="FILE", help="A logger's file, not the records."
 )
-@click.option("--column", metavar="NAME", help="With --csv: the temperature's column.")
+@click.option("--column", metavar="NAME", help="With --csv: the temperature's column, if there are several.")
 @click.option("--setpoint", metavar="N", help="With --csv: what the room is set to.")
 @click.option("--dates", type=click.Choice(get_args(DateOrder)), help="With --csv: how to read 03/04/26.")
 @click.option(
@@ -117,8 +118,6 @@ def _on_file(
     start: float,
     stop: float,
 ) -> _Result:
-    if not name:
-        raise BadInput("--csv needs --column, with the name of the temperature's column")
     setpoint = _setpoint(written_setpoint, limits)
     column = read_column(file, name, dates)
     if missing := sum(map(math.isnan, column.values)):
@@ -134,7 +133,7 @@ def _on_file(
     outcome = engine.backtest(readings, wanted, Regulation(is_fahrenheit=column.is_fahrenheit))
     if not outcome.seconds:
         raise Failure(f"{file} has no readings in this period; check --from and --to")
-    return _Result(name, column.name, None, outcome)
+    return _Result(name or column.name, column.name, None, outcome)
 
 
 def _setpoint(written: str | None, limits: LimitsConfig) -> float | None:
@@ -196,7 +195,7 @@ def _show(result: _Result) -> None:
     if limits:
         sides = {"above": limits.high, "below": limits.low}
         beyond = " or ".join(f"{side} {limit:g}" for side, limit in sides.items() if limit is not None)
-        click.echo(f"  Limits at the end: {beyond or 'none'}, for {ENGLISH.duration(limits.delay)}")
+        click.echo(f"  Limits at the end: {beyond or 'none'}, for {exact_duration(limits.delay)}")
     if outcome.alarms:
         listing = table("Alarm", "Raised", "Ended", "Limit", "Peak")
         for alarm in outcome.alarms:

@@ -7,8 +7,9 @@ import click
 
 from gateway.bus.port import is_socket
 from gateway.cli.check_summary import outputs
+from gateway.cli.durations import ExactReader
 from gateway.cli.options import config_option, json_option
-from gateway.config.buses import BusConfig
+from gateway.config.buses import BusConfig, DeviceConfig
 from gateway.config.credentials import load_credentials
 from gateway.config.loading import Site, load_site
 from gateway.config.notify import TargetConfig
@@ -17,10 +18,11 @@ from gateway.device.load import COMFORTABLE, bus_load, overload_remedy
 from gateway.guard.assignment import configured_limits
 from gateway.notify.routing import uncovered
 from gateway.profiles.catalog import Catalog
+from gateway.profiles.point import Point
 from gateway.support import tasks
 from gateway.support.errors import BadInput
 from gateway.support.yamlfile import Where
-from gateway.words.reader import Reader, english
+from gateway.words.reader import english
 
 _UNIT_LOADS = 31
 _SUBJECT_WIDTH = 15
@@ -40,7 +42,7 @@ def check(config_path: Path, as_json: bool) -> None:
     warnings = [english(caution) for caution in site.cautions()]
     for section, trials in ("notify", of_targets), ("reports", of_reports):
         warnings += [f"{section}: {english(each.label)}: {english(each.warning)}" for each in trials if each.warning]
-    warnings += _gaps_in_cover(site, targets)
+    warnings += [*_gaps_in_cover(site, targets), *_ignored_emergencies(site)]
     reports = [_report(bus, site.catalog) for bus in site.config.buses]
     if as_json:
         click.echo(json.dumps({"buses": reports, "warnings": warnings}, ensure_ascii=False))
@@ -77,8 +79,27 @@ def _gaps_in_cover(site: Site, targets: Sequence[TargetConfig]) -> Iterator[str]
         yield "every recipient has an 'after', so nobody is told of an alarm at once; remove it from the first one"
 
 
+def _ignored_emergencies(site: Site) -> Iterator[str]:
+    for device in site.config.devices:
+        profiles = [site.catalog[device.model]] if device.model else site.catalog.values()
+        ignored = (each.alarms.get(key) for each in profiles for key in each.ignored(device.ignore))
+        for name in sorted({_with_code(point) for point in ignored if point and point.emergency}):
+            yield f"{device.name} ignores {name}, so nobody is told of a person in danger; take it out of 'ignore'"
+
+
+def _ignored(device: DeviceConfig, catalog: Catalog) -> Iterator[str]:
+    """A code means different things on different models, so without a model it stays as it was written."""
+    for written in device.ignore:
+        points = catalog[device.model].find(written) if device.model else ()
+        yield from map(_with_code, points) if points else [written]
+
+
+def _with_code(point: Point) -> str:
+    return f"{point.title} ({point.code})" if point.code else point.title
+
+
 def _echo_bus(site: Site, bus: BusConfig, report: dict[str, Any]) -> None:
-    mqtt, reader = site.config.mqtt, Reader("en", site.catalog.vocabulary)
+    mqtt, reader = site.config.mqtt, ExactReader("en", site.catalog.vocabulary)
     shares = ", ".join(f"{rate} {share:.1%}" for rate, share in report["by_rate"].items())
     click.echo(f"\n{bus.name}: {bus.port} at {bus.baud} baud, parity {bus.parity}")
     click.echo(f"  load {report['load']:.1%} ({shares})")
@@ -88,6 +109,8 @@ def _echo_bus(site: Site, bus: BusConfig, report: dict[str, Any]) -> None:
         click.echo(f"  {device.address:>3}  {device.name}: {model}, access {device.access}, {topic}")
         for limit in configured_limits(site.catalog[device.model] if device.model else None, device):
             click.echo(f"       {reader.say(limit)}.")
+        if device.ignore:
+            click.echo(f"       Ignored, so nobody is told: {', '.join(_ignored(device, site.catalog))}.")
     for advice in report["advice"]:
         click.echo(f"  {advice}")
 

@@ -3,11 +3,11 @@
 import socket
 from collections.abc import Iterator, Sequence
 
+from gateway.cli.durations import exact_duration
 from gateway.config.loading import Site
 from gateway.config.notify import TargetConfig
 from gateway.config.schema import MqttConfig, WebConfig
 from gateway.delivery.trial import Trial
-from gateway.support.text import spell_duration
 from gateway.words.reader import english
 
 
@@ -35,7 +35,7 @@ def _broker(mqtt: MqttConfig) -> str:
 
 def _records(site: Site) -> Iterator[str]:
     if history := site.config.history:
-        yield f"every {spell_duration(history.interval)}, kept for {spell_duration(history.keep)}, in {site.records}"
+        yield f"every {exact_duration(history.interval)}, kept for {exact_duration(history.keep)}, in {site.records}"
         if history.copy_to:
             yield f"a daily backup of the site in {history.copy_to}"
 
@@ -53,9 +53,9 @@ def _notifications(site: Site, targets: Sequence[TargetConfig], trials: Sequence
     for target, trial in zip(targets, trials, strict=True):
         yield f"{english(trial.label)}: {_recipient(site, target)}{_addresses(trial)}"
     parts = [] if targets else ["no target"]
-    parts += [f"a reminder every {spell_duration(notify.remind)}" if notify.remind else "no reminders"]
-    parts += [f"an acknowledgement holds for {spell_duration(notify.snooze)}"]
-    parts += [f"a heartbeat every {spell_duration(notify.heartbeat.interval)}"] if notify.heartbeat else []
+    parts += [f"a reminder every {exact_duration(notify.remind)}" if notify.remind else "no reminders"]
+    parts += [f"an acknowledgement holds for {exact_duration(notify.snooze)}"]
+    parts += [f"a heartbeat every {exact_duration(notify.heartbeat.interval)}"] if notify.heartbeat else []
     yield ", ".join(parts)
 
 
@@ -64,7 +64,7 @@ def _recipient(site: Site, target: TargetConfig) -> str:
     if target.devices is not None:
         rooms = [device.name for device in site.config.devices if target.has_device(device)]
         what += f" of {' and '.join(rooms) or 'no room'}"
-    parts = [target.name, what, f"if unacknowledged for {spell_duration(target.after)}" if target.after else "at once"]
+    parts = [target.name, what, f"if unacknowledged for {exact_duration(target.after)}" if target.after else "at once"]
     if target.hours:
         parts.append("from {} to {}".format(*(f"{minutes // 60:02}:{minutes % 60:02}" for minutes in target.hours)))
     if target.language:

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import click
@@ -7,6 +8,8 @@ from gateway.config.loading import load_site
 from gateway.service.link import ask_running_gateway
 from gateway.support import tasks
 from gateway.support.clock import use_time_zone
+from gateway.support.errors import BadInput
+from gateway.support.text import quote
 from gateway.words.reader import ENGLISH
 
 
@@ -18,6 +21,10 @@ from gateway.words.reader import ENGLISH
 @note_option
 def pause(config_path: Path, device: str, duration: str, by: str | None, note: str | None) -> None:
     """Send no messages about a room for a time, like 4h, while it is cleaned. A duration of 0 ends the pause."""
+    if re.fullmatch(r"[0.,]*[1-9][0-9.,]*", number := duration.strip()):
+        raise BadInput(
+            f"{quote(number)} has no unit; write {number}m for minutes, {number}h for hours or {number}d for days"
+        )
     site = load_site(config_path)
     use_time_zone(site.config.time_zone)
     room = site.find_device(device)[1]

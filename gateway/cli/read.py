@@ -1,6 +1,7 @@
 import asyncio
 import contextlib
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -34,27 +35,28 @@ _WATCH_EVERY = 1.0
 def read(config_path: Path, device: str, keys: tuple[str, ...], watch: bool, as_json: bool) -> None:
     """Show a controller, or some of its points, named by key or by display code."""
     site = load_site(config_path)
+    ignore = site.find_device(device)[1].ignore
 
     async def work() -> None:
         async with open_device(site, device) as link:
             if watch:
-                await _watch(link, keys, as_json)
+                await _watch(link, keys, ignore, as_json)
             elif as_json:
-                print_json(_as_json(await link.read(), keys))
+                print_json(_as_json(await link.read(), keys, ignore))
             else:
-                out.print(_view(await link.read(), keys))
+                out.print(_view(await link.read(), keys, ignore))
 
     with contextlib.suppress(*([KeyboardInterrupt] if watch else [])):
         tasks.run(work())
 
 
-async def _watch(link: Link, keys: tuple[str, ...], as_json: bool) -> None:
+async def _watch(link: Link, keys: tuple[str, ...], ignore: Sequence[str], as_json: bool) -> None:
     is_live = out.is_terminal and not as_json
     with Live(console=out, auto_refresh=False) if is_live else contextlib.nullcontext() as screen:
         while True:
             try:
                 reading = await link.read()
-                data, view = _as_json(reading, keys), _view(reading, keys, brief=is_live)
+                data, view = _as_json(reading, keys, ignore), _view(reading, keys, ignore, brief=is_live)
             except BadInput:
                 raise
             except Failure as failure:  # old values must not stay on the screen
@@ -77,8 +79,15 @@ def _standing(reading: Reading, level: str) -> list[Condition]:
     return [problem.condition for problem in reading.problems if problem.condition.level == level]
 
 
-def _as_json(reading: Reading, keys: tuple[str, ...]) -> dict[str, Any]:
+def _ignored_and_on(reading: Reading, ignore: Sequence[str]) -> list[Point]:
+    ignored, values = reading.profile.ignored(ignore), reading.values
+    return [point for key, point in reading.profile.alarms.items() if key in ignored and values.get(key)]
+
+
+def _as_json(reading: Reading, keys: tuple[str, ...], ignore: Sequence[str]) -> dict[str, Any]:
     about = {name: reading.about[name] for name in ("name", "model", "product", "revision", "bus", "address")}
+    if ignored := _ignored_and_on(reading, ignore):
+        about["ignored_alarms"] = [point.key for point in ignored]
     return about | {
         "time": utc_iso(time.time()),
         "alarms": [condition.key for condition in _standing(reading, "alarm")],
@@ -87,11 +96,15 @@ def _as_json(reading: Reading, keys: tuple[str, ...]) -> dict[str, Any]:
     }
 
 
-def _view(reading: Reading, keys: tuple[str, ...], *, brief: bool = False) -> RenderableType:
+def _view(reading: Reading, keys: tuple[str, ...], ignore: Sequence[str], *, brief: bool = False) -> RenderableType:
     about, values = reading.about, reading.values
     known_as = f" ({about['product']}, revision {about['revision']})" if about["product"] else ""
     reader = Reader("en", vocabulary_of([reading.profile]))
     alarms = ", ".join(reader.say(what(condition)) for condition in _standing(reading, "alarm"))
+    summary = [f"Standing alarms: {alarms}"] if alarms else []
+    for point in _ignored_and_on(reading, ignore):
+        code = f" ({point.code})" if point.code else ""
+        summary.append(f"On, but ignored in the config, so nobody is told: {point.name}{code}")
     rows = table("Point", "Code", "Value", "Key")
     chosen = _chosen(reading, keys)
     for group in GROUP_RATES:
@@ -106,7 +119,7 @@ def _view(reading: Reading, keys: tuple[str, ...], *, brief: bool = False) -> Re
             rows.add_row(name, point.code or "", point.label(values.get(point.key)), point.key, style=style)
     return Group(
         Text(f"{about['name']}: {reading.profile.header.name}{known_as}, address {about['address']}", "bold"),
-        Text(f"Standing alarms: {alarms}", "bold red") if alarms else Text("No alarm stands."),
+        Text("\n".join(summary), "bold red") if summary else Text("No alarm stands."),
         *(Text(f"Warning: {reader.say(what(condition))}", "yellow") for condition in _standing(reading, "warning")),
         rows,
     )

@@ -1,4 +1,4 @@
-"""Reads one column of a logger's CSV file, as people save it. The first column is the time."""
+"""Reads one column of a logger's CSV file, as people save it. The time comes first, or after the row's number."""
 
 import codecs
 import csv
@@ -66,11 +66,11 @@ class _Header(NamedTuple):
     column: int
 
 
-def read_column(path: Path, name: str, order: DateOrder | None = None) -> LoggerColumn:
-    """Times without an offset are local times."""
+def read_column(path: Path, name: str | None, order: DateOrder | None = None) -> LoggerColumn:
+    """Without a name, the file must have only one. Times without an offset are local times."""
     try:
         text = _text_of(path)
-        return _Table(text, _find_header(text, name)).column(order)
+        return _Table(text, _find_header(text, name or _only_column(text))).column(order)
     except OSError as error:
         raise BadInput(f"cannot read {path} ({error.strerror}); check its name") from None
     except csv.Error as error:
@@ -98,6 +98,41 @@ def _text_of(path: Path) -> str:
 
 def _lines(text: str) -> Iterator[str]:
     return (match[0] for match in re.finditer(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+", text))
+
+
+def _time_column(row: list[str]) -> int:
+    """A spreadsheet may leave empty columns to the left of the table, and many loggers number their rows."""
+    first = next((column for column, cell in enumerate(row) if cell.strip()), 0)
+    number, following = (cell.strip() for cell in [*row, "", ""][first : first + 2])
+    is_numbered = number.isdecimal() and not _NUMBER.fullmatch(following) and read_stamp(following)
+    return first + 1 if is_numbered else first
+
+
+def _only_column(text: str) -> str:
+    top = "".join(islice(_lines(text), _HEADER_WITHIN))
+    for delimiter in _DELIMITERS:
+        header: list[str] = []
+        for row in csv.reader(io.StringIO(top, newline=""), delimiter=delimiter, skipinitialspace=True):
+            cells = [cell.strip() for cell in row]
+            if len(cells) < 2 or not read_stamp(cells[time := _time_column(cells)]):
+                header = max(cells, header, key=lambda each: sum(map(bool, each)))
+                continue
+            has_time_of_day = _joined_time(cells, time, len(cells) - 1) != cells[time]
+            names = list(filter(None, header[time + 1 + has_time_of_day :]))
+            if len(names) > 1:
+                raise BadInput(f"it has several columns; add --column with one of {', '.join(map(quote, names[:12]))}")
+            if names:
+                return names[0]
+            break
+    raise BadInput("found no header above rows that begin with a time, like 2026-03-01 17:30")
+
+
+def _joined_time(row: list[str], first: int, value_column: int) -> str:
+    """Many loggers put the date in one column, and the time of day in the next."""
+    time = row[first].strip()
+    if ":" in time or first + 1 >= value_column or not time_of_day(second := row[first + 1].strip()):
+        return time
+    return f"{time} {second}" if ":" in second or second.count(".") == 2 else time
 
 
 def _find_header(text: str, wanted: str) -> _Header:
@@ -156,7 +191,6 @@ class _Table:
         self._seconds, self._values, self._line_numbers = array("d"), array("d"), array("L")
         self._is_fahrenheit = bool(_FAHRENHEIT.search(self._name))
         self._is_european = header.delimiter == ";"
-        # A spreadsheet may leave empty columns to the left of the table.
         self._time_column = 0
         reader = csv.reader(islice(_lines(text), header.line, None), delimiter=header.delimiter, skipinitialspace=True)
         for row in reader:
@@ -166,12 +200,13 @@ class _Table:
     def _add(self, row: list[str], line: int) -> None:
         cell, names = row[self._header.column], self._header.names
         if not self._dates:
-            self._time_column = next((n for n, each in enumerate(row) if each.strip() or names[n : n + 1] != [""]), 0)
+            first = next((n for n, each in enumerate(row) if each.strip() or names[n : n + 1] != [""]), 0)
+            self._time_column = _time_column(row) if row[first].strip() else first
             self._is_fahrenheit |= bool(_FAHRENHEIT.search(cell))
             self._is_european |= "," in cell
-        time, value = self._time_in(row), _value_of(cell)
+        time, value = _joined_time(row, self._time_column, self._header.column), _value_of(cell)
         if not (stamp := read_stamp(time)):
-            is_summary = time[:1].isalpha() and not re.search(r"\d:\d\d", time)
+            is_summary = "".join(row[: self._time_column + 1]).strip()[:1].isalpha() and not re.search(r"\d:\d\d", time)
             if is_summary or (value is not None and math.isnan(value)):
                 return
             raise BadInput(
@@ -188,14 +223,6 @@ class _Table:
         self._offsets.append(stamp.offset)
         self._values.append(value)
         self._line_numbers.append(line)
-
-    def _time_in(self, row: list[str]) -> str:
-        """Many loggers put the date in the first column, and the time of day in the second."""
-        first = self._time_column
-        time = row[first].strip()
-        if ":" in time or first + 1 >= self._header.column or not time_of_day(second := row[first + 1].strip()):
-            return time
-        return f"{time} {second}" if ":" in second or second.count(".") == 2 else time
 
     def column(self, order: DateOrder | None) -> LoggerColumn:
         if sum(not math.isnan(value) for value in self._values) < 2:

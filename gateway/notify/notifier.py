@@ -23,7 +23,7 @@ from gateway.problems.problem import Problem
 from gateway.support.clock import Clock
 from gateway.support.errors import BadInput, Failure
 from gateway.support.tasks import run_together
-from gateway.words.phrases import messages
+from gateway.words.phrases import common, messages
 from gateway.words.reader import Reader
 from gateway.words.text import Text
 
@@ -47,6 +47,12 @@ class _Target:
     @property
     def key(self) -> str:
         return f"notify_target_{self.number}"
+
+    def name(self, address: Address | None = None) -> Text:
+        """Give the `address` only if the URL has several."""
+        if not (name := next((config.name for config in self.configs if config.name), None)):
+            return label(self.number, self.url, address)
+        return messages.NAMED_ADDRESS(name=name, address=address.number) if address else common.VERBATIM(words=name)
 
     @property
     def is_failing(self) -> bool:
@@ -109,7 +115,7 @@ class Notifier:
             self._forget_former_recipients()
         jobs, language = [], self._language(target)
         for address, part, recipient in zip(addresses, parts, target.recipients, strict=True):
-            name = label(target.number, target.url, address if part else None)
+            name = target.name(address if part else None)
             jobs.append(self._serve(target, address, recipient, partial(self._warn, target, name, part)))
             who = next((config.name for config in target.configs if config.name), Reader(language).say(name))
             self._buttons.admit(address, Holder(who, language))
@@ -119,7 +125,7 @@ class Notifier:
         await run_together(*jobs)
 
     async def _inspect(self, target: _Target) -> list[Address]:
-        name = label(target.number, target.url)
+        name = target.name()
         while True:
             try:
                 addresses = await self._sender.addresses(target.url)

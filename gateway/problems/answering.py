@@ -14,6 +14,7 @@ from gateway.words.text import Text
 
 LONGEST_NAME, LONGEST_NOTE = 100, 500
 LONGEST_PAUSE = 30 * 86400
+_DOUBLE_TAP = 10.0
 
 Error = Literal["invalid_value", "out_of_range", "unknown_device", "no_alarm"]
 
@@ -56,6 +57,10 @@ class Answering:
         if request.get("device") is None or request.get("for") is None:
             raise Rejected("invalid_value", phrases.PAUSE_LACKS_KEYS())
         device, pause = self._device(request["device"]), Pause(*self._answer(request, source), _seconds(request["for"]))
+        running = self._problems.pauses.get(device)
+        is_same = running is not None and running._replace(time=pause.time) == pause
+        if running and is_same and self._clock.since(running.time) < min(_DOUBLE_TAP, pause.seconds / 2):
+            return running
         self._problems.pause(device, pause)
         return pause
 

@@ -31,9 +31,10 @@ def rows(form, readings=None):
 
 @pytest.fixture
 def run(tmp_path):
-    def run(lines, *options, encoding="utf-8", newline="\n", zone="Europe/Rome"):
+    def run(lines, *options, encoding="utf-8", newline="\n", zone="Europe/Rome", column="Freezer"):
         (path := tmp_path / "logger.csv").write_bytes(newline.join(lines).encode(encoding))
-        given = ["--csv", str(path), "--column", "Freezer", "--setpoint", "-18", "--time-zone", zone, *options]
+        given = ["--csv", str(path), "--setpoint", "-18", "--time-zone", zone, *options]
+        given += ["--column", column] if column else []
         return json.loads(CliRunner().invoke(backtest, [*given, "--json"], catch_exceptions=False).stdout)
 
     yield run
@@ -145,3 +146,22 @@ def test_a_file_that_is_too_large_is_refused(run, monkeypatch):
     monkeypatch.setattr(logger_file, "MAX_ROWS", 50)
     with pytest.raises(BadInput, match="more than the limit of 50 rows"):
         run(["Time,Freezer", *rows(ISO)])
+
+
+@pytest.mark.parametrize("column", ["Freezer", None])
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ("Time,Freezer", ISO),
+        ("No.,Time,Freezer", "{{}}," + ISO),
+        ("Logger;7\nN.;Data;Ora;Freezer\n;;;°C", "{{}};{t:%d/%m/%Y};{t:%H:%M};{c}"),
+    ],
+)
+def test_rows_may_be_numbered_and_a_single_column_needs_no_name(run, header, form, column):
+    lines = [row.format(number) for number, row in enumerate(rows(form), 1)]
+    assert run([header, *lines, "Maximum,,-9.5"], column=column) == EXPECTED
+
+
+def test_of_several_columns_none_is_guessed(run):
+    with pytest.raises(BadInput, match="add --column with one of 'Freezer', 'Dairy'"):
+        run(["Time,Freezer,Dairy", *rows(ISO + ",3")], column=None)

@@ -238,3 +238,18 @@ def test_a_token_acknowledges_its_own_alarms_once_in_its_recipients_name(new_sit
         None,
     ]
     assert site.run(70) and buttons.acknowledge(token) == [], "a replay cannot renew the snooze"
+
+
+def test_a_pause_that_is_asked_for_twice_within_moments_is_one_pause(shop):
+    ends = []
+    for wait, length in ((0, "2h"), (3, "2h"), (1, "3h"), (60, "3h")):
+        assert ask(shop.run(wait), "pause", device="room_01", by="Anna", **{"for": length})["ok"]
+        ends.append(listed(shop)["pauses"][0]["until"])
+    assert ends[0] == ends[1] < ends[2] < ends[3]
+
+
+def test_a_recipient_that_fails_is_called_by_its_name(new_site):
+    site = new_site()
+    site.phone("luca", name="Luca").failure, other = {}, site.phone(level="warning")
+    site.start().run(30)[1].set("light_alarm", True)
+    site.until(lambda: any("Notifications to Luca fail" in body for body in other.bodies), within=30)

@@ -19,6 +19,7 @@ LINE_SILENT = Phrase(
 )
 GATEWAY_WAS_DOWN = Phrase("gateway_was_down", "The gateway was down")
 TARGET_FAILS = Phrase("target_fails", "Notifications to {target} fail: {cause}", fix="{cause:fix}")
+NAMED_ADDRESS = Phrase("named_address", "{name}, address {address}")
 HEARTBEAT_FAILS = Phrase("heartbeat_fails", "The heartbeat fails: {cause}", fix="{cause:fix}")
 NO_SUCH_TOKEN = Phrase(
     "no_such_token", "This link is too old, or not valid", fix="Use the link in the newest message, or log in"

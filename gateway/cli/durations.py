@@ -1,0 +1,14 @@
+"""A duration that somebody has set is read back as it was set: 90 s is not "2 min"."""
+
+from gateway.words.reader import Reader
+
+
+class ExactReader(Reader):
+    def duration(self, seconds: float) -> str:
+        minutes, rest = divmod(round(seconds), 60)
+        if not (minutes and rest):
+            return super().duration(seconds)
+        return f"{super().duration(60 * minutes)} {super().duration(rest)}"
+
+
+exact_duration = ExactReader().duration
