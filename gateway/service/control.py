@@ -68,21 +68,28 @@ class ControlServer:
 
     async def _attend(self, connection: socket.socket) -> None:
         is_trusted = await asyncio.to_thread(peers.is_trusted, connection, self._port)
-        source = command_line_source(peers.uid_of(connection))
+        uid = peers.uid_of(connection)
+        source, login = command_line_source(uid), _login(uid)
 
         def serve(request: Json) -> Answers:
             if not is_trusted:
                 raise Failure(f"the service admits only root and the group {peers.GROUP}; use sudo, or join that group")
+            if request.get("op") in ("acknowledge", "pause") and not request.get("by"):
+                request = request | {"by": login}  # a name reads the same in every language
             return self._door.serve(request, source, self._bus)
 
         await conversation.answer(connection, serve)
 
 
 def command_line_source(uid: int) -> str:
+    return f"command line ({_login(uid)})"
+
+
+def _login(uid: int) -> str:
     try:
-        return f"command line ({pwd.getpwuid(uid).pw_name})"
+        return pwd.getpwuid(uid).pw_name
     except KeyError:
-        return f"command line (user {uid})"
+        return f"user {uid}"
 
 
 def is_served(port: str, also_trusted: int | None = None) -> bool:

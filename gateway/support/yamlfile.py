@@ -26,6 +26,7 @@ _TOO_DEEP = f"is nested deeper than the limit of {MAX_DEPTH} levels"
 _QUOTE_IT = "put the value in quotes"
 _GLUED_COLON = re.compile(r"\w+:[^\s/]")
 _COMMA_IN_BRACES = f"inside {{ }}, a comma ends the value; {_QUOTE_IT}, or write what follows the comma as 'key: value'"
+_DECIMAL_COMMA_IN_BRACES = "inside { }, a comma ends the value; write the number with a point, like -12.5"
 _COMMA_IN_LIST = "inside [ ], a comma ends the entry; put the entry in quotes"
 
 
@@ -179,8 +180,10 @@ class Document:
                 raise self._error(inner, message, _line(event))
             self._lines[inner] = _line(event)
             if has_braces and own and not self._rest_of_row(event).lstrip().startswith(":"):
-                previous = (*where, next(reversed(own)))
-                self._misread[inner] = self._misread.get(previous, (previous, _COMMA_IN_BRACES))
+                previous = (*where, last_key := next(reversed(own)))
+                is_decimal = f"{own[last_key]}{event.value}".lstrip("+-").isdigit()
+                advice = _DECIMAL_COMMA_IN_BRACES if is_decimal else _COMMA_IN_BRACES
+                self._misread[inner] = self._misread.get(previous, (previous, advice))
             own[event.value] = self._node(next(events), events, inner)
         merged = own.pop("<<", [])
         for other in merged if isinstance(merged, list) else [merged]:

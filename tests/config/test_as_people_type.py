@@ -87,7 +87,7 @@ def test_other_numbers_and_switches():
         ("Freezer, address", "Freezer address", "15: .*a comma must stand before"),
         ("Freezer,", "Fish, meat,", r"15: .*\[0\].name: .*a comma ends the value; put the value in quotes"),
         ("Freezer,", "Fish, meat, eggs,", r"15: .*\[0\].name: .*a comma ends the value"),
-        ("address: 1}", "address: 1, limits: {above: -15,5}}", "15: .*above: .*a comma ends the value"),
+        ("address: 1}", "address: 1, limits: {above: -15,5}}", "15: .*above: .*a comma ends the value.* a point"),
         ("address: 1}", "address: 1, names: {setpoint: Fish, meat}}", "15: .*setpoint: .*a comma ends the value"),
         ("{name: Freezer", "{name Freezer", "15: .*'name' needs a colon"),
         ("name: Dairy", 'name: "Dairy', "16: .*quote is not closed"),

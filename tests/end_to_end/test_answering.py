@@ -2,6 +2,8 @@
 
 import contextlib
 import json
+import os
+import pwd
 import signal
 
 from tests.rig.ntfy import Ntfy
@@ -54,6 +56,8 @@ def test_the_command_line_and_mqtt_acknowledge_and_pause(rig):
     assert spy.expect_json("pego/bridge/result")["ok"] and acknowledged_by(spy, "Anna")
     assert "30 d" in (too_long := run("pause", "freezer", "31d")).stderr and too_long.returncode == 2
     assert "is paused until" in run("pause", "freezer", "4h", "--note", "cleaning").stdout
+    listed = spy.expect_json("pego/bridge/problems", lambda listed: listed["pauses"])
+    assert listed["pauses"][0]["by"] == pwd.getpwuid(os.getuid()).pw_name
     line[1].set("light_alarm", True)
     assert spy.expect_json("pego/freezer/event", lambda event: event["code"] == "E9")["paused"]
     assert not any("E9" in message["message"] for message in phone.messages)
