@@ -159,7 +159,7 @@ class Composer:
         if (answer := acknowledgement_of(update.problems)) and lead.stands:
             yield reader._("{by} acknowledged it at {time:time}.", by=answer.by, time=answer.time)
             if answer.note and detail > Detail.BRIEF:
-                yield reader._("Note: “{note}”", note=answer.note)
+                yield reader._("Note: “{note}”", note=answer.note) + "."
             will_repeat = lead.is_alarm and not lead.condition.is_emergency and not (accepted and inside)
             if update.kind == "acknowledged" and will_repeat and detail:
                 yield reader._(

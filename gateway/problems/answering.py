@@ -34,6 +34,8 @@ class Answering:
         _refuse_other_keys(request, "device", "key", "alarm", "by", "note")
         answer, chosen = self._answer(request, source), self._chosen(request)
         standing = [problem for problem in chosen if problem.stands and not problem.is_muted]
+        in_alarm = {problem.matter for problem in standing if problem.is_alarm}
+        standing = [p for p in standing if p.is_alarm or p.matter not in in_alarm]  # to a person they are one thing
         past = sorted((p for p in chosen if p.is_alarm and p.device and not p.stands), key=lambda p: p.ended or 0)
         # An alarm that is over takes a note. Without one, only its own id says that it is meant.
         is_for_the_past = request.get("alarm") is not None or (answer.note and request.get("device"))

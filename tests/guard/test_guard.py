@@ -145,6 +145,12 @@ def test_accepting_a_setpoint_is_said_plainly_and_the_way_there_raises_no_opposi
     assert limits(site.hold(ambient_temperature=4).run(MINUTE)) == [(3, 13)]
 
 
+def test_an_alarm_and_its_warning_are_acknowledged_as_one():
+    site = GuardedSite(FREEZER | {"high_alarm_limit": -10}).hold(ambient_temperature=-5, defrost=False).run(HOUR)
+    assert [problem.is_alarm for problem in site.problems.standing] == [True, False]
+    assert [problem.is_alarm for problem in site.wiring.answering.acknowledge({"device": "room_1"}, "test")] == [True]
+
+
 def test_a_room_that_is_back_inside_is_not_said_to_be_still_too_warm():
     site = GuardedSite(FREEZER).hold(ambient_temperature=-5).run(HOUR).hold(ambient_temperature=-18).run(MINUTE)
     acknowledge(site)
