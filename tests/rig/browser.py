@@ -92,7 +92,8 @@ class Phone:
         self.run(_AXE.read_text())
         found = self.run("return axe.run({resultTypes: ['violations']}).then(result => result.violations)")
         serious = [each for each in found if each["impact"] in ("serious", "critical")]
-        assert not [(name, each["id"], node["html"]) for each in serious for node in each["nodes"]]
+        failures = [(each["id"], node["html"], node["failureSummary"]) for each in serious for node in each["nodes"]]
+        assert not failures, (name, failures)
 
     def save(self, path):
         """The whole page, however long."""
