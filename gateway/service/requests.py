@@ -70,7 +70,8 @@ class Door:
                 case "acknowledge" if "token" in request:
                     return _listed(self._token_buttons().acknowledge(request["token"], request.get("note")))
                 case "acknowledge":
-                    return _listed(answering.acknowledge(fields, source))
+                    found, guard = answering.acknowledge(fields, source), self._wiring.guard
+                    return _listed(found) | {"circumstances": {each.id: guard.circumstances(each) for each in found}}
                 case "note":
                     answering.note_recorded_alarm(fields, source)
                     return {}

@@ -60,7 +60,7 @@ def test_a_broker_that_hangs_stops_no_polling_and_loses_no_event(rig):
     line, gateway, spy = rig.freezer()
     rig.broker.process.send_signal(signal.SIGSTOP)
     flip_door(line, gateway, True)
-    gateway.expect_log("the connection was lost")
+    gateway.expect_log("The connection was lost")
     assert len(rig.query("SELECT * FROM queue")) == 1  # sent, but never acknowledged
     flip_door(line, gateway, False)
     line[1].set("ambient_temperature", -1.5)
@@ -98,7 +98,8 @@ def test_a_restart_raises_no_standing_alarm_again_and_tells_what_changed(rig):
     line[1].words[1282] = 0b101
     gateway.start()
     until(lambda: len(edges(spy)) >= 4)
-    assert edges(spy)[2:] == [("evaporator_probe_fault", False), ("eeprom_fault", True)]
+    # A probe's fault ends only with a reading from that probe, and alarms are read first.
+    assert edges(spy)[2:] == [("eeprom_fault", True), ("evaporator_probe_fault", False)]
 
 
 def test_a_dead_devices_online_does_not_outlive_the_start(rig):
