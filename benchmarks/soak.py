@@ -204,7 +204,9 @@ def judge(rig, listener, truth, asked, at_the_end, messages):
         "values wrong at the end": [p for p, v in truth.final.items() if at_the_end.get("pego/{}/{}".format(*p)) != v],
         "lost events": lost_events(truth, told),
         "wrong records": list(wrong_records(rig, truth, told)),
-        "events that never happened": [p for p in alarms if len(told[p]) > len(truth.edges.get(p, ()))],
+        "events that never happened": [
+            (p, told[p], truth.edges.get(p)) for p in alarms if len(told[p]) > len(truth.edges.get(p, ()))
+        ],
         "events that do not alternate": [
             p for p, said in states.items() if said != [n % 2 == 0 for n in range(len(said))]
         ],
@@ -216,7 +218,9 @@ def judge(rig, listener, truth, asked, at_the_end, messages):
 
 
 def growth(samples):
-    grown = {name: max(column) - column[0] for name, column in zip(SLACK, zip(*samples, strict=True), strict=True)}
+    memory, handles = zip(*samples, strict=True)
+    # Each pulled adapter closes several handles, so a single first sample may be too low to compare with.
+    grown = {"megabytes": max(memory) - memory[0], "file handles": max(handles) - max(handles[:3])}
     return [f"{by:.1f} {name}" for name, by in grown.items() if by > SLACK[name]]
 
 

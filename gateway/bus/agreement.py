@@ -36,7 +36,14 @@ class Agreement:
             return True
         if isinstance(reply, Refusal):  # all exceptions look alike
             return len(self.replies) > outstanding.of_any_length(request.address)
-        if len(self.replies) > outstanding.like(request, but_its_own=accepts is Accepts.OWN_LATE_REPLY):
+        if not outstanding.of_any_length(request.address):
             return True
-        # A reply that changes nothing can make no value wrong.
-        return isinstance(pending, Poll) and isinstance(reply, Registers) and not pending.would_change(reply.words)
+        misleading = outstanding.like(request, but_its_own=accepts is Accepts.OWN_LATE_REPLY)
+        if isinstance(pending, Poll) and isinstance(reply, Registers):
+            if not pending.would_change(reply.words):
+                return True  # such a reply can make no value wrong
+            if accepts is Accepts.OWN_LATE_REPLY and not pending.would_set_a_bit(reply.words):
+                misleading += outstanding.outdated(request)  # an alarm's end can wait for a second reply
+        if is_reached := len(self.replies) > misleading:
+            outstanding.outdate(request)
+        return is_reached

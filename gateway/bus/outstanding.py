@@ -3,7 +3,7 @@
 RTU has no transaction id, so the late reply to a read looks like the reply to any other read of that length
 from that address. While n such replies are outstanding, a value is believed only after n + 1 equal replies in a
 row: one of them must be fresh. That holds in whatever order the replies come. A read that need not be fresh
-leaves out of n the replies that are known to be of its own registers.
+leaves out of n the replies that are known to be of its own registers, unless they could undo a change.
 """
 
 import math
@@ -21,6 +21,7 @@ class _Reply:
     register: int | None  # where its read began, while that is certain
     since: float
     until: float = math.inf
+    is_outdated: bool = False  # a change was believed after it was asked for
 
 
 class Outstanding:
@@ -42,6 +43,14 @@ class Outstanding:
         """Replies disagreed: a late one was taken, so the fresh one may be on its way in its place."""
         for reply in self._alike(request.reply_head):
             reply.since, reply.until = now, math.inf
+
+    def outdate(self, request: Request) -> None:
+        for reply in self._alike(request.reply_head):
+            reply.is_outdated = True
+
+    def outdated(self, request: Request) -> int:
+        """How many of its own late replies could undo a change."""
+        return sum(r.is_outdated and r.register == request.register for r in self._alike(request.reply_head))
 
     def came_late(self, frame: bytes) -> None:
         """One of them has come while nothing like it was awaited, and so can mislead nobody any more."""

@@ -69,6 +69,9 @@ class Poll(Pending):
     def would_change(self, words: tuple[int, ...]) -> bool:
         return any(self.held.get(register) != word for register, word in enumerate(words, self.request.register))
 
+    def would_set_a_bit(self, words: tuple[int, ...]) -> bool:
+        return any(word & ~self.held.get(register, 0) for register, word in enumerate(words, self.request.register))
+
 
 class Probe(Pending):
     """Asks an offline controller for a sign of life, and listens only as long as replies on this line take."""

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from gateway.bus import frames
 from gateway.bus.frames import NoReply, Registers
 from gateway.bus.master import Master
-from gateway.bus.pending import Accepts, Kind, Pending
+from gateway.bus.pending import Accepts, Kind, Pending, Poll
 from gateway.bus.rtu import RtuFraming
 from gateway.bus.tcp import TcpFraming
 from gateway.bus.timing import Timing
@@ -45,6 +45,26 @@ def test_a_read_that_takes_its_own_late_reply_never_takes_anothers(registers, wi
             if len(owed) > 4 or not (withheld and withheld.pop()):
                 master.receive(owed.pop(0), now := now + 0.02)
     assert all(answer == Registers((at,)) for at, answer in answers if isinstance(answer, Registers))
+
+
+@pytest.mark.parametrize(("before", "after"), [(0, 128), (4, 132)])
+def test_an_alarm_polls_late_reply_does_not_end_an_alarm_that_a_newer_one_raised(before, after):
+    master, believed, now = Master(Timing.of(9600)), [], 0.0
+
+    def done(answer):
+        if isinstance(answer, Registers):
+            believed.append(answer.words[0])
+            poll.held = {10: answer.words[0]}
+
+    poll = Poll(frames.read(1, 10, 1), done, Kind.ALARM_POLL, 2)
+    master.schedule.put(poll, Kind.ALARM_POLL, 0)
+    replies = [before, None, after, before, after, after]  # the fourth is the late answer to the second request
+    while replies:
+        if master.tick(now := max(now, master.wake_at)):
+            master.sent(now)
+            if (word := replies.pop(0)) is not None:
+                master.receive(frames.seal(struct.pack(">BBBH", 1, 3, 2, word)), now := now + 0.02)
+    assert believed[:2] == [before, after] and set(believed[1:]) == {after}
 
 
 @pytest.mark.parametrize("heard_before", [False, True])
