@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import ipaddress
 import os
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
@@ -19,6 +18,7 @@ from gateway.profiles.loading import GATEWAY_ALARMS
 from gateway.profiles.profile import Profile, parse_bit
 from gateway.support.errors import BadInput
 from gateway.support.files import read_text
+from gateway.support.hosts import is_loopback
 from gateway.support.schema import check_format, validate
 from gateway.support.text import quote, slug, suggest
 from gateway.support.yamlfile import Document, Where
@@ -67,7 +67,7 @@ class Site:
     def cautions(self) -> Iterator[Text]:
         """What is valid but unwise."""
         yield from filter(None, (why_unstable(bus.port) for bus in self.config.buses))
-        if (web := self.config.web) and self.config.buses and not (web.password or _is_loopback(web.host)):
+        if (web := self.config.web) and self.config.buses and not (web.password or is_loopback(web.host)):
             yield phrases.OPEN_PAGE()
         for own, product, ours in self.catalog.taken_over():
             yield phrases.PRODUCT_TAKEN_OVER(own=own.model, product=product, ours=ours.model)
@@ -107,12 +107,6 @@ def load_site(path: Path, text: str | None = None) -> Site:
 
 def revision_of(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
-
-
-def _is_loopback(host: str) -> bool:
-    with contextlib.suppress(ValueError):
-        return ipaddress.ip_address(host).is_loopback
-    return host.lower() == "localhost"
 
 
 def _complete(bus: BusConfig, number: int, inherited: PollConfig, catalog: Catalog) -> BusConfig:

@@ -90,7 +90,12 @@ class Phone:
             self.save(Path(folder, f"{name}.png"))
         assert self.run("return document.documentElement.scrollWidth <= innerWidth"), name
         self.run(_AXE.read_text())
-        found = self.run("return axe.run({resultTypes: ['violations']}).then(result => result.violations)")
+        # On a busy machine one refresh can time out. The page is then greyed out until the next, and has no contrast.
+        script = """
+            const isGrey = () => document.body.classList.contains("stale");
+            const wasGrey = isGrey();
+            return axe.run({resultTypes: ["violations"]}).then((result) => !wasGrey && !isGrey() && [result.violations])"""
+        (found,) = until(lambda: self.run(script), f"a fresh page {name}")
         serious = [each for each in found if each["impact"] in ("serious", "critical")]
         failures = [(each["id"], node["html"], node["failureSummary"]) for each in serious for node in each["nodes"]]
         assert not failures, (name, failures)
