@@ -94,7 +94,8 @@ class Phone:
         script = """
             const isGrey = () => document.body.classList.contains("stale");
             const wasGrey = isGrey();
-            return axe.run({resultTypes: ["violations"]}).then((result) => !wasGrey && !isGrey() && [result.violations])"""
+            const ifFresh = (result) => !wasGrey && !isGrey() && [result.violations];
+            return axe.run({resultTypes: ["violations"]}).then(ifFresh)"""
         (found,) = until(lambda: self.run(script), f"a fresh page {name}")
         serious = [each for each in found if each["impact"] in ("serious", "critical")]
         failures = [(each["id"], node["html"], node["failureSummary"]) for each in serious for node in each["nodes"]]
