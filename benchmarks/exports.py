@@ -59,8 +59,9 @@ def fill(path, years, slug="b0d{}"):
 
 
 def bytes_written():
-    """By this process, as the disk gets them: in whole pages."""
-    return int(dict(line.split(": ") for line in Path("/proc/self/io").read_text().splitlines())["write_bytes"])
+    """By this process: as the kernel counts them for the disk, and as they were handed to it."""
+    counts = dict(line.split(": ") for line in Path("/proc/self/io").read_text().splitlines())
+    return int(counts["write_bytes"]), int(counts["wchar"])
 
 
 def card(_):
@@ -83,12 +84,12 @@ def card(_):
             virtual.run(20).published.clear()
             for plant in plants:
                 plant.step(20)
-        megabytes_a_day = (bytes_written() - before) / 1e6
+        megabytes_a_day, handed = ((now - then) / 1e6 for now, then in zip(bytes_written(), before, strict=True))
         with contextlib.closing(database.open_for_reading(virtual.gateway.site.database)) as connection:
             query = "SELECT count(*) FROM samples WHERE start >= ?"
             assert connection.execute(query, (began - 300,)).fetchone()[0] >= FULL * 3 * 288
     assert megabytes_a_day, "this file system does not count what is written"
-    return {"written_megabytes_a_day": megabytes_a_day}
+    return {"written_megabytes_a_day": megabytes_a_day, "handed_megabytes_a_day": handed}
 
 
 def plain_csv_seconds(rig):
