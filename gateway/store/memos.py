@@ -8,6 +8,9 @@ from typing import Any
 
 from gateway.store.store import Store
 
+# A replaced row would move to the table's end and change the index, which writes twice as many pages to the card.
+_PUT = "INSERT INTO memos VALUES (?, ?, ?) ON CONFLICT (kind, name) DO UPDATE SET value = excluded.value"
+
 
 class Memos(MutableMapping[str, Any]):
     __hash__, __eq__ = object.__hash__, object.__eq__
@@ -68,7 +71,7 @@ class Memos(MutableMapping[str, Any]):
                 if value is None:
                     connection.execute("DELETE FROM memos WHERE kind = ? AND name = ?", (self._kind, name))
                 else:
-                    connection.execute("INSERT OR REPLACE INTO memos VALUES (?, ?, ?)", (self._kind, name, value))
+                    connection.execute(_PUT, (self._kind, name, value))
 
         return write if rows else None
 
