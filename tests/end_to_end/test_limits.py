@@ -42,6 +42,7 @@ def test_a_mistyped_setpoint_wakes_the_owner_once_and_backtest_agrees(rig):
     assert backtest(gateway, "Freezer", "--above", "0", "--below", "-30") == []
     line[1].set("ambient_temperature", 8)
     assert cli("acknowledge", "-c", gateway.config, "Freezer").returncode == 0
-    phone.expect("is over")
+    assert phone.expect("has ended, but its limit has moved")["type"] == "warning"
     rig.spy.expect_json("pego/bridge/problems", lambda problems: keys(problems) == [])
+    assert not [message for message in phone.messages if "is over" in message["message"]]
     assert gateway.log.count("Too warm for too long raised") == 1
