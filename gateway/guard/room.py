@@ -5,7 +5,7 @@ All times are on the monotonic clock.
 
 import logging
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from gateway.config.buses import DeviceConfig
 from gateway.config.limits import limit_mistakes
@@ -24,8 +24,6 @@ from gateway.profiles.profile import Profile
 from gateway.profiles.values import Value
 
 log = logging.getLogger(__name__)
-
-Activity = Literal["door", "standby", "defrost", "compressor"]
 
 
 class Alarm(NamedTuple):
@@ -47,9 +45,9 @@ class Room:
         self.knows_limits = False
         self.timers: dict[Alarm, DelayTimer] = {}
         self.outside_since: dict[str, float] = {}
-        self.since: dict[Activity, Since] = {}
+        self.since: dict[str, Since] = {}
         self.trends: dict[str, Trend] = {}
-        self.activities = _activities(profile)
+        self.activities = profile.activities if self.thermostat else {}
         self.configure(config)
 
     def configure(self, config: DeviceConfig) -> None:
@@ -158,16 +156,3 @@ class Room:
             self.outside_since.setdefault(key, now)
         else:
             self.outside_since.pop(key, None)
-
-
-def _activities(profile: Profile) -> dict[Activity, tuple[str, ...]]:
-    """Each with the keys that show it."""
-    if not (thermostat := profile.header.thermostat):
-        return {}
-    keys: dict[Activity, tuple[str, ...]] = {
-        "door": (thermostat.door,) if thermostat.door else (),
-        "standby": profile.standby,
-        "defrost": profile.header.defrost,
-        "compressor": (thermostat.compressor,) if thermostat.compressor else (),
-    }
-    return {activity: each for activity, each in keys.items() if each}

@@ -172,6 +172,15 @@ class Profile:
         labels = activity.first_of if isinstance(activity, Summary) else {}
         return (roles.standby, *(key for key, label in labels.items() if label == "standby")) if roles else ()
 
+    @cached_property
+    def activities(self) -> dict[str, tuple[str, ...]]:
+        """Those of compressor, defrost, door and standby that the model shows, each with the keys that are then on."""
+        roles = self.header.thermostat
+        single = {"compressor": roles.compressor, "door": roles.door} if roles else {}
+        found: dict[str, tuple[str, ...]] = {name: (key,) for name, key in single.items() if key}
+        found |= {"defrost": self.header.defrost, "standby": self.standby}
+        return {name: keys for name, keys in found.items() if keys}
+
     def alarm_range(self, point: Number, values: Mapping[str, Value]) -> tuple[float | None, float | None]:
         """A single limit is the high one, unless its key says "low"."""
         limits = [value if isinstance(value := values.get(key), int | float) else None for key in point.alarm_limits]

@@ -23,11 +23,8 @@ _SAVED_WITH_OTHERS_AFTER, _SAVED_ALONE_AFTER = 870, 1500
 
 @lru_cache(maxsize=32)
 def activities(profile: Profile) -> dict[str, tuple[str, ...]]:
-    """Those that the model shows, each with the keys that are on meanwhile."""
-    roles = profile.header.thermostat
-    single = {"compressor": roles.compressor, "door": roles.door} if roles else {}
-    found = {"defrost": profile.header.defrost} | {name: (key,) for name, key in single.items() if key}
-    return {name: found[name] for name in _COUNTS if found.get(name)}
+    """Those that are counted."""
+    return {name: profile.activities[name] for name in _COUNTS if name in profile.activities}
 
 
 def figure_keys(profile: Profile) -> list[str]:
