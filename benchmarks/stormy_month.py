@@ -1,0 +1,56 @@
+"""Whether the daemon's memory levels off: a month of faults in one process, on a virtual clock."""
+
+import gc
+import logging
+import os
+import random
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks.contenders import megabytes
+from tests.rig.virtual_site import VirtualSite
+from tests.site.storm import Storm, random_steps
+
+ROOMS, DAYS_SAMPLED = 4, (1, 2, 4, 8, 16, 24, 31)
+# Each of these makes the daemon or its devices anew, which would hide a leak.
+_LEFT_OUT = ("restart", "remove", "ignore", "watch_all")
+
+
+class _ForgetfulStorm(Storm):
+    """The rig keeps nothing, so that all growth is the daemon's."""
+
+    messages = 0
+
+    def wait(self, seconds):
+        site = self.site.run(seconds)
+        self._note()
+        self.messages += len(self.phones["owner"].messages)
+        for kept in (self.truth, self.answers, site.published, *(phone.messages for phone in self.phones.values())):
+            kept.clear()
+        for controller in site.wire.controllers:
+            controller.writes.clear()
+            controller.habits[:] = [habit for habit in controller.habits if habit.until > site.now]
+
+
+def stormy_month(_name=None):
+    """A storm of some minutes begins every half hour."""
+    rng, found = random.Random(1), {}
+    poll = {"alarms": "10s", "measurements": "30s", "settings": "600s"}
+    logging.disable()
+    with tempfile.TemporaryDirectory() as folder, VirtualSite(Path(folder), ROOMS, poll=poll) as site:
+        storm = _ForgetfulStorm(site)
+        for day in range(1, DAYS_SAMPLED[-1] + 1):
+            while site.now < storm.began + day * 86400:
+                next_storm = site.now + 1800
+                for name, *arguments in random_steps(rng, ROOMS):
+                    if name not in _LEFT_OUT:
+                        getattr(storm, name)(*arguments)
+                storm.wait(max(0, next_storm - site.now))
+            if day in DAYS_SAMPLED:
+                gc.collect()
+                found[f"day_{day}_thousand_objects"] = sys.getallocatedblocks() / 1000
+                found[f"day_{day}_megabytes"] = megabytes(os.getpid())
+    logging.disable(logging.NOTSET)
+    assert storm.messages
+    return found | {"messages": storm.messages}
