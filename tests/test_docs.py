@@ -1,4 +1,5 @@
 import re
+import textwrap
 from pathlib import Path
 from typing import get_args
 
@@ -73,6 +74,22 @@ def test_the_documented_defaults_are_the_real_ones(tmp_path):
 
     shortest, whole = re.findall(r"```yaml\n(.*?)```", Path("docs/configuration.md").read_text(), re.DOTALL)
     assert load(shortest) == load(whole)
+
+
+def config_samples():
+    pages = (path for path in PAGES if path.name != "profiles.md")
+    for path in pages:
+        for number, text in enumerate(re.findall(r"```yaml\n(.*?)```", path.read_text(), re.DOTALL), 1):
+            yield pytest.param(textwrap.dedent(text), id=f"{path.name}-{number}")
+
+
+@pytest.mark.parametrize("text", list(config_samples()))
+def test_each_sample_of_a_config_loads(text, tmp_path):
+    sample = yaml.safe_load(text.replace("…", "filled-in"))
+    devices = sample if isinstance(sample, list) else [{"name": "Meat freezer", "address": 1}]
+    config = {"buses": [{"port": "/dev/ttyUSB0", "devices": devices}], "history": True}
+    (tmp_path / "c.yaml").write_text(yaml.safe_dump(config | (sample if isinstance(sample, dict) else {})))
+    assert load_site(tmp_path / "c.yaml").config.devices
 
 
 def test_the_compose_file_mounts_what_is_there_and_its_config_loads():

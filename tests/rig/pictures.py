@@ -1,4 +1,4 @@
-"""Renews docs/images/status-page.png from a running gateway: `python -m tests.rig.pictures`."""
+"""Renews the screenshots in docs/images from a running gateway: `python -m tests.rig.pictures`."""
 
 import math
 import os
@@ -12,6 +12,7 @@ from gateway.store.rows import Limits
 from gateway.users.accounts import Users, new_user
 from tests.rig import records
 from tests.rig.browser import Phone, chromium, set_width
+from tests.rig.new_site import NewSite
 from tests.rig.site import Rig
 from tests.rig.visitor import PASSWORD
 from tests.rig.waiting import free_port, is_listening, until
@@ -58,7 +59,30 @@ def _use_androids_font(folder):
     os.environ["FONTCONFIG_FILE"] = str(folder / "fonts.conf")
 
 
-def main():
+def _setup_picture():
+    with tempfile.TemporaryDirectory() as folder, Rig(Path(folder)) as rig:
+        _use_androids_font(Path(folder))
+        line = rig.line(["ecp202", "ecp202"])
+        line[2].set("setpoint", 3)
+        line[2].set("ambient_temperature", 3.6)
+        site = NewSite(rig, adapter=line.port)
+        phone = Phone(rig.enter_context(chromium()), site.address)
+        set_width(phone.browser, _WIDTH, _HEIGHT + 60, 1)
+        phone.open()
+        phone.type("[name=code]", site.code)
+        phone.follow("main button")
+        for field, typed in (("site", "Macelleria Rossi"), ("user", "Luca"), ("password", PASSWORD)):
+            phone.type(f"[name={field}]", typed)
+        for awaited in ("Find the controllers", "Address 2", "Name the rooms"):
+            phone.follow("button.wide")
+            phone.expect(awaited)
+        phone.type("[name=name_1]", "Meat freezer")
+        phone.type("[name=name_2]", "Dairy")
+        phone.expect("45 min above -13.0 °C", "8.0 °C")
+        phone.browser.save_screenshot("docs/images/setup.png")
+
+
+def _page_picture():
     with tempfile.TemporaryDirectory() as folder, Rig(Path(folder)) as rig:
         _use_androids_font(Path(folder))
         phone, screens = open_shop(rig, SETPOINTS), []
@@ -76,4 +100,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    _page_picture()
+    _setup_picture()
