@@ -73,8 +73,8 @@ class Judgement:
     def causes(self, excursion: Excursion) -> list[str]:
         """Each once, for every form of the report."""
         room, outside, reader = self.room, excursion.outside, self.room.source.reader
-        pauses = (pause.note for pause in room.pauses if pause.note.time < outside.stop and pause.stop > outside.start)
-        found = [with_note(reader, reader._("Paused by {name}", name=each.by), each.note) for each in pauses]
+        pauses = [pause.note for pause in room.pauses if pause.note.time < outside.stop and pause.stop > outside.start]
+        found = [_paused(reader, pause) for pause in pauses if pause.time <= outside.start]
         changes = self._tightenings_before(outside)
         for old, new in changes:
             found.append(limit_change_text(reader, old, new, self.course.series.unit))
@@ -85,7 +85,8 @@ class Judgement:
             found += self._causes_in_the_room(outside, reader)
         for first in (alarm.first for alarm in excursion.alarms if not alarm.is_of_own_limits):
             found.append(reader._("Alarm: {name}", name=with_code(room.source.say(room.room, first), first.code)))
-        return list(dict.fromkeys(found))
+        # A pause that began after the room had left its limits is not why it did, so it comes last.
+        return list(dict.fromkeys((*found, *(_paused(reader, pause) for pause in pauses))))
 
     def _tightenings_before(self, outside: Outside) -> list[LimitChange]:
         """Those since the limits that the record before it was judged by."""
@@ -147,3 +148,7 @@ class Judgement:
         if any(alarm.is_of_own_limits or alarm.answers for alarm in excursion.alarms):
             return False
         return defrost.seconds <= LONGEST_DEFROST and outside.stop <= defrost.stop + RECOVERY
+
+
+def _paused(reader: Reader, pause: Note) -> str:
+    return with_note(reader, reader._("Paused by {name}", name=pause.by), pause.note)

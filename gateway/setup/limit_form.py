@@ -1,7 +1,9 @@
 """A room's limits as a form shows and sends them: one row for each measurement that can be guarded."""
 
+import json
 from typing import Any
 
+from gateway.commissioning.guard_checks import odd_limits
 from gateway.config.buses import DeviceConfig
 from gateway.config.limits import LimitsConfig
 from gateway.profiles.naming import title_text
@@ -38,9 +40,13 @@ def typed_limits(device: DeviceConfig, profile: Profile, form: Form) -> tuple[Li
 
 
 def put_limits(section: dict[str, Any], device: DeviceConfig, profile: Profile, form: Form) -> None:
+    """A limit that does not go with the setpoint in the room's `readings` is saved only when it is confirmed."""
     typed = device.model_copy(update={"limits": typed_limits(device, profile, form)})
     if (_entries(typed, profile), _door(typed)) == (_entries(device, profile), _door(device)):
         return
+    if not form.has("save_anyway"):
+        for _, doubt in odd_limits(profile, typed, json.loads(form.text("readings") or "{}")):
+            raise Wrong("save_anyway", doubt)
     entries = _written(device, profile, form)
     if len(entries) == 1 and "point" not in entries[0]:
         put(section, "limits", entries[0] or None)

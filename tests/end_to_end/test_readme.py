@@ -117,6 +117,13 @@ def test_from_the_one_time_code_to_an_alarm_on_the_phone(rig):
     phone.follow(".back")
     phone.browser.back()  # to an address that only takes forms
     phone.expect("Dairy", "Upper limit")
+    phone.type("[name=above_ambient_temperature]", "45")
+    phone.follow("button.wide")
+    phone.expect("goods would spoil")
+    phone.find("[name=save_anyway]").click()
+    phone.follow("button.wide")
+    phone.expect("Saved")
+    phone.open("setup/rooms/dairy")
     for field, typed in (("above", "4,5"), ("below", "-1,5"), ("delay", "7,5")):
         phone.type(f"[name={field}_ambient_temperature]", typed)
     phone.follow("button.wide")

@@ -155,6 +155,19 @@ def test_limits_are_written_as_a_person_would_and_shown_again(path, fields, writ
     assert shown["door"] == fields.get("door")
 
 
+@pytest.mark.parametrize(
+    ("side", "limit", "doubt"),
+    [("above", 15, "goods would spoil"), ("above", -25, "not above"), ("below", 25, "not below")],
+)
+def test_a_limit_that_does_not_go_with_the_setpoint_is_saved_only_when_confirmed(path, side, limit, doubt):
+    room = GUARDED | {"readings": json.dumps({"setpoint": -18.0})}
+    odd = room | {f"{side}_ambient_temperature": limit}
+    assert doubt in send(path, "room", odd) and path.read_text() == CONFIG
+    assert getattr(saved(path, "room", odd | {"save_anyway": "on"}).devices[0].limits[0], side) == limit
+    assert saved(path, "room", odd | {"name": "Gelo"}).devices[0].name == "Gelo"
+    assert saved(path, "room", room | {"above_ambient_temperature": -15}).devices[0].limits[0].above == -15
+
+
 def test_a_new_speed_keeps_the_stop_bits(path):
     fields = {"line": 0, "port": "converter", "converter": "127.0.0.1", "mode": "tcp", "baud": 19200, "parity": "even"}
     (bus,) = saved(path, "line", fields).buses

@@ -1,5 +1,7 @@
 """The rooms that the site has: their names, their limits, and removing one."""
 
+import json
+
 from aiohttp import web
 
 from gateway.support.framing import Json
@@ -22,16 +24,14 @@ async def room_form(request: web.Request, outcome: Json | None = None, trial: Js
     slug, lines = request.match_info["slug"], (await site_summary(request))["lines"]
     if not (room := next((room for line in lines for room in line["rooms"] if room["slug"] == slug), None)):
         raise web.HTTPNotFound
-    live = page(request).view.controllers().get(slug)
-    values = live.about["values"] if live else {}
-    limits = await run_job(request, "room_limits", room=slug, model=_model(request), values=values)
+    limits = await run_job(request, "room_limits", room=slug, model=_model(request), values=_readings(request))
     return await show(request, "room", outcome, room=room, limits=limits, trial=trial)
 
 
 @routes.post("/setup/rooms/{slug}", "installer")
 async def save_room(request: web.Request) -> web.Response:
-    slug = request.match_info["slug"]
-    return await save(request, "room", room_form, "/setup/rooms?saved", room=slug, model=_model(request))
+    room: Json = {"room": request.match_info["slug"], "model": _model(request)}
+    return await save(request, "room", room_form, "/setup/rooms?saved", readings=json.dumps(_readings(request)), **room)
 
 
 @routes.post("/setup/rooms/{slug}/try", "installer")
@@ -44,6 +44,11 @@ async def try_limits(request: web.Request) -> web.Response:
 @routes.post("/setup/rooms/{slug}/remove", "installer")
 async def remove_room(request: web.Request) -> web.Response:
     return await save(request, "remove_room", room_form, "/setup/rooms?saved", room=request.match_info["slug"])
+
+
+def _readings(request: web.Request) -> Json:
+    live = page(request).view.controllers().get(request.match_info["slug"])
+    return dict(live.about["values"]) if live else {}
 
 
 def _model(request: web.Request) -> str:
