@@ -10,7 +10,6 @@ from functools import partial
 
 from benchmarks import costs, exports, guarding, measures, offline
 from benchmarks.contenders import BARE, BOTH_VERSIONS, OURS, PEERS, install_contenders
-from benchmarks.stormy_month import stormy_month
 
 _EVERYONE, _PACED = (BARE, *BOTH_VERSIONS, *PEERS), (*BOTH_VERSIONS, "modpoll", "modbus2mqtt paced")
 # The measure, who takes part, and in how many rounds.
@@ -33,7 +32,6 @@ PLAN = {
     "traffic-many-alarms": (partial(costs.traffic, state=False, alarms=True), [OURS], 1),
     "healthy-month": (guarding.healthy_month, [OURS], 1),
     "dead-plant": (guarding.dead_plant, [OURS], 1),
-    "stormy-month": (stormy_month, [OURS], 1),
     "scan": (measures.scan, [OURS], 1),
     "card": (exports.card, [OURS], 1),
     "year": (exports.year, [OURS], 1),

@@ -1,4 +1,7 @@
-"""Whether the daemon's memory levels off: a month of faults in one process, on a virtual clock."""
+"""python -m benchmarks.stormy_month
+
+Whether the daemon's memory levels off: a month of faults in one process, on a virtual clock.
+"""
 
 import gc
 import logging
@@ -7,6 +10,7 @@ import random
 import sys
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 from benchmarks.contenders import megabytes
 from tests.rig.virtual_site import VirtualSite
@@ -33,9 +37,13 @@ class _ForgetfulStorm(Storm):
             controller.habits[:] = [habit for habit in controller.habits if habit.until > site.now]
 
 
-def stormy_month(_name=None):
+# The daemon's idle looks would take seven hours, so they come less often. Every fault and message still passes through.
+@mock.patch("gateway.service.gateway.TICK", 2.0)
+@mock.patch("gateway.service.link.TICK", 2.0)
+@mock.patch("gateway.notify.notifier._LOOK_EVERY", 10.0)
+def main():
     """A storm of some minutes begins every half hour."""
-    rng, found = random.Random(1), {}
+    rng = random.Random(1)
     poll = {"alarms": "10s", "measurements": "30s", "settings": "600s"}
     logging.disable()
     with tempfile.TemporaryDirectory() as folder, VirtualSite(Path(folder), ROOMS, poll=poll) as site:
@@ -46,11 +54,14 @@ def stormy_month(_name=None):
                 for name, *arguments in random_steps(rng, ROOMS):
                     if name not in _LEFT_OUT:
                         getattr(storm, name)(*arguments)
+                for name in storm.phones:
+                    storm.set_target(name, works=True)
                 storm.wait(max(0, next_storm - site.now))
             if day in DAYS_SAMPLED:
                 gc.collect()
-                found[f"day_{day}_thousand_objects"] = sys.getallocatedblocks() / 1000
-                found[f"day_{day}_megabytes"] = megabytes(os.getpid())
-    logging.disable(logging.NOTSET)
-    assert storm.messages
-    return found | {"messages": storm.messages}
+                objects, size = sys.getallocatedblocks(), megabytes(os.getpid())
+                print(f"day {day}: {objects} objects, {size:.1f} MB, {storm.messages} messages so far", flush=True)
+
+
+if __name__ == "__main__":
+    main()

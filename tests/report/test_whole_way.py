@@ -108,3 +108,14 @@ def test_a_limit_that_follows_the_setpoint_is_stored_at_once_and_names_who_moved
         "Limits changed: up to -17 °C (before: up to -13 °C)",
         "Setpoint from -18.0 °C to -22.0 °C, by MQTT",
     ]
+
+
+def test_a_pause_that_began_during_an_excursion_is_not_its_first_cause(tmp_path):
+    with VirtualSite(tmp_path, history={"interval": "1m"}, poll=POLL) as site:
+        site.start().run(120)
+        site[1].set("door_switch", True)
+        site[1].set("ambient_temperature", -2.5)
+        site.run(180)
+        site.publish("bridge/pause/set", json.dumps({"device": "room_01", "for": "1h", "by": "Anna"})).run(120)
+        _, excursion = summary_of(site)
+    assert excursion[3].splitlines() == ["Door open for 5 min", "Paused by Anna"]
