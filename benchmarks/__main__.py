@@ -25,7 +25,7 @@ PLAN = {
     "offline-flat-out": (offline.flat_out, _PACED, 1),
     "announcing": (costs.announcing, BOTH_VERSIONS, 3),
     **{f"scale-{buses}": (partial(costs.scale, buses=buses), BOTH_VERSIONS, 1) for buses in (1, 8, 32)},
-    "memory": (costs.all_processes, BOTH_VERSIONS, 1),
+    "memory": (costs.all_processes, [OURS], 1),  # the last release sometimes crashes as it starts its page
     "traffic-with-state": (partial(costs.traffic, state=True, alarms=False), [OURS], 1),
     "traffic-without-state": (partial(costs.traffic, state=False, alarms=False), [OURS], 1),
     "traffic-many-alarms": (partial(costs.traffic, state=False, alarms=True), [OURS], 1),
