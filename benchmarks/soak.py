@@ -30,8 +30,9 @@ from tests.rig.targets import WebTarget
 
 BUSES = 8
 MODELS = ["ecp202"] * 23 + ["vt-wellness", "plusr-dl8", "pevs27", "pev-pulse"] * 2
-# As shares of the run. The second half has no kill, so that a leak has time to show.
-KILLS, BROKER_RESTARTS, TARGET_RESTARTS = (0.12, 0.25, 0.4), (0.18, 0.245, 0.6, 0.8), (0.11, 0.395, 0.7)
+# As shares of the run. The second half has no kill, so that a leak has time to show. By then the last process has met
+# each outage once, because the first one takes memory that the later ones use again.
+KILLS, BROKER_RESTARTS, TARGET_RESTARTS = (0.06, 0.15, 0.25), (0.1, 0.145, 0.32, 0.6, 0.8), (0.05, 0.245, 0.4, 0.7)
 AWAY = 15
 CALM = 200  # a register that seemed to be missing is tried again within this time
 BOUND = 12  # an alarm word is too old after 10 s, and its last good read can be one period before the edge
