@@ -108,10 +108,14 @@ def running(rig, name, job, **keys):
     process.started = started
     try:
         yield process
-        assert process.poll() is None, (rig.folder / "contender.log").read_text()[-2000:]
+        assert_running(rig, process)
     finally:
         process.kill()
         process.wait()
+
+
+def assert_running(rig, process):
+    assert process.poll() is None, (rig.folder / "contender.log").read_text()[-2000:]
 
 
 def cpu_seconds(pid):

@@ -5,7 +5,7 @@ import json
 import time
 import urllib.request
 
-from benchmarks.contenders import OURS, children, cpu_seconds, megabytes, own_megabytes, running
+from benchmarks.contenders import OURS, assert_running, children, cpu_seconds, megabytes, own_megabytes, running
 from benchmarks.measures import FULL, site
 from tests.rig.site import cli
 from tests.rig.targets import WebTarget
@@ -19,7 +19,7 @@ def seconds_to_announce(rig, process, devices):
     spy, announced = rig.new_spy(topic="homeassistant/climate/#"), {}
     spy.on_message = lambda heard: announced.setdefault(heard.topic, heard.time)
     until(lambda: len(announced) == devices or process.poll() is not None, "every device's discovery", patience=600)
-    assert process.poll() is None, (rig.folder / "contender.log").read_text()[-2000:]
+    assert_running(rig, process)
     return max(announced.values()) - process.started
 
 

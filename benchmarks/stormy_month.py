@@ -61,6 +61,7 @@ def main():
                 gc.collect()
                 objects, size = sys.getallocatedblocks(), megabytes(os.getpid())
                 print(f"day {day}: {objects} objects, {size:.1f} MB, {storm.messages} messages so far", flush=True)
+    assert storm.messages
 
 
 if __name__ == "__main__":

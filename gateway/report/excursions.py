@@ -86,7 +86,8 @@ class Judgement:
         for first in (alarm.first for alarm in excursion.alarms if not alarm.is_of_own_limits):
             found.append(reader._("Alarm: {name}", name=with_code(room.source.say(room.room, first), first.code)))
         # A pause that began after the room had left its limits is not why it did, so it comes last.
-        return list(dict.fromkeys((*found, *(_paused(reader, pause) for pause in pauses))))
+        found += [_paused(reader, pause) for pause in pauses if pause.time > outside.start]
+        return list(dict.fromkeys(found))
 
     def _tightenings_before(self, outside: Outside) -> list[LimitChange]:
         """Those since the limits that the record before it was judged by."""
