@@ -1,5 +1,7 @@
 import os
+import signal
 import time
+from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -11,6 +13,9 @@ settings.register_profile(
 )
 settings.register_profile("fuzz", settings.get_profile("quick"), derandomize=False, max_examples=50_000)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+# A shell starts a background job with Ctrl-C ignored. The programs that tests interrupt would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def fail_if_skipped(report):
@@ -29,6 +34,14 @@ def pytest_make_collect_report():
     return fail_if_skipped((yield))
 
 
+@pytest.fixture(autouse=True)
+def own_environment():
+    """Fixtures that change it can end in any order. What they leave must not reach the tests that follow."""
+    with mock.patch.dict(os.environ):
+        yield
+    time.tzset()
+
+
 @pytest.fixture
 def rig(tmp_path):
     with Rig(tmp_path) as made:
@@ -39,9 +52,6 @@ def rig(tmp_path):
 
 
 @pytest.fixture
-def rome(monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setenv("TZ", "CET-1CEST,M3.5.0,M10.5.0/3")
-        time.tzset()
-        yield
+def rome():
+    os.environ["TZ"] = "CET-1CEST,M3.5.0,M10.5.0/3"
     time.tzset()

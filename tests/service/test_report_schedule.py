@@ -88,7 +88,7 @@ def test_each_period_is_sent_once_from_local_midnight_also_over_summer_time(tmp_
 def test_the_night_in_which_summer_time_ends_and_a_new_time_zone_repeat_nothing(tmp_path):
     pi = Pi(tmp_path, "day", "2026-10-24 15:00")
     assert pi.run(34 * HOUR + 1200) == ["10-24/10-25", "10-25/10-26"]
-    os.environ["TZ"] = "UTC"  # the fixture `rome` puts it back
+    os.environ["TZ"] = "UTC"
     time.tzset()
     assert pi.run(25 * HOUR) == ["10-26/10-27"]
 
