@@ -15,6 +15,7 @@ class Kind(IntEnum):
     SETTINGS_POLL = 2
     COMMAND = auto()
     CONTACT = auto()  # asks who is there, of a controller that is expected to answer
+    CONTACT_RETRY = auto()  # the same after a failure, so it may well time out
     READ_ALARMS = auto()  # these three are reads that are wanted at once
     READ_VITAL = auto()
     READ_OTHER = auto()

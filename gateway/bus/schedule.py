@@ -28,10 +28,11 @@ class Rule(NamedTuple):
 
 _IDLE, _SPARE, _POLLS = 0, 1, 3  # the tiers of time that nobody wants, of a period of 0, and of ordinary polls
 RULES = {
-    Kind.COMMAND: Rule(10, 0.5, 0.2, _IDLE),
-    Kind.ALARM_POLL: Rule(9, 0.6, 1, _POLLS),
-    Kind.READ_ALARMS: Rule(8, 1, 0, 8),
-    Kind.CONTACT: Rule(7, 1, 0, 7),
+    Kind.COMMAND: Rule(11, 0.5, 0.2, _IDLE),
+    Kind.ALARM_POLL: Rule(10, 0.6, 1, _POLLS),
+    Kind.READ_ALARMS: Rule(9, 1, 0, 9),
+    Kind.CONTACT: Rule(8, 1, 0, 8),
+    Kind.CONTACT_RETRY: Rule(7, 1, 0, _SPARE),  # it uses the retries' share
     Kind.READ_VITAL: Rule(6, 0.5, 2, 2),
     Kind.RETRY: Rule(5, 1 / 3, 1, _SPARE),
     Kind.PROBE: Rule(5, 0.015, 0, _IDLE, longest_wait=55),
@@ -57,6 +58,9 @@ class Schedule:
     def __init__(self, timing: Timing, probe_timeout: Callable[[], float]) -> None:
         self._timing, self._probe_timeout = timing, probe_timeout
         self._slowness = max(1, timing.character * 960)
+        # A controller in doubt is not polled, so the failures of others must not keep it waiting. After this long,
+        # one more timeout still leaves it within the retries' share by itself.
+        self._longest_contact_wait = timing.timeout * (1 / RULES[Kind.RETRY].share - 1)
         self._lanes: dict[tuple[Kind, float | None], list[Pending]] = {}  # by kind and period, each sorted by due
         self._share_used_until = dict.fromkeys(Kind, -math.inf)
         self._probe_round: ProbeRound | None = None
@@ -140,7 +144,10 @@ class Schedule:
     def _rank(self, pending: Pending, now: float) -> tuple[int, float]:
         kind, waited = pending.kind, now - pending.due
         rule = RULES[kind]
-        is_within_share = self._share_used_until[kind] <= now or waited > rule.longest_wait
+        if kind is Kind.CONTACT_RETRY:
+            is_within_share = self._share_used_until[Kind.RETRY] <= now or waited > self._longest_contact_wait
+        else:
+            is_within_share = self._share_used_until[kind] <= now or waited > rule.longest_wait
         tier = rule.tier if is_within_share else rule.tier_beyond_share
         if kind > Kind.SETTINGS_POLL:
             return tier, waited

@@ -179,9 +179,9 @@ class Contact:
         if self.state is State.WRONG_MODEL and not isinstance(answer, NoReply) and function == frames.IDENTIFY:
             return Kind.RETRY, _WRONG_MODEL_EVERY
         if function == frames.IDENTIFY and isinstance(answer, Refusal):
-            return Kind.RETRY, _BUSY_PAUSE
+            return Kind.CONTACT_RETRY, _BUSY_PAUSE
         may_time_out = isinstance(answer, NoReply) or self._unanswered_0x2b > bool(self.identity)
-        return Kind.RETRY if may_time_out else Kind.CONTACT, 0
+        return Kind.CONTACT_RETRY if may_time_out else Kind.CONTACT, 0
 
     def _on_return(self, now: float) -> None:
         self.started_at, self._failures = now + START_TAKES, 0

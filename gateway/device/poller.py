@@ -34,6 +34,7 @@ class _Polling:
     poll: Poll
     period: float  # at which its values are wanted
     reached: float = 0  # how long the line has lately made it wait for its turn
+    last_wait: float = math.inf
     failures: int = 0  # in a row
     failure: Refusal | NoReply | None = None
     read_at: float | None = None
@@ -110,14 +111,14 @@ class Poller:
         """Reads them often for a while, because they may be about to change."""
         for each in self._holding(registers):
             each.watch_until = now + seconds
-            self._put(each, Kind.READ_VITAL, now + _WATCH_EVERY)
+            self._read_again_soon(each, now)
 
     def on_read(self, read: Read, now: float) -> None:
         each = self._all[read]
         self._note_wait(each, succeeded=True)
         each.failures, each.read_at, each.was_paused, each.is_wanted = 0, now, False, False
         if now < each.watch_until:
-            self._put(each, Kind.READ_VITAL, now + _WATCH_EVERY)
+            self._read_again_soon(each, now)
 
     def on_failure(self, read: Read, failure: Refusal | NoReply, now: float) -> None:
         each = self._all[read]
@@ -212,6 +213,11 @@ class Poller:
         each.is_wanted = True
         self._put(each, Kind.RETRY if each.failures else kind, now)
 
+    def _read_again_soon(self, each: _Polling, now: float) -> None:
+        """An alarm poll keeps its own, higher rank."""
+        kind = Kind.ALARM_POLL if each.poll.group is Kind.ALARM_POLL else Kind.READ_VITAL
+        self._put(each, kind, now + _WATCH_EVERY)
+
     def _put(self, each: _Polling, kind: Kind, due: float) -> None:
         each.next = None if each.poll.group in self._running else (kind, due)
         if not each.next:
@@ -224,4 +230,5 @@ class Poller:
         if each.poll.group is not Kind.ALARM_POLL:
             each.reached = max(waited, each.reached * _FORGETS)
         elif succeeded and not each.was_paused:  # a controller's own faults must not buy its alarms more time
-            each.reached = waited
+            # Nor must a single stall of the line, so the shorter of two waits counts.
+            each.reached, each.last_wait = min(waited, each.last_wait), waited

@@ -1,6 +1,7 @@
 """A controller never looks fine while its alarms cannot be seen. On a virtual clock."""
 
 import logging
+from itertools import pairwise
 
 import pytest
 
@@ -178,6 +179,29 @@ def test_values_stand_when_three_replies_in_ten_come_late(seed, count):
 def test_an_overloaded_line_blanks_nothing():
     line = VirtualLine(*["ecp202"] * 31, baud=1200, poll={"alarms": 1, "measurements": 1, "settings": 1}).run(900)
     assert all(device.complete for device in line.bus.devices) and not line.edges and not nones(line)
+
+
+@pytest.mark.parametrize("address", [1, 7, 16, 25, 31])
+@pytest.mark.parametrize("stall", [5, 9])
+def test_a_line_that_has_just_stalled_buys_unreadable_alarms_no_more_time(stall, address):
+    line, word = VirtualLine(*["ecp202"] * 31).settle().run(30), ALARM_WORD["ecp202"]
+    line.wire.faults.chances["noise"] = 1
+    ended, device = line.run(stall).now, line.device(address)
+    line.wire.faults.chances.clear()
+    line.until(lambda: device.readings and device.readings.registers.read_at(word) > ended, 20)
+    line[address].habits.append(Habit(4, READS, word))
+    line.until(lambda: (address, "alarms_unread") in line.standing, 10.5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_few_lost_replies_on_a_full_line_hide_no_rooms_alarms_and_take_no_room_offline(seed):
+    line = VirtualLine(*["ecp202"] * 31, seed=seed)
+    line.wire.faults.chances = {"lost": 0.015}
+    line.run(300)
+    assert {name for _, _, name, _ in line.edges}.isdisjoint({"offline", "alarms_unread"})
+    for address in range(1, 32):
+        reads = [1000, *line.reads(1280, address), line.now]
+        assert max(later - earlier for earlier, later in pairwise(reads)) < 8
 
 
 def test_rooms_that_live_are_not_blamed_when_most_of_a_line_loses_power():
