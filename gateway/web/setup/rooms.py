@@ -24,20 +24,21 @@ async def room_form(request: web.Request, outcome: Json | None = None, trial: Js
     slug, lines = request.match_info["slug"], (await site_summary(request))["lines"]
     if not (room := next((room for line in lines for room in line["rooms"] if room["slug"] == slug), None)):
         raise web.HTTPNotFound
-    limits = await run_job(request, "room_limits", room=slug, model=_model(request), values=_readings(request))
+    which, values = _live_room(request)
+    limits = await run_job(request, "room_limits", values=values, **which)
     return await show(request, "room", outcome, room=room, limits=limits, trial=trial)
 
 
 @routes.post("/setup/rooms/{slug}", "installer")
 async def save_room(request: web.Request) -> web.Response:
-    room: Json = {"room": request.match_info["slug"], "model": _model(request)}
-    return await save(request, "room", room_form, "/setup/rooms?saved", readings=json.dumps(_readings(request)), **room)
+    which, values = _live_room(request)
+    return await save(request, "room", room_form, "/setup/rooms?saved", readings=json.dumps(values), **which)
 
 
 @routes.post("/setup/rooms/{slug}/try", "installer")
 async def try_limits(request: web.Request) -> web.Response:
-    room: Json = {"room": request.match_info["slug"], "model": _model(request)}
-    outcome = await run_job(request, "try_limits", fields=typed_fields(request), **room)
+    which, _ = _live_room(request)
+    outcome = await run_job(request, "try_limits", fields=typed_fields(request), **which)
     return await (room_form(request, outcome) if "mistake" in outcome else room_form(request, trial=outcome))
 
 
@@ -46,12 +47,9 @@ async def remove_room(request: web.Request) -> web.Response:
     return await save(request, "remove_room", room_form, "/setup/rooms?saved", room=request.match_info["slug"])
 
 
-def _readings(request: web.Request) -> Json:
-    live = page(request).view.controllers().get(request.match_info["slug"])
-    return dict(live.about["values"]) if live else {}
-
-
-def _model(request: web.Request) -> str:
-    """As the controller said, for a room whose config does not name it."""
-    live = page(request).view.controllers().get(request.match_info["slug"])
-    return str(live.about.get("model") or "") if live else ""
+def _live_room(request: web.Request) -> tuple[Json, Json]:
+    """The room with the model that its controller named, since the config may not; and its present values."""
+    slug = request.match_info["slug"]
+    live = page(request).view.controllers().get(slug)
+    about = live.about if live else {}
+    return {"room": slug, "model": str(about.get("model") or "")}, dict(about.get("values", {}))
