@@ -4,6 +4,7 @@ It uses rattler, the conda project's own installer, so that neither conda nor mi
 """
 
 import asyncio
+import os
 import sys
 from pathlib import Path
 
@@ -17,3 +18,5 @@ async def install(folder: Path, specs: list[str]) -> None:
 
 if __name__ == "__main__":
     asyncio.run(install(Path(sys.argv[1]), sys.argv[2:]))
+    # The work is done. Rattler's threads are still running, and can crash the interpreter while it shuts down.
+    os._exit(0)
