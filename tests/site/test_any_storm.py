@@ -58,6 +58,8 @@ def test_a_random_storm(tmp_path, seed):
     rng = random.Random(seed)
     rooms = (1, 2, 3, 5, 12, 31)[seed % 6]
     steps = random_steps(rng, rooms, can_answer=CAN_ANSWER)
+    # Those steps may have ignored every room with an alarm, and a storm with nothing to tell proves little.
+    steps += [("watch_all",), ("wait", 16), ("raise_high_alarm", 1)]
     storm = weather(tmp_path, rooms, steps)
     assert violations(storm) == [], steps
     assert storm.site.published and storm.phones["installer"].tries
