@@ -6,6 +6,7 @@ from unittest import mock
 import pytest
 from hypothesis import HealthCheck, settings
 
+from gateway.support.clock import use_time_zone
 from tests.rig.site import Rig
 
 settings.register_profile(
@@ -53,5 +54,4 @@ def rig(tmp_path):
 
 @pytest.fixture
 def rome():
-    os.environ["TZ"] = "CET-1CEST,M3.5.0,M10.5.0/3"
-    time.tzset()
+    use_time_zone("CET-1CEST,M3.5.0,M10.5.0/3")

@@ -2,7 +2,6 @@
 
 import contextlib
 import random
-import time
 
 import pytest
 
@@ -11,6 +10,7 @@ from gateway.report.period import Period, with_gaps
 from gateway.store import database, summaries
 from gateway.store.records import Records
 from gateway.store.rows import Limits, Sample
+from gateway.support.clock import use_time_zone
 from tests.rig import records
 
 ROOM, DAY = records.cold_room("d1", "d1"), 86400
@@ -34,7 +34,7 @@ def catch_up(path, until, seconds):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_however_far_the_summaries_have_come(tmp_path, rome, monkeypatch, seed):
+def test_however_far_the_summaries_have_come(tmp_path, rome, seed):
     rng, path = random.Random(seed), tmp_path / "db"
     samples = (s for s in records.cycles(ROOM, START, START + 20 * DAY, 900) if rng.random() > 0.01)
     changes = ((3, -17.5, -15, False), (9, None, -13, True), (12, None, None, True))
@@ -51,6 +51,5 @@ def test_however_far_the_summaries_have_come(tmp_path, rome, monkeypatch, seed):
 
     records.store(path, [Sample(ROOM[0], START + 5 * DAY, START + 5 * DAY + 900, 9, 9, 9)])  # a clock set back
     assert facts(path, period) == facts(path, period, Records.samples) != truth
-    monkeypatch.setenv("TZ", "IST-5:30")
-    time.tzset()
+    use_time_zone("IST-5:30")
     assert facts(path, period) == facts(path, period, Records.samples)

@@ -2,9 +2,7 @@
 
 import asyncio
 import contextlib
-import os
 import subprocess
-import time
 from datetime import datetime
 
 import pytest
@@ -14,7 +12,7 @@ from gateway.problems.list import Problems
 from gateway.service.report_job import send_report
 from gateway.service.report_schedule import ReportSchedule
 from gateway.store.store import Store
-from gateway.support.clock import Clock
+from gateway.support.clock import Clock, use_time_zone
 from gateway.words.reader import english
 from tests.rig import records
 from tests.rig.targets import MailTarget
@@ -88,8 +86,7 @@ def test_each_period_is_sent_once_from_local_midnight_also_over_summer_time(tmp_
 def test_the_night_in_which_summer_time_ends_and_a_new_time_zone_repeat_nothing(tmp_path):
     pi = Pi(tmp_path, "day", "2026-10-24 15:00")
     assert pi.run(34 * HOUR + 1200) == ["10-24/10-25", "10-25/10-26"]
-    os.environ["TZ"] = "UTC"
-    time.tzset()
+    use_time_zone("UTC")
     assert pi.run(25 * HOUR) == ["10-26/10-27"]
 
 
