@@ -18,7 +18,7 @@ def seconds_to_announce(rig, process, devices):
     """The start is over when every device's entities are published. Discovery goes last."""
     spy, announced = rig.new_spy(topic="homeassistant/climate/#"), {}
     spy.on_message = lambda heard: announced.setdefault(heard.topic, heard.time)
-    until(lambda: len(announced) == devices or process.poll() is not None, "every device's discovery", patience=600)
+    until(lambda: len(announced) == devices or process.poll() is not None, "every device's discovery", timeout=600)
     assert_running(rig, process)
     return max(announced.values()) - process.started
 

@@ -14,8 +14,8 @@ from pathlib import Path
 
 from benchmarks.contenders import OURS, children, megabytes, running
 from benchmarks.measures import FULL, SETTINGS_ARE_READ, line_use, site, watch
-from gateway.simulator.plant import Plant
-from gateway.store import database, rows, summaries
+from gateway.records.store import database, rows, summaries
+from gateway.simulator.plant import SimulatedPlant
 from tests.rig import records
 from tests.rig.site import COMMAND
 from tests.rig.virtual_site import VirtualSite
@@ -42,7 +42,7 @@ def fill(path, years, slug="b0d{}"):
     samples_only, began = path.stat().st_size, time.monotonic()
     with contextlib.closing(database.open_for_writing(path)) as connection, connection:
         # Every defrost passes the high limit, which is the slow case for the summaries.
-        rows.add_limits(connection, (rows.Limits(*each[:2], first, None, -13, True) for each in series[::3]))
+        rows.add_limits(connection, (rows.LimitsRow(*each[:2], first, None, -13, True) for each in series[::3]))
         defrosts = range(int(now - years * _YEAR) // 21600 * 21600, now, 21600)
         rows.add_phases(connection, (rows.Phase(s.device, t, "defrost", 1200) for t in defrosts for s in series[::3]))
         days = range(defrosts.start // 86400 * 86400 + 86400, now, 86400)
@@ -76,7 +76,7 @@ def card(_):
     ):
         # Only in a file of some age does each series' summary go to a page of its own.
         fill(Path(folder, "state/pego.db"), 0.1, "room_{:02}")
-        plants = [Plant(each, random.Random(each.address)) for each in virtual.wire.controllers]
+        plants = [SimulatedPlant(each, random.Random(each.address)) for each in virtual.wire.controllers]
         virtual.phone()
         virtual.start().run(600)
         before, began = bytes_written(), time.time()

@@ -9,11 +9,11 @@ import time
 
 from gateway.bus.timing import Timing
 from gateway.profiles.catalog import load_catalog
-from gateway.simulator.controller import Controller
+from gateway.simulator.controller import SimulatedController
 from gateway.simulator.life import live
 from gateway.simulator.sockets import Pty
 from gateway.simulator.wire import Wire
-from gateway.support import tasks
+from gateway.system import tasks
 
 ALARM_READ = b"\x03\x05\x00"
 
@@ -27,7 +27,7 @@ class Farm:
         self.wires, self.ptys, self.log, self.flips = [], [], [], []
         self.flipping, self.flipping_once = False, set()
         for number, (baud, models) in enumerate(lines):
-            wire = Wire([Controller(catalog[m], a) for a, m in enumerate(models, 1)], Timing.of(baud), number)
+            wire = Wire([SimulatedController(catalog[m], a) for a, m in enumerate(models, 1)], Timing.of(baud), number)
             wire.on_exchange = lambda exchange, number=number: self.note(number, exchange)
             self.wires.append(wire)
             self.ptys.append(Pty(wire, folder / f"tty{number}", baud))

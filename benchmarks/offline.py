@@ -16,16 +16,16 @@ WATCHED = 100  # seconds; long enough to hold a probe with the full timeout
 
 def switch_off(farm, spy):
     farm.power(OFF, False)
-    until(lambda: all(spy.last.get(f"pego/b0d{address}/availability") == "offline" for address in OFF), patience=120)
+    until(lambda: all(spy.last.get(f"pego/b0d{address}/availability") == "offline" for address in OFF), timeout=120)
     time.sleep(2)
 
 
 def seconds_to_revive(farm, spy):
     """The worst moment to come back is just after a probe."""
     farm.exchanges()
-    (probe, *_) = until(lambda: time.sleep(0.05) or [e for e in farm.exchanges(0) if e.request[0] in OFF], patience=120)
+    (probe, *_) = until(lambda: time.sleep(0.05) or [e for e in farm.exchanges(0) if e.request[0] in OFF], timeout=120)
     farm.power(probe.request[:1], True)
-    until(lambda: spy.last[f"pego/b0d{probe.request[0]}/availability"] == "online", patience=120)
+    until(lambda: spy.last[f"pego/b0d{probe.request[0]}/availability"] == "online", timeout=120)
     return time.monotonic() - probe.time
 
 

@@ -1,4 +1,4 @@
-"""Brings the catalogues in gateway/words/catalogues up to date with the code: translations.py [LANGUAGE]...
+"""Brings the catalogues in gateway/translation/catalogues up to date with the code: translations.py [LANGUAGE]...
 
 With no language it updates them all. A language that has no catalogue yet, such as `de` or `pt_BR`, gets one.
 What is left to translate stands at the end of its file. A text whose English has changed a little keeps its old
@@ -22,9 +22,9 @@ import polib
 import gateway
 from gateway.profiles.catalog import load_catalog
 from gateway.profiles.states import Choice, OnOrOff, Summary
-from gateway.words.catalogue import FOLDER
-from gateway.words.phrases import all_phrases
-from gateway.words.reader import spell_choice
+from gateway.translation.catalogue import FOLDER
+from gateway.translation.phrases import all_phrases
+from gateway.translation.translator import spell_choice
 
 _PACKAGE = Path(gateway.__file__).parent
 _LITERALS = {"_": 1, "p_": 2, "n_": 2}  # how many of its first arguments are texts
@@ -73,7 +73,7 @@ def _of_calls() -> Iterator[Original]:
         place, source = path.relative_to(_PACKAGE).as_posix(), path.read_text("utf-8")
         for line, name, arguments in sorted(_python_calls(source) if path.suffix == ".py" else _jinja_calls(source)):
             texts = arguments[: _LITERALS[name]]
-            if "" in texts and place == "words/reader.py":  # it passes on what the others gave it
+            if "" in texts and place == "translation/translator.py":  # it passes on what the others gave it
                 continue
             if "" in texts:
                 raise CannotExtract(f"{place}:{line}: the text of {name}() must be written out in the call")

@@ -6,7 +6,7 @@ from unittest import mock
 import pytest
 from hypothesis import HealthCheck, settings
 
-from gateway.support.clock import use_time_zone
+from gateway.system.clock import use_time_zone
 from tests.rig.site import Rig
 
 settings.register_profile(

@@ -14,7 +14,7 @@ from gateway.profiles import loading, profile
 from gateway.profiles.catalog import load_catalog
 from gateway.profiles.reference import page
 from gateway.profiles.rules import Rule
-from gateway.support.schema import Section
+from gateway.yamlfile.schema import YamlSection
 
 PAGES = [Path("README.md"), *sorted(Path("docs").glob("*.md"))]
 
@@ -44,7 +44,7 @@ def test_links_lead_somewhere(path):
 
 def test_every_key_and_error_is_documented():
     found = (each for module in (schema, buses, limits, notify) for each in vars(module).values())
-    sections = [each for each in found if isinstance(each, type) and issubclass(each, Section)]
+    sections = [each for each in found if isinstance(each, type) and issubclass(each, YamlSection)]
     sections = [each for each in sections if each.__module__.startswith("gateway.config")]
     assert keys_of(*sections) <= words_of("configuration.md")
     assert keys_of(profile.Header, profile.Thermostat, profile.Simulation, Rule, *loading._KINDS.values()) <= words_of(

@@ -4,8 +4,8 @@ import os
 import re
 from pathlib import Path
 
-from gateway.words.phrases import line as phrases
-from gateway.words.text import Text
+from gateway.translation.phrases import line as phrases
+from gateway.translation.text import Text
 
 _BY_ID, _BY_PATH, _PI_UART = Path("/dev/serial/by-id"), Path("/dev/serial/by-path"), Path("/dev/serial0")
 _SYSFS = Path("/sys/class/tty")

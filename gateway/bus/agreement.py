@@ -1,8 +1,8 @@
 """Deciding whether a reply can be believed, or the request must be sent again. `outstanding` gives the reason."""
 
-from gateway.bus.frames import Refusal, Registers, Reply, Request
+from gateway.bus.frames import ExceptionReply, ModbusRequest, Registers, Reply
 from gateway.bus.outstanding import Outstanding
-from gateway.bus.pending import Accepts, Pending, Poll
+from gateway.bus.pending import Accepts, PendingRequest, Poll
 
 _MOST_DISAGREEMENTS = 6
 
@@ -20,12 +20,12 @@ class Agreement:
     def is_hopeless(self) -> bool:
         return self._disagreements > _MOST_DISAGREEMENTS
 
-    def is_reached(self, pending: Pending, request: Request, reply: Reply, now: float) -> bool:
+    def is_reached(self, pending: PendingRequest, request: ModbusRequest, reply: Reply, now: float) -> bool:
         """Counts the reply, and says whether enough equal ones have come."""
         outstanding, accepts = self._outstanding, pending.accepts
         if self.replies and self.replies[0] != reply:
             # If those exceptions answered earlier requests, this read's own replies are still outstanding.
-            for _ in self.replies if isinstance(self.replies[0], Refusal) else ():
+            for _ in self.replies if isinstance(self.replies[0], ExceptionReply) else ():
                 outstanding.add(request, now)
             outstanding.renew(request, now)
             self.replies = []
@@ -34,7 +34,7 @@ class Agreement:
         self.replies.append(reply)
         if not request.count or accepts is Accepts.ANY:
             return True
-        if isinstance(reply, Refusal):  # all exceptions look alike
+        if isinstance(reply, ExceptionReply):  # all exceptions look alike
             return len(self.replies) > outstanding.of_any_length(request.address)
         if not outstanding.of_any_length(request.address):
             return True

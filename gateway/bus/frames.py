@@ -11,7 +11,7 @@ from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU, ModbusPDU, bit_message, register_message
 from pymodbus.pdu.mei_message import ReadDeviceInformationRequest
 
-from gateway.support.tables import Table, locate, table_and_number
+from gateway.modbus_tables import Table, locate, table_and_number
 
 READ_COILS, READ_DISCRETE, READ, READ_INPUT = 0x01, 0x02, 0x03, 0x04
 WRITE_COIL, WRITE, WRITE_MULTIPLE, IDENTIFY = 0x05, 0x06, 0x10, 0x2B
@@ -46,7 +46,7 @@ _RTU, _SOCKET = FramerRTU(DecodePDU(is_server=False)), FramerSocket(DecodePDU(is
 
 
 @dataclass(frozen=True, slots=True)
-class Request:
+class ModbusRequest:
     address: int
     function: int
     frame: bytes
@@ -62,7 +62,7 @@ class Registers:
 
 
 @dataclass(frozen=True, slots=True)
-class Written:
+class WriteReply:
     pass
 
 
@@ -82,7 +82,7 @@ class PartOfIdentity:
 
 
 @dataclass(frozen=True, slots=True)
-class Refusal:
+class ExceptionReply:
     code: int
 
     def __str__(self) -> str:
@@ -93,21 +93,23 @@ class Refusal:
 @dataclass(frozen=True, slots=True)
 class NoReply:
     garbled: bool = False  # something came, but nothing that could be trusted
-    converter: Refusal | None = field(default=None, compare=False)  # what a converter said in the controller's place
+    converter: ExceptionReply | None = field(
+        default=None, compare=False
+    )  # what a converter said in the controller's place
 
 
-Answer = Registers | Written | Identity | Refusal | NoReply
+Answer = Registers | WriteReply | Identity | ExceptionReply | NoReply
 Reply = Answer | PartOfIdentity
 
 
-def read(address: int, location: int, count: int) -> Request:
+def read(address: int, location: int, count: int) -> ModbusRequest:
     table, number = table_and_number(location)
     frame = _RTU.buildFrame(_READ_PDUS[table](dev_id=address, address=number, count=count))
     head = _read_reply_head(frame)
-    return Request(address, frame[1], frame, head, 5 + head[2], location, count)
+    return ModbusRequest(address, frame[1], frame, head, 5 + head[2], location, count)
 
 
-def write(address: int, location: int, *words: int, multiple: bool = False) -> Request:
+def write(address: int, location: int, *words: int, multiple: bool = False) -> ModbusRequest:
     table, number = table_and_number(location)
     pdu: ModbusPDU
     if table == "coil":
@@ -117,12 +119,12 @@ def write(address: int, location: int, *words: int, multiple: bool = False) -> R
     else:
         pdu = register_message.WriteSingleRegisterRequest(dev_id=address, address=number, registers=list(words))
     frame = _RTU.buildFrame(pdu)
-    return Request(address, frame[1], frame, frame[:6], 8, location)
+    return ModbusRequest(address, frame[1], frame, frame[:6], 8, location)
 
 
-def identify(address: int, first_object: int = 0) -> Request:
+def identify(address: int, first_object: int = 0) -> ModbusRequest:
     frame = _RTU.buildFrame(ReadDeviceInformationRequest(object_id=first_object, dev_id=address))
-    return Request(address, IDENTIFY, frame, frame[:3], _USUAL_IDENTITY_SIZE)
+    return ModbusRequest(address, IDENTIFY, frame, frame[:3], _USUAL_IDENTITY_SIZE)
 
 
 def _read_reply_head(request: bytes) -> bytes:
@@ -138,17 +140,17 @@ def request_size(data: bytes | bytearray) -> int:
     return 7 if data[1] == IDENTIFY else 8 if data[1] in READ_TABLES or data[1] in WRITE_TABLES else 0
 
 
-def parse_request(frame: bytes) -> Request | None:
+def parse_request(frame: bytes) -> ModbusRequest | None:
     """A request that somebody else made: a second master, or the gateway of a capture."""
     if not is_sound(frame) or len(frame) != request_size(frame):
         return None
     address, function, number = struct.unpack_from(">BBH", frame)
     if function in READ_TABLES:
         head, count = _read_reply_head(frame), int.from_bytes(frame[4:6])
-        return Request(address, function, frame, head, 5 + head[2], locate(READ_TABLES[function], number), count)
+        return ModbusRequest(address, function, frame, head, 5 + head[2], locate(READ_TABLES[function], number), count)
     if function in WRITE_TABLES:
-        return Request(address, function, frame, frame[:6], 8, locate(WRITE_TABLES[function], number))
-    return Request(address, function, frame, frame[:3], _USUAL_IDENTITY_SIZE)
+        return ModbusRequest(address, function, frame, frame[:6], 8, locate(WRITE_TABLES[function], number))
+    return ModbusRequest(address, function, frame, frame[:3], _USUAL_IDENTITY_SIZE)
 
 
 def written_words(frame: bytes) -> tuple[int, ...]:
@@ -204,20 +206,20 @@ def reply_size(data: bytes | bytearray, functions: Container[int]) -> int:
     return size + 2 if size + 2 <= MAX_FRAME else 0
 
 
-def answer_to(request: Request, frame: bytes) -> Reply | None:
+def answer_to(request: ModbusRequest, frame: bytes) -> Reply | None:
     """What a sound frame says, if it has the address, the function and the length that were asked for."""
     if frame[0] == request.address and frame[1] == request.function | EXCEPTION:
-        return Refusal(frame[2])
+        return ExceptionReply(frame[2])
     if not frame.startswith(request.reply_head):
         return None
     if request.function in (READ, READ_INPUT):
         return Registers(struct.unpack_from(f">{request.count}H", frame, 3))
     if request.function in READ_TABLES:
         return Registers(tuple(frame[3 + bit // 8] >> bit % 8 & 1 for bit in range(request.count)))
-    return _identity(frame) if request.function == IDENTIFY else Written()
+    return _identity(frame) if request.function == IDENTIFY else WriteReply()
 
 
-def whole_answer_to(request: Request, frame: bytes) -> Reply | None:
+def whole_answer_to(request: ModbusRequest, frame: bytes) -> Reply | None:
     """The same for a frame whose length nobody has checked."""
     is_whole = is_sound(frame) and reply_size(frame, (request.function,)) == len(frame)
     return answer_to(request, frame) if is_whole else None

@@ -10,13 +10,13 @@ from functools import partial
 
 from gateway.bus.master import Master
 from gateway.bus.port import Port, PortError, PortSettings, open_port
-from gateway.bus.session import Ending, Session
+from gateway.bus.session import Ending, PortSession
 from gateway.bus.trace import Trace
-from gateway.support.faultlog import FaultLog
-from gateway.support.tasks import in_thread
-from gateway.words.phrases import line as phrases
-from gateway.words.reader import english
-from gateway.words.text import Text
+from gateway.system.faultlog import FaultLog
+from gateway.system.tasks import in_thread
+from gateway.translation.phrases import line as phrases
+from gateway.translation.text import Text
+from gateway.translation.translator import english
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ class Line:
         self.claim: Callable[[], None] = lambda: None  # raises PortError if the port is somebody else's
         self._progress_at = time.monotonic()
         self._faults = FaultLog(log, name)
-        self._session: Session | None = None
+        self._session: PortSession | None = None
         master.on_work = self._wake
 
     @property
@@ -103,7 +103,7 @@ class Line:
         return ending.cause
 
     async def _run_session(self, port: Port, most_replies: int | None) -> Ending:
-        session = Session(self.master, port, self.settings.port, self.trace, most_replies, self._on_first_bytes)
+        session = PortSession(self.master, port, self.settings.port, self.trace, most_replies, self._on_first_bytes)
         self._session = session
         try:
             return await session.ended

@@ -6,12 +6,12 @@ from dataclasses import astuple
 
 from gateway.bus import frames
 from gateway.bus.agreement import Agreement
-from gateway.bus.frames import Answer, Identity, NoReply, PartOfIdentity, Refusal, Registers, Reply
+from gateway.bus.counters import LineCounters
+from gateway.bus.frames import Answer, ExceptionReply, Identity, NoReply, PartOfIdentity, Registers, Reply
 from gateway.bus.outstanding import Outstanding
-from gateway.bus.pending import Pending, Poll, Probe
+from gateway.bus.pending import PendingRequest, Poll, Probe
 from gateway.bus.rtu import RtuFraming
 from gateway.bus.schedule import Schedule
-from gateway.bus.tally import Tally
 from gateway.bus.tcp import TcpFraming
 from gateway.bus.timing import LONGEST_GAP_IN_FRAME, PAUSE_CHARACTERS, Timing
 
@@ -29,7 +29,7 @@ class Master:
         self.timing = timing
         self.framing = framing()
         self.schedule = Schedule(timing, self._probe_timeout)
-        self.tally = Tally()
+        self.tally = LineCounters()
         self.pauses: dict[int, float] = {}  # by address: the silence that a device needs before a request
         self.wake_at = 0.0
         self.unanswered = 0  # requests in a row
@@ -37,7 +37,7 @@ class Master:
         self.on_stray: Callable[[int], None] = lambda address: None  # told who sent a reply that nobody waited for
         self.on_work: Callable[[], None] = lambda: None  # set by whoever moves the bytes
         self._outstanding = Outstanding(max(_SHORTEST_GRACE, 10 * timing.timeout))
-        self._pending: Pending | None = None
+        self._pending: PendingRequest | None = None
         self._request = frames.identify(0)  # the one on the line, or the last
         self._identity_so_far: Identity | None = None
         self._agreement = Agreement(self._outstanding)
@@ -216,7 +216,7 @@ class Master:
         if not self._agreement.is_reached(self._pending, request, reply, now):
             if self._agreement.is_hopeless:
                 self._finish(NoReply(garbled=True), now)
-        elif isinstance(reply, Refusal) and reply.code in frames.NOBODY_BEHIND_CONVERTER:
+        elif isinstance(reply, ExceptionReply) and reply.code in frames.NOBODY_BEHIND_CONVERTER:
             self.tally.timeouts[request.address] += not self._is_scanning
             self._finish(NoReply(converter=reply), now)
         elif isinstance(reply, Identity | PartOfIdentity):

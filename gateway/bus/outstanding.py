@@ -9,7 +9,7 @@ leaves out of n the replies that are known to be of its own registers, unless th
 import math
 from dataclasses import dataclass
 
-from gateway.bus.frames import Request
+from gateway.bus.frames import ModbusRequest
 
 # No controller queues more requests than this.
 _MOST_ALIKE = 8
@@ -33,22 +33,22 @@ class Outstanding:
     def _alike(self, head: bytes) -> list[_Reply]:
         return [reply for reply in self._by_address.get(head[0], ()) if reply.head == head]
 
-    def add(self, request: Request, now: float, *, is_ours: bool = False) -> None:
+    def add(self, request: ModbusRequest, now: float, *, is_ours: bool = False) -> None:
         replies = self._by_address.setdefault(request.address, [])
         if len(alike := self._alike(request.reply_head)) >= _MOST_ALIKE:
             replies.remove(alike[0])
         replies.append(_Reply(request.reply_head, request.register if is_ours else None, now))
 
-    def renew(self, request: Request, now: float) -> None:
+    def renew(self, request: ModbusRequest, now: float) -> None:
         """Replies disagreed: a late one was taken, so the fresh one may be on its way in its place."""
         for reply in self._alike(request.reply_head):
             reply.since, reply.until = now, math.inf
 
-    def outdate(self, request: Request) -> None:
+    def outdate(self, request: ModbusRequest) -> None:
         for reply in self._alike(request.reply_head):
             reply.is_outdated = True
 
-    def outdated(self, request: Request) -> int:
+    def outdated(self, request: ModbusRequest) -> int:
         """How many of its own late replies could undo a change."""
         return sum(r.is_outdated and r.register == request.register for r in self._alike(request.reply_head))
 
@@ -60,7 +60,7 @@ class Outstanding:
                 if reply.register != alike[0].register:
                     reply.register = None  # nobody knows which of the two came
 
-    def answered(self, request: Request, now: float) -> None:
+    def answered(self, request: ModbusRequest, now: float) -> None:
         if request.address not in self._by_address:
             return
         # An answer of another shape overtook the old ones: a controller answers in order, so they are lost.
@@ -79,7 +79,7 @@ class Outstanding:
     def of_any_length(self, address: int) -> int:
         return len(self._by_address.get(address, ()))
 
-    def like(self, request: Request, *, but_its_own: bool) -> int:
+    def like(self, request: ModbusRequest, *, but_its_own: bool) -> int:
         """How many could pass for the reply to this read."""
         if request.address not in self._by_address:
             return 0

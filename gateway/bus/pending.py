@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Mapping
 from enum import Enum, IntEnum, auto
 
-from gateway.bus.frames import Answer, Request
+from gateway.bus.frames import Answer, ModbusRequest
 
 
-class Kind(IntEnum):
+class RequestKind(IntEnum):
     """Why a request is made. `schedule.RULES` says what each kind may take of the line."""
 
     ALARM_POLL = 0  # these three are also the index of their group in the stats
@@ -31,18 +31,20 @@ class Accepts(Enum):
     ANY = auto()  # any sign of life
 
 
-class Pending:
+class PendingRequest:
     __slots__ = ("accepts", "done", "due", "kind", "lane", "pause", "period", "request", "sent_at", "timeout")
 
-    def __init__(self, request: Request, done: Callable[[Answer], None], accepts: Accepts = Accepts.FRESH) -> None:
+    def __init__(
+        self, request: ModbusRequest, done: Callable[[Answer], None], accepts: Accepts = Accepts.FRESH
+    ) -> None:
         self.request, self.done, self.accepts = request, done, accepts
         self.timeout: float | None = None  # in place of the line's
         self.pause: float | None = None  # the silence before it, in place of the one that its device needs
         self.period: float | None = None
         # The schedule sets these.
-        self.kind = Kind.READ_OTHER
+        self.kind = RequestKind.READ_OTHER
         self.due = self.sent_at = -math.inf
-        self.lane: list[Pending] | None = None
+        self.lane: list[PendingRequest] | None = None
 
     @property
     def is_waiting(self) -> bool:
@@ -53,15 +55,17 @@ class Pending:
         return True
 
 
-class Poll(Pending):
+class Poll(PendingRequest):
     """A read that repeats. A period of 0 takes whatever time the others leave."""
 
     __slots__ = ("first_period", "group", "held", "read_at")
     period: float
 
-    def __init__(self, request: Request, done: Callable[[Answer], None], group: Kind, period: float) -> None:
+    def __init__(
+        self, request: ModbusRequest, done: Callable[[Answer], None], group: RequestKind, period: float
+    ) -> None:
         # An alarm may be over before a second reply comes.
-        super().__init__(request, done, Accepts.OWN_LATE_REPLY if group is Kind.ALARM_POLL else Accepts.FRESH)
+        super().__init__(request, done, Accepts.OWN_LATE_REPLY if group is RequestKind.ALARM_POLL else Accepts.FRESH)
         self.group = group
         self.period = self.first_period = period
         self.read_at: float | None = None  # for the stats
@@ -74,12 +78,12 @@ class Poll(Pending):
         return any(word & ~self.held.get(register, 0) for register, word in enumerate(words, self.request.register))
 
 
-class Probe(Pending):
+class Probe(PendingRequest):
     """Asks an offline controller for a sign of life, and listens only as long as replies on this line take."""
 
     __slots__ = ("listened_at", "needs_quiet")
 
-    def __init__(self, request: Request, done: Callable[[Answer], None], now: float) -> None:
+    def __init__(self, request: ModbusRequest, done: Callable[[Answer], None], now: float) -> None:
         super().__init__(request, done, Accepts.ANY)
         self.listened_at = now  # when its reply was last given the full timeout
         self.needs_quiet = False  # no other probe may share that wait

@@ -17,9 +17,9 @@ import serial
 import serial.rs485
 
 from gateway.bus.timing import Parity
-from gateway.support.errors import Failure
-from gateway.words.phrases import line as phrases
-from gateway.words.text import Text
+from gateway.errors import Failure
+from gateway.translation.phrases import line as phrases
+from gateway.translation.text import Text
 
 Direction = Literal["auto", "rts", "rts_inverted"]
 

@@ -6,7 +6,7 @@ byte is dropped. So the buffer never holds more than one frame.
 """
 
 from gateway.bus import frames
-from gateway.bus.frames import Reply, Request
+from gateway.bus.frames import ModbusRequest, Reply
 
 _TURNAROUND_BYTES = (0x00, 0xFF)
 _READ_REQUEST_SIZE = 8
@@ -18,16 +18,16 @@ class RtuFraming:
 
     def __init__(self) -> None:
         self.echoes: bool | None = None  # whether the adapter hands back what we send; learnt from reads
-        self.foreign_reads: list[Request] = []  # as asked by another master
+        self.foreign_reads: list[ModbusRequest] = []  # as asked by another master
         # Only the functions in use begin a frame, or more noise would pass for the start of a long one.
         self._functions = {frames.READ, frames.WRITE, frames.IDENTIFY}
         self._buffer = bytearray()
         self.expect(None)
 
-    def encode(self, request: Request) -> bytes:
+    def encode(self, request: ModbusRequest) -> bytes:
         return request.frame
 
-    def expect(self, request: Request | None) -> None:
+    def expect(self, request: ModbusRequest | None) -> None:
         """What began before a request cannot be its reply."""
         self._buffer.clear()
         self._request = request
@@ -72,7 +72,7 @@ class RtuFraming:
                 self.strays.append(frame)
         return answer
 
-    def _begins_with_echo(self, request: Request) -> bool:
+    def _begins_with_echo(self, request: ModbusRequest) -> bool:
         if self._echoed or not request.frame.startswith(self._buffer[: len(request.frame)]):
             return False
         return self.echoes is not False or not _passes_for_its_reply(request)
@@ -106,13 +106,13 @@ class RtuFraming:
         del buffer[0]
         return b""
 
-    def _learn_echo(self, request: Request) -> None:
+    def _learn_echo(self, request: ModbusRequest) -> None:
         # Stray bytes may have been a damaged echo, so they do not show that there is none.
         if not _passes_for_its_reply(request) and (self._echoed or not self._junk):
             self.echoes = self._echoed
 
 
-def _passes_for_its_reply(request: Request) -> bool:
+def _passes_for_its_reply(request: ModbusRequest) -> bool:
     """True of every write of one word, and by chance of a few reads of one register."""
     head = request.frame[: request.reply_size]
     return len(head) == request.reply_size and head.startswith(request.reply_head) and frames.is_sound(head)

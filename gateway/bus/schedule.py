@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 from gateway.bus import probe_round
 from gateway.bus.frames import Answer, NoReply
-from gateway.bus.pending import Kind, Pending, Poll, Probe
+from gateway.bus.pending import PendingRequest, Poll, Probe, RequestKind
 from gateway.bus.probe_round import ProbeRound
 from gateway.bus.timing import Timing
 
 
-class Rule(NamedTuple):
+class Priority(NamedTuple):
     tier: int
     share: float  # of a busy line
     burst: float  # seconds that it may take at once, at 9600 baud or faster
@@ -28,17 +28,17 @@ class Rule(NamedTuple):
 
 _IDLE, _SPARE, _POLLS = 0, 1, 3  # the tiers of time that nobody wants, of a period of 0, and of ordinary polls
 RULES = {
-    Kind.COMMAND: Rule(11, 0.5, 0.2, _IDLE),
-    Kind.ALARM_POLL: Rule(10, 0.6, 1, _POLLS),
-    Kind.READ_ALARMS: Rule(9, 1, 0, 9),
-    Kind.CONTACT: Rule(8, 1, 0, 8),
-    Kind.CONTACT_RETRY: Rule(7, 1, 0, _SPARE),  # it uses the retries' share
-    Kind.READ_VITAL: Rule(6, 0.5, 2, 2),
-    Kind.RETRY: Rule(5, 1 / 3, 1, _SPARE),
-    Kind.PROBE: Rule(5, 0.015, 0, _IDLE, longest_wait=55),
-    Kind.READ_OTHER: Rule(4, 0.3, 0.5, 2),
-    Kind.MEASUREMENT_POLL: Rule(_POLLS, 1, 0, _POLLS),
-    Kind.SETTINGS_POLL: Rule(_POLLS, 1, 0, _POLLS),
+    RequestKind.COMMAND: Priority(11, 0.5, 0.2, _IDLE),
+    RequestKind.ALARM_POLL: Priority(10, 0.6, 1, _POLLS),
+    RequestKind.READ_ALARMS: Priority(9, 1, 0, 9),
+    RequestKind.CONTACT: Priority(8, 1, 0, 8),
+    RequestKind.CONTACT_RETRY: Priority(7, 1, 0, _SPARE),  # it uses the retries' share
+    RequestKind.READ_VITAL: Priority(6, 0.5, 2, 2),
+    RequestKind.RETRY: Priority(5, 1 / 3, 1, _SPARE),
+    RequestKind.PROBE: Priority(5, 0.015, 0, _IDLE, longest_wait=55),
+    RequestKind.READ_OTHER: Priority(4, 0.3, 0.5, 2),
+    RequestKind.MEASUREMENT_POLL: Priority(_POLLS, 1, 0, _POLLS),
+    RequestKind.SETTINGS_POLL: Priority(_POLLS, 1, 0, _POLLS),
 }
 # By group: the periods that a poll may be late before it competes with alarms, and how slowly its rank then rises.
 _LATENESS_ALLOWED = (0, 1, 1.75)
@@ -60,21 +60,23 @@ class Schedule:
         self._slowness = max(1, timing.character * 960)
         # A controller in doubt is not polled, so the failures of others must not keep it waiting. After this long,
         # one more timeout still leaves it within the retries' share by itself.
-        self._longest_contact_wait = timing.timeout * (1 / RULES[Kind.RETRY].share - 1)
-        self._lanes: dict[tuple[Kind, float | None], list[Pending]] = {}  # by kind and period, each sorted by due
-        self._share_used_until = dict.fromkeys(Kind, -math.inf)
+        self._longest_contact_wait = timing.timeout * (1 / RULES[RequestKind.RETRY].share - 1)
+        self._lanes: dict[
+            tuple[RequestKind, float | None], list[PendingRequest]
+        ] = {}  # by kind and period, each sorted by due
+        self._share_used_until = dict.fromkeys(RequestKind, -math.inf)
         self._probe_round: ProbeRound | None = None
-        self._prepared: Pending | None = None
+        self._prepared: PendingRequest | None = None
         self._repeating: Poll | None = None  # the poll on the line, unless it has been removed or put meanwhile
 
-    def put(self, pending: Pending, kind: Kind, due: float) -> None:
+    def put(self, pending: PendingRequest, kind: RequestKind, due: float) -> None:
         """Also moves a request that waits already."""
         self.remove(pending)
         pending.kind, pending.due = kind, due
-        pending.lane = self._lanes.setdefault((kind, pending.period if kind <= Kind.SETTINGS_POLL else None), [])
+        pending.lane = self._lanes.setdefault((kind, pending.period if kind <= RequestKind.SETTINGS_POLL else None), [])
         insort(pending.lane, pending, key=_due)
 
-    def remove(self, pending: Pending) -> None:
+    def remove(self, pending: PendingRequest) -> None:
         self._prepared = None
         if pending is self._repeating:
             self._repeating = None
@@ -91,7 +93,7 @@ class Schedule:
         self._prepared = self._most_urgent(free_at)
         return free_at if self._prepared or self._probe_round else self.next_time()
 
-    def choose(self, now: float) -> Pending | None:
+    def choose(self, now: float) -> PendingRequest | None:
         while pending := self._in_probe_round(self._prepared or self._most_urgent(now), now):
             self.remove(pending)
             if pending.prepare(now):
@@ -103,13 +105,13 @@ class Schedule:
                 return pending
         return None
 
-    def finished(self, pending: Pending, answer: Answer, now: float) -> None:
+    def finished(self, pending: PendingRequest, answer: Answer, now: float) -> None:
         began, kind = pending.sent_at, pending.kind
-        if isinstance(answer, NoReply) and kind not in (Kind.COMMAND, Kind.PROBE):
-            self._charge(Kind.RETRY, began, now)  # so that one failing controller cannot fill the line
+        if isinstance(answer, NoReply) and kind not in (RequestKind.COMMAND, RequestKind.PROBE):
+            self._charge(RequestKind.RETRY, began, now)  # so that one failing controller cannot fill the line
         elif self._share_used_until[kind] <= began:
             self._charge(kind, began, now)
-        if self._probe_round and kind is Kind.PROBE:
+        if self._probe_round and kind is RequestKind.PROBE:
             self._probe_round.garbled |= answer == NoReply(garbled=True)
             self._probe_round.quiet_until = (
                 began + self._timing.until_reply_ends(pending.request) + self._timing.timeout
@@ -127,58 +129,60 @@ class Schedule:
             return self._probe_round.quiet_until
         return min((lane[0].due for lane in self._lanes.values() if lane), default=math.inf)
 
-    def _charge(self, kind: Kind, began: float, now: float) -> None:
+    def _charge(self, kind: RequestKind, began: float, now: float) -> None:
         rule = RULES[kind]
         if rule.share < 1:
             until = max(self._share_used_until[kind], began - rule.burst * self._slowness / rule.share)
             most = max(now - began, _MOST_OVERDRAWN * self._timing.timeout) / rule.share
             self._share_used_until[kind] = min(until + (now - began) / rule.share, now + most)
 
-    def _most_urgent(self, now: float) -> Pending | None:
+    def _most_urgent(self, now: float) -> PendingRequest | None:
         best, highest = None, (-1, 0.0)
         for lane in self._lanes.values():
             if lane and lane[0].due <= now and (rank := self._rank(lane[0], now)) > highest:
                 best, highest = lane[0], rank
         return best
 
-    def _rank(self, pending: Pending, now: float) -> tuple[int, float]:
+    def _rank(self, pending: PendingRequest, now: float) -> tuple[int, float]:
         kind, waited = pending.kind, now - pending.due
         rule = RULES[kind]
-        if kind is Kind.CONTACT_RETRY:
-            is_within_share = self._share_used_until[Kind.RETRY] <= now or waited > self._longest_contact_wait
+        if kind is RequestKind.CONTACT_RETRY:
+            is_within_share = self._share_used_until[RequestKind.RETRY] <= now or waited > self._longest_contact_wait
         else:
             is_within_share = self._share_used_until[kind] <= now or waited > rule.longest_wait
         tier = rule.tier if is_within_share else rule.tier_beyond_share
-        if kind > Kind.SETTINGS_POLL:
+        if kind > RequestKind.SETTINGS_POLL:
             return tier, waited
         lateness = waited / pending.period if pending.period else waited / FALLBACK_PERIOD[kind] - 1
         if lateness < 0:
             return _SPARE, waited * _SPARE_SHARE[kind]
         return tier, (lateness - _LATENESS_ALLOWED[kind]) / _SLOWNESS[kind]
 
-    def _cost(self, probe: Pending) -> float:
+    def _cost(self, probe: PendingRequest) -> float:
         timeout = self._probe_timeout() if isinstance(probe, Probe) else self._timing.timeout
         return self._timing.until_reply_ends(probe.request) + timeout
 
-    def _in_probe_round(self, best: Pending | None, now: float) -> Pending | None:
+    def _in_probe_round(self, best: PendingRequest | None, now: float) -> PendingRequest | None:
         """What goes next in place of `best`. A probe that will hold the line for long is a probe round too."""
         if self._probe_round and self._probe_round.end_if_over(now):
             self._probe_round = None
-        if not self._probe_round and isinstance(best, Probe) and best.kind is Kind.PROBE:
+        if not self._probe_round and isinstance(best, Probe) and best.kind is RequestKind.PROBE:
             is_short = self.probes_are_short
             if not is_short or probe_round.is_due(best, now):
                 others = [probe for probe in best.lane or () if is_short and isinstance(probe, Probe)]
                 self._probe_round = ProbeRound(best, others, now)
         if not (probing := self._probe_round):
             return best
-        if best and best.kind is Kind.COMMAND and not (probing.is_overdue and probing.has_begun):
+        if best and best.kind is RequestKind.COMMAND and not (probing.is_overdue and probing.has_begun):
             self._probe_round = None if probing.has_begun else probing
             return best
         return (None if probing.has_begun else self._early_alarm_read(probing, now)) or probing.next_probe()
 
-    def _early_alarm_read(self, probing: ProbeRound, now: float) -> Pending | None:
+    def _early_alarm_read(self, probing: ProbeRound, now: float) -> PendingRequest | None:
         """Alarm words that would come due during a probe round are read before it. That moves their phase for good."""
-        lanes = [lane for (kind, period), lane in self._lanes.items() if kind is Kind.ALARM_POLL and period and lane]
+        lanes = [
+            lane for (kind, period), lane in self._lanes.items() if kind is RequestKind.ALARM_POLL and period and lane
+        ]
         first = min((lane[0] for lane in lanes), key=_due, default=None)
         ends = now + sum(map(self._cost, probing.probes)) + self._timing.timeout - self._probe_timeout()
         if first is None or first.due > ends - _ORDINARY_EXCHANGE * self._timing.character:

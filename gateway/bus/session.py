@@ -14,8 +14,8 @@ from gateway.bus.master import Master
 from gateway.bus.port import Port, PortError, is_socket, other_converter_mode
 from gateway.bus.timer import Timer
 from gateway.bus.trace import Trace
-from gateway.words.phrases import line as phrases
-from gateway.words.text import Text
+from gateway.translation.phrases import line as phrases
+from gateway.translation.text import Text
 
 _READ_SIZE = 1024
 # A converter that goes silent looks like a line of dead controllers. Connecting anew costs nothing.
@@ -33,7 +33,7 @@ class Ending(NamedTuple):
     replies: int
 
 
-class Session:
+class PortSession:
     def __init__(
         self,
         master: Master,

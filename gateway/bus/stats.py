@@ -5,12 +5,12 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
+from gateway.bus.counters import LineCounters
 from gateway.bus.master import Master
 from gateway.bus.pending import Poll
-from gateway.bus.tally import Tally
-from gateway.support.faultlog import FaultLog
-from gateway.words.phrases.problems import LINE_NOISE, LINE_OVERLOAD, SECOND_MASTER
-from gateway.words.text import Text
+from gateway.system.faultlog import FaultLog
+from gateway.translation.phrases.problems import LINE_NOISE, LINE_OVERLOAD, SECOND_MASTER
+from gateway.translation.text import Text
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,7 @@ class Stats:
         self._name, self._master = name, master
         self._polls = polls
         self._faults = FaultLog(log, name)
-        self._past = deque([(now, Tally())], maxlen=_INTERVALS_KEPT)
+        self._past = deque([(now, LineCounters())], maxlen=_INTERVALS_KEPT)
         self.latest = self._measure(now)
 
     def update(self, now: float) -> dict[str, Text | None]:

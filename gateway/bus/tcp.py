@@ -1,7 +1,7 @@
 """Modbus TCP framing: a reply is the one with the request's transaction id. No I/O and no clock."""
 
 from gateway.bus import frames
-from gateway.bus.frames import Reply, Request
+from gateway.bus.frames import ModbusRequest, Reply
 
 _HEADER = 6  # transaction id, protocol id and length
 _LONGEST_BODY = 254
@@ -29,21 +29,21 @@ class TcpFraming:
 
     def __init__(self) -> None:
         self.strays: list[bytes] = []
-        self.foreign_reads: list[Request] = []
+        self.foreign_reads: list[ModbusRequest] = []
         self.garbled = False
         self._buffer = bytearray()
-        self._request: Request | None = None
+        self._request: ModbusRequest | None = None
         self._transaction = 0
 
     @property
     def reply_has_begun(self) -> bool:
         return bool(self._buffer)
 
-    def encode(self, request: Request) -> bytes:
+    def encode(self, request: ModbusRequest) -> bytes:
         self._transaction = self._transaction % 0xFFFF + 1
         return frames.to_tcp(request.frame, self._transaction)
 
-    def expect(self, request: Request | None) -> None:
+    def expect(self, request: ModbusRequest | None) -> None:
         if request is None:  # half a message that timed out would spoil all that follow
             self._buffer.clear()
         self._request, self.garbled = request, False

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from gateway.bus.frames import Request
+from gateway.bus.frames import ModbusRequest
 
 Parity = Literal["none", "even", "odd"]
 
@@ -26,9 +26,9 @@ class Timing:
         character = (9 + (parity != "none") + stop_bits) / baud
         return cls(character, max(silence or 0, PAUSE_CHARACTERS * character), timeout)
 
-    def until_reply_ends(self, request: Request) -> float:
+    def until_reply_ends(self, request: ModbusRequest) -> float:
         return (len(request.frame) + PAUSE_CHARACTERS + request.reply_size) * self.character
 
-    def exchange(self, request: Request) -> float:
+    def exchange(self, request: ModbusRequest) -> float:
         """The line's time for one answered request, both silences included."""
         return self.until_reply_ends(request) + self.silence

@@ -2,14 +2,14 @@ from pathlib import Path
 
 import click
 
+from gateway.alarms.problems.stored import from_stored
+from gateway.alarms.problems.wording import headline
 from gateway.cli.options import by_option, config_option, note_option
 from gateway.config.loading import load_site
-from gateway.problems.stored import from_stored
-from gateway.problems.wording import headline
 from gateway.service.link import ask_running_gateway
-from gateway.support import tasks
-from gateway.words.phrases.guard import SETPOINT_ACCEPTED
-from gateway.words.reader import Reader
+from gateway.system import tasks
+from gateway.translation.phrases.guard import SETPOINT_ACCEPTED
+from gateway.translation.translator import Translator
 
 
 @click.command()
@@ -27,10 +27,10 @@ def acknowledge(config_path: Path, device: str | None, key: str | None, by: str 
     site = load_site(config_path)
     request = {"device": device and site.find_device(device)[1].slug, "key": key, "by": by, "note": note}
     answer = tasks.run(ask_running_gateway(site, {"op": "acknowledge"} | request))
-    reader = Reader("en", site.catalog.vocabulary)
+    translator = Translator("en", site.catalog.vocabulary)
     for problem in map(from_stored, answer["problems"]):
-        done = "Acknowledged" if problem.stands else "Noted, on an alarm that is over"
-        click.echo(f"{done}: {reader.say(headline(problem))}")
+        done = "Acknowledged" if problem.is_active else "Noted, on an alarm that is over"
+        click.echo(f"{done}: {translator.say(headline(problem))}")
         for text in answer.get("circumstances", {}).get(problem.id, ()):  # an older service sends none
             if text["id"] == SETPOINT_ACCEPTED.id:
-                click.echo(f"  {reader.say(text)}.")
+                click.echo(f"  {translator.say(text)}.")

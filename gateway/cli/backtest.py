@@ -8,28 +8,28 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import click
 from pydantic import ValidationError
 
+from gateway.alarms.guard import backtest as engine
+from gateway.alarms.guard.logger_file import read_column
+from gateway.alarms.guard.logger_times import DateOrder
+from gateway.alarms.guard.setpoint import ConfiguredLimits, Regulation
 from gateway.cli.durations import exact_duration
 from gateway.cli.options import config_option, json_option
 from gateway.cli.terminal import out, print_json, say, table
 from gateway.commissioning.past_alarms import NothingToTry, try_limits
 from gateway.config.limits import LimitsConfig, parse_limit
 from gateway.config.loading import load_site
-from gateway.guard import backtest as engine
-from gateway.guard.logger_file import read_column
-from gateway.guard.logger_times import DateOrder
-from gateway.guard.setpoint import Regulation, Wanted
-from gateway.report.period import parse_time
-from gateway.support.clock import use_time_zone
-from gateway.support.errors import BadInput, Failure
-from gateway.support.text import quote
-from gateway.words.reader import ENGLISH
+from gateway.errors import BadInput, Failure
+from gateway.notation import quote
+from gateway.records.report.period import parse_time
+from gateway.system.clock import use_time_zone
+from gateway.translation.translator import ENGLISH
 
 
 class _Result(NamedTuple):
     device: str
     title: str
     point: str | None
-    outcome: engine.Outcome
+    outcome: engine.BacktestResult
 
 
 @click.command()
@@ -129,7 +129,7 @@ def _on_file(
         say(f"It has a reading only every {every}, so a short peak may be missed, or be taken for an alarm.")
     say(f"The file runs from {ENGLISH.time(column.times[0])} to {ENGLISH.time(column.times[-1])}.")
     readings = (reading for reading in column.readings(setpoint) if start <= reading.start < stop)
-    wanted = Wanted(limits.above, limits.below, limits.delay)
+    wanted = ConfiguredLimits(limits.above, limits.below, limits.delay)
     outcome = engine.backtest(readings, wanted, Regulation(is_fahrenheit=column.is_fahrenheit))
     if not outcome.seconds:
         raise Failure(f"{file} has no readings in this period; check --from and --to")

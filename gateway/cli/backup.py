@@ -3,18 +3,18 @@ from pathlib import Path
 
 import click
 
-from gateway.backup.writing import write_backup
-from gateway.cli.link import Reading, open_device
+from gateway.cli.link import ControllerReading, open_device
 from gateway.cli.options import config_option, json_option
 from gateway.cli.terminal import print_json, progress_bar, say
 from gateway.config.loading import Site, load_site
+from gateway.errors import BadInput, Failure
+from gateway.notation import utc_iso
 from gateway.profiles.backups import is_restorable, render
-from gateway.support import tasks
-from gateway.support.clock import use_time_zone
-from gateway.support.errors import BadInput, Failure
-from gateway.support.files import write_atomically
-from gateway.support.text import utc_iso
-from gateway.words.reader import english
+from gateway.records.backup.writing import write_backup
+from gateway.system import tasks
+from gateway.system.clock import use_time_zone
+from gateway.system.files import write_atomically
+from gateway.translation.translator import english
 
 
 @click.command()
@@ -67,15 +67,15 @@ def _back_up_site(site: Site, output: Path, as_json: bool) -> None:
         click.echo(f"Saved the site {site.config.site_name} to {output}. It holds passwords, so keep it safe.")
 
 
-def _read(site: Site, device: str) -> Reading:
-    async def work() -> Reading:
+def _read(site: Site, device: str) -> ControllerReading:
+    async def work() -> ControllerReading:
         async with open_device(site, device) as link:
             return await link.read()
 
     return tasks.run(work())
 
 
-def _parameters(reading: Reading) -> list[str]:
+def _parameters(reading: ControllerReading) -> list[str]:
     values = reading.values
     keys = [key for key in values if is_restorable(reading.profile.points[key])]
     if unread := [key for key in keys if values[key] is None]:
@@ -83,7 +83,7 @@ def _parameters(reading: Reading) -> list[str]:
     return keys
 
 
-def _as_yaml(reading: Reading) -> str:
+def _as_yaml(reading: ControllerReading) -> str:
     about = reading.about
     header = {"device": about["name"], "product": about["product"], "revision": about["revision"]}
     return render(reading.profile, reading.values, header | {"time": utc_iso(time.time())})

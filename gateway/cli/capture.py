@@ -7,20 +7,20 @@ from pathlib import Path
 
 import click
 
+from gateway.bus.capture import pcapng
+from gateway.bus.capture.framing import Framer, Pairer
 from gateway.bus.port import is_modbus_tcp
 from gateway.bus.trace import Chunk
-from gateway.capture import pcapng
-from gateway.capture.framing import Framer, Pairer
-from gateway.capture.narrator import Narrator
+from gateway.cli.capture_narrator import Narrator
 from gateway.cli.options import config_option
 from gateway.cli.terminal import say
 from gateway.config.buses import BusConfig
 from gateway.config.loading import Site, load_site
+from gateway.errors import BadInput, Failure
 from gateway.service.control import is_served
 from gateway.service.link import open_line
-from gateway.support import tasks
-from gateway.support.errors import BadInput, Failure
-from gateway.support.files import write_atomically
+from gateway.system import tasks
+from gateway.system.files import write_atomically
 
 _FOR_EVER = 1e9
 

@@ -5,24 +5,24 @@ from typing import Any
 
 import click
 
+from gateway.alarms.delivery.trial import TargetTrial, check_urls
+from gateway.alarms.guard.assignment import configured_limits
+from gateway.alarms.notify.routing import uncovered
 from gateway.bus.port import is_socket
 from gateway.cli.check_summary import outputs
-from gateway.cli.durations import ExactReader
+from gateway.cli.durations import ExactTranslator
 from gateway.cli.options import config_option, json_option
 from gateway.config.buses import BusConfig, DeviceConfig
 from gateway.config.credentials import load_credentials
 from gateway.config.loading import Site, load_site
 from gateway.config.notify import TargetConfig
-from gateway.delivery.trial import Trial, check_urls
 from gateway.device.load import COMFORTABLE, bus_load, overload_remedy
-from gateway.guard.assignment import configured_limits
-from gateway.notify.routing import uncovered
+from gateway.errors import BadInput
 from gateway.profiles.catalog import Catalog
 from gateway.profiles.point import Point
-from gateway.support import tasks
-from gateway.support.errors import BadInput
-from gateway.support.yamlfile import Where
-from gateway.words.reader import english
+from gateway.system import tasks
+from gateway.translation.translator import english
+from gateway.yamlfile.document import Where
 
 _UNIT_LOADS = 31
 _SUBJECT_WIDTH = 15
@@ -56,7 +56,9 @@ def check(config_path: Path, as_json: bool) -> None:
         click.echo(f"\nWarning: {warning}.")
 
 
-def _mistakes_in_urls(site: Site, of_targets: Sequence[Trial], of_reports: Sequence[Trial]) -> Iterator[str]:
+def _mistakes_in_urls(
+    site: Site, of_targets: Sequence[TargetTrial], of_reports: Sequence[TargetTrial]
+) -> Iterator[str]:
     in_config = len(site.config.notify.urls) if site.config.notify else 0
     places: list[Where] = [
         ("notify", "urls", number) if number < in_config else ("notify", "urls_file")
@@ -99,7 +101,7 @@ def _with_code(point: Point) -> str:
 
 
 def _echo_bus(site: Site, bus: BusConfig, report: dict[str, Any]) -> None:
-    mqtt, reader = site.config.mqtt, ExactReader("en", site.catalog.vocabulary)
+    mqtt, translator = site.config.mqtt, ExactTranslator("en", site.catalog.vocabulary)
     shares = ", ".join(f"{rate} {share:.1%}" for rate, share in report["by_rate"].items())
     click.echo(f"\n{bus.name}: {bus.port} at {bus.baud} baud, parity {bus.parity}")
     click.echo(f"  load {report['load']:.1%} ({shares})")
@@ -108,7 +110,7 @@ def _echo_bus(site: Site, bus: BusConfig, report: dict[str, Any]) -> None:
         topic = f"topic {mqtt.base_topic}/{device.slug}" if mqtt.enabled else f"id {device.slug}"
         click.echo(f"  {device.address:>3}  {device.name}: {model}, access {device.access}, {topic}")
         for limit in configured_limits(site.catalog[device.model] if device.model else None, device):
-            click.echo(f"       {reader.say(limit)}.")
+            click.echo(f"       {translator.say(limit)}.")
         if device.ignore:
             click.echo(f"       Ignored, so nobody is told: {', '.join(_ignored(device, site.catalog))}.")
     for advice in report["advice"]:

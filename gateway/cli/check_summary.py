@@ -3,16 +3,16 @@
 import socket
 from collections.abc import Iterator, Sequence
 
+from gateway.alarms.delivery.trial import TargetTrial
 from gateway.cli.durations import exact_duration
 from gateway.config.loading import Site
 from gateway.config.notify import TargetConfig
 from gateway.config.schema import MqttConfig, WebConfig
-from gateway.delivery.trial import Trial
-from gateway.words.reader import english
+from gateway.translation.translator import english
 
 
 def outputs(
-    site: Site, targets: Sequence[TargetConfig], of_targets: Sequence[Trial], of_reports: Sequence[Trial]
+    site: Site, targets: Sequence[TargetConfig], of_targets: Sequence[TargetTrial], of_reports: Sequence[TargetTrial]
 ) -> dict[str, list[str]]:
     """The lines under each subject."""
     config = site.config
@@ -47,7 +47,7 @@ def _page(web: WebConfig) -> Iterator[str]:
         yield f"messages link to {web.url}"
 
 
-def _notifications(site: Site, targets: Sequence[TargetConfig], trials: Sequence[Trial]) -> Iterator[str]:
+def _notifications(site: Site, targets: Sequence[TargetConfig], trials: Sequence[TargetTrial]) -> Iterator[str]:
     if not (notify := site.config.notify):
         return
     for target, trial in zip(targets, trials, strict=True):
@@ -72,5 +72,5 @@ def _recipient(site: Site, target: TargetConfig) -> str:
     return ", ".join(filter(None, parts))
 
 
-def _addresses(trial: Trial) -> str:
+def _addresses(trial: TargetTrial) -> str:
     return f", to {len(trial.addresses)} addresses" if len(trial.addresses) > 1 else ""

@@ -5,7 +5,7 @@ import click
 from gateway.cli.link import open_device
 from gateway.cli.options import config_option
 from gateway.config.loading import load_site
-from gateway.support import tasks
+from gateway.system import tasks
 
 
 @click.command()

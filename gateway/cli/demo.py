@@ -22,17 +22,17 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
+from gateway.alarms.problems.wording import what
 from gateway.device.device import Device
-from gateway.problems.wording import what
+from gateway.errors import Failure
 from gateway.profiles.catalog import load_catalog
 from gateway.service.daemon import Daemon, load
 from gateway.simulator.demo_site import DemoSite
 from gateway.simulator.phone import Phone
 from gateway.simulator.sockets import Pty
-from gateway.support import tasks
-from gateway.support.errors import Failure
+from gateway.system import tasks
+from gateway.translation.translator import Translator
 from gateway.users.accounts import Users, new_user
-from gateway.words.reader import Reader
 
 _HOST = "127.0.0.1"
 _USER = "demo"
@@ -146,9 +146,11 @@ def _row(device: Device, alarms: list[str]) -> tuple[Text, Text, Text]:
 
 def _controllers(daemon: Daemon) -> Table:
     table, gateway = Table("Controller", "Values", "Alarms", box=box.SIMPLE_HEAD, show_edge=False), daemon.gateway
-    reader, standing = Reader("en", gateway.site.catalog.vocabulary), gateway.problems.standing
+    translator, active = Translator("en", gateway.site.catalog.vocabulary), gateway.problems.active
     for device in gateway.devices:
-        alarms = [reader.say(what(each.condition)) for each in standing if each.is_alarm and each.device == device.slug]
+        alarms = [
+            translator.say(what(each.condition)) for each in active if each.is_alarm and each.device == device.slug
+        ]
         table.add_row(*_row(device, alarms))
     return table
 

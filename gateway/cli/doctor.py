@@ -8,11 +8,11 @@ from rich.text import Text
 
 from gateway.cli.options import config_option, json_option
 from gateway.cli.terminal import err, out, print_json
+from gateway.commissioning.check_up import check_up
 from gateway.commissioning.finding import LEVELS, Finding, alike, verdict
 from gateway.config.loading import load_site
-from gateway.setup.check_up import check_up
-from gateway.support import tasks
-from gateway.words.reader import Reader
+from gateway.system import tasks
+from gateway.translation.translator import Translator
 
 _MARKS = {"fault": ("FAULT", "bold red"), "warning": ("warning", "yellow"), "ok": ("ok", "green")}
 _VERDICTS = {
@@ -36,31 +36,31 @@ def doctor(config_path: Path, device: str | None, as_json: bool) -> None:
     site = load_site(config_path)
     with err.status("Checking; this takes up to a minute"):
         findings = tasks.run(check_up(site, device))
-    reader = Reader("en", site.catalog.vocabulary)
+    translator = Translator("en", site.catalog.vocabulary)
     if as_json:
-        print_json({"findings": [finding.as_json(reader) for finding in findings]})
+        print_json({"findings": [finding.as_json(translator) for finding in findings]})
     else:
-        _show(findings, reader)
+        _show(findings, translator)
     sys.exit(1 if verdict(findings) == "faults" else 0)
 
 
-def _show(findings: list[Finding], reader: Reader) -> None:
+def _show(findings: list[Finding], translator: Translator) -> None:
     rows = Table.grid(padding=(0, 1))
     rows.add_column(no_wrap=True)
     rows.add_column(overflow="fold")
     for level in reversed(LEVELS):  # the worst stand nearest to the prompt
-        for message, fix in _rows([finding for finding in findings if finding.level == level], reader):
+        for message, fix in _rows([finding for finding in findings if finding.level == level], translator):
             rows.add_row(Text(*_MARKS[level]), Text.assemble(message, (f"\nFix: {fix}." if fix else "", "dim")))
     out.print(rows)
     faults, warnings = (sum(finding.level == level for finding in findings) for level in ("fault", "warning"))
     out.print(f"\n{_VERDICTS[verdict(findings)]}: {faults} fault(s), {warnings} warning(s).", style="bold")
 
 
-def _rows(findings: list[Finding], reader: Reader) -> Iterator[tuple[str, str]]:
+def _rows(findings: list[Finding], translator: Translator) -> Iterator[tuple[str, str]]:
     healthy = [finding for finding in findings if finding.device and finding.level == "ok"]
     summed_up = healthy if len(healthy) > _MOST_LISTED else []
     for group in alike(finding for finding in findings if finding not in summed_up):
-        subjects, text = ", ".join(each.subject for each in group if each.subject), reader.say(group[0].text)
-        yield f"{subjects}: {text}" if subjects else text, group[0].fix(reader).rstrip(".")
+        subjects, text = ", ".join(each.subject for each in group if each.subject), translator.say(group[0].text)
+        yield f"{subjects}: {text}" if subjects else text, group[0].fix(translator).rstrip(".")
     if summed_up:
         yield f"{len(healthy)} controllers answer in good time with few or no errors; --json has each one's figures", ""

@@ -1,9 +1,9 @@
 """A duration that somebody has set is read back as it was set: 90 s is not "2 min"."""
 
-from gateway.words.reader import Reader
+from gateway.translation.translator import Translator
 
 
-class ExactReader(Reader):
+class ExactTranslator(Translator):
     def duration(self, seconds: float) -> str:
         minutes, rest = divmod(round(seconds), 60)
         if not (minutes and rest):
@@ -11,4 +11,4 @@ class ExactReader(Reader):
         return f"{super().duration(60 * minutes)} {super().duration(rest)}"
 
 
-exact_duration = ExactReader().duration
+exact_duration = ExactTranslator().duration

@@ -6,12 +6,12 @@ import click
 from gateway.cli.options import config_option, json_option
 from gateway.cli.terminal import err, print_json, progress_bar, say
 from gateway.config.loading import load_site
-from gateway.report import job
-from gateway.report.period import local_text
-from gateway.report.source import describe
-from gateway.report.spreadsheet import EXCEL_ROWS
-from gateway.support.clock import use_time_zone
-from gateway.support.errors import BadInput
+from gateway.errors import BadInput
+from gateway.records.report import job
+from gateway.records.report.period import local_text
+from gateway.records.report.source import describe
+from gateway.records.report.spreadsheet import EXCEL_ROWS
+from gateway.system.clock import use_time_zone
 
 _TELL_EVERY = 3.0
 _FORMS = {".csv": "csv", ".html": "html", ".htm": "html", ".pdf": "pdf"}

@@ -6,11 +6,11 @@ import click
 
 from gateway.cli.options import config_option
 from gateway.config.loading import load_site
+from gateway.errors import Failure
 from gateway.service.control import ask_service, is_served
-from gateway.support import tasks
-from gateway.support.errors import Failure
+from gateway.system import tasks
 
-_PATIENCE = 5
+_TIMEOUT = 5
 
 
 @click.command()
@@ -23,7 +23,7 @@ def health(config_path: Path) -> None:
         if not is_served(port, site.runs_as):
             raise Failure(f"no running gateway holds {port}")
         try:
-            async with asyncio.timeout(_PATIENCE):
+            async with asyncio.timeout(_TIMEOUT):
                 answers = [answer async for answer in ask_service(port, {"op": "line"}, site.runs_as)]
         except TimeoutError:
             raise Failure("the gateway does not answer") from None
@@ -35,7 +35,7 @@ def health(config_path: Path) -> None:
     if (web := site.config.web) and not site.config.buses:  # before the first start, there is only the page
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(web.host, web.host)
         try:
-            socket.create_connection((host, web.port), _PATIENCE).close()
+            socket.create_connection((host, web.port), _TIMEOUT).close()
         except OSError:
             raise Failure(f"no page waits for the first start on port {web.port}") from None
     click.echo("ok")

@@ -5,23 +5,23 @@ import logging
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
 
+from gateway.alarms.problems.problem import Problem
+from gateway.alarms.problems.stored import from_stored
 from gateway.config.loading import Site
 from gateway.device import advice
-from gateway.problems.problem import Problem
-from gateway.problems.stored import from_stored
+from gateway.errors import Failure
+from gateway.processes.conversation import only
+from gateway.processes.framing import Json
 from gateway.profiles.catalog import Catalog
 from gateway.profiles.profile import Profile
 from gateway.service.link import Ask, open_line
-from gateway.support.conversation import only
-from gateway.support.errors import Failure
-from gateway.support.framing import Json
-from gateway.words.reader import english
+from gateway.translation.translator import english
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Reading:
+class ControllerReading:
     profile: Profile
     about: Json  # as in `info`, with `access` and `values`
 
@@ -41,7 +41,7 @@ class Link:
         self._ask, self._address, self._catalog = ask, address, catalog
         self._has_warned = False
 
-    async def read(self) -> Reading:
+    async def read(self) -> ControllerReading:
         about = await only(self._ask({"op": "read", "address": self._address}))
         profile = self._catalog.get(about["model"])
         if profile is None or not about["values"].keys() <= profile.points.keys():
@@ -49,7 +49,7 @@ class Link:
         if about.get("is_sister_model") and not self._has_warned:
             self._has_warned = True
             log.warning("Warning: %s", english(advice.sister_model(about["product"], profile.model)))
-        return Reading(profile, about)
+        return ControllerReading(profile, about)
 
     async def write(self, values: Json, model: str | None = None) -> list[Json]:
         request = {"op": "write", "address": self._address, "values": values} | ({"model": model} if model else {})

@@ -9,8 +9,8 @@ import sys
 import click
 
 from gateway import __version__
-from gateway.support.errors import Failure
-from gateway.support.logs import as_error
+from gateway.errors import Failure
+from gateway.system.logs import as_error
 
 _COMMANDS = (
     *("user", "scan", "check", "doctor", "run", "notify", "acknowledge", "pause", "read", "write"),

@@ -3,16 +3,16 @@ from pathlib import Path
 
 import click
 
+from gateway.alarms.delivery.trial import send_tests
 from gateway.cli.options import config_option
 from gateway.config.credentials import load_targets
 from gateway.config.loading import Site, load_site
-from gateway.delivery.trial import send_tests
-from gateway.service.report_schedule import send_now
-from gateway.support import tasks
-from gateway.support.clock import use_time_zone
-from gateway.support.errors import BadInput
-from gateway.words.reader import english
-from gateway.words.text import Text
+from gateway.errors import BadInput
+from gateway.records.report.schedule import send_now
+from gateway.system import tasks
+from gateway.system.clock import use_time_zone
+from gateway.translation.text import Text
+from gateway.translation.translator import english
 
 
 @click.command()

@@ -5,12 +5,12 @@ import click
 
 from gateway.cli.options import by_option, config_option, note_option
 from gateway.config.loading import load_site
+from gateway.errors import BadInput
+from gateway.notation import quote
 from gateway.service.link import ask_running_gateway
-from gateway.support import tasks
-from gateway.support.clock import use_time_zone
-from gateway.support.errors import BadInput
-from gateway.support.text import quote
-from gateway.words.reader import ENGLISH
+from gateway.system import tasks
+from gateway.system.clock import use_time_zone
+from gateway.translation.translator import ENGLISH
 
 
 @click.command()

@@ -10,18 +10,18 @@ from rich.console import Group, RenderableType
 from rich.live import Live
 from rich.text import Text
 
-from gateway.cli.link import Link, Reading, open_device
+from gateway.alarms.problems.problem import Condition
+from gateway.alarms.problems.wording import what
+from gateway.cli.link import ControllerReading, Link, open_device
 from gateway.cli.options import config_option, json_option
 from gateway.cli.terminal import find_points, out, print_json, table
 from gateway.config.loading import load_site
-from gateway.problems.problem import Condition
-from gateway.problems.wording import what
+from gateway.errors import BadInput, Failure
+from gateway.notation import utc_iso
 from gateway.profiles.naming import vocabulary_of
 from gateway.profiles.point import GROUP_RATES, Point
-from gateway.support import tasks
-from gateway.support.errors import BadInput, Failure
-from gateway.support.text import utc_iso
-from gateway.words.reader import Reader
+from gateway.system import tasks
+from gateway.translation.translator import Translator
 
 _WATCH_EVERY = 1.0
 
@@ -70,37 +70,39 @@ async def _watch(link: Link, keys: tuple[str, ...], ignore: Sequence[str], as_js
             await asyncio.sleep(_WATCH_EVERY)
 
 
-def _chosen(reading: Reading, keys: tuple[str, ...]) -> list[Point]:
+def _chosen(reading: ControllerReading, keys: tuple[str, ...]) -> list[Point]:
     named = [point for key in keys for point in find_points(reading.profile, key)]
     return named or [point for key, point in reading.profile.points.items() if key in reading.values]
 
 
-def _standing(reading: Reading, level: str) -> list[Condition]:
+def _active(reading: ControllerReading, level: str) -> list[Condition]:
     return [problem.condition for problem in reading.problems if problem.condition.level == level]
 
 
-def _ignored_and_on(reading: Reading, ignore: Sequence[str]) -> list[Point]:
+def _ignored_and_on(reading: ControllerReading, ignore: Sequence[str]) -> list[Point]:
     ignored, values = reading.profile.ignored(ignore), reading.values
     return [point for key, point in reading.profile.alarms.items() if key in ignored and values.get(key)]
 
 
-def _as_json(reading: Reading, keys: tuple[str, ...], ignore: Sequence[str]) -> dict[str, Any]:
+def _as_json(reading: ControllerReading, keys: tuple[str, ...], ignore: Sequence[str]) -> dict[str, Any]:
     about = {name: reading.about[name] for name in ("name", "model", "product", "revision", "bus", "address")}
     if ignored := _ignored_and_on(reading, ignore):
         about["ignored_alarms"] = [point.key for point in ignored]
     return about | {
         "time": utc_iso(time.time()),
-        "alarms": [condition.key for condition in _standing(reading, "alarm")],
-        "warnings": [condition.key for condition in _standing(reading, "warning")],
+        "alarms": [condition.key for condition in _active(reading, "alarm")],
+        "warnings": [condition.key for condition in _active(reading, "warning")],
         "values": {point.key: reading.values.get(point.key) for point in _chosen(reading, keys)},
     }
 
 
-def _view(reading: Reading, keys: tuple[str, ...], ignore: Sequence[str], *, brief: bool = False) -> RenderableType:
+def _view(
+    reading: ControllerReading, keys: tuple[str, ...], ignore: Sequence[str], *, brief: bool = False
+) -> RenderableType:
     about, values = reading.about, reading.values
     known_as = f" ({about['product']}, revision {about['revision']})" if about["product"] else ""
-    reader = Reader("en", vocabulary_of([reading.profile]))
-    alarms = ", ".join(reader.say(what(condition)) for condition in _standing(reading, "alarm"))
+    translator = Translator("en", vocabulary_of([reading.profile]))
+    alarms = ", ".join(translator.say(what(condition)) for condition in _active(reading, "alarm"))
     summary = [f"Standing alarms: {alarms}"] if alarms else []
     for point in _ignored_and_on(reading, ignore):
         code = f" ({point.code})" if point.code else ""
@@ -120,6 +122,6 @@ def _view(reading: Reading, keys: tuple[str, ...], ignore: Sequence[str], *, bri
     return Group(
         Text(f"{about['name']}: {reading.profile.header.name}{known_as}, address {about['address']}", "bold"),
         Text("\n".join(summary), "bold red") if summary else Text("No alarm stands."),
-        *(Text(f"Warning: {reader.say(what(condition))}", "yellow") for condition in _standing(reading, "warning")),
+        *(Text(f"Warning: {translator.say(what(condition))}", "yellow") for condition in _active(reading, "warning")),
         rows,
     )

@@ -7,19 +7,19 @@ from typing import Any
 
 import click
 
-from gateway.cli.link import Link, Reading, open_device
+from gateway.cli.link import ControllerReading, Link, open_device
 from gateway.cli.options import config_option, json_option
 from gateway.cli.restore_site import restore_site
 from gateway.cli.terminal import err, out, print_json, progress_bar, say, table
 from gateway.config.loading import load_site
 from gateway.device.commands import check
-from gateway.device.results import Refused
-from gateway.profiles.backups import Backup, keypad_differences, load_backup, wanted_values
+from gateway.device.results import CommandRefused
+from gateway.errors import BadInput, Failure
+from gateway.profiles.backups import ParameterBackup, keypad_differences, load_backup, wanted_values
 from gateway.profiles.limits import out_of_range, write_order
 from gateway.profiles.values import Value
-from gateway.support import tasks
-from gateway.support.errors import BadInput, Failure
-from gateway.support.yamlfile import Document
+from gateway.system import tasks
+from gateway.yamlfile.document import YamlDocument
 
 Change = dict[str, Any]  # key, old, new, and a state: planned, written, not_written or unknown
 
@@ -69,10 +69,10 @@ def restore(
 
 def _restore_device(config_path: Path, device: str, file: Path, dry_run: bool, yes: bool, as_json: bool) -> None:
     site = load_site(config_path)
-    document = Document(file)
+    document = YamlDocument(file)
     backup = load_backup(document)
 
-    async def look() -> Reading:
+    async def look() -> ControllerReading:
         async with open_device(site, device) as link:
             return await link.read()
 
@@ -103,7 +103,7 @@ def _restore_device(config_path: Path, device: str, file: Path, dry_run: bool, y
         raise Failure(f"The restore stopped: {failure}. Run it again to write the rest.")
 
 
-def _plan(document: Document, backup: Backup, reading: Reading) -> list[Change]:
+def _plan(document: YamlDocument, backup: ParameterBackup, reading: ControllerReading) -> list[Change]:
     profile, held = reading.profile, reading.values
     wanted: dict[str, Value] = {}
     for key, value in wanted_values(document, backup, profile).items():
@@ -122,15 +122,15 @@ def _plan(document: Document, backup: Backup, reading: Reading) -> list[Change]:
     return [{"key": key, "old": held[key], "new": wanted[key], "state": "planned"} for key in order]
 
 
-def _check_access(reading: Reading, changes: list[Change]) -> None:
+def _check_access(reading: ControllerReading, changes: list[Change]) -> None:
     try:
         for change in changes:
             check(reading.profile, reading.about["access"], change["key"], change["new"])
-    except Refused as refused:
+    except CommandRefused as refused:
         raise Failure(f"{refused}; nothing was written") from None
 
 
-async def _write(link: Link, reading: Reading, changes: list[Change]) -> str | None:
+async def _write(link: Link, reading: ControllerReading, changes: list[Change]) -> str | None:
     """Why it stopped, if it did. A signal lets the write in hand finish, so that its outcome is known."""
     interrupted = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
@@ -159,11 +159,13 @@ async def _write(link: Link, reading: Reading, changes: list[Change]) -> str | N
     return None
 
 
-def _show(reading: Reading, changes: list[Change], *, with_state: bool = False, to_stderr: bool = False) -> None:
+def _show(
+    reading: ControllerReading, changes: list[Change], *, with_state: bool = False, to_stderr: bool = False
+) -> None:
     rows = table("Parameter", "Code", "Before", "Backup", *(["What stands"] if with_state else []))
     for change in changes:
         point = reading.profile.points[change["key"]]
         old, new = point.label(change["old"]), point.label(change["new"])
-        stands = {"written": f"{new}, written", "not_written": f"{old}, not written"}.get(change["state"], "unknown")
-        rows.add_row(point.key, point.code or "", old, new, *([stands] if with_state else []))
+        outcome = {"written": f"{new}, written", "not_written": f"{old}, not written"}.get(change["state"], "unknown")
+        rows.add_row(point.key, point.code or "", old, new, *([outcome] if with_state else []))
     (err if to_stderr else out).print(rows)

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import click
 
-from gateway.backup.restoring import Plan, plan_restore
 from gateway.cli.terminal import print_json, say
 from gateway.config.loading import SERVICE_CONFIG_DIR, load_site
+from gateway.errors import BadInput, Failure
+from gateway.records.backup.restoring import Plan, plan_restore
 from gateway.service.control import is_served
-from gateway.support.errors import BadInput, Failure
-from gateway.words.phrases import backup as words
-from gateway.words.reader import ENGLISH, english
+from gateway.translation.phrases import backup as words
+from gateway.translation.translator import ENGLISH, english
 
 
 def restore_site(archive: Path, config_path: Path, dry_run: bool, yes: bool, as_json: bool) -> None:

@@ -4,8 +4,8 @@ import click
 
 from gateway.cli.options import config_option
 from gateway.service.daemon import Daemon, load
-from gateway.support import tasks
-from gateway.support.logs import log_to_stderr
+from gateway.system import tasks
+from gateway.system.logs import log_to_stderr
 
 
 @click.command()

@@ -13,14 +13,14 @@ from gateway.bus.timing import Parity
 from gateway.cli.options import json_option, profiles_option
 from gateway.cli.terminal import out, print_json, progress_bar, say, table
 from gateway.commissioning.scan_result import ScanResult
+from gateway.commissioning.search import PARITIES, search, settings_to_try
 from gateway.config.fields import BAUDS, port_name
+from gateway.errors import BadInput, Failure
+from gateway.notation import parse_addresses
 from gateway.profiles.catalog import load_catalog
 from gateway.service.control import is_served
-from gateway.setup.search import PARITIES, search, settings_to_try
-from gateway.support import tasks
-from gateway.support.errors import BadInput, Failure
-from gateway.support.text import parse_addresses
-from gateway.words.reader import english
+from gateway.system import tasks
+from gateway.translation.translator import english
 
 _CONFIG_HEAD = """\
 # Written by 'pego-gateway scan'. Rename the devices now: their names become their topics.

@@ -8,22 +8,22 @@ from pathlib import Path
 
 import click
 
+from gateway.bus.capture import pcapng
 from gateway.bus.frames import MAX_ADDRESS
 from gateway.bus.timing import Parity, Timing
-from gateway.capture import pcapng
 from gateway.cli.options import profiles_option
 from gateway.config.fields import BAUDS
+from gateway.errors import BadInput
+from gateway.notation import parse_addresses, quote, suggest
 from gateway.profiles.catalog import Catalog, load_catalog
 from gateway.simulator.console import ORDERS, Console
-from gateway.simulator.controller import Controller
+from gateway.simulator.controller import SimulatedController
 from gateway.simulator.faults import FAULTS
-from gateway.simulator.life import LIVELY_SPEED, Life
+from gateway.simulator.life import LIVELY_SPEED, PlantRunner
 from gateway.simulator.replay import ReplayWire
 from gateway.simulator.sockets import Converter, Pty, Socket, TcpConverter
 from gateway.simulator.wire import Wire
-from gateway.support import tasks
-from gateway.support.errors import BadInput
-from gateway.support.text import parse_addresses, quote, suggest
+from gateway.system import tasks
 
 _HELP = "\n".join([
     "\b\nOrders, typed while it runs or given with --do:",
@@ -95,7 +95,7 @@ def simulate(
         else:
             socket = Pty(wire, (link or Path(folder, "tty")).absolute(), baud, parity)
         with contextlib.closing(socket):
-            life = None if still else Life([wire], seed, speed)
+            life = None if still else PlantRunner([wire], seed, speed)
             await _serve(socket, Console(socket, catalog, life), orders, life)
 
     with tempfile.TemporaryDirectory(prefix="pego-simulator-") as folder:
@@ -109,23 +109,25 @@ def _replayed(path: Path, number: int) -> tuple[ReplayWire, pcapng.LineSettings]
     wire, settings = ReplayWire(lines[number - 1]), lines[number - 1].settings
     if not any(frame.sent for frame in lines[number - 1].frames):
         raise BadInput(f"{path} holds no request on line {number}; make a new capture")
-    answering = ", ".join(map(str, wire.addresses)) or "none"
-    click.echo(f"Line {number} of {len(lines)}: {settings}. The addresses that answer: {answering}", err=True)
+    alarm_actions = ", ".join(map(str, wire.addresses)) or "none"
+    click.echo(f"Line {number} of {len(lines)}: {settings}. The addresses that answer: {alarm_actions}", err=True)
     return wire, settings
 
 
-def _controllers(devices: tuple[str, ...], catalog: Catalog) -> list[Controller]:
-    controllers: list[Controller] = []
+def _controllers(devices: tuple[str, ...], catalog: Catalog) -> list[SimulatedController]:
+    controllers: list[SimulatedController] = []
     for device in devices or catalog:
         model, _, addresses = device.lower().partition("@")
         if model not in catalog:
             raise BadInput(f"unknown model {quote(model)}; {suggest(model, catalog)}")
         following = str(max((controller.address for controller in controllers), default=0) + 1)
-        controllers += [Controller(catalog[model], a) for a in parse_addresses(addresses or following, MAX_ADDRESS)]
+        controllers += [
+            SimulatedController(catalog[model], a) for a in parse_addresses(addresses or following, MAX_ADDRESS)
+        ]
     return controllers
 
 
-async def _serve(socket: Socket, console: Console, orders: tuple[str, ...], life: Life | None) -> None:
+async def _serve(socket: Socket, console: Console, orders: tuple[str, ...], life: PlantRunner | None) -> None:
     stopped = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         asyncio.get_running_loop().add_signal_handler(number, stopped.set)

@@ -8,10 +8,10 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
+from gateway.errors import BadInput
+from gateway.notation import quote, suggest
 from gateway.profiles.point import Point
 from gateway.profiles.profile import Profile
-from gateway.support.errors import BadInput
-from gateway.support.text import quote, suggest
 
 # No markup and no emoji codes: a device's name is text.
 out = Console(markup=False, emoji=False, highlight=False)

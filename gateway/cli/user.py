@@ -5,7 +5,7 @@ import click
 
 from gateway.cli.options import config_option
 from gateway.config.loading import load_site
-from gateway.support.errors import BadInput
+from gateway.errors import BadInput
 from gateway.users.accounts import LONGEST_PASSWORD, ROLES, Role, Users, new_user
 
 

@@ -8,10 +8,10 @@ from gateway.cli.link import open_device
 from gateway.cli.options import config_option, json_option
 from gateway.cli.terminal import print_json, say
 from gateway.config.loading import load_site
+from gateway.errors import BadInput, Failure
+from gateway.notation import quote
 from gateway.profiles.profile import Profile
-from gateway.support import tasks
-from gateway.support.errors import BadInput, Failure
-from gateway.support.text import quote
+from gateway.system import tasks
 
 
 @click.command()

@@ -3,27 +3,27 @@
 from collections.abc import Iterator
 from datetime import datetime
 
+from gateway.alarms.guard.assignment import why_unguarded
+from gateway.alarms.problems.list import Problems
+from gateway.alarms.problems.problem import OFFLINE, Condition
+from gateway.alarms.problems.wording import what
 from gateway.commissioning.finding import Finding, Level
 from gateway.commissioning.guard_checks import ignored_alarms, odd_limits
 from gateway.commissioning.sweep import Sweep, spell_ranges
 from gateway.device import advice
 from gateway.device.device import Device
 from gateway.device.readings import Readings
-from gateway.guard.assignment import why_unguarded
-from gateway.problems.list import Problems
-from gateway.problems.problem import OFFLINE, Condition
-from gateway.problems.wording import what
+from gateway.modbus_tables import table_and_number
 from gateway.profiles.naming import title_text, value_text, vocabulary_of
 from gateway.profiles.numbers import Number
 from gateway.profiles.point import Point
 from gateway.profiles.profile import Profile
 from gateway.profiles.states import Bit, Choice, Flag
-from gateway.profiles.times import Clock
-from gateway.support.tables import table_and_number
-from gateway.words.phrases import commissioning as phrases
-from gateway.words.phrases.problems import ANY_ALARM
-from gateway.words.reader import Reader
-from gateway.words.text import Text
+from gateway.profiles.times import ClockPoint
+from gateway.translation.phrases import commissioning as phrases
+from gateway.translation.phrases.problems import ANY_ALARM
+from gateway.translation.text import Text
+from gateway.translation.translator import Translator
 
 Found = Iterator[tuple[Level, Text]]
 
@@ -101,7 +101,7 @@ def _unnamed_bits(readings: Readings) -> Iterator[str]:
     """Those in an alarm word are alarms, and are told as such."""
     profile = readings.profile
     for location, word in readings.registers.words.items():
-        own = [point for point in profile.readers[location] if location in point.registers]
+        own = [point for point in profile.translators[location] if location in point.registers]
         if own and location not in profile.alarm_words and all(isinstance(point, Bit) for point in own):
             named = {bit for point in own if isinstance(point, Bit) for bit in point.bit}
             yield from (
@@ -129,7 +129,7 @@ def _settings(device: Device, readings: Readings) -> Found:
             advised = phrases.WITH_ADVICE(what=text, advice=title_text(profile, {}, key))
             yield "warning", advised if rule.fix else phrases.UNWISE_SETTING(what=text)
     for point in profile.points.values():
-        if isinstance(point, Clock) and point.key in values:
+        if isinstance(point, ClockPoint) and point.key in values:
             fix = phrases.SET_CLOCK(device=device.slug, key=point.key)
             if point.set_while:
                 fix = phrases.SET_CLOCK_WHILE(command=fix, switch=point.set_while)
@@ -141,7 +141,7 @@ def _settings(device: Device, readings: Readings) -> Found:
 
 
 def _problems(device: Device, readings: Readings, problems: Problems) -> Found:
-    for problem in (problem for problem in problems.standing if problem.device == device.slug):
+    for problem in (problem for problem in problems.active if problem.device == device.slug):
         text = phrases.ALARM_STANDS(what=what(problem.condition)) if problem.is_alarm else what(problem.condition)
         advised = phrases.WITH_ADVICE(what=text, advice=_advice_for(problem.condition, readings.profile))
         yield "fault" if problem.is_alarm else "warning", advised
@@ -149,5 +149,5 @@ def _problems(device: Device, readings: Readings, problems: Problems) -> Found:
 
 def _advice_for(condition: Condition, profile: Profile) -> Text:
     """The nearest text that has a fix."""
-    reader = Reader("en", vocabulary_of([profile]))
-    return next((text for text in (condition.cause, condition.text) if text and reader.fix(text)), ANY_ALARM())
+    translator = Translator("en", vocabulary_of([profile]))
+    return next((text for text in (condition.cause, condition.text) if text and translator.fix(text)), ANY_ALARM())

@@ -3,7 +3,8 @@
 import asyncio
 from collections.abc import Iterator, Sequence
 
-from gateway.bus.tally import Tally
+from gateway.alarms.problems.list import Problems
+from gateway.bus.counters import LineCounters
 from gateway.commissioning.controller_checks import check_controller
 from gateway.commissioning.finding import Finding, Level
 from gateway.commissioning.pause_trial import needed_pauses
@@ -11,11 +12,10 @@ from gateway.commissioning.sweep import Sweep
 from gateway.device.bus import Bus
 from gateway.device.device import Device
 from gateway.device.load import COMFORTABLE, device_load, overload_remedy
-from gateway.device.states import State
-from gateway.problems.list import Problems
-from gateway.words.phrases import commissioning as phrases
-from gateway.words.phrases.line import NOISE_CAUSES
-from gateway.words.text import Text
+from gateway.device.states import ContactState
+from gateway.translation.phrases import commissioning as phrases
+from gateway.translation.phrases.line import NOISE_CAUSES
+from gateway.translation.text import Text
 
 _LISTEN_AT_LEAST, _READ_WITHIN, _DONE_WITHIN = 5.0, 35.0, 50.0  # seconds at 9600 baud or faster
 _LOOK_EVERY = 0.05
@@ -57,11 +57,11 @@ async def examine(bus: Bus, devices: Sequence[Device], problems: Problems) -> li
 
 def _has_no_profile(device: Device) -> bool:
     contact = device.contact
-    is_unknown = contact.state is State.WRONG_MODEL and not device.config.model
+    is_unknown = contact.state is ContactState.WRONG_MODEL and not device.config.model
     return is_unknown or contact.is_sister_model
 
 
-def _check_line(bus: Bus, before: Tally) -> Iterator[tuple[Level, Text]]:
+def _check_line(bus: Bus, before: LineCounters) -> Iterator[tuple[Level, Text]]:
     if bus.master.tally.foreign_requests - before.foreign_requests >= 2:
         yield "fault", phrases.SECOND_MASTER()
     if bus.master.framing.echoes:
@@ -75,7 +75,7 @@ def _check_line(bus: Bus, before: Tally) -> Iterator[tuple[Level, Text]]:
         yield "ok", phrases.LOAD(percent=round(100 * load))
 
 
-def _check_replies(bus: Bus, device: Device, before: Tally) -> Iterator[tuple[Level, Text]]:
+def _check_replies(bus: Bus, device: Device, before: LineCounters) -> Iterator[tuple[Level, Text]]:
     tally, address = bus.master.tally, device.address
     requests, timeouts, bad, strays = (
         getattr(tally, name)[address] - getattr(before, name)[address]

@@ -4,10 +4,10 @@ import json
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
-from gateway.support.errors import Failure
-from gateway.words.phrases import commissioning as phrases
-from gateway.words.reader import Reader
-from gateway.words.text import Text
+from gateway.errors import Failure
+from gateway.translation.phrases import commissioning as phrases
+from gateway.translation.text import Text
+from gateway.translation.translator import Translator
 
 Level = Literal["ok", "warning", "fault"]
 LEVELS: tuple[Level, ...] = ("fault", "warning", "ok")
@@ -21,12 +21,17 @@ class Finding(NamedTuple):
     setting: str | None = None  # the page of the settings on which it is mended
     alarms_in_doubt: bool = False  # it is no fault, but an alarm may reach nobody
 
-    def as_json(self, reader: Reader) -> dict[str, str | None]:
+    def as_json(self, translator: Translator) -> dict[str, str | None]:
         message = phrases.ABOUT(subject=self.subject, what=self.text) if self.subject else self.text
-        return {"device": self.device, "level": self.level, "message": reader.say(message), "fix": self.fix(reader)}
+        return {
+            "device": self.device,
+            "level": self.level,
+            "message": translator.say(message),
+            "fix": self.fix(translator),
+        }
 
-    def fix(self, reader: Reader) -> str:
-        return "" if self.level == "ok" else reader.fix(self.text) or reader.fix(phrases.UNEXPECTED())
+    def fix(self, translator: Translator) -> str:
+        return "" if self.level == "ok" else translator.fix(self.text) or translator.fix(phrases.UNEXPECTED())
 
 
 def text_of(failure: Failure) -> Text:

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 
+from gateway.alarms.guard.assignment import Values, cooled_measurement, number_in, regulation_of, wanted_limits
+from gateway.alarms.guard.setpoint import FROZEN, LOWEST_CHILLED_SETPOINT
 from gateway.commissioning.finding import Level
 from gateway.config.buses import DeviceConfig
-from gateway.guard.assignment import Values, cooled_measurement, number_in, regulation_of, wanted_limits
-from gateway.guard.setpoint import FROZEN, LOWEST_CHILLED_SETPOINT
 from gateway.profiles.naming import title_text, value_text
 from gateway.profiles.profile import Profile
-from gateway.words.phrases import commissioning as phrases
-from gateway.words.phrases import common
-from gateway.words.text import Text
+from gateway.translation.phrases import commissioning as phrases
+from gateway.translation.phrases import common
+from gateway.translation.text import Text
 
 _FAR = 15.0  # °C from the setpoint
 

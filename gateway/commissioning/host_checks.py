@@ -14,7 +14,7 @@ from pathlib import Path
 from gateway.bus.port import is_socket, why_not_permitted
 from gateway.commissioning.finding import Finding
 from gateway.config.loading import SERVICE_USER, Site
-from gateway.words.phrases import commissioning as phrases
+from gateway.translation.phrases import commissioning as phrases
 
 _UNIT_GROUPS = ("dialout", "plugdev")  # as in systemd/pego-gateway.service
 _CLOCK_UNSYNCHRONISED = 5  # TIME_ERROR of adjtimex(2)

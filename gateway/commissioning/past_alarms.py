@@ -6,30 +6,32 @@ import sqlite3
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from gateway.alarms.guard.assignment import Values, cooled_measurement, regulation_of, wanted_limits
+from gateway.alarms.guard.backtest import BacktestResult, PastReading, backtest
+from gateway.alarms.guard.setpoint import LARGEST_STEP, ConfiguredLimits
 from gateway.config.buses import DeviceConfig
 from gateway.config.limits import LimitsConfig
 from gateway.config.loading import Site
-from gateway.guard.assignment import Values, cooled_measurement, regulation_of, wanted_limits
-from gateway.guard.backtest import Outcome, Reading, backtest
-from gateway.guard.setpoint import LARGEST_STEP, Wanted
+from gateway.errors import Failure
 from gateway.profiles.profile import Profile
-from gateway.store import database
-from gateway.store.records import Records
-from gateway.store.rows import Series
-from gateway.support.errors import Failure
-from gateway.words.phrases import guard as phrases
+from gateway.records.store import database
+from gateway.records.store.records import Records
+from gateway.records.store.rows import Series
+from gateway.translation.phrases import guard as phrases
 
 
 class NothingToTry(Failure):
     """The device has no records in the period, or no limits."""
 
 
-class Trial(NamedTuple):
+class LimitsTrial(NamedTuple):
     profile: Profile
-    outcomes: dict[str, Outcome]  # by measurement
+    outcomes: dict[str, BacktestResult]  # by measurement
 
 
-def try_limits(site: Site, device: DeviceConfig, start: float, stop: float, other: LimitsConfig | None = None) -> Trial:
+def try_limits(
+    site: Site, device: DeviceConfig, start: float, stop: float, other: LimitsConfig | None = None
+) -> LimitsTrial:
     """What `other` sets takes the place of the device's own limits, for its point or else for the room."""
     try:
         with contextlib.closing(Records(site.records)) as records:
@@ -40,7 +42,7 @@ def try_limits(site: Site, device: DeviceConfig, start: float, stop: float, othe
 
 def _try_limits(
     site: Site, records: Records, device: DeviceConfig, start: float, stop: float, other: LimitsConfig
-) -> Trial:
+) -> LimitsTrial:
     recorded = records.series({device.slug})
     model, settings = _last_settings(site, device)
     if not recorded or not (profile := _profile_of(site, device.model or model, recorded)):
@@ -58,14 +60,14 @@ def _try_limits(
         raise NothingToTry(phrases.NO_LIMITS_TO_TRY(name=device.name))
     if not any(outcome.seconds for outcome in outcomes.values()):
         raise NothingToTry(phrases.NO_RECORDS_TO_TRY(name=device.name))
-    return Trial(profile, outcomes)
+    return LimitsTrial(profile, outcomes)
 
 
-def _wanted(profile: Profile, device: DeviceConfig, other: LimitsConfig) -> dict[str, Wanted]:
+def _wanted(profile: Profile, device: DeviceConfig, other: LimitsConfig) -> dict[str, ConfiguredLimits]:
     wanted = wanted_limits(profile, device)
-    changes = {name: getattr(other, name) for name in Wanted._fields if name in other.model_fields_set}
+    changes = {name: getattr(other, name) for name in ConfiguredLimits._fields if name in other.model_fields_set}
     if (changes or other.point) and (point := other.measurement(profile)):
-        return {point.key: wanted.get(point.key, Wanted())._replace(**changes)}
+        return {point.key: wanted.get(point.key, ConfiguredLimits())._replace(**changes)}
     if other.point:
         raise NothingToTry(phrases.NO_SUCH_MEASUREMENT(name=device.name, point=other.point))
     return {key: each._replace(**changes) for key, each in wanted.items()}
@@ -91,17 +93,17 @@ def _profile_of(site: Site, model: str | None, recorded: list[Series]) -> Profil
     return min(fitting, key=lambda profile: len(profile.points), default=None)
 
 
-def _readings(records: Records, series: list[Series], key: str, start: float, stop: float) -> Iterator[Reading]:
+def _readings(records: Records, series: list[Series], key: str, start: float, stop: float) -> Iterator[PastReading]:
     """Each of the measurement's samples with the setpoint of its time, which may be stored just after it."""
     setpoint: float | None = None
-    waiting: Reading | None = None
+    waiting: PastReading | None = None
     for sample in records.samples(series, start, stop):
         if waiting and (sample.series.key == key or sample.start >= waiting.stop):
             yield waiting._replace(setpoint=setpoint)
             waiting = None
         if sample.series.key == key:
             begins, ends = max(sample.start, start), min(sample.stop, stop)
-            waiting = Reading(begins, ends, sample.mean, sample.low, sample.high, None)
+            waiting = PastReading(begins, ends, sample.mean, sample.low, sample.high, None)
         elif sample.high - sample.low <= LARGEST_STEP:
             setpoint = sample.mean
         elif setpoint is None:  # a jump within the sample shows in the next one, and the mean was never set

@@ -7,9 +7,9 @@ after a long silence, and then at once. If it always answers only the first, eve
 import asyncio
 from collections.abc import Callable, Sequence
 
-from gateway.bus.frames import Answer, NoReply, Request
-from gateway.bus.job import Job, Pause, Steps
-from gateway.bus.pending import Accepts, Kind
+from gateway.bus.frames import Answer, ModbusRequest, NoReply
+from gateway.bus.pending import Accepts, RequestKind
+from gateway.bus.sequence import ExchangeSequence, Steps, Wait
 from gateway.device.bus import Bus
 from gateway.device.device import Device
 
@@ -48,7 +48,7 @@ class PauseTrial:
         self._master = bus.master
         suspects = [device for device in devices if bus.master.tally.timeouts[device.address]]
         suspects.sort(key=lambda device: -device.contact.heard_at)  # one that was never heard is most likely off
-        self._job = Job(self._run(suspects), bus.master.schedule, Kind.CONTACT, bus.clock)
+        self._job = ExchangeSequence(self._run(suspects), bus.master.schedule, RequestKind.CONTACT, bus.clock)
         self._job.timeout = bus.master.timing.timeout  # the silences that it provokes are then not counted as faults
         self._job.accepts = Accepts.ANY
         bus.master.on_work()
@@ -66,10 +66,10 @@ class PauseTrial:
             if pause := (yield from find_pause(ask, self._master.pauses.get(device.address, 0))):
                 self.needed[device.address] = pause
 
-    def _asker(self, request: Request) -> Ask:
+    def _asker(self, request: ModbusRequest) -> Ask:
         def ask(pause: float) -> Steps[Answer]:
             for _ in range(_TRIES):
-                yield Pause()
+                yield Wait()
                 if pause == LONGEST_PAUSE or not self._master.unanswered:
                     break
                 # Another request has just timed out, so the line has been silent for longer than is to be tried.

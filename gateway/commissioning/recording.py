@@ -7,7 +7,7 @@ from collections.abc import AsyncGenerator, Iterable
 
 from gateway.bus.trace import Chunk
 from gateway.device.bus import Bus
-from gateway.support.errors import Failure
+from gateway.errors import Failure
 
 _EVERY = 0.1
 _BATCH = 500

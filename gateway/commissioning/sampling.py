@@ -4,13 +4,13 @@ import asyncio
 
 from gateway.bus import frames
 from gateway.bus.frames import NoReply, Registers
-from gateway.bus.job import Job, Steps
-from gateway.bus.pending import Kind
+from gateway.bus.pending import RequestKind
+from gateway.bus.sequence import ExchangeSequence, Steps
 from gateway.device.bus import Bus
+from gateway.errors import Failure
 from gateway.profiles.catalog import Catalog
 from gateway.profiles.plan import plan_profile
 from gateway.profiles.values import Value
-from gateway.support.errors import Failure
 
 _LOOK_EVERY = 0.02
 _TRIES = 2
@@ -31,7 +31,7 @@ async def sample(bus: Bus, catalog: Catalog, address: int, model: str) -> dict[s
             if isinstance(answer, Registers):
                 words.update(zip(block.registers, answer.words, strict=True))
 
-    job = Job(steps(), bus.master.schedule, Kind.READ_OTHER, bus.clock)
+    job = ExchangeSequence(steps(), bus.master.schedule, RequestKind.READ_OTHER, bus.clock)
     bus.master.on_work()
     try:
         while not job.finished:

@@ -6,10 +6,10 @@ from typing import Any
 from gateway.bus.port import is_socket, other_converter_mode
 from gateway.bus.timing import Parity
 from gateway.profiles.catalog import Catalog
-from gateway.words.phrases import commissioning as phrases
-from gateway.words.phrases import line
-from gateway.words.reader import english
-from gateway.words.text import Text
+from gateway.translation.phrases import commissioning as phrases
+from gateway.translation.phrases import line
+from gateway.translation.text import Text
+from gateway.translation.translator import english
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from functools import partial
 from typing import Any
 
 from gateway.bus import frames
-from gateway.bus.frames import Answer, Identity, NoReply, Request
-from gateway.bus.job import Job, Steps
+from gateway.bus.frames import Answer, Identity, ModbusRequest, NoReply
 from gateway.bus.master import Master
-from gateway.bus.pending import Accepts, Kind
+from gateway.bus.pending import Accepts, RequestKind
+from gateway.bus.sequence import ExchangeSequence, Steps
 from gateway.commissioning.pause_trial import LONGEST_PAUSE, find_pause
 
 QUICK_WAIT = 0.085
@@ -41,14 +41,14 @@ class Survey:
         self._strays, self._earlier_strays = master.tally.strays, master.tally.strays.copy()
         self._examined: set[int] = set()
         self._tried: list[int] = []
-        self._job = Job(self._run(), master.schedule, Kind.RETRY, clock)
+        self._job = ExchangeSequence(self._run(), master.schedule, RequestKind.RETRY, clock)
         self._job.accepts = Accepts.ANY
         master.on_work()
 
     def stop(self) -> None:
         self._job.stop()
 
-    def _ask(self, request: Request, pause: float, *, patiently: bool = True) -> Steps[Answer]:
+    def _ask(self, request: ModbusRequest, pause: float, *, patiently: bool = True) -> Steps[Answer]:
         self._job.pause = pause
         self._job.timeout = self._master.timing.timeout if patiently else min(QUICK_WAIT, self._master.timing.timeout)
         return (yield request)

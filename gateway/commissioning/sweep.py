@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable
 
 from gateway.bus import frames
 from gateway.bus.frames import NoReply, Registers
-from gateway.bus.job import Job, Steps
 from gateway.bus.master import Master
-from gateway.bus.pending import Kind
+from gateway.bus.pending import RequestKind
+from gateway.bus.sequence import ExchangeSequence, Steps
 
 # In all PEGO manuals, each group of registers begins at a multiple of 256.
 _STARTS = range(256, 3072, 256)
@@ -19,7 +19,7 @@ class Sweep:
     def __init__(self, master: Master, clock: Callable[[], float], address: int) -> None:
         self.words: dict[int, int] = {}
         self.finished = False
-        self._job = Job(self._run(address), master.schedule, Kind.READ_OTHER, clock)
+        self._job = ExchangeSequence(self._run(address), master.schedule, RequestKind.READ_OTHER, clock)
         master.on_work()
 
     def stop(self) -> None:

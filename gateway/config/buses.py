@@ -10,9 +10,9 @@ from gateway.bus.timing import Parity, Timing
 from gateway.config import fields
 from gateway.config.fields import AnyAccess, AnyParity, Name
 from gateway.config.limits import Limits, LimitsConfig
+from gateway.notation import slug
 from gateway.profiles.point import Access, Rate
-from gateway.support.schema import AnyCase, Duration, Line, Mistake, OneOrMore, Section, lasting, within
-from gateway.support.text import slug
+from gateway.yamlfile.schema import AnyCase, Duration, Line, OneOrMore, SchemaError, YamlSection, lasting, within
 
 DEFAULT_PERIODS: dict[Rate, float] = {"alarms": 2, "measurements": 10, "settings": 60}
 
@@ -25,13 +25,13 @@ def _address(number: int) -> int:
     return number
 
 
-class PollConfig(Section):
+class PollConfig(YamlSection):
     alarms: Period | None = None
     measurements: Period | None = None
     settings: Period | None = None
 
 
-class DeviceConfig(Section):
+class DeviceConfig(YamlSection):
     name: Name
     id: Name | None = None
     address: Annotated[int, AfterValidator(_address)]
@@ -45,7 +45,7 @@ class DeviceConfig(Section):
     @model_validator(mode="after")
     def _not_the_gateways_topic(self) -> Self:
         if self.slug == "bridge":
-            raise Mistake(("id" if self.id else "name",), "'bridge' is the gateway's own topic; choose another")
+            raise SchemaError(("id" if self.id else "name",), "'bridge' is the gateway's own topic; choose another")
         return self
 
     @property
@@ -53,7 +53,7 @@ class DeviceConfig(Section):
         return slug(self.id or self.name)
 
 
-class BusConfig(Section):
+class BusConfig(YamlSection):
     name: Annotated[Line, Field(max_length=100)] = ""
     port: fields.PortName
     baud: fields.Baud = 9600
@@ -75,7 +75,7 @@ class BusConfig(Section):
         for index, device in enumerate(self.devices):
             if device.address in OWN_PORT_ADDRESSES and not is_modbus_tcp(self.port):
                 why = f"{device.address} is only for a Modbus TCP device, on a tcp:// port"
-                raise Mistake(("devices", index, "address"), f"must be from 1 to {MAX_ADDRESS}; {why}")
+                raise SchemaError(("devices", index, "address"), f"must be from 1 to {MAX_ADDRESS}; {why}")
         return self
 
     @property

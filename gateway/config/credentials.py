@@ -7,8 +7,8 @@ from pathlib import Path
 
 from gateway.config.loading import Site
 from gateway.config.notify import MAX_TARGETS, TargetConfig
-from gateway.support.errors import BadInput
-from gateway.support.files import read_text
+from gateway.errors import BadInput
+from gateway.system.files import read_text
 
 PASSWORD_VARIABLE = "PEGO_MQTT_PASSWORD"
 _SYSTEMD_CREDENTIAL = "mqtt-password"

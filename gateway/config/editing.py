@@ -16,12 +16,12 @@ from typing import Any, NamedTuple
 
 from gateway.config.credentials import load_credentials
 from gateway.config.loading import Site, load_site, revision_of
-from gateway.config.rewriting import as_read, rewrite
-from gateway.config.yaml_positions import Node, positions
-from gateway.support.errors import BadInput, Failure
-from gateway.support.files import read_text
-from gateway.support.yamlfile import Document, Where
-from gateway.words.phrases import setup as phrases
+from gateway.errors import BadInput, Failure
+from gateway.system.files import read_text
+from gateway.translation.phrases import setup as phrases
+from gateway.yamlfile.document import Where, YamlDocument
+from gateway.yamlfile.positions import YamlNode, positions
+from gateway.yamlfile.rewriting import as_read, rewrite
 
 HIDDEN = "********"
 _READ_ONLY = (errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY)  # the last: a file mounted into a container
@@ -49,7 +49,7 @@ def previous_path(path: Path) -> Path:
 
 
 @dataclass
-class Draft:
+class ConfigDraft:
     """Change `data`, which is the file as plain values, and then save."""
 
     site: Site
@@ -57,7 +57,7 @@ class Draft:
     data: dict[str, Any]
 
     @classmethod
-    def of(cls, path: Path, revision: str | None = None) -> "Draft":
+    def of(cls, path: Path, revision: str | None = None) -> "ConfigDraft":
         text = read_text(path)
         if revision not in (None, revision_of(text)):
             raise ChangedMeanwhile
@@ -88,7 +88,7 @@ class Draft:
 
 def edit(text: str, changes: Mapping[Where, Any]) -> str:
     """The text with these values set; None removes one. Each must lie in a section that the text has."""
-    old = Document(Path(), text).data
+    old = YamlDocument(Path(), text).data
     new = _unshared(old)
     for where, value in changes.items():
         section: Any = reduce(getitem, where[:-1], new)
@@ -103,7 +103,7 @@ def edit(text: str, changes: Mapping[Where, Any]) -> str:
 def _rewritten(text: str, old: Any, new: Any) -> str:
     text = rewrite(text, old, new)
     with contextlib.suppress(BadInput):
-        if Document(Path(), text).data == as_read(new):
+        if YamlDocument(Path(), text).data == as_read(new):
             return text
     raise Failure(phrases.NEEDS_EDITOR())
 
@@ -165,7 +165,7 @@ def _pastes(old: str, new: str) -> list[Paste]:
     ]
 
 
-def _secrets(node: Node, key: str = "") -> Iterator[Node]:
+def _secrets(node: YamlNode, key: str = "") -> Iterator[YamlNode]:
     if node.kind == "scalar" and key in _SECRET_KEYS and node.end > node.start:
         yield node
     for inner, entry in node.entries.items():

@@ -9,8 +9,8 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
 from gateway.bus.port import is_socket, socket_address
-from gateway.support.schema import GROUPED_DIGITS, Line, Mistake, within, yes_or_no
-from gateway.support.text import slug
+from gateway.notation import slug
+from gateway.yamlfile.schema import GROUPED_DIGITS, Line, SchemaError, within, yes_or_no
 
 PEGO_BAUDS = (300, 600, 1200, 2400, 4800, 9600, 14400, 19200, 38400)
 BAUDS = (*PEGO_BAUDS, 57600, 115200)
@@ -63,7 +63,7 @@ def _parity(written: Any) -> Any:
 
 def _agree(data: dict[str, Any], key: str, implied: Any, by: str) -> None:
     if data.get(key) is not None and str(_parity(data[key])) != str(implied):
-        raise Mistake((key,), f"differs from what {by} says; keep one of the two")
+        raise SchemaError((key,), f"differs from what {by} says; keep one of the two")
     data[key] = implied
 
 
@@ -78,7 +78,7 @@ def split_line_settings(data: Any) -> Any:
         data = data | {"baud": re.sub("[^0-9]", "", match["plain"])}
     if match["bits"]:
         if match["bits"] != "8":
-            raise Mistake(("baud",), "Modbus RTU always has 8 data bits; write it like 9600 8N1")
+            raise SchemaError(("baud",), "Modbus RTU always has 8 data bits; write it like 9600 8N1")
         _agree(data, "parity", _parity(match["parity"]), "baud")
         _agree(data, "stop_bits", match["stop"], "baud")
     return data
@@ -93,23 +93,23 @@ def split_broker_url(data: Any) -> Any:
         url = urlsplit(written if "://" in written else f"//{written}")
         port = url.port
     except ValueError:
-        raise Mistake(("host",), "must be like broker.local, broker.local:1883 or mqtts://broker.local") from None
+        raise SchemaError(("host",), "must be like broker.local, broker.local:1883 or mqtts://broker.local") from None
     if url.scheme not in _BROKER_SCHEMES or not url.hostname:
-        raise Mistake(("host",), "as a URL, must begin with mqtt://, mqtts://, ws:// or wss://, and name a host")
+        raise SchemaError(("host",), "as a URL, must begin with mqtt://, mqtts://, ws:// or wss://, and name a host")
     if "@" in url.netloc:
-        raise Mistake(("host",), "holds a login; put that under username and password")
+        raise SchemaError(("host",), "holds a login; put that under username and password")
     has_tls, is_websocket = _BROKER_SCHEMES[url.scheme]
     data = data | {"host": url.hostname}
     if port is not None:
         _agree(data, "port", port, "host")
     if has_tls and yes_or_no(data.get("tls")) is False:
-        raise Mistake(("tls",), f"is off, but {url.scheme}:// asks for TLS; keep one of the two")
+        raise SchemaError(("tls",), f"is off, but {url.scheme}:// asks for TLS; keep one of the two")
     if has_tls:
         data["tls"] = data.get("tls") or "true"
     if is_websocket:
         data["websocket_path"] = url.path + f"?{url.query}" * bool(url.query) or data.get("websocket_path") or "/mqtt"
     elif url.path.strip("/"):
-        raise Mistake(("host",), "has a path, which only ws:// and wss:// take; a topic goes under base_topic")
+        raise SchemaError(("host",), "has a path, which only ws:// and wss:// take; a topic goes under base_topic")
     return data
 
 

@@ -8,12 +8,12 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, PlainValidator, model_validator
 
 from gateway.config.fields import switchable
+from gateway.notation import quote, suggest
 from gateway.profiles.numbers import Number
 from gateway.profiles.profile import Profile
 from gateway.profiles.values import BadValue, as_number
-from gateway.support.schema import AnyCase, Duration, Line, Mistake, Section, lasting
-from gateway.support.text import quote, suggest
-from gateway.support.yamlfile import Where
+from gateway.yamlfile.document import Where
+from gateway.yamlfile.schema import AnyCase, Duration, Line, SchemaError, YamlSection, lasting
 
 ALARM_KEYS = ("warm_too_long", "cold_too_long", "door_open_too_long")
 _DAY = 86400
@@ -36,7 +36,7 @@ Delay = Annotated[Duration, lasting(0, _DAY)]
 NoneIfOff = BeforeValidator(lambda written: None if str(written).lower() in _OFF else written)
 
 
-class LimitsConfig(Section):
+class LimitsConfig(YamlSection):
     point: Annotated[Line, AnyCase] | None = None  # None is the room's own temperature
     above: Limit | None = None
     below: Limit | None = None
@@ -47,7 +47,7 @@ class LimitsConfig(Section):
     def _leaves_room_between(self) -> Self:
         if isinstance(self.above, float) and isinstance(self.below, float) and self.above <= self.below:
             fix = "'above' is the warmest that is allowed and 'below' the coldest, so swap them"
-            raise Mistake(("above",), f"{self.above:g} is not higher than below ({self.below:g}); {fix}")
+            raise SchemaError(("above",), f"{self.above:g} is not higher than below ({self.below:g}); {fix}")
         return self
 
     @property
@@ -69,7 +69,7 @@ def _as_list(written: Any) -> Any:
 
 def _one_door(entries: tuple[LimitsConfig, ...]) -> tuple[LimitsConfig, ...]:
     if len(doors := [number for number, entry in enumerate(entries) if entry.door is not None]) > 1:
-        raise Mistake((doors[1], "door"), "is set in an earlier entry too; keep one")
+        raise SchemaError((doors[1], "door"), "is set in an earlier entry too; keep one")
     return entries
 
 

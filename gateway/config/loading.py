@@ -13,17 +13,17 @@ from gateway.config.buses import BusConfig, DeviceConfig, PollConfig
 from gateway.config.limits import ALARM_KEYS, limit_mistakes
 from gateway.config.notify import unknown_devices
 from gateway.config.schema import FORMAT, Config
+from gateway.errors import BadInput
+from gateway.notation import quote, slug, suggest
 from gateway.profiles.catalog import Catalog, load_catalog
 from gateway.profiles.loading import GATEWAY_ALARMS
 from gateway.profiles.profile import Profile, parse_bit
-from gateway.support.errors import BadInput
-from gateway.support.files import read_text
-from gateway.support.hosts import is_loopback
-from gateway.support.schema import check_format, validate
-from gateway.support.text import quote, slug, suggest
-from gateway.support.yamlfile import Document, Where
-from gateway.words.phrases import commissioning as phrases
-from gateway.words.text import Text
+from gateway.system.files import read_text
+from gateway.system.hosts import is_loopback
+from gateway.translation.phrases import commissioning as phrases
+from gateway.translation.text import Text
+from gateway.yamlfile.document import Where, YamlDocument
+from gateway.yamlfile.schema import check_format, validate
 
 SERVICE_USER = "pego-gateway"
 SERVICE_CONFIG_DIR = Path("/etc/pego-gateway")
@@ -34,7 +34,7 @@ SERVICE_STATE_DIR = Path("/var/lib/pego-gateway")
 class Site:
     config: Config
     catalog: Catalog
-    document: Document
+    document: YamlDocument
     revision: str = ""  # of the file's text
 
     @property
@@ -91,7 +91,7 @@ class Site:
 def load_site(path: Path, text: str | None = None) -> Site:
     """With `text`, as if the file held that."""
     text = read_text(path) if text is None else text
-    document = Document(path, text)
+    document = YamlDocument(path, text)
     check_format(document, FORMAT)
     config = validate(document, Config, context=path.absolute().parent)
     if config.profiles_dir and not os.path.isdir(config.profiles_dir):
@@ -120,7 +120,7 @@ def _complete(bus: BusConfig, number: int, inherited: PollConfig, catalog: Catal
     return bus.model_copy(update={"name": bus.name or f"bus{number}", "poll": poll, "devices": devices})
 
 
-def _clashes(config: Config, catalog: Catalog, document: Document) -> Iterator[tuple[Where, str]]:
+def _clashes(config: Config, catalog: Catalog, document: YamlDocument) -> Iterator[tuple[Where, str]]:
     seen: dict[Hashable, Where] = {}
 
     def taken(what: Hashable, where: Where) -> int | None:

@@ -4,9 +4,9 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
-from gateway.support.schema import AnyCase, Line
-from gateway.support.text import quote, suggest
-from gateway.words.reader import languages
+from gateway.notation import quote, suggest
+from gateway.translation.translator import languages
+from gateway.yamlfile.schema import AnyCase, Line
 
 
 def _language(written: str) -> str:

@@ -10,9 +10,9 @@ from gateway.config import fields
 from gateway.config.buses import DeviceConfig
 from gateway.config.fields import File, JustItsUrl, Name
 from gateway.config.locale import Language
-from gateway.support.schema import AnyCase, Duration, Line, OneOrMore, Section, lasting
-from gateway.support.text import quote, slug, suggest
-from gateway.support.yamlfile import Where
+from gateway.notation import quote, slug, suggest
+from gateway.yamlfile.document import Where
+from gateway.yamlfile.schema import AnyCase, Duration, Line, OneOrMore, YamlSection, lasting
 
 MAX_TARGETS = 20
 _DAY = 86400
@@ -29,7 +29,7 @@ def _hours(written: Any) -> tuple[int, int]:
     return start, end
 
 
-class TargetConfig(Section):
+class TargetConfig(YamlSection):
     url: Line = Field(repr=False)
     level: Annotated[Literal["alarm", "warning"], AnyCase] = "alarm"
     name: Name | None = None
@@ -49,12 +49,12 @@ def _names(entry: str, level: str, name: str) -> bool:
     return entry == name or slug(entry) in {level, slug(name)} - {""}
 
 
-class HeartbeatConfig(Section):
+class HeartbeatConfig(YamlSection):
     url: fields.WebAddress = Field(repr=False)
     interval: Annotated[Duration, lasting(1, _DAY)] = 300
 
 
-class NotifyConfig(Section):
+class NotifyConfig(YamlSection):
     urls: Annotated[tuple[Annotated[TargetConfig, JustItsUrl], ...], OneOrMore] = Field((), max_length=MAX_TARGETS)
     urls_file: File | None = None
     remind: Annotated[Duration, lasting(0, 7 * _DAY)] = 1800
@@ -71,6 +71,6 @@ def unknown_devices(notify: NotifyConfig | None, devices: Sequence[DeviceConfig]
                 yield ("notify", "urls", number, "devices"), f"there is no device {quote(entry)}; {fix}"
 
 
-class ReportConfig(Section):
+class ReportConfig(YamlSection):
     url: Line = Field(repr=False)
     every: Annotated[Literal["day", "week", "month"], AnyCase] = "month"

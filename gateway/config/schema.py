@@ -11,15 +11,15 @@ from gateway.config.buses import BusConfig, DeviceConfig, PollConfig
 from gateway.config.fields import File, Host, Name, Secret, Switchable, TcpPort, Topic
 from gateway.config.locale import Language, TimeZone
 from gateway.config.notify import MAX_TARGETS, NotifyConfig, ReportConfig
-from gateway.support.schema import Duration, Line, Mistake, OneOrMore, Section, lasting, within
-from gateway.support.text import slug
+from gateway.notation import slug
+from gateway.yamlfile.schema import Duration, Line, OneOrMore, SchemaError, YamlSection, lasting, within
 
 FORMAT = 1
 MAX_BUSES = 64
 _DAY = 86400
 
 
-class TlsConfig(Section):
+class TlsConfig(YamlSection):
     ca_file: File | None = None
     cert_file: File | None = None
     key_file: File | None = None
@@ -27,11 +27,11 @@ class TlsConfig(Section):
     @model_validator(mode="after")
     def _key_has_certificate(self) -> Self:
         if self.key_file and not self.cert_file:
-            raise Mistake(("key_file",), "needs its certificate; add cert_file")
+            raise SchemaError(("key_file",), "needs its certificate; add cert_file")
         return self
 
 
-class MqttConfig(Section):
+class MqttConfig(YamlSection):
     enabled: bool = True
     host: Host = "localhost"
     port: TcpPort | None = None
@@ -55,9 +55,9 @@ class MqttConfig(Section):
     @model_validator(mode="after")
     def _one_password(self) -> Self:
         if self.password is not None and self.password_file:
-            raise Mistake(("password_file",), "password is set too; keep one of the two")
+            raise SchemaError(("password_file",), "password is set too; keep one of the two")
         if (self.password is not None or self.password_file) and not self.username:
-            raise Mistake(("password_file" if self.password_file else "password",), "needs a username; add one")
+            raise SchemaError(("password_file" if self.password_file else "password",), "needs a username; add one")
         return self
 
     @property
@@ -77,19 +77,19 @@ class MqttConfig(Section):
         return f"{slug(self.base_topic)[:40]}-{hashlib.sha256(self.base_topic.encode()).hexdigest()[:8]}"
 
 
-class HomeAssistantConfig(Section):
+class HomeAssistantConfig(YamlSection):
     enabled: bool = True
     prefix: Topic = "homeassistant"
     temperature_delta: bool = False
 
 
-class HistoryConfig(Section):
+class HistoryConfig(YamlSection):
     interval: Annotated[Duration, lasting(1, _DAY)] = 300
     keep: Annotated[Duration, lasting(3600, 36500 * _DAY)] = 730 * _DAY
     copy_to: File | None = None
 
 
-class WebConfig(Section):
+class WebConfig(YamlSection):
     host: Host = "127.0.0.1"
     port: TcpPort = 8080
     password: Secret | None = Field(None, repr=False)
@@ -97,7 +97,7 @@ class WebConfig(Section):
     url: fields.WebAddress | None = None
 
 
-class Config(Section):
+class Config(YamlSection):
     format: Annotated[int, within(1, FORMAT)] = FORMAT
     first_start: bool = False  # the site waits to be set up from the page
     site: Name | None = None
@@ -117,10 +117,10 @@ class Config(Section):
     @model_validator(mode="after")
     def _has_buses_or_awaits_them(self) -> Self:
         if self.first_start and not self.web:
-            raise Mistake(("first_start",), "needs the page; add 'web: true', or remove this line")
+            raise SchemaError(("first_start",), "needs the page; add 'web: true', or remove this line")
         if not (self.buses or self.first_start):
             cause = "must have at least one entry" if "buses" in self.model_fields_set else "is missing; add it"
-            raise Mistake(("buses",), cause)
+            raise SchemaError(("buses",), cause)
         return self
 
     @property

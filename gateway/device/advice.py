@@ -3,12 +3,12 @@
 from functools import reduce
 from typing import NamedTuple
 
-from gateway.bus.frames import Identity, NoReply, Refusal
+from gateway.bus.frames import ExceptionReply, Identity, NoReply
 from gateway.bus.port import is_socket, other_converter_mode
 from gateway.profiles.catalog import Catalog
 from gateway.profiles.profile import Profile
-from gateway.words.phrases import line as phrases
-from gateway.words.text import Text
+from gateway.translation.phrases import line as phrases
+from gateway.translation.text import Text
 
 
 class Place(NamedTuple):
@@ -36,8 +36,8 @@ def never_heard(place: Place, last: NoReply, named: Profile | None) -> Text:
     return phrases.NEVER_ANSWERED(place=place.text(last), advice=_in_a_row(phrases.CHECK_WIRES(), *hints))
 
 
-def unreadable(place: Place, last: Refusal | NoReply | None, *, ever_read: bool) -> Text:
-    if isinstance(last, Refusal):
+def unreadable(place: Place, last: ExceptionReply | NoReply | None, *, ever_read: bool) -> Text:
+    if isinstance(last, ExceptionReply):
         return phrases.REFUSES_READS(place=place.text(), code=f"{last.code:02X}")
     if last and last.garbled:
         return phrases.ONLY_NOISE(place=place.text(), advice=phrases.NOISE_CAUSES())

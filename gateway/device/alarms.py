@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterable
 
 from gateway.device.readings import Changes, Readings
+from gateway.modbus_tables import table_and_number
 from gateway.profiles.numbers import NO_VALUE_WORD
-from gateway.support.tables import table_and_number
 
 UNREAD = "alarms_unread"
 

@@ -13,7 +13,7 @@ from gateway.bus.tcp import TcpFraming
 from gateway.config.buses import BusConfig
 from gateway.device.device import Device, Observer
 from gateway.profiles.catalog import Catalog
-from gateway.words.text import Text
+from gateway.translation.text import Text
 
 TICK = 0.2
 

@@ -3,19 +3,19 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from gateway.bus.job import Job, Pause, Steps
+from gateway.bus.sequence import ExchangeSequence, Steps, Wait
 from gateway.device.readings import Readings
-from gateway.device.results import Refused, Result, Write
+from gateway.device.results import CommandRefused, CommandResult, Write
 from gateway.device.writer import Writer
+from gateway.notation import quote, suggest
 from gateway.profiles.limits import out_of_range, write_order
 from gateway.profiles.point import Access
 from gateway.profiles.profile import Profile
 from gateway.profiles.values import BadValue, Value
-from gateway.support.text import quote, suggest
 
 MAX_WAITING = 64  # for each device
 
-Reply = Callable[[Result], None]
+Reply = Callable[[CommandResult], None]
 
 
 @dataclass(eq=False)
@@ -23,56 +23,61 @@ class _Command:
     wanted: dict[str, Value]  # the keys that have no result yet
     reply: Reply
 
-    def answer(self, result: Result) -> None:
+    def answer(self, result: CommandResult) -> None:
         if result.key in self.wanted:
             del self.wanted[result.key]
             self.reply(result)
 
-    def refuse(self, refusals: Mapping[str, Refused]) -> None:
+    def refuse(self, refusals: Mapping[str, CommandRefused]) -> None:
         """When one key of a command is refused, its other keys are refused too."""
         culprit, first = next(iter(refusals.items()))
-        bystander = Refused(first.error, f"not written, because {quote(culprit)} in the same command failed")
+        bystander = CommandRefused(first.error, f"not written, because {quote(culprit)} in the same command failed")
         for key in [*refusals, *self.wanted]:
-            self.answer(Result.refusing(key, refusals.get(key, bystander)))
+            self.answer(CommandResult.refusing(key, refusals.get(key, bystander)))
 
-    def refuse_all(self, refused: Refused) -> None:
+    def refuse_all(self, refused: CommandRefused) -> None:
         for key in list(self.wanted):
-            self.answer(Result.refusing(key, refused))
+            self.answer(CommandResult.refusing(key, refused))
 
 
 def check(profile: Profile, access: Access, key: str, sent: object) -> Value:
     """Everything that can be told without the controller."""
     point = profile.points.get(key)
     if point is None:
-        raise Refused("unknown_key", f"{profile.model} has no key {quote(key)}; {suggest(key, profile.points)}")
+        raise CommandRefused("unknown_key", f"{profile.model} has no key {quote(key)}; {suggest(key, profile.points)}")
     if point.access == "read_only":
-        raise Refused("read_only", f"{key} can only be read")
+        raise CommandRefused("read_only", f"{key} can only be read")
     if not point.writable_at(access):
         message = f"{key} needs 'access: {point.access}' in this device's config, which has '{access}'"
-        raise Refused("not_allowed", message)
+        raise CommandRefused("not_allowed", message)
     try:
         return point.parse(sent)
     except BadValue as error:
-        raise Refused(error.error, f"{key} {error}") from None
+        raise CommandRefused(error.error, f"{key} {error}") from None
 
 
 class CommandQueue:
     def __init__(
-        self, access: Access, start_job: Callable[[Steps[None]], Job], objection: Callable[[], Refused | None]
+        self,
+        access: Access,
+        start_job: Callable[[Steps[None]], ExchangeSequence],
+        objection: Callable[[], CommandRefused | None],
     ) -> None:
         self._access, self._start_job, self._objection = access, start_job, objection
         self._waiting: dict[_Command, Writer] = {}
         self._running: tuple[_Command, Writer] | None = None
-        self._job: Job | None = None
+        self._job: ExchangeSequence | None = None
 
     @property
     def open_write(self) -> Write | None:
         return self._running[1].open if self._running else None
 
-    def submit(self, sent: Mapping[str, object], reply: Reply, profile: Profile | None, way: Writer | Refused) -> None:
+    def submit(
+        self, sent: Mapping[str, object], reply: Reply, profile: Profile | None, way: Writer | CommandRefused
+    ) -> None:
         """`way` is the writer that is to carry it out, or why the controller cannot be written to now."""
         command = _Command(dict.fromkeys(sent), reply)
-        if isinstance(way, Refused):
+        if isinstance(way, CommandRefused):
             can_be_checked = profile and way.error != "wrong_model"
             if profile and can_be_checked and (refusals := self._parse(profile, None, sent, command)):
                 command.refuse(refusals)
@@ -83,7 +88,7 @@ class CommandQueue:
             self._supersede(way.readings, command)
             self._enqueue(command, way)
 
-    def abandon(self, why: Refused) -> None:
+    def abandon(self, why: CommandRefused) -> None:
         """The controller is gone, or is another one: nothing that was meant for it may still be sent."""
         if self._job:
             self._job.stop()
@@ -99,14 +104,14 @@ class CommandQueue:
 
     def _parse(
         self, profile: Profile, readings: Readings | None, sent: Mapping[str, object], command: _Command
-    ) -> dict[str, Refused]:
+    ) -> dict[str, CommandRefused]:
         refusals = {}
         for key, value in sent.items():
             try:
                 command.wanted[key] = check(profile, self._access, key, value)
                 if readings and not readings.has(profile.points[key]):
-                    raise Refused("unknown_key", f"this controller's firmware has no {key}")
-            except Refused as refused:
+                    raise CommandRefused("unknown_key", f"this controller's firmware has no {key}")
+            except CommandRefused as refused:
                 refusals[key] = refused
         return refusals
 
@@ -118,13 +123,15 @@ class CommandQueue:
         for old in reversed(list(self._waiting)):
             if old.wanted.keys() <= new.wanted.keys():
                 del self._waiting[old]
-                old.refuse_all(Refused("superseded", "a newer command for the same key took its place"))
+                old.refuse_all(CommandRefused("superseded", "a newer command for the same key took its place"))
             elif touched & _involved(profile, old):
                 return  # this one may count on those before it
 
     def _enqueue(self, command: _Command, writer: Writer) -> None:
         if len(self._waiting) >= MAX_WAITING:
-            command.refuse_all(Refused("busy", f"{MAX_WAITING} commands already wait for this device; slow down"))
+            command.refuse_all(
+                CommandRefused("busy", f"{MAX_WAITING} commands already wait for this device; slow down")
+            )
             return
         self._waiting[command] = writer
         if not self._job or self._job.finished:
@@ -138,7 +145,7 @@ class CommandQueue:
             yield from self._carry_out(command, writer)
             self._running = None
             if self._waiting:
-                yield Pause()  # so that the next can be superseded until the line is free
+                yield Wait()  # so that the next can be superseded until the line is free
 
     def _carry_out(self, command: _Command, writer: Writer) -> Steps[None]:
         readings = writer.readings
@@ -153,22 +160,22 @@ class CommandQueue:
                 # The limits may have been changed at the keypad a moment ago.
                 bounds = {bound for key in wanted for bound in profile.points[key].bounded_by}
                 yield from writer.refresh(profile.points[key] for key in bounds)
-        except Refused as refused:
+        except CommandRefused as refused:
             command.refuse_all(refused)
             return
         if complaints := out_of_range(profile, wanted, values):
-            command.refuse({key: Refused("out_of_range", text) for key, text in complaints.items()})
+            command.refuse({key: CommandRefused("out_of_range", text) for key, text in complaints.items()})
             return
         order = write_order(profile, wanted, values)
         if order is None:
-            command.refuse_all(Refused("out_of_range", "no order of writes keeps every step inside the limits"))
+            command.refuse_all(CommandRefused("out_of_range", "no order of writes keeps every step inside the limits"))
         for key in order or ():
             try:
                 value = yield from writer.set(profile.points[key], wanted[key])
-            except Refused as refused:
+            except CommandRefused as refused:
                 command.refuse({key: refused})
                 return
-            command.answer(Result(key, value))
+            command.answer(CommandResult(key, value))
 
 
 def _involved(profile: Profile, command: _Command) -> set[str]:

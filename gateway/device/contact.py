@@ -9,18 +9,18 @@ from collections.abc import Callable
 from functools import partial
 
 from gateway.bus import frames
-from gateway.bus.frames import Answer, Identity, NoReply, Refusal, Request
-from gateway.bus.pending import Accepts, Kind, Pending, Probe
+from gateway.bus.frames import Answer, ExceptionReply, Identity, ModbusRequest, NoReply
+from gateway.bus.pending import Accepts, PendingRequest, Probe, RequestKind
 from gateway.bus.schedule import Schedule
 from gateway.device import advice
 from gateway.device.advice import Place
-from gateway.device.states import FROM_ANY_STATE, POLLED, TRANSITIONS, TRUSTED, Event, State
+from gateway.device.states import FROM_ANY_STATE, POLLED, TRANSITIONS, TRUSTED, ContactEvent, ContactState
 from gateway.device.zeros import START_TAKES
 from gateway.profiles.catalog import Catalog
 from gateway.profiles.plan import plan_profile
 from gateway.profiles.profile import Profile
-from gateway.words.phrases import line as phrases
-from gateway.words.text import Text
+from gateway.translation.phrases import line as phrases
+from gateway.translation.text import Text
 
 # Three silences in a row make a controller offline, or six bad frames.
 _MOST_FAILURES, _FAILURES_FOR_SILENCE = 6, 2
@@ -44,13 +44,13 @@ class Contact:
         schedule: Schedule,
         clock: Callable[[], float],
         phase: float,
-        on_event: Callable[[Event, Text | None], None],
+        on_event: Callable[[ContactEvent, Text | None], None],
     ) -> None:
         """`on_event` hears each event once the state has followed it, and with it why the controller is offline."""
         self.place, self._named, self._catalog = place, named, catalog
         self._schedule, self.clock, self._on_event = schedule, clock, on_event
         self._identity_lasts = _IDENTITY_LASTS * (1 + phase)
-        self.state = State.UNKNOWN
+        self.state = ContactState.UNKNOWN
         self.identity: Identity | None = None  # the last that it gave
         self.profile = named
         self.heard_at = self.identified_at = self.started_at = -math.inf
@@ -58,27 +58,27 @@ class Contact:
         self._was_ever_read = False
         self._ignores_0x2b = False
         self._last: tuple[int, Answer] | None = None  # the function and the answer of the last exchange
-        self._question: Pending | None = None  # what it is asked while it is not polled
+        self._question: PendingRequest | None = None  # what it is asked while it is not polled
         self._ask()
 
     @property
     def is_sister_model(self) -> bool:
         return bool(self.identity and self._named and not self._catalog.for_product(self.identity.product))
 
-    def on_reply(self, request: Request, answer: Answer) -> None:
+    def on_reply(self, request: ModbusRequest, answer: Answer) -> None:
         """Told of every exchange with this controller, whoever asked."""
         self._take_reply(request, answer, self.clock())
         if self._question and not self._question.is_waiting:
             self._ask()
 
-    def _take_reply(self, request: Request, answer: Answer, now: float) -> None:
+    def _take_reply(self, request: ModbusRequest, answer: Answer, now: float) -> None:
         before, self._last = self._last, (request.function, answer)
         if isinstance(answer, NoReply):
             self._on_failure(answer)
             return
         self.heard_at = now
         self._failures = self._late_replies = 0
-        if self.state is State.ABSENT:
+        if self.state is ContactState.ABSENT:
             self._on_return(now)
         if request.function == frames.IDENTIFY:
             self._on_identification(answer, now)
@@ -93,41 +93,41 @@ class Contact:
 
     def on_late_reply(self) -> None:
         self._late_replies += 1
-        if self.state is State.ABSENT:
+        if self.state is ContactState.ABSENT:
             self._on_return(self.clock())
         elif self._late_replies <= _MOST_LATE_REPLIES:
             self._failures = 0
 
     def on_first_values(self) -> None:
         self._was_ever_read = True
-        self._go(Event.READ)
+        self._go(ContactEvent.READ)
 
-    def on_unreadable(self, last: Refusal | NoReply | None) -> None:
+    def on_unreadable(self, last: ExceptionReply | NoReply | None) -> None:
         """It may still say who it is, but its values have grown too old."""
-        self._go(Event.GAVE_UP, advice.unreadable(self.place, last, ever_read=self._was_ever_read))
+        self._go(ContactEvent.GAVE_UP, advice.unreadable(self.place, last, ever_read=self._was_ever_read))
 
     def on_port_lost(self, problem: Text) -> None:
         self._failures = 0  # if it stays silent once the port is back, that becomes the cause
-        self._go(Event.PORT_LOST, problem)
+        self._go(ContactEvent.PORT_LOST, problem)
 
     def tick(self, now: float) -> None:
-        if self.state is State.STARTING and now >= self.started_at:
-            self._go(Event.STARTED)
+        if self.state is ContactState.STARTING and now >= self.started_at:
+            self._go(ContactEvent.STARTED)
 
     def doubt(self) -> None:
-        self._go(Event.FAILED)
+        self._go(ContactEvent.FAILED)
 
     def probe_now(self) -> None:
-        if self._question and self._question.is_waiting and self._question.kind is Kind.PROBE:
-            kind = Kind.CONTACT if self._schedule.probes_are_short else Kind.RETRY
+        if self._question and self._question.is_waiting and self._question.kind is RequestKind.PROBE:
+            kind = RequestKind.CONTACT if self._schedule.probes_are_short else RequestKind.RETRY
             self._schedule.put(self._question, kind, self.clock())
 
-    def request_before_write(self) -> Request | None:
+    def request_before_write(self) -> ModbusRequest | None:
         """What must be answered first, if there is any doubt of who would get the write."""
         is_quiet = self.clock() - self.heard_at > _TRUST_LASTS and not self._ignores_0x2b
         return self._request() if is_quiet or self.state not in TRUSTED else None
 
-    def shortest_request(self) -> Request:
+    def shortest_request(self) -> ModbusRequest:
         """With each silence it moves on to another block, since any one block may be silent."""
         if not self.profile:
             return frames.identify(self.place.address)
@@ -138,15 +138,15 @@ class Contact:
     @property
     def _read_will_do(self) -> bool:
         """One that ignores 0x2B is out of doubt with any reply. After an outage it is asked again."""
-        return self._ignores_0x2b and self.state in (State.IN_DOUBT, State.UNKNOWN)
+        return self._ignores_0x2b and self.state in (ContactState.IN_DOUBT, ContactState.UNKNOWN)
 
-    def _request(self) -> Request:
+    def _request(self) -> ModbusRequest:
         """0x2B; or a read, to tell a controller that ignores 0x2B from one that is gone."""
         if self._named and (self._read_will_do or self._last == (frames.IDENTIFY, NoReply())):
             return self.shortest_request()
         return frames.identify(self.place.address)
 
-    def _go(self, event: Event, problem: Text | None = None) -> None:
+    def _go(self, event: ContactEvent, problem: Text | None = None) -> None:
         if state := FROM_ANY_STATE.get(event) or TRANSITIONS.get(self.state, {}).get(event):
             self.state = state
             if problem:
@@ -161,39 +161,39 @@ class Contact:
             self._schedule.remove(last)
         if self.state in POLLED:
             return
-        request, now = self.shortest_request() if self.state is State.ABSENT else self._request(), self.clock()
+        request, now = self.shortest_request() if self.state is ContactState.ABSENT else self._request(), self.clock()
         done = partial(self.on_reply, request)
-        if self.state is State.ABSENT:
+        if self.state is ContactState.ABSENT:
             self._question = last if isinstance(last, Probe) else Probe(request, done, now)
             self._question.request, self._question.done = request, done
         else:
-            self._question = Pending(request, done, Accepts.ANY)
+            self._question = PendingRequest(request, done, Accepts.ANY)
         kind, pause = self._urgency()
         self._schedule.put(self._question, kind, now + pause)
 
-    def _urgency(self) -> tuple[Kind, float]:
+    def _urgency(self) -> tuple[RequestKind, float]:
         """The kind of the next question, and the seconds to wait first."""
         function, answer = self._last or (0, None)
-        if self.state is State.ABSENT:
-            return Kind.PROBE, _PROBE_EVERY
-        if self.state is State.WRONG_MODEL and not isinstance(answer, NoReply) and function == frames.IDENTIFY:
-            return Kind.RETRY, _WRONG_MODEL_EVERY
-        if function == frames.IDENTIFY and isinstance(answer, Refusal):
-            return Kind.CONTACT_RETRY, _BUSY_PAUSE
+        if self.state is ContactState.ABSENT:
+            return RequestKind.PROBE, _PROBE_EVERY
+        if self.state is ContactState.WRONG_MODEL and not isinstance(answer, NoReply) and function == frames.IDENTIFY:
+            return RequestKind.RETRY, _WRONG_MODEL_EVERY
+        if function == frames.IDENTIFY and isinstance(answer, ExceptionReply):
+            return RequestKind.CONTACT_RETRY, _BUSY_PAUSE
         may_time_out = isinstance(answer, NoReply) or self._unanswered_0x2b > bool(self.identity)
-        return Kind.CONTACT_RETRY if may_time_out else Kind.CONTACT, 0
+        return RequestKind.CONTACT_RETRY if may_time_out else RequestKind.CONTACT, 0
 
     def _on_return(self, now: float) -> None:
         self.started_at, self._failures = now + START_TAKES, 0
-        self._go(Event.ANSWERED)
+        self._go(ContactEvent.ANSWERED)
 
     def _on_failure(self, answer: NoReply) -> None:
         before = self._failures
         self._failures += 1 if answer.garbled else _FAILURES_FOR_SILENCE
         if not before < _MOST_FAILURES <= self._failures:
-            self._go(Event.FAILED)
+            self._go(ContactEvent.FAILED)
         elif self.heard_at == -math.inf:
-            self._go(Event.GAVE_UP, advice.never_heard(self.place, answer, self._named))
+            self._go(ContactEvent.GAVE_UP, advice.never_heard(self.place, answer, self._named))
         else:
             self.on_unreadable(answer)
 
@@ -206,7 +206,7 @@ class Contact:
         self._ignores_0x2b = False
         if isinstance(answer, Identity):
             self._identified(answer, now)
-        elif (answer == Refusal(frames.ILLEGAL_FUNCTION) and not self.identity) or self._is_last_try():
+        elif (answer == ExceptionReply(frames.ILLEGAL_FUNCTION) and not self.identity) or self._is_last_try():
             self._identified(None, now)
         else:
             self.doubt()
@@ -216,16 +216,18 @@ class Contact:
         self.identified_at = now
         if identity is None and self.identity:  # it could do better before, so it is soon asked again
             self.identified_at -= self._identity_lasts - _WRONG_MODEL_EVERY
-        is_another = bool(identity and self.identity and identity != self.identity) or self.state is State.WRONG_MODEL
+        is_another = (
+            bool(identity and self.identity and identity != self.identity) or self.state is ContactState.WRONG_MODEL
+        )
         self.identity = identity or self.identity
         named, known = self._named, self._catalog.for_product(self.identity.product) if self.identity else None
         if self.identity and named and known and self.identity.product not in named.header.products:
-            self._go(Event.MISIDENTIFIED, advice.wrong_model(self.identity, named, known))
+            self._go(ContactEvent.MISIDENTIFIED, advice.wrong_model(self.identity, named, known))
         elif not (profile := named or (known if identity else None)):
-            self._go(Event.MISIDENTIFIED, advice.unknown_model(identity, self._catalog))
+            self._go(ContactEvent.MISIDENTIFIED, advice.unknown_model(identity, self._catalog))
         elif is_another:
             self.profile, self.started_at = profile, now + START_TAKES
-            self._go(Event.REPLACED, phrases.REPLACED(place=self.place.text(), model=profile.model))
+            self._go(ContactEvent.REPLACED, phrases.REPLACED(place=self.place.text(), model=profile.model))
         else:
             self.profile = profile
-            self._go(Event.IDENTIFIED)
+            self._go(ContactEvent.IDENTIFIED)

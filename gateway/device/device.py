@@ -9,9 +9,9 @@ import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 
-from gateway.bus.job import Job, Steps
 from gateway.bus.master import Master
-from gateway.bus.pending import Kind
+from gateway.bus.pending import RequestKind
+from gateway.bus.sequence import ExchangeSequence, Steps
 from gateway.config.buses import BusConfig, DeviceConfig
 from gateway.device import advice
 from gateway.device.alarms import AlarmWords
@@ -22,18 +22,18 @@ from gateway.device.poller import SHORTEST_LIFE, Poller
 from gateway.device.read_plan import ReadPlan
 from gateway.device.readings import Changes, Readings
 from gateway.device.registers import RegisterCache
-from gateway.device.results import Refused, Write
-from gateway.device.states import JUST_POWERED, ONLINE, POLLED, SETTLED, Event, State
+from gateway.device.results import CommandRefused, Write
+from gateway.device.states import JUST_POWERED, ONLINE, POLLED, SETTLED, ContactEvent, ContactState
 from gateway.device.writer import Writer
 from gateway.device.zeros import ZeroCheck
 from gateway.profiles.catalog import Catalog
 from gateway.profiles.profile import Profile
 from gateway.profiles.states import Action
 from gateway.profiles.values import Value
-from gateway.support.faultlog import FaultLog
-from gateway.words.phrases import line as phrases
-from gateway.words.reader import english
-from gateway.words.text import Text
+from gateway.system.faultlog import FaultLog
+from gateway.translation.phrases import line as phrases
+from gateway.translation.text import Text
+from gateway.translation.translator import english
 
 log = logging.getLogger(__name__)
 
@@ -59,7 +59,7 @@ class Observer:
     def wrote(self, device: "Device", write: Write) -> None:
         pass
 
-    def objection(self, device: "Device") -> Refused | None:
+    def objection(self, device: "Device") -> CommandRefused | None:
         """Why nothing may be written to it now."""
         return None
 
@@ -127,11 +127,11 @@ class Device:
 
     def submit(self, sent: Mapping[str, object], source: str, reply: Reply) -> None:
         """Every command enters here. `reply` is called once for each key, now or later."""
-        writer: Writer | Refused
+        writer: Writer | CommandRefused
         if self.period and self.contact.state not in JUST_POWERED:
             writer = Writer(self.name, self.period, source, self._wrote)
         else:
-            writer = self._absence(phrases.STARTING() if self.contact.state is State.STARTING else self.problem)
+            writer = self._absence(phrases.STARTING() if self.contact.state is ContactState.STARTING else self.problem)
         self.commands.submit(sent, reply, self.profile, writer)
 
     def read_now(self, registers: Collection[int] = ()) -> None:
@@ -153,10 +153,10 @@ class Device:
         self.contact.tick(now)
         self.check_at = self.period.expire(now) if self.period else math.inf
 
-    def _on_event(self, event: Event, problem: Text | None) -> None:
+    def _on_event(self, event: ContactEvent, problem: Text | None) -> None:
         if problem:
             self._go_offline(event, problem)
-        elif event is Event.READ:
+        elif event is ContactEvent.READ:
             self._go_online()
         groups = POLLED.get(self.contact.state, ())
         if groups and not self.period:
@@ -165,7 +165,7 @@ class Device:
             self.period.poller.run(groups)
         if groups:
             self.check_at = min(self.check_at, max(self.clock(), self.contact.started_at))
-        if event is Event.ANSWERED:
+        if event is ContactEvent.ANSWERED:
             self.on_return()
         self._master.on_work()
 
@@ -207,31 +207,31 @@ class Device:
         for observer in self.observers:
             observer.availability(self)
 
-    def _go_offline(self, event: Event, problem: Text) -> None:
+    def _go_offline(self, event: ContactEvent, problem: Text) -> None:
         # The line has logged a lost port. A change between silence and noise is not logged, but another model is.
-        if event is not Event.PORT_LOST:
+        if event is not ContactEvent.PORT_LOST:
             message = f"offline: {english(problem)}"
-            self._faults.begin("offline", message, cause=event is Event.GAVE_UP or message)
-        if event is Event.REPLACED:
+            self._faults.begin("offline", message, cause=event is ContactEvent.GAVE_UP or message)
+        if event is ContactEvent.REPLACED:
             self.plan = None
         ended, is_first = self.period, self.problem is None
         self.period, self.problem, self.check_at = None, problem, math.inf
         if ended:
             ended.poller.stop()
-        self.commands.abandon(self._absence(problem, is_another=event is Event.REPLACED))
+        self.commands.abandon(self._absence(problem, is_another=event is ContactEvent.REPLACED))
         for observer in self.observers if ended or is_first else ():
             observer.availability(self)
 
-    def _absence(self, problem: Text | None, *, is_another: bool = False) -> Refused:
-        is_another |= bool(self.contact.identity) and self.contact.state is State.WRONG_MODEL
+    def _absence(self, problem: Text | None, *, is_another: bool = False) -> CommandRefused:
+        is_another |= bool(self.contact.identity) and self.contact.state is ContactState.WRONG_MODEL
         why = english(problem or phrases.NOT_ANSWERED_YET())
-        return Refused("wrong_model" if is_another else "offline", f"{self.name} is offline. {why}")
+        return CommandRefused("wrong_model" if is_another else "offline", f"{self.name} is offline. {why}")
 
-    def _objection(self) -> Refused | None:
+    def _objection(self) -> CommandRefused | None:
         return next(filter(None, (observer.objection(self) for observer in self.observers)), None)
 
-    def _start_job(self, steps: Steps[None]) -> Job:
-        job = Job(steps, self._schedule, Kind.COMMAND, self.clock, self.contact.on_reply)
+    def _start_job(self, steps: Steps[None]) -> ExchangeSequence:
+        job = ExchangeSequence(steps, self._schedule, RequestKind.COMMAND, self.clock, self.contact.on_reply)
         self._master.on_work()
         return job
 

@@ -9,8 +9,8 @@ from gateway.profiles.catalog import Catalog
 from gateway.profiles.plan import plan_profile
 from gateway.profiles.point import RATES, Rate
 from gateway.profiles.profile import Profile
-from gateway.words.phrases import line as phrases
-from gateway.words.text import Text
+from gateway.translation.phrases import line as phrases
+from gateway.translation.text import Text
 
 # The rest is for commands, retries, and the controllers' own time to answer.
 COMFORTABLE = 0.85

@@ -7,7 +7,7 @@ words, and last to the contact.
 from collections.abc import Callable, Collection
 
 from gateway.bus import frames
-from gateway.bus.frames import Answer, NoReply, Refusal, Registers, Request
+from gateway.bus.frames import Answer, ExceptionReply, ModbusRequest, NoReply, Registers
 from gateway.device.alarms import AlarmWords
 from gateway.device.contact import Contact
 from gateway.device.poller import SHORTEST_LIFE, OnReply, Poller
@@ -15,12 +15,12 @@ from gateway.device.read_plan import Read, ReadPlan
 from gateway.device.readings import Changes, Readings
 from gateway.device.states import ONLINE, TRUSTED
 from gateway.device.zeros import ZeroCheck
-from gateway.support.faultlog import FaultLog
-from gateway.support.tables import spell_location
+from gateway.modbus_tables import spell_location
+from gateway.system.faultlog import FaultLog
 
 # On a long line the settings take a while, and must not keep the temperatures from being shown.
 _WAIT_FOR_SETTINGS = 1.5
-_NO_SUCH_REGISTER = (Refusal(frames.ILLEGAL_ADDRESS), Refusal(frames.ILLEGAL_VALUE))
+_NO_SUCH_REGISTER = (ExceptionReply(frames.ILLEGAL_ADDRESS), ExceptionReply(frames.ILLEGAL_VALUE))
 
 # It is told the values that changed, whether the alarm states did, and whether the set of points did.
 Tell = Callable[[Changes, bool, bool], None]
@@ -64,7 +64,7 @@ class OnlinePeriod:
         readings, lacking = self.readings, self.plan.lacking
         self.poller.follow(self.plan.reads(), now)
         for register in lacking:
-            keys = [point.key for point in readings.profile.readers[register] if register in point.registers]
+            keys = [point.key for point in readings.profile.translators[register] if register in point.registers]
             self._faults.begin(
                 ("missing", register),
                 f"has no {spell_location(register)} ({', '.join(keys) or 'unused'}), as with older firmware; "
@@ -84,18 +84,18 @@ class OnlinePeriod:
             self.contact.on_unreadable(self.poller.last_failure)
         elif found:
             for failure, registers in found:
-                why = failure if isinstance(failure, Refusal) else "no good reply"
+                why = failure if isinstance(failure, ExceptionReply) else "no good reply"
                 text = f"{spell_location(registers[0])} cannot be read ({why}); its block's values show no reading"
                 self._faults.begin(registers[0], text)
                 self._cache.expire(registers)
             self._update([register for _, registers in found for register in registers], now)
         return look_again
 
-    def _on_poll(self, read: Read, request: Request, answer: Answer) -> None:
+    def _on_poll(self, read: Read, request: ModbusRequest, answer: Answer) -> None:
         block, now, may_be_another = read.block, self.contact.clock(), False
         if read not in self.poller:
             pass  # the plan has changed, or the period has ended, while the request was on the line
-        elif isinstance(answer, Refusal | NoReply):
+        elif isinstance(answer, ExceptionReply | NoReply):
             self.poller.on_failure(read, answer, now)
             if answer in _NO_SUCH_REGISTER:
                 had_it = self._cache.read_at(block.start) > self.contact.identified_at

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from functools import partial
 
 from gateway.bus import frames
-from gateway.bus.frames import Answer, NoReply, Refusal, Request
-from gateway.bus.pending import Kind, Poll
+from gateway.bus.frames import Answer, ExceptionReply, ModbusRequest, NoReply
+from gateway.bus.pending import Poll, RequestKind
 from gateway.bus.schedule import FALLBACK_PERIOD, Schedule
 from gateway.device.read_plan import Read
 from gateway.device.readings import Readings
@@ -25,7 +25,7 @@ _SILENT_PAUSE, _SILENT_ALARMS_PAUSE = 10.0, 5.0
 _WATCH_EVERY = 1.0
 _FORGETS = 0.8  # of a long wait, with each read
 
-OnReply = Callable[[Read, Request, Answer], None]
+OnReply = Callable[[Read, ModbusRequest, Answer], None]
 
 
 @dataclass(slots=True)
@@ -36,12 +36,12 @@ class _Polling:
     reached: float = 0  # how long the line has lately made it wait for its turn
     last_wait: float = math.inf
     failures: int = 0  # in a row
-    failure: Refusal | NoReply | None = None
+    failure: ExceptionReply | NoReply | None = None
     read_at: float | None = None
     was_paused: bool = False
     is_wanted: bool = False  # somebody waits for its next read
     watch_until: float = -math.inf
-    next: tuple[Kind, float] | None = None  # its place in the schedule, while it is paused
+    next: tuple[RequestKind, float] | None = None  # its place in the schedule, while it is paused
 
 
 class Poller:
@@ -57,7 +57,7 @@ class Poller:
         self._schedule, self._address, self._periods, self._phase = schedule, address, periods, phase
         self._vital, self._cache, self._on_reply = readings.profile.vital, readings.registers, on_reply
         self._all: dict[Read, _Polling] = {}
-        self._running: Collection[Kind] = ()  # the groups that are polled now
+        self._running: Collection[RequestKind] = ()  # the groups that are polled now
 
     @property
     def polls(self) -> list[Poll]:
@@ -72,7 +72,7 @@ class Poller:
         return all(each.failures for each in self._all.values())
 
     @property
-    def last_failure(self) -> Refusal | NoReply | None:
+    def last_failure(self) -> ExceptionReply | NoReply | None:
         return next((each.failure for each in self._all.values() if each.failures), None)
 
     def follow(self, reads: Iterable[Read], now: float) -> None:
@@ -87,7 +87,7 @@ class Poller:
         self.follow((), 0)
         del self._on_reply  # or it and its owner would keep each other alive until the garbage collector runs
 
-    def run(self, groups: Collection[Kind]) -> None:
+    def run(self, groups: Collection[RequestKind]) -> None:
         """The other groups pause, and keep their places."""
         if groups == self._running:
             return
@@ -120,19 +120,19 @@ class Poller:
         if now < each.watch_until:
             self._read_again_soon(each, now)
 
-    def on_failure(self, read: Read, failure: Refusal | NoReply, now: float) -> None:
+    def on_failure(self, read: Read, failure: ExceptionReply | NoReply, now: float) -> None:
         each = self._all[read]
         self._note_wait(each, succeeded=False)
         each.failures, each.failure = each.failures + 1, failure
         if read.recheck_every:
             return
-        if isinstance(failure, Refusal) or failure.garbled:
+        if isinstance(failure, ExceptionReply) or failure.garbled:
             pause = min(_REFUSED_PAUSE * 2 ** min(each.failures - 1, 10), _LONGEST_REFUSED_PAUSE)
         else:
-            pause = _SILENT_ALARMS_PAUSE if each.poll.group is Kind.ALARM_POLL else _SILENT_PAUSE
+            pause = _SILENT_ALARMS_PAUSE if each.poll.group is RequestKind.ALARM_POLL else _SILENT_PAUSE
             pause *= each.failures >= _QUICK_TRIES
-        is_urgent = each.poll.group is Kind.ALARM_POLL and each.failures < _QUICK_TRIES
-        self._put(each, Kind.READ_ALARMS if is_urgent else Kind.RETRY, now + pause)
+        is_urgent = each.poll.group is RequestKind.ALARM_POLL and each.failures < _QUICK_TRIES
+        self._put(each, RequestKind.READ_ALARMS if is_urgent else RequestKind.RETRY, now + pause)
         if each.failures == _QUICK_TRIES:
             each.is_wanted = False
             if each.poll.group is min(other.poll.group for other in self._all.values()):
@@ -144,18 +144,18 @@ class Poller:
         for each in self._all.values():
             if isinstance(each.failure, NoReply) and each.failures >= _QUICK_TRIES:
                 each.failures = 1
-                self._put(each, Kind.RETRY, now)
-            if each.poll.group is not Kind.ALARM_POLL:
+                self._put(each, RequestKind.RETRY, now)
+            if each.poll.group is not RequestKind.ALARM_POLL:
                 waited = now - (each.read_at or self._cache.began_at)
                 each.reached = max(each.reached, min(waited, FALLBACK_PERIOD[each.poll.group]))
 
-    def too_old(self, now: float) -> tuple[list[tuple[Refusal | NoReply | None, list[int]]], float]:
+    def too_old(self, now: float) -> tuple[list[tuple[ExceptionReply | NoReply | None, list[int]]], float]:
         """The registers that have just grown too old, with their read's failure; and the earliest time for more."""
         found = []
         cache, look_again = self._cache, now + SHORTEST_LIFE / 2
         for each in self._all.values():
             # A read that only waits for its turn is reaching a longer period. Alarms get no such grace in a pause.
-            has_failed = each.failures or (each.next and each.poll.group is Kind.ALARM_POLL)
+            has_failed = each.failures or (each.next and each.poll.group is RequestKind.ALARM_POLL)
             life = max(SHORTEST_LIFE, _PERIODS_OF_LIFE * max(each.period, each.reached * bool(has_failed)))
             if not has_failed:
                 earliest = cache.began_at + SHORTEST_LIFE if each.read_at is None else each.read_at + life
@@ -187,7 +187,7 @@ class Poller:
         block = read.block
         period = min(self._periods[rate] for rate in block.rates)
         request = frames.read(self._address, block.start, block.length)
-        group = Kind(RATES.index(block.rate))
+        group = RequestKind(RATES.index(block.rate))
         poll = Poll(request, partial(self._on_reply, read, request), group, read.recheck_every or period)
         poll.held = self._cache.words
         each = _Polling(read, poll, period)
@@ -200,7 +200,7 @@ class Poller:
             each.failures = 1
             self._put(each, group, now + read.recheck_every)
             return each
-        if group is not Kind.ALARM_POLL:
+        if group is not RequestKind.ALARM_POLL:
             each.poll.first_period *= self._phase  # so that the slow polls of a line do not all come due together
         self._want(each, now)
         return each
@@ -208,17 +208,21 @@ class Poller:
     def _want(self, each: _Polling, now: float) -> None:
         is_vital = not self._vital.isdisjoint(each.read.block.registers)
         kind = (
-            Kind.READ_ALARMS if each.poll.group is Kind.ALARM_POLL else Kind.READ_VITAL if is_vital else Kind.READ_OTHER
+            RequestKind.READ_ALARMS
+            if each.poll.group is RequestKind.ALARM_POLL
+            else RequestKind.READ_VITAL
+            if is_vital
+            else RequestKind.READ_OTHER
         )
         each.is_wanted = True
-        self._put(each, Kind.RETRY if each.failures else kind, now)
+        self._put(each, RequestKind.RETRY if each.failures else kind, now)
 
     def _read_again_soon(self, each: _Polling, now: float) -> None:
         """An alarm poll keeps its own, higher rank."""
-        kind = Kind.ALARM_POLL if each.poll.group is Kind.ALARM_POLL else Kind.READ_VITAL
+        kind = RequestKind.ALARM_POLL if each.poll.group is RequestKind.ALARM_POLL else RequestKind.READ_VITAL
         self._put(each, kind, now + _WATCH_EVERY)
 
-    def _put(self, each: _Polling, kind: Kind, due: float) -> None:
+    def _put(self, each: _Polling, kind: RequestKind, due: float) -> None:
         each.next = None if each.poll.group in self._running else (kind, due)
         if not each.next:
             self._schedule.put(each.poll, kind, due)
@@ -227,7 +231,7 @@ class Poller:
         if each.failures or each.read_at is None:
             return
         waited = each.poll.sent_at - each.read_at
-        if each.poll.group is not Kind.ALARM_POLL:
+        if each.poll.group is not RequestKind.ALARM_POLL:
             each.reached = max(waited, each.reached * _FORGETS)
         elif succeeded and not each.was_paused:  # a controller's own faults must not buy its alarms more time
             # Nor must a single stall of the line, so the shorter of two waits counts.

@@ -35,12 +35,12 @@ class Readings:
 
     def update(self, registers: Collection[int]) -> Changes:
         """Call it after each read, with the registers whose words changed, grew too old, or are newly lacking."""
-        points = {point.key: point for register in registers for point in self.profile.readers[register]}
+        points = {point.key: point for register in registers for point in self.profile.translators[register]}
         changes: Changes = {}
         if not points and not self._waiting:
             return changes
         for register in registers:
-            if any(point.conditions for point in self.profile.readers[register]):
+            if any(point.conditions for point in self.profile.translators[register]):
                 self._changed_at[register] = self.registers.read_at(register)
         points, self._waiting, self.wanted = self._waiting | points, {}, set()
         for point in points.values():

@@ -24,21 +24,21 @@ Error = Literal[
 ]
 
 
-class Refused(Exception):
+class CommandRefused(Exception):
     def __init__(self, error: Error, message: str) -> None:
         super().__init__(message)
         self.error = error
 
 
 @dataclass(frozen=True, slots=True)
-class Result:
+class CommandResult:
     key: str | None
     value: Value = None
     error: Error | None = None
     message: str = ""
 
     @classmethod
-    def refusing(cls, key: str | None, refused: Refused) -> "Result":
+    def refusing(cls, key: str | None, refused: CommandRefused) -> "CommandResult":
         return cls(key, error=refused.error, message=str(refused))
 
     def as_json(self) -> dict[str, Any]:

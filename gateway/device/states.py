@@ -2,10 +2,10 @@
 
 from enum import Enum
 
-from gateway.bus.pending import Kind
+from gateway.bus.pending import RequestKind
 
 
-class State(Enum):
+class ContactState(Enum):
     UNKNOWN = "unknown"
     READING = "being read"
     PRESENT = "present"
@@ -16,7 +16,7 @@ class State(Enum):
     WRONG_MODEL = "wrong model"
 
 
-class Event(Enum):
+class ContactEvent(Enum):
     ANSWERED = "it answers"
     IDENTIFIED = "it is identified"
     READ = "its first values are read"
@@ -29,27 +29,35 @@ class Event(Enum):
 
 
 # An event that is listed in neither table leaves the state as it is.
-TRANSITIONS: dict[State, dict[Event, State]] = {
-    State.UNKNOWN: {Event.IDENTIFIED: State.READING, Event.READ: State.IN_DOUBT},
-    State.READING: {Event.READ: State.PRESENT, Event.FAILED: State.UNKNOWN},
-    State.PRESENT: {Event.FAILED: State.IN_DOUBT},
-    State.IN_DOUBT: {Event.IDENTIFIED: State.PRESENT},
-    State.ABSENT: {Event.ANSWERED: State.RETURNING},
-    State.RETURNING: {Event.IDENTIFIED: State.STARTING},
-    State.STARTING: {Event.STARTED: State.READING, Event.FAILED: State.RETURNING},
+TRANSITIONS: dict[ContactState, dict[ContactEvent, ContactState]] = {
+    ContactState.UNKNOWN: {ContactEvent.IDENTIFIED: ContactState.READING, ContactEvent.READ: ContactState.IN_DOUBT},
+    ContactState.READING: {ContactEvent.READ: ContactState.PRESENT, ContactEvent.FAILED: ContactState.UNKNOWN},
+    ContactState.PRESENT: {ContactEvent.FAILED: ContactState.IN_DOUBT},
+    ContactState.IN_DOUBT: {ContactEvent.IDENTIFIED: ContactState.PRESENT},
+    ContactState.ABSENT: {ContactEvent.ANSWERED: ContactState.RETURNING},
+    ContactState.RETURNING: {ContactEvent.IDENTIFIED: ContactState.STARTING},
+    ContactState.STARTING: {ContactEvent.STARTED: ContactState.READING, ContactEvent.FAILED: ContactState.RETURNING},
 }
 # Each of these ends the online period.
 FROM_ANY_STATE = {
-    Event.REPLACED: State.STARTING,
-    Event.MISIDENTIFIED: State.WRONG_MODEL,
-    Event.GAVE_UP: State.ABSENT,
-    Event.PORT_LOST: State.ABSENT,
+    ContactEvent.REPLACED: ContactState.STARTING,
+    ContactEvent.MISIDENTIFIED: ContactState.WRONG_MODEL,
+    ContactEvent.GAVE_UP: ContactState.ABSENT,
+    ContactEvent.PORT_LOST: ContactState.ABSENT,
 }
 
-ONLINE = (State.PRESENT, State.IN_DOUBT)
-SETTLED = (State.PRESENT, State.ABSENT, State.WRONG_MODEL)  # it is not about to go offline, or to come back
-TRUSTED = (State.PRESENT, State.READING)  # it is certain who would get a write
-JUST_POWERED = (State.STARTING, State.RETURNING)  # it takes no commands yet
+ONLINE = (ContactState.PRESENT, ContactState.IN_DOUBT)
+SETTLED = (
+    ContactState.PRESENT,
+    ContactState.ABSENT,
+    ContactState.WRONG_MODEL,
+)  # it is not about to go offline, or to come back
+TRUSTED = (ContactState.PRESENT, ContactState.READING)  # it is certain who would get a write
+JUST_POWERED = (ContactState.STARTING, ContactState.RETURNING)  # it takes no commands yet
 # In the other states, the controller is only asked who it is.
-_ALL_GROUPS = (Kind.ALARM_POLL, Kind.MEASUREMENT_POLL, Kind.SETTINGS_POLL)
-POLLED = {State.PRESENT: _ALL_GROUPS, State.READING: _ALL_GROUPS, State.STARTING: (Kind.ALARM_POLL,)}
+_ALL_GROUPS = (RequestKind.ALARM_POLL, RequestKind.MEASUREMENT_POLL, RequestKind.SETTINGS_POLL)
+POLLED = {
+    ContactState.PRESENT: _ALL_GROUPS,
+    ContactState.READING: _ALL_GROUPS,
+    ContactState.STARTING: (RequestKind.ALARM_POLL,),
+}

@@ -5,24 +5,24 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from gateway.bus import frames
-from gateway.bus.frames import Answer, NoReply, Refusal, Registers, Request, Written
-from gateway.bus.job import Pause, Steps
+from gateway.bus.frames import Answer, ExceptionReply, ModbusRequest, NoReply, Registers, WriteReply
+from gateway.bus.sequence import Steps, Wait
 from gateway.device.period import OnlinePeriod
-from gateway.device.results import Error, Refused, Result, Write
+from gateway.device.results import CommandRefused, CommandResult, Error, Write
 from gateway.profiles.plan import plan_points
 from gateway.profiles.point import Point
 from gateway.profiles.states import Action, Bit
-from gateway.profiles.times import Clock
+from gateway.profiles.times import ClockPoint
 from gateway.profiles.values import Value
 
 EXPIRES_AFTER = 10.0
 _TRIES = 3
 _MOST_CONTACTS = 12
 # For a controller that is busy, or slow to store a write: how long it is given, and the pause between two tries.
-_PATIENCE, _PAUSE = 2.0, 0.1
+_TIMEOUT, _PAUSE = 2.0, 0.1
 # Zeros that are doubted are read again, until they have stood for longer than a start takes.
 _DOUBTED_TRIES, _DOUBTED_PAUSE = 10, 0.5
-_STILL_WORKING = Refusal(5)
+_STILL_WORKING = ExceptionReply(5)
 
 
 class Writer:
@@ -35,12 +35,12 @@ class Writer:
 
     def check_expiry(self) -> None:
         if self._clock() > self._expires_at:
-            raise Refused("expired", "the line was not free within 10 s, so nothing was written; send it again")
+            raise CommandRefused("expired", "the line was not free within 10 s, so nothing was written; send it again")
 
-    def cut_off(self) -> Result | None:
+    def cut_off(self) -> CommandResult | None:
         write = self._close("not_confirmed")
         message = "the controller went away before the write was confirmed; it may or may not hold the value"
-        return Result(write.point.key, error="not_confirmed", message=message) if write else None
+        return CommandResult(write.point.key, error="not_confirmed", message=message) if write else None
 
     def refresh(self, points: Iterable[Point]) -> Steps[dict[int, int]]:
         """Read some points now. Gives their words, but for those that the controller refuses."""
@@ -51,18 +51,18 @@ class Writer:
                 words.update(zip(block.registers, answer.words, strict=True))
         return words
 
-    def _read_block(self, request: Request) -> Steps[Registers | Refusal]:
+    def _read_block(self, request: ModbusRequest) -> Steps[Registers | ExceptionReply]:
         """A command counts only on words that the readings have taken, so what it confirms is also what is shown."""
         silences = 0
         for _ in range(_DOUBTED_TRIES):
             answer = yield from self._ask(request)
-            if isinstance(answer, Refusal):
+            if isinstance(answer, ExceptionReply):
                 return answer
             if isinstance(answer, Registers):
                 if self._period.believes(request.register, answer.words, self._clock()):
                     self._period.take(request.register, answer.words, self._clock())
                     return answer
-                yield Pause(_DOUBTED_PAUSE)
+                yield Wait(_DOUBTED_PAUSE)
             elif (silences := silences + 1) == _TRIES:
                 break
         raise self._silence()
@@ -75,10 +75,10 @@ class Writer:
             return value
         try:
             yield from self._write(point, value)
-        except Refused as refused:
+        except CommandRefused as refused:
             if self.open and refused.error not in ("rejected", "not_confirmed"):
                 message = f"no reply confirmed the write; {point.key} may or may not hold the value"
-                refused = Refused("not_confirmed", message)
+                refused = CommandRefused("not_confirmed", message)
             self._close(refused.error)
             raise refused from None
         self._close(None)
@@ -87,23 +87,23 @@ class Writer:
     def _write(self, point: Point, value: Value) -> Steps[None]:
         for _ in range(_TRIES):
             answer = yield from self._send(point, value)
-            was_taken = isinstance(answer, Written) or answer == _STILL_WORKING
-            was_refused = isinstance(answer, Refusal) and not was_taken
+            was_taken = isinstance(answer, WriteReply) or answer == _STILL_WORKING
+            was_refused = isinstance(answer, ExceptionReply) and not was_taken
             if isinstance(point, Action):  # never repeated, and there is nothing to read back
                 if was_taken:
                     return
                 break
-            held = yield from self._read_back(point, value, 0 if was_refused else _PATIENCE)
+            held = yield from self._read_back(point, value, 0 if was_refused else _TIMEOUT)
             # Reading back an unchanged value cannot show that the write arrived.
             if held == value and (was_taken or not point.always_write):
                 return
             if was_taken:
                 message = f"the controller answered the write, but holds {point.label(held)} for {point.key}"
-                raise Refused("not_confirmed", message)
+                raise CommandRefused("not_confirmed", message)
             if was_refused:
                 break
-        if isinstance(answer, Refusal):
-            raise Refused("rejected", _rejection(point, value, answer))
+        if isinstance(answer, ExceptionReply):
+            raise CommandRefused("rejected", _rejection(point, value, answer))
         raise self._silence()
 
     def _send(self, point: Point, value: Value) -> Steps[Answer]:
@@ -117,7 +117,7 @@ class Writer:
         for register, words in point.writes(value):
             request = frames.write(self._address, register, *words, multiple=self._profile.header.write_multiple)
             answer = yield from self._ask(request, begin)
-            if not isinstance(answer, Written):
+            if not isinstance(answer, WriteReply):
                 return answer
         held, mask = self.readings.registers.words, point.mask if isinstance(point, Bit) else 0xFFFF
         after = {register: held.get(register, 0) & ~mask | word & mask for register, word in point.encode(value)}
@@ -128,36 +128,36 @@ class Writer:
         words = yield from self.refresh([point])
         return point.decode(words) if all(register in words for register in point.registers) else None
 
-    def _read_back(self, point: Point, value: Value, patience: float) -> Steps[Value]:
-        give_up_at = self._clock() + patience
+    def _read_back(self, point: Point, value: Value, timeout: float) -> Steps[Value]:
+        give_up_at = self._clock() + timeout
         while (held := (yield from self._read(point))) != value and self._clock() < give_up_at:
-            yield Pause(_PAUSE)
+            yield Wait(_PAUSE)
         return held
 
-    def _ask(self, request: Request, just_before: Callable[[], None] = lambda: None) -> Steps[Answer]:
+    def _ask(self, request: ModbusRequest, just_before: Callable[[], None] = lambda: None) -> Steps[Answer]:
         """A busy controller has not acted on the request, so it is asked again."""
-        give_up_at = self._clock() + _PATIENCE
+        give_up_at = self._clock() + _TIMEOUT
         while True:
             yield from self._make_sure()
             just_before()
             answer = yield request
-            if answer != Refusal(frames.BUSY) or self._clock() > give_up_at:
+            if answer != ExceptionReply(frames.BUSY) or self._clock() > give_up_at:
                 return answer
-            yield Pause(_PAUSE)
+            yield Wait(_PAUSE)
 
     def _make_sure(self) -> Steps[None]:
         """Ends at the moment when the line is free, and it is certain who would get the next request."""
         for _ in range(_MOST_CONTACTS):
-            yield Pause()
+            yield Wait()
             request = self._period.contact.request_before_write()
             if request is None:
                 return
-            if isinstance((yield request), Refusal):
-                yield Pause(_PATIENCE / 4)
+            if isinstance((yield request), ExceptionReply):
+                yield Wait(_TIMEOUT / 4)
         raise self._silence()
 
-    def _silence(self) -> Refused:
-        return Refused("offline", f"{self._name} does not answer; nothing was written")
+    def _silence(self) -> CommandRefused:
+        return CommandRefused("offline", f"{self._name} does not answer; nothing was written")
 
     def _close(self, error: Error | None) -> Write | None:
         if self.open is None:
@@ -167,9 +167,9 @@ class Writer:
         return write
 
 
-def _rejection(point: Point, value: Value, refusal: Refusal) -> str:
+def _rejection(point: Point, value: Value, refusal: ExceptionReply) -> str:
     text = f"the controller refused {point.label(value)} for {point.key} ({refusal})"
-    if isinstance(point, Clock) and point.set_while:
+    if isinstance(point, ClockPoint) and point.set_while:
         return f"{text}; it can be set only while {point.set_while} is on"
     is_about_value = refusal.code == frames.ILLEGAL_VALUE and point.bounded_by
     return f"{text}; a limit may have been changed at the keypad" if is_about_value else text

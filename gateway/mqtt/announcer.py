@@ -12,7 +12,7 @@ from gateway.mqtt.outbox import Lane, Outbox
 from gateway.mqtt.retained import Listing, clearing, discovery_topic, parse_listing
 from gateway.mqtt.room_entities import GUARD, PLANT
 from gateway.mqtt.topics import Message, Topics
-from gateway.store.plant import figure_keys
+from gateway.records.store.plant import figure_keys
 
 log = logging.getLogger(__name__)
 
@@ -77,9 +77,9 @@ class Announcer:
                 yield from leftovers
                 old.discard(earlier)
         # What is still to be cleared stays listed, in case we are stopped before that.
-        standing = reduce(operator.or_, old, listing)._replace(prefix=self._prefix)
-        self._listed.setdefault(slug, set()).update({listing, standing})
-        yield Message(self._topics.listing(slug), standing.to_json())
+        active = reduce(operator.or_, old, listing)._replace(prefix=self._prefix)
+        self._listed.setdefault(slug, set()).update({listing, active})
+        yield Message(self._topics.listing(slug), active.to_json())
         for entity, config in entities.items():
             yield Message(discovery_topic(self._prefix, self._id, slug, entity), config)
 

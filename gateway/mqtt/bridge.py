@@ -9,10 +9,13 @@ from collections.abc import MutableMapping
 
 import aiomqtt
 
+from gateway.alarms.guard.guard import Guard
+from gateway.alarms.problems.actions import AlarmActions
+from gateway.alarms.problems.list import Problems
+from gateway.alarms.problems.problem import ProblemChange
 from gateway.config.credentials import Credentials
 from gateway.config.loading import Site
 from gateway.config.notify import NotifyConfig
-from gateway.guard.guard import Guard
 from gateway.mqtt.client import Connection, connect
 from gateway.mqtt.events import event_of
 from gateway.mqtt.failures import explain, why_lost
@@ -22,19 +25,16 @@ from gateway.mqtt.problem_list import ProblemList
 from gateway.mqtt.publisher import Publisher
 from gateway.mqtt.room_topics import RoomTopics
 from gateway.mqtt.topics import Message
-from gateway.problems.answering import Answering
-from gateway.problems.list import Problems
-from gateway.problems.problem import Change
 from gateway.profiles.naming import vocabulary_of
-from gateway.store.events import EventQueue
-from gateway.store.plant import Plant
-from gateway.support.clock import Clock
-from gateway.support.faultlog import FaultLog
-from gateway.support.tasks import cancel, wait_for_event
-from gateway.words.phrases import broker_connection
-from gateway.words.phrases.problems import BROKER_LOST, BROKER_TAKES_NO_COMMANDS
-from gateway.words.reader import ENGLISH, Reader, english
-from gateway.words.text import Text
+from gateway.records.store.events import EventQueue
+from gateway.records.store.plant import PlantCounters
+from gateway.system.clock import Clock
+from gateway.system.faultlog import FaultLog
+from gateway.system.tasks import cancel, wait_for_event
+from gateway.translation.phrases import broker_connection
+from gateway.translation.phrases.problems import BROKER_LOST, BROKER_TAKES_NO_COMMANDS
+from gateway.translation.text import Text
+from gateway.translation.translator import ENGLISH, Translator, english
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ _FIRST_DELAY = 0.5
 _LONGEST_DELAY, _LONGEST_DELAY_WHEN_REFUSED = 8.0, 60.0
 _STABLE_AFTER = 10.0
 _ALONE_AFTER = 3 * _FIRST_DELAY
-_PROBE_PATIENCE = 5.0
+_PROBE_TIMEOUT = 5.0
 _WARNING_AFTER, _WARNING_IS_QUIET_FOR = 3.0, 120.0  # a broker that only restarts is worth no message
 _USUAL_BIRTH_TOPIC = "homeassistant/status"  # Home Assistant keeps it when its discovery prefix is changed
 
@@ -54,19 +54,22 @@ class Bridge:
         credentials: Credentials,
         events: EventQueue,
         problems: Problems,
-        answering: Answering,
+        alarm_actions: AlarmActions,
         left_retained: MutableMapping[str, str],
         clock: Clock,
     ) -> None:
         config = site.config
         self._config, self._credentials, self._events, self._problems = config, credentials, events, problems
-        self._event_reader = Reader(config.language, vocabulary_of(site.catalog.values(), as_in_manual=True))
+        self._event_translator = Translator(config.language, vocabulary_of(site.catalog.values(), as_in_manual=True))
         problems.listeners.append(self._on_change)
-        reader, snooze = Reader(config.language, site.catalog.vocabulary), (config.notify or NotifyConfig()).snooze
+        translator, snooze = (
+            Translator(config.language, site.catalog.vocabulary),
+            (config.notify or NotifyConfig()).snooze,
+        )
         self._outbox = Outbox()
-        self.publisher = Publisher(config, self._outbox, ProblemList(problems, events, clock, reader, snooze))
+        self.publisher = Publisher(config, self._outbox, ProblemList(problems, events, clock, translator, snooze))
         self._topics = self.publisher.topics
-        self._inbox = Inbox(self._topics, self._outbox, self.publisher.devices, answering, left_retained)
+        self._inbox = Inbox(self._topics, self._outbox, self.publisher.devices, alarm_actions, left_retained)
         self._faults = FaultLog(log, "broker")
         self._offline = Message(self._topics.availability, "offline", qos=1)
         self._birth_topics = sorted({f"{config.homeassistant.prefix}/status", _USUAL_BIRTH_TOPIC})
@@ -81,7 +84,7 @@ class Bridge:
         self.problem: Text | None = BROKER_LOST()  # why messages or commands do not get through
         self._worked_at = time.monotonic()
 
-    def publish_rooms(self, guard: Guard, plant: Plant, clock: Clock) -> None:
+    def publish_rooms(self, guard: Guard, plant: PlantCounters, clock: Clock) -> None:
         devices = self.publisher.devices
         self.publisher.rooms = RoomTopics(self._topics, self._outbox, devices, self._problems, guard, plant, clock)
 
@@ -168,7 +171,7 @@ class Bridge:
     async def _check_commands_arrive(self, client: Connection) -> None:
         """Mosquitto grants a subscription that its ACL file forbids, and then delivers nothing."""
         await client.send(Message(self._topics.probe, self._token, retain=False, qos=1))
-        if not await wait_for_event(self._probe_came_back, _PROBE_PATIENCE):
+        if not await wait_for_event(self._probe_came_back, _PROBE_TIMEOUT):
             self._inbox.expects_replays = False
             self.problem = broker_connection.NO_COMMANDS(topic=self._topics.probe, base=self._topics.base)
             self._faults.begin("subscription", english(self.problem), level=logging.ERROR)
@@ -198,10 +201,10 @@ class Bridge:
             await client.send(Message(self._topics.of(event.device, "event"), event.payload, False, qos=1))
             self._events.acknowledge(event)
 
-    def _on_change(self, change: Change) -> None:
+    def _on_change(self, change: ProblemChange) -> None:
         if change.is_event and change.device and change.problem:
             is_paused = self._problems.is_paused(change.problem)
-            self._events.add(change.device, event_of(change, self._event_reader, is_paused=is_paused))
+            self._events.add(change.device, event_of(change, self._event_translator, is_paused=is_paused))
 
     def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
         match self._topics.levels(topic):

@@ -17,7 +17,7 @@ from gateway.mqtt.failures import FIRST_FAILURE, ClosedAtOnce, reason_code
 from gateway.mqtt.topics import Message
 
 KEEPALIVE = 15
-_TIMEOUT, _FIRST_PATIENCE = 10, 2
+_TIMEOUT, _FIRST_TIMEOUT = 10, 2
 _LARGEST_PACKET = 268_435_455  # of MQTT itself
 _PUBLISH = 0x30
 # Reason codes of MQTT 5.
@@ -124,19 +124,19 @@ async def connect(
 ) -> AsyncIterator[Connection]:
     """With MQTT 5, or with 3.1.1 if the broker knows no better."""
 
-    async def attempt(*, is_mqtt_5: bool, patience: float | None = None) -> Connection:
+    async def attempt(*, is_mqtt_5: bool, timeout: float | None = None) -> Connection:
         nonlocal will
         try:
-            return await attempt_with_will(is_mqtt_5, patience)
+            return await attempt_with_will(is_mqtt_5, timeout)
         except aiomqtt.MqttError as error:
             if reason_code(error) != _QOS_NOT_SUPPORTED or not will or not will.qos:
                 raise
         will = will._replace(qos=0)
-        return await attempt_with_will(is_mqtt_5, patience)
+        return await attempt_with_will(is_mqtt_5, timeout)
 
-    async def attempt_with_will(is_mqtt_5: bool, patience: float | None) -> Connection:
+    async def attempt_with_will(is_mqtt_5: bool, timeout: float | None) -> Connection:
         client = _new_client(config, credentials, will, receive, is_mqtt_5)
-        client.timeout = patience or _TIMEOUT
+        client.timeout = timeout or _TIMEOUT
         try:
             await client.__aenter__()
         except BaseException:
@@ -145,17 +145,17 @@ async def connect(
         client.timeout = _TIMEOUT
         return client
 
-    async def attempt_mqtt_5(patience: float) -> Connection | None:
+    async def attempt_mqtt_5(timeout: float) -> Connection | None:
         """A broker that knows only 3.1.1 may refuse, close the connection, or say nothing."""
         try:
-            return await attempt(is_mqtt_5=True, patience=patience)
+            return await attempt(is_mqtt_5=True, timeout=timeout)
         except aiomqtt.MqttError as error:
             is_unreachable = isinstance(error.__context__, OSError) and not isinstance(error.__context__, TimeoutError)
             if is_unreachable or reason_code(error) not in (None, *_MAY_MEAN_ONLY_3_1_1):
                 raise
         return None
 
-    if not (client := await attempt_mqtt_5(_FIRST_PATIENCE)):
+    if not (client := await attempt_mqtt_5(_FIRST_TIMEOUT)):
         # A broker that is slow, or only just starting, looks the same. 3.1.1 hides a command's replay, so make sure.
         began = time.monotonic()
         await (await attempt(is_mqtt_5=False)).__aexit__(None, None, None)

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from gateway.problems.problem import Change
-from gateway.problems.wording import details, event_message
-from gateway.support.text import utc_iso
-from gateway.words.reader import Reader
+from gateway.alarms.problems.problem import ProblemChange
+from gateway.alarms.problems.wording import details, event_message
+from gateway.notation import utc_iso
+from gateway.translation.translator import Translator
 
 
-def event_of(change: Change, reader: Reader, *, is_paused: bool) -> dict[str, Any]:
+def event_of(change: ProblemChange, translator: Translator, *, is_paused: bool) -> dict[str, Any]:
     problem = change.problem
     assert problem
     return {
@@ -16,9 +16,9 @@ def event_of(change: Change, reader: Reader, *, is_paused: bool) -> dict[str, An
         "time": utc_iso(problem.ended or problem.since),
         "key": problem.condition.key,
         "code": problem.condition.code,
-        "active": problem.stands,
-        "message": reader.say(event_message(problem)),
+        "active": problem.is_active,
+        "message": translator.say(event_message(problem)),
         **details(problem),
         "paused": is_paused,
-        **({} if problem.stands else {"reason": problem.reason}),
+        **({} if problem.is_active else {"reason": problem.reason}),
     }

@@ -6,8 +6,8 @@ import ssl
 import aiomqtt
 
 from gateway.config.schema import MqttConfig
-from gateway.words.phrases import broker_connection as phrases
-from gateway.words.text import Text
+from gateway.translation.phrases import broker_connection as phrases
+from gateway.translation.text import Text
 
 # Reason codes of MQTT 5. paho translates those of 3.1.1 into them.
 FIRST_FAILURE = 0x80

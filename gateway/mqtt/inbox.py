@@ -11,13 +11,13 @@ from collections.abc import Callable, Iterator, Mapping, MutableMapping
 from functools import partial
 from typing import Any
 
+from gateway.alarms.problems.actions import ActionRejected, AlarmActions
 from gateway.device.device import Device
-from gateway.device.results import Refused, Result
+from gateway.device.results import CommandRefused, CommandResult
 from gateway.mqtt.outbox import Lane, Outbox
 from gateway.mqtt.topics import Message, Topics, to_json
-from gateway.problems.answering import Answering, Rejected
-from gateway.support.faultlog import FaultLog
-from gateway.support.text import quote, suggest
+from gateway.notation import quote, suggest
+from gateway.system.faultlog import FaultLog
 
 log = logging.getLogger(__name__)
 
@@ -39,12 +39,12 @@ class Inbox:
         topics: Topics,
         outbox: Outbox,
         devices: Mapping[str, Device],
-        answering: Answering,
+        alarm_actions: AlarmActions,
         left_retained: MutableMapping[str, str],
     ) -> None:
         """`left_retained` has, by topic, a digest of the last command that came with the retain flag."""
         self._topics, self._outbox, self._devices, self._left_retained = topics, outbox, devices, left_retained
-        self._answering = answering
+        self._alarm_actions = alarm_actions
         self.expects_replays = False  # the broker is still sending what was retained before this connection
         self._results: deque[Message] = deque(maxlen=_MOST_RESULTS_WAITING)
         self._faults = FaultLog(log, "commands")
@@ -73,7 +73,7 @@ class Inbox:
             self._answer(request, payload)
 
     def _receive_retained(
-        self, topic: str, payload: bytes, submit: Callable[[Refused | None], None], *, can_act: bool
+        self, topic: str, payload: bytes, submit: Callable[[CommandRefused | None], None], *, can_act: bool
     ) -> None:
         """A bridge sends it anew at every reconnect, and it then looks live. So only a new payload acts."""
         digest = hashlib.sha256(payload).hexdigest()
@@ -86,7 +86,7 @@ class Inbox:
         fix = f"publish without retain, and clear it with: mosquitto_pub -r -n -t {shlex.quote(repr(topic)[1:-1])}"
         if self.expects_replays or known == digest or (can_act and topic not in self._left_retained):
             self._complain(topic, f"a retained command on {quote(topic, 200)} is ignored; {fix}")
-            refused = Refused("retained", f"this retained command cannot be told from an old one; {fix}")
+            refused = CommandRefused("retained", f"this retained command cannot be told from an old one; {fix}")
             if not self.expects_replays:
                 submit(refused)
         else:
@@ -95,24 +95,24 @@ class Inbox:
     def send_results(self) -> None:
         self._outbox.put(Lane.RESULTS, None, self._waiting_results)
 
-    def _submit(self, device: Device, key: str | None, payload: bytes, objection: Refused | None = None) -> None:
+    def _submit(self, device: Device, key: str | None, payload: bytes, objection: CommandRefused | None = None) -> None:
         command_id: CommandId = None
         sent: Mapping[str, object] = {}
         try:
             command_id, sent = (None, {key: _text(payload)}) if key is not None else parse_json(payload)
             if not 0 < len(sent) <= MAX_KEYS:
                 sent = {}
-                raise Refused("invalid_value", f"a command must have from 1 to {MAX_KEYS} keys beside its id")
+                raise CommandRefused("invalid_value", f"a command must have from 1 to {MAX_KEYS} keys beside its id")
             if objection:
                 raise objection
             self._limit_rate()
-        except Refused as refused:
+        except CommandRefused as refused:
             for each in sent or [key]:
-                self._reply(device, command_id, Result.refusing(each, refused))
+                self._reply(device, command_id, CommandResult.refusing(each, refused))
         else:
             device.submit(sent, "MQTT", partial(self._reply, device, command_id))
 
-    def _answer(self, request: str, payload: bytes, objection: Refused | None = None) -> None:
+    def _answer(self, request: str, payload: bytes, objection: CommandRefused | None = None) -> None:
         command_id: CommandId = None
         result: dict[str, Any] = {"ok": True}
         try:
@@ -121,10 +121,10 @@ class Inbox:
                 raise objection
             self._limit_rate()
             if request == "pause":
-                self._answering.pause(fields, "MQTT")
+                self._alarm_actions.pause(fields, "MQTT")
             else:
-                result["acknowledged"] = len(self._answering.acknowledge(fields, "MQTT"))
-        except (Refused, Rejected) as refused:
+                result["acknowledged"] = len(self._alarm_actions.acknowledge(fields, "MQTT"))
+        except (CommandRefused, ActionRejected) as refused:
             result = {"ok": False, "error": refused.error, "message": str(refused)}
         self._publish_result("bridge", {"id": command_id, "request": request} | result)
 
@@ -134,12 +134,12 @@ class Inbox:
         self._allowed_at = now
         if self._allowance < 1:
             self._faults.begin("rate", f"more than {MAX_PER_SECOND} come a second; look for a looping automation")
-            raise Refused("busy", f"more than {MAX_PER_SECOND} commands a second; slow down")
+            raise CommandRefused("busy", f"more than {MAX_PER_SECOND} commands a second; slow down")
         if self._allowance == MAX_PER_SECOND:
             self._faults.end("rate", "the flood has ended")
         self._allowance -= 1
 
-    def _reply(self, device: Device, command_id: CommandId, result: Result) -> None:
+    def _reply(self, device: Device, command_id: CommandId, result: CommandResult) -> None:
         self._publish_result(device.slug, {"id": command_id} | result.as_json())
 
     def _publish_result(self, level: str, result: dict[str, Any]) -> None:
@@ -158,16 +158,16 @@ class Inbox:
 
 def _text(payload: bytes) -> str:
     if len(payload) > MAX_PAYLOAD:
-        raise Refused("invalid_value", f"the payload has {len(payload)} bytes, and the limit is {MAX_PAYLOAD}")
+        raise CommandRefused("invalid_value", f"the payload has {len(payload)} bytes, and the limit is {MAX_PAYLOAD}")
     try:
         return payload.decode("utf-8-sig")
     except UnicodeDecodeError:
-        raise Refused("invalid_value", "the payload is not UTF-8 text") from None
+        raise CommandRefused("invalid_value", "the payload is not UTF-8 text") from None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(found := dict(pairs)) < len(pairs):
-        raise Refused("invalid_value", "a key stands twice in the command; keep one")
+        raise CommandRefused("invalid_value", "a key stands twice in the command; keep one")
     return found
 
 
@@ -177,8 +177,8 @@ def parse_json(payload: bytes, shape: str = _COMMAND_SHAPE) -> tuple[CommandId, 
     except (ValueError, RecursionError):
         command = None
     if not isinstance(command, dict):
-        raise Refused("invalid_value", f"the payload must be {shape}")
+        raise CommandRefused("invalid_value", f"the payload must be {shape}")
     command_id = command.pop("id", None)
     if not isinstance(command_id, CommandId) or (isinstance(command_id, float) and not math.isfinite(command_id)):
-        raise Refused("invalid_value", "id must be text")
+        raise CommandRefused("invalid_value", "id must be text")
     return command_id, command

@@ -5,14 +5,14 @@ import math
 from collections import deque
 from typing import Any
 
+from gateway.alarms.problems.list import Problems
+from gateway.alarms.problems.problem import Problem
+from gateway.alarms.problems.wording import as_json
 from gateway.mqtt.topics import to_json
-from gateway.problems.list import Problems
-from gateway.problems.problem import Problem
-from gateway.problems.wording import as_json
-from gateway.store.events import EventQueue
-from gateway.support.clock import Clock
-from gateway.support.text import utc_iso
-from gateway.words.reader import Reader
+from gateway.notation import utc_iso
+from gateway.records.store.events import EventQueue
+from gateway.system.clock import Clock
+from gateway.translation.translator import Translator
 
 MAX_PROBLEMS = 200
 # With all the last events in every message, one flapping alarm would cost hundreds of megabytes a day.
@@ -22,8 +22,16 @@ _EMERGENCY_REPEATED_EVERY = 20.0  # an automation has no other clock by which to
 
 
 class ProblemList:
-    def __init__(self, problems: Problems, events: EventQueue, clock: Clock, reader: Reader, snooze: float) -> None:
-        self._problems, self._events, self._clock, self._reader, self._snooze = problems, events, clock, reader, snooze
+    def __init__(
+        self, problems: Problems, events: EventQueue, clock: Clock, translator: Translator, snooze: float
+    ) -> None:
+        self._problems, self._events, self._clock, self._translator, self._snooze = (
+            problems,
+            events,
+            clock,
+            translator,
+            snooze,
+        )
         self._version = -1
         self._sent: deque[tuple[float, int]] = deque()  # when a message was made, and its last event
         self._all_events_at = -math.inf
@@ -37,13 +45,13 @@ class ProblemList:
         self._all_events_at = -math.inf
 
     def payload(self, most_bytes: float) -> str:
-        self._version, standing = self._problems.version, self._problems.standing
-        alarms = sum(problem.is_alarm for problem in standing)
-        head = {"time": utc_iso(self._clock.now()), "alarms": alarms, "warnings": len(standing) - alarms}
-        listed, pauses = [self._entry(problem) for problem in standing[:MAX_PROBLEMS]], self._pauses()
+        self._version, active = self._problems.version, self._problems.active
+        alarms = sum(problem.is_alarm for problem in active)
+        head = {"time": utc_iso(self._clock.now()), "alarms": alarms, "warnings": len(active) - alarms}
+        listed, pauses = [self._entry(problem) for problem in active[:MAX_PROBLEMS]], self._pauses()
         recent, recent_after = self._recent()
-        waits = [left for problem in standing if (left := self._snooze_left(problem)) > 0]
-        waits += [_EMERGENCY_REPEATED_EVERY for problem in standing if problem.condition.is_emergency]
+        waits = [left for problem in active if (left := self._snooze_left(problem)) > 0]
+        waits += [_EMERGENCY_REPEATED_EVERY for problem in active if problem.condition.is_emergency]
         self._due_at = min(
             self._clock.monotonic() + min(waits, default=math.inf), self._all_events_at if recent_after else math.inf
         )
@@ -69,7 +77,7 @@ class ProblemList:
 
     def _entry(self, problem: Problem) -> dict[str, Any]:
         held_off = {"paused": self._problems.is_paused(problem), "snoozed": self._snooze_left(problem) > 0}
-        return as_json(problem, self._reader) | held_off
+        return as_json(problem, self._translator) | held_off
 
     def _snooze_left(self, problem: Problem) -> float:
         answer = problem.acknowledged

@@ -16,7 +16,7 @@ from gateway.mqtt.point_set import PointSet
 from gateway.mqtt.problem_list import ProblemList
 from gateway.mqtt.room_topics import RoomTopics
 from gateway.mqtt.topics import Message, Topics, to_json
-from gateway.support.text import utc_iso
+from gateway.notation import utc_iso
 
 _STATE_AT_MOST_EVERY, _STATE_AT_LEAST_EVERY = 1.0, 55.0
 _DISCOVERY_TAKES = 3.0

@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from typing import Any
 
+from gateway.alarms.guard.assignment import cooled_measurement, door_delay, limits_for, wanted_limits
+from gateway.alarms.guard.rule import COLD, DOOR, WARM
 from gateway.config.buses import DeviceConfig
 from gateway.device.device import Device
 from gateway.device.readings import Readings
-from gateway.guard.assignment import cooled_measurement, door_delay, limits_for, wanted_limits
-from gateway.guard.rule import COLD, DOOR, WARM
 from gateway.mqtt.topics import Topics, to_json
 from gateway.profiles.numbers import Number
 from gateway.profiles.profile import Profile
-from gateway.store.plant import figure_keys
+from gateway.records.store.plant import figure_keys
 
 Entity = dict[str, Any]
 Named = Iterator[tuple[str, Entity]]  # each with its "component/key"

@@ -9,17 +9,17 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
+from gateway.alarms.guard.guard import Guard
+from gateway.alarms.guard.rule import COLD, WARM
+from gateway.alarms.problems.list import Problems
+from gateway.alarms.problems.problem import Condition, Pause, Problem
 from gateway.device.device import Device
-from gateway.guard.guard import Guard
-from gateway.guard.rule import COLD, WARM
 from gateway.mqtt.outbox import Lane, Outbox
 from gateway.mqtt.room_entities import GUARD, PLANT
 from gateway.mqtt.topics import Message, Topics, to_json
-from gateway.problems.list import Problems
-from gateway.problems.problem import Condition, Pause, Problem
-from gateway.store.plant import Plant
-from gateway.support.clock import Clock
-from gateway.support.text import utc_iso
+from gateway.notation import utc_iso
+from gateway.records.store.plant import PlantCounters
+from gateway.system.clock import Clock
 
 _READ_EVERY = 30.0
 _PLANT_SENT_EVERY = 300.0  # as often as Home Assistant compiles statistics
@@ -35,7 +35,7 @@ class RoomTopics:
         devices: Mapping[str, Device],
         problems: Problems,
         guard: Guard,
-        plant: Plant,
+        plant: PlantCounters,
         clock: Clock,
     ) -> None:
         self._topics, self._outbox, self._devices = topics, outbox, devices
@@ -75,7 +75,7 @@ class RoomTopics:
 
     def _send_guards(self) -> None:
         alarms: defaultdict[str | None, list[Problem]] = defaultdict(list)
-        for problem in self._problems.standing:
+        for problem in self._problems.active:
             if problem.is_alarm:
                 alarms[problem.device].append(problem)
         for slug, device in self._devices.items():

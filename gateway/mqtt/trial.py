@@ -9,11 +9,11 @@ from gateway.config.schema import MqttConfig
 from gateway.mqtt.client import connect
 from gateway.mqtt.failures import explain
 from gateway.mqtt.topics import Message, Topics
-from gateway.support.tasks import wait_for_event
-from gateway.words.phrases import broker_connection as phrases
-from gateway.words.text import Text
+from gateway.system.tasks import wait_for_event
+from gateway.translation.phrases import broker_connection as phrases
+from gateway.translation.text import Text
 
-_PATIENCE = 3.0
+_TIMEOUT = 3.0
 
 
 async def check_broker(config: MqttConfig, credentials: Credentials) -> Text | None:
@@ -31,7 +31,7 @@ async def check_broker(config: MqttConfig, credentials: Credentials) -> Text | N
         async with connect(ours, credentials, will, receive) as client:
             await client.follow(topics.commands, ())
             await client.send(Message(topics.probe, "doctor", retain=False, qos=1))
-            if not await wait_for_event(came_back, _PATIENCE):
+            if not await wait_for_event(came_back, _TIMEOUT):
                 return phrases.NO_COMMANDS(topic=topics.probe, base=topics.base)
             return None if client.highest_qos else phrases.ONLY_QOS_0()
     except aiomqtt.MqttError as error:

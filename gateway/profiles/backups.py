@@ -7,20 +7,20 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from gateway.errors import BadInput, Failure
+from gateway.notation import suggest
 from gateway.profiles.point import Point
 from gateway.profiles.profile import Profile
 from gateway.profiles.states import Action, OnOrOff
-from gateway.profiles.times import Clock
+from gateway.profiles.times import ClockPoint
 from gateway.profiles.values import BadValue, Value
-from gateway.support.errors import BadInput, Failure
-from gateway.support.schema import AnyCase, Line, Section, check_format, validate, within, yes_or_no
-from gateway.support.text import suggest
-from gateway.support.yamlfile import Document
+from gateway.yamlfile.document import YamlDocument
+from gateway.yamlfile.schema import AnyCase, Line, YamlSection, check_format, validate, within, yes_or_no
 
 FORMAT = 1
 
 
-class Backup(Section):
+class ParameterBackup(YamlSection):
     format: Annotated[int, within(1, FORMAT)]
     model: Annotated[Line, AnyCase]
     device: str = ""
@@ -37,7 +37,7 @@ def is_restorable(point: Point) -> bool:
 
 
 def _is_setting(point: Point) -> bool:
-    return point.group in ("setpoints", "parameters") and not isinstance(point, Clock | Action)
+    return point.group in ("setpoints", "parameters") and not isinstance(point, ClockPoint | Action)
 
 
 def render(profile: Profile, values: Mapping[str, Value], about: Mapping[str, str | None]) -> str:
@@ -60,12 +60,12 @@ def _row(point: Point, value: Value) -> str:
     return f"  {f'{point.key}: {text}':<44}  # {remark}"
 
 
-def load_backup(document: Document) -> Backup:
+def load_backup(document: YamlDocument) -> ParameterBackup:
     check_format(document, FORMAT)
-    return validate(document, Backup)
+    return validate(document, ParameterBackup)
 
 
-def wanted_values(document: Document, backup: Backup, profile: Profile) -> dict[str, Value]:
+def wanted_values(document: YamlDocument, backup: ParameterBackup, profile: Profile) -> dict[str, Value]:
     if not profile.is_called(backup.model):
         raise Failure(f"{document.path} is of a {backup.model}, but this is a {profile.model}; nothing was written")
     restorable = {key: point for key, point in profile.points.items() if is_restorable(point)}
@@ -98,7 +98,7 @@ def _as_typed(written: object, point: Point) -> object:
     return re.sub("^–", "-", re.sub(f"(?i){unit}$", "", written))
 
 
-def keypad_differences(backup: Backup, profile: Profile, held: Mapping[str, Value]) -> dict[str, Value]:
+def keypad_differences(backup: ParameterBackup, profile: Profile, held: Mapping[str, Value]) -> dict[str, Value]:
     differences = {}
     for key in backup.keypad_only.keys() & held.keys():
         try:

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cache, cached_property
 from pathlib import Path
 
+from gateway.errors import BadInput
 from gateway.profiles.loading import load_profile
 from gateway.profiles.naming import vocabulary_of
 from gateway.profiles.profile import Profile
-from gateway.support.errors import BadInput
-from gateway.support.yamlfile import Document
-from gateway.words.reader import Vocabulary
+from gateway.translation.translator import Vocabulary
+from gateway.yamlfile.document import YamlDocument
 
 BUILT_IN = Path(__file__).with_name("models")
 
@@ -61,7 +61,7 @@ def _load_folder(folder: Path) -> list[Profile]:
         profile = load_profile(path)
         for key, name in (("model", profile.model), *(("products", code) for code in profile.header.products)):
             if (first := taken.setdefault((key, name), path)) != path:
-                raise BadInput(Document(path).complaint((key,), f"'{name}' is also in {first}; change one"))
+                raise BadInput(YamlDocument(path).complaint((key,), f"'{name}' is also in {first}; change one"))
         profiles.append(profile)
     return profiles
 

@@ -6,30 +6,30 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from gateway.errors import BadInput
+from gateway.modbus_tables import spell_location, table_and_number
+from gateway.notation import suggest
 from gateway.profiles.numbers import Number
 from gateway.profiles.point import GROUP_RATES, Group, Point
 from gateway.profiles.profile import FORMAT, Header, Profile
 from gateway.profiles.roles import ON_OR_OFF, Reference
 from gateway.profiles.rules import Rule
 from gateway.profiles.states import Action, AnyAlarm, Bit, Choice, Flag, Summary
-from gateway.profiles.times import Clock, TimeOfDay
+from gateway.profiles.times import ClockPoint, TimeOfDay
 from gateway.profiles.values import BadValue
-from gateway.support.errors import BadInput
-from gateway.support.schema import check_format, validate
-from gateway.support.tables import spell_location, table_and_number
-from gateway.support.text import suggest
-from gateway.support.yamlfile import Document, Where
+from gateway.yamlfile.document import Where, YamlDocument
+from gateway.yamlfile.schema import check_format, validate
 
 MAX_POINTS = 2000
 RESERVED_KEYS = {"availability", "info", "state", "event", "set", "result", "time", "id", "alarm", "offline"}
 GATEWAY_ALARMS = ("offline", "alarms_unread", "unknown_alarm", "swapped")  # the keys of its own events
 _KINDS: dict[str, type[Point]] = {
-    kind.kind: kind for kind in (Number, Bit, Flag, Choice, TimeOfDay, Clock, Action, Summary)
+    kind.kind: kind for kind in (Number, Bit, Flag, Choice, TimeOfDay, ClockPoint, Action, Summary)
 }
 
 
 def load_profile(path: Path) -> Profile:
-    document = Document(path)
+    document = YamlDocument(path)
     check_format(document, FORMAT)
     header = validate(document, Header)
     if not 0 < sum(len(getattr(header, group)) for group in GROUP_RATES) <= MAX_POINTS:
@@ -54,16 +54,16 @@ def load_profile(path: Path) -> Profile:
     return Profile(bare, points, warnings, checks, hashlib.sha256(repr(document.data).encode()).hexdigest())
 
 
-def _mistake(document: Document, where: Where, message: str) -> BadInput:
+def _mistake(document: YamlDocument, where: Where, message: str) -> BadInput:
     return BadInput(document.complaint(where, message))
 
 
-def _check_key(document: Document, where: Where, key: str) -> None:
+def _check_key(document: YamlDocument, where: Where, key: str) -> None:
     if not re.fullmatch(r"[a-z][a-z0-9_]{0,63}", key):
         raise _mistake(document, where, "a key must be snake_case, like 'room_temperature'")
 
 
-def _load_rules(document: Document, header: Header, group: str) -> Iterator[tuple[str, Rule]]:
+def _load_rules(document: YamlDocument, header: Header, group: str) -> Iterator[tuple[str, Rule]]:
     """A rule with `for_each` stands for several, with `$n` replaced in its key and in all its text."""
     for pattern, written in getattr(header, group).items():
         where = group, pattern
@@ -85,7 +85,7 @@ def _rule_references(group: str, rules: dict[str, Rule]) -> Iterator[Reference]:
         yield from (((group, key), other, ON_OR_OFF) for other in rule.or_when + rule.needs + rule.unless)
 
 
-def _load_point(document: Document, group: Group, key: str) -> Point:
+def _load_point(document: YamlDocument, group: Group, key: str) -> Point:
     where = group, key
     _check_key(document, where, key)
     if key in RESERVED_KEYS:
@@ -123,7 +123,7 @@ def _references(header: Header, points: dict[str, Point]) -> Iterator[Reference]
             yield from (((*at, "alarm_limits"), other, Number) for other in point.alarm_limits)
         elif isinstance(point, Summary):
             yield from (((*at, "first_of", other), other, ON_OR_OFF) for other in point.first_of)
-        elif isinstance(point, Clock):
+        elif isinstance(point, ClockPoint):
             yield (*at, "set_while"), point.set_while, ON_OR_OFF
     yield from ((("headline",), key, Point) for key in header.headline)
     yield from ((("defrost",), key, ON_OR_OFF) for key in header.defrost)
@@ -131,7 +131,7 @@ def _references(header: Header, points: dict[str, Point]) -> Iterator[Reference]
     yield from header.simulation.references()
 
 
-def _check_registers(document: Document, header: Header, points: dict[str, Point]) -> None:
+def _check_registers(document: YamlDocument, header: Header, points: dict[str, Point]) -> None:
     owners: dict[tuple[int, int], Point] = {}
     for point in points.values():
         where = point.group, point.key

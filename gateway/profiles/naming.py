@@ -7,9 +7,9 @@ from gateway.profiles.point import Point
 from gateway.profiles.profile import Profile
 from gateway.profiles.states import Choice, OnOrOff, Summary
 from gateway.profiles.values import Value
-from gateway.words.phrases import common
-from gateway.words.reader import Vocabulary, spell_choice
-from gateway.words.text import Text
+from gateway.translation.phrases import common
+from gateway.translation.text import Text
+from gateway.translation.translator import Vocabulary, spell_choice
 
 
 def title_text(profile: Profile, names: Mapping[str, str], key: str) -> Text:

@@ -10,10 +10,10 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import PlainValidator, model_validator
 
+from gateway.notation import quote
 from gateway.profiles.point import RegisterPoint, Words
 from gateway.profiles.values import BadValue, Value, as_number, as_text, spell
-from gateway.support.schema import AnyCase, Line, Mistake, within
-from gateway.support.text import quote
+from gateway.yamlfile.schema import AnyCase, Line, SchemaError, within
 
 # What a 32-bit float makes of a two-digit value, with room to spare.
 _FLOAT_NOISE = 2e-5
@@ -75,18 +75,20 @@ class Number(RegisterPoint):
     @model_validator(mode="after")
     def _limits_make_sense(self) -> Self:
         if self.access != "read_only" and (self.min is None or self.max is None):
-            raise Mistake(("access",), "a number that can be written needs both min and max")
+            raise SchemaError(("access",), "a number that can be written needs both min and max")
         if "precision" in self.model_fields_set and not self._is_float:
-            raise Mistake(("precision",), "is only for 'encoding: float32'; a whole number's follows from its scale")
+            raise SchemaError(
+                ("precision",), "is only for 'encoding: float32'; a whole number's follows from its scale"
+            )
         low, high = self._step_range
         for name, limit in (("min", self.min), ("max", self.max)):
             if limit and not limit.key and not low <= round(self._in_steps(limit.offset)) <= high:
                 fix = "add 'signed: true'" if limit.offset < self.offset and not self.signed else "check it and scale"
-                raise Mistake((name,), f"{limit.offset:g} does not fit the register; {fix}")
+                raise SchemaError((name,), f"{limit.offset:g} does not fit the register; {fix}")
         if self.min and self.max and not (self.min.key or self.max.key) and self.min > self.max:
-            raise Mistake(("min",), "is above max; swap them")
+            raise SchemaError(("min",), "is above max; swap them")
         if self.broken_below is not None and self.broken_above is not None and self.broken_below >= self.broken_above:
-            raise Mistake(("broken_below",), "is not below broken_above, so nothing would be a reading; swap them")
+            raise SchemaError(("broken_below",), "is not below broken_above, so nothing would be a reading; swap them")
         return self
 
     @property

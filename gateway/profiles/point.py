@@ -6,9 +6,9 @@ from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from gateway.modbus_tables import Table, locate
 from gateway.profiles.values import BadValue, Value, spell
-from gateway.support.schema import AnyCase, Line, Mistake, OneOrMore, Section, within
-from gateway.support.tables import Table, locate
+from gateway.yamlfile.schema import AnyCase, Line, OneOrMore, SchemaError, YamlSection, within
 
 Words = Mapping[int, int]
 Access = Literal["read_only", "operate", "configure", "service"]
@@ -40,7 +40,7 @@ Word = Annotated[int, BeforeValidator(_hex_too), within(0, 65535)]
 Keys = Annotated[tuple[str, ...], OneOrMore]
 
 
-class Point(Section):
+class Point(YamlSection):
     kind: ClassVar[str]
 
     # These two come from where the point stands in its file.
@@ -125,9 +125,9 @@ class RegisterPoint(Point):
     @model_validator(mode="after")
     def _fits_its_table(self) -> Self:
         if self.table in ("input", "discrete") and self.access != "read_only":
-            raise Mistake(("access",), f"Modbus cannot write the table '{self.table}'; remove access")
+            raise SchemaError(("access",), f"Modbus cannot write the table '{self.table}'; remove access")
         if self.table in ("coil", "discrete") and self.kind != "flag":
-            raise Mistake(("table",), "holds single bits; use 'type: flag', with no bit or options")
+            raise SchemaError(("table",), "holds single bits; use 'type: flag', with no bit or options")
         return self
 
     @cached_property

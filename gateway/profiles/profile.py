@@ -9,16 +9,16 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, PlainValidator
 
+from gateway.modbus_tables import locate
+from gateway.notation import slug
 from gateway.profiles.numbers import Limit, Number
 from gateway.profiles.point import RATES, Keys, Point, Rate, Word
 from gateway.profiles.roles import Simulation, Thermostat
 from gateway.profiles.rules import Rule
 from gateway.profiles.states import Action, Bit, Summary
-from gateway.profiles.times import Clock
+from gateway.profiles.times import ClockPoint
 from gateway.profiles.values import Value
-from gateway.support.schema import AnyCase, Duration, Line, Section, lasting, within
-from gateway.support.tables import locate
-from gateway.support.text import slug
+from gateway.yamlfile.schema import AnyCase, Duration, Line, YamlSection, lasting, within
 
 FORMAT = 1
 
@@ -37,7 +37,7 @@ def parse_bit(written: Any) -> tuple[int, int]:
     return int(match[1]), int(match[2])
 
 
-class Header(Section):
+class Header(YamlSection):
     """A profile's file. The points are checked one by one afterwards, each by its kind."""
 
     format: Annotated[int, within(1, FORMAT)] = 1
@@ -91,13 +91,13 @@ class Profile:
         return rates
 
     @cached_property
-    def readers(self) -> dict[int, list[Point]]:
+    def translators(self) -> dict[int, list[Point]]:
         """The points to decode again when a register changes."""
-        readers: dict[int, list[Point]] = {register: [] for register in self.rates}
+        translators: dict[int, list[Point]] = {register: [] for register in self.rates}
         for point in self.points.values():
             for register in self.sources(point):
-                readers[register].append(point)
-        return readers
+                translators[register].append(point)
+        return translators
 
     @cached_property
     def fast_bit_words(self) -> frozenset[int]:
@@ -145,7 +145,7 @@ class Profile:
     def settings(self) -> list[Point]:
         """The points that change only when somebody sets them."""
         points = (point for point in self.points.values() if point.group in ("setpoints", "parameters"))
-        return [p for p in points if p.registers and not (isinstance(p, Clock | Action) or p.always_write)]
+        return [p for p in points if p.registers and not (isinstance(p, ClockPoint | Action) or p.always_write)]
 
     @cached_property
     def headline(self) -> tuple[str, ...]:

@@ -8,6 +8,8 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+from gateway.errors import Failure
+from gateway.modbus_tables import table_and_number
 from gateway.profiles.catalog import load_catalog
 from gateway.profiles.loading import load_profile
 from gateway.profiles.numbers import Number
@@ -15,8 +17,6 @@ from gateway.profiles.plan import plan_profile
 from gateway.profiles.point import GROUP_RATES, Point
 from gateway.profiles.profile import Profile
 from gateway.profiles.states import Bit
-from gateway.support.errors import Failure
-from gateway.support.tables import table_and_number
 
 _SHAPES = {"time": "a time of day, like `17:30`", "clock": "a date and time, like `2026-03-01T17:30`"}
 

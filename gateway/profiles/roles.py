@@ -8,15 +8,15 @@ from pydantic import Field
 from gateway.profiles.numbers import Number
 from gateway.profiles.point import Point
 from gateway.profiles.states import Bit, Choice, Flag, Summary
-from gateway.support.schema import Line, Section
-from gateway.support.yamlfile import Where
+from gateway.yamlfile.document import Where
+from gateway.yamlfile.schema import Line, YamlSection
 
 ON_OR_OFF = Bit | Flag
 # A place in a profile that names a point, the key that it names, and the kinds of point that fit there.
 Reference = tuple[Where, str | None, type[Point] | UnionType]
 
 
-class Thermostat(Section):
+class Thermostat(YamlSection):
     """The keys that make a model a `climate` entity, and a room that can be guarded."""
 
     temperature: str
@@ -40,7 +40,7 @@ class Thermostat(Section):
         yield from ((("thermostat", "heats_while"), key, Choice) for key in self.heats_while)
 
 
-class Simulation(Section):
+class Simulation(YamlSection):
     """How the simulator brings a model to life."""
 
     revision: Line = "000"

@@ -10,10 +10,10 @@ from pydantic import Field, model_validator
 from gateway.profiles.numbers import WrittenLimit
 from gateway.profiles.point import Keys
 from gateway.profiles.values import Value, as_number, spell
-from gateway.support.schema import AnyCase, Duration, Line, Mistake, Section
+from gateway.yamlfile.schema import AnyCase, Duration, Line, SchemaError, YamlSection
 
 
-class Rule(Section):
+class Rule(YamlSection):
     key: str = Field("", exclude=True)  # it comes from where the rule stands in its file
 
     name: Line
@@ -32,7 +32,7 @@ class Rule(Section):
     @model_validator(mode="after")
     def _tests_something(self) -> Self:
         if self.equals is None and not (self.above or self.below):
-            raise Mistake(("point",), "needs a test; add equals, above or below")
+            raise SchemaError(("point",), "needs a test; add equals, above or below")
         return self
 
     @cached_property

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from gateway.notation import quote
 from gateway.profiles.point import Point, RegisterPoint, Word, Words, signed_word
 from gateway.profiles.values import BadValue, Value, as_number, as_switch, as_text
-from gateway.support.schema import Line, Mistake, OneOrMore, within
-from gateway.support.text import quote
+from gateway.yamlfile.schema import Line, OneOrMore, SchemaError, within
 
 
 class OnOrOff(RegisterPoint):
@@ -32,9 +32,9 @@ class Bit(OnOrOff):
     @model_validator(mode="after")
     def _written_through_a_mask(self) -> Self:
         if self.access != "read_only" and not self.masked:
-            raise Mistake(("access",), "a bit is written only through a mask; add 'masked: true' if it has one")
+            raise SchemaError(("access",), "a bit is written only through a mask; add 'masked: true' if it has one")
         if self.masked and max(self.bit) > 7:
-            raise Mistake(("bit",), "a masked word keeps its values in bits 0 to 7")
+            raise SchemaError(("bit",), "a masked word keeps its values in bits 0 to 7")
         return self
 
     @cached_property
@@ -96,7 +96,7 @@ class Choice(RegisterPoint):
     @model_validator(mode="after")
     def _labels_differ(self) -> Self:
         if len({label.lower() for label in self.options.values()} - {"none"}) < len(self.options):
-            raise Mistake(("options",), "labels must differ, and 'None' stands for no reading; rename one")
+            raise SchemaError(("options",), "labels must differ, and 'None' stands for no reading; rename one")
         return self
 
     def decode(self, words: Words) -> Value:

@@ -4,9 +4,9 @@ import re
 from datetime import datetime
 from functools import cached_property
 
+from gateway.notation import quote
 from gateway.profiles.point import Point, RegisterPoint, Word, Words
 from gateway.profiles.values import BadValue, Value, as_text
-from gateway.support.text import quote
 
 _DAY_OF_EVERY_MONTH = 28
 
@@ -34,7 +34,7 @@ class TimeOfDay(RegisterPoint):
         return [(self.address, int(hour) * 60 + int(minute))]
 
 
-class Clock(Point):
+class ClockPoint(Point):
     kind = "clock"
 
     year: Word

@@ -4,7 +4,7 @@ import math
 import re
 from typing import Literal
 
-from gateway.support.text import quote
+from gateway.notation import quote
 
 Value = bool | int | float | str | None
 

@@ -10,20 +10,20 @@ import socket
 
 from gateway.bus.port import PortError, is_socket, true_name
 from gateway.device.bus import Bus
-from gateway.service import peers
-from gateway.service.requests import Door
-from gateway.support import conversation
-from gateway.support.conversation import Answers, Broken
-from gateway.support.errors import Failure
-from gateway.support.framing import Json
-from gateway.support.tasks import cancel
-from gateway.words.phrases.line import IN_USE
+from gateway.errors import Failure
+from gateway.processes import conversation
+from gateway.processes.conversation import Answers, ConnectionLost
+from gateway.processes.framing import Json
+from gateway.requests import peers
+from gateway.service.router import RequestRouter
+from gateway.system.tasks import cancel
+from gateway.translation.phrases.line import IN_USE
 
 _MOST_CLIENTS = 16
 
 
 class ControlServer:
-    def __init__(self, bus: Bus, door: Door) -> None:
+    def __init__(self, bus: Bus, door: RequestRouter) -> None:
         self._bus, self._door, self._port = bus, door, bus.config.port
         self._listener: socket.socket | None = None
         self._name = ""
@@ -106,5 +106,5 @@ async def ask_service(port: str, request: Json, also_trusted: int | None = None)
         async with contextlib.aclosing(conversation.ask(connection, request)) as answers:
             async for answer in answers:
                 yield answer
-    except Broken:
+    except ConnectionLost:
         raise gone from None

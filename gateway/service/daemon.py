@@ -9,25 +9,25 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from gateway.alarms.problems.problem import OFFLINE
 from gateway.config.credentials import Credentials, load_credentials
 from gateway.config.loading import Site, load_site
-from gateway.problems.problem import OFFLINE
+from gateway.errors import Failure
+from gateway.processes.child import ChildProcess
+from gateway.processes.conversation import Answers, only
+from gateway.processes.framing import Json
+from gateway.records.store import database
 from gateway.service import systemd
 from gateway.service.first_start import keep_setup_code
 from gateway.service.gateway import Gateway
-from gateway.store import database
-from gateway.support.child import Child
-from gateway.support.conversation import Answers, only
-from gateway.support.errors import Failure
-from gateway.support.framing import Json
-from gateway.support.tasks import cancel, in_thread
-from gateway.words.phrases import setup as phrases
-from gateway.words.text import Text
+from gateway.system.tasks import cancel, in_thread
+from gateway.translation.phrases import setup as phrases
+from gateway.translation.text import Text
 
 log = logging.getLogger(__name__)
 
 # A reload may restart the page's process, so it waits for the browser to load the page that follows it.
-_BROWSER_PATIENCE = 5.0
+_BROWSER_TIMEOUT = 5.0
 
 
 def load(path: Path) -> tuple[Site, Credentials]:
@@ -62,7 +62,7 @@ class Daemon:
             gc.collect()
             gc.freeze()  # a full collection would stall the lines to look through all that was imported
             while True:
-                systemd.notify("READY=1", self._status(), patience=5)
+                systemd.notify("READY=1", self._status(), timeout=5)
                 signalled: asyncio.Future[Any] = asyncio.create_task(self._signalled.wait())
                 await asyncio.wait([signalled, self.gateway.crashed], return_when=asyncio.FIRST_COMPLETED)
                 signalled.cancel()
@@ -80,7 +80,7 @@ class Daemon:
     async def _take_order(self, request: Json) -> Answers:
         self._upload = request.get("upload", self._upload)
         if not self._ordered:
-            self._ordered = asyncio.get_running_loop().call_later(_BROWSER_PATIENCE, self._signalled.set)
+            self._ordered = asyncio.get_running_loop().call_later(_BROWSER_TIMEOUT, self._signalled.set)
         yield {}
 
     async def _tell_state(self, request: Json) -> Answers:
@@ -126,7 +126,7 @@ class Daemon:
         await self.gateway.start()
 
     async def _restore(self, upload: str) -> None:
-        async with contextlib.aclosing(Child("gateway.setup.jobs")) as child:
+        async with contextlib.aclosing(ChildProcess("gateway.web.setup.jobs")) as child:
             await only(child.ask({"job": "restore_upload", "arguments": {"config": str(self._path), "path": upload}}))
         log.warning("the site was restored from a backup, through the page")
 
@@ -134,16 +134,16 @@ class Daemon:
         config, devices, health = self.gateway.site.config, self.gateway.devices, self.gateway.health()
         if not config.buses:
             return "STATUS=waiting to be set up on its page"
-        standing = list(self.gateway.problems.standing)
+        active = list(self.gateway.problems.active)
         online = sum(device.online for device in devices)
         # An offline controller is counted as that. An alarm that it had before still stands.
-        alarmed = len({each.device for each in standing if each.is_alarm and each.condition.key != OFFLINE})
+        alarmed = len({each.device for each in active if each.is_alarm and each.condition.key != OFFLINE})
         parts = [f"{online} of {len(devices)} controllers online, {alarmed} in alarm"]
         if config.mqtt.enabled:
             parts.append("broker connected" if health["broker"] else "broker not connected")
         if not health["storage"]:
             parts.append("storage fails")
-        own = {each.condition.key for each in standing if not each.device} - {"broker", "storage"}
+        own = {each.condition.key for each in active if not each.device} - {"broker", "storage"}
         if own:
             parts.append(f"warnings: {', '.join(sorted(own))}")
         return f"STATUS={'; '.join(parts)}"

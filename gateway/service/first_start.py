@@ -5,7 +5,7 @@ import os
 import socket
 
 from gateway.config.loading import Site
-from gateway.support.errors import Failure
+from gateway.errors import Failure
 from gateway.users.accounts import Users
 from gateway.users.setup_code import SetupCode
 

@@ -7,39 +7,39 @@ from collections.abc import Awaitable, Callable, Coroutine, Mapping
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
+from gateway.alarms.problems.log import log_change
 from gateway.bus import stats
 from gateway.bus.line import is_stuck
 from gateway.config.credentials import Credentials
 from gateway.config.loading import Site
 from gateway.device.bus import TICK, Bus
 from gateway.device.device import Device
-from gateway.device.results import Refused
+from gateway.device.results import CommandRefused
 from gateway.mqtt.bridge import Bridge
-from gateway.problems.log import log_change
+from gateway.records.store.damage_check import RecordsDamage
+from gateway.records.store.events import EventQueue
+from gateway.records.store.plant import PlantCounters
+from gateway.records.store.store import Store
+from gateway.records.store.stored_state import StoredState
 from gateway.service.control import ControlServer
-from gateway.service.parts import Part
-from gateway.service.records_damage import RecordsDamage
-from gateway.service.requests import Door, Operation
+from gateway.service.router import Operation, RequestRouter
+from gateway.service.supervision import SupervisedTask
 from gateway.service.wiring import Wiring
-from gateway.store.events import EventQueue
-from gateway.store.memos import Memos
-from gateway.store.plant import Plant
-from gateway.store.store import Store
-from gateway.support.clock import Clock, use_time_zone
-from gateway.support.tasks import cancel
-from gateway.words.phrases import backup
-from gateway.words.phrases import problems as phrases
-from gateway.words.reader import english
-from gateway.words.text import Phrase
+from gateway.system.clock import Clock, use_time_zone
+from gateway.system.tasks import cancel
+from gateway.translation.phrases import backup
+from gateway.translation.phrases import problems as phrases
+from gateway.translation.text import Phrase
+from gateway.translation.translator import english
 
 if TYPE_CHECKING:
     from gateway.service.notifications import Notifications
-from gateway.words.phrases.line import STUCK
+from gateway.translation.phrases.line import STUCK
 
 log = logging.getLogger(__name__)
 
 _METERED_STATS_EVERY = 6  # intervals, with mqtt.state off
-_GOODBYE_PATIENCE = 2.0
+_GOODBYE_TIMEOUT = 2.0
 
 
 class Gateway:
@@ -50,15 +50,15 @@ class Gateway:
         self.crashed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._store = Store(site.database)
         self._events = EventQueue(self._store)
-        self._stored = cache(partial(Memos, self._store))
+        self._stored = cache(partial(StoredState, self._store))
         self.wiring = Wiring(site.catalog, self._stored, self.clock, self._events.new_id)
-        self.problems, self.door = self.wiring.problems, Door(self.wiring, self.health, operations)
+        self.problems, self.door = self.wiring.problems, RequestRouter(self.wiring, self.health, operations)
         self.problems.listeners.append(partial(log_change, site.catalog.vocabulary))
         self._bridge: Bridge | None = None
-        self._parts: list[Part] = []
+        self._parts: list[SupervisedTask] = []
         self._lines: dict[Bus, tuple[asyncio.Task[None], ControlServer]] = {}
         self._tasks: dict[str, asyncio.Task[None]] = {}
-        self._plant = Plant(self._store, self.clock)
+        self._plant = PlantCounters(self._store, self.clock)
         counting = self._add_part("plant figures", phrases.RECORDER, asyncio.Event().wait)  # it only listens
         self.wiring.observers.append(counting.shield_observer(self._plant))
         self._on_device_stop: list[Callable[[Device], None]] = [counting.shield(self._plant.stop)]
@@ -96,7 +96,7 @@ class Gateway:
         for is_on, add in outputs:
             if is_on:
                 add()
-        Memos(self._store, "").on_loaded = self.wiring.restore  # keepers load in order, so this one comes last
+        StoredState(self._store, "").on_loaded = self.wiring.restore  # keepers load in order, so this one comes last
         self._tasks["store"] = self._spawn(self._store.run())
         opened = asyncio.create_task(self._store.opened())
         await asyncio.wait([opened, self.crashed], return_when=asyncio.FIRST_COMPLETED)
@@ -144,20 +144,20 @@ class Gateway:
         await self._let_finish("store")
         await cancel(*self._tasks.values())
 
-    def _add_part(self, key: str, title: Phrase, run: Callable[[], Awaitable[object]]) -> Part:
-        self._parts.append(Part(key, title, run, self.problems))
+    def _add_part(self, key: str, title: Phrase, run: Callable[[], Awaitable[object]]) -> SupervisedTask:
+        self._parts.append(SupervisedTask(key, title, run, self.problems))
         return self._parts[-1]
 
     def _add_broker(self) -> None:
-        answering, left_retained = self.wiring.answering, self._stored("retained commands")
+        alarm_actions, left_retained = self.wiring.alarm_actions, self._stored("retained commands")
         self._bridge = Bridge(
-            self.site, self._credentials, self._events, self.problems, answering, left_retained, self.clock
+            self.site, self._credentials, self._events, self.problems, alarm_actions, left_retained, self.clock
         )
         self._bridge.publish_rooms(self.wiring.guard, self._plant, self.clock)
         self.wiring.observers.insert(0, self._bridge.publisher)
 
     def _add_records(self) -> None:
-        from gateway.store.recorder import Recorder
+        from gateway.records.store.recorder import Recorder
 
         assert self.site.config.history
         recorder = Recorder(self._store, self.site.config.history, self.clock)
@@ -170,12 +170,12 @@ class Gateway:
         self._on_device_stop.append(part.shield(recorder.stop))
 
     def _add_site_copy(self) -> None:
-        from gateway.service.site_copy import SiteCopy
+        from gateway.records.backup.schedule import SiteCopy
 
         self._add_part("site copy", backup.SITE_COPY, SiteCopy(self.site, self._store, self.problems, self.clock).run)
 
     def _add_reports(self) -> None:
-        from gateway.service.report_schedule import ReportSchedule
+        from gateway.records.report.schedule import ReportSchedule
 
         schedule = ReportSchedule(self.site, self._store, self.problems, self.clock)
         self._add_part("reports", backup.REPORT_SCHEDULE, schedule.run)
@@ -196,13 +196,13 @@ class Gateway:
 
     async def _let_finish(self, name: str) -> None:
         if name in self._tasks:
-            await asyncio.wait([self._tasks[name]], timeout=_GOODBYE_PATIENCE)
+            await asyncio.wait([self._tasks[name]], timeout=_GOODBYE_TIMEOUT)
 
     async def _stop_lines(self, buses: list[Bus]) -> None:
         await cancel(*(self._lines[bus][0] for bus in buses))
         for bus in buses:
             for device in bus.devices:
-                device.commands.abandon(Refused("offline", "the gateway is stopping or reloading its config"))
+                device.commands.abandon(CommandRefused("offline", "the gateway is stopping or reloading its config"))
                 for listener in self._on_device_stop:
                     listener(device)
             await self._lines.pop(bus)[1].close()

@@ -9,27 +9,27 @@ import time
 from collections.abc import AsyncIterator, Callable
 from functools import partial
 
+from gateway.alarms.problems.known_settings import KeypadChange
 from gateway.config.buses import BusConfig
 from gateway.config.loading import Site
 from gateway.device.bus import TICK
 from gateway.device.device import Device, Observer
 from gateway.device.results import Write
-from gateway.problems.known_settings import KeypadChange
+from gateway.errors import Failure
+from gateway.processes.conversation import Answers, only
+from gateway.processes.framing import Json
 from gateway.profiles.catalog import Catalog
+from gateway.records.store import database, rows
+from gateway.records.store.notes import Note
+from gateway.records.store.recorder import change_note, write_note
+from gateway.records.store.store import Store
+from gateway.records.store.stored_state import StoredState
 from gateway.service.control import ControlServer, ask_service, command_line_source, is_served
-from gateway.service.requests import Door
+from gateway.service.router import RequestRouter
 from gateway.service.wiring import Wiring
-from gateway.store import database, rows
-from gateway.store.memos import Memos
-from gateway.store.notes import Note
-from gateway.store.recorder import change_note, write_note
-from gateway.store.store import Store
-from gateway.support.clock import Clock
-from gateway.support.conversation import Answers, only
-from gateway.support.errors import Failure
-from gateway.support.framing import Json
-from gateway.support.tasks import cancel
-from gateway.words.phrases.line import STOPPED
+from gateway.system.clock import Clock
+from gateway.system.tasks import cancel
+from gateway.translation.phrases.line import STOPPED
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +43,7 @@ class _Records(Observer):
     def __init__(self, site: Site) -> None:
         self._site, self._path = site, site.records
         self._notes: list[Note] = []
-        self.settings = Memos(Store(self._path), "settings")
+        self.settings = StoredState(Store(self._path), "settings")
         unreadable = contextlib.suppress(OSError, sqlite3.Error, Failure)
         with unreadable, contextlib.closing(database.open_for_reading(self._path)) as connection:
             self.settings.loaded(self.settings.load(connection))
@@ -85,7 +85,7 @@ async def open_line(
         wiring.observers.append(records)
         wiring.known_settings.on_change = records.on_change
     wiring.follow([config], site.config.buses if site else None)
-    (bus,), door = wiring.buses, Door(wiring)
+    (bus,), door = wiring.buses, RequestRouter(wiring)
     control = ControlServer(bus, door)
 
     async def hold() -> None:

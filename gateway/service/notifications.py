@@ -5,22 +5,22 @@ import contextlib
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from gateway.alarms.delivery.sender import Sender
+from gateway.alarms.notify.buttons import Buttons
+from gateway.alarms.notify.downtime import Downtime
+from gateway.alarms.notify.heartbeat import beat
+from gateway.alarms.notify.notifier import Notifier
+from gateway.alarms.notify.rooms import RoomFacts
 from gateway.config.loading import Site
 from gateway.config.notify import TargetConfig
-from gateway.delivery.sender import Sender
-from gateway.notify.buttons import Buttons
-from gateway.notify.downtime import Downtime
-from gateway.notify.heartbeat import beat
-from gateway.notify.notifier import Notifier
-from gateway.notify.rooms import Rooms
-from gateway.service.parts import Part
+from gateway.processes.framing import Json
+from gateway.records.store.stored_state import StoredState
+from gateway.service.supervision import SupervisedTask
 from gateway.service.wiring import Wiring
-from gateway.store.memos import Memos
-from gateway.support.framing import Json
-from gateway.support.tasks import run_together
-from gateway.words.phrases import problems as phrases
+from gateway.system.tasks import run_together
+from gateway.translation.phrases import problems as phrases
 
-_SENDING_PATIENCE = 8.0  # at a stop, for a message that is on its way
+_SENDING_TIMEOUT = 8.0  # at a stop, for a message that is on its way
 
 
 class Notifications:
@@ -28,7 +28,7 @@ class Notifications:
         self,
         site: Site,
         targets: Sequence[TargetConfig],
-        stored: Callable[[str], Memos],
+        stored: Callable[[str], StoredState],
         wiring: Wiring,
         health: Callable[[], Json],
     ) -> None:
@@ -36,19 +36,19 @@ class Notifications:
         problems, clock = wiring.problems, wiring.clock
         self._health, self._sender = health, Sender()
         self._downtime = Downtime(stored("running"), problems, clock)
-        self.buttons = Buttons(stored("tokens"), problems, wiring.answering, clock)
-        rooms = Rooms(lambda: wiring.buses, problems, clock, wiring.guard.circumstances)
+        self.buttons = Buttons(stored("tokens"), problems, wiring.alarm_actions, clock)
+        rooms = RoomFacts(lambda: wiring.buses, problems, clock, wiring.guard.circumstances)
         self._notifier = Notifier(site, targets, stored, problems, rooms, self.buttons, clock, self._sender)
-        self._notifying = Part("notifications", phrases.NOTIFIER, self._notify, problems)
+        self._notifying = SupervisedTask("notifications", phrases.NOTIFIER, self._notify, problems)
         problems.listeners.append(self._notifying.shield(rooms.on_change))
         self.parts = [self._notifying]
         if heartbeat := site.config.notify.heartbeat:
             beating = partial(beat, heartbeat, self._sender, problems, self._why_no_heartbeat)
-            self.parts.append(Part("heartbeat", phrases.HEARTBEAT, beating, problems))
+            self.parts.append(SupervisedTask("heartbeat", phrases.HEARTBEAT, beating, problems))
 
     async def finish_sending(self) -> None:
         with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(self._notifier.finish(), _SENDING_PATIENCE)
+            await asyncio.wait_for(self._notifier.finish(), _SENDING_TIMEOUT)
 
     async def close(self, *, is_clean: bool) -> None:
         """Call it once the parts have stopped."""

@@ -10,20 +10,20 @@ import math
 import time
 from collections.abc import Callable
 
+from gateway.alarms.problems.actions import LONGEST_NOTE
+from gateway.alarms.problems.stored import as_stored
 from gateway.config.loading import Site
 from gateway.device.bus import Bus
 from gateway.device.describe import describe, identity
 from gateway.device.device import Device, Observer
 from gateway.device.readings import Changes
-from gateway.problems.answering import LONGEST_NOTE
-from gateway.problems.stored import as_stored
+from gateway.processes.child import ChildProcess
+from gateway.processes.conversation import Answers, Serve
+from gateway.processes.framing import Json
 from gateway.profiles.naming import title_text
 from gateway.profiles.states import OnOrOff
-from gateway.profiles.times import Clock
+from gateway.profiles.times import ClockPoint
 from gateway.service.wiring import Wiring
-from gateway.support.child import Child
-from gateway.support.conversation import Answers, Serve
-from gateway.support.framing import Json
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ class PageFeed(Observer):
     async def run(self) -> None:
         assert self._site.config.web
         log.info("status page: starting on %s, port %d", self._site.config.web.host, self._site.config.web.port)
-        await Child("gateway.web", self._serve).run()
+        await ChildProcess("gateway.web", self._serve).run()
 
     def _serve(self, request: Json) -> Answers:
         return self._watch() if request["op"] == "watch" else self._door(request)
@@ -86,9 +86,9 @@ class PageFeed(Observer):
             await asyncio.sleep(_EVERY)
 
     def _problems(self) -> Json:
-        standing = self._wiring.problems.standing
-        details = {problem.id: self._wiring.guard.circumstances(problem) for problem in standing}
-        return {"problems": [as_stored(problem) for problem in standing], "details": details}
+        active = self._wiring.problems.active
+        details = {problem.id: self._wiring.guard.circumstances(problem) for problem in active}
+        return {"problems": [as_stored(problem) for problem in active], "details": details}
 
     def _line(self, bus: Bus) -> Json:
         line = {key: getattr(bus.config, key) for key in ("name", "port", "baud", "parity", "stop_bits")}
@@ -109,7 +109,7 @@ def _settings(site: Site) -> Json:
     config, database, source = site.config, str(site.database.absolute()), None
     assert config.web
     if config.history:
-        from gateway.report.source import describe
+        from gateway.records.report.source import describe
 
         source = describe(site) | {"database": database}
     return {
@@ -145,7 +145,7 @@ def _description(device: Device) -> Json:
         own = profile.points[key]
         point |= {"title": title_text(profile, device.config.names, key), "access": own.access, "rare": own.rare}
         point["states"] = own.states if isinstance(own, OnOrOff) else None
-        if isinstance(own, Clock):
+        if isinstance(own, ClockPoint):
             point["set_while"] = own.set_while
     standby = profile.header.thermostat.standby if profile.header.thermostat else None
     return description | configured | {"headline": profile.headline, "kind": profile.header.name, "standby": standby}

@@ -6,11 +6,11 @@ import socket
 import time
 
 
-def notify(*words: str, patience: float = 0) -> None:
-    """What is said only once needs `patience`, in seconds: a busy systemd's queue can be full."""
+def notify(*words: str, timeout: float = 0) -> None:
+    """What is said only once needs `timeout`, in seconds: a busy systemd's queue can be full."""
     if address := os.environ.get("NOTIFY_SOCKET"):
         with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
-            sender.settimeout(patience)
+            sender.settimeout(timeout)
             sender.sendto("\n".join(words).encode(), "\0" + address[1:] if address[0] == "@" else address)
 
 

@@ -6,17 +6,17 @@ The daemon adds its outputs as observers and listeners. A command that holds a l
 from collections.abc import Callable, MutableMapping, Sequence
 from typing import Any
 
+from gateway.alarms.guard.guard import Guard
+from gateway.alarms.problems.actions import AlarmActions
+from gateway.alarms.problems.known_settings import KnownSettings
+from gateway.alarms.problems.list import Problems
+from gateway.alarms.problems.rules import ControllerRules
 from gateway.bus import stats
 from gateway.config.buses import BusConfig
 from gateway.device.bus import Bus
 from gateway.device.device import Device, Observer
-from gateway.guard.guard import Guard
-from gateway.problems.answering import Answering
-from gateway.problems.known_settings import KnownSettings
-from gateway.problems.list import Problems
-from gateway.problems.rules import Rules
 from gateway.profiles.catalog import Catalog
-from gateway.support.clock import Clock
+from gateway.system.clock import Clock
 
 Stored = Callable[[str], MutableMapping[str, Any]]  # gives the stored state of one kind
 
@@ -27,9 +27,9 @@ class Wiring:
     def __init__(self, catalog: Catalog, stored: Stored, clock: Clock, new_event_id: Callable[[], int]) -> None:
         self.catalog, self.clock = catalog, clock
         self.problems = Problems(stored("problems"), stored("pauses"), clock, new_event_id)
-        self.answering = Answering(self.problems, clock)
+        self.alarm_actions = AlarmActions(self.problems, clock)
         self.known_settings = KnownSettings(stored("settings"), self.problems)
-        self._rules = Rules(self.problems)
+        self._rules = ControllerRules(self.problems)
         self.guard = Guard(self.problems, stored("guard"), clock)
         self.observers: list[Observer] = [self._rules, self.guard, self.known_settings]
         self.buses: list[Bus] = []

@@ -4,16 +4,16 @@ import time
 from collections.abc import Callable, Collection
 
 from gateway.bus import frames
+from gateway.errors import BadInput
+from gateway.notation import parse_duration, quote, suggest
 from gateway.profiles.catalog import Catalog
 from gateway.profiles.numbers import Number
 from gateway.profiles.values import BadValue
-from gateway.simulator.controller import Controller, Habit
+from gateway.simulator.controller import Habit, SimulatedController
 from gateway.simulator.faults import FAULTS
-from gateway.simulator.life import Life
-from gateway.simulator.plant import Plant, broken_reading
+from gateway.simulator.life import PlantRunner
+from gateway.simulator.plant import SimulatedPlant, broken_reading
 from gateway.simulator.sockets import Socket
-from gateway.support.errors import BadInput
-from gateway.support.text import parse_duration, quote, suggest
 
 ORDERS = {
     "set": ("ADDRESS KEY VALUE", "hold a point at a value; KEY may be its code, VALUE 'broken' or 'free'"),
@@ -49,7 +49,7 @@ _REQUESTS: dict[str, Collection[int]] = {
 
 
 class Console:
-    def __init__(self, socket: Socket, catalog: Catalog, life: Life | None = None) -> None:
+    def __init__(self, socket: Socket, catalog: Catalog, life: PlantRunner | None = None) -> None:
         self._socket, self._wire, self._catalog, self._life = socket, socket.wire, catalog, life
 
     def obey(self, line: str) -> str:
@@ -65,21 +65,21 @@ class Console:
             return " ".join(filter(None, answers)) or "ok"
         return act(*arguments) or "ok"
 
-    def _at(self, address: str) -> list[Controller]:
+    def _at(self, address: str) -> list[SimulatedController]:
         found = [c for c in self._wire.controllers if address in ("all", str(c.address))]
         if not found:
             addresses = ", ".join(str(controller.address) for controller in self._wire.controllers)
             raise BadInput(f"no controller has address {quote(address)}; choose from {addresses}")
         return found
 
-    def _key(self, controller: Controller, name: str) -> str:
+    def _key(self, controller: SimulatedController, name: str) -> str:
         points = [point for point in controller.profile.find(name) if point.registers]
         if not points:
             keys = (key for key, point in controller.profile.points.items() if point.registers)
             raise BadInput(f"{controller.profile.model} holds no {quote(name)}; {suggest(name, keys)}")
         return points[0].key
 
-    def _set(self, controller: Controller, name: str, sent: str) -> None:
+    def _set(self, controller: SimulatedController, name: str, sent: str) -> None:
         point = controller.profile.points[self._key(controller, name)]
         if sent == "free":
             controller.pinned.discard(point.key)
@@ -91,63 +91,63 @@ class Console:
         controller.set(point.key, value)
         controller.pinned.add(point.key)
 
-    def _word(self, controller: Controller, register: str, word: str) -> None:
+    def _word(self, controller: SimulatedController, register: str, word: str) -> None:
         controller.words[_word(register)] = _word(word)
-        controller.pinned.update(point.key for point in controller.profile.readers.get(_word(register), ()))
+        controller.pinned.update(point.key for point in controller.profile.translators.get(_word(register), ()))
 
-    def _show(self, controller: Controller, name: str) -> str:
+    def _show(self, controller: SimulatedController, name: str) -> str:
         key = self._key(controller, name)
         return controller.profile.points[key].label(controller.get(key))
 
-    def _off(self, controller: Controller) -> None:
+    def _off(self, controller: SimulatedController) -> None:
         controller.powered = False
 
-    def _on(self, controller: Controller) -> None:
+    def _on(self, controller: SimulatedController) -> None:
         controller.powered = True
 
-    def _dead(self, controller: Controller) -> None:
+    def _dead(self, controller: SimulatedController) -> None:
         self._plant_of(controller).is_dead = True
 
-    def _mend(self, controller: Controller) -> None:
+    def _mend(self, controller: SimulatedController) -> None:
         self._plant_of(controller).is_dead = False
 
-    def _plant_of(self, controller: Controller) -> Plant:
+    def _plant_of(self, controller: SimulatedController) -> SimulatedPlant:
         if not self._life:
             raise BadInput("with --still no plant runs; leave that out, or set the temperature by hand")
         return self._life.plant_of(controller)
 
-    def _lack(self, controller: Controller, register: str) -> None:
+    def _lack(self, controller: SimulatedController, register: str) -> None:
         controller.words.pop(_word(register), None)
 
-    def _identity(self, controller: Controller, how: str) -> None:
+    def _identity(self, controller: SimulatedController, how: str) -> None:
         controller.identification = "silent" if how == "silent" else "refuses" if how == "refuses" else "answers"
         controller.objects_per_reply = 1 if how == "in_parts" else 3
         if how not in (controller.identification, "in_parts"):
             controller.product = how
 
-    def _refuse(self, controller: Controller, what: str, code: str, seconds: str) -> None:
+    def _refuse(self, controller: SimulatedController, what: str, code: str, seconds: str) -> None:
         exception = None if code == "silent" else _word(f"0x{code.lower().removeprefix('0x')}") & 0xFF
         functions, register = (_REQUESTS[what], None) if what in _REQUESTS else (_REQUESTS["reads"], _word(what))
         controller.habits.append(Habit(exception, functions, register, time.monotonic() + _seconds(seconds)))
 
-    def _behave(self, controller: Controller) -> None:
+    def _behave(self, controller: SimulatedController) -> None:
         controller.habits.clear()
 
-    def _slow(self, controller: Controller, seconds: str) -> None:
+    def _slow(self, controller: SimulatedController, seconds: str) -> None:
         controller.reply_delay = _seconds(seconds)
 
-    def _store(self, controller: Controller, seconds: str) -> None:
+    def _store(self, controller: SimulatedController, seconds: str) -> None:
         controller.store_takes = _seconds(seconds)
 
-    def _restart(self, controller: Controller, word: str, seconds: str) -> None:
+    def _restart(self, controller: SimulatedController, word: str, seconds: str) -> None:
         controller.word_while_starting, controller.start_takes = _word(word), _seconds(seconds)
         controller.power_on(time.monotonic())
 
-    def _swap(self, controller: Controller, model: str) -> None:
+    def _swap(self, controller: SimulatedController, model: str) -> None:
         if model not in self._catalog:
             raise BadInput(f"unknown model {quote(model)}; {suggest(model, self._catalog)}")
         controllers = self._wire.controllers
-        controllers[controllers.index(controller)] = new = Controller(self._catalog[model], controller.address)
+        controllers[controllers.index(controller)] = new = SimulatedController(self._catalog[model], controller.address)
         new.powered = controller.powered
 
     def _fault(self, name: str, chance: str) -> None:

@@ -7,14 +7,14 @@ from datetime import datetime
 from typing import Literal, NamedTuple
 
 from gateway.bus import frames
-from gateway.bus.frames import Request
+from gateway.bus.frames import ModbusRequest
+from gateway.modbus_tables import table_and_number
 from gateway.profiles.numbers import Number
 from gateway.profiles.point import Point
 from gateway.profiles.profile import Profile
 from gateway.profiles.states import Action, Bit, Choice, Flag, OnOrOff
-from gateway.profiles.times import Clock, TimeOfDay
+from gateway.profiles.times import ClockPoint, TimeOfDay
 from gateway.profiles.values import Value
-from gateway.support.tables import table_and_number
 
 _MINUTES_A_DAY = 1440
 
@@ -32,13 +32,13 @@ class Habit(NamedTuple):
     register: int | None = None  # only requests that touch it
     until: float = math.inf
 
-    def applies(self, request: Request, now: float) -> bool:
+    def applies(self, request: ModbusRequest, now: float) -> bool:
         touched = range(request.register, request.register + max(request.count, 1))
         is_touched = self.register is None or self.register in touched
         return now < self.until and request.function in self.functions and is_touched
 
 
-class Controller:
+class SimulatedController:
     def __init__(self, profile: Profile, address: int) -> None:
         self.profile, self.address = profile, address
         self.words = dict.fromkeys(profile.rates, 0)
@@ -128,7 +128,7 @@ class Controller:
     def _set_example(self, point: Point) -> None:
         if point.example is not None:
             self.set(point.key, point.parse(point.example))
-        elif isinstance(point, Clock):
+        elif isinstance(point, ClockPoint):
             self.set(point.key, datetime.now().isoformat(timespec="minutes"))
         elif isinstance(point, Choice):
             self.set(point.key, next(iter(point.options.values())))
@@ -151,7 +151,7 @@ class Controller:
             pdu[:3] + bytes((1, 0xFF, later[0][0], len(texts)) if later else (1, 0, 0, len(texts))) + b"".join(objects)
         )
 
-    def _read(self, request: Request) -> bytes:
+    def _read(self, request: ModbusRequest) -> bytes:
         if not 1 <= request.count <= self.block_limit:
             raise _Refuse(frames.ILLEGAL_VALUE)
         try:
@@ -163,8 +163,8 @@ class Controller:
 
     def _write(self, words: dict[int, int]) -> None:
         for register, word in words.items():
-            readers = self.profile.readers[register] if register in self.words else []
-            points = [point for point in readers if register in point.registers and point.access != "read_only"]
+            translators = self.profile.translators[register] if register in self.words else []
+            points = [point for point in translators if register in point.registers and point.access != "read_only"]
             if not points or (isinstance(points[0], Number) and not words.keys() >= set(points[0].registers)):
                 raise _Refuse(frames.ILLEGAL_ADDRESS)
             if isinstance(points[0], Bit):
@@ -187,7 +187,7 @@ class Controller:
 
     def _accepts(self, point: Point, register: int, words: dict[int, int]) -> bool:
         word = words[register]
-        if isinstance(point, Clock):
+        if isinstance(point, ClockPoint):
             return self._clock_accepts(point, register, word)
         value = point.decode(words)
         if isinstance(point, Number):
@@ -196,7 +196,7 @@ class Controller:
             return word < _MINUTES_A_DAY
         return isinstance(value, bool) if isinstance(point, Flag) else value is True or isinstance(value, str)
 
-    def _clock_accepts(self, clock: Clock, register: int, word: int) -> bool:
+    def _clock_accepts(self, clock: ClockPoint, register: int, word: int) -> bool:
         if clock.set_while and not self.get(clock.set_while):
             return False
         month = min(max(self.words.get(clock.month, 1), 1), 12)

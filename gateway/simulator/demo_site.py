@@ -13,13 +13,13 @@ from gateway.config.buses import DeviceConfig
 from gateway.config.limits import LimitsConfig
 from gateway.config.loading import Site
 from gateway.profiles.catalog import Catalog
-from gateway.simulator.controller import Controller
-from gateway.simulator.life import Life
+from gateway.records.store import database, rows, summaries
+from gateway.records.store.notes import Note
+from gateway.simulator.controller import SimulatedController
+from gateway.simulator.life import PlantRunner
 from gateway.simulator.past import Past
-from gateway.simulator.plant import Plant
+from gateway.simulator.plant import SimulatedPlant
 from gateway.simulator.wire import Wire
-from gateway.store import database, rows, summaries
-from gateway.store.notes import Note
 
 _MINUTE, _HOUR, _DAY = 60, 3600, 86400
 _DOOR_OPENS_AFTER, _DOOR_STAYS_OPEN, _PLANT_IS_MENDED_AFTER = 40, 35, 5 * _MINUTE
@@ -57,18 +57,18 @@ BUSES = {
 class DemoSite:
     def __init__(self, catalog: Catalog) -> None:
         self.wires: dict[str, Wire] = {}
-        self._plants: dict[str, Plant] = {}
+        self._plants: dict[str, SimulatedPlant] = {}
         self._now = int(time.time())
         self._start = self._now - 7 * _DAY
         began = datetime.fromtimestamp(self._start)
         for bus, units in BUSES.items():
-            controllers = [Controller(catalog[unit.model], address) for address, unit in enumerate(units, 1)]
+            controllers = [SimulatedController(catalog[unit.model], address) for address, unit in enumerate(units, 1)]
             self.wires[bus] = Wire(controllers, Timing.of(9600))
             for unit, controller in zip(units, controllers, strict=True):
                 for key, value in unit.settings:
                     controller.set(key, value)
                 time_of_day = began.hour * _HOUR + began.minute * _MINUTE
-                self._plants[unit.name] = Plant(controller, random.Random(unit.name), time_of_day=time_of_day)
+                self._plants[unit.name] = SimulatedPlant(controller, random.Random(unit.name), time_of_day=time_of_day)
 
     @staticmethod
     def devices(bus: str) -> list[dict[str, Any]]:
@@ -93,7 +93,7 @@ class DemoSite:
             summaries.catch_up(connection, self._now - 3 * _HOUR, math.inf)
 
     async def run(self) -> None:
-        life = Life(list(self.wires.values()), speed=1)
+        life = PlantRunner(list(self.wires.values()), speed=1)
         life.plants = {plant.controller: plant for plant in self._plants.values()}
         await asyncio.gather(life.run(), self._leave_the_door_open(), self._mend_the_plant())
 

@@ -4,8 +4,8 @@ import asyncio
 import random
 from collections.abc import Sequence
 
-from gateway.simulator.controller import Controller
-from gateway.simulator.plant import Plant
+from gateway.simulator.controller import SimulatedController
+from gateway.simulator.plant import SimulatedPlant
 from gateway.simulator.wire import Wire
 
 LIVELY_SPEED = 30
@@ -13,16 +13,16 @@ _STEP = 0.5
 _MOST_TURNS = 100
 
 
-class Life:
+class PlantRunner:
     def __init__(self, wires: Sequence[Wire], seed: int | None = None, speed: float | None = None) -> None:
         """Without a speed there is always something to see: the rooms live fast, and have stray alarms."""
-        self.plants: dict[Controller, Plant] = {}
+        self.plants: dict[SimulatedController, SimulatedPlant] = {}
         self._wires, self._rng, self._speed = wires, random.Random(seed), speed
 
-    def plant_of(self, controller: Controller) -> Plant:
+    def plant_of(self, controller: SimulatedController) -> SimulatedPlant:
         if controller not in self.plants:
             speed = self._speed or LIVELY_SPEED
-            self.plants[controller] = Plant(controller, self._rng, speed, has_stray_alarms=self._speed is None)
+            self.plants[controller] = SimulatedPlant(controller, self._rng, speed, has_stray_alarms=self._speed is None)
         return self.plants[controller]
 
     async def run(self) -> None:
@@ -40,4 +40,4 @@ class Life:
 
 
 async def live(wires: Sequence[Wire], seed: int | None = None, speed: float | None = None) -> None:
-    await Life(wires, seed, speed).run()
+    await PlantRunner(wires, seed, speed).run()

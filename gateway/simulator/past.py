@@ -6,14 +6,14 @@ from datetime import datetime
 from itertools import groupby
 from typing import NamedTuple
 
+from gateway.alarms.guard.assignment import alarm_text, limits_for, regulation_of, wanted_limits
+from gateway.alarms.guard.backtest import PastReading, backtest
 from gateway.config.buses import DeviceConfig
-from gateway.guard.assignment import alarm_text, limits_for, regulation_of, wanted_limits
-from gateway.guard.backtest import Reading, backtest
-from gateway.simulator.plant import Plant
-from gateway.store import rows
-from gateway.store.notes import Note
-from gateway.store.plant import activities
-from gateway.store.rows import Limits, Phase, PhaseKind, PlantDay, Sample, Series
+from gateway.records.store import rows
+from gateway.records.store.notes import Note
+from gateway.records.store.plant import activities
+from gateway.records.store.rows import LimitsRow, Phase, PhaseKind, PlantDay, Sample, Series
+from gateway.simulator.plant import SimulatedPlant
 
 _STEP, _INTERVAL = 60, 300
 _NONSTOP_AFTER = 3600
@@ -26,7 +26,7 @@ class Minute(NamedTuple):
 
 
 class Past:
-    def __init__(self, plant: Plant, device: DeviceConfig) -> None:
+    def __init__(self, plant: SimulatedPlant, device: DeviceConfig) -> None:
         self._plant, self._device, self._profile = plant, device, plant.controller.profile
         assert self._profile.header.thermostat
         self._thermostat = self._profile.header.thermostat
@@ -53,7 +53,9 @@ class Past:
         values = {key: self._plant.controller.get(key) for key, point in profile.points.items() if point.registers}
         low, high, _ = limits_for(profile, device, values)[key]
         controllers = profile.alarm_range(profile.numbers[key], values)
-        rows.add_limits(connection, [Limits(slug, key, start, *controllers), Limits(slug, key, start, low, high, True)])
+        rows.add_limits(
+            connection, [LimitsRow(slug, key, start, *controllers), LimitsRow(slug, key, start, low, high, True)]
+        )
         rows.add_samples(connection, self._samples())
         rows.add_phases(connection, self._phases())
         rows.add_plant_days(connection, self._days())
@@ -65,12 +67,12 @@ class Past:
                 notes += [raised._replace(point=key), raised._replace(time=alarm.end, kind="cleared", reason="cleared")]
         return notes
 
-    def _readings(self) -> Iterator[Reading]:
+    def _readings(self) -> Iterator[PastReading]:
         keys = [series.key for series in self._series]
         temperature, setpoint = keys.index(self._thermostat.temperature), keys.index(self._thermostat.setpoint)
         for time, numbers, _ in self._minutes:
             value = numbers[temperature]
-            yield Reading(time, time + _STEP, value, value, value, numbers[setpoint])
+            yield PastReading(time, time + _STEP, value, value, value, numbers[setpoint])
 
     def _samples(self) -> Iterator[Sample]:
         for _, group in groupby(self._minutes, lambda minute: minute.time // _INTERVAL):

@@ -6,10 +6,10 @@ from datetime import datetime, timedelta
 
 from gateway.profiles.numbers import Limit, Number
 from gateway.profiles.roles import Thermostat
-from gateway.profiles.times import Clock
+from gateway.profiles.times import ClockPoint
 from gateway.profiles.values import Value
-from gateway.simulator.controller import Controller
-from gateway.simulator.room import COLD_ROOM, HEATED_ROOM, Room
+from gateway.simulator.controller import SimulatedController
+from gateway.simulator.room import COLD_ROOM, HEATED_ROOM, ThermalModel
 
 _MINUTE, _HOUR, _DAY = 60, 3600, 86400
 _SECONDS_IN = {"s": 1, "min": _MINUTE, "h": _HOUR}
@@ -23,10 +23,10 @@ _FIRST_ALARM, _ALARM_EVERY, _ALARM_LASTS = 20.0, 120.0, 12.0
 _WANDER_EVERY, _WANDER_STEPS = 4.0, 6
 
 
-class Plant:
+class SimulatedPlant:
     def __init__(
         self,
-        controller: Controller,
+        controller: SimulatedController,
         rng: random.Random,
         speed: float = 1,
         *,
@@ -46,14 +46,14 @@ class Plant:
         self._defrosting = self._dripping_until = self._door_closes = 0.0
         self._began: dict[str, float] = {}  # of each delayed alarm, since when its cause holds
         self._next_alarm = _FIRST_ALARM * rng.uniform(0.5, 2)
-        self.room = Room(self._number(self._thermostat.temperature) if self._thermostat else 0.0)
+        self.room = ThermalModel(self._number(self._thermostat.temperature) if self._thermostat else 0.0)
         regulated = {self._thermostat.temperature, self._roles.evaporator} if self._thermostat else set()
         self._wandering = {
             point.key: (point, self._number(point.key))
             for point in controller.profile.numbers.values()
             if point.group == "measurements" and point.example and point.key not in regulated
         }
-        self._clocks = [point for point in controller.profile.points.values() if isinstance(point, Clock)]
+        self._clocks = [point for point in controller.profile.points.values() if isinstance(point, ClockPoint)]
         self._alarm_rules = [r for r in controller.profile.warnings.values() if r.alarm and (r.above or r.below)]
 
     def step(self, seconds: float) -> None:

@@ -7,10 +7,10 @@ from collections import deque
 from typing import NamedTuple
 
 from gateway.bus import frames
-from gateway.bus.frames import Registers, Request
+from gateway.bus.capture.framing import Pairer
+from gateway.bus.capture.pcapng import CapturedLine
+from gateway.bus.frames import ModbusRequest, Registers
 from gateway.bus.timing import Timing
-from gateway.capture.framing import Pairer
-from gateway.capture.pcapng import CapturedLine
 from gateway.simulator.wire import Wire
 
 _NOT_IN_THE_CAPTURE = 4  # exception "device failure"
@@ -51,7 +51,7 @@ class ReplayWire(Wire):
         """Those that answered."""
         return sorted(self._words)
 
-    def _take(self, request: Request, outcome: _Outcome, reply: bytes | None) -> None:
+    def _take(self, request: ModbusRequest, outcome: _Outcome, reply: bytes | None) -> None:
         self._outcomes.setdefault(request.frame, deque()).append(outcome)
         self._is_there_at_the_end[request.address] = outcome.is_sound
         if reply:

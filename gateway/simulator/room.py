@@ -33,7 +33,7 @@ COLD_ROOM = Build()
 HEATED_ROOM = Build(leak_time=2 * _HOUR, drive=60.0, coil_lead=3.0)
 
 
-class Room:
+class ThermalModel:
     def __init__(self, temperature: float, build: Build = COLD_ROOM) -> None:
         self.build = build
         self.goods = self.coil = temperature

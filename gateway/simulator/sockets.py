@@ -14,8 +14,8 @@ from pathlib import Path
 from gateway.bus import frames, tcp
 from gateway.bus.timer import Timer
 from gateway.bus.timing import Parity
+from gateway.errors import Failure
 from gateway.simulator.wire import Wire
-from gateway.support.errors import Failure
 
 # struct termios2, which holds any speed as a plain number; 14400 has no constant.
 _TERMIOS2 = struct.Struct("4I20s2I")

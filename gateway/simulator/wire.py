@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 from gateway.bus import frames
 from gateway.bus.timing import Timing
-from gateway.simulator.controller import Controller
+from gateway.simulator.controller import SimulatedController
 from gateway.simulator.faults import Faults
 
 _NOISE_BYTES = 8
 
 
-class Exchange(NamedTuple):
+class SimulatedExchange(NamedTuple):
     time: float
     request: bytes
     reply: bytes  # as the controller sent it; empty if none did
@@ -27,12 +27,12 @@ class Exchange(NamedTuple):
 
 
 class Wire:
-    def __init__(self, controllers: Iterable[Controller], timing: Timing, seed: int | None = None) -> None:
+    def __init__(self, controllers: Iterable[SimulatedController], timing: Timing, seed: int | None = None) -> None:
         self.controllers = list(controllers)
         self.timing = timing
         self.faults = Faults(random.Random(seed))
         self.requests = self.early = self.collisions = 0
-        self.on_exchange: Callable[[Exchange], None] | None = None
+        self.on_exchange: Callable[[SimulatedExchange], None] | None = None
         self._buffer = b""
         self._began = self._last_byte = self.free_at = self._noise_at = -math.inf
         self._quiet_since = -math.inf  # the end of the last request or reply
@@ -41,7 +41,7 @@ class Wire:
         self._order = itertools.count()
         self._busy_until: dict[int, float] = {}
 
-    def controller(self, address: int) -> Controller:
+    def controller(self, address: int) -> SimulatedController:
         return next(controller for controller in self.controllers if controller.address == address)
 
     @property
@@ -110,7 +110,7 @@ class Wire:
                 sent = foreign + frames.seal(reply[:3] + bytes(b ^ 0x55 for b in reply[3:-2])) + sent
             delivered = self._schedule_reply(address, sent, hearing[0].reply_delay) and reply in sent
         if self.on_exchange:
-            self.on_exchange(Exchange(self._began, request, reply, idle, delivered))
+            self.on_exchange(SimulatedExchange(self._began, request, reply, idle, delivered))
 
     def _schedule_reply(self, address: int, data: bytes, delay: float) -> bool:
         """Whether it comes in time."""

@@ -10,10 +10,10 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Literal, get_args
 
-from gateway.support.errors import BadInput, Failure
+from gateway.errors import BadInput, Failure
+from gateway.translation.phrases import users as phrases
 from gateway.users.passwords import hash_password
 from gateway.users.private_file import write_private
-from gateway.words.phrases import users as phrases
 
 FILE_NAME = "users.json"
 FORMAT = 1

@@ -20,7 +20,7 @@ _MOST_FOR_EACH_NAME = 20
 
 
 @dataclass
-class Session:
+class LoginSession:
     name: str  # empty for one who entered the one-time code or web.password
     proof: str  # the digest of the secret that opened it, so that it ends when that secret changes
     used: float
@@ -42,7 +42,7 @@ class Sessions:
         self._path, self._now = folder / "sessions.json", now
         self._sessions = self._load()
 
-    def find(self, token: str) -> Session | None:
+    def find(self, token: str) -> LoginSession | None:
         session = self._sessions.get(digest(token))
         if session is None or self._now() - session.used > LASTS:
             return None
@@ -52,7 +52,7 @@ class Sessions:
         return session
 
     def open(self, token: str, name: str, secret: str, language: str | None = None) -> None:
-        self._sessions[digest(token)] = Session(name, digest(secret), self._now(), language)
+        self._sessions[digest(token)] = LoginSession(name, digest(secret), self._now(), language)
         own = sorted((session.used, key) for key, session in self._sessions.items() if session.name == name)
         surplus = {key for _, key in own[:-_MOST_FOR_EACH_NAME]} - {digest(token)}
         self._sessions = {
@@ -78,13 +78,13 @@ class Sessions:
         except OSError as error:  # a full disk must not keep anyone from an alarm
             log.warning("cannot write %s (%s), so logins last only until a restart", self._path, error.strerror)
 
-    def _load(self) -> dict[str, Session]:
+    def _load(self) -> dict[str, LoginSession]:
         """If the file cannot be used, everyone logs in again."""
         try:
             stored = json.loads(self._path.read_bytes())
             if stored["format"] != FORMAT:
                 return {}
             entries = stored["sessions"].items()
-            return {key: Session(**entry | {"used": float(entry["used"])}) for key, entry in entries}
+            return {key: LoginSession(**entry | {"used": float(entry["used"])}) for key, entry in entries}
         except (OSError, ValueError, TypeError, KeyError, AttributeError):
             return {}

@@ -8,22 +8,22 @@ import time
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from gateway.support import tasks
-from gateway.support.child import Parent
-from gateway.support.conversation import Broken
-from gateway.support.faultlog import FaultLog
-from gateway.support.logs import log_to_stderr
+from gateway.processes.child import ParentProcess
+from gateway.processes.conversation import ConnectionLost
+from gateway.system import tasks
+from gateway.system.faultlog import FaultLog
+from gateway.system.logs import log_to_stderr
 from gateway.web.app import make_app
 from gateway.web.settings import Settings
 from gateway.web.site_view import SiteView
-from gateway.web.state import Page
+from gateway.web.state import PageState
 
 log = logging.getLogger("gateway.web")
 
 _LISTEN_AGAIN_AFTER = 5
 
 
-async def _listen(state: Page) -> None:
+async def _listen(state: PageState) -> None:
     settings, faults = state.settings, FaultLog(log, "status page")
     runner = web.AppRunner(make_app(state), access_log=None, handler_cancellation=True, auto_decompress=False)
     await runner.setup()
@@ -42,11 +42,11 @@ async def _listen(state: Page) -> None:
 
 
 async def _serve() -> None:
-    parent, view, listening = Parent(), SiteView(), None
+    parent, view, listening = ParentProcess(), SiteView(), None
     async with asyncio.TaskGroup() as group:
-        with contextlib.suppress(Broken, StopAsyncIteration):  # the daemon has ended
+        with contextlib.suppress(ConnectionLost, StopAsyncIteration):  # the daemon has ended
             updates = parent.ask({"op": "watch"})
-            state = Page(Settings.of(await anext(updates)), view, parent.ask)
+            state = PageState(Settings.of(await anext(updates)), view, parent.ask)
             async for update in updates:
                 view.take(update)
                 if "site" in update:  # it ends each round, so the view is whole

@@ -5,11 +5,11 @@ import math
 
 from aiohttp import web
 
-from gateway.problems.stored import from_stored
-from gateway.support.conversation import only
-from gateway.support.framing import Json
+from gateway.alarms.problems.stored import from_stored
+from gateway.processes.conversation import only
+from gateway.processes.framing import Json
 from gateway.web.forms import own_path
-from gateway.web.frame import Refusal, form, page, reader, redirect, render, visitor
+from gateway.web.frame import PageError, form, page, redirect, render, translator, visitor
 from gateway.web.matters import matters_of
 from gateway.web.rooms import controller_of, history_age
 from gateway.web.routes import Routes
@@ -18,7 +18,7 @@ routes = Routes()
 
 _PAST_SHOWN, _PAST_READ = 30, 130
 _MOST_AT_ONCE = 4  # the alarms of one matter
-_UPDATE_PATIENCE, _DAEMON_PATIENCE = 2.0, 10.0
+_UPDATE_TIMEOUT, _DAEMON_TIMEOUT = 2.0, 10.0
 _TOKENS_APART = 0.05
 
 
@@ -27,7 +27,7 @@ async def alarms(request: web.Request) -> web.Response:
     state, slug = page(request), request.query.get("device") or None
     room = controller_of(request, slug) if slug else None
     call = ["alarms", slug, _before(request), _PAST_READ]
-    found = await state.archive.recent(visitor(request).language, call, age=history_age(request), patience=3)
+    found = await state.archive.recent(visitor(request).language, call, age=history_age(request), timeout=3)
     past, earlier = _one_page_of(found[0]) if found else (None, None)
     return render(
         request,
@@ -43,24 +43,24 @@ async def alarms(request: web.Request) -> web.Response:
 @routes.post("/alarms/acknowledge", "operator")
 async def acknowledge(request: web.Request) -> web.Response:
     """An alarm is named by its id, so a form from an hour ago cannot acknowledge a newer one."""
-    fields, words = form(request), reader(request)
+    fields, words = form(request), translator(request)
     device = {"device": fields["device"]} if fields.get("device") else {}
-    standing = {str(problem.event_id) for problem in page(request).view.problems}
+    active = {str(problem.event_id) for problem in page(request).view.problems}
     if ids := fields.getall("alarm", [])[:_MOST_AT_ONCE]:
         for alarm_id in ids:
-            await _answer(request, "acknowledge" if alarm_id in standing else "note", device | {"alarm": alarm_id})
+            await _answer(request, "acknowledge" if alarm_id in active else "note", device | {"alarm": alarm_id})
     elif fields.get("key"):  # a warning has no id
         await _answer(request, "acknowledge", device | {"key": fields["key"]})
     else:
-        raise Refusal(400, words._("The form did not arrive whole. Go back and send it again."))
-    is_past = ids and standing.isdisjoint(ids)
+        raise PageError(400, words._("The form did not arrive whole. Go back and send it again."))
+    is_past = ids and active.isdisjoint(ids)
     notice = words._("It is recorded with your name.") if is_past else words._("It is acknowledged in your name.")
     raise redirect(request, own_path(fields.get("next", "/alarms")), notice)
 
 
 @routes.post("/device/{slug}/pause", "operator")
 async def pause(request: web.Request) -> web.Response:
-    room, length, words = controller_of(request), form(request).get("for", ""), reader(request)
+    room, length, words = controller_of(request), form(request).get("for", ""), translator(request)
     await _answer(request, "pause", {"device": room.slug, "for": length})
     notice = words._("The pause is over.") if length == "0" else words._("Its alarms are paused.")
     raise redirect(request, f"/device/{room.slug}", notice)
@@ -97,15 +97,15 @@ async def _ask_with_token(request: web.Request, sent: Json) -> Json:
 async def _answer(request: web.Request, op: str, which: Json) -> None:
     """It returns once the view shows the outcome."""
     await _ask(request, {"op": op, "by": visitor(request).name, "note": form(request).get("note")} | which)
-    await page(request).view.renewed(_UPDATE_PATIENCE)
+    await page(request).view.renewed(_UPDATE_TIMEOUT)
 
 
 async def _ask(request: web.Request, sent: Json) -> Json:
     try:
-        async with asyncio.timeout(_DAEMON_PATIENCE):
+        async with asyncio.timeout(_DAEMON_TIMEOUT):
             return dict(await only(page(request).ask_daemon(sent)))
     except TimeoutError:
-        raise Refusal(503, reader(request)._("The gateway does not answer. Try again in a minute.")) from None
+        raise PageError(503, translator(request)._("The gateway does not answer. Try again in a minute.")) from None
 
 
 def _one_page_of(alarms: list[Json]) -> tuple[list[Json], float | None]:

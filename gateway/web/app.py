@@ -9,7 +9,7 @@ from gateway.web.forms import LARGEST_FORM
 from gateway.web.gate import add_headers, gate
 from gateway.web.routes import Route, Routes
 from gateway.web.setup.pages import ROUTES as SETUP_ROUTES
-from gateway.web.state import PAGE, Page
+from gateway.web.state import PAGE, PageState
 
 _FOLDER = Path(__file__).parent
 _STATIC_FILES = {
@@ -33,7 +33,7 @@ def all_routes() -> list[Route]:
     return [route for routes in (_static, *(module.routes for module in modules), *SETUP_ROUTES) for route in routes]
 
 
-def make_app(state: Page) -> web.Application:
+def make_app(state: PageState) -> web.Application:
     declared: dict[web.AbstractRoute, Route] = {}
     app = web.Application(middlewares=[gate(state.settings, declared)], client_max_size=LARGEST_FORM)
     app[PAGE] = state

@@ -3,11 +3,11 @@
 import base64
 from collections.abc import Iterator
 
+from gateway.bus.capture import pcapng
+from gateway.bus.capture.framing import Framer
 from gateway.bus.port import is_modbus_tcp
 from gateway.bus.trace import Chunk
-from gateway.capture import pcapng
-from gateway.capture.framing import Framer
-from gateway.support.framing import Json
+from gateway.processes.framing import Json
 
 
 def capture_file(lines: list[Json]) -> Iterator[Json]:

@@ -7,9 +7,9 @@ from datetime import date, timedelta
 
 from aiohttp import web
 
-from gateway.support.conversation import Answers
-from gateway.support.errors import Failure
-from gateway.web.frame import Refusal, page, reader, render, visitor
+from gateway.errors import Failure
+from gateway.processes.conversation import Answers
+from gateway.web.frame import PageError, page, render, translator, visitor
 from gateway.web.rooms import controller_of
 from gateway.web.routes import Routes
 
@@ -37,7 +37,7 @@ async def export(request: web.Request) -> web.StreamResponse:
     if request.method == "HEAD":
         raise web.HTTPMethodNotAllowed("HEAD", ["GET"])
     if form not in _FORMS:
-        raise Refusal(400, reader(request)._("The format must be one of {formats}.", formats=list(_FORMS)))
+        raise PageError(400, translator(request)._("The format must be one of {formats}.", formats=list(_FORMS)))
     slug = controller_of(request, query["device"]).slug if query.get("device") else None
     wanted = {
         "source": _source(request),
@@ -50,7 +50,7 @@ async def export(request: web.Request) -> web.StreamResponse:
     }
     media_type, ending = _FORMS[form]
     async with state.archive.exports:
-        pieces = state.job("gateway.report.job:export", request=wanted)
+        pieces = state.job("gateway.records.report.job:export", request=wanted)
         return await _send(request, pieces, media_type, ending and f"{slug or 'records'}.{ending}")
 
 
@@ -68,7 +68,7 @@ async def capture(request: web.Request) -> web.StreamResponse:
 
     lines = await asyncio.gather(*map(chunks_of, state.view.site["buses"]))
     if not any(line["chunks"] for line in lines):
-        raise Refusal(409, reader(request)._("No frame has crossed the lines, so there is nothing to download."))
+        raise PageError(409, translator(request)._("No frame has crossed the lines, so there is nothing to download."))
     pieces = state.job("gateway.web.capture_job:capture_file", lines=lines)
     return await _send(request, pieces, "application/x-pcapng", "capture.pcapng")
 
@@ -76,8 +76,8 @@ async def capture(request: web.Request) -> web.StreamResponse:
 def _source(request: web.Request) -> object:
     if source := page(request).source():
         return source
-    sentence = reader(request)._("To keep records, set {setting} in the config.", setting="history: true")
-    raise Refusal(400, sentence)
+    sentence = translator(request)._("To keep records, set {setting} in the config.", setting="history: true")
+    raise PageError(400, sentence)
 
 
 async def _send(request: web.Request, pieces: Answers, media_type: str, file_name: str | None) -> web.StreamResponse:
@@ -96,6 +96,6 @@ async def _send(request: web.Request, pieces: Answers, media_type: str, file_nam
         elif isinstance(error, Failure):
             raise
         else:
-            sentence = reader(request)._("Reading the records took too long. Try a shorter period.")
-            raise Refusal(503, sentence) from None
+            sentence = translator(request)._("Reading the records took too long. Try a shorter period.")
+            raise PageError(503, sentence) from None
     return response

@@ -11,12 +11,12 @@ from aiohttp import BodyPartReader, MultipartReader, web
 from aiohttp.http import HttpProcessingError
 from multidict import MultiDict
 
-from gateway.web.rendering import Refusal
-from gateway.web.visitors import reader
+from gateway.web.rendering import PageError
+from gateway.web.visitors import translator
 
 LARGEST_FORM = 64 * 1024
 _MOST_FIELDS = 1000
-_PATIENCE = 30.0  # for a whole form, and for each piece of a file
+_TIMEOUT = 30.0  # for a whole form, and for each piece of a file
 _PIECE = 256 * 1024
 _OWN_PATH = re.compile(r"/(?:[\w-]+(?:/[\w-]+)*)?(?:\?[\w=&%.:+-]*)?", re.ASCII)
 _MALFORMED = (ValueError, LookupError, AssertionError, RuntimeError, TimeoutError, HttpProcessingError)
@@ -47,7 +47,7 @@ async def read_form(request: web.Request, upload: int) -> None:
     if (request.content_length or 0) > LARGEST_FORM + upload:
         raise _too_large(request, upload or LARGEST_FORM)
     try:
-        async with asyncio.timeout(_PATIENCE):
+        async with asyncio.timeout(_TIMEOUT):
             if upload and request.content_type == "multipart/form-data":
                 request[_FORM] = await _fields_before_the_file(request, upload)
             else:
@@ -63,7 +63,7 @@ async def save_upload(request: web.Request, path: Path) -> int:
     """Gives the size. Only the owner may read the file, and a refused one is not left behind."""
     upload = request.get(_UPLOAD)
     if upload is None or not upload.file.filename:
-        raise Refusal(400, reader(request)._("Choose a file first."))
+        raise PageError(400, translator(request)._("Choose a file first."))
     try:
         with open(path, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
             while piece := await _next_piece(request, upload):
@@ -74,14 +74,14 @@ async def save_upload(request: web.Request, path: Path) -> int:
     except BaseException as error:
         path.unlink(missing_ok=True)
         if isinstance(error, OSError) and not isinstance(error, ConnectionError):
-            sentence = reader(request)._("The gateway cannot store the file. Its disk may be full.")
-            raise Refusal(507, sentence) from None
+            sentence = translator(request)._("The gateway cannot store the file. Its disk may be full.")
+            raise PageError(507, sentence) from None
         raise
 
 
 async def _next_piece(request: web.Request, upload: _Upload) -> bytes:
     try:
-        async with asyncio.timeout(_PATIENCE):
+        async with asyncio.timeout(_TIMEOUT):
             if not (piece := await upload.file.read_chunk(_PIECE)):
                 await upload.parts.next()  # this fails if the file was cut off
             return piece
@@ -106,11 +106,11 @@ async def _fields_before_the_file(request: web.Request, limit: int) -> MultiDict
     return fields
 
 
-def _too_large(request: web.Request, limit: int) -> Refusal:
+def _too_large(request: web.Request, limit: int) -> PageError:
     if limit >= 2**20:
-        return Refusal(413, reader(request)._("That is too large. The limit is {size} MB.", size=limit // 2**20))
-    return Refusal(413, reader(request)._("That is too large. The limit is {size} kB.", size=limit // 1024))
+        return PageError(413, translator(request)._("That is too large. The limit is {size} MB.", size=limit // 2**20))
+    return PageError(413, translator(request)._("That is too large. The limit is {size} kB.", size=limit // 1024))
 
 
-def _unreadable(request: web.Request) -> Refusal:
-    return Refusal(400, reader(request)._("The form did not arrive whole. Go back and send it again."))
+def _unreadable(request: web.Request) -> PageError:
+    return PageError(400, translator(request)._("The form did not arrive whole. Go back and send it again."))

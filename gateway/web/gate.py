@@ -12,13 +12,13 @@ from urllib.parse import quote, urlsplit
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
-from gateway.support.errors import BadInput, Failure
+from gateway.errors import BadInput, Failure
 from gateway.web.forms import form, own_path, read_form
-from gateway.web.rendering import Refusal, explain, redirect, render
+from gateway.web.rendering import PageError, explain, redirect, render
 from gateway.web.routes import Needs, Route
 from gateway.web.settings import Settings
 from gateway.web.state import page
-from gateway.web.visitors import reader, source_of, visitor
+from gateway.web.visitors import source_of, translator, visitor
 
 _HEADERS = {
     # Styles inline are the plots' own. Nothing may come from another host.
@@ -43,13 +43,13 @@ def gate(settings: Settings, routes: Mapping[web.AbstractRoute, Route]) -> Middl
             await _admit(request, routes.get(request.match_info.route))
             return await handler(request)
         except web.HTTPNotFound:
-            return render(request, "refusal.html", 404, sentence=reader(request)._("There is no such page."))
+            return render(request, "refusal.html", 404, sentence=translator(request)._("There is no such page."))
         except web.HTTPMethodNotAllowed:
             if request.method != "GET":
                 raise
             # A browser comes back to where a form was sent. The page above that address is the nearest there is.
             raise redirect(request, own_path(request.rel_url.raw_path.rpartition("/")[0])) from None
-        except Refusal as refusal:
+        except PageError as refusal:
             return render(request, "refusal.html", refusal.status, sentence=refusal.sentence)
         except Failure as failure:
             status = 400 if failure.text or isinstance(failure, BadInput) else 503
@@ -65,8 +65,8 @@ async def add_headers(request: web.Request, response: web.StreamResponse) -> Non
 
 def refuse_hasty_guess(request: web.Request) -> None:
     if seconds := math.ceil(page(request).guesses.wait(source_of(request))):
-        words = reader(request)
-        raise Refusal(429, words._("Too many wrong tries. Wait {time:duration}, then try again.", time=seconds))
+        words = translator(request)
+        raise PageError(429, words._("Too many wrong tries. Wait {time:duration}, then try again.", time=seconds))
 
 
 def is_shared_password(request: web.Request, given: str) -> bool:
@@ -92,8 +92,8 @@ async def _admit(request: web.Request, route: Route | None) -> None:
         ):
             if has_entered_code and route.before_setup:  # it was sent twice, and the first renewed the token
                 raise redirect(request, "/code")
-            sentence = reader(request)._("This form is out of date, or cookies are off. Open its page again.")
-            raise Refusal(403, sentence)
+            sentence = translator(request)._("This form is out of date, or cookies are off. Open its page again.")
+            raise PageError(403, sentence)
 
 
 def _check_shared_password(request: web.Request) -> None:
@@ -110,16 +110,16 @@ def _check_shared_password(request: web.Request) -> None:
 
 
 def _turn_away(request: web.Request) -> Exception:
-    who, words = visitor(request), reader(request)
+    who, words = visitor(request), translator(request)
     if who.name:
-        return Refusal(403, words._("Your role does not allow this. Ask the installer."))
+        return PageError(403, words._("Your role does not allow this. Ask the installer."))
     is_browser = "text/html" in request.headers.get("Accept", "")
     # A site without users keeps the browser's own password prompt, which wall displays answer from their URL.
     if is_browser and (who.role or page(request).users.path.exists()):
         back = request.rel_url.raw_path_qs if request.method == "GET" else "/"
         return redirect(request, f"/login?next={quote(back, safe='')}")
     if who.role:
-        return Refusal(403, words._("Log in to do this."))
+        return PageError(403, words._("Log in to do this."))
     return web.HTTPUnauthorized(headers=_CHALLENGE, text=words._("Enter the password, with any user name.") + "\n")
 
 

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import gateway.web.record_jobs  # noqa: F401  Every page needs these, so the forks find them imported.
-from gateway.support.framing import Json
-from gateway.support.jobs import serve_jobs
-from gateway.support.logs import log_to_stderr
+from gateway.processes.framing import Json
+from gateway.processes.jobs import serve_jobs
+from gateway.system.logs import log_to_stderr
 
 
 def _do(request: Json) -> Iterable[Any]:

@@ -4,23 +4,23 @@ import asyncio
 
 from aiohttp import web
 
-from gateway.support.errors import Failure
+from gateway.errors import Failure
+from gateway.translation.translator import Translator, languages
 from gateway.users.accounts import LONGEST_PASSWORD, SHORTEST_PASSWORD, Role, User, new_user
 from gateway.users.passwords import NO_PASSWORD, is_password
 from gateway.web.forms import form, own_path
 from gateway.web.gate import is_shared_password, refuse_hasty_guess
-from gateway.web.rendering import Refusal, explain, redirect, render
+from gateway.web.rendering import PageError, explain, redirect, render
 from gateway.web.routes import Routes
 from gateway.web.state import page
-from gateway.web.visitors import LANGUAGE_COOKIE, log_in, reader, set_cookie, set_language, source_of, visitor
-from gateway.words.reader import Reader, languages
+from gateway.web.visitors import LANGUAGE_COOKIE, log_in, set_cookie, set_language, source_of, translator, visitor
 
 routes = Routes()
 
 
 def language_names() -> dict[str, str]:
     """Each in its own language."""
-    return {code: Reader(code).p_("the name of this language", "English") for code in languages()}
+    return {code: Translator(code).p_("the name of this language", "English") for code in languages()}
 
 
 async def hashed_user(request: web.Request, name: str, role: Role, password: str, language: str | None = None) -> User:
@@ -34,7 +34,7 @@ async def add_first_user(request: web.Request, name: str, password: str, languag
         user = await hashed_user(request, name, "installer", password, language)
         state.users.add(user)
     except Failure as failure:
-        raise Refusal(400, explain(request, failure)) from None
+        raise PageError(400, explain(request, failure)) from None
     state.sessions.open(who.token, user.name, user.password_hash)
     who.name = user.name
     state.setup_code.remove()
@@ -58,8 +58,8 @@ async def enter_code(request: web.Request) -> web.Response:
         refuse_hasty_guess(request)
         if not state.setup_code.matches(form(request).get("code", "")):
             state.guesses.count(source_of(request))
-            raise Refusal(403, reader(request)._("That is not the code. Check it and try again."))
-    except Refusal as refusal:
+            raise PageError(403, translator(request)._("That is not the code. Check it and try again."))
+    except PageError as refusal:
         return render(request, "code.html", refusal.status, error=refusal.sentence)
     log_in(request, "", code)
     raise redirect(request, "/setup")
@@ -76,7 +76,7 @@ async def login(request: web.Request) -> web.Response:
     name, password, back = fields.get("name", "").strip(), fields.get("password", ""), own_path(fields.get("next"))
     try:
         secret = await _prove(request, name, password)
-    except Refusal as refusal:
+    except PageError as refusal:
         return _login_page(request, back, refusal.status, refusal.sentence)
     user = page(request).users.find(name) if name else None
     log_in(request, user.name if user else "", secret)
@@ -104,14 +104,14 @@ async def choose_language(request: web.Request) -> web.Response:
 
 @routes.post("/password", "viewer")
 async def change_password(request: web.Request) -> web.Response:
-    who, fields, words = visitor(request), form(request), reader(request)
+    who, fields, words = visitor(request), form(request), translator(request)
     if not (who.name and who.role):
-        raise Refusal(403, words._("Log in to do this."))
+        raise PageError(403, words._("Log in to do this."))
     try:
         await _prove(request, who.name, fields.get("old", ""))
         changed = await hashed_user(request, who.name, who.role, fields.get("password", ""))
         page(request).users.change(who.name, password_hash=changed.password_hash)
-    except Refusal as refusal:
+    except PageError as refusal:
         wrong = words._("That is not your present password.")
         return _account_page(request, refusal.status, wrong if refusal.status == 403 else refusal.sentence)
     except Failure as failure:
@@ -132,7 +132,7 @@ async def _prove(request: web.Request, name: str, password: str) -> str:
     else:
         secret, is_right = password, is_shared_password(request, password)
     if not is_right:
-        raise Refusal(403, reader(request)._("The name or the password is wrong."))
+        raise PageError(403, translator(request)._("The name or the password is wrong."))
     state.guesses.take_back(source)
     return secret
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from gateway.problems import wording
-from gateway.problems.problem import Acknowledgement, Problem
-from gateway.words.reader import Reader
-from gateway.words.text import Text
+from gateway.alarms.problems import wording
+from gateway.alarms.problems.problem import Acknowledgement, Problem
+from gateway.translation.text import Text
+from gateway.translation.translator import Translator
 
 
 @dataclass(frozen=True)
@@ -43,13 +43,13 @@ class Matter:
         answers = (problem.acknowledged for problem in self.problems if problem.acknowledged)
         return max(answers, key=lambda answer: answer.time, default=None)
 
-    def fix(self, reader: Reader) -> str:
-        return wording.fix(self.first.condition, reader)
+    def fix(self, translator: Translator) -> str:
+        return wording.fix(self.first.condition, translator)
 
 
 def matters_of(problems: Iterable[Problem], details: Mapping[str, list[Text]]) -> list[Matter]:
     """A person in danger comes first. Otherwise the list's order holds."""
     grouped: dict[str, list[Problem]] = {}
-    for problem in sorted(problems, key=lambda each: (not each.stands, not each.condition.is_emergency)):
+    for problem in sorted(problems, key=lambda each: (not each.is_active, not each.condition.is_emergency)):
         grouped.setdefault(problem.matter, []).append(problem)
     return [Matter(group, details.get(group[0].id, [])) for group in grouped.values()]

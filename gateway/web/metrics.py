@@ -54,8 +54,8 @@ class _SiteCollector(Collector):
             if problem.is_alarm:
                 states[problem.device or "", problem.condition.key, problem.condition.code or ""] = True
         alarms = GaugeMetricFamily("pego_alarm", "Whether an alarm stands", labels=["device", "key", "code"])
-        for labels, stands in states.items():
-            alarms.add_metric(labels, stands)
+        for labels, is_active in states.items():
+            alarms.add_metric(labels, is_active)
         counts = GaugeMetricFamily("pego_problems", "The problems that stand", labels=["level"])
         for level in ("alarm", "warning"):
             counts.add_metric([level], sum(problem.condition.level == level for problem in view.problems))

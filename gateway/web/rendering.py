@@ -9,9 +9,9 @@ from aiohttp import web
 from jinja2 import ChoiceLoader, Environment, FileSystemLoader, PrefixLoader, StrictUndefined
 from markupsafe import Markup
 
-from gateway.support.errors import Failure
+from gateway.errors import Failure
 from gateway.web.state import page
-from gateway.web.visitors import reader, send_token, visitor
+from gateway.web.visitors import send_token, translator, visitor
 
 _FOLDER = Path(__file__).parent
 _MOST_NOTICES = 200
@@ -31,7 +31,7 @@ TEMPLATES = Environment(
 )
 
 
-class Refusal(Exception):
+class PageError(Exception):
     """It is answered with a page that holds this sentence, which is in the visitor's language."""
 
     def __init__(self, status: int, sentence: str) -> None:
@@ -50,12 +50,12 @@ def is_refresh(request: web.Request) -> bool:
 
 
 def render(request: web.Request, template: str, /, status: int = 200, **values: Any) -> web.Response:
-    state, who, words = page(request), visitor(request), reader(request)
+    state, who, words = page(request), visitor(request), translator(request)
     shared = {
         "_": words._,
         "n_": words.n_,
         "p_": words.p_,
-        "reader": words,
+        "translator": words,
         "url": partial(url, request),
         "csrf": Markup('<input type="hidden" name="csrf" value="{}">').format(who.csrf_token),
         "visitor": who,
@@ -91,7 +91,7 @@ def redirect(request: web.Request, path: str, notice: str | None = None) -> web.
 
 
 def explain(request: web.Request, failure: Failure) -> str:
-    words = reader(request)
+    words = translator(request)
     if failure.text is None:
         return words._("That did not work. The gateway says: {cause}", cause=str(failure))
     if fix := words.fix(failure.text):

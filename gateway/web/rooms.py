@@ -8,11 +8,11 @@ from typing import Any
 
 from aiohttp import web
 
-from gateway.support.framing import Json
-from gateway.web.frame import Refusal, is_refresh, page, reader, redirect, render, visitor
+from gateway.processes.framing import Json
+from gateway.web.frame import PageError, is_refresh, page, redirect, render, translator, visitor
 from gateway.web.plot_range import SPANS, PlotRange
 from gateway.web.routes import Routes
-from gateway.web.site_view import CONDITIONS, Controller
+from gateway.web.site_view import CONDITIONS, ControllerView
 
 routes = Routes()
 
@@ -23,10 +23,10 @@ _HISTORY_SHOWN = 10
 _NARROW, _WIDE = 380, 760
 
 
-def controller_of(request: web.Request, slug: str | None = None) -> Controller:
+def controller_of(request: web.Request, slug: str | None = None) -> ControllerView:
     if controller := page(request).view.controllers().get(slug or request.match_info.get("slug", "")):
         return controller
-    raise Refusal(404, reader(request)._("There is no such room. It may have been renamed or removed."))
+    raise PageError(404, translator(request)._("There is no such room. It may have been renamed or removed."))
 
 
 def history_age(request: web.Request) -> float:
@@ -64,7 +64,7 @@ async def room(request: web.Request) -> web.Response:
 
 @routes.get("/device/{slug}/{key}.svg", "viewer")
 async def plot_image(request: web.Request) -> web.Response:
-    controller, key, words = controller_of(request), request.match_info["key"], reader(request)
+    controller, key, words = controller_of(request), request.match_info["key"], translator(request)
     if key not in controller.points:
         raise web.HTTPNotFound
     period, width = _period(request), _NARROW if "narrow" in request.query else _WIDE
@@ -80,7 +80,7 @@ async def lines(request: web.Request) -> web.Response:
     return render(request, "lines.html", controllers=page(request).view.controllers())
 
 
-def _urgency(controller: Controller) -> int:
+def _urgency(controller: ControllerView) -> int:
     return CONDITIONS.index(controller.condition)
 
 
@@ -89,7 +89,7 @@ async def _recent(request: web.Request) -> Json:
     return dict(found[0]) if found else {}
 
 
-async def _plot_section(request: web.Request, controller: Controller) -> dict[str, Any] | None:
+async def _plot_section(request: web.Request, controller: ControllerView) -> dict[str, Any] | None:
     """None where the page goes without it: the frequent refreshes ask only for the live values."""
     state, language = page(request), visitor(request).language
     if state.settings.source is None or request.headers.get("X-Refresh") == "values":
@@ -114,7 +114,7 @@ def _period(request: web.Request, default: str = "day") -> PlotRange:
     try:
         return PlotRange.of(request.query, time.time(), default)
     except ValueError:
-        raise Refusal(400, reader(request)._("That is no date. Write it like 2026-03-01.")) from None
+        raise PageError(400, translator(request)._("That is no date. Write it like 2026-03-01.")) from None
 
 
 def _width(request: web.Request) -> int:

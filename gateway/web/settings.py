@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from gateway.words.reader import Vocabulary
+from gateway.translation.translator import Vocabulary
 
 
 @dataclass(frozen=True)

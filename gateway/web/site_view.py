@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from gateway.problems.problem import Problem, temperature_matter
-from gateway.problems.stored import from_stored
-from gateway.support.framing import Json
-from gateway.support.tasks import wait_for_event
+from gateway.alarms.problems.problem import Problem, temperature_matter
+from gateway.alarms.problems.stored import from_stored
+from gateway.processes.framing import Json
+from gateway.system.tasks import wait_for_event
+from gateway.translation.phrases import common
+from gateway.translation.phrases.page import MOMENT
+from gateway.translation.text import Text
+from gateway.translation.translator import spell_choice
 from gateway.users.accounts import Role
 from gateway.web.matters import Matter, matters_of
-from gateway.words.phrases import common
-from gateway.words.phrases.page import MOMENT
-from gateway.words.reader import spell_choice
-from gateway.words.text import Text
 
 STALE_AFTER = 5.0
 
@@ -25,7 +25,7 @@ CONDITIONS = ("alarm", "outside", "warning", "unknown", "paused", "fine")
 
 
 @dataclass(frozen=True)
-class Controller:
+class ControllerView:
     slug: str
     about: Json  # as in `info`, with its values and the texts of its points
     online: bool
@@ -167,13 +167,13 @@ class SiteView:
     def count(self, level: str) -> int:
         return sum(matter.level == level for matter in self.matters)
 
-    def controllers(self) -> dict[str, Controller]:
+    def controllers(self) -> dict[str, ControllerView]:
         """In the order of the config."""
         by_device: dict[str | None, list[Matter]] = {}
         for matter in self.matters:
             by_device.setdefault(matter.device, []).append(matter)
         return {
-            slug: Controller(slug, self._devices[slug], **state, matters=by_device.get(slug, []))
+            slug: ControllerView(slug, self._devices[slug], **state, matters=by_device.get(slug, []))
             for bus in self.site["buses"]
             for slug, state in bus["devices"].items()
         }
@@ -182,10 +182,10 @@ class SiteView:
         """The page after a write must not show the old value, though the daemon's next round is still to come."""
         self._devices[slug]["values"][key] = value
 
-    async def renewed(self, patience: float) -> None:
+    async def renewed(self, timeout: float) -> None:
         """Waits for the end of the daemon's next round."""
         self._round_ended.clear()
-        await wait_for_event(self._round_ended, patience)
+        await wait_for_event(self._round_ended, timeout)
 
     def _share_points(self, points: dict[str, Json]) -> None:
         """Controllers of one model describe most points alike, so one copy of each saves megabytes."""

@@ -6,20 +6,20 @@ from typing import Any
 
 from aiohttp import web
 
-from gateway.support.child import Child
-from gateway.support.conversation import Answers, Serve
+from gateway.processes.child import ChildProcess
+from gateway.processes.conversation import Answers, Serve
 from gateway.users.accounts import Users
 from gateway.users.guesses import Guesses
 from gateway.users.sessions import Sessions
 from gateway.users.setup_code import SetupCode
-from gateway.web.archive import Archive
+from gateway.web.records_client import RecordsClient
 from gateway.web.settings import Settings
 from gateway.web.site_view import SiteView
 
 _JOBS_IDLE = 120.0  # then their process ends, and its memory is free
 
 
-class Page:
+class PageState:
     def __init__(self, settings: Settings, view: SiteView, ask_daemon: Serve) -> None:
         self.settings, self.view, self.ask_daemon = settings, view, ask_daemon
         folder = settings.database.parent
@@ -28,8 +28,8 @@ class Page:
         self.hashing = ThreadPoolExecutor(1)  # one at a time, since each hash takes 32 MB
         self.strangers_turn = asyncio.Lock()  # to ask the daemon
         self.notices: dict[str, str] = {}  # by the browser's token, until its next page
-        self.jobs = Child("gateway.web.jobs", idle=_JOBS_IDLE)
-        self.archive = Archive(self.source, self.job)
+        self.jobs = ChildProcess("gateway.web.jobs", idle=_JOBS_IDLE)
+        self.archive = RecordsClient(self.source, self.job)
 
     def source(self) -> dict[str, Any] | None:
         """The site as the records' jobs need it. A reload may change the rooms while the page runs on."""
@@ -41,8 +41,8 @@ class Page:
         return self.jobs.ask({"function": function, "arguments": arguments})
 
 
-PAGE = web.AppKey("page", Page)
+PAGE = web.AppKey("page", PageState)
 
 
-def page(request: web.Request) -> Page:
+def page(request: web.Request) -> PageState:
     return request.app[PAGE]

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 from aiohttp import web
 
-from gateway.support.errors import Failure
+from gateway.errors import Failure
+from gateway.translation.translator import Translator, languages
 from gateway.users.accounts import ROLES, Role, User
-from gateway.users.sessions import Session, digest, new_token
+from gateway.users.sessions import LoginSession, digest, new_token
 from gateway.web.routes import Needs
-from gateway.web.state import Page, page
-from gateway.words.reader import Reader, languages
+from gateway.web.state import PageState, page
 
 LANGUAGE_COOKIE = "pego_language"
 _COOKIE_LASTS = 400 * 86400  # the most that browsers allow; the gateway itself ends a login that is not used
@@ -26,7 +26,7 @@ class Visitor:
     language: str
     name: str = ""  # empty unless it is a user
     role: Role | None = None
-    session: Session | None = None  # also one that has ended
+    session: LoginSession | None = None  # also one that has ended
     is_logged_in: bool = False
 
     def may(self, needs: Needs) -> bool:
@@ -46,8 +46,8 @@ def visitor(request: web.Request) -> Visitor:
     return request[_VISITOR]
 
 
-def reader(request: web.Request) -> Reader:
-    return Reader(visitor(request).language, page(request).settings.vocabulary, time.time())
+def translator(request: web.Request) -> Translator:
+    return Translator(visitor(request).language, page(request).settings.vocabulary, time.time())
 
 
 def source_of(request: web.Request) -> str:
@@ -119,13 +119,13 @@ def _identify(request: web.Request) -> Visitor:
     return who
 
 
-def _user(state: Page, name: str) -> User | None:
+def _user(state: PageState, name: str) -> User | None:
     with contextlib.suppress(Failure):  # the login form says what is wrong with the file
         return state.users.find(name)
     return None
 
 
-def _proves(session: Session | None, secret: str) -> bool:
+def _proves(session: LoginSession | None, secret: str) -> bool:
     return session is not None and hmac.compare_digest(session.proof, digest(secret))
 
 

@@ -5,18 +5,18 @@ from typing import Any
 
 from aiohttp import web
 
+from gateway.processes.conversation import only
 from gateway.profiles.values import BadValue, as_number, as_switch
-from gateway.support.conversation import only
-from gateway.web.frame import Refusal, form, page, reader, redirect, render, visitor
+from gateway.translation.translator import Translator
+from gateway.web.frame import PageError, form, page, redirect, render, translator, visitor
 from gateway.web.rooms import controller_of
 from gateway.web.routes import Routes
-from gateway.web.site_view import Controller
-from gateway.words.reader import Reader
+from gateway.web.site_view import ControllerView
 
 routes = Routes()
 
 LARGE_CHANGE = 3  # of a setpoint, in its own unit
-_WRITE_PATIENCE = 30.0
+_WRITE_TIMEOUT = 30.0
 
 
 @routes.get("/device/{slug}/parameters", "viewer")
@@ -31,7 +31,7 @@ async def change_form(request: web.Request) -> web.Response:
 
 @routes.post("/device/{slug}/set/{key}", "operator")
 async def change(request: web.Request) -> web.Response:
-    (room, key), words = _writable(request), reader(request)
+    (room, key), words = _writable(request), translator(request)
     sent = form(request).get("value", "").strip()[:100]
     try:
         wanted = _understood(room, key, sent)
@@ -41,7 +41,7 @@ async def change(request: web.Request) -> web.Response:
         return _render(request, "confirm.html", sent=sent, wanted=wanted, caution=caution)
     write = {"op": "write", "device": room.slug, "model": room.about["model"], "by": visitor(request).name}
     try:
-        async with asyncio.timeout(_WRITE_PATIENCE):
+        async with asyncio.timeout(_WRITE_TIMEOUT):
             result = await only(page(request).ask_daemon(write | {"values": {key: sent}}))
     except TimeoutError:
         result = {"ok": False, "error": "not_confirmed"}
@@ -52,14 +52,14 @@ async def change(request: web.Request) -> web.Response:
     raise redirect(request, _back(room, key), words._("The controller has confirmed it. {name}: {value}", **shown))
 
 
-def _writable(request: web.Request) -> tuple[Controller, str]:
-    room, key, words = controller_of(request), request.match_info["key"], reader(request)
+def _writable(request: web.Request) -> tuple[ControllerView, str]:
+    room, key, words = controller_of(request), request.match_info["key"], translator(request)
     if key not in room.points:
-        raise Refusal(404, _why_not("unknown_key" if room.online else "offline", words))
+        raise PageError(404, _why_not("unknown_key" if room.online else "offline", words))
     if key not in room.writable_by("installer"):
-        raise Refusal(403, _why_not("not_allowed", words))
+        raise PageError(403, _why_not("not_allowed", words))
     if key not in room.writable_by(visitor(request).role):
-        raise Refusal(403, words._("Your role does not allow this. Ask the installer."))
+        raise PageError(403, words._("Your role does not allow this. Ask the installer."))
     return room, key
 
 
@@ -68,11 +68,11 @@ def _render(request: web.Request, template: str, status: int = 200, **values: An
     return render(request, template, status, room=room, key=key, back=_back(room, key), **values)
 
 
-def _back(room: Controller, key: str) -> str:
+def _back(room: ControllerView, key: str) -> str:
     return f"/device/{room.slug}" + ("/parameters" if room.points[key]["group"] == "parameters" else "")
 
 
-def _understood(room: Controller, key: str, sent: str) -> Any:
+def _understood(room: ControllerView, key: str, sent: str) -> Any:
     """As the daemon will read it, so that no way of spelling a value gets past the question."""
     point = room.points[key]
     if point["type"] in ("bit", "flag", "action"):
@@ -84,7 +84,7 @@ def _understood(room: Controller, key: str, sent: str) -> Any:
     return int(number) if number.is_integer() and not point["decimals"] else number
 
 
-def _caution(room: Controller, key: str, wanted: Any, words: Reader) -> str | None:
+def _caution(room: ControllerView, key: str, wanted: Any, words: Translator) -> str | None:
     """Why this change is asked about first."""
     point, now, standby = room.points[key], room.values.get(key), room.about["standby"]
     if key == standby and wanted:
@@ -101,7 +101,7 @@ def _caution(room: Controller, key: str, wanted: Any, words: Reader) -> str | No
     return None
 
 
-def _why_not(error: str, words: Reader) -> str:
+def _why_not(error: str, words: Translator) -> str:
     busy = words._("The line was too busy, so nothing was changed. Try again.")
     forbidden = words._("This room's settings do not let the gateway change that.")
     return {

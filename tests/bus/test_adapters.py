@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from gateway.bus import adapters, port
-from gateway.words.reader import ENGLISH, english
+from gateway.translation.translator import ENGLISH, english
 
 
 @pytest.fixture

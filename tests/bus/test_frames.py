@@ -3,7 +3,7 @@ import pytest
 from gateway.bus import frames
 from gateway.bus.rtu import RtuFraming
 from gateway.profiles.catalog import load_catalog
-from gateway.simulator.controller import Controller
+from gateway.simulator.controller import SimulatedController
 
 HEAD = "01 2B 0E 01 01 00 00 03 00 04 50 45 47 4F 01 08 "
 
@@ -27,4 +27,6 @@ def test_the_manuals_example_frames_are_read_and_are_what_the_simulator_sends(mo
     frame, framing = bytes.fromhex(HEAD + tail), RtuFraming()
     framing.expect(frames.identify(1))
     assert framing.feed(frame) == frames.Identity("PEGO", product, revision)
-    assert frames.seal(b"\1" + Controller(load_catalog()[model], 1).answer(bytes.fromhex("2B 0E 01 00"))) == frame
+    assert (
+        frames.seal(b"\1" + SimulatedController(load_catalog()[model], 1).answer(bytes.fromhex("2B 0E 01 00"))) == frame
+    )

@@ -6,7 +6,7 @@ from gateway.bus.line import Line
 from gateway.bus.master import Master
 from gateway.bus.port import PortSettings
 from gateway.bus.timing import Timing
-from tests.rig.waiting import PATIENCE
+from tests.rig.waiting import TIMEOUT
 
 
 class Enough(Exception):
@@ -24,7 +24,7 @@ async def pauses_between_tries(port, monkeypatch):
 
     monkeypatch.setattr(asyncio, "sleep", pause)
     with pytest.raises(Enough):
-        await asyncio.wait_for(Line("bus1", PortSettings(port), Master(Timing.of(9600))).run(), PATIENCE)
+        await asyncio.wait_for(Line("bus1", PortSettings(port), Master(Timing.of(9600))).run(), TIMEOUT)
     return pauses
 
 

@@ -97,9 +97,9 @@ def test_an_alarm_that_stood_in_one_unharmed_reply_is_told(identification):
     line.settle().wire.on_exchange = after
     line.wire.faults.chances = {"flip": 0.1, "cut": 0.05, "lost": 0.05}
     line.run(4000)
-    edges = [(time, stands) for time, _, name, stands in line.edges if name == "light_alarm"]
+    edges = [(time, is_active) for time, _, name, is_active in line.edges if name == "light_alarm"]
     for time in raised_at:
-        told_at_once.append([stands for at, stands in edges if at < time + 0.03][-1])
+        told_at_once.append([is_active for at, is_active in edges if at < time + 0.03][-1])
     assert len(edges) > 200 and all(told_at_once)
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from gateway.bus import frames
 from gateway.bus.frames import NoReply, Registers
 from gateway.bus.master import Master
-from gateway.bus.pending import Accepts, Kind, Pending, Poll
+from gateway.bus.pending import Accepts, PendingRequest, Poll, RequestKind
 from gateway.bus.rtu import RtuFraming
 from gateway.bus.tcp import TcpFraming
 from gateway.bus.timing import Timing
@@ -16,8 +16,8 @@ from gateway.bus.timing import Timing
 def test_a_controller_that_stays_one_reply_behind_after_a_late_exception_misleads_nobody():
     master, answers, now = Master(Timing.of(9600)), {}, 0.0
     for register, count in ((999, 2), (10, 1), (20, 1)):
-        turn = Pending(frames.read(1, register, count), lambda answer, at=register: answers.update({at: answer}))
-        master.schedule.put(turn, Kind.READ_OTHER, 0)
+        turn = PendingRequest(frames.read(1, register, count), lambda answer, at=register: answers.update({at: answer}))
+        master.schedule.put(turn, RequestKind.READ_OTHER, 0)
     owed = None
     while len(answers) < 3:
         now = max(now, master.wake_at)
@@ -34,9 +34,9 @@ def test_a_controller_that_stays_one_reply_behind_after_a_late_exception_mislead
 def test_a_read_that_takes_its_own_late_reply_never_takes_anothers(registers, withheld):
     master, answers, owed, now = Master(Timing.of(9600)), [], [], 0.0
     for register in registers:
-        turn = Pending(frames.read(1, register, 1), lambda answer, at=register: answers.append((at, answer)))
+        turn = PendingRequest(frames.read(1, register, 1), lambda answer, at=register: answers.append((at, answer)))
         turn.accepts = Accepts.OWN_LATE_REPLY
-        master.schedule.put(turn, Kind.READ_OTHER, 0)
+        master.schedule.put(turn, RequestKind.READ_OTHER, 0)
     while len(answers) < len(registers):
         now = max(now, master.wake_at)
         if frame := master.tick(now):
@@ -56,8 +56,8 @@ def test_an_alarm_polls_late_reply_does_not_end_an_alarm_that_a_newer_one_raised
             believed.append(answer.words[0])
             poll.held = {10: answer.words[0]}
 
-    poll = Poll(frames.read(1, 10, 1), done, Kind.ALARM_POLL, 2)
-    master.schedule.put(poll, Kind.ALARM_POLL, 0)
+    poll = Poll(frames.read(1, 10, 1), done, RequestKind.ALARM_POLL, 2)
+    master.schedule.put(poll, RequestKind.ALARM_POLL, 0)
     replies = [before, None, after, before, after, after]  # the fourth is the late answer to the second request
     while replies:
         if master.tick(now := max(now, master.wake_at)):
@@ -76,7 +76,7 @@ def test_junk_before_a_reply_is_taken_for_a_torn_request_once_a_second_master_wa
     arriving = [torn + theirs, ours, ours] if heard_before else [torn + ours]
     if heard_before:
         master.receive(frames.read(7, 20, 1).frame, now)
-    master.schedule.put(Pending(frames.read(1, 10, 1), answers.append), Kind.READ_OTHER, 0)
+    master.schedule.put(PendingRequest(frames.read(1, 10, 1), answers.append), RequestKind.READ_OTHER, 0)
     while not answers:
         if master.tick(now := max(now, master.wake_at)):
             master.sent(now)
@@ -87,7 +87,7 @@ def test_junk_before_a_reply_is_taken_for_a_torn_request_once_a_second_master_wa
 def test_a_line_that_never_falls_silent_is_spoken_over_but_only_after_a_timeout():
     master, answers, sent_at = Master(Timing.of(9600)), [], []
     master.connected(0)
-    master.schedule.put(Pending(frames.read(1, 256, 2), answers.append), Kind.READ_OTHER, 0)
+    master.schedule.put(PendingRequest(frames.read(1, 256, 2), answers.append), RequestKind.READ_OTHER, 0)
     for now in (step / 1000 for step in range(2000)):
         master.receive(b"\xfa", now)
         if master.tick(now):
@@ -100,7 +100,7 @@ def test_a_line_that_never_falls_silent_is_spoken_over_but_only_after_a_timeout(
 @pytest.mark.parametrize(("request_", "tries"), [(frames.read(1, 768, 1), 2), (frames.write(1, 768, 5), 1)])
 def test_a_read_that_a_converter_cuts_off_is_repeated_once_and_a_write_never(framing, request_, tries):
     master, answers, sent, now = Master(Timing.of(9600), framing), [], 0, 0.0
-    master.schedule.put(Pending(request_, answers.append), Kind.COMMAND, 0)
+    master.schedule.put(PendingRequest(request_, answers.append), RequestKind.COMMAND, 0)
     while not answers:
         if master.tick(now := max(now, master.wake_at)):
             master.sent(now)
@@ -113,7 +113,7 @@ def test_a_read_that_a_converter_cuts_off_is_repeated_once_and_a_write_never(fra
 def test_noise_that_keeps_breaking_a_pause_puts_the_request_off_only_for_a_while(every):
     master, answers = Master(Timing.of(9600)), []
     master.pauses[1] = 0.06
-    master.schedule.put(Pending(frames.read(1, 256, 2), answers.append), Kind.READ_OTHER, 0)
+    master.schedule.put(PendingRequest(frames.read(1, 256, 2), answers.append), RequestKind.READ_OTHER, 0)
     for step in range(1, 2500):
         if step % every == 1 % every:
             master.receive(b"\xfa", step / 1000)

@@ -11,7 +11,7 @@ from gateway.config.buses import BusConfig
 from gateway.device.load import bus_load
 from gateway.profiles.catalog import load_catalog
 from gateway.simulator.controller import Habit
-from gateway.words.phrases.line import STOPPED
+from gateway.translation.phrases.line import STOPPED
 from tests.commissioning.test_survey import survey, unpolled
 from tests.rig.virtual import FLAT_OUT, VirtualLine
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gateway.bus import frames
-from gateway.bus.frames import Refusal, Registers, Written
+from gateway.bus.frames import ExceptionReply, Registers, WriteReply
 from gateway.bus.rtu import RtuFraming
 
 addresses = st.integers(1, 247)
@@ -75,14 +75,14 @@ def test_any_bytes_keep_the_buffer_bounded_and_give_only_what_was_there(chunks, 
 def test_only_an_exception_with_the_address_and_the_function_asked_is_a_refusal():
     request = frames.read(1, 256, 2)
     others = frames.seal(b"\2\x83\4") + frames.seal(b"\1\x86\3") + frames.seal(b"\1\xab\1")
-    assert feed(RtuFraming(), request, others + frames.seal(b"\1\x83\2")) == [Refusal(2)]
+    assert feed(RtuFraming(), request, others + frames.seal(b"\1\x83\2")) == [ExceptionReply(2)]
 
 
 def test_the_echo_of_a_write_is_not_its_confirmation():
     request = frames.write(1, 768, 5)
     assert feed(taught(echoes=True), request, request.frame) == []
-    assert feed(taught(echoes=True), request, request.frame * 2) == [Written()]
-    assert feed(taught(echoes=False), request, request.frame) == [Written()]
+    assert feed(taught(echoes=True), request, request.frame * 2) == [WriteReply()]
+    assert feed(taught(echoes=False), request, request.frame) == [WriteReply()]
 
 
 def test_an_echo_that_looks_like_a_reply_is_not_taken_for_one():

@@ -8,7 +8,7 @@ import pytest
 
 from gateway.config.fields import PEGO_BAUDS
 from gateway.device.load import bus_load
-from gateway.device.states import State
+from gateway.device.states import ContactState
 from tests.rig import manuals
 from tests.rig.virtual import FLAT_OUT, VirtualLine
 
@@ -175,7 +175,7 @@ def test_the_predicted_load_is_the_measured_one(model):
 def test_the_rates_asked_for_hold_while_a_bad_frame_pauses_polling():
     line = VirtualLine("ecp202").settle()
     line.wire.faults.chances = {"flip": 1}
-    line.until(lambda: line.device().contact.state is State.IN_DOUBT, 5)
+    line.until(lambda: line.device().contact.state is ContactState.IN_DOUBT, 5)
     line.bus.stats.update(line.now)
     assert line.device().online
     assert [group["asked"] for group in line.bus.stats.latest["groups"].values()] == [2, 10, 60]

@@ -5,14 +5,14 @@ import pytest
 from gateway.commissioning.guard_checks import ignored_alarms, odd_limits
 from gateway.config.buses import DeviceConfig
 from gateway.profiles.catalog import load_catalog
-from gateway.words.reader import Reader
+from gateway.translation.translator import Translator
 
 CATALOG = load_catalog()
 ECP202 = CATALOG["ecp202"]
 
 
 def said(findings):
-    return "; ".join(f"{level}: {Reader('en', CATALOG.vocabulary).say(text)}" for level, text in findings)
+    return "; ".join(f"{level}: {Translator('en', CATALOG.vocabulary).say(text)}" for level, text in findings)
 
 
 @pytest.mark.parametrize(

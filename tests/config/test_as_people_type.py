@@ -8,11 +8,11 @@ from pathlib import Path
 import pytest
 
 from gateway.config.schema import Config
+from gateway.errors import BadInput
 from gateway.profiles.backups import keypad_differences, load_backup, wanted_values
 from gateway.profiles.catalog import load_catalog
-from gateway.support.errors import BadInput
-from gateway.support.schema import validate
-from gateway.support.yamlfile import Document
+from gateway.yamlfile.document import YamlDocument
+from gateway.yamlfile.schema import validate
 
 CONFIG = """\
 # My shop.
@@ -37,7 +37,7 @@ buses:
 
 def load(old, new):
     assert old in CONFIG
-    return validate(Document(Path("c.yaml"), CONFIG.replace(old, new)), Config)
+    return validate(YamlDocument(Path("c.yaml"), CONFIG.replace(old, new)), Config)
 
 
 @pytest.mark.parametrize(
@@ -109,7 +109,7 @@ def test_a_slip_gives_its_own_line_its_cause_and_the_fix(old, new, message):
 
 def test_the_first_of_two_slips_is_found():
     with pytest.raises(BadInput, match=r"c.yaml:2: .*remove 1 space"):
-        Document(Path("c.yaml"), CONFIG.replace("# site", " site").replace("    baud", "   baud"))
+        YamlDocument(Path("c.yaml"), CONFIG.replace("# site", " site").replace("    baud", "   baud"))
 
 
 @pytest.mark.parametrize("keys", ["password: a,s3cret", "password: a, s3cret, s3cret", "password s3cret"])
@@ -128,14 +128,14 @@ def test_a_password_that_braces_cut_up_is_not_shown(keys):
     ],
 )
 def test_a_backup_that_was_edited(row, value):
-    document = Document(Path("b.yaml"), f"format: 1\nmodel: ecp202\nparameters:\n  {row}\nkeypad_only:\n  {row}")
+    document = YamlDocument(Path("b.yaml"), f"format: 1\nmodel: ecp202\nparameters:\n  {row}\nkeypad_only:\n  {row}")
     backup, profile, key = load_backup(document), load_catalog()["ecp202"], row.partition(":")[0]
     assert wanted_values(document, backup, profile) == keypad_differences(backup, profile, {key: None}) == {key: value}
 
 
 @pytest.mark.parametrize("row", ["buzzer: maybe", "setpoint: no", "setpoint: 10 °F", "fan_mode: no"])
 def test_a_backups_unclear_value_is_still_refused(row):
-    document = Document(Path("b.yaml"), f"format: 1\nmodel: ecp202\nparameters:\n  {row}")
+    document = YamlDocument(Path("b.yaml"), f"format: 1\nmodel: ecp202\nparameters:\n  {row}")
     with pytest.raises(BadInput, match=r"b.yaml:4: parameters"):
         wanted_values(document, load_backup(document), load_catalog()["ecp202"])
 

@@ -4,7 +4,7 @@ import pytest
 
 from gateway.config.credentials import load_credentials
 from gateway.config.loading import load_site
-from gateway.support.errors import BadInput
+from gateway.errors import BadInput
 
 CONFIG = """\
 mqtt:

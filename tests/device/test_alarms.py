@@ -37,17 +37,17 @@ def test_a_bit_with_no_name_is_an_alarm_unless_it_is_ignored():
     for each in (line, deaf):
         each.settle()[1].words[1282] = 0x248
         each.run(3)
-    fault = line.standing[1, "1282.3"]
+    fault = line.active[1, "1282.3"]
     assert (fault.key, fault.register, fault.bit) == ("unknown_alarm", 1282, 3) and line.device().values["alarm"]
-    assert not deaf.standing and deaf.device().values["alarm"] is False and deaf.device().values["door_open_alarm"]
+    assert not deaf.active and deaf.device().values["alarm"] is False and deaf.device().values["door_open_alarm"]
     line[1].words[1282] = 0
-    assert not line.run(3).standing
+    assert not line.run(3).active
 
 
 def test_the_inputs_in_a_valve_drivers_alarm_word_are_no_alarms():
     line = VirtualLine("pev-pulse")
     line[1].words[2561] = 0xFF01
-    assert not line.settle().standing
+    assert not line.settle().active
 
 
 @pytest.mark.parametrize("code", [2, 4, 6, 0x0A, 0x0B, None])
@@ -69,12 +69,12 @@ def test_a_controller_that_refuses_every_read_is_offline_and_the_log_says_why(ca
 def test_an_alarm_word_that_cannot_be_read_is_told_and_tried_again(model, code, from_the_start):
     line = VirtualLine(model, poll={"measurements": "1m"})
     line.run(0 if from_the_start else 30)[1].habits.append(Habit(code, READS, ALARM_WORD[model]))
-    line.until(lambda: line.standing, within=10.5)
+    line.until(lambda: line.active, within=10.5)
     line.run(100)
     assert [told for told in line.told() if "no_" not in told[0]] == [("alarms_unread", True)]
     assert line.device().online and line.device().values["alarm"] is None
     line[1].habits.clear()
-    line.until(lambda: not line.standing and line.device().values["alarm"] is False, within=11)
+    line.until(lambda: not line.active and line.device().values["alarm"] is False, within=11)
 
 
 @pytest.mark.parametrize("code", [2, 3, 4, 6])
@@ -156,7 +156,7 @@ def test_an_alarm_is_believed_while_its_controller_starts():
     line[1].powered = False
     line.run(10)[1].words[1282] = 0x80
     line[1].powered = True
-    line.until(lambda: (1, "person_in_room_alarm") in line.standing, within=3)
+    line.until(lambda: (1, "person_in_room_alarm") in line.active, within=3)
     assert not line.device().online and line.command(setpoint=-20).error == "offline"
 
 
@@ -190,7 +190,7 @@ def test_a_line_that_has_just_stalled_buys_unreadable_alarms_no_more_time(stall,
     line.wire.faults.chances.clear()
     line.until(lambda: device.readings and device.readings.registers.read_at(word) > ended, 20)
     line[address].habits.append(Habit(4, READS, word))
-    line.until(lambda: (address, "alarms_unread") in line.standing, 10.5)
+    line.until(lambda: (address, "alarms_unread") in line.active, 10.5)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -239,4 +239,4 @@ def test_warnings(model, values, warnings):
     for key, value in values.items():
         line[1].set(key, value)
     assert set(line.settle().told()) == {(key, True) for key in warnings}
-    assert line.device().values["alarm"] is False and all(f.level == "warning" for f in line.standing.values())
+    assert line.device().values["alarm"] is False and all(f.level == "warning" for f in line.active.values())

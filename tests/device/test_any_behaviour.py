@@ -86,9 +86,9 @@ class AnyBehaviour(RuleBasedStateMachine):
         line, end = self.line, self.line.now + seconds
         while line.now < end:
             line.run(min(STEP, end - line.now + 1e-9))
-            is_blind = (1, "offline") in line.standing or (1, "alarms_unread") in line.standing
+            is_blind = (1, "offline") in line.active or (1, "alarms_unread") in line.active
             for name, since in self.set_since.items():
-                assert line.now - since < TOLD_WITHIN or is_blind or (1, name) in line.standing
+                assert line.now - since < TOLD_WITHIN or is_blind or (1, name) in line.active
             assert not is_blind or not (line.device().online and line.device().values.get("alarm") is False)
 
     def teardown(self):
@@ -98,7 +98,7 @@ class AnyBehaviour(RuleBasedStateMachine):
         self.subject.habits.clear()
         self.chances.clear()
         self.wait(ALARMS_RIGHT_WITHIN)
-        alarms = {name for (_, name), fault in line.standing.items() if fault.level == "alarm"}
+        alarms = {name for (_, name), fault in line.active.items() if fault.level == "alarm"}
         assert line.device().online and alarms == self.set_since.keys()
         line.until(self.all_values_are_right, within=ALL_RIGHT_WITHIN - ALARMS_RIGHT_WITHIN)
         assert line.told(2) == []

@@ -8,7 +8,7 @@ from itertools import pairwise
 import pytest
 
 from gateway.bus import frames
-from gateway.simulator.controller import Controller
+from gateway.simulator.controller import SimulatedController
 from tests.rig.virtual import FLAT_OUT, VirtualLine
 
 
@@ -19,7 +19,7 @@ def triples(items):
 def swap(line, model, away_for):
     line[1].powered = False
     line.run(away_for)
-    line.wire.controllers[0] = Controller(line.catalog[model], 1)
+    line.wire.controllers[0] = SimulatedController(line.catalog[model], 1)
 
 
 def test_a_silent_device_goes_offline_once_and_is_read_afresh_on_its_return(caplog):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from gateway.problems.known_settings import KnownSettings
+from gateway.alarms.problems.known_settings import KnownSettings
 from tests.rig.virtual import VirtualLine
 
 
@@ -20,7 +20,7 @@ def start(stored, setpoints, **keys):
 
 
 def swapped(line):
-    return sorted(address for address, name in line.standing if name == "swapped")
+    return sorted(address for address, name in line.active if name == "swapped")
 
 
 @pytest.mark.parametrize(

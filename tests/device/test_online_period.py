@@ -2,9 +2,9 @@
 
 import pytest
 
+from gateway.alarms.problems.known_settings import KnownSettings
 from gateway.device.device import Observer
-from gateway.problems.known_settings import KnownSettings
-from gateway.simulator.controller import Controller
+from gateway.simulator.controller import SimulatedController
 from tests.rig.virtual import VirtualLine
 
 
@@ -51,7 +51,7 @@ def test_no_value_outlives_a_swap_before_the_first_controller_was_online():
     line = VirtualLine("ecp202", named=True, observers=[holder]).settle()
     power(line, False).run(10)[1].words[1282] = 0x80
     power(line, True).until(lambda: holder.held, within=5)
-    line.wire.controllers[0] = Controller(line.catalog["pevs27"], 1)
+    line.wire.controllers[0] = SimulatedController(line.catalog["pevs27"], 1)
     line.device().identify_now()
     line.run(20)
     assert holder.held == {}

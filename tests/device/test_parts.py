@@ -12,11 +12,11 @@ from gateway.device.advice import Place
 from gateway.device.contact import Contact
 from gateway.device.readings import Readings
 from gateway.device.registers import RegisterCache
-from gateway.device.states import Event, State
+from gateway.device.states import ContactEvent, ContactState
 from gateway.device.zeros import ZeroCheck
 from gateway.profiles.catalog import load_catalog
-from gateway.words.phrases import line as phrases
-from gateway.words.reader import ENGLISH
+from gateway.translation.phrases import line as phrases
+from gateway.translation.translator import ENGLISH
 from tests.rig.virtual import VirtualLine
 
 IDENTIFY, READ = frames.identify(1), frames.read(1, 256, 2)
@@ -30,18 +30,18 @@ def test_a_controllers_way_through_a_glitch_and_an_outage():
     contact.on_reply(IDENTIFY, identity)
     contact.on_first_values()
     contact.on_reply(READ, NoReply())
-    assert contact.state is State.IN_DOUBT and schedule.choose(0).request == IDENTIFY
+    assert contact.state is ContactState.IN_DOUBT and schedule.choose(0).request == IDENTIFY
     contact.on_reply(IDENTIFY, identity)
-    assert contact.state is State.PRESENT and schedule.choose(0) is None
+    assert contact.state is ContactState.PRESENT and schedule.choose(0) is None
     for _ in range(3):
         contact.on_reply(READ, NoReply())
-    assert contact.state is State.ABSENT
+    assert contact.state is ContactState.ABSENT
     contact.on_reply(READ, Registers((0, 0)))
     contact.on_reply(IDENTIFY, identity)
     contact.tick(2.9)
-    assert contact.state is State.STARTING
+    assert contact.state is ContactState.STARTING
     contact.tick(3)
-    assert heard[-4:] == [Event.GAVE_UP, Event.ANSWERED, Event.IDENTIFIED, Event.STARTED]
+    assert heard[-4:] == [ContactEvent.GAVE_UP, ContactEvent.ANSWERED, ContactEvent.IDENTIFIED, ContactEvent.STARTED]
 
 
 def zero_check(held, *, silent_at=-math.inf, started_at=-math.inf, had_alarms=False):
@@ -84,8 +84,8 @@ def test_only_a_zero_that_was_just_written_is_expected(written, at, is_real):
 def test_a_pulled_adapter_and_a_power_cut_read_differently_also_one_after_the_other():
     line = VirtualLine("ecp202").settle()
     line.bus.give_up(phrases.ADAPTER_MISSING(port="/dev/ttyUSB0"))
-    assert "The gateway's adapter is unplugged" in ENGLISH.say(line.standing[1, "offline"].cause)
+    assert "The gateway's adapter is unplugged" in ENGLISH.say(line.active[1, "offline"].cause)
     line[1].powered = False  # the adapter is back, and the controller stays silent
     line.run(10)
-    assert "may have lost its power" in ENGLISH.say(line.standing[1, "offline"].cause)
+    assert "may have lost its power" in ENGLISH.say(line.active[1, "offline"].cause)
     assert line.told() == [("offline", True)]

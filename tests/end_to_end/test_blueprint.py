@@ -8,7 +8,7 @@ import time
 import pytest
 
 from gateway.mqtt.problem_list import MAX_PROBLEMS
-from gateway.support.text import utc_iso
+from gateway.notation import utc_iso
 from tests.rig.home_assistant import Phone
 from tests.rig.targets import Link
 from tests.rig.waiting import until
@@ -168,19 +168,19 @@ def test_the_blueprint_rings_acknowledges_and_honours_a_pause(rig):
 
 def test_the_blueprint_has_one_all_clear_for_a_matter_and_repeats_only_what_it_must(rig):
     """The gateway's part is played here, so that two minutes need not pass."""
-    standing, recent, spy = {}, [], rig.spy
+    active, recent, spy = {}, [], rig.spy
 
     def publish():
-        state = {"problems": list(standing.values()), "last_event": len(recent), "recent_after": 0, "recent": recent}
+        state = {"problems": list(active.values()), "last_event": len(recent), "recent_after": 0, "recent": recent}
         spy.publish("pego/bridge/problems", json.dumps(state), retain=True)
 
     def change(key, matter, is_active=True, **more):
         now = utc_iso(time.time())
         event = {"id": len(recent) + 1, "device": "room", "key": key, "matter": matter, "message": key} | more
         recent.append(event | {"time": now, "active": is_active})
-        standing[key] = event | {"since": now, "level": "alarm"}
+        active[key] = event | {"since": now, "level": "alarm"}
         if not is_active:
-            del standing[key]
+            del active[key]
         publish()
         spy.expect_json(TOLD, lambda told: told["id"] == len(recent))
 

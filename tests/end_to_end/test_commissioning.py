@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from gateway.simulator.controller import Controller
+from gateway.simulator.controller import SimulatedController
 from tests.rig.site import COMMAND, cli
 from tests.rig.waiting import until
 
@@ -151,7 +151,7 @@ def test_scan_finds_speed_and_parity_and_its_config_runs(rig):
 
 def test_scan_says_what_is_wrong(rig):
     line = rig.line(["ecp202"] * 5)
-    line.wire.controllers.append(Controller(line[1].profile, 2))
+    line.wire.controllers.append(SimulatedController(line[1].profile, 2))
     line[3].product = "ECP999"
     line[4].vendor, line[4].product = "ACME", "X\n- evil"
     line[5].identification = "refuses"

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from gateway.simulator.controller import Controller
+from gateway.simulator.controller import SimulatedController
 from tests.rig import manuals
 from tests.rig.site import cli
 from tests.rig.waiting import free_port
@@ -39,7 +39,7 @@ def test_what_is_wrong_with_each_controller(rig):
     line[1].words.update({768: 0, 772: 999, 1280: 0x80, 1536: 1})
     del line[1].words[798]
     line[2].powered = False
-    line.wire.controllers.append(Controller(line[3].profile, 3))
+    line.wire.controllers.append(SimulatedController(line[3].profile, 3))
     line[4].identification = "refuses"
     line[5].product = "NEW_MODEL"
     line[6].product, line[6].reply_delay = "ECP200E9", 0.05

@@ -4,8 +4,8 @@ import signal
 from pathlib import Path
 
 from gateway.profiles.catalog import load_catalog
+from gateway.records.store.plant import figure_keys
 from gateway.simulator.controller import Habit
-from gateway.store.plant import figure_keys
 from tests.rig import manuals
 from tests.rig.broker import retained
 from tests.rig.home_assistant import RELEASE, HomeAssistant

@@ -10,7 +10,7 @@ import termios
 import pytest
 
 from gateway.profiles.catalog import load_catalog
-from gateway.simulator.controller import Controller
+from gateway.simulator.controller import SimulatedController
 from tests.rig.site import cli
 from tests.rig.waiting import free_port, is_listening, until
 
@@ -47,7 +47,7 @@ def test_pymodbus_server(rig, profiles, framer, scheme):
 
 def test_libmodbus_server(rig):
     subprocess.run(["gcc", "-o", rig.folder / "server", "tests/rig/libmodbus_server.c", "-lmodbus"], check=True)
-    words = Controller(load_catalog()["ecp202"], 1).words
+    words = SimulatedController(load_catalog()["ecp202"], 1).words
     rig.start(rig.folder / "server", port := free_port(), *(number for pair in words.items() for number in pair))
     rig.run({"port": f"tcp://127.0.0.1:{port}", "devices": [{"name": "freezer", "address": 1, "model": "ecp202"}]})
     rig.spy.expect("pego/freezer/ambient_temperature", "-17.2")

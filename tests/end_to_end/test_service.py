@@ -133,9 +133,9 @@ def test_the_daemon_imports_nothing_for_what_is_off(rig):
             "aiohttp",
             "jinja2",
             "apprise",
-            "gateway.notify",
+            "gateway.alarms.notify",
             "amqtt",
-            "gateway.store.recorder",
+            "gateway.records.store.recorder",
             "gateway.simulator",
         }
     )

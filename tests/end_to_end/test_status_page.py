@@ -10,10 +10,10 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from selenium.webdriver import ActionChains
 
-from gateway.capture import pcapng
-from gateway.store.notes import Note
+from gateway.bus.capture import pcapng
+from gateway.records.store.notes import Note
+from gateway.translation.phrases.common import VERBATIM
 from gateway.users.accounts import Users, new_user
-from gateway.words.phrases.common import VERBATIM
 from tests.rig import records
 from tests.rig.browser import Phone, chromium
 from tests.rig.proxy import start_nginx

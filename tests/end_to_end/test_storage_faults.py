@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from gateway.store import summaries
+from gateway.records.store import summaries
 from tests.rig import records
 from tests.rig.backups import repack
 from tests.rig.damage import PAGE, zero_a_page_of_readings
@@ -47,7 +47,7 @@ def test_a_disk_that_fills_up(rig):
 
 def test_a_disk_that_hangs_holds_up_neither_the_line_nor_an_event(rig):
     script = (
-        "import time; from gateway.store import store; store._commit = lambda *_: time.sleep(999)\n"
+        "import time; from gateway.records.store import store; store._commit = lambda *_: time.sleep(999)\n"
         "from gateway.cli.main import main; main()"
     )
     line, gateway, spy = rig.freezer(command=[COMMAND[0], "-c", script])
@@ -115,14 +115,14 @@ def test_one_lost_page_of_old_records_costs_only_that_page_and_is_a_warning_unti
 
 def test_a_repair_that_takes_long_holds_up_neither_the_line_nor_an_event_nor_a_stop(rig):
     script = (
-        "import asyncio; from gateway.store.store import Store; Store._salvage = lambda _: asyncio.sleep(999)\n"
+        "import asyncio; from gateway.records.store.store import Store; Store._salvage = lambda _: asyncio.sleep(999)\n"
         "from gateway.cli.main import main; main()"
     )
     (rig.folder / "state").mkdir()
     (rig.folder / "state/pego.db").write_text("rubbish" * 999)
     line, gateway, spy = rig.freezer(command=[COMMAND[0], "-c", script])
     raise_alarm(line, spy)
-    archive = Path(shutil.copy("tests/backup/site-1.zip", rig.folder))
+    archive = Path(shutil.copy("tests/records/backup/site-1.zip", rig.folder))
     archive = repack(archive, {"config.yaml": gateway.config.read_text(), "files/broker-password": None})
     refused = cli("restore", "-c", gateway.config, "--yes", "--site", archive)
     assert "A gateway is using" in refused.stderr

@@ -7,8 +7,8 @@ import termios
 
 import pytest
 
-from gateway.service import peers
-from gateway.store import database
+from gateway.records.store import database
+from gateway.requests import peers
 from tests.rig.site import COMMAND, cli
 
 AS_ROOT = [] if os.geteuid() == 0 else ["sudo", "--non-interactive"]
@@ -59,7 +59,7 @@ print(flush=True); sys.stdin.read()
 def test_what_root_stores_in_the_services_folder_is_the_services(rig):
     script = """
 import os, pathlib, shutil, sys
-from gateway.store import database
+from gateway.records.store import database
 (folder := pathlib.Path(sys.argv[1])).mkdir(); os.chown(folder, 4242, 4243)
 connection = database.open_for_writing(folder / "deeper" / "pego.db")
 print(sorted({(path.stat().st_uid, path.stat().st_gid) for path in folder.rglob("*")}), len(list(folder.rglob("*"))))
@@ -87,7 +87,7 @@ print(json.dumps(found))
 def test_a_store_that_was_opened_read_only_is_opened_afresh(rig):
     database.open_for_writing(rig.folder / "state" / "pego.db").close()
     script = f"""
-import os; from gateway.store import database
+import os; from gateway.records.store import database
 real = database.open_for_writing
 database.open_for_writing = lambda p: (real if os.path.exists("{rig.folder}/mended") else database.open_for_reading)(p)
 from gateway.cli.main import main; main()

@@ -13,9 +13,9 @@ from pathlib import Path
 
 import pytest
 
-from gateway.capture import pcapng
+from gateway.bus.capture import pcapng
 from gateway.config.loading import load_site
-from gateway.store import database
+from gateway.records.store import database
 from tests.rig.site import cli
 from tests.rig.targets import WebTarget
 

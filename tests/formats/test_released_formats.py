@@ -11,8 +11,8 @@ from gateway.mqtt.retained import parse_listing
 from gateway.profiles.backups import load_backup, wanted_values
 from gateway.profiles.catalog import load_catalog
 from gateway.profiles.loading import load_profile
-from gateway.store import database
-from gateway.support.yamlfile import Document
+from gateway.records.store import database
+from gateway.yamlfile.document import YamlDocument
 from tests.rig.site import cli
 
 FILES = Path("tests/formats/b197722")
@@ -21,7 +21,7 @@ FILES = Path("tests/formats/b197722")
 def test_config_profile_backup_and_listing():
     assert load_site(FILES / "config-1.yaml").config.devices[0].slug == "ecp202_1"
     assert "setpoint" in load_profile(FILES / "profile-1.yaml").points
-    document = Document(FILES / "backup-1.yaml")
+    document = YamlDocument(FILES / "backup-1.yaml")
     values = wanted_values(document, load_backup(document), load_catalog()["ecp202"])
     assert len(values) == 31 and values["setpoint"] == -20
     payload = (FILES / "listing-1.json").read_bytes()

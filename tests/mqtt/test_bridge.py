@@ -3,9 +3,9 @@ import asyncio
 import pytest
 
 from gateway.mqtt import bridge
+from gateway.records.store.events import EventQueue
+from gateway.records.store.store import Store
 from gateway.service.daemon import load
-from gateway.store.events import EventQueue
-from gateway.store.store import Store
 from tests.rig.virtual import VirtualLine
 
 

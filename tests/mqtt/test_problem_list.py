@@ -4,14 +4,14 @@ import json
 import math
 from pathlib import Path
 
+from gateway.alarms.problems.list import Problems
+from gateway.alarms.problems.problem import Condition
 from gateway.mqtt.problem_list import ProblemList
-from gateway.problems.list import Problems
-from gateway.problems.problem import Condition
-from gateway.store.events import EventQueue
-from gateway.store.store import Store
-from gateway.support.clock import Clock
-from gateway.words.phrases.common import VERBATIM
-from gateway.words.reader import ENGLISH
+from gateway.records.store.events import EventQueue
+from gateway.records.store.store import Store
+from gateway.system.clock import Clock
+from gateway.translation.phrases.common import VERBATIM
+from gateway.translation.translator import ENGLISH
 from tests.rig.virtual import queue_events
 
 

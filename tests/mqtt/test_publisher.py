@@ -7,9 +7,9 @@ from gateway.config.schema import Config
 from gateway.mqtt import publisher
 from gateway.mqtt.outbox import Lane, Outbox
 from gateway.mqtt.problem_list import ProblemList
-from gateway.store.events import EventQueue
-from gateway.store.store import Store
-from gateway.words.reader import ENGLISH
+from gateway.records.store.events import EventQueue
+from gateway.records.store.store import Store
+from gateway.translation.translator import ENGLISH
 from tests.rig.virtual import FLAT_OUT, VirtualLine
 
 

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gateway.errors import BadInput
 from gateway.profiles.backups import load_backup, render, wanted_values
 from gateway.profiles.limits import out_of_range, write_order
-from gateway.support.errors import BadInput
-from gateway.support.yamlfile import Document
+from gateway.yamlfile.document import YamlDocument
 from tests.rig import manuals
 from tests.rig.settings import is_valid, shuffle_settings
 from tests.rig.virtual import VirtualLine
@@ -40,7 +40,7 @@ def test_any_valid_set_is_reached_from_any_other_and_every_step_is_valid(tmp_pat
     profile, held = line.device(2).profile, dict(line.device(2).values)
     path = tmp_path_factory.mktemp("backup") / "backup.yaml"
     path.write_text(render(profile, line.device(1).values, {"device": 'a "b": #c'}))
-    document = Document(path)
+    document = YamlDocument(path)
     saved = wanted_values(document, load_backup(document), profile)
     wanted = {key: value for key, value in saved.items() if value != held[key]}
     assert not out_of_range(profile, wanted, held)
@@ -55,7 +55,7 @@ def test_any_valid_set_is_reached_from_any_other_and_every_step_is_valid(tmp_pat
 
 def load(tmp_path, text):
     (tmp_path / "b.yaml").write_text(text)
-    document = Document(tmp_path / "b.yaml")
+    document = YamlDocument(tmp_path / "b.yaml")
     return wanted_values(document, load_backup(document), VirtualLine("ecp202").catalog["ecp202"])
 
 

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
+from gateway.errors import BadInput
 from gateway.profiles.catalog import load_catalog
-from gateway.support.errors import BadInput
 from tests.rig.virtual import VirtualLine
 
 EXAMPLE = Path("config/profiles/example-thermostat.yaml").read_text()

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from gateway.profiles.catalog import load_catalog
 from gateway.profiles.numbers import Number
 from gateway.profiles.states import Action, Bit
-from gateway.profiles.times import Clock
+from gateway.profiles.times import ClockPoint
 from tests.rig import manuals
 
 CATALOG = load_catalog()
@@ -71,7 +71,7 @@ def test_worked_values(model, key, word, value):
 @given(st.integers(0, 0xFFFF), st.datetimes().filter(lambda moment: 2000 <= moment.year <= 4000))
 def test_encode_then_decode_gives_the_value_back_for_every_point(word, moment):
     for point in POINTS:
-        if isinstance(point, Clock):
+        if isinstance(point, ClockPoint):
             value = moment.isoformat(timespec="minutes")
         elif isinstance(point, Action):
             value = True

@@ -8,20 +8,20 @@ import json
 import random
 from collections import defaultdict
 
+from gateway.alarms.notify.compare import Comparison
+from gateway.alarms.notify.recipient import Recipient
+from gateway.alarms.notify.rooms import RoomFacts
+from gateway.alarms.notify.routing import Routing
+from gateway.alarms.notify.wording import Composer
 from gateway.config.buses import BusConfig
 from gateway.config.notify import NotifyConfig, TargetConfig
-from gateway.notify.compare import Comparison
-from gateway.notify.recipient import Recipient
-from gateway.notify.rooms import Rooms
-from gateway.notify.routing import Routing
-from gateway.notify.wording import Composer
 from gateway.profiles.catalog import load_catalog
 from gateway.service.wiring import Wiring
-from gateway.simulator.controller import Controller
-from gateway.simulator.plant import Plant
+from gateway.simulator.controller import SimulatedController
+from gateway.simulator.plant import SimulatedPlant
 from gateway.simulator.wire import Wire
-from gateway.support.clock import Clock
-from gateway.words.reader import Reader
+from gateway.system.clock import Clock
+from gateway.translation.translator import Translator
 
 MINUTE, HOUR = 60, 3600
 _TICK = 10.0
@@ -31,11 +31,11 @@ class GuardedSite:
     def __init__(self, *rooms, model="ecp202", poll=30, seed=1, **device_keys):
         """Each room is what its controller holds at the start. The phone asks for warnings too, and for no reminder."""
         self.catalog, self.now, self.clock_error = load_catalog(), 1000.0, 0
-        self.controllers = [Controller(self.catalog[model], address) for address in range(1, len(rooms) + 1)]
+        self.controllers = [SimulatedController(self.catalog[model], address) for address in range(1, len(rooms) + 1)]
         for controller, values in zip(self.controllers, rooms, strict=True):
             for key, value in values.items():
                 controller.set(key, value)
-        self.plants = [Plant(each, random.Random(seed + each.address)) for each in self.controllers]
+        self.plants = [SimulatedPlant(each, random.Random(seed + each.address)) for each in self.controllers]
         self.stored, self.changes, self.messages, self.limits_told = defaultdict(dict), [], [], []
         self._poll, self._event_ids, self._tick_at, self._stepped_at = poll, itertools.count(1), self.now, self.now
         self._config = self._bus_config(device_keys)
@@ -51,7 +51,7 @@ class GuardedSite:
         self.clock = clock = Clock(lambda: self.now, lambda: 1_800_000_000 + self.now + self.clock_error)
         self.wiring = wiring = Wiring(self.catalog, self.stored.__getitem__, clock, self._event_ids.__next__)
         self.guard, self.problems = wiring.guard, wiring.problems
-        self._rooms = Rooms(lambda: wiring.buses, self.problems, clock, self.guard.circumstances)
+        self._rooms = RoomFacts(lambda: wiring.buses, self.problems, clock, self.guard.circumstances)
         self.problems.listeners += [lambda change: self.changes.append((self.now, change)), self._rooms.on_change]
         self.guard.limits_listeners.append(lambda *told: self.limits_told.append(told))
         targets = [TargetConfig(url="json://127.0.0.1", level="warning")]
@@ -109,8 +109,8 @@ class GuardedSite:
         self._phone.look_at(matters)
         self._phone.compare(matters)
         if updates := self._phone.ready():
-            reader = Reader("en", self.catalog.vocabulary, self.clock.now())
-            message, taken = Composer("Shop", self._rooms, reader, HOUR).compose(
+            translator = Translator("en", self.catalog.vocabulary, self.clock.now())
+            message, taken = Composer("Shop", self._rooms, translator, HOUR).compose(
                 updates, lambda m, _: m, lambda _: True
             )
             self._phone.delivered(taken)

@@ -3,9 +3,9 @@
 import os
 import time
 
-from gateway.support.errors import BadInput
-from gateway.support.jobs import serve_jobs
-from gateway.words.phrases import common
+from gateway.errors import BadInput
+from gateway.processes.jobs import serve_jobs
+from gateway.translation.phrases import common
 
 
 def do(request):

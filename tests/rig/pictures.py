@@ -8,7 +8,7 @@ from pathlib import Path
 
 import font_roboto
 
-from gateway.store.rows import Limits
+from gateway.records.store.rows import LimitsRow
 from gateway.users.accounts import Users, new_user
 from tests.rig import records
 from tests.rig.browser import Phone, chromium, set_width
@@ -33,7 +33,7 @@ def open_shop(rig, setpoints, days=2):
 
         series = records.cold_room(slug := device["name"].lower().replace(" ", "_"), device["name"])
         samples = list(records.cycles(series, now - days * 86400, now + 300, warmer=warmer, setpoint=setpoint))
-        limits = Limits(slug, series[0].key, now - days * 86400, None, max(setpoint + 5, -18), True)
+        limits = LimitsRow(slug, series[0].key, now - days * 86400, None, max(setpoint + 5, -18), True)
         phases = records.defrosts(slug, now - days * 86400, now)
         records.store(rig.folder / "state" / "pego.db", samples, limits=[limits], phases=phases, summarised_until=now)
         line[number].set("setpoint", setpoint)

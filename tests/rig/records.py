@@ -5,11 +5,11 @@ import html
 import math
 import re
 
-from gateway.store import database, rows, summaries
-from gateway.store.notes import Note
-from gateway.store.rows import Limits, Phase, PlantDay, Sample, Series
-from gateway.words.phrases import common
-from gateway.words.text import Text
+from gateway.records.store import database, rows, summaries
+from gateway.records.store.notes import Note
+from gateway.records.store.rows import LimitsRow, Phase, PlantDay, Sample, Series
+from gateway.translation.phrases import common
+from gateway.translation.text import Text
 
 HOUR, DAY = 3600, 86400
 ROOMS = {"freezer": "Freezer", "dairy": "Dairy", "healthy": "Ψυγείο Морозилка Łódź Ștefan საყინულე"}
@@ -79,8 +79,8 @@ def bad_month(path, start):
 
     made = {"freezer": {"warmer": freezer}, "dairy": {"warmer": dairy, "setpoint": 2.2}, "healthy": {}}
     samples = (s for slug, name in ROOMS.items() for s in cycles(cold_room(slug, name), start, stop, **made[slug]))
-    limits = [Limits(slug, "ambient_temperature", start, -28, 99) for slug in ROOMS]
-    limits += [Limits(slug, "ambient_temperature", start, None, -13, True) for slug in ("freezer", "healthy")]
+    limits = [LimitsRow(slug, "ambient_temperature", start, -28, 99) for slug in ROOMS]
+    limits += [LimitsRow(slug, "ambient_temperature", start, None, -13, True) for slug in ("freezer", "healthy")]
     phases = [Phase("freezer", door - 120, "door", 1500), Phase("freezer", dead, "nonstop", 5 * HOUR)]
     warm = {
         "key": "warm_too_long",

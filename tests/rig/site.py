@@ -15,7 +15,7 @@ import yaml
 
 from gateway.bus.timing import Timing
 from gateway.profiles.catalog import load_catalog
-from gateway.simulator.controller import Controller
+from gateway.simulator.controller import SimulatedController
 from gateway.simulator.sockets import Converter, Pty, TcpConverter
 from gateway.simulator.wire import Wire
 from tests.rig.broker import Broker, Spy
@@ -37,7 +37,9 @@ class Line:
     def __init__(self, rig, models, baud, parity, tcp, catalog):
         self._rig, self.baud, self.parity = rig, baud, parity
         pairs = list(models.items() if isinstance(models, dict) else enumerate(models, 1))
-        self.wire = Wire([Controller(catalog[model], address) for address, model in pairs], Timing.of(baud, parity), 1)
+        self.wire = Wire(
+            [SimulatedController(catalog[model], address) for address, model in pairs], Timing.of(baud, parity), 1
+        )
         link = rig.folder / f"tty{len(rig.lines)}"
         self.socket = rig.in_loop(
             lambda: (

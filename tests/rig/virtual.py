@@ -2,25 +2,25 @@
 
 import struct
 
+from gateway.alarms.problems.list import Problems
+from gateway.alarms.problems.rules import ControllerRules
 from gateway.config.buses import BusConfig
 from gateway.device.bus import TICK, Bus
 from gateway.device.device import Observer
 from gateway.mqtt.events import event_of
-from gateway.problems.list import Problems
-from gateway.problems.rules import Rules
 from gateway.profiles.catalog import load_catalog
-from gateway.simulator.controller import Controller
+from gateway.simulator.controller import SimulatedController
 from gateway.simulator.wire import Wire
-from gateway.support.clock import Clock
-from gateway.words.reader import Reader
+from gateway.system.clock import Clock
+from gateway.translation.translator import Translator
 
 FLAT_OUT = {"alarms": 0, "measurements": 0, "settings": 0}
 
 
 def queue_events(problems, queue):
     """As the gateway's connection to the broker does."""
-    reader = Reader("en", load_catalog().vocabulary)
-    problems.listeners.append(lambda c: c.is_event and queue.add(c.device, event_of(c, reader, is_paused=False)))
+    translator = Translator("en", load_catalog().vocabulary)
+    problems.listeners.append(lambda c: c.is_event and queue.add(c.device, event_of(c, translator, is_paused=False)))
 
 
 class VirtualLine(Observer):
@@ -54,8 +54,10 @@ class VirtualLine(Observer):
         self.problems.restore()
         if queue is not None:
             queue_events(self.problems, queue)
-        self.rules = Rules(self.problems)
-        self.wire = Wire([Controller(self.catalog[m], n) for n, m in enumerate(models, 1)], self.config.timing, seed)
+        self.rules = ControllerRules(self.problems)
+        self.wire = Wire(
+            [SimulatedController(self.catalog[m], n) for n, m in enumerate(models, 1)], self.config.timing, seed
+        )
         self.exchanges, self.published, self.availabilities = [], [], []
         self.wire.on_exchange = self.exchanges.append
         self.bus = Bus(self.config, self.catalog, [self, self.rules, *observers], lambda: self.now)
@@ -83,15 +85,15 @@ class VirtualLine(Observer):
     def _on_change(self, change):
         if change.kind in ("raised", "cleared"):
             problem = change.problem
-            self.edges.append((self.now, self._address(problem), problem.condition.name, problem.stands))
+            self.edges.append((self.now, self._address(problem), problem.condition.name, problem.is_active))
 
     @property
-    def standing(self):
-        return {(self._address(p), p.condition.name): p.condition for p in self.problems.standing}
+    def active(self):
+        return {(self._address(p), p.condition.name): p.condition for p in self.problems.active}
 
     def told(self, address=1):
         """Each problem that was raised or cleared."""
-        return [(name, stands) for _, at, name, stands in self.edges if at == address]
+        return [(name, is_active) for _, at, name, is_active in self.edges if at == address]
 
     def run(self, seconds, until=lambda: False):
         end = self.now + seconds

@@ -28,12 +28,12 @@ from gateway.mqtt import bridge
 from gateway.profiles.catalog import load_catalog
 from gateway.service.daemon import load
 from gateway.service.gateway import Gateway
-from gateway.simulator.controller import Controller
+from gateway.simulator.controller import SimulatedController
 from gateway.simulator.wire import Wire
-from gateway.support import tasks
+from gateway.system import tasks
 
 NOON = 1_800_010_800  # in Rome
-_DAEMON = ("bus", "device", "guard", "mqtt", "notify", "problems", "service", "store", "support")
+_DAEMON = ("bus", "device", "alarms", "mqtt", "service", "records", "system")
 
 
 class Message(NamedTuple):
@@ -48,7 +48,7 @@ class Phone:
 
     def __init__(self, name):
         self.url, self.messages, self.tries = f"json://localhost/{name}", [], 0
-        self.failure, self.takes = None, 0  # the keys of an `Outcome` while it fails; seconds until it answers
+        self.failure, self.takes = None, 0  # the keys of an `DeliveryOutcome` while it fails; seconds until it answers
         self.addresses = [{}]  # the keys of each `Address`
 
     @property
@@ -96,7 +96,9 @@ class VirtualSite(contextlib.ExitStack):
         super().__init__()
         self.folder, self._loop, self.gateway = folder, _Loop(), None
         self.wall_offset = NOON - self.now
-        self.wire = Wire([Controller(load_catalog()["ecp202"], n + 1) for n in range(rooms)], Timing.of(9600), 1)
+        self.wire = Wire(
+            [SimulatedController(load_catalog()["ecp202"], n + 1) for n in range(rooms)], Timing.of(9600), 1
+        )
         self.devices = [{"name": f"Room {n:02}", "address": n} for n in range(1, rooms + 1)]
         self.config = {"site": "Shop", "state_dir": str(folder / "state"), "homeassistant": {"enabled": False}} | config
         self.phones, self.published, self.heartbeats = {}, [], []
@@ -116,8 +118,8 @@ class VirtualSite(contextlib.ExitStack):
         self.enter_context(mock.patch.object(bridge, "connect", self._connect))
         self.callback(time.tzset)
         self.enter_context(mock.patch.dict(os.environ))  # the gateway sets its time zone there
-        if importlib.util.find_spec("gateway.service.records_damage"):  # it would run a real process
-            self.enter_context(mock.patch("gateway.service.records_damage.RecordsDamage._check", mock.AsyncMock()))
+        if importlib.util.find_spec("gateway.records.store.damage_check"):  # it would run a real process
+            self.enter_context(mock.patch("gateway.records.store.damage_check.RecordsDamage._check", mock.AsyncMock()))
         self.enter_context(mock.patch.multiple(**self._stand_in_for_the_sender()))
         self.callback(self._loop.close)
         self.callback(self.stop)
@@ -256,11 +258,11 @@ class VirtualSite(contextlib.ExitStack):
         return failure
 
     def _stand_in_for_the_sender(self):
-        if not importlib.util.find_spec("gateway.delivery"):
+        if not importlib.util.find_spec("gateway.alarms.delivery"):
             return self._stand_in_for_the_sender_of_0428ff1()
-        from gateway.delivery.message import Address, Outcome
-        from gateway.delivery.sender import Sender
-        from gateway.words.phrases.delivery import CONNECTION_CLOSED
+        from gateway.alarms.delivery.message import Address, DeliveryOutcome
+        from gateway.alarms.delivery.sender import Sender
+        from gateway.translation.phrases.delivery import CONNECTION_CLOSED
 
         async def addresses(_, url):
             await asyncio.sleep(0.5)
@@ -268,11 +270,11 @@ class VirtualSite(contextlib.ExitStack):
 
         async def send(_, url, address, notification):
             failure = await self._take(url, address.shorten(notification))
-            return Outcome() if failure is None else Outcome(CONNECTION_CLOSED(), **failure)
+            return DeliveryOutcome() if failure is None else DeliveryOutcome(CONNECTION_CLOSED(), **failure)
 
         async def call(_, url):
             self.heartbeats.append(self.now)
-            return Outcome()
+            return DeliveryOutcome()
 
         return {"target": Sender, "addresses": addresses, "send": send, "call": call}
 
@@ -283,7 +285,7 @@ class VirtualSite(contextlib.ExitStack):
         async def check(_, url):
             return None
 
-        return {"target": importlib.import_module("gateway.notify.sender").Sender, "send": send, "check": check}
+        return {"target": importlib.import_module("gateway.alarms.notify.sender").Sender, "send": send, "check": check}
 
 
 def _at_once(call):

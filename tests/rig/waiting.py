@@ -1,12 +1,12 @@
 import socket
 import time
 
-PATIENCE = 40
+TIMEOUT = 40
 
 
-def until(condition, what="", patience=PATIENCE):
+def until(condition, what="", timeout=TIMEOUT):
     """The first true value of `condition`."""
-    deadline = time.monotonic() + patience
+    deadline = time.monotonic() + timeout
     while not (found := condition()):
         if time.monotonic() > deadline:
             raise AssertionError(f"waited in vain for {what() if callable(what) else what or condition}")

@@ -5,13 +5,13 @@ import pytest
 from gateway.bus import frames
 from gateway.bus.timing import Timing
 from gateway.profiles.catalog import load_catalog
-from gateway.simulator.controller import Controller
+from gateway.simulator.controller import SimulatedController
 from gateway.simulator.wire import Wire
 
 
 @pytest.fixture
 def room():
-    return Controller(load_catalog()["ecp202"], 1)
+    return SimulatedController(load_catalog()["ecp202"], 1)
 
 
 @pytest.mark.parametrize(

@@ -7,15 +7,15 @@ from itertools import pairwise
 import pytest
 
 from gateway.profiles.catalog import load_catalog
-from gateway.simulator.controller import Controller
-from gateway.simulator.plant import Plant
+from gateway.simulator.controller import SimulatedController
+from gateway.simulator.plant import SimulatedPlant
 
 
 def plant_at(setpoint, model="ecp202", **options):
-    controller = Controller(load_catalog()[model], 1)
+    controller = SimulatedController(load_catalog()[model], 1)
     controller.set("setpoint", setpoint)
     controller.set("ambient_temperature", setpoint)
-    return Plant(controller, random.Random(1), **options)
+    return SimulatedPlant(controller, random.Random(1), **options)
 
 
 def watch(plant, steps, *keys, seconds=60):

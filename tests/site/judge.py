@@ -132,25 +132,29 @@ class _Judge:
         in_sight = [truth["gateway", "runs"][s] and truth[room, "watched"][s] for s in self._seconds]
         for key in (*ALARMS, "offline"):
             is_emergency = key == "person_in_room_alarm"
-            stands = self._holds(room, key) if key == "offline" else map(min, truth[room, key], truth[room, "powered"])
-            stands = [
+            is_active = (
+                self._holds(room, key) if key == "offline" else map(min, truth[room, key], truth[room, "powered"])
+            )
+            is_active = [
                 is_on and (is_emergency or not paused)
-                for is_on, paused in zip(stands, truth[room, "paused"], strict=True)
+                for is_on, paused in zip(is_active, truth[room, "paused"], strict=True)
             ]
             shortest = SILENT_TOO_LONG if key == "offline" else MUST_BE_TOLD_AFTER
             if name == "last" and not is_emergency:
-                stretches = self._unanswered(room, key, stands, in_sight, shortest)
+                stretches = self._unanswered(room, key, is_active, in_sight, shortest)
             else:
-                stretches = [(a, a + shortest) for a, b in _stretches(map(min, stands, in_sight)) if b - a >= shortest]
+                stretches = [
+                    (a, a + shortest) for a, b in _stretches(map(min, is_active, in_sight)) if b - a >= shortest
+                ]
             for start, due in stretches:
                 deadline = self._deadline(name, room, due, is_emergency)
                 if deadline and not any(_believes(said[room, k], start, deadline) for k in (key, "offline", "unread")):
                     yield "an alarm was not told", name, room, key, start, deadline
 
-    def _unanswered(self, room, key, stands, in_sight, shortest):
+    def _unanswered(self, room, key, is_active, in_sight, shortest):
         """Once the gateway has seen an alarm, no restart puts its escalation off. Only an acknowledgement does."""
         answers = [time - self._storm.began for time, answered in self._storm.answers if answered == room]
-        for start, end in _stretches(map(min, stands, self._truth[room, "watched"])):
+        for start, end in _stretches(map(min, is_active, self._truth[room, "watched"])):
             seen = next(
                 (start + a + shortest for a, b in _stretches(in_sight[start:end]) if b - a >= shortest), math.inf
             )

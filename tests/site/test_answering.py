@@ -5,11 +5,11 @@ from unittest import mock
 
 import pytest
 
+from gateway.alarms.notify.buttons import Buttons
+from gateway.alarms.notify.routing import uncovered
+from gateway.alarms.problems.actions import ActionRejected
 from gateway.config.buses import DeviceConfig
 from gateway.config.notify import TargetConfig
-from gateway.notify.buttons import Buttons
-from gateway.notify.routing import uncovered
-from gateway.problems.answering import Rejected
 from tests.site.conftest import SLOW
 
 DOOR, PERSON = "door_open_alarm", "person_in_room_alarm"
@@ -230,7 +230,7 @@ def test_a_token_acknowledges_its_own_alarms_once_in_its_recipients_name(new_sit
         token = site.run(10).phones[phone.url].messages[0].notification.button[1]
         site.kill()
         buttons = site.start().run(5).gateway.door.buttons
-    with pytest.raises(Rejected):
+    with pytest.raises(ActionRejected):
         buttons.acknowledge(token[:-2] + ("AA" if token[-2:] != "AA" else "BA"))
     assert [problem.device for problem in buttons.acknowledge(token)] == ["room_01"]
     assert [entry["acknowledged"] and entry["acknowledged"]["by"] for entry in listed(site.run(1))["problems"]] == [

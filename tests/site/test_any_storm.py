@@ -13,7 +13,7 @@ from tests.rig.virtual_site import VirtualSite
 from tests.site.judge import violations
 from tests.site.storm import REMIND, Storm, random_steps
 
-CAN_ANSWER = bool(importlib.util.find_spec("gateway.problems"))  # release 0428ff1 has no acknowledgements
+CAN_ANSWER = bool(importlib.util.find_spec("gateway.alarms.problems"))  # release 0428ff1 has no acknowledgements
 TWELVE, DOOR = list(range(1, 13)), "door_open_alarm"
 NAMED = {
     "power for 4 s between two cuts": (12, [("cut_power", TWELVE, 20), ("wait", 4), ("cut_power", TWELVE, 120)]),

@@ -7,9 +7,9 @@ from unittest import mock
 import aiomqtt
 import pytest
 
+from gateway.alarms.notify.wording import Composer
 from gateway.mqtt import bridge
-from gateway.notify.wording import Composer
-from gateway.store.recorder import Recorder
+from gateway.records.store.recorder import Recorder
 
 
 def own_warnings(site):
@@ -70,6 +70,6 @@ def test_a_lost_broker_is_a_warning_unless_the_site_has_none(new_site, mqtt, exp
     phone = site.phone(level="warning")
     with mock.patch.object(bridge, "connect", side_effect=aiomqtt.MqttError("down")):
         site.start().run(60)
-        assert [problem.condition.key for problem in site.gateway.problems.standing] == expected and not phone.messages
+        assert [problem.condition.key for problem in site.gateway.problems.active] == expected and not phone.messages
         assert len(site.run(90).phones[phone.url].messages) == len(expected)
-    assert not site.run(30).gateway.problems.standing
+    assert not site.run(30).gateway.problems.active

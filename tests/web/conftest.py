@@ -3,13 +3,13 @@ import asyncio
 import pytest
 from aiohttp import web
 
+from gateway.translation.translator import Vocabulary
 from gateway.users import passwords
 from gateway.users.accounts import ROLES, Users, new_user
 from gateway.web import app
 from gateway.web.settings import Settings
 from gateway.web.site_view import SiteView
-from gateway.web.state import Page
-from gateway.words.reader import Vocabulary
+from gateway.web.state import PageState
 from tests.rig.visitor import PASSWORD
 from tests.rig.waiting import free_port
 
@@ -34,7 +34,7 @@ def serve(rig, tmp_path):
         settings = Settings("127.0.0.1", port, password, (), None, "Rossi's shop", "en", *places, Vocabulary(), None)
 
         async def listen():
-            runner = web.AppRunner(app.make_app(Page(settings, view, None)), shutdown_timeout=0.1)
+            runner = web.AppRunner(app.make_app(PageState(settings, view, None)), shutdown_timeout=0.1)
             await runner.setup()
             await web.TCPSite(runner, "127.0.0.1", port).start()
             return runner

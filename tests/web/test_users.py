@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from gateway.support.errors import BadInput, Failure
+from gateway.errors import BadInput, Failure
 from gateway.users.accounts import User, Users, new_user
 from gateway.users.guesses import FREE_GUESSES, LONGEST_WAIT, Guesses
 from gateway.users.passwords import is_password

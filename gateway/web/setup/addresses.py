@@ -2,7 +2,7 @@
 
 from aiohttp import web
 
-from gateway.support.hosts import is_loopback
+from gateway.system.hosts import is_loopback
 
 _PROXY_HEADERS = ("Forwarded", "X-Forwarded-For", "X-Forwarded-Proto", "X-Real-IP")
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from aiohttp import web
 
-from gateway.support.framing import Json
-from gateway.support.hosts import is_loopback
+from gateway.processes.framing import Json
+from gateway.system.hosts import is_loopback
 from gateway.web.frame import form, page, redirect, save_upload
 from gateway.web.routes import Routes
 from gateway.web.setup.addresses import address_at_port
@@ -20,7 +20,7 @@ from gateway.web.setup.work import run_job
 routes = Routes()
 
 _LARGEST_UPLOAD = 2 * 1024**3
-_PATIENCE = 1800.0  # two years of a full line, on a small Pi
+_TIMEOUT = 1800.0  # two years of a full line, on a small Pi
 _PIECE = 256 * 1024
 _KEPT_FOR = 3600.0  # an upload that nobody confirms
 
@@ -34,7 +34,7 @@ async def backup_page(request: web.Request, outcome: Json | None = None) -> web.
 async def download(request: web.Request) -> web.StreamResponse:
     path = _new_file(request, "download")
     try:
-        written = await run_job(request, "back_up", patience=_PATIENCE, path=str(path))
+        written = await run_job(request, "back_up", timeout=_TIMEOUT, path=str(path))
         if written["left_out"] and "anyway" not in form(request):
             return await show(request, "backup", left_out=written["left_out"])
         file = path.open("rb")
@@ -54,7 +54,7 @@ async def upload(request: web.Request) -> web.Response:
     path = _new_file(request, "upload")
     await save_upload(request, path)
     asyncio.get_running_loop().call_later(_KEPT_FOR, lambda: path.unlink(missing_ok=True))
-    outcome = await run_job(request, "inspect_upload", patience=_PATIENCE, path=str(path))
+    outcome = await run_job(request, "inspect_upload", timeout=_TIMEOUT, path=str(path))
     if "mistake" in outcome:
         path.unlink(missing_ok=True)
         return await backup_page(request, outcome)

@@ -2,7 +2,7 @@
 
 from aiohttp import web
 
-from gateway.support.framing import Json
+from gateway.processes.framing import Json
 from gateway.web.frame import form, language_names, redirect
 from gateway.web.routes import Routes
 from gateway.web.setup.saving import save

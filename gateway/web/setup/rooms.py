@@ -4,7 +4,7 @@ import json
 
 from aiohttp import web
 
-from gateway.support.framing import Json
+from gateway.processes.framing import Json
 from gateway.web.frame import page
 from gateway.web.routes import Routes
 from gateway.web.setup.saving import save

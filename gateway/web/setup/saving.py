@@ -5,8 +5,8 @@ from pathlib import Path
 
 from aiohttp import web
 
-from gateway.support.conversation import only
-from gateway.support.framing import Json
+from gateway.processes.conversation import only
+from gateway.processes.framing import Json
 from gateway.web.forms import own_path
 from gateway.web.frame import form, page, render
 from gateway.web.routes import Routes

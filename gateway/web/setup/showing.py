@@ -5,7 +5,7 @@ from typing import Any
 from aiohttp import web
 from multidict import MultiDict
 
-from gateway.support.framing import Json
+from gateway.processes.framing import Json
 from gateway.web.frame import explain, form, render
 from gateway.web.setup.work import site_summary
 

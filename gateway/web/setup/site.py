@@ -2,10 +2,10 @@
 
 from aiohttp import web
 
-from gateway.support.framing import Json
+from gateway.processes.framing import Json
 from gateway.users.accounts import LONGEST_NAME, LONGEST_PASSWORD, SHORTEST_PASSWORD
 from gateway.web.frame import (
-    Refusal,
+    PageError,
     add_first_user,
     form,
     language_names,
@@ -47,7 +47,7 @@ async def save_site(request: web.Request) -> web.Response:
         set_language(request, language)
         try:
             await add_first_user(request, fields.get("user", ""), fields.get("password", ""), visitor(request).language)
-        except Refusal as refusal:
+        except PageError as refusal:
             return await site_form(request, {"refusal": refusal.sentence})
     return await save(request, "site", site_form, await step_or(request, "/setup/line", "/setup?saved"))
 

@@ -1,4 +1,4 @@
-"""The settings' jobs, which `gateway.setup.jobs` does in a process of its own."""
+"""The settings' jobs, which `gateway.web.setup.jobs` does in a process of its own."""
 
 import asyncio
 import contextlib
@@ -8,16 +8,16 @@ from weakref import WeakKeyDictionary
 
 from aiohttp import web
 
-from gateway.support.child import Child
-from gateway.support.conversation import Answers, only
-from gateway.support.errors import Failure
-from gateway.support.framing import Json
-from gateway.support.tasks import cancel
-from gateway.web.frame import Refusal, page, reader
-from gateway.web.state import Page
+from gateway.errors import Failure
+from gateway.processes.child import ChildProcess
+from gateway.processes.conversation import Answers, only
+from gateway.processes.framing import Json
+from gateway.system.tasks import cancel
+from gateway.web.frame import PageError, page, translator
+from gateway.web.state import PageState
 
 _IDLE = 60.0  # then the process ends, and its memory is free
-_PATIENCE = 120.0
+_TIMEOUT = 120.0
 _UNWATCHED = 60.0  # then a task that only feeds a page ends
 
 
@@ -51,20 +51,20 @@ class Task:
 
 class _Work:
     def __init__(self) -> None:
-        self.child = Child("gateway.setup.jobs", idle=_IDLE)
+        self.child = ChildProcess("gateway.web.setup.jobs", idle=_IDLE)
         self.tasks: dict[str, Task] = {}  # the latest of each job
         self.summary: tuple[object, Json] = (None, {})  # with the state of the file that it was made from
 
 
-_WORK: WeakKeyDictionary[Page, _Work] = WeakKeyDictionary()
+_WORK: WeakKeyDictionary[PageState, _Work] = WeakKeyDictionary()
 
 
-async def run_job(request: web.Request, job: str, /, patience: float = _PATIENCE, **arguments: Any) -> Any:
+async def run_job(request: web.Request, job: str, /, timeout: float = _TIMEOUT, **arguments: Any) -> Any:
     try:
-        async with asyncio.timeout(patience), contextlib.aclosing(_ask(request, job, arguments)) as answers:
+        async with asyncio.timeout(timeout), contextlib.aclosing(_ask(request, job, arguments)) as answers:
             return await only(answers)
     except TimeoutError:
-        raise Refusal(503, reader(request)._("That took too long, and was stopped.")) from None
+        raise PageError(503, translator(request)._("That took too long, and was stopped.")) from None
 
 
 async def site_summary(request: web.Request) -> Json:

@@ -1,7 +1,7 @@
 // Fetches the page again every two seconds, and renews its parts that are marked data-live.
 // Parts marked data-follows are renewed with them, but are no reason to fetch.
 const EVERY_MS = 2000;
-const PATIENCE_MS = 5000;
+const TIMEOUT_MS = 5000;
 const PLOT_EVERY_MS = 60000;
 const SEND_AGAIN_AFTER_MS = 20000;
 const sentAt = new WeakMap();
@@ -47,7 +47,7 @@ async function refresh() {
   if (wantsPlot) plotAt = Date.now();
   // The origin holds no password, which a wall display may have in its address, and which fetch refuses.
   const address = new URL(document.body.dataset.here, location.origin + location.pathname);
-  const response = await fetch(address, { headers, signal: AbortSignal.timeout(PATIENCE_MS) });
+  const response = await fetch(address, { headers, signal: AbortSignal.timeout(TIMEOUT_MS) });
   // The login has ended, the room is gone, or a step of the set-up is over.
   if (response.redirected || [401, 403, 404].includes(response.status)) return location.replace(address);
   const page = new DOMParser().parseFromString(await response.text(), "text/html");
@@ -70,7 +70,7 @@ async function keepFresh() {
 // A phone that wakes up shows the old page until the next fetch is answered.
 document.addEventListener("visibilitychange", () => {
   if (document.hidden || !document.querySelector("[data-here] [data-live]")) return;
-  const doubt = setTimeout(() => markStale(Date.now() - freshAt > EVERY_MS + PATIENCE_MS), 500);
+  const doubt = setTimeout(() => markStale(Date.now() - freshAt > EVERY_MS + TIMEOUT_MS), 500);
   refresh().then(() => clearTimeout(doubt), () => markStale(true));
 });
 

@@ -1,0 +1,103 @@
+"""A message, a recipient's address and the outcome of sending. The daemon imports this, so it imports little."""
+
+import hashlib
+import re
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple
+
+from gateway.alarms.delivery.lengths import Unit, cut, is_within
+from gateway.translation.text import Text
+
+TIMEOUT = 45.0  # seconds to wait for an answer; who gives up sooner sends copies to a slow service
+
+Severity = Literal["failure", "warning", "success", "info"]  # Apprise's types, which choose a colour or an icon
+Urgency = Literal["emergency", "urgent", "quiet"]
+
+
+@dataclass(frozen=True)
+class Notification:
+    title: str
+    body: str
+    severity: Severity
+    urgency: Urgency
+    button: tuple[str, str] | None = field(default=None, repr=False)  # its label and its token
+    link: str | None = field(default=None, repr=False)
+    attachment: str | None = None  # the path of a file
+
+
+class ReplyTopic(NamedTuple):
+    """Where ntfy's button posts, and how the gateway reads it."""
+
+    url: str
+    authorization: str | None
+    trusted: str | None  # the file or folder of the certificates to trust; None if the URL turns the check off
+
+
+@dataclass(frozen=True)
+class Address:
+    """One of the recipients within a URL."""
+
+    number: int  # from 1, in the order of the URL
+    identity: str  # stable across restarts; it tells nothing of the URL
+    longest_title: int = 250  # 0 if the service has no titles, so that the title is the body's first line
+    longest_body: int = 32768
+    has_button: bool = False
+    takes_files: bool = False
+    unit: Unit = "characters"
+    title_counts: bool = False  # toward the length of the body
+    has_link_field: bool = False  # otherwise a link is the body's last line
+    plugin: str = ""  # the class of Apprise that serves it
+    replies: ReplyTopic | None = field(default=None, repr=False)
+
+    @classmethod
+    def from_json(cls, fields: dict[str, Any]) -> "Address":
+        return replace(cls(**fields), replies=fields["replies"] and ReplyTopic(*fields["replies"]))
+
+    def whole_body(self, notification: Notification) -> str:
+        is_link_a_line = notification.link and not self.has_link_field
+        return f"{notification.body}\n{notification.link}" if is_link_a_line else notification.body
+
+    def fits(self, notification: Notification) -> bool:
+        if self.longest_title and not is_within(notification.title, self.longest_title, "characters"):
+            return False
+        counted = self.whole_body(notification)
+        if notification.title and (self.title_counts or not self.longest_title):
+            counted = f"{notification.title}\r\n{counted}"
+        return is_within(counted, self.longest_body, self.unit)
+
+    def shorten(self, notification: Notification) -> Notification:
+        """The last resort for a message that does not fit: its link goes first, and then the ends of its text."""
+        title = notification.title
+        while self.longest_title and not is_within(title, self.longest_title, "characters"):
+            title = cut(title, min(self.longest_title, len(title) - 1))
+        if self.fits(short := replace(notification, title=title)):
+            return short
+        short = replace(short, link=short.link if self.has_link_field else None)
+        if not self.fits(short) and (self.title_counts or not self.longest_title):
+            short = replace(short, title=cut(title, self.longest_body // 3))
+        short = replace(short, body=cut(short.body, self.longest_body))
+        while not self.fits(short):
+            if len(short.body) > len(short.title):
+                short = replace(short, body=cut(short.body, len(short.body) * 49 // 50))
+            else:
+                short = replace(short, title=cut(short.title, len(short.title) - 1))
+        return short
+
+
+def identity_of(url: str, recipient: object = None) -> str:
+    """It is stored, so it leaves out the password, which could be guessed from it."""
+    public = re.sub(r"(://[^:/?@]*:)[^/?]*@|([?&]pass(?:word)?=)[^&]*", r"\1\2", url.strip())
+    return hashlib.sha256(f"{public} {recipient}".encode(errors="replace")).hexdigest()[:16]
+
+
+class Inspection(NamedTuple):
+    addresses: list[Address]
+    warning: Text | None  # about a URL that can work, but probably not as it was meant
+
+
+@dataclass(frozen=True)
+class DeliveryOutcome:
+    failure: Text | None = None
+    retry_after: float | None = None  # the service wants no message for so many seconds
+    is_final: bool = False  # it will be refused again until a person mends something
+    may_have_arrived: bool = False  # so a quick retry may make a copy

@@ -1,0 +1,129 @@
+"""Reading a URL, and sending one message to one of its addresses. It blocks and loads Apprise, so it is for jobs."""
+
+import contextlib
+import mimetypes
+import os
+from dataclasses import replace
+from typing import Any
+
+import requests
+from apprise import Apprise, AppriseAttachment, NotifyBase, NotifyFormat
+from apprise.attachment.memory import AttachMemory
+
+from gateway.alarms.delivery import button, mistakes, plugins, services
+from gateway.alarms.delivery.causes import from_answer, from_error
+from gateway.alarms.delivery.lengths import spell_for_sms
+from gateway.alarms.delivery.message import TIMEOUT, Address, DeliveryOutcome, Inspection, Notification, identity_of
+from gateway.alarms.delivery.watching import watching
+from gateway.errors import BadInput
+from gateway.translation.phrases import delivery as words
+
+_CONNECT_TIMEOUT = 10.0
+_LINK_ARGUMENTS = {services.NTFY: "click", services.PUSHOVER: "supplemental_url"}
+
+
+def inspect_url(url: str) -> Inspection:
+    """Raises `BadInput` for a URL that cannot work. It sends nothing."""
+    with watching():
+        found = plugins.find_plugin(url) if "://" in url else None
+    if not found:
+        raise BadInput(words.URL_OF_NO_SERVICE())
+    kind, arguments, plugin = plugins.plugin_class(found), {}, None
+    if not kind.enabled:
+        raise BadInput(words.URL_NEEDS_PACKAGE())
+    with watching() as watch, contextlib.suppress(Exception):  # each plugin fails in a way of its own
+        arguments = plugins.parse(kind, url)
+        plugin = plugins.make(kind, arguments) if arguments else None
+    if mistake := mistakes.in_login(kind, url, arguments):
+        raise BadInput(mistake)
+    if plugin is None:
+        raise BadInput(mistakes.doubt_about_login(kind, url) or mistakes.unreadable(kind))
+    if mistake := mistakes.in_recipients(plugin, arguments):
+        raise BadInput(mistake)
+    warning = mistakes.doubt_about_login(kind, url) or mistakes.doubt_about_recipients(kind, arguments, watch.warnings)
+    return Inspection(_addresses(url, found, plugin, arguments), warning)
+
+
+def _addresses(url: str, found: str, plugin: NotifyBase, arguments: dict[str, Any]) -> list[Address]:
+    service = type(plugin).__name__
+    common = Address(
+        number=1,
+        identity=identity_of(url),
+        longest_title=max(0, int(plugin.title_maxlen)),
+        longest_body=services.longest_body(plugin),
+        has_button=service == services.NTFY and button.has_room_for_button(arguments.get("actions")),
+        takes_files=services.takes_files(plugin),
+        unit=services.unit(plugin),
+        title_counts=bool(plugin.overflow_amalgamate_title),
+        has_link_field=service in _LINK_ARGUMENTS and not arguments.get(_LINK_ARGUMENTS[service]),
+        plugin=found,
+    )
+    addresses = []
+    for number, recipient in enumerate(plugins.recipients(plugin, url), 1):
+        replies = button.reply_topic(plugin, recipient.entry) if common.has_button else None
+        identity = identity_of(url, recipient.entry)
+        addresses.append(replace(common, number=number, identity=identity, replies=replies))
+    return addresses or [common]
+
+
+def deliver(url: str, address: Address, notification: Notification, timeout: float = TIMEOUT) -> DeliveryOutcome:
+    if notification.attachment and not address.takes_files:
+        return DeliveryOutcome(words.TAKES_NO_FILES(), is_final=True)
+    try:
+        attachment = _attachment(notification.attachment) if notification.attachment else None
+    except OSError:
+        return DeliveryOutcome(words.FILE_UNREADABLE())
+    notification = address.shorten(notification)
+    title, body = " ".join(notification.title.split()), address.whole_body(notification)
+    with watching() as watch:
+        try:
+            plugin = _plugin_for(url, address, notification, timeout)
+            if address.unit == "sms":
+                title, body = spell_for_sms(title), spell_for_sms(body)
+            if plugin.body_max_line_count:  # Apprise would drop the further lines
+                body = body.replace("\n", " ")
+            # As plain text, which Apprise escapes. A plugin that is called directly may not: Telegram's does not.
+            sending = Apprise(plugin, asset=plugin.asset)
+            is_sent = sending.notify(body or title, title, notification.severity, NotifyFormat.TEXT, attach=attachment)
+            if is_sent and not watch.is_lost_in_redirect:
+                return DeliveryOutcome()
+        except Exception as error:
+            watch.saw(error)
+        return watch.failure()
+
+
+def _plugin_for(url: str, address: Address, notification: Notification, timeout: float) -> NotifyBase:
+    kind = plugins.plugin_class(address.plugin)
+    written = plugins.parse(kind, url).get("qsd", {})
+    arguments = plugins.parse(kind, url, services.priority_parameters(kind.__name__, notification.urgency, written))
+    if notification.link and address.has_link_field:
+        arguments[_LINK_ARGUMENTS[kind.__name__]] = notification.link
+    if notification.button and address.replies:
+        arguments["actions"] = button.actions_header(arguments.get("actions"), address.replies, *notification.button)
+    plugin = plugins.make(kind, arguments)
+    if len(recipients := plugins.recipients(plugin, url)) > 1:
+        plugins.narrow(plugin, recipients[address.number - 1])
+    # Apprise gives up after 4 s, when a slow service has long taken the message. Mail has one timeout for all steps.
+    plugin.socket_read_timeout = max(timeout, plugin.socket_read_timeout if "rto" in written else 0)
+    connecting = timeout if kind.__name__ == services.MAIL else min(timeout, _CONNECT_TIMEOUT)
+    plugin.socket_connect_timeout = max(connecting, plugin.socket_connect_timeout if "cto" in written else 0)
+    return plugin
+
+
+def _attachment(path: str) -> AppriseAttachment:
+    """From memory, since Apprise would take a path for a URL."""
+    with open(path, "rb") as file:
+        content = file.read()
+    kind = mimetypes.guess_type(os.path.basename(path))[0] or "application/octet-stream"
+    in_memory = AttachMemory(content, os.path.basename(path), kind)  # type: ignore[no-untyped-call]
+    return AppriseAttachment(in_memory)
+
+
+def call(url: str, timeout: float = TIMEOUT) -> DeliveryOutcome:
+    try:
+        answer = requests.get(url, timeout=(min(timeout, _CONNECT_TIMEOUT), timeout), stream=True)
+    except Exception as error:
+        outcome = from_error(error)
+        return DeliveryOutcome(words.NO_ANSWER()) if outcome.may_have_arrived else outcome
+    with answer:
+        return DeliveryOutcome() if answer.ok else from_answer(answer.status_code, answer.headers, "")

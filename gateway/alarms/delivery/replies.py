@@ -1,0 +1,162 @@
+"""Reading the tokens that ntfy's buttons post to the second topic.
+
+The reading lasts as long as the daemon. So it is done there, with Python's own client in a thread, and not in a job,
+which would take megabytes for each topic.
+"""
+
+import asyncio
+import contextlib
+import json
+import os
+import re
+import select
+import socket
+import ssl
+import urllib.error
+import urllib.request
+from collections.abc import AsyncGenerator, Callable
+from dataclasses import replace
+from functools import cache
+from http.client import HTTPException, HTTPResponse
+from typing import Any
+
+from gateway.alarms.delivery.causes import from_answer, from_error
+from gateway.alarms.delivery.message import Address, DeliveryOutcome, ReplyTopic
+from gateway.alarms.delivery.tokens import looks_like_token
+from gateway.system.tasks import in_thread
+from gateway.translation.phrases import delivery as words
+from gateway.translation.text import Text
+
+_SILENCE = 120.0  # ntfy sends a keepalive every 45 s
+_RETRY_AFTER = (1.0, 2.0, 5.0, 10.0, 30.0)
+_RETRY_WHEN_REFUSED = 300.0  # ntfy bans a host that keeps failing to log in
+_FAILURES_BEFORE_REPORT = 3  # a server's restart is not worth a warning
+_LASTING = 10.0  # a connection that ends sooner counts as a failure
+# The pauses keep a flood from the processor. It is read at no more than about 1,500 posts a second.
+_PIECE, _SHORTEST_PAUSE, _BYTES_PER_SECOND = 16384, 0.01, 200_000
+_LONGEST_LINE = 16384
+_REMEMBERED = 1000
+
+
+async def read_replies(address: Address, report: Callable[[Text | None], None]) -> AsyncGenerator[str, None]:
+    """What is posted and has the shape of a token, beginning with all that the server still keeps. It never ends.
+
+    `report` is told why the topic cannot be read, and None when it can again.
+    """
+    assert address.replies
+    since, failures, clock = "all", 0, asyncio.get_running_loop().time
+    seen: dict[int, None] = {}
+    while True:
+        began = clock()
+        try:
+            async with contextlib.aclosing(_events(address.replies, f"since={since}")) as events:
+                async for event in events:
+                    if event.get("event") in ("open", "keepalive"):
+                        report(None)
+                    if event.get("event") != "message":
+                        continue
+                    # If the server has forgotten this id, it sends all that it keeps.
+                    since = event["id"] if re.fullmatch(r"\w{12}", str(event.get("id")), re.ASCII) else since
+                    if looks_like_token(token := str(event.get("message"))) and hash(token) not in seen:
+                        seen[hash(token)] = None
+                        if len(seen) > _REMEMBERED:
+                            del seen[next(iter(seen))]
+                        yield token
+            outcome = DeliveryOutcome(words.CONNECTION_CLOSED())
+        except (OSError, HTTPException, ValueError) as error:
+            outcome = _outcome_of(error)
+        failures = 1 if clock() - began > _LASTING else failures + 1
+        if outcome.is_final or failures >= _FAILURES_BEFORE_REPORT:
+            report(_why_unread(outcome))
+        usual = _RETRY_WHEN_REFUSED if outcome.is_final else _RETRY_AFTER[min(failures, len(_RETRY_AFTER)) - 1]
+        await asyncio.sleep(max(usual, outcome.retry_after or 0))
+
+
+async def try_reply_channel(replies: ReplyTopic) -> Text | None:
+    """Post as a phone does, with no login, and read as the gateway does. Gives what stands in the way."""
+    try:
+        with await in_thread(lambda: _open(replies._replace(authorization=None), "?cache=no", b"test")):
+            pass
+    except (OSError, HTTPException, ValueError) as error:
+        if isinstance(error, urllib.error.HTTPError) and error.code in (401, 403):
+            return words.BUTTON_FORBIDDEN()
+    try:
+        with await in_thread(lambda: _open(replies, "/json?poll=1&since=1s")):
+            return None
+    except (OSError, HTTPException, ValueError) as error:
+        return _why_unread(_outcome_of(error))
+
+
+def _why_unread(outcome: DeliveryOutcome) -> Text:
+    assert outcome.failure
+    if outcome.failure["id"] == words.HTTP_LOGIN.id:
+        return words.REPLIES_FORBIDDEN()
+    return words.REPLIES_UNREAD(cause=words.NO_ANSWER() if outcome.may_have_arrived else outcome.failure)
+
+
+def _outcome_of(error: Exception) -> DeliveryOutcome:
+    if isinstance(error, urllib.error.HTTPError):
+        with error:
+            headers: Any = error.headers
+            outcome = from_answer(error.code, headers, "")
+        # A proxy answers 404 while the server behind it restarts.
+        return replace(outcome, is_final=error.code in (401, 403))
+    return from_error(error)
+
+
+async def _events(replies: ReplyTopic, query: str) -> AsyncGenerator[dict[str, Any], None]:
+    response = await in_thread(lambda: _open(replies, f"/json?{query}"))
+    with socket.socket(fileno=os.dup(response.fileno())) as connection:
+        try:
+            begun = b""
+            while piece := await in_thread(lambda: _read_piece(response, connection)):
+                *lines, begun = (begun + piece).split(b"\n")
+                begun = begun[:_LONGEST_LINE]
+                for line in lines:
+                    if isinstance(event := _parse(line), dict):
+                        yield event
+                await asyncio.sleep(max(_SHORTEST_PAUSE, len(piece) / _BYTES_PER_SECOND))
+        finally:
+            with contextlib.suppress(OSError):
+                connection.shutdown(socket.SHUT_RDWR)  # this wakes the thread, which holds the response's lock
+            await in_thread(lambda: _close(response))
+
+
+def _read_piece(response: HTTPResponse, connection: socket.socket) -> bytes:
+    """One read gives one post. What has piled up behind it is taken too."""
+    arrivals = select.poll()
+    arrivals.register(connection, select.POLLIN)
+    piece = more = response.read1(_PIECE)
+    while more and len(piece) < _PIECE and arrivals.poll(0):
+        piece += (more := response.read1(_PIECE))
+    return piece
+
+
+def _parse(line: bytes) -> Any:
+    with contextlib.suppress(ValueError, RecursionError):
+        return json.loads(line)
+
+
+def _close(response: HTTPResponse) -> None:
+    with contextlib.suppress(Exception):  # the reading thread may be closing it too
+        response.close()
+
+
+def _open(replies: ReplyTopic, rest: str, data: bytes | None = None) -> HTTPResponse:
+    request = urllib.request.Request(replies.url + rest, data, {"User-Agent": "pego-gateway"})
+    if replies.authorization:
+        request.add_unredirected_header("Authorization", replies.authorization)
+    # Plain HTTP gets a context too, since urllib would otherwise load the system's certificates.
+    context = _tls(replies.trusted, replies.url.startswith("https:"))
+    response: HTTPResponse = urllib.request.urlopen(request, timeout=_SILENCE, context=context)
+    return response
+
+
+@cache
+def _tls(trusted: str | None, is_used: bool) -> ssl.SSLContext:
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    if trusted is None:
+        context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    elif is_used:
+        context.load_verify_locations(*((None, trusted) if os.path.isdir(trusted) else (trusted,)))
+    return context

@@ -1,0 +1,76 @@
+"""Watching what Apprise does, since it only says whether it has failed. What it logs may hold secrets."""
+
+import contextlib
+import logging
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import requests
+
+from gateway.alarms.delivery.causes import from_answer, from_error
+from gateway.alarms.delivery.message import DeliveryOutcome
+from gateway.translation.phrases.delivery import NOT_TAKEN, REDIRECTED
+
+_LONGEST_ANSWER_READ = 4096
+
+
+class Watch(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.warnings: list[str] = []
+        self.is_lost_in_redirect = False
+        self._error: BaseException | None = None
+        self._answer: requests.Response | None = None
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.WARNING:
+            self.warnings.append(str(record.msg))
+        if isinstance(error := sys.exception(), OSError):  # a plugin logs while it handles the error
+            self.saw(error)
+
+    def saw(self, event: BaseException | requests.Response) -> None:
+        self._error, self._answer = (event, None) if isinstance(event, BaseException) else (None, event)
+
+    def failure(self) -> DeliveryOutcome:
+        """By the last thing that happened."""
+        if self.is_lost_in_redirect:
+            return DeliveryOutcome(REDIRECTED(), is_final=True)
+        if self._error:
+            return from_error(self._error)
+        if (answer := self._answer) is not None:
+            body = answer.content[:_LONGEST_ANSWER_READ].decode(errors="replace")
+            return from_answer(answer.status_code, answer.headers, body)
+        return DeliveryOutcome(NOT_TAKEN())
+
+
+def _path(request: requests.PreparedRequest) -> str:
+    return request.path_url.partition("?")[0].rstrip("/")
+
+
+@contextlib.contextmanager
+def watching() -> Iterator[Watch]:
+    """It changes the whole process meanwhile, so it is only for a job."""
+    watch, logger, send = Watch(), logging.getLogger("apprise"), requests.Session.send
+
+    def watched_send(session: requests.Session, request: requests.PreparedRequest, **options: Any) -> requests.Response:
+        try:
+            watch.saw(answer := send(session, request, **options))
+        except OSError as error:
+            watch.saw(error)
+            raise
+        # A server that has moved, as from HTTP to HTTPS, is asked again without the message, and may well say OK.
+        # One that sends us to another path has taken the message, and shows its result there.
+        last = answer.request
+        watch.is_lost_in_redirect |= last.method != request.method and _path(last) == _path(request)
+        return answer
+
+    logger.propagate = False
+    logger.setLevel(logging.DEBUG)
+    logger.addHandler(watch)
+    requests.Session.send = watched_send  # type: ignore[method-assign, assignment]
+    try:
+        yield watch
+    finally:
+        requests.Session.send = send  # type: ignore[method-assign]
+        logger.removeHandler(watch)

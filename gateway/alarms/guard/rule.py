@@ -1,0 +1,86 @@
+"""The rule, without I/O. The daemon and `backtest` both run it.
+
+A timer runs while a room is outside its limit and runs back while it is inside, and the alarm is raised when the
+timer reaches the delay. So a defrost's peak is forgotten, but a dip under the limit gains only its own length.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+WARM, COLD, DOOR = "warm_too_long", "cold_too_long", "door_open_too_long"
+
+DEFAULT_DELAY = 45 * 60.0
+# An alarm ends when the room has been seen inside for this long, or for the delay if that is shorter.
+RECOVERY = 15 * 60.0
+# A longer gap between two warm readings may lie between the peaks of two defrosts, so it is not counted.
+LONGEST_COUNTED_GAP = 3600.0
+
+
+class Limits(NamedTuple):
+    """What holds for one measurement. A side that is None is not guarded."""
+
+    low: float | None
+    high: float | None
+    delay: float = DEFAULT_DELAY
+
+    def of(self, key: str) -> float | None:
+        return self.high if key == WARM else self.low
+
+    def is_broken(self, key: str, value: float) -> bool:
+        if key == WARM:
+            return self.high is not None and value > self.high
+        return self.low is not None and value < self.low
+
+
+@dataclass(slots=True)
+class DelayTimer:
+    """The state of one alarm. All times are in seconds, on a clock that does not jump."""
+
+    outside_for: float = 0.0  # the timer itself
+    inside_for: float = 0.0  # seen since the room was last outside
+    is_active: bool = False
+    was_outside: bool = False  # at the last reading
+    has_reading: bool = False
+    counted_until: float = -math.inf
+
+    @property
+    def is_at_rest(self) -> bool:
+        return not (self.is_active or self.was_outside or self.outside_for)
+
+    def update(self, now: float, is_outside: bool | None, delay: float) -> None:
+        """Counts the time since the last call, and takes a new reading. None means that there is no reading."""
+        passed = max(0.0, now - self.counted_until)
+        if self.has_reading:
+            self._count(passed, delay)
+        elif is_outside is None:
+            return
+        elif is_outside and self.was_outside and passed <= LONGEST_COUNTED_GAP:
+            self._count(passed, delay)
+        self.counted_until, self.has_reading = now, is_outside is not None
+        if is_outside is not None:
+            self.was_outside = is_outside
+            self._count(0, delay)
+
+    def changes_at(self, delay: float) -> float:
+        """When the alarm is raised or ends, if the reading stays on its side of the limit."""
+        if not self.has_reading or self.is_active == self.was_outside:
+            return math.inf
+        left = min(delay, RECOVERY) - self.inside_for if self.is_active else delay - self.outside_for
+        return self.counted_until + max(0.0, left)
+
+    def _count(self, seconds: float, delay: float) -> None:
+        if self.was_outside:
+            self.outside_for, self.inside_for = min(delay, self.outside_for + seconds), 0.0
+            self.is_active = self.is_active or _has_reached(self.outside_for, delay)
+        elif self.is_active:
+            self.inside_for += seconds
+            if _has_reached(self.inside_for, min(delay, RECOVERY)):
+                self.is_active, self.outside_for, self.inside_for = False, 0.0, 0.0
+        else:
+            self.outside_for = max(0.0, self.outside_for - seconds)
+
+
+def _has_reached(seconds: float, goal: float) -> bool:
+    """Differences of timestamps are rounded, so a sum of them may fall just short."""
+    return seconds >= goal - 0.001

@@ -1,0 +1,1 @@
+"""Who is told what, and when. `gateway.alarms.delivery` does the sending."""

@@ -1,0 +1,69 @@
+"""Acknowledging from a message: ntfy's button, and the link that other services get. Both carry a signed token."""
+
+import contextlib
+from collections.abc import Callable, Iterable, MutableMapping
+from typing import Any, NamedTuple
+
+from gateway.alarms.delivery import tokens
+from gateway.alarms.delivery.message import Address
+from gateway.alarms.problems.actions import ActionRejected, AlarmActions
+from gateway.alarms.problems.list import Problems
+from gateway.alarms.problems.problem import Problem
+from gateway.system.clock import Clock
+from gateway.translation.phrases import messages
+from gateway.translation.text import Text
+
+
+class TokenHolder(NamedTuple):
+    """Who was given a token."""
+
+    name: str
+    language: str
+
+
+class Buttons:
+    def __init__(
+        self, stored: MutableMapping[str, Any], problems: Problems, alarm_actions: AlarmActions, clock: Clock
+    ) -> None:
+        self._stored, self._problems, self._alarm_actions, self._clock = stored, problems, alarm_actions, clock
+        self._holders: dict[str, TokenHolder] = {}  # today's recipients, by their addresses' identities
+
+    def admit(self, address: Address, holder: TokenHolder) -> None:
+        self._holders[address.identity] = holder
+
+    def token(self, address: Address, alarms: Iterable[int]) -> str:
+        return tokens.make_token(self._secret, address.identity, alarms, self._clock.now())
+
+    def read(self, token: str) -> tuple[TokenHolder, list[Problem]]:
+        """The token's recipient, and those of its alarms that the list still knows."""
+        claim = self._claim(token)
+        return self._holders[claim.recipient], [p for p in self._problems if p.event_id and p.event_id in claim.alarms]
+
+    def acknowledge(self, token: str, note: str | None = None) -> list[Problem]:
+        """A token counts once. Posting it again, or posting one from before the last acknowledgement, does nothing."""
+        issued, ((name, _), alarms) = self._claim(token).issued, self.read(token)
+        fresh = [alarm for alarm in alarms if not (alarm.acknowledged and alarm.acknowledged.time >= issued)]
+        return [
+            p for alarm in fresh for p in self._alarm_actions.acknowledge({"alarm": alarm.event_id, "note": note}, name)
+        ]
+
+    async def listen(self, address: Address, report: Callable[[Text | None], None]) -> None:
+        from gateway.alarms.delivery.replies import (
+            read_replies,  # its HTTP client costs memory that most sites can spare
+        )
+
+        async with contextlib.aclosing(read_replies(address, report)) as posted:
+            async for token in posted:
+                with contextlib.suppress(ActionRejected):
+                    self.acknowledge(token)
+
+    @property
+    def _secret(self) -> str:
+        if "secret" not in self._stored:
+            self._stored["secret"] = tokens.new_secret()
+        return str(self._stored["secret"])
+
+    def _claim(self, token: str) -> tokens.Claim:
+        if claim := tokens.read_token(self._secret, token, self._holders, self._clock.now()):
+            return claim
+        raise ActionRejected("invalid_value", messages.NO_SUCH_TOKEN())

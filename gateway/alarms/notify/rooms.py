@@ -1,0 +1,127 @@
+"""What a message can say of the rooms beside a problem: their temperatures, and why they may be out of reach."""
+
+from collections.abc import Callable, Sequence
+
+from gateway.alarms.guard.rule import COLD, WARM
+from gateway.alarms.problems.list import Problems
+from gateway.alarms.problems.problem import OFFLINE, Problem, ProblemChange
+from gateway.device.bus import Bus
+from gateway.device.device import Device
+from gateway.profiles.naming import title_text, value_text
+from gateway.profiles.numbers import Number
+from gateway.system.clock import Clock
+from gateway.translation.phrases import guard, messages
+from gateway.translation.text import Phrase, Text
+
+# How long a new alarm's message waits for a temperature that was read after the alarm began.
+_WAIT_FOR_READING, _WAIT_FOR_FIRST_READING = 1.0, 10.0
+_WAIT_FOR_ALL_ROOMS = 45.0  # after a start, for a message about the whole site
+
+
+class RoomFacts:
+    def __init__(
+        self,
+        buses: Callable[[], Sequence[Bus]],
+        problems: Problems,
+        clock: Clock,
+        circumstances: Callable[[Problem], list[Text]],
+    ) -> None:
+        self._buses, self._problems, self._clock, self.circumstances = buses, problems, clock, circumstances
+
+    def on_change(self, change: ProblemChange) -> None:
+        """Temperatures are polled more slowly than alarms, and the last one may be from before the probe broke."""
+        device = self._device(change.device) if change.kind == "raised" else None
+        if change.problem and device and (point := _measurement(device, change.problem)):
+            device.read_now(point.registers)
+
+    def awaits_reading(self, problem: Problem) -> bool:
+        if not problem.device:
+            is_starting = self._clock.since(self._clock.started) < _WAIT_FOR_ALL_ROOMS
+            return problem.is_alarm and is_starting and any(not (d.online or d.problem) for d in self._devices())
+        device = self._device(problem.device)
+        if not (device and problem.is_active) or problem.condition.key == OFFLINE:
+            return False
+        if device.problem and not device.values:  # with values, it is about to be back online
+            return False
+        if not device.online:
+            return min(map(self._clock.since, (problem.since, self._clock.started))) < _WAIT_FOR_FIRST_READING
+        point = _measurement(device, problem)
+        is_new = self._clock.since(problem.since) < _WAIT_FOR_READING
+        return bool(is_new and point and not self._is_read_since(device, point, problem.since))
+
+    def is_power_changing(self) -> bool:
+        """Whether more controllers are about to go offline, or to be told back online."""
+        since = self._clock.since
+        return not all(device.is_settled for device in self._devices()) or any(
+            p.condition.key == OFFLINE and p.ended and not p.returns and since(p.ended) < p.settles_in
+            for p in self._problems
+        )
+
+    def reading(self, problem: Problem) -> Text | None:
+        """Like "Room temperature -5.2 °C"; of a controller that is offline, its last one."""
+        device = self._device(problem.device)
+        if not (device and device.profile and (point := _measurement(device, problem))):
+            return None
+        title = title_text(device.profile, device.config.names, point.key)
+        if not device.online:
+            last = device.last_whole.values.get(point.key) if device.last_whole else None
+            is_of_use = last is not None and problem.condition.key == OFFLINE
+            return messages.LAST_READING(title=title, value=value_text(point, last)) if is_of_use else None
+        # The gateway's own limits have raised their alarm from this very reading.
+        is_current = problem.condition.key in (OFFLINE, WARM, COLD) or self._is_read_since(device, point, problem.since)
+        if (value := device.values.get(point.key)) is None or not is_current:
+            return None
+        return messages.READING(title=title, value=value_text(point, value))
+
+    def accepted_setpoint(self, problem: Problem) -> Text | None:
+        """That a jump of the setpoint has moved this alarm's limit."""
+        return self._circumstance(problem, guard.SETPOINT_ACCEPTED) if problem.is_alarm else None
+
+    def back_inside(self, problems: Sequence[Problem]) -> Text | None:
+        """That these alarms stand only until the room has stayed inside its limit."""
+        found = [self._circumstance(problem, guard.BACK_INSIDE) if problem.is_active else None for problem in problems]
+        return found[0] if all(found) else None
+
+    def _circumstance(self, problem: Problem, phrase: Phrase) -> Text | None:
+        return next((text for text in self.circumstances(problem) if text["id"] == phrase.id), None)
+
+    def state(self, slug: str | None) -> Text:
+        """Like "Freezer -18.2 °C", for a list of rooms."""
+        device, room = self._device(slug), self._problems.rooms.get(slug or "", "")
+        if not (device and device.online and device.profile):
+            return messages.ROOM_UNREAD(room=room)
+        point = device.profile.measurement_for(None)
+        if not point:
+            return messages.ROOM_ONLINE(room=room)
+        return messages.ROOM_AT(room=room, value=value_text(point, device.values.get(point.key)))
+
+    def all_states(self) -> list[Text]:
+        return [self.state(slug) for slug in self._problems.rooms]
+
+    def why_offline(self, problem: Problem) -> Text | None:
+        """A pulled adapter leaves the plant running, and a power cut does not."""
+        for bus in self._buses():
+            if any(device.slug == problem.device for device in bus.devices):
+                if bus.line.problem:
+                    return messages.LINE_LOST()
+                is_all_silent = len(bus.devices) > 1 and not any(device.online for device in bus.devices)
+                return messages.LINE_SILENT() if is_all_silent else None
+        return None
+
+    def _devices(self) -> list[Device]:
+        return [device for bus in self._buses() for device in bus.devices]
+
+    def _device(self, slug: str | None) -> Device | None:
+        return next((device for device in self._devices() if device.slug == slug), None)
+
+    def _is_read_since(self, device: Device, point: Number, moment: float) -> bool:
+        assert device.readings
+        return (
+            device.clock() - device.readings.registers.read_at(point.registers[0]) <= self._clock.since(moment) + 1e-3
+        )
+
+
+def _measurement(device: Device, problem: Problem) -> Number | None:
+    if not device.profile:
+        return None
+    return device.profile.numbers.get(problem.condition.measurement or "") or device.profile.measurement_for(None)

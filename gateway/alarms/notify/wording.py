@@ -1,0 +1,265 @@
+"""From what a recipient needs to a message that reads well on a lock screen, and fits its service."""
+
+from collections.abc import Callable, Iterator, Sequence
+from enum import IntEnum
+from itertools import groupby
+from typing import get_args
+
+from gateway.alarms.delivery.message import Notification
+from gateway.alarms.notify.compare import Kind, Update, acknowledgement_of
+from gateway.alarms.notify.downtime import GATEWAY_DOWN
+from gateway.alarms.notify.rooms import RoomFacts
+from gateway.alarms.problems import wording
+from gateway.alarms.problems.problem import OFFLINE
+from gateway.translation.phrases.problems import IN_ROOM
+from gateway.translation.phrases.problems import OFFLINE as OFFLINE_PHRASE
+from gateway.translation.translator import Translator
+
+_LONGEST_BODY = 2000  # whatever the service takes
+_ROOMS_NAMED_IN_TITLE = 2
+_LISTED_FROM = 3  # so many that go offline, come back or are acknowledged together share a line
+_ENDS = ("over", "unwatched")
+
+
+class Detail(IntEnum):
+    BRIEF = 0
+    FACTS = 1
+    ADVICE = 2
+
+
+class Composer:
+    def __init__(self, site: str, rooms: RoomFacts, translator: Translator, snooze: float) -> None:
+        self._site, self._rooms, self._translator, self._snooze = site, rooms, translator, snooze
+
+    def compose(
+        self,
+        updates: Sequence[Update],
+        finish: Callable[[Notification, Sequence[Update]], Notification],
+        fits: Callable[[Notification], bool],
+    ) -> tuple[Notification, list[Update]]:
+        """The message, and the updates that it holds. Detail gives way first, and then what is least urgent.
+
+        `finish` adds what counts toward the length too, such as a link.
+        """
+        groups = list(_groups(updates))
+        tries = [(len(groups), detail) for detail in reversed(Detail)]
+        tries += [(count, Detail.BRIEF) for count in _fewer(len(groups))]
+        for count, detail in tries:
+            taken = [update for group in groups[:count] for update in group]
+            message = finish(self._message(groups[:count], detail), taken)
+            if len(message.body) <= _LONGEST_BODY and fits(message):
+                break
+        return message, taken
+
+    def _message(self, groups: Sequence[Sequence[Update]], detail: Detail) -> Notification:
+        lines: list[str] = []
+        for group in groups:
+            lines += self._lines(group, detail)
+            if detail is Detail.ADVICE and _is_bad_news(group[0]) and not self._rooms.back_inside(group[0].problems):
+                # Among several rooms, advice on a line of its own could be taken for another room's.
+                lines[-1] += ("\n" if len(groups) == 1 else " ") + self._advice(group[0])
+        first, body = groups[0][0], "\n".join(lines)
+        updates = [update for group in groups for update in group]
+        if first.kind in _ENDS and (moved := list(filter(self._has_ended_by_setpoint, updates))):
+            title = self._translator._("Setpoint changed at {site}: {where}", site=self._site, where=self._where(moved))
+            return Notification(title, body, "warning", "quiet")
+        title = self._title(first, self._where([update for update in updates if update.kind == first.kind]))
+        if first.calls_for_action:
+            return Notification(title, body, "failure", "emergency" if first.lead.condition.is_emergency else "urgent")
+        if first.kind == "raised":
+            return Notification(title, body, "warning", "quiet")
+        return Notification(title, body, "success" if first.kind == "over" else "info", "quiet")
+
+    def _has_ended_by_setpoint(self, update: Update) -> bool:
+        return update.kind in _ENDS and self._rooms.accepted_setpoint(update.lead) is not None
+
+    def _where(self, updates: Sequence[Update]) -> str:
+        translator = self._translator
+        rooms = list(dict.fromkeys(update.lead.room or translator._("gateway") for update in updates))
+        if len(rooms) > _ROOMS_NAMED_IN_TITLE:
+            return translator.n_("{count} controller", "{count} controllers", len(rooms))
+        return ", ".join(rooms)
+
+    def _title(self, first: Update, where: str) -> str:
+        translator = self._translator
+        if first.calls_for_action and first.lead.condition.is_emergency:
+            return translator._("EMERGENCY at {site}: {where}", site=self._site, where=where)
+        match first.kind:
+            case "over":
+                return translator._("Over at {site}: {where}", site=self._site, where=where)
+            case "unwatched":
+                return translator._("No longer watched at {site}: {where}", site=self._site, where=where)
+            case "acknowledged":
+                return translator._("Acknowledged at {site}: {where}", site=self._site, where=where)
+            case "reminder":
+                return translator._("Reminder at {site}: {where}", site=self._site, where=where)
+        if first.lead.is_alarm:
+            return translator._("ALARM at {site}: {where}", site=self._site, where=where)
+        return translator._("Warning at {site}: {where}", site=self._site, where=where)
+
+    def _lines(self, group: Sequence[Update], detail: Detail) -> Iterator[str]:
+        update = group[0]
+        if len(group) > 1 and update.kind == "acknowledged":
+            yield self._many_acknowledged(group, detail)
+            for each in group:
+                if accepted := self._rooms.accepted_setpoint(each.lead):
+                    yield f"{self._translator.say(IN_ROOM(room=each.lead.room, what=accepted))}."
+        elif len(group) > 1:
+            yield self._many_offline(group, detail)
+        elif update.lead.condition.key == GATEWAY_DOWN:
+            yield self._gateway_was_down(update, detail)
+        else:
+            if update.kind == "missed":
+                yield self._sentence(update._replace(kind="raised"))
+                update = update._replace(kind="over" if update.lead.reason == "cleared" else "unwatched")
+            yield " ".join([self._sentence(update), *self._facts(update, detail)])
+
+    def _sentence(self, update: Update) -> str:
+        translator, lead = self._translator, update.lead
+        problem = ", ".join([translator.say(wording.headline(lead)), *self._other_names(update)])
+        ended = max(each.ended or 0 for each in update.problems)
+        times = {"ended": ended, "lasted": max(0, ended - lead.since)}
+        if self._has_ended_by_setpoint(update):
+            return translator._("{problem}. This alarm has ended, but its limit has moved.", problem=problem)
+        match update.kind:
+            case "over" if lead.condition.key == OFFLINE:
+                return translator._(
+                    "{room} is back online since {ended:time}, after {lasted:duration}.", room=lead.room, **times
+                )
+            case "over" if lead.is_alarm:
+                return translator._(
+                    "{problem} is over since {ended:time}, after {lasted:duration}.", problem=problem, **times
+                )
+            case "over":
+                return translator._(
+                    "No longer so: {problem} since {ended:time}, after {lasted:duration}.", problem=problem, **times
+                )
+            case "unwatched" if lead.reason == "ignored":
+                return translator._("{problem}. This is no longer watched: the config now ignores it.", problem=problem)
+            case "unwatched":
+                return translator._(
+                    "{problem}. This is no longer watched: it was removed from the config, or renamed.", problem=problem
+                )
+            case "reminder" | "acknowledged" if not self._rooms.back_inside(update.problems):
+                return translator._("{problem}, still, since {since:time}.", problem=problem, since=lead.since)
+            case "repeated":
+                return translator._(
+                    "{problem}. It keeps coming back, last at {since:time}.", problem=problem, since=lead.since
+                )
+        return translator._("{problem}, since {since:time}.", problem=problem, since=lead.since)
+
+    def _other_names(self, update: Update) -> list[str]:
+        return [self._translator.say(wording.what(problem.condition)) for problem in update.problems[1:]]
+
+    def _facts(self, update: Update, detail: Detail) -> Iterator[str]:
+        translator, lead = self._translator, update.lead
+        accepted, inside = self._rooms.accepted_setpoint(lead), self._rooms.back_inside(update.problems)
+        if update.kind == "unwatched" and not accepted:
+            return
+        if (answer := acknowledgement_of(update.problems)) and lead.is_active:
+            yield translator._("{by} acknowledged it at {time:time}.", by=answer.by, time=answer.time)
+            if answer.note and detail > Detail.BRIEF:
+                yield translator._("Note: “{note}”", note=answer.note) + "."
+            will_repeat = lead.is_alarm and not lead.condition.is_emergency and not (accepted and inside)
+            if update.kind == "acknowledged" and will_repeat and detail:
+                yield translator._(
+                    "If it still stands at {time:time}, you will hear again.", time=answer.time + self._snooze
+                )
+        if reading := self._rooms.reading(lead):
+            yield f"{translator.say(reading)}."
+        # Without these the message would mislead, so even the shortest has them.
+        yield from (f"{translator.say(text)}." for text in (accepted, inside) if text)
+        for warning in update.remaining:
+            yield translator._("A warning still stands: {what}.", what=wording.what(warning.condition))
+        if detail is Detail.BRIEF:
+            return
+        if update.repeats and update.kind in ("repeated", "reminder", "over"):
+            yield translator.n_(
+                "It came {count} more time since the last message.",
+                "It came {count} more times since the last message.",
+                update.repeats,
+            )
+        if _is_bad_news(update):
+            others = (text for text in self._rooms.circumstances(lead) if text not in (accepted, inside))
+            yield from (f"{translator.say(text)}." for text in others)
+
+    def _advice(self, update: Update) -> str:
+        translator, lead = self._translator, update.lead
+        if lead.condition.key != OFFLINE:
+            return f"{wording.fix(lead.condition, translator)}."
+        if why := self._rooms.why_offline(lead):
+            return f"{translator.say(why)}. {translator.fix(why)}."
+        return f"{translator.fix(OFFLINE_PHRASE())}."
+
+    def _many_offline(self, group: Sequence[Update], detail: Detail) -> str:
+        translator, kind, count = self._translator, group[0].kind, len(group)
+        rooms: list[object] = [update.lead.room for update in group]
+        if kind == "over":
+            ended = min(update.lead.ended or 0 for update in group)
+            start = translator._("{count} controllers are back online since {ended:time}", count=count, ended=ended)
+            rooms = [self._rooms.state(update.lead.device) for update in group]
+        else:
+            since = min(update.lead.since for update in group)
+            if kind == "reminder":
+                start = translator._(
+                    "{count} controllers are still offline since {since:time}", count=count, since=since
+                )
+            elif kind == "missed":
+                start = translator._(
+                    "{count} controllers were offline for a while from {since:time}", count=count, since=since
+                )
+            else:
+                start = translator._("{count} controllers are offline since {since:time}", count=count, since=since)
+        return f"{start}: {translator.format_field(rooms, '')}." if detail else f"{start}."
+
+    def _many_acknowledged(self, group: Sequence[Update], detail: Detail) -> str:
+        translator, answer = self._translator, acknowledgement_of(group[0].problems)
+        assert answer
+        rooms = list(dict.fromkeys(update.lead.room or translator._("gateway") for update in group))
+        sentence = translator._(
+            "{by} acknowledged {count} alarms at {time:time}", by=answer.by, count=len(group), time=answer.time
+        )
+        note = [translator._("Note: “{note}”", note=answer.note)] if answer.note else []
+        return " ".join([f"{sentence}: {', '.join(rooms)}.", *note]) if detail else f"{sentence}."
+
+    def _gateway_was_down(self, update: Update, detail: Detail) -> str:
+        translator, lead = self._translator, update.lead
+        assert lead.ended is not None
+        sentence = translator._(
+            "The gateway was down for about {lasted:duration}, from {since:time}. "
+            "No room was watched or recorded meanwhile.",
+            lasted=lead.ended - lead.since,
+            since=lead.since,
+        )
+        return f"{sentence} {translator._('Now: {rooms}.', rooms=self._rooms.all_states())}" if detail else sentence
+
+
+def _groups(updates: Sequence[Update]) -> Iterator[list[Update]]:
+    """The most urgent first, and among equals the newest. Each group is one line."""
+
+    def rank(update: Update) -> tuple[bool, bool, int, str]:
+        return not update.calls_for_action, not _is_bad_news(update), get_args(Kind).index(update.kind), _alike(update)
+
+    for (*_, is_alike), found in groupby(sorted(updates, key=rank), rank):
+        group = list(found)
+        if is_alike and len(group) >= _LISTED_FROM:
+            yield group
+        else:
+            yield from ([update] for update in sorted(group, key=lambda update: -update.lead.since))
+
+
+def _alike(update: Update) -> str:
+    """What the updates that can share a line have in common; empty for the others."""
+    if update.kind == "acknowledged" and update.lead.is_alarm and (answer := acknowledgement_of(update.problems)):
+        return f"{answer.by} {answer.note}"
+    is_listable = update.kind in ("raised", "missed", "reminder", "over")
+    return OFFLINE if is_listable and update.lead.condition.key == OFFLINE else ""
+
+
+def _is_bad_news(update: Update) -> bool:
+    return update.kind in ("raised", "repeated", "reminder")
+
+
+def _fewer(count: int) -> Iterator[int]:
+    while count > 1:
+        yield (count := count * 7 // 8)

@@ -1,0 +1,145 @@
+"""Writing and reading captures as pcapng, the format of Wireshark.
+
+Each line is an interface of link type 252, "exported PDU". Tags before each frame name its dissector and give the
+controller port 502, so Wireshark shows Modbus with no setting. The three kinds of block are too few for a library.
+"""
+
+import re
+import struct
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple, cast
+
+from gateway import __version__
+from gateway.bus.timing import Parity
+from gateway.bus.trace import Chunk
+from gateway.errors import BadInput
+
+FORMAT = 1
+_SECTION, _INTERFACE, _PACKET = 0x0A0D0D0A, 1, 6
+_BYTE_ORDER, _EXPORTED_PDU = 0x1A2B3C4D, 252
+_COMMENT, _NAME, _DESCRIPTION, _APPLICATION, _FLAGS = 1, 2, 3, 4, 2  # options
+_DISSECTOR, _FROM_HOST, _TO_HOST, _PORT_TYPE, _FROM_PORT, _TO_PORT = 12, 20, 21, 24, 25, 26  # tags
+_CONTROLLER_PORT, _GATEWAY_PORT, _TCP = 502, 50200, 2
+_LARGEST_FILE = 256 * 1024 * 1024
+_SETTINGS = re.compile(r"(Modbus RTU|Modbus TCP), ([1-9]\d{2,5}) baud, parity (none|even|odd), ([12]) stop bit")
+
+
+class LineSettings(NamedTuple):
+    is_tcp: bool
+    baud: int
+    parity: Parity
+    stop_bits: int
+
+    def __str__(self) -> str:
+        mode = "TCP" if self.is_tcp else "RTU"
+        return f"Modbus {mode}, {self.baud} baud, parity {self.parity}, {self.stop_bits} stop bit(s)"
+
+
+class CapturedLine(NamedTuple):
+    settings: LineSettings
+    frames: list[Chunk]
+
+
+def head(lines: Sequence[LineSettings]) -> bytes:
+    """It holds no name of a site, a room or a port."""
+    notes = f"pego-gateway {__version__}, capture format {FORMAT}. " + " ".join(
+        f"Line {number}: {line}." for number, line in enumerate(lines, 1)
+    )
+    options = _options({_COMMENT: notes.encode(), _APPLICATION: f"pego-gateway {__version__}".encode()})
+    blocks = [_block(_SECTION, struct.pack("<IHHq", _BYTE_ORDER, 1, 0, -1) + options)]
+    for number, line in enumerate(lines, 1):
+        options = _options({_NAME: f"line {number}".encode(), _DESCRIPTION: str(line).encode()})
+        blocks.append(_block(_INTERFACE, struct.pack("<HHI", _EXPORTED_PDU, 0, 0) + options))
+    return b"".join(blocks)
+
+
+def packets(interface: int, line: LineSettings, frames: Iterable[Chunk]) -> Iterator[bytes]:
+    for frame in frames:
+        # The addresses are made up. They show the direction, and keep the lines apart.
+        ends = [(bytes((127, 0, interface, 1)), _GATEWAY_PORT), (bytes((127, 0, interface, 2)), _CONTROLLER_PORT)]
+        source, destination = ends if frame.sent else ends[::-1]
+        tags = {_DISSECTOR: _padded(b"mbtcp" if line.is_tcp else b"mbrtu"), _PORT_TYPE: _TCP.to_bytes(4)}
+        tags |= {_FROM_HOST: source[0], _TO_HOST: destination[0]}
+        tags |= {_FROM_PORT: source[1].to_bytes(4), _TO_PORT: destination[1].to_bytes(4)}
+        data = _options(tags, ">") + frame.data
+        fields = struct.pack("<5I", interface, *divmod(round(frame.time * 1e6), 1 << 32), len(data), len(data))
+        yield _block(_PACKET, fields + _padded(data) + _options({_FLAGS: struct.pack("<I", 1 + frame.sent)}))
+
+
+def _padded(data: bytes) -> bytes:
+    return data + bytes(-len(data) % 4)
+
+
+def _options(options: dict[int, bytes], order: str = "<") -> bytes:
+    return b"".join(struct.pack(f"{order}HH", code, len(v)) + _padded(v) for code, v in options.items()) + bytes(4)
+
+
+def _block(kind: int, body: bytes) -> bytes:
+    size = struct.pack("<I", len(body) + 12)
+    return struct.pack("<I", kind) + size + body + size
+
+
+def read(path: Path) -> list[CapturedLine]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        raise BadInput(f"{path}: cannot be read ({error.strerror}); check its path and permissions") from None
+    try:
+        if len(data) > _LARGEST_FILE:
+            raise ValueError("is larger than 256 MiB; cut it down with Wireshark's editcap")
+        return parse(data)
+    except ValueError as error:
+        raise BadInput(f"{path}: {error}") from None
+
+
+def parse(data: bytes) -> list[CapturedLine]:
+    """Raises ValueError, whose message continues a sentence about the file."""
+    foreign = ValueError("is not a capture of ours; make one with 'pego-gateway capture -o FILE.pcapng'")
+    if data[:4] != struct.pack("<I", _SECTION) or data[8:12] not in (struct.pack("<I", _BYTE_ORDER), b""):
+        raise foreign
+    lines: list[CapturedLine] = []
+    try:
+        for kind, body in _blocks(data):
+            if kind == _SECTION and (found := re.search(rb"capture format (\d{1,9})", body)) and int(found[1]) > FORMAT:
+                raise ValueError("is from a newer release; upgrade pego-gateway")
+            if kind == _INTERFACE:
+                settings = _SETTINGS.search(body.decode("latin-1"))
+                if not settings or struct.unpack_from("<H", body) != (_EXPORTED_PDU,):
+                    raise foreign
+                mode, baud, parity, stop_bits = settings.groups()
+                lines.append(
+                    CapturedLine(LineSettings("TCP" in mode, int(baud), cast(Parity, parity), int(stop_bits)), [])
+                )
+            elif kind == _PACKET:
+                interface, high, low, size = struct.unpack_from("<4I", body)
+                tags, frame = _split_tags(body[20 : 20 + size])
+                is_sent = tags.get(_TO_PORT) == _CONTROLLER_PORT.to_bytes(4)
+                lines[interface].frames.append(Chunk((high << 32 | low) / 1e6, is_sent, frame))
+    except (struct.error, IndexError):
+        raise ValueError("is damaged; copy it again, or make a new capture") from None
+    if not lines:
+        raise foreign
+    return lines
+
+
+def _blocks(data: bytes) -> Iterator[tuple[int, bytes]]:
+    at = 0
+    while at < len(data):
+        kind, size = struct.unpack("<II", data[at : at + 8].ljust(8, b"\xff"))
+        if at + size > len(data):
+            raise ValueError(f"is cut off after {len(data)} bytes; copy it again, or make a new capture")
+        if size < 12 or data[at + size - 4 : at + size] != data[at + 4 : at + 8]:
+            raise struct.error
+        yield kind, data[at + 8 : at + size - 4]
+        at += size
+
+
+def _split_tags(data: bytes) -> tuple[dict[int, bytes], bytes]:
+    tags, at = {}, 0
+    while True:
+        tag, size = struct.unpack_from(">HH", data, at)
+        tags[tag], at = data[at + 4 : at + 4 + size], at + 4 + size
+        if not tag:
+            return tags, data[at:]

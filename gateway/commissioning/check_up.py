@@ -1,0 +1,129 @@
+"""The check-up of a whole site, for `doctor` and for the page. It only reads, and sends no message."""
+
+import asyncio
+from collections.abc import Iterator, Sequence
+
+from gateway.alarms.delivery.trial import TargetTrial, check_urls
+from gateway.alarms.problems.problem import Condition
+from gateway.alarms.problems.stored import from_stored
+from gateway.commissioning.finding import Finding, Level, text_of
+from gateway.commissioning.host_checks import check_host
+from gateway.config.buses import BusConfig
+from gateway.config.credentials import load_credentials, load_targets
+from gateway.config.loading import Site
+from gateway.config.notify import TargetConfig
+from gateway.errors import Failure
+from gateway.mqtt.trial import check_broker
+from gateway.processes.conversation import only
+from gateway.processes.framing import Json
+from gateway.records.backup import copies
+from gateway.records.store import findings as records
+from gateway.service.control import ask_service, is_served
+from gateway.service.link import open_line
+from gateway.system import tasks
+from gateway.system.clock import use_time_zone
+from gateway.system.hosts import is_loopback
+from gateway.translation.phrases import broker_connection
+from gateway.translation.phrases import commissioning as phrases
+from gateway.translation.text import Text
+
+_SAMPLE_PASSWORD, _SAMPLE_TOPIC = "change me", "a-topic-that-nobody-can-guess"
+_BROKER_SETTLES = 6.0  # the service takes this long to find that commands do not arrive
+# Of the service's own warnings: those that are checked afresh here, and those that lose no alarm and no record.
+_CHECKED_HERE = ("broker", "line_overload", "line_second_master", "records_damaged")
+_MINOR = ("line_noise", "site_copy", "report_delivery")
+
+
+async def check_up(site: Site, device: str | None = None) -> list[Finding]:
+    """With a `device`, only that controller is examined."""
+    use_time_zone(site.config.time_zone)
+    chosen = [(bus, [each.address for each in bus.devices]) for bus in site.config.buses]
+    if device:
+        bus, one = site.find_device(device)
+        chosen = [(bus, [one.address])]
+    held = {bus.port for bus in site.config.buses if is_served(bus.port, site.runs_as)}
+    lines = (_examine_line(site, bus, addresses) for bus, addresses in chosen)
+    parts = await asyncio.gather(_check_outputs(site, held), tasks.in_thread(lambda: _check_records(site)), *lines)
+    return [*check_host(site, held), *(finding for part in parts for finding in part)]
+
+
+async def _examine_line(site: Site, bus: BusConfig, addresses: list[int]) -> list[Finding]:
+    try:
+        async with open_line(bus, site.catalog, site) as ask:
+            return [Finding(**found) async for found in ask({"op": "examine", "addresses": addresses})]
+    except Failure as failure:
+        return [Finding("fault", text_of(failure), None, bus.name, "rooms")]
+
+
+def _check_records(site: Site) -> list[Finding]:
+    return [Finding("warning", text) for text in (*records.findings(site.records), *copies.findings(site))]
+
+
+async def _check_outputs(site: Site, held: set[str]) -> list[Finding]:
+    mqtt, service = site.config.mqtt, None
+    try:
+        if held:
+            await asyncio.sleep(_BROKER_SETTLES if mqtt.enabled else 0)
+            service = await only(ask_service(min(held), {"op": "line"}, site.runs_as))
+        targets = load_targets(site)
+        trials = await check_urls([target.url for target in targets])
+        broker = await _broker_problem(site, service) if mqtt.enabled else None
+    except Failure as failure:
+        return [Finding("fault", text_of(failure))]
+    active = [from_stored(each).condition for each in service["problems"]] if service else []
+    findings = [*_check_active(active), *_check_targets(targets, trials), *_check_page_and_heartbeat(site)]
+    working = _count_working(targets, trials, active)
+    has_broker = mqtt.enabled and broker in (None, broker_connection.ONLY_QOS_0())
+    if broker:  # a site that notifies by itself can do without one
+        level: Level = "warning" if working or has_broker else "fault"
+        findings.append(Finding(level, phrases.BROKER_FAILS(cause=broker), setting="broker"))
+    elif mqtt.enabled:
+        findings.append(Finding("ok", phrases.BROKER_WORKS(where=mqtt.where)))
+    if working:
+        return [*findings, Finding("ok", phrases.TARGETS_WORK(count=working))]
+    if has_broker:
+        return [*findings, Finding("warning", phrases.ONLY_BROKER_TOLD(), setting="phone", alarms_in_doubt=True)]
+    return [*findings, Finding("fault", phrases.NOBODY_TOLD(), setting="phone")]
+
+
+async def _broker_problem(site: Site, service: Json | None) -> Text | None:
+    if service and service["health"]:  # a command that holds a line has no health
+        problem: Text | None = service["health"]["broker_problem"]
+        return problem
+    return await check_broker(site.config.mqtt, load_credentials(site))
+
+
+def _check_active(conditions: list[Condition]) -> Iterator[Finding]:
+    for condition in conditions:
+        if condition.key not in _CHECKED_HERE:
+            setting = "phone" if condition.key.startswith(("notify_target", "heartbeat")) else None
+            yield Finding("warning" if condition.key in _MINOR else "fault", condition.text, setting=setting)
+
+
+def _check_targets(targets: Sequence[TargetConfig], trials: list[TargetTrial]) -> Iterator[Finding]:
+    for target, trial in zip(targets, trials, strict=True):
+        if _SAMPLE_TOPIC in target.url.lower():
+            yield Finding("fault", phrases.SAMPLE_TOPIC(target=trial.label), setting="phone")
+        if cause := trial.failure or trial.warning:
+            text = phrases.TARGET_FAILS(target=trial.label, cause=cause)
+            yield Finding("fault" if trial.failure else "warning", text, setting="phone")
+
+
+def _count_working(targets: Sequence[TargetConfig], trials: list[TargetTrial], active: list[Condition]) -> int:
+    failing = {condition.key for condition in active}
+    return sum(
+        not trial.failure and f"notify_target_{number}" not in failing and _SAMPLE_TOPIC not in target.url.lower()
+        for number, (target, trial) in enumerate(zip(targets, trials, strict=True), 1)
+    )
+
+
+def _check_page_and_heartbeat(site: Site) -> Iterator[Finding]:
+    web, notify = site.config.web, site.config.notify
+    if web and (web.password or "").strip().lower() == _SAMPLE_PASSWORD:
+        yield Finding("fault", phrases.SAMPLE_PASSWORD(), setting="site")
+    if notify and web and not web.url and not is_loopback(web.host):
+        yield Finding("warning", phrases.NO_PAGE_ADDRESS(), setting="site")
+    if notify and notify.heartbeat:
+        yield Finding("ok", phrases.HAS_HEARTBEAT(interval=notify.heartbeat.interval))
+    else:
+        yield Finding("warning", phrases.NO_HEARTBEAT(), setting="phone")

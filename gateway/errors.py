@@ -1,0 +1,23 @@
+"""Errors whose message is written for the user, and shown without a traceback."""
+
+from gateway.translation.text import Text
+from gateway.translation.translator import english
+
+
+class Failure(Exception):
+    """The work could not be done. The message names the cause and the fix.
+
+    One that the page may show is given as a `Text`. Plain English is for the log and the command line.
+    """
+
+    exit_status = 1
+
+    def __init__(self, cause: str | Text) -> None:
+        self.text = None if isinstance(cause, str) else cause
+        super().__init__(cause if isinstance(cause, str) else english(cause))
+
+
+class BadInput(Failure):
+    """A file or an argument is wrong, so trying again would not help."""
+
+    exit_status = 2

@@ -1,0 +1,74 @@
+"""Names, durations and times, as people write and read them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import UTC, datetime
+
+from gateway.errors import BadInput
+from gateway.translation.translator import ENGLISH
+
+_UNITS = {
+    0.001: "ms msec",
+    1: "s sec secs second seconds",
+    60: "m min mins minute minutes",
+    3600: "h hr hrs hour hours",
+    86400: "d day days",
+    7 * 86400: "w week weeks",
+    31 * 86400: "month months",
+    365 * 86400: "y yr year years",
+}
+_SECONDS = {"": 1} | {unit: seconds for seconds, units in _UNITS.items() for unit in units.split()}
+_DURATION = re.compile(r"([0-9]{1,9}(?:[.,][0-9]{1,9})?|\.[0-9]{1,9})\s*([a-z]*)")
+
+
+def slug(name: str) -> str:
+    """`Cella n°1` gives `cella_n_1`. Letters of other scripts are spelled in Latin ones."""
+    if not name.isascii():
+        from anyascii import anyascii
+
+        name = "".join(anyascii(c) if c.isalnum() else " " for c in unicodedata.normalize("NFC", name))
+    return re.sub(r"[^a-z0-9]+", "_", name.lower()).strip("_")
+
+
+def parse_duration(text: str) -> float:
+    match = _DURATION.fullmatch(text.strip().lower())
+    if not match or match[2] not in _SECONDS:
+        raise ValueError(f"{quote(text)} is not a duration; write seconds, or 500ms, 2s, 5m, 1h, 30d, 2y")
+    return float(match[1].replace(",", ".")) * _SECONDS[match[2]]
+
+
+def spell_duration(seconds: float) -> str:
+    """In English, for the log and the command line."""
+    return ENGLISH.duration(seconds)
+
+
+def utc_iso(timestamp: float) -> str:
+    return datetime.fromtimestamp(timestamp, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def quote(value: object, limit: int = 40) -> str:
+    """Someone's input, cut short and with control characters spelled out, to stand in a message."""
+    text = str(value)
+    return repr(text if len(text) <= limit else text[:limit] + "…")
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The tail of an "unknown word" message: the nearest known word, else all of them if they are few."""
+    import difflib
+
+    words = list(known)
+    if near := difflib.get_close_matches(word[:80].lower(), words, n=1, cutoff=0.55):
+        return f"did you mean '{near[0]}'?"
+    return "choose from " + ", ".join(words[:16]) + (", …" if len(words) > 16 else "")
+
+
+def parse_addresses(text: str, highest: int) -> list[int]:
+    """`1-32,40`, as a sorted list."""
+    addresses: set[int] = set()
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*([0-9]{1,4})\s*(?:-\s*([0-9]{1,4})\s*)?", part)
+        if not match or not 1 <= int(match[1]) <= int(match[2] or match[1]) <= highest:
+            raise BadInput(f"{quote(text)} names no addresses; write them like 1-32 or 1,5,10-12, from 1 to {highest}")
+        addresses.update(range(int(match[1]), int(match[2] or match[1]) + 1))
+    return sorted(addresses)

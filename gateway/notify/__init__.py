@@ -1,1 +1,0 @@
-"""Who is told what, and when. `gateway.delivery` does the sending."""

@@ -1,0 +1,86 @@
+"""The daily backup to `history.copy_to`. The daemon runs this module as a child process. Every call here blocks."""
+
+import contextlib
+import os
+import shutil
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from gateway.config.loading import Site, load_site
+from gateway.errors import Failure
+from gateway.processes.framing import Json
+from gateway.processes.jobs import serve_jobs
+from gateway.records.backup.uploads import is_below_mounts
+from gateway.records.backup.writing import file_name, write_backup
+from gateway.translation.phrases import backup as words
+from gateway.translation.text import Text
+
+KEPT = 5
+_REMEMBERED = 10 * KEPT  # so that several sticks can take turns
+_LEFT_FREE_ON_CARD = 512 * 1024 * 1024
+_FSTAB = Path("/etc/fstab")
+
+
+def copy_site(request: Json) -> Iterator[Json]:
+    """`names` are the gateway's earlier copies, the oldest first. Only those are ever deleted.
+
+    So neither a wrong clock nor a new, empty site can push out the copies of a card that has died.
+    """
+    site, folder = load_site(Path(request["config"])), Path(request["folder"])
+    is_on_card = _check_folder(site, folder, request["was_elsewhere"])
+    name = file_name(site, time.time())
+    write_backup(site, folder / name, check_drafts=lambda drafts: _check_folder(site, drafts, not is_on_card, folder))
+    names = [*(each for each in request["names"] if each != name), name]
+    present = [each for each in names if os.path.exists(folder / Path(each).name)]
+    for old in present[:-KEPT]:
+        with contextlib.suppress(OSError):
+            (folder / Path(old).name).unlink()
+            names.remove(old)
+    yield {"names": names[-_REMEMBERED:], "is_on_card": is_on_card}
+
+
+def findings(site: Site) -> list[Text]:
+    """For `doctor`."""
+    if not (history := site.config.history):
+        return []
+    if not history.copy_to:
+        return [words.COPY_NOT_SET()]
+    try:
+        is_on_card = _check_folder(site, history.copy_to, was_elsewhere=False)
+    except Failure as failure:
+        return [failure.text] if failure.text else []
+    return [words.COPY_ON_SAME_DISK(folder=str(history.copy_to))] if is_on_card else []
+
+
+def _check_folder(site: Site, folder: Path, was_elsewhere: bool, called: Path | None = None) -> bool:
+    """Whether it is on the gateway's own card. It raises if that is so only because another disk is missing."""
+    name = str(called or folder)
+    try:
+        disk = os.stat(f"{folder}/.").st_dev  # the dot makes systemd mount a disk that waits for its first use
+        is_on_card = any(os.path.exists(each) and os.stat(each).st_dev == disk for each in ("/", site.records))
+        free = shutil.disk_usage(folder).free
+    except PermissionError as error:
+        raise Failure(words.BACKUP_NOT_WRITTEN(folder=name, cause=error.strerror)) from None
+    except OSError:
+        raise Failure(words.COPY_NO_DISK(folder=name)) from None
+    if is_on_card and (was_elsewhere or _is_for_another_disk(folder.resolve())):
+        raise Failure(words.COPY_NO_DISK(folder=name))
+    records_size = os.path.getsize(site.records) if os.path.exists(site.records) else 0
+    if is_on_card and free < 2 * records_size + _LEFT_FREE_ON_CARD:
+        raise Failure(words.BACKUP_NO_ROOM(folder=name))
+    return is_on_card
+
+
+def _is_for_another_disk(folder: Path) -> bool:
+    """The folder of a disk that is not mounted is still there, on the card."""
+    listed = []
+    with contextlib.suppress(OSError):
+        rows = (line.split() for line in _FSTAB.read_text(errors="replace").splitlines())
+        listed = [row[1].replace("\\040", " ") for row in rows if len(row) > 1 and not row[0].startswith("#")]
+    is_unmounted = any(folder.is_relative_to(point) and not os.path.ismount(point) for point in listed)
+    return is_unmounted or is_below_mounts(folder)
+
+
+if __name__ == "__main__":
+    serve_jobs(copy_site)

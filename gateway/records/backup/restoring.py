@@ -1,0 +1,191 @@
+"""Putting a site's backup back. It never touches a line. Every call here blocks."""
+
+import contextlib
+import os
+import shutil
+import sqlite3
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from gateway.config.editing import edit
+from gateway.config.loading import Site, load_site
+from gateway.config.schema import FORMAT, Config, WebConfig
+from gateway.errors import BadInput, Failure
+from gateway.profiles.catalog import Catalog, own_profile_files
+from gateway.records.backup import archive
+from gateway.records.backup.archive import BackupArchive, open_archive
+from gateway.records.backup.drafts import draft_folder
+from gateway.records.backup.places import Places, holds
+from gateway.records.backup.replacing import Replacement, nearest_existing
+from gateway.records.store import damage, database
+from gateway.system.files import decode_text
+from gateway.translation.phrases import backup as words
+from gateway.translation.text import Text
+from gateway.users.accounts import FILE_NAME as USERS_FILE
+from gateway.users.accounts import Users
+from gateway.yamlfile.document import YamlDocument
+from gateway.yamlfile.schema import check_format, validate
+
+_ROOM_TO_SPARE = 16 * 1024 * 1024
+
+
+@dataclass(frozen=True)
+class Plan:
+    site_name: str
+    made: float
+    rooms: list[str]
+    has_users: bool
+    web: WebConfig | None
+    notices: list[Text]
+    files: dict[Path, bytes | Path]  # the config is the last, so that a restore that was cut short can be run again
+    parameters_folder: Path | None
+    database: Path
+    _places: Places
+    _obsolete: list[Path]
+
+    def refuse_if_in_use(self) -> None:
+        """Whoever has a database open holds a lock on it, so nobody else can have it alone."""
+        try:
+            uri = f"{self.database.as_uri()}?mode=rw"
+            with contextlib.closing(sqlite3.connect(uri, uri=True, timeout=2)) as connection:
+                connection.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; ROLLBACK")
+        except sqlite3.Error as error:  # one that is missing or damaged is simply replaced
+            if error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY:
+                raise Failure(words.RESTORE_IN_USE(file=str(self.database))) from None
+
+    def apply(self) -> list[Path]:
+        """Returns the new names of the files that it has replaced."""
+        self.refuse_if_in_use()
+        folders = [self._places.profiles] if self._places.profiles else []
+        replacement = Replacement()
+        replacement.run(folders, self._obsolete, self.files, [self._places.password_for_systemd])
+        return replacement.kept
+
+
+@contextlib.contextmanager
+def plan_restore(path: Path, config_path: Path, *, uploaded: bool = False) -> Iterator[Plan]:
+    """Checks the whole backup, and changes nothing. One that was `uploaded` gets no more than the page may set."""
+    config_path = config_path.absolute()
+    with open_archive(path) as backup, contextlib.ExitStack() as drafts:
+        config_data, site, places = _site_for_this_machine(backup, config_path, uploaded)
+        state, parameters = site.records.parent, backup.folder(archive.PARAMETERS)
+        small = [*places.files.items(), *((state / archive.PARAMETERS / n, data) for n, data in parameters.items())]
+        if archive.USERS in backup.parts:
+            small.append((state / USERS_FILE, backup.parts[archive.USERS]))
+        small.append((config_path, config_data))
+        _refuse_clashes([site.records, *(each for each, _ in small)], path)
+        files: dict[Path, bytes | Path] = {}
+        obsolete = _other_profiles(places)
+        if backup.records_size is not None:
+            files[site.records] = drafts.enter_context(_checked_records(backup, site.records))
+            obsolete += [Path(f"{site.records}{ending}") for ending in ("-wal", "-shm", "-journal")]
+            obsolete += damage.waiting_replacements(site.records)
+        files |= {each: data for each, data in small if not holds(each, data)}
+        yield Plan(
+            site_name=site.config.site_name,
+            made=backup.made,
+            rooms=[device.name for device in site.config.devices],
+            has_users=archive.USERS in backup.parts,
+            web=site.config.web,
+            notices=places.notices,
+            files=files,
+            parameters_folder=state / archive.PARAMETERS if parameters else None,
+            database=site.records,
+            _places=places,
+            _obsolete=obsolete,
+        )
+
+
+def _site_for_this_machine(backup: BackupArchive, config_path: Path, uploaded: bool) -> tuple[bytes, Site, Places]:
+    data = backup.parts[archive.CONFIG]
+    with _refusing_unusable():
+        text = decode_text(data, config_path)
+        site = _parse(text, config_path)
+    places = Places(backup, site, uploaded)
+    with _refusing_unusable():
+        if places.edits:
+            text = edit(text, places.edits)
+            data, site = text.encode(), _parse(text, config_path)
+        _load_on_trial(text, backup, has_profiles=bool(places.profiles))
+    return data, site, places
+
+
+@contextlib.contextmanager
+def _refusing_unusable() -> Iterator[None]:
+    try:
+        yield
+    except (Failure, OSError, ValueError) as error:
+        raise BadInput(words.BACKUP_UNUSABLE(cause=str(error))) from None
+
+
+def _parse(text: str, config_path: Path) -> Site:
+    """Without its profiles, which are not in their place yet."""
+    document = YamlDocument(config_path, text)
+    check_format(document, FORMAT)
+    return Site(validate(document, Config, context=config_path.parent), Catalog(()), document)
+
+
+def _load_on_trial(text: str, backup: BackupArchive, has_profiles: bool) -> None:
+    """The gateway must be able to start with what is restored."""
+    with tempfile.TemporaryDirectory() as name:
+        (profiles := Path(name, "profiles")).mkdir()
+        for file_name, data in backup.folder(archive.PROFILES).items():
+            (profiles / file_name).write_bytes(data)
+        if archive.USERS in backup.parts:
+            Path(name, USERS_FILE).write_bytes(backup.parts[archive.USERS])
+        try:
+            load_site(Path(name, archive.CONFIG), edit(text, {("profiles_dir",): "profiles"}) if has_profiles else text)
+            Users(Path(name)).all()
+        except Failure as error:
+            raise BadInput(str(error).replace(f"{name}/", "")) from None
+
+
+def _refuse_clashes(paths: list[Path], backup_path: Path) -> None:
+    seen = {Path(os.path.realpath(backup_path))}
+    folders = {folder for path in paths for folder in path.parents}
+    for path in paths:
+        if path in seen or path in folders:
+            raise BadInput(words.BACKUP_UNUSABLE(cause=f"{path} would have to hold two things"))
+        seen.add(path)
+
+
+def _other_profiles(places: Places) -> list[Path]:
+    """Left in their folder, they would become a part of the restored site."""
+    present = own_profile_files(places.profiles) if places.profiles and os.path.isdir(places.profiles) else []
+    return [path for path in present if path not in places.files]
+
+
+@contextlib.contextmanager
+def _checked_records(backup: BackupArchive, target: Path) -> Iterator[Path]:
+    folder = nearest_existing(target.parent)
+    with contextlib.ExitStack() as drafts:
+        try:
+            if shutil.disk_usage(folder).free < (backup.records_size or 0) + _ROOM_TO_SPARE:
+                raise Failure(words.BACKUP_NO_ROOM(folder=str(folder)))
+            draft = drafts.enter_context(draft_folder(folder, target.stem)) / archive.RECORDS
+            backup.extract_records(draft)
+        except OSError as error:
+            raise Failure(words.RESTORE_NOT_WRITTEN(file=str(target), cause=error.strerror)) from None
+        _check_database(draft)
+        yield draft
+
+
+def _check_database(path: Path) -> None:
+    """It must be whole, and hold the tables of its format and nothing else, such as a trigger."""
+    schema = (
+        "SELECT m.type, m.name, c.name FROM sqlite_master AS m LEFT JOIN pragma_table_info(m.name) AS c"
+        " WHERE m.name NOT LIKE 'sqlite_stat_' OR m.type != 'table'"
+    )
+    with (
+        contextlib.suppress(sqlite3.Error),
+        contextlib.closing(damage.open_copy(path)) as connection,
+        contextlib.closing(sqlite3.connect(":memory:")) as empty,
+    ):
+        if (version := database.version_of(connection)) > database.FORMAT:
+            raise BadInput(words.BACKUP_NEWER())
+        database.migrate(empty, version)
+        if set(connection.execute(schema)) == set(empty.execute(schema)) and damage.is_sound(connection):
+            return
+    raise BadInput(words.BACKUP_DAMAGED(part=archive.RECORDS))

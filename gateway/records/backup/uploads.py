@@ -1,0 +1,58 @@
+"""A backup that comes through the page gets no more than the page itself may set."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from gateway.bus.port import is_socket
+from gateway.config.local_urls import is_local
+from gateway.config.schema import Config
+from gateway.errors import BadInput
+from gateway.records.backup import archive
+from gateway.records.backup.archive import BackupArchive
+from gateway.system.files import decode_text
+from gateway.translation.phrases import backup as words
+from gateway.translation.text import Text
+from gateway.yamlfile.document import Where
+
+_MOUNT_FOLDERS = (Path("/media"), Path("/mnt"))  # the unit lets the service write below these
+
+
+def limit_upload(backup: BackupArchive, config: Config) -> tuple[dict[Where, str | None], list[Text]]:
+    """The edits that its config needs, and what to say about them."""
+    for key in _keys_that_name_local_files(backup, config):
+        raise BadInput(words.RESTORE_NOT_FROM_PAGE(key=key))
+    edits: dict[Where, str | None] = {}
+    notices = []
+    for b, bus in enumerate(config.buses):
+        for d, device in enumerate(bus.devices):
+            if device.access == "service":
+                edits["buses", b, "devices", d, "access"] = "configure"
+                notices.append(words.RESTORE_NO_SERVICE_ACCESS(room=device.name))
+    if config.history and (folder := config.history.copy_to) and not is_below_mounts(folder):
+        if config.history.model_fields_set == {"copy_to"}:
+            edits["history",] = "true"  # an empty section would turn the records off
+        else:
+            edits["history", "copy_to"] = None
+        notices.append(words.RESTORE_NO_COPY(folder=str(folder)))
+    brings_password = archive.FILES + archive.NAMED_FILES["mqtt", "password_file"] in backup.parts
+    if config.mqtt.username and config.mqtt.password is None and not brings_password:
+        edits["mqtt", "password"] = ""  # or this machine's own password would go to the backup's broker
+    return edits, notices
+
+
+def is_below_mounts(folder: Path) -> bool:
+    return any(Path(os.path.normpath(folder)).is_relative_to(each) for each in _MOUNT_FOLDERS)
+
+
+def _keys_that_name_local_files(backup: BackupArchive, config: Config) -> Iterator[str]:
+    urls_file = backup.parts.get(archive.FILES + (name := archive.NAMED_FILES["notify", "urls_file"]), b"")
+    urls = {
+        "notify.urls": [target.url for target in config.notify.urls] if config.notify else [],
+        "notify.urls_file": [row for row in decode_text(urls_file, Path(name)).split("\n") if row.lstrip()[:1] != "#"],
+        "reports": [report.url for report in config.reports],
+    }
+    yield from (key for key, listed in urls.items() if any(is_local(url.strip()) for url in listed))
+    for number, bus in enumerate(config.buses):
+        if not (is_socket(bus.port) or os.path.realpath(bus.port).startswith("/dev/")):
+            yield f"buses[{number}].port"

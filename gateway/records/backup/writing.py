@@ -1,0 +1,136 @@
+"""Making a site's backup, also while its gateway runs. Every call here blocks."""
+
+import errno
+import os
+import sqlite3
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gateway.config.credentials import PASSWORD_VARIABLE
+from gateway.config.loading import Site
+from gateway.config.schema import Config
+from gateway.errors import BadInput, Failure
+from gateway.profiles.catalog import own_profile_files
+from gateway.records.backup import archive
+from gateway.records.backup.drafts import draft_folder
+from gateway.records.backup.parameters import last_read_parameters
+from gateway.records.store.copies import copy_database
+from gateway.system.files import MAX_FILE_BYTES, create_private, sync_folder
+from gateway.translation.phrases import backup as words
+from gateway.translation.text import Text
+from gateway.users.accounts import FILE_NAME as USERS_FILE
+
+SYSTEMD_PASSWORD = "mqtt-password"  # the unit hands this file of the config's folder to the service
+
+
+class WrittenBackup(NamedTuple):
+    left_out: list[Text]
+
+
+def file_name(site: Site, now: float) -> str:
+    """It has no colon, which a USB stick would refuse."""
+    return f"{site.config.mqtt.gateway_id}-site-{time.strftime('%Y-%m-%d-%H%M%S', time.localtime(now))}.zip"
+
+
+def named_files(config: Config) -> dict[tuple[str, ...], Path]:
+    found = {}
+    for key in archive.NAMED_FILES:
+        value: Any = config
+        for step in key:
+            value = getattr(value, step) if value else None
+        if value:
+            found[key] = value
+    return found
+
+
+def write_backup(
+    site: Site,
+    path: Path,
+    parameters: Mapping[str, str] | None = None,
+    check_drafts: Callable[[Path], object] = lambda folder: None,
+) -> WrittenBackup:
+    """`parameters` holds fresh backups of controllers, by topic level; the others' are as the gateway last read them.
+
+    All is drafted in a new folder beside `path`, which `check_drafts` may refuse. So a full card does not hinder a
+    backup to another disk, and when that disk is pulled, nothing is written to the card in its place.
+    """
+    now, path = time.time(), path.resolve()
+    parts, left_out = _small_parts(site)
+    try:
+        if any(path == each.resolve() for each in (site.records, *_site_files(site).values())):
+            raise BadInput(f"{path} is one of the site's own files; name another file for the backup")
+        if path.exists() and not path.is_file():
+            raise Failure(f"{path} is not an ordinary file; name a file to write")
+        with draft_folder(path.parent, site.config.mqtt.gateway_id) as folder:
+            check_drafts(folder)
+            controllers = {}
+            if _has_records(site):
+                parts[archive.RECORDS] = records = folder / archive.RECORDS
+                if loss := copy_database(site.records, records):
+                    left_out.append(loss)
+                controllers = last_read_parameters(site, records)
+            controllers |= parameters or {}
+            parts |= {f"{archive.PARAMETERS}{slug}.yaml": text.encode() for slug, text in controllers.items() if text}
+            with create_private(draft := folder / "site.zip") as file:
+                archive.write_archive(file, parts, now)
+            draft.replace(path)
+            sync_folder(path.parent)
+    except (OSError, sqlite3.Error) as error:
+        raise Failure(_why_not_written(error, path.parent)) from None
+    if unread := [device.name for device in site.config.devices if device.slug not in controllers]:
+        left_out.append(words.BACKUP_NO_PARAMETERS(rooms=unread))
+    return WrittenBackup(left_out)
+
+
+def _why_not_written(error: OSError | sqlite3.Error, folder: Path) -> Text:
+    is_full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
+    if is_full or getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL:
+        return words.BACKUP_NO_ROOM(folder=str(folder))
+    return words.BACKUP_NOT_WRITTEN(folder=str(folder), cause=getattr(error, "strerror", None) or str(error))
+
+
+def _site_files(site: Site) -> dict[str, Path]:
+    """All but the database, by their names in the backup."""
+    files = {archive.CONFIG: site.document.path}
+    files |= {archive.FILES + archive.NAMED_FILES[key]: path for key, path in named_files(site.config).items()}
+    if site.config.profiles_dir:
+        files |= {archive.PROFILES + path.name: path for path in own_profile_files(site.config.profiles_dir)}
+    if os.path.exists(users := site.records.with_name(USERS_FILE)):
+        files[archive.USERS] = users
+    return files
+
+
+def _small_parts(site: Site) -> tuple[dict[str, bytes | Path], list[Text]]:
+    files, left_out, mqtt = _site_files(site), [], site.config.mqtt
+    if mqtt.username and mqtt.password is None and not mqtt.password_file:
+        folder = os.environ.get("CREDENTIALS_DIRECTORY") or site.document.path.parent
+        if os.environ.get(PASSWORD_VARIABLE):
+            left_out.append(words.BACKUP_NO_PASSWORD(variable=PASSWORD_VARIABLE))
+        elif os.path.exists(password := Path(folder, SYSTEMD_PASSWORD)):
+            files[archive.FILES + archive.NAMED_FILES["mqtt", "password_file"]] = password
+    return {name: _read(path) for name, path in files.items()}, left_out
+
+
+def _read(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            if len(data := file.read(MAX_FILE_BYTES + 1)) > MAX_FILE_BYTES:
+                raise OSError(errno.EFBIG, os.strerror(errno.EFBIG))
+    except OSError as error:
+        raise Failure(words.BACKUP_UNREADABLE(file=str(path), cause=error.strerror)) from None
+    return data
+
+
+def _has_records(site: Site) -> bool:
+    """Records that this user may not see must not pass for none."""
+    try:
+        site.records.stat()
+        if not os.access(site.records, os.R_OK):
+            raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+    except FileNotFoundError:
+        return False
+    except OSError as error:
+        raise Failure(words.BACKUP_UNREADABLE(file=str(site.records), cause=error.strerror)) from None
+    return True

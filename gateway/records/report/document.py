@@ -1,0 +1,66 @@
+"""A report as blocks that are worded already. The HTML and the PDF only lay them out."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from gateway.records.report.drawing import Drawing
+
+Tone = Literal["", "strong", "quiet", "good", "doubt", "bad"]
+COLOURS: dict[Tone, str] = {
+    "": "#111111",
+    "strong": "#111111",
+    "quiet": "#555555",
+    "good": "#1b5e20",
+    "doubt": "#8a4b00",
+    "bad": "#b71c1c",
+}
+BOLD: tuple[Tone, ...] = ("strong", "good", "doubt", "bad")
+
+
+class Heading(NamedTuple):
+    text: str
+
+
+class Paragraph(NamedTuple):
+    text: str  # its lines are kept
+    tone: Tone = ""
+
+
+class Column(NamedTuple):
+    title: str
+    kind: Literal["text", "figure", "writing"] = "text"  # the last leaves room to write by hand
+
+
+class Table(NamedTuple):
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[str | Paragraph]]
+    is_dense: bool = False  # on a phone it stays a table, while the rows of the others become cards
+
+
+class Plots(NamedTuple):
+    """Side by side, each under its title."""
+
+    plots: Sequence[tuple[str, Drawing]]
+
+
+class Signature(NamedTuple):
+    labels: Sequence[str]
+
+
+Block = Heading | Paragraph | Table | Plots | Signature
+
+
+class ReportSection(NamedTuple):
+    """It begins a page."""
+
+    title: str
+    blocks: Sequence[Block]
+
+
+class ReportDocument(NamedTuple):
+    title: str
+    sections: Sequence[ReportSection]
+
+
+def as_paragraph(cell: str | Paragraph) -> Paragraph:
+    return Paragraph(cell) if isinstance(cell, str) else cell

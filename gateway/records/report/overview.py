@@ -1,0 +1,218 @@
+"""The first pages of the report: was each room within its limits, and if not, what was done?"""
+
+import time
+from collections.abc import Iterator, Sequence
+
+from gateway import __version__
+from gateway.records.report import excursions
+from gateway.records.report.document import Block, Column, Heading, Paragraph, ReportSection, Signature, Table
+from gateway.records.report.excursions import Excursion, Judgement
+from gateway.records.report.outages import Outage, joined
+from gateway.records.report.period import Period, local
+from gateway.records.report.room import RoomRecords
+from gateway.records.report.source import ReportSource
+from gateway.records.report.wording import actions, limits_text, period_title, quantity, reading, when, who_answered
+from gateway.records.store.notes import Note
+
+Row = list[str | Paragraph]
+
+_MOSTLY_RECORDED = 90  # percent
+
+
+class Overview:
+    """It is given one room at a time, and keeps only its own rows."""
+
+    def __init__(self, source: ReportSource, period: Period) -> None:
+        self._source, self._period = source, period
+        self._translator = source.translator
+        self._verdicts: list[Row] = []
+        self._excursions: list[tuple[float, Row]] = []
+        self._outages: list[Outage] = []
+        self._room_count = self._left_limits = self._doubtful = 0
+
+    @property
+    def excursion_count(self) -> int:
+        return len(self._excursions)
+
+    def add(self, room: RoomRecords, judgements: Sequence[Judgement], outages: list[Outage]) -> None:
+        verdicts = [self._verdict(judgement) for judgement in judgements]
+        for judgement, verdict in zip(judgements, verdicts, strict=True):
+            self._verdicts.append(self._verdict_row(judgement, verdict))
+            self._excursions += [(e.outside.start, self._excursion_row(judgement, e)) for e in judgement.excursions]
+        if not judgements:
+            verdicts = [Paragraph(self._translator._("Cannot be told: no records"), "doubt")]
+            self._verdicts.append([room.room.name, verdicts[0], "", "", "", "", "", quantity(self._translator, 0, "%")])
+        tones = {verdict.tone for verdict in verdicts}
+        self._room_count += 1
+        self._left_limits += "bad" in tones
+        self._doubtful += "doubt" in tones and "bad" not in tones
+        self._outages += outages
+
+    def answer(self) -> Paragraph:
+        """The whole report in a line or two."""
+        translator, lines = self._translator, []
+        if count := self._left_limits:
+            lines.append(translator.n_("{count} room left its limits.", "{count} rooms left their limits.", count))
+        if count := self._doubtful:
+            doubt = translator.n_(
+                "For {count} room the records cannot tell whether it kept its limits.",
+                "For {count} rooms the records cannot tell whether they kept their limits.",
+                count,
+            )
+            lines.append(doubt)
+        if lines:
+            return Paragraph(" ".join(lines), "bad" if self._left_limits else "doubt")
+        return Paragraph(translator._("No excursion was recorded."), "good")
+
+    def section(self, gateway_notes: Sequence[Note]) -> ReportSection:
+        return ReportSection(self._source.site, list(self._blocks(gateway_notes)))
+
+    def _blocks(self, gateway_notes: Sequence[Note]) -> Iterator[Block]:
+        translator, now = self._source.translator, time.time()
+        yield Paragraph(period_title(translator, self._period), "strong")
+        yield Signature([translator._("Checked by"), translator._("Date"), translator._("Signature")])
+        yield Heading(translator._("Was each room within its limits?"))
+        yield self.answer()
+        for note in gateway_notes:
+            if note.kind == "damage":
+                yield Paragraph(translator._("{what}.", what=note.text), "bad")
+            else:
+                yield Paragraph(
+                    translator._("{time}: {what}. {what:fix}", time=when(translator, note.time), what=note.text)
+                )
+        words = [
+            translator._("Room"),
+            translator._("Within its limits"),
+            translator._("Limits"),
+            translator._("Defrost peaks"),
+        ]
+        figures = [translator._("Lowest"), translator._("Mean"), translator._("Highest"), translator._("Recorded")]
+        yield Table([*map(Column, words), *(Column(title, "figure") for title in figures)], self._verdicts)
+        answers = [Column(translator._("Acknowledged by")), Column(translator._("Corrective action"), "writing")]
+        if self._excursions:
+            yield Heading(translator._("Excursions"))
+            words = [
+                translator._("Room"),
+                translator._("Start and end"),
+                translator._("Peak"),
+                translator._("Likely cause"),
+            ]
+            rows = [row for _, row in sorted(self._excursions, key=lambda each: each[0])]
+            yield Table([*map(Column, words), *answers], rows)
+        if self._outages:
+            yield Heading(translator._("Gaps in the records"))
+            words = [translator._("No record of"), translator._("Start and end"), translator._("Likely cause")]
+            yield Table([*map(Column, words), *answers], [self._outage_row(each) for each in joined(self._outages)])
+        method = translator._(
+            "A room is outside its limits while the mean of a recording interval is. An ordinary defrost peak ends"
+            " within {recovery:duration} of its defrost, and is at most {degrees} °C above the room's usual one. Any"
+            " other time outside the limits is an excursion. Lowest and highest are single readings, defrosts too.",
+            recovery=excursions.RECOVERY,
+            degrees=excursions.ABOVE_USUAL,
+        )
+        origin = translator._(
+            "Made on {now:time} ({zone}) by pego-gateway {version}, which is not a certified recorder. These are air"
+            " temperatures from the controllers' own probes. Times are local. Time without a reading is a gap.",
+            now=now,
+            zone=f"{local(now):%Z}",
+            version=__version__,
+        )
+        yield Paragraph(f"{method}\n{origin}", "quiet")
+
+    def _verdict(self, judgement: Judgement) -> Paragraph:
+        translator, room, statistics = self._translator, judgement.room, judgement.statistics
+        if not statistics.days:
+            return Paragraph(translator._("Cannot be told: no records"), "doubt")
+        if not room.is_guarded(statistics):
+            return Paragraph(translator._("It has no limits"), "quiet")
+        doubts = []
+        if useless := room.useless_limits(statistics):
+            limits = limits_text(translator, useless[-1], statistics.series.unit)
+            low, high = (
+                reading(translator, value, statistics.series) for value in (statistics.lowest, statistics.highest)
+            )
+            doubts.append(
+                translator._(
+                    "Cannot be told: the controller's limits, {limits}, were too wide. It read from {low} to {high}",
+                    limits=limits,
+                    low=low,
+                    high=high,
+                )
+            )
+        if seconds := room.seconds_without_limits(statistics):
+            doubts.append(
+                translator._("Cannot be told for {seconds:duration}: no limits were recorded", seconds=seconds)
+            )
+        if found := judgement.excursions:
+            seconds = sum(each.outside.stop - each.outside.start for each in found)
+            answer = translator.n_(
+                "No: {count} excursion of {seconds:duration}",
+                "No: {count} excursions, {seconds:duration} in all",
+                len(found),
+                seconds=seconds,
+            )
+            return Paragraph("\n".join([answer, *doubts]), "bad")
+        if doubts:
+            return Paragraph("\n".join(doubts), "doubt")
+        if statistics.percent_recorded < _MOSTLY_RECORDED:
+            return Paragraph(translator._("Yes, while recorded"), "doubt")
+        return Paragraph(translator._("Yes, while recorded") if statistics.gaps else translator._("Yes"), "good")
+
+    def _verdict_row(self, judgement: Judgement, verdict: Paragraph) -> Row:
+        translator, room, statistics = self._translator, judgement.room, judgement.statistics
+        series, held, peaks = statistics.series, room.limits_of(statistics), judgement.defrost_peaks
+        limits = limits_text(translator, held[-1], series.unit) if held else ""
+        if len({each[3:5] for each in held}) > 1:
+            limits = translator._("{limits} (changed)", limits=limits)
+        highest = reading(translator, max(each.peak for each in peaks), series) if peaks else ""
+        values = (statistics.lowest, statistics.mean, statistics.highest) if statistics.days else ()
+        return [
+            room.name_of(statistics),
+            verdict,
+            limits,
+            translator._("{count}, up to {peak}", count=len(peaks), peak=highest) if peaks else "",
+            *([reading(translator, value, series) for value in values] or [""] * 3),
+            quantity(translator, statistics.percent_recorded if statistics.days else 0, "%"),
+        ]
+
+    def _excursion_row(self, judgement: Judgement, excursion: Excursion) -> Row:
+        translator, room, outside, series = (
+            self._translator,
+            judgement.room,
+            excursion.outside,
+            excursion.statistics.series,
+        )
+        start, stop = when(translator, outside.start), when(translator, outside.stop)
+        times = [
+            translator._("{time} or earlier", time=start) if judgement.began_unseen(outside) else start,
+            translator._("{time} or later", time=stop) if judgement.ended_unseen(outside) else stop,
+            translator.duration(outside.stop - outside.start),
+        ]
+        limit = translator._("limit {limit}", limit=quantity(translator, outside.limit, series.unit))
+        nobody = translator._("Nobody") if excursion.alarms else translator._("No alarm was raised")
+        return [
+            room.name_of(excursion.statistics),
+            "\n".join(times),
+            f"{reading(translator, outside.peak, series)}\n{limit}",
+            "\n".join(judgement.causes(excursion)) or translator._("The records show none"),
+            who_answered(translator, excursion.answers) or Paragraph(nobody, "quiet"),
+            actions(excursion.answers),
+        ]
+
+    def _outage_row(self, outage: Outage) -> Row:
+        translator, rooms = self._translator, list(dict.fromkeys(outage.rooms))
+        names = [translator._("All rooms")] if 1 < len(rooms) == self._room_count else rooms
+        if outage.offline:
+            cause = translator.n_("The controller did not answer", "The controllers did not answer", len(rooms))
+        else:
+            cause = (
+                translator._("The gateway was not recording") if rooms else translator._("The probe gave no reading")
+            )
+        answers = [answer for alarm in outage.offline for answer in alarm.answers]
+        times = [
+            when(translator, outage.start),
+            when(translator, outage.stop),
+            translator.duration(outage.stop - outage.start),
+        ]
+        what = ", ".join(dict.fromkeys(names + outage.probes))
+        return [what, "\n".join(times), cause, who_answered(translator, answers), actions(answers)]

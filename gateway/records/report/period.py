@@ -1,0 +1,84 @@
+"""A period in local time, and the gaps in the records within it."""
+
+import re
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from gateway.errors import BadInput
+from gateway.notation import parse_duration, quote
+from gateway.records.store.records import Records
+from gateway.records.store.rows import Sample, Series
+from gateway.translation.phrases import records as phrases
+
+ROUNDING = 1  # rows begin and end on whole seconds
+_LAST_REPLY_WITHIN = 120  # an interval is written once each controller has answered after its end
+_ALWAYS_A_GAP = 900  # however long the interval is
+
+
+def local(timestamp: float) -> datetime:
+    """With the offset that held at that time."""
+    return datetime.fromtimestamp(timestamp).astimezone()
+
+
+def local_text(timestamp: float) -> str:
+    return local(timestamp).isoformat(" ", "seconds")
+
+
+def parse_time(text: str, *, is_end: bool = False) -> float:
+    """A date alone means its start, or as an end its last moment. `7d` means that long ago."""
+    text = text.strip()
+    try:
+        if re.fullmatch(r"[0-9.]+\s*[a-z]+", text):
+            return max(0, time.time() - parse_duration(text))
+        if not re.match(r"\d{4}-\d\d-\d\d", text):
+            raise ValueError
+        moment = datetime.fromisoformat(text)
+        if not 1970 < moment.year < 9000:
+            raise ValueError
+        return (moment + timedelta(days=is_end and len(text) == len("2026-03-01"))).timestamp()
+    except (ValueError, OverflowError):
+        raise BadInput(phrases.NO_TIME(text=quote(text))) from None
+
+
+@dataclass(frozen=True)
+class Period:
+    start: float
+    stop: float
+    recorded_until: float  # what comes after is not written yet, and so is no gap
+    shortest_gap: float = 0  # a shorter time without a reading is an interruption: no interval loses its record
+
+    @classmethod
+    def of(cls, records: Records, start: float | None, stop: float | None, interval: float) -> "Period":
+        now = time.time()
+        if start is not None and stop is not None and start >= stop:
+            raise BadInput(phrases.ENDS_FIRST())
+        stop = now if stop is None else stop
+        if start is None:
+            start = min(records.first_time() or stop, stop - 1)
+        if start >= stop:
+            raise BadInput(phrases.IN_FUTURE())
+        written_by = now - min(interval, _LAST_REPLY_WITHIN) - 2
+        return cls(start, stop, min(stop, written_by // interval * interval), min(interval, _ALWAYS_A_GAP))
+
+
+class Gap(NamedTuple):
+    series: Series
+    start: float
+    stop: float
+
+
+def with_gaps(samples: Iterable[Sample], series: Iterable[Series], period: Period) -> Iterator[Sample | Gap]:
+    covered = dict.fromkeys(series, period.start)
+    for sample in samples:
+        until = covered[sample.series]
+        if sample.start - until > ROUNDING:
+            yield Gap(sample.series, until, sample.start)
+        if sample.stop > until:
+            covered[sample.series] = sample.stop
+        yield sample
+    for each, until in covered.items():
+        if period.recorded_until - until > ROUNDING:
+            yield Gap(each, until, period.recorded_until)

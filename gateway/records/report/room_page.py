@@ -1,0 +1,210 @@
+"""A room's page of the report: its plots, limits, alarms and changes, and its figures by day."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date
+
+from gateway.records.report.alarms import RecordedAlarm
+from gateway.records.report.document import Block, Column, Heading, Paragraph, Plots, ReportSection, Table, Tone
+from gateway.records.report.excursions import Judgement
+from gateway.records.report.outages import Outage
+from gateway.records.report.plot import plot
+from gateway.records.report.room import RoomRecords
+from gateway.records.report.series_statistics import SeriesStatistics
+from gateway.records.report.wording import (
+    actions,
+    limit_change_text,
+    limits_text,
+    pause_text,
+    reading,
+    when,
+    who_answered,
+    with_code,
+    with_note,
+)
+from gateway.records.store.rows import PlantDay
+from gateway.translation.translator import Translator
+
+_WIDE, _NARROW = 900, 450
+_TALL, _LOW = 150, 58
+
+
+def room_section(room: RoomRecords, judgements: Sequence[Judgement], outages: Sequence[Outage]) -> ReportSection | None:
+    """None for a room of which the overview has said all."""
+    listed = {alarm for outage in outages for alarm in outage.offline}
+    alarms = [alarm for alarm in room.alarms if alarm not in listed]
+    blocks = [*_plots(room, judgements), *_alarms(room, alarms), *_changes(room), *_days(room, judgements)]
+    return ReportSection(room.room.name, blocks) if blocks else None
+
+
+def _plots(room: RoomRecords, judgements: Sequence[Judgement]) -> Iterator[Block]:
+    judged = [each for each in judgements if each.statistics.days]
+    others = [statistics for statistics in room.measurements if statistics not in room.main]
+    main_size = (_WIDE, _TALL) if len(judged) == 1 else (_NARROW, _LOW)
+    drawn = []
+    for each in judged:
+        spans = [(excursion.outside.start, excursion.outside.stop) for excursion in each.excursions]
+        drawn.append((each.statistics.title, room.plot(each.statistics, *main_size, spans)[0]))
+    yield from (Plots(drawn[first : first + 2]) for first in range(0, len(drawn), 2))
+    if lines := [line for each in judged if (line := _about(each, is_named=len(judged) > 1))]:
+        yield Paragraph(" ".join(lines))
+    drawn, width = [], _WIDE if len(others) == 1 else _NARROW
+    for statistics in others:
+        setpoint = room.setpoint_of(statistics)
+        drawn.append(
+            (
+                statistics.title,
+                plot(statistics, setpoint.curve if setpoint else None, {}, room.source.translator, width, _LOW)[0],
+            )
+        )
+    yield from (Plots(drawn[first : first + 2]) for first in range(0, len(drawn), 2))
+
+
+def _about(judgement: Judgement, *, is_named: bool) -> str:
+    room, statistics, translator = judgement.room, judgement.statistics, judgement.room.source.translator
+    sentences, held, useless = [], room.limits_of(statistics), room.useless_limits(statistics)
+    for limits in held:
+        words = {"limits": limits_text(translator, limits, statistics.series.unit)}
+        if len(held) > 1:
+            since = when(translator, max(limits.time, room.period.start))
+            words["limits"] = translator._("{limits}, from {time}", time=since, **words)
+        if limits in useless:
+            sentences.append(translator._("The controller's limits, too wide to guard the goods: {limits}.", **words))
+        elif limits.of_gateway:
+            sentences.append(translator._("The gateway's limits: {limits}.", **words))
+        else:
+            sentences.append(translator._("The controller's limits: {limits}.", **words))
+    if room.is_guarded(statistics) and (seconds := room.seconds_without_limits(statistics)):
+        sentences.append(translator._("{seconds:duration} of these records hold no alarm limits.", seconds=seconds))
+    if short := statistics.interruptions:
+        sentences.append(
+            translator.n_(
+                "{count} interruption of {seconds:duration} was too short to lose a record.",
+                "{count} interruptions, {seconds:duration} in all, were each too short to lose a record.",
+                len(short),
+                seconds=sum(each.stop - each.start for each in short),
+            )
+        )
+    if count := len(judgement.excursions):
+        sentences.append(
+            translator.n_(
+                "The summary lists its {count} excursion.", "The summary lists its {count} excursions.", count
+            )
+        )
+    if peaks := judgement.defrost_peaks:
+        lengths = [each.stop - each.start for each in peaks]
+        sentences.append(
+            translator.n_(
+                "{count} ordinary defrost peak was above the limit for {total:duration}, and reached {peak}.",
+                "{count} ordinary defrost peaks were above the limit for {total:duration} in all; the longest took"
+                " {longest:duration}, and the highest reached {peak}.",
+                len(peaks),
+                total=sum(lengths),
+                longest=max(lengths),
+                peak=reading(translator, max(each.peak for each in peaks), statistics.series),
+            )
+        )
+    text = " ".join(sentences)
+    return translator._("{room}: {what}", room=statistics.title, what=text) if is_named and text else text
+
+
+def _alarms(room: RoomRecords, alarms: Sequence[RecordedAlarm]) -> Iterator[Block]:
+    translator = room.source.translator
+
+    def end_of(alarm: RecordedAlarm) -> str:
+        if alarm.ended is None:
+            return translator._("still stands")
+        ended = when(translator, alarm.ended)
+        return ended if alarm.reason == "cleared" else translator._("no longer watched from {time}", time=ended)
+
+    if alarms:
+        yield Heading(translator._("Alarms"))
+        titles = [translator._("Alarm"), translator._("Raised"), translator._("Ended"), translator._("Duration")]
+        answers = [Column(translator._("Acknowledged by")), Column(translator._("Corrective action"), "writing")]
+        rows = [
+            [
+                with_code(room.source.say(room.room, alarm.first), alarm.first.code),
+                translator._("before the records") if alarm.raised is None else when(translator, alarm.raised),
+                end_of(alarm),
+                "" if (seconds := alarm.seconds(time.time())) is None else translator.duration(seconds),
+                who_answered(translator, alarm.answers),
+                actions(alarm.answers),
+            ]
+            for alarm in alarms
+        ]
+        yield Table([*map(Column, titles), *answers], rows)
+
+
+def _changes(room: RoomRecords) -> Iterator[Block]:
+    translator = room.source.translator
+    made = {"write": translator._("through the gateway"), "change": translator._("at the keypad")}
+    rows = [(note.time, room.source.say(room.room, note), made[note.kind]) for note in room.notes_of(*made)]
+    for statistics in room.main:
+        for old, new in room.limit_changes(statistics, room.period.start, room.period.stop):
+            text = limit_change_text(translator, old, new, statistics.series.unit)
+            text = translator._("{room}: {what}", room=statistics.title, what=text) if len(room.main) > 1 else text
+            rows.append((new.time, text, made["write"] if old.of_gateway or new.of_gateway else ""))
+    for phase in room.phases("standby"):
+        rows.append((phase.start, translator._("In stand-by for {seconds:duration}", seconds=phase.seconds), ""))
+    for note, stop in room.pauses:
+        rows.append((note.time, pause_text(translator, stop - note.time, note.by, note.note), made["write"]))
+    for note in room.other_answers:
+        what = room.source.say(room.room, note) or translator._("an earlier alarm")
+        text = translator._("{name} acknowledged: {what}", name=note.by, what=what)
+        rows.append((note.time, with_note(translator, text, note.note), made["write"]))
+    if rows:
+        yield Heading(translator._("Changes, pauses and notes"))
+        titles = [translator._("Time"), translator._("Change"), translator.p_("how a change was made", "Made")]
+        # Limits have whole seconds, and must stay after the setpoint that moved them.
+        rows.sort(key=lambda row: round(row[0]))
+        yield Table([*map(Column, titles)], [[when(translator, moment), *rest] for moment, *rest in rows])
+
+
+def _days(room: RoomRecords, judgements: Sequence[Judgement]) -> Iterator[Block]:
+    translator, days, plant = room.source.translator, room.days, room.plant_days
+    if not days:
+        return
+    columns = {
+        title: [figure(plant[day]) if day in plant else None for day in days] for title, figure in _figures(translator)
+    }
+    columns = {title: values for title, values in columns.items() if any(value is not None for value in values)}
+    marked = {(each.statistics, day) for judged in judgements for each in judged.excursions for day in each.days}
+    titles = [with_code(statistics.title, statistics.series.unit) for statistics in room.recorded] + list(columns)
+    rows: list[list[str | Paragraph]] = [
+        [
+            translator.date(day),
+            *(
+                _extremes(translator, statistics, day, "bad" if (statistics, day) in marked else "")
+                for statistics in room.recorded
+            ),
+            *("" if (value := values[number]) is None else translator.number(value, 0) for values in columns.values()),
+        ]
+        for number, day in enumerate(days)
+    ]
+    yield Heading(
+        translator._("Lowest and highest by day, and how the plant worked")
+        if columns
+        else translator._("Lowest and highest by day")
+    )
+    yield Table([Column(translator._("Day")), *(Column(title, "figure") for title in titles)], rows, is_dense=True)
+
+
+def _extremes(translator: Translator, statistics: SeriesStatistics, day: date, tone: Tone) -> Paragraph:
+    if day not in statistics.days:
+        return Paragraph(translator._("no record"), "quiet")
+    low, high = (translator.number(value, statistics.series.decimals) for value in statistics.days[day])
+    return Paragraph(low if low == high else translator._("{low} to {high}", low=low, high=high), tone)
+
+
+def _figures(translator: Translator) -> list[tuple[str, Callable[[PlantDay], float | None]]]:
+    def minutes(seconds: float | None) -> float | None:
+        return None if seconds is None else seconds / 60
+
+    return [
+        (translator._("Compressor on (%)"), lambda day: day.compressor_share),
+        (translator._("Compressor starts"), lambda day: day.compressor_starts),
+        (translator._("Defrosts"), lambda day: day.defrosts),
+        (translator._("Defrosting (min)"), lambda day: minutes(day.defrost_seconds)),
+        (translator._("Door openings"), lambda day: day.door_openings),
+        (translator._("Door open (min)"), lambda day: minutes(day.door_seconds)),
+    ]

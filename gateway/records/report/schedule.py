@@ -1,0 +1,188 @@
+"""Sending each of `reports` when its day, week or month is over. A child process makes and sends the PDF."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+from gateway.alarms.delivery.message import identity_of
+from gateway.alarms.delivery.sender import label
+from gateway.alarms.problems.list import Problems
+from gateway.config.loading import Site
+from gateway.config.notify import ReportConfig
+from gateway.errors import BadInput, Failure
+from gateway.processes.child import ChildProcess
+from gateway.processes.conversation import Answers
+from gateway.processes.framing import Json
+from gateway.records.report.due_periods import due, last_mark, midnight, period_start, with_mark
+from gateway.records.report.source import describe
+from gateway.records.store.store import Store
+from gateway.records.store.stored_state import StoredState
+from gateway.system.clock import Clock
+from gateway.translation.phrases import backup as words
+from gateway.translation.phrases.common import VERBATIM
+from gateway.translation.text import Text
+from gateway.translation.translator import english
+
+log = logging.getLogger(__name__)
+
+_LOOK_EVERY = 5.0
+_SAVED_WITHIN = 5.0  # an interval's records are on the disk so soon after its end
+_FIRST_RETRY, _SLOWEST_RETRY = 30.0, 3600.0
+_RETRY_IF_IT_MAY_HAVE_ARRIVED = 6 * 3600.0
+_TIMEOUT = 1800.0
+_QUIET_FOR = 600.0  # the network may come up later than the gateway does
+_MOST_REPORTS, _WITHIN = 3, 12 * 3600.0  # to one URL, whatever the clock does
+
+
+@dataclass
+class _Schedule:
+    number: int
+    config: ReportConfig
+    failure: Text | None = None
+    retry_at: float = 0
+    retry_in: float = _FIRST_RETRY
+    recently_sent: list[tuple[float, str]] = field(default_factory=list)  # each with its monotonic time and its mark
+
+    @property
+    def key(self) -> str:
+        return f"{self.config.every} {identity_of(self.config.url)}"
+
+
+class ReportSchedule:
+    def __init__(self, site: Site, store: Store, problems: Problems, clock: Clock) -> None:
+        self._site, self._problems, self._clock = site, problems, clock
+        self._schedules = [_Schedule(number, config) for number, config in enumerate(site.config.reports, 1)]
+        # For each schedule: its `marks`, and in `served` the addresses that are further, since another one failed.
+        self._stored = StoredState(store, "reports")
+        self._is_loaded = asyncio.Event()
+        self._stored.on_loaded = self._is_loaded.set
+        clock.on_step.append(self._forget_reports_of_the_future)
+
+    async def run(self) -> None:
+        await self._is_loaded.wait()  # without its marks, a schedule would forget what it has missed
+        while True:
+            await self.send_what_is_due()
+            await asyncio.sleep(_LOOK_EVERY)
+
+    async def send_what_is_due(self) -> None:
+        if not (history := self._site.config.history):
+            self._problems.warn("report_delivery", words.REPORTS_NEED_HISTORY())
+            return
+        for key in self._stored.keys() - {schedule.key for schedule in self._schedules}:
+            del self._stored[key]
+        for schedule in self._schedules:
+            if self._clock.monotonic() >= schedule.retry_at:
+                await self._follow(schedule, history.interval)
+                self._problems.warn(
+                    "report_delivery", schedule.failure, part=str(schedule.number), quiet_for=_QUIET_FOR
+                )
+
+    async def _follow(self, schedule: _Schedule, interval: float) -> None:
+        now, every = self._clock.now(), schedule.config.every
+        state = self._stored.get(schedule.key, {"marks": [], "served": {}})
+        today = date.fromtimestamp(now)
+        if not (mark := last_mark(state["marks"], today)):
+            self._stored[schedule.key] = state | {"marks": with_mark(state["marks"], period_start(today, every))}
+            return
+        recorded_until = (now - _SAVED_WITHIN) // interval * interval
+        schedule.recently_sent = [
+            each for each in schedule.recently_sent if self._clock.monotonic() - each[0] < _WITHIN
+        ]
+        if not (period := due(mark, date.fromtimestamp(recorded_until), every)):
+            schedule.failure = None
+        elif len(schedule.recently_sent) < _MOST_REPORTS:
+            await self._send(schedule, state, *period)
+
+    async def _send(self, schedule: _Schedule, state: Json, start: date, stop: date) -> None:
+        further = {each: date.fromisoformat(day) for each, day in state["served"].items()}
+        request = _request(self._site, schedule.number, schedule.config, midnight(start), midnight(stop))
+        request["starts"] = {each: midnight(day) for each, day in further.items() if start < day <= stop}
+        failed, has_sent = [], False
+        async for outcome in self._outcomes(request):
+            if outcome["failure"]:
+                failed.append(outcome)
+            elif outcome.get("identity"):
+                has_sent = True
+                log.info("the report until %s was sent to %s", stop, english(outcome["label"]))
+                state = state | {"served": state["served"] | {outcome["identity"]: stop.isoformat()}}
+                self._stored[schedule.key] = state
+        if has_sent:
+            schedule.recently_sent.append((self._clock.monotonic(), stop.isoformat()))
+        if failed:
+            self._retry_later(schedule, failed)
+        else:
+            self._stored[schedule.key] = {"marks": with_mark(state["marks"], stop), "served": {}}
+            schedule.failure, schedule.retry_in = None, _FIRST_RETRY
+
+    def _retry_later(self, schedule: _Schedule, failed: list[Json]) -> None:
+        failure = words.REPORT_NOT_SENT(target=failed[0]["label"], cause=failed[0]["failure"])
+        waits = [schedule.retry_in, *(each.get("retry_after") or 0 for each in failed)]
+        waits += [_RETRY_IF_IT_MAY_HAVE_ARRIVED for each in failed if each.get("may_have_arrived")]
+        schedule.failure, schedule.retry_at = failure, self._clock.monotonic() + max(waits)
+        schedule.retry_in = min(2 * schedule.retry_in, _SLOWEST_RETRY)
+
+    async def _outcomes(self, request: Json) -> Answers:
+        try:
+            async with asyncio.timeout(_TIMEOUT):
+                async for outcome in self._ask_child(request):
+                    yield outcome
+        except TimeoutError:
+            yield _failed(request, words.REPORT_TOOK_TOO_LONG())
+        except Failure as failure:
+            yield _failed(request, failure.text or VERBATIM(words=str(failure)))
+
+    async def _ask_child(self, request: Json) -> Answers:
+        async with contextlib.aclosing(ChildProcess("gateway.records.report.sending", is_silent=True)) as child:
+            async for outcome in child.ask(request):
+                yield outcome
+
+    def _forget_reports_of_the_future(self, step: float) -> None:
+        """A report that a fast clock has sent too early is sent again when its period is really over."""
+        today = date.fromtimestamp(self._clock.now()).isoformat()
+        for schedule in self._schedules:
+            early = {mark for _, mark in schedule.recently_sent if mark > today}
+            if early and (state := self._stored.get(schedule.key)):
+                served = {each: day for each, day in state["served"].items() if day not in early}
+                self._stored[schedule.key] = {"marks": [m for m in state["marks"] if m not in early], "served": served}
+
+
+def send_now(site: Site) -> Iterator[tuple[Text, Text | None]]:
+    """Each of `reports`, for its period so far. It blocks, and yields each target's label with its failure, if any.
+
+    The schedule does not hear of it, and still sends the whole period.
+    """
+    from gateway.records.report.sending import send_report
+
+    if not site.config.reports:
+        raise BadInput(f"{site.document.path} has no 'reports'; add one, like {{url: \"mailtos://…\", every: month}}")
+    for number, config in enumerate(site.config.reports, 1):
+        start = midnight(period_start(date.today(), config.every))
+        request = _request(site, number, config, start, max(time.time(), start + 1))
+        try:
+            outcomes = list(send_report(request)) or [_failed(request, words.REPORT_WITHOUT_RECORDS())]
+        except Failure as failure:
+            outcomes = [_failed(request, failure.text or VERBATIM(words=str(failure)))]
+        yield from ((outcome["label"], outcome["failure"]) for outcome in outcomes)
+
+
+def _request(site: Site, number: int, config: ReportConfig, start: float, stop: float) -> dict[str, Any]:
+    return {
+        "source": describe(site),
+        "database": str(site.records),
+        "site": site.config.site_name,
+        "language": site.config.language,
+        "number": number,
+        "url": config.url,
+        "start": start,
+        "starts": {},
+        "stop": stop,
+    }
+
+
+def _failed(request: Json, failure: Text) -> Json:
+    return {"label": label(request["number"], request["url"]), "failure": failure}

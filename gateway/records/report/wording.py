@@ -1,0 +1,77 @@
+"""Values, times and people's answers, as every part of a report words them."""
+
+from collections.abc import Iterable
+from datetime import datetime
+
+from gateway.records.report.period import Period, local
+from gateway.records.store.notes import Note
+from gateway.records.store.rows import LimitsRow, Series
+from gateway.translation.translator import Translator
+
+
+def quantity(translator: Translator, value: float, unit: str, decimals: int | None = None) -> str:
+    return f"{translator.number(value, decimals)} {unit}".strip()
+
+
+def reading(translator: Translator, value: float, series: Series) -> str:
+    return quantity(translator, value, series.unit, series.decimals)
+
+
+def limits_text(translator: Translator, limits: LimitsRow, unit: str) -> str:
+    if limits.low is not None and limits.high is not None:
+        return translator._(
+            "{low} to {high}", low=translator.number(limits.low), high=quantity(translator, limits.high, unit)
+        )
+    if limits.high is not None:
+        return translator._("up to {high}", high=quantity(translator, limits.high, unit))
+    if limits.low is not None:
+        return translator._("at least {low}", low=quantity(translator, limits.low, unit))
+    return translator.p_("limits", "none")
+
+
+def limit_change_text(translator: Translator, old: LimitsRow, new: LimitsRow, unit: str) -> str:
+    before, after = (limits_text(translator, limits, unit) for limits in (old, new))
+    return translator._("Limits changed: {new} (before: {old})", new=after, old=before)
+
+
+def when(translator: Translator, timestamp: float) -> str:
+    """The hour that comes twice in autumn gets its time zone's name."""
+    shown = datetime.fromtimestamp(timestamp)
+    is_ambiguous = any(datetime.fromtimestamp(timestamp + shift) == shown for shift in (-3600, 3600))
+    return translator.time(timestamp) + (f" {local(timestamp):%Z}" if is_ambiguous else "")
+
+
+def with_code(name: str, code: str) -> str:
+    return f"{name} ({code})" if code else name
+
+
+def who_answered(translator: Translator, answers: Iterable[Note]) -> str:
+    """Each person once, with the time of their first answer. One note for several alarms has one time."""
+    first: dict[str, float] = {}
+    for answer in sorted(answers, key=lambda answer: answer.time):
+        first.setdefault(answer.by, answer.time)
+    return "\n".join(
+        translator._("{name}, {time}", name=name, time=when(translator, time)) for name, time in first.items()
+    )
+
+
+def actions(answers: Iterable[Note]) -> str:
+    by_time = sorted(answers, key=lambda answer: answer.time)
+    return "\n".join(dict.fromkeys(answer.note for answer in by_time if answer.note))
+
+
+def pause_text(translator: Translator, seconds: float, by: str, note: str) -> str:
+    if not seconds:
+        return translator._("Pause ended by {name}", name=by)
+    return with_note(
+        translator, translator._("Paused for {seconds:duration} by {name}", seconds=seconds, name=by), note
+    )
+
+
+def with_note(translator: Translator, text: str, note: str) -> str:
+    return translator._("{text}: “{note}”", text=text, note=note) if note else text
+
+
+def period_title(translator: Translator, period: Period) -> str:
+    start, stop = when(translator, period.start), when(translator, period.stop)
+    return translator._("Temperature records from {start} to {stop}", start=start, stop=stop)

@@ -1,0 +1,105 @@
+"""Finding damage in the database, and putting a salvaged file in its place. Every call here blocks.
+
+A repair has three steps. The salvage writes a draft beside the damaged file. One rename then marks the draft as whole.
+Last, the files change places. After a power cut, the next start begins again or finishes, so nothing is lost.
+"""
+
+import contextlib
+import os
+import sqlite3
+from pathlib import Path
+
+from gateway.records.store import database
+from gateway.system.files import sync_folder
+from gateway.translation.phrases import backup as words
+from gateway.translation.text import Text
+
+JOB = "gateway.records.store.repair_job"
+UNACKNOWLEDGED = "damage"  # the kind of stored state that holds a warning for each damaged file
+
+
+def describe_loss(start: float | None, stop: float | None, found: float) -> Text:
+    if start is None:
+        return words.RECORDS_LOST_BEFORE(stop=stop or found)
+    return words.RECORDS_LOST_BETWEEN(start=start, stop=stop or found)
+
+
+def is_sound(connection: sqlite3.Connection) -> bool:
+    """It reads the whole file."""
+    try:
+        return bool(connection.execute("PRAGMA integrity_check(1)").fetchone() == ("ok",))
+    except sqlite3.Error as error:
+        if database.is_damage(error):
+            return False
+        raise
+
+
+def is_damaged(path: Path) -> bool:
+    """Any other error, such as a missing permission or an older format's missing column, is no damage."""
+    try:
+        with contextlib.closing(database.open_for_reading(path)) as connection:
+            connection.execute("PRAGMA cache_size = -256")
+            # SQLite itself does not notice a changed bit within a text.
+            spoilt_notes = "SELECT 1 FROM notes WHERE NOT json_valid(details)"
+            return not is_sound(connection) or connection.execute(spoilt_notes).fetchone() is not None
+    except sqlite3.Error as error:
+        return database.is_damage(error)
+
+
+def report(path: Path) -> None:
+    """For a reader that has met damage: the running gateway then checks the file at once."""
+    with contextlib.suppress(OSError):
+        os.close(os.open(f"{path}.check", os.O_CREAT | os.O_EXCL, 0o644))
+
+
+def take_report(path: Path) -> bool:
+    with contextlib.suppress(OSError):
+        os.unlink(f"{path}.check")
+        return True
+    return False
+
+
+def draft_uri(path: Path) -> str:
+    """Nobody else opens a draft, and a network share may have no locks."""
+    return f"{path.absolute().as_uri()}?nolock=1"
+
+
+def open_copy(path: Path) -> sqlite3.Connection:
+    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro&immutable=1", uri=True)
+
+
+def draft_of(path: Path) -> Path:
+    return Path(f"{path}.salvaging")
+
+
+def name_to_keep(path: Path, now: float) -> str:
+    stamp = int(now)
+    while Path(f"{path}.damaged-{stamp}").exists():
+        stamp += 1
+    return f"{path.name}.damaged-{stamp}"
+
+
+def take_draft(path: Path, kept_as: str) -> None:
+    draft_of(path).rename(path.with_name(f"{kept_as}.replacement"))
+    sync_folder(path.parent)
+
+
+def waiting_replacements(path: Path) -> list[Path]:
+    return sorted(path.parent.glob(f"{path.name}.damaged-*.replacement"))
+
+
+def finish_repair(path: Path) -> None:
+    """Call it before the file is opened for writing."""
+    with contextlib.suppress(OSError):
+        draft_of(path).unlink()
+    for replacement in waiting_replacements(path):
+        kept = replacement.with_suffix("")
+        # The log goes first, or SQLite would apply it to the new file.
+        for ending in ("-wal", "-shm", ""):
+            # After a power cut, a command may have begun a new file. It must not take the damaged one's place.
+            target = f"{kept}-later{ending}" if kept.exists() else f"{kept}{ending}"
+            with contextlib.suppress(FileNotFoundError):
+                os.rename(f"{path}{ending}", target)
+        sync_folder(path.parent)
+        replacement.rename(path)
+        sync_folder(path.parent)

@@ -1,0 +1,181 @@
+"""Recording each measurement's minimum, mean and maximum for every interval, and what happened meanwhile.
+
+Only a controller that is online is recorded. All other time is a gap.
+"""
+
+import asyncio
+import contextlib
+
+from gateway.alarms.problems.known_settings import KeypadChange
+from gateway.alarms.problems.problem import ProblemChange
+from gateway.config.schema import HistoryConfig
+from gateway.device.device import Device, Observer
+from gateway.device.readings import Changes
+from gateway.device.results import Write
+from gateway.profiles.naming import title_text, value_text
+from gateway.records.store.backlog import Backlog
+from gateway.records.store.notes import Note, source_text
+from gateway.records.store.rows import LimitsRow
+from gateway.records.store.store import Store
+from gateway.records.store.track import Track, end_of_interval
+from gateway.system.clock import Clock
+from gateway.translation.phrases import records as phrases
+
+_STALL = 5.0
+# A clock that has run for longer is more likely being set wrong than right.
+_LONGEST_CORRECTED = 7 * 86400
+
+
+class Recorder(Observer):
+    def __init__(self, store: Store, config: HistoryConfig, clock: Clock) -> None:
+        self.backlog = Backlog(store, config, clock)
+        self._interval, self._clock = config.interval, clock
+        self._online: set[Device] = set()
+        self._tracks: dict[Device, Track] = {}
+        self._gateway_limits: dict[tuple[str, str], tuple[float | None, float | None]] = {}
+        self._ticked_at = self._save_at = clock.monotonic()
+        self._begin_again()
+
+    async def run(self) -> None:
+        """It raises a crash of the writing too. Called again, it takes up from the devices' present values."""
+        self._begin_again(self._ticked_at)
+        while True:
+            await asyncio.sleep(min(1, self._interval / 2))
+            self.tick()
+            if not self.backlog.is_summarised:
+                self.backlog.save_soon()
+            if crash := self.backlog.crash:
+                self.backlog.crash = None
+                raise crash
+
+    def tick(self) -> None:
+        now = self._notice_a_stall()
+        if now < self._save_at:
+            return
+        for device, track in self._tracks.items():
+            track.confirm(device.contact.heard_at)
+        # All controllers' rows of an interval go into one transaction.
+        is_whole = all(track.interval_ends > self._save_at + 0.1 for track in self._tracks.values())
+        if is_whole or now > self._save_at + self._interval:
+            self._save_at = end_of_interval(now, self._offset, self._interval)
+            self.backlog.save_soon()
+
+    def availability(self, device: Device) -> None:
+        if not device.online:
+            self.stop(device)
+        elif device not in self._online:
+            self._online.add(device)
+            self._begin(device, self._notice_a_stall())
+
+    def stop(self, device: Device) -> None:
+        """Its records end with its last reply."""
+        self._online.discard(device)
+        if track := self._tracks.pop(device, None):
+            track.end(min(device.contact.heard_at, self._ticked_at + _STALL))
+            self.backlog.save_soon()
+
+    def changed(self, device: Device, changes: Changes) -> None:
+        now = self._notice_a_stall()
+        if track := self._tracks.get(device):
+            # Values also become None when they have grown too old, which is no sign of life.
+            is_heard = any(value is not None for value in changes.values())
+            track.take(changes, now if is_heard else device.contact.heard_at)
+
+    def on_limits(self, slug: str, point: str, below: float | None, above: float | None) -> None:
+        """The gateway's own. With neither, the measurement is not guarded."""
+        is_news = self._gateway_limits.get((slug, point)) != (below, above)
+        self._gateway_limits[slug, point] = below, above
+        self.backlog.add(LimitsRow(slug, point, round(self._clock.now()), below, above, of_gateway=True))
+        if is_news:
+            self.backlog.save_soon()
+
+    def wrote(self, device: Device, write: Write) -> None:
+        self._add_note(write_note(device, write, self._clock.now()))
+
+    def on_change(self, device: Device, change: KeypadChange) -> None:
+        self._add_note(change_note(device, change, self._clock.now()))
+
+    def on_problem(self, change: ProblemChange) -> None:
+        if note := _problem_note(change):
+            self._add_note(note)
+
+    def on_step(self, step: float) -> None:
+        clock, now = self._clock, self._clock.monotonic()
+        self._end_all(now if now - self._ticked_at <= _STALL else self._ticked_at)
+        if clock.since(clock.started) <= _LONGEST_CORRECTED:
+            self.backlog.end_run((clock.started - step - 2, clock.now() - step + 2, round(step)))
+            phrase = phrases.CLOCK_WAS_SLOW if step > 0 else phrases.CLOCK_WAS_FAST
+        else:
+            self.backlog.end_run(None)
+            phrase = phrases.CLOCK_AHEAD if step > 0 else phrases.CLOCK_BACK
+        self._add_note(Note(clock.now(), "", "clock", text=phrase(seconds=abs(step))))
+        self._begin_again()
+
+    def _notice_a_stall(self) -> float:
+        """A process that was frozen saw nothing meanwhile. Gives the present time."""
+        now = self._clock.monotonic()
+        if now - self._ticked_at > _STALL:
+            self._begin_again(self._ticked_at)
+        self._ticked_at = now
+        return now
+
+    def _end_all(self, at: float) -> None:
+        while self._tracks:
+            self._tracks.popitem()[1].end(at)
+
+    def _begin_again(self, known_until: float = 0) -> None:
+        self._ticked_at = now = self._clock.monotonic()
+        self._offset = self._clock.now() - now
+        self._save_at = end_of_interval(now, self._offset, self._interval)
+        for (slug, point), limits in self._gateway_limits.items():
+            self.on_limits(slug, point, *limits)
+        # A crash with one device must not cost the others their records, so each step is taken in any case.
+        with contextlib.ExitStack() as steps:
+            for device in self._online:
+                steps.callback(self._begin, device, now)
+            steps.callback(self._end_all, known_until)
+
+    def _begin(self, device: Device, now: float) -> None:
+        self._tracks[device] = Track(device, now, self._offset, self._interval, self.backlog.add)
+
+    def _add_note(self, note: Note) -> None:
+        self.backlog.add(note)
+        self.backlog.save_soon()
+
+
+def _problem_note(change: ProblemChange) -> Note | None:
+    """Of an alarm's beginning or end, an acknowledgement or a pause. Warnings are not recorded."""
+    time, device, problem = change.time, change.device, change.problem
+    if not device:
+        return None
+    if pause := change.pause:
+        return Note(time, device, "pause", by=pause.by, note=pause.note or "", seconds=pause.seconds)
+    note = Note(time, device, "acknowledgement", alarm=change.event_id)
+    if problem:
+        condition = problem.condition
+        note = note._replace(key=condition.name, code=condition.code or "", text=condition.text, alarm=problem.event_id)
+    if answer := change.acknowledgement:
+        return note._replace(by=answer.by, note=answer.note or "")
+    if not (change.is_event and problem):
+        return None
+    if change.kind == "raised":
+        return note._replace(kind="raised", point=problem.condition.point or problem.condition.measurement or "")
+    return note._replace(kind="cleared", reason=change.kind)
+
+
+def write_note(device: Device, write: Write, time: float) -> Note:
+    assert device.profile
+    point = write.point
+    phrase = {None: phrases.WRITTEN, "rejected": phrases.REJECTED}.get(write.error, phrases.NOT_WRITTEN)
+    old = phrases.UNKNOWN() if write.old is None else value_text(point, write.old)
+    what = title_text(device.profile, device.config.names, point.key)
+    text = phrase(what=what, old=old, new=value_text(point, write.new), by=source_text(write.source))
+    return Note(time, device.slug, "write", point.key, point.code or "", text)
+
+
+def change_note(device: Device, change: KeypadChange, time: float) -> Note:
+    assert device.profile
+    point, phrase = change.point, phrases.CHANGED_UNSEEN if change.was_unseen else phrases.CHANGED
+    what = title_text(device.profile, device.config.names, point.key)
+    text = phrase(what=what, old=value_text(point, change.old), new=value_text(point, change.new))
+    return Note(time, device.slug, "change", point.key, point.code or "", text)

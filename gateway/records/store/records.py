@@ -1,0 +1,206 @@
+"""Reading the records. Every call blocks. Rows come in small batches, so that no reader holds up the writer."""
+
+import shutil
+import sqlite3
+from collections.abc import Collection, Iterable, Iterator
+from datetime import date
+from functools import cache
+from pathlib import Path
+
+from gateway.errors import Failure
+from gateway.records.store import database, summaries
+from gateway.records.store.notes import COLUMNS, Kind, Note
+from gateway.records.store.rows import Phase, PlantDay, Sample, Series
+from gateway.records.store.summaries import LimitHistory, Row
+from gateway.translation.phrases import records as phrases
+
+_BATCH = 5000
+_FIRST_FORMAT_WITH_RECORDS = 2
+_LONGEST_SAMPLE = 86400
+_LONG_PHASE = 7200  # as in the index `long_phases`
+_SHORTEST_SUMMARISED = 10 * 86400  # a shorter period is drawn from the samples themselves
+_FULL_BELOW = 1024 * 1024  # free bytes
+
+# Temporary views make a file of an older format look like today's, without changing it. Each is for the formats
+# before its number.
+_VIEWS = (
+    (3, "limits (device, key, time, low, high) AS SELECT 0, 0, 0, 0, 0 WHERE 0"),
+    (3, "phases (device, start, kind, seconds) AS SELECT 0, 0, 0, 0 WHERE 0"),
+    (4, "gateway_limits AS SELECT * FROM limits WHERE 0"),
+    (4, "stretches (start, stop) AS SELECT 0, 0 WHERE 0"),
+    (4, "plant_days (start, device) AS SELECT 0, 0 WHERE 0"),
+    (4, "notes AS SELECT *, '{}' AS details FROM main.notes"),
+)
+
+
+def unreadable(path: Path, error: Exception) -> Failure:
+    try:
+        is_full = shutil.disk_usage(path.parent).free < _FULL_BELOW
+    except OSError:
+        is_full = False
+    return Failure(
+        phrases.CARD_FULL(path=str(path)) if is_full else phrases.UNREADABLE(path=str(path), error=str(error))
+    )
+
+
+class Records:
+    def __init__(self, path: Path) -> None:
+        """SQLite's error is passed on if it means damage, so that the caller can salvage the file."""
+        try:
+            if not path.exists():
+                raise Failure(phrases.NO_RECORDS(path=str(path)))
+            self._connection = connection = database.open_for_reading(path)
+            if (version := database.version_of(connection)) < _FIRST_FORMAT_WITH_RECORDS:
+                connection.close()
+                raise Failure(phrases.NO_RECORDS(path=str(path)))
+            for view in (view for since, view in _VIEWS if version < since):
+                connection.execute(f"CREATE TEMP VIEW {view}")
+            stored = summaries.all_series(connection)
+        except (OSError, sqlite3.Error) as error:
+            if database.is_damage(error):
+                raise
+            raise unreadable(path, error) from None
+        # A measurement that was given another name is still one series, under its newest name.
+        newest = {(s.device, s.key, s.unit, s.decimals): s for s in stored.values()}
+        self.by_id = {n: newest[s.device, s.key, s.unit, s.decimals] for n, s in stored.items()}
+        self._limits: dict[Series, LimitHistory] = {}
+        self._stretches, self._first_start = cache(self._usable_stretches), cache(self._find_first_start)
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def series(self, devices: Collection[str]) -> list[Series]:
+        return list(dict.fromkeys(series for series in self.by_id.values() if series.device in devices))
+
+    def device_names(self) -> dict[str, str]:
+        return {series.device: series.device_name for series in self.by_id.values()}
+
+    def limits(self, series: Series) -> LimitHistory:
+        if series not in self._limits:
+            self._limits[series] = summaries.limits_of(self._connection, series)
+        return self._limits[series]
+
+    def first_time(self) -> int | None:
+        (start,) = self._connection.execute(
+            "SELECT min(t) FROM (SELECT min(start) AS t FROM samples UNION SELECT min(time) FROM notes)"
+        ).fetchone()
+        return None if start is None else int(start)
+
+    def rows(self, wanted: Collection[Series], start: float, stop: float) -> Iterator[list[tuple[int, ...]]]:
+        """All that overlap the period, by time, as they are stored."""
+        return self._rows(wanted, start, stop, self._first_start(start))
+
+    def _find_first_start(self, moment: float) -> float:
+        """Of the samples that run over that moment. It is the same for all rooms, and takes a day's rows to find."""
+        query = (
+            "SELECT coalesce(min(start), :t) FROM samples WHERE start BETWEEN :earliest AND :t AND start + seconds > :t"
+        )
+        return float(self._connection.execute(query, {"t": moment, "earliest": moment - _LONGEST_SAMPLE}).fetchone()[0])
+
+    def _rows(
+        self, wanted: Collection[Series], start: float, stop: float, first: float
+    ) -> Iterator[list[tuple[int, ...]]]:
+        query = (
+            "SELECT * FROM samples WHERE (start, series, copy) > (?, ?, ?) AND start < ? AND start + seconds > ?"
+            f" AND series IN ({self._ids(wanted)}) ORDER BY start, series, copy LIMIT {_BATCH}"
+        )
+        after = (int(first), -1, 0)
+        while rows := self._connection.execute(query, (*after, stop, start)).fetchall():
+            yield rows
+            after = rows[-1][:3]
+
+    def samples(self, wanted: Collection[Series], start: float, stop: float) -> Iterator[Sample]:
+        for rows in self.rows(wanted, start, stop):
+            for begin, number, _, seconds, low, mean, high in rows:
+                factor = (series := self.by_id[number]).factor
+                yield Sample(series, begin, begin + seconds, low / factor, mean / factor, high / factor)
+
+    def statistics(self, wanted: Collection[Series], start: float, stop: float) -> Iterator[Sample]:
+        """Like `samples`, by time within each series. A long period is given in summaries."""
+        if stop - start < _SHORTEST_SUMMARISED:
+            yield from self.samples(wanted, start, stop)
+            return
+        done = start
+        for begins, ends in summaries.holes(self._stretches(start, stop), start, stop):
+            yield from self._stored_summaries(wanted, done, begins)
+            yield from self._new_summaries(
+                wanted, begins, ends, self._first_start(start) if begins == start else begins
+            )
+            done = ends
+        yield from self._stored_summaries(wanted, done, stop)
+
+    def _usable_stretches(self, start: float, stop: float) -> list[tuple[int, int]]:
+        """After a change of time zone, some stored stretches run over midnight."""
+        query = "SELECT start, stop FROM stretches WHERE start > ? AND stop <= ? ORDER BY start"
+        stored = self._connection.execute(query, (start, stop))
+        return [(begins, ends) for begins, ends in stored if date.fromtimestamp(begins) == date.fromtimestamp(ends - 1)]
+
+    def _stored_summaries(self, wanted: Collection[Series], start: float, stop: float) -> Iterator[Sample]:
+        for series in wanted if start < stop else ():
+            query = (
+                f"SELECT start, seconds, low, mean, high FROM summaries WHERE series IN ({self._ids([series])})"
+                " AND start >= ? AND start < ? ORDER BY start, copy"
+            )
+            yield from _as_samples(series, self._connection.execute(query, (start, stop)).fetchall())
+
+    def _new_summaries(self, wanted: Collection[Series], start: float, stop: float, first: float) -> Iterator[Sample]:
+        for rows in self._rows(wanted, start, stop, first):
+            by_id: dict[int, list[Row]] = {}
+            for begin, number, _, seconds, low, mean, high in rows:
+                by_id.setdefault(number, []).append((begin, seconds, low, mean, high))
+            for series in wanted:
+                own = sorted(row for number, found in by_id.items() if self.by_id[number] == series for row in found)
+                yield from _as_samples(series, summaries.summarise(own, series, self.limits(series)))
+
+    def phases(self, device: str, start: float, stop: float) -> list[Phase]:
+        """All that overlap the period, by time."""
+        query = "SELECT device, start, kind, seconds FROM phases WHERE device = :device AND start + seconds > :start"
+        earlier = f"{query} AND start < :start - {_LONG_PHASE} AND seconds > {_LONG_PHASE}"
+        later = f"{query} AND start >= :start - {_LONG_PHASE} AND start < :stop"
+        values = {"device": device, "start": start, "stop": stop}
+        return sorted(map(Phase._make, self._connection.execute(f"{earlier} UNION ALL {later}", values)))
+
+    def plant_days(self, device: str, start: float, stop: float) -> list[PlantDay]:
+        """Of the days that begin in the period."""
+        query = "SELECT * FROM plant_days WHERE start >= ? AND start < ? AND device = ? ORDER BY start"
+        return list(map(PlantDay._make, self._connection.execute(query, (start, stop, device))))
+
+    def notes(self, device: str, start: float = 0) -> Iterator[Note]:
+        """In the order in which they happened, from `start` on, or from the oldest alarm that stood by then."""
+        run = self._connection.execute
+        query = "SELECT coalesce(min(id), 1e18) FROM notes WHERE device = ? AND time >= ?"
+        (first,) = run(query, (device, start)).fetchone()
+        query = (
+            "SELECT max(id), kind FROM notes WHERE device = ? AND id < ? AND kind IN ('raised', 'cleared') GROUP BY key"
+        )
+        first = min([first, *(number for number, kind in run(query, (device, first)) if kind == "raised")])
+        query = f"SELECT id, {COLUMNS} FROM notes WHERE device = ? AND id >= ? ORDER BY id LIMIT {_BATCH}"
+        while rows := run(query, (device, first)).fetchall():
+            yield from (Note.from_row(row[1:]) for row in rows)
+            first = rows[-1][0] + 1
+
+    def latest_notes(
+        self, device: str | None, kinds: Collection[Kind], count: int = -1, before: float | None = None
+    ) -> list[Note]:
+        """The newest first. Without a device, of all."""
+        query = (
+            f"SELECT {COLUMNS} FROM notes WHERE {'1' if device is None else 'device = :device'}"
+            f" AND kind IN ({', '.join(map(repr, kinds))}) AND coalesce(time < :before, 1)"
+            " ORDER BY id DESC LIMIT :count"
+        )
+        found = self._connection.execute(query, {"device": device, "before": before, "count": count})
+        return list(map(Note.from_row, found))
+
+    def damage(self) -> list[Note]:
+        """Each loss that a salvage has noted, the oldest first."""
+        return self.latest_notes("", ["damage"])[::-1]
+
+    def _ids(self, wanted: Collection[Series]) -> str:
+        chosen = set(wanted)
+        return ", ".join(str(number) for number, series in self.by_id.items() if series in chosen)
+
+
+def _as_samples(series: Series, rows: Iterable[Row]) -> Iterator[Sample]:
+    factor = series.factor
+    for start, seconds, low, mean, high in rows:
+        yield Sample(series, start, start + seconds, low / factor, mean / factor, high / factor)

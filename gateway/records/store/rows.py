@@ -1,0 +1,172 @@
+"""The rows of the records, and writing them. The functions block.
+
+A `run` is the number that `upkeep.run_number` gave. With 0, no step of the clock ever moves the rows.
+"""
+
+import sqlite3
+from collections.abc import Iterable
+from typing import Any, Literal, NamedTuple
+
+from gateway.records.store.damage import describe_loss
+from gateway.records.store.notes import COLUMNS, Note
+
+# "nonstop" is a run of the compressor that is long enough to be the cause of an excursion.
+PhaseKind = Literal["defrost", "standby", "door", "nonstop"]
+
+
+class Series(NamedTuple):
+    device: str
+    key: str
+    name: str
+    unit: str
+    decimals: int
+    target_of: str | None  # for a setpoint: the key of its measurement, or ""
+    device_name: str
+
+    @property
+    def factor(self) -> int:
+        return int(10 ** (self.decimals + 1))
+
+
+class Sample(NamedTuple):
+    series: Series
+    start: int
+    stop: int
+    low: float
+    mean: float
+    high: float
+
+
+class LimitsRow(NamedTuple):
+    device: str
+    key: str
+    time: int
+    low: float | None
+    high: float | None
+    of_gateway: bool = False  # or else of the controller
+
+    def side(self, value: float) -> int:
+        """1 above the limits, -1 below them, and 0 within."""
+        return (self.high is not None and value > self.high) - (self.low is not None and value < self.low)
+
+    def on_side(self, side: int) -> float | None:
+        return self.high if side > 0 else self.low
+
+
+class Phase(NamedTuple):
+    device: str
+    start: int
+    kind: PhaseKind
+    seconds: int
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.seconds
+
+
+class PlantDay(NamedTuple):
+    """None is a figure that the model cannot give."""
+
+    start: int  # local midnight
+    device: str
+    seconds: float  # in which the controller was read
+    compressor_starts: int | None = None
+    compressor_seconds: float | None = None
+    defrosts: int | None = None
+    defrost_seconds: float | None = None
+    door_openings: int | None = None
+    door_seconds: float | None = None
+
+    @property
+    def compressor_share(self) -> float | None:
+        """In percent of the time in which the controller was read."""
+        return (
+            None
+            if self.compressor_seconds is None or not self.seconds
+            else 100 * self.compressor_seconds / self.seconds
+        )
+
+    def plus(self, other: "PlantDay | None") -> "PlantDay":
+        pairs = zip(self[2:], other[2:], strict=True) if other else ()
+        sums: list[Any] = [b if a is None else a + (b or 0) for a, b in pairs]
+        return PlantDay(self.start, self.device, *sums) if other else self
+
+
+def add_limits(connection: sqlite3.Connection, all_limits: Iterable[LimitsRow], run: int = 0) -> None:
+    """Only those that differ from the ones that held."""
+    for device, key, time, low, high, of_gateway in all_limits:
+        table = "gateway_limits" if of_gateway else "limits"
+        query = f"SELECT low, high FROM {table} WHERE device = ? AND key = ? AND time <= ? ORDER BY time DESC LIMIT 1"
+        if (connection.execute(query, (device, key, time)).fetchone() or (None, None)) != (low, high):
+            insert = f"INSERT OR REPLACE INTO {table} VALUES (?, ?, ?, ?, ?, ?)"
+            connection.execute(insert, (device, key, time, low, high, run))
+
+
+def add_phases(connection: sqlite3.Connection, phases: Iterable[Phase], run: int = 0) -> None:
+    """One that goes on is written again as it grows."""
+    connection.executemany("INSERT OR REPLACE INTO phases VALUES (?, ?, ?, ?, ?)", ((*each, run) for each in phases))
+
+
+def add_notes(connection: sqlite3.Connection, notes: Iterable[Note], run: int = 0) -> None:
+    query = f"INSERT INTO notes ({COLUMNS}, run) VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
+    connection.executemany(query, ((*note.as_row(), run) for note in notes))
+
+
+def note_damage(
+    connection: sqlite3.Connection, time: float, lost_from: float | None, lost_until: float | None, kept_as: str
+) -> None:
+    """An end of the loss that is not known is None."""
+    loss = describe_loss(lost_from, lost_until, time)
+    add_notes(connection, [Note(time, "", "damage", kept_as, text=loss, lost=[lost_from or 0, lost_until or time])])
+
+
+def add_plant_days(connection: sqlite3.Connection, days: Iterable[PlantDay]) -> None:
+    """The figures are added to those that the day has already."""
+    sums = ", ".join(f"{n} = coalesce({n} + excluded.{n}, {n}, excluded.{n})" for n in PlantDay._fields[2:])
+    connection.executemany(
+        f"INSERT INTO plant_days VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (start, device) DO UPDATE SET {sums}",
+        days,
+    )
+
+
+def add_samples(connection: sqlite3.Connection, samples: Iterable[Sample], run: int = 0) -> None:
+    """Never overwrites: a clock that ran twice over a time gives a second row for it."""
+    ids: dict[Series, int] = {}
+    starts: set[int] = set()
+    for series, start, stop, *values in samples:
+        starts.add(start)
+        if series not in ids:
+            ids[series] = _series_id(connection, series)
+        connection.execute(
+            "INSERT INTO samples SELECT :start, :id, max(:run, coalesce(max(copy) + 1, 0)), :seconds, :low, :mean,"
+            " :high FROM samples WHERE start = :start AND series = :id",
+            {"start": start, "id": ids[series], "run": run, "seconds": stop - start}
+            | {name: round(value * series.factor) for name, value in zip(Sample._fields[3:], values, strict=True)},
+        )
+    if starts:
+        drop_summaries(connection, min(starts), max(starts))
+
+
+def drop_summaries(connection: sqlite3.Connection, first: float, last: float) -> None:
+    """Those of every stretch that holds a time from `first` to `last`, whose samples have changed."""
+    before = "SELECT coalesce(max(start), 0) FROM stretches WHERE start <= :first"
+    query = f"SELECT min(start), max(stop) FROM stretches WHERE start BETWEEN ({before}) AND :last AND stop > :first"
+    start, stop = connection.execute(query, {"first": first, "last": last}).fetchone()
+    if start is not None:
+        every_series = "series IN (SELECT id FROM series)"  # so that the key is used
+        connection.execute(f"DELETE FROM summaries WHERE {every_series} AND start >= ? AND start < ?", (start, stop))
+        connection.execute("DELETE FROM stretches WHERE start >= ? AND start < ?", (start, stop))
+
+
+def _series_id(connection: sqlite3.Connection, series: Series) -> int:
+    connection.execute(
+        "INSERT INTO series VALUES (NULL, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (device, key, name, unit, decimals)"
+        " DO UPDATE SET target_of = excluded.target_of WHERE target_of IS NOT excluded.target_of",
+        series,
+    )
+    connection.execute(
+        "UPDATE series SET device_name = :name WHERE device = :device AND device_name != :name",
+        {"name": series.device_name, "device": series.device},
+    )
+    query = "SELECT id FROM series WHERE device = ? AND key = ? AND name = ? AND unit = ? AND decimals = ?"
+    return int(connection.execute(query, series[:5]).fetchone()[0])

@@ -1,0 +1,214 @@
+"""Saving in a thread, in one transaction for all that is waiting. Nothing else ever waits for the disk."""
+
+import asyncio
+import contextlib
+import json
+import logging
+import os
+import sqlite3
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, Protocol
+
+from gateway.errors import Failure
+from gateway.processes.child import ChildProcess
+from gateway.processes.conversation import only
+from gateway.records.store import damage, database
+from gateway.system.faultlog import FaultLog
+from gateway.system.tasks import cancel, in_thread, wait_for_event
+from gateway.translation.translator import ENGLISH
+
+log = logging.getLogger(__name__)
+
+_TIMEOUT = 2.0  # for the disk; after it, events go out unsaved
+_TIMEOUT_AT_START = 20.0  # a booting Pi is slow, and without the stored alarms each would be raised again
+_TIMEOUT_FOR_REPAIR = 3.0  # at the start; after it, the lines begin without the stored alarms
+_RETRY_AFTER = 5.0
+_BETWEEN_REPAIRS = 300.0  # a dying card would otherwise be filled with damaged files
+_BETWEEN_SAVES = 0.02  # so that a burst is saved in few
+
+
+class Persistable(Protocol):
+    """Holds something to be stored. `load`, and the function that `unsaved` gives, run in the thread."""
+
+    def load(self, connection: sqlite3.Connection) -> Any: ...
+    def loaded(self, found: Any) -> None: ...
+    def unsaved(self) -> Callable[[sqlite3.Connection], None] | None: ...
+    def saved(self) -> None: ...
+    def not_saved(self) -> None: ...
+
+
+class Store:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.persistables: list[Persistable] = []
+        self.is_damaged = False
+        self.repairs = 0
+        self._is_repairing = False
+        self._may_repair_at = 0.0
+        self._connection: sqlite3.Connection | None = None
+        self._wanted = asyncio.Event()
+        self._tried = asyncio.Event()
+        self._closing = asyncio.Event()
+        self._faults = FaultLog(log, "storage")
+
+    @property
+    def works(self) -> bool:
+        return "disk" not in self._faults
+
+    @property
+    def awaits_repair(self) -> bool:
+        """It is damaged, and the last repair has failed or was too recent."""
+        return self.is_damaged and time.monotonic() < self._may_repair_at
+
+    def save_soon(self) -> None:
+        self._wanted.set()
+        if self._is_repairing or not self.works:
+            self._go_on_unsaved()
+
+    def repair_soon(self) -> None:
+        self.is_damaged = True
+        self._wanted.set()
+
+    async def opened(self) -> None:
+        """Wait until what was stored is loaded, or is known to be out of reach."""
+        await self._tried.wait()
+
+    def close(self) -> None:
+        """`run` then saves what is left, and returns."""
+        self._closing.set()
+        self._wanted.set()
+
+    async def run(self) -> None:
+        while True:
+            if self._may_repair():
+                await self._repair()
+            is_last = self._closing.is_set()
+            self._wanted.clear()
+            try:
+                await self._save()
+            except (OSError, sqlite3.Error, json.JSONDecodeError) as error:
+                self.is_damaged |= _shows_damage(error)
+                if self._may_repair():
+                    continue
+                self._failed(getattr(error, "strerror", None) or str(error))
+                await self._disconnect()  # a file that was opened read-only would stay so after a chown
+                await wait_for_event(self._closing, _RETRY_AFTER)
+            else:
+                self._tried.set()
+                if not is_last:
+                    await self._until_wanted()
+                    await asyncio.sleep(_BETWEEN_SAVES)
+            if is_last:
+                await self._disconnect()
+                return
+
+    async def _until_wanted(self) -> None:
+        if self.is_damaged:
+            await wait_for_event(self._wanted, self._may_repair_at - time.monotonic())
+        else:
+            await self._wanted.wait()
+
+    async def _save(self) -> None:
+        if self._connection is None:
+            self._connection, found = await self._on_disk(self._open, _TIMEOUT_AT_START)
+            for persistable, its_own in zip(self.persistables, found, strict=True):
+                persistable.loaded(its_own)
+        writes = {persistable: write for persistable in self.persistables if (write := persistable.unsaved())}
+        if writes:
+            await self._on_disk(partial(_commit, self._connection, list(writes.values())))
+            self._faults.end("disk", f"{self.path} is written again, with all that waited")
+        for persistable in writes:
+            persistable.saved()
+
+    def _open(self) -> tuple[sqlite3.Connection, list[Any]]:
+        damage.finish_repair(self.path)
+        is_new = not self.path.exists()
+        connection = database.open_for_writing(self.path)
+        try:
+            found = [persistable.load(connection) for persistable in self.persistables]
+        except BaseException:
+            connection.close()
+            raise
+        if is_new and (others := [path.name for path in self.path.parent.glob("*.db") if path != self.path]):
+            log.info("storage: %s is new, beside %s: each base_topic has its own", self.path, ", ".join(others))
+        return connection, found
+
+    async def _on_disk(self, call: Callable[[], Any], timeout: float = _TIMEOUT) -> Any:
+        working = in_thread(call)
+        await asyncio.wait([working], timeout=timeout)
+        if not working.done():
+            self._failed("the disk does not answer")
+        return await working
+
+    def _failed(self, why: str) -> None:
+        self._faults.begin(
+            "disk",
+            f"cannot write {self.path} ({why}). Alarm events and records are not being stored: they wait in "
+            f"memory, and a restart would lose them. Polling and publishing go on. {_fix(self.path, why)}",
+            level=logging.ERROR,
+        )
+        self._tried.set()
+        self._go_on_unsaved()
+
+    def _go_on_unsaved(self) -> None:
+        for persistable in self.persistables:
+            persistable.not_saved()
+
+    def _may_repair(self) -> bool:
+        return self.is_damaged and not self._closing.is_set() and time.monotonic() >= self._may_repair_at
+
+    async def _repair(self) -> None:
+        """Meanwhile events go out unsaved, and records wait in memory. A stop abandons it until the next start."""
+        log.error("storage: %s is damaged; what can be read is being carried over to a new file", self.path)
+        self._is_repairing = True
+        self._go_on_unsaved()
+        start_timer = asyncio.get_running_loop().call_later(_TIMEOUT_FOR_REPAIR, self._tried.set)
+        salvaging, closing = asyncio.create_task(self._salvage()), asyncio.create_task(self._closing.wait())
+        try:
+            await asyncio.wait([salvaging, closing], return_when=asyncio.FIRST_COMPLETED)
+            if salvaging.done():
+                kept_as, warning = (salvaging.result()[key] for key in ("kept_as", "warning"))
+                await self._on_disk(partial(damage.take_draft, self.path, kept_as))
+                self.is_damaged = False
+                self.repairs += 1
+                log.error("storage: %s. The damaged file is kept as %s", ENGLISH.say(warning), kept_as)
+        except (Failure, OSError) as error:
+            log.error("storage: %s cannot be repaired now (%s); it is tried again later", self.path, error)
+        finally:
+            start_timer.cancel()
+            await cancel(salvaging, closing)
+            self._is_repairing = False
+            self._may_repair_at = time.monotonic() + _BETWEEN_REPAIRS
+
+    async def _salvage(self) -> Any:
+        await self._disconnect()
+        async with contextlib.aclosing(ChildProcess(damage.JOB)) as child:
+            return await only(child.ask({"op": "salvage", "path": str(self.path)}))
+
+    async def _disconnect(self) -> None:
+        connection, self._connection = self._connection, None
+        if connection:
+            with contextlib.suppress(sqlite3.Error):
+                await in_thread(connection.close)
+
+
+def _shows_damage(error: Exception) -> bool:
+    """SQLite does not notice a flipped bit within a text."""
+    return database.is_damage(error) or isinstance(error, json.JSONDecodeError) or "Could not decode" in str(error)
+
+
+def _fix(path: Path, why: str) -> str:
+    if "full" in why or "space" in why:
+        return "Free some space"
+    if any(word in why for word in ("readonly", "Permission", "unable to open")):
+        return f"Check that the card is not read-only, and run: sudo chown -R {os.geteuid()} {path.parent}"
+    return "Check state_dir, the free space and the card"
+
+
+def _commit(connection: sqlite3.Connection, writes: list[Callable[[sqlite3.Connection], None]]) -> None:
+    with connection:
+        for write in writes:
+            write(connection)

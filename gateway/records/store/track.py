@@ -1,0 +1,122 @@
+"""The records of one controller while it is online.
+
+A row covers only the time in which its value was known, so absence stays a gap. Lengths come from the monotonic
+clock, and an offset gives them their dates.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from gateway.device.device import Device
+from gateway.device.readings import Changes
+from gateway.profiles.numbers import Number
+from gateway.records.store.plant import activities
+from gateway.records.store.rows import LimitsRow, Phase, PhaseKind, Sample, Series
+
+_LARGEST = 2**53  # of a stored number; SQLite's sums must not overflow
+_NONSTOP_AFTER = 3600  # shorter runs of the compressor are only counted
+
+
+@dataclass(slots=True)
+class _Span:
+    series: Series
+    start: float
+    since: float
+    value: float
+    low: float
+    high: float
+    area: float = 0
+
+    def move(self, value: float, now: float) -> None:
+        self.area += self.value * (now - self.since)
+        self.since, self.value = now, value
+        self.low, self.high = min(self.low, value), max(self.high, value)
+
+
+class Track:
+    def __init__(
+        self,
+        device: Device,
+        now: float,
+        offset: float,
+        interval: float,
+        keep: Callable[[Sample | LimitsRow | Phase], None],
+    ) -> None:
+        """It begins with the device's present values."""
+        assert device.profile
+        self._device, self._profile = device, device.profile
+        self._offset, self._interval, self._keep = offset, interval, keep
+        self._spans: dict[str, _Span] = {}
+        self._running: dict[PhaseKind, float] = {}  # each with its start
+        shown = activities(self._profile)
+        self._phase_keys: dict[PhaseKind, tuple[str, ...]] = {
+            "defrost": shown.get("defrost", ()),
+            "door": shown.get("door", ()),
+            "nonstop": shown.get("compressor", ()),
+            "standby": self._profile.standby,
+        }
+        self.interval_ends = end_of_interval(now, offset, interval)
+        self.take(device.values, now)
+
+    def take(self, changes: Changes, now: float) -> None:
+        self.confirm(now)
+        values = self._device.values
+        for key, value in changes.items():
+            point = self._profile.numbers.get(key)
+            if not point or point.group not in ("measurements", "setpoints"):
+                continue
+            if not isinstance(value, int | float) or not abs(value) * 10**point.decimals <= _LARGEST:
+                if key in self._spans:
+                    self._cut(self._spans.pop(key), now)
+            elif key in self._spans:
+                self._spans[key].move(value, now)
+            else:
+                self._spans[key] = _Span(self._series(point), now, now, value, value, value)
+        for point in self._profile.guarded:
+            is_news = not changes.keys().isdisjoint(point.alarm_limits)
+            if is_news and all(values.get(key) is not None for key in point.alarm_limits):
+                low, high = self._profile.alarm_range(point, values)
+                self._keep(LimitsRow(self._device.slug, point.key, round(now + self._offset), low, high))
+        for kind, keys in self._phase_keys.items():
+            if any(map(values.get, keys)):
+                self._running.setdefault(kind, now)
+            elif kind in self._running:
+                self._keep_phase(kind, self._running.pop(kind), now)
+
+    def confirm(self, heard_at: float) -> None:
+        """An interval is kept only once the controller has answered after its end."""
+        while self.interval_ends <= heard_at:
+            self._cut_all(self.interval_ends)
+            self.interval_ends += self._interval
+
+    def end(self, heard_at: float) -> None:
+        self.confirm(heard_at)
+        self._cut_all(heard_at)
+
+    def _cut_all(self, at: float) -> None:
+        for span in self._spans.values():
+            self._cut(span, at)
+        for kind, start in self._running.items():
+            self._keep_phase(kind, start, at)
+
+    def _cut(self, span: _Span, at: float) -> None:
+        at = max(at, span.since)
+        span.move(span.value, at)
+        start, stop = round(span.start + self._offset), round(at + self._offset)
+        if stop == start:
+            return  # too short for a row, so it is added to the next one
+        self._keep(Sample(span.series, start, stop, span.low, span.area / (at - span.start), span.high))
+        span.start, span.area, span.low, span.high = at, 0, span.value, span.value
+
+    def _keep_phase(self, kind: PhaseKind, start: float, now: float) -> None:
+        if kind != "nonstop" or now - start >= _NONSTOP_AFTER:
+            self._keep(Phase(self._device.slug, round(start + self._offset), kind, max(1, round(now - start))))
+
+    def _series(self, point: Number) -> Series:
+        device, target_of = self._device, self._profile.measurement_of(point) if point.group == "setpoints" else None
+        return Series(device.slug, point.key, point.name, point.unit or "", point.decimals, target_of, device.name)
+
+
+def end_of_interval(now: float, offset: float, interval: float) -> float:
+    """Intervals end at round times of day."""
+    return ((now + offset + 1e-3) // interval + 1) * interval - offset

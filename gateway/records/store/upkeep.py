@@ -1,0 +1,72 @@
+"""Changes to records that are stored already: correcting their times, and deleting old ones. The functions block."""
+
+import sqlite3
+
+from gateway.records.store.rows import drop_summaries
+
+_MILESTONE_EVERY = 3600
+_FIRST_RUN = 16  # above the `copy` of any sample that an earlier format stored
+_TIME_COLUMNS = {"notes": "time", "limits": "time", "gateway_limits": "time", "phases": "start"}
+
+
+def run_number(connection: sqlite3.Connection, token: int) -> int:
+    """The same small number for as long as the token is the same."""
+    counters = dict(connection.execute("SELECT name, value FROM counters WHERE name IN ('run', 'run token')"))
+    return int(counters["run"]) if counters.get("run token") == token else begin_run(connection, token)
+
+
+def begin_run(connection: sqlite3.Connection, token: int) -> int:
+    query = "SELECT coalesce(max(value) + 1, ?) FROM counters WHERE name = 'run'"
+    (run,) = connection.execute(query, (_FIRST_RUN,)).fetchone()
+    connection.executemany("INSERT OR REPLACE INTO counters VALUES (?, ?)", [("run", run), ("run token", token)])
+    return int(run)
+
+
+def move_run(connection: sqlite3.Connection, run: int, new_run: int, first: float, last: float, step: int) -> None:
+    """Adds the step to the times of a run's rows, which lie from `first` to `last`.
+
+    They get the new number, so a moved sample never takes the key of one that has yet to move.
+    """
+    values = {"run": run, "new": new_run, "first": first, "last": last, "step": step}
+    connection.execute(
+        "UPDATE samples SET start = start + :step, copy = :new WHERE start BETWEEN :first AND :last AND copy = :run",
+        values,
+    )
+    for table, time in _TIME_COLUMNS.items():
+        moved = f"{time} = {time} + :step, run = :new"
+        connection.execute(f"UPDATE OR REPLACE {table} SET {moved} WHERE {time} >= :first AND run = :run", values)
+    drop_summaries(connection, min(first, first + step), max(last, last + step))
+
+
+def advance_and_prune(connection: sqlite3.Connection, seconds: float, now: float, keep: float) -> None:
+    """A wrong clock cannot delete records, because the gateway also counts how long it has really been recording."""
+    (before,) = connection.execute("SELECT total(value) FROM counters WHERE name = 'recorded'").fetchone()
+    recorded = round(before + seconds)
+    connection.execute("INSERT OR REPLACE INTO counters VALUES ('recorded', ?)", (recorded,))
+    if before // _MILESTONE_EVERY == recorded // _MILESTONE_EVERY:
+        return
+    connection.execute("INSERT OR REPLACE INTO milestones VALUES (?, ?)", (recorded, round(now)))
+    # The earliest of all later milestones: one that was set under a wrong clock then counts for nothing.
+    (earliest,) = connection.execute(
+        "SELECT min(time) FROM milestones WHERE recorded >= (SELECT max(recorded) FROM milestones WHERE recorded <= ?)",
+        (recorded - keep,),
+    ).fetchone()
+    if earliest is not None:
+        _delete_before(connection, min(earliest, now - keep))
+
+
+def _delete_before(connection: sqlite3.Connection, cutoff: float) -> None:
+    for table in ("samples", "phases"):
+        connection.execute(f"DELETE FROM {table} WHERE start < :t AND start + seconds <= :t", {"t": cutoff})
+    connection.execute("DELETE FROM plant_days WHERE start < ?", (cutoff - 86400,))
+    drop_summaries(connection, 0, cutoff)
+    # An alarm that still stood then keeps its beginning, and the acknowledgements after it.
+    active = (
+        "SELECT device, key, max(id) AS id, kind FROM notes WHERE time < :t AND kind IN ('raised', 'cleared')"
+        " GROUP BY device, key"
+    )
+    connection.execute(
+        f"DELETE FROM notes WHERE time < :t AND id NOT IN (SELECT kept.id FROM ({active}) AS last JOIN notes AS kept"
+        " USING (device, key) WHERE last.kind = 'raised' AND kept.id >= last.id)",
+        {"t": cutoff},
+    )

@@ -1,1 +1,0 @@
-"""Small tools that know nothing of controllers, lines or brokers."""

@@ -1,0 +1,86 @@
+"""The gateway's own limits: their alarms, and what is known of an alarm's cause."""
+
+from gateway.translation.text import Phrase
+
+WARM_TOO_LONG = Phrase(
+    "warm_too_long",
+    "Too warm for too long",
+    fix="Check the door and the plant. If the room does not cool, move the goods and call the installer",
+)
+COLD_TOO_LONG = Phrase(
+    "cold_too_long",
+    "Too cold for too long",
+    fix="Check the setpoint and the plant, and protect goods that must not freeze",
+)
+DOOR_OPEN_TOO_LONG = Phrase(
+    "door_open_too_long", "Door open for too long", fix="Close the door. If it is closed, have its switch checked"
+)
+HIGH_TOO_LONG = Phrase(
+    "high_too_long",
+    "{what} too high for too long",
+    fix="Check the door and the plant where this probe is. If it stays high, move the goods and call the installer",
+)
+LOW_TOO_LONG = Phrase(
+    "low_too_long",
+    "{what} too low for too long",
+    fix="Check the setpoint and the plant where this probe is. If it stays low, move the goods and call the installer",
+)
+
+LIMIT = Phrase("guard_limit", "The limit is {limit}")
+BACK_INSIDE = Phrase(
+    "guard_back_inside", "It is now inside the limit of {limit}, and is being watched. The alarm ends if it stays there"
+)
+CONTROLLERS_LIMIT = Phrase("guard_controllers_limit", "The controller's limit is {limit}")
+RISING = Phrase("guard_rising", "Rising by {amount} an hour")
+FALLING = Phrase("guard_falling", "Falling by {amount} an hour")
+STEADY = Phrase("guard_steady", "Neither rising nor falling")
+DOOR_OPEN = Phrase("guard_door_open", "The door has been open since {since:time}")
+IN_STANDBY = Phrase("guard_in_standby", "In stand-by since {since:time}")
+COMPRESSOR_RUNNING = Phrase("guard_compressor_running", "The compressor has run without a break since {since:time}")
+COMPRESSOR_STOPPED = Phrase("guard_compressor_stopped", "The compressor has not run since {since:time}")
+DEFROST_NOT_ENDING = Phrase("guard_defrost_not_ending", "The defrost that began at {since:time} has not ended")
+SETPOINT_CHANGED = Phrase("guard_setpoint_changed", "The setpoint was changed from {old} to {new} at {since:time}")
+SETPOINT_HELD = Phrase(
+    "guard_setpoint_held", "If that is a mistake, set it back. Acknowledging this alarm accepts the new setpoint"
+)
+SETPOINT_ACCEPTED = Phrase(
+    "guard_setpoint_accepted",
+    "The setpoint was changed from {old} to {new}, and the limit now follows it. "
+    "If that is a mistake, set it back and check the goods",
+)
+
+GUARDED_ABOVE = Phrase("guarded_above", "{what}: alarm after {delay:duration} above {high}")
+GUARDED_BELOW = Phrase("guarded_below", "{what}: alarm after {delay:duration} below {low}")
+GUARDED_BETWEEN = Phrase("guarded_between", "{what}: alarm after {delay:duration} above {high} or below {low}")
+GUARDED_DOOR = Phrase("guarded_door", "Alarm after {delay:duration} with the door open")
+DEFAULT_ABOVE = Phrase("guarded_default_above", "Alarm after {delay:duration} too far above the setpoint")
+DEFAULT_BELOW = Phrase(
+    "guarded_default_below", "Alarm after {delay:duration} too far below the setpoint, unless it is a freezer"
+)
+DEFAULT_IF_COLD_ROOM = Phrase("guarded_if_cold_room", "If it is a cold room, the default limits guard it")
+THE_ROOM = Phrase("guard_the_room", "Room temperature")
+LIMITS_DO_NOT_FIT = Phrase(
+    "guard_limits_do_not_fit",
+    "Its limits do not fit a {model}, so some of them guard nothing",
+    fix="Name its model in the config, and run 'pego-gateway check'",
+)
+LIMITS_OFF = Phrase(
+    "guard_limits_off",
+    "The gateway raises no alarm of its own when this room gets warm",
+    fix="Turn its limits on, and take warm_too_long out of its ignore list",
+)
+NO_DEFAULT_LIMIT = Phrase(
+    "guard_no_default_limit",
+    "This room has no limit, because it gives no setpoint in °C or °F",
+    fix="Set the warmest that the goods may get in its limits",
+)
+NO_CHANNEL_GUARDED = Phrase(
+    "guard_no_channel",
+    "Only the logger's own alarms guard its channels",
+    fix="Give limits to each channel that measures goods",
+)
+NO_RECORDS_TO_TRY = Phrase(
+    "guard_no_records", "There are no records of {name} in this period", fix="Choose another period, or try again later"
+)
+NO_LIMITS_TO_TRY = Phrase("guard_no_limits", "{name} has no limits to try", fix="Give a limit above, below or both")
+NO_SUCH_MEASUREMENT = Phrase("guard_no_measurement", "{name} has no measurement {point}", fix="Check its key")

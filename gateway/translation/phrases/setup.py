@@ -1,0 +1,75 @@
+"""What the page says when a change to the site cannot be made."""
+
+from gateway.translation.text import Phrase
+
+NEEDS_EDITOR = Phrase(
+    "setup.needs_editor",
+    "The config file shares this value with other places, through a YAML anchor",
+    fix="Make this change in the file itself",
+)
+NOT_WRITTEN = Phrase(
+    "setup.not_written",
+    "The config file could not be written ({cause}), and is as it was",
+    fix="Check that the card is not full",
+)
+CHANGED_MEANWHILE = Phrase(
+    "setup.changed_meanwhile",
+    "Nothing was saved, because the config was changed meanwhile",
+    fix="This page now shows it as it is. Make your change again",
+)
+FILE_HAS_MISTAKE = Phrase(
+    "setup.file_has_mistake",
+    "The config file has a mistake: {detail}",
+    fix="Correct it in the file. The gateway goes on with the last config that was right",
+)
+
+NOT_OFFERED = Phrase("setup.not_offered", "This is not one of the choices", fix="Choose again")
+NOTHING_CHOSEN = Phrase("setup.nothing_chosen", "No room is chosen", fix="Tick at least one")
+TOO_MANY = Phrase("setup.too_many", "There can be at most {most} of these", fix="Remove one first")
+BAD_TEXT = Phrase("setup.bad_text", "This must be one short line of text")
+BAD_NAME = Phrase("setup.bad_name", "A name needs a letter or a digit, and has at most 100 characters")
+BAD_NUMBER = Phrase("setup.bad_number", "This must be a number from {low:number} to {high:number}")
+UNCLEAR_COMMA = Phrase(
+    "setup.unclear_comma",
+    "The comma in {typed} could mark thousands or decimals",
+    fix="Write the number without it, or with fewer decimals",
+)
+BAD_WEB_ADDRESS = Phrase("setup.bad_web_address", "This must be a web address that begins with https:// or http://")
+
+NO_SUCH_ADAPTER = Phrase("setup.no_such_adapter", "This adapter is not plugged in", fix="Choose one from the list")
+BAD_CONVERTER = Phrase(
+    "setup.bad_converter", "This is not a converter's address and port", fix="Write it like 192.168.1.50:502"
+)
+PORT_TAKEN = Phrase("setup.port_taken", "Another line uses this port", fix="Choose a free one")
+BAD_ADDRESSES = Phrase("setup.bad_addresses", "These are no addresses", fix="Write them like 1-32 or 1,5,10-12")
+ADDRESS_TAKEN = Phrase(
+    "setup.address_taken",
+    "Another room on this line has address {address}",
+    fix="Give each controller its own address (Ad at the keypad)",
+)
+NAME_TAKEN = Phrase("setup.name_taken", "The name {name} is taken, or is too like another", fix="Choose another")
+CHOOSE_MODEL = Phrase("setup.choose_model", "Its model is not known", fix="Choose the model on its label")
+NEEDS_A_ROOM = Phrase("setup.needs_a_room", "A site needs at least one room", fix="Add one first")
+LIMITS_CROSSED = Phrase("setup.limits_crossed", "The upper limit must be higher than the lower one", fix="Swap them")
+NEEDS_A_LIMIT = Phrase(
+    "setup.needs_a_limit", "This measurement has no default limits", fix="Give an upper limit, a lower one or both"
+)
+
+BAD_NTFY_SERVER = Phrase("setup.bad_ntfy_server", "This is not a server's address", fix="Write it like https://ntfy.sh")
+BAD_HOURS = Phrase("setup.bad_hours", "Hours need two different times", fix="For the whole day, leave both empty")
+URL_KNOWN = Phrase("setup.url_known", "This URL is on the list already")
+LOCAL_URL = Phrase(
+    "setup.local_url",
+    "The page cannot add a URL that names a file, acts on the gateway's own machine, or holds a second URL",
+    fix="If you need it, write it into the config file",
+)
+
+BAD_BROKER = Phrase(
+    "setup.bad_broker",
+    "This is not a broker's address and port",
+    fix="Write a name like homeassistant.local, or an IP address, with no login in it",
+)
+PASSWORD_NEEDS_USER = Phrase("setup.password_needs_user", "A password needs a user name")
+TYPE_PASSWORD_AGAIN = Phrase(
+    "setup.type_password_again", "The saved password is not sent to another address", fix="Type this broker's password"
+)

@@ -1,0 +1,202 @@
+"""Checking a YAML document against a pydantic model, with each mistake named by file, line and key."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from functools import reduce
+from operator import getitem
+from typing import Annotated, Any, TypeVar, get_args, get_origin
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    WrapValidator,
+    model_validator,
+)
+
+from gateway.errors import BadInput
+from gateway.notation import parse_duration, quote, spell_duration, suggest
+from gateway.yamlfile.document import Where, YamlDocument
+
+_MOST_SHOWN = 12
+GROUPED_DIGITS = r"[1-9][0-9]{0,2}(?:[,. '’][0-9]{3})+"
+_MAY_BE_THOUSANDS = re.compile(r"\s*[1-9][0-9]{0,2}(,[0-9]{3}(?![0-9])|\.[0-9]{3}\s*[a-rt-zA-RT-Z])")
+_YES_OR_NO = dict.fromkeys(("true", "on", "yes", "y", "sì", "si", "1"), True)
+_YES_OR_NO |= dict.fromkeys(("false", "off", "no", "n", "0"), False)
+_PLAIN_WORDS = {
+    "missing": "is missing; add it",
+    "model_type": "must hold keys with values, indented below it",
+    "dict_type": "must hold keys with values, indented below it",
+    "tuple_type": "must be a list; begin each entry with '- '",
+    "too_short": "must have at least one entry",
+    "too_long": "has more than the limit of {max_length} entries",
+    "string_type": "must be text; put it in quotes",
+    "string_too_long": "is longer than the limit of {max_length} characters",
+    "int_parsing": "must be a whole number",
+    "int_type": "must be a whole number",
+    "float_parsing": "must be a number like -15.5, with no unit and no mark between thousands",
+    "bool_parsing": "must be true or false",
+    "string_pattern_mismatch": "must begin with a slash, and hold no space",
+    "literal_error": "must be {expected}",
+}
+
+
+class SchemaError(ValueError):
+    """Raised in a validator, to point at a key below the model that is being checked."""
+
+    def __init__(self, where: Where, message: str) -> None:
+        super().__init__(message)
+        self.where = where
+
+
+class _UnknownKey(SchemaError):
+    pass
+
+
+def yes_or_no(written: object) -> bool | None:
+    """None if it is neither."""
+    return _YES_OR_NO.get(str(written).strip().lower())
+
+
+def _types_in(annotation: Any) -> Iterator[Any]:
+    arguments = get_args(annotation)
+    for inner in arguments[:1] if get_origin(annotation) is Annotated else arguments:
+        yield from _types_in(inner)
+    if not arguments and annotation is not type(None):
+        yield annotation
+
+
+def _as_typed(written: Any, annotation: Any) -> Any:
+    """Numbers and switches as people write them, like `19,200`, `-15,5` and `sì`."""
+    if not isinstance(written, str) or written.isdecimal():
+        return written
+    if annotation is bool:
+        return written if (meant := yes_or_no(written)) is None else meant
+    number = written.strip().replace("−", "-").replace("–", "-")
+    if not re.fullmatch(r"[-+]?[0-9][0-9,. '’]*", number):
+        return written
+    types, digits = set(_types_in(annotation)), number.lstrip("+-")
+    if types == {int}:
+        return re.sub("[^-0-9]", "", number) if re.fullmatch(GROUPED_DIGITS, digits) else number
+    if types == {float}:
+        return number if _MAY_BE_THOUSANDS.match(digits) else number.replace(",", ".")
+    return written
+
+
+def _fields(model: type[BaseModel]) -> dict[str, Any]:
+    return {field.alias or name: field.annotation for name, field in model.model_fields.items() if not field.exclude}
+
+
+class YamlSection(BaseModel):
+    """Keys with values. An unknown key is a mistake, and an empty one takes its default."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True, hide_input_in_errors=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys_only(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        known = _fields(cls)
+        for key in data:
+            if ":" in key:  # `password:secret` within braces: the key must not be shown
+                raise SchemaError((), "a colon needs a space after it")
+            if key not in known and key.replace(" ", "_") not in known and (word := key.partition(" ")[0]) in known:
+                raise SchemaError((), f"'{word}' needs a colon after it")
+            if key not in known:
+                raise _UnknownKey((key,), f"unknown key; {suggest(key, known)}")
+        return {key: _as_typed(value, known[key]) for key, value in data.items() if value is not None}
+
+
+def _one_line(text: str) -> str:
+    text = text.strip()
+    if not text or any(c < " " or "\x7f" <= c <= "\x9f" or "\ud800" <= c <= "\udfff" for c in text):
+        raise ValueError("must be one line of text, and not empty")
+    return text
+
+
+def within(low: float, high: float) -> AfterValidator:
+    def check(value: float) -> float:
+        if not low <= value <= high:
+            raise ValueError(f"must be from {low:g} to {high:g}, not {value:g}")
+        return value
+
+    return AfterValidator(check)
+
+
+def lasting(shortest: float, longest: float) -> WrapValidator:
+    def spell(seconds: float) -> str:
+        if 0 < seconds < 1:
+            return f"{seconds * 1000:g} ms"
+        return f"{seconds:g} s" if seconds < 3600 else spell_duration(seconds)
+
+    def check(written: Any, parse: Callable[[Any], float]) -> float:
+        seconds = parse(written)
+        # Read as one day, `keep: 1,095d` would delete three years of records.
+        if _MAY_BE_THOUSANDS.match(str(written)) and shortest <= seconds * 1000 <= longest:
+            raise ValueError(f"{quote(written)} can be read in two ways; write it with no mark between thousands")
+        if not shortest <= seconds <= longest:
+            span = f"from {spell(shortest)} to {spell(longest)}, not {spell(seconds)}"
+            raise ValueError(f"must be {span}; a number alone is seconds, so add a unit: ms, s, m, h, d, w or y")
+        return seconds
+
+    return WrapValidator(check)
+
+
+AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+Line = Annotated[str, AfterValidator(_one_line)]
+Duration = Annotated[float, BeforeValidator(lambda value: parse_duration(str(value)))]
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def check_format(document: YamlDocument, newest: int) -> None:
+    """Comes before all other checks: a newer format's keys would only show as unknown."""
+    found = document.data.get("format") if isinstance(document.data, dict) else None
+    if isinstance(found, str) and found.isdecimal() and float(found) > newest:
+        message = f"format {found} is from a newer release, and this one reads {newest}; upgrade pego-gateway"
+        raise BadInput(document.complaint(("format",), message))
+
+
+def validate(
+    document: YamlDocument, model: type[Model], where: Where = (), context: Any = None, data: Any = None
+) -> Model:
+    """Checks what stands at `where`, or the `data` that was made from it."""
+    if data is None:
+        data = reduce(getitem, where, document.data)
+    try:
+        return model.model_validate(data, context=context)
+    except ValidationError as error:
+        found = error.errors()
+        # A list whose entries are wrong is also reported as too short.
+        found = [mistake for mistake in found if mistake["type"] != "too_short"] or found
+        complaints = [_complaint(document, model, where, mistake) for mistake in found[:_MOST_SHOWN]]
+        raise BadInput("\n".join(complaints)) from None
+
+
+def _places_of(key: str | int, model: type[BaseModel], place: str = "at the top level") -> Iterator[str]:
+    if key in _fields(model):
+        yield place
+    for name, annotation in _fields(model).items():
+        for inner in _types_in(annotation):
+            if isinstance(inner, type) and issubclass(inner, YamlSection) and inner is not model:
+                yield from _places_of(key, inner, f"under '{name}'")
+
+
+def _complaint(document: YamlDocument, model: type[BaseModel], where: Where, mistake: Mapping[str, Any]) -> str:
+    is_whole_file = not where
+    where += tuple(part for part in mistake["loc"] if part != "[key]")
+    context = mistake.get("ctx", {})
+    if cause := context.get("error"):
+        if isinstance(cause, _UnknownKey) and is_whole_file:
+            places = list(dict.fromkeys(_places_of(cause.where[0], model)))
+            if 0 < len(places) <= 2:
+                message = f"unknown key; it belongs {' or '.join(places)}, so check its place and its indentation"
+                return document.complaint(where + cause.where, message)
+        return document.complaint(where + getattr(cause, "where", ()), str(cause))
+    if words := _PLAIN_WORDS.get(mistake["type"]):
+        return document.complaint(where, words.format(**context))
+    return document.complaint(where, mistake["msg"].replace("Input should", "must"))

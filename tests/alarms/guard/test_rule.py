@@ -1,0 +1,138 @@
+"""The rule on made-up courses of temperature, one reading a minute."""
+
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gateway.alarms.guard.backtest import PastReading, backtest
+from gateway.alarms.guard.rule import COLD, WARM, DelayTimer
+from gateway.alarms.guard.setpoint import ConfiguredLimits, FollowedSetpoint, Regulation, limits_at
+
+INSIDE, OUTSIDE = -18, -10
+
+
+def alarms(*stretches, setpoint=-18, **wanted):
+    """Each stretch is its minutes and its temperature, or None for a gap. The answer is in minutes."""
+    values = [value for minutes, value in stretches for _ in range(minutes)]
+    readings = [PastReading(60 * n, 60 * n + 60, v, v, v, setpoint) for n, v in enumerate(values) if v is not None]
+    found = backtest(readings, ConfiguredLimits(**wanted), Regulation()).alarms
+    return [(alarm.key, alarm.start / 60, alarm.end and alarm.end / 60) for alarm in found]
+
+
+@pytest.mark.parametrize(
+    ("setpoint", "regulation", "low", "high"),
+    [
+        (-18, Regulation(2), None, -13),
+        (-26, Regulation(2), None, -18),
+        (-5, Regulation(2), None, 0),
+        (-4.9, Regulation(2), -9.9, 0.1),
+        (3, Regulation(2), -2, 8),
+        (3, Regulation(6), -2, 11),
+        (3, Regulation(2, 4), -2, 11),
+        (3, Regulation(2, -6), -5, 8),
+        (-10, Regulation(is_fahrenheit=True), None, -0.4),
+        (38, Regulation(is_fahrenheit=True), 29, 47),
+    ],
+)
+def test_default_limits(setpoint, regulation, low, high):
+    assert limits_at(setpoint, ConfiguredLimits(), regulation) == (low, high, 2700)
+
+
+def test_a_limit_of_zero_is_a_limit_and_false_is_none():
+    assert limits_at(3, ConfiguredLimits(above=0.0, below=False), Regulation())[:2] == (None, 0)
+
+
+def test_a_dead_plant_raises_one_alarm_within_125_minutes():
+    drift = [(1, round(20 - 38 * math.exp(-minute / 540), 1)) for minute in range(720)]
+    assert alarms(*drift) == [(WARM, 123, None)]
+
+
+def test_defrosts_and_a_busy_door_raise_nothing():
+    assert alarms(*[(40, OUTSIDE), (140, INSIDE)] * 20) == []
+    assert alarms(*[(3, OUTSIDE), (4, INSIDE)] * 200) == []
+
+
+def test_a_dip_gains_only_its_own_length():
+    assert alarms(*[(40, OUTSIDE), (5, INSIDE)] * 4) == [(WARM, 55, None)]
+    assert alarms(*[(30, OUTSIDE), (20, INSIDE)] * 3)[0] == (WARM, 125, 145)
+
+
+def test_the_alarm_ends_after_15_minutes_seen_inside_at_a_stretch():
+    statistics = (50, OUTSIDE), (14, INSIDE), (1, OUTSIDE), (10, INSIDE), (100, None), (10, INSIDE)
+    assert alarms(*statistics) == [(WARM, 45, 180)]
+
+
+def test_a_short_gap_between_warm_readings_counts_and_a_long_one_stops_the_timer():
+    assert alarms(*[(1, OUTSIDE), (9, None)] * 8) == [(WARM, 50, None)]
+    assert alarms((20, OUTSIDE), (220, None), (20, OUTSIDE), (60, INSIDE)) == []
+    assert alarms((20, OUTSIDE), (220, None), (30, OUTSIDE)) == [(WARM, 265, None)]
+
+
+def test_only_a_chilled_room_is_too_cold():
+    assert alarms((60, -3), setpoint=3) == [(COLD, 45, None)]
+    assert alarms((60, -40)) == []
+    assert alarms((60, -40), below=-30.0, delay=0) == [(COLD, 0, None)]
+
+
+@given(st.lists(st.tuples(st.integers(1, 3000), st.sampled_from([True, False, None])), max_size=30))
+def test_the_alarm_stands_once_the_room_has_been_outside_a_delay_longer_than_inside(stretches):
+    timer, now, balance, has_stood, not_inside = DelayTimer(), 0, 0, False, 0
+    for seconds, is_outside in stretches:
+        timer.update(now, is_outside, 2700)
+        timer.update(now := now + seconds, is_outside, 2700)
+        balance = max(0, balance + seconds * {True: 1, False: -1, None: 0}[is_outside])
+        not_inside += seconds * (is_outside is not False)
+        has_stood |= timer.is_active
+        assert has_stood or balance < 2700
+        assert not timer.is_active or not_inside >= 2700
+
+
+class Keypad:
+    def __init__(self, setpoint):
+        self.followed, self.now = FollowedSetpoint(setpoint, setpoint, 0), 10_000
+
+    def set(self, setpoint, after=10, temperature=-17):
+        self.now += after
+        return self.followed.limits(self.now, setpoint, temperature, ConfiguredLimits(), Regulation())[:2]
+
+
+def test_a_jump_holds_the_limits_also_when_it_is_made_in_steps():
+    keypad = Keypad(-18)
+    assert [keypad.set(each)[1] for each in (-15, -13, -11, -7, -3, 8)] == [-10, -8, -13, -13, -13, -13]
+    assert keypad.set(8, after=30 * 86400) == (None, -13)
+    assert keypad.set(-17) == (None, -12)
+
+
+def test_small_changes_hours_apart_are_followed():
+    keypad = Keypad(-18)
+    assert [keypad.set(each, after=7200)[1] for each in (-14, -10, -6)] == [-9, -5, -1]
+
+
+@pytest.mark.parametrize(("after", "limits"), [(3600, (None, -13)), (2 * 86400, (3, 13))])
+def test_mending_an_accepted_jump_on_the_same_day_is_no_new_jump(after, limits):
+    keypad = Keypad(-18)
+    keypad.set(8)
+    keypad.followed.accept(keypad.now)
+    assert keypad.set(8, temperature=8) == (3, 13)
+    assert keypad.set(-18, after) == limits
+
+
+def test_a_freezer_that_is_set_much_colder_gets_its_new_limit_on_arrival():
+    keypad = Keypad(-18)
+    assert keypad.set(-26) == (None, -13)
+    assert keypad.set(-26, temperature=-19) == (None, -18)
+
+
+def test_a_chiller_that_is_set_to_freeze_keeps_its_low_limit():
+    assert Keypad(3).set(-18, temperature=-17) == (-2, 8)
+
+
+@pytest.mark.parametrize(("old", "new", "stuck_at", "on_the_way"), [(-18, 8, -9, (None, 13)), (3, -18, -5, (None, 8))])
+def test_a_room_has_twelve_hours_to_reach_an_accepted_setpoint(old, new, stuck_at, on_the_way):
+    keypad = Keypad(old)
+    keypad.set(new, temperature=stuck_at)
+    keypad.followed.accept(keypad.now)
+    assert keypad.set(new, 12 * 3600 - 1, stuck_at) == on_the_way
+    assert keypad.set(new, 1, stuck_at) == limits_at(new, ConfiguredLimits(), Regulation())[:2]

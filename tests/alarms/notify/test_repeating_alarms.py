@@ -1,0 +1,47 @@
+"""A day of an alarm that keeps coming back, with nothing but the list and one recipient."""
+
+from collections import Counter
+
+import pytest
+
+from gateway.alarms.notify.compare import Comparison, NotificationLogEntry
+from gateway.alarms.notify.routing import Routing
+from gateway.alarms.problems.list import Problems
+from gateway.alarms.problems.problem import Condition
+from gateway.config.notify import NotifyConfig, TargetConfig
+from gateway.system.clock import Clock
+from gateway.translation.phrases.common import VERBATIM
+
+STEP, DOOR = 5, Condition("door", VERBATIM(words="Door"))
+
+
+class Day:
+    def __init__(self):
+        self.now, self.told, self.sent, targets = 0, NotificationLogEntry(), [], [TargetConfig(url="json://localhost")]
+        clock = Clock(lambda: self.now, lambda: 1_800_000_000 + self.now)
+        self.problems = Problems({}, {}, clock, int)
+        self.comparison = Comparison(targets, NotifyConfig(), Routing(targets, lambda _: False), self.problems, clock)
+
+    def door(self, is_open, seconds):
+        self.problems.holds("room", DOOR) if is_open else self.problems.clears("room", DOOR.name)
+        for _ in range(seconds // STEP):
+            if update := self.comparison.needs(list(self.problems), self.told):
+                self.told = update.told
+                self.sent.append(update.kind)
+            self.now += STEP
+
+
+@pytest.mark.parametrize(
+    ("every", "lasts"), [(60, 20), (600, 0), (600, 20), (600, 590), (3500, 20), (3700, 20), (3700, 1900)]
+)
+def test_it_is_under_fifty_messages_a_day_and_is_heard_of_when_it_stays_or_ends(every, lasts):
+    day = Day()
+    for _ in range(86400 // every):
+        day.door(True, lasts)
+        day.door(False, every - lasts)
+    assert 10 <= len(day.sent) < 50, Counter(day.sent)
+    day.sent.clear()
+    day.door(True, 1810)
+    assert day.sent and day.told.believed == "alarm"
+    day.door(False, 3610)
+    assert day.sent[-1] == "over"

@@ -1,0 +1,239 @@
+"""The report of a month in which things went wrong, as an inspector reads it."""
+
+import base64
+import contextlib
+import csv
+import json
+import re
+import shutil
+import subprocess
+import sys
+import time
+from datetime import datetime
+
+import pytest
+import yaml
+
+from gateway.config.loading import load_site
+from gateway.records.report.job import export
+from gateway.records.report.source import describe
+from gateway.records.report.views import Views
+from gateway.records.store import database, rows
+from gateway.records.store.notes import Note
+from gateway.records.store.rows import LimitsRow, Phase, Sample
+from gateway.translation.translator import Translator
+from tests.rig import records
+from tests.rig.records import DAY, HOUR, ROOMS
+from tests.rig.site import cli
+
+START = int(datetime(2026, 1, 1).timestamp())
+MONTH = {"start": START, "stop": START + 30 * DAY}
+NOTE = "=Fan replaced; <b>goods</b> checked"
+ON_A_FULL_CARD = """
+import json, resource, sys
+from gateway.report.job import export
+resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
+*_, result = export(json.load(sys.stdin))
+print(result["excursions"], len(result["losses"]))
+"""
+
+
+def site_in(folder, rooms=ROOMS):
+    devices = [{"name": name, "id": slug, "address": n} for n, (slug, name) in enumerate(rooms.items(), 1)]
+    config = {"site": "Shop", "state_dir": str(folder), "buses": [{"port": "/dev/none", "devices": devices}]}
+    (folder / "config.yaml").write_text(yaml.safe_dump(config))
+    return describe(load_site(folder / "config.yaml"))
+
+
+@pytest.fixture(scope="module")
+def month(tmp_path_factory):
+    return records.bad_month(tmp_path_factory.mktemp("month") / "pego.db", START)
+
+
+@pytest.fixture
+def source(month, tmp_path):
+    shutil.copy(month, tmp_path)
+    return site_in(tmp_path)
+
+
+def exported(source, form, **request):
+    answers = export({"source": source, "form": form} | MONTH | request)
+    return b"".join(base64.b64decode(answer.get("data", "")) for answer in answers)
+
+
+def pages_of(pdf):
+    done = subprocess.run(["pdftotext", "-raw", "-", "-"], input=pdf, capture_output=True, check=True)
+    assert not done.stderr
+    return [" ".join(page.split()) for page in done.stdout.decode().split("\f")[:-1]]
+
+
+def test_it_opens_with_whether_each_room_kept_its_limits_and_what_was_done(source):
+    html = exported(source, "html").decode()
+    freezer, dairy, healthy, door, dead, outage = records.cells(html.partition("</section>")[0])
+    assert freezer[1].startswith("No: 2 excursions") and freezer[2] == "up to -13 °C"
+    assert dairy[1].startswith("Cannot be told: the controller's limits, -28 to 99 °C") and "21.4 °C" in dairy[1]
+    assert healthy[1] == "Yes, while recorded" and re.fullmatch(r"1[12]\d, up to -10\.\d °C", healthy[3])
+    assert door[1] == "10 Jan 2026, 15:00\n10 Jan 2026, 15:30\n30 min"
+    assert door[3:] == ["Door open for 25 min\nAlarm: Door left open (Ed)", "Nobody", ""]
+    assert "Compressor ran 5 h without a break" in dead[3]
+    assert dead[4:] == ["Anna, 20 Jan 2026, 05:18\nLuca, 1 Feb 2026, 00:00", NOTE] and "<b>" not in html
+    assert outage[:3] == ["All rooms", "25 Jan 2026, 09:00\n25 Jan 2026, 11:00\n2 h", "The controllers did not answer"]
+    assert html.count("25 Jan 2026, 09:00") == 1 and "Paused for 1 h by Anna: “Cleaning”" in html
+    assert ["-18.0", "55", "71", "4", "80", "23", "23"] in [row[3:] for row in records.cells(html)]
+
+
+def test_the_pdf_says_all_that_the_html_does_with_one_page_for_each_room(source):
+    pages = pages_of(exported(source, "pdf"))
+    assert len(pages) == 4 and all(page.startswith(name) for page, name in zip(pages[1:], ROOMS.values(), strict=True))
+    assert "Signature" in pages[0] and "Page 4 of 4" in pages[3]
+    cells = {" ".join(cell.split()) for row in records.cells(exported(source, "html").decode()) for cell in row}
+    assert not [cell for cell in cells if cell not in " ".join(pages)]
+
+
+def test_the_pdf_loses_nothing_of_long_and_strange_words(tmp_path):
+    name, series = "冷库 חדר Cafe\u0301 (a\\b) " + "W" * 30, records.cold_room("d1", "")
+    notes = [Note(START, "d1", "raised", "x", alarm=1)]
+    notes += [
+        Note(START + n, "d1", "acknowledgement", alarm=1, by="B" * 100, note=f"n{n}n " + "word " * 99)
+        for n in range(20)
+    ]
+    records.store(tmp_path / "pego.db", records.cycles(series, START, START + HOUR), notes)
+    text = " ".join(pages_of(exported(site_in(tmp_path, {"d1": name}), "pdf", stop=START + HOUR)))
+    assert "LengKu hdr Café (a\\b)" in text and text.count("word") == 20 * 99 and "n19n" in text
+
+
+def test_the_csv_has_the_same_excursions_with_the_answers_doors_and_pauses(source):
+    text = exported(source, "csv-comma", language="it").decode("utf-8-sig")
+    table = list(csv.DictReader(text.splitlines(), delimiter=";"))
+    assert all(None not in row and None not in row.values() for row in table)
+
+    def of(kind, *columns):
+        return [tuple(row[column] for column in columns) for row in table if row["kind"] == kind]
+
+    assert of("excursion", "seconds", "limit", "by", "note")[0] == ("1800", "-13", "", "")
+    assert of("excursion", "by", "note")[1:] == [("Anna, Luca", f"'{NOTE}")] and "," in of("excursion", "max")[0][0]
+    assert of("acknowledgement", "by", "note") == [("Anna", ""), ("Luca", f"'{NOTE}")]
+    assert of("pause", "seconds", "by", "note") == [("3600", "Anna", "Cleaning")] and of("door", "seconds") == [
+        ("1500",)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("minutes", "degrees", "phase", "cause"),
+    [
+        (60, 0, None, None),
+        (30, 9, None, "Began with a defrost of 20 min"),  # far above the usual peak
+        (70, 4, None, "Began with a defrost of 20 min"),  # too slow to recover
+        (120, 4, ("defrost", 2 * HOUR), "Began with a defrost of 2 h"),
+        (120, 4, ("standby", 2 * HOUR), "In stand-by for 2 h"),
+    ],
+)
+def test_a_rise_cannot_hide_behind_a_defrost(tmp_path, minutes, degrees, phase, cause):
+    rise, stop = (START + DAY) // 21600 * 21600, START + 2 * DAY
+    samples = records.cycles(
+        records.cold_room("d1", "d1"), START, stop, warmer=lambda t: degrees * 1.4 * (rise <= t < rise + 60 * minutes)
+    )
+    phases = records.defrosts("d1", START, stop) + ([Phase("d1", rise, *phase)] if phase else [])
+    records.store(
+        tmp_path / "pego.db", samples, [], [LimitsRow("d1", "ambient_temperature", START, None, -13, True)], phases
+    )
+    verdict, *others = records.cells(exported(site_in(tmp_path, {"d1": "d1"}), "html", stop=stop).decode())
+    assert verdict[1].startswith("No: 1 excursion") and cause in others[0][3] if cause else verdict[1] == "Yes"
+
+
+def test_a_room_that_is_warm_after_a_power_cut_has_an_excursion_though_it_defrosts(tmp_path):
+    back, stop = (START + DAY) // 21600 * 21600, START + 2 * DAY
+    samples = records.cycles(records.cold_room("d1", "d1"), START, stop)
+    limits, door = (
+        [LimitsRow("d1", "ambient_temperature", START, None, -13, True)],
+        Phase("d1", back + 400, "door", 300),
+    )
+    kept = (sample for sample in samples if not back - HOUR <= sample.start < back)
+    records.store(tmp_path / "pego.db", kept, [], limits, [*records.defrosts("d1", START, stop), door])
+    _, excursion, *_ = records.cells(exported(site_in(tmp_path, {"d1": "d1"}), "html", stop=stop).decode())
+    assert excursion[3] == "After 1 h without a reading\nBegan with a defrost of 20 min"  # the door opened later
+
+
+@pytest.mark.parametrize(("missing", "is_a_gap"), [(2, False), (299, False), (300, True)])
+def test_only_a_time_as_long_as_the_interval_is_a_gap(tmp_path, missing, is_a_gap):
+    series, back, stop = records.cold_room("d1", "d1")[0], START + HOUR + missing, START + 2 * HOUR
+    samples = [Sample(series, START, START + HOUR, -18, -18, -18), Sample(series, back, stop, -18, -18, -18)]
+    records.store(tmp_path / "pego.db", samples, [], [LimitsRow("d1", series.key, START, None, -13, True)])
+    source = site_in(tmp_path, {"d1": "d1"})
+    html = exported(source, "html", stop=stop).decode()
+    assert records.cells(html)[0][1] == ("Yes, while recorded" if is_a_gap else "Yes")
+    assert ("Gaps in the records" in html) == is_a_gap != ("1 interruption" in html)
+    assert f",{missing},d1,gap," in exported(source, "csv", stop=stop).decode()
+
+
+def test_a_new_limit_begins_its_own_excursion_and_is_not_blamed_for_a_later_one(tmp_path):
+    series, means = records.cold_room("d1", "d1")[0], [-18, -10, -18, -18, -18, -15, -10, -18]
+    samples = [Sample(series, START + 300 * n, START + 300 * (n + 1), *[mean] * 3) for n, mean in enumerate(means)]
+    changes = ((0, -13), (900, -125), (1200, -12), (1500, -14))
+    limits = [LimitsRow("d1", series.key, START + time, None, high, True) for time, high in changes]
+    records.store(tmp_path / "pego.db", samples, [], limits)
+    html = exported(site_in(tmp_path, {"d1": "d1"}), "html", stop=START + 2400).decode()
+    assert [row[3] for row in records.cells(html.partition("</section>")[0])[1:]] == [
+        "The records show none",
+        "Limits changed: up to -125 °C (before: up to -13 °C)",
+        "The records show none",
+    ]
+
+
+def test_older_notes_are_shown_in_the_readers_language(tmp_path, monkeypatch):
+    shutil.copy("tests/formats/0428ff1/database-3.db", tmp_path / "pego.db")
+    source = site_in(tmp_path, {"freezer": "Freezer"})
+    source["vocabulary"] = source["vocabulary"][0], {"it": {"Setpoint": "Set", "Door left open": "Porta aperta"}}
+    monkeypatch.setattr(Translator, "_", lambda self, english, /, **args: self.vformat(f"«{english}»", (), args))
+    with Views(source, "it") as views:
+        assert views.changes("freezer")[-1]["text"] == "«Set from «-18,0 °C» to «-20,0 °C», by «MQTT»»"
+        assert views.alarms("freezer")[-1]["what"] == "«Porta aperta»"
+
+
+def test_what_the_page_shows(source, tmp_path):
+    spike = START + 2 * DAY + 100
+    records.store(tmp_path / "pego.db", [Sample(records.cold_room("dairy", "Dairy")[0], spike, spike + 1, 30, 30, 30)])
+    with Views(source) as views:
+        plot = views.plot("dairy", "ambient_temperature", START, START + 30 * DAY, 400)
+        assert any(label.endswith(" to 30.0)") for *_, label in plot["points"])  # one second of a month
+        assert "Limit 99 °C, off the scale" in plot["svg"] and ">100 °C<" not in plot["svg"]
+        svg = views.plot("freezer", "ambient_temperature", START + 9 * DAY, START + 10 * DAY, 400)["svg"]
+        assert {"alarm", "door", "defrost", "limits"} <= set(re.findall(r'class="(\w+)"', svg))
+        assert views.plot("freezer", "ambient_temperature", START - DAY, START, 400) is None
+        assert [alarm["id"] for alarm in views.alarms(limit=4)] == [12, 11, 10, 7]
+        warm, door = views.alarms("freezer", before=START + 24 * DAY)
+        assert [answer["by"] for answer in warm["answers"]] == ["Anna", "Luca"] and door["what"] == "Door left open"
+        assert [each["text"] for each in views.changes("dairy")] == [
+            "Pause ended by Anna",
+            "Paused for 4 h by Anna: “Cleaning”",
+        ]
+        assert set(views.cards((time.time() - START) / HOUR)) == set(ROOMS)
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.html"])
+def test_an_export_of_a_damaged_file_has_all_that_can_be_read_and_names_the_loss(source, tmp_path, name):
+    data = (tmp_path / "pego.db").read_bytes()
+    middle = data.index(((START + 12 * DAY) // 21600 * 21600 + 900).to_bytes(4, "big")) // 4096 * 4096
+    (tmp_path / "pego.db").write_bytes(data[:middle] + bytes(4096) + data[middle + 4096 :])
+    done = cli(
+        "export", "-c", tmp_path / "config.yaml", "-o", tmp_path / name, "--from", "2026-01-10", "--to", "2026-01-15"
+    )
+    text = (tmp_path / name).read_text()
+    assert done.returncode == 0 and "The records were damaged" in done.stderr and "The records were damaged" in text
+    assert "Door open for 25 min" in text and (name != "out.csv" or len(text.splitlines()) > 6 * 288 * 9 - 300)
+
+
+@pytest.mark.parametrize("has_a_log", [False, True])
+def test_an_export_needs_no_room_on_the_card(source, tmp_path, has_a_log):
+    """No file may grow in that process, as on a full card. The export goes to a pipe, as to another disk."""
+    if has_a_log:  # as a power cut leaves it
+        with contextlib.closing(database.open_for_writing(tmp_path / "pego.db")) as connection:
+            with connection:
+                rows.note_damage(connection, 0, START, START + 1, "")
+            files = {path: path.read_bytes() for path in (tmp_path / "pego.db", tmp_path / "pego.db-wal")}
+        for path, data in files.items():
+            path.write_bytes(data)
+    request = json.dumps({"source": source, "form": "pdf"} | MONTH)
+    done = subprocess.run([sys.executable, "-B", "-c", ON_A_FULL_CARD], input=request, capture_output=True, text=True)
+    assert done.stdout.split() == ["2", str(int(has_a_log))], done.stderr
+    assert not has_a_log or (tmp_path / "pego.db-wal").stat().st_size

@@ -1,0 +1,121 @@
+"""From a controller, through the real daemon on a virtual clock, to the report."""
+
+import csv
+import json
+import re
+
+from gateway.records.report.job import export
+from gateway.records.report.source import describe
+from gateway.records.store.track import Track
+from tests.rig import records
+from tests.rig.virtual_site import VirtualSite
+
+POLL = {"alarms": "5s", "measurements": "5s"}
+
+
+def summary_of(site):
+    source, path = describe(site.gateway.site), site.folder / "out.html"
+    site.stop()
+    list(export({"source": source, "form": "html", "output": str(path)}))
+    return records.cells(path.read_text().partition("</section>")[0])
+
+
+def test_an_excursion_with_its_answer_on_a_clock_that_was_six_hours_slow(tmp_path):
+    with VirtualSite(tmp_path, history={"interval": "1m"}, poll=POLL) as site:
+        site.devices[0]["limits"] = {"delay": "2m"}
+        site.wall_offset -= 6 * 3600
+        site.start().run(120)
+        site[1].set("door_switch", True)
+        site[1].set("ambient_temperature", -2.5)
+        site.run(180)
+        site.wall_offset += 6 * 3600
+        site.publish("bridge/acknowledge/set", json.dumps({"by": "Anna", "note": "Door closed"})).run(120)
+        site[1].set("door_switch", False)
+        site[1].set("ambient_temperature", -18)
+        site.run(240)
+        verdict, excursion = summary_of(site)
+    assert verdict[1:3] == ["No: 1 excursion of 5 min", "up to -13 °C"] and verdict[-1] == "100 %"
+    assert excursion[2:4] == ["-2.5 °C\nlimit -13 °C", "Door open for 5 min"]
+    assert excursion[4].startswith("Anna, ") and excursion[5] == "Door closed"
+
+
+def test_after_a_crash_the_recorder_takes_up_from_values_that_do_not_change(tmp_path, monkeypatch):
+    with VirtualSite(tmp_path, history={"interval": "1m"}, poll=POLL) as site:
+        site.start().run(70)
+        with monkeypatch.context() as patch:
+            patch.setattr(Track, "take", lambda *_: 1 / 0)
+            site[1].set("ambient_temperature", -19)
+            site.run(60)
+            assert [problem.condition.key for problem in site.gateway.problems.active] == ["part_crashed"]
+            assert site.payloads("room_01/ambient_temperature")[-1] in ("-19.0", b"-19.0")
+        site.run(180)
+        assert not site.gateway.problems.active
+        verdict, gap = summary_of(site)
+    assert (
+        verdict[1] == "Yes, while recorded" and verdict[4] == "-19.0 °C" and gap[2] == "The gateway was not recording"
+    )
+
+
+def test_every_limit_is_shown_and_a_restart_is_no_gap(tmp_path):
+    with VirtualSite(tmp_path, history={"interval": "1m"}, poll=POLL) as site:
+
+        def save_settings(seconds, **limits):
+            site.stop()
+            site.devices[0]["limits"] = limits
+            site.run(3).start().run(seconds)
+
+        site[1].set("ambient_temperature", -17)
+        site.start().run(130)
+        site.publish("room_01/setpoint/set", "-19.5").run(120)
+        pause = json.dumps({"device": "room_01", "for": "1h", "by": "Anna", "note": "Test"})
+        site.publish("bridge/pause/set", pause).publish("bridge/pause/set", pause)
+        save_settings(20, above=-125)
+        save_settings(20, above=-125)
+        save_settings(70, above=45)
+        source, path = describe(site.gateway.site), site.folder / "out.csv"
+        verdict, excursion = summary_of(site)
+        list(export({"source": source, "form": "csv", "output": str(path)}))
+    causes = ["Paused by Anna: “Test”", "Limits changed: up to -125 °C (before: up to -14.5 °C)"]
+    assert verdict[1].startswith("No: 1 excursion") and verdict[2] == "up to 45 °C (changed)"
+    assert " or " not in excursion[1] and excursion[3:] == ["\n".join(causes), "No alarm was raised", ""]
+    html = (site.folder / "out.html").read_text()
+    assert re.findall(r"The \w+&#39;s limits: up to (\S+) °C", html) == ["-13", "-14.5", "-125", "45"]
+    assert [row[1] for row in records.cells(html) if row[-1] == "through the gateway"] == [
+        "Setpoint from -18.0 °C to -19.5 °C, by MQTT",
+        "Limits changed: up to -14.5 °C (before: up to -13 °C)",
+        "Paused for 1 h by Anna: “Test”",
+        causes[1],
+        "Limits changed: up to 45 °C (before: up to -125 °C)",
+    ]
+    assert "3 interruptions" in html
+    table = list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
+    assert [(row["note"], row["cause"]) for row in table if row["kind"] == "excursion"] == [("", " / ".join(causes))]
+    assert sum(row["kind"] == "gap" and row["name"] == "Ambient temperature" for row in table) == 3
+
+
+def test_a_limit_that_follows_the_setpoint_is_stored_at_once_and_names_who_moved_it(tmp_path):
+    with VirtualSite(tmp_path, history={"interval": "1m"}, poll=POLL) as site:
+        site[1].set("ambient_temperature", -15)
+        site.start().run(70)
+        site.publish("room_01/setpoint/set", "-22").run(130)
+        site.gateway.wiring.guard.limits_listeners[-1]("room_01", "ambient_temperature", None, 8)
+        source, path = describe(site.gateway.site), site.folder / "out.html"
+        site.run(2).kill()
+        list(export({"source": source, "form": "html", "output": str(path)}))
+    verdict, excursion, *_ = records.cells(path.read_text())
+    assert verdict[2] == "up to 8 °C (changed)"
+    assert excursion[3].splitlines() == [
+        "Limits changed: up to -17 °C (before: up to -13 °C)",
+        "Setpoint from -18.0 °C to -22.0 °C, by MQTT",
+    ]
+
+
+def test_a_pause_that_began_during_an_excursion_is_not_its_first_cause(tmp_path):
+    with VirtualSite(tmp_path, history={"interval": "1m"}, poll=POLL) as site:
+        site.start().run(120)
+        site[1].set("door_switch", True)
+        site[1].set("ambient_temperature", -2.5)
+        site.run(180)
+        site.publish("bridge/pause/set", json.dumps({"device": "room_01", "for": "1h", "by": "Anna"})).run(120)
+        _, excursion = summary_of(site)
+    assert excursion[3].splitlines() == ["Door open for 5 min", "Paused by Anna"]
