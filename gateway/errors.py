@@ -1,5 +1,6 @@
 """Errors whose message is written for the user, and shown without a traceback."""
 
+from gateway.translation.phrases.common import VERBATIM
 from gateway.translation.text import Text
 from gateway.translation.translator import english
 
@@ -15,6 +16,10 @@ class Failure(Exception):
     def __init__(self, cause: str | Text) -> None:
         self.text = None if isinstance(cause, str) else cause
         super().__init__(cause if isinstance(cause, str) else english(cause))
+
+    def as_text(self) -> Text:
+        """Returns the cause as a `Text`. Plain English is passed on untranslated."""
+        return self.text or VERBATIM(words=str(self))
 
 
 class BadInput(Failure):

@@ -3,7 +3,7 @@
 import logging
 from collections import deque
 from collections.abc import Callable
-from typing import Any
+from typing import TypedDict
 
 from gateway.bus.counters import LineCounters
 from gateway.bus.master import Master
@@ -23,6 +23,30 @@ _NOISY_FRAMES = 5
 _FULL, _SLOW = 0.97, 1.5
 
 
+class GroupRate(TypedDict):
+    """The seconds between two polls of a group: as configured, and as measured."""
+
+    asked: float | None
+    reached: float | None
+
+
+class AddressCounts(TypedDict):
+    requests: int
+    timeouts: int
+    bad_frames: int
+
+
+class LineFigures(TypedDict):
+    """A line's entry in `bridge/stats`."""
+
+    load: float
+    requests: int
+    timeouts: int
+    bad_frames: int
+    groups: dict[str, GroupRate]
+    addresses: dict[str, AddressCounts]
+
+
 class Stats:
     def __init__(self, name: str, master: Master, polls: Callable[[], list[Poll]], now: float) -> None:
         self._name, self._master = name, master
@@ -39,11 +63,11 @@ class Stats:
         self._past.append((now, self._master.tally.copy()))
         return {key: phrase(line=self._name) if key in self._faults else None for key, phrase in FAULTS.items()}
 
-    def _measure(self, now: float) -> dict[str, Any]:
+    def _measure(self, now: float) -> LineFigures:
         tally = self._master.tally
         since, before = self._past[0]
         polls = self._polls()
-        groups = {}
+        groups: dict[str, GroupRate] = {}
         for rank, name in enumerate(_GROUPS):
             periods = [poll.period for poll in polls if poll.group == rank]
             repeats = tally.repeats[rank] - before.repeats[rank]
@@ -73,14 +97,18 @@ class Stats:
         exchange, pauses = self._master.timing.exchange, self._master.pauses
         polls = (poll for poll in self._polls() if poll.period)
         demand = sum((pauses.get(poll.request.address, 0) + exchange(poll.request)) / poll.period for poll in polls)
-        rates = {name: g for name, g in self.latest["groups"].items() if g["asked"] and g["reached"]}
-        slow = self.latest["load"] > _FULL and any(g["reached"] > _SLOW * g["asked"] for g in rates.values())
+        rates = {
+            name: (asked, reached)
+            for name, group in self.latest["groups"].items()
+            if (asked := group["asked"]) and (reached := group["reached"])
+        }
+        slow = self.latest["load"] > _FULL and any(reached > _SLOW * asked for asked, reached in rates.values())
         if demand > 1 or slow:
-            reached = ", ".join(f"{name} every {g['reached']:g} s for {g['asked']:g} s" for name, g in rates.items())
+            slowed = ", ".join(f"{name} every {rate[1]:g} s for {rate[0]:g} s" for name, rate in rates.items())
             fix = "'pego-gateway check' says what to change"
             if demand <= 1:
                 fix = "the rest goes to timeouts or slow replies, which bridge/stats counts by address"
-            message = f"the line is overloaded: polling asks for {demand:.0%} of it, and slows ({reached}); {fix}"
+            message = f"the line is overloaded: polling asks for {demand:.0%} of it, and slows ({slowed}); {fix}"
             self._faults.begin("line_overload", message)
         elif self.latest["load"] < _FULL:
             self._faults.end("line_overload", "the line carries its polling again")

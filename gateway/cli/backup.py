@@ -13,7 +13,7 @@ from gateway.profiles.backups import is_restorable, render
 from gateway.records.backup.writing import write_backup
 from gateway.system import tasks
 from gateway.system.clock import use_time_zone
-from gateway.system.files import write_atomically
+from gateway.system.files import write_output
 from gateway.translation.translator import english
 
 
@@ -40,12 +40,12 @@ def _back_up_device(site: Site, device: str, output: Path, as_json: bool) -> Non
     reading = _read(site, device)
     if not (count := len(_parameters(reading))):
         raise Failure(f"a {reading.profile.model} has no parameter that can be restored")
-    with write_atomically(output) as file:
-        file.write(_as_yaml(reading))
+    with write_output(output) as file:
+        file.write(_as_yaml(reading).encode())
     if as_json:
         print_json({"file": str(output), "model": reading.profile.model, "parameters": count})
     else:
-        click.echo(f"Saved {count} parameters of {reading.about['name']} to {output}")
+        click.echo(f"Saved {count} parameters of {reading.info['name']} to {output}")
 
 
 def _back_up_site(site: Site, output: Path, as_json: bool) -> None:
@@ -84,6 +84,6 @@ def _parameters(reading: ControllerReading) -> list[str]:
 
 
 def _as_yaml(reading: ControllerReading) -> str:
-    about = reading.about
+    about = reading.info
     header = {"device": about["name"], "product": about["product"], "revision": about["revision"]}
     return render(reading.profile, reading.values, header | {"time": utc_iso(time.time())})

@@ -17,10 +17,11 @@ from gateway.cli.terminal import say
 from gateway.config.buses import BusConfig
 from gateway.config.loading import Site, load_site
 from gateway.errors import BadInput, Failure
-from gateway.service.control import is_served
+from gateway.requests.messages import CaptureLine
+from gateway.requests.sockets import is_served
 from gateway.service.link import open_line
 from gateway.system import tasks
-from gateway.system.files import write_atomically
+from gateway.system.files import write_output
 
 _FOR_EVER = 1e9
 
@@ -68,10 +69,10 @@ def _run(jobs: list[Coroutine[None, None, None]]) -> int:
 
 
 async def _frames(site: Site, bus: BusConfig, with_kept: bool, seconds: float | None) -> AsyncIterator[list[Chunk]]:
-    framer, request = Framer(is_modbus_tcp(bus.port)), {"op": "capture", "kept": with_kept, "seconds": seconds}
-    async with open_line(bus, site.catalog, site) as ask, contextlib.aclosing(ask(request)) as answers:
-        async for answer in answers:
-            chunks = [Chunk(time, sent, bytes.fromhex(data)) for time, sent, data in answer["chunks"]]
+    framer = Framer(is_modbus_tcp(bus.port))
+    request = CaptureLine(with_kept, seconds)
+    async with open_line(bus, site.catalog, site) as line, contextlib.aclosing(line.stream(request)) as batches:
+        async for chunks in batches:
             yield [frame for chunk in chunks for frame in framer.add(chunk)] if chunks else framer.flush()
     yield framer.flush()
 
@@ -92,11 +93,11 @@ def _save(site: Site, output: Path, seconds: float | None) -> None:
         # Without a service, the first frames are out before anybody asks for them.
         with_kept = seconds is None or not is_served(buses[number].port, site.runs_as)
         async for found in _frames(site, buses[number], with_kept, seconds):
-            file.buffer.writelines(pcapng.packets(number, lines[number], found))
+            file.writelines(pcapng.packets(number, lines[number], found))
             counts[number] += len(found)
 
-    with write_atomically(output) as file:
-        file.buffer.write(pcapng.head(lines))
+    with write_output(output) as file:
+        file.write(pcapng.head(lines))
         failures = _run([record(number) for number in range(len(buses))])
         if not sum(counts):
             raise Failure("no frame was captured, so nothing was saved")

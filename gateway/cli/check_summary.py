@@ -35,7 +35,7 @@ def _broker(mqtt: MqttConfig) -> str:
 
 def _records(site: Site) -> Iterator[str]:
     if history := site.config.history:
-        yield f"every {exact_duration(history.interval)}, kept for {exact_duration(history.keep)}, in {site.records}"
+        yield f"every {exact_duration(history.interval)}, kept for {exact_duration(history.keep)}, in {site.database}"
         if history.copy_to:
             yield f"a daily backup of the site in {history.copy_to}"
 

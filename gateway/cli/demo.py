@@ -169,7 +169,9 @@ async def _show(console: Console, daemon: Daemon, phone: Phone, recent: _RecentL
         return Group(_controllers(daemon), _messages(phone), Text("\n".join(recent.lines), "dim"))
 
     await asyncio.sleep(1)
-    while not daemon.gateway.health()["broker"]:  # amqtt ignores MQTT 5, and finding that out takes some seconds
+    while (
+        not daemon.gateway.health().is_broker_connected
+    ):  # amqtt ignores MQTT 5, and finding that out takes some seconds
         await asyncio.sleep(0.1)
     with Live(console=console, auto_refresh=False) if console.is_terminal else contextlib.nullcontext() as screen:
         while True:

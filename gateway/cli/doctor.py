@@ -9,8 +9,10 @@ from rich.text import Text
 from gateway.cli.options import config_option, json_option
 from gateway.cli.terminal import err, out, print_json
 from gateway.commissioning.check_up import check_up
-from gateway.commissioning.finding import LEVELS, Finding, alike, verdict
+from gateway.commissioning.finding import LEVELS, alike, finding_as_json, fix_of, verdict
 from gateway.config.loading import load_site
+from gateway.requests.messages import Finding
+from gateway.service.link import open_line
 from gateway.system import tasks
 from gateway.translation.translator import Translator
 
@@ -35,10 +37,10 @@ def doctor(config_path: Path, device: str | None, as_json: bool) -> None:
     """
     site = load_site(config_path)
     with err.status("Checking; this takes up to a minute"):
-        findings = tasks.run(check_up(site, device))
+        findings = tasks.run(check_up(site, open_line, device))
     translator = Translator("en", site.catalog.vocabulary)
     if as_json:
-        print_json({"findings": [finding.as_json(translator) for finding in findings]})
+        print_json({"findings": [finding_as_json(finding, translator) for finding in findings]})
     else:
         _show(findings, translator)
     sys.exit(1 if verdict(findings) == "faults" else 0)
@@ -61,6 +63,6 @@ def _rows(findings: list[Finding], translator: Translator) -> Iterator[tuple[str
     summed_up = healthy if len(healthy) > _MOST_LISTED else []
     for group in alike(finding for finding in findings if finding not in summed_up):
         subjects, text = ", ".join(each.subject for each in group if each.subject), translator.say(group[0].text)
-        yield f"{subjects}: {text}" if subjects else text, group[0].fix(translator).rstrip(".")
+        yield f"{subjects}: {text}" if subjects else text, fix_of(group[0], translator).rstrip(".")
     if summed_up:
         yield f"{len(healthy)} controllers answer in good time with few or no errors; --json has each one's figures", ""

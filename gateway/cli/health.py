@@ -7,7 +7,8 @@ import click
 from gateway.cli.options import config_option
 from gateway.config.loading import load_site
 from gateway.errors import Failure
-from gateway.service.control import ask_service, is_served
+from gateway.requests.messages import GetLineStatus
+from gateway.requests.sockets import is_served, service_client
 from gateway.system import tasks
 
 _TIMEOUT = 5
@@ -24,10 +25,10 @@ def health(config_path: Path) -> None:
             raise Failure(f"no running gateway holds {port}")
         try:
             async with asyncio.timeout(_TIMEOUT):
-                answers = [answer async for answer in ask_service(port, {"op": "line"}, site.runs_as)]
+                status = await service_client(port, site.runs_as).ask(GetLineStatus())
         except TimeoutError:
             raise Failure("the gateway does not answer") from None
-        if answers[0]["stuck"]:
+        if status.is_stuck:
             raise Failure(f"{name} makes no progress")
 
     for bus in site.config.buses:

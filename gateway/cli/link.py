@@ -2,62 +2,56 @@
 
 import contextlib
 import logging
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from dataclasses import dataclass
 
-from gateway.alarms.problems.problem import Problem
-from gateway.alarms.problems.stored import from_stored
 from gateway.config.loading import Site
 from gateway.device import advice
+from gateway.device.results import CommandResult
 from gateway.errors import Failure
-from gateway.processes.conversation import only
-from gateway.processes.framing import Json
 from gateway.profiles.catalog import Catalog
 from gateway.profiles.profile import Profile
-from gateway.service.link import Ask, open_line
+from gateway.profiles.values import Value
+from gateway.requests.client import Client
+from gateway.requests.messages import ConfirmController, ControllerState, ReadController, WriteValues
+from gateway.service.link import open_line
 from gateway.translation.translator import english
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class ControllerReading:
+class ControllerReading(ControllerState):
+    """A controller's state, with the profile that explains it."""
+
     profile: Profile
-    about: Json  # as in `info`, with `access` and `values`
-
-    @property
-    def values(self) -> Json:
-        return dict(self.about["values"])
-
-    @property
-    def problems(self) -> list[Problem]:
-        return [from_stored(each) for each in self.about["problems"]]
 
 
 class Link:
     """The connection to one controller."""
 
-    def __init__(self, ask: Ask, address: int, catalog: Catalog) -> None:
-        self._ask, self._address, self._catalog = ask, address, catalog
+    def __init__(self, client: Client, address: int, catalog: Catalog) -> None:
+        self._client = client
+        self._address = address
+        self._catalog = catalog
         self._has_warned = False
 
     async def read(self) -> ControllerReading:
-        about = await only(self._ask({"op": "read", "address": self._address}))
-        profile = self._catalog.get(about["model"])
-        if profile is None or not about["values"].keys() <= profile.points.keys():
-            raise Failure(f"the service has another profile for {about['model']}; use its config, or reload it")
-        if about.get("is_sister_model") and not self._has_warned:
+        state = await self._client.ask(ReadController(self._address))
+        model = state.info["model"]
+        profile = self._catalog.get(model or "")
+        if profile is None or not state.values.keys() <= profile.points.keys():
+            raise Failure(f"the service has another profile for {model}; use its config, or reload it")
+        if state.is_sister_model and not self._has_warned:
             self._has_warned = True
-            log.warning("Warning: %s", english(advice.sister_model(about["product"], profile.model)))
-        return ControllerReading(profile, about)
+            log.warning("Warning: %s", english(advice.sister_model(state.info["product"] or "", profile.model)))
+        return ControllerReading(state.info, state.access, state.values, state.is_sister_model, state.problems, profile)
 
-    async def write(self, values: Json, model: str | None = None) -> list[Json]:
-        request = {"op": "write", "address": self._address, "values": values} | ({"model": model} if model else {})
-        return [result async for result in self._ask(request)]
+    async def write(self, values: Mapping[str, Value], model: str | None = None) -> list[CommandResult]:
+        return [result async for result in self._client.stream(WriteValues(self._address, values, model))]
 
     async def confirm(self) -> list[str]:
-        answer = await only(self._ask({"op": "confirm", "address": self._address}))
-        return list(answer["confirmed"])
+        return await self._client.ask(ConfirmController(self._address))
 
 
 @contextlib.asynccontextmanager
@@ -65,5 +59,5 @@ async def open_device(site: Site, name: str, *, may_write: bool = False) -> Asyn
     bus, device = site.find_device(name)
     slow = device.poll.model_copy(update=dict.fromkeys(type(device.poll).model_fields, 60))
     alone = bus.model_copy(update={"devices": (device.model_copy(update={"poll": slow}),)})
-    async with open_line(alone, site.catalog, site, may_write=may_write) as ask:
-        yield Link(ask, device.address, site.catalog)
+    async with open_line(alone, site.catalog, site, may_write=may_write) as client:
+        yield Link(client, device.address, site.catalog)

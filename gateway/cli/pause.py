@@ -7,7 +7,8 @@ from gateway.cli.options import by_option, config_option, note_option
 from gateway.config.loading import load_site
 from gateway.errors import BadInput
 from gateway.notation import quote
-from gateway.service.link import ask_running_gateway
+from gateway.requests.messages import PauseRoom
+from gateway.service.link import running_gateway
 from gateway.system import tasks
 from gateway.system.clock import use_time_zone
 from gateway.translation.translator import ENGLISH
@@ -28,6 +29,5 @@ def pause(config_path: Path, device: str, duration: str, by: str | None, note: s
     site = load_site(config_path)
     use_time_zone(site.config.time_zone)
     room = site.find_device(device)[1]
-    request = {"op": "pause", "device": room.slug, "for": duration, "by": by, "note": note}
-    until = tasks.run(ask_running_gateway(site, request))["until"]
+    until = tasks.run(running_gateway(site).ask(PauseRoom(room.slug, duration, by, note)))
     click.echo(f"{room.name} is paused until {ENGLISH.time(until)}." if until else f"{room.name} is not paused.")

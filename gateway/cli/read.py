@@ -3,7 +3,6 @@ import contextlib
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import click
 from rich.console import Group, RenderableType
@@ -84,8 +83,8 @@ def _ignored_and_on(reading: ControllerReading, ignore: Sequence[str]) -> list[P
     return [point for key, point in reading.profile.alarms.items() if key in ignored and values.get(key)]
 
 
-def _as_json(reading: ControllerReading, keys: tuple[str, ...], ignore: Sequence[str]) -> dict[str, Any]:
-    about = {name: reading.about[name] for name in ("name", "model", "product", "revision", "bus", "address")}
+def _as_json(reading: ControllerReading, keys: tuple[str, ...], ignore: Sequence[str]) -> dict[str, object]:
+    about = {name: value for name, value in reading.info.items() if name != "points"}
     if ignored := _ignored_and_on(reading, ignore):
         about["ignored_alarms"] = [point.key for point in ignored]
     return about | {
@@ -99,7 +98,7 @@ def _as_json(reading: ControllerReading, keys: tuple[str, ...], ignore: Sequence
 def _view(
     reading: ControllerReading, keys: tuple[str, ...], ignore: Sequence[str], *, brief: bool = False
 ) -> RenderableType:
-    about, values = reading.about, reading.values
+    about, values = reading.info, reading.values
     known_as = f" ({about['product']}, revision {about['revision']})" if about["product"] else ""
     translator = Translator("en", vocabulary_of([reading.profile]))
     alarms = ", ".join(translator.say(what(condition)) for condition in _active(reading, "alarm"))

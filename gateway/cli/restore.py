@@ -125,7 +125,7 @@ def _plan(document: YamlDocument, backup: ParameterBackup, reading: ControllerRe
 def _check_access(reading: ControllerReading, changes: list[Change]) -> None:
     try:
         for change in changes:
-            check(reading.profile, reading.about["access"], change["key"], change["new"])
+            check(reading.profile, reading.access, change["key"], change["new"])
     except CommandRefused as refused:
         raise Failure(f"{refused}; nothing was written") from None
 
@@ -146,16 +146,16 @@ async def _write(link: Link, reading: ControllerReading, changes: list[Change]) 
                 (result,) = await link.write({change["key"]: change["new"]}, reading.profile.model)
             except Failure as failure:
                 return str(failure)
-            if result["ok"]:
+            if not result.error:
                 change["state"] = "written"
                 continue
-            if result["error"] in _CERTAINLY_NOT_WRITTEN:
+            if result.error in _CERTAINLY_NOT_WRITTEN:
                 change["state"] = "not_written"
             else:
                 with contextlib.suppress(Failure):
                     held = (await link.read()).values.get(change["key"])
                     change["state"] = {change["old"]: "not_written", change["new"]: "written"}.get(held, "unknown")
-            return str(result["message"])
+            return result.message
     return None
 
 

@@ -10,7 +10,7 @@ from gateway.cli.terminal import print_json, say
 from gateway.config.loading import SERVICE_CONFIG_DIR, load_site
 from gateway.errors import BadInput, Failure
 from gateway.records.backup.restoring import Plan, plan_restore
-from gateway.service.control import is_served
+from gateway.requests.sockets import is_served
 from gateway.translation.phrases import backup as words
 from gateway.translation.translator import ENGLISH, english
 
@@ -41,7 +41,7 @@ def _refuse_if_running(plan: Plan, config_path: Path) -> None:
     except BadInput:
         return
     # While a gateway repairs its database, or cannot write to it, only its lines show that it runs.
-    if present.records == plan.database and any(is_served(bus.port, present.runs_as) for bus in present.config.buses):
+    if present.database == plan.database and any(is_served(bus.port, present.runs_as) for bus in present.config.buses):
         raise Failure(words.RESTORE_IN_USE(file=str(plan.database)))
 
 

@@ -18,7 +18,8 @@ from gateway.config.fields import BAUDS, port_name
 from gateway.errors import BadInput, Failure
 from gateway.notation import parse_addresses
 from gateway.profiles.catalog import load_catalog
-from gateway.service.control import is_served
+from gateway.requests.sockets import is_served
+from gateway.service.link import open_line
 from gateway.system import tasks
 from gateway.translation.translator import english
 
@@ -107,7 +108,7 @@ async def _search(
     if is_served(result.port):
         say("The service holds this port, so the scan goes through it, at {} baud, parity {}.".format(*settings[0]))
     task, has_hinted = bar.add_task("", total=len(addresses)), False
-    async with contextlib.aclosing(search(result, settings, addresses, thorough)) as steps:
+    async with contextlib.aclosing(search(open_line, result, settings, addresses, thorough)) as steps:
         async for setting, tried, is_unlikely, found in steps:
             described = "{} baud, parity {}".format(*setting)
             bar.update(task, description=described, completed=tried)

@@ -54,7 +54,7 @@ def list_users(config_path: Path) -> None:
 
 
 def _users(config_path: Path) -> Users:
-    return Users(load_site(config_path).records.parent)
+    return Users(load_site(config_path).database.parent)
 
 
 def _password() -> str:

@@ -1,6 +1,5 @@
 import sys
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -8,6 +7,7 @@ from gateway.cli.link import open_device
 from gateway.cli.options import config_option, json_option
 from gateway.cli.terminal import print_json, say
 from gateway.config.loading import load_site
+from gateway.device.results import CommandResult
 from gateway.errors import BadInput, Failure
 from gateway.notation import quote
 from gateway.profiles.profile import Profile
@@ -26,7 +26,7 @@ def write(config_path: Path, device: str, pairs: tuple[str, ...], as_json: bool)
         if "=" not in pair:
             raise BadInput(f"{quote(pair)} has no value; write KEY=VALUE without spaces, like setpoint=-20")
 
-    async def work() -> tuple[Profile | None, list[dict[str, Any]]]:
+    async def work() -> tuple[Profile | None, list[CommandResult]]:
         async with open_device(site, device, may_write=True) as link:
             try:
                 profile = (await link.read()).profile
@@ -36,14 +36,20 @@ def write(config_path: Path, device: str, pairs: tuple[str, ...], as_json: bool)
 
     profile, results = tasks.run(work())
     if as_json:
-        print_json(results)
-    for result in results if not as_json else ():
-        key = result["key"]
-        if result["ok"]:
-            click.echo(f"{key} is now {profile.points[key].label(result['value']) if profile else result['value']}")
-        else:
-            say(f"{key}: {result['error']}: {result['message']}")
-    sys.exit(0 if all(result["ok"] for result in results) else 1)
+        print_json([result.as_json() for result in results])
+    else:
+        for result in results:
+            _show(result, profile)
+    sys.exit(1 if any(result.error for result in results) else 0)
+
+
+def _show(result: CommandResult, profile: Profile | None) -> None:
+    if result.error:
+        say(f"{result.key}: {result.error}: {result.message}")
+    elif profile and result.key:
+        click.echo(f"{result.key} is now {profile.points[result.key].label(result.value)}")
+    else:
+        click.echo(f"{result.key} is now {result.value}")
 
 
 def _by_key(pairs: tuple[str, ...], profile: Profile | None) -> dict[str, str]:

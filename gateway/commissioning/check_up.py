@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from gateway.alarms.delivery.trial import TargetTrial, check_urls
 from gateway.alarms.problems.problem import Condition
-from gateway.alarms.problems.stored import from_stored
-from gateway.commissioning.finding import Finding, Level, text_of
+from gateway.commissioning.finding import text_of
 from gateway.commissioning.host_checks import check_host
 from gateway.config.buses import BusConfig
 from gateway.config.credentials import load_credentials, load_targets
@@ -14,12 +13,10 @@ from gateway.config.loading import Site
 from gateway.config.notify import TargetConfig
 from gateway.errors import Failure
 from gateway.mqtt.trial import check_broker
-from gateway.processes.conversation import only
-from gateway.processes.framing import Json
 from gateway.records.backup import copies
 from gateway.records.store import findings as records
-from gateway.service.control import ask_service, is_served
-from gateway.service.link import open_line
+from gateway.requests.messages import ExamineLine, Finding, FindingLevel, GetLineStatus, LineStatus
+from gateway.requests.sockets import OpenLine, is_served, service_client
 from gateway.system import tasks
 from gateway.system.clock import use_time_zone
 from gateway.system.hosts import is_loopback
@@ -30,11 +27,11 @@ from gateway.translation.text import Text
 _SAMPLE_PASSWORD, _SAMPLE_TOPIC = "change me", "a-topic-that-nobody-can-guess"
 _BROKER_SETTLES = 6.0  # the service takes this long to find that commands do not arrive
 # Of the service's own warnings: those that are checked afresh here, and those that lose no alarm and no record.
-_CHECKED_HERE = ("broker", "line_overload", "line_second_master", "records_damaged")
+_CHECKED_HERE = ("broker", "line_overload", "second_master", "records_damaged")
 _MINOR = ("line_noise", "site_copy", "report_delivery")
 
 
-async def check_up(site: Site, device: str | None = None) -> list[Finding]:
+async def check_up(site: Site, open_line: OpenLine, device: str | None = None) -> list[Finding]:
     """With a `device`, only that controller is examined."""
     use_time_zone(site.config.time_zone)
     chosen = [(bus, [each.address for each in bus.devices]) for bus in site.config.buses]
@@ -42,21 +39,21 @@ async def check_up(site: Site, device: str | None = None) -> list[Finding]:
         bus, one = site.find_device(device)
         chosen = [(bus, [one.address])]
     held = {bus.port for bus in site.config.buses if is_served(bus.port, site.runs_as)}
-    lines = (_examine_line(site, bus, addresses) for bus, addresses in chosen)
+    lines = (_examine_line(site, open_line, bus, addresses) for bus, addresses in chosen)
     parts = await asyncio.gather(_check_outputs(site, held), tasks.in_thread(lambda: _check_records(site)), *lines)
     return [*check_host(site, held), *(finding for part in parts for finding in part)]
 
 
-async def _examine_line(site: Site, bus: BusConfig, addresses: list[int]) -> list[Finding]:
+async def _examine_line(site: Site, open_line: OpenLine, bus: BusConfig, addresses: list[int]) -> list[Finding]:
     try:
-        async with open_line(bus, site.catalog, site) as ask:
-            return [Finding(**found) async for found in ask({"op": "examine", "addresses": addresses})]
+        async with open_line(bus, site.catalog, site) as line:
+            return await line.ask(ExamineLine(addresses))
     except Failure as failure:
         return [Finding("fault", text_of(failure), None, bus.name, "rooms")]
 
 
 def _check_records(site: Site) -> list[Finding]:
-    return [Finding("warning", text) for text in (*records.findings(site.records), *copies.findings(site))]
+    return [Finding("warning", text) for text in (*records.findings(site.database), *copies.findings(site))]
 
 
 async def _check_outputs(site: Site, held: set[str]) -> list[Finding]:
@@ -64,18 +61,18 @@ async def _check_outputs(site: Site, held: set[str]) -> list[Finding]:
     try:
         if held:
             await asyncio.sleep(_BROKER_SETTLES if mqtt.enabled else 0)
-            service = await only(ask_service(min(held), {"op": "line"}, site.runs_as))
+            service = await service_client(min(held), site.runs_as).ask(GetLineStatus())
         targets = load_targets(site)
         trials = await check_urls([target.url for target in targets])
         broker = await _broker_problem(site, service) if mqtt.enabled else None
     except Failure as failure:
         return [Finding("fault", text_of(failure))]
-    active = [from_stored(each).condition for each in service["problems"]] if service else []
+    active = [problem.condition for problem in service.problems] if service else []
     findings = [*_check_active(active), *_check_targets(targets, trials), *_check_page_and_heartbeat(site)]
     working = _count_working(targets, trials, active)
     has_broker = mqtt.enabled and broker in (None, broker_connection.ONLY_QOS_0())
     if broker:  # a site that notifies by itself can do without one
-        level: Level = "warning" if working or has_broker else "fault"
+        level: FindingLevel = "warning" if working or has_broker else "fault"
         findings.append(Finding(level, phrases.BROKER_FAILS(cause=broker), setting="broker"))
     elif mqtt.enabled:
         findings.append(Finding("ok", phrases.BROKER_WORKS(where=mqtt.where)))
@@ -86,10 +83,9 @@ async def _check_outputs(site: Site, held: set[str]) -> list[Finding]:
     return [*findings, Finding("fault", phrases.NOBODY_TOLD(), setting="phone")]
 
 
-async def _broker_problem(site: Site, service: Json | None) -> Text | None:
-    if service and service["health"]:  # a command that holds a line has no health
-        problem: Text | None = service["health"]["broker_problem"]
-        return problem
+async def _broker_problem(site: Site, service: LineStatus | None) -> Text | None:
+    if service and service.health:
+        return service.health.broker_problem
     return await check_broker(site.config.mqtt, load_credentials(site))
 
 

@@ -7,7 +7,6 @@ from gateway.alarms.guard.assignment import why_unguarded
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import OFFLINE, Condition
 from gateway.alarms.problems.wording import what
-from gateway.commissioning.finding import Finding, Level
 from gateway.commissioning.guard_checks import ignored_alarms, odd_limits
 from gateway.commissioning.sweep import Sweep, spell_ranges
 from gateway.device import advice
@@ -20,12 +19,13 @@ from gateway.profiles.point import Point
 from gateway.profiles.profile import Profile
 from gateway.profiles.states import Bit, Choice, Flag
 from gateway.profiles.times import ClockPoint
+from gateway.requests.messages import Finding, FindingLevel
 from gateway.translation.phrases import commissioning as phrases
 from gateway.translation.phrases.problems import ANY_ALARM
 from gateway.translation.text import Text
 from gateway.translation.translator import Translator
 
-Found = Iterator[tuple[Level, Text]]
+Found = Iterator[tuple[FindingLevel, Text]]
 
 _MISFIT_SHARE = 0.15  # of its registers, refused or out of range
 _MISFIT_SIGNS = 4  # the same as a count, where nothing else says what it is
@@ -34,7 +34,7 @@ _MOST_NAMED = 4
 
 
 def check_controller(device: Device, problems: Problems, sweep: Sweep | None) -> Iterator[Finding]:
-    def finding(level: Level, text: Text) -> Finding:
+    def finding(level: FindingLevel, text: Text) -> Finding:
         return Finding(level, text, device.slug, device.name)
 
     readings = device.readings

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 from gateway.alarms.problems.list import Problems
 from gateway.bus.counters import LineCounters
 from gateway.commissioning.controller_checks import check_controller
-from gateway.commissioning.finding import Finding, Level
 from gateway.commissioning.pause_trial import needed_pauses
 from gateway.commissioning.sweep import Sweep
 from gateway.device.bus import Bus
 from gateway.device.device import Device
 from gateway.device.load import COMFORTABLE, device_load, overload_remedy
 from gateway.device.states import ContactState
+from gateway.requests.messages import Finding, FindingLevel
 from gateway.translation.phrases import commissioning as phrases
 from gateway.translation.phrases.line import NOISE_CAUSES
 from gateway.translation.text import Text
@@ -61,7 +61,7 @@ def _has_no_profile(device: Device) -> bool:
     return is_unknown or contact.is_sister_model
 
 
-def _check_line(bus: Bus, before: LineCounters) -> Iterator[tuple[Level, Text]]:
+def _check_line(bus: Bus, before: LineCounters) -> Iterator[tuple[FindingLevel, Text]]:
     if bus.master.tally.foreign_requests - before.foreign_requests >= 2:
         yield "fault", phrases.SECOND_MASTER()
     if bus.master.framing.echoes:
@@ -75,7 +75,7 @@ def _check_line(bus: Bus, before: LineCounters) -> Iterator[tuple[Level, Text]]:
         yield "ok", phrases.LOAD(percent=round(100 * load))
 
 
-def _check_replies(bus: Bus, device: Device, before: LineCounters) -> Iterator[tuple[Level, Text]]:
+def _check_replies(bus: Bus, device: Device, before: LineCounters) -> Iterator[tuple[FindingLevel, Text]]:
     tally, address = bus.master.tally, device.address
     requests, timeouts, bad, strays = (
         getattr(tally, name)[address] - getattr(before, name)[address]

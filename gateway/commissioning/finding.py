@@ -2,36 +2,31 @@
 
 import json
 from collections.abc import Iterable
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from gateway.errors import Failure
+from gateway.requests.messages import Finding, FindingLevel
 from gateway.translation.phrases import commissioning as phrases
 from gateway.translation.text import Text
 from gateway.translation.translator import Translator
 
-Level = Literal["ok", "warning", "fault"]
-LEVELS: tuple[Level, ...] = ("fault", "warning", "ok")
+LEVELS: tuple[FindingLevel, ...] = ("fault", "warning", "ok")
 
 
-class Finding(NamedTuple):
-    level: Level
-    text: Text  # with its fix
-    device: str | None = None  # its topic level; None for the host and the line
-    subject: str | None = None  # the name of its controller or line
-    setting: str | None = None  # the page of the settings on which it is mended
-    alarms_in_doubt: bool = False  # it is no fault, but an alarm may reach nobody
+def finding_as_json(finding: Finding, translator: Translator) -> dict[str, str | None]:
+    message = phrases.ABOUT(subject=finding.subject, what=finding.text) if finding.subject else finding.text
+    return {
+        "device": finding.device,
+        "level": finding.level,
+        "message": translator.say(message),
+        "fix": fix_of(finding, translator),
+    }
 
-    def as_json(self, translator: Translator) -> dict[str, str | None]:
-        message = phrases.ABOUT(subject=self.subject, what=self.text) if self.subject else self.text
-        return {
-            "device": self.device,
-            "level": self.level,
-            "message": translator.say(message),
-            "fix": self.fix(translator),
-        }
 
-    def fix(self, translator: Translator) -> str:
-        return "" if self.level == "ok" else translator.fix(self.text) or translator.fix(phrases.UNEXPECTED())
+def fix_of(finding: Finding, translator: Translator) -> str:
+    if finding.level == "ok":
+        return ""
+    return translator.fix(finding.text) or translator.fix(phrases.UNEXPECTED())
 
 
 def text_of(failure: Failure) -> Text:

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from gateway.alarms.guard.assignment import Values, cooled_measurement, number_in, regulation_of, wanted_limits
 from gateway.alarms.guard.setpoint import FROZEN, LOWEST_CHILLED_SETPOINT
-from gateway.commissioning.finding import Level
 from gateway.config.buses import DeviceConfig
 from gateway.profiles.naming import title_text, value_text
 from gateway.profiles.profile import Profile
+from gateway.requests.messages import FindingLevel
 from gateway.translation.phrases import commissioning as phrases
 from gateway.translation.phrases import common
 from gateway.translation.text import Text
@@ -15,7 +15,7 @@ from gateway.translation.text import Text
 _FAR = 15.0  # °C from the setpoint
 
 
-def odd_limits(profile: Profile, device: DeviceConfig, values: Values) -> Iterator[tuple[Level, Text]]:
+def odd_limits(profile: Profile, device: DeviceConfig, values: Values) -> Iterator[tuple[FindingLevel, Text]]:
     """A cooled room's configured limits against its setpoint. A lost minus sign or decimal mark shows here."""
     thermostat, key = profile.header.thermostat, cooled_measurement(profile, values)
     if not (thermostat and key and (wanted := wanted_limits(profile, device).get(key))):
@@ -38,7 +38,7 @@ def odd_limits(profile: Profile, device: DeviceConfig, values: Values) -> Iterat
             yield "warning", phrases.LOWER_LIMIT_FAR(limit=value_text(point, below), setpoint=shown)
 
 
-def ignored_alarms(profile: Profile, device: DeviceConfig) -> Iterator[tuple[Level, Text]]:
+def ignored_alarms(profile: Profile, device: DeviceConfig) -> Iterator[tuple[FindingLevel, Text]]:
     others = []
     for entry in device.ignore:
         keys = profile.ignored([entry])

@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gateway.bus.port import is_socket, why_not_permitted
-from gateway.commissioning.finding import Finding
 from gateway.config.loading import SERVICE_USER, Site
+from gateway.requests.messages import Finding
 from gateway.translation.phrases import commissioning as phrases
 
 _UNIT_GROUPS = ("dialout", "plugdev")  # as in systemd/pego-gateway.service
@@ -32,7 +32,7 @@ def check_host(site: Site, held_by_service: set[str]) -> Iterator[Finding]:
                 yield _check_right(site, bus.port)
             yield Finding("warning", phrases.NOT_RUNNING(line=bus.name), alarms_in_doubt=True)
     yield from _check_clock(has_own_zone=bool(site.config.time_zone))
-    yield _check_space(site.records)
+    yield _check_space(site.database)
 
 
 def _check_right(site: Site, port: str) -> Finding:

@@ -1,7 +1,6 @@
 """Tries a device's limits on the site's own records. Every call blocks."""
 
 import contextlib
-import json
 import sqlite3
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,6 +8,7 @@ from typing import NamedTuple
 from gateway.alarms.guard.assignment import Values, cooled_measurement, regulation_of, wanted_limits
 from gateway.alarms.guard.backtest import BacktestResult, PastReading, backtest
 from gateway.alarms.guard.setpoint import LARGEST_STEP, ConfiguredLimits
+from gateway.alarms.problems.known_settings import LAST_SETTINGS
 from gateway.config.buses import DeviceConfig
 from gateway.config.limits import LimitsConfig
 from gateway.config.loading import Site
@@ -17,6 +17,7 @@ from gateway.profiles.profile import Profile
 from gateway.records.store import database
 from gateway.records.store.records import Records
 from gateway.records.store.rows import Series
+from gateway.records.store.state_table import read_state
 from gateway.translation.phrases import guard as phrases
 
 
@@ -34,10 +35,10 @@ def try_limits(
 ) -> LimitsTrial:
     """What `other` sets takes the place of the device's own limits, for its point or else for the room."""
     try:
-        with contextlib.closing(Records(site.records)) as records:
+        with contextlib.closing(Records(site.database)) as records:
             return _try_limits(site, records, device, start, stop, other or LimitsConfig())
     except sqlite3.Error as error:
-        raise Failure(f"cannot read {site.records} ({error}); if it is the service's, use sudo") from None
+        raise Failure(f"cannot read {site.database} ({error}); if it is the service's, use sudo") from None
 
 
 def _try_limits(
@@ -75,13 +76,9 @@ def _wanted(profile: Profile, device: DeviceConfig, other: LimitsConfig) -> dict
 
 def _last_settings(site: Site, device: DeviceConfig) -> tuple[str | None, Values]:
     """Its model and its parameters, as the gateway last saw them. The oldest databases have neither."""
-    with contextlib.closing(database.open_for_reading(site.records)) as connection:
-        if not connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'memos'").fetchone():
-            return None, {}
-        query = "SELECT value FROM memos WHERE kind = 'settings' AND name = ?"
-        row = connection.execute(query, (device.slug,)).fetchone()
-    known = json.loads(row[0]) if row else {}
-    return known.get("model"), known.get("values", {})
+    with contextlib.closing(database.open_for_reading(site.database)) as connection:
+        known = read_state(connection, LAST_SETTINGS).values.get(device.slug)
+    return (known["model"], known["values"]) if known else (None, {})
 
 
 def _profile_of(site: Site, model: str | None, recorded: list[Series]) -> Profile | None:

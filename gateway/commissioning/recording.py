@@ -14,10 +14,8 @@ _BATCH = 500
 _MOST_WAITING = 100_000
 _READ_WITHIN = 30.0
 
-Batch = list[tuple[float, bool, str]]  # the wall time, whether it was sent, and the bytes in hex
 
-
-async def record(bus: Bus, with_kept: bool, seconds: float | None) -> AsyncGenerator[Batch, None]:
+async def record(bus: Bus, with_kept: bool, seconds: float | None) -> AsyncGenerator[list[Chunk], None]:
     """For so many seconds. With None, it ends once every controller is read.
 
     Each controller is identified and read whole at the start, since a replay needs all its registers.
@@ -44,5 +42,5 @@ async def record(bus: Bus, with_kept: bool, seconds: float | None) -> AsyncGener
         bus.line.trace.followers.remove(waiting.append)
 
 
-def _batch(chunks: Iterable[Chunk], offset: float) -> Batch:
-    return [(chunk.time + offset, chunk.sent, chunk.data.hex()) for chunk in chunks]
+def _batch(chunks: Iterable[Chunk], offset: float) -> list[Chunk]:
+    return [chunk._replace(time=chunk.time + offset) for chunk in chunks]

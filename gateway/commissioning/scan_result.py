@@ -1,11 +1,11 @@
 """What a scan has found so far."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 from gateway.bus.port import is_socket, other_converter_mode
 from gateway.bus.timing import Parity
 from gateway.profiles.catalog import Catalog
+from gateway.requests.messages import AddressClash, ControllerFound
 from gateway.translation.phrases import commissioning as phrases
 from gateway.translation.phrases import line
 from gateway.translation.text import Text
@@ -25,8 +25,12 @@ class Found:
     def pause_advice(self) -> Text | None:
         return phrases.NEEDS_PAUSE(milliseconds=round(1000 * self.pause)) if self.pause else None
 
-    def as_json(self) -> dict[str, Any]:
-        found = {"address": self.address, "model": self.model, "problem": self.problem and english(self.problem)}
+    def as_json(self) -> dict[str, object]:
+        found: dict[str, object] = {
+            "address": self.address,
+            "model": self.model,
+            "problem": self.problem and english(self.problem),
+        }
         return found | (self.identity or {}) | ({"pause": self.pause} if self.pause else {})
 
 
@@ -40,17 +44,17 @@ class ScanResult:
     devices: list[Found] = field(default_factory=list)
     noisy: bool = False
 
-    def take(self, report: dict[str, Any]) -> Found:
-        """The report is a survey's `found` or `clash`."""
-        address, identity = report["found" if "found" in report else "clash"], report.get("identity")
+    def take(self, report: ControllerFound | AddressClash) -> Found:
+        address = report.address
+        identity = report.identity if isinstance(report, ControllerFound) else None
+        pause = report.pause if isinstance(report, ControllerFound) else None
         profile = self.catalog.for_product(identity["product"]) if identity else None
-        pause = report.get("pause")
         if profile and identity:
             kind = phrases.KNOWN_MODEL(name=profile.header.name, model=profile.model, revision=identity["revision"])
             lacking = pause if pause and pause > profile.header.pause else None
             found = Found(address, identity, profile.model, kind, None, lacking)
         else:
-            problem = phrases.SHARED_ADDRESS() if "clash" in report else self._why_unknown(identity)
+            problem = phrases.SHARED_ADDRESS() if isinstance(report, AddressClash) else self._why_unknown(identity)
             found = Found(address, identity, None, None, problem, pause)
         self.devices = sorted([*self.devices, found], key=lambda device: device.address)
         return found
@@ -67,8 +71,8 @@ class ScanResult:
             return [phrases.ONLY_NOISE(), *mode, line.NOISE_CAUSES()]
         return [phrases.ONLY_SILENCE(), *mode, line.TELENET()]
 
-    def as_json(self) -> dict[str, Any]:
-        settings = {"port": self.port, "baud": self.baud, "parity": self.parity, "noise": self.noisy}
+    def as_json(self) -> dict[str, object]:
+        settings: dict[str, object] = {"port": self.port, "baud": self.baud, "parity": self.parity, "noise": self.noisy}
         return settings | {"devices": [device.as_json() for device in self.devices]}
 
     def _why_unknown(self, identity: dict[str, str] | None) -> Text:

@@ -10,9 +10,8 @@ from gateway.bus.timing import Parity
 from gateway.commissioning.scan_result import Found, ScanResult
 from gateway.config.buses import BusConfig
 from gateway.errors import Failure
-from gateway.processes.conversation import only
-from gateway.service.control import ask_service, is_served
-from gateway.service.link import open_line
+from gateway.requests.messages import AddressTried, GetLineStatus, LineIsNoisy, ScanLine
+from gateway.requests.sockets import OpenLine, is_served, service_client
 from gateway.translation.phrases import commissioning as phrases
 
 Setting = tuple[int, Parity]
@@ -32,10 +31,10 @@ class Progress(NamedTuple):
 
 async def settings_to_try(port: str, baud: int | None, parity: Parity | None) -> list[Setting]:
     if is_served(port):
-        line = await only(ask_service(port, {"op": "line"}))
-        if baud not in (None, line["baud"]) or parity not in (None, line["parity"]):
-            raise Failure(phrases.HELD_AT(baud=line["baud"], parity=line["parity"]))
-        return [(line["baud"], line["parity"])]
+        line = await service_client(port).ask(GetLineStatus())
+        if baud not in (None, line.baud) or parity not in (None, line.parity):
+            raise Failure(phrases.HELD_AT(baud=line.baud, parity=line.parity))
+        return [(line.baud, line.parity)]
     if is_socket(port):  # the speed is set in the converter
         return [(baud or _LIKELY_BAUDS[0], parity or "none")]
     every = [(b, p) for b in ([baud] if baud else _LIKELY_BAUDS) for p in ([parity] if parity else PARITIES)]
@@ -48,20 +47,20 @@ def empty_line(port: str, baud: int, parity: Parity, stop_bits: int) -> BusConfi
 
 
 async def search(
-    result: ScanResult, settings: Sequence[Setting], addresses: list[int], thorough: bool
+    open_line: OpenLine, result: ScanResult, settings: Sequence[Setting], addresses: list[int], thorough: bool
 ) -> AsyncGenerator[Progress, None]:
     """Fills the result in. Once something answers, only that setting is tried further."""
     tried = dict.fromkeys(settings, 0)
 
     async def sweep(setting: Setting, these: list[int], is_late: bool) -> AsyncGenerator[Progress, None]:
-        request = {"op": "scan", "addresses": these, "thorough": thorough}
+        request = ScanLine(these, thorough)
         line = open_line(empty_line(result.port, *setting, result.stop_bits), result.catalog)
-        async with line as ask, contextlib.aclosing(ask(request)) as reports:
+        async with line as client, contextlib.aclosing(client.stream(request)) as reports:
             async for report in reports:
                 found = None
-                if "tried" in report:
+                if isinstance(report, AddressTried):
                     tried[setting] = min(tried[setting] + 1, len(addresses))
-                elif "noise" in report:
+                elif isinstance(report, LineIsNoisy):
                     result.noisy, tried[setting] = True, len(addresses)
                 else:
                     result.baud, result.parity = setting

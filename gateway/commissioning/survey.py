@@ -4,10 +4,11 @@ Each address gets a read and a short wait. Any Modbus device answers a read, if 
 not all answer 0x2B. A reply names its sender, so one that comes late still counts.
 """
 
-from collections.abc import Callable, Sequence
+import asyncio
+from collections import deque
+from collections.abc import AsyncGenerator, Callable, Sequence
 from dataclasses import asdict
 from functools import partial
-from typing import Any
 
 from gateway.bus import frames
 from gateway.bus.frames import Answer, Identity, ModbusRequest, NoReply
@@ -15,20 +16,44 @@ from gateway.bus.master import Master
 from gateway.bus.pending import Accepts, RequestKind
 from gateway.bus.sequence import ExchangeSequence, Steps
 from gateway.commissioning.pause_trial import LONGEST_PAUSE, find_pause
+from gateway.device.bus import Bus
+from gateway.errors import Failure
+from gateway.requests.messages import AddressClash, AddressTried, ControllerFound, LineIsNoisy, ScanReport
 
 QUICK_WAIT = 0.085
 _ANY_REGISTER = 256
 _TRIES = 3
 _NOISY_ADDRESSES = 5  # in a row: then it is the line, not the controllers
 
-Report = Callable[[dict[str, Any]], None]
+_LOOK_EVERY = 0.01
+
+Report = Callable[[ScanReport], None]
+
+
+async def survey_line(bus: Bus, addresses: Sequence[int], thorough: bool) -> AsyncGenerator[ScanReport, None]:
+    """Scans a line at its present speed, beside its polling."""
+    if bus.line.problem:
+        raise Failure(bus.line.problem)
+    if bus.is_being_scanned:
+        raise Failure("another scan is running on this line; wait for its end")
+    reports: deque[ScanReport] = deque()
+    survey = Survey(bus.master, bus.clock, addresses, thorough, reports.append)
+    bus.is_being_scanned = True
+    try:
+        while reports or not survey.is_done:
+            if reports:
+                yield reports.popleft()
+            elif bus.line.problem:
+                raise Failure(bus.line.problem)
+            else:
+                await asyncio.sleep(_LOOK_EVERY)
+    finally:
+        bus.is_being_scanned = False
+        survey.stop()
 
 
 class Survey:
-    """Reports `tried`, `found`, `clash` and `noise`, each with an address, and at last `done`.
-
-    `found` comes with the `identity`, and with the `pause` in seconds that the device needs, or None.
-    """
+    """The exchanges of one scan. It does no I/O, and hands each `ScanReport` to a callback."""
 
     def __init__(
         self, master: Master, clock: Callable[[], float], addresses: Sequence[int], thorough: bool, report: Report
@@ -41,6 +66,7 @@ class Survey:
         self._strays, self._earlier_strays = master.tally.strays, master.tally.strays.copy()
         self._examined: set[int] = set()
         self._tried: list[int] = []
+        self.is_done = False
         self._job = ExchangeSequence(self._run(), master.schedule, RequestKind.RETRY, clock)
         self._job.accepts = Accepts.ANY
         master.on_work()
@@ -74,14 +100,14 @@ class Survey:
             elif in_a_row:
                 garbled.append(address)
             yield from self._examine_late_repliers()
-            self._report({"tried": address})
+            self._report(AddressTried(address))
             if in_a_row >= _NOISY_ADDRESSES and (yield from self._try_read(frames.MAX_ADDRESS)) == answer:
-                self._report({"noise": address})
+                self._report(LineIsNoisy())
                 break
         else:
             for address in garbled:
                 yield from self._look_into_noise(address)
-        self._report({"done": True})
+        self.is_done = True
 
     def _examine_late_repliers(self) -> Steps[None]:
         while late := sorted((self._strays - self._earlier_strays).keys() & set(self._tried) - self._examined):
@@ -100,9 +126,9 @@ class Survey:
         before = self._strays[address] - self._earlier_strays[address]
         twice = before and identity and (yield from self._answers_twice(address))
         if twice or answers == [NoReply(garbled=True)] * _TRIES:
-            self._report({"clash": address})
+            self._report(AddressClash(address))
         else:
-            self._report({"found": address, "identity": identity, "pause": pause})
+            self._report(ControllerFound(address, identity, pause))
 
     def _answers_twice(self, address: int) -> Steps[bool]:
         before = self._strays[address]
@@ -122,7 +148,7 @@ class Survey:
             else:
                 yield from self._examine(address)
         if garbled == _TRIES:
-            self._report({"clash": address})
+            self._report(AddressClash(address))
         else:
             reach = round(self._master.timing.timeout / QUICK_WAIT)
             for earlier in self._tried[: self._tried.index(address)][-reach:]:

@@ -6,7 +6,6 @@ import errno
 import fcntl
 import os
 import stat
-import tempfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
@@ -17,7 +16,7 @@ from typing import Any, NamedTuple
 from gateway.config.credentials import load_credentials
 from gateway.config.loading import Site, load_site, revision_of
 from gateway.errors import BadInput, Failure
-from gateway.system.files import read_text
+from gateway.system.files import Draft, read_text
 from gateway.translation.phrases import setup as phrases
 from gateway.yamlfile.document import Where, YamlDocument
 from gateway.yamlfile.positions import YamlNode, positions
@@ -119,34 +118,20 @@ def _replace(path: Path, old: str, new: str) -> None:
     # Opening it for writing also honours a file that was made read-only in a writable folder.
     with path.open("r+b") as file:
         fcntl.flock(file, fcntl.LOCK_EX)
-        before, like = file.read(), os.fstat(file.fileno())
-        data = (new.replace("\n", "\r\n") if b"\r\n" in before else new).encode()
-        with _written(path, before, like) as previous, _written(path, data, like) as draft:
+        before = file.read()
+        status = os.fstat(file.fileno())
+        after = (new.replace("\n", "\r\n") if b"\r\n" in before else new).encode()
+        with Draft(previous_path(path)) as previous, Draft(path) as changed:
+            for draft, content in ((previous, before), (changed, after)):
+                # Nobody may read either file who cannot read the config.
+                draft.give_to(status)
+                draft.set_mode(stat.S_IMODE(status.st_mode))
+                draft.file.write(content)
+                draft.finish()
             if read_text(path) != old:
                 raise ChangedMeanwhile
-            previous.replace(previous_path(path))
-            draft.replace(path)
-    with contextlib.suppress(OSError), contextlib.ExitStack() as stack:  # some file systems cannot
-        stack.callback(os.close, folder := os.open(path.parent, os.O_RDONLY))
-        os.fsync(folder)
-
-
-@contextlib.contextmanager
-def _written(beside: Path, data: bytes, like: os.stat_result) -> Iterator[Path]:
-    """A whole file on the disk, which nobody can read who cannot read the config."""
-    descriptor, name = tempfile.mkstemp(".tmp", f".{beside.name}.", beside.parent)
-    try:
-        with open(descriptor, "wb") as file:
-            with contextlib.suppress(PermissionError):
-                os.fchown(descriptor, like.st_uid if os.geteuid() == 0 else -1, like.st_gid)
-            with contextlib.suppress(PermissionError):  # FAT has no modes
-                os.fchmod(descriptor, stat.S_IMODE(like.st_mode))
-            file.write(data)
-            file.flush()
-            os.fsync(descriptor)
-        yield Path(name)
-    finally:
-        Path(name).unlink(missing_ok=True)
+            previous.commit()
+            changed.commit()
 
 
 def _pastes(old: str, new: str) -> list[Paste]:

@@ -39,25 +39,32 @@ class Site:
 
     @property
     def database(self) -> Path:
-        """Named after the base topic, so that two gateways can share a state folder."""
-        folder = self.config.state_dir or os.environ.get("STATE_DIRECTORY", "").split(":")[0]
-        if not folder:
-            home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
-            folder = Path(home, "pego-gateway")
-        return Path(folder, f"{self.config.mqtt.gateway_id}.db")
+        """The one file that the daemon, its jobs and every command use for this site.
 
-    @property
-    def records(self) -> Path:
-        """For the command line, which does not get the service's STATE_DIRECTORY."""
-        of_service = SERVICE_STATE_DIR / self.database.name
-        is_default = not (self.config.state_dir or os.environ.get("STATE_DIRECTORY"))
-        return of_service if is_default and self.is_the_services else self.database
+        It is named after the base topic, so that two gateways can share a state folder.
+        """
+        name = f"{self.config.mqtt.gateway_id}.db"
+        if folder := self.config.state_dir or os.environ.get("STATE_DIRECTORY", "").split(":")[0]:
+            return Path(folder, name)
+        home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
+        in_home = Path(home, "pego-gateway", name)
+        if not self.is_the_services:
+            return in_home
+        # The command line does not get the service's STATE_DIRECTORY, and must find the same file.
+        of_service = SERVICE_STATE_DIR / name
+        if os.path.exists(of_service):
+            return of_service
+        # A gateway that was started by hand with the service's config may have its records in the home folder.
+        if os.path.exists(in_home):
+            return in_home
+        can_use_service_folder = os.path.exists(SERVICE_STATE_DIR) or os.geteuid() == 0
+        return of_service if can_use_service_folder else in_home
 
     @property
     def runs_as(self) -> int | None:
         """The user who runs this site's gateway, as its database shows."""
         with contextlib.suppress(OSError):
-            return self.records.stat().st_uid
+            return self.database.stat().st_uid
         return None
 
     @property

@@ -1,6 +1,5 @@
 """A configured line with its controllers."""
 
-import time
 from collections.abc import Callable, Sequence
 
 from gateway.bus.line import Line
@@ -23,8 +22,8 @@ class Bus:
         self,
         config: BusConfig,
         catalog: Catalog,
-        observers: Sequence[Observer] = (),
-        clock: Callable[[], float] = time.monotonic,
+        observers: Sequence[Observer],
+        clock: Callable[[], float],
     ) -> None:
         self.config, self.clock = config, clock
         self.master = Master(config.timing, TcpFraming if is_modbus_tcp(config.port) else RtuFraming)

@@ -1,14 +1,15 @@
 """A controller described for programs: the `info` payload."""
 
-from typing import Any
+from typing import cast
 
 from gateway.device.device import Device
+from gateway.device.info import DeviceInfo, IdentityInfo, PointInfo
 from gateway.device.readings import Readings
 from gateway.profiles.numbers import Number
 from gateway.profiles.point import Access, Point
 
 
-def identity(device: Device) -> dict[str, Any]:
+def identity(device: Device) -> IdentityInfo:
     known = device.contact.identity
     return {
         "name": device.name,
@@ -20,19 +21,28 @@ def identity(device: Device) -> dict[str, Any]:
     }
 
 
-def describe(device: Device, readings: Readings) -> dict[str, Any]:
-    points = (point for point in readings.profile.points.values() if readings.has(point))
-    return identity(device) | {"points": {p.key: _point(p, device.config.access, readings) for p in points}}
+def describe(device: Device, readings: Readings) -> DeviceInfo:
+    present = (point for point in readings.profile.points.values() if readings.has(point))
+    points = {point.key: _point(point, device.config.access, readings) for point in present}
+    return {**identity(device), "points": points}
 
 
-def _point(point: Point, access: Access, readings: Readings) -> dict[str, Any]:
-    entry = {"name": point.name, "type": point.kind, "group": point.group} | point.details()
+def _point(point: Point, access: Access, readings: Readings) -> PointInfo:
+    # The cast is needed because each kind of point adds keys of its own.
+    entry = cast(PointInfo, {"name": point.name, "type": point.kind, "group": point.group} | point.details())
     if point.code:
         entry["code"] = point.code
     if point.group == "alarms":
         entry["alarm"] = True
     entry["writable"] = point.writable_at(access)
     if isinstance(point, Number):
-        limits = zip(("min", "max"), point.limits(readings.last_known), strict=True)
-        entry |= {name: int(limit) if limit == int(limit) else limit for name, limit in limits if limit is not None}
+        low, high = point.limits(readings.last_known)
+        if low is not None:
+            entry["min"] = _whole_if_possible(low)
+        if high is not None:
+            entry["max"] = _whole_if_possible(high)
     return entry
+
+
+def _whole_if_possible(number: float) -> float:
+    return int(number) if number == int(number) else number

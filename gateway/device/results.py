@@ -1,10 +1,12 @@
 """What becomes of a command."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Literal
 
-from gateway.profiles.point import Point
 from gateway.profiles.values import Value
+
+if TYPE_CHECKING:  # The page reads results, and must not load the profiles.
+    from gateway.profiles.point import Point
 
 Error = Literal[
     "unknown_key",
@@ -41,7 +43,7 @@ class CommandResult:
     def refusing(cls, key: str | None, refused: CommandRefused) -> "CommandResult":
         return cls(key, error=refused.error, message=str(refused))
 
-    def as_json(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, object]:
         if self.error:
             return {"key": self.key, "ok": False, "error": self.error, "message": self.message}
         return {"key": self.key, "ok": True, "value": self.value}
@@ -51,7 +53,7 @@ class CommandResult:
 class Write:
     """A write that went onto the line, whatever came of it."""
 
-    point: Point
+    point: "Point"
     old: Value
     new: Value
     source: str

@@ -5,7 +5,6 @@ import contextlib
 import logging
 import os
 import time
-from collections.abc import MutableMapping
 
 import aiomqtt
 
@@ -19,7 +18,7 @@ from gateway.config.notify import NotifyConfig
 from gateway.mqtt.client import Connection, connect
 from gateway.mqtt.events import event_of
 from gateway.mqtt.failures import explain, why_lost
-from gateway.mqtt.inbox import Inbox
+from gateway.mqtt.inbox import RETAINED_COMMANDS, Inbox
 from gateway.mqtt.outbox import Lane, Outbox
 from gateway.mqtt.problem_list import ProblemList
 from gateway.mqtt.publisher import Publisher
@@ -28,6 +27,7 @@ from gateway.mqtt.topics import Message
 from gateway.profiles.naming import vocabulary_of
 from gateway.records.store.events import EventQueue
 from gateway.records.store.plant import PlantCounters
+from gateway.serialization.state import OpenState
 from gateway.system.clock import Clock
 from gateway.system.faultlog import FaultLog
 from gateway.system.tasks import cancel, wait_for_event
@@ -55,7 +55,7 @@ class Bridge:
         events: EventQueue,
         problems: Problems,
         alarm_actions: AlarmActions,
-        left_retained: MutableMapping[str, str],
+        open_state: OpenState,
         clock: Clock,
     ) -> None:
         config = site.config
@@ -69,7 +69,9 @@ class Bridge:
         self._outbox = Outbox()
         self.publisher = Publisher(config, self._outbox, ProblemList(problems, events, clock, translator, snooze))
         self._topics = self.publisher.topics
-        self._inbox = Inbox(self._topics, self._outbox, self.publisher.devices, alarm_actions, left_retained)
+        self._inbox = Inbox(
+            self._topics, self._outbox, self.publisher.devices, alarm_actions, open_state(RETAINED_COMMANDS)
+        )
         self._faults = FaultLog(log, "broker")
         self._offline = Message(self._topics.availability, "offline", qos=1)
         self._birth_topics = sorted({f"{config.homeassistant.prefix}/status", _USUAL_BIRTH_TOPIC})

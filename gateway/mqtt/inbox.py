@@ -17,6 +17,7 @@ from gateway.device.results import CommandRefused, CommandResult
 from gateway.mqtt.outbox import Lane, Outbox
 from gateway.mqtt.topics import Message, Topics, to_json
 from gateway.notation import quote, suggest
+from gateway.serialization.state import StateKind
 from gateway.system.faultlog import FaultLog
 
 log = logging.getLogger(__name__)
@@ -31,6 +32,9 @@ _MOST_RETAINED = 5000
 _COMMAND_SHAPE = 'a JSON object like {"setpoint": -20}; one plain value goes to <key>/set'
 
 CommandId = str | int | float | None
+
+# This holds, by topic, a digest of the last command that came with the retain flag.
+RETAINED_COMMANDS = StateKind[str]("retained commands", str)
 
 
 class Inbox:

@@ -1,22 +1,19 @@
-"""The one protocol between the gateway's processes. A conversation has a socket of its own.
-
-The asker sends one request. Any number of answers follow, and then an end or a failure. The asker stops the work by
-closing its socket.
-"""
+"""One request and its answers, on a socket of their own. The asker stops the work by closing its socket."""
 
 import asyncio
 import contextlib
-import json
 import socket
-from collections.abc import AsyncGenerator, Callable
-from typing import Any
+from collections.abc import AsyncGenerator, AsyncIterator, Callable
+from typing import TypeVar
 
 from gateway.errors import Failure
-from gateway.processes.framing import END, LONGEST_LINE, Json, pack, pack_failure, unpack_failure
+from gateway.processes.framing import END, LONGEST_LINE, VersionMismatch, pack, pack_error, unpack, unpack_failure
 from gateway.system.tasks import cancel
 
-Answers = AsyncGenerator[Any, None]
-Serve = Callable[[Json], Answers]
+T = TypeVar("T")
+
+# A server is handed the request as `json.loads` gave it, and yields the answers.
+Serve = Callable[[object], AsyncGenerator[object, None]]
 
 _REQUEST_TIMEOUT = 5
 
@@ -25,22 +22,26 @@ class ConnectionLost(Failure):
     """The other process ended before it had answered."""
 
 
-async def ask(connection: socket.socket, request: Json) -> Answers:
+async def ask(connection: socket.socket, request: object) -> AsyncGenerator[object, None]:
+    """Yields each answer as `json.loads` gives it, and raises the other side's `Failure`."""
     reader, writer = await asyncio.open_unix_connection(sock=connection, limit=LONGEST_LINE)
     try:
         await _send(writer, pack("request", request))
-        while "answer" in (message := json.loads(await reader.readline())):
-            yield message["answer"]
-        if "end" not in message:
-            raise unpack_failure(message)
-    except (OSError, ValueError, KeyError, TypeError):
+        while True:
+            kind, content = unpack(await reader.readline())
+            if kind == "end":
+                return
+            if kind != "answer":
+                raise unpack_failure(content)
+            yield content
+    except (OSError, ValueError):
         raise ConnectionLost("the other process has stopped answering") from None
     finally:
         writer.close()
 
 
-async def only(answers: Answers) -> Any:
-    """The answer to a request that has just one."""
+async def only(answers: AsyncIterator[T]) -> T:
+    """Returns the answer to a request that has exactly one."""
     (found,) = [each async for each in answers]
     return found
 
@@ -50,34 +51,47 @@ async def answer(connection: socket.socket, serve: Serve) -> None:
     try:
         async with asyncio.timeout(_REQUEST_TIMEOUT):
             line = await reader.readline()
-        work, hang_up = asyncio.create_task(_work(line, serve, writer)), asyncio.create_task(reader.read(1))
+        work = asyncio.create_task(_work(line, serve, writer))
+        hang_up = asyncio.create_task(reader.read(1))
         try:
             await asyncio.wait([work, hang_up], return_when=asyncio.FIRST_COMPLETED)
         finally:
             await cancel(work, hang_up)
-        if not work.cancelled():
-            work.result()
     except (OSError, ValueError):
-        pass  # the asker has gone, or its request is too long
+        pass  # The asker has gone, or its request is too long.
     finally:
         writer.close()
 
 
 async def _work(line: bytes, serve: Serve, writer: asyncio.StreamWriter) -> None:
     try:
-        async with contextlib.aclosing(serve(json.loads(line)["request"])) as answers:
+        async with contextlib.aclosing(serve(_request_in(line))) as answers:
             async for each in answers:
                 await _send(writer, pack("answer", each))
         await _send(writer, END)
-    except Failure as failure:
-        await _send(writer, pack_failure(failure))
-    except (ValueError, KeyError, TypeError, RecursionError) as error:
-        cause = f"the service cannot read this request ({type(error).__name__}); restart it after an upgrade"
-        await _send(writer, pack_failure(Failure(cause)))
+    except _AskerGone:
+        pass
+    except Exception as error:
+        with contextlib.suppress(_AskerGone):
+            await _send(writer, pack_error(error, "the handler of a request"))
+
+
+def _request_in(line: bytes) -> object:
+    try:
+        return unpack(line)[1]
+    except (ValueError, RecursionError):
+        raise VersionMismatch("the request cannot be read") from None
+
+
+class _AskerGone(ConnectionResetError):
+    """Sending has failed. It has its own class, so that a handler's own `OSError` is still reported."""
 
 
 async def _send(writer: asyncio.StreamWriter, line: bytes) -> None:
     if writer.is_closing():
-        raise ConnectionResetError
-    writer.write(line)
-    await writer.drain()
+        raise _AskerGone
+    try:
+        writer.write(line)
+        await writer.drain()
+    except OSError:
+        raise _AskerGone from None

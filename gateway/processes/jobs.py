@@ -1,64 +1,70 @@
-"""A child process that does each request as a job, in a fork of itself.
+"""Declares a job: a function that a `Worker` runs in a process of its own.
 
-The fork has all that was imported before, so it starts at once, and what it imports or allocates later is freed with
-it. The serving process has no thread, so forking it is safe. It does not import asyncio, to stay small.
+    @job(deadline=60)
+    def count_rows(path: Path) -> int:
+        ...
+
+    count = await worker.run(count_rows, path)
+
+The arguments and the result cross the border as JSON, and are checked against the function's annotations; `codec`
+lists the types that can. A job that returns an `Iterator` gives its results one by one, through `Worker.stream`.
+
+The caller imports the job's module too. So a job imports what is large inside its own body, where only its process
+pays for it.
 """
 
-import contextlib
-import gc
-import json
-import os
-import signal
-import socket
-import sys
-import threading
-import time
-import traceback
-from collections.abc import Callable, Iterable
-from typing import Any, NoReturn
+import importlib
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, ParamSpec, TypeVar, get_args, get_origin, get_type_hints
 
-from gateway.errors import Failure
-from gateway.processes.framing import END, LONGEST_LINE, Json, pack, pack_failure
+from gateway.serialization.codec import decode
 
-Job = Callable[[Json], Iterable[Any]]
+P = ParamSpec("P")
+R_co = TypeVar("R_co", covariant=True)
+R = TypeVar("R")
 
 
-def serve_jobs(do: Job) -> None:
-    """`do` yields the answers to one request. It returns when the parent has ended."""
-    signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # the kernel then clears ended jobs away
-    gc.freeze()  # a collection in a job would copy all the shared pages
-    with socket.socket(fileno=sys.stdin.fileno()) as link, contextlib.suppress(ConnectionError):
-        while descriptors := socket.recv_fds(link, 1, 1)[1]:
-            with socket.socket(fileno=descriptors[0]) as connection:
-                if os.fork() == 0:
-                    os.dup2(os.open(os.devnull, os.O_RDONLY), link.fileno())
-                    _do_and_exit(do, connection)
+@dataclass(frozen=True)
+class JobCall:
+    """The request that asks a worker for one job."""
+
+    module: str
+    name: str
+    arguments: Mapping[str, object]
+
+    def run(self) -> Iterator[object]:
+        """Runs the job in this process, and yields its results."""
+        found: Job[..., Any] = getattr(importlib.import_module(self.module), self.name)
+        annotations = get_type_hints(found.function)
+        result = found(**{name: decode(annotations[name], value) for name, value in self.arguments.items()})
+        if get_origin(annotations["return"]) is Iterator:
+            yield from result
+        else:
+            yield result
 
 
-def _do_and_exit(do: Job, connection: socket.socket) -> NoReturn:
-    try:
-        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-        time.tzset()
-        connection.setblocking(True)
-        request = json.loads(connection.makefile("rb").readline(LONGEST_LINE))["request"]
-        threading.Thread(target=_exit_with_the_asker, args=(connection,), daemon=True).start()
-        try:
-            for answer in do(request):
-                connection.sendall(pack("answer", answer))
-            connection.sendall(END)
-        except Failure as failure:
-            connection.sendall(pack_failure(failure))
-        except BrokenPipeError:
-            pass  # the asker has gone
-        except Exception as error:
-            traceback.print_exc()
-            connection.sendall(pack_failure(Failure(f"the job has crashed ({type(error).__name__}); see the log")))
-    finally:
-        os._exit(0)
+@dataclass(frozen=True, eq=False)
+class Job(Generic[P, R_co]):
+    """A function with the limits under which a worker runs it. Calling it directly runs it in this process."""
+
+    function: Callable[P, R_co]
+    deadline: float  # The job's process is killed so many seconds after its start.
+    at_once: int  # Further calls to the same worker wait for their turn.
+
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R_co:
+        return self.function(*args, **kwargs)
+
+    def call_with(self, *args: P.args, **kwargs: P.kwargs) -> JobCall:
+        arguments = inspect.signature(self.function).bind(*args, **kwargs).arguments
+        return JobCall(self.function.__module__, self.function.__name__, arguments)
+
+    @property
+    def result_type(self) -> object:
+        annotation = get_type_hints(self.function)["return"]
+        return get_args(annotation)[0] if get_origin(annotation) is Iterator else annotation
 
 
-def _exit_with_the_asker(connection: socket.socket) -> NoReturn:
-    """So a deadline ends a job whatever it is doing."""
-    with contextlib.suppress(OSError):
-        connection.recv(1)
-    os._exit(0)
+def job(*, deadline: float, at_once: int = 2) -> Callable[[Callable[P, R]], Job[P, R]]:
+    return lambda function: Job(function, deadline, at_once)

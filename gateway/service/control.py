@@ -12,10 +12,9 @@ from gateway.bus.port import PortError, is_socket, true_name
 from gateway.device.bus import Bus
 from gateway.errors import Failure
 from gateway.processes import conversation
-from gateway.processes.conversation import Answers, ConnectionLost
-from gateway.processes.framing import Json
-from gateway.requests import peers
-from gateway.service.router import RequestRouter
+from gateway.requests import sockets
+from gateway.requests.sockets import is_served
+from gateway.service.router import Caller, Replies, RequestRouter
 from gateway.system.tasks import cancel
 from gateway.translation.phrases.line import IN_USE
 
@@ -23,8 +22,8 @@ _MOST_CLIENTS = 16
 
 
 class ControlServer:
-    def __init__(self, bus: Bus, door: RequestRouter) -> None:
-        self._bus, self._door, self._port = bus, door, bus.config.port
+    def __init__(self, bus: Bus, router: RequestRouter) -> None:
+        self._bus, self._router, self._port = bus, router, bus.config.port
         self._listener: socket.socket | None = None
         self._name = ""
         self._clients: set[asyncio.Task[None]] = set()
@@ -44,7 +43,7 @@ class ControlServer:
                 raise PortError(IN_USE(port=self._port))
             return
         listener = socket.socket(socket.AF_UNIX)
-        listener.bind(peers.new_name(self._port))
+        listener.bind(sockets.new_name(self._port))
         listener.listen()
         listener.setblocking(False)
         self._listener, self._name = listener, name
@@ -67,44 +66,22 @@ class ControlServer:
             task.add_done_callback(self._clients.discard)
 
     async def _attend(self, connection: socket.socket) -> None:
-        is_trusted = await asyncio.to_thread(peers.is_trusted, connection, self._port)
-        uid = peers.uid_of(connection)
-        source, login = command_line_source(uid), _login(uid)
+        is_trusted = await asyncio.to_thread(sockets.is_trusted, connection, self._port)
+        caller = command_line_caller(sockets.uid_of(connection), self._bus)
 
-        def serve(request: Json) -> Answers:
+        def serve(request: object) -> Replies[object]:
             if not is_trusted:
-                raise Failure(f"the service admits only root and the group {peers.GROUP}; use sudo, or join that group")
-            if request.get("op") in ("acknowledge", "pause") and not request.get("by"):
-                request = request | {"by": login}  # a name reads the same in every language
-            return self._door.serve(request, source, self._bus)
+                raise Failure(
+                    f"the service admits only root and the group {sockets.GROUP}; use sudo, or join that group"
+                )
+            return self._router.serve_json(caller, request)
 
         await conversation.answer(connection, serve)
 
 
-def command_line_source(uid: int) -> str:
-    return f"command line ({_login(uid)})"
-
-
-def _login(uid: int) -> str:
+def command_line_caller(uid: int, bus: Bus) -> Caller:
     try:
-        return pwd.getpwuid(uid).pw_name
+        login = pwd.getpwuid(uid).pw_name
     except KeyError:
-        return f"user {uid}"
-
-
-def is_served(port: str, also_trusted: int | None = None) -> bool:
-    if connection := peers.connect(port, also_trusted):
-        connection.close()
-    return connection is not None
-
-
-async def ask_service(port: str, request: Json, also_trusted: int | None = None) -> Answers:
-    gone = Failure(f"the service that holds {port} has stopped answering; see 'journalctl -u pego-gateway'")
-    if not (connection := peers.connect(port, also_trusted)):
-        raise gone
-    try:
-        async with contextlib.aclosing(conversation.ask(connection, request)) as answers:
-            async for answer in answers:
-                yield answer
-    except ConnectionLost:
-        raise gone from None
+        login = f"user {uid}"
+    return Caller(f"command line ({login})", login, bus)

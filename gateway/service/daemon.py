@@ -1,7 +1,6 @@
 """The life of the service: start, signals, reloading, and what systemd is told."""
 
 import asyncio
-import contextlib
 import gc
 import logging
 import signal
@@ -13,13 +12,14 @@ from gateway.alarms.problems.problem import OFFLINE
 from gateway.config.credentials import Credentials, load_credentials
 from gateway.config.loading import Site, load_site
 from gateway.errors import Failure
-from gateway.processes.child import ChildProcess
-from gateway.processes.conversation import Answers, only
-from gateway.processes.framing import Json
+from gateway.processes.worker import run_job
+from gateway.records.backup.jobs import restore_upload
 from gateway.records.store import database
+from gateway.requests.messages import Reload, ReloadState
 from gateway.service import systemd
 from gateway.service.first_start import keep_setup_code
 from gateway.service.gateway import Gateway
+from gateway.system.clock import Clock
 from gateway.system.tasks import cancel, in_thread
 from gateway.translation.phrases import setup as phrases
 from gateway.translation.text import Text
@@ -38,11 +38,10 @@ def load(path: Path) -> tuple[Site, Credentials]:
 class Daemon:
     def __init__(self, site: Site, credentials: Credentials) -> None:
         self._path, self._credentials = site.document.path, credentials
-        self._operations = {"reload": self._take_order, "reload_state": self._tell_state}
-        self.gateway = Gateway(site, credentials, self._operations)
+        self.gateway = self._new_gateway(site, credentials)
         self._signalled = asyncio.Event()
         self._stopping = self._is_reloading = self._is_restoring = False
-        self._upload: str | None = None  # a backup that the page wants restored
+        self._upload: Path | None = None  # a backup that the page wants restored
         self._ordered: asyncio.TimerHandle | None = None  # a reload that the page has asked for
         self._refusal: Text | None = None  # why the last reload was not done
 
@@ -77,16 +76,20 @@ class Daemon:
             await cancel(reporting)
             await self.gateway.stop()
 
-    async def _take_order(self, request: Json) -> Answers:
-        self._upload = request.get("upload", self._upload)
+    def order_reload(self, request: Reload) -> None:
+        self._upload = request.upload or self._upload
         if not self._ordered:
             self._ordered = asyncio.get_running_loop().call_later(_BROWSER_TIMEOUT, self._signalled.set)
-        yield {}
 
-    async def _tell_state(self, request: Json) -> Answers:
-        if self._ordered:  # the browser has arrived
+    def reload_state(self) -> ReloadState:
+        if self._ordered:  # The browser has arrived.
             self._signalled.set()
-        yield {"is_reloading": self._is_reloading or bool(self._ordered), "refusal": self._refusal}
+        return ReloadState(is_reloading=self._is_reloading or bool(self._ordered), refusal=self._refusal)
+
+    def _new_gateway(self, site: Site, credentials: Credentials) -> Gateway:
+        gateway = Gateway(site, credentials, Clock())
+        gateway.router.reloader = self
+        return gateway
 
     async def _reload(self) -> None:
         systemd.notify_reloading()
@@ -122,12 +125,11 @@ class Daemon:
         return site, credentials
 
     async def _start(self, site: Site, credentials: Credentials) -> None:
-        self.gateway, self._credentials = Gateway(site, credentials, self._operations), credentials
+        self.gateway, self._credentials = self._new_gateway(site, credentials), credentials
         await self.gateway.start()
 
-    async def _restore(self, upload: str) -> None:
-        async with contextlib.aclosing(ChildProcess("gateway.web.setup.jobs")) as child:
-            await only(child.ask({"job": "restore_upload", "arguments": {"config": str(self._path), "path": upload}}))
+    async def _restore(self, upload: Path) -> None:
+        await run_job(restore_upload, self._path, upload)
         log.warning("the site was restored from a backup, through the page")
 
     def _status(self) -> str:
@@ -140,8 +142,8 @@ class Daemon:
         alarmed = len({each.device for each in active if each.is_alarm and each.condition.key != OFFLINE})
         parts = [f"{online} of {len(devices)} controllers online, {alarmed} in alarm"]
         if config.mqtt.enabled:
-            parts.append("broker connected" if health["broker"] else "broker not connected")
-        if not health["storage"]:
+            parts.append("broker connected" if health.is_broker_connected else "broker not connected")
+        if not health.is_storage_working:
             parts.append("storage fails")
         own = {each.condition.key for each in active if not each.device} - {"broker", "storage"}
         if own:
@@ -154,7 +156,7 @@ class Daemon:
         while True:
             await asyncio.sleep(min(watchdog or 1, 1))
             # A restore may take minutes, in which the stopped lines would seem stuck.
-            if watchdog and (self._is_restoring or not self.gateway.health()["stuck"]):
+            if watchdog and (self._is_restoring or not self.gateway.health().stuck):
                 systemd.notify("WATCHDOG=1")
             if (status := self._status()) != told:
                 systemd.notify(told := status)

@@ -3,8 +3,8 @@
 import asyncio
 import itertools
 import logging
-from collections.abc import Awaitable, Callable, Coroutine, Mapping
-from functools import cache, partial
+from collections.abc import Awaitable, Callable, Coroutine
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from gateway.alarms.problems.log import log_change
@@ -16,13 +16,14 @@ from gateway.device.bus import TICK, Bus
 from gateway.device.device import Device
 from gateway.device.results import CommandRefused
 from gateway.mqtt.bridge import Bridge
-from gateway.records.store.damage_check import RecordsDamage
+from gateway.records.store.damage_check import DamageCheck
 from gateway.records.store.events import EventQueue
 from gateway.records.store.plant import PlantCounters
 from gateway.records.store.store import Store
-from gateway.records.store.stored_state import StoredState
+from gateway.records.store.stored_state import StateRegistry
+from gateway.requests.messages import Health
 from gateway.service.control import ControlServer
-from gateway.service.router import Operation, RequestRouter
+from gateway.service.router import Caller, RequestRouter
 from gateway.service.supervision import SupervisedTask
 from gateway.service.wiring import Wiring
 from gateway.system.clock import Clock, use_time_zone
@@ -43,16 +44,17 @@ _GOODBYE_TIMEOUT = 2.0
 
 
 class Gateway:
-    def __init__(self, site: Site, credentials: Credentials, operations: Mapping[str, Operation] = {}) -> None:
-        """`operations` are further requests that the page may make."""
+    def __init__(self, site: Site, credentials: Credentials, clock: Clock) -> None:
         use_time_zone(site.config.time_zone)
-        self.site, self._credentials, self.clock = site, credentials, Clock()
+        self.site, self._credentials, self.clock = site, credentials, clock
         self.crashed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-        self._store = Store(site.database)
-        self._events = EventQueue(self._store)
-        self._stored = cache(partial(StoredState, self._store))
-        self.wiring = Wiring(site.catalog, self._stored, self.clock, self._events.new_id)
-        self.problems, self.door = self.wiring.problems, RequestRouter(self.wiring, self.health, operations)
+        self._store = Store(site.database, clock)
+        self._events = EventQueue(self._store, clock.wall)
+        self._open_state = StateRegistry(self._store).open
+        self.wiring = Wiring(site.catalog, self._open_state, self.clock, self._events.new_id)
+        self.problems = self.wiring.problems
+        self.router = RequestRouter(self.wiring)
+        self.router.health = self.health
         self.problems.listeners.append(partial(log_change, site.catalog.vocabulary))
         self._bridge: Bridge | None = None
         self._parts: list[SupervisedTask] = []
@@ -62,7 +64,11 @@ class Gateway:
         counting = self._add_part("plant figures", phrases.RECORDER, asyncio.Event().wait)  # it only listens
         self.wiring.observers.append(counting.shield_observer(self._plant))
         self._on_device_stop: list[Callable[[Device], None]] = [counting.shield(self._plant.stop)]
-        self._add_part("damage check", backup.DAMAGE_CHECK, RecordsDamage(self._store, self.problems, self.clock).run)
+        self._add_part(
+            "damage check",
+            backup.DAMAGE_CHECK,
+            DamageCheck(self._store, self._open_state, self.problems, self.clock).run,
+        )
         self._notifications: Notifications | None = None
 
     @property
@@ -73,14 +79,14 @@ class Gateway:
     def devices(self) -> list[Device]:
         return self.wiring.devices
 
-    def health(self) -> dict[str, Any]:
-        return {
-            "stuck": [bus.config.name for bus in self.buses if is_stuck(bus.line)],
-            "broker": bool(self._bridge and self._bridge.connected),
-            "broker_problem": self._bridge and self._bridge.problem,
-            "storage": self._store.works,
-            "queued_events": len(self._events),
-        }
+    def health(self) -> Health:
+        return Health(
+            stuck=[bus.config.name for bus in self.buses if is_stuck(bus.line)],
+            is_broker_connected=bool(self._bridge and self._bridge.connected),
+            broker_problem=self._bridge.problem if self._bridge else None,
+            is_storage_working=self._store.works,
+            queued_events=len(self._events),
+        )
 
     async def start(self) -> None:
         """Each output is imported only when it is on, so that it costs no memory otherwise."""
@@ -96,7 +102,7 @@ class Gateway:
         for is_on, add in outputs:
             if is_on:
                 add()
-        StoredState(self._store, "").on_loaded = self.wiring.restore  # keepers load in order, so this one comes last
+        self._store.on_loaded.append(self.wiring.restore)
         self._tasks["store"] = self._spawn(self._store.run())
         opened = asyncio.create_task(self._store.opened())
         await asyncio.wait([opened, self.crashed], return_when=asyncio.FIRST_COMPLETED)
@@ -123,7 +129,7 @@ class Gateway:
         self.wiring.follow(site.config.buses)
         for bus in self.buses:
             if bus not in self._lines:
-                self._lines[bus] = self._spawn(bus.line.run()), ControlServer(bus, self.door)
+                self._lines[bus] = self._spawn(bus.line.run()), ControlServer(bus, self.router)
         if self._bridge:
             self._bridge.publisher.follow(self.devices)
         for caution in site.cautions():
@@ -149,9 +155,14 @@ class Gateway:
         return self._parts[-1]
 
     def _add_broker(self) -> None:
-        alarm_actions, left_retained = self.wiring.alarm_actions, self._stored("retained commands")
         self._bridge = Bridge(
-            self.site, self._credentials, self._events, self.problems, alarm_actions, left_retained, self.clock
+            self.site,
+            self._credentials,
+            self._events,
+            self.problems,
+            self.wiring.alarm_actions,
+            self._open_state,
+            self.clock,
         )
         self._bridge.publish_rooms(self.wiring.guard, self._plant, self.clock)
         self.wiring.observers.insert(0, self._bridge.publisher)
@@ -170,28 +181,31 @@ class Gateway:
         self._on_device_stop.append(part.shield(recorder.stop))
 
     def _add_site_copy(self) -> None:
-        from gateway.records.backup.schedule import SiteCopy
+        from gateway.records.backup.schedule import BackupSchedule
 
-        self._add_part("site copy", backup.SITE_COPY, SiteCopy(self.site, self._store, self.problems, self.clock).run)
+        self._add_part(
+            "site copy", backup.SITE_COPY, BackupSchedule(self.site, self._open_state, self.problems, self.clock).run
+        )
 
     def _add_reports(self) -> None:
         from gateway.records.report.schedule import ReportSchedule
 
-        schedule = ReportSchedule(self.site, self._store, self.problems, self.clock)
+        schedule = ReportSchedule(self.site, self._store, self._open_state, self.problems, self.clock)
         self._add_part("reports", backup.REPORT_SCHEDULE, schedule.run)
 
     def _add_notifications(self) -> None:
         from gateway.service.notifications import Notifications
 
-        notifications = Notifications(self.site, self._credentials.targets, self._stored, self.wiring, self.health)
+        notifications = Notifications(self.site, self._credentials.targets, self._open_state, self.wiring, self.health)
         self._parts += notifications.parts
-        self.door.buttons = notifications.buttons
+        self.router.buttons = notifications.buttons
         self._notifications = notifications
 
     def _add_page(self) -> None:
         from gateway.service.page_feed import PageFeed
 
-        feed = PageFeed(self.site, self.wiring, self.health, partial(self.door.serve, source="page"))
+        feed = PageFeed(self.site, self.wiring, self.health, partial(self.router.serve_json, Caller("page")))
+        self.router.page_feed = feed
         self.wiring.observers.append(self._add_part("status page", phrases.PAGE, feed.run).shield_observer(feed))
 
     async def _let_finish(self, name: str) -> None:

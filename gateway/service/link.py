@@ -5,26 +5,27 @@ import contextlib
 import logging
 import os
 import sqlite3
-import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from functools import partial
+from typing import TypeVar
 
-from gateway.alarms.problems.known_settings import KeypadChange
+from gateway.alarms.problems.known_settings import LAST_SETTINGS, KeypadChange
 from gateway.config.buses import BusConfig
 from gateway.config.loading import Site
 from gateway.device.bus import TICK
 from gateway.device.device import Device, Observer
 from gateway.device.results import Write
 from gateway.errors import Failure
-from gateway.processes.conversation import Answers, only
-from gateway.processes.framing import Json
 from gateway.profiles.catalog import Catalog
 from gateway.records.store import database, rows
 from gateway.records.store.notes import Note
 from gateway.records.store.recorder import change_note, write_note
 from gateway.records.store.store import Store
-from gateway.records.store.stored_state import StoredState
-from gateway.service.control import ControlServer, ask_service, command_line_source, is_served
+from gateway.records.store.stored_state import StateRegistry
+from gateway.requests.client import Client
+from gateway.requests.sockets import is_served, service_client
+from gateway.serialization.state import State, StateKind, in_memory
+from gateway.service.control import ControlServer, command_line_caller
 from gateway.service.router import RequestRouter
 from gateway.service.wiring import Wiring
 from gateway.system.clock import Clock
@@ -33,26 +34,34 @@ from gateway.translation.phrases.line import STOPPED
 
 log = logging.getLogger(__name__)
 
-
-Ask = Callable[[Json], Answers]
+T = TypeVar("T")
 
 
 class _Records(Observer):
     """What the service would know and note. A command that holds a line itself must do without the service."""
 
-    def __init__(self, site: Site) -> None:
-        self._site, self._path = site, site.records
+    def __init__(self, site: Site, clock: Clock) -> None:
+        self._site = site
+        self._path = site.database
+        self._clock = clock
         self._notes: list[Note] = []
-        self.settings = StoredState(Store(self._path), "settings")
+        self._store = Store(self._path, clock)  # This store never runs. It only lists what is to be loaded and saved.
+        self._states = StateRegistry(self._store)
+        self._states.open(LAST_SETTINGS)
         unreadable = contextlib.suppress(OSError, sqlite3.Error, Failure)
         with unreadable, contextlib.closing(database.open_for_reading(self._path)) as connection:
-            self.settings.loaded(self.settings.load(connection))
+            for persistable in self._store.persistables:
+                persistable.loaded(persistable.load(connection))
+
+    def open_state(self, kind: StateKind[T], /) -> State[T]:
+        """Shares the controllers' settings with the service. Its alarms and timers are not a command's to change."""
+        return self._states.open(kind) if kind.name == LAST_SETTINGS.name else in_memory(kind)
 
     def wrote(self, device: Device, write: Write) -> None:
-        self._notes.append(write_note(device, write, time.time()))
+        self._notes.append(write_note(device, write, self._clock.now()))
 
     def on_change(self, device: Device, change: KeypadChange) -> None:
-        self._notes.append(change_note(device, change, time.time()))
+        self._notes.append(change_note(device, change, self._clock.now()))
 
     def store(self) -> None:
         notes = self._notes if self._site.config.history else []
@@ -64,8 +73,9 @@ class _Records(Observer):
                     raise Failure("its folder is another user's, who could not use a file of yours")
             with contextlib.closing(database.open_for_writing(self._path)) as connection, connection:
                 rows.add_notes(connection, notes)
-                if write := self.settings.unsaved():
-                    write(connection)
+                for persistable in self._store.persistables:
+                    if write := persistable.unsaved():
+                        write(connection)
         except (OSError, sqlite3.Error, Failure) as error:
             log.warning("this is not in the records: cannot write %s (%s)", self._path, error)
 
@@ -73,20 +83,22 @@ class _Records(Observer):
 @contextlib.asynccontextmanager
 async def open_line(
     config: BusConfig, catalog: Catalog, site: Site | None = None, *, may_write: bool = False
-) -> AsyncIterator[Ask]:
+) -> AsyncIterator[Client]:
     also_trusted = site.runs_as if site else None
     if is_served(config.port, also_trusted):
-        yield partial(ask_service, config.port, also_trusted=also_trusted)
+        yield service_client(config.port, also_trusted)
         return
     logging.getLogger("gateway.device").setLevel(logging.CRITICAL)  # the command reports these itself
-    records = _Records(site) if site else None
-    wiring = Wiring(catalog, lambda kind: records.settings if records and kind == "settings" else {}, Clock(), int)
+    clock = Clock()
+    records = _Records(site, clock) if site else None
+    wiring = Wiring(catalog, records.open_state if records else in_memory, clock, int)
     if records:
         wiring.observers.append(records)
         wiring.known_settings.on_change = records.on_change
     wiring.follow([config], site.config.buses if site else None)
-    (bus,), door = wiring.buses, RequestRouter(wiring)
-    control = ControlServer(bus, door)
+    (bus,) = wiring.buses
+    router = RequestRouter(wiring)
+    control = ControlServer(bus, router)
 
     async def hold() -> None:
         try:
@@ -103,7 +115,7 @@ async def open_line(
         port = await bus.line.open()
         running = [asyncio.create_task(job) for job in (hold(), keep_time())]
         try:
-            yield partial(door.serve, bus=bus, source=command_line_source(os.getuid()))
+            yield Client(partial(router.serve, command_line_caller(os.getuid(), bus)))
         finally:
             await cancel(*running)
     finally:
@@ -112,9 +124,9 @@ async def open_line(
             records.store()
 
 
-async def ask_running_gateway(site: Site, request: Json) -> Json:
-    """For a request about the whole site. The socket of any of its lines will do."""
+def running_gateway(site: Site) -> Client:
+    """Makes a client for requests about the whole site. The socket of any of its lines will do."""
     for bus in site.config.buses:
         if is_served(bus.port, site.runs_as):
-            return dict(await only(ask_service(bus.port, request, site.runs_as)))
+            return service_client(bus.port, site.runs_as)
     raise Failure("no gateway is running with this config; start it with 'sudo systemctl start pego-gateway'")

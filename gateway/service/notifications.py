@@ -13,8 +13,8 @@ from gateway.alarms.notify.notifier import Notifier
 from gateway.alarms.notify.rooms import RoomFacts
 from gateway.config.loading import Site
 from gateway.config.notify import TargetConfig
-from gateway.processes.framing import Json
-from gateway.records.store.stored_state import StoredState
+from gateway.requests.messages import Health
+from gateway.serialization.state import OpenState
 from gateway.service.supervision import SupervisedTask
 from gateway.service.wiring import Wiring
 from gateway.system.tasks import run_together
@@ -28,17 +28,17 @@ class Notifications:
         self,
         site: Site,
         targets: Sequence[TargetConfig],
-        stored: Callable[[str], StoredState],
+        open_state: OpenState,
         wiring: Wiring,
-        health: Callable[[], Json],
+        health: Callable[[], Health],
     ) -> None:
         assert site.config.notify
         problems, clock = wiring.problems, wiring.clock
         self._health, self._sender = health, Sender()
-        self._downtime = Downtime(stored("running"), problems, clock)
-        self.buttons = Buttons(stored("tokens"), problems, wiring.alarm_actions, clock)
+        self._downtime = Downtime(open_state, problems, clock)
+        self.buttons = Buttons(open_state, problems, wiring.alarm_actions, clock)
         rooms = RoomFacts(lambda: wiring.buses, problems, clock, wiring.guard.circumstances)
-        self._notifier = Notifier(site, targets, stored, problems, rooms, self.buttons, clock, self._sender)
+        self._notifier = Notifier(site, targets, open_state, problems, rooms, self.buttons, clock, self._sender)
         self._notifying = SupervisedTask("notifications", phrases.NOTIFIER, self._notify, problems)
         problems.listeners.append(self._notifying.shield(rooms.on_change))
         self.parts = [self._notifying]
@@ -61,7 +61,7 @@ class Notifications:
 
     def _why_no_heartbeat(self) -> str | None:
         """Its silence is then the only way left to a person."""
-        if stuck := self._health()["stuck"]:
+        if stuck := self._health().stuck:
             return f"{', '.join(stuck)} makes no progress"
         if not self._notifying.is_well:
             return "the notifications have crashed"

@@ -7,34 +7,35 @@ import asyncio
 import itertools
 import logging
 import math
-import time
-from collections.abc import Callable
+from collections.abc import AsyncGenerator, Callable
+from typing import Any
 
 from gateway.alarms.problems.actions import LONGEST_NOTE
-from gateway.alarms.problems.stored import as_stored
 from gateway.config.loading import Site
 from gateway.device.bus import Bus
 from gateway.device.describe import describe, identity
 from gateway.device.device import Device, Observer
 from gateway.device.readings import Changes
 from gateway.processes.child import ChildProcess
-from gateway.processes.conversation import Answers, Serve
-from gateway.processes.framing import Json
+from gateway.processes.conversation import Serve
 from gateway.profiles.naming import title_text
 from gateway.profiles.states import OnOrOff
 from gateway.profiles.times import ClockPoint
+from gateway.requests.messages import Health
 from gateway.service.wiring import Wiring
 
 log = logging.getLogger(__name__)
+
+Json = dict[str, Any]
 
 _EVERY = 0.5
 _DETAILS_EVERY = 20  # rounds; a problem's circumstances change while the list does not
 
 
 class PageFeed(Observer):
-    def __init__(self, site: Site, wiring: Wiring, health: Callable[[], Json], door: Serve) -> None:
-        """`door` answers the page's requests."""
-        self._site, self._wiring, self._health, self._door = site, wiring, health, door
+    def __init__(self, site: Site, wiring: Wiring, health: Callable[[], Health], serve: Serve) -> None:
+        """`serve` answers the page's requests."""
+        self._site, self._wiring, self._health, self._serve = site, wiring, health, serve
         self._changed: set[Device] = set()
         self._described: set[Device] = set()
 
@@ -53,12 +54,9 @@ class PageFeed(Observer):
     async def run(self) -> None:
         assert self._site.config.web
         log.info("status page: starting on %s, port %d", self._site.config.web.host, self._site.config.web.port)
-        await ChildProcess("gateway.web", self._serve).run()
+        await ChildProcess("gateway.web", serve=self._serve).run()
 
-    def _serve(self, request: Json) -> Answers:
-        return self._watch() if request["op"] == "watch" else self._door(request)
-
-    async def _watch(self) -> Answers:
+    async def watch(self) -> AsyncGenerator[Json, None]:
         """The settings, and then rounds of what has changed. The state of the site ends each round."""
         yield _settings(self._site)
         self._described, version_sent = set(), -1
@@ -82,13 +80,23 @@ class PageFeed(Observer):
                 version_sent = self._wiring.problems.version
                 yield self._problems()
             lines = [self._line(bus) for bus in buses]
-            yield {"site": self._health() | {"buses": lines, "longest_note": LONGEST_NOTE}}
+            health = self._health()
+            yield {
+                "site": {
+                    "stuck": health.stuck,
+                    "broker": health.is_broker_connected,
+                    "broker_problem": health.broker_problem,
+                    "storage": health.is_storage_working,
+                    "queued_events": health.queued_events,
+                }
+                | {"buses": lines, "longest_note": LONGEST_NOTE}
+            }
             await asyncio.sleep(_EVERY)
 
     def _problems(self) -> Json:
         active = self._wiring.problems.active
         details = {problem.id: self._wiring.guard.circumstances(problem) for problem in active}
-        return {"problems": [as_stored(problem) for problem in active], "details": details}
+        return {"problems": active, "details": details}
 
     def _line(self, bus: Bus) -> Json:
         line = {key: getattr(bus.config, key) for key in ("name", "port", "baud", "parity", "stop_bits")}
@@ -100,7 +108,7 @@ class PageFeed(Observer):
         return self._wiring.guard.state(device.slug) | {
             "online": device.online,
             "age": round(age, 1) if math.isfinite(age) else None,
-            "read_at": _read_at(device),
+            "read_at": _read_at(device, self._wiring.clock.now()),
             "pause": pause and {"by": pause.by, "note": pause.note, "until": pause.time + pause.seconds},
         }
 
@@ -134,9 +142,9 @@ def _description(device: Device) -> Json:
         {"access": device.config.access, "names": device.config.names},
     )
     if not readings:
-        return identity(device) | configured | {"points": {}, "headline": [], "kind": "", "standby": None}
+        return dict(identity(device)) | configured | {"points": {}, "headline": [], "kind": "", "standby": None}
     profile = readings.profile
-    description = describe(device, readings)
+    description: Json = dict(describe(device, readings))
     for key in profile.excluded(readings.values):
         description["points"].pop(key, None)
     for key, point in description["points"].items():
@@ -151,11 +159,11 @@ def _description(device: Device) -> Json:
     return description | configured | {"headline": profile.headline, "kind": profile.header.name, "standby": standby}
 
 
-def _read_at(device: Device) -> float | None:
+def _read_at(device: Device, now: float) -> float | None:
     if device.online or not (readings := device.last_whole):
         return None
     registers = [
         register for key in readings.profile.headline[:1] for register in readings.profile.points[key].registers
     ]
     read_at = readings.registers.read_at(registers[0]) if registers else -math.inf
-    return time.time() - (device.clock() - read_at) if math.isfinite(read_at) else None
+    return now - (device.clock() - read_at) if math.isfinite(read_at) else None

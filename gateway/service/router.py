@@ -1,196 +1,280 @@
-"""What the command line and the page can ask. The same code answers within the service and without one.
+"""Handles the requests of `requests.messages`. The same code answers within the service and without one.
 
 The tools for commissioning are imported only when they are asked for, so that the daemon starts small.
 """
 
 import asyncio
 import contextlib
-import time
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING
+import operator
+from collections.abc import AsyncGenerator, Callable
+from dataclasses import dataclass
+from functools import reduce
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from gateway.alarms.problems.actions import ActionRejected
 from gateway.alarms.problems.problem import Problem
-from gateway.alarms.problems.stored import as_stored
 from gateway.bus.line import is_stuck
+from gateway.bus.trace import Chunk
 from gateway.device.bus import Bus
 from gateway.device.describe import describe
 from gateway.device.device import Device
 from gateway.device.results import CommandResult
 from gateway.errors import BadInput, Failure
-from gateway.processes.conversation import Answers
-from gateway.processes.framing import Json
+from gateway.processes.framing import VersionMismatch
+from gateway.profiles.values import Value
+from gateway.requests import messages
+from gateway.requests.messages import Health, Request
+from gateway.serialization.codec import DecodeError, decode
 from gateway.service.wiring import Wiring
-from gateway.translation.phrases import messages
 from gateway.translation.phrases.line import NOT_ANSWERED_YET
+from gateway.translation.phrases.messages import NO_SUCH_TOKEN
 from gateway.translation.translator import english
 
 if TYPE_CHECKING:
     from gateway.alarms.notify.buttons import Buttons
+    from gateway.service.page_feed import PageFeed
 
-Operation = Callable[[Json], Answers]
+R = TypeVar("R")
+Replies = AsyncGenerator[R, None]
 
 _LOOK_EVERY = 0.01
-_TIMEOUT = 90.0
+_READ_TIMEOUT = 90.0
+
+
+@dataclass(frozen=True)
+class Caller:
+    """Who sends a request."""
+
+    source: str  # The records name this as the source of a write, like "page".
+    login: str | None = None  # The user behind a line's socket has this name.
+    bus: Bus | None = None  # The request came through this line's socket.
+
+
+class Reloader(Protocol):
+    def order_reload(self, request: messages.Reload) -> None: ...
+    def reload_state(self) -> messages.ReloadState: ...
 
 
 class RequestRouter:
-    def __init__(
-        self, wiring: Wiring, health: Callable[[], Json] = dict, operations: Mapping[str, Operation] = {}
-    ) -> None:
-        """A command that holds the line itself has no `health`."""
-        self._wiring, self._health, self._operations = wiring, health, operations
+    """Passes each request to its handler in `HANDLERS`."""
+
+    def __init__(self, wiring: Wiring) -> None:
+        self._wiring = wiring
+        # The daemon sets those of these that its config has. A command that holds a line itself has none.
+        self.health: Callable[[], Health] | None = None
+        self.reloader: Reloader | None = None
         self.buttons: Buttons | None = None
+        self.page_feed: PageFeed | None = None
 
-    async def serve(self, request: Json, source: str, bus: Bus | None = None) -> Answers:
-        """A request names a line with `bus` unless it came through that line's socket, and a controller with
-        `device` or `address`. `source` says who asks."""
-        operation = request["op"]
-        if operation == "write" and not bus:  # the page vouches for its user; a socket's peer is known by itself
-            source = f"{source} ({request['by']})"
-        if operation in ("acknowledge", "note", "pause", "token"):
-            yield self._answer_for_alarms(request, source)
-        elif operation in ("read", "write", "confirm"):
-            for answer in await self._ask_device(self._device(request, bus), request, source):
-                yield answer
-        else:
-            further = self._operations.get(operation)
-            answers = further(request) if further else self._ask_line(bus or self._bus(request), request)
-            async with contextlib.aclosing(answers):
-                async for answer in answers:
-                    yield answer
-
-    def _answer_for_alarms(self, request: Json, source: str) -> Json:
-        alarm_actions, fields = self._wiring.alarm_actions, {key: request[key] for key in request.keys() - {"op"}}
+    def serve_json(self, caller: Caller, sent: object) -> Replies[object]:
+        """Handles a request from another process."""
         try:
-            match request["op"]:
-                case "token":
-                    holder, problems = self._token_buttons().read(request["token"])
-                    return holder._asdict() | _listed(problems)
-                case "acknowledge" if "token" in request:
-                    return _listed(self._token_buttons().acknowledge(request["token"], request.get("note")))
-                case "acknowledge":
-                    found, guard = alarm_actions.acknowledge(fields, source), self._wiring.guard
-                    return _listed(found) | {"circumstances": {each.id: guard.circumstances(each) for each in found}}
-                case "note":
-                    alarm_actions.note_recorded_alarm(fields, source)
-                    return {}
-            pause = alarm_actions.pause(fields, source)
-            return {"until": pause.time + pause.seconds if pause.seconds else None}
+            request = decode(_ANY_REQUEST, sent)
+        except DecodeError:
+            raise VersionMismatch("it does not know this request") from None
+        return self.serve(caller, request)
+
+    async def serve(self, caller: Caller, request: Request[R]) -> Replies[R]:
+        try:
+            async with contextlib.aclosing(HANDLERS[type(request)](self, request, caller)) as replies:
+                async for reply in replies:
+                    yield reply
         except ActionRejected as rejected:
-            raise rejected if rejected.error == "no_alarm" or not rejected.text else BadInput(rejected.text) from None
+            if rejected.error == "no_alarm":
+                raise
+            raise BadInput(rejected.as_text()) from None
 
-    def _token_buttons(self) -> "Buttons":
+    async def _read(self, request: messages.ReadController, caller: Caller) -> Replies[messages.ControllerState]:
+        device = await self._read_whole(request.address, caller)
+        assert device.readings
+        yield messages.ControllerState(
+            info=describe(device, device.readings),
+            access=device.config.access,
+            values=dict(device.values),
+            is_sister_model=device.contact.is_sister_model,
+            problems=self._active_problems(device.slug),
+        )
+
+    async def _write(self, request: messages.WriteValues, caller: Caller) -> Replies[CommandResult]:
+        device = self._device(request.controller, caller)
+        if not device.complete:
+            await _until_read(device)
+        if device.profile and request.model not in (None, device.profile.model):
+            message = f"{device.name} is now a {device.profile.model}; nothing was written"
+            for key in request.values:
+                yield CommandResult(key, error="wrong_model", message=message)
+            return
+        source = caller.source if caller.bus else f"{caller.source} ({request.by})"
+        results: asyncio.Queue[CommandResult] = asyncio.Queue()
+        device.submit(dict(request.values), source, results.put_nowait)
+        for _ in request.values:
+            yield await results.get()
+
+    async def _confirm(self, request: messages.ConfirmController, caller: Caller) -> Replies[list[str]]:
+        device = await self._read_whole(request.address, caller)
+        yield self._wiring.known_settings.confirm(device)
+
+    async def _sample(self, request: messages.SampleController, caller: Caller) -> Replies[dict[str, Value]]:
+        from gateway.commissioning.sampling import sample
+
+        if request.model not in self._wiring.catalog:
+            raise Failure(f"the running service has no profile for {request.model}; reload it")
+        yield await sample(self._bus(caller), self._wiring.catalog, request.address, request.model)
+
+    async def _line_status(self, request: messages.GetLineStatus, caller: Caller) -> Replies[messages.LineStatus]:
+        bus = self._bus(caller)
+        yield messages.LineStatus(
+            baud=bus.config.baud,
+            parity=bus.config.parity,
+            is_stuck=is_stuck(bus.line),
+            health=self.health() if self.health else None,
+            problems=self._active_problems(None),
+        )
+
+    async def _examine(self, request: messages.ExamineLine, caller: Caller) -> Replies[list[messages.Finding]]:
+        from gateway.commissioning.examination import examine
+
+        devices = [self._device(address, caller) for address in request.addresses]
+        yield await examine(self._bus(caller), devices, self._wiring.problems)
+
+    def _capture(self, request: messages.CaptureLine, caller: Caller) -> Replies[list[Chunk]]:
+        from gateway.commissioning.recording import record
+
+        return record(self._bus(caller, request.line), request.with_kept, request.seconds)
+
+    def _scan(self, request: messages.ScanLine, caller: Caller) -> Replies[messages.ScanReport]:
+        from gateway.commissioning.survey import survey_line
+
+        return survey_line(self._bus(caller), request.addresses, request.thorough)
+
+    async def _acknowledge(
+        self, request: messages.Acknowledge, caller: Caller
+    ) -> Replies[list[messages.AcknowledgedProblem]]:
+        fields = {
+            "device": request.device,
+            "key": request.key,
+            "alarm": request.alarm,
+            "by": request.by or caller.login,
+            "note": request.note,
+        }
+        problems = self._wiring.alarm_actions.acknowledge(fields, caller.source)
+        yield [messages.AcknowledgedProblem(each, self._wiring.guard.accepted_setpoint(each)) for each in problems]
+
+    async def _note(self, request: messages.NoteRecordedAlarm, caller: Caller) -> Replies[None]:
+        fields = {"alarm": request.alarm, "by": request.by or caller.login, "note": request.note}
+        self._wiring.alarm_actions.note_recorded_alarm(request.device, fields, caller.source)
+        yield None
+
+    async def _pause(self, request: messages.PauseRoom, caller: Caller) -> Replies[float | None]:
+        fields = {
+            "device": request.device,
+            "for": request.duration,
+            "by": request.by or caller.login,
+            "note": request.note,
+        }
+        pause = self._wiring.alarm_actions.pause(fields, caller.source)
+        yield pause.time + pause.seconds if pause.seconds else None
+
+    async def _read_token(self, request: messages.ReadToken, caller: Caller) -> Replies[messages.TokenAlarms]:
         if not self.buttons:
-            raise ActionRejected("invalid_value", messages.NO_SUCH_TOKEN())
-        return self.buttons
+            raise BadInput(NO_SUCH_TOKEN())
+        holder, problems = self.buttons.read(request.token)
+        yield messages.TokenAlarms(holder.language, problems)
 
-    async def _ask_device(self, device: Device, request: Json, source: str) -> list[Json]:
-        if request["op"] == "write":
-            return [result.as_json() for result in await _write(device, request, source)]
+    async def _acknowledge_by_token(
+        self, request: messages.AcknowledgeByToken, caller: Caller
+    ) -> Replies[list[Problem]]:
+        if not self.buttons:
+            raise BadInput(NO_SUCH_TOKEN())
+        yield self.buttons.acknowledge(request.token, request.note)
+
+    async def _reload(self, request: messages.Reload, caller: Caller) -> Replies[None]:
+        self._reloader().order_reload(request)
+        yield None
+
+    async def _reload_state(self, request: messages.GetReloadState, caller: Caller) -> Replies[messages.ReloadState]:
+        yield self._reloader().reload_state()
+
+    def _watch(self, request: messages.WatchSite, caller: Caller) -> Replies[dict[str, Any]]:
+        if caller.bus or not self.page_feed:  # The first reply holds the page's password.
+            raise Failure("only the gateway's own page may watch the site")
+        return self.page_feed.watch()
+
+    def _reloader(self) -> Reloader:
+        if not self.reloader:
+            raise Failure("a command holds this line, and no gateway is running that could reload")
+        return self.reloader
+
+    async def _read_whole(self, address: int, caller: Caller) -> Device:
+        device = self._device(address, caller)
         device.read_now()
         await _until_read(device)
         if not (device.online and device.readings):
             raise Failure(f"{device.name} is offline. {english(device.problem or NOT_ANSWERED_YET())}")
-        if request["op"] == "confirm":
-            return [{"confirmed": self._wiring.known_settings.confirm(device)}]
-        reading: Json = {"access": device.config.access, "values": dict(device.values)}
-        reading |= {"is_sister_model": device.contact.is_sister_model} | _listed(self._active(device.slug))
-        return [describe(device, device.readings) | reading]
+        return device
 
-    async def _ask_line(self, bus: Bus, request: Json) -> Answers:
-        match request["op"]:
-            case "line":
-                line = {"baud": bus.config.baud, "parity": bus.config.parity, "stop_bits": bus.config.stop_bits}
-                yield line | {"stuck": is_stuck(bus.line), "health": self._health()} | _listed(self._active(None))
-            case "examine":
-                from gateway.commissioning.examination import examine
-
-                devices = [self._device({"address": address}, bus) for address in request["addresses"]]
-                for finding in await examine(bus, devices, self._wiring.problems):
-                    yield finding._asdict()
-            case "sample":
-                from gateway.commissioning.sampling import sample
-
-                yield await sample(bus, self._wiring.catalog, request["address"], request["model"])
-            case "capture":
-                from gateway.commissioning.recording import record
-
-                async with contextlib.aclosing(record(bus, request["kept"], request["seconds"])) as batches:
-                    async for batch in batches:
-                        yield {"chunks": batch}
-            case "scan":
-                async with contextlib.aclosing(_scan(bus, request)) as reports:
-                    async for report in reports:
-                        yield report
-            case _:
-                raise Failure("the service does not know this request; restart it after an upgrade")
-
-    def _active(self, device: str | None) -> list[Problem]:
+    def _active_problems(self, device: str | None) -> list[Problem]:
         return [problem for problem in self._wiring.problems.active if problem.device == device]
 
-    def _bus(self, request: Json) -> Bus:
+    def _bus(self, caller: Caller, name: str | None = None) -> Bus:
+        if caller.bus:
+            return caller.bus
         for bus in self._wiring.buses:
-            if bus.config.name == request["bus"]:
+            if bus.config.name == name:
                 return bus
-        raise Failure(f"the running service has no line {request['bus']}")
+        raise Failure(f"the running service has no line {name}")
 
-    def _device(self, request: Json, bus: Bus | None) -> Device:
-        for device in bus.devices if bus else self._wiring.devices:
-            if device.slug == request.get("device") or (bus and device.address == request.get("address")):
-                return device
-        where = f"at address {request['address']} on {bus.config.port}" if bus else request["device"]
-        raise Failure(
-            f"the running service has no device {where}; "
-            "add it to its config, then run 'sudo systemctl reload pego-gateway'"
-        )
-
-
-def _listed(problems: list[Problem]) -> Json:
-    return {"problems": [as_stored(problem) for problem in problems]}
-
-
-async def _scan(bus: Bus, request: Json) -> Answers:
-    from gateway.commissioning.survey import Survey
-
-    if bus.line.problem:
-        raise Failure(bus.line.problem)
-    if bus.is_being_scanned:
-        raise Failure("another scan is running on this line; wait for its end")
-    reports: asyncio.Queue[Json] = asyncio.Queue()
-    survey = Survey(bus.master, bus.clock, request["addresses"], request["thorough"], reports.put_nowait)
-    bus.is_being_scanned = True
-    try:
-        while "done" not in (report := await _next_report(bus, reports)):
-            yield report
-    finally:
-        bus.is_being_scanned = False
-        survey.stop()
-
-
-async def _next_report(bus: Bus, reports: asyncio.Queue[Json]) -> Json:
-    while reports.empty():
-        if bus.line.problem:
-            raise Failure(bus.line.problem)
-        await asyncio.sleep(_LOOK_EVERY)
-    return reports.get_nowait()
+    def _device(self, controller: int | str, caller: Caller) -> Device:
+        if isinstance(controller, str):
+            candidates = caller.bus.devices if caller.bus else self._wiring.devices
+            found = [device for device in candidates if device.slug == controller]
+            where = controller
+        else:
+            bus = self._bus(caller)
+            found = [device for device in bus.devices if device.address == controller]
+            where = f"at address {controller} on {bus.config.port}"
+        if not found:
+            raise Failure(
+                f"the running service has no device {where}; "
+                "add it to its config, then run 'sudo systemctl reload pego-gateway'"
+            )
+        return found[0]
 
 
 async def _until_read(device: Device) -> None:
-    deadline = time.monotonic() + _TIMEOUT
+    deadline = device.clock() + _READ_TIMEOUT
     while not device.is_read:
-        if time.monotonic() > deadline:
-            raise Failure(f"{device.name} could not be read whole in {_TIMEOUT:g} s; the line is noisy or full")
+        if device.clock() > deadline:
+            raise Failure(f"{device.name} could not be read whole in {_READ_TIMEOUT:g} s; the line is noisy or full")
         await asyncio.sleep(_LOOK_EVERY)
 
 
-async def _write(device: Device, request: Json, source: str) -> list[CommandResult]:
-    if not device.complete:
-        await _until_read(device)
-    sent: Json = dict(request["values"])
-    if device.profile and request.get("model", device.profile.model) != device.profile.model:
-        message = f"{device.name} is now a {device.profile.model}; nothing was written"
-        return [CommandResult(key, error="wrong_model", message=message) for key in sent]
-    results: asyncio.Queue[CommandResult] = asyncio.Queue()
-    device.submit(sent, source, results.put_nowait)
-    return [await results.get() for _ in sent]
+Handler = Callable[[RequestRouter, Any, Caller], Replies[R]]
+
+
+def _route(kind: type[Request[R]], handler: Handler[R]) -> tuple[type[Request[Any]], Handler[Any]]:
+    """Pairs a request with its handler, so that mypy checks the handler's replies against the declared type."""
+    return kind, handler
+
+
+HANDLERS = dict(
+    [
+        _route(messages.ReadController, RequestRouter._read),
+        _route(messages.WriteValues, RequestRouter._write),
+        _route(messages.ConfirmController, RequestRouter._confirm),
+        _route(messages.SampleController, RequestRouter._sample),
+        _route(messages.GetLineStatus, RequestRouter._line_status),
+        _route(messages.ExamineLine, RequestRouter._examine),
+        _route(messages.CaptureLine, RequestRouter._capture),
+        _route(messages.ScanLine, RequestRouter._scan),
+        _route(messages.Acknowledge, RequestRouter._acknowledge),
+        _route(messages.NoteRecordedAlarm, RequestRouter._note),
+        _route(messages.PauseRoom, RequestRouter._pause),
+        _route(messages.ReadToken, RequestRouter._read_token),
+        _route(messages.AcknowledgeByToken, RequestRouter._acknowledge_by_token),
+        _route(messages.Reload, RequestRouter._reload),
+        _route(messages.GetReloadState, RequestRouter._reload_state),
+        _route(messages.WatchSite, RequestRouter._watch),
+    ]
+)
+_ANY_REQUEST = reduce(operator.or_, HANDLERS)

@@ -3,8 +3,7 @@
 The daemon adds its outputs as observers and listeners. A command that holds a line itself uses it too.
 """
 
-from collections.abc import Callable, MutableMapping, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 from gateway.alarms.guard.guard import Guard
 from gateway.alarms.problems.actions import AlarmActions
@@ -16,21 +15,20 @@ from gateway.config.buses import BusConfig
 from gateway.device.bus import Bus
 from gateway.device.device import Device, Observer
 from gateway.profiles.catalog import Catalog
+from gateway.serialization.state import OpenState
 from gateway.system.clock import Clock
-
-Stored = Callable[[str], MutableMapping[str, Any]]  # gives the stored state of one kind
 
 _LINE_WARNING_IS_QUIET_FOR = 300.0
 
 
 class Wiring:
-    def __init__(self, catalog: Catalog, stored: Stored, clock: Clock, new_event_id: Callable[[], int]) -> None:
+    def __init__(self, catalog: Catalog, open_state: OpenState, clock: Clock, new_event_id: Callable[[], int]) -> None:
         self.catalog, self.clock = catalog, clock
-        self.problems = Problems(stored("problems"), stored("pauses"), clock, new_event_id)
+        self.problems = Problems(open_state, clock, new_event_id)
         self.alarm_actions = AlarmActions(self.problems, clock)
-        self.known_settings = KnownSettings(stored("settings"), self.problems)
+        self.known_settings = KnownSettings(open_state, self.problems)
         self._rules = ControllerRules(self.problems)
-        self.guard = Guard(self.problems, stored("guard"), clock)
+        self.guard = Guard(self.problems, open_state, clock)
         self.observers: list[Observer] = [self._rules, self.guard, self.known_settings]
         self.buses: list[Bus] = []
 

@@ -24,8 +24,11 @@ class _OfThisRun(float):
 
 
 class Clock:
+    """The only source of time in the daemon. A test hands it a virtual one."""
+
     def __init__(self, monotonic: Callable[[], float] = time.monotonic, wall: Callable[[], float] = time.time) -> None:
-        self.monotonic, self._wall = monotonic, wall
+        self.monotonic = monotonic
+        self.wall = wall  # This is the machine's time of day, which may step at any moment.
         self.on_step: list[Callable[[float], None]] = []  # each is told the seconds, and corrects the times it holds
         self._offset = wall() - monotonic()
         self.started = self.now()
@@ -39,7 +42,7 @@ class Clock:
         return self.now() - (moment if isinstance(moment, _OfThisRun) else min(moment, self.started))
 
     def tick(self) -> None:
-        step = self._wall() - self.monotonic() - self._offset
+        step = self.wall() - self.monotonic() - self._offset
         if abs(step) > _SMALLEST_STEP:
             log.warning("the clock jumped %s by %s", "ahead" if step > 0 else "back", ENGLISH.duration(abs(step)))
             self._offset += step

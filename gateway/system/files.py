@@ -1,4 +1,4 @@
-"""Reading text however an editor saved it, and writing a file whole or not at all."""
+"""Reads text however an editor saved it, and replaces a file whole or not at all."""
 
 import codecs
 import contextlib
@@ -7,13 +7,14 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, TextIO
+from typing import BinaryIO, Self
 
 from gateway.errors import BadInput, Failure
 
 log = logging.getLogger(__name__)
 
 MAX_FILE_BYTES = 1024 * 1024
+PRIVATE = 0o600
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -60,34 +61,76 @@ def _decode(data: bytes, path: Path) -> str:
     return text
 
 
+class Draft:
+    """The next version of a file, which is written beside it. This is the one way in which a file is replaced.
+
+    A reader, or a start after a power cut, finds either the old file or the whole new one. Use it as a context
+    manager: a draft that is not committed is deleted. Every method may raise `OSError`.
+    """
+
+    def __init__(self, target: Path, *, mode: int = PRIVATE, folder: Path | None = None) -> None:
+        """The draft lies beside the target, unless another `folder` on the same disk is given."""
+        self._target = target
+        self.path = (folder or target.parent) / f".{target.name[:100]}.{os.urandom(6).hex()}.tmp"
+        self.file = os.fdopen(os.open(self.path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with contextlib.suppress(OSError):
+            self.file.close()
+        with contextlib.suppress(OSError):
+            self.path.unlink()
+
+    def give_to(self, owner: os.stat_result) -> None:
+        """Gives the draft another file's group, and its user too if root is writing, so the service can use it."""
+        with contextlib.suppress(PermissionError):  # Some file systems have no owners.
+            os.fchown(self.file.fileno(), owner.st_uid if os.geteuid() == 0 else -1, owner.st_gid)
+
+    def set_mode(self, mode: int) -> None:
+        with contextlib.suppress(PermissionError):  # FAT has no modes.
+            os.fchmod(self.file.fileno(), mode)
+
+    def finish(self) -> None:
+        """Puts what was written on the disk. Finish all the drafts first if several files must change together."""
+        if not self.file.closed:
+            self.file.flush()
+            os.fsync(self.file.fileno())
+            self.file.close()
+
+    def commit(self) -> None:
+        self.finish()
+        rename_durably(self.path, self._target)
+
+
 @contextlib.contextmanager
-def write_atomically(path: Path) -> Iterator[TextIO]:
-    """The file at `path` is replaced only once the new one is whole and on the disk."""
+def write_output(path: Path) -> Iterator[BinaryIO]:
+    """Writes a file that a person has named, such as an export. An error becomes a `Failure` that names the fix."""
     path = path.resolve()
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
-        if path.exists() and not path.is_file():  # a device or a pipe must not be replaced
+        if path.exists() and not path.is_file():  # A device or a pipe must not be replaced.
             raise Failure(f"{path} is not an ordinary file; name a file to write")
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-        sync_folder(path.parent)
+        with Draft(path, mode=0o666) as draft:
+            yield draft.file
+            draft.commit()
     except OSError as error:
         raise Failure(f"cannot write {path} ({error.strerror}); choose another place") from None
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
 
 
-@contextlib.contextmanager
-def create_private(path: Path) -> Iterator[IO[bytes]]:
-    """A new file that only its owner may read. It is on the disk when the block ends."""
-    with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
-        yield file
-        file.flush()
-        os.fsync(file.fileno())
+def write_private(path: Path, text: str) -> None:
+    """Replaces a file that only the service's user may read. If root writes it, it goes to its folder's owner."""
+    with Draft(path) as draft:
+        draft.give_to(path.parent.stat())
+        draft.file.write(text.encode())
+        draft.commit()
+
+
+def rename_durably(old: Path, new: Path) -> None:
+    """Renames a file, and puts the new name on the disk. Without that, a power cut can bring the old file back."""
+    old.replace(new)
+    with contextlib.suppress(OSError):  # Some file systems cannot sync a folder.
+        sync(new.parent)
 
 
 def sync(path: Path) -> None:
@@ -96,8 +139,3 @@ def sync(path: Path) -> None:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
-
-
-def sync_folder(folder: Path) -> None:
-    with contextlib.suppress(OSError):  # some file systems cannot
-        sync(folder)

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Literal, get_args
 
 from gateway.errors import BadInput, Failure
+from gateway.system.files import write_private
 from gateway.translation.phrases import users as phrases
 from gateway.users.passwords import hash_password
-from gateway.users.private_file import write_private
 
 FILE_NAME = "users.json"
 FORMAT = 1

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from gateway.users.private_file import write_private
+from gateway.system.files import write_private
 
 log = logging.getLogger(__name__)
 

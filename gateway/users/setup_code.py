@@ -5,7 +5,7 @@ import re
 import secrets
 from pathlib import Path
 
-from gateway.users.private_file import write_private
+from gateway.system.files import write_private
 
 _LETTERS = "ABCDEFGHJKMNPQRSTUVWXYZ23456789"  # without those that look alike: 0 and O; 1, I and L
 

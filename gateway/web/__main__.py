@@ -10,6 +10,8 @@ from aiohttp.http import HttpProcessingError
 
 from gateway.processes.child import ParentProcess
 from gateway.processes.conversation import ConnectionLost
+from gateway.requests.client import remote_client
+from gateway.requests.messages import WatchSite
 from gateway.system import tasks
 from gateway.system.faultlog import FaultLog
 from gateway.system.logs import log_to_stderr
@@ -42,11 +44,11 @@ async def _listen(state: PageState) -> None:
 
 
 async def _serve() -> None:
-    parent, view, listening = ParentProcess(), SiteView(), None
+    parent, view, listening = remote_client(ParentProcess().connect), SiteView(), None
     async with asyncio.TaskGroup() as group:
         with contextlib.suppress(ConnectionLost, StopAsyncIteration):  # the daemon has ended
-            updates = parent.ask({"op": "watch"})
-            state = PageState(Settings.of(await anext(updates)), view, parent.ask)
+            updates = parent.stream(WatchSite())
+            state = PageState(Settings.of(await anext(updates)), view, parent)
             async for update in updates:
                 view.take(update)
                 if "site" in update:  # it ends each round, so the view is whole

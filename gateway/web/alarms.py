@@ -2,19 +2,21 @@
 
 import asyncio
 import math
+from typing import TypeVar
 
 from aiohttp import web
 
-from gateway.alarms.problems.stored import from_stored
-from gateway.processes.conversation import only
-from gateway.processes.framing import Json
+from gateway.requests.messages import Acknowledge, AcknowledgeByToken, NoteRecordedAlarm, PauseRoom, ReadToken, Request
 from gateway.web.forms import own_path
 from gateway.web.frame import PageError, form, page, redirect, render, translator, visitor
 from gateway.web.matters import matters_of
 from gateway.web.rooms import controller_of, history_age
 from gateway.web.routes import Routes
+from gateway.web.untyped import Json
 
 routes = Routes()
+
+R = TypeVar("R")
 
 _PAST_SHOWN, _PAST_READ = 30, 130
 _MOST_AT_ONCE = 4  # the alarms of one matter
@@ -44,13 +46,18 @@ async def alarms(request: web.Request) -> web.Response:
 async def acknowledge(request: web.Request) -> web.Response:
     """An alarm is named by its id, so a form from an hour ago cannot acknowledge a newer one."""
     fields, words = form(request), translator(request)
-    device = {"device": fields["device"]} if fields.get("device") else {}
+    device = fields.get("device") or None
+    by = visitor(request).name
+    note = fields.get("note")
     active = {str(problem.event_id) for problem in page(request).view.problems}
     if ids := fields.getall("alarm", [])[:_MOST_AT_ONCE]:
         for alarm_id in ids:
-            await _answer(request, "acknowledge" if alarm_id in active else "note", device | {"alarm": alarm_id})
+            if alarm_id in active:
+                await _act(request, Acknowledge(device=device, alarm=alarm_id, by=by, note=note))
+            else:
+                await _act(request, NoteRecordedAlarm(device, alarm_id, by, note))
     elif fields.get("key"):  # a warning has no id
-        await _answer(request, "acknowledge", device | {"key": fields["key"]})
+        await _act(request, Acknowledge(device=device, key=fields["key"], by=by, note=note))
     else:
         raise PageError(400, words._("The form did not arrive whole. Go back and send it again."))
     is_past = ids and active.isdisjoint(ids)
@@ -61,7 +68,7 @@ async def acknowledge(request: web.Request) -> web.Response:
 @routes.post("/device/{slug}/pause", "operator")
 async def pause(request: web.Request) -> web.Response:
     room, length, words = controller_of(request), form(request).get("for", ""), translator(request)
-    await _answer(request, "pause", {"device": room.slug, "for": length})
+    await _act(request, PauseRoom(room.slug, length, visitor(request).name, form(request).get("note")))
     notice = words._("The pause is over.") if length == "0" else words._("Its alarms are paused.")
     raise redirect(request, f"/device/{room.slug}", notice)
 
@@ -74,36 +81,36 @@ async def linked_alarm(request: web.Request) -> web.Response:
 
 @routes.post("/a/{token}", "anyone", has_own_token=True)
 async def acknowledge_by_link(request: web.Request) -> web.Response:
-    answer = await _ask_with_token(request, {"op": "acknowledge", "note": form(request).get("note")})
-    return await _link_page(request, outcome="taken" if answer["problems"] else "too late")
+    answer = await _ask_with_token(request, AcknowledgeByToken(request.match_info["token"], form(request).get("note")))
+    return await _link_page(request, outcome="taken" if answer else "too late")
 
 
 async def _link_page(request: web.Request, outcome: str | None) -> web.Response:
     view, who = page(request).view, visitor(request)
-    answer = await _ask_with_token(request, {"op": "token"})
+    answer = await _ask_with_token(request, ReadToken(request.match_info["token"]))
     if not who.name:
-        who.language = answer["language"] or who.language
-    matters = matters_of(map(from_stored, answer["problems"]), view.details)
+        who.language = answer.language or who.language
+    matters = matters_of(answer.problems, view.details)
     return render(request, "link.html", matters=matters, controllers=view.controllers(), outcome=outcome)
 
 
-async def _ask_with_token(request: web.Request, sent: Json) -> Json:
+async def _ask_with_token(request: web.Request, sent: Request[R]) -> R:
     """Anyone can cause this request. So it is paced, and a flood of them costs the lines nothing."""
     async with page(request).strangers_turn:
         await asyncio.sleep(_TOKENS_APART)
-    return await _ask(request, sent | {"token": request.match_info["token"]})
+    return await _ask(request, sent)
 
 
-async def _answer(request: web.Request, op: str, which: Json) -> None:
+async def _act(request: web.Request, action: Request[R]) -> None:
     """It returns once the view shows the outcome."""
-    await _ask(request, {"op": op, "by": visitor(request).name, "note": form(request).get("note")} | which)
+    await _ask(request, action)
     await page(request).view.renewed(_UPDATE_TIMEOUT)
 
 
-async def _ask(request: web.Request, sent: Json) -> Json:
+async def _ask(request: web.Request, sent: Request[R]) -> R:
     try:
         async with asyncio.timeout(_DAEMON_TIMEOUT):
-            return dict(await only(page(request).ask_daemon(sent)))
+            return await page(request).daemon.ask(sent)
     except TimeoutError:
         raise PageError(503, translator(request)._("The gateway does not answer. Try again in a minute.")) from None
 

@@ -7,7 +7,7 @@ from gateway.bus.capture import pcapng
 from gateway.bus.capture.framing import Framer
 from gateway.bus.port import is_modbus_tcp
 from gateway.bus.trace import Chunk
-from gateway.processes.framing import Json
+from gateway.web.untyped import Json
 
 
 def capture_file(lines: list[Json]) -> Iterator[Json]:

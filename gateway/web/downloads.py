@@ -8,10 +8,11 @@ from datetime import date, timedelta
 from aiohttp import web
 
 from gateway.errors import Failure
-from gateway.processes.conversation import Answers
+from gateway.requests.messages import CaptureLine
 from gateway.web.frame import PageError, page, render, translator, visitor
 from gateway.web.rooms import controller_of
 from gateway.web.routes import Routes
+from gateway.web.untyped import Answers
 
 routes = Routes()
 
@@ -62,8 +63,8 @@ async def capture(request: web.Request) -> web.StreamResponse:
     async def chunks_of(line: dict[str, object]) -> dict[str, object]:
         chunks = []
         with contextlib.suppress(Failure):  # what crossed a line before it failed is what a fault report needs
-            async for answer in state.ask_daemon({"op": "capture", "bus": line["name"], "kept": True, "seconds": None}):
-                chunks += answer["chunks"]
+            async for batch in state.daemon.stream(CaptureLine(with_kept=True, seconds=None, line=str(line["name"]))):
+                chunks += [(chunk.time, chunk.sent, chunk.data.hex()) for chunk in batch]
         return {key: line[key] for key in ("port", "baud", "parity", "stop_bits")} | {"chunks": chunks}
 
     lines = await asyncio.gather(*map(chunks_of, state.view.site["buses"]))

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from gateway.processes.framing import Json
 from gateway.records.report.views import Views
+from gateway.web.untyped import Json
 
 
 def view(source: Json, language: str, calls: list[list[Any]]) -> list[Any]:

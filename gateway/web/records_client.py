@@ -8,8 +8,8 @@ from collections.abc import Callable
 from typing import Any
 
 from gateway.errors import Failure
-from gateway.processes.conversation import Answers, only
-from gateway.processes.framing import Json
+from gateway.processes.conversation import only
+from gateway.web.untyped import Answers, Json
 
 VIEW_DEADLINE = 15.0
 _VIEWS_AT_ONCE, _EXPORTS_AT_ONCE = 3, 2

@@ -8,11 +8,11 @@ from typing import Any
 
 from aiohttp import web
 
-from gateway.processes.framing import Json
 from gateway.web.frame import PageError, is_refresh, page, redirect, render, translator, visitor
 from gateway.web.plot_range import SPANS, PlotRange
 from gateway.web.routes import Routes
 from gateway.web.site_view import CONDITIONS, ControllerView
+from gateway.web.untyped import Json
 
 routes = Routes()
 

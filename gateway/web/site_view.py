@@ -8,8 +8,7 @@ from datetime import datetime
 from typing import Any
 
 from gateway.alarms.problems.problem import Problem, temperature_matter
-from gateway.alarms.problems.stored import from_stored
-from gateway.processes.framing import Json
+from gateway.serialization.codec import decode
 from gateway.system.tasks import wait_for_event
 from gateway.translation.phrases import common
 from gateway.translation.phrases.page import MOMENT
@@ -17,6 +16,7 @@ from gateway.translation.text import Text
 from gateway.translation.translator import spell_choice
 from gateway.users.accounts import Role
 from gateway.web.matters import Matter, matters_of
+from gateway.web.untyped import Json
 
 STALE_AFTER = 5.0
 
@@ -148,7 +148,7 @@ class SiteView:
             self._share_points(update.get("points", {}))
             self._devices.setdefault(update["device"], {}).update(update)
         elif "problems" in update:
-            self.problems, self.details = [from_stored(each) for each in update["problems"]], update["details"]
+            self.problems, self.details = decode(list[Problem], update["problems"]), update["details"]
             self.matters = matters_of(self.problems, self.details)
         elif "site" in update:
             self.site, self._told_at = update["site"], time.monotonic()

@@ -6,29 +6,31 @@ from typing import Any
 
 from aiohttp import web
 
-from gateway.processes.child import ChildProcess
-from gateway.processes.conversation import Answers, Serve
+from gateway.processes.worker import Worker
+from gateway.requests.client import Client
 from gateway.users.accounts import Users
 from gateway.users.guesses import Guesses
 from gateway.users.sessions import Sessions
 from gateway.users.setup_code import SetupCode
+from gateway.web.jobs import do
 from gateway.web.records_client import RecordsClient
 from gateway.web.settings import Settings
 from gateway.web.site_view import SiteView
+from gateway.web.untyped import Answers
 
 _JOBS_IDLE = 120.0  # then their process ends, and its memory is free
 
 
 class PageState:
-    def __init__(self, settings: Settings, view: SiteView, ask_daemon: Serve) -> None:
-        self.settings, self.view, self.ask_daemon = settings, view, ask_daemon
+    def __init__(self, settings: Settings, view: SiteView, daemon: Client) -> None:
+        self.settings, self.view, self.daemon = settings, view, daemon
         folder = settings.database.parent
         self.users, self.sessions, self.setup_code = Users(folder), Sessions(folder), SetupCode(folder)
         self.guesses = Guesses()
         self.hashing = ThreadPoolExecutor(1)  # one at a time, since each hash takes 32 MB
         self.strangers_turn = asyncio.Lock()  # to ask the daemon
         self.notices: dict[str, str] = {}  # by the browser's token, until its next page
-        self.jobs = ChildProcess("gateway.web.jobs", idle=_JOBS_IDLE)
+        self.jobs = Worker("gateway.web.record_jobs", idle=_JOBS_IDLE)
         self.archive = RecordsClient(self.source, self.job)
 
     def source(self) -> dict[str, Any] | None:
@@ -38,7 +40,7 @@ class PageState:
 
     def job(self, function: str, /, **arguments: Any) -> Answers:
         """What `module:function` yields, in a process of its own. Closing the answers ends that process."""
-        return self.jobs.ask({"function": function, "arguments": arguments})
+        return self.jobs.stream(do, {"function": function, "arguments": arguments})
 
 
 PAGE = web.AppKey("page", PageState)

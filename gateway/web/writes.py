@@ -5,8 +5,9 @@ from typing import Any
 
 from aiohttp import web
 
-from gateway.processes.conversation import only
+from gateway.device.results import CommandResult
 from gateway.profiles.values import BadValue, as_number, as_switch
+from gateway.requests.messages import WriteValues
 from gateway.translation.translator import Translator
 from gateway.web.frame import PageError, form, page, redirect, render, translator, visitor
 from gateway.web.rooms import controller_of
@@ -39,16 +40,16 @@ async def change(request: web.Request) -> web.Response:
         return _render(request, "change.html", 400, error=_why_not("invalid_value", words))
     if room.online and form(request).get("confirmed") != "yes" and (caution := _caution(room, key, wanted, words)):
         return _render(request, "confirm.html", sent=sent, wanted=wanted, caution=caution)
-    write = {"op": "write", "device": room.slug, "model": room.about["model"], "by": visitor(request).name}
+    write = WriteValues(room.slug, {key: sent}, room.about["model"], by=visitor(request).name)
     try:
         async with asyncio.timeout(_WRITE_TIMEOUT):
-            result = await only(page(request).ask_daemon(write | {"values": {key: sent}}))
+            result = await page(request).daemon.ask(write)
     except TimeoutError:
-        result = {"ok": False, "error": "not_confirmed"}
-    if not result["ok"]:
-        return _render(request, "change.html", 409, error=_why_not(result["error"], words))
-    page(request).view.confirmed(room.slug, key, result["value"])
-    shown = {"name": room.title(key), "value": room.spell(key, result["value"])}
+        result = CommandResult(key, error="not_confirmed")
+    if result.error:
+        return _render(request, "change.html", 409, error=_why_not(result.error, words))
+    page(request).view.confirmed(room.slug, key, result.value)
+    shown = {"name": room.title(key), "value": room.spell(key, result.value)}
     raise redirect(request, _back(room, key), words._("The controller has confirmed it. {name}: {value}", **shown))
 
 

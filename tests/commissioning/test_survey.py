@@ -4,18 +4,22 @@ import pytest
 
 from gateway.bus.master import Master
 from gateway.commissioning.survey import Survey
+from gateway.requests.messages import AddressClash, ControllerFound
 from tests.rig.virtual import VirtualLine
 
 
 def survey(line, addresses, thorough=False):
     reports = []
-    Survey(line.master, line.bus.clock, addresses, thorough, reports.append)
-    return line.until(lambda: {"done": True} in reports, within=600), reports
+    running = Survey(line.master, line.bus.clock, addresses, thorough, reports.append)
+    return line.until(lambda: running.is_done, within=600), reports
 
 
 def scan(line, addresses=range(1, 248), thorough=False):
     took, reports = survey(line, addresses, thorough)
-    return took, {kind: sorted(report[kind] for report in reports if kind in report) for kind in ("found", "clash")}
+    kinds = {"found": ControllerFound, "clash": AddressClash}
+    return took, {
+        name: sorted(each.address for each in reports if isinstance(each, kind)) for name, kind in kinds.items()
+    }
 
 
 def unpolled(*models):

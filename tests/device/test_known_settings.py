@@ -3,13 +3,14 @@
 import pytest
 
 from gateway.alarms.problems.known_settings import KnownSettings
+from tests.rig.state import Disk
 from tests.rig.virtual import VirtualLine
 
 
-def start(stored, setpoints, **keys):
+def start(disk, setpoints, **keys):
     """A run of the gateway. A setpoint of None is a controller that is off."""
     line = VirtualLine(*["ecp202"] * len(setpoints), access="configure", **keys)
-    changes, settings = [], KnownSettings(stored, line.problems)
+    changes, settings = [], KnownSettings(disk.open, line.problems)
     line.device().observers.append(settings)
     settings.on_change = lambda device, change: changes.append((device.address, change.point.key, *change[1:]))
     settings.follow([line.config], line.bus.devices)
@@ -36,26 +37,26 @@ def swapped(line):
     ],
 )
 def test_who_has_traded_places(before, after, expected):
-    stored = {}
-    start(stored, before)
+    disk = Disk()
+    start(disk, before)
     for _ in range(2):  # a restart confirms nothing
-        line, _ = start(stored, after)
+        line, _ = start(disk, after)
         assert swapped(line) == expected
     assert line.command(light=True).error == ("swapped" if expected else None)
 
 
 def test_mending_the_plugs_or_the_config_ends_it():
-    stored = {}
-    start(stored, (-18, -12))
-    assert swapped(start(stored, (-12, -18))[0])
-    line, changes = start(stored, (-18, -12))
+    disk = Disk()
+    start(disk, (-18, -12))
+    assert swapped(start(disk, (-12, -18))[0])
+    line, changes = start(disk, (-18, -12))
     assert not swapped(line) and not changes
-    assert not swapped(start(stored, (-12, -18), port="/another")[0])
+    assert not swapped(start(disk, (-12, -18), port="/another")[0])
 
 
 def test_the_keypad_leaves_a_trace_and_the_gateways_own_writes_do_not():
-    stored = {}
-    line, changes = start(stored, [-18])
+    disk = Disk()
+    line, changes = start(disk, [-18])
     line.command(setpoint=-20, light=True)
     line[1].store_takes = 4
     assert line.command(differential=3).error == "not_confirmed"
@@ -63,4 +64,4 @@ def test_the_keypad_leaves_a_trace_and_the_gateways_own_writes_do_not():
         line.run(5)[1].set(key, value)
     line.run(70)
     assert sorted(changes) == [(1, "high_alarm_limit", -10, 20, False), (1, "standby", False, True, False)]
-    assert (1, "setpoint", -20, -25, True) in start(stored, [-25])[1]
+    assert (1, "setpoint", -20, -25, True) in start(disk, [-25])[1]

@@ -4,6 +4,7 @@ import pytest
 
 from gateway.alarms.problems.known_settings import KnownSettings
 from gateway.device.device import Observer
+from gateway.serialization.state import in_memory
 from gateway.simulator.controller import SimulatedController
 from tests.rig.virtual import VirtualLine
 
@@ -29,7 +30,7 @@ def power(line, is_on):
 
 
 def watch_keypad(line):
-    changes, settings = [], KnownSettings({}, line.problems)
+    changes, settings = [], KnownSettings(in_memory, line.problems)
     line.device().observers.append(settings)
     settings.on_change = lambda device, change: changes.append(change)
     settings.follow([line.config], line.bus.devices)

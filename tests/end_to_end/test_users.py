@@ -8,7 +8,7 @@ import termios
 import pytest
 
 from gateway.records.store import database
-from gateway.requests import peers
+from gateway.requests import sockets
 from tests.rig.site import COMMAND, cli
 
 AS_ROOT = [] if os.geteuid() == 0 else ["sudo", "--non-interactive"]
@@ -25,12 +25,12 @@ def test_a_group_that_is_in_no_file_counts(rig, group, is_admitted):
     line, _, _ = rig.freezer()
     script = """
 import grp, json, os, socket, sys
-from gateway.service import peers
-name = peers.connect(sys.argv[1]).getpeername()
+from gateway.requests import sockets
+name = sockets.connect(sys.argv[1]).getpeername()
 os.setgroups([grp.getgrnam(sys.argv[2]).gr_gid]); os.setgid(4242); os.setuid(4242)
 with socket.socket(socket.AF_UNIX) as caller:
     caller.connect(name)
-    caller.sendall(b'{"request": {"op": "line"}}\\n')
+    caller.sendall(b'{"request": {"$type": "GetLineStatus"}}\\n')
     print(caller.makefile().readline())
 """
     assert ("baud" in json.loads(as_root(script, line.port, group)).get("answer", {})) == is_admitted
@@ -40,8 +40,8 @@ def test_a_stranger_who_takes_the_sockets_name_is_not_believed_and_blocks_nothin
     line = rig.line(["ecp202"], tcp=True)
     script = """
 import os, socket, sys
-from gateway.service import peers
-names = peers.new_name(sys.argv[1]), "\\0" + peers._prefix(sys.argv[1])
+from gateway.requests import sockets
+names = sockets.new_name(sys.argv[1]), "\\0" + sockets._prefix(sys.argv[1])
 os.setgroups([]); os.setgid(4242); os.setuid(4242)
 held = [socket.create_server(name, family=socket.AF_UNIX) for name in names]
 print(flush=True); sys.stdin.read()
@@ -50,7 +50,7 @@ print(flush=True); sys.stdin.read()
         [*AS_ROOT, COMMAND[0], "-c", script, line.port], stdin=subprocess.PIPE, stdout=subprocess.PIPE
     )
     rig.callback(stranger.communicate)
-    assert stranger.stdout.readline() and peers.connect(line.port) is None
+    assert stranger.stdout.readline() and sockets.connect(line.port) is None
     gateway = rig.run(line.bus("freezer"))
     rig.spy.expect("pego/freezer/availability", "online")
     assert cli("health", "-c", gateway.config).returncode == 0

@@ -1,20 +1,23 @@
 import asyncio
+import time
 
 import pytest
 
 from gateway.mqtt import bridge
 from gateway.records.store.events import EventQueue
 from gateway.records.store.store import Store
+from gateway.serialization.state import in_memory
 from gateway.service.daemon import load
+from gateway.system.clock import Clock
 from tests.rig.virtual import VirtualLine
 
 
 def try_to_connect(rig, broker, monkeypatch, times):
     """The pauses that were asked for between the tries."""
     site, credentials = load(rig.config(rig.line(["ecp202"]).bus("freezer"), mqtt={"port": broker.port}))
-    events = EventQueue(Store(site.database))
+    events = EventQueue(Store(site.database, Clock()), time.time)
     line = VirtualLine("ecp202")
-    link, pauses = bridge.Bridge(site, credentials, events, line.problems, None, {}, line.clock), []
+    link, pauses = bridge.Bridge(site, credentials, events, line.problems, None, in_memory, line.clock), []
 
     async def pause(event, seconds):
         pauses.append(seconds)

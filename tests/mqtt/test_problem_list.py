@@ -2,6 +2,7 @@
 
 import json
 import math
+import time
 from pathlib import Path
 
 from gateway.alarms.problems.list import Problems
@@ -9,6 +10,7 @@ from gateway.alarms.problems.problem import Condition
 from gateway.mqtt.problem_list import ProblemList
 from gateway.records.store.events import EventQueue
 from gateway.records.store.store import Store
+from gateway.serialization.state import in_memory
 from gateway.system.clock import Clock
 from gateway.translation.phrases.common import VERBATIM
 from gateway.translation.translator import ENGLISH
@@ -17,9 +19,9 @@ from tests.rig.virtual import queue_events
 
 class Site:
     def __init__(self):
-        self.now, self.sent, self.events = 0, [], EventQueue(Store(Path("unused")))
+        self.now, self.sent, self.events = 0, [], EventQueue(Store(Path("unused"), Clock()), time.time)
         clock = Clock(lambda: self.now, lambda: 1_800_000_000 + self.now)
-        self.problems = Problems({}, {}, clock, self.events.new_id)
+        self.problems = Problems(in_memory, clock, self.events.new_id)
         queue_events(self.problems, self.events)
         self.list = ProblemList(self.problems, self.events, clock, ENGLISH, snooze=7200)
 

@@ -1,4 +1,5 @@
 import itertools
+import time
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,7 @@ from gateway.mqtt.outbox import Lane, Outbox
 from gateway.mqtt.problem_list import ProblemList
 from gateway.records.store.events import EventQueue
 from gateway.records.store.store import Store
+from gateway.system.clock import Clock
 from gateway.translation.translator import ENGLISH
 from tests.rig.virtual import FLAT_OUT, VirtualLine
 
@@ -16,7 +18,7 @@ from tests.rig.virtual import FLAT_OUT, VirtualLine
 def published_line():
     outbox = Outbox()
     outbox.reset(is_open=True)
-    events = EventQueue(Store(Path("unused")))
+    events = EventQueue(Store(Path("unused"), Clock()), time.time)
     line = VirtualLine("ecp202", poll=FLAT_OUT, queue=events)
     problem_list = ProblemList(line.problems, events, line.clock, ENGLISH, snooze=7200)
     subject = publisher.Publisher(Config.model_construct(), outbox, problem_list)

@@ -39,8 +39,8 @@ def make_site(folder, config=CONFIG, days=1):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text)
     site = load_site(folder / "config.yaml")
-    records.store(site.records, records.cycles(records.cold_room("cella", "Cella"), START, START + days * 86400))
-    Users(site.records.parent).add(new_user("Anna", "installer", "una parola lunga"))
+    records.store(site.database, records.cycles(records.cold_room("cella", "Cella"), START, START + days * 86400))
+    Users(site.database.parent).add(new_user("Anna", "installer", "una parola lunga"))
     return site
 
 

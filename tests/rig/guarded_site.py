@@ -4,11 +4,10 @@ It has no event loop and ticks seldom, so a month takes a few minutes.
 """
 
 import itertools
-import json
 import random
 from collections import defaultdict
 
-from gateway.alarms.notify.compare import Comparison
+from gateway.alarms.notify.compare import NOTIFICATION_LOG, Comparison
 from gateway.alarms.notify.recipient import Recipient
 from gateway.alarms.notify.rooms import RoomFacts
 from gateway.alarms.notify.routing import Routing
@@ -22,6 +21,7 @@ from gateway.simulator.plant import SimulatedPlant
 from gateway.simulator.wire import Wire
 from gateway.system.clock import Clock
 from gateway.translation.translator import Translator
+from tests.rig.state import Disk
 
 MINUTE, HOUR = 60, 3600
 _TICK = 10.0
@@ -36,7 +36,7 @@ class GuardedSite:
             for key, value in values.items():
                 controller.set(key, value)
         self.plants = [SimulatedPlant(each, random.Random(seed + each.address)) for each in self.controllers]
-        self.stored, self.changes, self.messages, self.limits_told = defaultdict(dict), [], [], []
+        self.disk, self.changes, self.messages, self.limits_told = Disk(), [], [], []
         self._poll, self._event_ids, self._tick_at, self._stepped_at = poll, itertools.count(1), self.now, self.now
         self._config = self._bus_config(device_keys)
         self._wire = Wire(self.controllers, self._config.timing, seed)
@@ -49,7 +49,7 @@ class GuardedSite:
 
     def _start(self):
         self.clock = clock = Clock(lambda: self.now, lambda: 1_800_000_000 + self.now + self.clock_error)
-        self.wiring = wiring = Wiring(self.catalog, self.stored.__getitem__, clock, self._event_ids.__next__)
+        self.wiring = wiring = Wiring(self.catalog, self.disk.open, clock, self._event_ids.__next__)
         self.guard, self.problems = wiring.guard, wiring.problems
         self._rooms = RoomFacts(lambda: wiring.buses, self.problems, clock, self.guard.circumstances)
         self.problems.listeners += [lambda change: self.changes.append((self.now, change)), self._rooms.on_change]
@@ -57,7 +57,7 @@ class GuardedSite:
         targets = [TargetConfig(url="json://127.0.0.1", level="warning")]
         routing = Routing(targets, lambda target: False)
         comparison = Comparison(targets, NotifyConfig(remind=0), routing, self.problems, clock)
-        self._phone = Recipient("phone", "notify_target_1", comparison, self._rooms, self.stored["recipients"])
+        self._phone = Recipient("phone", "notify_target_1", comparison, self._rooms, self.disk.open(NOTIFICATION_LOG))
         wiring.restore()
         self._follow()
 
@@ -73,7 +73,6 @@ class GuardedSite:
 
     def crash(self, down_for=0):
         """Only what was stored is left."""
-        self.stored = defaultdict(dict, json.loads(json.dumps(self.stored)))
         self.now += down_for
         self._start()
 

@@ -9,6 +9,7 @@ from gateway.device.bus import TICK, Bus
 from gateway.device.device import Observer
 from gateway.mqtt.events import event_of
 from gateway.profiles.catalog import load_catalog
+from gateway.serialization.state import in_memory
 from gateway.simulator.controller import SimulatedController
 from gateway.simulator.wire import Wire
 from gateway.system.clock import Clock
@@ -34,7 +35,7 @@ class VirtualLine(Observer):
         observers=(),
         device_keys=None,
         queue=None,
-        stored=None,
+        disk=None,
         **bus_keys,
     ):
         """`named` is True, or the model that the config gives every device."""
@@ -47,9 +48,8 @@ class VirtualLine(Observer):
         self.config = BusConfig.model_validate({"name": "bus1", "port": "/virtual", "devices": devices} | bus_keys)
         self.now = self._tick_at = 1000.0
         self.edges, self.clock = [], Clock(lambda: self.now, lambda: 1_800_000_000 + self.now - 1000)
-        self.problems = Problems(
-            {} if stored is None else stored, {}, self.clock, int if queue is None else queue.new_id
-        )
+        new_event_id = int if queue is None else queue.new_id
+        self.problems = Problems(disk.open if disk else in_memory, self.clock, new_event_id)
         self.problems.listeners.append(self._on_change)
         self.problems.restore()
         if queue is not None:

@@ -1,39 +1,37 @@
-"""The real daemon on a virtual clock. Only its edges are stand-ins: the port, the broker and the sending process.
-
-It reaches into as little as it can, so that it also runs an earlier release.
-"""
+"""The real daemon on a virtual clock. Only its edges are stand-ins: the port, the broker and the sending process."""
 
 import asyncio
 import contextlib
-import importlib
-import inspect
 import math
 import os
-import pkgutil
 import selectors
 import shutil
 import time
 from concurrent.futures import Future
-from functools import cache
 from types import SimpleNamespace
 from typing import NamedTuple
 from unittest import mock
 
 import yaml
 
-import gateway
+from gateway.alarms.delivery.message import Address, DeliveryOutcome
+from gateway.alarms.delivery.sender import Sender
 from gateway.bus.line import Line
 from gateway.bus.timing import Timing
 from gateway.mqtt import bridge
 from gateway.profiles.catalog import load_catalog
+from gateway.records.store.damage_check import DamageCheck
+from gateway.records.store.database import open_for_reading
+from gateway.records.store.stored_state import StoredState
 from gateway.service.daemon import load
 from gateway.service.gateway import Gateway
 from gateway.simulator.controller import SimulatedController
 from gateway.simulator.wire import Wire
 from gateway.system import tasks
+from gateway.system.clock import Clock
+from gateway.translation.phrases.delivery import CONNECTION_CLOSED
 
 NOON = 1_800_010_800  # in Rome
-_DAEMON = ("bus", "device", "alarms", "mqtt", "service", "records", "system")
 
 
 class Message(NamedTuple):
@@ -77,18 +75,6 @@ class _Loop(asyncio.SelectorEventLoop):
         return []
 
 
-@cache
-def _functions_with_a_clock():
-    """A default argument holds the real clock from the moment of its import."""
-    names = (m.name for m in pkgutil.walk_packages(gateway.__path__, "gateway.") if m.name.split(".")[1] in _DAEMON)
-    modules = [importlib.import_module(name) for name in names if not name.endswith(("helper", "_job"))]
-    classes = {each for module in modules for each in vars(module).values() if inspect.isclass(each)}
-    functions = (each.__init__ for each in classes if each.__module__.startswith("gateway."))
-    return {
-        f for f in functions if any(d is time.time or d is time.monotonic for d in getattr(f, "__defaults__", 0) or ())
-    }
-
-
 class VirtualSite(contextlib.ExitStack):
     """Its rooms are `Room 01` and so on, each an ECP202 at that address. `config` is written at each start."""
 
@@ -106,20 +92,14 @@ class VirtualSite(contextlib.ExitStack):
 
     def __enter__(self):
         super().__enter__()
-        clocks = {time.monotonic: self._loop.time, time.time: lambda: self._loop.now + self.wall_offset}
-        for function in _functions_with_a_clock():
-            self.callback(setattr, function, "__defaults__", function.__defaults__)
-            function.__defaults__ = tuple(clocks.get(d, d) if callable(d) else d for d in function.__defaults__)
-        for real, virtual in clocks.items():
-            self.enter_context(mock.patch.object(time, real.__name__, virtual))
         self.enter_context(mock.patch.object(tasks._THREADS, "submit", _at_once))
         self.enter_context(mock.patch.object(Line, "run", lambda line: self._run_line(line)))
         self.enter_context(mock.patch("gateway.service.gateway.is_stuck", lambda line: False))
         self.enter_context(mock.patch.object(bridge, "connect", self._connect))
         self.callback(time.tzset)
         self.enter_context(mock.patch.dict(os.environ))  # the gateway sets its time zone there
-        if importlib.util.find_spec("gateway.records.store.damage_check"):  # it would run a real process
-            self.enter_context(mock.patch("gateway.records.store.damage_check.RecordsDamage._check", mock.AsyncMock()))
+        # The check of the database would run a real process.
+        self.enter_context(mock.patch.object(DamageCheck, "_check", mock.AsyncMock()))
         self.enter_context(mock.patch.multiple(**self._stand_in_for_the_sender()))
         self.callback(self._loop.close)
         self.callback(self.stop)
@@ -132,6 +112,9 @@ class VirtualSite(contextlib.ExitStack):
     def now(self):
         return self._loop.now
 
+    def time_of_day(self):
+        return self.now + self.wall_offset
+
     def phone(self, name="owner", /, **keys):
         """Adds it to the config's targets."""
         phone = Phone(name)
@@ -140,7 +123,7 @@ class VirtualSite(contextlib.ExitStack):
 
     def start(self):
         async def start():
-            self.gateway = Gateway(*self._load())
+            self.gateway = Gateway(*self._load(), Clock(self._loop.time, self.time_of_day))
             await self.gateway.start()
 
         self._loop.run_until_complete(start())
@@ -149,6 +132,7 @@ class VirtualSite(contextlib.ExitStack):
     def stop(self):
         if self.gateway:
             self._loop.run_until_complete(self.gateway.stop())
+            self._check_stored_state()
             self.gateway = None
 
     def kill(self):
@@ -191,6 +175,15 @@ class VirtualSite(contextlib.ExitStack):
 
     def payloads(self, topic):
         return [payload for _, at, payload in self.published if at == f"pego/{topic}"]
+
+    def _check_stored_state(self):
+        """Every test thereby shows that what the gateway writes fits the models that it is loaded with."""
+        if not self.gateway._store.works:
+            return
+        with contextlib.closing(open_for_reading(self.gateway.site.database)) as connection:
+            for state in self.gateway._store.persistables:
+                if isinstance(state, StoredState):
+                    assert state.load(connection).invalid == []
 
     def _load(self):
         path = self.folder / "config.yaml"
@@ -258,12 +251,6 @@ class VirtualSite(contextlib.ExitStack):
         return failure
 
     def _stand_in_for_the_sender(self):
-        if not importlib.util.find_spec("gateway.alarms.delivery"):
-            return self._stand_in_for_the_sender_of_0428ff1()
-        from gateway.alarms.delivery.message import Address, DeliveryOutcome
-        from gateway.alarms.delivery.sender import Sender
-        from gateway.translation.phrases.delivery import CONNECTION_CLOSED
-
         async def addresses(_, url):
             await asyncio.sleep(0.5)
             return [Address(n, f"{url}#{n}", **keys) for n, keys in enumerate(self.phones[url].addresses, 1)]
@@ -277,15 +264,6 @@ class VirtualSite(contextlib.ExitStack):
             return DeliveryOutcome()
 
         return {"target": Sender, "addresses": addresses, "send": send, "call": call}
-
-    def _stand_in_for_the_sender_of_0428ff1(self):
-        async def send(_, url, notification):
-            return None if await self._take(url, notification) is None else "it closed the connection"
-
-        async def check(_, url):
-            return None
-
-        return {"target": importlib.import_module("gateway.alarms.notify.sender").Sender, "send": send, "check": check}
 
 
 def _at_once(call):

@@ -229,7 +229,7 @@ def test_a_token_acknowledges_its_own_alarms_once_in_its_recipients_name(new_sit
         site.run(10)[2].set(DOOR, True)
         token = site.run(10).phones[phone.url].messages[0].notification.button[1]
         site.kill()
-        buttons = site.start().run(5).gateway.door.buttons
+        buttons = site.start().run(5).gateway.router.buttons
     with pytest.raises(ActionRejected):
         buttons.acknowledge(token[:-2] + ("AA" if token[-2:] != "AA" else "BA"))
     assert [problem.device for problem in buttons.acknowledge(token)] == ["room_01"]

@@ -3,7 +3,6 @@
 `STORMS=500` tries more of them. The named storms are those in which release 0428ff1 broke one of these rules.
 """
 
-import importlib.util
 import os
 import random
 
@@ -13,7 +12,6 @@ from tests.rig.virtual_site import VirtualSite
 from tests.site.judge import violations
 from tests.site.storm import REMIND, Storm, random_steps
 
-CAN_ANSWER = bool(importlib.util.find_spec("gateway.alarms.problems"))  # release 0428ff1 has no acknowledgements
 TWELVE, DOOR = list(range(1, 13)), "door_open_alarm"
 NAMED = {
     "power for 4 s between two cuts": (12, [("cut_power", TWELVE, 20), ("wait", 4), ("cut_power", TWELVE, 120)]),
@@ -40,7 +38,7 @@ NAMED = {
 
 def weather(folder, rooms, steps):
     with VirtualSite(folder, rooms) as site:
-        storm = Storm(site, can_answer=CAN_ANSWER)
+        storm = Storm(site)
         for name, *arguments in steps:
             getattr(storm, name)(*arguments)
         storm.calm_down()
@@ -57,7 +55,7 @@ def test_a_named_storm(tmp_path, name):
 def test_a_random_storm(tmp_path, seed):
     rng = random.Random(seed)
     rooms = (1, 2, 3, 5, 12, 31)[seed % 6]
-    steps = random_steps(rng, rooms, can_answer=CAN_ANSWER)
+    steps = random_steps(rng, rooms)
     # Those steps may have ignored every room with an alarm, and a storm with nothing to tell proves little.
     steps += [("watch_all",), ("wait", 16), ("raise_high_alarm", 1)]
     storm = weather(tmp_path, rooms, steps)

@@ -3,7 +3,7 @@
 import hashlib
 import re
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from gateway.alarms.delivery.lengths import Unit, cut, is_within
 from gateway.translation.text import Text
@@ -48,10 +48,6 @@ class Address:
     has_link_field: bool = False  # otherwise a link is the body's last line
     plugin: str = ""  # the class of Apprise that serves it
     replies: ReplyTopic | None = field(default=None, repr=False)
-
-    @classmethod
-    def from_json(cls, fields: dict[str, Any]) -> "Address":
-        return replace(cls(**fields), replies=fields["replies"] and ReplyTopic(*fields["replies"]))
 
     def whole_body(self, notification: Notification) -> str:
         is_link_a_line = notification.link and not self.has_link_field

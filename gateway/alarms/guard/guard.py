@@ -1,18 +1,20 @@
 """Joins the rule to the devices and to the list of problems."""
 
-from collections.abc import Callable, Iterable, MutableMapping
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from gateway.alarms.guard import circumstances
 from gateway.alarms.guard.assignment import alarm_text
 from gateway.alarms.guard.room import GuardAlarm, GuardedRoom
 from gateway.alarms.guard.rule import COLD, DOOR, WARM, Limits
-from gateway.alarms.guard.stored import as_stored, restore, time_of_day
+from gateway.alarms.guard.stored import GUARDED_ROOMS, restore_room, store_room, time_of_day
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import Condition, Problem, ProblemChange, temperature_matter
 from gateway.device.device import Device, Observer
 from gateway.device.readings import Changes
+from gateway.serialization.state import OpenState
 from gateway.system.clock import Clock
+from gateway.translation.phrases.guard import SETPOINT_ACCEPTED
 from gateway.translation.text import Text
 
 # Running timers are stored together, and this seldom, to spare the card.
@@ -22,10 +24,12 @@ _NO_LIMITS = Limits(None, None)
 
 
 class Guard(Observer):
-    def __init__(self, problems: Problems, stored: MutableMapping[str, Any], clock: Clock) -> None:
+    def __init__(self, problems: Problems, open_state: OpenState, clock: Clock) -> None:
         # Each is told the device, the measurement, and its low and its high limit.
         self.limits_listeners: list[Callable[[str, str, float | None, float | None], None]] = []
-        self._problems, self._stored, self._clock = problems, stored, clock
+        self._problems = problems
+        self._stored = open_state(GUARDED_ROOMS)
+        self._clock = clock
         self._devices: dict[str, Device] = {}
         self._rooms: dict[str, GuardedRoom] = {}
         self._conditions: dict[str, dict[GuardAlarm, Condition]] = {}
@@ -64,7 +68,7 @@ class Guard(Observer):
         self._saved_at = self._clock.monotonic()
         while self._unsaved:
             slug = self._unsaved.pop()
-            self._stored[slug] = as_stored(self._rooms[slug], self._clock)
+            self._stored[slug] = store_room(self._rooms[slug], self._clock)
 
     def changed(self, device: Device, changes: Changes) -> None:
         room = self._rooms.get(device.slug)
@@ -114,6 +118,10 @@ class Guard(Observer):
             texts += circumstances.changed_setpoint(room, key, clock.since(problem.since), clock)
         return texts
 
+    def accepted_setpoint(self, problem: Problem) -> Text | None:
+        """Says that an acknowledgement has accepted a setpoint's jump, and so moved this alarm's limit."""
+        return next((text for text in self.circumstances(problem) if text["id"] == SETPOINT_ACCEPTED.id), None)
+
     def _evaluate(self, device: Device) -> None:
         slug, now = device.slug, self._clock.monotonic()
         if self._devices.get(slug) is not device or not (room := self._room_of(device)):
@@ -136,9 +144,10 @@ class Guard(Observer):
         """After a reload, a device whose config names no model has no profile until it answers."""
         room, profile = self._rooms.get(device.slug), device.profile
         if profile and not (room and room.profile.source == profile.source):
-            stored = as_stored(room, self._clock) if room else self._stored.get(device.slug, {})
+            stored = store_room(room, self._clock) if room else self._stored.get(device.slug)
             room = self._rooms[device.slug] = GuardedRoom(profile, device.config)
-            restore(room, stored, self._clock)
+            if stored:
+                restore_room(room, stored, self._clock)
         return room
 
     def _follow_limits(self, slug: str, room: GuardedRoom) -> None:
@@ -149,8 +158,9 @@ class Guard(Observer):
             for problem in self._own_problems():
                 if problem.device == slug and problem.condition.name not in names:
                     self._problems.drops(slug, problem.condition.name, "ignored")
-        stored, fresh = self._stored.get(slug, {}), as_stored(room, self._clock)
-        if any(stored.get(part) != fresh.get(part) for part in ("settings", "setpoint")):
+        stored = self._stored.get(slug)
+        fresh = store_room(room, self._clock)
+        if not stored or stored["settings"] != fresh["settings"] or stored.get("setpoint") != fresh.get("setpoint"):
             self._stored[slug] = fresh
         self._announce(slug, room.limits, room.wanted.keys() | room.trends.keys())
 

@@ -1,51 +1,97 @@
-"""What the guard keeps of a room across a restart, as JSON. Whether an alarm stands is in the list of problems."""
+"""What the guard keeps of a room across a restart. Whether an alarm is active is in the list of problems."""
 
-from collections.abc import Mapping
-from typing import Any
+from typing import Literal, NamedTuple, NotRequired, TypedDict
 
 from gateway.alarms.guard.room import GuardAlarm, GuardedRoom, Since
 from gateway.alarms.guard.rule import DelayTimer
 from gateway.alarms.guard.setpoint import FollowedSetpoint
+from gateway.profiles.values import Value
+from gateway.serialization.state import Seconds, StateKind, Timestamp
 from gateway.system.clock import Clock
 
-FORMAT = 1
+
+class StoredSetpoint(TypedDict):
+    current: float
+    settled: float
+    previous: float | None
+    former: float | None
+    is_held: bool
+    is_on_its_way: bool
+    changed_at: Timestamp
+    accepted_at: Timestamp | None
+
+
+class StoredTimer(NamedTuple):
+    key: str
+    point: str
+    outside_for: Seconds
+    inside_for: Seconds
+    was_outside: bool
+    counted_until: Timestamp
+
+
+class StoredActivity(NamedTuple):
+    is_on: bool
+    since: Timestamp
+
+
+class StoredRoom(TypedDict):
+    format: Literal[1]
+    model: str
+    settings: dict[str, Value]
+    setpoint: NotRequired[StoredSetpoint]
+    timers: list[StoredTimer]
+    since: dict[str, StoredActivity]
+
+
+# Each room is named by its topic level.
+GUARDED_ROOMS = StateKind[StoredRoom]("guard", StoredRoom)
 
 
 def time_of_day(clock: Clock, moment: float) -> float:
-    """Of a moment on the monotonic clock. It is rounded, so that it is the same each time."""
+    """Converts a moment on the monotonic clock. The result is rounded, so that it is the same each time."""
     return round(clock.now() - clock.monotonic() + moment, 1)
 
 
-def as_stored(room: GuardedRoom, clock: Clock) -> dict[str, Any]:
-    """Nothing in it changes while a healthy room cycles, so nothing is written then."""
-    stored: dict[str, Any] = {"format": FORMAT, "model": room.profile.model, "settings": dict(room.settings)}
-    if setpoint := room.setpoint:
-        stored["setpoint"] = {
-            "current": setpoint.current,
-            "settled": setpoint.settled,
-            "previous": setpoint.previous,
-            "former": setpoint.former,
-            "is_held": setpoint.is_held,
-            "is_on_its_way": setpoint.is_on_its_way,
-            "changed_at": time_of_day(clock, setpoint.changed_at),
-            "accepted_at": None if setpoint.former is None else time_of_day(clock, setpoint.accepted_at),
-        }
-    stored["timers"] = [
-        [*alarm, timer.outside_for, timer.inside_for, timer.was_outside, time_of_day(clock, timer.counted_until)]
+def store_room(room: GuardedRoom, clock: Clock) -> StoredRoom:
+    """Leaves out all that changes while a healthy room cycles, so that nothing is written then."""
+    timers = [
+        StoredTimer(
+            key=alarm.key,
+            point=alarm.point,
+            outside_for=timer.outside_for,
+            inside_for=timer.inside_for,
+            was_outside=timer.was_outside,
+            counted_until=time_of_day(clock, timer.counted_until),
+        )
         for alarm, timer in room.timers.items()
         if timer.outside_for or timer.was_outside
     ]
-    stored["since"] = {
-        activity: [since.is_on, time_of_day(clock, since.time)]
+    activities = {
+        activity: StoredActivity(since.is_on, time_of_day(clock, since.time))
         for activity, since in room.since.items()
-        if stored["timers"] or (activity == "standby" and since.is_on)
+        if timers or (activity == "standby" and since.is_on)
     }
+    stored = StoredRoom(
+        format=1, model=room.profile.model, settings=dict(room.settings), timers=timers, since=activities
+    )
+    if setpoint := room.setpoint:
+        stored["setpoint"] = StoredSetpoint(
+            current=setpoint.current,
+            settled=setpoint.settled,
+            previous=setpoint.previous,
+            former=setpoint.former,
+            is_held=setpoint.is_held,
+            is_on_its_way=setpoint.is_on_its_way,
+            changed_at=time_of_day(clock, setpoint.changed_at),
+            accepted_at=None if setpoint.former is None else time_of_day(clock, setpoint.accepted_at),
+        )
     return stored
 
 
-def restore(room: GuardedRoom, stored: Mapping[str, Any], clock: Clock) -> None:
-    """For a new room. What a later release stored, or what belongs to another model, is left out."""
-    if stored.get("format") != FORMAT or stored["model"] != room.profile.model:
+def restore_room(room: GuardedRoom, stored: StoredRoom, clock: Clock) -> None:
+    """Fills a new room in. What was stored for another model is ignored."""
+    if stored["model"] != room.profile.model:
         return
 
     def moment(time: float | None) -> float:
@@ -53,11 +99,23 @@ def restore(room: GuardedRoom, stored: Mapping[str, Any], clock: Clock) -> None:
 
     room.settings = dict(stored["settings"])
     if setpoint := stored.get("setpoint"):
-        times = {name: moment(setpoint[name]) for name in ("changed_at", "accepted_at")}
-        room.setpoint = FollowedSetpoint(**setpoint | times)
-    for key, point, outside_for, inside_for, was_outside, time in stored["timers"]:
-        timer = DelayTimer(outside_for, inside_for, was_outside=was_outside, counted_until=moment(time))
-        room.timers[GuardAlarm(key, point)] = timer
-    for activity in room.activities.keys() & stored["since"].keys():
-        is_on, time = stored["since"][activity]
-        room.since[activity] = Since(is_on, moment(time))
+        room.setpoint = FollowedSetpoint(
+            current=setpoint["current"],
+            settled=setpoint["settled"],
+            changed_at=moment(setpoint["changed_at"]),
+            previous=setpoint["previous"],
+            former=setpoint["former"],
+            accepted_at=moment(setpoint["accepted_at"]),
+            is_held=setpoint["is_held"],
+            is_on_its_way=setpoint["is_on_its_way"],
+        )
+    for timer in stored["timers"]:
+        room.timers[GuardAlarm(timer.key, timer.point)] = DelayTimer(
+            outside_for=timer.outside_for,
+            inside_for=timer.inside_for,
+            was_outside=timer.was_outside,
+            counted_until=moment(timer.counted_until),
+        )
+    for name in room.activities.keys() & stored["since"].keys():
+        activity = stored["since"][name]
+        room.since[name] = Since(activity.is_on, moment(activity.since))

@@ -1,17 +1,21 @@
 """Acknowledging from a message: ntfy's button, and the link that other services get. Both carry a signed token."""
 
 import contextlib
-from collections.abc import Callable, Iterable, MutableMapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 from gateway.alarms.delivery import tokens
 from gateway.alarms.delivery.message import Address
 from gateway.alarms.problems.actions import ActionRejected, AlarmActions
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import Problem
+from gateway.serialization.state import OpenState, StateKind
 from gateway.system.clock import Clock
 from gateway.translation.phrases import messages
 from gateway.translation.text import Text
+
+# The key that signs the tokens is the one entry, named "secret".
+TOKEN_SECRET = StateKind[str]("tokens", str)
 
 
 class TokenHolder(NamedTuple):
@@ -22,10 +26,11 @@ class TokenHolder(NamedTuple):
 
 
 class Buttons:
-    def __init__(
-        self, stored: MutableMapping[str, Any], problems: Problems, alarm_actions: AlarmActions, clock: Clock
-    ) -> None:
-        self._stored, self._problems, self._alarm_actions, self._clock = stored, problems, alarm_actions, clock
+    def __init__(self, open_state: OpenState, problems: Problems, alarm_actions: AlarmActions, clock: Clock) -> None:
+        self._stored = open_state(TOKEN_SECRET)
+        self._problems = problems
+        self._alarm_actions = alarm_actions
+        self._clock = clock
         self._holders: dict[str, TokenHolder] = {}  # today's recipients, by their addresses' identities
 
     def admit(self, address: Address, holder: TokenHolder) -> None:
@@ -61,7 +66,7 @@ class Buttons:
     def _secret(self) -> str:
         if "secret" not in self._stored:
             self._stored["secret"] = tokens.new_secret()
-        return str(self._stored["secret"])
+        return self._stored["secret"]
 
     def _claim(self, token: str) -> tokens.Claim:
         if claim := tokens.read_token(self._secret, token, self._holders, self._clock.now()):

@@ -3,7 +3,7 @@
 Nothing is queued. A new URL, a restart, an outage, a shift that begins and an escalation are all this one comparison.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -11,6 +11,7 @@ from gateway.alarms.notify.routing import Routing, wants
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import Acknowledgement, Level, Problem
 from gateway.config.notify import NotifyConfig, TargetConfig
+from gateway.serialization.state import StateKind, Timestamp
 from gateway.system.clock import Clock
 
 EMERGENCY_REPEATS_EVERY = 120.0
@@ -23,12 +24,23 @@ Kind = Literal["raised", "missed", "repeated", "reminder", "acknowledged", "unwa
 Matter = Sequence[Problem]  # the last occurrence of each of its conditions
 
 
-class NotificationLogEntry(NamedTuple):
-    """What one recipient knows of one matter."""
+class Counts(NamedTuple):
+    """How often a condition had occurred, and had been acknowledged, when a recipient was last told of it."""
 
-    believed: Level | None = None  # what it believes to stand
-    at: float = 0
-    counts: dict[str, list[int]] = {}  # noqa: RUF012  By condition: its occurrences and acknowledgements so far.
+    occurrences: int
+    acknowledgements: int
+
+
+class NotificationLogEntry(NamedTuple):
+    """What one recipient knows of one matter. It is stored as it is, so its fields keep their positions."""
+
+    believed: Level | None = None  # The recipient believes that a problem of this level is active.
+    at: Timestamp = 0
+    counts: Mapping[str, Counts] = {}  # These are named by their conditions.
+
+
+# An entry is named by the recipient's key, a space and the matter. The key alone marks a recipient that is known.
+NOTIFICATION_LOG = StateKind[NotificationLogEntry]("recipients", NotificationLogEntry)
 
 
 class Update(NamedTuple):
@@ -51,8 +63,8 @@ def acknowledgement_of(problems: Matter) -> Acknowledgement | None:
     return max(filter(None, (problem.acknowledged for problem in problems)), key=lambda each: each.time, default=None)
 
 
-def counts_of(matter: Matter) -> dict[str, list[int]]:
-    return {problem.condition.name: [problem.occurrences, problem.acknowledgements] for problem in matter}
+def counts_of(matter: Matter) -> dict[str, Counts]:
+    return {problem.condition.name: Counts(problem.occurrences, problem.acknowledgements) for problem in matter}
 
 
 @dataclass(frozen=True)
@@ -93,7 +105,7 @@ class Comparison:
 
     def _follow_up(self, active: Matter, told: NotificationLogEntry) -> Kind | None:
         lead, since = active[0], self.clock.since
-        if any(p.acknowledged and p.acknowledgements > _counted(p, told)[1] for p in active):
+        if any(p.acknowledged and p.acknowledgements > _counted(p, told).acknowledgements for p in active):
             return "acknowledged"
         if not (lead.is_alarm and any(self.routing.is_for(target, lead, self.clock.now()) for target in self.targets)):
             return None
@@ -145,7 +157,7 @@ class Comparison:
         return has_stood_on or self.clock.since(ended) >= WARNING_HOLDS_END_FOR
 
     def _missed(self, matter: Matter, told: NotificationLogEntry) -> Update | None:
-        missed = [p for p in matter if p.is_alarm and not p.is_active and p.occurrences > _counted(p, told)[0]]
+        missed = [p for p in matter if p.is_alarm and not p.is_active and p.occurrences > _counted(p, told).occurrences]
         if not (missed := sorted(filter(self._was_due, missed), key=lambda problem: problem.since)):
             return None
         # One that keeps coming back gets its all-clear later, or each return would be a message.
@@ -170,12 +182,12 @@ class Comparison:
         return answer is not None and self.clock.since(answer.time) < self.config.snooze
 
 
-def _counted(problem: Problem, told: NotificationLogEntry) -> list[int]:
-    return told.counts.get(problem.condition.name, [0, 0])
+def _counted(problem: Problem, told: NotificationLogEntry) -> Counts:
+    return told.counts.get(problem.condition.name, Counts(0, 0))
 
 
 def _repeats(problem: Problem, told: NotificationLogEntry) -> int:
-    return problem.occurrences - _counted(problem, told)[0] if problem.condition.name in told.counts else 0
+    return problem.occurrences - _counted(problem, told).occurrences if problem.condition.name in told.counts else 0
 
 
 def _last_ended_first(problem: Problem) -> float:

@@ -5,7 +5,7 @@ import itertools
 
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import Condition, Problem
-from gateway.records.store.stored_state import StoredState
+from gateway.serialization.state import OpenState, StateKind, Timestamp
 from gateway.system.clock import Clock
 from gateway.translation.phrases import messages
 
@@ -15,10 +15,15 @@ _TOLD_AFTER = 600.0
 _NOTED_EVERY = 300  # seconds at the latest. The time also goes along with every other write, which spares the card.
 _KEY = "last seen"
 
+# The one entry says when the gateway last ran. A clean stop deletes it.
+RUNNING = StateKind[Timestamp]("running", Timestamp)
+
 
 class Downtime:
-    def __init__(self, stored: StoredState, problems: Problems, clock: Clock) -> None:
-        self._stored, self._problems, self._clock = stored, problems, clock
+    def __init__(self, open_state: OpenState, problems: Problems, clock: Clock) -> None:
+        self._stored = open_state(RUNNING)
+        self._problems = problems
+        self._clock = clock
         self._has_begun = False
         self._last_seen: float | None = None  # by an earlier run that did not stop cleanly
         clock.on_step.append(lambda step: self._note())  # a time on the wrong clock would look like an outage

@@ -2,16 +2,15 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, MutableMapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
 from gateway.alarms.delivery.message import Address, Notification
 from gateway.alarms.delivery.sender import Sender, label
 from gateway.alarms.notify import format_3
 from gateway.alarms.notify.buttons import Buttons, TokenHolder
-from gateway.alarms.notify.compare import Comparison, NotificationLogEntry, Update, counts_of
+from gateway.alarms.notify.compare import NOTIFICATION_LOG, Comparison, NotificationLogEntry, Update, counts_of
 from gateway.alarms.notify.recipient import Recipient, correct_times
 from gateway.alarms.notify.rooms import RoomFacts
 from gateway.alarms.notify.routing import Routing
@@ -21,6 +20,7 @@ from gateway.alarms.problems.problem import Problem
 from gateway.config.loading import Site
 from gateway.config.notify import TargetConfig
 from gateway.errors import BadInput, Failure
+from gateway.serialization.state import OpenState
 from gateway.system.clock import Clock
 from gateway.system.tasks import run_together
 from gateway.translation.phrases import common, messages
@@ -64,7 +64,7 @@ class Notifier:
         self,
         site: Site,
         targets: Sequence[TargetConfig],
-        stored: Callable[[str], MutableMapping[str, Any]],
+        open_state: OpenState,
         problems: Problems,
         rooms: RoomFacts,
         buttons: Buttons,
@@ -74,7 +74,8 @@ class Notifier:
         assert site.config.notify
         self._site, self._config, self._problems, self._rooms = site, site.config.notify, problems, rooms
         self._buttons, self._clock, self._sender = buttons, clock, sender
-        self._told, self._format_3 = stored("recipients"), (stored("told"), stored("notifications"))
+        self._told = open_state(NOTIFICATION_LOG)
+        self._format_3 = (open_state(format_3.TOLD), open_state(format_3.QUEUES))
         self._targets: dict[str, _Target] = {}
         for number, config in enumerate(targets, 1):
             self._targets.setdefault(config.url, _Target(number, config.url, [])).configs.append(config)

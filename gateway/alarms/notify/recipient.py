@@ -1,13 +1,13 @@
 """One recipient: the record of what it was told, and when its next message is ready to go. No I/O."""
 
 import math
-from collections.abc import Iterable, Mapping, MutableMapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
 
 from gateway.alarms.delivery.message import DeliveryOutcome
 from gateway.alarms.notify.compare import EMERGENCY_REPEATS_EVERY, Comparison, Matter, NotificationLogEntry, Update
 from gateway.alarms.notify.rooms import RoomFacts
 from gateway.alarms.problems.problem import OFFLINE, problem_id
+from gateway.serialization.state import State
 from gateway.system.clock import corrected
 
 _GATHER = 0.5  # alarms that come together go in one message
@@ -19,7 +19,7 @@ _SLOW_RETRY_AFTER = (30.0, 60.0, 120.0, 300.0)  # where the target refuses for g
 
 class Recipient:
     def __init__(
-        self, key: str, warning: str, comparison: Comparison, rooms: RoomFacts, stored: MutableMapping[str, Any]
+        self, key: str, warning: str, comparison: Comparison, rooms: RoomFacts, stored: State[NotificationLogEntry]
     ) -> None:
         """`stored` has its record of each matter, under its key and the matter's. `warning` names its own failure,
         of which it need not be told."""
@@ -94,7 +94,7 @@ class Recipient:
         keys = [f"{self.key} {each}" for each in (name, *(p.id for p in sorted(matter, key=lambda p: not p.is_alarm)))]
         if found := next((key for key in keys if key in self._stored), None):
             self._stored[keys[0]] = self._stored[found]
-        return NotificationLogEntry(*self._stored.get(keys[0], ()))
+        return self._stored.get(keys[0], NotificationLogEntry())
 
     def _is_over_quota(self) -> bool:
         wait = self.failure and self.failure.retry_after
@@ -112,7 +112,7 @@ class Recipient:
         return self._failed_at + wait
 
 
-def correct_times(stored: MutableMapping[str, Any], step: float) -> None:
+def correct_times(stored: State[NotificationLogEntry], step: float) -> None:
     for key, (believed, at, counts) in list(stored.items()):
         stored[key] = NotificationLogEntry(believed, corrected(at, step), counts)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Literal
 
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import Acknowledgement, Pause, Problem
@@ -29,7 +29,7 @@ class AlarmActions:
     def __init__(self, problems: Problems, clock: Clock) -> None:
         self._problems, self._clock = problems, clock
 
-    def acknowledge(self, request: Mapping[str, Any], source: str) -> list[Problem]:
+    def acknowledge(self, request: Mapping[str, object], source: str) -> list[Problem]:
         """Those that were acknowledged. `source` stands for a name that the request does not give."""
         _refuse_other_keys(request, "device", "key", "alarm", "by", "note")
         answer, chosen = self._answer(request, source), self._chosen(request)
@@ -45,16 +45,16 @@ class AlarmActions:
             self._problems.acknowledge(problem, answer)
         return found
 
-    def note_recorded_alarm(self, request: Mapping[str, Any], source: str) -> None:
-        """For the page, which has found the alarm in the records, however old it is."""
+    def note_recorded_alarm(self, device: str | None, request: Mapping[str, object], source: str) -> None:
+        """Adds a note to an alarm that the page has found in the records, however old it is."""
         try:
-            self.acknowledge({name: request[name] for name in ("alarm", "by", "note") if name in request}, source)
+            self.acknowledge(request, source)
         except ActionRejected as rejected:
-            if rejected.error != "no_alarm":
+            if rejected.error != "no_alarm" or not device:
                 raise
-            self._problems.add_note(request["device"], _alarm_id(request["alarm"]), self._answer(request, source))
+            self._problems.add_note(device, _alarm_id(request["alarm"]), self._answer(request, source))
 
-    def pause(self, request: Mapping[str, Any], source: str) -> Pause:
+    def pause(self, request: Mapping[str, object], source: str) -> Pause:
         _refuse_other_keys(request, "device", "for", "by", "note")
         if request.get("device") is None or request.get("for") is None:
             raise ActionRejected("invalid_value", phrases.PAUSE_LACKS_KEYS())
@@ -66,11 +66,11 @@ class AlarmActions:
         self._problems.pause(device, pause)
         return pause
 
-    def _answer(self, request: Mapping[str, Any], source: str) -> Acknowledgement:
+    def _answer(self, request: Mapping[str, object], source: str) -> Acknowledgement:
         by, note = _words(request, "by", LONGEST_NAME), _words(request, "note", LONGEST_NOTE)
         return Acknowledgement(by or source, self._clock.now(), note)
 
-    def _chosen(self, request: Mapping[str, Any]) -> list[Problem]:
+    def _chosen(self, request: Mapping[str, object]) -> list[Problem]:
         chosen = list(self._problems)
         if request.get("device") is not None:
             device = self._device(request["device"])
@@ -92,13 +92,13 @@ class AlarmActions:
         return wanted if wanted in rooms else named[0]
 
 
-def _refuse_other_keys(request: Mapping[str, Any], *known: str) -> None:
+def _refuse_other_keys(request: Mapping[str, object], *known: str) -> None:
     """With a misspelt `device`, the request would be for every room."""
     for key in request.keys() - known:
         raise ActionRejected("invalid_value", phrases.UNKNOWN_REQUEST_KEY(key=quote(key), known=known))
 
 
-def _words(request: Mapping[str, Any], key: str, longest: int) -> str | None:
+def _words(request: Mapping[str, object], key: str, longest: int) -> str | None:
     """A person's own text, as one line."""
     written = request.get(key)
     if not isinstance(written, str | None):

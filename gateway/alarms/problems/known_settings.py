@@ -5,9 +5,9 @@ places, as when their adapters get each other's names at a reboot.
 """
 
 import logging
-from collections.abc import Callable, Iterable, Mapping, MutableMapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict
 
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import SWAPPED, Condition
@@ -19,12 +19,23 @@ from gateway.profiles.point import Point
 from gateway.profiles.profile import Profile
 from gateway.profiles.states import Action, Bit
 from gateway.profiles.values import Value
+from gateway.serialization.state import OpenState, StateKind
 from gateway.translation.phrases import problems as phrases
 
 log = logging.getLogger(__name__)
 
 _WRITE_SHOWS_WITHIN = 70.0  # an unconfirmed write may show only at the next poll of the settings
 _FIX = "mend the ports in the config or the plugs; if all is right, run 'pego-gateway confirm {}'"
+
+
+class StoredSettings(TypedDict):
+    model: str
+    place: str | None  # The controller had this address and port, like "1@/dev/ttyUSB0".
+    values: dict[str, Value]
+
+
+# Each controller is named by its topic level.
+LAST_SETTINGS = StateKind[StoredSettings]("settings", StoredSettings)
 
 
 class KeypadChange(NamedTuple):
@@ -43,9 +54,10 @@ def _watched(profile: Profile) -> dict[str, Point]:
 
 
 class KnownSettings(Observer):
-    def __init__(self, stored: MutableMapping[str, Any], problems: Problems) -> None:
+    def __init__(self, open_state: OpenState, problems: Problems) -> None:
         self.on_change: Callable[[Device, KeypadChange], None] = lambda device, change: None
-        self._stored, self._problems = stored, problems
+        self._stored = open_state(LAST_SETTINGS)
+        self._problems = problems
         self._places: dict[str, str] = {}
         self._names: dict[str, str] = {}
         self._devices: dict[str, Device] = {}
@@ -163,7 +175,7 @@ class KnownSettings(Observer):
         news = {key: held[key] for key in keys if held.get(key) not in (None, known["values"].get(key))}
         if not news:
             return
-        self._stored[device.slug] = known | {"values": known["values"] | news}
+        self._stored[device.slug] = {**known, "values": known["values"] | news}
         for key, value in news.items():
             point, old = device.profile.points[key], known["values"].get(key)
             if old is not None and not self._was_written(device, point, value):

@@ -5,7 +5,7 @@ told, the watcher says nothing, and the problem stays as it was. Nothing else is
 a while is muted, and one that is no longer watched is dropped.
 """
 
-from collections.abc import Callable, Iterator, Mapping, MutableMapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from gateway.alarms.problems.problem import (
@@ -18,7 +18,8 @@ from gateway.alarms.problems.problem import (
     Reason,
     problem_id,
 )
-from gateway.alarms.problems.stored import as_stored, from_stored
+from gateway.alarms.problems.stored import PAUSES, PROBLEMS, load_pause, load_problem, store_pause, store_problem
+from gateway.serialization.state import OpenState
 from gateway.system.clock import Clock, corrected
 from gateway.translation.text import Text
 
@@ -29,18 +30,15 @@ _TIDY_EVERY = 60.0
 
 
 class Problems:
-    def __init__(
-        self,
-        stored: MutableMapping[str, Any],
-        stored_pauses: MutableMapping[str, Any],
-        clock: Clock,
-        new_event_id: Callable[[], int],
-    ) -> None:
+    def __init__(self, open_state: OpenState, clock: Clock, new_event_id: Callable[[], int]) -> None:
         self.listeners: list[Callable[[ProblemChange], None]] = []
         self.version = 0  # rises with every change
         self.rooms: Mapping[str, str] = {}  # the name of each device, by its topic level
         self.pauses: dict[str, Pause] = {}
-        self._stored, self._stored_pauses, self._clock, self._new_event_id = stored, stored_pauses, clock, new_event_id
+        self._stored = open_state(PROBLEMS)
+        self._stored_pauses = open_state(PAUSES)
+        self._clock = clock
+        self._new_event_id = new_event_id
         self._active: dict[str, Problem] = {}
         self._ended: dict[str, Problem] = {}  # the oldest first
         self._tidied_at = clock.monotonic()
@@ -66,10 +64,10 @@ class Problems:
     def restore(self) -> None:
         """Takes up what an earlier run stored. If the database opens after the first polls, the live problems win."""
         live = {*self._active, *self._ended}
-        found = [from_stored(each) for key, each in self._stored.items() if key not in live]
+        found = [load_problem(each) for key, each in self._stored.items() if key not in live]
         for problem in sorted(found, key=lambda problem: problem.ended or 0):
             self._put(problem if problem.device else problem._replace(is_muted=True))
-        self.pauses = {device: Pause(*pause) for device, pause in self._stored_pauses.items()} | self.pauses
+        self.pauses = {device: load_pause(pause) for device, pause in self._stored_pauses.items()} | self.pauses
 
     def follow(self, rooms: Mapping[str, str]) -> None:
         """The problems and the pauses of every other device are dropped."""
@@ -134,7 +132,7 @@ class Problems:
     def pause(self, device: str, pause: Pause) -> None:
         """A pause of no length ends the one that runs."""
         if pause.seconds:
-            self.pauses[device] = self._stored_pauses[device] = pause
+            self._put_pause(device, pause)
             self._tell_all(ProblemChange("paused", pause.time, device, pause=pause))
         elif device in self.pauses:
             self._resume(device, pause)
@@ -197,15 +195,19 @@ class Problems:
             )
             self._put(right)
         for device, pause in self.pauses.items():
-            self.pauses[device] = self._stored_pauses[device] = pause._replace(time=corrected(pause.time, step))
+            self._put_pause(device, pause._replace(time=corrected(pause.time, step)))
         self.version += 1
 
     def _put(self, problem: Problem) -> None:
         into, other = (self._active, self._ended) if problem.is_active else (self._ended, self._active)
         if into.get(key := problem.id) != problem:
             other.pop(key, None)
-            into[key], self._stored[key] = problem, as_stored(problem)
+            into[key], self._stored[key] = problem, store_problem(problem)
             self.version += 1
+
+    def _put_pause(self, device: str, pause: Pause) -> None:
+        self.pauses[device] = pause
+        self._stored_pauses[device] = store_pause(pause)
 
     def _forget(self, key: str) -> None:
         del self._ended[key], self._stored[key]

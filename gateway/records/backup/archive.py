@@ -15,7 +15,7 @@ from typing import IO
 from gateway import __version__
 from gateway.errors import BadInput
 from gateway.notation import quote
-from gateway.system.files import MAX_FILE_BYTES, create_private
+from gateway.system.files import MAX_FILE_BYTES, Draft
 from gateway.translation.phrases import backup as words
 
 FORMAT = 1
@@ -79,8 +79,9 @@ class BackupArchive:
         return {name.removeprefix(prefix): data for name, data in self.parts.items() if name.startswith(prefix)}
 
     def extract_records(self, path: Path) -> None:
-        with create_private(path) as file:
-            file.writelines(self._chunks(RECORDS))
+        with Draft(path) as draft:
+            draft.file.writelines(self._chunks(RECORDS))
+            draft.commit()
 
     def _read_manifest(self) -> tuple[float, dict[str, str]]:
         try:

@@ -1,16 +1,13 @@
-"""The daily backup to `history.copy_to`. The daemon runs this module as a child process. Every call here blocks."""
+"""The daily backup to `history.copy_to`. Every call here blocks."""
 
 import contextlib
 import os
 import shutil
 import time
-from collections.abc import Iterator
 from pathlib import Path
 
-from gateway.config.loading import Site, load_site
+from gateway.config.loading import Site
 from gateway.errors import Failure
-from gateway.processes.framing import Json
-from gateway.processes.jobs import serve_jobs
 from gateway.records.backup.uploads import is_below_mounts
 from gateway.records.backup.writing import file_name, write_backup
 from gateway.translation.phrases import backup as words
@@ -22,22 +19,29 @@ _LEFT_FREE_ON_CARD = 512 * 1024 * 1024
 _FSTAB = Path("/etc/fstab")
 
 
-def copy_site(request: Json) -> Iterator[Json]:
-    """`names` are the gateway's earlier copies, the oldest first. Only those are ever deleted.
+class NoDisk(Failure):
+    """The stick or the share that the folder should be on is not there."""
 
-    So neither a wrong clock nor a new, empty site can push out the copies of a card that has died.
+    def __init__(self, folder: str) -> None:
+        super().__init__(words.COPY_NO_DISK(folder=folder))
+
+
+def copy_site(site: Site, folder: Path, earlier: list[str], was_elsewhere: bool) -> tuple[list[str], bool]:
+    """Makes a copy. Returns the names of all the gateway's copies, and whether the folder is on the gateway's card.
+
+    Only the `earlier` copies are ever deleted. So neither a wrong clock nor a new, empty site can push out the copies
+    of a card that has died.
     """
-    site, folder = load_site(Path(request["config"])), Path(request["folder"])
-    is_on_card = _check_folder(site, folder, request["was_elsewhere"])
+    is_on_card = _check_folder(site, folder, was_elsewhere)
     name = file_name(site, time.time())
     write_backup(site, folder / name, check_drafts=lambda drafts: _check_folder(site, drafts, not is_on_card, folder))
-    names = [*(each for each in request["names"] if each != name), name]
+    names = [*(each for each in earlier if each != name), name]
     present = [each for each in names if os.path.exists(folder / Path(each).name)]
     for old in present[:-KEPT]:
         with contextlib.suppress(OSError):
             (folder / Path(old).name).unlink()
             names.remove(old)
-    yield {"names": names[-_REMEMBERED:], "is_on_card": is_on_card}
+    return names[-_REMEMBERED:], is_on_card
 
 
 def findings(site: Site) -> list[Text]:
@@ -58,15 +62,15 @@ def _check_folder(site: Site, folder: Path, was_elsewhere: bool, called: Path | 
     name = str(called or folder)
     try:
         disk = os.stat(f"{folder}/.").st_dev  # the dot makes systemd mount a disk that waits for its first use
-        is_on_card = any(os.path.exists(each) and os.stat(each).st_dev == disk for each in ("/", site.records))
+        is_on_card = any(os.path.exists(each) and os.stat(each).st_dev == disk for each in ("/", site.database))
         free = shutil.disk_usage(folder).free
     except PermissionError as error:
         raise Failure(words.BACKUP_NOT_WRITTEN(folder=name, cause=error.strerror)) from None
     except OSError:
-        raise Failure(words.COPY_NO_DISK(folder=name)) from None
+        raise NoDisk(name) from None
     if is_on_card and (was_elsewhere or _is_for_another_disk(folder.resolve())):
-        raise Failure(words.COPY_NO_DISK(folder=name))
-    records_size = os.path.getsize(site.records) if os.path.exists(site.records) else 0
+        raise NoDisk(name)
+    records_size = os.path.getsize(site.database) if os.path.exists(site.database) else 0
     if is_on_card and free < 2 * records_size + _LEFT_FREE_ON_CARD:
         raise Failure(words.BACKUP_NO_ROOM(folder=name))
     return is_on_card
@@ -80,7 +84,3 @@ def _is_for_another_disk(folder: Path) -> bool:
         listed = [row[1].replace("\\040", " ") for row in rows if len(row) > 1 and not row[0].startswith("#")]
     is_unmounted = any(folder.is_relative_to(point) and not os.path.ismount(point) for point in listed)
     return is_unmounted or is_below_mounts(folder)
-
-
-if __name__ == "__main__":
-    serve_jobs(copy_site)

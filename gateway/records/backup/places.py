@@ -81,7 +81,7 @@ class Places:
     def _place_state(self) -> None:
         wanted, present = self._site.config.state_dir, self._present.state_dir if self._present else None
         without_key = self._site.config.model_copy(update={"state_dir": None})
-        default = Site(without_key, self._site.catalog, self._site.document).records.parent
+        default = Site(without_key, self._site.catalog, self._site.document).database.parent
         if self._uploaded:
             chosen = present
         elif wanted in (None, present, default) or (wanted and self._is_inside(wanted)):

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from gateway.errors import Failure
-from gateway.system.files import create_private, sync_folder
+from gateway.system.files import Draft, rename_durably
 from gateway.translation.phrases import backup as words
 
 
@@ -51,8 +51,6 @@ class Replacement:
             if isinstance(error, OSError):
                 raise Failure(words.RESTORE_NOT_WRITTEN(file=str(path), cause=error.strerror)) from None
             raise
-        for folder in {each.parent for each in files}:
-            sync_folder(folder)
 
     def _make_folder(self, folder: Path) -> None:
         if not os.path.lexists(folder):
@@ -62,11 +60,12 @@ class Replacement:
             _give_to_folders_owner(folder, folder.parent)
 
     def _draft(self, path: Path, content: bytes) -> Path:
-        draft = path.with_name(f".pego-draft-{os.urandom(6).hex()}")
-        self._undo.append(draft.unlink)
-        with create_private(draft) as file:
-            file.write(content)
-        return draft
+        staged = path.with_name(f".pego-draft-{os.urandom(6).hex()}")
+        self._undo.append(staged.unlink)
+        with Draft(staged) as draft:
+            draft.file.write(content)
+            draft.commit()
+        return staged
 
     def _keep(self, path: Path) -> None:
         if not os.path.lexists(path):
@@ -82,8 +81,8 @@ class Replacement:
         self.kept.append(kept)
 
     def _rename(self, old: Path, new: Path) -> None:
-        old.rename(new)
-        self._undo.append(partial(new.rename, old))
+        rename_durably(old, new)
+        self._undo.append(partial(rename_durably, new, old))
 
 
 def _give_to_folders_owner(path: Path, folder: Path) -> None:

@@ -70,18 +70,18 @@ def plan_restore(path: Path, config_path: Path, *, uploaded: bool = False) -> It
     config_path = config_path.absolute()
     with open_archive(path) as backup, contextlib.ExitStack() as drafts:
         config_data, site, places = _site_for_this_machine(backup, config_path, uploaded)
-        state, parameters = site.records.parent, backup.folder(archive.PARAMETERS)
+        state, parameters = site.database.parent, backup.folder(archive.PARAMETERS)
         small = [*places.files.items(), *((state / archive.PARAMETERS / n, data) for n, data in parameters.items())]
         if archive.USERS in backup.parts:
             small.append((state / USERS_FILE, backup.parts[archive.USERS]))
         small.append((config_path, config_data))
-        _refuse_clashes([site.records, *(each for each, _ in small)], path)
+        _refuse_clashes([site.database, *(each for each, _ in small)], path)
         files: dict[Path, bytes | Path] = {}
         obsolete = _other_profiles(places)
         if backup.records_size is not None:
-            files[site.records] = drafts.enter_context(_checked_records(backup, site.records))
-            obsolete += [Path(f"{site.records}{ending}") for ending in ("-wal", "-shm", "-journal")]
-            obsolete += damage.waiting_replacements(site.records)
+            files[site.database] = drafts.enter_context(_checked_records(backup, site.database))
+            obsolete += [Path(f"{site.database}{ending}") for ending in ("-wal", "-shm", "-journal")]
+            obsolete += damage.waiting_replacements(site.database)
         files |= {each: data for each, data in small if not holds(each, data)}
         yield Plan(
             site_name=site.config.site_name,
@@ -92,7 +92,7 @@ def plan_restore(path: Path, config_path: Path, *, uploaded: bool = False) -> It
             notices=places.notices,
             files=files,
             parameters_folder=state / archive.PARAMETERS if parameters else None,
-            database=site.records,
+            database=site.database,
             _places=places,
             _obsolete=obsolete,
         )

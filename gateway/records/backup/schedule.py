@@ -1,76 +1,90 @@
-"""When to make the daily backup. A child process makes it, since a stick or a share may hang."""
+"""Decides when to make the daily backup, and retries one that has failed."""
 
 import asyncio
-import contextlib
 import logging
+import math
 from datetime import date
-from typing import Any
+from typing import NamedTuple, TypedDict
 
 from gateway.alarms.problems.list import Problems
 from gateway.config.loading import Site
 from gateway.errors import Failure
-from gateway.processes.child import ChildProcess
-from gateway.processes.conversation import only
-from gateway.records.store.store import Store
-from gateway.records.store.stored_state import StoredState
+from gateway.processes.worker import DeadlineExceeded, run_job
+from gateway.records.backup.jobs import DiskMissing, copy_site
+from gateway.serialization.state import OpenState, StateKind
+from gateway.system.backoff import Backoff
 from gateway.system.clock import Clock
-from gateway.translation.phrases import backup as words
-from gateway.translation.phrases.common import VERBATIM
+from gateway.translation.phrases import backup as phrases
 from gateway.translation.text import Text
 from gateway.translation.translator import english
 
 log = logging.getLogger(__name__)
 
-_AFTER_START = 10.0  # the controllers are read first
+SITE_COPY = "site_copy"
+
+_AFTER_START = 10.0  # The controllers are read first.
 _LOOK_EVERY = 10.0
-_FIRST_RETRY, _SLOWEST_RETRY = 20.0, 3600.0
-_SLOWEST_RETRY_WITHOUT_DISK = 300.0  # this failure costs little, and somebody may be waiting beside the stick
-_TIMEOUT = 3600.0
-_QUIET_FOR = 600.0  # a share may come up later than the gateway does
+_FIRST_RETRY = 20.0
+_SLOWEST_RETRY = 3600.0
+_SLOWEST_RETRY_WITHOUT_DISK = 300.0  # This failure costs little, and somebody may be waiting beside the stick.
+_QUIET_FOR = 600.0  # A share may come up later than the gateway does.
 
 
-class SiteCopy:
-    def __init__(self, site: Site, store: Store, problems: Problems, clock: Clock) -> None:
-        assert site.config.history and site.config.history.copy_to
-        self._config_path, self._folder = site.document.path.absolute(), str(site.config.history.copy_to)
-        self._problems, self._clock = problems, clock
-        self._stored = StoredState(store, "site copies")
+class StoredCopies(TypedDict):
+    day: date  # The last copy was made on this day.
+    names: list[str]
+    was_elsewhere: bool
+
+
+# Each entry is named by the folder that the copies go to.
+SITE_COPIES = StateKind[StoredCopies]("site copies", StoredCopies)
+
+
+class _FailedCopy(NamedTuple):
+    cause: Text
+    retry_within: float = math.inf
+
+
+class BackupSchedule:
+    """Makes one backup a day in `history.copy_to`, and keeps the warning `site_copy` while that fails."""
+
+    def __init__(self, site: Site, open_state: OpenState, problems: Problems, clock: Clock) -> None:
+        assert site.config.history
+        assert site.config.history.copy_to
+        self._config_path = site.document.path.absolute()
+        self._folder = site.config.history.copy_to
+        self._problems = problems
+        self._clock = clock
+        self._stored = open_state(SITE_COPIES)
 
     async def run(self) -> None:
         await asyncio.sleep(_AFTER_START)
-        retry_in = _FIRST_RETRY
+        backoff = Backoff(_FIRST_RETRY, _SLOWEST_RETRY)
         while True:
-            failure = await self._copy_if_due()
-            warning = failure and words.COPY_FAILED(cause=failure)
-            self._problems.warn("site_copy", warning, quiet_for=_QUIET_FOR)
-            if failure:
-                slowest = _SLOWEST_RETRY_WITHOUT_DISK if failure["id"] == words.COPY_NO_DISK.id else _SLOWEST_RETRY
-                await asyncio.sleep(min(retry_in, slowest))
-                retry_in = min(2 * retry_in, _SLOWEST_RETRY)
+            if failed := await self._copy_if_due():
+                self._problems.warn(SITE_COPY, phrases.COPY_FAILED(cause=failed.cause), quiet_for=_QUIET_FOR)
+                await asyncio.sleep(backoff.next_delay(at_most=failed.retry_within))
             else:
-                retry_in = _FIRST_RETRY
+                self._problems.warn(SITE_COPY, None)
+                backoff.reset()
                 await asyncio.sleep(_LOOK_EVERY)
 
-    async def _copy_if_due(self) -> Text | None:
-        """Why it failed, if it did."""
-        last = self._stored.get(self._folder, {"day": None, "names": [], "was_elsewhere": False})
-        if last["day"] == (today := date.fromtimestamp(self._clock.now()).isoformat()):
+    async def _copy_if_due(self) -> _FailedCopy | None:
+        folder = str(self._folder)
+        today = date.fromtimestamp(self._clock.now())
+        last = self._stored.get(folder, StoredCopies(day=date.min, names=[], was_elsewhere=False))
+        if last["day"] == today:
             return None
         try:
-            made = await self._ask_child(last | {"config": str(self._config_path), "folder": self._folder})
-        except TimeoutError:
-            return words.COPY_NO_ANSWER(folder=self._folder)
+            made = await run_job(copy_site, self._config_path, self._folder, last["names"], last["was_elsewhere"])
+        except DeadlineExceeded:
+            return _FailedCopy(phrases.COPY_NO_ANSWER(folder=folder))
         except Failure as failure:
-            return failure.text or VERBATIM(words=str(failure))
-        self._stored[self._folder] = {"day": today, "names": made["names"], "was_elsewhere": not made["is_on_card"]}
-        log.info("the daily backup is %s/%s", self._folder, made["names"][-1])
-        if made["is_on_card"]:
-            log.warning("%s", english(words.COPY_ON_SAME_DISK(folder=self._folder)))
+            return _FailedCopy(failure.as_text())
+        if isinstance(made, DiskMissing):
+            return _FailedCopy(made.cause, _SLOWEST_RETRY_WITHOUT_DISK)
+        self._stored[folder] = StoredCopies(day=today, names=made.names, was_elsewhere=not made.is_on_card)
+        log.info("the daily backup is %s/%s", folder, made.names[-1])
+        if made.is_on_card:
+            log.warning("%s", english(phrases.COPY_ON_SAME_DISK(folder=folder)))
         return None
-
-    async def _ask_child(self, request: dict[str, Any]) -> Any:
-        async with (
-            contextlib.aclosing(ChildProcess("gateway.records.backup.copies")) as child,
-            asyncio.timeout(_TIMEOUT),
-        ):
-            return await only(child.ask(request))

@@ -17,7 +17,7 @@ from gateway.records.backup import archive
 from gateway.records.backup.drafts import draft_folder
 from gateway.records.backup.parameters import last_read_parameters
 from gateway.records.store.copies import copy_database
-from gateway.system.files import MAX_FILE_BYTES, create_private, sync_folder
+from gateway.system.files import MAX_FILE_BYTES, Draft
 from gateway.translation.phrases import backup as words
 from gateway.translation.text import Text
 from gateway.users.accounts import FILE_NAME as USERS_FILE
@@ -59,7 +59,7 @@ def write_backup(
     now, path = time.time(), path.resolve()
     parts, left_out = _small_parts(site)
     try:
-        if any(path == each.resolve() for each in (site.records, *_site_files(site).values())):
+        if any(path == each.resolve() for each in (site.database, *_site_files(site).values())):
             raise BadInput(f"{path} is one of the site's own files; name another file for the backup")
         if path.exists() and not path.is_file():
             raise Failure(f"{path} is not an ordinary file; name a file to write")
@@ -68,15 +68,14 @@ def write_backup(
             controllers = {}
             if _has_records(site):
                 parts[archive.RECORDS] = records = folder / archive.RECORDS
-                if loss := copy_database(site.records, records):
+                if loss := copy_database(site.database, records):
                     left_out.append(loss)
                 controllers = last_read_parameters(site, records)
             controllers |= parameters or {}
             parts |= {f"{archive.PARAMETERS}{slug}.yaml": text.encode() for slug, text in controllers.items() if text}
-            with create_private(draft := folder / "site.zip") as file:
-                archive.write_archive(file, parts, now)
-            draft.replace(path)
-            sync_folder(path.parent)
+            with Draft(path, folder=folder) as draft:
+                archive.write_archive(draft.file, parts, now)
+                draft.commit()
     except (OSError, sqlite3.Error) as error:
         raise Failure(_why_not_written(error, path.parent)) from None
     if unread := [device.name for device in site.config.devices if device.slug not in controllers]:
@@ -97,7 +96,7 @@ def _site_files(site: Site) -> dict[str, Path]:
     files |= {archive.FILES + archive.NAMED_FILES[key]: path for key, path in named_files(site.config).items()}
     if site.config.profiles_dir:
         files |= {archive.PROFILES + path.name: path for path in own_profile_files(site.config.profiles_dir)}
-    if os.path.exists(users := site.records.with_name(USERS_FILE)):
+    if os.path.exists(users := site.database.with_name(USERS_FILE)):
         files[archive.USERS] = users
     return files
 
@@ -126,11 +125,11 @@ def _read(path: Path) -> bytes:
 def _has_records(site: Site) -> bool:
     """Records that this user may not see must not pass for none."""
     try:
-        site.records.stat()
-        if not os.access(site.records, os.R_OK):
+        site.database.stat()
+        if not os.access(site.database, os.R_OK):
             raise OSError(errno.EACCES, os.strerror(errno.EACCES))
     except FileNotFoundError:
         return False
     except OSError as error:
-        raise Failure(words.BACKUP_UNREADABLE(file=str(site.records), cause=error.strerror)) from None
+        raise Failure(words.BACKUP_UNREADABLE(file=str(site.database), cause=error.strerror)) from None
     return True

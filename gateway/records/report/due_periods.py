@@ -23,8 +23,8 @@ def midnight(day: date) -> float:
     return datetime.combine(day, time()).timestamp()
 
 
-def last_mark(marks: Sequence[str], today: date) -> date | None:
-    return max((day for day in map(date.fromisoformat, marks) if day <= today), default=None)
+def last_mark(marks: Sequence[date], today: date) -> date | None:
+    return max((day for day in marks if day <= today), default=None)
 
 
 def due(mark: date, today: date, every: Every) -> tuple[date, date] | None:
@@ -33,5 +33,5 @@ def due(mark: date, today: date, every: Every) -> tuple[date, date] | None:
     return (max(mark, stop - _LONGEST_REPORT), stop) if mark < stop else None
 
 
-def with_mark(marks: Sequence[str], day: date) -> list[str]:
-    return [*marks, day.isoformat()][-_MOST_MARKS:]
+def with_mark(marks: Sequence[date], day: date) -> list[date]:
+    return [*marks, day][-_MOST_MARKS:]

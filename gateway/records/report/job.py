@@ -10,11 +10,10 @@ import contextlib
 import sqlite3
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from gateway.errors import BadInput, Failure
 from gateway.notation import quote, slug, suggest
-from gateway.processes.framing import Json
-from gateway.processes.jobs import serve_jobs
 from gateway.records.report.document import ReportDocument, ReportSection
 from gateway.records.report.excursions import Judgement
 from gateway.records.report.outages import outages_of
@@ -28,9 +27,11 @@ from gateway.records.report.wording import period_title
 from gateway.records.store import damage, database
 from gateway.records.store.notes import Note
 from gateway.records.store.records import Records, unreadable
-from gateway.system.files import write_atomically
+from gateway.system.files import write_output
 from gateway.translation.phrases import records as phrases
 from gateway.translation.translator import ENGLISH
+
+Json = dict[str, Any]
 
 _LONGEST_ANSWER = 256 * 1024
 
@@ -72,7 +73,7 @@ def _answers(request: Json, source: ReportSource, path: Path) -> Iterator[Json]:
             "lines": 0,
         }
         result["losses"] = [ENGLISH.say(note.text) for note in notes if note.kind == "damage"]
-        file = stack.enter_context(write_atomically(Path(request["output"]))).buffer if request.get("output") else None
+        file = stack.enter_context(write_output(Path(request["output"]))) if request.get("output") else None
         for piece in _pieces(request["form"], records, source, rooms, period, notes, result):
             if not isinstance(piece, bytes):
                 yield {"progress": piece}
@@ -146,7 +147,3 @@ def _rooms(records: Records, source: ReportSource, names: Sequence[str], period:
         return list({known[slug(name)].slug: known[slug(name)] for name in names}.values())
     recorded = (r for r in former.values() if any(records.rows(records.series({r.slug}), period.start, period.stop)))
     return [*configured.values(), *recorded]
-
-
-if __name__ == "__main__":
-    serve_jobs(export)

@@ -8,22 +8,25 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 from gateway.alarms.delivery.message import Notification
-from gateway.alarms.delivery.posting import deliver, inspect_url
 from gateway.alarms.delivery.sender import label
 from gateway.errors import Failure
 from gateway.notation import slug
-from gateway.processes.framing import Json
-from gateway.processes.jobs import serve_jobs
-from gateway.records.report.job import export
+from gateway.processes.jobs import job
 from gateway.records.store.records import Records
 from gateway.translation.phrases import backup as words
 from gateway.translation.translator import Translator
 
+Json = dict[str, Any]
 
+
+@job(deadline=1800)
 def send_report(request: Json) -> Iterator[Json]:
     """It yields each address's outcome. `starts` says, by identity, which ones already have a part of the period."""
+    from gateway.alarms.delivery.posting import deliver, inspect_url
+
     addresses = inspect_url(request["url"]).addresses
     first_record = _first_record(Path(request["database"]))
     made: dict[float, Notification] = {}
@@ -50,6 +53,8 @@ def _first_record(path: Path) -> float:
 
 
 def _make(request: Json, start: float, folder: Path) -> Notification:
+    from gateway.records.report.job import export
+
     first, last = date.fromtimestamp(start), date.fromtimestamp(request["stop"] - 1)
     days = f"{first}" if first >= last else f"{first}-to-{last}"
     path = folder / f"{slug(request['site'])[:60]}-{days}.pdf"
@@ -58,7 +63,3 @@ def _make(request: Json, start: float, folder: Path) -> Notification:
     phrase = words.REPORT_OF_DAY if first >= last else words.REPORT_OF_DAYS
     title = Translator(request["language"]).say(phrase(site=request["site"], first=start, last=request["stop"] - 1))
     return Notification(title, result["summary"], "info", "quiet", attachment=str(path))
-
-
-if __name__ == "__main__":
-    serve_jobs(send_report)

@@ -30,7 +30,7 @@ def describe(site: "Site") -> dict[str, Any]:
         for point in profile.guarded:
             guarded.setdefault(point.key, []).extend(profile.numbers)
     return {
-        "database": str(site.records),
+        "database": str(site.database),
         "site": config.site_name,
         "language": config.language,
         "interval": (config.history or HistoryConfig()).interval,

@@ -3,10 +3,9 @@
 import sqlite3
 import time
 from types import TracebackType
-from typing import Self
+from typing import Any, Self
 
 from gateway.errors import Failure
-from gateway.processes.framing import Json
 from gateway.records.report.alarms import RecordedAlarm, alarms_in
 from gateway.records.report.drawing import as_svg
 from gateway.records.report.period import Period
@@ -19,6 +18,8 @@ from gateway.records.store.records import Records, unreadable
 from gateway.translation.phrases import records as phrases
 
 _PLOT_HEIGHT = 190
+
+Json = dict[str, Any]
 
 
 class Views:

@@ -10,18 +10,24 @@ import sqlite3
 from pathlib import Path
 
 from gateway.records.store import database
-from gateway.system.files import sync_folder
+from gateway.serialization.state import StateKind, StoredText
+from gateway.system.files import rename_durably
 from gateway.translation.phrases import backup as words
 from gateway.translation.text import Text
 
-JOB = "gateway.records.store.repair_job"
-UNACKNOWLEDGED = "damage"  # the kind of stored state that holds a warning for each damaged file
+# This holds a warning for each damaged file, by the name under which the file is kept.
+UNACKNOWLEDGED = StateKind[Text]("damage", StoredText)
 
 
 def describe_loss(start: float | None, stop: float | None, found: float) -> Text:
     if start is None:
         return words.RECORDS_LOST_BEFORE(stop=stop or found)
     return words.RECORDS_LOST_BETWEEN(start=start, stop=stop or found)
+
+
+def names_a_loss(warning: Text) -> bool:
+    """Returns True if the warning of a repair holds the end of a period whose records are lost."""
+    return "stop" in warning["args"]
 
 
 def is_sound(connection: sqlite3.Connection) -> bool:
@@ -80,8 +86,7 @@ def name_to_keep(path: Path, now: float) -> str:
 
 
 def take_draft(path: Path, kept_as: str) -> None:
-    draft_of(path).rename(path.with_name(f"{kept_as}.replacement"))
-    sync_folder(path.parent)
+    rename_durably(draft_of(path), path.with_name(f"{kept_as}.replacement"))
 
 
 def waiting_replacements(path: Path) -> list[Path]:
@@ -99,7 +104,5 @@ def finish_repair(path: Path) -> None:
             # After a power cut, a command may have begun a new file. It must not take the damaged one's place.
             target = f"{kept}-later{ending}" if kept.exists() else f"{kept}{ending}"
             with contextlib.suppress(FileNotFoundError):
-                os.rename(f"{path}{ending}", target)
-        sync_folder(path.parent)
-        replacement.rename(path)
-        sync_folder(path.parent)
+                rename_durably(Path(f"{path}{ending}"), Path(target))
+        rename_durably(replacement, path)

@@ -4,7 +4,6 @@ import asyncio
 import json
 import logging
 import sqlite3
-import time
 from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -30,7 +29,7 @@ class _Stored(NamedTuple):
 
 
 class EventQueue:
-    def __init__(self, store: Store, wall_clock: Callable[[], float] = time.time) -> None:
+    def __init__(self, store: Store, wall_clock: Callable[[], float]) -> None:
         self._store = store
         self._queue: deque[AlarmEvent] = deque()
         self._recent: dict[tuple[object, ...], dict[str, Any]] = {}

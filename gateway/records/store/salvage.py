@@ -11,6 +11,7 @@ from gateway.records.store import database, rows
 from gateway.records.store.damage import UNACKNOWLEDGED, describe_loss, draft_uri
 from gateway.records.store.pages import BTreeEntry, PageFile
 from gateway.records.store.shapes import Shape, shapes_of_format
+from gateway.records.store.state_table import write_state
 from gateway.translation.phrases import backup as words
 from gateway.translation.text import Text
 
@@ -44,7 +45,7 @@ def salvage(damaged: Path, new: Path, now: float, kept_as: str, *, may_be_sound:
             connection.execute("DELETE FROM memos WHERE NOT json_valid(value)")
             connection.execute("DELETE FROM queue WHERE NOT json_valid(payload)")
             connection.execute("UPDATE notes SET details = '{}' WHERE NOT json_valid(details)")
-            connection.execute("REPLACE INTO memos VALUES (?, ?, ?)", (UNACKNOWLEDGED, kept_as, json.dumps(warning)))
+            write_state(connection, UNACKNOWLEDGED, kept_as, json.dumps(warning))
     return warning
 
 

@@ -6,16 +6,16 @@ import json
 import logging
 import os
 import sqlite3
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
 from gateway.errors import Failure
-from gateway.processes.child import ChildProcess
-from gateway.processes.conversation import only
+from gateway.processes.worker import run_job
 from gateway.records.store import damage, database
+from gateway.records.store.jobs import SalvageResult, salvage_database
+from gateway.system.clock import Clock
 from gateway.system.faultlog import FaultLog
 from gateway.system.tasks import cancel, in_thread, wait_for_event
 from gateway.translation.translator import ENGLISH
@@ -41,9 +41,11 @@ class Persistable(Protocol):
 
 
 class Store:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, clock: Clock) -> None:
         self.path = path
+        self._clock = clock
         self.persistables: list[Persistable] = []
+        self.on_loaded: list[Callable[[], None]] = []  # Each is called once all the persistables have loaded.
         self.is_damaged = False
         self.repairs = 0
         self._is_repairing = False
@@ -61,7 +63,7 @@ class Store:
     @property
     def awaits_repair(self) -> bool:
         """It is damaged, and the last repair has failed or was too recent."""
-        return self.is_damaged and time.monotonic() < self._may_repair_at
+        return self.is_damaged and self._clock.monotonic() < self._may_repair_at
 
     def save_soon(self) -> None:
         self._wanted.set()
@@ -107,7 +109,7 @@ class Store:
 
     async def _until_wanted(self) -> None:
         if self.is_damaged:
-            await wait_for_event(self._wanted, self._may_repair_at - time.monotonic())
+            await wait_for_event(self._wanted, self._may_repair_at - self._clock.monotonic())
         else:
             await self._wanted.wait()
 
@@ -116,6 +118,8 @@ class Store:
             self._connection, found = await self._on_disk(self._open, _TIMEOUT_AT_START)
             for persistable, its_own in zip(self.persistables, found, strict=True):
                 persistable.loaded(its_own)
+            for listener in self.on_loaded:
+                listener()
         writes = {persistable: write for persistable in self.persistables if (write := persistable.unsaved())}
         if writes:
             await self._on_disk(partial(_commit, self._connection, list(writes.values())))
@@ -158,7 +162,7 @@ class Store:
             persistable.not_saved()
 
     def _may_repair(self) -> bool:
-        return self.is_damaged and not self._closing.is_set() and time.monotonic() >= self._may_repair_at
+        return self.is_damaged and not self._closing.is_set() and self._clock.monotonic() >= self._may_repair_at
 
     async def _repair(self) -> None:
         """Meanwhile events go out unsaved, and records wait in memory. A stop abandons it until the next start."""
@@ -170,23 +174,24 @@ class Store:
         try:
             await asyncio.wait([salvaging, closing], return_when=asyncio.FIRST_COMPLETED)
             if salvaging.done():
-                kept_as, warning = (salvaging.result()[key] for key in ("kept_as", "warning"))
-                await self._on_disk(partial(damage.take_draft, self.path, kept_as))
+                salvaged = salvaging.result()
+                await self._on_disk(partial(damage.take_draft, self.path, salvaged.kept_as))
                 self.is_damaged = False
                 self.repairs += 1
-                log.error("storage: %s. The damaged file is kept as %s", ENGLISH.say(warning), kept_as)
+                log.error(
+                    "storage: %s. The damaged file is kept as %s", ENGLISH.say(salvaged.warning), salvaged.kept_as
+                )
         except (Failure, OSError) as error:
             log.error("storage: %s cannot be repaired now (%s); it is tried again later", self.path, error)
         finally:
             start_timer.cancel()
             await cancel(salvaging, closing)
             self._is_repairing = False
-            self._may_repair_at = time.monotonic() + _BETWEEN_REPAIRS
+            self._may_repair_at = self._clock.monotonic() + _BETWEEN_REPAIRS
 
-    async def _salvage(self) -> Any:
+    async def _salvage(self) -> SalvageResult:
         await self._disconnect()
-        async with contextlib.aclosing(ChildProcess(damage.JOB)) as child:
-            return await only(child.ask({"op": "salvage", "path": str(self.path)}))
+        return await run_job(salvage_database, self.path)
 
     async def _disconnect(self) -> None:
         connection, self._connection = self._connection, None

@@ -104,6 +104,12 @@ RECORDS_LOST_BEFORE = Phrase(
 RECORDS_REPAIRED = Phrase(
     "records_repaired", "The file of the records was damaged. It was repaired, and no record is lost", fix=_AFTER_DAMAGE
 )
+STATE_SET_ASIDE = Phrase(
+    "state_set_aside",
+    "Something that the gateway had stored could not be read, and was set aside. "
+    "An acknowledgement or a pause may be lost, an alarm's delay may begin again, or a message may come twice",
+    fix="Check the alarms and the pauses, and acknowledge this warning. If it comes back, replace the memory card",
+)
 RECORDS_NOT_REPAIRED = Phrase(
     "records_not_repaired",
     "The file of the records is damaged, and has not been repaired yet",

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from gateway.commissioning.finding import text_of
 from gateway.errors import Failure
-from gateway.processes.framing import Json
 from gateway.records.backup.restoring import plan_restore
 from gateway.records.backup.writing import file_name, write_backup
 from gateway.web.setup.summary import load_for_page
+from gateway.web.untyped import Json
 
 
 def back_up(config: str, path: str) -> Json:
@@ -24,12 +24,3 @@ def inspect_upload(config: str, path: str) -> Json:
             return shown | {"web": plan.web and {"host": plan.web.host, "port": plan.web.port}}
     except Failure as failure:
         return {"mistake": text_of(failure)}
-
-
-def restore_upload(config: str, path: str) -> None:
-    """The daemon asks for it, while its gateway is stopped."""
-    try:
-        with plan_restore(Path(path), Path(config), uploaded=True) as plan:
-            plan.apply()
-    finally:
-        Path(path).unlink(missing_ok=True)

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from aiohttp import web
 
-from gateway.processes.framing import Json
 from gateway.system.hosts import is_loopback
 from gateway.web.frame import form, page, redirect, save_upload
 from gateway.web.routes import Routes
@@ -16,6 +15,7 @@ from gateway.web.setup.addresses import address_at_port
 from gateway.web.setup.saving import apply
 from gateway.web.setup.showing import show
 from gateway.web.setup.work import run_job
+from gateway.web.untyped import Json
 
 routes = Routes()
 

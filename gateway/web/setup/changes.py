@@ -5,10 +5,10 @@ from pathlib import Path
 
 from gateway.config.editing import HIDDEN, ChangedMeanwhile, ConfigDraft, ReadOnly
 from gateway.errors import Failure
-from gateway.processes.framing import Json
 from gateway.translation.phrases import setup as phrases
 from gateway.web.setup import recipient_changes, room_changes, site_changes
 from gateway.web.setup.form import Form, FormError
+from gateway.web.untyped import Json
 
 CHANGES: dict[str, Callable[[ConfigDraft, Form], None]] = {
     "site": site_changes.describe_site,

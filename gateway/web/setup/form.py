@@ -7,10 +7,10 @@ from pydantic import TypeAdapter, ValidationError
 
 from gateway.config.fields import Name
 from gateway.errors import BadInput
-from gateway.processes.framing import Json
 from gateway.profiles.values import BadValue, as_number
 from gateway.translation.phrases import setup as phrases
 from gateway.translation.text import Text
+from gateway.web.untyped import Json
 
 T = TypeVar("T")
 

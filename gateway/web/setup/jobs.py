@@ -4,28 +4,23 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from gateway.config.schema import Config
-from gateway.processes.framing import Json
-from gateway.processes.jobs import serve_jobs
 from gateway.profiles.catalog import load_catalog
-from gateway.system.logs import log_to_stderr
 from gateway.web.setup import backup_jobs, line_jobs, summary, trial_jobs
 from gateway.web.setup import changes as saving
+from gateway.web.untyped import Json
 
 _JOBS: tuple[Callable[..., Any], ...] = (
     *(summary.summarise, summary.room_limits, saving.save),
     *(line_jobs.list_ports, line_jobs.plan_scan, line_jobs.scan, line_jobs.preview),
     *(trial_jobs.new_topic, trial_jobs.test_recipient, trial_jobs.try_limits, trial_jobs.check_site),
-    *(backup_jobs.back_up, backup_jobs.inspect_upload, backup_jobs.restore_upload),
+    *(backup_jobs.back_up, backup_jobs.inspect_upload),
 )
 
 
-def _do(request: Json) -> Iterable[Any]:
+def do(request: Json) -> Iterable[Any]:
     result = {job.__name__: job for job in _JOBS}[request["job"]](**request["arguments"])
     return result if isinstance(result, Iterator) else [result]
 
 
-if __name__ == "__main__":
-    log_to_stderr()
-    load_catalog()
-    Config.model_rebuild()
-    serve_jobs(_do)
+load_catalog()
+Config.model_rebuild()

@@ -6,11 +6,11 @@ from typing import Any
 from gateway.commissioning.guard_checks import odd_limits
 from gateway.config.buses import DeviceConfig
 from gateway.config.limits import LimitsConfig
-from gateway.processes.framing import Json
 from gateway.profiles.naming import title_text
 from gateway.profiles.profile import Profile
 from gateway.translation.phrases import setup as phrases
 from gateway.web.setup.form import Form, FormError, minutes, put
+from gateway.web.untyped import Json
 
 _LONGEST_DELAY = 24 * 60  # minutes
 _DEFAULT = LimitsConfig()

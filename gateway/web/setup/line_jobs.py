@@ -14,10 +14,9 @@ from gateway.config.buses import DeviceConfig
 from gateway.config.fields import BAUDS
 from gateway.errors import BadInput, Failure
 from gateway.notation import parse_addresses
-from gateway.processes.conversation import only
-from gateway.processes.framing import Json
 from gateway.profiles.naming import title_text, value_text
 from gateway.profiles.profile import Profile
+from gateway.requests.messages import SampleController
 from gateway.service.link import open_line
 from gateway.translation.phrases import common
 from gateway.translation.phrases import setup as phrases
@@ -25,6 +24,7 @@ from gateway.web.setup.form import Form, FormError
 from gateway.web.setup.ports import bus_at, chosen_port
 from gateway.web.setup.streaming import stream
 from gateway.web.setup.summary import load_for_page
+from gateway.web.untyped import Json
 
 _BETWEEN_READINGS = 2.0
 
@@ -100,7 +100,7 @@ def scan(
 
     async def states() -> AsyncIterator[Json]:
         settings = await settings_to_try(port, baud, parity)
-        async for progress in search(result, settings, addresses, thorough):
+        async for progress in search(open_line, result, settings, addresses, thorough):
             yield state(*progress.setting, progress.tried, progress.is_unlikely)
         if not result.devices:
             yield state(*settings[0], len(addresses), has_advice=True)
@@ -116,10 +116,9 @@ def preview(config: str, line: Json, devices: list[Json]) -> Iterator[Json]:
     async def rounds() -> AsyncIterator[Json]:
         while True:
             try:
-                async with open_line(empty_line(**line), catalog) as ask:
+                async with open_line(empty_line(**line), catalog) as client:
                     for device in devices:
-                        request = {"op": "sample", "address": device["address"], "model": device["model"]}
-                        values = await only(ask(request))
+                        values = await client.ask(SampleController(device["address"], device["model"]))
                         readings[str(device["address"])] = _reading(catalog[device["model"]], values)
                         yield dict(readings)
             except Failure:  # such as a pulled adapter; an old temperature must not pass for a live one

@@ -2,12 +2,12 @@
 
 from aiohttp import web
 
-from gateway.processes.framing import Json
 from gateway.web.frame import form, language_names, redirect
 from gateway.web.routes import Routes
 from gateway.web.setup.saving import save
 from gateway.web.setup.showing import show, typed_fields
 from gateway.web.setup.work import find_task, run_job, site_summary, start_task
+from gateway.web.untyped import Json
 
 routes = Routes()
 

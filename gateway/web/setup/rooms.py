@@ -4,12 +4,12 @@ import json
 
 from aiohttp import web
 
-from gateway.processes.framing import Json
 from gateway.web.frame import page
 from gateway.web.routes import Routes
 from gateway.web.setup.saving import save
 from gateway.web.setup.showing import show, typed_fields
 from gateway.web.setup.work import run_job, site_summary
+from gateway.web.untyped import Json
 
 routes = Routes()
 

@@ -5,13 +5,13 @@ from pathlib import Path
 
 from aiohttp import web
 
-from gateway.processes.conversation import only
-from gateway.processes.framing import Json
+from gateway.requests.messages import GetReloadState, Reload
 from gateway.web.forms import own_path
 from gateway.web.frame import form, page, render
 from gateway.web.routes import Routes
 from gateway.web.setup.showing import typed_fields
 from gateway.web.setup.work import run_job, site_summary
+from gateway.web.untyped import Json
 
 routes = Routes()
 
@@ -40,7 +40,7 @@ async def apply(
     request: web.Request, then: str, *, posts: bool = False, upload: Path | None = None, moved: Json | None = None
 ) -> web.Response:
     """Has the daemon reload its config, or restore the `upload` first, by which the page may be `moved`."""
-    await only(page(request).ask_daemon({"op": "reload"} | ({"upload": str(upload)} if upload else {})))
+    await page(request).daemon.ask(Reload(upload))
     return render(request, "setup/applying.html", then=then, posts=posts, is_restore=bool(upload), moved=moved)
 
 
@@ -53,9 +53,9 @@ async def reload(request: web.Request) -> web.Response:
 @routes.get("/setup/applying", "installer")
 async def reload_state(request: web.Request) -> web.Response:
     """Asking also tells the daemon that the waiting page has arrived, so that the reload can begin."""
-    state = await only(page(request).ask_daemon({"op": "reload_state"}))
-    if state["is_reloading"]:
+    state = await page(request).daemon.ask(GetReloadState())
+    if state.is_reloading:
         return web.Response(status=202)
-    if state["refusal"]:
-        return render(request, "setup/refused.html", 409, refusal=state["refusal"])
+    if state.refusal:
+        return render(request, "setup/refused.html", 409, refusal=state.refusal)
     return web.Response(status=204)

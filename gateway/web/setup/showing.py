@@ -5,9 +5,9 @@ from typing import Any
 from aiohttp import web
 from multidict import MultiDict
 
-from gateway.processes.framing import Json
 from gateway.web.frame import explain, form, render
 from gateway.web.setup.work import site_summary
+from gateway.web.untyped import Json
 
 
 def typed_fields(request: web.Request) -> dict[str, list[str]]:

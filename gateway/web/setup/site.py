@@ -2,7 +2,6 @@
 
 from aiohttp import web
 
-from gateway.processes.framing import Json
 from gateway.users.accounts import LONGEST_NAME, LONGEST_PASSWORD, SHORTEST_PASSWORD
 from gateway.web.frame import (
     PageError,
@@ -19,6 +18,7 @@ from gateway.web.setup.addresses import address_for_phones
 from gateway.web.setup.saving import save, step_or
 from gateway.web.setup.showing import show
 from gateway.web.setup.work import find_task, free_the_ports, site_summary, start_task
+from gateway.web.untyped import Json
 
 routes = Routes()
 

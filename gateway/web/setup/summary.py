@@ -11,10 +11,10 @@ from gateway.config.limits import LimitsConfig
 from gateway.config.loading import Site, load_site
 from gateway.config.notify import HeartbeatConfig, TargetConfig
 from gateway.errors import BadInput
-from gateway.processes.framing import Json
 from gateway.translation.phrases import setup as phrases
 from gateway.web.setup.limit_form import limit_rows
 from gateway.web.setup.room_changes import find_room
+from gateway.web.untyped import Json
 
 _REGIONS = ("Africa", "America", "Antarctica", "Arctic", "Asia", "Atlantic", "Australia", "Europe", "Indian", "Pacific")
 

@@ -13,8 +13,8 @@ from gateway.commissioning.check_up import check_up
 from gateway.commissioning.finding import LEVELS, alike, text_of, verdict
 from gateway.config.credentials import load_targets
 from gateway.errors import Failure
-from gateway.processes.framing import Json
 from gateway.profiles.naming import value_text
+from gateway.service.link import open_line
 from gateway.system import tasks
 from gateway.translation.phrases import setup as phrases
 from gateway.web.setup.form import Form, FormError
@@ -23,6 +23,7 @@ from gateway.web.setup.recipient_changes import ntfy_server
 from gateway.web.setup.room_changes import find_room
 from gateway.web.setup.streaming import stream
 from gateway.web.setup.summary import load_for_page
+from gateway.web.untyped import Json
 
 Fields = Mapping[str, Sequence[str]]
 
@@ -84,7 +85,7 @@ def try_limits(config: str, room: str, model: str, fields: Fields) -> Json:
 
 
 def check_site(config: str) -> Json:
-    findings = tasks.run(check_up(load_for_page(config)))
+    findings = tasks.run(check_up(load_for_page(config), open_line))
     groups = sorted(alike(findings), key=lambda group: LEVELS.index(group[0].level))
     return {
         "time": time.time(),

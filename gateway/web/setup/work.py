@@ -3,22 +3,31 @@
 import asyncio
 import contextlib
 import time
+from collections.abc import Iterator
 from typing import Any
 from weakref import WeakKeyDictionary
 
 from aiohttp import web
 
 from gateway.errors import Failure
-from gateway.processes.child import ChildProcess
-from gateway.processes.conversation import Answers, only
-from gateway.processes.framing import Json
+from gateway.processes.conversation import only
+from gateway.processes.jobs import job
+from gateway.processes.worker import Worker
 from gateway.system.tasks import cancel
 from gateway.web.frame import PageError, page, translator
 from gateway.web.state import PageState
+from gateway.web.untyped import Answers, Json
 
 _IDLE = 60.0  # then the process ends, and its memory is free
 _TIMEOUT = 120.0
 _UNWATCHED = 60.0  # then a task that only feeds a page ends
+
+
+@job(deadline=1800, at_once=5)
+def do(request: Json) -> Iterator[Any]:
+    import importlib
+
+    yield from importlib.import_module("gateway.web.setup.jobs").do(request)
 
 
 class Task:
@@ -51,7 +60,7 @@ class Task:
 
 class _Work:
     def __init__(self) -> None:
-        self.child = ChildProcess("gateway.web.setup.jobs", idle=_IDLE)
+        self.child = Worker("gateway.web.setup.jobs", idle=_IDLE)
         self.tasks: dict[str, Task] = {}  # the latest of each job
         self.summary: tuple[object, Json] = (None, {})  # with the state of the file that it was made from
 
@@ -95,8 +104,8 @@ def find_task(request: web.Request, job: str) -> Task | None:
 
 async def free_the_ports(request: web.Request) -> None:
     """Ends the tasks that may hold a port which the daemon, or another task, is about to open."""
-    for job in ("scan", "preview"):
-        if task := find_task(request, job):
+    for name in ("scan", "preview"):
+        if task := find_task(request, name):
             await task.stop()
 
 
@@ -106,4 +115,4 @@ def _work(request: web.Request) -> _Work:
 
 def _ask(request: web.Request, job: str, arguments: Json) -> Answers:
     config = str(page(request).settings.config_path)
-    return _work(request).child.ask({"job": job, "arguments": arguments | {"config": config}})
+    return _work(request).child.stream(do, {"job": job, "arguments": arguments | {"config": config}})

@@ -23,7 +23,7 @@ async def send(sender, url):
 
 def sending_process():
     children = " ".join(each.read_text() for each in Path("/proc/self/task").glob("*/children")).split()
-    (found,) = [pid for pid in children if b"delivery.server" in Path(f"/proc/{pid}/cmdline").read_bytes()]
+    (found,) = [pid for pid in children if b"delivery.jobs" in Path(f"/proc/{pid}/cmdline").read_bytes()]
     return int(found)
 
 

@@ -212,6 +212,6 @@ def test_a_heating_room_is_guarded_only_when_asked(model, room):
 def test_a_healthy_room_is_stored_only_around_its_defrosts():
     site, writes = GuardedSite(FREEZER).run(HOUR), 0
     for _ in range(8 * 60):
-        before = copy.deepcopy(site.stored["guard"])
-        writes += site.run(MINUTE).stored["guard"] != before
+        before = copy.deepcopy(site.disk.kinds["guard"])
+        writes += site.run(MINUTE).disk.kinds["guard"] != before
     assert 0 < writes <= 24

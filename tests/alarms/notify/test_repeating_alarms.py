@@ -9,6 +9,7 @@ from gateway.alarms.notify.routing import Routing
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import Condition
 from gateway.config.notify import NotifyConfig, TargetConfig
+from gateway.serialization.state import in_memory
 from gateway.system.clock import Clock
 from gateway.translation.phrases.common import VERBATIM
 
@@ -19,7 +20,7 @@ class Day:
     def __init__(self):
         self.now, self.told, self.sent, targets = 0, NotificationLogEntry(), [], [TargetConfig(url="json://localhost")]
         clock = Clock(lambda: self.now, lambda: 1_800_000_000 + self.now)
-        self.problems = Problems({}, {}, clock, int)
+        self.problems = Problems(in_memory, clock, int)
         self.comparison = Comparison(targets, NotifyConfig(), Routing(targets, lambda _: False), self.problems, clock)
 
     def door(self, is_open, seconds):

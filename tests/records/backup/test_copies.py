@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from gateway.alarms.problems.list import Problems
-from gateway.records.backup import copies, writing
-from gateway.records.backup.schedule import SiteCopy
-from gateway.records.store.store import Store
+from gateway.records.backup import copies, schedule, writing
+from gateway.records.backup.schedule import BackupSchedule
+from gateway.serialization.state import in_memory
 from gateway.system.clock import Clock
 from gateway.translation.translator import english
 from tests.rig.backups import CONFIG, START, files_in, make_site, parts_of
@@ -31,12 +31,12 @@ class Pi:
         self.usb.mkdir()
         self.site = make_site(folder, CONFIG.replace("history: true", "history: {copy_to: usb}"))
         clock = Clock(lambda: self.now, lambda: self.now)
-        self.part = SiteCopy(self.site, Store(self.site.records), Problems({}, {}, clock, int), clock)
-        self.part._ask_child = self._job
+        self.part = BackupSchedule(self.site, in_memory, Problems(in_memory, clock, int), clock)
+        monkeypatch.setattr(schedule, "run_job", self._run_here)
         monkeypatch.setattr(time, "time", lambda: self.now)
 
-    async def _job(self, request):
-        return next(copies.copy_site(request))
+    async def _run_here(self, job, *arguments):
+        return job(*arguments)
 
     def plug(self, stick):
         self.usb.rmdir()
@@ -49,7 +49,7 @@ class Pi:
     def after(self, days):
         self.now += days * 86400
         failure = asyncio.run(self.part._copy_if_due())
-        return failure and english(failure)
+        return failure and english(failure.cause)
 
 
 @pytest.fixture
@@ -100,14 +100,14 @@ def test_a_plain_folder_on_the_card_gets_copies_with_a_warning_while_there_is_ro
     assert "not enough room" in pi.after(1) and len(files_in(pi.usb)) == 1
 
 
-@pytest.mark.parametrize("step", ["draft_folder", "copy_database", "create_private"])
+@pytest.mark.parametrize("step", ["draft_folder", "copy_database", "Draft"])
 def test_a_stick_that_is_unmounted_meanwhile(pi, stick, monkeypatch, step):
     pi.plug(stick)
     pi.after(0)
     good, real = files_in(stick), getattr(writing, step)
     # A mount point is no link, so its path stays as it is.
     monkeypatch.setattr(Path, "resolve", Path.absolute)
-    monkeypatch.setattr(writing, step, lambda *arguments: (pi.pull(), real(*arguments))[1])
+    monkeypatch.setattr(writing, step, lambda *arguments, **named: (pi.pull(), real(*arguments, **named))[1])
     assert "usb" in pi.after(1) and not files_in(pi.usb) and files_in(stick).items() >= good.items()
 
 

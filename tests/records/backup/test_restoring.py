@@ -27,7 +27,7 @@ SERVICE = 4321
 AS_ROOT = [] if os.geteuid() == 0 else ["sudo", "--non-interactive"]
 RESTORE_WITH_SUDO = f"""
 import json, os, pathlib, sys, tempfile
-from gateway.backup import places, restoring
+from gateway.records.backup import places, restoring
 from gateway.config import loading
 
 with tempfile.TemporaryDirectory() as folder:
@@ -72,7 +72,7 @@ def test_a_new_pi_gets_the_same_site_and_a_second_restore_keeps_what_it_replaces
     before, after = files_in(old.document.path.parent), files_in(new)
     different = {name for name in before | after if before.get(name) != after.get(name) and "pego.db" not in name}
     assert different == {"site.zip"}
-    assert readings(new / "data/pego.db") == readings(old.records)
+    assert readings(new / "data/pego.db") == readings(old.database)
     assert {path.stat().st_mode & 0o777 for path in (archive, *new.rglob("*.*"))} == {0o600}
 
     (new / "urls.txt").write_text("changed since")
@@ -95,16 +95,16 @@ def test_a_backup_of_format_1_opens_whole(tmp_path):
     assert site.config.site == "Macelleria Rossì" and "every-type" in site.catalog
     assert load_credentials(site).password == "sesame" and Users(tmp_path / "data").find("Anna").role == "installer"
     assert load_backup(YamlDocument(tmp_path / "data/parameters/dairy.yaml")).parameters["setpoint"] == "3.0"
-    database.open_for_writing(site.records).close()
-    assert len(readings(site.records)) == 51
+    database.open_for_writing(site.database).close()
+    assert len(readings(site.database)) == 51
 
 
 def test_records_of_format_2_are_backed_up_and_restored_as_they_are(tmp_path):
     site = make_site(tmp_path / "old")
-    shutil.copy("tests/formats/b197722/database-2.db", site.records)
+    shutil.copy("tests/formats/b197722/database-2.db", site.database)
     write_backup(site, tmp_path / "site.zip")
     restore(tmp_path / "site.zip", tmp_path / "new/config.yaml")
-    assert readings(tmp_path / "new/data/pego.db") == readings(site.records) != []
+    assert readings(tmp_path / "new/data/pego.db") == readings(site.database) != []
 
 
 def test_any_damaged_byte_is_refused_or_harmless(old, archive, tmp_path):
@@ -180,8 +180,8 @@ def test_the_config_of_a_backup_cannot_send_a_file_elsewhere(archive, tmp_path, 
     _, notices = restore(repack(archive, {"config.yaml": config}), new / "config.yaml", uploaded=uploaded)
     assert files_in(outside) == {"urls.txt": b"not the site's"} and not (new / ".ssh").exists() and len(notices) == 4
     site = load_site(new / "config.yaml")
-    assert site.records == (tmp_path / "home/pego-gateway" if uploaded else new / "state") / "pego.db"
-    assert readings(site.records) and Users(site.records.parent).find("Anna") and "every-type" in site.catalog
+    assert site.database == (tmp_path / "home/pego-gateway" if uploaded else new / "state") / "pego.db"
+    assert readings(site.database) and Users(site.database.parent).find("Anna") and "every-type" in site.catalog
     assert load_credentials(site).password == "sesame" and len(load_credentials(site).targets) == 1
     assert "# only root reads it" in (new / "config.yaml").read_text()
 
@@ -251,11 +251,11 @@ def test_a_failure_at_any_step_puts_everything_back(archive, tmp_path, monkeypat
 def test_a_database_in_use_is_not_replaced(archive, tmp_path):
     site = make_site(tmp_path / "new", days=2)
     with (
-        contextlib.closing(database.open_for_writing(site.records)),
+        contextlib.closing(database.open_for_writing(site.database)),
         pytest.raises(Failure, match="A gateway is using"),
     ):
         restore(archive, site.document.path)
-    assert len(readings(site.records)) == 1728
+    assert len(readings(site.database)) == 1728
 
 
 def test_a_backup_that_was_unpacked_and_packed_again_is_still_taken(archive, tmp_path):
@@ -268,7 +268,7 @@ def test_a_backup_that_was_unpacked_and_packed_again_is_still_taken(archive, tmp
 
 def test_a_backup_of_damaged_records_holds_what_can_be_read_and_says_so(tmp_path):
     site = make_site(tmp_path / "old", days=3)
-    zero_a_page_of_readings(site.records)
+    zero_a_page_of_readings(site.database)
     left_out = write_backup(site, tmp_path / "site.zip").left_out
     assert [text["id"] for text in left_out] == ["records_lost_between", "backup_no_parameters"]
     restore(tmp_path / "site.zip", tmp_path / "new/config.yaml")

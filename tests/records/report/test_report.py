@@ -31,7 +31,7 @@ MONTH = {"start": START, "stop": START + 30 * DAY}
 NOTE = "=Fan replaced; <b>goods</b> checked"
 ON_A_FULL_CARD = """
 import json, resource, sys
-from gateway.report.job import export
+from gateway.records.report.job import export
 resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
 *_, result = export(json.load(sys.stdin))
 print(result["excursions"], len(result["losses"]))

@@ -12,9 +12,11 @@ from gateway.config.loading import load_site
 from gateway.records.report.schedule import ReportSchedule
 from gateway.records.report.sending import send_report
 from gateway.records.store.store import Store
+from gateway.serialization.state import in_memory
 from gateway.system.clock import Clock, use_time_zone
 from gateway.translation.translator import english
 from tests.rig import records
+from tests.rig.state import Disk
 from tests.rig.targets import MailTarget
 
 pytestmark = pytest.mark.usefixtures("rome")
@@ -28,7 +30,7 @@ def at(text):
 class Pi:
     def __init__(self, folder, every, now, url="mailto://shop:secret@127.0.0.1:1?to=a@shop.example", really=False):
         self.folder, self.every, self.url, self.really = folder, every, url, really
-        self.sent, self.failure, self.stored = [], None, {}
+        self.sent, self.failure, self.disk = [], None, Disk()
         self.boot(now)
 
     def boot(self, now):
@@ -39,9 +41,11 @@ class Pi:
         )
         self.monotonic, self.offset = 0, at(now)
         self.clock = Clock(lambda: self.monotonic, lambda: self.monotonic + self.offset)
-        self.problems = Problems({}, {}, self.clock, int)
-        self.schedule = ReportSchedule(load_site(config), Store(self.folder / "pego.db"), self.problems, self.clock)
-        self.schedule._stored, self.schedule._ask_child = self.stored, self._job
+        self.problems = Problems(in_memory, self.clock, int)
+        self.schedule = ReportSchedule(
+            load_site(config), Store(self.folder / "pego.db", self.clock), self.disk.open, self.problems, self.clock
+        )
+        self.schedule._ask_child = self._job
         return self
 
     async def _job(self, request):

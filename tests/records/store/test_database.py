@@ -1,10 +1,14 @@
 import contextlib
 import sqlite3
+import time
 
+from gateway.alarms.problems.stored import PROBLEMS
 from gateway.records.store import database, events
 from gateway.records.store.events import EventQueue
+from gateway.records.store.state_table import read_state
 from gateway.records.store.store import Store
-from gateway.records.store.stored_state import StoredState
+from gateway.system.clock import Clock
+from tests.rig.state import Disk
 from tests.rig.virtual import VirtualLine
 
 FORMAT_1 = """
@@ -32,10 +36,11 @@ def test_format_1_is_migrated_whole_and_ids_rise_though_the_clock_is_behind(tmp_
             database.version_of(connection) == database.FORMAT
             and connection.execute("SELECT * FROM samples").fetchall() == []
         )
-        queue = EventQueue(Store(tmp_path / "db"), wall_clock=lambda: 0)
+        queue = EventQueue(Store(tmp_path / "db", Clock()), wall_clock=lambda: 0)
         queue.loaded(queue.load(connection))
-        stored = StoredState(Store(tmp_path / "db"), "problems").load(connection)
-        VirtualLine("ecp202", queue=queue, stored=stored).settle()
+        disk = Disk()
+        disk.open(PROBLEMS).update(read_state(connection, PROBLEMS).values)
+        VirtualLine("ecp202", queue=queue, disk=disk).settle()
         save(queue, connection)
         first, second = connection.execute("SELECT * FROM queue")
     assert first == (412, "d1", '{"id": 412}')
@@ -49,7 +54,7 @@ def test_an_event_is_stored_before_it_is_sent_and_leaves_when_acknowledged(tmp_p
         except StopIteration as done:
             return done.value
 
-    queue = EventQueue(Store(tmp_path / "db"))
+    queue = EventQueue(Store(tmp_path / "db", Clock()), time.time)
     line = VirtualLine("ecp202", queue=queue)
     line[1].set("light_alarm", True)
     line.settle()
@@ -63,7 +68,7 @@ def test_an_event_is_stored_before_it_is_sent_and_leaves_when_acknowledged(tmp_p
 
 
 def test_a_power_cut_in_a_write_costs_only_the_event_that_was_not_yet_sent(tmp_path):
-    queue, log = EventQueue(Store(tmp_path / "db"), wall_clock=lambda: 0), tmp_path / "db-wal"
+    queue, log = EventQueue(Store(tmp_path / "db", Clock()), wall_clock=lambda: 0), tmp_path / "db-wal"
     line = VirtualLine("ecp202", queue=queue).settle()
     with contextlib.closing(database.open_for_writing(tmp_path / "db")) as connection:
         assert connection.execute("PRAGMA synchronous").fetchone() == (2,)  # a commit returns once it is on the card
@@ -84,7 +89,7 @@ def test_a_power_cut_in_a_write_costs_only_the_event_that_was_not_yet_sent(tmp_p
 
 def test_at_its_bound_the_queue_drops_the_oldest_and_says_so_once(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(events, "MAX_QUEUED", 5)
-    queue = EventQueue(Store(tmp_path / "db"), wall_clock=lambda: 0)
+    queue = EventQueue(Store(tmp_path / "db", Clock()), wall_clock=lambda: 0)
     line = VirtualLine("ecp202", queue=queue).settle()
     with contextlib.closing(database.open_for_writing(tmp_path / "db")) as connection:
         for number in range(1, 9):

@@ -18,6 +18,7 @@ from gateway.records.store.plant import PlantCounters
 from gateway.records.store.recorder import Recorder
 from gateway.records.store.records import Records
 from gateway.records.store.store import Store
+from gateway.serialization.state import in_memory
 from gateway.system.clock import Clock
 from gateway.translation.translator import Translator
 from tests.rig import records
@@ -28,13 +29,13 @@ NOON, HOUR, DAY = 1_800_000_000, 3600, 86400
 
 class Recording:
     def __init__(self, path, begins=NOON, rooms=1, interval=300):
-        self.path, self.offset, self.store = path, begins - 1000, Store(path)
+        self.path, self.offset, self.store = path, begins - 1000, Store(path, Clock())
         self.line = line = VirtualLine(*["ecp202"] * rooms, poll={"measurements": "1s", "alarms": "1s"})
         self.clock = Clock(lambda: line.now, lambda: line.now + self.offset)
-        self.problems = Problems({}, {}, self.clock, iter(range(1, 999)).__next__)
+        self.problems = Problems(in_memory, self.clock, iter(range(1, 999)).__next__)
         self.problems.follow({device.slug: device.name for device in line.bus.devices})
         self.recorder = Recorder(self.store, HistoryConfig(interval=interval), self.clock)
-        self.plant, settings = PlantCounters(self.store, self.clock), KnownSettings({}, self.problems)
+        self.plant, settings = PlantCounters(self.store, self.clock), KnownSettings(in_memory, self.problems)
         self.clock.on_step.append(self.recorder.on_step)
         self.problems.listeners.append(self.recorder.on_problem)
         settings.follow([line.config], line.bus.devices)

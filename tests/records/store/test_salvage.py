@@ -10,9 +10,9 @@ import pytest
 from gateway.records.store import damage, database, rows
 from gateway.records.store.copies import copy_database, readable_copy
 from gateway.records.store.findings import findings
+from gateway.records.store.jobs import salvage_database
 from gateway.records.store.notes import Note
 from gateway.records.store.records import Records
-from gateway.records.store.repair_job import write_draft
 from gateway.records.store.salvage import salvage
 from tests.rig import records
 from tests.rig.damage import PAGE, overwrite, zero_a_page_of_readings
@@ -170,8 +170,8 @@ def test_a_power_cut_at_any_step_of_a_repair_loses_nothing(sound, tmp_path, monk
     renames_left, real = [*range(renames_done)], damage.os.rename
 
     def repair():
-        (answer,) = write_draft({"path": str(path)})
-        damage.take_draft(path, answer["kept_as"])
+        salvaged = salvage_database(path)
+        damage.take_draft(path, salvaged.kept_as)
         damage.finish_repair(path)
 
     def rename(old, new):

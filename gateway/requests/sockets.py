@@ -12,14 +12,28 @@ import os
 import pwd
 import socket
 import struct
+from contextlib import AbstractAsyncContextManager
 from pathlib import Path
+from typing import Protocol
 
 from gateway.bus.port import true_name
-from gateway.config.loading import SERVICE_USER
+from gateway.config.buses import BusConfig
+from gateway.config.loading import SERVICE_USER, Site
+from gateway.processes.conversation import ConnectionLost
+from gateway.profiles.catalog import Catalog
+from gateway.requests.client import Client, remote_client
 
 GROUP = "dialout"
 _SO_PEERGROUPS = 59
 _LISTENING = "00010000"
+
+
+class OpenLine(Protocol):
+    """Gives a client for a line, whether a service holds it or not. The service's package has the function."""
+
+    def __call__(
+        self, config: BusConfig, catalog: Catalog, site: Site | None = None
+    ) -> AbstractAsyncContextManager[Client]: ...
 
 
 def _prefix(port: str) -> str:
@@ -42,6 +56,25 @@ def connect(port: str, also_trusted: int | None = None) -> socket.socket | None:
             return connection
         connection.close()
     return None
+
+
+def is_served(port: str, also_trusted: int | None = None) -> bool:
+    """Returns True if a process of the gateway holds the port."""
+    if connection := connect(port, also_trusted):
+        connection.close()
+    return connection is not None
+
+
+def service_client(port: str, also_trusted: int | None = None) -> Client:
+    """Makes a client for the process that holds the port."""
+
+    def connect_or_fail() -> socket.socket:
+        if connection := connect(port, also_trusted):
+            return connection
+        raise ConnectionLost("nobody holds the port")
+
+    gone = f"the service that holds {port} has stopped answering; see 'journalctl -u pego-gateway'"
+    return remote_client(connect_or_fail, if_lost=gone)
 
 
 def uid_of(connection: socket.socket) -> int:

@@ -1,0 +1,43 @@
+"""The jobs that the daemon runs with a site's backup. A stick or a share may hang, so none runs in the daemon."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from gateway.processes.jobs import job
+from gateway.translation.text import Text
+
+
+@dataclass(frozen=True)
+class CopyMade:
+    names: list[str]  # These are the gateway's copies, the oldest first and the new one last.
+    is_on_card: bool
+
+
+@dataclass(frozen=True)
+class DiskMissing:
+    cause: Text
+
+
+@job(deadline=3600)
+def copy_site(config: Path, folder: Path, names: list[str], was_elsewhere: bool) -> CopyMade | DiskMissing:
+    """Makes the daily backup. `names` are the earlier copies, and `was_elsewhere` says that they were off the card."""
+    from gateway.config.loading import load_site
+    from gateway.records.backup import copies
+
+    try:
+        return CopyMade(*copies.copy_site(load_site(config), folder, names, was_elsewhere))
+    except copies.NoDisk as missing:
+        assert missing.text
+        return DiskMissing(missing.text)
+
+
+@job(deadline=3600)
+def restore_upload(config: Path, upload: Path) -> None:
+    """Restores a backup that came through the page, and deletes it. The gateway must be stopped meanwhile."""
+    from gateway.records.backup.restoring import plan_restore
+
+    try:
+        with plan_restore(upload, config, uploaded=True) as plan:
+            plan.apply()
+    finally:
+        upload.unlink(missing_ok=True)

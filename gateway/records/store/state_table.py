@@ -1,0 +1,55 @@
+"""The table `memos`, which holds all stored state. Every call here blocks."""
+
+import json
+import sqlite3
+import sys
+from typing import Generic, NamedTuple, TypeVar
+
+from gateway.serialization.codec import DecodeError, decode
+from gateway.serialization.state import StateKind
+
+T = TypeVar("T")
+
+# A replaced row would move to the table's end and change the index, which writes twice as many pages to the card.
+_PUT = "INSERT INTO memos VALUES (?, ?, ?) ON CONFLICT (kind, name) DO UPDATE SET value = excluded.value"
+
+
+class InvalidRow(NamedTuple):
+    """A row that does not fit its kind's model."""
+
+    name: str
+    text: str
+    reason: str
+
+
+class StateRows(Generic[T]):
+    def __init__(self) -> None:
+        self.values: dict[str, T] = {}
+        self.invalid: list[InvalidRow] = []
+
+
+def read_state(connection: sqlite3.Connection, kind: StateKind[T]) -> StateRows[T]:
+    """Reads all the rows of one kind, and checks each against the kind's model."""
+    rows: StateRows[T] = StateRows()
+    if not connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'memos'").fetchone():
+        return rows  # Database format 2 has no stored state.
+    query = "SELECT CAST(name AS TEXT), CAST(value AS TEXT) FROM memos WHERE kind = ?"
+    for name, text in connection.execute(query, (kind.name,)):
+        try:
+            rows.values[name] = decode(kind.model, json.loads(text, object_pairs_hook=_with_shared_keys))
+        except (DecodeError, json.JSONDecodeError, RecursionError) as error:
+            rows.invalid.append(InvalidRow(name, text, str(error)))
+    return rows
+
+
+def write_state(connection: sqlite3.Connection, kind: StateKind[T], name: str, text: str | None) -> None:
+    """Stores a value that is already JSON. None deletes the row."""
+    if text is None:
+        connection.execute("DELETE FROM memos WHERE kind = ? AND name = ?", (kind.name, name))
+    else:
+        connection.execute(_PUT, (kind.name, name, text))
+
+
+def _with_shared_keys(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    """Interns the keys, because hundreds of devices have the same ones."""
+    return {sys.intern(key): value for key, value in pairs}

@@ -1,0 +1,1 @@
+"""Typed values as JSON: the codec for messages between processes, and the declarations of stored state."""

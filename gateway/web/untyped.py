@@ -1,0 +1,5 @@
+from collections.abc import AsyncGenerator
+from typing import Any
+
+Json = dict[str, Any]
+Answers = AsyncGenerator[Any, None]

@@ -1,0 +1,126 @@
+import asyncio
+import contextlib
+import os
+import signal
+from pathlib import Path
+
+import pytest
+
+from gateway.errors import BadInput, Failure
+from gateway.processes.conversation import ConnectionLost
+from gateway.processes.worker import DeadlineExceeded, Worker
+from gateway.system import tasks
+from gateway.translation.phrases import common
+from tests.rig import jobs
+
+
+@pytest.fixture
+def with_worker(monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(Path.cwd()))
+
+    def run(work, **options):
+        async def main():
+            async with contextlib.aclosing(Worker(jobs.__name__, **options)) as worker:
+                await asyncio.wait_for(work(worker), 60)
+
+        tasks.run(main())
+
+    return run
+
+
+async def ended(pid):
+    with contextlib.suppress(FileNotFoundError, ProcessLookupError):
+        while " Z " not in Path(f"/proc/{pid}/stat").read_text():
+            await asyncio.sleep(0.01)
+
+
+def test_a_failure_keeps_its_text_and_a_crash_is_logged(with_worker, capfd):
+    async def work(worker):
+        with pytest.raises(BadInput) as refused:
+            await worker.run(jobs.refuse)
+        assert refused.value.text == common.NO_READING()
+        with pytest.raises(Failure, match=r"the job crash has crashed \(KeyError\)"):
+            await worker.run(jobs.crash)
+
+    with_worker(work)
+    assert "KeyError: 'a bug'" in capfd.readouterr().err
+
+
+def test_a_job_holds_up_no_other_and_ends_when_its_caller_stops_listening(with_worker):
+    async def work(worker):
+        async with contextlib.aclosing(worker.stream(jobs.wait_for_ever)) as results:
+            first = await anext(results)
+            second = await worker.run(jobs.pids)
+            assert first.server == second.server
+            assert first.job != second.job
+            assert int(Path(f"/proc/{first.job}/oom_score_adj").read_text()) >= 500
+        await ended(first.job)
+
+    with_worker(work)
+
+
+@pytest.mark.parametrize("how", ["busy", "stopped"])
+def test_a_job_is_killed_at_its_deadline_even_while_nobody_reads_its_results(with_worker, how):
+    async def work(worker):
+        async with contextlib.aclosing(worker.stream(jobs.wait_for_ever)) as neighbour:
+            other = await anext(neighbour)
+            results = worker.stream(jobs.hang, how)
+            await ended((await anext(results)).job)
+            with pytest.raises(DeadlineExceeded):
+                await anext(results)
+            assert " Z " not in Path(f"/proc/{other.job}/stat").read_text()
+
+    with_worker(work)
+
+
+def test_a_worker_that_hangs_is_replaced(with_worker):
+    async def work(worker):
+        first = await worker.run(jobs.pids)
+        os.kill(first.server, signal.SIGSTOP)
+        with pytest.raises(DeadlineExceeded):
+            await worker.run(jobs.quick)
+        await ended(first.server)
+        assert (await worker.run(jobs.pids)).server != first.server
+
+    with_worker(work)
+
+
+def test_a_job_beyond_the_limit_waits_for_its_turn(with_worker):
+    async def work(worker):
+        first, second, third = (worker.stream(jobs.wait_for_ever) for _ in range(3))
+        await anext(first)
+        await anext(second)
+        waiting = asyncio.ensure_future(anext(third))
+        await worker.run(jobs.pids)
+        await worker.run(jobs.pids)
+        assert not waiting.done()
+        await first.aclose()
+        await waiting
+        await second.aclose()
+        await third.aclose()
+
+    with_worker(work)
+
+
+@pytest.mark.parametrize("victim", ["job", "server"])
+def test_a_process_that_was_killed_fails_its_call_and_the_next_call_works(with_worker, victim):
+    async def work(worker):
+        results = worker.stream(jobs.wait_for_ever)
+        first = await anext(results)
+        os.kill(getattr(first, victim), signal.SIGKILL)
+        with pytest.raises(ConnectionLost):
+            await anext(results)
+        await ended(first.job)
+        is_same_server = (await worker.run(jobs.pids)).server == first.server
+        assert is_same_server == (victim == "job")
+
+    with_worker(work)
+
+
+def test_an_idle_worker_ends(with_worker):
+    async def work(worker):
+        first = await worker.run(jobs.pids)
+        await ended(first.server)
+        assert (await worker.run(jobs.pids)).server != first.server
+
+    with_worker(work, idle=0.05)
