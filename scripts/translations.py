@@ -63,9 +63,9 @@ def _is_only_a_placeholder(english: str) -> bool:
 
 def _of_phrases() -> Iterator[Original]:
     for phrase in sorted(all_phrases().values(), key=lambda phrase: phrase.id):
-        yield Original(Key("", phrase.english), "words/phrases", phrase.plural, phrase.id)
+        yield Original(Key("", phrase.english), "translation/phrases", phrase.plural, phrase.id)
         if phrase.fix:
-            yield Original(Key("", phrase.fix), "words/phrases", hint=f"what to do about {phrase.id}")
+            yield Original(Key("", phrase.fix), "translation/phrases", hint=f"what to do about {phrase.id}")
 
 
 def _of_calls() -> Iterator[Original]:

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from gateway.alarms.guard import backtest as engine
 from gateway.alarms.guard.logger_file import read_column
 from gateway.alarms.guard.logger_times import DateOrder
-from gateway.alarms.guard.setpoint import ConfiguredLimits, Regulation
+from gateway.alarms.guard.setpoint import Regulation
 from gateway.cli.durations import exact_duration
 from gateway.cli.options import config_option, json_option
 from gateway.cli.terminal import out, print_json, say, table
@@ -129,7 +129,7 @@ def _on_file(
         say(f"It has a reading only every {every}, so a short peak may be missed, or be taken for an alarm.")
     say(f"The file runs from {ENGLISH.time(column.times[0])} to {ENGLISH.time(column.times[-1])}.")
     readings = (reading for reading in column.readings(setpoint) if start <= reading.start < stop)
-    wanted = ConfiguredLimits(limits.above, limits.below, limits.delay)
+    wanted = limits.sides
     outcome = engine.backtest(readings, wanted, Regulation(is_fahrenheit=column.is_fahrenheit))
     if not outcome.seconds:
         raise Failure(f"{file} has no readings in this period; check --from and --to")

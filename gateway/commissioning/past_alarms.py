@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from gateway.alarms.guard.assignment import Values, cooled_measurement, regulation_of, wanted_limits
 from gateway.alarms.guard.backtest import BacktestResult, PastReading, backtest
-from gateway.alarms.guard.setpoint import LARGEST_STEP, ConfiguredLimits
+from gateway.alarms.guard.setpoint import LARGEST_STEP
 from gateway.alarms.problems.known_settings import LAST_SETTINGS
 from gateway.config.buses import DeviceConfig
-from gateway.config.limits import LimitsConfig
+from gateway.config.limits import ConfiguredLimits, LimitsConfig
 from gateway.config.loading import Site
 from gateway.errors import Failure
 from gateway.profiles.profile import Profile
@@ -52,8 +52,8 @@ def _try_limits(
     outcomes = {}
     for key, wanted in _wanted(profile, device, other).items():
         setpoint = thermostat.setpoint if thermostat and key == cooled else None
-        has_default = setpoint is not None and None in (wanted.above, wanted.below)
-        if has_default or isinstance(wanted.above, float) or isinstance(wanted.below, float):
+        has_default = setpoint is not None and wanted.takes_a_default
+        if has_default or wanted.names_a_limit:
             series = [each for each in recorded if each.key in (key, setpoint)]
             readings = _readings(records, series, key, start, stop)
             outcomes[key] = backtest(readings, wanted, regulation_of(profile, settings))

@@ -1,9 +1,12 @@
-"""A device's `limits`: the gateway's own alarm limits for a room or a measurement."""
+"""A device's `limits`: the gateway's own alarm limits for a room or a measurement.
+
+`resolve_limits` is the one place that says what the entries mean. The guard, the form and the check-up all ask it.
+"""
 
 import contextlib
 import re
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, BeforeValidator, PlainValidator, model_validator
 
@@ -16,6 +19,7 @@ from gateway.yamlfile.document import Where
 from gateway.yamlfile.schema import AnyCase, Duration, Line, SchemaError, YamlSection, lasting
 
 ALARM_KEYS = ("warm_too_long", "cold_too_long", "door_open_too_long")
+DEFAULT_DELAY = 45 * 60.0
 _DAY = 86400
 _OFF = ("false", "no", "off")
 
@@ -36,11 +40,39 @@ Delay = Annotated[Duration, lasting(0, _DAY)]
 NoneIfOff = BeforeValidator(lambda written: None if str(written).lower() in _OFF else written)
 
 
+class ConfiguredLimits(NamedTuple):
+    """What the installer asks for one measurement. None takes the default, and False leaves that side unguarded."""
+
+    above: float | Literal[False] | None = None
+    below: float | Literal[False] | None = None
+    delay: float = DEFAULT_DELAY
+
+    @property
+    def names_a_limit(self) -> bool:
+        return isinstance(self.above, float) or isinstance(self.below, float)
+
+    @property
+    def takes_a_default(self) -> bool:
+        return self.above is None or self.below is None
+
+    def __eq__(self, other: object) -> bool:
+        """Tells a limit of 0 from a side that is switched off, though 0 equals False in Python."""
+        if not isinstance(other, ConfiguredLimits):
+            return NotImplemented
+        return [(each, each is False) for each in self] == [(each, each is False) for each in other]
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(tuple(self))
+
+
 class LimitsConfig(YamlSection):
     point: Annotated[Line, AnyCase] | None = None  # None is the room's own temperature
     above: Limit | None = None
     below: Limit | None = None
-    delay: Delay = 45 * 60
+    delay: Delay = DEFAULT_DELAY
     door: Annotated[Delay | None, NoneIfOff] = None
 
     @model_validator(mode="after")
@@ -50,9 +82,17 @@ class LimitsConfig(YamlSection):
             raise SchemaError(("above",), f"{self.above:g} is not higher than below ({self.below:g}); {fix}")
         return self
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, LimitsConfig):
+            return NotImplemented
+        return (self.point, self.door, self.sides) == (other.point, other.door, other.sides)
+
+    def __hash__(self) -> int:
+        return hash((self.point, self.door, self.sides))
+
     @property
-    def names_a_limit(self) -> bool:
-        return isinstance(self.above, float) or isinstance(self.below, float)
+    def sides(self) -> ConfiguredLimits:
+        return ConfiguredLimits(self.above, self.below, self.delay)
 
     def measurement(self, profile: Profile) -> Number | None:
         """The one that this entry guards, by its key or its code."""
@@ -74,6 +114,36 @@ def _one_door(entries: tuple[LimitsConfig, ...]) -> tuple[LimitsConfig, ...]:
 
 
 Limits = Annotated[tuple[LimitsConfig, ...], BeforeValidator(_as_list), AfterValidator(_one_door)]
+
+
+class ResolvedLimits(NamedTuple):
+    """What a device's `limits` mean for one model."""
+
+    measurements: dict[str, ConfiguredLimits]  # These are named by the measurements' keys.
+    named: frozenset[str]  # An entry names each of these measurements with `point`.
+    door_delay: float | None  # The door may stay open so long; None leaves it unguarded.
+
+
+def default_measurement(profile: Profile) -> str | None:
+    """Returns the key of the measurement that is guarded with nothing configured: a cold room's temperature."""
+    thermostat = profile.header.thermostat
+    return thermostat.temperature if thermostat and not thermostat.heats else None
+
+
+def resolve_limits(entries: Sequence[LimitsConfig], profile: Profile) -> ResolvedLimits:
+    """Applies the entries to a model. A list that names only other measurements leaves the room its defaults."""
+    thermostat = profile.header.thermostat
+    measurements = {thermostat.temperature: ConfiguredLimits()} if thermostat and entries else {}
+    named = set()
+    door_delay = None
+    for entry in entries:
+        if entry.door is not None and thermostat and thermostat.door:
+            door_delay = entry.door
+        if point := entry.measurement(profile):
+            measurements[point.key] = entry.sides
+            if entry.point:
+                named.add(point.key)
+    return ResolvedLimits(measurements, frozenset(named), door_delay)
 
 
 def limit_mistakes(entries: Sequence[LimitsConfig], profiles: Sequence[Profile]) -> Iterator[tuple[Where, str]]:
@@ -101,6 +171,6 @@ def _mistakes(entries: Sequence[LimitsConfig], profile: Profile) -> Iterator[tup
         if point.key in guarded:
             yield (number,), f"an earlier entry also guards {point.key}; make them one"
         guarded.add(point.key)
-        has_defaults = thermostat and not thermostat.heats and point.key == thermostat.temperature
-        if not (entry.names_a_limit or has_defaults or entry.door is not None):
+        has_defaults = point.key == default_measurement(profile)
+        if not (entry.sides.names_a_limit or has_defaults or entry.door is not None):
             yield (number,), f"{point.key} has no default limits; add above, below or both"

@@ -51,14 +51,11 @@ class Site:
         if not self.is_the_services:
             return in_home
         # The command line does not get the service's STATE_DIRECTORY, and must find the same file.
-        of_service = SERVICE_STATE_DIR / name
-        if os.path.exists(of_service):
-            return of_service
-        # A gateway that was started by hand with the service's config may have its records in the home folder.
-        if os.path.exists(in_home):
-            return in_home
-        can_use_service_folder = os.path.exists(SERVICE_STATE_DIR) or os.geteuid() == 0
-        return of_service if can_use_service_folder else in_home
+        if os.path.exists(SERVICE_STATE_DIR):
+            return SERVICE_STATE_DIR / name
+        # No service has ever run here, so the gateway is started by hand, or root is preparing its first start.
+        is_started_by_hand = os.path.exists(in_home) or os.geteuid() != 0
+        return in_home if is_started_by_hand else SERVICE_STATE_DIR / name
 
     @property
     def runs_as(self) -> int | None:

@@ -128,7 +128,7 @@ def write_private(path: Path, text: str) -> None:
 
 def rename_durably(old: Path, new: Path) -> None:
     """Renames a file, and puts the new name on the disk. Without that, a power cut can bring the old file back."""
-    old.replace(new)
+    os.rename(old, new)
     with contextlib.suppress(OSError):  # Some file systems cannot sync a folder.
         sync(new.parent)
 

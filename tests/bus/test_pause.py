@@ -10,6 +10,7 @@ from gateway.commissioning.pause_trial import PauseTrial
 from gateway.config.buses import BusConfig
 from gateway.device.load import bus_load
 from gateway.profiles.catalog import load_catalog
+from gateway.requests.messages import ControllerFound
 from gateway.simulator.controller import Habit
 from gateway.translation.phrases.line import STOPPED
 from tests.commissioning.test_survey import survey, unpolled
@@ -75,9 +76,9 @@ def test_a_dead_controller_or_lost_replies_are_not_taken_for_the_need(seed):
 def test_a_scan_finds_such_a_device_right_after_its_neighbour_and_names_the_pause():
     line = unpolled("ecp202", "ecp202", "ecp202")
     line[2].needs_pause, line[3].identification = 0.06, "silent"
-    found = {each["found"]: each for each in survey(line, range(1, 6))[1] if "found" in each}
-    assert {address: each["pause"] for address, each in found.items()} == {1: None, 2: 0.1, 3: None}
-    assert found[2]["identity"]
+    found = {each.address: each for each in survey(line, range(1, 6))[1] if isinstance(each, ControllerFound)}
+    assert {address: each.pause for address, each in found.items()} == {1: None, 2: 0.1, 3: None}
+    assert found[2].identity
 
 
 def test_a_write_that_is_given_up_during_the_pause_is_not_sent(tmp_path):

@@ -76,7 +76,7 @@ def test_a_read_only_file_gives_the_lines_to_paste_without_its_secrets(path, mon
     def refuse(*_):  # modes do not bind root
         raise OSError(30, os.strerror(30))
 
-    monkeypatch.setattr(editing.tempfile, "mkstemp", refuse)
+    monkeypatch.setattr(editing, "Draft", refuse)
     draft = ConfigDraft.of(path)
     draft.data["mqtt"]["retain"] = False
     draft.data["buses"][0]["devices"].append({"name": "C", "address": 3})

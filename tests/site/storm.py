@@ -20,13 +20,12 @@ REGISTERS = {"temperature": 256, "high limit": 776, "alarms": 1282, "all": None}
 class Storm:
     """Each public method is a step. `truth[subject, what]` has a value for each second."""
 
-    def __init__(self, site, *, can_answer=True):
+    def __init__(self, site):
         self.site, self.rooms = site, range(1, len(site.devices) + 1)
         site.config |= {"history": {"interval": 10}, "notify": {"remind": REMIND}}
         self.phones = {"owner": site.phone("owner"), "installer": site.phone("installer", level="warning")}
-        if can_answer:
-            site.config["notify"]["snooze"] = SNOOZE
-            self.phones["last"] = site.phone("last", after=ESCALATE_AFTER)
+        site.config["notify"]["snooze"] = SNOOZE
+        self.phones["last"] = site.phone("last", after=ESCALATE_AFTER)
         self.truth, self.began, self.kills, self.answers = defaultdict(list), site.now, [], []
         self._all_devices, self._warm, self._paused_until = list(site.devices), set(), defaultdict(float)
         self._temperatures = {room: -19 + room / 10 for room in self.rooms}
@@ -138,7 +137,7 @@ class Storm:
                 truth[room, what].append(value)
 
 
-def random_steps(rng, rooms, *, can_answer=True):
+def random_steps(rng, rooms):
     """Most steps are about a few rooms, so that faults meet."""
     few = rng.sample(range(1, rooms + 1), min(rooms, 2))
 
@@ -165,8 +164,8 @@ def random_steps(rng, rooms, *, can_answer=True):
         (1, lambda: [("watch_all",)]),
         (2, lambda: [("restart", rng.choice([0, 3, 30]), rng.random() < 0.5)]),
         (2, lambda: [("set_target", rng.choice(["owner", "installer"]), rng.random() < 0.4)]),
-        (2 * can_answer, lambda: [("acknowledge", room())]),
-        (1 * can_answer, lambda: [("pause", room(), rng.choice([20, 80]))]),
+        (2, lambda: [("acknowledge", room())]),
+        (1, lambda: [("pause", room(), rng.choice([20, 80]))]),
     ]
     weights, makers = zip(*kinds, strict=True)
     steps = [("wait", rng.choice([0, 3, 25, 25]))]

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from gateway.alarms.guard.rule import COLD, DOOR, WARM, Limits
-from gateway.alarms.guard.setpoint import ConfiguredLimits, Regulation, limits_at
+from gateway.alarms.guard.setpoint import Regulation, limits_at
 from gateway.config.buses import DeviceConfig
-from gateway.config.limits import LimitsConfig, limit_mistakes
+from gateway.config.limits import ConfiguredLimits, LimitsConfig, limit_mistakes, resolve_limits
 from gateway.profiles.naming import title_text, value_text
 from gateway.profiles.profile import Profile
 from gateway.profiles.values import Value
@@ -24,24 +24,19 @@ def number_in(values: Values, key: str | None) -> float | None:
 
 
 def wanted_limits(profile: Profile, device: DeviceConfig) -> dict[str, ConfiguredLimits]:
-    """By measurement. A list that names only other measurements leaves the room its defaults."""
-    thermostat, ignored = profile.header.thermostat, {name.lower() for name in device.ignore}
-    wanted = {thermostat.temperature: ConfiguredLimits()} if thermostat and device.limits else {}
-    for entry in device.limits:
-        if point := entry.measurement(profile):
-            wanted[point.key] = ConfiguredLimits(entry.above, entry.below, entry.delay)
+    """Returns the configured limits by measurement, without the sides whose alarms the config ignores."""
+    ignored = {name.lower() for name in device.ignore}
     return {
         key: ConfiguredLimits(False if WARM in ignored else above, False if COLD in ignored else below, delay)
-        for key, (above, below, delay) in wanted.items()
+        for key, (above, below, delay) in resolve_limits(device.limits, profile).measurements.items()
     }
 
 
 def door_delay(profile: Profile, device: DeviceConfig) -> float | None:
-    """How long the door may stay open, if it is guarded."""
-    thermostat = profile.header.thermostat
-    if not (thermostat and thermostat.door) or DOOR in map(str.lower, device.ignore):
+    """Returns how long the door may stay open, or None if it is not guarded."""
+    if DOOR in map(str.lower, device.ignore):
         return None
-    return next((entry.door for entry in device.limits if entry.door is not None), None)
+    return resolve_limits(device.limits, profile).door_delay
 
 
 def cooled_measurement(profile: Profile, values: Values) -> str | None:
@@ -143,13 +138,13 @@ def _as_written(device: DeviceConfig) -> Iterator[Text]:
         yield phrases.DEFAULT_IF_COLD_ROOM()
     else:
         for entry in device.limits:
-            if entry.names_a_limit:
+            if entry.sides.names_a_limit:
                 sides = entry.below, entry.above
                 low, high = (common.NUMBER(value=side) if isinstance(side, float) else None for side in sides)
                 what = common.VERBATIM(words=entry.point) if entry.point else phrases.THE_ROOM()
                 yield _guarded(what, low, high, entry.delay)
             if not entry.point:
-                yield from _default_sides(ConfiguredLimits(entry.above, entry.below, entry.delay))
+                yield from _default_sides(entry.sides)
             if entry.door is not None:
                 yield phrases.GUARDED_DOOR(delay=entry.door)
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from gateway.alarms.guard.rule import COLD, WARM, DelayTimer, Limits
-from gateway.alarms.guard.setpoint import ConfiguredLimits, FollowedSetpoint, Regulation, limits_at
+from gateway.alarms.guard.setpoint import FollowedSetpoint, Regulation, limits_at
+from gateway.config.limits import ConfiguredLimits
 
 _ROUNDING = 1  # records begin and end on whole seconds
 

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 from gateway.alarms.guard.assignment import Values, number_in
 from gateway.alarms.guard.room import GuardedRoom
-from gateway.alarms.guard.rule import DEFAULT_DELAY, WARM
+from gateway.alarms.guard.rule import WARM
 from gateway.alarms.guard.stored import time_of_day
+from gateway.config.limits import DEFAULT_DELAY
 from gateway.profiles.naming import value_text
 from gateway.system.clock import Clock
 from gateway.translation.phrases import guard as phrases

@@ -77,7 +77,7 @@ class GuardedRoom:
     def held_setpoint(self) -> float | None:
         """The one before a jump, while a default limit still follows it."""
         wanted = self.wanted.get(self.thermostat.temperature) if self.thermostat else None
-        has_default = wanted is not None and None in (wanted.above, wanted.below)
+        has_default = wanted is not None and wanted.takes_a_default
         return self.setpoint.settled if has_default and self.setpoint and self.setpoint.is_held else None
 
     def is_temperature(self, point: str) -> bool:

@@ -8,9 +8,10 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from gateway.config.limits import DEFAULT_DELAY
+
 WARM, COLD, DOOR = "warm_too_long", "cold_too_long", "door_open_too_long"
 
-DEFAULT_DELAY = 45 * 60.0
 # An alarm ends when the room has been seen inside for this long, or for the delay if that is shorter.
 RECOVERY = 15 * 60.0
 # A longer gap between two warm readings may lie between the peaks of two defrosts, so it is not counted.

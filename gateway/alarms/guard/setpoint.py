@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from gateway.alarms.guard.rule import COLD, DEFAULT_DELAY, WARM, Limits
+from gateway.alarms.guard.rule import COLD, WARM, Limits
+from gateway.config.limits import ConfiguredLimits
 
 # These are in °C.
 MARGIN = 5.0
@@ -18,14 +19,6 @@ SETTLES_AFTER = 3600.0
 MAY_GO_BACK_FOR = 86400.0
 # A room has this long to reach a setpoint that was accepted.
 LONGEST_WAY = 12 * 3600.0
-
-
-class ConfiguredLimits(NamedTuple):
-    """What the installer asks for one measurement. None takes the default, and False leaves that side unguarded."""
-
-    above: float | Literal[False] | None = None
-    below: float | Literal[False] | None = None
-    delay: float = DEFAULT_DELAY
 
 
 class Regulation(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any
 
 from gateway.commissioning.guard_checks import odd_limits
 from gateway.config.buses import DeviceConfig
-from gateway.config.limits import LimitsConfig
+from gateway.config.limits import ConfiguredLimits, LimitsConfig, default_measurement, resolve_limits
 from gateway.profiles.naming import title_text
 from gateway.profiles.profile import Profile
 from gateway.translation.phrases import setup as phrases
@@ -13,11 +13,11 @@ from gateway.web.setup.form import Form, FormError, minutes, put
 from gateway.web.untyped import Json
 
 _LONGEST_DELAY = 24 * 60  # minutes
-_DEFAULT = LimitsConfig()
+_DEFAULT = ConfiguredLimits()
 
 
 def limit_rows(device: DeviceConfig, profile: Profile) -> Json:
-    entries, thermostat, main = _entries(device, profile), profile.header.thermostat, _main(profile)
+    entries, thermostat, main = _entries(device, profile), profile.header.thermostat, default_measurement(profile)
     rows = [
         {
             "key": key,
@@ -31,7 +31,7 @@ def limit_rows(device: DeviceConfig, profile: Profile) -> Json:
         }
         for key in _measurements(profile)
     ]
-    door = _door(device)
+    door = _door(device, profile)
     return {"rows": rows, "has_door": bool(thermostat and thermostat.door), "door": door if door is None else door / 60}
 
 
@@ -42,7 +42,7 @@ def typed_limits(device: DeviceConfig, profile: Profile, form: Form) -> tuple[Li
 def put_limits(section: dict[str, Any], device: DeviceConfig, profile: Profile, form: Form) -> None:
     """A limit that does not go with the setpoint in the room's `readings` is saved only when it is confirmed."""
     typed = device.model_copy(update={"limits": typed_limits(device, profile, form)})
-    if (_entries(typed, profile), _door(typed)) == (_entries(device, profile), _door(device)):
+    if (_entries(typed, profile), _door(typed, profile)) == (_entries(device, profile), _door(device, profile)):
         return
     if not form.has("save_anyway"):
         for _, doubt in odd_limits(profile, typed, json.loads(form.text("readings") or "{}")):
@@ -51,40 +51,29 @@ def put_limits(section: dict[str, Any], device: DeviceConfig, profile: Profile, 
     if len(entries) == 1 and "point" not in entries[0]:
         put(section, "limits", entries[0] or None)
     else:
-        put(section, "limits", entries or (False if _main(profile) else None))
-
-
-def _main(profile: Profile) -> str | None:
-    """The measurement that is guarded with nothing configured."""
-    thermostat = profile.header.thermostat
-    return thermostat.temperature if thermostat and not thermostat.heats else None
+        put(section, "limits", entries or (False if default_measurement(profile) else None))
 
 
 def _measurements(profile: Profile) -> list[str]:
     keys = [key for key, point in profile.numbers.items() if point.group == "measurements"]
-    return sorted(keys, key=lambda key: key != _main(profile))
+    return sorted(keys, key=lambda key: key != default_measurement(profile))
 
 
-def _door(device: DeviceConfig) -> float | None:
-    return next((entry.door for entry in device.limits if entry.door is not None), None)
+def _door(device: DeviceConfig, profile: Profile) -> float | None:
+    return resolve_limits(device.limits, profile).door_delay
 
 
-def _entries(device: DeviceConfig, profile: Profile) -> dict[str, LimitsConfig]:
-    """By measurement, and in one spelling."""
-    main = _main(profile)
-    found = {main: _DEFAULT} if main and device.limits else {}
-    for entry in device.limits:
-        if (point := entry.measurement(profile)) and (entry.names_a_limit or point.key == main):
-            found[point.key] = entry.model_copy(update={"point": None, "door": None})
+def _entries(device: DeviceConfig, profile: Profile) -> dict[str, ConfiguredLimits]:
+    """Returns the limits of each measurement that has a side which is guarded."""
+    main = default_measurement(profile)
+    measurements = resolve_limits(device.limits, profile).measurements
     return {
-        key: entry
-        for key, entry in found.items()
-        if (entry.above, entry.below) != (False, False) or entry.names_a_limit
+        key: each for key, each in measurements.items() if each.names_a_limit or (key == main and each.takes_a_default)
     }
 
 
 def _written(device: DeviceConfig, profile: Profile, form: Form) -> list[dict[str, Any]]:
-    main, thermostat = _main(profile), profile.header.thermostat
+    main, thermostat = default_measurement(profile), profile.header.thermostat
     entries = {key: _row(form, key, key == main) for key in _measurements(profile) if form.has(f"guard_{key}")}
     door = minutes(form.number("door", 0, _LONGEST_DELAY)) if thermostat and thermostat.door else None
     if main and main not in entries and (entries or door):  # a list that leaves the room out keeps its defaults

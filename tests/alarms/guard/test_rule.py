@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from gateway.alarms.guard.backtest import PastReading, backtest
 from gateway.alarms.guard.rule import COLD, WARM, DelayTimer
-from gateway.alarms.guard.setpoint import ConfiguredLimits, FollowedSetpoint, Regulation, limits_at
+from gateway.alarms.guard.setpoint import FollowedSetpoint, Regulation, limits_at
+from gateway.config.limits import ConfiguredLimits
 
 INSIDE, OUTSIDE = -18, -10
 

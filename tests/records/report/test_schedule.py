@@ -127,7 +127,7 @@ def test_a_failure_is_a_warning_until_the_report_has_gone_with_the_corrected_pas
     pi.url = pi.url.replace("secret", "right")
     assert pi.boot("2026-03-03 15:00").run(HOUR) == [] and pi.warnings
     pi.failure = None
-    assert pi.run(2 * HOUR) == ["03-01/03-03"] and not pi.warnings and "secret" not in str(pi.stored)
+    assert pi.run(2 * HOUR) == ["03-01/03-03"] and not pi.warnings and "secret" not in str(pi.disk.kinds)
 
 
 def test_one_refused_address_gives_the_other_no_copies_and_gets_its_own_report_later(tmp_path):

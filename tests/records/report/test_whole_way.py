@@ -3,6 +3,7 @@
 import csv
 import json
 import re
+from unittest import mock
 
 from gateway.records.report.job import export
 from gateway.records.report.source import describe
@@ -13,10 +14,15 @@ from tests.rig.virtual_site import VirtualSite
 POLL = {"alarms": "5s", "measurements": "5s"}
 
 
+def export_from(site, request):
+    with mock.patch("time.time", site.time_of_day):  # An export runs outside the daemon, on the machine's clock.
+        list(export(request))
+
+
 def summary_of(site):
     source, path = describe(site.gateway.site), site.folder / "out.html"
     site.stop()
-    list(export({"source": source, "form": "html", "output": str(path)}))
+    export_from(site, {"source": source, "form": "html", "output": str(path)})
     return records.cells(path.read_text().partition("</section>")[0])
 
 
@@ -74,7 +80,7 @@ def test_every_limit_is_shown_and_a_restart_is_no_gap(tmp_path):
         save_settings(70, above=45)
         source, path = describe(site.gateway.site), site.folder / "out.csv"
         verdict, excursion = summary_of(site)
-        list(export({"source": source, "form": "csv", "output": str(path)}))
+        export_from(site, {"source": source, "form": "csv", "output": str(path)})
     causes = ["Paused by Anna: “Test”", "Limits changed: up to -125 °C (before: up to -14.5 °C)"]
     assert verdict[1].startswith("No: 1 excursion") and verdict[2] == "up to 45 °C (changed)"
     assert " or " not in excursion[1] and excursion[3:] == ["\n".join(causes), "No alarm was raised", ""]
@@ -101,7 +107,7 @@ def test_a_limit_that_follows_the_setpoint_is_stored_at_once_and_names_who_moved
         site.gateway.wiring.guard.limits_listeners[-1]("room_01", "ambient_temperature", None, 8)
         source, path = describe(site.gateway.site), site.folder / "out.html"
         site.run(2).kill()
-        list(export({"source": source, "form": "html", "output": str(path)}))
+        export_from(site, {"source": source, "form": "html", "output": str(path)})
     verdict, excursion, *_ = records.cells(path.read_text())
     assert verdict[2] == "up to 8 °C (changed)"
     assert excursion[3].splitlines() == [

@@ -165,7 +165,7 @@ def test_answers_belong_to_their_own_occurrence_however_late_they_come(recording
         recording.run(20)
     first = recording.read(lambda stored: stored.notes("d1"))[0].alarm
     alarm_actions.acknowledge({"device": "d1", "by": "Anna"}, "test")
-    alarm_actions.note_recorded_alarm({"device": "d1", "alarm": first, "by": "Luca", "note": "Closed it"}, "test")
+    alarm_actions.note_recorded_alarm("d1", {"alarm": first, "by": "Luca", "note": "Closed it"}, "test")
     for duration in ("4h", 0):
         alarm_actions.pause({"device": "d1", "for": duration, "by": "Anna", "note": "Cleaning"}, "test")
     recording.run(1)
