@@ -11,7 +11,8 @@ from functools import partial
 from benchmarks import costs, exports, guarding, measures, offline
 from benchmarks.contenders import BARE, BOTH_VERSIONS, OURS, PEERS, install_contenders
 
-_EVERYONE, _PACED = (BARE, *BOTH_VERSIONS, *PEERS), (*BOTH_VERSIONS, "modpoll", "modbus2mqtt paced")
+_EVERYONE = (BARE, *BOTH_VERSIONS, *PEERS)
+_PACED = (*BOTH_VERSIONS, "modpoll", "modbus2mqtt paced")
 # The measure, who takes part, and in how many rounds.
 PLAN = {
     "efficiency-9600": (partial(measures.efficiency, baud=9600), _EVERYONE, 5),

@@ -12,7 +12,9 @@ from gateway.bus import frames
 from gateway.profiles.catalog import load_catalog
 from gateway.profiles.plan import plan_profile
 
-port, baud, devices = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
+port = sys.argv[1]
+baud = int(sys.argv[2])
+devices = int(sys.argv[3])
 blocks = plan_profile(load_catalog()["ecp202"])
 requests = [frames.read(address, block.start, block.length) for address in range(1, devices + 1) for block in blocks]
 with serial.Serial(port, baud) as line:

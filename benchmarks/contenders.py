@@ -15,7 +15,9 @@ from tests.rig.site import COMMAND
 
 TOOLS = Path(".tools").absolute()
 RELEASED_COMMIT = "0428ff1"
-OURS, RELEASED, BARE = "pego-gateway", "last release", "bare loop"
+OURS = "pego-gateway"
+RELEASED = "last release"
+BARE = "bare loop"
 BOTH_VERSIONS = (OURS, RELEASED)
 # A peer's own pause between requests is 0. Only modbus2mqtt then sends too early, so it also runs "paced",
 # with the shortest pause that keeps the silence.

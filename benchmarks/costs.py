@@ -16,7 +16,8 @@ _STATS_SPAN = 62
 
 def seconds_to_announce(rig, process, devices):
     """The start is over when every device's entities are published. Discovery goes last."""
-    spy, announced = rig.new_spy(topic="homeassistant/climate/#"), {}
+    spy = rig.new_spy(topic="homeassistant/climate/#")
+    announced = {}
     spy.on_message = lambda heard: announced.setdefault(heard.topic, heard.time)
     until(lambda: len(announced) == devices or process.poll() is not None, "every device's discovery", timeout=600)
     assert_running(rig, process)
@@ -77,7 +78,8 @@ def traffic(_, state, alarms):
         with running(rig, OURS, job, mqtt={"state": state}) as process:
             seconds_to_announce(rig, process, FULL)
             time.sleep(5)
-            spy, seconds = rig.new_spy(), 240 if alarms else 120
+            spy = rig.new_spy()
+            seconds = 240 if alarms else 120
             time.sleep(seconds)
             heard = [each for each in spy.heard[:] if not each.retain]
     sizes = [len(each.topic) + len(each.payload.encode()) + 6 for each in heard]

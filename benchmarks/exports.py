@@ -26,7 +26,8 @@ _YEAR = 365 * 86400
 
 def fill(path, years, slug="b0d{}"):
     """Made-up records of a full line, as the recorder leaves them. The first week is repeated."""
-    now, week = int(time.time()) // 300 * 300, 7 * 86400
+    now = int(time.time()) // 300 * 300
+    week = 7 * 86400
     first = now - math.ceil(years * _YEAR / week) * week
     series = [each for address in range(1, FULL + 1) for each in records.cold_room(*[slug.format(address)] * 2)]
     records.store(path, records.cycles(series, first, first + week))
@@ -39,7 +40,8 @@ def fill(path, years, slug="b0d{}"):
                 )
         with connection:
             connection.execute("DELETE FROM samples WHERE start < ?", (now - years * _YEAR,))
-    samples_only, began = path.stat().st_size, time.monotonic()
+    samples_only = path.stat().st_size
+    began = time.monotonic()
     with contextlib.closing(database.open_for_writing(path)) as connection, connection:
         # Every defrost passes the high limit, which is the slow case for the summaries.
         rows.add_limits(connection, (rows.LimitsRow(*each[:2], first, None, -13, True) for each in series[::3]))
@@ -79,7 +81,8 @@ def card(_):
         plants = [SimulatedPlant(each, random.Random(each.address)) for each in virtual.wire.controllers]
         virtual.phone()
         virtual.start().run(600)
-        before, began = bytes_written(), time.time()
+        before = bytes_written()
+        began = time.time()
         for _ in range(86400 // 20):
             virtual.run(20).published.clear()
             for plant in plants:
@@ -104,7 +107,9 @@ def plain_csv_seconds(rig):
 
 
 def export(rig, name, *options):
-    output, began, found = rig.folder / f"out.{name.split('_')[1]}", time.monotonic(), {}
+    output = rig.folder / f"out.{name.split('_')[1]}"
+    began = time.monotonic()
+    found = {}
     command = [*COMMAND, "export", "-c", rig.folder / "config.yaml", "-o", output, *options]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None:
@@ -129,7 +134,8 @@ def one_rooms_month(port):
 
 def year(_):
     with site(flat_out=True) as (rig, farm, job):
-        found, port = fill(rig.folder / "state/pego.db", 1), free_port()
+        found = fill(rig.folder / "state/pego.db", 1)
+        port = free_port()
         with running(rig, OURS, job, history=True, web={"port": port}) as process:
             time.sleep(SETTINGS_ARE_READ)
             found |= {f"quiet_{key}": value for key, value in line_use(watch(farm, 10), 9600).items()}
@@ -149,7 +155,8 @@ def year(_):
 
 def ten_years(_):
     with site() as (rig, _, job):
-        found, port = fill(rig.folder / "state/pego.db", 10), free_port()
+        found = fill(rig.folder / "state/pego.db", 10)
+        port = free_port()
         with running(rig, OURS, job, history={"keep": "3700d"}, web={"port": port}):
             until(lambda: is_listening(port))
             time.sleep(5)

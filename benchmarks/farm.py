@@ -24,8 +24,12 @@ class Farm:
     def __init__(self, folder, lines):
         """Each line is a speed and a list of models."""
         catalog = load_catalog()
-        self.wires, self.ptys, self.log, self.flips = [], [], [], []
-        self.flipping, self.flipping_once = False, set()
+        self.wires = []
+        self.ptys = []
+        self.log = []
+        self.flips = []
+        self.flipping = False
+        self.flipping_once = set()
         for number, (baud, models) in enumerate(lines):
             wire = Wire([SimulatedController(catalog[m], a) for a, m in enumerate(models, 1)], Timing.of(baud), number)
             wire.on_exchange = lambda exchange, number=number: self.note(number, exchange)
@@ -51,7 +55,8 @@ class Farm:
 
     def exchanges(self, line=None):
         """Those since the last call."""
-        log, self.log = self.log, []
+        log = self.log
+        self.log = []
         return log if line is None else [exchange for number, exchange in log if number == line]
 
     def requests(self):
@@ -78,7 +83,8 @@ class Farm:
 
 def _serve(pipe, kind, arguments):
     async def main():
-        farm, ended = kind(*arguments), asyncio.Event()
+        farm = kind(*arguments)
+        ended = asyncio.Event()
 
         def answer():
             name, values = pipe.recv()

@@ -20,11 +20,13 @@ def healthy_month(_name=None, days=31):
 
 def dead_plant(_name=None):
     """A freezer at -18 °C drifts toward 20 °C for twelve hours, with its door shut. The worst of all settings."""
-    minutes, alarms = [], []
+    minutes = []
+    alarms = []
     for high_limit, delay in CONTROLLER_SETTINGS:
         room = HEALTHY_ROOMS[0] | {"high_alarm_limit": high_limit, "alarm_delay": delay}
         site = GuardedSite(room, poll=10).hold(door_switch=False)
-        site.plants[0].is_dead, began = True, site.now
+        site.plants[0].is_dead = True
+        began = site.now
         times = [time for time, message in site.run(12 * HOUR).messages if message.title.startswith("ALARM")]
         minutes.append((times[0] - began) / MINUTE if times else float("inf"))
         alarms.append(len(times))

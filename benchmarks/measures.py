@@ -93,7 +93,8 @@ def alarms(name):
             flips = farm.flip_alarms(False)
             memory = megabytes(process.pid)
         spy.close()
-        states, delays = list(_alarm_states(spy)), []
+        states = list(_alarm_states(spy))
+        delays = []
         for address, state, flipped in flips:
             heard = (at for who, said, at in states if (who, said) == (address, state) and at > flipped)
             delays += [at - flipped for at in itertools.islice(heard, 1)]
@@ -109,10 +110,14 @@ def start(name):
 
 def send_setpoints(rig, name, addresses, count):
     """When each was sent, and when its result came."""
-    rng, sent, is_ours = random.Random(1), [], name in BOTH_VERSIONS
+    rng = random.Random(1)
+    sent = []
+    is_ours = name in BOTH_VERSIONS
     with contextlib.closing(rig.new_spy(topic="pego/+/result" if is_ours else "modbus/+/state/r768")) as spy:
         for number in range(count):
-            address, word, before = rng.choice(addresses), -40 - number, len(spy.heard)
+            address = rng.choice(addresses)
+            word = -40 - number
+            before = len(spy.heard)
             time.sleep(rng.uniform(0.03, 0.12))
             began = time.monotonic()
             if is_ours:
@@ -135,7 +140,8 @@ def commands(name):
         farm.exchanges()
         sent = send_setpoints(rig, name, range(1, FULL + 1), 100)
         exchanges = farm.exchanges(0)
-    overtaken, waits = [], []
+    overtaken = []
+    waits = []
     for began, _ in sent:
         later = [each for each in exchanges if each.time > began]
         write = next(each for each in later if each.request[1] == 6)

@@ -51,7 +51,8 @@ def flat_out(name):
         return sum(bool(each.reply) for each in watch(farm, seconds)) / seconds
 
     with site(flat_out=True) as (rig, farm, job), running(rig, name, job):
-        spy, is_ours = rig.new_spy(topic="pego/+/availability"), name in BOTH_VERSIONS
+        spy = rig.new_spy(topic="pego/+/availability")
+        is_ours = name in BOTH_VERSIONS
         time.sleep(SETTINGS_ARE_READ if is_ours else 2)
         healthy = rate(20)
         if not is_ours:

@@ -32,11 +32,15 @@ BUSES = 8
 MODELS = ["ecp202"] * 23 + ["vt-wellness", "plusr-dl8", "pevs27", "pev-pulse"] * 2
 # As shares of the run. The second half has no kill, so that a leak has time to show. By then the last process has met
 # each outage once, because the first one takes memory that the later ones use again.
-KILLS, BROKER_RESTARTS, TARGET_RESTARTS = (0.06, 0.15, 0.25), (0.1, 0.145, 0.32, 0.6, 0.8), (0.05, 0.245, 0.4, 0.7)
+KILLS = (0.06, 0.15, 0.25)
+BROKER_RESTARTS = (0.1, 0.145, 0.32, 0.6, 0.8)
+TARGET_RESTARTS = (0.05, 0.245, 0.4, 0.7)
 AWAY = 15
 CALM = 200  # a register that seemed to be missing is tried again within this time
 BOUND = 12  # an alarm word is too old after 10 s, and its last good read can be one period before the edge
-MUST_NOTIFY_AFTER, NOTIFIED_WITHIN = 15, 60  # the latter from the alarm's end, since the target may be away
+# the latter from the alarm's end, since the target may be away
+MUST_NOTIFY_AFTER = 15
+NOTIFIED_WITHIN = 60
 OUTAGES = ("offline", "alarms_unread")
 # Growth that is still flat: the allocator's slack, and a port or the broker that was away at the first sample.
 SLACK = {"megabytes": 1, "file handles": 4}
@@ -56,7 +60,9 @@ class Stretch(NamedTuple):
 
 class Listener:
     def __init__(self):
-        self.values, self.events, self.results = Counter(), {}, Counter()
+        self.values = Counter()
+        self.events = {}
+        self.results = Counter()
         self.out_of_order = 0
 
     def hear(self, heard):
@@ -83,7 +89,9 @@ class Listener:
 
 
 def storm(rig, gateway, spy, target, seconds):
-    rng, asked, samples = random.Random(2), set(), []
+    rng = random.Random(2)
+    asked = set()
+    samples = []
 
     def kill():
         gateway.stop(signal.SIGKILL)
@@ -102,7 +110,8 @@ def storm(rig, gateway, spy, target, seconds):
         time.sleep(0.5)
         if plan and elapsed >= plan[0][0]:
             plan.pop(0)[1]()
-        device, word = f"b{rng.randrange(BUSES)}d{rng.randint(1, 23)}", rng.randint(-400, 150)
+        device = f"b{rng.randrange(BUSES)}d{rng.randint(1, 23)}"
+        word = rng.randint(-400, 150)
         spy.client.publish(f"pego/{device}/setpoint/set", word / 10)
         if -350 <= word <= 100:
             asked.add((device, 768, word & 0xFFFF))
@@ -146,7 +155,8 @@ def lost_events(truth, told):
 def wrong_records(rig, truth, told):
     """Values that were never held, rows within a told outage, and alarms whose notes are not their events."""
     query = "SELECT device, key, decimals, start, seconds, low, high FROM samples JOIN series ON series.id = series"
-    rows, points = rig.query(query), {device: profile_of(device).points for device, _ in truth.held}
+    rows = rig.query(query)
+    points = {device: profile_of(device).points for device, _ in truth.held}
     print(f"records checked: {len(rows)}")
     for device, key, decimals, start, seconds, *values in rows:
         texts = {points[device][key].text(value / 10 ** (decimals + 1)) for value in values}
@@ -162,7 +172,8 @@ def wrong_records(rig, truth, told):
 
 def notifications_of_alarms(truth, messages):
     """An alarm that came and went while its controller could not be read counts if that outage was notified."""
-    offset, said = time.time() - time.monotonic(), defaultdict(list)
+    offset = time.time() - time.monotonic()
+    said = defaultdict(list)
     for message in messages:
         for line in message["message"].splitlines():
             for device in re.findall(r"b\d+d\d+", line):
@@ -191,12 +202,15 @@ def notifications_of_alarms(truth, messages):
 
 
 def judge(rig, listener, truth, asked, at_the_end, messages):
-    told, states = defaultdict(list), defaultdict(list)
+    told = defaultdict(list)
+    states = defaultdict(list)
     for device, key, at, active in listener.events.values():
         told[device, key].append(at)
         states[device, key].append(active)
-    held, alarms = truth.held, [point for point in told if point[1] not in OUTAGES]
-    stretches, notified = list(unseen(truth.edges, told)), list(notifications_of_alarms(truth, messages))
+    held = truth.held
+    alarms = [point for point in told if point[1] not in OUTAGES]
+    stretches = list(unseen(truth.edges, told))
+    notified = list(notifications_of_alarms(truth, messages))
     outside = [s for s in stretches if not s.in_own_outage]
     print(f"alarm stretches without an event: {len(stretches)}; outside a told outage of their controller: {outside}")
     print(f"alarms of {MUST_NOTIFY_AFTER} s or more: {len(notified)}, notified by name: {sum(n[1] for n in notified)}")
@@ -229,7 +243,8 @@ def main(minutes):
     with tempfile.TemporaryDirectory() as folder, Rig(Path(folder)) as rig:
         farm = rig.enter_context(Remote(rig.folder, [(9600, MODELS)] * BUSES, kind=StormyFarm))
         rig.broker = rig.new_broker("allow_anonymous true\npersistence true").start()
-        listener, spy = Listener(), rig.new_spy(topic="pego/+/+", session="soak")
+        listener = Listener()
+        spy = rig.new_spy(topic="pego/+/+", session="soak")
         spy.on_message = listener.hear
         buses = [
             {
@@ -243,7 +258,8 @@ def main(minutes):
         asked, samples = storm(rig, gateway, spy, target, 60 * minutes)
         farm.calm()
         time.sleep(CALM)
-        at_the_end, truth = retained(rig.broker.port), farm.truth()
+        at_the_end = retained(rig.broker.port)
+        truth = farm.truth()
         spy.close()
         gateway.stop()
         verdict = judge(rig, listener, truth, asked, at_the_end, target.messages) | {

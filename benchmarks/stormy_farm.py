@@ -16,7 +16,9 @@ _REPLY_FAULTS = dict.fromkeys(FAULTS.keys() - {"noise", "echo"}, 0.002) | {"piec
 _SHORTEST_ALARM = 8
 _STRIKES = {"controller off": 12, "controller refuses": 12, "power cut": 1, "noise": 1, "adapter pulled": 1}
 _EXCEPTIONS = (None, 0x01, 0x02, 0x03, 0x04, 0x05, 0x06, 0x0A, 0x0B)  # None is silence
-_UNNAMED_WORD, _UNNAMED_BIT = 1282, 0x08  # of the ECP202
+# of the ECP202
+_UNNAMED_WORD = 1282
+_UNNAMED_BIT = 0x08
 # A shorter power cut can fall between two polls, and zeros after it then look like a cleared alarm.
 _SHORTEST_CUT_WITH_BLANK_START = 4
 
@@ -33,10 +35,13 @@ class Truth(NamedTuple):
 class StormyFarm(Farm):
     def __init__(self, folder, lines):
         super().__init__(folder, lines)
-        self.rng, self.stormy = random.Random(1), True
+        self.rng = random.Random(1)
+        self.stormy = True
         self.controllers = {f"b{n}d{c.address}": c for n, wire in enumerate(self.wires) for c in wire.controllers}
         self.held = defaultdict(set)
-        self.edges, self.edges_delivered, self.happened = defaultdict(list), defaultdict(list), Counter()
+        self.edges = defaultdict(list)
+        self.edges_delivered = defaultdict(list)
+        self.happened = Counter()
         self._delivered = {}
         for name, controller in self.controllers.items():
             self._spoil_lightly(controller)
@@ -74,7 +79,8 @@ class StormyFarm(Farm):
             controller.set(point.key, self.rng.uniform(low, high))
 
     def note(self, line, exchange):
-        name, function = f"b{line}d{exchange.request[0]}", exchange.request[1]
+        name = f"b{line}d{exchange.request[0]}"
+        function = exchange.request[1]
         controller = self.controllers[name]
         if function == 6 or controller.store_takes:
             self._remember(name)
@@ -88,7 +94,8 @@ class StormyFarm(Farm):
                     self.edges_delivered[name, key].append(time.time())
 
     async def animate(self):
-        loop, rng = asyncio.get_running_loop(), self.rng
+        loop = asyncio.get_running_loop()
+        rng = self.rng
         while self.stormy:
             await asyncio.sleep(0.02)
             name, controller = rng.choice(list(self.controllers.items()))
@@ -115,7 +122,8 @@ class StormyFarm(Farm):
 
     def _strike(self, loop, controller):
         number = self.rng.randrange(len(self.wires))
-        wire, pty = self.wires[number], self.ptys[number]
+        wire = self.wires[number]
+        pty = self.ptys[number]
         wire.faults.late_by = self.rng.uniform(0.5, 3)
         kind = self.rng.choices(list(_STRIKES), list(_STRIKES.values()))[0]
         self.happened[kind] += 1
@@ -132,7 +140,8 @@ class StormyFarm(Farm):
             controller.habits.append(Habit(self.rng.choice(_EXCEPTIONS), functions, register, time.monotonic() + lasts))
         else:
             for each in wire.controllers if kind == "power cut" else [controller]:
-                each.powered, each.word_while_starting = False, self.rng.choice((0, 0x8000))
+                each.powered = False
+                each.word_while_starting = self.rng.choice((0, 0x8000))
                 each.start_takes = 1.5 * (lasts > _SHORTEST_CUT_WITH_BLANK_START)
                 loop.call_later(lasts, lambda each=each: each.powered or each.power_on(time.monotonic()))
 

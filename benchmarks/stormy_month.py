@@ -16,7 +16,8 @@ from benchmarks.contenders import megabytes
 from tests.rig.virtual_site import VirtualSite
 from tests.site.storm import Storm, random_steps
 
-ROOMS, DAYS_SAMPLED = 4, (1, 2, 4, 8, 16, 24, 31)
+ROOMS = 4
+DAYS_SAMPLED = (1, 2, 4, 8, 16, 24, 31)
 # Each of these makes the daemon or its devices anew, which would hide a leak.
 _LEFT_OUT = ("restart", "remove", "ignore", "watch_all")
 
@@ -59,7 +60,8 @@ def main():
                 storm.wait(max(0, next_storm - site.now))
             if day in DAYS_SAMPLED:
                 gc.collect()
-                objects, size = sys.getallocatedblocks(), megabytes(os.getpid())
+                objects = sys.getallocatedblocks()
+                size = megabytes(os.getpid())
                 print(f"day {day}: {objects} objects, {size:.1f} MB, {storm.messages} messages so far", flush=True)
     assert storm.messages
 

@@ -70,7 +70,8 @@ def _of_phrases() -> Iterator[Original]:
 
 def _of_calls() -> Iterator[Original]:
     for path in sorted([*_PACKAGE.rglob("*.py"), *_PACKAGE.rglob("*.html")]):
-        place, source = path.relative_to(_PACKAGE).as_posix(), path.read_text("utf-8")
+        place = path.relative_to(_PACKAGE).as_posix()
+        source = path.read_text("utf-8")
         for line, name, arguments in sorted(_python_calls(source) if path.suffix == ".py" else _jinja_calls(source)):
             texts = arguments[: _LITERALS[name]]
             if "" in texts and place == "translation/translator.py":  # it passes on what the others gave it
@@ -199,12 +200,14 @@ def begin(language: str) -> polib.POFile:
 
 
 def update(catalogue: polib.POFile, wanted: dict[Key, Original]) -> None:
-    old, count = {_key(entry): entry for entry in catalogue}, _plural_count(catalogue)
+    old = {_key(entry): entry for entry in catalogue}
+    count = _plural_count(catalogue)
     unused = {key.english: entry for key, entry in old.items() if key not in wanted and entry.translated()}
     entries = []
     for key, original in wanted.items():
         entry = polib.POEntry(msgctxt=key.context or None, msgid=key.english, msgid_plural=original.plural)
-        entry.occurrences, entry.comment = [(original.place, "")], original.hint
+        entry.occurrences = [(original.place, "")]
+        entry.comment = original.hint
         entry.msgstr_plural = dict.fromkeys(range(count), "") if original.plural else {}
         if known := old.get(key) or next(map(unused.get, difflib.get_close_matches(key.english, unused, 1, 0.8)), None):
             _carry_over(known, entry)
@@ -226,7 +229,8 @@ def _carry_over(known: polib.POEntry, entry: polib.POEntry) -> None:
 
 def main(languages: list[str], folder: Path = FOLDER) -> int:
     try:
-        wanted, status = originals(), 0
+        wanted = originals()
+        status = 0
         for language in languages or sorted(path.stem for path in folder.glob("*.po")):
             path = folder / f"{language}.po"
             catalogue = polib.pofile(str(path)) if path.exists() else begin(language)

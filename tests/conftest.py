@@ -21,7 +21,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 def fail_if_skipped(report):
     if report.skipped:
-        report.outcome, report.longrepr = "failed", f"what is skipped proves nothing: {report.longrepr}"
+        report.outcome = "failed"
+        report.longrepr = f"what is skipped proves nothing: {report.longrepr}"
     return report
 
 

@@ -98,5 +98,6 @@ def test_the_compose_file_mounts_what_is_there_and_its_config_loads():
     mounted = [
         volume.split(":")[0] for service in services.values() for volume in service["volumes"] if volume[0] == "."
     ]
-    assert mounted and all((folder / path).exists() for path in mounted)
+    assert mounted
+    assert all((folder / path).exists() for path in mounted)
     assert load_site(folder / "config.yaml").config.mqtt.host in services

@@ -7,7 +7,9 @@ from pathlib import Path
 from gateway.translation.phrases import line as phrases
 from gateway.translation.text import Text
 
-_BY_ID, _BY_PATH, _PI_UART = Path("/dev/serial/by-id"), Path("/dev/serial/by-path"), Path("/dev/serial0")
+_BY_ID = Path("/dev/serial/by-id")
+_BY_PATH = Path("/dev/serial/by-path")
+_PI_UART = Path("/dev/serial0")
 _SYSFS = Path("/sys/class/tty")
 _NUMBERED_AT_BOOT = re.compile(r"/dev/tty(USB|ACM)\d+")
 _FACTORY_SERIAL = re.compile(r"0*1?")  # CH340 and PL2303 chips have none, and every CP2102 is "0001"

@@ -22,7 +22,8 @@ class Agreement:
 
     def is_reached(self, pending: PendingRequest, request: ModbusRequest, reply: Reply, now: float) -> bool:
         """Counts the reply, and says whether enough equal ones have come."""
-        outstanding, accepts = self._outstanding, pending.accepts
+        outstanding = self._outstanding
+        accepts = pending.accepts
         if self.replies and self.replies[0] != reply:
             # If those exceptions answered earlier requests, this read's own replies are still outstanding.
             for _ in self.replies if isinstance(self.replies[0], ExceptionReply) else ():

@@ -13,13 +13,22 @@ from pymodbus.pdu.mei_message import ReadDeviceInformationRequest
 
 from gateway.modbus_tables import Table, locate, table_and_number
 
-READ_COILS, READ_DISCRETE, READ, READ_INPUT = 0x01, 0x02, 0x03, 0x04
-WRITE_COIL, WRITE, WRITE_MULTIPLE, IDENTIFY = 0x05, 0x06, 0x10, 0x2B
+READ_COILS = 0x01
+READ_DISCRETE = 0x02
+READ = 0x03
+READ_INPUT = 0x04
+WRITE_COIL = 0x05
+WRITE = 0x06
+WRITE_MULTIPLE = 0x10
+IDENTIFY = 0x2B
 READ_TABLES: dict[int, Table] = {READ_COILS: "coil", READ_DISCRETE: "discrete", READ: "holding", READ_INPUT: "input"}
 WRITE_TABLES: dict[int, Table] = {WRITE_COIL: "coil", WRITE: "holding", WRITE_MULTIPLE: "holding"}
 DEVICE_ID = 0x0E
 EXCEPTION = 0x80
-ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, BUSY = 1, 2, 3, 6
+ILLEGAL_FUNCTION = 1
+ILLEGAL_ADDRESS = 2
+ILLEGAL_VALUE = 3
+BUSY = 6
 NOBODY_BEHIND_CONVERTER = (0x0A, 0x0B)  # a converter sends these when the controller behind it is silent
 MAX_ADDRESS = 247
 OWN_PORT_ADDRESSES = (255, 0)  # the Modbus TCP guide gives these to a device that has its own network port
@@ -42,7 +51,8 @@ _READ_PDUS: dict[Table, type[ModbusPDU]] = {
     "holding": register_message.ReadHoldingRegistersRequest,
     "input": register_message.ReadInputRegistersRequest,
 }
-_RTU, _SOCKET = FramerRTU(DecodePDU(is_server=False)), FramerSocket(DecodePDU(is_server=False))
+_RTU = FramerRTU(DecodePDU(is_server=False))
+_SOCKET = FramerSocket(DecodePDU(is_server=False))
 
 
 @dataclass(frozen=True, slots=True)
@@ -146,7 +156,8 @@ def parse_request(frame: bytes) -> ModbusRequest | None:
         return None
     address, function, number = struct.unpack_from(">BBH", frame)
     if function in READ_TABLES:
-        head, count = _read_reply_head(frame), int.from_bytes(frame[4:6])
+        head = _read_reply_head(frame)
+        count = int.from_bytes(frame[4:6])
         return ModbusRequest(address, function, frame, head, 5 + head[2], locate(READ_TABLES[function], number), count)
     if function in WRITE_TABLES:
         return ModbusRequest(address, function, frame, frame[:6], 8, locate(WRITE_TABLES[function], number))
@@ -226,7 +237,8 @@ def whole_answer_to(request: ModbusRequest, frame: bytes) -> Reply | None:
 
 
 def _identity(frame: bytes) -> Identity | PartOfIdentity:
-    objects, at = {}, 8
+    objects = {}
+    at = 8
     for _ in range(frame[7]):
         end = at + 2 + frame[at + 1]
         # It goes into logs, pages and files, so only printable characters stay.

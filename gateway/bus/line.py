@@ -90,7 +90,8 @@ class Line:
         again at once, and the master asks again what it was asking.
         """
         self.master.connected(time.monotonic())
-        habit, delays = _ClosingHabit(), deque[float]()
+        habit = _ClosingHabit()
+        delays = deque[float]()
         while (ending := await self._run_session(port, habit.most_replies)).is_closed_by_converter:
             habit.note(ending)
             if ending.has_worked:
@@ -108,7 +109,8 @@ class Line:
         try:
             return await session.ended
         finally:
-            self._session, self._progress_at = None, time.monotonic()
+            self._session = None
+            self._progress_at = time.monotonic()
             session.detach()
             closing = in_thread(port.close)  # closing a pulled adapter can block for half a minute
             closing.add_done_callback(lambda done: done.exception())

@@ -41,13 +41,18 @@ class Master:
         self._request = frames.identify(0)  # the one on the line, or the last
         self._identity_so_far: Identity | None = None
         self._agreement = Agreement(self._outstanding)
-        self._free_at = self._noise_until = 0.0
+        self._free_at = 0.0
+        self._noise_until = 0.0
         self._sent_at: float | None = None
-        self._deadline = self._last_chance = self._ticked_at = 0.0
+        self._deadline = 0.0
+        self._last_chance = 0.0
+        self._ticked_at = 0.0
         self._last_address: int | None = None
         self._timed_out = b""  # how the reply to the last request that got none would begin
-        self._is_scanning = self._may_meet_late_reply = False
-        self._shared_until, self._pause_ends_by = -math.inf, math.inf
+        self._is_scanning = False
+        self._may_meet_late_reply = False
+        self._shared_until = -math.inf
+        self._pause_ends_by = math.inf
         self._cut_offs = 0  # how often a converter has closed the connection on this request
         self._is_cut_off = False  # it has done so during the present try
 
@@ -55,7 +60,8 @@ class Master:
         """It may be another adapter, and an earlier master's exchange may not be over."""
         self.framing = type(self.framing)()
         self.unanswered = 0
-        self.wake_at = self._free_at = now + 40 * self.timing.character
+        self.wake_at = now + 40 * self.timing.character
+        self._free_at = self.wake_at
         self._noise_until = self._free_at + self.timing.timeout
 
     def reconnected(self, now: float) -> None:
@@ -132,7 +138,8 @@ class Master:
 
     def sent(self, now: float) -> None:
         """Call it once the frame from `tick` is written. The bookkeeping thus costs the line no time."""
-        pending, request = self._pending, self._request
+        pending = self._pending
+        request = self._request
         assert pending
         if self.framing.garbled and self._last_address is not None:
             self.tally.bad_frames[self._last_address] += 1
@@ -143,9 +150,11 @@ class Master:
         self._is_scanning = pending.timeout is not None and not isinstance(pending, Probe)
         if not self._is_scanning:
             self.tally.requests[request.address] += 1
-        self._sent_at, self._is_cut_off = now, False
+        self._sent_at = now
+        self._is_cut_off = False
         timeout = self.timing.timeout if pending.timeout is None else pending.timeout
-        self.wake_at = self._deadline = now + self.timing.until_reply_ends(request) + timeout
+        self.wake_at = now + self.timing.until_reply_ends(request) + timeout
+        self._deadline = self.wake_at
         self._last_chance = self._deadline + request.reply_size * LONGEST_GAP_IN_FRAME
         # The echo of a write looks like its reply, so the line waits until the true reply can have ended.
         is_write = request.function in frames.WRITE_TABLES
@@ -203,13 +212,15 @@ class Master:
 
     def _take(self, reply: Reply, now: float) -> None:
         request = self._request
-        assert self._pending and self._sent_at is not None
+        assert self._pending
+        assert self._sent_at is not None
         delay = now - self._sent_at - self.timing.until_reply_ends(request)
         self._end_exchange(now)
         if self.unanswered and self._timed_out == request.reply_head:
             # This may be the late reply to the try before, with the fresh one right behind it.
             self._free_at += (request.reply_size + 2 * PAUSE_CHARACTERS) * self.timing.character + _PROBE_MARGIN
-        self.unanswered = self._cut_offs = 0
+        self.unanswered = 0
+        self._cut_offs = 0
         self.tally.replies += 1
         if request.count and now < self._shared_until and self.framing.garbled:
             self._outstanding.add(request, now)  # the stray bytes may be another master's request, and this its reply
@@ -240,9 +251,12 @@ class Master:
             self._finish(NoReply(garbled=True), now)
 
     def _finish(self, answer: Answer, now: float) -> None:
-        pending, self._pending = self._pending, None
+        pending = self._pending
+        self._pending = None
         assert pending
-        self._identity_so_far, self._cut_offs, self._pause_ends_by = None, 0, math.inf
+        self._identity_so_far = None
+        self._cut_offs = 0
+        self._pause_ends_by = math.inf
         self._agreement.reset()
         if isinstance(pending, Poll) and isinstance(answer, Registers):
             if pending.read_at is not None and pending.kind is pending.group:

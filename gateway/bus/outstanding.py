@@ -42,7 +42,8 @@ class Outstanding:
     def renew(self, request: ModbusRequest, now: float) -> None:
         """Replies disagreed: a late one was taken, so the fresh one may be on its way in its place."""
         for reply in self._alike(request.reply_head):
-            reply.since, reply.until = now, math.inf
+            reply.since = now
+            reply.until = math.inf
 
     def outdate(self, request: ModbusRequest) -> None:
         for reply in self._alike(request.reply_head):

@@ -37,13 +37,16 @@ class PendingRequest:
     def __init__(
         self, request: ModbusRequest, done: Callable[[Answer], None], accepts: Accepts = Accepts.FRESH
     ) -> None:
-        self.request, self.done, self.accepts = request, done, accepts
+        self.request = request
+        self.done = done
+        self.accepts = accepts
         self.timeout: float | None = None  # in place of the line's
         self.pause: float | None = None  # the silence before it, in place of the one that its device needs
         self.period: float | None = None
         # The schedule sets these.
         self.kind = RequestKind.READ_OTHER
-        self.due = self.sent_at = -math.inf
+        self.due = -math.inf
+        self.sent_at = -math.inf
         self.lane: list[PendingRequest] | None = None
 
     @property
@@ -67,7 +70,8 @@ class Poll(PendingRequest):
         # An alarm may be over before a second reply comes.
         super().__init__(request, done, Accepts.OWN_LATE_REPLY if group is RequestKind.ALARM_POLL else Accepts.FRESH)
         self.group = group
-        self.period = self.first_period = period
+        self.period = period
+        self.first_period = period
         self.read_at: float | None = None  # for the stats
         self.held: Mapping[int, int] = {}  # the words that are believed now
 

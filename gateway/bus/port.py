@@ -151,12 +151,15 @@ def _cause(path: str, error: Exception) -> Text:
 
 
 def why_not_permitted(path: str, uid: int) -> Text:
-    user, group, group_may = str(uid), "root", False
+    user = str(uid)
+    group = "root"
+    group_may = False
     with contextlib.suppress(KeyError):
         user = pwd.getpwuid(uid).pw_name
     with contextlib.suppress(OSError, KeyError):
         found = os.stat(path)
-        group, group_may = grp.getgrgid(found.st_gid).gr_name, found.st_mode & 0o060 == 0o060
+        group = grp.getgrgid(found.st_gid).gr_name
+        group_may = found.st_mode & 0o060 == 0o060
     # A login prompt gives its terminal to the group tty, and takes that group's right to read it.
     if group == "tty" and not os.path.realpath(path).startswith("/dev/pts/"):
         return phrases.IS_CONSOLE(port=path)

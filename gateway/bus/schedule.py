@@ -56,7 +56,8 @@ _due = attrgetter("due")
 
 class Schedule:
     def __init__(self, timing: Timing, probe_timeout: Callable[[], float]) -> None:
-        self._timing, self._probe_timeout = timing, probe_timeout
+        self._timing = timing
+        self._probe_timeout = probe_timeout
         self._slowness = max(1, timing.character * 960)
         # A controller in doubt is not polled, so the failures of others must not keep it waiting. After this long,
         # one more timeout still leaves it within the retries' share by itself.
@@ -72,7 +73,8 @@ class Schedule:
     def put(self, pending: PendingRequest, kind: RequestKind, due: float) -> None:
         """Also moves a request that waits already."""
         self.remove(pending)
-        pending.kind, pending.due = kind, due
+        pending.kind = kind
+        pending.due = due
         pending.lane = self._lanes.setdefault((kind, pending.period if kind <= RequestKind.SETTINGS_POLL else None), [])
         insort(pending.lane, pending, key=_due)
 
@@ -106,7 +108,8 @@ class Schedule:
         return None
 
     def finished(self, pending: PendingRequest, answer: Answer, now: float) -> None:
-        began, kind = pending.sent_at, pending.kind
+        began = pending.sent_at
+        kind = pending.kind
         if isinstance(answer, NoReply) and kind not in (RequestKind.COMMAND, RequestKind.PROBE):
             self._charge(RequestKind.RETRY, began, now)  # so that one failing controller cannot fill the line
         elif self._share_used_until[kind] <= began:
@@ -120,7 +123,8 @@ class Schedule:
             # It keeps its phase, but makes up for half a period at most, so no backlog grows.
             due = max(poll.due + poll.period, began + poll.period / 2)
             if kind is not poll.group:
-                due, poll.first_period = began + poll.first_period, poll.period
+                due = began + poll.first_period
+                poll.first_period = poll.period
             self.put(poll, poll.group, due)
 
     def next_time(self) -> float:
@@ -137,14 +141,17 @@ class Schedule:
             self._share_used_until[kind] = min(until + (now - began) / rule.share, now + most)
 
     def _most_urgent(self, now: float) -> PendingRequest | None:
-        best, highest = None, (-1, 0.0)
+        best = None
+        highest = (-1, 0.0)
         for lane in self._lanes.values():
             if lane and lane[0].due <= now and (rank := self._rank(lane[0], now)) > highest:
-                best, highest = lane[0], rank
+                best = lane[0]
+                highest = rank
         return best
 
     def _rank(self, pending: PendingRequest, now: float) -> tuple[int, float]:
-        kind, waited = pending.kind, now - pending.due
+        kind = pending.kind
+        waited = now - pending.due
         rule = RULES[kind]
         if kind is RequestKind.CONTACT_RETRY:
             is_within_share = self._share_used_until[RequestKind.RETRY] <= now or waited > self._longest_contact_wait

@@ -31,8 +31,14 @@ class ExchangeSequence(PendingRequest):
     ) -> None:
         """`on_reply` hears each answer before the steps do, and may stop the job."""
         super().__init__(ModbusRequest(0, 0, b"", b"", 0), self._answered)
-        self._steps, self._schedule, self._kind, self._clock, self._on_reply = steps, schedule, kind, clock, on_reply
-        self._has_begun = self._has_request = self.finished = False
+        self._steps = steps
+        self._schedule = schedule
+        self._kind = kind
+        self._clock = clock
+        self._on_reply = on_reply
+        self._has_begun = False
+        self._has_request = False
+        self.finished = False
         schedule.put(self, kind, clock())
 
     def stop(self) -> None:
@@ -60,7 +66,8 @@ class ExchangeSequence(PendingRequest):
         except StopIteration:
             self.finished = True
             return 0
-        self._has_begun, self._has_request = True, isinstance(step, ModbusRequest)
+        self._has_begun = True
+        self._has_request = isinstance(step, ModbusRequest)
         if isinstance(step, Wait):
             return step.seconds
         self.request = step

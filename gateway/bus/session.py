@@ -19,7 +19,8 @@ from gateway.translation.text import Text
 
 _READ_SIZE = 1024
 # A converter that goes silent looks like a line of dead controllers. Connecting anew costs nothing.
-_SILENT_REQUESTS, _SILENT_SECONDS = 3, 5.0
+_SILENT_REQUESTS = 3
+_SILENT_SECONDS = 5.0
 # A converter that turns us away does so at once. One that closes later has a timeout of its own.
 _TURNED_AWAY_WITHIN = 0.2
 _IDLE_AFTER = 1.0
@@ -43,13 +44,20 @@ class PortSession:
         most_replies: int | None,
         on_first_bytes: Callable[[], None],
     ) -> None:
-        self._master, self._port, self._fd, self._name, self._trace = master, port, port.fd, name, trace
-        self._most_replies, self._earlier_replies = most_replies, master.tally.replies
+        self._master = master
+        self._port = port
+        self._fd = port.fd
+        self._name = name
+        self._trace = trace
+        self._most_replies = most_replies
+        self._earlier_replies = master.tally.replies
         self._on_first_bytes = on_first_bytes
         self._loop = asyncio.get_running_loop()
         self.ended: asyncio.Future[Ending] = self._loop.create_future()
         self._is_socket = is_socket(name)
-        self.progress_at = self._heard_at = self._opened_at = time.monotonic()
+        self.progress_at = time.monotonic()
+        self._heard_at = self.progress_at
+        self._opened_at = self.progress_at
         self._attached = True
         self._timer = Timer(self._on_timer)
         self._timer.set(master.wake_at)
@@ -113,7 +121,8 @@ class PortSession:
         if data:
             if self._heard_at == self._opened_at:
                 self._on_first_bytes()
-            self.progress_at = self._heard_at = time.monotonic()
+            self.progress_at = time.monotonic()
+            self._heard_at = self.progress_at
             self._master.receive(data, self._heard_at)
             self._trace.add(self._heard_at, False, data)
             if self._most_replies and self._replies >= self._most_replies:
@@ -125,7 +134,8 @@ class PortSession:
         # After a stall the reply may still be unread. Reading it first avoids a false timeout and a collision.
         self._receive(expected=False)
         master = self._master
-        self.progress_at = now = time.monotonic()
+        self.progress_at = time.monotonic()
+        now = self.progress_at
         if self._is_socket and master.unanswered >= _SILENT_REQUESTS and now - self._heard_at > _SILENT_SECONDS:
             raise PortError(phrases.CONVERTER_SILENT(port=self._name))
         if master.unanswered and self._port.was_altered():

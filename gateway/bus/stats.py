@@ -20,7 +20,8 @@ _INTERVALS_KEPT = 6
 _GROUPS = ("alarms", "measurements", "settings")
 _NOISY_SHARE = 0.02
 _NOISY_FRAMES = 5
-_FULL, _SLOW = 0.97, 1.5
+_FULL = 0.97
+_SLOW = 1.5
 
 
 class GroupRate(TypedDict):
@@ -49,7 +50,8 @@ class LineFigures(TypedDict):
 
 class Stats:
     def __init__(self, name: str, master: Master, polls: Callable[[], list[Poll]], now: float) -> None:
-        self._name, self._master = name, master
+        self._name = name
+        self._master = master
         self._polls = polls
         self._faults = FaultLog(log, name)
         self._past = deque([(now, LineCounters())], maxlen=_INTERVALS_KEPT)
@@ -94,7 +96,8 @@ class Stats:
         }
 
     def _warn_of_overload(self) -> None:
-        exchange, pauses = self._master.timing.exchange, self._master.pauses
+        exchange = self._master.timing.exchange
+        pauses = self._master.pauses
         polls = (poll for poll in self._polls() if poll.period)
         demand = sum((pauses.get(poll.request.address, 0) + exchange(poll.request)) / poll.period for poll in polls)
         rates = {
@@ -114,7 +117,8 @@ class Stats:
             self._faults.end("line_overload", "the line carries its polling again")
 
     def _warn_of_noise(self) -> None:
-        tally, before = self._master.tally, self._past[0][1]
+        tally = self._master.tally
+        before = self._past[0][1]
         requests = (tally.requests - before.requests).total()
         bad = tally.bad_frames - before.bad_frames
         if bad.total() >= max(_NOISY_FRAMES, _NOISY_SHARE * requests):

@@ -46,7 +46,8 @@ class TcpFraming:
     def expect(self, request: ModbusRequest | None) -> None:
         if request is None:  # half a message that timed out would spoil all that follow
             self._buffer.clear()
-        self._request, self.garbled = request, False
+        self._request = request
+        self.garbled = False
 
     def feed(self, data: bytes) -> Reply | None:
         self._buffer += data

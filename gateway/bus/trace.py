@@ -30,7 +30,8 @@ class Trace:
             follower(Chunk(time, sent, data))
 
     def kept(self) -> Iterator[Chunk]:
-        packed, at = b"".join(self._pieces), 0
+        packed = b"".join(self._pieces)
+        at = 0
         while at < len(packed):
             time, sent, size = _HEAD.unpack_from(packed, at)
             at += _HEAD.size + size

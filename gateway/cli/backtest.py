@@ -103,7 +103,8 @@ def _use_loggers_zone(name: str | None) -> None:
 
 
 def _period(start: str | None, stop: str | None) -> tuple[float, float]:
-    begins, ends = parse_time(start) if start else 0, parse_time(stop, is_end=True) if stop else math.inf
+    begins = parse_time(start) if start else 0
+    ends = parse_time(stop, is_end=True) if stop else math.inf
     if begins >= ends:
         raise BadInput("the period ends before it begins; swap its two times")
     return begins, ends
@@ -138,7 +139,7 @@ def _on_file(
 
 def _setpoint(written: str | None, limits: LimitsConfig) -> float | None:
     if written is None:
-        if limits.names_a_limit:
+        if limits.sides.names_a_limit:
             return None
         raise BadInput("--csv needs --setpoint, from which the default limits follow; or give --above or --below")
     try:
@@ -189,7 +190,8 @@ def _as_json(results: list[_Result]) -> dict[str, Any]:
 
 
 def _show(result: _Result) -> None:
-    outcome, limits = result.outcome, result.outcome.limits
+    outcome = result.outcome
+    limits = result.outcome.limits
     count = {0: "no alarm", 1: "1 alarm"}.get(len(outcome.alarms), f"{len(outcome.alarms)} alarms")
     click.echo(f"{result.title}: {count} in {ENGLISH.duration(outcome.seconds)} of readings")
     if limits:

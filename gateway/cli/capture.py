@@ -78,7 +78,8 @@ async def _frames(site: Site, bus: BusConfig, with_kept: bool, seconds: float | 
 
 
 async def _narrate(site: Site, bus: BusConfig, seconds: float) -> None:
-    pairer, narrator = Pairer(is_modbus_tcp(bus.port)), Narrator(bus, site.catalog)
+    pairer = Pairer(is_modbus_tcp(bus.port))
+    narrator = Narrator(bus, site.catalog)
     async for found in _frames(site, bus, False, seconds):
         for exchange in [*pairer.add(found), *(pairer.flush() if pairer.is_answered else ())]:
             for line in narrator.tell(exchange):
@@ -86,7 +87,8 @@ async def _narrate(site: Site, bus: BusConfig, seconds: float) -> None:
 
 
 def _save(site: Site, output: Path, seconds: float | None) -> None:
-    buses, counts = site.config.buses, [0] * len(site.config.buses)
+    buses = site.config.buses
+    counts = [0] * len(site.config.buses)
     lines = [pcapng.LineSettings(is_modbus_tcp(bus.port), bus.baud, bus.parity, bus.stop_bits) for bus in buses]
 
     async def record(number: int) -> None:

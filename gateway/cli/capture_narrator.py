@@ -21,7 +21,8 @@ class Narrator:
         self._profiles: dict[int, Profile] = {d.address: catalog[d.model] for d in bus.devices if d.model}
 
     def tell(self, exchange: CapturedExchange) -> Iterator[str]:
-        request, reply = exchange.request, exchange.reply
+        request = exchange.request
+        reply = exchange.reply
         if request:
             answer = frames.whole_answer_to(request, reply.data) if reply else None
             delay = f" after {1000 * (reply.time - exchange.time):.0f} ms" if reply else ""

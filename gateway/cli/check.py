@@ -101,7 +101,8 @@ def _with_code(point: Point) -> str:
 
 
 def _echo_bus(site: Site, bus: BusConfig, report: dict[str, Any]) -> None:
-    mqtt, translator = site.config.mqtt, ExactTranslator("en", site.catalog.vocabulary)
+    mqtt = site.config.mqtt
+    translator = ExactTranslator("en", site.catalog.vocabulary)
     shares = ", ".join(f"{rate} {share:.1%}" for rate, share in report["by_rate"].items())
     click.echo(f"\n{bus.name}: {bus.port} at {bus.baud} baud, parity {bus.parity}")
     click.echo(f"  load {report['load']:.1%} ({shares})")

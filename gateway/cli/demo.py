@@ -76,8 +76,12 @@ async def _broker(port: int) -> AsyncIterator[None]:
 
 
 async def _demo(folder: Path) -> None:
-    console, recent, phone = Console(highlight=False), _RecentLog(), Phone()
-    shop, mqtt_port, web_port = DemoSite(load_catalog()), _free_port(1883), _free_port(8080)
+    console = Console(highlight=False)
+    recent = _RecentLog()
+    phone = Phone()
+    shop = DemoSite(load_catalog())
+    mqtt_port = _free_port(1883)
+    web_port = _free_port(8080)
     async with contextlib.AsyncExitStack() as stack:
         buses = []
         for name, wire in shop.wires.items():
@@ -136,7 +140,8 @@ class _RecentLog(logging.Handler):
 
 
 def _row(device: Device, alarms: list[str]) -> tuple[Text, Text, Text]:
-    profile, values = device.profile, device.values
+    profile = device.profile
+    values = device.values
     if not (device.online and profile):
         return Text(device.name), Text("connecting", "dim"), Text()
     points = [profile.points[key] for key in profile.header.headline[:3]]
@@ -145,8 +150,10 @@ def _row(device: Device, alarms: list[str]) -> tuple[Text, Text, Text]:
 
 
 def _controllers(daemon: Daemon) -> Table:
-    table, gateway = Table("Controller", "Values", "Alarms", box=box.SIMPLE_HEAD, show_edge=False), daemon.gateway
-    translator, active = Translator("en", gateway.site.catalog.vocabulary), gateway.problems.active
+    table = Table("Controller", "Values", "Alarms", box=box.SIMPLE_HEAD, show_edge=False)
+    gateway = daemon.gateway
+    translator = Translator("en", gateway.site.catalog.vocabulary)
+    active = gateway.problems.active
     for device in gateway.devices:
         alarms = [
             translator.say(what(each.condition)) for each in active if each.is_alarm and each.device == device.slug

@@ -62,7 +62,8 @@ def _rows(findings: list[Finding], translator: Translator) -> Iterator[tuple[str
     healthy = [finding for finding in findings if finding.device and finding.level == "ok"]
     summed_up = healthy if len(healthy) > _MOST_LISTED else []
     for group in alike(finding for finding in findings if finding not in summed_up):
-        subjects, text = ", ".join(each.subject for each in group if each.subject), translator.say(group[0].text)
+        subjects = ", ".join(each.subject for each in group if each.subject)
+        text = translator.say(group[0].text)
         yield f"{subjects}: {text}" if subjects else text, fix_of(group[0], translator).rstrip(".")
     if summed_up:
         yield f"{len(healthy)} controllers answer in good time with few or no errors; --json has each one's figures", ""

@@ -63,7 +63,8 @@ def export(
     if form == "csv" and answer["lines"] > EXCEL_ROWS:
         rows = answer["lines"]
         say(f"This has {rows} rows, and Excel shows only {EXCEL_ROWS}; export a shorter period or one device.")
-    since, until = local_text(answer["start"]), local_text(answer["stop"])
+    since = local_text(answer["start"])
+    until = local_text(answer["stop"])
     if as_json:
         found = {key: answer[key] for key in ("devices", "excursions", "losses")}
         print_json({"file": str(output), "from": since, "to": until} | found)

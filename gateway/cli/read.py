@@ -55,11 +55,13 @@ async def _watch(link: Link, keys: tuple[str, ...], ignore: Sequence[str], as_js
         while True:
             try:
                 reading = await link.read()
-                data, view = _as_json(reading, keys, ignore), _view(reading, keys, ignore, brief=is_live)
+                data = _as_json(reading, keys, ignore)
+                view = _view(reading, keys, ignore, brief=is_live)
             except BadInput:
                 raise
             except Failure as failure:  # old values must not stay on the screen
-                data, view = {"time": utc_iso(time.time()), "error": str(failure)}, Text(str(failure), "red")
+                data = {"time": utc_iso(time.time()), "error": str(failure)}
+                view = Text(str(failure), "red")
             if as_json:
                 print_json(data)
             elif screen:
@@ -79,7 +81,8 @@ def _active(reading: ControllerReading, level: str) -> list[Condition]:
 
 
 def _ignored_and_on(reading: ControllerReading, ignore: Sequence[str]) -> list[Point]:
-    ignored, values = reading.profile.ignored(ignore), reading.values
+    ignored = reading.profile.ignored(ignore)
+    values = reading.values
     return [point for key, point in reading.profile.alarms.items() if key in ignored and values.get(key)]
 
 
@@ -98,7 +101,8 @@ def _as_json(reading: ControllerReading, keys: tuple[str, ...], ignore: Sequence
 def _view(
     reading: ControllerReading, keys: tuple[str, ...], ignore: Sequence[str], *, brief: bool = False
 ) -> RenderableType:
-    about, values = reading.info, reading.values
+    about = reading.info
+    values = reading.values
     known_as = f" ({about['product']}, revision {about['revision']})" if about["product"] else ""
     translator = Translator("en", vocabulary_of([reading.profile]))
     alarms = ", ".join(translator.say(what(condition)) for condition in _active(reading, "alarm"))

@@ -104,7 +104,8 @@ def _restore_device(config_path: Path, device: str, file: Path, dry_run: bool, y
 
 
 def _plan(document: YamlDocument, backup: ParameterBackup, reading: ControllerReading) -> list[Change]:
-    profile, held = reading.profile, reading.values
+    profile = reading.profile
+    held = reading.values
     wanted: dict[str, Value] = {}
     for key, value in wanted_values(document, backup, profile).items():
         if key not in held:
@@ -165,7 +166,8 @@ def _show(
     rows = table("Parameter", "Code", "Before", "Backup", *(["What stands"] if with_state else []))
     for change in changes:
         point = reading.profile.points[change["key"]]
-        old, new = point.label(change["old"]), point.label(change["new"])
+        old = point.label(change["old"])
+        new = point.label(change["new"])
         outcome = {"written": f"{new}, written", "not_written": f"{old}, not written"}.get(change["state"], "unknown")
         rows.add_row(point.key, point.code or "", old, new, *([outcome] if with_state else []))
     (err if to_stderr else out).print(rows)

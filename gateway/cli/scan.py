@@ -107,7 +107,8 @@ async def _search(
     settings = await settings_to_try(result.port, baud, parity)
     if is_served(result.port):
         say("The service holds this port, so the scan goes through it, at {} baud, parity {}.".format(*settings[0]))
-    task, has_hinted = bar.add_task("", total=len(addresses)), False
+    task = bar.add_task("", total=len(addresses))
+    has_hinted = False
     async with contextlib.aclosing(search(open_line, result, settings, addresses, thorough)) as steps:
         async for setting, tried, is_unlikely, found in steps:
             described = "{} baud, parity {}".format(*setting)
@@ -135,7 +136,8 @@ def _as_config(result: ScanResult, profiles_dir: Path | None) -> str:
     lines += [f"    baud: {result.baud}", f"    parity: {result.parity}"]
     lines += [f"    stop_bits: {result.stop_bits}"] * (result.stop_bits != 1) + ["    devices:"]
     for found in result.devices:
-        address, model = found.address, found.model
+        address = found.address
+        model = found.model
         lines += [f"      # address {address}: {english(text)}" for text in (found.problem, found.pause_advice) if text]
         if model:
             lines.append(f"      - {{name: {model} {address}, address: {address}, model: {model}}}")

@@ -106,7 +106,8 @@ def _replayed(path: Path, number: int) -> tuple[ReplayWire, pcapng.LineSettings]
     lines = pcapng.read(path)
     if number > len(lines):
         raise BadInput(f"{path} has {len(lines)} line(s); choose one of them with --line")
-    wire, settings = ReplayWire(lines[number - 1]), lines[number - 1].settings
+    wire = ReplayWire(lines[number - 1])
+    settings = lines[number - 1].settings
     if not any(frame.sent for frame in lines[number - 1].frames):
         raise BadInput(f"{path} holds no request on line {number}; make a new capture")
     alarm_actions = ", ".join(map(str, wire.addresses)) or "none"

@@ -24,7 +24,8 @@ from gateway.translation.phrases import broker_connection
 from gateway.translation.phrases import commissioning as phrases
 from gateway.translation.text import Text
 
-_SAMPLE_PASSWORD, _SAMPLE_TOPIC = "change me", "a-topic-that-nobody-can-guess"
+_SAMPLE_PASSWORD = "change me"
+_SAMPLE_TOPIC = "a-topic-that-nobody-can-guess"
 _BROKER_SETTLES = 6.0  # the service takes this long to find that commands do not arrive
 # Of the service's own warnings: those that are checked afresh here, and those that lose no alarm and no record.
 _CHECKED_HERE = ("broker", "line_overload", "second_master", "records_damaged")
@@ -57,7 +58,8 @@ def _check_records(site: Site) -> list[Finding]:
 
 
 async def _check_outputs(site: Site, held: set[str]) -> list[Finding]:
-    mqtt, service = site.config.mqtt, None
+    mqtt = site.config.mqtt
+    service = None
     try:
         if held:
             await asyncio.sleep(_BROKER_SETTLES if mqtt.enabled else 0)
@@ -114,7 +116,8 @@ def _count_working(targets: Sequence[TargetConfig], trials: list[TargetTrial], a
 
 
 def _check_page_and_heartbeat(site: Site) -> Iterator[Finding]:
-    web, notify = site.config.web, site.config.notify
+    web = site.config.web
+    notify = site.config.notify
     if web and (web.password or "").strip().lower() == _SAMPLE_PASSWORD:
         yield Finding("fault", phrases.SAMPLE_PASSWORD(), setting="site")
     if notify and web and not web.url and not is_loopback(web.host):

@@ -64,14 +64,13 @@ def check_controller(device: Device, problems: Problems, sweep: Sweep | None) ->
 
 
 def _fit(device: Device, readings: Readings) -> Found:
-    profile, cache = readings.profile, readings.registers
+    profile = readings.profile
+    cache = readings.registers
     refused = (cache.too_old | (device.plan.missing if device.plan else set())) & profile.needed
     strange = [point for point in profile.points.values() if _is_out_of_range(point, readings)]
     unnamed = list(_unnamed_bits(readings))
-    signs, is_identified = (
-        len(refused) + len(strange),
-        bool(device.contact.identity and not device.contact.is_sister_model),
-    )
+    signs = len(refused) + len(strange)
+    is_identified = bool(device.contact.identity and not device.contact.is_sister_model)
     alarm_signs = sum(bool(cache.words.get(r, 0) & mask) or r in refused for r, mask in profile.alarm_words.items())
     if signs >= max(2, _MISFIT_SHARE * len(profile.needed)) * (1 + is_identified) or (
         not is_identified and signs + 2 * alarm_signs >= _MISFIT_SIGNS
@@ -110,7 +109,8 @@ def _unnamed_bits(readings: Readings) -> Iterator[str]:
 
 
 def _identity(device: Device, readings: Readings) -> Found:
-    identity, header = device.contact.identity, readings.profile.header
+    identity = device.contact.identity
+    header = readings.profile.header
     if not identity:
         if header.products:
             yield "warning", phrases.SILENT_ON_IDENTITY()
@@ -122,7 +122,8 @@ def _identity(device: Device, readings: Readings) -> Found:
 
 
 def _settings(device: Device, readings: Readings) -> Found:
-    profile, values = readings.profile, readings.values
+    profile = readings.profile
+    values = readings.values
     for key, rule in profile.checks.items():
         if key not in profile.ignored(device.config.ignore) and rule.holds(values):
             text = title_text(profile, device.config.names, key)

@@ -19,11 +19,14 @@ from gateway.translation.text import Text
 
 _LISTEN_AT_LEAST, _READ_WITHIN, _DONE_WITHIN = 5.0, 35.0, 50.0  # seconds at 9600 baud or faster
 _LOOK_EVERY = 0.05
-_BAD_SHARE, _FAULTY_SHARE = 0.02, 0.1
+_BAD_SHARE = 0.02
+_FAULTY_SHARE = 0.1
 
 
 async def examine(bus: Bus, devices: Sequence[Device], problems: Problems) -> list[Finding]:
-    began, before, slowness = bus.clock(), bus.master.tally.copy(), max(1, 9600 / bus.config.baud)
+    began = bus.clock()
+    before = bus.master.tally.copy()
+    slowness = max(1, 9600 / bus.config.baud)
     for device in devices:
         device.identify_now()
         device.read_now()
@@ -76,7 +79,8 @@ def _check_line(bus: Bus, before: LineCounters) -> Iterator[tuple[FindingLevel, 
 
 
 def _check_replies(bus: Bus, device: Device, before: LineCounters) -> Iterator[tuple[FindingLevel, Text]]:
-    tally, address = bus.master.tally, device.address
+    tally = bus.master.tally
+    address = device.address
     requests, timeouts, bad, strays = (
         getattr(tally, name)[address] - getattr(before, name)[address]
         for name in ("requests", "timeouts", "bad_frames", "strays")
@@ -90,7 +94,8 @@ def _check_replies(bus: Bus, device: Device, before: LineCounters) -> Iterator[t
             yield "fault", phrases.ADDRESS_SHARED_OR_NOISE(address=address, causes=NOISE_CAUSES())
     if not (device.online and device.profile):
         return
-    delay, errors = tally.delays.get(address, 0), timeouts + bad
+    delay = tally.delays.get(address, 0)
+    errors = timeouts + bad
     share = min(1, errors / max(requests, 1))
     replies = phrases.REPLIES(
         model=device.profile.header.name,

@@ -17,13 +17,16 @@ _FAR = 15.0  # °C from the setpoint
 
 def odd_limits(profile: Profile, device: DeviceConfig, values: Values) -> Iterator[tuple[FindingLevel, Text]]:
     """A cooled room's configured limits against its setpoint. A lost minus sign or decimal mark shows here."""
-    thermostat, key = profile.header.thermostat, cooled_measurement(profile, values)
+    thermostat = profile.header.thermostat
+    key = cooled_measurement(profile, values)
     if not (thermostat and key and (wanted := wanted_limits(profile, device).get(key))):
         return
     if (setpoint := number_in(values, thermostat.setpoint)) is None:
         return
-    point, regulation = profile.numbers[key], regulation_of(profile, values)
-    far, shown = regulation.degrees(_FAR), value_text(point, setpoint)
+    point = profile.numbers[key]
+    regulation = regulation_of(profile, values)
+    far = regulation.degrees(_FAR)
+    shown = value_text(point, setpoint)
     # However cold a freezer is set, a limit that keeps its goods frozen is a sound one.
     highest = max(setpoint, regulation.temperature(FROZEN)) + far
     if setpoint <= regulation.temperature(LOWEST_CHILLED_SETPOINT):

@@ -36,11 +36,13 @@ def check_host(site: Site, held_by_service: set[str]) -> Iterator[Finding]:
 
 
 def _check_right(site: Site, port: str) -> Finding:
-    uid, groups = os.geteuid(), {os.getegid(), *os.getgroups()}
+    uid = os.geteuid()
+    groups = {os.getegid(), *os.getgroups()}
     with contextlib.suppress(KeyError):
         if site.is_the_services:
             user = pwd.getpwnam(SERVICE_USER)
-            uid, groups = user.pw_uid, set(os.getgrouplist(SERVICE_USER, user.pw_gid))
+            uid = user.pw_uid
+            groups = set(os.getgrouplist(SERVICE_USER, user.pw_gid))
             groups |= {group.gr_gid for group in grp.getgrall() if group.gr_name in _UNIT_GROUPS}
     found = os.stat(port)
     rights = found.st_mode >> (6 if found.st_uid == uid else 3 if found.st_gid in groups else 0)

@@ -48,7 +48,8 @@ def _try_limits(
     model, settings = _last_settings(site, device)
     if not recorded or not (profile := _profile_of(site, device.model or model, recorded)):
         raise NothingToTry(phrases.NO_RECORDS_TO_TRY(name=device.name))
-    thermostat, cooled = profile.header.thermostat, cooled_measurement(profile, settings)
+    thermostat = profile.header.thermostat
+    cooled = cooled_measurement(profile, settings)
     outcomes = {}
     for key, wanted in _wanted(profile, device, other).items():
         setpoint = thermostat.setpoint if thermostat and key == cooled else None
@@ -99,7 +100,8 @@ def _readings(records: Records, series: list[Series], key: str, start: float, st
             yield waiting._replace(setpoint=setpoint)
             waiting = None
         if sample.series.key == key:
-            begins, ends = max(sample.start, start), min(sample.stop, stop)
+            begins = max(sample.start, start)
+            ends = min(sample.stop, stop)
             waiting = PastReading(begins, ends, sample.mean, sample.low, sample.high, None)
         elif sample.high - sample.low <= LARGEST_STEP:
             setpoint = sample.mean

@@ -82,7 +82,8 @@ class PauseTrial:
 
 async def needed_pauses(bus: Bus, devices: Sequence[Device]) -> dict[int, float]:
     """By address: the `pause` in seconds that a device's profile lacks. It ends at once if no request was missed."""
-    trial, began = PauseTrial(bus, devices), bus.clock()
+    trial = PauseTrial(bus, devices)
+    began = bus.clock()
     try:
         while not (trial.finished or bus.line.problem) and bus.clock() - began < _DONE_WITHIN:
             await asyncio.sleep(_LOOK_EVERY)

@@ -21,7 +21,8 @@ async def record(bus: Bus, with_kept: bool, seconds: float | None) -> AsyncGener
     Each controller is identified and read whole at the start, since a replay needs all its registers.
     """
     waiting = deque(bus.line.trace.kept() if with_kept else (), _MOST_WAITING)
-    began, offset = bus.clock(), time.time() - bus.clock()
+    began = bus.clock()
+    offset = time.time() - bus.clock()
     bus.line.trace.followers.append(waiting.append)
     try:
         for device in bus.devices:

@@ -61,7 +61,8 @@ async def search(
                 if isinstance(report, AddressTried):
                     tried[setting] = min(tried[setting] + 1, len(addresses))
                 elif isinstance(report, LineIsNoisy):
-                    result.noisy, tried[setting] = True, len(addresses)
+                    result.noisy = True
+                    tried[setting] = len(addresses)
                 else:
                     result.baud, result.parity = setting
                     found = result.take(report)

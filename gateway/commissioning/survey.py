@@ -58,12 +58,15 @@ class Survey:
     def __init__(
         self, master: Master, clock: Callable[[], float], addresses: Sequence[int], thorough: bool, report: Report
     ) -> None:
-        self._master, self._addresses, self._report = master, addresses, report
+        self._master = master
+        self._addresses = addresses
+        self._report = report
         # A Modbus TCP converter takes one request at a time, so a short wait would gain nothing.
         self._thorough = thorough or master.framing.numbers_replies
         # A device that needs a pause must not be missed because its neighbour has just answered.
         self._pause = LONGEST_PAUSE if thorough else QUICK_WAIT
-        self._strays, self._earlier_strays = master.tally.strays, master.tally.strays.copy()
+        self._strays = master.tally.strays
+        self._earlier_strays = master.tally.strays.copy()
         self._examined: set[int] = set()
         self._tried: list[int] = []
         self.is_done = False

@@ -31,7 +31,8 @@ class Sweep:
             for register in range(start, start + _LONGEST_RANGE):
                 answer = yield frames.read(address, register, 1)
                 if isinstance(answer, Registers):
-                    self.words[register], misses = answer.words[0], 0
+                    self.words[register] = answer.words[0]
+                    misses = 0
                 elif (misses := misses + (_COST_OF_SILENCE if answer == NoReply() else 1)) >= _MISSES_IN_A_ROW:
                     break
         self.finished = True

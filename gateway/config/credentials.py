@@ -26,7 +26,8 @@ def load_credentials(site: Site) -> Credentials:
 
 
 def load_targets(site: Site) -> tuple[TargetConfig, ...]:
-    notify, where = site.config.notify, ("notify", "urls_file")
+    notify = site.config.notify
+    where = ("notify", "urls_file")
     if not notify or not notify.urls_file:
         return notify.urls if notify else ()
     try:

@@ -157,7 +157,8 @@ def limit_mistakes(entries: Sequence[LimitsConfig], profiles: Sequence[Profile])
 def _mistakes(entries: Sequence[LimitsConfig], profile: Profile) -> Iterator[tuple[Where, str]]:
     if tuple(entries) == (LimitsConfig(),):
         return
-    thermostat, guarded = profile.header.thermostat, set()
+    thermostat = profile.header.thermostat
+    guarded = set()
     measurements = [key for key, point in profile.numbers.items() if point.group == "measurements"]
     for number, entry in enumerate(entries):
         if entry.door is not None and not (thermostat and thermostat.door):

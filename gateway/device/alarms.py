@@ -13,14 +13,17 @@ class AlarmWords:
     def __init__(self, readings: Readings, ignore: Collection[str]) -> None:
         # Whether the words are unread, and each bit with no name, like "1282.3". What cannot be told is left out.
         self.states: dict[str, bool] = {}
-        self._readings, self._profile = readings, readings.profile
+        self._readings = readings
+        self._profile = readings.profile
         self._ignored = self._profile.ignored(ignore)
         self._watched = [point for key, point in self._profile.alarms.items() if key not in self._ignored]
         self._watched_words = {point.registers[0] for point in self._watched}
 
     def update(self, registers: Iterable[int], changes: Changes) -> bool:
         """Sets `alarm`, in the readings and in `changes`. Whether `states` has changed."""
-        profile, values, cache = self._profile, self._readings.values, self._readings.registers
+        profile = self._profile
+        values = self._readings.values
+        cache = self._readings.registers
         is_touched = not (
             profile.alarm_words.keys().isdisjoint(registers) and profile.alarms.keys().isdisjoint(changes)
         )
@@ -37,14 +40,16 @@ class AlarmWords:
             self._readings.set("alarm", None if is_unknown else False, changes)
         if is_unread or self._watched_words <= cache.words.keys():
             states[UNREAD] = is_unread
-        before, self.states = self.states, states
+        before = self.states
+        self.states = states
         return states != before
 
     def take_only_raised(self, start: int, words: tuple[int, ...], changes: Changes) -> bool:
         """For a reply that is not believed: an alarm that it raises counts all the same."""
         if words.count(NO_VALUE_WORD) == len(words) or not any(words):
             return False
-        found, raised = dict(enumerate(words, start)), dict[str, bool]()
+        found = dict(enumerate(words, start))
+        raised = dict[str, bool]()
         for register in found.keys() & self._profile.alarm_words.keys():
             raised |= {name: True for name, is_on in self._unnamed_bits(register, found[register]).items() if is_on}
         named = [p for p in self._watched if p.registers[0] in found and not p.conditions and p.decode(found)]
@@ -56,6 +61,7 @@ class AlarmWords:
         return bool(raised)
 
     def _unnamed_bits(self, location: int, word: int) -> dict[str, bool]:
-        register, unnamed = table_and_number(location)[1], self._profile.alarm_words[location]
+        register = table_and_number(location)[1]
+        unnamed = self._profile.alarm_words[location]
         bits = {f"{register}.{bit}": bool(word >> bit & 1) for bit in range(16) if unnamed >> bit & 1}
         return {name: is_on for name, is_on in bits.items() if self._ignored.isdisjoint((name, "unknown_alarm"))}

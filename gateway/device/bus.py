@@ -25,7 +25,8 @@ class Bus:
         observers: Sequence[Observer],
         clock: Callable[[], float],
     ) -> None:
-        self.config, self.clock = config, clock
+        self.config = config
+        self.clock = clock
         self.master = Master(config.timing, TcpFraming if is_modbus_tcp(config.port) else RtuFraming)
         self.devices = [Device(d, config, catalog, self.master, clock, observers) for d in config.devices]
         self.stats = Stats(config.name, self.master, self._polls, clock())

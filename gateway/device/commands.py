@@ -63,7 +63,9 @@ class CommandQueue:
         start_job: Callable[[Steps[None]], ExchangeSequence],
         objection: Callable[[], CommandRefused | None],
     ) -> None:
-        self._access, self._start_job, self._objection = access, start_job, objection
+        self._access = access
+        self._start_job = start_job
+        self._objection = objection
         self._waiting: dict[_Command, Writer] = {}
         self._running: tuple[_Command, Writer] | None = None
         self._job: ExchangeSequence | None = None
@@ -92,8 +94,11 @@ class CommandQueue:
         """The controller is gone, or is another one: nothing that was meant for it may still be sent."""
         if self._job:
             self._job.stop()
-        running, waiting = self._running, list(self._waiting)
-        self._job, self._running, self._waiting = None, None, {}
+        running = self._running
+        waiting = list(self._waiting)
+        self._job = None
+        self._running = None
+        self._waiting = {}
         if running:
             command, writer = running
             if result := writer.cut_off():
@@ -149,7 +154,9 @@ class CommandQueue:
 
     def _carry_out(self, command: _Command, writer: Writer) -> Steps[None]:
         readings = writer.readings
-        profile, values, wanted = readings.profile, readings.values, command.wanted
+        profile = readings.profile
+        values = readings.values
+        wanted = command.wanted
         try:
             writer.check_expiry()
             if self._objection():  # its settings may show that it is the right controller after all

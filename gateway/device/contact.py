@@ -23,11 +23,13 @@ from gateway.translation.phrases import line as phrases
 from gateway.translation.text import Text
 
 # Three silences in a row make a controller offline, or six bad frames.
-_MOST_FAILURES, _FAILURES_FOR_SILENCE = 6, 2
+_MOST_FAILURES = 6
+_FAILURES_FOR_SILENCE = 2
 _MOST_LATE_REPLIES = 12  # in a row; each shows that it lives, and cancels the failures before it
 # How often 0x2B must fail, while the controller lives, before it is taken at the config's word. One that has named
 # itself before gets more tries, spread over its start-up time, so that a lost frame cannot hide a swap.
-_TRIES_IF_NEVER_NAMED, _TRIES_IF_NAMED_BEFORE = 2, 4
+_TRIES_IF_NEVER_NAMED = 2
+_TRIES_IF_NAMED_BEFORE = 4
 _BUSY_PAUSE = 1.0
 _PROBE_EVERY = 2.5
 _WRONG_MODEL_EVERY = 10.0
@@ -47,14 +49,22 @@ class Contact:
         on_event: Callable[[ContactEvent, Text | None], None],
     ) -> None:
         """`on_event` hears each event once the state has followed it, and with it why the controller is offline."""
-        self.place, self._named, self._catalog = place, named, catalog
-        self._schedule, self.clock, self._on_event = schedule, clock, on_event
+        self.place = place
+        self._named = named
+        self._catalog = catalog
+        self._schedule = schedule
+        self.clock = clock
+        self._on_event = on_event
         self._identity_lasts = _IDENTITY_LASTS * (1 + phase)
         self.state = ContactState.UNKNOWN
         self.identity: Identity | None = None  # the last that it gave
         self.profile = named
-        self.heard_at = self.identified_at = self.started_at = -math.inf
-        self._failures = self._late_replies = self._unanswered_0x2b = 0
+        self.heard_at = -math.inf
+        self.identified_at = -math.inf
+        self.started_at = -math.inf
+        self._failures = 0
+        self._late_replies = 0
+        self._unanswered_0x2b = 0
         self._was_ever_read = False
         self._ignores_0x2b = False
         self._last: tuple[int, Answer] | None = None  # the function and the answer of the last exchange
@@ -72,12 +82,14 @@ class Contact:
             self._ask()
 
     def _take_reply(self, request: ModbusRequest, answer: Answer, now: float) -> None:
-        before, self._last = self._last, (request.function, answer)
+        before = self._last
+        self._last = (request.function, answer)
         if isinstance(answer, NoReply):
             self._on_failure(answer)
             return
         self.heard_at = now
-        self._failures = self._late_replies = 0
+        self._failures = 0
+        self._late_replies = 0
         if self.state is ContactState.ABSENT:
             self._on_return(now)
         if request.function == frames.IDENTIFY:
@@ -156,16 +168,19 @@ class Contact:
 
     def _ask(self) -> None:
         """Puts the next question in place of the last. A controller that is polled gets none."""
-        last, self._question = self._question, None
+        last = self._question
+        self._question = None
         if last:
             self._schedule.remove(last)
         if self.state in POLLED:
             return
-        request, now = self.shortest_request() if self.state is ContactState.ABSENT else self._request(), self.clock()
+        request = self.shortest_request() if self.state is ContactState.ABSENT else self._request()
+        now = self.clock()
         done = partial(self.on_reply, request)
         if self.state is ContactState.ABSENT:
             self._question = last if isinstance(last, Probe) else Probe(request, done, now)
-            self._question.request, self._question.done = request, done
+            self._question.request = request
+            self._question.done = done
         else:
             self._question = PendingRequest(request, done, Accepts.ANY)
         kind, pause = self._urgency()
@@ -184,7 +199,8 @@ class Contact:
         return RequestKind.CONTACT_RETRY if may_time_out else RequestKind.CONTACT, 0
 
     def _on_return(self, now: float) -> None:
-        self.started_at, self._failures = now + START_TAKES, 0
+        self.started_at = now + START_TAKES
+        self._failures = 0
         self._go(ContactEvent.ANSWERED)
 
     def _on_failure(self, answer: NoReply) -> None:
@@ -220,13 +236,15 @@ class Contact:
             bool(identity and self.identity and identity != self.identity) or self.state is ContactState.WRONG_MODEL
         )
         self.identity = identity or self.identity
-        named, known = self._named, self._catalog.for_product(self.identity.product) if self.identity else None
+        named = self._named
+        known = self._catalog.for_product(self.identity.product) if self.identity else None
         if self.identity and named and known and self.identity.product not in named.header.products:
             self._go(ContactEvent.MISIDENTIFIED, advice.wrong_model(self.identity, named, known))
         elif not (profile := named or (known if identity else None)):
             self._go(ContactEvent.MISIDENTIFIED, advice.unknown_model(identity, self._catalog))
         elif is_another:
-            self.profile, self.started_at = profile, now + START_TAKES
+            self.profile = profile
+            self.started_at = now + START_TAKES
             self._go(ContactEvent.REPLACED, phrases.REPLACED(place=self.place.text(), model=profile.model))
         else:
             self.profile = profile

@@ -74,10 +74,16 @@ class Device:
         clock: Callable[[], float],
         observers: Sequence[Observer],
     ) -> None:
-        self.config, self.clock, self.observers = config, clock, observers
-        self.name, self.slug, self.address = config.name, config.slug, config.address
+        self.config = config
+        self.clock = clock
+        self.observers = observers
+        self.name = config.name
+        self.slug = config.slug
+        self.address = config.address
         self.place = advice.Place(config.address, bus.name, bus.port)
-        self._master, self._schedule, self._periods = master, master.schedule, bus.periods(config)
+        self._master = master
+        self._schedule = master.schedule
+        self._periods = bus.periods(config)
         self._phase = ([other.address for other in bus.devices].index(config.address) + 1) / len(bus.devices)
         self._faults = FaultLog(log, config.name)
         named = catalog[config.model] if config.model else None
@@ -170,10 +176,14 @@ class Device:
         self._master.on_work()
 
     def _begin_period(self) -> None:
-        contact, model, now = self.contact, self.contact.profile, self.clock()
+        contact = self.contact
+        model = self.contact.profile
+        now = self.clock()
         assert model
         if not self.profile or self.profile.source != model.source:
-            self.profile, self.plan, self.last_whole = model.with_names(self.config.names), None, None
+            self.profile = model.with_names(self.config.names)
+            self.plan = None
+            self.last_whole = None
         if contact.is_sister_model and contact.identity:
             product = contact.identity.product
             self._faults.begin("product", english(advice.sister_model(product, model.model)), cause=product)
@@ -214,8 +224,11 @@ class Device:
             self._faults.begin("offline", message, cause=event is ContactEvent.GAVE_UP or message)
         if event is ContactEvent.REPLACED:
             self.plan = None
-        ended, is_first = self.period, self.problem is None
-        self.period, self.problem, self.check_at = None, problem, math.inf
+        ended = self.period
+        is_first = self.problem is None
+        self.period = None
+        self.problem = problem
+        self.check_at = math.inf
         if ended:
             ended.poller.stop()
         self.commands.abandon(self._absence(problem, is_another=event is ContactEvent.REPLACED))

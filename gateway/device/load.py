@@ -34,7 +34,8 @@ def bus_load(bus: BusConfig, catalog: Catalog) -> tuple[dict[Rate, float], float
     Such a device counts as the catalog's first model, the cold room controller.
     """
     by_rate = dict.fromkeys(RATES, 0.0)
-    least = most = 0.0
+    least = 0.0
+    most = 0.0
     for device in bus.devices:
         profiles = [catalog[device.model]] if device.model else list(catalog.values())
         loads = [device_load(bus, device, profile) for profile in profiles]

@@ -38,11 +38,16 @@ class OnlinePeriod:
         faults: FaultLog,
         tell: Tell,
     ) -> None:
-        self.readings, self.alarms, self.zeros, self.plan = readings, alarms, zeros, plan
+        self.readings = readings
+        self.alarms = alarms
+        self.zeros = zeros
+        self.plan = plan
         self.poller = new_poller(self._on_poll)
         self.complete = False  # every register has been read, or is known to be out of reach
         self.contact = contact
-        self._cache, self._faults, self._tell = readings.registers, faults, tell
+        self._cache = readings.registers
+        self._faults = faults
+        self._tell = tell
 
     def believes(self, start: int, words: tuple[int, ...], now: float) -> bool:
         """An alarm that the words raise counts even if they are not believed."""
@@ -61,7 +66,8 @@ class OnlinePeriod:
             self.poller.read_now(self.readings.wanted, now)
 
     def follow_plan(self, now: float) -> None:
-        readings, lacking = self.readings, self.plan.lacking
+        readings = self.readings
+        lacking = self.plan.lacking
         self.poller.follow(self.plan.reads(), now)
         for register in lacking:
             keys = [point.key for point in readings.profile.translators[register] if register in point.registers]
@@ -92,7 +98,9 @@ class OnlinePeriod:
         return look_again
 
     def _on_poll(self, read: Read, request: ModbusRequest, answer: Answer) -> None:
-        block, now, may_be_another = read.block, self.contact.clock(), False
+        block = read.block
+        now = self.contact.clock()
+        may_be_another = False
         if read not in self.poller:
             pass  # the plan has changed, or the period has ended, while the request was on the line
         elif isinstance(answer, ExceptionReply | NoReply):
@@ -114,12 +122,14 @@ class OnlinePeriod:
             self.contact.doubt()
 
     def _update(self, registers: Collection[int], now: float, *, are_points_changed: bool = False) -> None:
-        readings, profile = self.readings, self.readings.profile
+        readings = self.readings
+        profile = self.readings.profile
         changes = readings.update(registers)
         if changes or registers:
             self._tell(changes, self.alarms.update(registers, changes), False)
         if not self.complete and readings.knows(profile.needed):
-            self.complete = are_points_changed = True
+            self.complete = True
+            are_points_changed = True
         if are_points_changed and self.complete:
             self._tell({}, False, True)
         if self.contact.state not in ONLINE and self._cache.words:

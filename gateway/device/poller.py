@@ -21,7 +21,8 @@ SHORTEST_LIFE = 10.0  # of a value, in seconds
 _PERIODS_OF_LIFE = 3
 _QUICK_TRIES = 3
 _REFUSED_PAUSE, _LONGEST_REFUSED_PAUSE = 0.1, 2.0  # it doubles; a refusal costs the line little
-_SILENT_PAUSE, _SILENT_ALARMS_PAUSE = 10.0, 5.0
+_SILENT_PAUSE = 10.0
+_SILENT_ALARMS_PAUSE = 5.0
 _WATCH_EVERY = 1.0
 _FORGETS = 0.8  # of a long wait, with each read
 
@@ -54,8 +55,13 @@ class Poller:
         readings: Readings,
         on_reply: OnReply,
     ) -> None:
-        self._schedule, self._address, self._periods, self._phase = schedule, address, periods, phase
-        self._vital, self._cache, self._on_reply = readings.profile.vital, readings.registers, on_reply
+        self._schedule = schedule
+        self._address = address
+        self._periods = periods
+        self._phase = phase
+        self._vital = readings.profile.vital
+        self._cache = readings.registers
+        self._on_reply = on_reply
         self._all: dict[Read, _Polling] = {}
         self._running: Collection[RequestKind] = ()  # the groups that are polled now
 
@@ -77,7 +83,8 @@ class Poller:
 
     def follow(self, reads: Iterable[Read], now: float) -> None:
         """A new read takes over from those that held its registers before."""
-        before, self._all = self._all, {}
+        before = self._all
+        self._all = {}
         for read in reads:
             self._all[read] = before.pop(read) if read in before else self._new(read, before.values(), now)
         for gone in before.values():
@@ -116,14 +123,18 @@ class Poller:
     def on_read(self, read: Read, now: float) -> None:
         each = self._all[read]
         self._note_wait(each, succeeded=True)
-        each.failures, each.read_at, each.was_paused, each.is_wanted = 0, now, False, False
+        each.failures = 0
+        each.read_at = now
+        each.was_paused = False
+        each.is_wanted = False
         if now < each.watch_until:
             self._read_again_soon(each, now)
 
     def on_failure(self, read: Read, failure: ExceptionReply | NoReply, now: float) -> None:
         each = self._all[read]
         self._note_wait(each, succeeded=False)
-        each.failures, each.failure = each.failures + 1, failure
+        each.failures = each.failures + 1
+        each.failure = failure
         if read.recheck_every:
             return
         if isinstance(failure, ExceptionReply) or failure.garbled:
@@ -152,7 +163,8 @@ class Poller:
     def too_old(self, now: float) -> tuple[list[tuple[ExceptionReply | NoReply | None, list[int]]], float]:
         """The registers that have just grown too old, with their read's failure; and the earliest time for more."""
         found = []
-        cache, look_again = self._cache, now + SHORTEST_LIFE / 2
+        cache = self._cache
+        look_again = now + SHORTEST_LIFE / 2
         for each in self._all.values():
             # A read that only waits for its turn is reaching a longer period. Alarms get no such grace in a pause.
             has_failed = each.failures or (each.next and each.poll.group is RequestKind.ALARM_POLL)
@@ -161,7 +173,8 @@ class Poller:
                 earliest = cache.began_at + SHORTEST_LIFE if each.read_at is None else each.read_at + life
                 look_again = min(look_again, earliest)
                 continue
-            block, aged = each.read.block, []
+            block = each.read.block
+            aged = []
             is_length_test = each.read.recheck_every and any(self._holding(block.registers))
             for register in () if is_length_test else set(block.registers) - cache.too_old:
                 read_at = cache.read_at(register)
@@ -195,7 +208,8 @@ class Poller:
             if not set(block.registers).isdisjoint(other.read.block.registers):
                 each.reached = max(each.reached, other.reached)
                 if other.failures:
-                    each.failures, each.failure = 1, other.failure
+                    each.failures = 1
+                    each.failure = other.failure
         if read.recheck_every:
             each.failures = 1
             self._put(each, group, now + read.recheck_every)
@@ -235,4 +249,5 @@ class Poller:
             each.reached = max(waited, each.reached * _FORGETS)
         elif succeeded and not each.was_paused:  # a controller's own faults must not buy its alarms more time
             # Nor must a single stall of the line, so the shorter of two waits counts.
-            each.reached, each.last_wait = min(waited, each.last_wait), waited
+            each.reached = min(waited, each.last_wait)
+            each.last_wait = waited

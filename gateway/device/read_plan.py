@@ -13,9 +13,11 @@ from gateway.profiles.point import RATES
 from gateway.profiles.profile import Profile
 
 _REFUSALS_TO_SPLIT = 2
-_REFUSALS_TO_BELIEVE, _SECONDS_TO_BELIEVE = 3, 5.0
+_REFUSALS_TO_BELIEVE = 3
+_SECONDS_TO_BELIEVE = 5.0
 # The first is for alarm words, and for registers that this controller has given before.
-_RECHECK_SOON, _RECHECK_SELDOM = 10.0, 120.0
+_RECHECK_SOON = 10.0
+_RECHECK_SELDOM = 120.0
 
 
 class Read(NamedTuple):
@@ -58,7 +60,8 @@ class ReadPlan:
         self._good_in_parts.pop(block, None)
         is_wrong_belief = block == self._too_long or block.start in self.missing
         if block == self._too_long:
-            self.limit, self._too_long = self._profile.header.block_limit, None
+            self.limit = self._profile.header.block_limit
+            self._too_long = None
         self.missing = self.missing.difference(block.registers)
         return self._settle(block) or is_wrong_belief
 

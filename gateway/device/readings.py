@@ -13,7 +13,8 @@ Changes = dict[str, Value]
 
 class Readings:
     def __init__(self, profile: Profile, registers: RegisterCache, lacking: frozenset[int] = frozenset()) -> None:
-        self.profile, self.registers = profile, registers
+        self.profile = profile
+        self.registers = registers
         self.values: dict[str, Value] = {}
         self.lacking = lacking  # registers that this firmware seems not to have; their points are left out
         self.wanted: set[int] = set()  # registers to read soon, because a value waits for them
@@ -42,7 +43,9 @@ class Readings:
         for register in registers:
             if any(point.conditions for point in self.profile.translators[register]):
                 self._changed_at[register] = self.registers.read_at(register)
-        points, self._waiting, self.wanted = self._waiting | points, {}, set()
+        points = self._waiting | points
+        self._waiting = {}
+        self.wanted = set()
         for point in points.values():
             if self.has(point):
                 self._evaluate(point, changes)
@@ -62,7 +65,8 @@ class Readings:
                 self._before_no_reading[key] = self.values[key]
             else:
                 self._before_no_reading.pop(key, None)
-            self.values[key] = changes[key] = value
+            self.values[key] = value
+            changes[key] = value
 
     def _evaluate(self, point: Point, changes: Changes) -> None:
         cache = self.registers
@@ -90,8 +94,10 @@ class Readings:
         register changes, the other is read again first. A condition that is polled more slowly than its point is a
         setting, and is not read again for each new value.
         """
-        own, other = point.registers[0], condition.registers[0]
-        read_at, changed_at = self.registers.read_at, self._changed_at
+        own = point.registers[0]
+        other = condition.registers[0]
+        read_at = self.registers.read_at
+        changed_at = self._changed_at
         if read_at(own) < changed_at[other]:
             return [own]
         is_as_fast = RATES.index(condition.rate) <= RATES.index(point.rate)

@@ -20,7 +20,8 @@ class RegisterCache:
 
     def take(self, start: int, words: Sequence[int], now: float) -> list[int]:
         """The registers that changed."""
-        changed, registers = [], _registers(start, len(words))
+        changed = []
+        registers = _registers(start, len(words))
         self._read_at[registers] = now
         for register, word in zip(registers, words, strict=True):
             if self.words.get(register) != word:

@@ -19,17 +19,24 @@ EXPIRES_AFTER = 10.0
 _TRIES = 3
 _MOST_CONTACTS = 12
 # For a controller that is busy, or slow to store a write: how long it is given, and the pause between two tries.
-_TIMEOUT, _PAUSE = 2.0, 0.1
+_TIMEOUT = 2.0
+_PAUSE = 0.1
 # Zeros that are doubted are read again, until they have stood for longer than a start takes.
-_DOUBTED_TRIES, _DOUBTED_PAUSE = 10, 0.5
+_DOUBTED_TRIES = 10
+_DOUBTED_PAUSE = 0.5
 _STILL_WORKING = ExceptionReply(5)
 
 
 class Writer:
     def __init__(self, name: str, period: OnlinePeriod, source: str, on_write: Callable[[Write], None]) -> None:
-        self._name, self._period, self._source, self._on_write = name, period, source, on_write
-        self._clock, self._address = period.contact.clock, period.contact.place.address
-        self.readings, self._profile = period.readings, period.readings.profile
+        self._name = name
+        self._period = period
+        self._source = source
+        self._on_write = on_write
+        self._clock = period.contact.clock
+        self._address = period.contact.place.address
+        self.readings = period.readings
+        self._profile = period.readings.profile
         self._expires_at = self._clock() + EXPIRES_AFTER
         self.open: Write | None = None  # on the line, with no outcome yet
 
@@ -119,7 +126,8 @@ class Writer:
             answer = yield from self._ask(request, begin)
             if not isinstance(answer, WriteReply):
                 return answer
-        held, mask = self.readings.registers.words, point.mask if isinstance(point, Bit) else 0xFFFF
+        held = self.readings.registers.words
+        mask = point.mask if isinstance(point, Bit) else 0xFFFF
         after = {register: held.get(register, 0) & ~mask | word & mask for register, word in point.encode(value)}
         self._period.zeros.note_write(after, self._clock())
         return answer
@@ -162,7 +170,8 @@ class Writer:
     def _close(self, error: Error | None) -> Write | None:
         if self.open is None:
             return None
-        write, self.open = replace(self.open, error=error), None
+        write = replace(self.open, error=error)
+        self.open = None
         self._on_write(write)
         return write
 

@@ -17,8 +17,11 @@ class ZeroCheck:
         self, readings: Readings, started_at: float, line_silent_at: Callable[[], float], had_alarms: Callable[[], bool]
     ) -> None:
         """Before `started_at` the controller is known to be starting, and no reply is believed."""
-        self._profile, self._held = readings.profile, readings.registers.words
-        self._started_at, self._line_silent_at, self._had_alarms = started_at, line_silent_at, had_alarms
+        self._profile = readings.profile
+        self._held = readings.registers.words
+        self._started_at = started_at
+        self._line_silent_at = line_silent_at
+        self._had_alarms = had_alarms
         self._has_given_values = False
         self._doubted: dict[int, tuple[float, float]] = {}  # by a read's first register: its first and last blank reply
         self._written: Mapping[int, int] = {}
@@ -26,7 +29,8 @@ class ZeroCheck:
 
     def note_write(self, words: Mapping[int, int], now: float) -> None:
         """The controller has acknowledged a write, after which its registers should hold these words."""
-        self._written, self._written_at = words, now
+        self._written = words
+        self._written_at = now
 
     def is_real(self, start: int, words: Sequence[int], now: float) -> bool:
         is_blank = words[0] in (0, NO_VALUE_WORD) and words.count(words[0]) == len(words)

@@ -28,8 +28,11 @@ def _shared(listing: Listing) -> Listing:
 
 class Announcer:
     def __init__(self, config: Config, topics: Topics, outbox: Outbox, devices: Mapping[str, Device]) -> None:
-        self._topics, self._outbox, self._devices = topics, outbox, devices
-        self._id, self._prefix = config.mqtt.gateway_id, config.homeassistant.prefix
+        self._topics = topics
+        self._outbox = outbox
+        self._devices = devices
+        self._id = config.mqtt.gateway_id
+        self._prefix = config.homeassistant.prefix
         home = config.homeassistant
         self._discovery = Discovery(topics, self._id, home.temperature_delta) if home.enabled else None
         self._own_topics = _OWN_TOPICS if config.mqtt.state else _OWN_TOPICS - {"state"}

@@ -39,7 +39,8 @@ from gateway.translation.translator import ENGLISH, Translator, english
 log = logging.getLogger(__name__)
 
 _FIRST_DELAY = 0.5
-_LONGEST_DELAY, _LONGEST_DELAY_WHEN_REFUSED = 8.0, 60.0
+_LONGEST_DELAY = 8.0
+_LONGEST_DELAY_WHEN_REFUSED = 60.0
 _STABLE_AFTER = 10.0
 _ALONE_AFTER = 3 * _FIRST_DELAY
 _PROBE_TIMEOUT = 5.0
@@ -59,13 +60,14 @@ class Bridge:
         clock: Clock,
     ) -> None:
         config = site.config
-        self._config, self._credentials, self._events, self._problems = config, credentials, events, problems
+        self._config = config
+        self._credentials = credentials
+        self._events = events
+        self._problems = problems
         self._event_translator = Translator(config.language, vocabulary_of(site.catalog.values(), as_in_manual=True))
         problems.listeners.append(self._on_change)
-        translator, snooze = (
-            Translator(config.language, site.catalog.vocabulary),
-            (config.notify or NotifyConfig()).snooze,
-        )
+        translator = Translator(config.language, site.catalog.vocabulary)
+        snooze = (config.notify or NotifyConfig()).snooze
         self._outbox = Outbox()
         self.publisher = Publisher(config, self._outbox, ProblemList(problems, events, clock, translator, snooze))
         self._topics = self.publisher.topics
@@ -104,9 +106,12 @@ class Bridge:
         self._stopping.set()
 
     async def run(self) -> None:
-        mqtt, delay = self._config.mqtt, _FIRST_DELAY
+        mqtt = self._config.mqtt
+        delay = _FIRST_DELAY
         while not self._stopping.is_set():
-            began, connections, kind = time.monotonic(), self._connections, "lost"
+            began = time.monotonic()
+            connections = self._connections
+            kind = "lost"
             try:
                 async with connect(mqtt, self._credentials, self._offline, self._receive) as client:
                     await self._serve(client)
@@ -129,11 +134,14 @@ class Bridge:
         self._inbox.expects_replays = True
         self._outbox.reset(is_open=True)
         self.publisher.largest_packet = client.largest_packet
-        client.on_too_large, client.on_refusal = self._on_too_large, self._on_refusal
+        client.on_too_large = self._on_too_large
+        client.on_refusal = self._on_refusal
         tasks = [asyncio.create_task(job) for job in (self._stopping.wait(), _until_lost(client))]
         try:
             await self._subscribe(client)
-            self.connected, self.problem, where = True, None, self._config.mqtt.where
+            self.connected = True
+            self.problem = None
+            where = self._config.mqtt.where
             if self._connections == 1 and "connection" not in self._faults:
                 log.info("broker: connected to %s", where)
             self._faults.end("connection", f"connected to {where}; everything is published afresh")
@@ -159,7 +167,8 @@ class Bridge:
                 await client.send(message)
             await client.send(self._offline)
         finally:
-            self.connected = self.publisher.announcer.may_clear = False
+            self.connected = False
+            self.publisher.announcer.may_clear = False
             self._outbox.reset(is_open=False)
             await cancel(*tasks)
 

@@ -17,7 +17,8 @@ from gateway.mqtt.failures import FIRST_FAILURE, ClosedAtOnce, reason_code
 from gateway.mqtt.topics import Message
 
 KEEPALIVE = 15
-_TIMEOUT, _FIRST_TIMEOUT = 10, 2
+_TIMEOUT = 10
+_FIRST_TIMEOUT = 2
 _LARGEST_PACKET = 268_435_455  # of MQTT itself
 _PUBLISH = 0x30
 # Reason codes of MQTT 5.
@@ -56,7 +57,8 @@ class Connection(aiomqtt.Client):
         is_behind = self._client.want_write()
         for message in messages:
             # Half a surrogate pair, from a command's JSON, goes back as the escape that it came as.
-            payload, retain = message.payload.encode("utf-8", "backslashreplace"), message.retain and self.may_retain
+            payload = message.payload.encode("utf-8", "backslashreplace")
+            retain = message.retain and self.may_retain
             packet = _packet(message.topic.encode(), payload, retain, self.is_mqtt_5)
             if len(packet) + 3 * message.qos > self.largest_packet:
                 self.on_too_large(message, len(packet))
@@ -111,7 +113,8 @@ class Connection(aiomqtt.Client):
 def _packet(topic: bytes, payload: bytes, retain: bool, is_mqtt_5: bool) -> bytes:
     """A PUBLISH with QoS 0 and no properties."""
     body = len(topic).to_bytes(2) + topic + b"\0" * is_mqtt_5 + payload
-    head, length = bytearray((_PUBLISH | retain,)), len(body)
+    head = bytearray((_PUBLISH | retain,))
+    length = len(body)
     while length > 0x7F:
         head.append(length & 0x7F | 0x80)
         length >>= 7
@@ -195,7 +198,8 @@ def _new_client(
         logger=_QUIET,
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
     )
-    client.is_mqtt_5, client.may_retain = is_mqtt_5, config.retain
+    client.is_mqtt_5 = is_mqtt_5
+    client.may_retain = config.retain
     return client
 
 

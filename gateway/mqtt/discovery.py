@@ -21,7 +21,8 @@ from gateway.profiles.states import Action, AnyAlarm, Bit, Choice, Flag
 Entities = dict[str, str]  # each discovery message, by "component/key"
 
 # No key of a profile can begin with an underscore.
-_CONNECTION, _THERMOSTAT = "binary_sensor/_connection", "climate/_thermostat"
+_CONNECTION = "binary_sensor/_connection"
+_THERMOSTAT = "climate/_thermostat"
 _PROBLEMS_IN_SENSOR = 40  # Home Assistant's recorder takes 16 KB of attributes
 _MOST_TEMPLATES = 2000
 _ANY_DEVICE = "\0"  # it stands for the topic level in a template; no name can hold it
@@ -34,7 +35,8 @@ _ACTIONS = {"standby": "off", "cooling": "cooling", "heating": "heating", "venti
 class Discovery:
     def __init__(self, topics: Topics, gateway_id: str, has_temperature_delta: bool = False) -> None:
         self._has_temperature_delta = has_temperature_delta
-        self._topics, self._id = topics, gateway_id
+        self._topics = topics
+        self._id = gateway_id
         self._own_id = f"pego-{gateway_id}"
         # Devices of one model differ only in their names, and now and then in a range.
         self._templates: dict[Hashable, tuple[str, str]] = {}
@@ -66,7 +68,8 @@ class Discovery:
         return {name: to_json(entity | {"device": device}) for name, entity in entities.items()}
 
     def of_device(self, device: Device) -> Entities:
-        own, device_id = self._topics.of(device.slug, "availability"), f"{self._own_id}--{device.slug}"
+        own = self._topics.of(device.slug, "availability")
+        device_id = f"{self._own_id}--{device.slug}"
         bridge = {"topic": self._topics.availability}
         about: Entity = {"identifiers": [device_id], "name": device.name, "via_device": self._own_id}
         if device.profile:
@@ -76,7 +79,8 @@ class Discovery:
         common = {"availability": [bridge, {"topic": own}], "availability_mode": "all", "device": about}
         connection = _connection(own) | {"availability": [bridge], "unique_id": f"{device_id}-_connection"}
         entities = {_CONNECTION: to_json(common | connection)}
-        start, placeholder = to_json(common)[:-1], to_json(_ANY_DEVICE)[1:-1]
+        start = to_json(common)[:-1]
+        placeholder = to_json(_ANY_DEVICE)[1:-1]
         for name, rest in self._templates_for(device, device.last_whole) if device.last_whole else ():
             entities[name] = f"{start}, {rest.replace(f'/{placeholder}/', f'/{device.slug}/')}"
             entities[name] += f', "unique_id": "{device_id}-{name.partition("/")[2]}"}}'
@@ -89,8 +93,10 @@ class Discovery:
     def _templates_for(self, device: Device, readings: Readings) -> Iterator[tuple[str, str]]:
         """Each entity's name, and its own keys as JSON without the braces."""
         maker = _Maker(self._topics, device, readings, self._has_temperature_delta)
-        profile, values = readings.profile, readings.last_known
-        excluded, access = profile.excluded(values), device.config.access
+        profile = readings.profile
+        values = readings.last_known
+        excluded = profile.excluded(values)
+        access = device.config.access
         if len(self._templates) > _MOST_TEMPLATES:
             self._templates.clear()
         for point in profile.points.values():
@@ -120,8 +126,12 @@ def _connection(topic: str) -> Entity:
 
 class _Maker:
     def __init__(self, topics: Topics, device: Device, readings: Readings, has_temperature_delta: bool) -> None:
-        self._topics, self._access, self._has_temperature_delta = topics, device.config.access, has_temperature_delta
-        self._readings, self._profile, self._values = readings, readings.profile, readings.last_known
+        self._topics = topics
+        self._access = device.config.access
+        self._has_temperature_delta = has_temperature_delta
+        self._readings = readings
+        self._profile = readings.profile
+        self._values = readings.last_known
 
     def entity(self, point: Point) -> tuple[str, Entity]:
         component, entity = self._entity(point)

@@ -38,7 +38,8 @@ def why_lost(error: BaseException) -> Text:
 
 def explain(error: BaseException, config: MqttConfig) -> tuple[str, Text]:
     """The kind of a failure to connect, and its likely cause with the fix."""
-    where, cause = config.where, error.__context__
+    where = config.where
+    cause = error.__context__
     if isinstance(cause, ssl.SSLCertVerificationError):
         return "certificate", phrases.UNTRUSTED(where=where, reason=cause.verify_message)
     if isinstance(cause, ssl.SSLError):

@@ -47,13 +47,17 @@ class Inbox:
         left_retained: MutableMapping[str, str],
     ) -> None:
         """`left_retained` has, by topic, a digest of the last command that came with the retain flag."""
-        self._topics, self._outbox, self._devices, self._left_retained = topics, outbox, devices, left_retained
+        self._topics = topics
+        self._outbox = outbox
+        self._devices = devices
+        self._left_retained = left_retained
         self._alarm_actions = alarm_actions
         self.expects_replays = False  # the broker is still sending what was retained before this connection
         self._results: deque[Message] = deque(maxlen=_MOST_RESULTS_WAITING)
         self._faults = FaultLog(log, "commands")
         self._complaints = 0
-        self._allowance, self._allowed_at = float(MAX_PER_SECOND), time.monotonic()
+        self._allowance = float(MAX_PER_SECOND)
+        self._allowed_at = time.monotonic()
 
     def receive(self, slug: str, key: str | None, payload: bytes, *, retained: bool) -> None:
         device = self._devices.get(slug)

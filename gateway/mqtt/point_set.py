@@ -16,7 +16,8 @@ def control_range(point: Number, values: Mapping[str, Value]) -> Range | None:
     if low is None or high is None:
         return None
     if isinstance(value := values.get(point.key), int | float):
-        low, high = min(low, value), max(high, value)
+        low = min(low, value)
+        high = max(high, value)
     return low, max(high, round(low + point.step, point.decimals))
 
 
@@ -26,7 +27,8 @@ class PointSet(NamedTuple):
 
     @classmethod
     def of(cls, readings: Readings) -> "PointSet":
-        profile, values = readings.profile, readings.last_known
+        profile = readings.profile
+        values = readings.last_known
         numbers = [point for point in profile.numbers.values() if point.group in ("setpoints", "parameters")]
         moving = [point for point in numbers if point.bounded_by or not point.allows(values.get(point.key), values)]
         limits = repr([point.limits(values) for point in moving])
@@ -37,7 +39,8 @@ class PointSet(NamedTuple):
         """The keys whose values lay outside the old range, so that Home Assistant could not take them."""
 
         def fitted(key: str) -> bool:
-            value, span = values.get(key), old.ranges.get(key)
+            value = values.get(key)
+            span = old.ranges.get(key)
             return not isinstance(value, int | float) or (span is not None and span[0] <= value <= span[1])
 
         return [key for key in self.ranges if not fitted(key)]

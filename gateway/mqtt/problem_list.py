@@ -25,13 +25,11 @@ class ProblemList:
     def __init__(
         self, problems: Problems, events: EventQueue, clock: Clock, translator: Translator, snooze: float
     ) -> None:
-        self._problems, self._events, self._clock, self._translator, self._snooze = (
-            problems,
-            events,
-            clock,
-            translator,
-            snooze,
-        )
+        self._problems = problems
+        self._events = events
+        self._clock = clock
+        self._translator = translator
+        self._snooze = snooze
         self._version = -1
         self._sent: deque[tuple[float, int]] = deque()  # when a message was made, and its last event
         self._all_events_at = -math.inf
@@ -45,10 +43,12 @@ class ProblemList:
         self._all_events_at = -math.inf
 
     def payload(self, most_bytes: float) -> str:
-        self._version, active = self._problems.version, self._problems.active
+        self._version = self._problems.version
+        active = self._problems.active
         alarms = sum(problem.is_alarm for problem in active)
         head = {"time": utc_iso(self._clock.now()), "alarms": alarms, "warnings": len(active) - alarms}
-        listed, pauses = [self._entry(problem) for problem in active[:MAX_PROBLEMS]], self._pauses()
+        listed = [self._entry(problem) for problem in active[:MAX_PROBLEMS]]
+        pauses = self._pauses()
         recent, recent_after = self._recent()
         waits = [left for problem in active if (left := self._snooze_left(problem)) > 0]
         waits += [_EMERGENCY_REPEATED_EVERY for problem in active if problem.condition.is_emergency]
@@ -69,7 +69,8 @@ class ProblemList:
             # What is over gives way to what stands.
             if recent:
                 left_out = len(recent) // 4 + 1
-                recent_after, recent = recent[left_out - 1]["id"], recent[left_out:]
+                recent_after = recent[left_out - 1]["id"]
+                recent = recent[left_out:]
             elif pauses:
                 pauses = pauses[: len(pauses) // 2]
             else:
@@ -91,7 +92,8 @@ class ProblemList:
 
     def _recent(self) -> tuple[list[dict[str, Any]], int]:
         """The events for this message, and the id of the last one that is left out, or 0."""
-        now, recent = self._clock.monotonic(), self._events.recent
+        now = self._clock.monotonic()
+        recent = self._events.recent
         while len(self._sent) > 1 and self._sent[1][0] <= now - _EVENT_IS_NEW_FOR:
             self._sent.popleft()
         is_old = self._sent and self._sent[0][0] <= now - _EVENT_IS_NEW_FOR

@@ -18,7 +18,8 @@ from gateway.mqtt.room_topics import RoomTopics
 from gateway.mqtt.topics import Message, Topics, to_json
 from gateway.notation import utc_iso
 
-_STATE_AT_MOST_EVERY, _STATE_AT_LEAST_EVERY = 1.0, 55.0
+_STATE_AT_MOST_EVERY = 1.0
+_STATE_AT_LEAST_EVERY = 55.0
 _DISCOVERY_TAKES = 3.0
 
 
@@ -29,7 +30,9 @@ class Publisher(Observer):
         self.announcer = Announcer(config, self.topics, outbox, self.devices)
         self.largest_packet = math.inf
         self.rooms: RoomTopics | None = None
-        self._outbox, self._mqtt, self._problem_list = outbox, config.mqtt, problem_list
+        self._outbox = outbox
+        self._mqtt = config.mqtt
+        self._problem_list = problem_list
         self._all_again_at = math.inf
         self._point_sets: dict[str, PointSet] = {}
         self._repeats: deque[tuple[float, Device, list[str]]] = deque()
@@ -111,7 +114,8 @@ class Publisher(Observer):
         self._take_point_set(device, PointSet.of(device.readings))
 
     def _take_point_set(self, device: Device, new: PointSet) -> None:
-        old, self._point_sets[device.slug] = self._point_sets.get(device.slug), new
+        old = self._point_sets.get(device.slug)
+        self._point_sets[device.slug] = new
         if old and (outgrown := new.outgrown(old, device.values)):
             self._repeats.append((time.monotonic() + _DISCOVERY_TAKES, device, outgrown))
         self._outbox.put(Lane.DEVICES, (device, "info"), partial(self._info, device))

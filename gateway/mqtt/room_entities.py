@@ -17,7 +17,8 @@ Entity = dict[str, Any]
 Named = Iterator[tuple[str, Entity]]  # each with its "component/key"
 
 # Topic levels below a device. No key of a profile can begin with an underscore.
-GUARD, PLANT = "_guard", "_plant"
+GUARD = "_guard"
+PLANT = "_plant"
 _BY = "Home Assistant"
 _LONGEST_PAUSE_HOURS = 30 * 24
 DEVICE_CLASSES = {"°C": "temperature", "bar": "pressure", "mA": "current"}
@@ -101,8 +102,11 @@ def _answer_entities(topics: Topics, slug: str) -> Named:
 
 def _limit_entities(topics: Topics, config: DeviceConfig, readings: Readings) -> Named:
     """Which of them exist follows from the config and not from the setpoint, so that none comes and goes."""
-    profile, values, state = readings.profile, readings.last_known, topics.of(config.slug, GUARD)
-    cooled, excluded = cooled_measurement(profile, values), profile.excluded(values)
+    profile = readings.profile
+    values = readings.last_known
+    state = topics.of(config.slug, GUARD)
+    cooled = cooled_measurement(profile, values)
+    excluded = profile.excluded(values)
     now = limits_for(profile, config, values)
     for key, wanted in wanted_limits(profile, config).items():
         point = profile.numbers[key]
@@ -115,7 +119,8 @@ def _limit_entities(topics: Topics, config: DeviceConfig, readings: Readings) ->
             if written is False or (written is None and key != cooled):
                 continue
             if key != cooled:
-                alarm_name, limit_name = f"{point.name} {side} its limit", f"{point.name} {limit_name.lower()}"
+                alarm_name = f"{point.name} {side} its limit"
+                limit_name = f"{point.name} {limit_name.lower()}"
             limit = _limit(state, point, side) | {"name": limit_name}
             if side == "below" and key in now and now[key].low is None:  # a freezer has none
                 limit["enabled_by_default"] = False

@@ -38,13 +38,19 @@ class RoomTopics:
         plant: PlantCounters,
         clock: Clock,
     ) -> None:
-        self._topics, self._outbox, self._devices = topics, outbox, devices
-        self._problems, self._guard, self._plant, self._clock = problems, guard, plant, clock
+        self._topics = topics
+        self._outbox = outbox
+        self._devices = devices
+        self._problems = problems
+        self._guard = guard
+        self._plant = plant
+        self._clock = clock
         self._followed: list[Device] = []
         self._sent: dict[tuple[Device, str], str] = {}
         self._figures: dict[Device, Payload] = {}  # as last read
         self._version = -1
-        self._read_at = self._plant_sent_at = -math.inf
+        self._read_at = -math.inf
+        self._plant_sent_at = -math.inf
         guard.limits_listeners.append(self._read_soon)
 
     def _read_soon(self, *_: object) -> None:
@@ -83,7 +89,8 @@ class RoomTopics:
 
     def _guard_payload(self, slug: str, alarms: list[Problem]) -> Payload:
         answers = [alarm.acknowledged for alarm in alarms if alarm.acknowledged]
-        last, pause = max(answers, key=lambda answer: answer.time, default=None), self._problems.pauses.get(slug)
+        last = max(answers, key=lambda answer: answer.time, default=None)
+        pause = self._problems.pauses.get(slug)
         limits = self._guard.state(slug)["limits"]
         return {
             "limits": {each["point"]: {key: each[key] for key in ("above", "below", "delay")} for each in limits},
@@ -95,7 +102,8 @@ class RoomTopics:
 
     def _pause(self, pause: Pause) -> Payload:
         # The entity that sets a pause shows this, so one of half an hour reads 0.5 at first.
-        hours, left = pause.seconds / 3600, (pause.seconds - self._clock.since(pause.time)) / 3600
+        hours = pause.seconds / 3600
+        left = (pause.seconds - self._clock.since(pause.time)) / 3600
         hours_left = min(math.ceil(hours * 4) / 4, max(1, math.ceil(left)))
         until = utc_iso(pause.time + pause.seconds)
         return {"until": until, "hours_left": hours_left, "by": pause.by, "note": pause.note}
@@ -107,7 +115,8 @@ class RoomTopics:
             if not (today := self._plant.today(device)):
                 continue
             before = self._figures.get(device)
-            figures = self._figures[device] = {"since": utc_iso(self._plant.day_start)} | today
+            figures = {"since": utc_iso(self._plant.day_start)} | today
+            self._figures[device] = figures
             is_new_day = before is not None and before["since"] != figures["since"]
             if before and is_new_day:  # or the statistics would lack the day's last minutes
                 self._send(Lane.DEVICES, device, PLANT, before)

@@ -18,7 +18,8 @@ _TIMEOUT = 3.0
 
 async def check_broker(config: MqttConfig, credentials: Credentials) -> Text | None:
     """Why the login fails, commands do not arrive, or delivery is not assured. None if all is well."""
-    topics, came_back = Topics(config.base_topic), asyncio.Event()
+    topics = Topics(config.base_topic)
+    came_back = asyncio.Event()
     # Another id, so that no gateway is thrown off. One that the broker issued must be used as it is.
     ours = config.model_copy(update={"client_id": config.client_id or f"pego-gateway-{config.gateway_id}-doctor"})
     will = Message(f"{topics.base}/bridge/doctor", "", qos=1)  # a broker without retained messages refuses it

@@ -69,7 +69,8 @@ def wanted_values(document: YamlDocument, backup: ParameterBackup, profile: Prof
     if not profile.is_called(backup.model):
         raise Failure(f"{document.path} is of a {backup.model}, but this is a {profile.model}; nothing was written")
     restorable = {key: point for key, point in profile.points.items() if is_restorable(point)}
-    wanted, complaints = {}, []
+    wanted = {}
+    complaints = []
     for name, written in backup.parameters.items():
         found = [point.key for point in profile.find(name)]  # by key, or by the code on the display
         key = next((key for key in found if key in restorable), found[0] if found else name)

@@ -191,7 +191,8 @@ class Number(RegisterPoint):
 
     def encode(self, value: Value) -> list[tuple[int, int]]:
         assert isinstance(value, int | float)
-        raw, size = (value - self.offset) / self.scale, self._layout.size
+        raw = (value - self.offset) / self.scale
+        size = self._layout.size
         data = self._layout.pack(raw) if self._is_float else (round(raw) % (1 << 8 * size)).to_bytes(size)
         return sorted(zip(self._high_word_first, struct.unpack(f">{size // 2}H", data), strict=True))
 

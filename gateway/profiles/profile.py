@@ -226,7 +226,8 @@ class Profile:
         def renamed(point: Point) -> Point:
             if point.key in names:
                 return point.model_copy(update={"name": names[point.key], "shown_as": None})
-            name, title = name_of(point.key, point.name), name_of(point.key, point.title)
+            name = name_of(point.key, point.name)
+            title = name_of(point.key, point.title)
             return point.model_copy(update={"name": name, "shown_as": title})
 
         def rules(found: Mapping[str, Rule]) -> dict[str, Rule]:

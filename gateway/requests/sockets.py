@@ -84,7 +84,9 @@ def uid_of(connection: socket.socket) -> int:
 def is_trusted(connection: socket.socket, port: str) -> bool:
     """Whether the other end is the service, or could open the port by itself."""
     uid, gid = _credentials(connection)
-    groups, users, allowed = {gid, *_groups(connection)}, {0, os.geteuid()}, set()
+    groups = {gid, *_groups(connection)}
+    users = {0, os.geteuid()}
+    allowed = set()
     with contextlib.suppress(KeyError):
         user = pwd.getpwuid(uid)
         groups.update(os.getgrouplist(user.pw_name, user.pw_gid))

@@ -23,7 +23,9 @@ _MOST_CLIENTS = 16
 
 class ControlServer:
     def __init__(self, bus: Bus, router: RequestRouter) -> None:
-        self._bus, self._router, self._port = bus, router, bus.config.port
+        self._bus = bus
+        self._router = router
+        self._port = bus.config.port
         self._listener: socket.socket | None = None
         self._name = ""
         self._clients: set[asyncio.Task[None]] = set()
@@ -46,14 +48,16 @@ class ControlServer:
         listener.bind(sockets.new_name(self._port))
         listener.listen()
         listener.setblocking(False)
-        self._listener, self._name = listener, name
+        self._listener = listener
+        self._name = name
         asyncio.get_running_loop().add_reader(listener.fileno(), self._accept, listener)
 
     def _release(self) -> None:
         if self._listener:
             asyncio.get_running_loop().remove_reader(self._listener.fileno())
             self._listener.close()
-        self._listener, self._name = None, ""
+        self._listener = None
+        self._name = ""
 
     def _accept(self, listener: socket.socket) -> None:
         with contextlib.suppress(OSError):

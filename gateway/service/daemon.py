@@ -37,10 +37,13 @@ def load(path: Path) -> tuple[Site, Credentials]:
 
 class Daemon:
     def __init__(self, site: Site, credentials: Credentials) -> None:
-        self._path, self._credentials = site.document.path, credentials
+        self._path = site.document.path
+        self._credentials = credentials
         self.gateway = self._new_gateway(site, credentials)
         self._signalled = asyncio.Event()
-        self._stopping = self._is_reloading = self._is_restoring = False
+        self._stopping = False
+        self._is_reloading = False
+        self._is_restoring = False
         self._upload: Path | None = None  # a backup that the page wants restored
         self._ordered: asyncio.TimerHandle | None = None  # a reload that the page has asked for
         self._refusal: Text | None = None  # why the last reload was not done
@@ -95,9 +98,13 @@ class Daemon:
         systemd.notify_reloading()
         if self._ordered:
             self._ordered.cancel()
-        upload, self._upload = self._upload, None
-        self._is_reloading, self._ordered, self._refusal = True, None, None
-        site, credentials = self.gateway.site, self._credentials
+        upload = self._upload
+        self._upload = None
+        self._is_reloading = True
+        self._ordered = None
+        self._refusal = None
+        site = self.gateway.site
+        credentials = self._credentials
         try:
             if upload:
                 self._is_restoring = True
@@ -114,7 +121,8 @@ class Daemon:
         elif not self._refusal:
             await self.gateway.stop()
             await self._start(site, credentials)
-        self._is_reloading = self._is_restoring = False
+        self._is_reloading = False
+        self._is_restoring = False
         if not self._refusal:
             log.info("reloaded %s", self._path)
 
@@ -125,7 +133,8 @@ class Daemon:
         return site, credentials
 
     async def _start(self, site: Site, credentials: Credentials) -> None:
-        self.gateway, self._credentials = self._new_gateway(site, credentials), credentials
+        self.gateway = self._new_gateway(site, credentials)
+        self._credentials = credentials
         await self.gateway.start()
 
     async def _restore(self, upload: Path) -> None:
@@ -133,7 +142,9 @@ class Daemon:
         log.warning("the site was restored from a backup, through the page")
 
     def _status(self) -> str:
-        config, devices, health = self.gateway.site.config, self.gateway.devices, self.gateway.health()
+        config = self.gateway.site.config
+        devices = self.gateway.devices
+        health = self.gateway.health()
         if not config.buses:
             return "STATUS=waiting to be set up on its page"
         active = list(self.gateway.problems.active)

@@ -27,7 +27,8 @@ def keep_setup_code(site: Site, *, is_restored: bool = False) -> None:
 
 
 def _keep_setup_code(site: Site, is_restored: bool) -> None:
-    code, web = SetupCode(site.database.parent), site.config.web
+    code = SetupCode(site.database.parent)
+    web = site.config.web
     if not (web and (site.config.first_start or is_restored)) or Users(site.database.parent).all():
         code.remove()
         return

@@ -46,7 +46,9 @@ _GOODBYE_TIMEOUT = 2.0
 class Gateway:
     def __init__(self, site: Site, credentials: Credentials, clock: Clock) -> None:
         use_time_zone(site.config.time_zone)
-        self.site, self._credentials, self.clock = site, credentials, clock
+        self.site = site
+        self._credentials = credentials
+        self.clock = clock
         self.crashed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._store = Store(site.database, clock)
         self._events = EventQueue(self._store, clock.wall)

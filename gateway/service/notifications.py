@@ -33,8 +33,10 @@ class Notifications:
         health: Callable[[], Health],
     ) -> None:
         assert site.config.notify
-        problems, clock = wiring.problems, wiring.clock
-        self._health, self._sender = health, Sender()
+        problems = wiring.problems
+        clock = wiring.clock
+        self._health = health
+        self._sender = Sender()
         self._downtime = Downtime(open_state, problems, clock)
         self.buttons = Buttons(open_state, problems, wiring.alarm_actions, clock)
         rooms = RoomFacts(lambda: wiring.buses, problems, clock, wiring.guard.circumstances)

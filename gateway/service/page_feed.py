@@ -35,7 +35,10 @@ _DETAILS_EVERY = 20  # rounds; a problem's circumstances change while the list d
 class PageFeed(Observer):
     def __init__(self, site: Site, wiring: Wiring, health: Callable[[], Health], serve: Serve) -> None:
         """`serve` answers the page's requests."""
-        self._site, self._wiring, self._health, self._serve = site, wiring, health, serve
+        self._site = site
+        self._wiring = wiring
+        self._health = health
+        self._serve = serve
         self._changed: set[Device] = set()
         self._described: set[Device] = set()
 
@@ -59,12 +62,15 @@ class PageFeed(Observer):
     async def watch(self) -> AsyncGenerator[Json, None]:
         """The settings, and then rounds of what has changed. The state of the site ends each round."""
         yield _settings(self._site)
-        self._described, version_sent = set(), -1
+        self._described = set()
+        version_sent = -1
         stats_sent: dict[Bus, object] = {}
         for round_number in itertools.count():
-            buses, devices = self._wiring.buses, self._wiring.devices
+            buses = self._wiring.buses
+            devices = self._wiring.devices
             self._described.intersection_update(devices)
-            changed, self._changed = self._changed, set()
+            changed = self._changed
+            self._changed = set()
             for device in devices:
                 if device not in self._described:
                     self._described.add(device)
@@ -104,7 +110,8 @@ class PageFeed(Observer):
         return line | {"problem": bus.line.problem, "devices": devices}
 
     def _state(self, device: Device) -> Json:
-        age, pause = device.clock() - device.contact.heard_at, self._wiring.problems.pauses.get(device.slug)
+        age = device.clock() - device.contact.heard_at
+        pause = self._wiring.problems.pauses.get(device.slug)
         return self._wiring.guard.state(device.slug) | {
             "online": device.online,
             "age": round(age, 1) if math.isfinite(age) else None,
@@ -114,7 +121,9 @@ class PageFeed(Observer):
 
 
 def _settings(site: Site) -> Json:
-    config, database, source = site.config, str(site.database.absolute()), None
+    config = site.config
+    database = str(site.database.absolute())
+    source = None
     assert config.web
     if config.history:
         from gateway.records.report.source import describe
@@ -137,10 +146,8 @@ def _values(device: Device) -> Json:
 
 
 def _description(device: Device) -> Json:
-    readings, configured = (
-        device.last_whole or device.readings,
-        {"access": device.config.access, "names": device.config.names},
-    )
+    readings = device.last_whole or device.readings
+    configured = {"access": device.config.access, "names": device.config.names}
     if not readings:
         return dict(identity(device)) | configured | {"points": {}, "headline": [], "kind": "", "standby": None}
     profile = readings.profile

@@ -23,7 +23,10 @@ _WELL_AFTER = 15.0  # of running again without a crash
 class SupervisedTask:
     def __init__(self, key: str, title: Phrase, run: Callable[[], Awaitable[object]], problems: Problems) -> None:
         """`run` is called again after each crash, and must take up from how things stand then."""
-        self._key, self._title, self._run, self._problems = key, title, run, problems
+        self._key = key
+        self._title = title
+        self._run = run
+        self._problems = problems
         self._crashed = asyncio.Event()
         self._last_crash = ""
 

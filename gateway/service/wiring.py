@@ -23,7 +23,8 @@ _LINE_WARNING_IS_QUIET_FOR = 300.0
 
 class Wiring:
     def __init__(self, catalog: Catalog, open_state: OpenState, clock: Clock, new_event_id: Callable[[], int]) -> None:
-        self.catalog, self.clock = catalog, clock
+        self.catalog = catalog
+        self.clock = clock
         self.problems = Problems(open_state, clock, new_event_id)
         self.alarm_actions = AlarmActions(self.problems, clock)
         self.known_settings = KnownSettings(open_state, self.problems)

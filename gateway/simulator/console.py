@@ -50,7 +50,10 @@ _REQUESTS: dict[str, Collection[int]] = {
 
 class Console:
     def __init__(self, socket: Socket, catalog: Catalog, life: PlantRunner | None = None) -> None:
-        self._socket, self._wire, self._catalog, self._life = socket, socket.wire, catalog, life
+        self._socket = socket
+        self._wire = socket.wire
+        self._catalog = catalog
+        self._life = life
 
     def obey(self, line: str) -> str:
         order, *arguments = line.split() or ["stats"]
@@ -140,7 +143,8 @@ class Console:
         controller.store_takes = _seconds(seconds)
 
     def _restart(self, controller: SimulatedController, word: str, seconds: str) -> None:
-        controller.word_while_starting, controller.start_takes = _word(word), _seconds(seconds)
+        controller.word_while_starting = _word(word)
+        controller.start_takes = _seconds(seconds)
         controller.power_on(time.monotonic())
 
     def _swap(self, controller: SimulatedController, model: str) -> None:

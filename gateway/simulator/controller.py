@@ -40,7 +40,8 @@ class Habit(NamedTuple):
 
 class SimulatedController:
     def __init__(self, profile: Profile, address: int) -> None:
-        self.profile, self.address = profile, address
+        self.profile = profile
+        self.address = address
         self.words = dict.fromkeys(profile.rates, 0)
         self.powered = True
         self.identification: Literal["answers", "silent", "refuses"] = "answers"
@@ -53,9 +54,11 @@ class SimulatedController:
         self.needs_pause = profile.header.pause  # it misses a request that follows other bytes sooner than this
         self.reply_delay = 0.0  # beyond the 3.5 characters
         self.store_takes = 0.0  # from the reply to a write, until reads show it
-        self.start_takes, self.word_while_starting = 0.0, 0
+        self.start_takes = 0.0
+        self.word_while_starting = 0
         self.objects_per_reply = 3  # of 0x2B; with fewer, it says "more follows"
-        self._now = self._started_at = 0.0
+        self._now = 0.0
+        self._started_at = 0.0
         self._unstored: list[tuple[float, dict[int, int]]] = []
         tables = {table_and_number(location)[0] for location in self.words} | {"holding"}
         self._functions = {function for function, table in frames.READ_TABLES.items() if table in tables}
@@ -79,7 +82,8 @@ class SimulatedController:
 
     def power_on(self, now: float) -> None:
         """Its start-up lasts as long as `start_takes` says."""
-        self.powered, self._started_at = True, now + self.start_takes
+        self.powered = True
+        self._started_at = now + self.start_takes
 
     def pass_time(self, now: float) -> None:
         self._now = now

@@ -21,8 +21,12 @@ from gateway.simulator.past import Past
 from gateway.simulator.plant import SimulatedPlant
 from gateway.simulator.wire import Wire
 
-_MINUTE, _HOUR, _DAY = 60, 3600, 86400
-_DOOR_OPENS_AFTER, _DOOR_STAYS_OPEN, _PLANT_IS_MENDED_AFTER = 40, 35, 5 * _MINUTE
+_MINUTE = 60
+_HOUR = 3600
+_DAY = 86400
+_DOOR_OPENS_AFTER = 40
+_DOOR_STAYS_OPEN = 35
+_PLANT_IS_MENDED_AFTER = 5 * _MINUTE
 
 
 class Unit(NamedTuple):

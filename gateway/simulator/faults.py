@@ -39,7 +39,8 @@ class Faults:
         """A frame that no longer fits its request carries other data too, so taking it would show."""
         if not (self.chances or self.next):
             return frame
-        rng, body = self.rng, frame[:-2]
+        rng = self.rng
+        body = frame[:-2]
         other = body[:3] + bytes(byte ^ 0x55 for byte in body[3:])
         if self.strikes("wrong_address"):
             frame = frames.seal(bytes((body[0] % frames.MAX_ADDRESS + 1,)) + other[1:])

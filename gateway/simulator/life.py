@@ -17,7 +17,9 @@ class PlantRunner:
     def __init__(self, wires: Sequence[Wire], seed: int | None = None, speed: float | None = None) -> None:
         """Without a speed there is always something to see: the rooms live fast, and have stray alarms."""
         self.plants: dict[SimulatedController, SimulatedPlant] = {}
-        self._wires, self._rng, self._speed = wires, random.Random(seed), speed
+        self._wires = wires
+        self._rng = random.Random(seed)
+        self._speed = speed
 
     def plant_of(self, controller: SimulatedController) -> SimulatedPlant:
         if controller not in self.plants:
@@ -31,7 +33,8 @@ class PlantRunner:
         while True:
             self.plants = {each: self.plant_of(each) for wire in self._wires for each in wire.controllers}
             plants = list(self.plants.values())
-            seconds, began = loop.time() - began, loop.time()
+            seconds = loop.time() - began
+            began = loop.time()
             turns = min(len(plants), _MOST_TURNS) or 1  # a replay has no plants
             for turn in range(turns):  # a few at a time, or a reply would wait for them all
                 await asyncio.sleep(_STEP / turns)

@@ -15,7 +15,8 @@ from gateway.records.store.plant import activities
 from gateway.records.store.rows import LimitsRow, Phase, PhaseKind, PlantDay, Sample, Series
 from gateway.simulator.plant import SimulatedPlant
 
-_STEP, _INTERVAL = 60, 300
+_STEP = 60
+_INTERVAL = 300
 _NONSTOP_AFTER = 3600
 
 
@@ -27,7 +28,9 @@ class Minute(NamedTuple):
 
 class Past:
     def __init__(self, plant: SimulatedPlant, device: DeviceConfig) -> None:
-        self._plant, self._device, self._profile = plant, device, plant.controller.profile
+        self._plant = plant
+        self._device = device
+        self._profile = plant.controller.profile
         assert self._profile.header.thermostat
         self._thermostat = self._profile.header.thermostat
         points = [point for point in self._profile.numbers.values() if point.group in ("measurements", "setpoints")]
@@ -39,7 +42,8 @@ class Past:
         self._minutes: list[Minute] = []
 
     def live(self, start: int, stop: int, dead_from: float, dead_until: float) -> None:
-        get, shown = self._plant.controller.get, activities(self._profile).items()
+        get = self._plant.controller.get
+        shown = activities(self._profile).items()
         for time in range(start, stop, _STEP):
             self._plant.is_dead = dead_from <= time < dead_until
             self._plant.step(_STEP)
@@ -48,8 +52,11 @@ class Past:
 
     def store(self, connection: sqlite3.Connection) -> list[Note]:
         """Gives the notes of the alarms that have ended, without their ids."""
-        profile, device, slug = self._profile, self._device, self._device.slug
-        key, start = self._thermostat.temperature, self._minutes[0].time
+        profile = self._profile
+        device = self._device
+        slug = self._device.slug
+        key = self._thermostat.temperature
+        start = self._minutes[0].time
         values = {key: self._plant.controller.get(key) for key, point in profile.points.items() if point.registers}
         low, high, _ = limits_for(profile, device, values)[key]
         controllers = profile.alarm_range(profile.numbers[key], values)
@@ -69,7 +76,8 @@ class Past:
 
     def _readings(self) -> Iterator[PastReading]:
         keys = [series.key for series in self._series]
-        temperature, setpoint = keys.index(self._thermostat.temperature), keys.index(self._thermostat.setpoint)
+        temperature = keys.index(self._thermostat.temperature)
+        setpoint = keys.index(self._thermostat.setpoint)
         for time, numbers, _ in self._minutes:
             value = numbers[temperature]
             yield PastReading(time, time + _STEP, value, value, value, numbers[setpoint])
@@ -77,7 +85,8 @@ class Past:
     def _samples(self) -> Iterator[Sample]:
         for _, group in groupby(self._minutes, lambda minute: minute.time // _INTERVAL):
             minutes = list(group)
-            start, stop = minutes[0].time, minutes[-1].time + _STEP
+            start = minutes[0].time
+            stop = minutes[-1].time + _STEP
             for series, values in zip(self._series, zip(*(each.numbers for each in minutes), strict=True), strict=True):
                 yield Sample(series, start, stop, min(values), sum(values) / len(values), max(values))
 
@@ -90,7 +99,8 @@ class Past:
 
     def _days(self) -> Iterator[PlantDay]:
         for day, group in groupby(self._minutes, lambda minute: datetime.fromtimestamp(minute.time).date()):
-            minutes, figures = list(group), []
+            minutes = list(group)
+            figures = []
             for activity in ("compressor", "defrost", "door"):
                 lengths = [seconds for _, seconds in _spells(minutes, activity)]
                 figures += [len(lengths), sum(lengths)]

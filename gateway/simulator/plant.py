@@ -11,16 +11,28 @@ from gateway.profiles.values import Value
 from gateway.simulator.controller import SimulatedController
 from gateway.simulator.room import COLD_ROOM, HEATED_ROOM, ThermalModel
 
-_MINUTE, _HOUR, _DAY = 60, 3600, 86400
+_MINUTE = 60
+_HOUR = 3600
+_DAY = 86400
 _SECONDS_IN = {"s": 1, "min": _MINUTE, "h": _HOUR}
 _LONGEST_STEP = 60.0
 # These hold where the profile names no parameter for them.
-_DEFROST_EVERY, _LONGEST_DEFROST, _DEFROST_ENDS_AT, _ALARM_DELAY = 6 * _HOUR, 25 * _MINUTE, 15, 2 * _HOUR
-_SHOP_OPENS, _SHOP_CLOSES = 7 * _HOUR, 19 * _HOUR
-_DOOR_EVERY, _DOOR_SECONDS, _DELIVERY_SECONDS, _DELIVERY_SHARE = 40 * _MINUTE, (20, 90), (180, 480), 0.05
+_DEFROST_EVERY = 6 * _HOUR
+_LONGEST_DEFROST = 25 * _MINUTE
+_DEFROST_ENDS_AT = 15
+_ALARM_DELAY = 2 * _HOUR
+_SHOP_OPENS = 7 * _HOUR
+_SHOP_CLOSES = 19 * _HOUR
+_DOOR_EVERY = 40 * _MINUTE
+_DOOR_SECONDS = (20, 90)
+_DELIVERY_SECONDS = (180, 480)
+_DELIVERY_SHARE = 0.05
 # These are in real seconds, at any speed.
-_FIRST_ALARM, _ALARM_EVERY, _ALARM_LASTS = 20.0, 120.0, 12.0
-_WANDER_EVERY, _WANDER_STEPS = 4.0, 6
+_FIRST_ALARM = 20.0
+_ALARM_EVERY = 120.0
+_ALARM_LASTS = 12.0
+_WANDER_EVERY = 4.0
+_WANDER_STEPS = 6
 
 
 class SimulatedPlant:
@@ -36,14 +48,18 @@ class SimulatedPlant:
         """The room lives `speed` times faster than a real one. Stray alarms come for no cause, to be looked at."""
         self.controller = controller
         self.is_dead = False  # the controller switches the compressor and the heaters, and nothing happens
-        self._rng, self._speed, self._has_stray_alarms = rng, speed, has_stray_alarms
+        self._rng = rng
+        self._speed = speed
+        self._has_stray_alarms = has_stray_alarms
         self._decoded: dict[str, tuple[tuple[int | None, ...], Value]] = {}
         self._roles = controller.profile.header.simulation
         self._thermostat = controller.profile.header.thermostat
         self._age = 0.0  # in real seconds
         self._time = time_of_day  # in the room's seconds, as are all times below
         self._since_defrost = self._seconds(self._roles.defrost_interval, _DEFROST_EVERY) * rng.uniform(0, 0.6)
-        self._defrosting = self._dripping_until = self._door_closes = 0.0
+        self._defrosting = 0.0
+        self._dripping_until = 0.0
+        self._door_closes = 0.0
         self._began: dict[str, float] = {}  # of each delayed alarm, since when its cause holds
         self._next_alarm = _FIRST_ALARM * rng.uniform(0.5, 2)
         self.room = ThermalModel(self._number(self._thermostat.temperature) if self._thermostat else 0.0)
@@ -79,7 +95,8 @@ class SimulatedPlant:
         """A value is decoded again only when its words have changed, since a farm has a thousand plants."""
         words = tuple(map(self.controller.words.get, self.controller.profile.points[key].registers))
         if (known := self._decoded.get(key)) is None or known[0] != words:
-            known = self._decoded[key] = words, self.controller.get(key)
+            known = words, self.controller.get(key)
+            self._decoded[key] = known
         return known[1]
 
     def _number(self, key: str | None, default: float = 0) -> float:
@@ -97,7 +114,9 @@ class SimulatedPlant:
             self.controller.set(key, value)
 
     def _regulate(self, thermostat: Thermostat, seconds: float) -> None:
-        roles, controller, room = self._roles, self.controller, self.room
+        roles = self._roles
+        controller = self.controller
+        room = self.room
         heats = controller.profile.heats({key: self._get(key) for key in thermostat.heats_while})
         is_on = controller.powered and not self._get(thermostat.standby)
         is_defrosting = self._defrost(seconds, is_on and not heats)
@@ -151,7 +170,8 @@ class SimulatedPlant:
         roles = self._roles
         delay = self._seconds(roles.alarm_delay, _ALARM_DELAY)
         for rule in self._alarm_rules:
-            high, low = self._limit(rule.above), self._limit(rule.below)
+            high = self._limit(rule.above)
+            low = self._limit(rule.below)
             if isinstance(value := self._get(rule.point), int | float):
                 is_beyond = (high is not None and value > high) or (low is not None and value < low)
                 self._raise_after(rule.alarm, is_beyond, delay)

@@ -36,7 +36,8 @@ class ReplayWire(Wire):
             if request := exchange.request:
                 received = exchange.received
                 if received and received[0].data == request.frame and received[0] is not exchange.reply:
-                    received, self.faults.chances["echo"] = received[1:], 1
+                    received = received[1:]
+                    self.faults.chances["echo"] = 1
                 data = b"".join(frame.data for frame in received)
                 on_the_wire = (len(request.frame) + len(data)) * self.timing.character + self.timing.silence
                 delay = min(max(0, received[-1].time - exchange.time - on_the_wire), _LONGEST_DELAY) if received else 0
@@ -55,7 +56,8 @@ class ReplayWire(Wire):
         self._outcomes.setdefault(request.frame, deque()).append(outcome)
         self._is_there_at_the_end[request.address] = outcome.is_sound
         if reply:
-            answer, words = frames.whole_answer_to(request, reply), self._words.setdefault(request.address, {})
+            answer = frames.whole_answer_to(request, reply)
+            words = self._words.setdefault(request.address, {})
             words |= enumerate(answer.words, request.register) if isinstance(answer, Registers) else ()
 
     def _answer(self, request: bytes) -> None:
@@ -68,7 +70,8 @@ class ReplayWire(Wire):
 
     def _improvise(self, frame: bytes) -> bytes:
         """For a request that the capture lacks. A read is put together from the words that it has."""
-        request, known = frames.parse_request(frame), self._words[frame[0]]
+        request = frames.parse_request(frame)
+        known = self._words[frame[0]]
         registers = range(request.register, request.register + request.count) if request else range(0)
         if 0 < len(registers) <= 125 and known.keys() >= set(registers):
             return frames.read_reply(frame[1], [known[register] for register in registers])

@@ -8,7 +8,8 @@ import math
 from dataclasses import dataclass
 
 SURROUNDINGS = 20.0
-_MINUTE, _HOUR = 60, 3600
+_MINUTE = 60
+_HOUR = 3600
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,8 @@ HEATED_ROOM = Build(leak_time=2 * _HOUR, drive=60.0, coil_lead=3.0)
 class ThermalModel:
     def __init__(self, temperature: float, build: Build = COLD_ROOM) -> None:
         self.build = build
-        self.goods = self.coil = temperature
+        self.goods = temperature
+        self.coil = temperature
         self.is_driven = False  # by the compressor, or by the heater
         self._swing = 0.0
 
@@ -45,10 +47,12 @@ class ThermalModel:
         return self.goods + self._swing
 
     def hold_at(self, temperature: float) -> None:
-        self.goods, self._swing = temperature, 0.0
+        self.goods = temperature
+        self._swing = 0.0
 
     def step(self, seconds: float, *, is_defrosting: bool, is_open: bool) -> None:
-        build, hours = self.build, seconds / _HOUR
+        build = self.build
+        hours = seconds / _HOUR
         before = self.goods
         self.goods = _toward(before, SURROUNDINGS, seconds * (build.door_leak if is_open else 1) / build.leak_time)
         if self.is_driven:

@@ -19,7 +19,9 @@ from gateway.simulator.wire import Wire
 
 # struct termios2, which holds any speed as a plain number; 14400 has no constant.
 _TERMIOS2 = struct.Struct("4I20s2I")
-_TCGETS2, _TCSETS2, _ANY_SPEED = 0x802C542A, 0x402C542B, 0o010000
+_TCGETS2 = 0x802C542A
+_TCSETS2 = 0x402C542B
+_ANY_SPEED = 0o010000
 _TIOCGEXCL = 0x80045440
 _LOOK_AGAIN = 0.1
 _CONVERTER_TIMEOUT = 0.3
@@ -62,7 +64,8 @@ class Socket:
 
     def _attach(self, fd: int) -> None:
         self._detach()
-        self._fd, self.hung = fd, False
+        self._fd = fd
+        self.hung = False
         os.set_blocking(fd, False)
         self._loop.add_reader(fd, self._receive, fd)
 
@@ -105,7 +108,9 @@ class Pty(Socket):
         self._looked_at = 0.0
         super().__init__(wire)
         self.port = str(link)
-        self._link, self._baud, self._parity = link, baud, parity
+        self._link = link
+        self._baud = baud
+        self._parity = parity
         self.plug()
 
     def plug(self) -> None:
@@ -213,7 +218,8 @@ class TcpConverter(Converter):
     scheme = "tcp"
 
     def __init__(self, wire: Wire, tcp_port: int = 0) -> None:
-        self._received, self._reply = bytearray(), b""
+        self._received = bytearray()
+        self._reply = b""
         self._open: tuple[int, bytes, float] | None = None  # transaction id, request, and when to give up
         super().__init__(wire, tcp_port)
 
@@ -228,7 +234,8 @@ class TcpConverter(Converter):
             found = None
             self._received.clear()
         if found:
-            self._open, self._reply = (*found, now + _CONVERTER_TIMEOUT), b""
+            self._open = (*found, now + _CONVERTER_TIMEOUT)
+            self._reply = b""
             self.wire.receive(found[1], max(now, self.wire.free_at))
 
     def _from_wire(self, now: float) -> bytes:
@@ -240,6 +247,7 @@ class TcpConverter(Converter):
             if now < give_up_at:
                 return b""
             self._reply = frames.seal(bytes((request[0], request[1] | frames.EXCEPTION, 0x0B)))
-        reply, self._open = frames.to_tcp(self._reply, transaction), None
+        reply = frames.to_tcp(self._reply, transaction)
+        self._open = None
         self._forward(now)
         return reply

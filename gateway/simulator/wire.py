@@ -31,10 +31,15 @@ class Wire:
         self.controllers = list(controllers)
         self.timing = timing
         self.faults = Faults(random.Random(seed))
-        self.requests = self.early = self.collisions = 0
+        self.requests = 0
+        self.early = 0
+        self.collisions = 0
         self.on_exchange: Callable[[SimulatedExchange], None] | None = None
         self._buffer = b""
-        self._began = self._last_byte = self.free_at = self._noise_at = -math.inf
+        self._began = -math.inf
+        self._last_byte = -math.inf
+        self.free_at = -math.inf
+        self._noise_at = -math.inf
         self._quiet_since = -math.inf  # the end of the last request or reply
         self._outgoing: list[tuple[float, int, bytes, bool]] = []  # time, order, bytes, ends a held line
         self._late: list[tuple[float, float, int]] = []  # late replies on their way: start, end, order
@@ -64,7 +69,8 @@ class Wire:
 
     def receive(self, data: bytes, now: float) -> None:
         if not self._buffer or now > self._last_byte + self.timing.silence:
-            self._buffer, self._began = b"", now
+            self._buffer = b""
+            self._began = now
         self._buffer = (self._buffer + data)[: frames.MAX_FRAME]
         self._last_byte = max(now, self._began + len(self._buffer) * self.timing.character)
         if self.faults.strikes("echo"):
@@ -92,11 +98,13 @@ class Wire:
         idle = self._began - self.free_at
         self.requests += 1
         self.early += idle < 0
-        faults, address = self.faults, request[0]
+        faults = self.faults
+        address = request[0]
         keeps_writes = request[1] not in frames.WRITE_TABLES or not faults.strikes("forget")
         is_spoilt = "noise" in faults.chances or self._meets_late_reply(self._began, self._last_byte)
         hearing = [c for c in self.controllers if c.address == address and c.powered and not is_spoilt]
-        silence, self._quiet_since = max(0, self._began - self._quiet_since), self._last_byte
+        silence = max(0, self._began - self._quiet_since)
+        self._quiet_since = self._last_byte
         hearing = [controller for controller in hearing if silence >= controller.needs_pause]
         for controller in hearing:
             controller.pass_time(self._began)
@@ -116,7 +124,8 @@ class Wire:
         """Whether it comes in time."""
         if not data:
             return False
-        start = prompt = self._last_byte + self.timing.silence + delay
+        start = self._last_byte + self.timing.silence + delay
+        prompt = start
         if self.faults.strikes("late"):
             start += self.faults.late_by
         start = max(start, self._busy_until.get(address, start))  # a controller answers in order

@@ -35,7 +35,9 @@ class Translator(Formatter):
 
     def __init__(self, language: str = "en", vocabulary: Vocabulary | None = None, now: float | None = None) -> None:
         """With `now`, a time leaves out the day or the year that it shares with the present."""
-        self.language, self.vocabulary, self.now = language, vocabulary or Vocabulary(), now
+        self.language = language
+        self.vocabulary = vocabulary or Vocabulary()
+        self.now = now
         self._catalogue = load_catalogue(language)
 
     def at(self, now: float) -> "Translator":

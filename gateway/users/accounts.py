@@ -19,7 +19,8 @@ FILE_NAME = "users.json"
 FORMAT = 1
 MOST_USERS = 100
 LONGEST_NAME = 40
-SHORTEST_PASSWORD, LONGEST_PASSWORD = 8, 200
+SHORTEST_PASSWORD = 8
+LONGEST_PASSWORD = 200
 
 Role = Literal["viewer", "operator", "installer"]
 ROLES: tuple[Role, ...] = get_args(Role)
@@ -83,9 +84,11 @@ class Users:
             status = self.path.stat()
             version = (status.st_ino, status.st_mtime_ns, status.st_size)
             if version != self._version:
-                self._known, self._version = self._parse(self.path.read_bytes()), version
+                self._known = self._parse(self.path.read_bytes())
+                self._version = version
         except (FileNotFoundError, NotADirectoryError):
-            self._known, self._version = {}, None
+            self._known = {}
+            self._version = None
         except OSError as error:
             raise Failure(f"cannot read {self.path} ({error.strerror}); use sudo, or check its owner") from None
         return self._known

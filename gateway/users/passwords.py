@@ -6,7 +6,9 @@ import secrets
 import unicodedata
 
 # One of OWASP's equivalent settings. Its 32 MiB are too many for malloc to keep, so they go back to the system.
-_COST, _BLOCK_SIZE, _ROUNDS = 2**15, 8, 3
+_COST = 2**15
+_BLOCK_SIZE = 8
+_ROUNDS = 3
 _MOST_MEMORY = 128 * 1024 * 1024
 
 # Checked for a name that no user has, so that the time of the answer does not give the names away.

@@ -39,7 +39,8 @@ class Sessions:
     """The file holds only the tokens' digests, so a copy of it logs nobody in."""
 
     def __init__(self, folder: Path, now: Callable[[], float] = time.time) -> None:
-        self._path, self._now = folder / "sessions.json", now
+        self._path = folder / "sessions.json"
+        self._now = now
         self._sessions = self._load()
 
     def find(self, token: str) -> LoginSession | None:

@@ -26,7 +26,8 @@ _LISTEN_AGAIN_AFTER = 5
 
 
 async def _listen(state: PageState) -> None:
-    settings, faults = state.settings, FaultLog(log, "status page")
+    settings = state.settings
+    faults = FaultLog(log, "status page")
     runner = web.AppRunner(make_app(state), access_log=None, handler_cancellation=True, auto_decompress=False)
     await runner.setup()
     while True:
@@ -44,7 +45,9 @@ async def _listen(state: PageState) -> None:
 
 
 async def _serve() -> None:
-    parent, view, listening = remote_client(ParentProcess().connect), SiteView(), None
+    parent = remote_client(ParentProcess().connect)
+    view = SiteView()
+    listening = None
     async with asyncio.TaskGroup() as group:
         with contextlib.suppress(ConnectionLost, StopAsyncIteration):  # the daemon has ended
             updates = parent.stream(WatchSite())

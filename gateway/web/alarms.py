@@ -18,15 +18,18 @@ routes = Routes()
 
 R = TypeVar("R")
 
-_PAST_SHOWN, _PAST_READ = 30, 130
+_PAST_SHOWN = 30
+_PAST_READ = 130
 _MOST_AT_ONCE = 4  # the alarms of one matter
-_UPDATE_TIMEOUT, _DAEMON_TIMEOUT = 2.0, 10.0
+_UPDATE_TIMEOUT = 2.0
+_DAEMON_TIMEOUT = 10.0
 _TOKENS_APART = 0.05
 
 
 @routes.get("/alarms", "viewer")
 async def alarms(request: web.Request) -> web.Response:
-    state, slug = page(request), request.query.get("device") or None
+    state = page(request)
+    slug = request.query.get("device") or None
     room = controller_of(request, slug) if slug else None
     call = ["alarms", slug, _before(request), _PAST_READ]
     found = await state.archive.recent(visitor(request).language, call, age=history_age(request), timeout=3)
@@ -45,7 +48,8 @@ async def alarms(request: web.Request) -> web.Response:
 @routes.post("/alarms/acknowledge", "operator")
 async def acknowledge(request: web.Request) -> web.Response:
     """An alarm is named by its id, so a form from an hour ago cannot acknowledge a newer one."""
-    fields, words = form(request), translator(request)
+    fields = form(request)
+    words = translator(request)
     device = fields.get("device") or None
     by = visitor(request).name
     note = fields.get("note")
@@ -67,7 +71,9 @@ async def acknowledge(request: web.Request) -> web.Response:
 
 @routes.post("/device/{slug}/pause", "operator")
 async def pause(request: web.Request) -> web.Response:
-    room, length, words = controller_of(request), form(request).get("for", ""), translator(request)
+    room = controller_of(request)
+    length = form(request).get("for", "")
+    words = translator(request)
     await _act(request, PauseRoom(room.slug, length, visitor(request).name, form(request).get("note")))
     notice = words._("The pause is over.") if length == "0" else words._("Its alarms are paused.")
     raise redirect(request, f"/device/{room.slug}", notice)
@@ -86,7 +92,8 @@ async def acknowledge_by_link(request: web.Request) -> web.Response:
 
 
 async def _link_page(request: web.Request, outcome: str | None) -> web.Response:
-    view, who = page(request).view, visitor(request)
+    view = page(request).view
+    who = visitor(request)
     answer = await _ask_with_token(request, ReadToken(request.match_info["token"]))
     if not who.name:
         who.language = answer.language or who.language

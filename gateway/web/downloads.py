@@ -34,7 +34,9 @@ async def records(request: web.Request) -> web.Response:
 
 @routes.get("/export", "viewer")
 async def export(request: web.Request) -> web.StreamResponse:
-    state, query, form = page(request), request.query, request.query.get("format", "html")
+    state = page(request)
+    query = request.query
+    form = request.query.get("format", "html")
     if request.method == "HEAD":
         raise web.HTTPMethodNotAllowed("HEAD", ["GET"])
     if form not in _FORMS:

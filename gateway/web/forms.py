@@ -90,14 +90,17 @@ async def _next_piece(request: web.Request, upload: _Upload) -> bytes:
 
 
 async def _fields_before_the_file(request: web.Request, limit: int) -> MultiDict[str]:
-    fields, parts, size = MultiDict[str](), await request.multipart(), 0
+    fields = MultiDict[str]()
+    parts = await request.multipart()
+    size = 0
     while isinstance(part := await parts.next(), BodyPartReader):
         if part.filename is not None:
             request[_UPLOAD] = _Upload(parts, part, limit)
             break
         data = b""
         while piece := await part.read_chunk():
-            data, size = data + piece, size + len(piece)
+            data = data + piece
+            size = size + len(piece)
             if size > LARGEST_FORM:
                 raise _too_large(request, LARGEST_FORM)
         fields.add(part.name or "", data.decode())

@@ -110,7 +110,8 @@ def _check_shared_password(request: web.Request) -> None:
 
 
 def _turn_away(request: web.Request) -> Exception:
-    who, words = visitor(request), translator(request)
+    who = visitor(request)
+    words = translator(request)
     if who.name:
         return PageError(403, words._("Your role does not allow this. Ask the installer."))
     is_browser = "text/html" in request.headers.get("Accept", "")

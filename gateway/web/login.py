@@ -29,7 +29,8 @@ async def hashed_user(request: web.Request, name: str, role: Role, password: str
 
 async def add_first_user(request: web.Request, name: str, password: str, language: str | None = None) -> None:
     """The browser that entered the one-time code becomes this installer's, and the code is used up."""
-    state, who = page(request), visitor(request)
+    state = page(request)
+    who = visitor(request)
     try:
         user = await hashed_user(request, name, "installer", password, language)
         state.users.add(user)
@@ -73,7 +74,9 @@ async def login_form(request: web.Request) -> web.Response:
 @routes.post("/login", "anyone")
 async def login(request: web.Request) -> web.Response:
     fields = form(request)
-    name, password, back = fields.get("name", "").strip(), fields.get("password", ""), own_path(fields.get("next"))
+    name = fields.get("name", "").strip()
+    password = fields.get("password", "")
+    back = own_path(fields.get("next"))
     try:
         secret = await _prove(request, name, password)
     except PageError as refusal:
@@ -104,7 +107,9 @@ async def choose_language(request: web.Request) -> web.Response:
 
 @routes.post("/password", "viewer")
 async def change_password(request: web.Request) -> web.Response:
-    who, fields, words = visitor(request), form(request), translator(request)
+    who = visitor(request)
+    fields = form(request)
+    words = translator(request)
     if not (who.name and who.role):
         raise PageError(403, words._("Log in to do this."))
     try:
@@ -122,7 +127,8 @@ async def change_password(request: web.Request) -> web.Response:
 
 async def _prove(request: web.Request, name: str, password: str) -> str:
     """Gives the secret that the login rests on. With no name, the password is `web.password`."""
-    state, source = page(request), source_of(request)
+    state = page(request)
+    source = source_of(request)
     refuse_hasty_guess(request)
     state.guesses.count(source)  # before the slow check, or many guesses could be sent at once
     if name:
@@ -130,7 +136,8 @@ async def _prove(request: web.Request, name: str, password: str) -> str:
         secret = user.password_hash if user else NO_PASSWORD
         is_right = await asyncio.wrap_future(state.hashing.submit(is_password, password, secret))
     else:
-        secret, is_right = password, is_shared_password(request, password)
+        secret = password
+        is_right = is_shared_password(request, password)
     if not is_right:
         raise PageError(403, translator(request)._("The name or the password is wrong."))
     state.guesses.take_back(source)

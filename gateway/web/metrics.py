@@ -45,7 +45,8 @@ class _SiteCollector(Collector):
 
     def _problems(self) -> Iterator[Metric]:
         """They count from the list of problems, so an alarm stays while its controller cannot be read."""
-        view, states = self._view, {}
+        view = self._view
+        states = {}
         for slug, controller in view.controllers().items():
             for key in controller.group("alarms"):
                 if (value := controller.values.get(key)) is not None:

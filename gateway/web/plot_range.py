@@ -6,7 +6,8 @@ from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 SPANS = {"hour": 3600, "day": 86400, "week": 7 * 86400, "month": 31 * 86400}
-_SHORTEST, _LONGEST = 600, 10 * 366 * 86400
+_SHORTEST = 600
+_LONGEST = 10 * 366 * 86400
 
 
 class PlotRange(NamedTuple):
@@ -21,7 +22,8 @@ class PlotRange(NamedTuple):
     @classmethod
     def of(cls, query: Mapping[str, str], now: float, default: str = "day") -> "PlotRange":
         """`from` and `to` are days or seconds. One day alone means that day. Raises ValueError."""
-        first, last = query.get("from") or query.get("to"), query.get("to") or query.get("from")
+        first = query.get("from") or query.get("to")
+        last = query.get("to") or query.get("from")
         if not (first and last):
             return cls.last(span if (span := query.get("span", "")) in SPANS else default, now)
         moments = [*_bounds(first), *_bounds(last)]

@@ -12,14 +12,17 @@ from gateway.processes.conversation import only
 from gateway.web.untyped import Answers, Json
 
 VIEW_DEADLINE = 15.0
-_VIEWS_AT_ONCE, _EXPORTS_AT_ONCE = 3, 2
+_VIEWS_AT_ONCE = 3
+_EXPORTS_AT_ONCE = 2
 _MOST_KEPT = 16
 
 
 class RecordsClient:
     def __init__(self, source: Callable[[], Json | None], job: Callable[..., Answers]) -> None:
-        self._source, self._job = source, job
-        self._views, self.exports = asyncio.Semaphore(_VIEWS_AT_ONCE), asyncio.Semaphore(_EXPORTS_AT_ONCE)
+        self._source = source
+        self._job = job
+        self._views = asyncio.Semaphore(_VIEWS_AT_ONCE)
+        self.exports = asyncio.Semaphore(_EXPORTS_AT_ONCE)
         self._kept: dict[str, tuple[float, asyncio.Task[list[Any] | None]]] = {}
 
     async def read(self, language: str, *calls: list[Any]) -> list[Any] | None:
@@ -40,7 +43,8 @@ class RecordsClient:
         key = json.dumps([language, calls])
         began, reading = self._kept.pop(key, (0.0, None))
         if reading is None or (reading.done() and time.monotonic() - began >= age):
-            began, reading = time.monotonic(), asyncio.create_task(self.read(language, *calls))
+            began = time.monotonic()
+            reading = asyncio.create_task(self.read(language, *calls))
         self._kept[key] = began, reading
         if len(self._kept) > _MOST_KEPT:
             self._kept.pop(next(iter(self._kept)))[1].cancel()

@@ -36,7 +36,8 @@ class PageError(Exception):
 
     def __init__(self, status: int, sentence: str) -> None:
         super().__init__(sentence)
-        self.status, self.sentence = status, sentence
+        self.status = status
+        self.sentence = sentence
 
 
 def url(request: web.Request, path: str) -> str:
@@ -50,7 +51,9 @@ def is_refresh(request: web.Request) -> bool:
 
 
 def render(request: web.Request, template: str, /, status: int = 200, **values: Any) -> web.Response:
-    state, who, words = page(request), visitor(request), translator(request)
+    state = page(request)
+    who = visitor(request)
+    words = translator(request)
     shared = {
         "_": words._,
         "n_": words.n_,

@@ -18,9 +18,11 @@ routes = Routes()
 
 CARD_HOURS = 3
 _MOST_CARDS = 8  # on a larger site, a room gets only a small tile unless its goods are at risk
-_CARDS_LAST, _HISTORY_LASTS = 30.0, 6.0
+_CARDS_LAST = 30.0
+_HISTORY_LASTS = 6.0
 _HISTORY_SHOWN = 10
-_NARROW, _WIDE = 380, 760
+_NARROW = 380
+_WIDE = 760
 
 
 def controller_of(request: web.Request, slug: str | None = None) -> ControllerView:
@@ -53,7 +55,8 @@ async def overview(request: web.Request) -> web.Response:
 
 @routes.get("/device/{slug}", "viewer")
 async def room(request: web.Request) -> web.Response:
-    controller, archive = controller_of(request), page(request).archive
+    controller = controller_of(request)
+    archive = page(request).archive
     calls = ["alarms", controller.slug, None, _HISTORY_SHOWN], ["changes", controller.slug, _HISTORY_SHOWN]
     history, plot = await asyncio.gather(
         archive.recent(visitor(request).language, *calls, age=history_age(request)), _plot_section(request, controller)
@@ -64,10 +67,13 @@ async def room(request: web.Request) -> web.Response:
 
 @routes.get("/device/{slug}/{key}.svg", "viewer")
 async def plot_image(request: web.Request) -> web.Response:
-    controller, key, words = controller_of(request), request.match_info["key"], translator(request)
+    controller = controller_of(request)
+    key = request.match_info["key"]
+    words = translator(request)
     if key not in controller.points:
         raise web.HTTPNotFound
-    period, width = _period(request), _NARROW if "narrow" in request.query else _WIDE
+    period = _period(request)
+    width = _NARROW if "narrow" in request.query else _WIDE
     call = ["plot", controller.slug, key, period.start, period.stop, width]
     found = await page(request).archive.read(words.language, call)
     sentence = escape(words._("There are no records in this period."))
@@ -91,7 +97,8 @@ async def _recent(request: web.Request) -> Json:
 
 async def _plot_section(request: web.Request, controller: ControllerView) -> dict[str, Any] | None:
     """None where the page goes without it: the frequent refreshes ask only for the live values."""
-    state, language = page(request), visitor(request).language
+    state = page(request)
+    language = visitor(request).language
     if state.settings.source is None or request.headers.get("X-Refresh") == "values":
         return None
     keys = [key for key in controller.group("measurements") if controller.points[key]["type"] == "number"]

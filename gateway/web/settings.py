@@ -25,6 +25,7 @@ class Settings:
     @classmethod
     def of(cls, sent: dict[str, Any]) -> "Settings":
         typed = dict(sent)
-        typed["config_path"], typed["database"] = Path(sent["config_path"]), Path(sent["database"])
+        typed["config_path"] = Path(sent["config_path"])
+        typed["database"] = Path(sent["database"])
         typed["vocabulary"] = Vocabulary(*sent["vocabulary"])
         return cls(**typed)

@@ -148,10 +148,12 @@ class SiteView:
             self._share_points(update.get("points", {}))
             self._devices.setdefault(update["device"], {}).update(update)
         elif "problems" in update:
-            self.problems, self.details = decode(list[Problem], update["problems"]), update["details"]
+            self.problems = decode(list[Problem], update["problems"])
+            self.details = update["details"]
             self.matters = matters_of(self.problems, self.details)
         elif "site" in update:
-            self.site, self._told_at = update["site"], time.monotonic()
+            self.site = update["site"]
+            self._told_at = time.monotonic()
             self._round_ended.set()
         else:
             self.stats[update["bus"]] = update["stats"]

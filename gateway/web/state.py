@@ -23,9 +23,13 @@ _JOBS_IDLE = 120.0  # then their process ends, and its memory is free
 
 class PageState:
     def __init__(self, settings: Settings, view: SiteView, daemon: Client) -> None:
-        self.settings, self.view, self.daemon = settings, view, daemon
+        self.settings = settings
+        self.view = view
+        self.daemon = daemon
         folder = settings.database.parent
-        self.users, self.sessions, self.setup_code = Users(folder), Sessions(folder), SetupCode(folder)
+        self.users = Users(folder)
+        self.sessions = Sessions(folder)
+        self.setup_code = SetupCode(folder)
         self.guesses = Guesses()
         self.hashing = ThreadPoolExecutor(1)  # one at a time, since each hash takes 32 MB
         self.strangers_turn = asyncio.Lock()  # to ask the daemon

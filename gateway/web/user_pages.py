@@ -32,7 +32,9 @@ async def add_user(request: web.Request) -> web.Response:
 
 @routes.post("/users/change", "installer")
 async def change_user(request: web.Request) -> web.Response:
-    name, role, password = _other_user(request), _role(request), form(request).get("password", "")
+    name = _other_user(request)
+    role = _role(request)
+    password = form(request).get("password", "")
     password_hash = (await hashed_user(request, name, role, password)).password_hash if password else None
     page(request).users.change(name, role=role, password_hash=password_hash)
     raise redirect(request, "/users", translator(request)._("The changes for {name} are saved.", name=name))

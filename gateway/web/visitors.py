@@ -63,7 +63,8 @@ def source_of(request: web.Request) -> str:
 
 def log_in(request: web.Request, name: str, secret: str) -> None:
     """The browser gets a new token, since someone else may have planted the old one."""
-    who, sessions = visitor(request), page(request).sessions
+    who = visitor(request)
+    sessions = page(request).sessions
     sessions.forget(who.token)
     who.token = new_token()
     sessions.open(who.token, name, secret)
@@ -97,11 +98,14 @@ def _identify(request: web.Request) -> Visitor:
     state = page(request)
     token = _cookie(request, _cookie_name(request))
     who = Visitor(token if len(token) == len(new_token()) else new_token(), state.settings.language)
-    session = who.session = state.sessions.find(who.token)
+    session = state.sessions.find(who.token)
+    who.session = session
     user = _user(state, session.name) if session and session.name else None
-    code, password = state.setup_code.read(), state.settings.password
+    code = state.setup_code.read()
+    password = state.settings.password
     if user and _proves(session, user.password_hash):
-        who.name, who.role = user.name, user.role
+        who.name = user.name
+        who.role = user.role
     elif code and _proves(session, code):
         who.role = "installer"
     elif password and _proves(session, password):

@@ -32,7 +32,8 @@ async def change_form(request: web.Request) -> web.Response:
 
 @routes.post("/device/{slug}/set/{key}", "operator")
 async def change(request: web.Request) -> web.Response:
-    (room, key), words = _writable(request), translator(request)
+    (room, key) = _writable(request)
+    words = translator(request)
     sent = form(request).get("value", "").strip()[:100]
     try:
         wanted = _understood(room, key, sent)
@@ -54,7 +55,9 @@ async def change(request: web.Request) -> web.Response:
 
 
 def _writable(request: web.Request) -> tuple[ControllerView, str]:
-    room, key, words = controller_of(request), request.match_info["key"], translator(request)
+    room = controller_of(request)
+    key = request.match_info["key"]
+    words = translator(request)
     if key not in room.points:
         raise PageError(404, _why_not("unknown_key" if room.online else "offline", words))
     if key not in room.writable_by("installer"):
@@ -87,7 +90,9 @@ def _understood(room: ControllerView, key: str, sent: str) -> Any:
 
 def _caution(room: ControllerView, key: str, wanted: Any, words: Translator) -> str | None:
     """Why this change is asked about first."""
-    point, now, standby = room.points[key], room.values.get(key), room.about["standby"]
+    point = room.points[key]
+    now = room.values.get(key)
+    standby = room.about["standby"]
     if key == standby and wanted:
         return words._("In stand-by the controller stops cooling or heating, until someone switches it on again.")
     if key == standby:

@@ -60,7 +60,8 @@ class YamlDocument:
         written = self._as_written(where)
         if causes := [self._misread[written[:n]] for n in range(len(written) + 1) if written[:n] in self._misread]:
             line = line or self.line(where)
-            where, message = causes[0][0], causes[0][1].replace("{message}", message)
+            where = causes[0][0]
+            message = causes[0][1].replace("{message}", message)
         key = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:60]}" for part in where).lstrip(".")
         return f"{self.path}:{line or self.line(where)}: {key + ': ' if key else ''}{message}"
 
@@ -156,7 +157,8 @@ class YamlDocument:
             if _GLUED_COMMENT.match(self._rest_of_row(event)):
                 message = f"a '#' begins a comment, which would cut this text short; {_QUOTE_IT}"
                 raise self._error(where, message, _line(event))
-        first, last = event.start_mark.line, event.end_mark.line
+        first = event.start_mark.line
+        last = event.end_mark.line
         if last > first:
             joined = f"line {last + 1} is indented further, so it counts as part of this value"
             self._misread[where] = where, f"{{message}} ({joined})"

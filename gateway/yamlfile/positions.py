@@ -36,7 +36,8 @@ def positions(text: str) -> YamlNode:
         return min(len(text), line_starts[mark.line] + int(mark.column))
 
     def read(event: Any, events: Iterator[Any]) -> YamlNode:
-        start, end = offset(event.start_mark), offset(event.end_mark)
+        start = offset(event.start_mark)
+        end = offset(event.end_mark)
         if isinstance(event, yaml.ScalarEvent | yaml.AliasEvent):
             end = start + len(text[start:end].rstrip())
             return YamlNode("alias" if isinstance(event, yaml.AliasEvent) else "scalar", start, end)
@@ -48,13 +49,15 @@ def positions(text: str) -> YamlNode:
             if node.kind == "mapping":
                 colon = re.compile(r"[ \t]*:|").match(text, offset(inner.end_mark))
                 assert colon
-                entry = node.entries[inner.value] = YamlEntry(begins, colon.end(), read(next(events), events))
+                entry = YamlEntry(begins, colon.end(), read(next(events), events))
+                node.entries[inner.value] = entry
             else:
                 dash = begins if node.is_flow else _dash_before(text, begins)
                 entry = YamlEntry(dash, dash + (not node.is_flow), read(inner, events))
                 node.entries[len(node.entries)] = entry
             if entry.node.start == entry.node.end:
-                entry.node.start = entry.node.end = entry.value_from
+                entry.node.start = entry.value_from
+                entry.node.end = entry.node.start
             node.end = entry.node.end
         if node.is_flow:
             node.end = offset(inner.end_mark)

@@ -27,9 +27,11 @@ def rewrite(text: str, old: Any, new: Any) -> str:
     """`old` is what the text says now. Read the result back: an anchor can carry a change to other places."""
     text = text if text.endswith("\n") else text + "\n"
     for edit in list(_differences(positions(text), old, new, ())):
-        parent, holder = positions(text), None
+        parent = positions(text)
+        holder = None
         for part in edit.where[:-1]:
-            holder, parent = (parent, parent.entries[part]), parent.entries[part].node
+            holder = (parent, parent.entries[part])
+            parent = parent.entries[part].node
         entry = parent.entries.get(edit.where[-1])
         if edit.action == "set":
             key = edit.where[-1]
@@ -77,11 +79,14 @@ def _differences(node: YamlNode | None, old: Any, new: Any, where: Where) -> Ite
 
 
 def _replace(text: str, parent: YamlNode, entry: YamlEntry, value: Any) -> str:
-    start, end = entry.node.start, entry.node.end
-    first_break, last_break = _line_end(text, entry.value_from) - 1, _line_end(text, end) - 1
+    start = entry.node.start
+    end = entry.node.end
+    first_break = _line_end(text, entry.value_from) - 1
+    last_break = _line_end(text, end) - 1
     rest_of_line = text[end:last_break]
     if start > first_break and not parent.is_flow:  # the value stands below its key, which may have a comment
-        start, rest_of_line = entry.value_from, text[entry.value_from : first_break]
+        start = entry.value_from
+        rest_of_line = text[entry.value_from : first_break]
     before = text[:start]
     later = _comments(text[first_break + 1 : last_break + 1]) + text[last_break + 1 :]
     if not (parent.is_flow or parent.kind == "list" or _fits_a_line(value)):
@@ -102,12 +107,14 @@ def _add(text: str, parent: YamlNode, key: str | int, value: Any) -> str:
 
 
 def _remove(text: str, parent: YamlNode, entry: YamlEntry) -> str:
-    start, end = entry.start, entry.node.end
+    start = entry.start
+    end = entry.node.end
     if parent.is_flow:
         if comma := re.compile(r"\s*, *").match(text, end):
             return text[:start] + text[comma.end() :]
         return re.sub(r", *\Z", "", text[:start]) + text[end:]
-    first, last = start - _column(text, start), _line_end(text, end)
+    first = start - _column(text, start)
+    last = _line_end(text, end)
     if text[first:start].strip():  # it shares its line with a dash, which the next key must take over
         following = min(other.start for other in parent.entries.values() if other.start > start)
         return text[:first] + _comments(text[start:following]) + text[first:start] + text[following:]
@@ -131,7 +138,8 @@ def _fits_a_line(value: Any) -> bool:
 
 
 def _block(value: dict[str, Any] | list[Any], indent: int) -> str:
-    margin, lines = " " * indent, []
+    margin = " " * indent
+    lines = []
     if isinstance(value, dict):
         for key, inner in value.items():
             written = f" {_flow(inner)}\n" if _fits_a_line(inner) else f"\n{_block(inner, indent + _INDENT)}"

@@ -77,7 +77,8 @@ def _as_typed(written: Any, annotation: Any) -> Any:
     number = written.strip().replace("−", "-").replace("–", "-")
     if not re.fullmatch(r"[-+]?[0-9][0-9,. '’]*", number):
         return written
-    types, digits = set(_types_in(annotation)), number.lstrip("+-")
+    types = set(_types_in(annotation))
+    digits = number.lstrip("+-")
     if types == {int}:
         return re.sub("[^-0-9]", "", number) if re.fullmatch(GROUPED_DIGITS, digits) else number
     if types == {float}:

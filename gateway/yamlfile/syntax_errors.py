@@ -45,12 +45,14 @@ def find_slip(rows: list[str], stopped_at: int) -> Slip | None:
     if sum(map(len, rows)) > _MOST_CHARACTERS:
         return None
     before = _rows_parsed(rows)
-    best, furthest = None, before
+    best = None
+    furthest = before
     for index in _suspects(rows, stopped_at - 1):
         for repaired, message in _repairs(rows, index):
             # A file may have a second mistake, so a repair counts if the parser gets well past the first.
             if (reached := _rows_parsed(repaired)) > max(furthest, before + 1):
-                best, furthest = Slip(index + 1, message), reached
+                best = Slip(index + 1, message)
+                furthest = reached
             if furthest == math.inf:
                 return best
     return best
@@ -72,7 +74,8 @@ def _indent(row: str) -> int:
 def _suspects(rows: list[str], stop: int) -> list[int]:
     """The line where the parser stopped, the one above it, and the first lines of the blocks around that one."""
     filled = [index for index, row in enumerate(rows[: stop + 1]) if row]
-    found, least = filled[:-3:-1], math.inf
+    found = filled[:-3:-1]
+    least = math.inf
     for index, above in zip(filled[-2::-1], [*filled[-3::-1], None], strict=False):
         indent = _indent(rows[index])
         if indent < least or (indent == least and (above is None or _indent(rows[above]) < indent)):
@@ -102,7 +105,8 @@ def _repairs(rows: list[str], index: int) -> Iterator[tuple[list[str], str]]:
 
 def _other_indents(rows: list[str], index: int) -> Iterator[tuple[list[str], str]]:
     """The line moves alone, or with the lines below it that are indented as far."""
-    indent, end = _indent(rows[index]), index + 1
+    indent = _indent(rows[index])
+    end = index + 1
     while end < len(rows) and (not rows[end] or _indent(rows[end]) >= indent):
         end += 1
     for shift in (-1, 1, -2, 2, -3, -4, 4):

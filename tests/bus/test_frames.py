@@ -24,7 +24,8 @@ def test_requests():
     ],
 )
 def test_the_manuals_example_frames_are_read_and_are_what_the_simulator_sends(model, tail, product, revision):
-    frame, framing = bytes.fromhex(HEAD + tail), RtuFraming()
+    frame = bytes.fromhex(HEAD + tail)
+    framing = RtuFraming()
     framing.expect(frames.identify(1))
     assert framing.feed(frame) == frames.Identity("PEGO", product, revision)
     assert (

@@ -39,7 +39,8 @@ def test_a_reply_that_trickles_in_for_longer_than_the_timeout_is_read_whole():
 def test_one_bad_reply_is_asked_again_and_makes_nobody_offline(fault):
     line = VirtualLine("ecp202", poll={"alarms": "1h", "settings": "1h"}).settle().run(5)
     line[1].set("ambient_temperature", -3.3)
-    line.wire.faults.next, line.published = [fault], []
+    line.wire.faults.next = [fault]
+    line.published = []
     line.until(lambda: not line.wire.faults.next, within=10)
     line.until(lambda: line.device().values["ambient_temperature"] == -3.3, within=2)
     assert [online for *_, online in line.availabilities] == [True]
@@ -53,22 +54,26 @@ def test_a_late_reply_is_never_taken_for_anothers(count, identification, late_by
     line = distinct(VirtualLine(*["ecp202"] * count, named=True, poll=FLAT_OUT))
     for controller in line.wire.controllers:
         controller.identification = identification
-    line.wire.faults.chances, line.wire.faults.late_by = {"late": 0.05}, late_by
+    line.wire.faults.chances = {"late": 0.05}
+    line.wire.faults.late_by = late_by
     line.run(120)
-    assert line.master.tally.timeouts.total() > 20 and line.values_of("setpoint")
+    assert line.master.tally.timeouts.total() > 20
+    assert line.values_of("setpoint")
     assert line.wrong_values() == []
 
 
 @settings(max_examples=40)
 @given(st.integers(), st.floats(0.01, 0.3), st.booleans())
 def test_however_replies_are_delayed_and_overtake_each_other_no_value_is_wrong(seed, chance, lacks_a_register):
-    line, rng = distinct(VirtualLine("ecp202", named=True, poll=FLAT_OUT)), random.Random(seed)
+    line = distinct(VirtualLine("ecp202", named=True, poll=FLAT_OUT))
+    rng = random.Random(seed)
     if lacks_a_register:
         del line[1].words[790]
     on_time = line.wire._send
     line.wire._send = lambda time, data, **_: on_time(time + rng.uniform(0, 3) * (rng.random() < chance), data)
     line.run(60)
-    assert line.published and line.wrong_values() == []
+    assert line.published
+    assert line.wrong_values() == []
     assert line.device().plan is None or line.device().plan.missing <= {790}
 
 
@@ -83,7 +88,9 @@ def test_all_faults_at_once_give_no_wrong_value(seed):
 
 @pytest.mark.parametrize("identification", ["answers", "silent", "refuses"])
 def test_an_alarm_that_stood_in_one_unharmed_reply_is_told(identification):
-    line, rng, told_at_once = VirtualLine("ecp202", named=True), random.Random(1), []
+    line = VirtualLine("ecp202", named=True)
+    rng = random.Random(1)
+    told_at_once = []
     line[1].set("fan_relay", True)
 
     def after(exchange):
@@ -100,7 +107,8 @@ def test_an_alarm_that_stood_in_one_unharmed_reply_is_told(identification):
     edges = [(time, is_active) for time, _, name, is_active in line.edges if name == "light_alarm"]
     for time in raised_at:
         told_at_once.append([is_active for at, is_active in edges if at < time + 0.03][-1])
-    assert len(edges) > 200 and all(told_at_once)
+    assert len(edges) > 200
+    assert all(told_at_once)
 
 
 def test_the_reply_to_a_second_masters_read_is_not_ours(caplog):
@@ -117,7 +125,8 @@ def test_endless_noise_is_named_once_and_its_end_too(caplog):
     line.wire.faults.chances = {"noise": 1}
     for _ in range(6):
         line.bus.stats.update(line.run(10).now)
-    assert not line.device().online and line.wrong_values() == []
+    assert not line.device().online
+    assert line.wrong_values() == []
     line.wire.faults.chances = {}
     for _ in range(8):
         line.bus.stats.update(line.run(10).now)

@@ -14,7 +14,9 @@ from gateway.bus.timing import Timing
 
 
 def test_a_controller_that_stays_one_reply_behind_after_a_late_exception_misleads_nobody():
-    master, answers, now = Master(Timing.of(9600)), {}, 0.0
+    master = Master(Timing.of(9600))
+    answers = {}
+    now = 0.0
     for register, count in ((999, 2), (10, 1), (20, 1)):
         turn = PendingRequest(frames.read(1, register, count), lambda answer, at=register: answers.update({at: answer}))
         master.schedule.put(turn, RequestKind.READ_OTHER, 0)
@@ -32,7 +34,10 @@ def test_a_controller_that_stays_one_reply_behind_after_a_late_exception_mislead
 
 @given(st.lists(st.sampled_from([10, 20]), min_size=2, max_size=8), st.lists(st.booleans(), min_size=4, max_size=20))
 def test_a_read_that_takes_its_own_late_reply_never_takes_anothers(registers, withheld):
-    master, answers, owed, now = Master(Timing.of(9600)), [], [], 0.0
+    master = Master(Timing.of(9600))
+    answers = []
+    owed = []
+    now = 0.0
     for register in registers:
         turn = PendingRequest(frames.read(1, register, 1), lambda answer, at=register: answers.append((at, answer)))
         turn.accepts = Accepts.OWN_LATE_REPLY
@@ -49,7 +54,9 @@ def test_a_read_that_takes_its_own_late_reply_never_takes_anothers(registers, wi
 
 @pytest.mark.parametrize(("before", "after"), [(0, 128), (4, 132)])
 def test_an_alarm_polls_late_reply_does_not_end_an_alarm_that_a_newer_one_raised(before, after):
-    master, believed, now = Master(Timing.of(9600)), [], 0.0
+    master = Master(Timing.of(9600))
+    believed = []
+    now = 0.0
 
     def done(answer):
         if isinstance(answer, Registers):
@@ -64,13 +71,17 @@ def test_an_alarm_polls_late_reply_does_not_end_an_alarm_that_a_newer_one_raised
             master.sent(now)
             if (word := replies.pop(0)) is not None:
                 master.receive(frames.seal(struct.pack(">BBBH", 1, 3, 2, word)), now := now + 0.02)
-    assert believed[:2] == [before, after] and set(believed[1:]) == {after}
+    assert believed[:2] == [before, after]
+    assert set(believed[1:]) == {after}
 
 
 @pytest.mark.parametrize("heard_before", [False, True])
 def test_junk_before_a_reply_is_taken_for_a_torn_request_once_a_second_master_was_heard(heard_before):
-    master, answers, now = Master(Timing.of(9600)), [], 1.0
-    ours, theirs = frames.seal(b"\1\3\2\0\12"), frames.seal(b"\1\3\2\0\24")
+    master = Master(Timing.of(9600))
+    answers = []
+    now = 1.0
+    ours = frames.seal(b"\1\3\2\0\12")
+    theirs = frames.seal(b"\1\3\2\0\24")
     request = frames.read(1, 20, 1).frame
     torn = request[:2] + b"\x55" + request[3:]
     arriving = [torn + theirs, ours, ours] if heard_before else [torn + ours]
@@ -85,7 +96,9 @@ def test_junk_before_a_reply_is_taken_for_a_torn_request_once_a_second_master_wa
 
 
 def test_a_line_that_never_falls_silent_is_spoken_over_but_only_after_a_timeout():
-    master, answers, sent_at = Master(Timing.of(9600)), [], []
+    master = Master(Timing.of(9600))
+    answers = []
+    sent_at = []
     master.connected(0)
     master.schedule.put(PendingRequest(frames.read(1, 256, 2), answers.append), RequestKind.READ_OTHER, 0)
     for now in (step / 1000 for step in range(2000)):
@@ -93,13 +106,18 @@ def test_a_line_that_never_falls_silent_is_spoken_over_but_only_after_a_timeout(
         if master.tick(now):
             master.sent(now)
             sent_at.append(now)
-    assert len(sent_at) == 1 and 0.5 < sent_at[0] < 0.6 and answers == [NoReply(garbled=True)]
+    assert len(sent_at) == 1
+    assert 0.5 < sent_at[0] < 0.6
+    assert answers == [NoReply(garbled=True)]
 
 
 @pytest.mark.parametrize("framing", [RtuFraming, TcpFraming])
 @pytest.mark.parametrize(("request_", "tries"), [(frames.read(1, 768, 1), 2), (frames.write(1, 768, 5), 1)])
 def test_a_read_that_a_converter_cuts_off_is_repeated_once_and_a_write_never(framing, request_, tries):
-    master, answers, sent, now = Master(Timing.of(9600), framing), [], 0, 0.0
+    master = Master(Timing.of(9600), framing)
+    answers = []
+    sent = 0
+    now = 0.0
     master.schedule.put(PendingRequest(request_, answers.append), RequestKind.COMMAND, 0)
     while not answers:
         if master.tick(now := max(now, master.wake_at)):
@@ -111,7 +129,8 @@ def test_a_read_that_a_converter_cuts_off_is_repeated_once_and_a_write_never(fra
 
 @pytest.mark.parametrize("every", [1, 10, 50])
 def test_noise_that_keeps_breaking_a_pause_puts_the_request_off_only_for_a_while(every):
-    master, answers = Master(Timing.of(9600)), []
+    master = Master(Timing.of(9600))
+    answers = []
     master.pauses[1] = 0.06
     master.schedule.put(PendingRequest(frames.read(1, 256, 2), answers.append), RequestKind.READ_OTHER, 0)
     for step in range(1, 2500):

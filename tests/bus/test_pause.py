@@ -37,7 +37,8 @@ def test_the_pause_holds_for_that_device_alone(tmp_path, named):
     line = line_with_meter(tmp_path, "60ms", named=named, poll=FLAT_OUT).settle()
     start = len(line.exchanges)
     exchanges = line.run(60).exchanges[start:]
-    assert line.master.tally.timeouts.total() == 0 and all(device.online for device in line.bus.devices)
+    assert line.master.tally.timeouts.total() == 0
+    assert all(device.online for device in line.bus.devices)
     assert max(each.idle for each in exchanges if each.request[0] != 2) < 0.001
     assert pauses_found(line) == {}
 
@@ -56,7 +57,8 @@ def test_the_pause_counts_toward_the_load(tmp_path):
 def test_a_trial_finds_the_pause_that_a_profile_lacks(tmp_path, poll, pause, needs, found):
     line = line_with_meter(tmp_path, pause, needs=needs, poll=poll).run(6)
     assert pauses_found(line) == {2: found}
-    assert line.device(1).online and line.device(3).online
+    assert line.device(1).online
+    assert line.device(3).online
 
 
 @pytest.mark.parametrize("moment", [3, 4.1, 5.2, 6.3])
@@ -69,13 +71,15 @@ def test_a_neighbours_timeouts_do_not_hide_the_need(tmp_path, moment):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_dead_controller_or_lost_replies_are_not_taken_for_the_need(seed):
     line = VirtualLine("ecp202", "ecp202", named=True, seed=seed)
-    line[2].powered, line.wire.faults.chances = False, {"lost": 0.3}
+    line[2].powered = False
+    line.wire.faults.chances = {"lost": 0.3}
     assert pauses_found(line.run(10)) == {}
 
 
 def test_a_scan_finds_such_a_device_right_after_its_neighbour_and_names_the_pause():
     line = unpolled("ecp202", "ecp202", "ecp202")
-    line[2].needs_pause, line[3].identification = 0.06, "silent"
+    line[2].needs_pause = 0.06
+    line[3].identification = "silent"
     found = {each.address: each for each in survey(line, range(1, 6))[1] if isinstance(each, ControllerFound)}
     assert {address: each.pause for address, each in found.items()} == {1: None, 2: 0.1, 3: None}
     assert found[2].identity

@@ -11,7 +11,8 @@ from gateway.bus.trace import Chunk, Trace
 from gateway.simulator.replay import ReplayWire
 
 LINE = pcapng.LineSettings(False, 9600, "even", 2)
-ASK, REPLY = frames.read(1, 256, 1).frame, frames.seal(b"\x01\x03\x02\xff\x54")
+ASK = frames.read(1, 256, 1).frame
+REPLY = frames.seal(b"\x01\x03\x02\xff\x54")
 FRAMES = [Chunk(1.8e9, True, ASK), Chunk(1.8e9 + 0.125, False, REPLY), Chunk(1.8e9 + 1, True, ASK)]
 FRAMES += [
     Chunk(1.8e9 + 1.25, False, b"\x01\x03\x02\xfe"),
@@ -60,7 +61,8 @@ def test_pieces_are_joined_and_an_echo_is_split_off():
 
 
 def test_a_replay_has_the_captured_delays_and_damage_in_order():
-    wire, replies = ReplayWire(pcapng.CapturedLine(LINE, FRAMES)), []
+    wire = ReplayWire(pcapng.CapturedLine(LINE, FRAMES))
+    replies = []
     for start in (0, 10, 20, 30):
         wire.receive(ASK, start)
         replies.append((pytest.approx(wire.next_time - start), wire.collect(start + 5)))
@@ -72,4 +74,5 @@ def test_the_trace_keeps_the_last_few_thousand_frames():
     for number in range(100_000):
         trace.add(number, False, REPLY)
     times = [chunk.time for chunk in trace.kept()]
-    assert 2000 < len(times) < 6000 and times == list(range(100_000 - len(times), 100_000))
+    assert 2000 < len(times) < 6000
+    assert times == list(range(100_000 - len(times), 100_000))

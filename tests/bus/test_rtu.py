@@ -23,7 +23,8 @@ def feed(framing, request, data, piece=1):
 
 
 def taught(echoes):
-    framing, request = RtuFraming(), frames.read(1, 256, 2)
+    framing = RtuFraming()
+    request = frames.read(1, 256, 2)
     assert feed(framing, request, request.frame * echoes + reply(1, [1, 2]))
     return framing
 
@@ -88,7 +89,8 @@ def test_the_echo_of_a_write_is_not_its_confirmation():
 def test_an_echo_that_looks_like_a_reply_is_not_taken_for_one():
     # A sound frame and a zero make another sound frame, and 1024 begins with the byte count of two registers.
     request = frames.read(1, 1024, 2)
-    assert frames.answer_to(request, request.frame + b"\0") and frames.is_sound(request.frame + b"\0")
+    assert frames.answer_to(request, request.frame + b"\0")
+    assert frames.is_sound(request.frame + b"\0")
     assert feed(RtuFraming(), request, request.frame + b"\0" + reply(1, [7, 8])) == [Registers((7, 8))]
 
 

@@ -59,10 +59,12 @@ def test_slow_polls_are_spread_out():
 
 
 def test_a_command_waits_only_for_the_exchange_in_flight():
-    line, rng = VirtualLine(*FULL_LINE, poll=FLAT_OUT).settle(), random.Random(1)
+    line = VirtualLine(*FULL_LINE, poll=FLAT_OUT).settle()
+    rng = random.Random(1)
     for number in range(50):
         line.run(rng.uniform(0.1, 0.3))
-        sent, before = line.now, len(line.exchanges)
+        sent = line.now
+        before = len(line.exchanges)
         assert line.command(rng.randint(1, 31), setpoint=-20 - number / 10).error is None
         assert line.exchanges[before].request[1] == 6
         assert line.now - sent < 0.09
@@ -90,8 +92,10 @@ def test_five_offline_controllers_cost_the_others_under_three_percent():
 
 
 def test_offline_controllers_delay_neither_alarms_nor_commands():
-    line, rng = with_five_off(), random.Random(1)
-    began, live = line.now, sorted(set(range(1, 32)) - set(DEAD))
+    line = with_five_off()
+    rng = random.Random(1)
+    began = line.now
+    live = sorted(set(range(1, 32)) - set(DEAD))
     line.run(300)
     took = []
     for number in range(200):
@@ -106,27 +110,33 @@ def test_offline_controllers_delay_neither_alarms_nor_commands():
 @pytest.mark.parametrize("delay", [0.04, 0.06, 0.11, 0.3, 0.48])
 def test_a_controller_that_returns_slower_than_ever_is_found_and_costs_only_retries(poll, delay):
     line = with_five_off(poll=poll)
-    line[9].powered, line[9].reply_delay = True, delay
+    line[9].powered = True
+    line[9].reply_delay = delay
     failed = line.master.tally.timeouts + line.master.tally.bad_frames
     line.until(lambda: line.device(9).online, within=120)
     failed = line.master.tally.timeouts + line.master.tally.bad_frames - failed
     assert sum(n for address, n in failed.items() if address not in DEAD) <= line.wire.collisions
-    assert line.wrong_values() == [] and {address for _, address, *_ in line.edges} == set(DEAD)
+    assert line.wrong_values() == []
+    assert {address for _, address, *_ in line.edges} == set(DEAD)
 
 
 def test_a_late_reply_that_meets_the_next_request_costs_one_retry():
     line = VirtualLine("ecp202", "ecp202", poll=FLAT_OUT).settle()
     line[2].powered = False
-    line.run(30)[2].powered, line[2].reply_delay = True, 0.02
+    line.run(30)[2].powered = True
+    line[2].reply_delay = 0.02
     line.until(lambda: line.wire.collisions, within=20)
-    line[2].powered, tally = False, line.run(2).master.tally
+    line[2].powered = False
+    tally = line.run(2).master.tally
     assert tally.timeouts[1] + tally.bad_frames[1] == line.wire.collisions == 1
-    assert line.wrong_values() == [] and line.told(1) == []
+    assert line.wrong_values() == []
+    assert line.told(1) == []
 
 
 def test_an_idle_line_is_probed_without_delaying_alarms():
     line = VirtualLine("ecp202", "ecp202", "ecp202").settle()
-    line[2].powered = line[3].powered = False
+    line[2].powered = False
+    line[3].powered = False
     line.run(100)
     assert max(gaps(line.reads(1280, 1, since=1020))) < 2.6
     line[3].powered = True

@@ -34,17 +34,21 @@ def said(findings):
 )
 def test_a_limit_is_compared_with_the_setpoint(setpoint, limits, beginning):
     found = said(odd_limits(ECP202, DeviceConfig(name="A", address=1, limits=limits), {"setpoint": setpoint}))
-    assert found.startswith(beginning) and bool(found) == bool(beginning)
+    assert found.startswith(beginning)
+    assert bool(found) == bool(beginning)
 
 
 @pytest.mark.parametrize("entry", ["E8", "e8", "person_in_room_alarm", "1282.7"])
 def test_ignoring_the_person_in_the_room_is_a_fault_in_any_spelling(entry):
     found = said(ignored_alarms(ECP202, DeviceConfig(name="A", address=1, ignore=[entry])))
-    assert found.startswith("fault: ") and found.endswith(": Person in the room")
+    assert found.startswith("fault: ")
+    assert found.endswith(": Person in the room")
 
 
 def test_other_ignored_alarms_are_named_and_ignored_advice_is_not():
     advice = [*ECP202.checks, *ECP202.warnings]
     found = said(ignored_alarms(ECP202, DeviceConfig(name="A", address=1, ignore=["offline", "E0", *advice])))
-    assert found.startswith("warning: ") and "offline" in found and "probe" in found
+    assert found.startswith("warning: ")
+    assert "offline" in found
+    assert "probe" in found
     assert not said(ignored_alarms(ECP202, DeviceConfig(name="A", address=1, ignore=advice)))

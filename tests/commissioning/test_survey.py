@@ -32,7 +32,8 @@ def unpolled(*models):
 def test_a_whole_line_takes_under_thirty_seconds_and_nothing_is_written():
     line = unpolled(*["ecp202"] * 31)
     took, finds = scan(line)
-    assert took < 30 and finds == {"found": list(range(1, 32)), "clash": []}
+    assert took < 30
+    assert finds == {"found": list(range(1, 32)), "clash": []}
     assert {exchange.request[1] for exchange in line.exchanges} == {0x03, 0x2B}
 
 
@@ -40,7 +41,8 @@ def test_a_whole_line_takes_under_thirty_seconds_and_nothing_is_written():
 @pytest.mark.parametrize("late_by", [0.1, 0.25, 0.45])
 def test_a_late_reply_still_counts(addresses, late_by):
     line = unpolled("ecp202", "pevs27")
-    line.wire.faults.chances, line.wire.faults.late_by = {"late": 1}, late_by
+    line.wire.faults.chances = {"late": 1}
+    line.wire.faults.late_by = late_by
     assert scan(line, addresses)[1] == {"found": [1, 2], "clash": []}
 
 
@@ -64,5 +66,6 @@ def test_the_alarms_keep_their_rate_while_a_scan_goes_through_the_service():
     line = VirtualLine(*["ecp202"] * 20).settle()
     began = line.now
     took, finds = scan(line)
-    assert len(finds["found"]) == 20 and len(line.reads(1280, since=began)) >= took // 2 - 1
+    assert len(finds["found"]) == 20
+    assert len(line.reads(1280, since=began)) >= took // 2 - 1
     assert line.master.tally.timeouts.total() == 0

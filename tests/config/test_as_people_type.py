@@ -129,7 +129,9 @@ def test_a_password_that_braces_cut_up_is_not_shown(keys):
 )
 def test_a_backup_that_was_edited(row, value):
     document = YamlDocument(Path("b.yaml"), f"format: 1\nmodel: ecp202\nparameters:\n  {row}\nkeypad_only:\n  {row}")
-    backup, profile, key = load_backup(document), load_catalog()["ecp202"], row.partition(":")[0]
+    backup = load_backup(document)
+    profile = load_catalog()["ecp202"]
+    key = row.partition(":")[0]
     assert wanted_values(document, backup, profile) == keypad_differences(backup, profile, {key: None}) == {key: value}
 
 

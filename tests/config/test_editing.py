@@ -30,7 +30,8 @@ def path(tmp_path):
 )
 def test_a_save_keeps_the_previous_file_its_mode_and_its_line_endings(path, encoding, newline):
     path.write_text(CONFIG, encoding, newline=newline)
-    before, draft = path.read_bytes(), ConfigDraft.of(path)
+    before = path.read_bytes()
+    draft = ConfigDraft.of(path)
     draft.data["mqtt"]["host"] = "new"
     assert draft.save() == load_site(path).revision
     assert path.read_bytes() == CONFIG.replace("old", "new").replace("\n", newline).encode()
@@ -43,7 +44,8 @@ def test_a_link_stays_a_link(path):
     draft = ConfigDraft.of(link)
     draft.data["site"] = "Bar"
     draft.save()
-    assert link.is_symlink() and load_site(path).config.site == "Bar"
+    assert link.is_symlink()
+    assert load_site(path).config.site == "Bar"
 
 
 def test_what_the_daemon_would_refuse_is_not_saved(path):
@@ -51,7 +53,8 @@ def test_what_the_daemon_would_refuse_is_not_saved(path):
     draft.data["buses"][0]["devices"][1]["address"] = 1
     with pytest.raises(BadInput, match="also has address 1"):
         draft.save()
-    assert path.read_text() == CONFIG and list(path.parent.iterdir()) == [path]
+    assert path.read_text() == CONFIG
+    assert list(path.parent.iterdir()) == [path]
 
 
 def test_an_edit_by_hand_is_not_overwritten(path):
@@ -62,7 +65,8 @@ def test_an_edit_by_hand_is_not_overwritten(path):
         draft.save()
     with pytest.raises(ChangedMeanwhile):
         ConfigDraft.of(path, draft.site.revision)
-    assert path.read_text() == by_hand and list(path.parent.iterdir()) == [path]
+    assert path.read_text() == by_hand
+    assert list(path.parent.iterdir()) == [path]
 
 
 def test_an_alias_can_change_but_not_the_anchor_that_others_share():
@@ -86,4 +90,5 @@ def test_a_read_only_file_gives_the_lines_to_paste_without_its_secrets(path, mon
     for first, replaced, lines in refusal.value.pastes:
         assert "s3cret" not in lines
         rows[first - 1 : first - 1 + replaced] = lines.replace(editing.HIDDEN, "s3cret").splitlines()
-    assert "\n".join(rows) + "\n" == draft.check()[0] and path.read_text() == CONFIG
+    assert "\n".join(rows) + "\n" == draft.check()[0]
+    assert path.read_text() == CONFIG

@@ -73,7 +73,8 @@ def test_values_as_people_type_them(load):
     text = CONFIG.replace("address: 1", "address: 010\n        model: ECP202\n        access: Configure\t")
     text = text.replace("    devices", '    baud: "9600"\n    parity:\tEven\n    devices')
     config = load(text.replace("host: localhost", "username: 7\n  password: 0012345")).config
-    bus, device = config.buses[0], config.buses[0].devices[0]
+    bus = config.buses[0]
+    device = config.buses[0].devices[0]
     assert (bus.baud, bus.parity, device.address, device.model, device.access) == (
         9600,
         "even",
@@ -145,7 +146,8 @@ def test_a_device_as_people_write_it(load, written, model):
     site = load(CONFIG.replace("/dev/ttyUSB0", "ttyUSB0") + more)
     bus, device = site.find_device("Caffè")
     assert (bus.port, device.model, device.access, device.slug) == ("/dev/ttyUSB0", model, "read_only", "cella_4")
-    assert site.config.history.keep == 730 * 86400 and site.find_device("cella_4")[1] is device
+    assert site.config.history.keep == 730 * 86400
+    assert site.find_device("cella_4")[1] is device
 
 
 def test_anchors_and_merges_work(load):

@@ -10,7 +10,8 @@ from gateway.simulator.controller import Habit
 from tests.rig import manuals
 from tests.rig.virtual import FLAT_OUT, VirtualLine
 
-READS, ALL = (frames.READ,), range(128)
+READS = (frames.READ,)
+ALL = range(128)
 ALARM_WORD = {"ecp202": 1282, "vt-wellness": 1285, "plusr-dl8": 1281, "pevs27": 2561, "pev-pulse": 2561}
 
 
@@ -27,19 +28,24 @@ def test_half_a_second_of_exceptions_shows_nowhere_and_a_later_alarm_is_told(cod
         line[1].habits[0] = Habit(code, READS, until=line.now + 0.02)  # three of these mean that it is off
     line.run(20)[1].words[1282] = 0x80
     line.until(lambda: line.device().values["alarm"], within=2.1)
-    assert line.told() == [("person_in_room_alarm", True)] and not nones(line)
+    assert line.told() == [("person_in_room_alarm", True)]
+    assert not nones(line)
     assert line.device().values.keys() == line.device().profile.points.keys()
     assert line.device().plan.limit == 10
 
 
 def test_a_bit_with_no_name_is_an_alarm_unless_it_is_ignored():
-    line, deaf = VirtualLine("ecp202"), VirtualLine("ecp202", device_keys={"ignore": ["1282.3", "ed", "1282.9"]})
+    line = VirtualLine("ecp202")
+    deaf = VirtualLine("ecp202", device_keys={"ignore": ["1282.3", "ed", "1282.9"]})
     for each in (line, deaf):
         each.settle()[1].words[1282] = 0x248
         each.run(3)
     fault = line.active[1, "1282.3"]
-    assert (fault.key, fault.register, fault.bit) == ("unknown_alarm", 1282, 3) and line.device().values["alarm"]
-    assert not deaf.active and deaf.device().values["alarm"] is False and deaf.device().values["door_open_alarm"]
+    assert (fault.key, fault.register, fault.bit) == ("unknown_alarm", 1282, 3)
+    assert line.device().values["alarm"]
+    assert not deaf.active
+    assert deaf.device().values["alarm"] is False
+    assert deaf.device().values["door_open_alarm"]
     line[1].words[1282] = 0
     assert not line.run(3).active
 
@@ -72,7 +78,8 @@ def test_an_alarm_word_that_cannot_be_read_is_told_and_tried_again(model, code, 
     line.until(lambda: line.active, within=10.5)
     line.run(100)
     assert [told for told in line.told() if "no_" not in told[0]] == [("alarms_unread", True)]
-    assert line.device().online and line.device().values["alarm"] is None
+    assert line.device().online
+    assert line.device().values["alarm"] is None
     line[1].habits.clear()
     line.until(lambda: not line.active and line.device().values["alarm"] is False, within=11)
 
@@ -98,7 +105,10 @@ def test_a_busy_controller_is_asked_again_around_a_write(after):
     results = line.send(setpoint=-20)
     line.run(after)[1].habits.append(Habit(6, ALL, until=line.now + 0.3))
     line.run(3)
-    assert results[0].error is None and len(line[1].writes) == 1 and not nones(line) and not line.edges
+    assert results[0].error is None
+    assert len(line[1].writes) == 1
+    assert not nones(line)
+    assert not line.edges
 
 
 @pytest.mark.parametrize(("takes", "error"), [(0.3, None), (1.8, None), (4, "not_confirmed"), (9, "not_confirmed")])
@@ -117,10 +127,13 @@ def test_what_a_starting_controller_says_is_not_believed(word, off_for, poll):
     line = VirtualLine("ecp202", poll=poll)
     line[1].words.update({1282: 0x10, 1536: 2})
     line.settle().run(7)[1].powered = False
-    line[1].start_takes, line[1].word_while_starting = 1.5, word
+    line[1].start_takes = 1.5
+    line[1].word_while_starting = word
     line.run(off_for)[1].power_on(line.now)
     line.run(20)
-    assert line.device().online and line.wrong_values() == [] and not nones(line)
+    assert line.device().online
+    assert line.wrong_values() == []
+    assert not nones(line)
     assert [told for told in line.told() if told[0] != "offline"] == [("high_temperature_alarm", True)]
 
 
@@ -141,12 +154,15 @@ def test_a_power_cut_that_is_over_before_a_controllers_turn_clears_nothing(cuts,
     for on_for, off_for in cuts:
         line.run(on_for)
         for controller in line.wire.controllers:
-            controller.powered, controller.start_takes, controller.word_while_starting = False, 1.5, word
+            controller.powered = False
+            controller.start_takes = 1.5
+            controller.word_while_starting = word
         line.run(off_for)
         for controller in line.wire.controllers:
             controller.power_on(line.now)
     line.run(45)
-    assert all(device.online for device in line.bus.devices) and line.wrong_values() == []
+    assert all(device.online for device in line.bus.devices)
+    assert line.wrong_values() == []
     for address in range(1, 28):
         assert [told for told in line.told(address) if "high" in told[0]] == [("high_temperature_alarm", True)]
 
@@ -157,7 +173,8 @@ def test_an_alarm_is_believed_while_its_controller_starts():
     line.run(10)[1].words[1282] = 0x80
     line[1].powered = True
     line.until(lambda: (1, "person_in_room_alarm") in line.active, within=3)
-    assert not line.device().online and line.command(setpoint=-20).error == "offline"
+    assert not line.device().online
+    assert line.command(setpoint=-20).error == "offline"
 
 
 def test_two_probes_that_really_read_zero_are_believed_after_a_moment():
@@ -173,20 +190,25 @@ def test_values_stand_when_three_replies_in_ten_come_late(seed, count):
     line.wire.faults.chances = {"late": 0.3}
     line.run(120)
     settings = {point.key for point in line.device().profile.settings}
-    assert not nones(line) & settings and line.wrong_values() == []
+    assert not nones(line) & settings
+    assert line.wrong_values() == []
 
 
 def test_an_overloaded_line_blanks_nothing():
     line = VirtualLine(*["ecp202"] * 31, baud=1200, poll={"alarms": 1, "measurements": 1, "settings": 1}).run(900)
-    assert all(device.complete for device in line.bus.devices) and not line.edges and not nones(line)
+    assert all(device.complete for device in line.bus.devices)
+    assert not line.edges
+    assert not nones(line)
 
 
 @pytest.mark.parametrize("address", [1, 7, 16, 25, 31])
 @pytest.mark.parametrize("stall", [5, 9])
 def test_a_line_that_has_just_stalled_buys_unreadable_alarms_no_more_time(stall, address):
-    line, word = VirtualLine(*["ecp202"] * 31).settle().run(30), ALARM_WORD["ecp202"]
+    line = VirtualLine(*["ecp202"] * 31).settle().run(30)
+    word = ALARM_WORD["ecp202"]
     line.wire.faults.chances["noise"] = 1
-    ended, device = line.run(stall).now, line.device(address)
+    ended = line.run(stall).now
+    device = line.device(address)
     line.wire.faults.chances.clear()
     line.until(lambda: device.readings and device.readings.registers.read_at(word) > ended, 20)
     line[address].habits.append(Habit(4, READS, word))
@@ -239,4 +261,5 @@ def test_warnings(model, values, warnings):
     for key, value in values.items():
         line[1].set(key, value)
     assert set(line.settle().told()) == {(key, True) for key in warnings}
-    assert line.device().values["alarm"] is False and all(f.level == "warning" for f in line.active.values())
+    assert line.device().values["alarm"] is False
+    assert all(f.level == "warning" for f in line.active.values())

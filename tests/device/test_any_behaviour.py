@@ -35,8 +35,12 @@ class AnyBehaviour(RuleBasedStateMachine):
         seed=st.integers(0, 99),
     )
     def begin(self, model, named, poll, settled, seed):
-        self.line = line = VirtualLine(model, "ecp202", named=named, poll=poll, seed=seed)
-        self.is_busy, self.subject, self.set_since, self.chances = bool(poll), line[1], {}, {}
+        self.line = VirtualLine(model, "ecp202", named=named, poll=poll, seed=seed)
+        line = self.line
+        self.is_busy = bool(poll)
+        self.subject = line[1]
+        self.set_since = {}
+        self.chances = {}
         self.words = line[1].profile.alarm_words
         answer = line.wire._answer
 
@@ -60,13 +64,15 @@ class AnyBehaviour(RuleBasedStateMachine):
         late_by=st.sampled_from([0.52, 0.7, 1.5]),
     )
     def spoil_replies(self, fault, chance, late_by):
-        self.chances[fault], self.line.wire.faults.late_by = chance, late_by
+        self.chances[fault] = chance
+        self.line.wire.faults.late_by = late_by
 
     @rule(off_for=SECONDS, word=st.sampled_from([0, 0x8000]), takes=st.sampled_from([0, 1.5, 2.9]))
     def restart(self, off_for, word, takes):
         self.subject.powered = False
         self.wait(off_for)
-        self.subject.word_while_starting, self.subject.start_takes = word, takes
+        self.subject.word_while_starting = word
+        self.subject.start_takes = takes
         self.subject.power_on(self.line.now)
 
     @rule(data=st.data(), bit=st.integers(1, 7))
@@ -83,7 +89,8 @@ class AnyBehaviour(RuleBasedStateMachine):
 
     @rule(seconds=SECONDS)
     def wait(self, seconds):
-        line, end = self.line, self.line.now + seconds
+        line = self.line
+        end = self.line.now + seconds
         while line.now < end:
             line.run(min(STEP, end - line.now + 1e-9))
             is_blind = (1, "offline") in line.active or (1, "alarms_unread") in line.active
@@ -99,13 +106,15 @@ class AnyBehaviour(RuleBasedStateMachine):
         self.chances.clear()
         self.wait(ALARMS_RIGHT_WITHIN)
         alarms = {name for (_, name), fault in line.active.items() if fault.level == "alarm"}
-        assert line.device().online and alarms == self.set_since.keys()
+        assert line.device().online
+        assert alarms == self.set_since.keys()
         line.until(self.all_values_are_right, within=ALL_RIGHT_WITHIN - ALARMS_RIGHT_WITHIN)
         assert line.told(2) == []
         assert not self.is_busy or self.most_wasted_of_a_minute() < 60 * LONGEST_SHARE
 
     def all_values_are_right(self):
-        values, points = self.line.device().values, self.subject.profile.points.values()
+        values = self.line.device().values
+        points = self.subject.profile.points.values()
         return all(
             values.get(p.key, "") == self.subject.get(p.key) for p in points if p.registers and "batt" not in p.key
         )

@@ -105,7 +105,8 @@ def test_an_echo_does_not_confirm_a_write_to_a_dead_controller():
 
 def test_nothing_waits_for_a_device_that_is_or_goes_offline(line):
     line[1].powered = False
-    first, second = line.send(setpoint=-20), line.send(standby=True)
+    first = line.send(setpoint=-20)
+    second = line.send(standby=True)
     line.run(10)
     assert [first[0].error, second[0].error, line.send(light=True)[0].error] == ["not_confirmed", "offline", "offline"]
     line[1].powered = True
@@ -116,23 +117,28 @@ def test_a_command_that_cannot_be_sent_in_ten_seconds_expires(line):
     results = line.send(setpoint=-20)
     line.now += 10.5
     line.run(5)
-    assert results[0].error == "expired" and line[1].writes == []
+    assert results[0].error == "expired"
+    assert line[1].writes == []
 
 
 def test_of_a_sliders_values_the_last_wins_and_polling_goes_on():
     line = VirtualLine("ecp202", poll=FLAT_OUT).settle()
-    began, sent = line.now, []
+    began = line.now
+    sent = []
     for step in range(100):
         sent.append(line.send(setpoint=-30 + step / 10))
         line.run(0.01)
     errors = [result.error for (result,) in line.run(1) and sent]
-    assert errors[-1] is None and line[1].get("setpoint") == -20.1
-    assert set(errors) == {None, "superseded"} and errors.count(None) == len(line[1].writes) < 20
+    assert errors[-1] is None
+    assert line[1].get("setpoint") == -20.1
+    assert set(errors) == {None, "superseded"}
+    assert errors.count(None) == len(line[1].writes) < 20
     assert any(time < began + 1 for time in line.reads(1280, since=began))
 
 
 def test_a_bad_value_supersedes_nothing(line):
-    good, bad = line.send(setpoint=-20), line.send(setpoint=50)
+    good = line.send(setpoint=-20)
+    bad = line.send(setpoint=50)
     line.run(1)
     assert (good[0].error, bad[0].error) == (None, "out_of_range")
 
@@ -166,13 +172,17 @@ def test_the_remote_valve_opening_is_always_written_and_never_on_its_own():
 @given(data=st.data())
 def test_no_run_of_commands_puts_an_out_of_range_value_on_the_line(model, data):
     line = VirtualLine(model, access="service").settle()
-    rows, words, answer = manuals.rows(model), line[1].words, line[1].answer
+    rows = manuals.rows(model)
+    words = line[1].words
+    answer = line[1].answer
 
     def strict(pdu, **more):
         if pdu[0] == 6:
-            register, word = int.from_bytes(pdu[1:3]), int.from_bytes(pdu[3:], signed=True)
+            register = int.from_bytes(pdu[1:3])
+            word = int.from_bytes(pdu[3:], signed=True)
             low, high = manuals.limits(model, register, words)
-            assert rows[register].writable and low <= word <= high
+            assert rows[register].writable
+            assert low <= word <= high
         return answer(pdu, **more)
 
     line[1].answer = strict

@@ -32,7 +32,9 @@ def test_a_silent_device_goes_offline_once_and_is_read_afresh_on_its_return(capl
     line.until(lambda: line.device().online, within=6)
     assert line.device().values["setpoint"] == -25
     assert [online for *_, online in line.availabilities] == [True, False, True]
-    assert len(caplog.records) == 3 and "has stopped answering" in caplog.text and "TeleNET" not in caplog.text
+    assert len(caplog.records) == 3
+    assert "has stopped answering" in caplog.text
+    assert "TeleNET" not in caplog.text
 
 
 @pytest.mark.parametrize("lacking", [{771}, {798}, {257}, {1281}, {779, 780, 518}])
@@ -46,7 +48,8 @@ def test_a_block_with_a_missing_register_is_split_and_the_register_tried_again(c
     points = line.device().profile.points.values()
     gone = {point.key for point in points if lacking & set(point.registers)}
     assert line.device().values.keys() == {point.key for point in points} - gone
-    assert line.wrong_values() == [] and line.device().online
+    assert line.wrong_values() == []
+    assert line.device().online
     assert len(caplog.records) == len(lacking)
     assert all(f"has no register {register} " in caplog.text for register in lacking)
     assert len({exchange.request for exchange in line.exchanges[-60:]}) <= 8 + 2 * len(lacking)
@@ -68,20 +71,23 @@ def test_a_block_that_stops_answering_shows_no_reading_while_the_rest_goes_on(re
     answer = line[1].answer
     line[1].answer = lambda pdu, **more: reply if pdu.startswith(b"\3\1\0") else answer(pdu, **more)
     line.until(lambda: line.device().values["ambient_temperature"] is None, within=31)
-    assert len(line.run(60).reads(256, since=line.now - 60)) <= (30 if reply else 7) and line.device().online
+    assert len(line.run(60).reads(256, since=line.now - 60)) <= (30 if reply else 7)
+    assert line.device().online
     line[1].answer = answer
     line.until(lambda: line.device().values["ambient_temperature"] == -17.2, within=15)
 
 
 @pytest.mark.parametrize("identification", ["silent", "refuses"])
 def test_without_identification_the_config_must_name_the_model(caplog, identification):
-    named, unnamed = VirtualLine("ecp202", named=True), VirtualLine("ecp202")
+    named = VirtualLine("ecp202", named=True)
+    unnamed = VirtualLine("ecp202")
     for line in (named, unnamed):
         line[1].identification = identification
         line.run(60)
     assert named.command(setpoint=-20).error is None
     assert [online for *_, online in named.availabilities] == [True]
-    assert not unnamed.published and unnamed.command(setpoint=-20).error == "offline"
+    assert not unnamed.published
+    assert unnamed.command(setpoint=-20).error == "offline"
     (record,) = caplog.records
     assert "name its model in the config" in record.message
 
@@ -108,11 +114,14 @@ def test_an_unknown_product_code_is_polled_only_if_the_model_is_named(caplog):
 def test_a_swapped_controller_is_noticed_and_gets_no_write_through_the_old_profile(caplog, away_for):
     line = VirtualLine("pev-pulse", named=True, access="configure").settle()
     swap(line, "pevs27", away_for)
-    waiting, published = line.send(refrigerant=3), len(line.published)
+    waiting = line.send(refrigerant=3)
+    published = len(line.published)
     line.run(30)
     assert waiting[0].error in ("wrong_model", "offline")
     assert line.command(refrigerant=3).error == "wrong_model"
-    assert line[1].writes == [] and len(line.published) == published and not line.device().online
+    assert line[1].writes == []
+    assert len(line.published) == published
+    assert not line.device().online
     assert "the config says pev-pulse, but the controller is a pevs27" in caplog.text
 
 
@@ -147,7 +156,8 @@ def test_a_lost_identification_does_not_hide_a_swap():
 
 
 def test_a_controller_that_answers_a_read_again_does_not_wait_behind_those_that_are_failing():
-    line, rng = VirtualLine(*["ecp202"] * 12, named=True).settle(), random.Random(1)
+    line = VirtualLine(*["ecp202"] * 12, named=True).settle()
+    rng = random.Random(1)
     for _ in range(150):
         for controller in line.wire.controllers:
             controller.powered = rng.random() < 0.5
@@ -161,7 +171,8 @@ def test_a_controller_that_answers_a_read_again_does_not_wait_behind_those_that_
         for before, each, after in triples([e for e in line.exchanges if e.request[0] == address])
         if before.request[1] == 0x2B and not before.reply and each.request[1] == 3 and each.reply
     ]
-    assert len(waits) > 10 and max(waits) < 0.5
+    assert len(waits) > 10
+    assert max(waits) < 0.5
 
 
 def test_a_lost_contact_is_freed_without_waiting_for_the_garbage_collector():

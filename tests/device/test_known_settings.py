@@ -10,7 +10,8 @@ from tests.rig.virtual import VirtualLine
 def start(disk, setpoints, **keys):
     """A run of the gateway. A setpoint of None is a controller that is off."""
     line = VirtualLine(*["ecp202"] * len(setpoints), access="configure", **keys)
-    changes, settings = [], KnownSettings(disk.open, line.problems)
+    changes = []
+    settings = KnownSettings(disk.open, line.problems)
     line.device().observers.append(settings)
     settings.on_change = lambda device, change: changes.append((device.address, change.point.key, *change[1:]))
     settings.follow([line.config], line.bus.devices)
@@ -50,7 +51,8 @@ def test_mending_the_plugs_or_the_config_ends_it():
     start(disk, (-18, -12))
     assert swapped(start(disk, (-12, -18))[0])
     line, changes = start(disk, (-18, -12))
-    assert not swapped(line) and not changes
+    assert not swapped(line)
+    assert not changes
     assert not swapped(start(disk, (-12, -18), port="/another")[0])
 
 

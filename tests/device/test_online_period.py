@@ -30,7 +30,8 @@ def power(line, is_on):
 
 
 def watch_keypad(line):
-    changes, settings = [], KnownSettings(in_memory, line.problems)
+    changes = []
+    settings = KnownSettings(in_memory, line.problems)
     line.device().observers.append(settings)
     settings.on_change = lambda device, change: changes.append(change)
     settings.follow([line.config], line.bus.devices)
@@ -72,7 +73,8 @@ def test_a_confirmed_zero_shows_at_once_and_is_no_change_at_the_keypad(key, befo
         line.wire.faults.next = ["lost"]
     began = line.now
     assert line.command(**{key: zero}).error is None
-    assert line.device().values[key] == zero and len(line[1].writes) == 1
+    assert line.device().values[key] == zero
+    assert len(line[1].writes) == 1
     assert line.now - began < (1.5 if lost == "a neighbour's reply" else 5)
     line.run(120)
     assert keypad == []
@@ -80,11 +82,13 @@ def test_a_confirmed_zero_shows_at_once_and_is_no_change_at_the_keypad(key, befo
 
 def test_the_zeros_of_a_starting_controller_do_not_confirm_a_write_that_it_never_got():
     line = VirtualLine("ecp202").settle().run(30.7)
-    line[1].powered, line[1].start_takes = False, 2.5
+    line[1].powered = False
+    line[1].start_takes = 2.5
     results = line.send(setpoint=0)
     line.run(0.3)[1].power_on(line.now)
     line.until(lambda: results, within=15)
-    assert results[0].error is None and line[1].get("setpoint") == 0
+    assert results[0].error is None
+    assert line[1].get("setpoint") == 0
 
 
 def test_a_write_is_no_change_at_the_keypad_when_a_check_up_starts_during_its_read_back():
@@ -103,9 +107,11 @@ def test_a_write_is_no_change_at_the_keypad_when_a_check_up_starts_during_its_re
 @pytest.mark.parametrize(("word", "name"), [(0x80, "person_in_room_alarm"), (0x08, "1282.3")])
 def test_an_alarm_does_not_stick_when_a_check_up_starts_during_its_poll(word, name):
     line = VirtualLine("ecp202").settle().run(5)
-    line[1].words[1282], since = word, line.now
+    line[1].words[1282] = word
+    since = line.now
     line.until(lambda: line.reads(1280, since=since), within=3)
     line.device().identify_now()
     line[1].words[1282] = 0
     line.run(10)
-    assert line.told() == [(name, True), (name, False)] and line.device().values["alarm"] is False
+    assert line.told() == [(name, True), (name, False)]
+    assert line.device().values["alarm"] is False

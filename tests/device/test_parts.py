@@ -19,20 +19,27 @@ from gateway.translation.phrases import line as phrases
 from gateway.translation.translator import ENGLISH
 from tests.rig.virtual import VirtualLine
 
-IDENTIFY, READ = frames.identify(1), frames.read(1, 256, 2)
-PROBES, ALARMS, SETPOINT = 256, 1280, 768
+IDENTIFY = frames.identify(1)
+READ = frames.read(1, 256, 2)
+PROBES = 256
+ALARMS = 1280
+SETPOINT = 768
 
 
 def test_a_controllers_way_through_a_glitch_and_an_outage():
-    catalog, heard = load_catalog(), []
-    schedule, identity = Master(Timing.of(9600)).schedule, Identity("PEGO", catalog["ecp202"].header.products[0], "0")
+    catalog = load_catalog()
+    heard = []
+    schedule = Master(Timing.of(9600)).schedule
+    identity = Identity("PEGO", catalog["ecp202"].header.products[0], "0")
     contact = Contact(Place(1, "bus1", "/tty"), None, catalog, schedule, lambda: 0, 0, lambda e, _: heard.append(e))
     contact.on_reply(IDENTIFY, identity)
     contact.on_first_values()
     contact.on_reply(READ, NoReply())
-    assert contact.state is ContactState.IN_DOUBT and schedule.choose(0).request == IDENTIFY
+    assert contact.state is ContactState.IN_DOUBT
+    assert schedule.choose(0).request == IDENTIFY
     contact.on_reply(IDENTIFY, identity)
-    assert contact.state is ContactState.PRESENT and schedule.choose(0) is None
+    assert contact.state is ContactState.PRESENT
+    assert schedule.choose(0) is None
     for _ in range(3):
         contact.on_reply(READ, NoReply())
     assert contact.state is ContactState.ABSENT

@@ -45,7 +45,8 @@ def test_the_command_line_and_mqtt_acknowledge_and_pause(rig):
     def run(command, *arguments):
         return cli(command, "-c", gateway.config, *arguments)
 
-    assert "No such alarm stands" in (nothing := run("acknowledge")).stderr and nothing.returncode == 1
+    assert "No such alarm stands" in (nothing := run("acknowledge")).stderr
+    assert nothing.returncode == 1
     line[1].set("door_open_alarm", True)
     phone.expect("Door left open")
     assert (
@@ -53,14 +54,17 @@ def test_the_command_line_and_mqtt_acknowledge_and_pause(rig):
     )
     assert "Note: “{x}”" in phone.expect("=Marco acknowledged it")["message"]
     spy.publish("pego/bridge/acknowledge/set", json.dumps({"by": "Anna", "id": "a"}))
-    assert spy.expect_json("pego/bridge/result")["ok"] and acknowledged_by(spy, "Anna")
-    assert "30 d" in (too_long := run("pause", "freezer", "31d")).stderr and too_long.returncode == 2
+    assert spy.expect_json("pego/bridge/result")["ok"]
+    assert acknowledged_by(spy, "Anna")
+    assert "30 d" in (too_long := run("pause", "freezer", "31d")).stderr
+    assert too_long.returncode == 2
     assert "is paused until" in run("pause", "freezer", "4h", "--note", "cleaning").stdout
     listed = spy.expect_json("pego/bridge/problems", lambda listed: listed["pauses"])
     assert listed["pauses"][0]["by"] == pwd.getpwuid(os.getuid()).pw_name
     line[1].set("light_alarm", True)
     assert spy.expect_json("pego/freezer/event", lambda event: event["code"] == "E9")["paused"]
     assert not any("E9" in message["message"] for message in phone.messages)
-    assert "is not paused" in run("pause", "freezer", "0").stdout and phone.expect("Light alarm (E9)")
+    assert "is not paused" in run("pause", "freezer", "0").stdout
+    assert phone.expect("Light alarm (E9)")
     gateway.stop()
     assert "no gateway is running" in run("acknowledge").stderr

@@ -75,11 +75,13 @@ def test_the_blueprint_reminds_and_a_restart_of_the_gateway_wakes_nobody(rig):
     line[1].powered = False
     until(lambda: len(phone.told()) >= 2, phone.told, 60)
     assert [note["title"] for note in phone.notifications()[:2]] == ["Allarme PEGO", "PEGO: ancora in allarme"]
-    assert set(phone.told()) == {"Freezer is offline"} and phone.home.ask()["warnings"] == []
+    assert set(phone.told()) == {"Freezer is offline"}
+    assert phone.home.ask()["warnings"] == []
 
 
 def test_the_blueprint_tells_of_a_site_whose_link_or_gateway_is_lost(rig):
-    link, line = rig.enter_context(contextlib.closing(Link(rig.broker.port))), rig.line(["ecp202"])
+    link = rig.enter_context(contextlib.closing(Link(rig.broker.port)))
+    line = rig.line(["ecp202"])
     gateway = rig.run(
         line.bus("Freezer"), mqtt={"port": rig.bridged_broker(link.port).port, "base_topic": "shops/north"}
     )
@@ -122,16 +124,19 @@ def rings(notification):
 
 
 def test_the_blueprint_rings_acknowledges_and_honours_a_pause(rig):
-    line, spy = rig.line(["ecp202"] * 2), rig.spy
+    line = rig.line(["ecp202"] * 2)
+    spy = rig.spy
     gateway = rig.run(line.bus("Freezer", "Dairy"))
-    phone, seen = Phone(rig, remind_minutes=0), []
+    phone = Phone(rig, remind_minutes=0)
+    seen = []
     phone.home.ask(person="Anna")
     spy.expect_json(TOLD)
 
     def next_is(title, text, is_ringing):
         found = until(lambda: phone.notifications()[len(seen) :], lambda: (title, phone.home.ask()["warnings"]))
         seen.append(found[0])
-        assert (found[0]["title"], rings(found[0])) == (title, is_ringing) and text in found[0]["message"], found
+        assert (found[0]["title"], rings(found[0])) == (title, is_ringing), found
+        assert text in found[0]["message"], found
         return found[0]
 
     def pause(duration):
@@ -145,7 +150,8 @@ def test_the_blueprint_rings_acknowledges_and_honours_a_pause(rig):
     phone.home.ask(fire="mobile_app_notification_action", data={"action": "PEGO:automation.other:acknowledge:1"})
     phone.press(alarm, "With a note", reply_text='on "my"\nway {{ 6 * 7 }}')
     answer = next_is("PEGO: acknowledged", 'Acknowledged by Anna: on "my" way { { 6 * 7 }}', False)
-    assert answer["data"]["tag"] == alarm["data"]["tag"] and len(spy.payloads("pego/bridge/acknowledge/set")) == 1
+    assert answer["data"]["tag"] == alarm["data"]["tag"]
+    assert len(spy.payloads("pego/bridge/acknowledge/set")) == 1
     (problem,) = spy.expect_json("pego/bridge/problems")["problems"]
     assert problem["acknowledged"]["note"] == 'on "my" way {{ 6 * 7 }}'
 
@@ -163,12 +169,15 @@ def test_the_blueprint_rings_acknowledges_and_honours_a_pause(rig):
     rig.config(line.bus("Freezer"))
     gateway.reload()
     next_is("PEGO: no longer watched", "(E2)", False)
-    assert phone.notifications() == seen and phone.home.ask()["warnings"] == []
+    assert phone.notifications() == seen
+    assert phone.home.ask()["warnings"] == []
 
 
 def test_the_blueprint_has_one_all_clear_for_a_matter_and_repeats_only_what_it_must(rig):
     """The gateway's part is played here, so that two minutes need not pass."""
-    active, recent, spy = {}, [], rig.spy
+    active = {}
+    recent = []
+    spy = rig.spy
 
     def publish():
         state = {"problems": list(active.values()), "last_event": len(recent), "recent_after": 0, "recent": recent}
@@ -217,7 +226,8 @@ def test_the_blueprint_has_one_all_clear_for_a_matter_and_repeats_only_what_it_m
 
 def test_the_blueprint_tells_the_longest_list_that_a_gateway_sends(rig):
     """Home Assistant refuses a template whose result has more than 256 KiB."""
-    now, room = utc_iso(time.time()), "cella_di_conservazione_dei_latticini"
+    now = utc_iso(time.time())
+    room = "cella_di_conservazione_dei_latticini"
     events = [
         {"id": n, "device": f"{room}_{n}", "key": "high_temperature_alarm", "code": "EH", "time": now, "active": True}
         | {"matter": f"{room}_{n}/ambient_temperature above", "message": f"{room} {n}: High temperature (EH) raised"}

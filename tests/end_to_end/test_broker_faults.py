@@ -26,7 +26,8 @@ def test_what_is_retained_and_how_it_ends(rig):
     _, gateway, spy = rig.freezer()
     spy.command("pego/freezer", "light", "ON")
     topics = retained(rig.broker.port)
-    assert topics["pego/bridge/availability"] == "online" and topics["pego/freezer/ambient_temperature"] == "-17.2"
+    assert topics["pego/bridge/availability"] == "online"
+    assert topics["pego/freezer/ambient_temperature"] == "-17.2"
     assert not any(topic.endswith(("/result", "/event", "/stats", "/set")) for topic in topics)
     assert gateway.stop() == 0
     spy.expect("pego/bridge/availability", "offline")
@@ -38,7 +39,8 @@ def test_what_is_retained_and_how_it_ends(rig):
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
 def test_a_broker_that_is_down_or_forgets_gets_everything_afresh(rig, how):
-    line, broker = rig.line(["ecp202"]), rig.new_broker()
+    line = rig.line(["ecp202"])
+    broker = rig.new_broker()
     gateway = rig.run(line.bus("freezer"), mqtt={"port": broker.port})
     gateway.expect_log("cannot connect to")
     gateway.expect_log("freezer: online")
@@ -52,7 +54,8 @@ def test_a_broker_that_is_down_or_forgets_gets_everything_afresh(rig, how):
         seen.append(retained(broker.port).keys())
         spy.close()
         broker.stop(how)
-    assert seen[0] == seen[1] and len(seen[0]) > 100
+    assert seen[0] == seen[1]
+    assert len(seen[0]) > 100
     assert gateway.log.count("cannot connect to") == 1
 
 
@@ -72,7 +75,8 @@ def test_a_broker_that_hangs_stops_no_polling_and_loses_no_event(rig):
 
 
 def test_an_alarm_that_came_and_went_survives_a_broker_outage_and_a_kill(rig):
-    line, broker = rig.line(["ecp202"]), rig.new_broker("allow_anonymous true\npersistence true").start()
+    line = rig.line(["ecp202"])
+    broker = rig.new_broker("allow_anonymous true\npersistence true").start()
     spy = rig.new_spy(broker, session="consumer")
     broker.stop()
     gateway = rig.run(line.bus("freezer"), mqtt={"port": broker.port})
@@ -86,7 +90,9 @@ def test_an_alarm_that_came_and_went_survives_a_broker_outage_and_a_kill(rig):
     broker.start()
     until(lambda: edges(spy) == [("door_open_alarm", True), ("door_open_alarm", False), ("light_alarm", True)])
     first, second, *_ = spy.json(EVENT)
-    assert first["time"] < second["time"] and first["code"] == "Ed" and "Door left open" in first["message"]
+    assert first["time"] < second["time"]
+    assert first["code"] == "Ed"
+    assert "Door left open" in first["message"]
     until(lambda: not rig.query("SELECT * FROM queue"))
 
 
@@ -107,7 +113,8 @@ def test_a_dead_devices_online_does_not_outlive_the_start(rig):
     spy.expect_json("homeassistant/climate/pego/freezer-_thermostat/config")
     gateway.stop(signal.SIGKILL)
     spy.expect("pego/bridge/availability", "offline")
-    line[1].powered, start = False, len(spy.heard)
+    line[1].powered = False
+    start = len(spy.heard)
     gateway.start()
     spy.expect("pego/bridge/availability", "online")
     said = [(heard.topic, heard.payload) for heard in spy.heard[start:] if heard.topic.endswith("availability")]
@@ -117,7 +124,9 @@ def test_a_dead_devices_online_does_not_outlive_the_start(rig):
 
 
 def test_a_removed_or_renamed_device_is_cleared_and_nobody_elses_topics(rig):
-    line, nested, spy = rig.line(["ecp202", "pevs27"]), rig.line(["ecp202"]), rig.spy
+    line = rig.line(["ecp202", "pevs27"])
+    nested = rig.line(["ecp202"])
+    spy = rig.spy
     foreign = ("pego/freezer/note", "pego/other/info", "homeassistant/sensor/x/freezer-setpoint/config")
     for topic in foreign:
         spy.publish(topic, "{}", retain=True)
@@ -139,11 +148,13 @@ def test_a_removed_or_renamed_device_is_cleared_and_nobody_elses_topics(rig):
         or "/pego/valve-" in t
         or (t.count("/") == 2 and t.startswith(("pego/freezer/", "pego/valve/")))
     ]
-    assert ours == ["pego/freezer/note"] and left.keys() >= {*foreign, "pego/valve/freezer/setpoint"}
+    assert ours == ["pego/freezer/note"]
+    assert left.keys() >= {*foreign, "pego/valve/freezer/setpoint"}
 
 
 def test_three_sites_with_equal_device_names_share_a_broker(rig):
-    spy, bases = rig.spy, ("site/north", "site_north", "site")
+    spy = rig.spy
+    bases = ("site/north", "site_north", "site")
     lines = [rig.line(["ecp202"]) for _ in bases]
     gateways = [
         rig.run(line.bus("freezer"), name=f"g{n}", mqtt={"base_topic": bases[n]}) for n, line in enumerate(lines)
@@ -167,7 +178,8 @@ def test_two_gateways_with_one_base_topic_are_told_so(rig):
 
 def test_a_site_bridged_to_a_central_broker(rig):
     central = rig.spy
-    local, line = rig.bridged_broker(rig.broker.port), rig.line(["ecp202"])
+    local = rig.bridged_broker(rig.broker.port)
+    line = rig.line(["ecp202"])
     rig.run(line.bus("freezer"), mqtt={"port": local.port, "base_topic": "shops/north"})
     central.expect("shops/north/freezer/availability", "online")
     until(lambda: any("/climate/" in topic for topic in list(central.last)))

@@ -15,8 +15,10 @@ ROOM = "shops/north/freezer"
 @pytest.fixture
 def bridged(rig):
     """A site with the documented bridge, whose link can be cut."""
-    central, link = rig.spy, rig.enter_context(contextlib.closing(Link(rig.broker.port)))
-    local, line = rig.bridged_broker(link.port), rig.line(["ecp202"] * 2)
+    central = rig.spy
+    link = rig.enter_context(contextlib.closing(Link(rig.broker.port)))
+    local = rig.bridged_broker(link.port)
+    line = rig.line(["ecp202"] * 2)
     mqtt = {"port": local.port, "base_topic": "shops/north"}
     gateway = rig.run(line.bus("freezer", "dairy"), mqtt=mqtt)
     central.expect(f"{ROOM}/availability", "online")
@@ -89,7 +91,8 @@ def works(line, spy):
 def test_a_broker_that_issues_client_ids(rig):
     line, gateway = start(rig, "clientid_prefixes issued-")
     gateway.expect_log("mqtt.client_id")
-    assert "refused" in gateway.log and "does not answer" not in gateway.log
+    assert "refused" in gateway.log
+    assert "does not answer" not in gateway.log
     rig.config(line.bus("freezer"), mqtt={"client_id": "issued-7"})
     gateway.reload()
     assert works(line, rig.new_spy(session="issued-spy"))
@@ -110,14 +113,17 @@ def test_a_broker_without_retained_messages(rig):
 
 def test_a_broker_that_takes_only_small_packets(rig):
     line, gateway = start(rig, "max_packet_size 8192")
-    assert works(line, rig.spy) and "connection was lost" not in gateway.log
+    assert works(line, rig.spy)
+    assert "connection was lost" not in gateway.log
     gateway.expect_log("pego/freezer/info has")
 
 
 def test_a_broker_that_takes_only_qos_0(rig):
     line, gateway = start(rig, "max_qos 0")
     spy = rig.new_spy(qos=0)
-    assert works(line, spy) and "ERROR" not in gateway.log and gateway.log.count("can be lost") == 1
+    assert works(line, spy)
+    assert "ERROR" not in gateway.log
+    assert gateway.log.count("can be lost") == 1
     gateway.stop(signal.SIGKILL)
     spy.expect("pego/bridge/availability", "offline")
 
@@ -141,7 +147,8 @@ def test_a_broker_that_knows_only_mqtt_3_1_1(rig, answer):
         contextlib.closing(Link(rig.broker.port, lambda data: answer if b"MQTT\x05" in data else None))
     )
     line, gateway, spy = rig.freezer(mqtt={"port": link.port})
-    assert works(line, spy) and "ERROR" not in gateway.log
+    assert works(line, spy)
+    assert "ERROR" not in gateway.log
 
 
 def test_without_state(rig):
@@ -150,4 +157,5 @@ def test_without_state(rig):
     gateway.reload()
     until(lambda: "pego/freezer/state" not in retained(rig.broker.port))
     spy = rig.new_spy()
-    assert works(line, spy) and not spy.payloads("pego/freezer/state")
+    assert works(line, spy)
+    assert not spy.payloads("pego/freezer/state")

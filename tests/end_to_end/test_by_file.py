@@ -18,8 +18,11 @@ COMMANDS = "".join(re.findall(r"```sh\n(.*?)```", SECTION, re.DOTALL)).replace("
 
 
 def test_from_a_scan_to_a_message_on_a_phone(rig):
-    line, phone = rig.line(["ecp202", "plusr-dl8"], baud=9600), rig.enter_context(contextlib.closing(WebTarget()))
-    site, installed, web_port = rig.folder / "site.yaml", rig.folder / "config.yaml", free_port()
+    line = rig.line(["ecp202", "plusr-dl8"], baud=9600)
+    phone = rig.enter_context(contextlib.closing(WebTarget()))
+    site = rig.folder / "site.yaml"
+    installed = rig.folder / "config.yaml"
+    web_port = free_port()
     env = {"PEGO_CONFIG": str(installed), "STATE_DIRECTORY": str(rig.folder / "state")}
 
     def edit():
@@ -50,7 +53,9 @@ def test_from_a_scan_to_a_message_on_a_phone(rig):
         else:
             stand_ins[command]()
 
-    assert "You can leave the site" in said and "there is no heartbeat" in said and "broker" not in said
+    assert "You can leave the site" in said
+    assert "there is no heartbeat" in said
+    assert "broker" not in said
     phone.expect("Alarms at My shop will reach you")
     until(lambda: is_listening(web_port))
     assert "-17.2 °C" in Visitor(web_port).get("/").text

@@ -18,15 +18,18 @@ def tshark(path, *fields):
 
 @pytest.mark.parametrize("tcp", [False, "modbus"])
 def test_wireshark_shows_modbus_and_a_fault_that_is_already_over(rig, tcp):
-    line, path = rig.line(["ecp202"], tcp=tcp), rig.folder / "out.pcapng"
+    line = rig.line(["ecp202"], tcp=tcp)
+    path = rig.folder / "out.pcapng"
     gateway = rig.run(line.bus("Secret room"), site="Secret site")
     rig.spy.expect("pego/secret_room/availability", "online")
     assert rig.spy.command("pego/secret_room", "setpoint", "-20")["ok"]
     assert cli("capture", "-c", gateway.config, "-o", path).returncode == 0
     rows = tshark(path, "modbus.func_code", "frame.packet_flags_direction", "modbus.regval_uint16", "_ws.malformed")
-    assert {row[0] for row in rows} == {"3", "6", "43"} and {row[3] for row in rows} == {""}
+    assert {row[0] for row in rows} == {"3", "6", "43"}
+    assert {row[3] for row in rows} == {""}
     assert ("3", "0x00000001", f"{0x10000 - 172},{0x10000 - 245}", "") in rows
-    assert b"ecret" not in path.read_bytes() and b"38400 baud" in path.read_bytes()
+    assert b"ecret" not in path.read_bytes()
+    assert b"38400 baud" in path.read_bytes()
 
 
 def test_in_words_with_no_service(rig):
@@ -45,8 +48,11 @@ def test_in_words_with_no_service(rig):
 
 
 def test_a_replay_gives_the_same_published_values(rig):
-    line, spy, path = rig.line(manuals.MODELS), rig.spy, rig.folder / "out.pcapng"
-    line[1].words[1282], line[2].reply_delay = 0x10, 0.03
+    line = rig.line(manuals.MODELS)
+    spy = rig.spy
+    path = rig.folder / "out.pcapng"
+    line[1].words[1282] = 0x10
+    line[2].reply_delay = 0.03
     del line[1].words[798]
     gateway = rig.run(line.bus(*"abcde"), poll={})
 
@@ -70,4 +76,5 @@ def test_a_replay_gives_the_same_published_values(rig):
 def test_a_file_that_cannot_be_replayed(rig, data, message):
     (rig.folder / "bad").write_bytes(data)
     done = cli("simulate", "--replay", rig.folder / "bad")
-    assert done.returncode == 2 and message in done.stderr
+    assert done.returncode == 2
+    assert message in done.stderr

@@ -91,7 +91,8 @@ def test_a_command_does_not_wait_on_the_broker_for_a_gateway_that_is_away(rig):
     gateway.start().expect_log("Freezer: online", times=2)
     spy.expect("pego/bridge/availability", "online")
     spy.command("pego/freezer", "light", "ON")
-    assert [result["key"] for result in spy.json("pego/freezer/result")] == ["light"] and not line[1].get("standby")
+    assert [result["key"] for result in spy.json("pego/freezer/result")] == ["light"]
+    assert not line[1].get("standby")
 
 
 def test_a_slider_ends_on_its_last_value_and_each_command_has_its_result(rig):
@@ -100,5 +101,7 @@ def test_a_slider_ends_on_its_last_value_and_each_command_has_its_result(rig):
         spy.publish("pego/freezer/set", json.dumps({"id": str(step), "setpoint": -30 + step / 10}))
     until(lambda: len(spy.payloads("pego/freezer/result")) == 100)
     results = {result["id"]: result.get("error") for result in spy.json("pego/freezer/result")}
-    assert len(results) == 100 and results["99"] is None and set(results.values()) == {None, "superseded"}
+    assert len(results) == 100
+    assert results["99"] is None
+    assert set(results.values()) == {None, "superseded"}
     assert line[1].get("setpoint") == -20.1

@@ -22,7 +22,8 @@ def site(request, rig):
     bus["devices"][2]["access"] = "operate"
     if request.param == "alone":
         return line, rig.config(bus, mqtt=NO_BROKER)
-    spy, gateway = rig.spy, rig.run(bus, poll={"alarms": "200ms", "measurements": "1h", "settings": "1h"})
+    spy = rig.spy
+    gateway = rig.run(bus, poll={"alarms": "200ms", "measurements": "1h", "settings": "1h"})
     spy.expect_json("pego/valve/state")
     return line, gateway.config
 
@@ -32,13 +33,15 @@ def test_read(site, request):
     line[1].words.update({1282: 1, 256: 1000, 788: 7})
     shown = cli("read", "-c", config, "Room [1]").stdout
     assert "Room [1]: ECP202 EXPERT (ECP200E6, revision 026)" in shown
-    assert "Standing alarms: Room probe fault (E0)" in shown and "no reading" in shown
+    assert "Standing alarms: Room probe fault (E0)" in shown
+    assert "no reading" in shown
     assert ["HSE", "7", "°C", "setpoint_max"] in [row.split()[-4:] for row in shown.splitlines()]
     read = json.loads(cli("read", "-c", config, "room_1", "hse", "setpoint", "--json").stdout)
     assert (read["values"], read["alarms"]) == ({"setpoint_max": 7, "setpoint": -18}, ["ambient_probe_fault"])
     for arguments, message in ((["room_3"], "did you mean"), (["valve", "superhet"], "did you mean 'superheat'")):
         done = cli("read", "-c", config, *arguments)
-        assert done.returncode == 2 and message in done.stderr
+        assert done.returncode == 2
+        assert message in done.stderr
     line[2].powered = False
     done = cli("read", "-c", config, "room_2")
     assert (done.returncode, done.stdout) == (1, "")
@@ -82,13 +85,16 @@ def test_backup_and_restore(site, rig):
     file = rig.folder / "room.yaml"
     line[1].words.update({787: 15, 788: 30, 768: 200, 777: 0, 513: 1, 1536: 1})
     assert cli("backup", "-c", config, "room_1", "-o", file).returncode == 0
-    assert "format: 1\nmodel: ecp202\n" in file.read_text() and "standby" not in file.read_text()
+    assert "format: 1\nmodel: ecp202\n" in file.read_text()
+    assert "standby" not in file.read_text()
 
     done = cli("restore", "-c", config, "room_2", file, "--dry-run")
-    assert "with_compressor" in done.stdout and "Set at the keypad: d1 is heater, in the backup hot_gas" in done.stderr
+    assert "with_compressor" in done.stdout
+    assert "Set at the keypad: d1 is heater, in the backup hot_gas" in done.stderr
     assert "add --yes" in cli("restore", "-c", config, "room_2", file).stderr
     done = cli("restore", "-c", config, "valve", file, "--yes")
-    assert done.returncode == 1 and "is of a ecp202, but this is a pevs27" in done.stderr
+    assert done.returncode == 1
+    assert "is of a ecp202, but this is a pevs27" in done.stderr
     keyboard, terminal = os.openpty()
     os.write(keyboard, b"n\ny\n")
     assert cli("restore", "-c", config, "room_2", file, stdin=terminal).returncode == 1
@@ -98,7 +104,8 @@ def test_backup_and_restore(site, rig):
     assert line[2].writes == [(777, 0), (788, 30), (768, 200), (787, 15)]
     assert cli("restore", "-c", config, "room_2", file).stdout == "Nothing differs.\n"
 
-    line[1].powered, saved = False, file.read_text()
+    line[1].powered = False
+    saved = file.read_text()
     assert cli("backup", "-c", config, "room_1", "-o", file).returncode == 1
     assert file.read_text() == saved
 
@@ -122,7 +129,9 @@ def test_restore_checks_access_before_it_writes_anything(rig):
     line = rig.line(["ecp202"])
     (file := rig.folder / "room.yaml").write_text("format: 1\nmodel: ecp202\nparameters: {setpoint: -20, buzzer: off}")
     done = cli("restore", "-c", rig.config(line.bus("room"), mqtt=NO_BROKER), "room", file, "--yes")
-    assert done.returncode == 1 and "buzzer needs 'access: configure'" in done.stderr and line[1].writes == []
+    assert done.returncode == 1
+    assert "buzzer needs 'access: configure'" in done.stderr
+    assert line[1].writes == []
 
 
 def test_scan_at_a_known_speed(site):
@@ -137,8 +146,10 @@ def test_scan_at_a_known_speed(site):
 def test_scan_finds_speed_and_parity_and_its_config_runs(rig):
     line = rig.line({2: "vt-wellness", 9: "pev-pulse"}, baud=9600, parity="even")
     done = cli("scan", line.port, "--addresses", "1-10")
-    assert "address 9: PEV-Pulse" in done.stderr and "baud: 9600\n    parity: even" in done.stdout
-    spy, gateway = rig.spy, rig.run(line.bus("placeholder"))
+    assert "address 9: PEV-Pulse" in done.stderr
+    assert "baud: 9600\n    parity: even" in done.stdout
+    spy = rig.spy
+    gateway = rig.run(line.bus("placeholder"))
     gateway.stop()
     gateway.config.write_text(done.stdout)
     assert cli("check", "-c", gateway.config).returncode == 0
@@ -153,7 +164,8 @@ def test_scan_says_what_is_wrong(rig):
     line = rig.line(["ecp202"] * 5)
     line.wire.controllers.append(SimulatedController(line[1].profile, 2))
     line[3].product = "ECP999"
-    line[4].vendor, line[4].product = "ACME", "X\n- evil"
+    line[4].vendor = "ACME"
+    line[4].product = "X\n- evil"
     line[5].identification = "refuses"
     arguments = ("scan", line.port, "--baud", "38400", "--parity", "none", "--addresses", "1-6")
     done = cli(*arguments)
@@ -168,9 +180,12 @@ def test_scan_says_what_is_wrong(rig):
     assert json.loads(cli("check", "-c", config, "--json").stdout)["buses"][0]["devices"] == 1
     line.wire.faults.chances = {"noise": 1}
     assert "Only noise" in cli(*arguments).stderr
-    line.wire.faults.chances, line.wire.controllers = {}, []
+    line.wire.faults.chances = {}
+    line.wire.controllers = []
     done = cli(*arguments)
-    assert (done.returncode, done.stdout) == (1, "") and "Only silence" in done.stderr and "TeleNET" in done.stderr
+    assert (done.returncode, done.stdout) == (1, "")
+    assert "Only silence" in done.stderr
+    assert "TeleNET" in done.stderr
 
 
 def test_scan_keeps_its_finds_on_ctrl_c(rig):
@@ -178,11 +193,13 @@ def test_scan_keeps_its_finds_on_ctrl_c(rig):
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as scan:
         until(lambda: "address 1:" in scan.stderr.readline())
         scan.send_signal(signal.SIGINT)
-        assert "address: 1, model: ecp202" in scan.stdout.read() and scan.wait() == 0
+        assert "address: 1, model: ecp202" in scan.stdout.read()
+        assert scan.wait() == 0
 
 
 def test_a_converter_is_reached_through_the_service_too(rig):
-    line, spy = rig.line(["ecp202"], tcp=True), rig.spy
+    line = rig.line(["ecp202"], tcp=True)
+    spy = rig.spy
     gateway = rig.run(line.bus("freezer"))
     spy.expect("pego/freezer/availability", "online")
     assert cli("write", "-c", gateway.config, "freezer", "setpoint=-20").returncode == 0
@@ -195,6 +212,9 @@ def test_check_opens_no_port_and_says_what_to_change(rig):
     bus = {"port": "/dev/none", "devices": devices}
     assert "load 66.3%" in cli("check", "-c", rig.config(bus, mqtt={"port": 1}, poll={})).stdout
     done = cli("check", "-c", rig.config(bus, mqtt={"port": 1}, poll={"alarms": 1}))
-    assert done.returncode == 0 and "does not fit" in done.stdout and "raise the speed to 14400" in done.stdout
+    assert done.returncode == 0
+    assert "does not fit" in done.stdout
+    assert "raise the speed to 14400" in done.stdout
     done = cli("check", "-c", rig.config(bus | {"bod": 1}, mqtt={"port": 1}))
-    assert done.returncode == 2 and "config.yaml:2: buses[0].bod: unknown key; did you mean 'baud'?" in done.stderr
+    assert done.returncode == 2
+    assert "config.yaml:2: buses[0].bod: unknown key; did you mean 'baud'?" in done.stderr

@@ -29,7 +29,9 @@ def test_a_healthy_site(rig, with_service):
         rig.run(line.bus(*"abcde"), poll={}).expect_log("broker: connected")
     findings, says = examine(config)
     assert {finding["level"] for finding in findings if finding["device"]} == {"ok"}, findings
-    assert says("a", "ok", "reply delay") and says(None, "ok", "commands arrive") and says(None, "ok", "load")
+    assert says("a", "ok", "reply delay")
+    assert says(None, "ok", "commands arrive")
+    assert says(None, "ok", "load")
     assert says(None, "warning", "service is not running") != with_service
     assert not any(controller.writes for controller in line.wire.controllers)
 
@@ -42,11 +44,13 @@ def test_what_is_wrong_with_each_controller(rig):
     line.wire.controllers.append(SimulatedController(line[3].profile, 3))
     line[4].identification = "refuses"
     line[5].product = "NEW_MODEL"
-    line[6].product, line[6].reply_delay = "ECP200E9", 0.05
+    line[6].product = "ECP200E9"
+    line[6].reply_delay = 0.05
     line[7].words[1282] = 0x08
     line[8].set("clock", "2020-01-01T00:00")
     bus = line.bus(*"abcdefgh")
-    bus["devices"][3]["model"] = bus["devices"][5]["model"] = "ecp202"
+    bus["devices"][3]["model"] = "ecp202"
+    bus["devices"][5]["model"] = "ecp202"
     findings, says = examine(rig.config(bus, poll={}, mqtt={"port": free_port()}))
     expected = [
         *(
@@ -64,7 +68,8 @@ def test_what_is_wrong_with_each_controller(rig):
         (None, "fault", "no alarm would reach a person"),
     ]
     assert [each for each in expected if not says(*each)] == [], findings
-    assert not says("a", "fault", "does not fit") and not says("f", "fault", "does not fit")
+    assert not says("a", "fault", "does not fit")
+    assert not says("f", "fault", "does not fit")
 
 
 def test_what_is_wrong_with_a_line_fits_a_screen(rig):
@@ -72,7 +77,8 @@ def test_what_is_wrong_with_a_line_fits_a_screen(rig):
     line.wire.faults.chances = {"echo": 1, "second_master": 0.02}
     missing = {"port": "/dev/ttyUSB99", "devices": [{"name": "far", "address": 1}]}
     done = cli("doctor", "-c", rig.config(line.bus(*(f"Room {n}" for n in range(31))), missing, poll={}))
-    assert done.returncode == 1 and len(done.stdout.splitlines()) <= 40, done.stdout
+    assert done.returncode == 1, done.stdout
+    assert len(done.stdout.splitlines()) <= 40, done.stdout
     assert all(text in done.stdout for text in ("an echo", "a second master", "does not exist", "after a reboot"))
 
 
@@ -95,9 +101,12 @@ def test_nobody_may_leave_while_a_room_is_unguarded_or_the_samples_are_in_use(ri
         *((None, "warning", text) for text in ("no heartbeat", "page's address is not set")),
     ]
     assert [each for each in expected if not says(*each)] == [], findings
-    assert "broker" not in str(findings) and {*findings[0]} == {"device", "level", "message", "fix"}
+    assert "broker" not in str(findings)
+    assert {*findings[0]} == {"device", "level", "message", "fix"}
 
 
 def test_a_broker_alone_or_a_stopped_service_is_no_fault_but_no_leave_either(rig):
     done = cli("doctor", "-c", rig.config(rig.line(["ecp202"]).bus("freezer"), poll={}))
-    assert done.returncode == 0 and "Do not leave until" in done.stdout and "can leave" not in done.stdout
+    assert done.returncode == 0
+    assert "Do not leave until" in done.stdout
+    assert "can leave" not in done.stdout

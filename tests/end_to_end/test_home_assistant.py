@@ -15,7 +15,8 @@ NAMES = ("Freezer", "Sauna", "Logger", "Stepper", "Pulse")
 
 
 def test_all_five_models_appear_tidy_and_true_and_can_be_set(rig):
-    line, home = rig.line(manuals.MODELS), HomeAssistant(rig)
+    line = rig.line(manuals.MODELS)
+    home = HomeAssistant(rig)
     freezer, sauna, logger, *_ = line.wire.controllers
     logger.words[519] = 0
     gateway = rig.run(
@@ -61,7 +62,8 @@ def test_all_five_models_appear_tidy_and_true_and_can_be_set(rig):
 
 
 def test_every_entity_works_and_ids_survive_restarts_a_move_and_a_removal(rig):
-    line, home = rig.line(manuals.MODELS), HomeAssistant(rig)
+    line = rig.line(manuals.MODELS)
+    home = HomeAssistant(rig)
     gateway = rig.run(line.bus(*NAMES, access="service"), poll={})
     home.expect("sensor.pulse_superheat", state="6.5")
 
@@ -70,7 +72,10 @@ def test_every_entity_works_and_ids_survive_restarts_a_move_and_a_removal(rig):
 
     points = sum(len(controller.profile.points) for controller in line.wire.controllers)
     figures = sum(len(figure_keys(controller.profile)) for controller in line.wire.controllers)
-    of_each_device, of_the_gateway, thermostats, of_the_freezers_limits = 5, 3, 2, 4
+    of_each_device = 5
+    of_the_gateway = 3
+    thermostats = 2
+    of_the_freezers_limits = 4
     expected = points + figures + 5 * of_each_device + of_the_gateway + thermostats + of_the_freezers_limits
     until(lambda: len(home.entities()) == announced() == expected, lambda: (announced(), expected))
     ids = {name: entity["unique_id"] for name, entity in home.ask(enable_all=True)["entities"].items()}
@@ -93,7 +98,8 @@ def test_every_entity_works_and_ids_survive_restarts_a_move_and_a_removal(rig):
     home.expect("climate.freezer", state="unavailable")
     gateway.start().expect_log("Pulse: online", 2)
     home.expect("climate.freezer", state="cool")
-    assert home.ask()["registry_changes"] == [] and all(heard.payload for heard in rig.spy.heard[seen:])
+    assert home.ask()["registry_changes"] == []
+    assert all(heard.payload for heard in rig.spy.heard[seen:])
     gateway.stop()
     home.expect("climate.freezer", state="unavailable")
     rig.config(rig.line({7: "ecp202"}).bus("Freezer", access="service"))
@@ -105,7 +111,8 @@ def test_every_entity_works_and_ids_survive_restarts_a_move_and_a_removal(rig):
 
 
 def test_fahrenheit_and_access(rig):
-    line, home = rig.line(["ecp202", "pevs27", "ecp202"]), HomeAssistant(rig, "us_customary")
+    line = rig.line(["ecp202", "pevs27", "ecp202"])
+    home = HomeAssistant(rig, "us_customary")
     bus = line.bus("Freezer", "Valve", "Watched")
     bus["devices"][2]["access"] = "read_only"
     rig.run(bus, poll={})
@@ -124,7 +131,9 @@ def test_fahrenheit_and_access(rig):
 
 
 def test_what_only_current_releases_know_does_not_break_the_oldest(rig):
-    line, home, is_current = rig.line(["ecp202", "pevs27"]), HomeAssistant(rig, "us_customary"), RELEASE == "current"
+    line = rig.line(["ecp202", "pevs27"])
+    home = HomeAssistant(rig, "us_customary")
+    is_current = RELEASE == "current"
     rig.run(line.bus("Freezer", "Valve", access="configure"), homeassistant={"temperature_delta": is_current})
     line[1].set("compressor_relay", True)
     home.expect("climate.freezer", hvac_action="cooling")
@@ -143,8 +152,10 @@ def test_what_only_current_releases_know_does_not_break_the_oldest(rig):
 
 def test_a_meter_reaches_the_energy_dashboard_and_a_channel_has_its_name(rig):
     line = rig.line(["sdm120", "plusr-dl8"], catalog=load_catalog(profiles := Path("config/profiles").absolute()))
-    bus, home = line.bus("Meter", "Logger"), HomeAssistant(rig)
-    bus["devices"][0]["model"], bus["devices"][1]["names"] = "sdm120", {"channel_1_temperature": "Fish"}
+    bus = line.bus("Meter", "Logger")
+    home = HomeAssistant(rig)
+    bus["devices"][0]["model"] = "sdm120"
+    bus["devices"][1]["names"] = {"channel_1_temperature": "Fish"}
     rig.run(bus, profiles_dir=str(profiles), poll={})
     energy = {"device_class": "energy", "state_class": "total_increasing", "unit_of_measurement": "kWh"}
     home.expect("sensor.meter_imported_energy", state="1234.56", **energy)

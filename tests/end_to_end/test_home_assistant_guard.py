@@ -6,8 +6,11 @@ from tests.rig.waiting import until
 
 
 def test_limits_alarms_answers_and_the_plants_day(rig):
-    line, home, spy = rig.line(["ecp202", "plusr-dl8"]), HomeAssistant(rig), rig.spy
-    freezer, bus = line[1], line.bus("Freezer", "Logger")
+    line = rig.line(["ecp202", "plusr-dl8"])
+    home = HomeAssistant(rig)
+    spy = rig.spy
+    freezer = line[1]
+    bus = line.bus("Freezer", "Logger")
     bus["devices"][0]["limits"] = {"delay": "1s", "door": "1s"}
     bus["devices"][1]["limits"] = [{"point": "channel_1_temperature", "above": -25, "delay": "1s"}]
     bus["devices"][1]["names"] = {"channel_1_temperature": "Fish"}

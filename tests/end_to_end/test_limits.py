@@ -18,7 +18,8 @@ def backtest(gateway, *options):
 
 
 def test_a_mistyped_setpoint_wakes_the_owner_once_and_backtest_agrees(rig):
-    line, phone = rig.line(["ecp202"]), rig.enter_context(contextlib.closing(WebTarget()))
+    line = rig.line(["ecp202"])
+    phone = rig.enter_context(contextlib.closing(WebTarget()))
     line[1].set("high_alarm_limit", 45)
     bus = line.bus("Freezer", limits={"delay": "3s"})
     gateway = rig.run(bus, notify={"urls": phone.url}, history={"interval": "1s"})
@@ -29,9 +30,11 @@ def test_a_mistyped_setpoint_wakes_the_owner_once_and_backtest_agrees(rig):
     rig.spy.expect("pego/freezer/setpoint", "8.0")
     line[1].set("ambient_temperature", -5)
     message = phone.expect("Too warm for too long")["message"]
-    assert "The limit is -13.0 °C" in message and "changed from -18.0 °C to 8.0 °C" in message
+    assert "The limit is -13.0 °C" in message
+    assert "changed from -18.0 °C to 8.0 °C" in message
     event = rig.spy.expect_json("pego/freezer/event", lambda event: event["key"] == "warm_too_long")
-    assert event["active"] and "point" not in event
+    assert event["active"]
+    assert "point" not in event
     rig.spy.expect("pego/freezer/alarm", "OFF")
 
     gateway.stop(signal.SIGKILL)

@@ -13,8 +13,10 @@ each_model = pytest.mark.parametrize("model", manuals.MODELS)
 
 class Subject:
     def __init__(self, rig, model):
-        self.line, self.spy = rig.line([model]), rig.spy
-        self.controller, self.words = self.line[1], self.line[1].words
+        self.line = rig.line([model])
+        self.spy = rig.spy
+        self.controller = self.line[1]
+        self.words = self.line[1].words
         rig.run(self.line.bus("it", access="service"), poll=FLAT_OUT, homeassistant={"enabled": False})
         self.spy.expect("pego/it/availability", "online")
         self.points = self.spy.expect_json("pego/it/info")["points"]
@@ -42,7 +44,8 @@ class Subject:
 def test_every_number_is_published_as_the_manual_works_it_out(rig, model):
     it = Subject(rig, model)
     for row in manuals.rows(model).values():
-        key, usual = it.key(row.register), it.words[row.register]
+        key = it.key(row.register)
+        usual = it.words[row.register]
         assert (it.points[key].get("code") or "").lower() == (row.code or "").lower()
         assert it.points[key]["writable"] == row.writable
         for steps in manuals.limits(model, row.register, it.words):
@@ -59,7 +62,8 @@ def test_every_bit_moves_its_own_key_and_no_other(rig, model):
     it = Subject(rig, model)
     bit_keys = {f"pego/it/{key}" for key, point in it.points.items() if "bit" in point}
     for register, bit, mark in manuals.bits(model):
-        key, is_alarm = it.key(register, bit), mark != "+"
+        key = it.key(register, bit)
+        is_alarm = mark != "+"
         assert it.points[key].get("alarm", False) == is_alarm
         assert it.points[key].get("code") == (None if mark in "+!" else mark)
         it.words[register] = 0
@@ -82,7 +86,8 @@ def test_every_bit_moves_its_own_key_and_no_other(rig, model):
 def test_every_writable_number_takes_both_ends_of_its_range_and_nothing_beyond(rig, model):
     it = Subject(rig, model)
     for row in (row for row in manuals.rows(model).values() if row.writable):
-        key, usual = it.key(row.register), it.words[row.register]
+        key = it.key(row.register)
+        usual = it.words[row.register]
         low, high = manuals.limits(model, row.register, it.words)
         for steps in (low, high):
             assert it.command(key, it.text(row, steps))["ok"]
@@ -116,7 +121,8 @@ def test_the_sauna_clock_is_one_date_and_time(rig):
     it.expect("clock", "2027-01-31T07:05")
     assert "register" not in it.points["clock"]
     refused = it.command("clock", "2028-02-29 23:59")
-    assert refused["error"] == "rejected" and "standby" in refused["message"]
+    assert refused["error"] == "rejected"
+    assert "standby" in refused["message"]
     assert it.command("standby", "ON")["ok"]
     for sent, words in {
         "2028-02-29T23:59": [59, 23, 2028, 2, 29, 1],

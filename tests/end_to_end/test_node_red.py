@@ -12,7 +12,8 @@ def test_the_flow_shows_readings_and_alarms_and_sends_commands(rig):
     line, gateway, spy = rig.freezer()
     line[1].set("light_alarm", True)  # before the flow runs
     spy.expect_json("pego/bridge/problems", lambda state: state["alarms"])
-    folder, port = rig.folder / "node-red", free_port()
+    folder = rig.folder / "node-red"
+    port = free_port()
     folder.mkdir()
     flow = rig.example("node-red-flow.json").replace('"1883"', f'"{rig.broker.port}"').replace("localhost", "127.0.0.1")
     (folder / "flows.json").write_text(flow)
@@ -54,4 +55,5 @@ def test_the_flow_shows_readings_and_alarms_and_sends_commands(rig):
     rig.broker.start()
     until(lambda: "EEPROM fault (E2) cleared" in said(), said, 90)
     assert said().count("EEPROM fault (E2) raised") == said().count("Light alarm (E9)") == 1
-    assert said().count("Door left open (Ed) raised") == 1 and "[error]" not in said()
+    assert said().count("Door left open (Ed) raised") == 1
+    assert "[error]" not in said()

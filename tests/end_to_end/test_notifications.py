@@ -17,8 +17,11 @@ def web(rig):
 
 
 def test_with_no_broker_an_alarm_reaches_each_target_though_one_hangs(rig, web):
-    line, hanging, phone = rig.line(["ecp202"]), web(), web()
-    mail, hanging.hangs = rig.enter_context(contextlib.closing(MailTarget())), True
+    line = rig.line(["ecp202"])
+    hanging = web()
+    phone = web()
+    mail = rig.enter_context(contextlib.closing(MailTarget()))
+    hanging.hangs = True
     (rig.folder / "urls").write_text(f"# The owner\r\n\r\n{mail.url}\r\n")
     notify = {"urls": [hanging.url, phone.url], "urls_file": "urls", "remind": "4s"}
     name = "Cella <b>+4</b> :smile: é"
@@ -26,18 +29,22 @@ def test_with_no_broker_an_alarm_reaches_each_target_though_one_hangs(rig, web):
     gateway.expect_log("online")
     line[1].words.update({256: 35, 1282: 0x10})
     first = phone.expect("High temperature (EH)")
-    assert first["title"] == f"ALARM at Bar & Grill: {name}" and "Room temperature" in first["message"]
+    assert first["title"] == f"ALARM at Bar & Grill: {name}"
+    assert "Room temperature" in first["message"]
     assert "Room temperature 3.5 °C" in phone.expect("still")["message"]
     line[1].words.update({256: -180 & 0xFFFF, 1282: 0})
     phone.expect("is over")
     sent = until(lambda: mail.mails)[0]
-    assert sent["Subject"] == first["title"] and sent.get_content_type() == "text/plain"
+    assert sent["Subject"] == first["title"]
+    assert sent.get_content_type() == "text/plain"
     assert name in sent.get_content()
-    assert hanging.tries and not hanging.messages
+    assert hanging.tries
+    assert not hanging.messages
 
 
 def test_a_message_survives_a_dead_target_and_a_kill_and_no_secret_shows(rig, web):
-    target, other = web(), web()
+    target = web()
+    other = web()
     target.close()
     line, gateway, spy = rig.freezer(notify={"urls": [target.url, {"url": other.url, "level": "warning"}]})
     line[1].set("door_open_alarm", True)
@@ -57,15 +64,22 @@ def test_a_message_survives_a_dead_target_and_a_kill_and_no_secret_shows(rig, we
 
 
 def test_the_test_command_says_which_target_failed_and_why(rig, web):
-    good, refusing, gone = web(), web(), web()
+    good = web()
+    refusing = web()
+    gone = web()
     refusing.status = 401
     gone.close()
-    bus, urls = {"port": "/dev/none", "devices": [{"name": "a", "address": 1}]}, [good.url, refusing.url, gone.url]
+    bus = {"port": "/dev/none", "devices": [{"name": "a", "address": 1}]}
+    urls = [good.url, refusing.url, gone.url]
     config = rig.config(bus, mqtt={"port": 1}, notify={"urls": [*urls, f"nonsense://{SECRET}"]})
-    done, checked = cli("notify", "-c", config, "--test"), cli("check", "-c", config)
+    done = cli("notify", "-c", config, "--test")
+    checked = cli("check", "-c", config)
     causes = ["target 1 (json): sent", "HTTP status 401", "connection was refused", "cannot read its URL"]
-    assert done.returncode == 1 and all(c in line for c, line in zip(causes, done.stdout.splitlines(), strict=True))
-    assert checked.returncode == 2 and "target 4" in checked.stderr and len(good.messages) == 1
+    assert done.returncode == 1
+    assert all(c in line for c, line in zip(causes, done.stdout.splitlines(), strict=True))
+    assert checked.returncode == 2
+    assert "target 4" in checked.stderr
+    assert len(good.messages) == 1
     assert SECRET not in done.stdout + done.stderr + checked.stderr
     assert cli("notify", "-c", rig.config(bus, mqtt={"port": 1}, notify={"urls": good.url}), "--test").returncode == 0
 
@@ -78,4 +92,5 @@ def test_the_heartbeat_beats_and_its_failure_is_a_warning(rig, web):
     until(lambda: watcher.calls[1:] == [f"/{SECRET}"] or len(watcher.calls) > 2)
     watcher.status = 404
     state = spy.expect_json("pego/bridge/problems", lambda state: state["warnings"])
-    assert "HTTP status 404" in state["problems"][0]["message"] and SECRET not in gateway.log
+    assert "HTTP status 404" in state["problems"][0]["message"]
+    assert SECRET not in gateway.log

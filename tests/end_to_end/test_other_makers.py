@@ -27,7 +27,8 @@ def profiles(rig):
 
 
 def reads_and_writes_every_type(rig, profiles, bus):
-    spy, devices = rig.spy, [{"name": "box", "address": 1, "model": "every-type", "access": "configure"}]
+    spy = rig.spy
+    devices = [{"name": "box", "address": 1, "model": "every-type", "access": "configure"}]
     gateway = rig.run(bus | {"devices": devices}, profiles_dir=str(profiles))
     spy.expect_json("pego/box/state", lambda state: state.items() >= VALUES.items())
     results = spy.command("pego/box", None, '{"target": 99999, "relay": true, "ratio": 2.25}', results=3)
@@ -56,7 +57,9 @@ def test_libmodbus_server(rig):
 
 
 def test_the_simulator_through_ser2net_with_backup_nan_and_an_inverted_alarm(rig, profiles):
-    line, port, spy = rig.line(["every-type"], catalog=load_catalog(profiles)), free_port(), rig.spy
+    line = rig.line(["every-type"], catalog=load_catalog(profiles))
+    port = free_port()
+    spy = rig.spy
     (rig.folder / "ser2net.yaml").write_text(
         f"connection: &line\n  accepter: tcp,127.0.0.1,{port}\n  connector: serialdev,{line.port},38400n81,local\n"
         "  options: {kickolduser: true}\n"
@@ -80,7 +83,8 @@ def test_mbpoll_reads_the_simulated_meter_behind_a_modbus_tcp_converter(rig, pro
 
 
 def test_a_modbus_tcp_converter_is_scanned_loses_a_controller_and_comes_back(rig):
-    line, spy = rig.line({1: "ecp202", 3: "pevs27"}, tcp="modbus"), rig.spy
+    line = rig.line({1: "ecp202", 3: "pevs27"}, tcp="modbus")
+    spy = rig.spy
     found = json.loads(cli("scan", line.port, "--addresses", "1-4", "--json").stdout)["devices"]
     assert [(device["address"], device["model"]) for device in found] == [(1, "ecp202"), (3, "pevs27")]
     gateway = rig.run(line.bus("freezer", "valve"))
@@ -111,4 +115,5 @@ def test_two_stop_bits(rig):
 def test_the_reference_page_of_ones_own_profile():
     command = [sys.executable, "-m", "gateway.profiles.reference", "config/profiles/sdm120.yaml"]
     page = subprocess.run(command, capture_output=True, text=True).stdout
-    assert "| `voltage` | Voltage |  | input 0, input 1 |" in page and "Not tried on hardware" in page
+    assert "| `voltage` | Voltage |  | input 0, input 1 |" in page
+    assert "Not tried on hardware" in page

@@ -62,7 +62,10 @@ def test_it_runs_and_so_does_the_demo(rig, source):
         until(lambda: "ALARM at Demo shop: Fish" in said() and "The limit is -15.0 °C" in said(), said, 60)
         (config,) = scratch.glob("*/config.yaml")
         week = json.loads(subprocess.check_output([command, "backtest", "-c", config, "Freezer", "--json"]))
-        assert week["hours"] >= 168 and [alarm["key"] for alarm in week["alarms"]] == ["warm_too_long"]
+        assert week["hours"] >= 168
+        assert [alarm["key"] for alarm in week["alarms"]] == ["warm_too_long"]
     demo.send_signal(signal.SIGINT)
-    assert demo.wait() == 0 and "Traceback" not in said()
-    assert paste[1] != "1883" and list(scratch.iterdir()) == []
+    assert demo.wait() == 0
+    assert "Traceback" not in said()
+    assert paste[1] != "1883"
+    assert list(scratch.iterdir()) == []

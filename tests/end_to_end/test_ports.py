@@ -30,7 +30,9 @@ def test_without_uvloop_it_runs_too(rig):
 
 @pytest.mark.parametrize("tcp", [False, True])
 def test_a_port_that_is_missing_or_pulled_comes_back_and_other_buses_go_on(rig, tcp):
-    flaky, steady, spy = rig.line(["ecp202"], tcp=tcp), rig.line(["ecp202"]), rig.spy
+    flaky = rig.line(["ecp202"], tcp=tcp)
+    steady = rig.line(["ecp202"])
+    spy = rig.spy
     flaky.unplug()
     gateway = rig.run(flaky.bus("flaky"), steady.bus("steady"))
     gateway.expect_log("cannot connect to socket" if tcp else "does not exist; plug the adapter in")
@@ -43,7 +45,8 @@ def test_a_port_that_is_missing_or_pulled_comes_back_and_other_buses_go_on(rig, 
         spy.expect("pego/flaky/availability", "online")
         flaky.unplug()
     until(lambda: [event["active"] for event in spy.json("pego/flaky/event")] == [True, False, True, False, True])
-    assert flaky[1].writes == [] and gateway.log.count("works again") == 2
+    assert flaky[1].writes == []
+    assert gateway.log.count("works again") == 2
 
 
 def test_a_port_whose_closing_blocks_holds_up_nothing(rig):
@@ -52,7 +55,9 @@ def test_a_port_whose_closing_blocks_holds_up_nothing(rig):
         "serial.Serial.close = lambda port: port.is_open and (close(port), time.sleep(999))\n"
         "from gateway.cli.main import main; main()"
     )
-    flaky, steady, spy = rig.line(["ecp202"]), rig.line(["ecp202"]), rig.spy
+    flaky = rig.line(["ecp202"])
+    steady = rig.line(["ecp202"])
+    spy = rig.spy
     gateway = rig.run(flaky.bus("flaky"), steady.bus("steady"), command=[COMMAND[0], "-c", script])
     spy.expect("pego/flaky/availability", "online")
     flaky.unplug()
@@ -64,7 +69,8 @@ def test_a_port_whose_closing_blocks_holds_up_nothing(rig):
 
 
 def test_a_converter_that_goes_silent_is_connected_anew(rig):
-    line, spy = rig.line(["ecp202"], tcp=True), rig.spy
+    line = rig.line(["ecp202"], tcp=True)
+    spy = rig.spy
     rig.run(line.bus("freezer"))
     spy.expect("pego/freezer/availability", "online")
     line.socket.hung = True
@@ -73,7 +79,8 @@ def test_a_converter_that_goes_silent_is_connected_anew(rig):
 
 
 def test_a_port_in_use_is_named_and_taken_once_it_is_free(rig):
-    line, spy = rig.line(["ecp202"]), rig.spy
+    line = rig.line(["ecp202"])
+    spy = rig.spy
     with serial.Serial(line.port, line.baud, exclusive=True):
         rig.run(line.bus("freezer")).expect_log("is in use by another program")
     spy.expect("pego/freezer/availability", "online")
@@ -87,7 +94,8 @@ def test_a_port_that_is_not_permitted_names_the_group(rig):
         "if not os.getuid(): os.setuid(65534)\nopen_port(PortSettings(port))"
     )
     said = subprocess.run([COMMAND[0], "-c", script, line.port], capture_output=True, text=True).stderr
-    assert "is not permitted to the user " in said and 'GROUP="dialout", MODE="0660"' in said
+    assert "is not permitted to the user " in said
+    assert 'GROUP="dialout", MODE="0660"' in said
 
 
 @pytest.mark.parametrize(("direction", "flags"), [("rts", 0b011), ("rts_inverted", 0b101)])
@@ -95,7 +103,8 @@ def test_direction_control_is_asked_of_the_driver(rig, monkeypatch, direction, f
     settings = ports.PortSettings(rig.line(["ecp202"]).port, direction=direction)
     with pytest.raises(ports.PortError, match="direction: auto"):  # a pty has none
         ports.open_port(settings)
-    asked, ioctl = [], serial.serialposix.fcntl.ioctl
+    asked = []
+    ioctl = serial.serialposix.fcntl.ioctl
 
     def driver(fd, request, *more):
         if request == serial.serialposix.TIOCSRS485:
@@ -110,7 +119,9 @@ def test_direction_control_is_asked_of_the_driver(rig, monkeypatch, direction, f
 
 
 def test_a_noisy_bus_leaves_the_other_alone_and_line_faults_give_no_wrong_value(rig):
-    noisy, rough, spy = rig.line(["ecp202"]), rig.line(["ecp202"]), rig.spy
+    noisy = rig.line(["ecp202"])
+    rough = rig.line(["ecp202"])
+    spy = rig.spy
     noisy.wire.faults.chances = {"noise": 1}
     rough.wire.faults.chances = {"echo": 1, "stray": 0.5, "pieces": 0.3, "flip": 0.05, "late": 0.03}
     gateway = rig.run(noisy.bus("noisy"), rough.bus("rough"))
@@ -120,4 +131,5 @@ def test_a_noisy_bus_leaves_the_other_alone_and_line_faults_give_no_wrong_value(
         if point.registers:
             assert set(spy.payloads(f"pego/rough/{key}")) <= {point.text(rough[1].get(key)), "None"}
     stats = spy.expect_json("pego/bridge/stats")
-    assert stats["bus1"]["bad_frames"] > 0 and stats["bus2"]["groups"]["alarms"]["asked"] == 0.1
+    assert stats["bus1"]["bad_frames"] > 0
+    assert stats["bus2"]["groups"]["alarms"]["asked"] == 0.1

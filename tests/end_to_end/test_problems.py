@@ -24,7 +24,8 @@ def test_the_list_keeps_its_times_across_a_kill_and_a_warning_makes_no_event(rig
     line, gateway, spy = rig.freezer()
     line[1].set("standby", True)
     expect(spy, ("freezer", "in_standby"))
-    assert spy.last["pego/freezer/alarm"] == "OFF" and not spy.payloads("pego/freezer/event")
+    assert spy.last["pego/freezer/alarm"] == "OFF"
+    assert not spy.payloads("pego/freezer/event")
     line[1].words[1282] = 0x08
     before = spy.expect_json(PROBLEMS, lambda state: state["alarms"] == state["warnings"] == 1)
     assert listed(before) == [("freezer", "unknown_alarm"), ("freezer", "in_standby")]
@@ -32,14 +33,17 @@ def test_the_list_keeps_its_times_across_a_kill_and_a_warning_makes_no_event(rig
     gateway.stop(signal.SIGKILL)
     gateway.start().expect_log("Freezer: online", 2)
     after = spy.expect_json(PROBLEMS, lambda state: state["time"] > before["time"])
-    assert after["problems"] == before["problems"] and PROBLEMS in retained(rig.broker.port)
+    assert after["problems"] == before["problems"]
+    assert PROBLEMS in retained(rig.broker.port)
 
 
 def test_an_alarm_ends_with_its_device_and_an_id_carries_it_through_a_rename(rig):
-    line, spy = rig.line(["ecp202"] * 2), rig.spy
+    line = rig.line(["ecp202"] * 2)
+    spy = rig.spy
     bus = line.bus("Freezer", "Dairy")
     gateway = rig.run(bus)
-    line[1].words[1282] = line[2].words[1282] = 0x10
+    line[1].words[1282] = 0x10
+    line[2].words[1282] = 0x10
     expect(spy, ("freezer", "high_temperature_alarm"), ("dairy", "high_temperature_alarm"))
     rig.config(bus | {"devices": [{"name": "Ice cream", "id": "freezer", "address": 1}]})
     gateway.reload()
@@ -49,7 +53,8 @@ def test_an_alarm_ends_with_its_device_and_an_id_carries_it_through_a_rename(rig
 
 
 def test_all_five_models_never_look_fine_while_their_alarms_cannot_be_read(rig):
-    line, spy = rig.line(manuals.MODELS), rig.spy
+    line = rig.line(manuals.MODELS)
+    spy = rig.spy
     rig.run(line.bus(*"abcde"), poll={})
     for name in "abcde":
         spy.expect(f"pego/{name}/alarm", "OFF")
@@ -67,27 +72,32 @@ def test_all_five_models_never_look_fine_while_their_alarms_cannot_be_read(rig):
 
 
 def test_two_adapters_that_trade_names_get_no_write_until_a_person_confirms(rig):
-    freezer, dairy, spy = rig.line(["ecp202"]), rig.line(["ecp202"]), rig.spy
+    freezer = rig.line(["ecp202"])
+    dairy = rig.line(["ecp202"])
+    spy = rig.spy
     dairy[1].words.update({256: 40, 768: 30, 775: 0, 776: 8})
     gateway = rig.run(freezer.bus("Freezer"), dairy.bus("Dairy"))
     until(lambda: "pego/dairy/info" in spy.last and "pego/freezer/info" in spy.last)
     gateway.stop()
     freezer.wire.controllers, dairy.wire.controllers = dairy.wire.controllers, freezer.wire.controllers
     alone = cli("write", "-c", gateway.config, "freezer", "setpoint=-20")
-    assert alone.returncode == 1 and "holds the settings of Dairy" in alone.stderr
+    assert alone.returncode == 1
+    assert "holds the settings of Dairy" in alone.stderr
     gateway.start()
     assert expect(spy, ("freezer", "swapped"), ("dairy", "swapped"))["alarms"] == 2
     for room in ("freezer", "dairy"):
         spy.expect(f"pego/{room}/availability", "online")
         assert spy.command(f"pego/{room}", "setpoint", "-20")["error"] == "swapped"
-    assert not freezer[1].writes and not dairy[1].writes
+    assert not freezer[1].writes
+    assert not dairy[1].writes
     assert "Freezer, Dairy" in cli("confirm", "-c", gateway.config, "freezer").stdout
     expect(spy)
     assert spy.command("pego/dairy", "setpoint", "-20")["ok"]
 
 
 def test_controllers_that_start_together_with_the_gateway_give_no_zeros_and_clear_no_alarm(rig):
-    line, spy = rig.line(["ecp202", "pev-pulse"]), rig.spy
+    line = rig.line(["ecp202", "pev-pulse"])
+    spy = rig.spy
     line[1].set("door_open_alarm", True)
     gateway = rig.run(line.bus("Freezer", "Valve"))
     spy.expect_json("pego/freezer/event")

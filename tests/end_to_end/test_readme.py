@@ -73,7 +73,8 @@ def test_from_the_one_time_code_to_an_alarm_on_the_phone(rig):
     phone.follow("#add-phone button")
     phone.check("setup-4-qr")
     topic = phone.text("#topic")
-    assert ntfy.messages(topic) == [] and topic not in site.config.read_text()
+    assert ntfy.messages(topic) == []
+    assert topic not in site.config.read_text()
     phone.follow("button.wide")
     phone.expect("Now press the button")
     phone.check("setup-4-test")
@@ -83,7 +84,8 @@ def test_from_the_one_time_code_to_an_alarm_on_the_phone(rig):
     phone.type("[name=heartbeat]", f"http://127.0.0.1:{heartbeat.port}/the-check")
     phone.follow("#heartbeat button")
     phone.expect("Saved", "Mario")
-    assert topic not in phone.browser.page_source and "the-check" not in phone.browser.page_source
+    assert topic not in phone.browser.page_source
+    assert "the-check" not in phone.browser.page_source
     phone.check("setup-4-recipients")
     phone.follow("a.wide")
 

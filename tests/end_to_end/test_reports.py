@@ -38,7 +38,8 @@ def test_a_month_that_ended_while_the_pi_was_off_is_sent_once_and_the_site_is_co
     until(lambda: rig.query("SELECT * FROM memos WHERE kind = 'reports'"))
     gateway.stop()
 
-    server.answer, gateway._command = "451 try again later", COMMAND
+    server.answer = "451 try again later"
+    gateway._command = COMMAND
     gateway.start()
     warnings(spy, "report_delivery", "site_copy")
     gateway.stop()
@@ -56,4 +57,5 @@ def test_a_month_that_ended_while_the_pi_was_off_is_sent_once_and_the_site_is_co
 
     assert cli("notify", "-c", gateway.config, "--reports").returncode == 0
     (so_far,) = server.mails[1:]
-    assert f" 1 {last + timedelta(days=1):%b %Y}" in so_far["Subject"] and list(so_far.iter_attachments())
+    assert f" 1 {last + timedelta(days=1):%b %Y}" in so_far["Subject"]
+    assert list(so_far.iter_attachments())

@@ -37,7 +37,8 @@ def test_a_wrong_password_is_named_once_and_never_shown(rig):
     broker = secured(rig)
     _, gateway = start(rig, broker.port, username="pego", password="wr0ng")
     until(lambda: broker.log.count("not authorised") >= 3)
-    assert gateway.log.count("check the username and the password") == 1 and "wr0ng" not in gateway.log
+    assert gateway.log.count("check the username and the password") == 1
+    assert "wr0ng" not in gateway.log
 
 
 def test_it_all_works_under_the_documented_acl_and_a_viewer_controls_nothing(rig):
@@ -50,10 +51,12 @@ def test_it_all_works_under_the_documented_acl_and_a_viewer_controls_nothing(rig
     viewer.client.publish("pego/freezer/standby/set", "ON", qos=1).wait_for_publish()
     assert home.command("pego/freezer", "setpoint", "-20")["ok"]
     assert home.command("pego/freezer", None, '{"light": true}')["ok"]
-    assert [register for register, _ in line[1].writes] == [768, 1536] and not line[1].get("standby")
+    assert [register for register, _ in line[1].writes] == [768, 1536]
+    assert not line[1].get("standby")
     line[1].set("light_alarm", True)
     viewer.expect_json("pego/freezer/event")
-    on_call, pause = rig.new_spy(broker, login=("on-call", SECRET)), '{"device": "freezer", "for": "1h", "by": "%s"}'
+    on_call = rig.new_spy(broker, login=("on-call", SECRET))
+    pause = '{"device": "freezer", "for": "1h", "by": "%s"}'
     viewer.client.publish("pego/bridge/acknowledge/set", "{}", qos=1).wait_for_publish()
     on_call.client.publish("pego/bridge/pause/set", pause % "on call", qos=1).wait_for_publish()
     assert on_call.command("pego/bridge", "acknowledge", '{"by": "Anna"}')["ok"]
@@ -98,7 +101,8 @@ def tls_port(rig):
     certificate("ca")
     certificate("server", *signed, "-addext", "subjectAltName=IP:127.0.0.1")
     certificate("client", *signed)
-    port, at = free_port(), rig.folder
+    port = free_port()
+    at = rig.folder
     files = f"cafile {at}/ca.crt\ncertfile {at}/server.crt\nkeyfile {at}/server.key"
     rig.broker = rig.new_broker(
         f"allow_anonymous true\nlistener {port} 127.0.0.1\n{files}\nrequire_certificate true"

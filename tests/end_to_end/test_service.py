@@ -37,7 +37,8 @@ class Systemd:
 
 
 def test_the_watchdog_is_fed_without_a_broker_or_an_adapter(rig):
-    systemd, line = Systemd(rig), rig.line(["ecp202"])
+    systemd = Systemd(rig)
+    line = rig.line(["ecp202"])
     gateway = rig.run(line.bus("freezer"), env=systemd.env)
     systemd.expect("READY=1")
     systemd.expect("STATUS=1 of 1 controllers online, 0 in alarm; broker connected")
@@ -52,7 +53,8 @@ def test_the_watchdog_is_fed_without_a_broker_or_an_adapter(rig):
 
 
 def test_the_status_still_counts_the_alarm_of_a_room_that_went_offline(rig):
-    systemd, line = Systemd(rig), rig.line(["ecp202"])
+    systemd = Systemd(rig)
+    line = rig.line(["ecp202"])
     line[1].set("high_temperature_alarm", True)
     rig.run(line.bus("freezer"), env=systemd.env, mqtt={"enabled": False, "port": 1})
     systemd.expect("STATUS=1 of 1 controllers online, 1 in alarm")
@@ -80,13 +82,15 @@ def test_a_reload_keeps_a_bad_config_out_and_leaves_unchanged_lines_alone(rig):
     line, gateway, spy = rig.freezer()
     gateway.config.write_text("buses: [")
     gateway.reload()
-    assert "the old one stays in use" in gateway.log and spy.command("pego/freezer", "light", "ON")["ok"]
+    assert "the old one stays in use" in gateway.log
+    assert spy.command("pego/freezer", "light", "ON")["ok"]
 
     second = rig.line(["pevs27"])
     rig.config(line.bus("Freezer", access="operate"), second.bus("Valve"))
     gateway.reload()
     spy.expect("pego/valve/availability", "online")
-    assert spy.payloads("pego/freezer/availability")[-1:] == ["online"] and gateway.log.count("Freezer: online") == 1
+    assert spy.payloads("pego/freezer/availability")[-1:] == ["online"]
+    assert gateway.log.count("Freezer: online") == 1
     assert spy.payloads("pego/bridge/availability") == ["online"]
 
     rig.config(line.bus("Freezer", access="configure"))
@@ -99,7 +103,8 @@ def test_a_reload_keeps_a_bad_config_out_and_leaves_unchanged_lines_alone(rig):
     gateway.reload()
     spy.expect("homeassistant/climate/pego/freezer-_thermostat/config", "")
     spy.expect("pego/freezer/availability", "online")
-    assert spy.command("pego/freezer", "light", "OFF")["ok"] and not spy.payloads("pego/freezer/event")
+    assert spy.command("pego/freezer", "light", "OFF")["ok"]
+    assert not spy.payloads("pego/freezer/event")
 
 
 def test_schedules_do_not_notice_the_wall_clock(rig):

@@ -35,7 +35,8 @@ def upload(installer, data):
 
 
 def test_a_site_behind_a_converter_is_backed_up_and_restored_on_a_new_gateway(rig):
-    line, old = rig.line(["ecp202"], tcp="modbus"), NewSite(rig)
+    line = rig.line(["ecp202"], tcp="modbus")
+    old = NewSite(rig)
     assert cli("health", "-c", old.config).returncode == 0
     installer = Installer(old.port).claim(old)
     assert "needs at least one room" in installer.mistake(installer.post("/setup/finish"))
@@ -48,27 +49,36 @@ def test_a_site_behind_a_converter_is_backed_up_and_restored_on_a_new_gateway(ri
     until(lambda: "-17.2 °C" in installer.get("/").text)
     assert "broker" not in installer.get("/").text.lower()
     backup = installer.post("/setup/backup")
-    assert backup.headers["Content-Type"] == "application/zip" and not list(old.state.glob("*.zip"))
+    assert backup.headers["Content-Type"] == "application/zip"
+    assert not list(old.state.glob("*.zip"))
     assert old.gateway.stop() == 0
 
     new = NewSite(rig, name="new")
-    starting, installer = new.config.read_text(), Installer(new.port)
+    starting = new.config.read_text()
+    installer = Installer(new.port)
     installer.post("/code", code=new.code)
-    assert installer.mistake(upload(installer, backup.body[:-100])) and new.config.read_text() == starting
+    assert installer.mistake(upload(installer, backup.body[:-100]))
+    assert new.config.read_text() == starting
     offer = upload(installer, backup.body).text
-    assert "Restore Da Mario?" in offer and "Freezer" in offer and f"another address: {old.address}" in offer
+    assert "Restore Da Mario?" in offer
+    assert "Freezer" in offer
+    assert f"another address: {old.address}" in offer
     assert installer.post("/setup/restore", upload="../config.yaml").leads_to == "/setup/backup"
     begun = installer.post("/setup/restore", **dict(re.findall(r'name="(upload|port)" value="(.*?)"', offer))).text
-    assert f'href="{old.address}"' in begun and "<progress" not in begun
+    assert f'href="{old.address}"' in begun
+    assert "<progress" not in begun
     new.gateway.expect_log("reloaded")
     until(lambda: is_listening(old.port))
     luca = Visitor(old.port).log_in("Luca")
     until(lambda: "-17.2 °C" in luca.get("/").text)
-    assert new.config.read_text() == old.config.read_text() and not list(new.state.glob("*.zip"))
+    assert new.config.read_text() == old.config.read_text()
+    assert not list(new.state.glob("*.zip"))
 
 
 def test_a_site_that_was_set_up_by_file_is_changed_from_the_page(rig):
-    line, port, now = rig.line(["ecp202", "ecp202"]), free_port(), time.time()
+    line = rig.line(["ecp202", "ecp202"])
+    port = free_port()
+    now = time.time()
     (state := rig.folder / "state").mkdir()
     Users(state).add(new_user("Luca", "installer", PASSWORD))
     room = records.cold_room("freezer", "Freezer")
@@ -90,9 +100,11 @@ def test_a_site_that_was_set_up_by_file_is_changed_from_the_page(rig):
 
     gateway.config.write_text(by_hand := gateway.config.read_text() + "site: By hand  # mine\n")
     refused = installer.post("/setup/rooms/freezer", **tight)
-    assert "changed meanwhile" in installer.mistake(refused) and gateway.config.read_text() == by_hand
+    assert "changed meanwhile" in installer.mistake(refused)
+    assert gateway.config.read_text() == by_hand
     installer.save("/setup/rooms/freezer", **tight | {"revision": installer.revision("/setup/rooms/freezer")})
-    assert "By hand" in installer.get("/").text and "# mine" in gateway.config.read_text()
+    assert "By hand" in installer.get("/").text
+    assert "# mine" in gateway.config.read_text()
     assert load_site(gateway.config).config.devices[0].limits[0].above == -15.5
 
     rig.spy.expect("pego/freezer/availability", "online")
@@ -111,12 +123,14 @@ def test_a_site_that_was_set_up_by_file_is_changed_from_the_page(rig):
     assert "names a file" in installer.mistake(installer.post("/setup/reports", every="week", url="syslog://"))
     installer.save("/setup/reports", every="week", url=target.url)
     pages = "".join(installer.get(f"/setup/{page}").text for page in ("reports", "phone", "phone/0", "broker"))
-    assert "<b>Every week" in pages and SECRET not in pages
+    assert "<b>Every week" in pages
+    assert SECRET not in pages
 
     gateway.config.write_text(gateway.config.read_text() + "history: [")
     assert "The config file has a mistake" in installer.save("/setup/reload", then="/")
     assert "The config file has a mistake" in installer.get("/setup").text
-    assert installer.get("/").status == 200 and not any(each.writes for each in line.wire.controllers)
+    assert installer.get("/").status == 200
+    assert not any(each.writes for each in line.wire.controllers)
 
 
 def test_without_a_first_start_a_config_needs_buses_and_drops_the_code(rig):
@@ -126,7 +140,8 @@ def test_without_a_first_start_a_config_needs_buses_and_drops_the_code(rig):
     site.gateway.start().expect_log(f"one-time code {site.code}", times=2)
     site.config.write_text(site.config.read_text().replace("first_start: true", ""))
     refused = cli("run", "-c", site.config, env=site.env)
-    assert refused.returncode == 2 and "buses: is missing" in refused.stderr
+    assert refused.returncode == 2
+    assert "buses: is missing" in refused.stderr
     with site.config.open("a") as file:
         file.write(f"buses: [{{port: '{rig.line(['ecp202']).port}', baud: 38400, devices: [{{name: A, address: 1}}]}}]")
     site.gateway.reload()

@@ -21,30 +21,37 @@ def test_a_new_pi_brings_back_the_same_entities_and_records_and_writes_to_no_con
     line, gateway, spy = rig.freezer(history=True, access="configure")
     line[1].set("setpoint", -23)
     saved = cli("backup", "-c", gateway.config, "--site", "-o", archive := rig.folder / "site.zip")
-    assert saved.returncode == 0 and "setpoint: -23" in parts_of(archive)["parameters/freezer.yaml"].decode()
+    assert saved.returncode == 0
+    assert "setpoint: -23" in parts_of(archive)["parameters/freezer.yaml"].decode()
     refused = cli("restore", "-c", gateway.config, "--site", archive, "--yes")
-    assert refused.returncode == 1 and "systemctl stop" in refused.stderr
+    assert refused.returncode == 1
+    assert "systemctl stop" in refused.stderr
 
     def export(config):
         assert cli("export", "-c", config, "--to", "20d", "-o", rig.folder / "x.csv").returncode == 0
         return [row for row in (rig.folder / "x.csv").read_text().splitlines() if "gap" not in row]
 
-    exported, announced = export(gateway.config), entities(spy)
+    exported = export(gateway.config)
+    announced = entities(spy)
     gateway.stop()
     line.unplug()
     offline = cli("backup", "-c", gateway.config, "--site", "-o", second := rig.folder / "second.zip")
-    assert "last known parameters" in offline.stderr and b"setpoint: -23" in parts_of(second)["parameters/freezer.yaml"]
+    assert "last known parameters" in offline.stderr
+    assert b"setpoint: -23" in parts_of(second)["parameters/freezer.yaml"]
     line.plug()
     shutil.rmtree(rig.folder / "state")
 
     config = rig.folder / "new/config.yaml"
-    assert cli("restore", "-c", config, "--site", archive).returncode == 2 and not config.parent.exists()
+    assert cli("restore", "-c", config, "--site", archive).returncode == 2
+    assert not config.parent.exists()
     line[1].set("setpoint", -20)
     assert cli("restore", "-c", config, "--site", archive, "--yes").returncode == 0
-    assert export(config) == exported and len(exported) > 800
+    assert export(config) == exported
+    assert len(exported) > 800
     rig.broker.stop()
     rig.broker.start()
-    spy, gateway = rig.new_spy(), Gateway(config).start()
+    spy = rig.new_spy()
+    gateway = Gateway(config).start()
     rig.callback(gateway.stop)
     spy.expect_json("pego/freezer/state", lambda state: state["setpoint"] == -20)
     until(lambda: entities(spy) == announced)

@@ -22,7 +22,8 @@ from tests.rig.targets import WebTarget
 from tests.rig.visitor import PASSWORD, Visitor
 from tests.rig.waiting import free_port, is_listening, until
 
-NAME, SLUG = "<script>alert(1)</script>", "script_alert_1_script"
+NAME = "<script>alert(1)</script>"
+SLUG = "script_alert_1_script"
 
 
 def add_users(rig, **roles):
@@ -32,15 +33,20 @@ def add_users(rig, **roles):
 
 @pytest.mark.timeout(600)
 def test_a_bad_night_on_a_phone_behind_a_proxy(rig):
-    line, port, outer = rig.line(["ecp202", "ecp202", "plusr-dl8"]), free_port(), free_port()
-    address, now = f"http://127.0.0.1:{outer}/celle/", time.time() // 300 * 300
+    line = rig.line(["ecp202", "ecp202", "plusr-dl8"])
+    port = free_port()
+    outer = free_port()
+    address = f"http://127.0.0.1:{outer}/celle/"
+    now = time.time() // 300 * 300
     past = records.cycles(records.cold_room("freezer", "Freezer"), now - 3 * 86400, now)
     records.store(rig.folder / "state" / "pego.db", past)
     add_users(rig, Anna="operator")
-    bus, target = line.bus("Freezer", NAME, "Logger"), rig.enter_context(contextlib.closing(WebTarget()))
+    bus = line.bus("Freezer", NAME, "Logger")
+    target = rig.enter_context(contextlib.closing(WebTarget()))
     bus["devices"][0]["limits"] = {"above": -13, "delay": "2s"}
     bus["devices"][2]["names"] = {"channel_1_temperature": "Fish"}
-    web, notify = {"port": port, "password": "shared", "url": address}, {"urls": [{"url": target.url, "name": "Luca"}]}
+    web = {"port": port, "password": "shared", "url": address}
+    notify = {"urls": [{"url": target.url, "name": "Luca"}]}
     broker_off = {"enabled": False, "port": 1}
     gateway = rig.run(bus, web=web, notify=notify, history={"interval": "2s"}, mqtt=broker_off, site="Rossi & Figli")
     start_nginx(rig, outer, port)
@@ -61,7 +67,8 @@ def test_a_bad_night_on_a_phone_behind_a_proxy(rig):
     line[1].set("door_switch", True)
     line[1].set("ambient_temperature", -6.5)
     phone.expect("1 alarm", "Too warm", "The door is open", "-6.5 °C")
-    assert phone.browser.title.startswith("(1)") and "delay is running" not in phone.text()
+    assert phone.browser.title.startswith("(1)")
+    assert "delay is running" not in phone.text()
     phone.check("alarm")
 
     # A note is half typed when another alarm comes, and is answered from its message.
@@ -91,7 +98,8 @@ def test_a_bad_night_on_a_phone_behind_a_proxy(rig):
     phone.check("room")
     phone.follow("[data-step=plus]")
     start, stop = map(int, re.search(r"from=(\d+)&to=(\d+)", phone.browser.current_url).groups())
-    assert abs(stop - start - 7 * 86400 / 3) < 86400 and start > now - 4 * 86400
+    assert abs(stop - start - 7 * 86400 / 3) < 86400
+    assert start > now - 4 * 86400
 
     phone.find("#set-setpoint [data-add^='-']").click()
     phone.follow("#set-setpoint > form > button")
@@ -102,7 +110,9 @@ def test_a_bad_night_on_a_phone_behind_a_proxy(rig):
     phone.check("confirm")
     phone.follow("main a.button")
     phone.follow("#set-standby button")
-    assert "stops cooling" in phone.text() and line[1].get("standby") is False and line[1].get("setpoint") == -18.5
+    assert "stops cooling" in phone.text()
+    assert line[1].get("standby") is False
+    assert line[1].get("setpoint") == -18.5
     phone.follow("main button")
     assert line[1].get("standby") is True
     phone.expect("-18.5 °C", "Anna", within="#history")
@@ -158,8 +168,10 @@ def test_what_programs_were_given_before_users_existed(rig):
     reader = Visitor(port, **good)
     hosts = ("localhost:1", "[::1]:1", "PI.example", "evil.example", "localhost.evil.example")
     assert [reader.get("/", Host=host).status for host in hosts] == [200, 200, 200, 403, 403]
-    assert reader.send("POST", "/").status == 405 and reader.get("/device/nobody").status == 404
-    assert "history: true" in reader.get("/device/freezer").text and reader.get("/export").status == 400
+    assert reader.send("POST", "/").status == 405
+    assert reader.get("/device/nobody").status == 404
+    assert "history: true" in reader.get("/device/freezer").text
+    assert reader.get("/export").status == 400
     assert reader.get("/device/freezer/ambient_temperature.svg?span=week").text.startswith("<svg")
 
     def metrics():
@@ -172,19 +184,23 @@ def test_what_programs_were_given_before_users_existed(rig):
     until(lambda: metrics()["pego_alarm", "door_open_alarm"] == 1)
     line[1].powered = False
     until(lambda: metrics()["pego_device_online", None] == 0)
-    assert metrics()["pego_alarm", "door_open_alarm"] == 1 and ("pego_value", "ambient_temperature") not in metrics()
+    assert metrics()["pego_alarm", "door_open_alarm"] == 1
+    assert ("pego_value", "ambient_temperature") not in metrics()
     gateway.process.send_signal(signal.SIGSTOP)
     until(lambda: metrics() == {("pego_up", None): 0})
 
 
 def test_writes_keep_to_the_role_and_the_access_and_can_be_exported(rig):
-    line, port, spy = rig.line(["ecp202", "ecp202", "plusr-dl8"]), free_port(), rig.spy
+    line = rig.line(["ecp202", "ecp202", "plusr-dl8"])
+    port = free_port()
+    spy = rig.spy
     add_users(rig, Anna="operator", Marco="installer")
     bus = line.bus("Freezer", "Locked", "Logger", access="configure")
     bus["devices"][1]["access"] = "read_only"
     gateway = rig.run(bus, web={"port": port}, history={"interval": "1s"}, time_zone="Asia/Kolkata")
     until(lambda: is_listening(port) and "All is well" in Visitor(port).get("/").text)
-    anna, marco = Visitor(port).log_in("Anna"), Visitor(port).log_in("Marco")
+    anna = Visitor(port).log_in("Anna")
+    marco = Visitor(port).log_in("Marco")
     until(lambda: "no reading" not in marco.get("/device/freezer/parameters").text)
 
     assert anna.post("/device/freezer/set/differential", value="3").status == 403
@@ -206,8 +222,11 @@ def test_writes_keep_to_the_role_and_the_access_and_can_be_exported(rig):
     line[1].set("ambient_temperature", -4.4)
     until(lambda: "Ambient temperature,,°C,-4.4,-4.40,-4.4" in anna.get("/export?format=csv&device=freezer").text)
     exported = anna.get("/export?format=csv&from=1h").text
-    assert "-20.0 °C, by MQTT" in exported and "3.4 °C, by page (Marco)" in exported and "+05:30" in exported
-    assert anna.get("/export?format=pdf").body.startswith(b"%PDF") and anna.get("/export?from=soon").status == 400
+    assert "-20.0 °C, by MQTT" in exported
+    assert "3.4 °C, by page (Marco)" in exported
+    assert "+05:30" in exported
+    assert anna.get("/export?format=pdf").body.startswith(b"%PDF")
+    assert anna.get("/export?from=soon").status == 400
     for query in ("from=2020-01-01", "from=9999999999&to=0", "from=2999-01-01", "span=x&key=y", "to=2026-03-29"):
         assert anna.get(f"/device/freezer?{query}").status == 200
     assert anna.get("/device/freezer?from=yesterday").status == 400
@@ -225,7 +244,9 @@ def test_writes_keep_to_the_role_and_the_access_and_can_be_exported(rig):
 
 
 def test_no_past_alarm_is_lost_between_pages_and_the_page_follows_a_reload(rig):
-    line, port, cut = rig.line(["ecp202", "ecp202"]), free_port(), 1_750_000_000
+    line = rig.line(["ecp202", "ecp202"])
+    port = free_port()
+    cut = 1_750_000_000
     offline = {"key": "offline", "text": VERBATIM(words="Offline")}
     notes = [
         Note(cut + 7200 * (number // 31) + later, f"room_{number % 31}", kind, alarm=number + 1, **offline)

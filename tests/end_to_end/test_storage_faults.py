@@ -32,7 +32,8 @@ def test_without_a_place_to_store_everything_else_goes_on_and_is_stored_later(ri
     (rig.folder / "state").unlink()
     gateway.expect_log("is written again")
     assert ("freezer/light_alarm",) in rig.query(STANDING)
-    assert rig.query("SELECT kind FROM notes") == [("raised",)] and rig.query("SELECT * FROM samples")
+    assert rig.query("SELECT kind FROM notes") == [("raised",)]
+    assert rig.query("SELECT * FROM samples")
 
 
 def test_a_disk_that_fills_up(rig):
@@ -53,7 +54,8 @@ def test_a_disk_that_hangs_holds_up_neither_the_line_nor_an_event(rig):
     line, gateway, spy = rig.freezer(command=[COMMAND[0], "-c", script])
     raise_alarm(line, spy)
     assert spy.command("pego/freezer", "setpoint", "-20")["ok"]
-    assert "the disk does not answer" in gateway.log and gateway.stop() == 0
+    assert "the disk does not answer" in gateway.log
+    assert gateway.stop() == 0
 
 
 @pytest.mark.parametrize(
@@ -77,12 +79,14 @@ def test_a_database_from_a_newer_release_is_refused_untouched(rig):
         connection.executescript("PRAGMA journal_mode = WAL; CREATE TABLE future (x); PRAGMA user_version = 99")
     before = {path: path.read_bytes() for path in state.iterdir()}
     done = cli("run", "-c", rig.config(rig.line(["ecp202"]).bus("freezer")))
-    assert done.returncode == 2 and "format 99, from a newer release" in done.stderr
+    assert done.returncode == 2
+    assert "format 99, from a newer release" in done.stderr
     assert {path: path.read_bytes() for path in state.iterdir()} == before
 
 
 def test_one_lost_page_of_old_records_costs_only_that_page_and_is_a_warning_until_acknowledged(rig):
-    start, database = int(time.time()) // 300 * 300 - 61 * 86400, rig.folder / "state/pego.db"
+    start = int(time.time()) // 300 * 300 - 61 * 86400
+    database = rig.folder / "state/pego.db"
     records.store(database, records.cycles(records.cold_room("freezer", "Freezer"), start, start + 60 * 86400))
     with contextlib.closing(sqlite3.connect(database)) as connection, connection:
         summaries.catch_up(connection, time.time(), 99)  # so that the recorder has no reason to read the old ones
@@ -93,14 +97,17 @@ def test_one_lost_page_of_old_records_costs_only_that_page_and_is_a_warning_unti
 
     def export():
         done = cli("export", "-c", gateway.config, "--to", "12h", "-o", rig.folder / "all.csv")
-        assert done.returncode == 0 and "are lost" in done.stderr
+        assert done.returncode == 0
+        assert "are lost" in done.stderr
         assert 60 * 288 * 3 - 250 < (rig.folder / "all.csv").read_text().count("\n") < 60 * 288 * 3
 
     line, gateway, spy = rig.freezer(history=True)
     (warning,) = warnings(spy.expect_json("pego/bridge/problems", warnings))
-    assert "are lost" in str(warning) and raise_alarm(line, spy)
+    assert "are lost" in str(warning)
+    assert raise_alarm(line, spy)
     (kept,) = database.parent.glob("pego.db.damaged-*[0-9]")
-    assert bytes(PAGE) in kept.read_bytes() and kept.stat().st_size >= len(damaged)
+    assert bytes(PAGE) in kept.read_bytes()
+    assert kept.stat().st_size >= len(damaged)
     export()
 
     gateway.stop(signal.SIGKILL)
@@ -126,5 +133,6 @@ def test_a_repair_that_takes_long_holds_up_neither_the_line_nor_an_event_nor_a_s
     archive = repack(archive, {"config.yaml": gateway.config.read_text(), "files/broker-password": None})
     refused = cli("restore", "-c", gateway.config, "--yes", "--site", archive)
     assert "A gateway is using" in refused.stderr
-    assert spy.command("pego/freezer", "setpoint", "-20")["ok"] and gateway.stop() == 0
+    assert spy.command("pego/freezer", "setpoint", "-20")["ok"]
+    assert gateway.stop() == 0
     assert (rig.folder / "state/pego.db").read_text() == "rubbish" * 999

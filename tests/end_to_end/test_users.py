@@ -50,7 +50,8 @@ print(flush=True); sys.stdin.read()
         [*AS_ROOT, COMMAND[0], "-c", script, line.port], stdin=subprocess.PIPE, stdout=subprocess.PIPE
     )
     rig.callback(stranger.communicate)
-    assert stranger.stdout.readline() and sockets.connect(line.port) is None
+    assert stranger.stdout.readline()
+    assert sockets.connect(line.port) is None
     gateway = rig.run(line.bus("freezer"))
     rig.spy.expect("pego/freezer/availability", "online")
     assert cli("health", "-c", gateway.config).returncode == 0

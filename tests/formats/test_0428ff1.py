@@ -31,10 +31,12 @@ def stored(rig):
 
 def test_configs_and_capture():
     config = load_site(FILES / "config-1.yaml").config
-    assert [device.slug for device in config.devices] == ["freezer", "dairy"] and config.history.interval == 5
+    assert [device.slug for device in config.devices] == ["freezer", "dairy"]
+    assert config.history.interval == 5
     assert load_site(FILES / "config-1-example.yaml").config.devices
     (line,) = pcapng.read(FILES / "capture-1.pcapng")
-    assert line.settings.baud == 38400 and len(line[1]) > 20
+    assert line.settings.baud == 38400
+    assert len(line[1]) > 20
 
 
 def test_the_csv_has_every_row_that_it_had_before_and_after_the_migration(rig, stored):
@@ -56,7 +58,8 @@ def test_standing_alarms_waiting_events_and_unsent_notifications_survive_the_upg
         # Unsent notifications are stored under a digest of their URL, whose port differs in each test.
         digest = hashlib.sha256(phone.url.encode()).hexdigest()[:16]
         connection.execute("UPDATE memos SET name = ? WHERE kind = 'notifications'", (digest,))
-    line, spy = rig.line(["ecp202", "ecp202"]), rig.spy
+    line = rig.line(["ecp202", "ecp202"])
+    spy = rig.spy
     line[1].set("high_temperature_alarm", True)
     rig.run(line.bus("Freezer", "Dairy"), history=True, notify={"urls": [phone.url]})
 
@@ -69,5 +72,6 @@ def test_standing_alarms_waiting_events_and_unsent_notifications_survive_the_upg
         "2026-12-23T19:17:21.899Z",
         1798053418326,
     )
-    assert spy.expect_json("pego/freezer/event")["id"] == alarm["id"] and len(spy.payloads("pego/freezer/event")) == 1
+    assert spy.expect_json("pego/freezer/event")["id"] == alarm["id"]
+    assert len(spy.payloads("pego/freezer/event")) == 1
     assert spy.expect_json("pego/dairy/event")["message"] == "Dairy is back online"

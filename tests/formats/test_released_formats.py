@@ -23,7 +23,8 @@ def test_config_profile_backup_and_listing():
     assert "setpoint" in load_profile(FILES / "profile-1.yaml").points
     document = YamlDocument(FILES / "backup-1.yaml")
     values = wanted_values(document, load_backup(document), load_catalog()["ecp202"])
-    assert len(values) == 31 and values["setpoint"] == -20
+    assert len(values) == 31
+    assert values["setpoint"] == -20
     payload = (FILES / "listing-1.json").read_bytes()
     assert json.loads(parse_listing("freezer", payload).to_json()) == json.loads(payload)
 
@@ -31,7 +32,8 @@ def test_config_profile_backup_and_listing():
 def test_database_2_is_exported_as_it_is_and_then_migrated_whole(rig):
     (rig.folder / "state").mkdir()
     shutil.copy(FILES / "database-2.db", rig.folder / "state" / "pego.db")
-    line, spy = rig.line(["ecp202"]), rig.spy
+    line = rig.line(["ecp202"])
+    spy = rig.spy
     line[1].set("light_alarm", True)
     config = rig.config(line.bus("Freezer"))
 
@@ -48,18 +50,23 @@ def test_database_2_is_exported_as_it_is_and_then_migrated_whole(rig):
         return [row for row in exported("out.csv").splitlines() if ",gap," not in row]
 
     before = rows()
-    assert len(before) == 1 + 21 + 2 and "hold no alarm limits" in exported("out.html")
+    assert len(before) == 1 + 21 + 2
+    assert "hold no alarm limits" in exported("out.html")
     rig.run(line.bus("Freezer"))
     spy.expect_json("pego/freezer/state")
-    (problem,), event = spy.expect_json("pego/bridge/problems")["problems"], spy.expect_json("pego/freezer/event")
-    assert problem["message"] == "Freezer: Light alarm (E9)" and problem["since"][:22] == event["time"][:22]
-    assert len(spy.payloads("pego/freezer/event")) == 1 and rows() == before
+    (problem,) = spy.expect_json("pego/bridge/problems")["problems"]
+    event = spy.expect_json("pego/freezer/event")
+    assert problem["message"] == "Freezer: Light alarm (E9)"
+    assert problem["since"][:22] == event["time"][:22]
+    assert len(spy.payloads("pego/freezer/event")) == 1
+    assert rows() == before
 
 
 def test_a_power_cut_in_the_migration_leaves_a_whole_format(tmp_path):
     shutil.copy(FILES / "database-2.db", tmp_path / "db")
     with contextlib.closing(database.open_for_writing(tmp_path / "db")):
-        main, log = (tmp_path / "db").read_bytes(), (tmp_path / "db-wal").read_bytes()
+        main = (tmp_path / "db").read_bytes()
+        log = (tmp_path / "db-wal").read_bytes()
     found = set()
     for size in (*range(0, len(log), 1999), len(log)):
         (tmp_path / "cut").write_bytes(main)

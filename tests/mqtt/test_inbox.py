@@ -41,15 +41,18 @@ def send(line, commands):
 def test_any_payload_gets_a_result_in_sound_json(key, payload):
     line = VirtualLine("vt-wellness", access="service").settle()
     results = send(line, [(key, payload)])
-    assert results and all(result["ok"] or result["message"] for result in results)
+    assert results
+    assert all(result["ok"] or result["message"] for result in results)
     assert not line[1].writes or any(result["ok"] or result["error"] == "rejected" for result in results)
 
 
 def test_past_the_size_limit_even_a_good_value_is_refused():
     line = VirtualLine("ecp202").settle()
     refused, taken = send(line, [("setpoint", b"-21".ljust(8193)), ("setpoint", b"-20".ljust(8192))])
-    assert refused["error"] == "invalid_value" and "the limit is 8192" in refused["message"]
-    assert taken["ok"] and len(line[1].writes) == 1
+    assert refused["error"] == "invalid_value"
+    assert "the limit is 8192" in refused["message"]
+    assert taken["ok"]
+    assert len(line[1].writes) == 1
 
 
 def test_past_the_rate_limit_commands_are_busy(monkeypatch):

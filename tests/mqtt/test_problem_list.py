@@ -19,7 +19,9 @@ from tests.rig.virtual import queue_events
 
 class Site:
     def __init__(self):
-        self.now, self.sent, self.events = 0, [], EventQueue(Store(Path("unused"), Clock()), time.time)
+        self.now = 0
+        self.sent = []
+        self.events = EventQueue(Store(Path("unused"), Clock()), time.time)
         clock = Clock(lambda: self.now, lambda: 1_800_000_000 + self.now)
         self.problems = Problems(in_memory, clock, self.events.new_id)
         queue_events(self.problems, self.events)
@@ -50,7 +52,8 @@ def test_a_flapping_alarm_is_listed_at_once_without_all_the_old_events_each_time
     for number in range(600):
         before = site.events.last_id
         state = site.door("freezer", number % 2 == 0, then_wait=6)
-        assert state["alarms"] == (number % 2 == 0) and state["recent"][-1]["id"] == state["last_event"]
+        assert state["alarms"] == (number % 2 == 0)
+        assert state["recent"][-1]["id"] == state["last_event"]
         assert state["recent_after"] <= before, "a subscriber that has heard every event sees no gap"
     assert sum(map(len, site.sent)) < 1_200_000 < 600 * max(map(len, site.sent)) / 5
 
@@ -62,7 +65,9 @@ def test_what_was_left_out_is_marked_and_follows_within_two_minutes_or_at_a_new_
     short = site.door("freezer", True, then_wait=1)
     assert short["recent"] == [event for event in site.events.recent if event["id"] > short["recent_after"] > 0]
     whole = site.door("freezer", True, then_wait=120)
-    assert whole["recent_after"] == 0 and whole["recent"] == site.events.recent and not site.list.is_due
+    assert whole["recent_after"] == 0
+    assert whole["recent"] == site.events.recent
+    assert not site.list.is_due
     site.list.on_connection()
     assert site.door("freezer", False, then_wait=1)["recent_after"] == 0
 
@@ -70,7 +75,9 @@ def test_what_was_left_out_is_marked_and_follows_within_two_minutes_or_at_a_new_
 def test_events_that_do_not_fit_the_brokers_limit_or_the_list_are_marked_as_left_out():
     site = site_with_a_past()
     site.list.on_connection()
-    small, whole = json.loads(site.list.payload(3000)), site.events.recent
-    assert 0 < len(small["recent"]) < len(whole) and not small["forgotten"]
+    small = json.loads(site.list.payload(3000))
+    whole = site.events.recent
+    assert 0 < len(small["recent"]) < len(whole)
+    assert not small["forgotten"]
     assert small["recent"] == [event for event in whole if event["id"] > small["recent_after"]]
     assert site.door("freezer", True, then_wait=1)["forgotten"] == whole[0]["id"]

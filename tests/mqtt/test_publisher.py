@@ -60,7 +60,8 @@ def test_a_device_removed_before_it_was_announced_leaves_nothing_retained(read_w
     device = line.device()
     line.until(lambda: device.complete if read_whole else device.values, 10)
     broker = retain({}, outbox, down_to=Lane.DEVICES)
-    assert broker and "pego/bridge/retained/d1" not in broker
+    assert broker
+    assert "pego/bridge/retained/d1" not in broker
     line[1].powered = False
     line.until(lambda: device.problem, 60)
     subject.follow([])

@@ -20,7 +20,8 @@ def test_a_changing_temperature_costs_nothing_and_a_pause_counts_down_by_the_hou
             site[1].set("ambient_temperature", -10 - minute % 8)
             site[1].set("compressor_relay", minute % 2 == 0)
             site.run(60)
-        assert len(sent(site, "_guard")) == before and 3 <= len(sent(site, "_plant")) <= 4
+        assert len(sent(site, "_guard")) == before
+        assert 3 <= len(sent(site, "_plant")) <= 4
         site[1].set("ambient_temperature", -18)
         site.publish("bridge/pause/set", '{"device": "room_01", "for": "62m"}').run(200)
         site.publish("bridge/pause/set", '{"device": "room_01", "for": 0}').run(1)

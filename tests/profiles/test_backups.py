@@ -33,11 +33,13 @@ keypad_only:
 @settings(max_examples=15)
 @given(seed=st.integers())
 def test_any_valid_set_is_reached_from_any_other_and_every_step_is_valid(tmp_path_factory, model, seed):
-    line, rng = VirtualLine(model, model, access="configure"), random.Random(seed)
+    line = VirtualLine(model, model, access="configure")
+    rng = random.Random(seed)
     for controller in line.wire.controllers:
         shuffle_settings(controller, rng)
     line.settle()
-    profile, held = line.device(2).profile, dict(line.device(2).values)
+    profile = line.device(2).profile
+    held = dict(line.device(2).values)
     path = tmp_path_factory.mktemp("backup") / "backup.yaml"
     path.write_text(render(profile, line.device(1).values, {"device": 'a "b": #c'}))
     document = YamlDocument(path)

@@ -5,7 +5,8 @@ from pydantic import ValidationError
 
 from gateway.profiles.numbers import Number
 
-INT32, INT64 = {"encoding": "int32"}, {"encoding": "int64"}
+INT32 = {"encoding": "int32"}
+INT64 = {"encoding": "int64"}
 SIGNED = {"signed": True}
 PROBE = SIGNED | {"scale": 0.1, "unit": "°C", "min": -55, "max": 125, "broken_below": -55}
 

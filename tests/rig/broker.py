@@ -61,9 +61,11 @@ class Heard(NamedTuple):
 class Spy:
     def __init__(self, port, topic="#", login=None, session=None, qos=1):
         """With a `session`, the broker keeps its messages while it is away."""
-        self.heard, self.last = [], {}
+        self.heard = []
+        self.last = {}
         self.on_message = self.heard.append
-        self._topic, self._subscribed = topic, threading.Event()
+        self._topic = topic
+        self._subscribed = threading.Event()
         self._qos = qos
         self.client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, session or "", clean_session=not session)
         if login:
@@ -118,7 +120,8 @@ class Spy:
 
     def command(self, device, key, payload, results=1):
         """`device` is its whole topic; with no key the payload goes to its `set`."""
-        topic, start = f"{device}/result", len(self.heard)
+        topic = f"{device}/result"
+        start = len(self.heard)
         self.publish(f"{device}/{key}/set" if key else f"{device}/set", payload)
 
         def come():

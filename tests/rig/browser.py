@@ -36,7 +36,8 @@ class Phone:
     WIDTH = 360
 
     def __init__(self, browser, address):
-        self.browser, self.address = browser, address
+        self.browser = browser
+        self.address = address
         set_width(browser, self.WIDTH, 740)
 
     def open(self, path=""):

@@ -23,21 +23,30 @@ from gateway.system.clock import Clock
 from gateway.translation.translator import Translator
 from tests.rig.state import Disk
 
-MINUTE, HOUR = 60, 3600
+MINUTE = 60
+HOUR = 3600
 _TICK = 10.0
 
 
 class GuardedSite:
     def __init__(self, *rooms, model="ecp202", poll=30, seed=1, **device_keys):
         """Each room is what its controller holds at the start. The phone asks for warnings too, and for no reminder."""
-        self.catalog, self.now, self.clock_error = load_catalog(), 1000.0, 0
+        self.catalog = load_catalog()
+        self.now = 1000.0
+        self.clock_error = 0
         self.controllers = [SimulatedController(self.catalog[model], address) for address in range(1, len(rooms) + 1)]
         for controller, values in zip(self.controllers, rooms, strict=True):
             for key, value in values.items():
                 controller.set(key, value)
         self.plants = [SimulatedPlant(each, random.Random(seed + each.address)) for each in self.controllers]
-        self.disk, self.changes, self.messages, self.limits_told = Disk(), [], [], []
-        self._poll, self._event_ids, self._tick_at, self._stepped_at = poll, itertools.count(1), self.now, self.now
+        self.disk = Disk()
+        self.changes = []
+        self.messages = []
+        self.limits_told = []
+        self._poll = poll
+        self._event_ids = itertools.count(1)
+        self._tick_at = self.now
+        self._stepped_at = self.now
         self._config = self._bus_config(device_keys)
         self._wire = Wire(self.controllers, self._config.timing, seed)
         self._start()
@@ -48,9 +57,12 @@ class GuardedSite:
         return BusConfig.model_validate({"name": "bus", "port": "/virtual", "devices": devices, "poll": poll})
 
     def _start(self):
-        self.clock = clock = Clock(lambda: self.now, lambda: 1_800_000_000 + self.now + self.clock_error)
-        self.wiring = wiring = Wiring(self.catalog, self.disk.open, clock, self._event_ids.__next__)
-        self.guard, self.problems = wiring.guard, wiring.problems
+        self.clock = Clock(lambda: self.now, lambda: 1_800_000_000 + self.now + self.clock_error)
+        clock = self.clock
+        self.wiring = Wiring(self.catalog, self.disk.open, clock, self._event_ids.__next__)
+        wiring = self.wiring
+        self.guard = wiring.guard
+        self.problems = wiring.problems
         self._rooms = RoomFacts(lambda: wiring.buses, self.problems, clock, self.guard.circumstances)
         self.problems.listeners += [lambda change: self.changes.append((self.now, change)), self._rooms.on_change]
         self.guard.limits_listeners.append(lambda *told: self.limits_told.append(told))
@@ -63,7 +75,8 @@ class GuardedSite:
 
     def _follow(self):
         self.wiring.follow([self._config])
-        self._master = master = self.wiring.buses[0].master
+        self._master = self.wiring.buses[0].master
+        master = self._master
         master.on_work = lambda: setattr(master, "wake_at", self.now)
         master.connected(self.now)
 
@@ -100,7 +113,8 @@ class GuardedSite:
         if self.now > self._stepped_at:
             for plant in self.plants:
                 plant.step(self.now - self._stepped_at)
-        self._stepped_at, self._tick_at = self.now, self.now + _TICK
+        self._stepped_at = self.now
+        self._tick_at = self.now + _TICK
         self.wiring.tick()
         matters = defaultdict(list)
         for problem in self.problems:

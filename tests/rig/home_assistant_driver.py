@@ -12,7 +12,9 @@ from homeassistant.setup import async_setup_component
 from homeassistant.util import unit_system
 
 USER = "the-phones-user"
-warnings, notifications, registry_changes = [], [], []
+warnings = []
+notifications = []
+registry_changes = []
 
 
 class Warnings(logging.Handler):

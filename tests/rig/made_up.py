@@ -57,7 +57,8 @@ def _signs_of_the_models():
 
 def english_in(text, allowed=()):
     """The lines that have a Latin word or a decimal point. `allowed` are the user's own words, and the like."""
-    found, longest_first = set(), sorted(allowed, key=len, reverse=True)
+    found = set()
+    longest_first = sorted(allowed, key=len, reverse=True)
     for line in text.splitlines():
         rest = re.sub("|".join([_NO_WORDS, *map(re.escape, longest_first)]), " ", line)
         if set(re.findall(r"[A-Za-z]+", rest)) - _signs_of_the_models() or re.search(r"\d\.\d", rest):
@@ -70,12 +71,15 @@ class Page(HTMLParser):
 
     def __init__(self, html):
         super().__init__()
-        self._lines, self.links, self._tag = [], [], None
+        self._lines = []
+        self.links = []
+        self._tag = None
         self.feed(html)
         self.text = "\n".join(self._lines)
 
     def handle_starttag(self, tag, attrs):
-        self._tag, attributes = tag, dict(attrs)
+        self._tag = tag
+        attributes = dict(attrs)
         self._lines += [attributes[name] for name in _READ_ATTRIBUTES if attributes.get(name)]
         if plot := attributes.get("data-plot"):
             self._lines += [point[-1] for point in json.loads(plot)["points"]]

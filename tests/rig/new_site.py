@@ -22,7 +22,9 @@ list_ports.comports = lambda: [adapter]
 class NewSite:
     def __init__(self, rig, adapter=None, name="site", port=None):
         (folder := rig.folder / name).mkdir()
-        self.port, self.config, self.state = port or free_port(), folder / "config.yaml", folder / "state"
+        self.port = port or free_port()
+        self.config = folder / "config.yaml"
+        self.state = folder / "state"
         starting = Path("config/first-start.yaml").read_text()
         self.config.write_text(starting.replace("0.0.0.0", "127.0.0.1").replace("8080", str(self.port)))
         self.env = {"STATE_DIRECTORY": str(self.state)}

@@ -16,7 +16,8 @@ PROGRAM = os.path.abspath(".tools/ntfy/bin/ntfy")
 class Ntfy:
     def __init__(self, folder, *, is_private=False, has_tls=False, **settings):
         """A private one lets nobody do anything but the user `pi`, who may use the topic `shop`."""
-        self.port, self._folder = free_port(), folder / f"ntfy-{free_port()}"
+        self.port = free_port()
+        self._folder = folder / f"ntfy-{free_port()}"
         self._folder.mkdir()
         self.address = f"http{'s' * has_tls}://127.0.0.1:{self.port}"
         self.url = f"ntfy{'s' * has_tls}://{f'pi:{SECRET}@' * is_private}127.0.0.1:{self.port}/shop"

@@ -18,13 +18,17 @@ from tests.rig.visitor import PASSWORD
 from tests.rig.waiting import free_port, is_listening, until
 
 SETPOINTS = {"Meat freezer": -18, "Ice cream": -24, "Dairy": 3, "Fish": 0, "Vegetables": 6}
-_WIDTH, _HEIGHT, _SCALE = 390, 800, 1.5
+_WIDTH = 390
+_HEIGHT = 800
+_SCALE = 1.5
 _PLOT_FITS = "return (document.querySelector('.chart svg')?.viewBox.baseVal.width ?? 0) < innerWidth"
 
 
 def open_shop(rig, setpoints, days=2):
     """A phone that is logged in at a shop with some days of records. The first room has been warming for two hours."""
-    line, port, now = rig.line(["ecp202"] * len(setpoints)), free_port(), time.time() // 300 * 300
+    line = rig.line(["ecp202"] * len(setpoints))
+    port = free_port()
+    now = time.time() // 300 * 300
     bus = line.bus(*setpoints)
     for number, (device, setpoint) in enumerate(zip(bus["devices"], setpoints.values(), strict=True), 1):
 
@@ -85,7 +89,8 @@ def _setup_picture():
 def _page_picture():
     with tempfile.TemporaryDirectory() as folder, Rig(Path(folder)) as rig:
         _use_androids_font(Path(folder))
-        phone, screens = open_shop(rig, SETPOINTS), []
+        phone = open_shop(rig, SETPOINTS)
+        screens = []
         set_width(phone.browser, _WIDTH, _HEIGHT, _SCALE)
         for path in ("", "device/dairy", "alarms"):
             phone.open(path)

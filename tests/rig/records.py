@@ -11,7 +11,8 @@ from gateway.records.store.rows import LimitsRow, Phase, PlantDay, Sample, Serie
 from gateway.translation.phrases import common
 from gateway.translation.text import Text
 
-HOUR, DAY = 3600, 86400
+HOUR = 3600
+DAY = 86400
 ROOMS = {"freezer": "Freezer", "dairy": "Dairy", "healthy": "Ψυγείο Морозилка Łódź Ștefan საყინულე"}
 
 

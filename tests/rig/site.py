@@ -35,7 +35,9 @@ def cli(*arguments, env=None, **options):
 
 class Line:
     def __init__(self, rig, models, baud, parity, tcp, catalog):
-        self._rig, self.baud, self.parity = rig, baud, parity
+        self._rig = rig
+        self.baud = baud
+        self.parity = parity
         pairs = list(models.items() if isinstance(models, dict) else enumerate(models, 1))
         self.wire = Wire(
             [SimulatedController(catalog[model], address) for address, model in pairs], Timing.of(baud, parity), 1
@@ -69,7 +71,9 @@ class Line:
 
 class Gateway:
     def __init__(self, config, env=None, command=COMMAND):
-        self.config, self._env, self._command = config, env or {}, command
+        self.config = config
+        self._env = env or {}
+        self._command = command
         self._log = config.with_suffix(".log")
         self.process = None
 
@@ -105,7 +109,8 @@ class Rig(contextlib.ExitStack):
     def __init__(self, folder):
         super().__init__()
         self.folder = folder
-        self.lines, self.gateways = [], []
+        self.lines = []
+        self.gateways = []
 
     @cached_property
     def _loop(self):
@@ -183,7 +188,8 @@ class Rig(contextlib.ExitStack):
 
     def freezer(self, access="operate", **keys):
         """The usual site: one cold room, online as `pego/freezer`."""
-        line, spy = self.line(["ecp202"]), self.spy
+        line = self.line(["ecp202"])
+        spy = self.spy
         gateway = self.run(line.bus("Freezer", access=access), **keys)
         spy.expect("pego/freezer/availability", "online")
         spy.expect_json("pego/freezer/state")

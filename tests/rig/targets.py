@@ -23,10 +23,15 @@ class WebTarget:
     """It takes Apprise's json:// messages and a heartbeat's calls, and also forms, as Pushover does."""
 
     def __init__(self):
-        self.port, self.messages, self.calls = free_port(), [], []
+        self.port = free_port()
+        self.messages = []
+        self.calls = []
         self.url = f"json://user:{SECRET}@127.0.0.1:{self.port}/{SECRET}"
-        self.status, self.headers, self.answer = 200, {}, {}
-        self.hangs, self.tries = False, 0
+        self.status = 200
+        self.headers = {}
+        self.answer = {}
+        self.hangs = False
+        self.tries = 0
         self.delay = 0  # between taking a message and saying so
         self._server = None
         self.start()
@@ -69,7 +74,8 @@ class WebTarget:
         return status, self.answer
 
     def close(self):
-        server, self._server = self._server, None
+        server = self._server
+        self._server = None
         if server:
             server.shutdown()
             server.server_close()
@@ -100,9 +106,12 @@ class SmsRouter(WebTarget):
 
 class MailTarget:
     def __init__(self, password=None):
-        self.mails, self.port = [], free_port()
+        self.mails = []
+        self.port = free_port()
         self.refusals = {}  # the server's answer, by the address of a recipient or the sender
-        self.answer, self.delay = "250 OK", 0  # to a whole mail
+        # to a whole mail
+        self.answer = "250 OK"
+        self.delay = 0
         self.url = f"mailto://127.0.0.1:{self.port}?from=pi@shop.example&to=owner@shop.example"
 
         def log_in(server, session, envelope, mechanism, login):
@@ -143,13 +152,17 @@ class Link:
 
     def __init__(self, to_port, refuses=lambda first_bytes: None):
         """`refuses` may give an answer to a connection's first bytes, after which it is closed."""
-        self.is_up, self._is_closed = True, False
+        self.is_up = True
+        self._is_closed = False
         self._listener = socket.create_server(("127.0.0.1", port := free_port()))
-        self.port, self._to_port, self._refuses = port, to_port, refuses
+        self.port = port
+        self._to_port = to_port
+        self._refuses = refuses
         threading.Thread(target=self._accept, daemon=True).start()
 
     def close(self):
-        self.is_up, self._is_closed = False, True
+        self.is_up = False
+        self._is_closed = True
         self._listener.shutdown(socket.SHUT_RDWR)
 
     def _accept(self):

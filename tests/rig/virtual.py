@@ -46,8 +46,10 @@ class VirtualLine(Observer):
             for n, model in enumerate(models, 1)
         ]
         self.config = BusConfig.model_validate({"name": "bus1", "port": "/virtual", "devices": devices} | bus_keys)
-        self.now = self._tick_at = 1000.0
-        self.edges, self.clock = [], Clock(lambda: self.now, lambda: 1_800_000_000 + self.now - 1000)
+        self.now = 1000.0
+        self._tick_at = 1000.0
+        self.edges = []
+        self.clock = Clock(lambda: self.now, lambda: 1_800_000_000 + self.now - 1000)
         new_event_id = int if queue is None else queue.new_id
         self.problems = Problems(disk.open if disk else in_memory, self.clock, new_event_id)
         self.problems.listeners.append(self._on_change)
@@ -58,7 +60,9 @@ class VirtualLine(Observer):
         self.wire = Wire(
             [SimulatedController(self.catalog[m], n) for n, m in enumerate(models, 1)], self.config.timing, seed
         )
-        self.exchanges, self.published, self.availabilities = [], [], []
+        self.exchanges = []
+        self.published = []
+        self.availabilities = []
         self.wire.on_exchange = self.exchanges.append
         self.bus = Bus(self.config, self.catalog, [self, self.rules, *observers], lambda: self.now)
         self.problems.follow({device.slug: device.name for device in self.bus.devices})

@@ -45,8 +45,12 @@ class Phone:
     """A notification target. Its URL holds its name."""
 
     def __init__(self, name):
-        self.url, self.messages, self.tries = f"json://localhost/{name}", [], 0
-        self.failure, self.takes = None, 0  # the keys of an `DeliveryOutcome` while it fails; seconds until it answers
+        self.url = f"json://localhost/{name}"
+        self.messages = []
+        self.tries = 0
+        # the keys of an `DeliveryOutcome` while it fails; seconds until it answers
+        self.failure = None
+        self.takes = 0
         self.addresses = [{}]  # the keys of each `Address`
 
     @property
@@ -80,15 +84,20 @@ class VirtualSite(contextlib.ExitStack):
 
     def __init__(self, folder, rooms=1, **config):
         super().__init__()
-        self.folder, self._loop, self.gateway = folder, _Loop(), None
+        self.folder = folder
+        self._loop = _Loop()
+        self.gateway = None
         self.wall_offset = NOON - self.now
         self.wire = Wire(
             [SimulatedController(load_catalog()["ecp202"], n + 1) for n in range(rooms)], Timing.of(9600), 1
         )
         self.devices = [{"name": f"Room {n:02}", "address": n} for n in range(1, rooms + 1)]
         self.config = {"site": "Shop", "state_dir": str(folder / "state"), "homeassistant": {"enabled": False}} | config
-        self.phones, self.published, self.heartbeats = {}, [], []
-        self._is_killed, self._receive = False, None
+        self.phones = {}
+        self.published = []
+        self.heartbeats = []
+        self._is_killed = False
+        self._receive = None
 
     def __enter__(self):
         super().__enter__()
@@ -137,7 +146,8 @@ class VirtualSite(contextlib.ExitStack):
 
     def kill(self):
         """Nothing more is stored or sent."""
-        state, saved = self.folder / "state", self.folder / "saved"
+        state = self.folder / "state"
+        saved = self.folder / "saved"
         shutil.copytree(state, saved)
         self._is_killed = True
         self.stop()
@@ -191,7 +201,10 @@ class VirtualSite(contextlib.ExitStack):
         return load(path)
 
     async def _run_line(self, line):
-        master, wire, loop, timer = line.master, self.wire, self._loop, None
+        master = line.master
+        wire = self.wire
+        loop = self._loop
+        timer = None
 
         def step():
             now = loop.now

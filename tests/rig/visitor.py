@@ -27,7 +27,9 @@ class Reply(NamedTuple):
 
 class Visitor:
     def __init__(self, port, **headers):
-        self.port, self.headers, self.cookies = port, {"Accept": "text/html"} | headers, {}
+        self.port = port
+        self.headers = {"Accept": "text/html"} | headers
+        self.cookies = {}
 
     def send(self, method, path, body=None, **headers):
         cookies = {"Cookie": "; ".join(f"{name}={value}" for name, value in self.cookies.items())}

@@ -28,7 +28,8 @@ def simulator(tmp_path):
 
         yield order, mbpoll
         process.send_signal(signal.SIGINT)
-        assert process.wait() == 0 and not os.path.lexists(port)
+        assert process.wait() == 0
+        assert not os.path.lexists(port)
 
 
 def test_mbpoll_reads_writes_and_is_refused(simulator):
@@ -38,8 +39,10 @@ def test_mbpoll_reads_writes_and_is_refused(simulator):
     assert [len(mbpoll(address, first, "-c", 10)) for address, first in ((2, 2048), (3, 2304), (4, 768), (5, 768))] == [
         10
     ] * 4
-    assert mbpoll(1, 768, 0x10000 - 205) == "" and order("show 1 setpoint") == "-20.5 °C"
-    assert "Illegal data value" in mbpoll(1, 768, 101) and "Illegal data value" in mbpoll(1, 768, "-c", 11)
+    assert mbpoll(1, 768, 0x10000 - 205) == ""
+    assert order("show 1 setpoint") == "-20.5 °C"
+    assert "Illegal data value" in mbpoll(1, 768, 101)
+    assert "Illegal data value" in mbpoll(1, 768, "-c", 11)
     assert "Illegal data address" in mbpoll(1, 256, "-c", 3)
     assert "Illegal function" in mbpoll(1, 768, 1, 2)
     assert "timed out" in mbpoll(1, 256, baud=19200)
@@ -47,13 +50,20 @@ def test_mbpoll_reads_writes_and_is_refused(simulator):
 
 def test_faults_can_be_rehearsed(simulator):
     order, mbpoll = simulator
-    assert order("set 1 ambient_temperature broken") == "ok" and mbpoll(1, 256) == [9999]
-    assert order("fault lost once") == "ok" and "timed out" in mbpoll(1, 256)
-    assert order("lack 1 257") == "ok" and "Illegal data address" in mbpoll(1, 257)
-    assert order("swap 1 pevs27") == order("word 1 2304 -2") == "ok" and mbpoll(1, 2304) == [0xFFFE]
-    assert order("off all") == "ok" and "timed out" in mbpoll(1, 2304)
-    assert order("unplug") == order("plug") == order("on 1") == "ok" and mbpoll(1, 2304) == [0xFFFE]
-    assert "did you mean 'flip'" in order("fault flop 1") and order("set 1") == "write it as: set ADDRESS KEY VALUE"
+    assert order("set 1 ambient_temperature broken") == "ok"
+    assert mbpoll(1, 256) == [9999]
+    assert order("fault lost once") == "ok"
+    assert "timed out" in mbpoll(1, 256)
+    assert order("lack 1 257") == "ok"
+    assert "Illegal data address" in mbpoll(1, 257)
+    assert order("swap 1 pevs27") == order("word 1 2304 -2") == "ok"
+    assert mbpoll(1, 2304) == [0xFFFE]
+    assert order("off all") == "ok"
+    assert "timed out" in mbpoll(1, 2304)
+    assert order("unplug") == order("plug") == order("on 1") == "ok"
+    assert mbpoll(1, 2304) == [0xFFFE]
+    assert "did you mean 'flip'" in order("fault flop 1")
+    assert order("set 1") == "write it as: set ADDRESS KEY VALUE"
     assert order("stats").endswith("0 too early")
 
 
@@ -71,7 +81,8 @@ def test_a_dead_plant_ends_in_the_controllers_own_alarm():
             return process.stdout.readline().strip()
 
         try:
-            assert process.stdout.readline() and shows("EH") == "OFF"
+            assert process.stdout.readline()
+            assert shows("EH") == "OFF"
             until(lambda: shows("EH") == "ON")
             assert float(shows("ambient_temperature").split()[0]) > -10
         finally:

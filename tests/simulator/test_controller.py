@@ -32,7 +32,8 @@ def test_exceptions(room, function, register, number, code):
 
 
 def test_wire_time_early_requests_and_a_bad_crc(room):
-    wire, request = Wire([room], Timing.of(9600)), frames.read(1, 256, 2).frame
+    wire = Wire([room], Timing.of(9600))
+    request = frames.read(1, 256, 2).frame
     wire.receive(request, 0)
     assert wire.next_time == pytest.approx((8 + 3.5 + 9) / 960)
     wire.collect(done := wire.next_time)

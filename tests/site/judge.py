@@ -60,7 +60,8 @@ def _stretches(flags):
     """The first second of each unbroken run of true values, and the second after its last."""
     second = 0
     for is_true, run in groupby(flags):
-        start, second = second, second + len(list(run))
+        start = second
+        second = second + len(list(run))
         if is_true:
             yield start, second
 
@@ -74,7 +75,9 @@ def _believes(said, start, end):
 
 class _Judge:
     def __init__(self, storm):
-        self._storm, self._site, self._truth = storm, storm.site, storm.truth
+        self._storm = storm
+        self._site = storm.site
+        self._truth = storm.truth
         self._seconds = range(len(storm.truth["gateway", "runs"]))
 
     def _during(self, subject, what, start, end):
@@ -90,7 +93,9 @@ class _Judge:
         for time, topic, payload in self._site.published:
             if not (match := re.fullmatch(r"pego/room_(\d\d)/(ambient_temperature|setpoint|result)", topic)):
                 continue
-            room, key, second = int(match[1]), match[2], time - self._storm.began
+            room = int(match[1])
+            key = match[2]
+            second = time - self._storm.began
             if key == "result":
                 if (result := json.loads(payload))["ok"] and shown.get((room, "setpoint")) != result["value"]:
                     yield "a confirmed value does not show", room, second, payload
@@ -177,7 +182,8 @@ class _Judge:
 
     def _untrue(self, name, room, key, said):
         """An all-clear is true if the condition was over since the last word of it; lately, if it is in sight."""
-        holds, own = self._holds(room, key), said[room, key]
+        holds = self._holds(room, key)
+        own = said[room, key]
         for before, each in zip([None, *own], own, strict=False):
             if each.kind != "over":
                 continue

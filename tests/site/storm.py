@@ -6,7 +6,9 @@ from collections import defaultdict
 from gateway.bus import frames
 from gateway.simulator.controller import Habit
 
-REMIND, ESCALATE_AFTER, SNOOZE = 100, 60, 90
+REMIND = 100
+ESCALATE_AFTER = 60
+SNOOZE = 90
 ALARMS = {
     "door_open_alarm": "Door left open",
     "light_alarm": "Light alarm",
@@ -21,13 +23,19 @@ class Storm:
     """Each public method is a step. `truth[subject, what]` has a value for each second."""
 
     def __init__(self, site):
-        self.site, self.rooms = site, range(1, len(site.devices) + 1)
+        self.site = site
+        self.rooms = range(1, len(site.devices) + 1)
         site.config |= {"history": {"interval": 10}, "notify": {"remind": REMIND}}
         self.phones = {"owner": site.phone("owner"), "installer": site.phone("installer", level="warning")}
         site.config["notify"]["snooze"] = SNOOZE
         self.phones["last"] = site.phone("last", after=ESCALATE_AFTER)
-        self.truth, self.began, self.kills, self.answers = defaultdict(list), site.now, [], []
-        self._all_devices, self._warm, self._paused_until = list(site.devices), set(), defaultdict(float)
+        self.truth = defaultdict(list)
+        self.began = site.now
+        self.kills = []
+        self.answers = []
+        self._all_devices = list(site.devices)
+        self._warm = set()
+        self._paused_until = defaultdict(float)
         self._temperatures = {room: -19 + room / 10 for room in self.rooms}
         self._note()
         site.start()
@@ -63,7 +71,8 @@ class Storm:
             self.site[room].set("high_temperature_alarm", False)
         self.wait(seconds)
         for room in rooms:
-            self.site[room].start_takes, self.site[room].word_while_starting = 1.5, word
+            self.site[room].start_takes = 1.5
+            self.site[room].word_while_starting = word
             self.site[room].power_on(self.site.now)
 
     def refuse(self, room, what, exception, seconds):
@@ -116,7 +125,8 @@ class Storm:
         self.site.reload()
 
     def _note(self):
-        site, truth = self.site, self.truth
+        site = self.site
+        truth = self.truth
         second = len(truth["gateway", "runs"])
         truth["gateway", "runs"].append(site.gateway is not None)
         for name, phone in self.phones.items():

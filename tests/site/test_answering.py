@@ -12,7 +12,8 @@ from gateway.config.buses import DeviceConfig
 from gateway.config.notify import TargetConfig
 from tests.site.conftest import SLOW
 
-DOOR, PERSON = "door_open_alarm", "person_in_room_alarm"
+DOOR = "door_open_alarm"
+PERSON = "person_in_room_alarm"
 
 
 def ask(site, request, retained=False, **fields):
@@ -32,7 +33,8 @@ def words(phone):
 def shop(new_site):
     """A door has been open for a minute. The owner is told at once, and the installer after ten minutes."""
     site = new_site(2, notify={"remind": "30m", "snooze": "1h"}, poll=SLOW)
-    site.owner, site.installer = site.phone("owner"), site.phone("installer", after="10m")
+    site.owner = site.phone("owner")
+    site.installer = site.phone("installer", after="10m")
     site.start().run(30)[1].set(DOOR, True)
     return site.run(60)
 
@@ -49,14 +51,18 @@ def test_an_acknowledgement_holds_off_reminders_and_escalation_until_the_snooze_
     result = ask(shop, "acknowledge", device="Room 01", by="Anna", note="door\njammed", id=7)
     assert result == {"id": 7, "request": "acknowledge", "ok": True, "acknowledged": 1}
     (entry,) = listed(shop)["problems"]
-    assert entry["acknowledged"] | {"time": 0} == {"by": "Anna", "time": 0, "note": "door jammed"} and entry["snoozed"]
+    assert entry["acknowledged"] | {"time": 0} == {"by": "Anna", "time": 0, "note": "door jammed"}
+    assert entry["snoozed"]
     shop.run(5).kill()
     shop.start().run(3500)
-    assert words(shop.owner) == ["ALARM", "Acknowledged"] and not shop.installer.messages
+    assert words(shop.owner) == ["ALARM", "Acknowledged"]
+    assert not shop.installer.messages
     assert "Anna acknowledged it at 12:01. Note: “door jammed”" in shop.owner.bodies[1]
     shop.run(120)
-    assert words(shop.owner)[2:] == ["Reminder"] and words(shop.installer) == ["ALARM"]
-    assert not listed(shop)["problems"][0]["snoozed"] and len(shop.payloads("room_01/event")) == 1
+    assert words(shop.owner)[2:] == ["Reminder"]
+    assert words(shop.installer) == ["ALARM"]
+    assert not listed(shop)["problems"][0]["snoozed"]
+    assert len(shop.payloads("room_01/event")) == 1
 
 
 def test_an_acknowledgement_belongs_to_one_occurrence(shop):
@@ -65,7 +71,8 @@ def test_an_acknowledgement_belongs_to_one_occurrence(shop):
         shop.run(5)[1].set(DOOR, False)
         shop.run(12)[1].set(DOOR, True)
         shop.run(15)
-        assert words(shop.owner)[-1] == "ALARM" and listed(shop)["problems"][0]["acknowledged"] is None
+        assert words(shop.owner)[-1] == "ALARM"
+        assert listed(shop)["problems"][0]["acknowledged"] is None
     shop.until(lambda: shop.installer.messages, within=610)
 
 
@@ -89,7 +96,8 @@ def test_a_note_can_be_added_after_the_end_and_is_no_message(shop):
     assert ask(shop, "acknowledge", device="room_01")["error"] == "no_alarm"
     assert ask(shop, "acknowledge", device="room_01", note="goods measured")["ok"]
     assert ask(shop, "acknowledge", alarm=str(alarm), note="hinge mended")["ok"]
-    assert words(shop.run(30).owner) == ["ALARM", "Over"] and not shop.installer.messages
+    assert words(shop.run(30).owner) == ["ALARM", "Over"]
+    assert not shop.installer.messages
 
 
 @pytest.mark.parametrize(
@@ -117,8 +125,10 @@ def test_a_note_can_be_added_after_the_end_and_is_no_message(shop):
 )
 def test_a_bad_request_says_why_and_changes_nothing(shop, request_, fields, error):
     result = ask(shop, request_, **fields)
-    assert (result["ok"], result["error"]) == (False, error) and "; " in result["message"]
-    assert listed(shop)["problems"][0]["acknowledged"] is None and not listed(shop)["pauses"]
+    assert (result["ok"], result["error"]) == (False, error)
+    assert "; " in result["message"]
+    assert listed(shop)["problems"][0]["acknowledged"] is None
+    assert not listed(shop)["pauses"]
 
 
 def test_a_retained_request_acts_once(shop):
@@ -129,15 +139,21 @@ def test_a_retained_request_acts_once(shop):
 
 def test_a_pause_is_silent_shows_survives_a_restart_and_what_still_stands_then_is_told(shop):
     assert ask(shop, "pause", device="room_01", by="Anna", note="cleaning", **{"for": "2h"})["ok"]
-    assert listed(shop)["pauses"][0]["note"] == "cleaning" and listed(shop)["problems"][0]["paused"]
+    assert listed(shop)["pauses"][0]["note"] == "cleaning"
+    assert listed(shop)["problems"][0]["paused"]
     for key, value in (("eeprom_fault", True), ("light_alarm", True), ("eeprom_fault", False)):
         shop.run(60)[1].set(key, value)
     shop.run(60).kill()
     shop.start().run(6900)
-    assert words(shop.owner) == ["ALARM"] and not shop.installer.messages
+    assert words(shop.owner) == ["ALARM"]
+    assert not shop.installer.messages
     shop.run(120)
-    assert words(shop.owner) == ["ALARM"] * 2 and not listed(shop)["pauses"] and not shop.installer.messages
-    assert "(Ed)" in shop.owner.bodies[1] and "(E9)" in shop.owner.bodies[1] and "(E2)" not in shop.owner.bodies[1]
+    assert words(shop.owner) == ["ALARM"] * 2
+    assert not listed(shop)["pauses"]
+    assert not shop.installer.messages
+    assert "(Ed)" in shop.owner.bodies[1]
+    assert "(E9)" in shop.owner.bodies[1]
+    assert "(E2)" not in shop.owner.bodies[1]
 
 
 def test_nothing_holds_back_a_person_in_the_room(new_site):
@@ -155,10 +171,8 @@ def test_nothing_holds_back_a_person_in_the_room(new_site):
 
 def test_rooms_and_hours_route_and_what_nobody_covers_goes_to_all(new_site):
     site = new_site(3, notify={"remind": 0}, poll=SLOW)
-    day, evening = (
-        site.phone("day", hours="07:00-12:30", devices="Room 01"),
-        site.phone("evening", hours="12:30-02:00", devices="room_01"),
-    )
+    day = site.phone("day", hours="07:00-12:30", devices="Room 01")
+    evening = site.phone("evening", hours="12:30-02:00", devices="room_01")
     other = site.phone("other", devices=["room_02"])
     site.start().run(30)
     for room in (1, 2, 3):
@@ -187,26 +201,31 @@ def test_saving_an_unrelated_setting_sends_nothing_and_keeps_the_acknowledgement
     shop.run(5).config |= change
     shop.reload()
     assert words(shop.run(60).owner) == ["ALARM", "Acknowledged"]
-    assert listed(shop)["problems"][0]["acknowledged"]["by"] == "Anna" and len(shop.payloads("room_01/event")) == 1
+    assert listed(shop)["problems"][0]["acknowledged"]["by"] == "Anna"
+    assert len(shop.payloads("room_01/event")) == 1
 
 
 def test_who_was_told_hears_of_the_end_also_off_duty_and_in_a_pause(new_site):
     site = new_site(2)
-    phone, _ = site.phone("day", hours="07:00-12:01"), site.phone("night", hours="12:01-07:00")
+    phone = site.phone("day", hours="07:00-12:01")
+    _ = site.phone("night", hours="12:01-07:00")
     site[1].set(DOOR, True)
     site[2].set(DOOR, True)
     ask(site.start().run(90), "pause", device="room_01", **{"for": "1h"})
     site[1].set(DOOR, False)
-    assert site.run(15) and phone.titles[1:] == ["Over at Shop: Room 01"]
+    assert site.run(15)
+    assert phone.titles[1:] == ["Over at Shop: Room 01"]
 
 
 @pytest.mark.parametrize("hours", ["22:00-07:00", "22:00-24:00", "22:00-00:00"])
 def test_the_last_minute_of_the_day_belongs_to_hours_that_reach_midnight(new_site, hours):
     site = new_site()
-    night, day = site.phone("night", hours=hours), site.phone("day", hours="07:00-22:00")
+    night = site.phone("night", hours=hours)
+    day = site.phone("day", hours="07:00-22:00")
     site.wall_offset += 12 * 3600 - 60
     site.start().run(20)[1].set(DOOR, True)
-    assert "since 23:59" in site.run(20).phones[night.url].bodies[0] and not day.messages
+    assert "since 23:59" in site.run(20).phones[night.url].bodies[0]
+    assert not day.messages
 
 
 def test_alarms_that_are_acknowledged_together_share_a_line(new_site):
@@ -215,9 +234,8 @@ def test_alarms_that_are_acknowledged_together_share_a_line(new_site):
     for controller in site.wire.controllers:
         controller.set(DOOR, True)
     assert ask(site.start().run(20), "acknowledge", by="Anna")["acknowledged"] == 4
-    assert (
-        site.run(2) and phone.bodies[-1] == "Anna acknowledged 4 alarms at 12:00: Room 01, Room 02, Room 03, Room 04."
-    )
+    assert site.run(2)
+    assert phone.bodies[-1] == "Anna acknowledged 4 alarms at 12:00: Room 01, Room 02, Room 03, Room 04."
 
 
 def test_a_token_acknowledges_its_own_alarms_once_in_its_recipients_name(new_site):
@@ -237,7 +255,8 @@ def test_a_token_acknowledges_its_own_alarms_once_in_its_recipients_name(new_sit
         "Anna",
         None,
     ]
-    assert site.run(70) and buttons.acknowledge(token) == [], "a replay cannot renew the snooze"
+    assert site.run(70), "a replay cannot renew the snooze"
+    assert buttons.acknowledge(token) == [], "a replay cannot renew the snooze"
 
 
 def test_a_pause_that_is_asked_for_twice_within_moments_is_one_pause(shop):
@@ -250,6 +269,7 @@ def test_a_pause_that_is_asked_for_twice_within_moments_is_one_pause(shop):
 
 def test_a_recipient_that_fails_is_called_by_its_name(new_site):
     site = new_site()
-    site.phone("luca", name="Luca").failure, other = {}, site.phone(level="warning")
+    site.phone("luca", name="Luca").failure = {}
+    other = site.phone(level="warning")
     site.start().run(30)[1].set("light_alarm", True)
     site.until(lambda: any("Notifications to Luca fail" in body for body in other.bodies), within=30)

@@ -12,7 +12,8 @@ from tests.rig.virtual_site import VirtualSite
 from tests.site.judge import violations
 from tests.site.storm import REMIND, Storm, random_steps
 
-TWELVE, DOOR = list(range(1, 13)), "door_open_alarm"
+TWELVE = list(range(1, 13))
+DOOR = "door_open_alarm"
 NAMED = {
     "power for 4 s between two cuts": (12, [("cut_power", TWELVE, 20), ("wait", 4), ("cut_power", TWELVE, 120)]),
     "a room in alarm is removed": (2, [("toggle", 1, DOOR), ("wait", 20), ("remove", 1)]),
@@ -60,4 +61,5 @@ def test_a_random_storm(tmp_path, seed):
     steps += [("watch_all",), ("wait", 16), ("raise_high_alarm", 1)]
     storm = weather(tmp_path, rooms, steps)
     assert violations(storm) == [], steps
-    assert storm.site.published and storm.phones["installer"].tries
+    assert storm.site.published
+    assert storm.phones["installer"].tries

@@ -2,7 +2,9 @@
 
 import pytest
 
-EH, DOOR, PERSON = "high_temperature_alarm", "door_open_alarm", "person_in_room_alarm"
+EH = "high_temperature_alarm"
+DOOR = "door_open_alarm"
+PERSON = "person_in_room_alarm"
 
 
 def running(new_site, rooms=1, target=None, **config):
@@ -43,8 +45,11 @@ def test_a_power_cut_is_one_message_and_its_end_gives_the_temperatures(new_site,
             controller.powered = is_powered
         site.run(60)
     cut, back = phone.bodies
-    assert cut.startswith("31 controllers are offline") and "Room 31" in cut and "as in a power cut" in cut
-    assert back.startswith("31 controllers are back online") and "Room 31 -17.2 °C" in back
+    assert cut.startswith("31 controllers are offline")
+    assert "Room 31" in cut
+    assert "as in a power cut" in cut
+    assert back.startswith("31 controllers are back online")
+    assert "Room 31 -17.2 °C" in back
 
 
 @pytest.mark.parametrize("half_period", [2.5, 7, 40])
@@ -53,7 +58,8 @@ def test_flapping_is_a_few_messages_and_holds_back_no_other_alarm(new_site, half
     for number in range(round(1800 / half_period) | 1):
         site[1].set(DOOR, number % 2 == 0)
         site.run(half_period)
-    assert len(phone.messages) <= 5 and "is over" not in phone.bodies[-1]
+    assert len(phone.messages) <= 5
+    assert "is over" not in phone.bodies[-1]
     site[1].set(DOOR, False)
     site[2].set("light_alarm", True)
     site.until(lambda: "Room 02: Light alarm" in phone.bodies[-1], within=3)
@@ -102,19 +108,23 @@ def test_what_is_renamed_or_ignored_is_no_longer_watched(new_site, change, words
     site.reload()
     site.run(60)
     said = "\n".join(phone.bodies[1:])
-    assert "Room 01: Door left open (Ed). This is no longer watched" in said and words in said and "is over" not in said
+    assert "Room 01: Door left open (Ed). This is no longer watched" in said
+    assert words in said
+    assert "is over" not in said
     assert f'"reason": "{"ignored" if "ignore" in change else "removed"}"' in site.payloads("room_01/event")[-1]
 
 
 def test_the_controllers_alarm_and_the_gateways_are_one_matter_with_one_all_clear(new_site):
     site = new_site(notify={"remind": 0})
-    site.devices[0]["limits"], phone = {"delay": "2m"}, site.phone(level="warning")
+    site.devices[0]["limits"] = {"delay": "2m"}
+    phone = site.phone(level="warning")
     site.start().run(30)[1].set("ambient_temperature", 3)
     site.run(200)[1].set(EH, True)
     site.run(60)[1].set(EH, False)  # as after a restart
     site.run(60)[1].set("ambient_temperature", -18)
     site.run(3600)
-    assert phone.titles == ["ALARM at Shop: Room 01", "Over at Shop: Room 01"] and "-18.0 °C" in phone.bodies[1]
+    assert phone.titles == ["ALARM at Shop: Room 01", "Over at Shop: Room 01"]
+    assert "-18.0 °C" in phone.bodies[1]
 
 
 @pytest.mark.parametrize("moment", [0.3, 4, 8.5, 9.9])
@@ -126,7 +136,8 @@ def test_a_broken_probe_is_one_message_with_no_temperature(new_site, moment):
         site[1].set("ambient_probe_fault", is_broken)
         site.run(120)
     raised, over = phone.bodies
-    assert raised.splitlines()[0] == "Room 01: Room probe fault (E0), since 12:00." and "-17.0 °C" in over
+    assert raised.splitlines()[0] == "Room 01: Room probe fault (E0), since 12:00."
+    assert "-17.0 °C" in over
 
 
 @pytest.mark.parametrize("rooms", [1, 31])
@@ -162,7 +173,8 @@ def test_behind_many_old_alarms_the_new_one_comes_first_and_all_get_through(new_
     site.run(5)
     phone.failure = None
     site.run(60)
-    assert phone.bodies[0].startswith("Room 31: Door") and sum(body.count(", since ") for body in phone.bodies) == 61
+    assert phone.bodies[0].startswith("Room 31: Door")
+    assert sum(body.count(", since ") for body in phone.bodies) == 61
 
 
 def test_a_quota_is_waited_out_except_for_a_person_in_the_room(new_site):
@@ -197,7 +209,8 @@ def test_the_heartbeat_stops_while_an_alarm_can_reach_nobody(new_site):
         return len(site.run(300).heartbeats)
 
     site.start()
-    phones[0].failure = phones[1].failure = {}
+    phones[0].failure = {}
+    phones[1].failure = phones[0].failure
     assert beats_in_five_minutes() == 5, "no alarm waits"
     site[1].set(DOOR, True)
     assert beats_in_five_minutes() == 0
@@ -233,13 +246,15 @@ def test_a_step_of_the_clock_corrects_times_and_moves_no_duration(new_site, step
     site.start().run(60).wall_offset += step
     site.run(60)[1].set(DOOR, False)
     site.run(20)
-    assert len(phone.bodies) == 2 and "is over since 12:02, after 2 min" in phone.bodies[1]
+    assert len(phone.bodies) == 2
+    assert "is over since 12:02, after 2 min" in phone.bodies[1]
 
 
 @pytest.mark.parametrize("level", ["alarm", "warning"])
 def test_the_end_of_an_alarm_is_told_although_a_warning_outlasts_it(new_site, level):
     site = new_site()
-    phone, site.devices[0]["limits"] = site.phone(level=level), {"above": 7, "delay": 20}
+    phone = site.phone(level=level)
+    site.devices[0]["limits"] = {"above": 7, "delay": 20}
     site[1].set("high_alarm_limit", 10)
     site[1].set("ambient_temperature", 12)
     site.start().run(60).devices[0]["limits"]["above"] = 15
@@ -263,13 +278,16 @@ def test_among_several_rooms_advice_stands_on_its_own_rooms_line(new_site):
     phone.failure = None
     site.run(30)
     alarm, over = phone.bodies[-1].splitlines()
-    assert alarm.startswith("Room 01") and alarm.endswith("Shut the door.") and over.startswith("Room 02")
+    assert alarm.startswith("Room 01")
+    assert alarm.endswith("Shut the door.")
+    assert over.startswith("Room 02")
 
 
 @pytest.mark.parametrize("alarm", ["Too warm for too long", "Door left open"])
 def test_an_alarm_that_is_raised_as_the_line_comes_back_has_its_temperature(new_site, alarm):
     site = new_site(8)
-    phone, site.devices[7]["limits"] = site.phone(), {"above": -20, "delay": 60 if "warm" in alarm else 600}
+    phone = site.phone()
+    site.devices[7]["limits"] = {"above": -20, "delay": 60 if "warm" in alarm else 600}
     site.start().run(30)
     for is_powered in (False, True):
         for controller in site.wire.controllers:

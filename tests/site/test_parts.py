@@ -31,10 +31,12 @@ def test_a_part_that_crashes_is_a_warning_and_takes_up_its_work_again(new_site, 
         site.start().run(5)[1].set("door_open_alarm", True)
         for tenths in range(20):
             site.run(3)[1].set("ambient_temperature", -17 + tenths / 10)
-        assert own_warnings(site) == ["part_crashed"] and len(site.payloads("room_01/ambient_temperature")) > 5
+        assert own_warnings(site) == ["part_crashed"]
+        assert len(site.payloads("room_01/ambient_temperature")) > 5
         crashes.clear()
         site.run(60).stop()
-    assert own_warnings(site) == [] and "Door left open" in phone.bodies[0]
+    assert own_warnings(site) == []
+    assert "Door left open" in phone.bodies[0]
     assert sum(bool(record.exc_info) for record in caplog.records) == 1
     connection = sqlite3.connect(site.folder / "state" / "pego.db")
     (last,) = connection.execute("SELECT max(start + seconds) FROM samples").fetchone()
@@ -55,12 +57,14 @@ def test_noise_and_overload_are_warnings_that_end(new_site):
 
 def test_a_failing_target_is_a_warning_for_the_others_only(new_site):
     site = new_site()
-    failing, other = site.phone("a", level="warning"), site.phone("b", level="warning")
+    failing = site.phone("a", level="warning")
+    other = site.phone("b", level="warning")
     failing.failure = {}
     site.start().run(10)[1].set("door_open_alarm", True)
     assert own_warnings(site.run(30)) == ["notify_target_1"]
     failing.failure = None
-    assert own_warnings(site.run(60)) == [] and len(failing.bodies) == 1
+    assert own_warnings(site.run(60)) == []
+    assert len(failing.bodies) == 1
     assert [title.partition(" at ")[0] for title in other.titles] == ["ALARM", "Warning", "Over"]
 
 
@@ -70,6 +74,7 @@ def test_a_lost_broker_is_a_warning_unless_the_site_has_none(new_site, mqtt, exp
     phone = site.phone(level="warning")
     with mock.patch.object(bridge, "connect", side_effect=aiomqtt.MqttError("down")):
         site.start().run(60)
-        assert [problem.condition.key for problem in site.gateway.problems.active] == expected and not phone.messages
+        assert [problem.condition.key for problem in site.gateway.problems.active] == expected
+        assert not phone.messages
         assert len(site.run(90).phones[phone.url].messages) == len(expected)
     assert not site.run(30).gateway.problems.active

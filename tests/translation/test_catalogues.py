@@ -62,7 +62,8 @@ def test_an_update_keeps_what_is_translated_and_puts_the_rest_last(italian):
 def test_a_new_language_is_one_file_with_its_own_plurals_and_english_for_what_it_lacks(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(translations, "originals", originals)
     assert [translations.main([code], tmp_path) for code in ("pl", "polish", "../pl", "en")] == [1, 2, 2, 2]
-    assert "like de or pt_BR" in capsys.readouterr().err and [path.name for path in tmp_path.iterdir()] == ["pl.po"]
+    assert "like de or pt_BR" in capsys.readouterr().err
+    assert [path.name for path in tmp_path.iterdir()] == ["pl.po"]
     polish = polib.pofile(str(tmp_path / "pl.po"))
     polish.find("{count} alarm").msgstr_plural = {0: "{count} alarm", 1: "{count} alarmy", 2: "{count} alarmów"}
     polish.save()
@@ -70,7 +71,8 @@ def test_a_new_language_is_one_file_with_its_own_plurals_and_english_for_what_it
     translator = Translator("pl")
     catalogue.load_catalogue.cache_clear()
     said = [translator.n_("{count} alarm", "{count} alarms", count) for count in (1, 22, 25)]
-    assert said == ["1 alarm", "22 alarmy", "25 alarmów"] and translator._("Rooms") == "Rooms"
+    assert said == ["1 alarm", "22 alarmy", "25 alarmów"]
+    assert translator._("Rooms") == "Rooms"
 
 
 def test_a_text_that_cannot_be_extracted_is_refused(tmp_path, monkeypatch):

@@ -33,7 +33,8 @@ def test_times_durations_and_numbers():
     ends = ["", " del 3 mar", " del 3 mar 2026"]
     assert said == [f"La porta è aperta dalle 16:38{end}" for end in ends]
     translator = Translator("it")
-    assert translator.time(moment) == "3 mar 2026, 16:38" and translator.number(-17.25, 2) == "-17,25"
+    assert translator.time(moment) == "3 mar 2026, 16:38"
+    assert translator.number(-17.25, 2) == "-17,25"
     assert [translator.duration(seconds) for seconds in (5400, 86400, 3 * 86400)] == [
         "1 h 30 min",
         "1 giorno",
@@ -44,7 +45,9 @@ def test_times_durations_and_numbers():
 def test_each_recipient_reads_their_own_language_and_an_alarm_fits_one_sms(new_site):
     site = new_site(language="it", poll=SLOW, site="Rossi")
     site.devices[0]["name"] = "Surgelati"
-    owner, installer, sms = site.phone(), site.phone("installer", language="en"), site.phone("sms")
+    owner = site.phone()
+    installer = site.phone("installer", language="en")
+    sms = site.phone("sms")
     sms.addresses = [{"longest_title": 0, "longest_body": 160, "unit": "sms"}]
     site.start().run(30)[1].set("person_in_room_alarm", True)
     site.run(30)
@@ -79,10 +82,13 @@ def test_topics_values_entities_and_the_log_do_not_change_with_the_language(tmp_
         del last["pego/bridge/instance"], last["pego/bridge/probe/set"]  # they are random
         return last, [line.replace(str(folder), "") for line in caplog.messages]
 
-    (english, english_log), (italian, italian_log) = run("en"), run("it")
-    assert any(topic.startswith("homeassistant/") for topic in english) and "pego/room_01/event" in english
+    (english, english_log) = run("en")
+    (italian, italian_log) = run("it")
+    assert any(topic.startswith("homeassistant/") for topic in english)
+    assert "pego/room_01/event" in english
     assert italian == english
-    assert italian_log == english_log and any("High temperature" in line for line in italian_log)
+    assert italian_log == english_log
+    assert any("High temperature" in line for line in italian_log)
 
 
 def test_the_csv_and_the_command_line_do_not_change_with_the_language(rig):
@@ -94,13 +100,17 @@ def test_the_csv_and_the_command_line_do_not_change_with_the_language(rig):
 
     def run(language):
         bus = {"port": "/dev/none", "devices": [{"name": "Freezer", "address": 1, "model": "ecp202"}]}
-        config, out = rig.config(bus, mqtt={"port": 1}, language=language, history=True), rig.folder / "out.csv"
+        config = rig.config(bus, mqtt={"port": 1}, language=language, history=True)
+        out = rig.folder / "out.csv"
         assert not cli("export", "-c", config, "-o", out, "--from", "2026-01-01", "--to", "2026-01-02").returncode
         return out.read_text(), cli("check", "-c", config).stdout
 
-    (table, checked), (english_table, english_checked) = run("it"), run("en")
-    assert table == english_table and "Ambient temperature" in table
-    assert checked == english_checked and "setpoint" in checked
+    (table, checked) = run("it")
+    (english_table, english_checked) = run("en")
+    assert table == english_table
+    assert "Ambient temperature" in table
+    assert checked == english_checked
+    assert "setpoint" in checked
 
 
 def test_an_own_profile_may_bring_translations_and_else_stays_english(tmp_path):
@@ -116,7 +126,8 @@ def test_an_own_profile_may_bring_translations_and_else_stays_english(tmp_path):
     }
     (tmp_path / "tank.yaml").write_text(yaml.safe_dump(profile))
     catalog = load_catalog(tmp_path)
-    tank, translator = catalog["tank"], Translator("it", catalog.vocabulary)
+    tank = catalog["tank"]
+    translator = Translator("it", catalog.vocabulary)
     assert [translator.say(title_text(tank, {}, key)) for key in ("brine", "flow")] == [
         "Livello salamoia",
         "Brine {flow}",
@@ -142,7 +153,8 @@ def test_every_accent_of_the_catalogue_arrives_by_ntfy_mail_and_sms(rig):
         deliver(target.url, address, message)
     pushed = ntfy.expect("Testo")
     assert (pushed["title"], pushed["message"], pushed["actions"][0]["label"]) == (message.title, message.body, letters)
-    assert mail.mails[0]["Subject"] == message.title and message.body in mail.mails[0].get_body().get_content()
+    assert mail.mails[0]["Subject"] == message.title
+    assert message.body in mail.mails[0].get_body().get_content()
     assert message.body.replace("È", "E'") in sms.messages[0]["message"]  # the SMS alphabet has no È
 
 
@@ -152,4 +164,5 @@ def test_the_owners_page_quotes_the_real_words(page, language):
     forms = load_catalogue("it").forms
     known = [english for _, english in forms] if language == "en" else [each[0] for each in forms.values()]
     quoted = re.findall(r"\*\*(.+?)\*\*", Path("docs", page).read_text())
-    assert len(quoted) > 20 and [words for words in quoted if not any(words in text for text in known)] == []
+    assert len(quoted) > 20
+    assert [words for words in quoted if not any(words in text for text in known)] == []

@@ -40,7 +40,9 @@ return found;
 
 @pytest.mark.timeout(600)
 def test_italian_fits_a_phone(rig):
-    line, port, now = rig.line(["ecp202", "plusr-dl8"]), free_port(), time.time() // 300 * 300
+    line = rig.line(["ecp202", "plusr-dl8"])
+    port = free_port()
+    now = time.time() // 300 * 300
     past = records.cycles(records.cold_room("freezer", "Surgelati"), now - 86400, now)
     records.store(rig.folder / "state" / "pego.db", past)
     Users(rig.folder / "state").add(new_user("Anna", "installer", PASSWORD))

@@ -28,7 +28,9 @@ from tests.rig.targets import WebTarget
 from tests.rig.visitor import PASSWORD, Visitor
 from tests.rig.waiting import free_port, is_listening, until
 
-SHOP, ANNA, NOTE = "Μαγαζί", "Άννα", "Έκλεισα"
+SHOP = "Μαγαζί"
+ANNA = "Άννα"
+NOTE = "Έκλεισα"
 FIRST_START = {"/code", "/setup/applying", "/setup/scan", "/setup/found"}
 # What is typed as it stands, default names, and the operating system's own word for a fault.
 SAME_EVERYWHERE = [
@@ -55,7 +57,8 @@ def test_every_kind_of_message(new_site, made_up_language):
     site = new_site(4, site=SHOP, language=made_up_language, poll=poll, notify={"remind": "5m"})
     for number, device in enumerate(site.devices, 1):
         device |= {"name": f"Θάλαμος {number}", "id": f"room{number}", "limits": {"delay": "6m", "door": "2m"}}
-    phone, broken = site.phone(level="warning", name=ANNA), site.phone("broken")
+    phone = site.phone(level="warning", name=ANNA)
+    broken = site.phone("broken")
     broken.failure = {}
     site.start().run(30)
 
@@ -127,7 +130,8 @@ def test_the_report_of_a_bad_month(tmp_path, made_up_language):
     records.bad_month(tmp_path / "pego.db", start)
     notes = "Anna Luca Cleaning Too warm =Fan replaced; <b>goods</b> checked"  # pdftotext breaks them anywhere
     for text in reports(tmp_path, made_up_language, records.ROOMS, start=start, stop=start + 30 * records.DAY):
-        assert made_up("Door left open") in text and made_up("Setpoint") in text
+        assert made_up("Door left open") in text
+        assert made_up("Setpoint") in text
         assert not english_in(text, [word for word in notes.split() if len(word) > 2])
 
 
@@ -182,7 +186,8 @@ class Tour(Installer):
 
     def follow_every_link(self, *paths):
         """Of the links that differ only in their query, it follows the first."""
-        waiting, known = list(paths), set(paths)
+        waiting = list(paths)
+        known = set(paths)
         for path in waiting:
             reply = self.get(path)
             is_page = reply.headers.get_content_type() == "text/html"
@@ -195,8 +200,11 @@ class Tour(Installer):
 
 @pytest.mark.timeout(600)
 def test_every_page(rig, made_up_language):
-    models, port, seen = list(load_catalog()), free_port(), []
-    line, target = rig.line(["ecp202", *models]), rig.enter_context(contextlib.closing(WebTarget()))
+    models = list(load_catalog())
+    port = free_port()
+    seen = []
+    line = rig.line(["ecp202", *models])
+    target = rig.enter_context(contextlib.closing(WebTarget()))
     (rig.folder / "state").mkdir()
     shutil.copy(OLD_DATABASES[1], rig.folder / "state" / "pego.db")  # with a standing alarm of the freezer
     for name, role in ((ANNA, "installer"), ("Νίκος", "viewer")):
@@ -259,7 +267,8 @@ def test_every_page(rig, made_up_language):
 
 
 def test_the_first_start(rig, made_up_language):
-    line, seen = rig.line(["ecp202", "pev-pulse"], tcp="modbus"), []
+    line = rig.line(["ecp202", "pev-pulse"], tcp="modbus")
+    seen = []
     site = NewSite(rig)
     installer = Tour(site.port, seen, **{"Accept-Language": made_up_language})
     installer.follow_every_link("/")

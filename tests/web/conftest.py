@@ -29,7 +29,8 @@ def serve(rig, tmp_path):
     """Starts the page of a site with no rooms, without a daemon. Gives its port."""
 
     def start(password=None, port=None):
-        port, view = port or free_port(), SiteView()
+        port = port or free_port()
+        view = SiteView()
         places = tmp_path / "config.yaml", tmp_path / "pego.db"
         settings = Settings("127.0.0.1", port, password, (), None, "Rossi's shop", "en", *places, Vocabulary(), None)
 

@@ -23,9 +23,11 @@ def test_a_login_outlasts_a_restart_but_not_its_user_or_password(serve, users, t
     wall = Visitor(port).log_in("", "shared")
     serve.stop()
     serve("another", port)
-    assert all(map(is_in, phones.values())) and not is_in(wall)
+    assert all(map(is_in, phones.values()))
+    assert not is_in(wall)
     stored = (tmp_path / "sessions.json").read_text() + users.path.read_text()
-    assert PASSWORD not in stored and not any(token in stored for token in phones["viewer"].cookies.values())
+    assert PASSWORD not in stored
+    assert not any(token in stored for token in phones["viewer"].cookies.values())
 
     users.remove("viewer")
     assert not is_in(phones["viewer"])
@@ -36,7 +38,8 @@ def test_a_login_outlasts_a_restart_but_not_its_user_or_password(serve, users, t
     assert tablet.post("/password", old="wrong", password="a new password").status == 403
     assert "8 to 200" in tablet.post("/password", old=PASSWORD, password="short").text
     assert "is changed" in tablet.follow(tablet.post("/password", old=PASSWORD, password="a new password")).text
-    assert is_in(tablet) and not is_in(phones["operator"])
+    assert is_in(tablet)
+    assert not is_in(phones["operator"])
 
     users.change("installer", role="viewer")
     assert phones["installer"].get("/users").status == 403
@@ -47,14 +50,17 @@ def test_a_login_outlasts_a_restart_but_not_its_user_or_password(serve, users, t
 
 
 def test_a_token_from_before_the_login_is_worth_nothing_after_it(serve, users):
-    visitor, planted = Visitor(port := serve("shared")), Visitor(port)
+    visitor = Visitor(port := serve("shared"))
+    planted = Visitor(port)
     visitor.get("/login")
     planted.cookies = dict(visitor.cookies)
-    assert is_in(visitor.log_in("installer")) and not is_in(planted)
+    assert is_in(visitor.log_in("installer"))
+    assert not is_in(planted)
 
 
 def test_a_code_that_is_sent_twice_and_the_first_screen_lead_on_to_the_set_up(serve, tmp_path):
-    code, visitor = SetupCode(tmp_path).create(), Visitor(serve())
+    code = SetupCode(tmp_path).create()
+    visitor = Visitor(serve())
     fields = {"csrf": visitor.csrf, "code": code}
     assert visitor.post("/code", **fields).leads_to == "/setup"
     assert visitor.follow(visitor.post("/code", **fields)).leads_to == visitor.get("/").leads_to == "/setup"
@@ -76,7 +82,8 @@ def test_guesses_are_slowed_and_the_owner_still_gets_in(serve, users):
     known = Visitor(port).log_in("operator")
     known.post("/logout")
     statuses = [Visitor(port).post("/login", name="operator", password=f"guess {n}").status for n in range(9)]
-    assert statuses[: FREE_GUESSES + 1] == [403] * (FREE_GUESSES + 1) and 429 in statuses
+    assert statuses[: FREE_GUESSES + 1] == [403] * (FREE_GUESSES + 1)
+    assert 429 in statuses
     assert is_in(known.log_in("operator"))
     assert is_in(Visitor(port, **{"X-Forwarded-For": "192.0.2.7"}).log_in("operator"))
     guess = {"Authorization": "Basic " + base64.b64encode(b"x:guess").decode(), "X-Forwarded-For": "192.0.2.8"}
@@ -91,23 +98,29 @@ def test_a_login_leads_only_to_this_site(serve, users, back):
 
 
 def test_the_installer_manages_users_and_cannot_lock_the_site(serve, users):
-    installer, name = Visitor(port := serve("shared")).log_in("installer"), '<b>"Zoë"</b>'
+    installer = Visitor(port := serve("shared")).log_in("installer")
+    name = '<b>"Zoë"</b>'
     page = installer.follow(installer.post("/users", name=name, password=PASSWORD, role="operator"))
-    assert f"{name} can now log in" in page.text and name.encode() not in page.body and PASSWORD not in page.text
+    assert f"{name} can now log in" in page.text
+    assert name.encode() not in page.body
+    assert PASSWORD not in page.text
     assert "already a user" in installer.post("/users", name=name.upper(), password=PASSWORD, role="viewer").text
     assert installer.post("/users", name="Other", password=PASSWORD, role="root").status == 400
     phone = Visitor(port).log_in(name)
     installer.post("/users/change", name=name, role="viewer", password="")
-    assert is_in(phone) and users.find(name).role == "viewer"
+    assert is_in(phone)
+    assert users.find(name).role == "viewer"
     installer.post("/users/change", name=name, role="viewer", password="a new password")
     assert not is_in(phone)
-    assert installer.post("/users/remove", name=name).leads_to == "/users" and not users.find(name)
+    assert installer.post("/users/remove", name=name).leads_to == "/users"
+    assert not users.find(name)
     assert installer.post("/users/remove", name="INSTALLER").status == 400
     assert installer.post("/users/change", name="installer", role="viewer").status == 400
 
 
 def test_a_users_language_follows_them_and_a_strangers_stays_in_the_browser(serve, users):
-    stranger, phone = Visitor(port := serve()), Visitor(port).log_in("viewer")
+    stranger = Visitor(port := serve())
+    phone = Visitor(port).log_in("viewer")
     for visitor in (stranger, phone):
         assert '<html lang="it">' in visitor.follow(visitor.post("/language", language="it")).text
         assert '<html lang="it">' in visitor.follow(visitor.post("/language", language="../xx")).text
@@ -118,7 +131,9 @@ def test_a_users_language_follows_them_and_a_strangers_stays_in_the_browser(serv
 def test_a_damaged_users_file_lets_nobody_in_and_is_kept(serve, users):
     phone = Visitor(serve("shared")).log_in("installer")
     users.path.write_text(damaged := json.dumps({"format": 1, "users": [{"name": "installer"}]}))
-    assert not is_in(phone) and "is damaged" in phone.get("/login").text and users.path.read_text() == damaged
+    assert not is_in(phone)
+    assert "is damaged" in phone.get("/login").text
+    assert users.path.read_text() == damaged
 
 
 def test_forms_and_uploads_have_limits(serve, users, tmp_path, monkeypatch):
@@ -135,10 +150,14 @@ def test_forms_and_uploads_have_limits(serve, users, tmp_path, monkeypatch):
         kind = {"Content-Type": "multipart/form-data; boundary=b"}
         return installer.send("POST", "/upload", head.encode() + content + end, **kind)
 
-    assert send(b"x" * 300_000).text == "300000" and (tmp_path / "upload").stat().st_mode & 0o777 == 0o600
-    assert send(b"x" * 300_001).status == 413 and not (tmp_path / "upload").exists()
-    assert send(b"x" * 1000, end=b"").status == 400 and not (tmp_path / "upload").exists()
-    assert send(b"x", csrf="other").status == 403 and installer.post("/upload").status == 400
+    assert send(b"x" * 300_000).text == "300000"
+    assert (tmp_path / "upload").stat().st_mode & 0o777 == 0o600
+    assert send(b"x" * 300_001).status == 413
+    assert not (tmp_path / "upload").exists()
+    assert send(b"x" * 1000, end=b"").status == 400
+    assert not (tmp_path / "upload").exists()
+    assert send(b"x", csrf="other").status == 403
+    assert installer.post("/upload").status == 400
     assert installer.post("/login", name="x" * 70_000).status == 413
     assert installer.send("POST", "/login", iter([b"x" * 70_000])).status == 413
     assert [installer.send("POST", "/login", body).status for body in (b"\xff", b"a=%ff", b"a=1&" * 2000)] == [400] * 3

@@ -37,7 +37,8 @@ def handlers_only_say_that_they_were_reached(monkeypatch):
 
 
 def reached_by(visitor, csrf=None):
-    body, reached = f"csrf={visitor.csrf if csrf is None else csrf}", set()
+    body = f"csrf={visitor.csrf if csrf is None else csrf}"
+    reached = set()
     for route in EVERY_ROUTE:
         method, path = route.split()
         reply = visitor.send(method, path, body if method == "POST" else None, **{"X-Walk": "1"})
@@ -71,13 +72,15 @@ def test_no_form_is_taken_without_this_browsers_token(serve, users):
 
 
 def test_until_the_one_time_code_is_entered_nothing_else_shows(serve, tmp_path):
-    code, port = SetupCode(tmp_path).create(), serve()
+    code = SetupCode(tmp_path).create()
+    port = serve()
     visitor = Visitor(port)
     assert reached_by(visitor) == {"GET /code", "POST /code", "GET /healthz", "GET /static/x"}
     assert "Rossi" not in visitor.get("/code").text
     assert visitor.post("/code", code="").status == visitor.post("/code", code="AAAA-AAAA").status == 403
     assert visitor.post("/code", code=f" {code.lower().replace('-', ' ')} ").leads_to == "/setup"
-    assert visitor.get("/users").status == 200 and Visitor(port).get("/users").leads_to == "/code"
+    assert visitor.get("/users").status == 200
+    assert Visitor(port).get("/users").leads_to == "/code"
     SetupCode(tmp_path).remove()
     assert visitor.get("/users").leads_to.startswith("/login")
     assert Visitor(port).post("/code", code=code).leads_to == "/"

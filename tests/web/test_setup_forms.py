@@ -119,7 +119,8 @@ def test_a_form_that_is_sent_as_it_was_shown_changes_nothing(path, change, field
 )
 def test_a_mistake_is_named_in_the_pages_own_words_and_nothing_is_saved(path, change, fields, mistake):
     said = send(path, change, fields)
-    assert mistake in said and "config file has a mistake" not in said
+    assert mistake in said
+    assert "config file has a mistake" not in said
     assert path.read_text() == CONFIG
 
 
@@ -162,7 +163,8 @@ def test_limits_are_written_as_a_person_would_and_shown_again(path, fields, writ
 def test_a_limit_that_does_not_go_with_the_setpoint_is_saved_only_when_confirmed(path, side, limit, doubt):
     room = GUARDED | {"readings": json.dumps({"setpoint": -18.0})}
     odd = room | {f"{side}_ambient_temperature": limit}
-    assert doubt in send(path, "room", odd) and path.read_text() == CONFIG
+    assert doubt in send(path, "room", odd)
+    assert path.read_text() == CONFIG
     assert getattr(saved(path, "room", odd | {"save_anyway": "on"}).devices[0].limits[0], side) == limit
     assert saved(path, "room", odd | {"name": "Gelo"}).devices[0].name == "Gelo"
     assert saved(path, "room", room | {"above_ambient_temperature": -15}).devices[0].limits[0].above == -15
@@ -200,7 +202,8 @@ def test_a_stored_password_does_not_follow_to_another_address(path, monkeypatch,
 
 
 def test_turning_the_broker_off_keeps_the_name_of_the_database(path):
-    assert not saved(path, "broker", {"use": "none"}).mqtt.enabled and load_site(path).database.name == "shop.db"
+    assert not saved(path, "broker", {"use": "none"}).mqtt.enabled
+    assert load_site(path).database.name == "shop.db"
     saved(path, "broker", BROKER)
     assert path.read_text() == CONFIG
 
@@ -217,7 +220,8 @@ def test_no_secret_reaches_the_page(path):
     ],
 )
 def test_urls_that_read_files_or_act_locally_are_known(url):
-    assert is_local(url) and not is_local("ntfys://ntfy.test/template?click=https://a.test&priority=high")
+    assert is_local(url)
+    assert not is_local("ntfys://ntfy.test/template?click=https://a.test&priority=high")
 
 
 def test_built_in_ports_come_last_and_are_no_lines_of_the_site(path, monkeypatch):

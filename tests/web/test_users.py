@@ -13,7 +13,8 @@ from tests.rig.site import cli
 
 
 def test_the_command_adds_resets_lists_and_removes(tmp_path):
-    config, users = tmp_path / "config.yaml", Users(tmp_path / "state")
+    config = tmp_path / "config.yaml"
+    users = Users(tmp_path / "state")
     config.write_text("state_dir: state\nbuses: [{port: /dev/null, devices: [{name: Freezer, address: 1}]}]\n")
 
     def user(*arguments, password=""):
@@ -21,14 +22,18 @@ def test_the_command_adds_resets_lists_and_removes(tmp_path):
 
     assert user("add", "Zoë", "--role", "operator", password="però sì 1\r\n").stdout == "Added Zoë as operator\n"
     stored = users.find("zoë").password_hash
-    assert is_password(unicodedata.normalize("NFD", "però sì 1"), stored) and not is_password("però sì 2", stored)
-    assert users.path.stat().st_mode & 0o777 == 0o600 and json.loads(users.path.read_text())["format"] == 1
+    assert is_password(unicodedata.normalize("NFD", "però sì 1"), stored)
+    assert not is_password("però sì 2", stored)
+    assert users.path.stat().st_mode & 0o777 == 0o600
+    assert json.loads(users.path.read_text())["format"] == 1
     assert "new password" in user("add", "ZOË", password="forgotten it").stdout
     assert is_password("forgotten it", users.find("Zoë").password_hash)
     assert user("list").stdout == "Zoë  operator\n"
     refused = user("add", "Max", "--role", "viewer")
-    assert refused.returncode == 2 and "8 to 200 characters" in refused.stderr
-    assert user("remove", "zoë").returncode == 0 and users.all() == []
+    assert refused.returncode == 2
+    assert "8 to 200 characters" in refused.stderr
+    assert user("remove", "zoë").returncode == 0
+    assert users.all() == []
 
 
 @pytest.mark.parametrize("name", ["", " \n", "x" * 41, "a\0b", "a\u202eb"])
@@ -66,7 +71,8 @@ def test_a_login_lasts_while_it_is_used_even_if_the_disk_fails(tmp_path):
 
 
 def test_a_days_guessing_tries_few_passwords_even_between_right_ones():
-    now, tried = [0.0], 0
+    now = [0.0]
+    tried = 0
     guesses = Guesses(lambda: now[0])
     for second in range(86400):
         now[0] = second
@@ -76,4 +82,5 @@ def test_a_days_guessing_tries_few_passwords_even_between_right_ones():
                 guesses.take_back("stranger")
             tried += 1
     assert FREE_GUESSES < tried / 2 < 86400 / LONGEST_WAIT + 20
-    assert guesses.wait("stranger") <= LONGEST_WAIT and guesses.wait("owner") == 0
+    assert guesses.wait("stranger") <= LONGEST_WAIT
+    assert guesses.wait("owner") == 0

@@ -10,7 +10,8 @@ from requests.utils import DEFAULT_CA_BUNDLE_PATH
 
 from gateway.alarms.delivery.message import ReplyTopic
 
-_SUFFIX, _LONGEST_TOPIC = "-ack", 64
+_SUFFIX = "-ack"
+_LONGEST_TOPIC = 64
 _MOST_ACTIONS = 3  # ntfy refuses a message with more
 
 

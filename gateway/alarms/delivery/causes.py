@@ -18,7 +18,8 @@ from email.utils import parsedate_to_datetime
 from gateway.alarms.delivery.message import DeliveryOutcome
 from gateway.translation.phrases import delivery as words
 
-_SHORTEST_WAIT, _LONGEST_WAIT = 1.0, 86400.0
+_SHORTEST_WAIT = 1.0
+_LONGEST_WAIT = 86400.0
 _WAIT_WHEN_UNSAID = 30.0
 _WAIT_FOR_QUOTA = 900.0  # not until its renewal, since somebody may buy more
 _WAIT_FOR_MAIL = 60.0  # greylisting lasts a few minutes
@@ -113,9 +114,11 @@ def _from_mail_server(error: BaseException) -> DeliveryOutcome | None:
     if isinstance(error, smtplib.SMTPNotSupportedError):
         return DeliveryOutcome(words.MAIL_SECURITY(), is_final=True)
     if isinstance(error, smtplib.SMTPRecipientsRefused):
-        (code, said), refusal = next(iter(error.recipients.values())), words.MAIL_RECIPIENT
+        (code, said) = next(iter(error.recipients.values()))
+        refusal = words.MAIL_RECIPIENT
     elif isinstance(error, smtplib.SMTPResponseException):
-        code, said = error.smtp_code, error.smtp_error
+        code = error.smtp_code
+        said = error.smtp_error
         refusal = words.MAIL_SENDER if isinstance(error, smtplib.SMTPSenderRefused) else words.MAIL_REFUSED
     else:
         return None

@@ -59,7 +59,8 @@ def in_login(kind: Any, url: str, arguments: dict[str, Any]) -> Text | None:
 
 
 def _in_password(kind: Any, arguments: dict[str, Any]) -> Text | None:
-    user, written = arguments.get("user") or "", arguments.get("password") or ""
+    user = arguments.get("user") or ""
+    written = arguments.get("password") or ""
     password = unquote(written)
     if password != written and ("\N{REPLACEMENT CHARACTER}" in password or not password.isprintable()):
         return words.URL_PERCENT_MISREAD()
@@ -82,7 +83,8 @@ def doubt_about_login(kind: Any, url: str) -> Text | None:
 
 
 def in_recipients(plugin: NotifyBase, arguments: dict[str, Any]) -> Text | None:
-    service, lists = type(plugin).__name__, recipient_lists(plugin)
+    service = type(plugin).__name__
+    lists = recipient_lists(plugin)
     if not lists or any(lists.values()):
         return None
     if service == TELEGRAM and "detect" in arguments["qsd"] and arguments["detect_owner"]:

@@ -73,7 +73,8 @@ def _make_copies_recipients(mail: Any) -> None:
     """A refused `cc` would fail the mail that went to the others, and they would get it again."""
     named = {address: name for name, address in mail.targets}
     mail.targets = [(named.get(each, False), each) for each in dict.fromkeys([*named, *sorted(mail.cc | mail.bcc)])]
-    mail.cc, mail.bcc = set(), set()
+    mail.cc = set()
+    mail.bcc = set()
 
 
 def recipient_lists(plugin: NotifyBase) -> dict[str, Any]:

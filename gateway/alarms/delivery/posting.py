@@ -28,7 +28,9 @@ def inspect_url(url: str) -> Inspection:
         found = plugins.find_plugin(url) if "://" in url else None
     if not found:
         raise BadInput(words.URL_OF_NO_SERVICE())
-    kind, arguments, plugin = plugins.plugin_class(found), {}, None
+    kind = plugins.plugin_class(found)
+    arguments = {}
+    plugin = None
     if not kind.enabled:
         raise BadInput(words.URL_NEEDS_PACKAGE())
     with watching() as watch, contextlib.suppress(Exception):  # each plugin fails in a way of its own
@@ -74,12 +76,14 @@ def deliver(url: str, address: Address, notification: Notification, timeout: flo
     except OSError:
         return DeliveryOutcome(words.FILE_UNREADABLE())
     notification = address.shorten(notification)
-    title, body = " ".join(notification.title.split()), address.whole_body(notification)
+    title = " ".join(notification.title.split())
+    body = address.whole_body(notification)
     with watching() as watch:
         try:
             plugin = _plugin_for(url, address, notification, timeout)
             if address.unit == "sms":
-                title, body = spell_for_sms(title), spell_for_sms(body)
+                title = spell_for_sms(title)
+                body = spell_for_sms(body)
             if plugin.body_max_line_count:  # Apprise would drop the further lines
                 body = body.replace("\n", " ")
             # As plain text, which Apprise escapes. A plugin that is called directly may not: Telegram's does not.

@@ -33,7 +33,9 @@ _RETRY_WHEN_REFUSED = 300.0  # ntfy bans a host that keeps failing to log in
 _FAILURES_BEFORE_REPORT = 3  # a server's restart is not worth a warning
 _LASTING = 10.0  # a connection that ends sooner counts as a failure
 # The pauses keep a flood from the processor. It is read at no more than about 1,500 posts a second.
-_PIECE, _SHORTEST_PAUSE, _BYTES_PER_SECOND = 16384, 0.01, 200_000
+_PIECE = 16384
+_SHORTEST_PAUSE = 0.01
+_BYTES_PER_SECOND = 200_000
 _LONGEST_LINE = 16384
 _REMEMBERED = 1000
 
@@ -44,7 +46,9 @@ async def read_replies(address: Address, report: Callable[[Text | None], None]) 
     `report` is told why the topic cannot be read, and None when it can again.
     """
     assert address.replies
-    since, failures, clock = "all", 0, asyncio.get_running_loop().time
+    since = "all"
+    failures = 0
+    clock = asyncio.get_running_loop().time
     seen: dict[int, None] = {}
     while True:
         began = clock()
@@ -126,7 +130,8 @@ def _read_piece(response: HTTPResponse, connection: socket.socket) -> bytes:
     """One read gives one post. What has piled up behind it is taken too."""
     arrivals = select.poll()
     arrivals.register(connection, select.POLLIN)
-    piece = more = response.read1(_PIECE)
+    piece = response.read1(_PIECE)
+    more = piece
     while more and len(piece) < _PIECE and arrivals.poll(0):
         piece += (more := response.read1(_PIECE))
     return piece
@@ -156,7 +161,8 @@ def _open(replies: ReplyTopic, rest: str, data: bytes | None = None) -> HTTPResp
 def _tls(trusted: str | None, is_used: bool) -> ssl.SSLContext:
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     if trusted is None:
-        context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+        context.check_hostname = False
+        context.verify_mode = ssl.CERT_NONE
     elif is_used:
         context.load_verify_locations(*((None, trusted) if os.path.isdir(trusted) else (trusted,)))
     return context

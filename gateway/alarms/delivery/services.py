@@ -7,7 +7,10 @@ from apprise import NotifyBase, NotifyFormat
 from gateway.alarms.delivery.lengths import Unit
 from gateway.alarms.delivery.message import Urgency
 
-NTFY, MAIL, TELEGRAM, PUSHOVER = "NotifyNtfy", "NotifyEmail", "NotifyTelegram", "NotifyPushover"
+NTFY = "NotifyNtfy"
+MAIL = "NotifyEmail"
+TELEGRAM = "NotifyTelegram"
+PUSHOVER = "NotifyPushover"
 
 
 class Priorities(NamedTuple):

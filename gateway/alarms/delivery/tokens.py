@@ -49,7 +49,8 @@ def read_token(secret: str, token: str, recipients: Iterable[str], now: float) -
     data = base64.urlsafe_b64decode(token + "==")
     if _encode(data) != token:  # a second spelling would let a used token pass for a new one
         return None
-    content, signature = data[:-_SIGNATURE_BYTES], data[-_SIGNATURE_BYTES:]
+    content = data[:-_SIGNATURE_BYTES]
+    signature = data[-_SIGNATURE_BYTES:]
     for recipient in recipients:
         if hmac.compare_digest(signature, _signature(secret, recipient, content)):
             issued, *steps = _unpack(content[len(_VERSION) :])
@@ -76,11 +77,14 @@ def _pack(number: int) -> bytes:
 
 
 def _unpack(data: bytes) -> list[int]:
-    numbers, number, shift = [], 0, 0
+    numbers = []
+    number = 0
+    shift = 0
     for byte in data:
         number |= (byte & 0x7F) << shift
         shift += 7
         if byte <= 0x7F:
             numbers.append(number)
-            number = shift = 0
+            number = 0
+            shift = 0
     return numbers

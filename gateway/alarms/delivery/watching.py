@@ -51,7 +51,9 @@ def _path(request: requests.PreparedRequest) -> str:
 @contextlib.contextmanager
 def watching() -> Iterator[Watch]:
     """It changes the whole process meanwhile, so it is only for a job."""
-    watch, logger, send = Watch(), logging.getLogger("apprise"), requests.Session.send
+    watch = Watch()
+    logger = logging.getLogger("apprise")
+    send = requests.Session.send
 
     def watched_send(session: requests.Session, request: requests.PreparedRequest, **options: Any) -> requests.Response:
         try:

@@ -59,9 +59,11 @@ def regulation_of(profile: Profile, values: Values) -> Regulation:
 
 def limits_for(profile: Profile, device: DeviceConfig, values: Values) -> dict[str, Limits]:
     """By measurement, the limits that follow from these values. Only the running guard knows of a setpoint's jump."""
-    thermostat, cooled = profile.header.thermostat, cooled_measurement(profile, values)
+    thermostat = profile.header.thermostat
+    cooled = cooled_measurement(profile, values)
     setpoint = number_in(values, thermostat.setpoint) if thermostat else None
-    regulation, excluded = regulation_of(profile, values), profile.excluded(values)
+    regulation = regulation_of(profile, values)
+    excluded = profile.excluded(values)
     found = {
         key: limits_at(setpoint if key == cooled else None, wanted, regulation)
         for key, wanted in wanted_limits(profile, device).items()
@@ -79,7 +81,8 @@ def why_unguarded(profile: Profile, device: DeviceConfig, values: Values) -> Ung
     """None if the gateway would notice it getting warm, or if it holds no goods, like a sauna or a valve."""
     if any(limit_mistakes(device.limits, [profile])):  # without `model`, the config's check could not tell
         return Unguarded(phrases.LIMITS_DO_NOT_FIT(model=profile.header.name), True)
-    thermostat, limits = profile.header.thermostat, limits_for(profile, device, values)
+    thermostat = profile.header.thermostat
+    limits = limits_for(profile, device, values)
     if not thermostat:
         is_a_logger = any(point.alarm_limits for point in profile.numbers.values())
         return Unguarded(phrases.NO_CHANNEL_GUARDED(), False) if is_a_logger and not limits else None

@@ -41,12 +41,15 @@ class BacktestResult:
 
 class _Side:
     def __init__(self, key: str, alarms: list[PastAlarm]) -> None:
-        self.key, self.timer, self._alarms = key, DelayTimer(), alarms
+        self.key = key
+        self.timer = DelayTimer()
+        self._alarms = alarms
         self._active: PastAlarm | None = None
         self._peak = math.nan
 
     def take(self, reading: PastReading, limits: Limits) -> None:
-        timer, is_outside = self.timer, limits.is_broken(self.key, reading.value)
+        timer = self.timer
+        is_outside = limits.is_broken(self.key, reading.value)
         if timer.is_at_rest:
             if not is_outside:
                 return
@@ -64,7 +67,8 @@ class _Side:
         if self._active:
             self._active.peak = self._peak
             if not self.timer.is_active:
-                self._active.end, self._active = now, None
+                self._active.end = now
+                self._active = None
         elif self.timer.is_active and (limit := limits.of(self.key)) is not None:
             self._active = PastAlarm(self.key, now, None, self._peak, limit)
             self._alarms.append(self._active)
@@ -73,12 +77,14 @@ class _Side:
 def backtest(readings: Iterable[PastReading], wanted: ConfiguredLimits, regulation: Regulation) -> BacktestResult:
     """The readings come in the order of time. The alarm after a setpoint's jump counts as acknowledged at once."""
     outcome = BacktestResult()
-    warm, cold = _Side(WARM, outcome.alarms), _Side(COLD, outcome.alarms)
+    warm = _Side(WARM, outcome.alarms)
+    cold = _Side(COLD, outcome.alarms)
     limits = limits_at(None, wanted, regulation)
     followed: FollowedSetpoint | None = None
     must_follow = True
     for reading in readings:
-        now, setpoint = reading.start, reading.setpoint
+        now = reading.start
+        setpoint = reading.setpoint
         if setpoint is not None:
             followed = followed or FollowedSetpoint(setpoint, setpoint, now)
             if must_follow or setpoint != followed.current:

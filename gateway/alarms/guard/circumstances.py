@@ -34,7 +34,8 @@ def controllers_limit(room: GuardedRoom, point: str, key: str, values: Values) -
 
 
 def speed(room: GuardedRoom, point: str, values: Values, clock: Clock) -> Iterator[Text]:
-    value, measurement = number_in(values, point), room.profile.numbers[point]
+    value = number_in(values, point)
+    measurement = room.profile.numbers[point]
     if value is None or not (found := room.trends[point].change(clock.monotonic(), value)):
         return
     change, seconds = found
@@ -80,10 +81,12 @@ def changed_setpoint(room: GuardedRoom, key: str, alarm_age: float, clock: Clock
         return
     point = room.profile.points[room.thermostat.setpoint]
     if _has_moved_the_limit(room, key, clock.monotonic() - alarm_age):
-        old, new = value_text(point, setpoint.former), value_text(point, setpoint.current)
+        old = value_text(point, setpoint.former)
+        new = value_text(point, setpoint.current)
         yield phrases.SETPOINT_ACCEPTED(old=old, new=new)
     elif setpoint.is_held or clock.monotonic() - setpoint.changed_at < _SETPOINT_IS_NEWS_FOR:
-        old, new = value_text(point, setpoint.previous), value_text(point, setpoint.current)
+        old = value_text(point, setpoint.previous)
+        new = value_text(point, setpoint.current)
         yield phrases.SETPOINT_CHANGED(old=old, new=new, since=time_of_day(clock, setpoint.changed_at))
     if room.held_setpoint is not None:
         yield phrases.SETPOINT_HELD()
@@ -92,7 +95,8 @@ def changed_setpoint(room: GuardedRoom, key: str, alarm_age: float, clock: Clock
 def _has_moved_the_limit(room: GuardedRoom, key: str, raised_at: float) -> bool:
     """Whether a jump was accepted during this alarm, or has eased its limit shortly before."""
     assert room.thermostat
-    setpoint, wanted = room.setpoint, room.wanted.get(room.thermostat.temperature)
+    setpoint = room.setpoint
+    wanted = room.wanted.get(room.thermostat.temperature)
     if not (setpoint and wanted) or setpoint.former is None or setpoint.is_held:
         return False
     if (wanted.above if key == WARM else wanted.below) is not None:

@@ -37,7 +37,9 @@ class Guard(Observer):
         self._announced: dict[str, dict[str, Limits]] = {}
         self._running: set[str] = set()  # the rooms whose timers need the time
         self._unsaved: set[str] = set()
-        self._started_at = self._saved_at = self._ticked_at = clock.monotonic()
+        self._started_at = clock.monotonic()
+        self._saved_at = self._started_at
+        self._ticked_at = self._started_at
         problems.listeners.append(self._on_change)
 
     def follow(self, devices: Iterable[Device]) -> None:
@@ -86,7 +88,8 @@ class Guard(Observer):
         """The limits that hold now, and the door, as plain JSON."""
         if not (room := self._rooms.get(slug)):
             return {"limits": [], "door": None}
-        values, door = self._devices[slug].values, None
+        values = self._devices[slug].values
+        door = None
         if keys := room.activities.get("door"):
             since = room.since["door"].time if values.get(keys[0]) and "door" in room.since else None
             door = {"point": keys[0], "open_since": self._time_of_day(since), "delay": room.door_delay}
@@ -100,10 +103,12 @@ class Guard(Observer):
 
     def circumstances(self, problem: Problem) -> list[Text]:
         """Of a temperature or a door alarm, the gateway's or the controller's. Each text is a sentence."""
-        condition, clock = problem.condition, self._clock
+        condition = problem.condition
+        clock = self._clock
         if not (problem.device and (room := self._rooms.get(problem.device))):
             return []
-        device, point = self._devices[problem.device], condition.measurement or ""
+        device = self._devices[problem.device]
+        point = condition.measurement or ""
         room.take_activities(clock.monotonic(), device.values)  # the controller's alarm may be told before the guard is
         if condition.key == DOOR or (room.thermostat and condition.key == room.thermostat.door_alarm):
             return list(circumstances.open_door(room, device.values, clock))
@@ -124,7 +129,8 @@ class Guard(Observer):
         return next((text for text in self.circumstances(problem) if text["id"] == SETPOINT_ACCEPTED.id), None)
 
     def _evaluate(self, device: Device) -> None:
-        slug, now = device.slug, self._clock.monotonic()
+        slug = device.slug
+        now = self._clock.monotonic()
         if self._devices.get(slug) is not device or not (room := self._room_of(device)):
             return
         if room.follow_settings(now, device.values, is_read_whole=device.complete):
@@ -143,10 +149,12 @@ class Guard(Observer):
 
     def _room_of(self, device: Device) -> GuardedRoom | None:
         """After a reload, a device whose config names no model has no profile until it answers."""
-        room, profile = self._rooms.get(device.slug), device.profile
+        room = self._rooms.get(device.slug)
+        profile = device.profile
         if profile and not (room and room.profile.source == profile.source):
             stored = store_room(room, self._clock) if room else self._stored.get(device.slug)
-            room = self._rooms[device.slug] = GuardedRoom(profile, device.config)
+            room = GuardedRoom(profile, device.config)
+            self._rooms[device.slug] = room
             if stored:
                 restore_room(room, stored, self._clock)
         return room
@@ -167,7 +175,8 @@ class Guard(Observer):
 
     def _announce(self, slug: str, limits: dict[str, Limits], measurements: Iterable[str]) -> None:
         """The first time, the listeners also learn which measurements have no limits."""
-        before, self._announced[slug] = self._announced.get(slug), limits
+        before = self._announced.get(slug)
+        self._announced[slug] = limits
         for point in sorted({*measurements, *(before or ())}):
             low, high, _ = limits.get(point, _NO_LIMITS)
             if before is None or before.get(point, _NO_LIMITS)[:2] != (low, high):
@@ -186,7 +195,8 @@ class Guard(Observer):
 
     def _on_change(self, change: ProblemChange) -> None:
         """To acknowledge the alarm that follows a setpoint's jump accepts the new setpoint."""
-        problem, room = change.problem, self._rooms.get(change.device or "")
+        problem = change.problem
+        room = self._rooms.get(change.device or "")
         if not (change.kind == "acknowledged" and room and problem and problem.is_active and problem.is_alarm):
             return
         if _side_of(problem.condition) and room.is_temperature(problem.condition.measurement or ""):

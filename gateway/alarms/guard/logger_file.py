@@ -188,7 +188,9 @@ class _Table:
         self._name = header.names[header.column]
         self._dates: list[str] = []
         self._offsets: list[int | None] = []
-        self._seconds, self._values, self._line_numbers = array("d"), array("d"), array("L")
+        self._seconds = array("d")
+        self._values = array("d")
+        self._line_numbers = array("L")
         self._is_fahrenheit = bool(_FAHRENHEIT.search(self._name))
         self._is_european = header.delimiter == ";"
         self._time_column = 0
@@ -198,13 +200,15 @@ class _Table:
                 self._add(row, header.line + rows.line_num)
 
     def _add(self, row: list[str], line: int) -> None:
-        cell, names = row[self._header.column], self._header.names
+        cell = row[self._header.column]
+        names = self._header.names
         if not self._dates:
             first = next((n for n, each in enumerate(row) if each.strip() or names[n : n + 1] != [""]), 0)
             self._time_column = _time_column(row) if row[first].strip() else first
             self._is_fahrenheit |= bool(_FAHRENHEIT.search(cell))
             self._is_european |= "," in cell
-        time, value = _joined_time(row, self._time_column, self._header.column), _value_of(cell)
+        time = _joined_time(row, self._time_column, self._header.column)
+        value = _value_of(cell)
         if not (stamp := read_stamp(time)):
             is_summary = "".join(row[: self._time_column + 1]).strip()[:1].isalpha() and not re.search(r"\d:\d\d", time)
             if is_summary or (value is not None and math.isnan(value)):

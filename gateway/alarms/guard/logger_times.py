@@ -12,7 +12,8 @@ from gateway.notation import quote
 
 DateOrder = Literal["day-first", "month-first", "year-first"]
 
-_DAY, _HOUR = 86400, 3600
+_DAY = 86400
+_HOUR = 3600
 _EPOCH = datetime(1970, 1, 1)
 _SPREADSHEET_DAYS_TO_EPOCH = 25569
 _MONTHS = "jan gen|feb|mar|apr|may mag|jun giu|jul lug|aug ago|sep set|oct ott|nov|dec dic"
@@ -58,7 +59,9 @@ def time_of_day(text: str) -> tuple[float, int | None] | None:
     """The seconds since midnight, and the offset from UTC if one is written."""
     if not (match := _TIME.fullmatch(text)):
         return None
-    hours, minutes, seconds = int(match[1]), int(match[2]), float((match[3] or "0").replace(",", "."))
+    hours = int(match[1])
+    minutes = int(match[2])
+    seconds = float((match[3] or "0").replace(",", "."))
     if hours > (12 if match[4] else 24) or minutes > 59 or seconds >= 61:
         return None
     if match[4]:

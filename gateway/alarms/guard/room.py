@@ -38,7 +38,8 @@ class Since(NamedTuple):
 
 class GuardedRoom:
     def __init__(self, profile: Profile, config: DeviceConfig) -> None:
-        self.profile, self.thermostat = profile, profile.header.thermostat
+        self.profile = profile
+        self.thermostat = profile.header.thermostat
         self.settings: dict[str, Value] = {}  # as last read; they outlive an outage and a restart
         self.setpoint: FollowedSetpoint | None = None
         self.limits: dict[str, Limits] = {}
@@ -54,7 +55,8 @@ class GuardedRoom:
         self.config = config
         for _, mistake in limit_mistakes(config.limits, [self.profile]):  # without `model`, this shows only now
             log.warning("%s: limits: %s", config.name, mistake)
-        self.wanted, self.door_delay = wanted_limits(self.profile, config), door_delay(self.profile, config)
+        self.wanted = wanted_limits(self.profile, config)
+        self.door_delay = door_delay(self.profile, config)
         self.setting_keys = tuple(self._setting_keys())
         measurements = (*self.wanted, *(point.key for point in self.profile.guarded))
         self.trends = {key: self.trends.get(key) or Trend() for key in measurements}
@@ -102,12 +104,14 @@ class GuardedRoom:
         if not (is_read_whole or self.knows_limits or all(key in self.settings for key in self.setting_keys)):
             return False
         self.limits = dict(self._limits(now, values))
-        self.knows_limits, self._are_limits_stale = True, False
+        self.knows_limits = True
+        self._are_limits_stale = False
         self.timers = {alarm: self.timers.get(alarm) or DelayTimer() for alarm in self.alarms()}
         return True
 
     def _limits(self, now: float, values: Values) -> Iterator[tuple[str, Limits]]:
-        cooled, excluded = cooled_measurement(self.profile, self.settings), self.profile.excluded(self.settings)
+        cooled = cooled_measurement(self.profile, self.settings)
+        excluded = self.profile.excluded(self.settings)
         regulation = regulation_of(self.profile, self.settings)
         setpoint = number_in(self.settings, self.thermostat.setpoint) if self.thermostat else None
         if setpoint is None or cooled not in self.wanted:

@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 from gateway.config.limits import DEFAULT_DELAY
 
-WARM, COLD, DOOR = "warm_too_long", "cold_too_long", "door_open_too_long"
+WARM = "warm_too_long"
+COLD = "cold_too_long"
+DOOR = "door_open_too_long"
 
 # An alarm ends when the room has been seen inside for this long, or for the delay if that is shorter.
 RECOVERY = 15 * 60.0
@@ -58,7 +60,8 @@ class DelayTimer:
             return
         elif is_outside and self.was_outside and passed <= LONGEST_COUNTED_GAP:
             self._count(passed, delay)
-        self.counted_until, self.has_reading = now, is_outside is not None
+        self.counted_until = now
+        self.has_reading = is_outside is not None
         if is_outside is not None:
             self.was_outside = is_outside
             self._count(0, delay)
@@ -72,12 +75,15 @@ class DelayTimer:
 
     def _count(self, seconds: float, delay: float) -> None:
         if self.was_outside:
-            self.outside_for, self.inside_for = min(delay, self.outside_for + seconds), 0.0
+            self.outside_for = min(delay, self.outside_for + seconds)
+            self.inside_for = 0.0
             self.is_active = self.is_active or _has_reached(self.outside_for, delay)
         elif self.is_active:
             self.inside_for += seconds
             if _has_reached(self.inside_for, min(delay, RECOVERY)):
-                self.is_active, self.outside_for, self.inside_for = False, 0.0, 0.0
+                self.is_active = False
+                self.outside_for = 0.0
+                self.inside_for = 0.0
         else:
             self.outside_for = max(0.0, self.outside_for - seconds)
 

@@ -38,9 +38,11 @@ class Regulation(NamedTuple):
 
 def limits_at(setpoint: float | None, wanted: ConfiguredLimits, regulation: Regulation) -> Limits:
     """Without a setpoint, only the limits that were asked for hold."""
-    low = high = None
+    low = None
+    high = None
     if setpoint is not None:
-        margin, clearance = regulation.degrees(MARGIN), regulation.degrees(CLEARANCE)
+        margin = regulation.degrees(MARGIN)
+        clearance = regulation.degrees(CLEARANCE)
         swing_up = abs(regulation.differential) + max(0.0, regulation.night_offset)
         swing_down = max(0.0, -regulation.night_offset)
         high = round(max(setpoint + max(margin, swing_up + clearance), regulation.temperature(FROZEN)), 2)
@@ -85,12 +87,15 @@ class FollowedSetpoint:
             self.settled = self.current
         if setpoint != self.current:
             self.previous = self.current if setpoint == self.settled else self.settled
-            self.current, self.changed_at = setpoint, now
+            self.current = setpoint
+            self.changed_at = now
         step = regulation.degrees(LARGEST_STEP) + 1e-6
         self.is_held = abs(setpoint - self.settled) > step
         may_go_back = self.is_held and now - self.accepted_at <= MAY_GO_BACK_FOR
         if may_go_back and self.former is not None and abs(setpoint - self.former) <= step:
-            self.settled, self.former, self.is_held = self.former, None, False
+            self.settled = self.former
+            self.former = None
+            self.is_held = False
         limits = limits_at(self.followed, wanted, regulation)
         if self.is_held and _is_safe_to_take(new := limits_at(setpoint, wanted, regulation), limits, value):
             self.accept(now)
@@ -108,8 +113,11 @@ class FollowedSetpoint:
 
     def accept(self, now: float) -> None:
         if self.is_held:
-            self.former, self.accepted_at = self.settled, now
-            self.settled, self.is_held, self.is_on_its_way = self.current, False, True
+            self.former = self.settled
+            self.accepted_at = now
+            self.settled = self.current
+            self.is_held = False
+            self.is_on_its_way = True
 
 
 def _is_safe_to_take(new: Limits, held: Limits, value: float | None) -> bool:

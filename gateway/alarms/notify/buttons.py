@@ -46,7 +46,8 @@ class Buttons:
 
     def acknowledge(self, token: str, note: str | None = None) -> list[Problem]:
         """A token counts once. Posting it again, or posting one from before the last acknowledgement, does nothing."""
-        issued, ((name, _), alarms) = self._claim(token).issued, self.read(token)
+        issued = self._claim(token).issued
+        ((name, _), alarms) = self.read(token)
         fresh = [alarm for alarm in alarms if not (alarm.acknowledged and alarm.acknowledged.time >= issued)]
         return [
             p for alarm in fresh for p in self._alarm_actions.acknowledge({"alarm": alarm.event_id, "note": note}, name)

@@ -98,13 +98,15 @@ class Comparison:
         )
 
     def _first_word(self, active: Matter) -> Kind | None:
-        lead, now = active[0], self.clock.now()
+        lead = active[0]
+        now = self.clock.now()
         unanswered_for = None if self._is_snoozed(active) else self.clock.since(lead.unanswered_since)
         is_due = any(self.routing.is_due(target, lead, now, unanswered_for) for target in self.targets)
         return "raised" if is_due and self.clock.since(lead.since) >= lead.condition.quiet_for else None
 
     def _follow_up(self, active: Matter, told: NotificationLogEntry) -> Kind | None:
-        lead, since = active[0], self.clock.since
+        lead = active[0]
+        since = self.clock.since
         if any(p.acknowledged and p.acknowledgements > _counted(p, told).acknowledgements for p in active):
             return "acknowledged"
         if not (lead.is_alarm and any(self.routing.is_for(target, lead, self.clock.now()) for target in self.targets)):
@@ -127,7 +129,8 @@ class Comparison:
         believed = sorted((p for p in matter if p.condition.level == told.believed), key=_last_ended_first)
         if not believed or any(problem.is_active for problem in believed):
             return None
-        is_all_ended, last = not any(problem.is_active for problem in matter), min(matter, key=_last_ended_first)
+        is_all_ended = not any(problem.is_active for problem in matter)
+        last = min(matter, key=_last_ended_first)
         after = NotificationLogEntry(None, self.clock.now(), counts_of(matter))
         if believed[0].reason != "cleared" or (is_all_ended and last.reason != "cleared"):
             return Update("unwatched", believed[:1], after)

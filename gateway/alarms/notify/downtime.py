@@ -30,7 +30,8 @@ class Downtime:
 
     async def run(self) -> None:
         if not self._has_begun:
-            self._has_begun, self._last_seen = True, self._stored.get(_KEY)
+            self._has_begun = True
+            self._last_seen = self._stored.get(_KEY)
         for seconds in itertools.count():
             self._look_back()
             if seconds % _NOTED_EVERY:
@@ -49,5 +50,6 @@ class Downtime:
     def _look_back(self) -> None:
         """A Pi starts with the time at which it went down. The outage shows only once the network has set its clock."""
         if (since := self._last_seen) is not None and self._clock.started - since > _TOLD_AFTER:
-            condition, self._last_seen = Condition(GATEWAY_DOWN, messages.GATEWAY_WAS_DOWN()), None
+            condition = Condition(GATEWAY_DOWN, messages.GATEWAY_WAS_DOWN())
+            self._last_seen = None
             self._problems.add_ended(Problem(None, "", condition, since, since, ended=self._clock.started))

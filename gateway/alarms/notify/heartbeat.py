@@ -16,9 +16,11 @@ _RETRY_AFTER = 30.0
 
 
 async def beat(config: HeartbeatConfig, sender: Sender, problems: Problems, why_not: Callable[[], str | None]) -> None:
-    faults, clock = FaultLog(log, "heartbeat"), asyncio.get_running_loop().time
+    faults = FaultLog(log, "heartbeat")
+    clock = asyncio.get_running_loop().time
     while True:
-        due, is_missed = clock() + config.interval, True
+        due = clock() + config.interval
+        is_missed = True
         if why := why_not():
             faults.begin("stopped", f"it is held back, because {why}", cause=why)
         else:

@@ -72,8 +72,13 @@ class Notifier:
         sender: Sender,
     ) -> None:
         assert site.config.notify
-        self._site, self._config, self._problems, self._rooms = site, site.config.notify, problems, rooms
-        self._buttons, self._clock, self._sender = buttons, clock, sender
+        self._site = site
+        self._config = site.config.notify
+        self._problems = problems
+        self._rooms = rooms
+        self._buttons = buttons
+        self._clock = clock
+        self._sender = sender
         self._told = open_state(NOTIFICATION_LOG)
         self._format_3 = (open_state(format_3.TOLD), open_state(format_3.QUEUES))
         self._targets: dict[str, _Target] = {}
@@ -82,7 +87,8 @@ class Notifier:
         self._routing = Routing(targets, lambda config: self._targets[config.url].is_failing)
         self._matters: dict[str, tuple[Problem, ...]] = {}
         self._version = -1
-        self._sending, self._is_stopping = 0, False
+        self._sending = 0
+        self._is_stopping = False
         clock.on_step.append(partial(correct_times, self._told))
 
     async def run(self) -> None:
@@ -99,7 +105,8 @@ class Notifier:
 
     def is_alarm_stuck(self) -> bool:
         """Whether an alarm waits, and all who should hear of it are out of reach."""
-        targets, now = self._targets.values(), self._clock.now()
+        targets = self._targets.values()
+        now = self._clock.now()
         waiting = [u.lead for t in targets for each in t.recipients for u in each.needed if u.calls_for_action]
         if any(target.is_unusable for target in targets):
             waiting += [p for p in self._problems.active if p.is_alarm and not self._problems.is_paused(p)]
@@ -109,12 +116,14 @@ class Notifier:
         )
 
     async def _serve_target(self, target: _Target) -> None:
-        target.recipients, addresses = [], await self._inspect(target)
+        target.recipients = []
+        addresses = await self._inspect(target)
         parts = [str(address.number) if len(addresses) > 1 else None for address in addresses]
         target.recipients = [self._recipient(target, *each) for each in zip(addresses, parts, strict=True)]
         if all(each.recipients for each in self._targets.values()):
             self._forget_former_recipients()
-        jobs, language = [], self._language(target)
+        jobs = []
+        language = self._language(target)
         for address, part, recipient in zip(addresses, parts, target.recipients, strict=True):
             name = target.name(address if part else None)
             jobs.append(self._serve(target, address, recipient, partial(self._warn, target, name, part)))
@@ -145,10 +154,12 @@ class Notifier:
 
     def _recipient(self, target: _Target, address: Address, part: str | None) -> Recipient:
         """A new one is told what stands, and nothing of what had ended before it was in the config."""
-        key, told = address.identity, self._told
+        key = address.identity
+        told = self._told
         self._group_problems()
         if key not in told:
-            told[key], old = NotificationLogEntry(), f"{format_3.url_key(target.url)} "
+            told[key] = NotificationLogEntry()
+            old = f"{format_3.url_key(target.url)} "
             if old.strip() in told:
                 told.update({f"{key} {name.removeprefix(old)}": told[name] for name in told if name.startswith(old)})
             else:
@@ -211,7 +222,9 @@ class Notifier:
     def _group_problems(self) -> None:
         if self._version == self._problems.version:
             return
-        self._version, before, self._matters = self._problems.version, self._matters, {}
+        self._version = self._problems.version
+        before = self._matters
+        self._matters = {}
         for problem in self._problems:
             self._matters[problem.matter] = (*self._matters.get(problem.matter, ()), problem)
         changed = [name for name in before.keys() | self._matters.keys() if before.get(name) != self._matters.get(name)]

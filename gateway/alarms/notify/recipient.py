@@ -23,20 +23,27 @@ class Recipient:
     ) -> None:
         """`stored` has its record of each matter, under its key and the matter's. `warning` names its own failure,
         of which it need not be told."""
-        self.key, self._comparison, self._clock, self._rooms = key, comparison, comparison.clock, rooms
-        self.warning, self._stored = warning, stored
+        self.key = key
+        self._comparison = comparison
+        self._clock = comparison.clock
+        self._rooms = rooms
+        self.warning = warning
+        self._stored = stored
         self.needed: list[Update] = []
         self.failure: DeliveryOutcome | None = None  # of its last try, while it still needs something
         self._open: set[str] = set()  # the matters that may need a message; the others have ended and are told
         self._needed_since: dict[tuple[str, str], float] = {}
-        self._failures, self._failed_at, self._tried = 0, -math.inf, set[str]()
+        self._failures = 0
+        self._failed_at = -math.inf
+        self._tried = set[str]()
         self._reminded_at = -math.inf
 
     def look_at(self, matters: Iterable[str]) -> None:
         self._open.update(matters)
 
     def compare(self, matters: Mapping[str, Matter]) -> None:
-        self.needed, now = [], self._clock.monotonic()
+        self.needed = []
+        now = self._clock.monotonic()
         self._open.discard(problem_id(None, self.warning))
         for name in sorted(self._open, key=lambda name: (name not in matters, name)):
             matter = matters.get(name, ())
@@ -53,7 +60,8 @@ class Recipient:
                 self._open.discard(name)
         self._needed_since = {_id(u): self._needed_since.get(_id(u), now) for u in self.needed}
         if not self.needed and self.failure and not self._is_over_quota():
-            self.failure, self._failures = None, 0
+            self.failure = None
+            self._failures = 0
 
     def ready(self) -> list[Update]:
         """What should go out now, in one message if it fits."""
@@ -78,7 +86,8 @@ class Recipient:
         for update in updates:
             self._stored[f"{self.key} {update.lead.matter}"] = update.told
         if is_message:
-            self.failure, self._failures = None, 0
+            self.failure = None
+            self._failures = 0
             self.needed = [update for update in self.needed if update not in updates]
             if any(update.kind == "reminder" for update in updates) and not any(
                 u.kind == "reminder" for u in self.needed
@@ -86,7 +95,9 @@ class Recipient:
                 self._reminded_at = self._clock.monotonic()
 
     def failed(self, outcome: DeliveryOutcome) -> None:
-        self.failure, self._failures, self._failed_at = outcome, self._failures + 1, self._clock.monotonic()
+        self.failure = outcome
+        self._failures = self._failures + 1
+        self._failed_at = self._clock.monotonic()
         self._tried = {update.lead.id for update in self.needed}
 
     def _told(self, name: str, matter: Matter) -> NotificationLogEntry:

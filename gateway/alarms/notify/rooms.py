@@ -14,7 +14,8 @@ from gateway.translation.phrases import guard, messages
 from gateway.translation.text import Phrase, Text
 
 # How long a new alarm's message waits for a temperature that was read after the alarm began.
-_WAIT_FOR_READING, _WAIT_FOR_FIRST_READING = 1.0, 10.0
+_WAIT_FOR_READING = 1.0
+_WAIT_FOR_FIRST_READING = 10.0
 _WAIT_FOR_ALL_ROOMS = 45.0  # after a start, for a message about the whole site
 
 
@@ -26,7 +27,10 @@ class RoomFacts:
         clock: Clock,
         circumstances: Callable[[Problem], list[Text]],
     ) -> None:
-        self._buses, self._problems, self._clock, self.circumstances = buses, problems, clock, circumstances
+        self._buses = buses
+        self._problems = problems
+        self._clock = clock
+        self.circumstances = circumstances
 
     def on_change(self, change: ProblemChange) -> None:
         """Temperatures are polled more slowly than alarms, and the last one may be from before the probe broke."""
@@ -87,7 +91,8 @@ class RoomFacts:
 
     def state(self, slug: str | None) -> Text:
         """Like "Freezer -18.2 °C", for a list of rooms."""
-        device, room = self._device(slug), self._problems.rooms.get(slug or "", "")
+        device = self._device(slug)
+        room = self._problems.rooms.get(slug or "", "")
         if not (device and device.online and device.profile):
             return messages.ROOM_UNREAD(room=room)
         point = device.profile.measurement_for(None)

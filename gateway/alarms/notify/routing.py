@@ -12,7 +12,8 @@ _MINUTES_A_DAY = 24 * 60
 
 class Routing:
     def __init__(self, targets: Sequence[TargetConfig], is_failing: Callable[[TargetConfig], bool]) -> None:
-        self._targets, self._is_failing = targets, is_failing
+        self._targets = targets
+        self._is_failing = is_failing
 
     def is_for(self, target: TargetConfig, problem: Problem, moment: float) -> bool:
         """Whether it covers the room at that time. An alarm that no target covers is for all."""

@@ -29,7 +29,10 @@ class Detail(IntEnum):
 
 class Composer:
     def __init__(self, site: str, rooms: RoomFacts, translator: Translator, snooze: float) -> None:
-        self._site, self._rooms, self._translator, self._snooze = site, rooms, translator, snooze
+        self._site = site
+        self._rooms = rooms
+        self._translator = translator
+        self._snooze = snooze
 
     def compose(
         self,
@@ -58,7 +61,8 @@ class Composer:
             if detail is Detail.ADVICE and _is_bad_news(group[0]) and not self._rooms.back_inside(group[0].problems):
                 # Among several rooms, advice on a line of its own could be taken for another room's.
                 lines[-1] += ("\n" if len(groups) == 1 else " ") + self._advice(group[0])
-        first, body = groups[0][0], "\n".join(lines)
+        first = groups[0][0]
+        body = "\n".join(lines)
         updates = [update for group in groups for update in group]
         if first.kind in _ENDS and (moved := list(filter(self._has_ended_by_setpoint, updates))):
             title = self._translator._("Setpoint changed at {site}: {where}", site=self._site, where=self._where(moved))
@@ -115,7 +119,8 @@ class Composer:
             yield " ".join([self._sentence(update), *self._facts(update, detail)])
 
     def _sentence(self, update: Update) -> str:
-        translator, lead = self._translator, update.lead
+        translator = self._translator
+        lead = update.lead
         problem = ", ".join([translator.say(wording.headline(lead)), *self._other_names(update)])
         ended = max(each.ended or 0 for each in update.problems)
         times = {"ended": ended, "lasted": max(0, ended - lead.since)}
@@ -152,8 +157,10 @@ class Composer:
         return [self._translator.say(wording.what(problem.condition)) for problem in update.problems[1:]]
 
     def _facts(self, update: Update, detail: Detail) -> Iterator[str]:
-        translator, lead = self._translator, update.lead
-        accepted, inside = self._rooms.accepted_setpoint(lead), self._rooms.back_inside(update.problems)
+        translator = self._translator
+        lead = update.lead
+        accepted = self._rooms.accepted_setpoint(lead)
+        inside = self._rooms.back_inside(update.problems)
         if update.kind == "unwatched" and not accepted:
             return
         if (answer := acknowledgement_of(update.problems)) and lead.is_active:
@@ -184,7 +191,8 @@ class Composer:
             yield from (f"{translator.say(text)}." for text in others)
 
     def _advice(self, update: Update) -> str:
-        translator, lead = self._translator, update.lead
+        translator = self._translator
+        lead = update.lead
         if lead.condition.key != OFFLINE:
             return f"{wording.fix(lead.condition, translator)}."
         if why := self._rooms.why_offline(lead):
@@ -192,7 +200,9 @@ class Composer:
         return f"{translator.fix(OFFLINE_PHRASE())}."
 
     def _many_offline(self, group: Sequence[Update], detail: Detail) -> str:
-        translator, kind, count = self._translator, group[0].kind, len(group)
+        translator = self._translator
+        kind = group[0].kind
+        count = len(group)
         rooms: list[object] = [update.lead.room for update in group]
         if kind == "over":
             ended = min(update.lead.ended or 0 for update in group)
@@ -213,7 +223,8 @@ class Composer:
         return f"{start}: {translator.format_field(rooms, '')}." if detail else f"{start}."
 
     def _many_acknowledged(self, group: Sequence[Update], detail: Detail) -> str:
-        translator, answer = self._translator, acknowledgement_of(group[0].problems)
+        translator = self._translator
+        answer = acknowledgement_of(group[0].problems)
         assert answer
         rooms = list(dict.fromkeys(update.lead.room or translator._("gateway") for update in group))
         sentence = translator._(
@@ -223,7 +234,8 @@ class Composer:
         return " ".join([f"{sentence}: {', '.join(rooms)}.", *note]) if detail else f"{sentence}."
 
     def _gateway_was_down(self, update: Update, detail: Detail) -> str:
-        translator, lead = self._translator, update.lead
+        translator = self._translator
+        lead = update.lead
         assert lead.ended is not None
         sentence = translator._(
             "The gateway was down for about {lasted:duration}, from {since:time}. "

@@ -12,7 +12,8 @@ from gateway.system.clock import Clock
 from gateway.translation.phrases import problems as phrases
 from gateway.translation.text import Text
 
-LONGEST_NAME, LONGEST_NOTE = 100, 500
+LONGEST_NAME = 100
+LONGEST_NOTE = 500
 LONGEST_PAUSE = 30 * 86400
 _DOUBLE_TAP = 10.0
 
@@ -27,12 +28,14 @@ class ActionRejected(Failure):
 
 class AlarmActions:
     def __init__(self, problems: Problems, clock: Clock) -> None:
-        self._problems, self._clock = problems, clock
+        self._problems = problems
+        self._clock = clock
 
     def acknowledge(self, request: Mapping[str, object], source: str) -> list[Problem]:
         """Those that were acknowledged. `source` stands for a name that the request does not give."""
         _refuse_other_keys(request, "device", "key", "alarm", "by", "note")
-        answer, chosen = self._answer(request, source), self._chosen(request)
+        answer = self._answer(request, source)
+        chosen = self._chosen(request)
         active = [problem for problem in chosen if problem.is_active and not problem.is_muted]
         in_alarm = {problem.matter for problem in active if problem.is_alarm}
         active = [p for p in active if p.is_alarm or p.matter not in in_alarm]  # to a person they are one thing
@@ -58,7 +61,8 @@ class AlarmActions:
         _refuse_other_keys(request, "device", "for", "by", "note")
         if request.get("device") is None or request.get("for") is None:
             raise ActionRejected("invalid_value", phrases.PAUSE_LACKS_KEYS())
-        device, pause = self._device(request["device"]), Pause(*self._answer(request, source), _seconds(request["for"]))
+        device = self._device(request["device"])
+        pause = Pause(*self._answer(request, source), _seconds(request["for"]))
         running = self._problems.pauses.get(device)
         is_same = running is not None and running._replace(time=pause.time) == pause
         if running and is_same and self._clock.since(running.time) < min(_DOUBLE_TAP, pause.seconds / 2):
@@ -67,7 +71,8 @@ class AlarmActions:
         return pause
 
     def _answer(self, request: Mapping[str, object], source: str) -> Acknowledgement:
-        by, note = _words(request, "by", LONGEST_NAME), _words(request, "note", LONGEST_NOTE)
+        by = _words(request, "by", LONGEST_NAME)
+        note = _words(request, "note", LONGEST_NOTE)
         return Acknowledgement(by or source, self._clock.now(), note)
 
     def _chosen(self, request: Mapping[str, object]) -> list[Problem]:
@@ -85,7 +90,8 @@ class AlarmActions:
 
     def _device(self, written: object) -> str:
         """By its topic level, or by a name that only one has."""
-        rooms, wanted = self._problems.rooms, slug(str(written)[:LONGEST_NAME])
+        rooms = self._problems.rooms
+        wanted = slug(str(written)[:LONGEST_NAME])
         named = [level for level, name in rooms.items() if slug(name) == wanted]
         if wanted not in rooms and len(named) != 1:
             raise ActionRejected("unknown_device", phrases.NO_SUCH_ROOM(written=quote(written), rooms=list(rooms)[:16]))

@@ -71,7 +71,8 @@ class KnownSettings(Observer):
         configured = [(bus, device) for bus in buses for device in bus.devices]
         self._places = {device.slug: f"{device.address}@{bus.port}" for bus, device in configured}
         self._names = {device.slug: device.name for _, device in configured}
-        before, self._devices = self._devices, {device.slug: device for device in devices}
+        before = self._devices
+        self._devices = {device.slug: device for device in devices}
         for slug in before:
             if before[slug] is not self._devices.get(slug):
                 self._accepted.pop(slug, None)
@@ -159,7 +160,8 @@ class KnownSettings(Observer):
 
     def _accept(self, device: Device) -> None:
         assert device.readings
-        slug, profile = device.slug, device.readings.profile
+        slug = device.slug
+        profile = device.readings.profile
         self._accepted[slug] = device.readings
         self._lookalikes.pop(slug, None)
         self._swapped.discard(slug)
@@ -171,13 +173,15 @@ class KnownSettings(Observer):
 
     def _take(self, device: Device, keys: Iterable[str], *, was_unseen: bool) -> None:
         assert device.profile
-        known, held = self._stored[device.slug], device.values
+        known = self._stored[device.slug]
+        held = device.values
         news = {key: held[key] for key in keys if held.get(key) not in (None, known["values"].get(key))}
         if not news:
             return
         self._stored[device.slug] = {**known, "values": known["values"] | news}
         for key, value in news.items():
-            point, old = device.profile.points[key], known["values"].get(key)
+            point = device.profile.points[key]
+            old = known["values"].get(key)
             if old is not None and not self._was_written(device, point, value):
                 self.on_change(device, KeypadChange(point, old, value, was_unseen))
 

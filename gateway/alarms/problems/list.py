@@ -24,7 +24,8 @@ from gateway.system.clock import Clock, corrected
 from gateway.translation.text import Text
 
 # The last occurrence of a condition is kept after its end, for a late note and for a recipient that was out of reach.
-_ENDED_KEPT_FOR, _MOST_ENDED = 7 * 86400, 1000
+_ENDED_KEPT_FOR = 7 * 86400
+_MOST_ENDED = 1000
 _OWN_PROBLEMS_WAIT = 120.0  # after a start, for the part that reported them to do so again
 _TIDY_EVERY = 60.0
 
@@ -143,7 +144,8 @@ class Problems:
             self._resume(device, None)
         if self._clock.monotonic() - self._tidied_at < _TIDY_EVERY:
             return
-        self._tidied_at, has_waited = self._clock.monotonic(), since(self._clock.started) > _OWN_PROBLEMS_WAIT
+        self._tidied_at = self._clock.monotonic()
+        has_waited = since(self._clock.started) > _OWN_PROBLEMS_WAIT
         for problem in self:
             if problem.ended is not None and since(problem.ended) > _ENDED_KEPT_FOR:
                 self._forget(problem.id)
@@ -151,7 +153,8 @@ class Problems:
                 self._end(problem, "removed")
 
     def _new_occurrence(self, device: str | None, condition: Condition) -> Problem:
-        now, room = self._clock.now(), self.rooms.get(device or "", "")
+        now = self._clock.now()
+        room = self.rooms.get(device or "", "")
         event_id = self._new_event_id() if device and condition.level == "alarm" else 0
         problem = Problem(device, room, condition, now, now, event_id)
         if not (last := self._ended.get(problem.id)) or last.ended is None:
@@ -202,7 +205,8 @@ class Problems:
         into, other = (self._active, self._ended) if problem.is_active else (self._ended, self._active)
         if into.get(key := problem.id) != problem:
             other.pop(key, None)
-            into[key], self._stored[key] = problem, store_problem(problem)
+            into[key] = problem
+            self._stored[key] = store_problem(problem)
             self.version += 1
 
     def _put_pause(self, device: str, pause: Pause) -> None:

@@ -13,7 +13,8 @@ _LOGGED_AT_SOURCE = (OFFLINE, "storage", "broker", "part_crashed", "line_noise",
 
 
 def log_change(vocabulary: Vocabulary, change: ProblemChange) -> None:
-    translator, problem = Translator("en", vocabulary), change.problem
+    translator = Translator("en", vocabulary)
+    problem = change.problem
     if change.kind == "paused" and change.pause:
         log.info("%s: paused for %s by %r", change.device, translator.duration(change.pause.seconds), change.pause.by)
     elif change.kind == "resumed":

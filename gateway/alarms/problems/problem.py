@@ -7,7 +7,10 @@ from gateway.translation.text import Text
 Level = Literal["alarm", "warning"]
 Reason = Literal["cleared", "removed", "ignored"]  # why a problem ended; only the first is good news
 
-OFFLINE, ALARMS_UNREAD, UNKNOWN_ALARM, SWAPPED = "offline", "alarms_unread", "unknown_alarm", "swapped"
+OFFLINE = "offline"
+ALARMS_UNREAD = "alarms_unread"
+UNKNOWN_ALARM = "unknown_alarm"
+SWAPPED = "swapped"
 
 REPEATS_WITHIN = 3600.0  # a condition that holds again so soon after its end is repeating
 _SETTLES_IN = (5.0, 10.0)  # after its first and its second occurrence

@@ -53,7 +53,8 @@ class ControllerRules(Observer):
     def points_changed(self, device: Device) -> None:
         """An alarm that this controller's model or firmware does not have would stand for ever."""
         assert device.readings
-        readings, profile = device.readings, device.readings.profile
+        readings = device.readings
+        profile = device.readings.profile
         self._devices[device] = _ignored(device)
         for problem in self._problems:
             if (
@@ -89,7 +90,8 @@ class ControllerRules(Observer):
             self._evaluate_warning(device, readings, rule)
 
     def _evaluate_alarm(self, device: Device, readings: Readings, point: Point) -> None:
-        profile, is_on = readings.profile, readings.values.get(point.key)
+        profile = readings.profile
+        is_on = readings.values.get(point.key)
         rules = [rule for rule in profile.warnings.values() if rule.alarm == point.key]
         measurement = profile.measurement_for(rules[0].point if rules else point.key)
         condition = Condition(
@@ -110,7 +112,8 @@ class ControllerRules(Observer):
             self._problems.clears(device.slug, point.key)
 
     def _evaluate_warning(self, device: Device, readings: Readings, rule: Rule) -> None:
-        values, problems = readings.values, self._problems
+        values = readings.values
+        problems = self._problems
         if any(map(values.get, rule.unless)):
             self._muted_until[device, rule.key] = math.inf
         elif self._muted_until.get((device, rule.key)) == math.inf and all(_known(rule.unless, readings)):

@@ -41,7 +41,8 @@ def fix(condition: Condition, translator: Translator) -> str:
 
 def as_json(problem: Problem, translator: Translator) -> dict[str, Any]:
     """An entry of `bridge/problems`."""
-    condition, answer = problem.condition, problem.acknowledged
+    condition = problem.condition
+    answer = problem.acknowledged
     return {
         "device": problem.device,
         "key": condition.key,

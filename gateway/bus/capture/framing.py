@@ -28,8 +28,11 @@ class Framer:
 
     def flush(self) -> list[Chunk]:
         """Each frame has the time at which its last byte came."""
-        data, times = b"".join(chunk.data for chunk in self._held), [c.time for c in self._held for _ in c.data]
-        self._held, cuts, at = [], {0, len(data)}, 0
+        data = b"".join(chunk.data for chunk in self._held)
+        times = [c.time for c in self._held for _ in c.data]
+        self._held = []
+        cuts = {0, len(data)}
+        at = 0
         while at < len(data):
             if size := self._size(data[at : at + 2 * frames.MAX_FRAME]):
                 cuts |= {at, at + size}
@@ -69,7 +72,8 @@ class CapturedExchange(NamedTuple):
 
 class Pairer:
     def __init__(self, is_tcp: bool) -> None:
-        self._is_tcp, self._open = is_tcp, CapturedExchange(0, None, [])
+        self._is_tcp = is_tcp
+        self._open = CapturedExchange(0, None, [])
 
     def add(self, all_frames: Iterable[Chunk]) -> Iterator[CapturedExchange]:
         """An exchange ends when the next begins."""
@@ -86,6 +90,7 @@ class Pairer:
         return self._open.reply is not None
 
     def flush(self) -> Iterator[CapturedExchange]:
-        done, self._open = self._open, CapturedExchange(0, None, [])
+        done = self._open
+        self._open = CapturedExchange(0, None, [])
         if done.request or done.received:
             yield done

@@ -16,11 +16,16 @@ from gateway.bus.trace import Chunk
 from gateway.errors import BadInput
 
 FORMAT = 1
-_SECTION, _INTERFACE, _PACKET = 0x0A0D0D0A, 1, 6
-_BYTE_ORDER, _EXPORTED_PDU = 0x1A2B3C4D, 252
+_SECTION = 0x0A0D0D0A
+_INTERFACE = 1
+_PACKET = 6
+_BYTE_ORDER = 0x1A2B3C4D
+_EXPORTED_PDU = 252
 _COMMENT, _NAME, _DESCRIPTION, _APPLICATION, _FLAGS = 1, 2, 3, 4, 2  # options
 _DISSECTOR, _FROM_HOST, _TO_HOST, _PORT_TYPE, _FROM_PORT, _TO_PORT = 12, 20, 21, 24, 25, 26  # tags
-_CONTROLLER_PORT, _GATEWAY_PORT, _TCP = 502, 50200, 2
+_CONTROLLER_PORT = 502
+_GATEWAY_PORT = 50200
+_TCP = 2
 _LARGEST_FILE = 256 * 1024 * 1024
 _SETTINGS = re.compile(r"(Modbus RTU|Modbus TCP), ([1-9]\d{2,5}) baud, parity (none|even|odd), ([12]) stop bit")
 
@@ -137,9 +142,11 @@ def _blocks(data: bytes) -> Iterator[tuple[int, bytes]]:
 
 
 def _split_tags(data: bytes) -> tuple[dict[int, bytes], bytes]:
-    tags, at = {}, 0
+    tags = {}
+    at = 0
     while True:
         tag, size = struct.unpack_from(">HH", data, at)
-        tags[tag], at = data[at + 4 : at + 4 + size], at + 4 + size
+        tags[tag] = data[at + 4 : at + 4 + size]
+        at = at + 4 + size
         if not tag:
             return tags, data[at:]

@@ -19,8 +19,13 @@ from gateway.system.files import MAX_FILE_BYTES, Draft
 from gateway.translation.phrases import backup as words
 
 FORMAT = 1
-MANIFEST, CONFIG, RECORDS, USERS = "manifest.json", "config.yaml", "records.db", "users.json"
-PROFILES, PARAMETERS, FILES = "profiles/", "parameters/", "files/"
+MANIFEST = "manifest.json"
+CONFIG = "config.yaml"
+RECORDS = "records.db"
+USERS = "users.json"
+PROFILES = "profiles/"
+PARAMETERS = "parameters/"
+FILES = "files/"
 
 # The config's keys that name a file, each with the file's name in the backup.
 NAMED_FILES = {

@@ -27,7 +27,9 @@ _PASSWORD = ("mqtt", "password_file")
 class Places:
     def __init__(self, backup: BackupArchive, site: Site, uploaded: bool) -> None:
         """`site` is the backup's, as if its config were already at its new path."""
-        self._backup, self._site, self._uploaded = backup, site, uploaded
+        self._backup = backup
+        self._site = site
+        self._uploaded = uploaded
         self._folder = site.document.path.absolute().parent
         self._present = _present_config(site.document.path)
         self.files: dict[Path, bytes] = {}
@@ -46,7 +48,8 @@ class Places:
         named = named_files(self._site.config)
         present = named_files(self._present) if self._present else {}
         for key, name in archive.NAMED_FILES.items():
-            data, path = self._backup.parts.get(archive.FILES + name), named.get(key)
+            data = self._backup.parts.get(archive.FILES + name)
+            path = named.get(key)
             if data is None:
                 if path:
                     raise BadInput(words.BACKUP_DAMAGED(part=archive.FILES + name))
@@ -79,7 +82,8 @@ class Places:
         return folder
 
     def _place_state(self) -> None:
-        wanted, present = self._site.config.state_dir, self._present.state_dir if self._present else None
+        wanted = self._site.config.state_dir
+        present = self._present.state_dir if self._present else None
         without_key = self._site.config.model_copy(update={"state_dir": None})
         default = Site(without_key, self._site.catalog, self._site.document).database.parent
         if self._uploaded:

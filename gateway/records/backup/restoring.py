@@ -70,7 +70,8 @@ def plan_restore(path: Path, config_path: Path, *, uploaded: bool = False) -> It
     config_path = config_path.absolute()
     with open_archive(path) as backup, contextlib.ExitStack() as drafts:
         config_data, site, places = _site_for_this_machine(backup, config_path, uploaded)
-        state, parameters = site.database.parent, backup.folder(archive.PARAMETERS)
+        state = site.database.parent
+        parameters = backup.folder(archive.PARAMETERS)
         small = [*places.files.items(), *((state / archive.PARAMETERS / n, data) for n, data in parameters.items())]
         if archive.USERS in backup.parts:
             small.append((state / USERS_FILE, backup.parts[archive.USERS]))
@@ -107,7 +108,8 @@ def _site_for_this_machine(backup: BackupArchive, config_path: Path, uploaded: b
     with _refusing_unusable():
         if places.edits:
             text = edit(text, places.edits)
-            data, site = text.encode(), _parse(text, config_path)
+            data = text.encode()
+            site = _parse(text, config_path)
         _load_on_trial(text, backup, has_profiles=bool(places.profiles))
     return data, site, places
 

@@ -56,7 +56,8 @@ def write_backup(
     All is drafted in a new folder beside `path`, which `check_drafts` may refuse. So a full card does not hinder a
     backup to another disk, and when that disk is pulled, nothing is written to the card in its place.
     """
-    now, path = time.time(), path.resolve()
+    now = time.time()
+    path = path.resolve()
     parts, left_out = _small_parts(site)
     try:
         if any(path == each.resolve() for each in (site.database, *_site_files(site).values())):
@@ -102,7 +103,9 @@ def _site_files(site: Site) -> dict[str, Path]:
 
 
 def _small_parts(site: Site) -> tuple[dict[str, bytes | Path], list[Text]]:
-    files, left_out, mqtt = _site_files(site), [], site.config.mqtt
+    files = _site_files(site)
+    left_out = []
+    mqtt = site.config.mqtt
     if mqtt.username and mqtt.password is None and not mqtt.password_file:
         folder = os.environ.get("CREDENTIALS_DIRECTORY") or site.document.path.parent
         if os.environ.get(PASSWORD_VARIABLE):

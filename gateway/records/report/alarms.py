@@ -47,9 +47,11 @@ def alarms_in(notes: Iterable[Note]) -> list[RecordedAlarm]:
         is_active = alarm is not None and alarm.ended is None
         if note.kind in ("raised", "cleared") and not is_active:
             alarms.append(alarm := RecordedAlarm(note, note.time if note.kind == "raised" else None))
-            latest[note.key] = by_id[note.alarm] = alarm
+            latest[note.key] = alarm
+            by_id[note.alarm] = alarm
         if alarm and note.kind == "cleared":
-            alarm.ended, alarm.reason = note.time, note.reason or "cleared"
+            alarm.ended = note.time
+            alarm.reason = note.reason or "cleared"
         elif note.kind == "acknowledgement":
             # An alarm that an earlier release raised has no id in the records.
             without_id = alarm if alarm and not alarm.first.alarm else None

@@ -39,9 +39,11 @@ class Curve:
         if bucket is None or item.start - bucket.start >= self._width:
             self._buckets.append(bucket := Bucket(item.start, item.stop, item.low, item.high))
         seconds = item.stop - item.start
-        bucket.stop, bucket.seconds = item.stop, bucket.seconds + seconds
+        bucket.stop = item.stop
+        bucket.seconds = bucket.seconds + seconds
         bucket.area += item.mean * seconds
-        bucket.low, bucket.high = min(bucket.low, item.low), max(bucket.high, item.high)
+        bucket.low = min(bucket.low, item.low)
+        bucket.high = max(bucket.high, item.high)
 
     @property
     def buckets(self) -> list[Bucket]:

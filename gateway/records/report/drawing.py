@@ -28,7 +28,9 @@ class Drawing(NamedTuple):
     shapes: Sequence[Lines | Label]
 
 
-LABEL_SIZE, LABEL_COLOUR, DASHES = 12, "#333333", "6 4"
+LABEL_SIZE = 12
+LABEL_COLOUR = "#333333"
+DASHES = "6 4"
 
 
 def box(left: float, top: float, right: float, bottom: float) -> Points:

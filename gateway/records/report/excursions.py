@@ -38,7 +38,8 @@ class Excursion(NamedTuple):
 
     @property
     def days(self) -> list[date]:
-        first, last = date.fromtimestamp(self.outside.start), date.fromtimestamp(self.outside.stop - 1)
+        first = date.fromtimestamp(self.outside.start)
+        last = date.fromtimestamp(self.outside.stop - 1)
         return [first + timedelta(days=n) for n in range((last - first).days + 1)]
 
 
@@ -46,7 +47,8 @@ class Judgement:
     """Of one measurement."""
 
     def __init__(self, room: RoomRecords, statistics: SeriesStatistics) -> None:
-        self.room, self.statistics = room, statistics
+        self.room = room
+        self.statistics = statistics
         self._defrosts = room.phases("defrost", statistics.period.start - LOOK_BACK)
         key = setpoint.series.key if (setpoint := room.setpoint_of(statistics)) else None
         changes = (note for note in room.notes if note.key == key and note.kind in ("write", "change"))
@@ -72,7 +74,9 @@ class Judgement:
 
     def causes(self, excursion: Excursion) -> list[str]:
         """Each once, for every form of the report."""
-        room, outside, translator = self.room, excursion.outside, self.room.source.translator
+        room = self.room
+        outside = excursion.outside
+        translator = self.room.source.translator
         pauses = [pause.note for pause in room.pauses if pause.note.time < outside.stop and pause.stop > outside.start]
         found = [_paused(translator, pause) for pause in pauses if pause.time <= outside.start]
         changes = self._tightenings_before(outside)
@@ -97,7 +101,9 @@ class Judgement:
         return [change for change in changes if change.tightens(outside.side)]
 
     def _causes_in_the_room(self, outside: Outside, translator: Translator) -> Iterator[str]:
-        room, start, stop = self.room, outside.start, outside.stop
+        room = self.room
+        start = outside.start
+        stop = outside.stop
         if gap := self._gap_before(outside):
             yield translator._("After {seconds:duration} without a reading", seconds=gap)
         for note in self._setpoint_changes:
@@ -109,7 +115,8 @@ class Judgement:
             yield translator._("Compressor ran {seconds:duration} without a break", seconds=longest)
 
     def _causes_of_warmth(self, outside: Outside, translator: Translator) -> Iterator[str]:
-        before, stop = outside.start - _JUST_BEFORE, outside.stop
+        before = outside.start - _JUST_BEFORE
+        stop = outside.stop
         if standby := self.room.phases("standby", before, stop):
             yield translator._("In stand-by for {seconds:duration}", seconds=sum(phase.seconds for phase in standby))
         # An opening after the room had left its limits is not why it did, and a short one explains only a short rise.
@@ -130,7 +137,9 @@ class Judgement:
 
     def _alarms_of(self, outside: Outside, alarms: Sequence[RecordedAlarm]) -> list[RecordedAlarm]:
         """An alarm that had stood for long before is about something else, unless the excursion had too."""
-        start, stop, is_older = outside.start, outside.stop + self.room.source.interval, self.began_unseen(outside)
+        start = outside.start
+        stop = outside.stop + self.room.source.interval
+        is_older = self.began_unseen(outside)
         during = (alarm for alarm in alarms if alarm.overlaps(start, stop))
         return [
             alarm for alarm in during if is_older or alarm.is_of_own_limits or alarm.first.time > start - _ALARM_BEFORE
@@ -142,7 +151,8 @@ class Judgement:
         return defrost if defrost and outside.start <= defrost.stop + _PEAK_BEGINS_WITHIN else None
 
     def _is_timed_like_a_defrost(self, excursion: Excursion) -> bool:
-        outside, defrost = excursion.outside, self._defrost_before(excursion.outside)
+        outside = excursion.outside
+        defrost = self._defrost_before(excursion.outside)
         # A room that is warm after a power cut is so for that reason, even if it defrosts at once.
         if not defrost or outside.side < 0 or self._gap_before(outside) > _JUST_BEFORE:
             return False

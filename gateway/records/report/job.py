@@ -57,7 +57,8 @@ def export(request: Json) -> Iterator[Json]:
 
 
 def _answers(request: Json, source: ReportSource, path: Path) -> Iterator[Json]:
-    start, stop = _moment(request.get("start")), _moment(request.get("stop"), is_end=True)
+    start = _moment(request.get("start"))
+    stop = _moment(request.get("stop"), is_end=True)
     with contextlib.ExitStack() as stack:
         records = stack.enter_context(contextlib.closing(Records(path)))
         if records.first_time() is None:
@@ -106,7 +107,8 @@ def _pieces(
     sections: list[ReportSection | None] = []
     for number, room in enumerate(rooms, 1):
         found = RoomRecords(records, source, room, period)
-        judgements, outages = [Judgement(found, statistics) for statistics in found.main], outages_of(found)
+        judgements = [Judgement(found, statistics) for statistics in found.main]
+        outages = outages_of(found)
         overview.add(found, judgements, outages)
         sections.append(room_section(found, judgements, outages))
         yield 0.9 * number / len(rooms)

@@ -22,7 +22,8 @@ class Outage:
         is_alike = abs(self.start - other.start) <= _TOGETHER and abs(self.stop - other.stop) <= _TOGETHER
         if not (is_alike and other.start <= self.stop and self.start <= other.stop):
             return False
-        self.start, self.stop = min(self.start, other.start), max(self.stop, other.stop)
+        self.start = min(self.start, other.start)
+        self.stop = max(self.stop, other.stop)
         self.rooms += other.rooms
         self.probes += other.probes
         self.offline += other.offline
@@ -46,7 +47,8 @@ def outages_of(room: RoomRecords) -> list[Outage]:
     offline = [alarm for alarm in room.alarms if alarm.first.key == OFFLINE]
     for outage in found:
         if len(outage.probes) >= len(room.measurements):
-            outage.rooms, outage.probes = [room.room.name], []
+            outage.rooms = [room.room.name]
+            outage.probes = []
             outage.offline = [alarm for alarm in offline if alarm.overlaps(outage.start, outage.stop)]
     return [outage for outage in found if outage.stop > outage.start]
 

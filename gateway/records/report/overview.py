@@ -23,12 +23,15 @@ class Overview:
     """It is given one room at a time, and keeps only its own rows."""
 
     def __init__(self, source: ReportSource, period: Period) -> None:
-        self._source, self._period = source, period
+        self._source = source
+        self._period = period
         self._translator = source.translator
         self._verdicts: list[Row] = []
         self._excursions: list[tuple[float, Row]] = []
         self._outages: list[Outage] = []
-        self._room_count = self._left_limits = self._doubtful = 0
+        self._room_count = 0
+        self._left_limits = 0
+        self._doubtful = 0
 
     @property
     def excursion_count(self) -> int:
@@ -50,7 +53,8 @@ class Overview:
 
     def answer(self) -> Paragraph:
         """The whole report in a line or two."""
-        translator, lines = self._translator, []
+        translator = self._translator
+        lines = []
         if count := self._left_limits:
             lines.append(translator.n_("{count} room left its limits.", "{count} rooms left their limits.", count))
         if count := self._doubtful:
@@ -68,7 +72,8 @@ class Overview:
         return ReportSection(self._source.site, list(self._blocks(gateway_notes)))
 
     def _blocks(self, gateway_notes: Sequence[Note]) -> Iterator[Block]:
-        translator, now = self._source.translator, time.time()
+        translator = self._source.translator
+        now = time.time()
         yield Paragraph(period_title(translator, self._period), "strong")
         yield Signature([translator._("Checked by"), translator._("Date"), translator._("Signature")])
         yield Heading(translator._("Was each room within its limits?"))
@@ -120,7 +125,9 @@ class Overview:
         yield Paragraph(f"{method}\n{origin}", "quiet")
 
     def _verdict(self, judgement: Judgement) -> Paragraph:
-        translator, room, statistics = self._translator, judgement.room, judgement.statistics
+        translator = self._translator
+        room = judgement.room
+        statistics = judgement.statistics
         if not statistics.days:
             return Paragraph(translator._("Cannot be told: no records"), "doubt")
         if not room.is_guarded(statistics):
@@ -159,8 +166,12 @@ class Overview:
         return Paragraph(translator._("Yes, while recorded") if statistics.gaps else translator._("Yes"), "good")
 
     def _verdict_row(self, judgement: Judgement, verdict: Paragraph) -> Row:
-        translator, room, statistics = self._translator, judgement.room, judgement.statistics
-        series, held, peaks = statistics.series, room.limits_of(statistics), judgement.defrost_peaks
+        translator = self._translator
+        room = judgement.room
+        statistics = judgement.statistics
+        series = statistics.series
+        held = room.limits_of(statistics)
+        peaks = judgement.defrost_peaks
         limits = limits_text(translator, held[-1], series.unit) if held else ""
         if len({each[3:5] for each in held}) > 1:
             limits = translator._("{limits} (changed)", limits=limits)
@@ -176,13 +187,12 @@ class Overview:
         ]
 
     def _excursion_row(self, judgement: Judgement, excursion: Excursion) -> Row:
-        translator, room, outside, series = (
-            self._translator,
-            judgement.room,
-            excursion.outside,
-            excursion.statistics.series,
-        )
-        start, stop = when(translator, outside.start), when(translator, outside.stop)
+        translator = self._translator
+        room = judgement.room
+        outside = excursion.outside
+        series = excursion.statistics.series
+        start = when(translator, outside.start)
+        stop = when(translator, outside.stop)
         times = [
             translator._("{time} or earlier", time=start) if judgement.began_unseen(outside) else start,
             translator._("{time} or later", time=stop) if judgement.ended_unseen(outside) else stop,
@@ -200,7 +210,8 @@ class Overview:
         ]
 
     def _outage_row(self, outage: Outage) -> Row:
-        translator, rooms = self._translator, list(dict.fromkeys(outage.rooms))
+        translator = self._translator
+        rooms = list(dict.fromkeys(outage.rooms))
         names = [translator._("All rooms")] if 1 < len(rooms) == self._room_count else rooms
         if outage.offline:
             cause = translator.n_("The controller did not answer", "The controllers did not answer", len(rooms))

@@ -23,10 +23,12 @@ from gateway.translation.translator import Translator
 _TITLE, _HEADING, _TEXT, _TABLE, _SMALL = 16, 11, 8.5, 8, 7  # sizes of letters
 _LEADING = 1.25
 _PADDING = 3
-_WRITING_WIDTH, _WRITING_LINES = 115, 3
+_WRITING_WIDTH = 115
+_WRITING_LINES = 3
 _LONGEST_WORD = 90  # a longer one is broken, rather than take the other columns' room
 _PLOT_SCALE = WIDTH / 900
-_RULE, _SHADE = "#bbbbbb", "#f0f0f0"
+_RULE = "#bbbbbb"
+_SHADE = "#f0f0f0"
 
 
 def as_pdf(document: ReportDocument, translator: Translator) -> Iterator[bytes]:
@@ -104,7 +106,8 @@ def _table(pages: Pages, table: Table) -> None:
         return [_wrap(pages, cell.text, width - 2 * _PADDING, size, cell.tone) for cell, width in pairs]
 
     def put(cells: Sequence[Paragraph], texts: list[list[str]], count: int) -> None:
-        left, bottom = float(MARGIN), pages.y + count * leading + gap
+        left = float(MARGIN)
+        bottom = pages.y + count * leading + gap
         rules = [[(MARGIN, bottom), (left + WIDTH, bottom)]]
         if cells is titles:
             pages.lines(Lines("", [box(MARGIN, pages.y, MARGIN + WIDTH, bottom)], _SHADE, 0))
@@ -136,7 +139,8 @@ def _table(pages: Pages, table: Table) -> None:
 
 def _column_widths(pages: Pages, table: Table, titles: Sequence[Paragraph], size: float) -> list[float]:
     """Each column gets room for its longest word. The rest goes first to those that need the least more."""
-    least, most = [], []
+    least = []
+    most = []
     for number, (column, title) in enumerate(zip(table.columns, titles, strict=True)):
         cells = {as_paragraph(row[number]) for row in table.rows}
         lines = [(line, cell.tone) for cell in cells for line in cell.text.splitlines()]
@@ -146,11 +150,13 @@ def _column_widths(pages: Pages, table: Table, titles: Sequence[Paragraph], size
         narrowest = _WRITING_WIDTH if column.kind == "writing" else narrowest
         least.append(narrowest + 2 * _PADDING)
         most.append(max([narrowest, *(pages.width(line, size, tone) for line, tone in lines)]) + 2 * _PADDING)
-    widths, spare = least[:], WIDTH - sum(least)
+    widths = least[:]
+    spare = WIDTH - sum(least)
     by_need = sorted(range(len(least)), key=lambda number: most[number] - least[number])
     for done, number in enumerate(by_need if spare > 0 else ()):
         more = min(most[number] - least[number], spare / (len(least) - done))
-        widths[number], spare = widths[number] + more, spare - more
+        widths[number] = widths[number] + more
+        spare = spare - more
     if spare > 0:
         return [width + spare / len(widths) for width in widths]
     return [width * WIDTH / sum(widths) for width in widths]

@@ -42,10 +42,13 @@ class Font:
 
     def embed(self, pdf: pydyf.PDF) -> bytes:
         """Its reference. The font cannot be used afterwards."""
-        name, head, lines = f"/SUBSET+{self.name}", self._font["head"], self._font["hhea"]
+        name = f"/SUBSET+{self.name}"
+        head = self._font["head"]
+        lines = self._font["hhea"]
         widths = [part for glyph, letter in self.used.items() for part in (glyph, pydyf.Array([self.width(letter)]))]
         bounds = [round(each * self._scale) for each in (head.xMin, head.yMin, head.xMax, head.yMax)]
-        ascent, descent = round(lines.ascent * self._scale), round(lines.descent * self._scale)
+        ascent = round(lines.ascent * self._scale)
+        descent = round(lines.descent * self._scale)
         program = self._only_what_is_used()
         descriptor = {
             "Type": "/FontDescriptor",
@@ -81,7 +84,8 @@ class Font:
     def _only_what_is_used(self) -> bytes:
         options = subset.Options(retain_gids=True, hinting=False, notdef_outline=True)
         options.drop_tables += ["GSUB", "GPOS", "GDEF", "kern", "MATH", "FFTM"]
-        subsetter, program = subset.Subsetter(options), io.BytesIO()
+        subsetter = subset.Subsetter(options)
+        program = io.BytesIO()
         subsetter.populate(gids=self.used)
         subsetter.subset(self._font)
         self._font.save(program)

@@ -11,8 +11,11 @@ from gateway.records.report.document import BOLD, COLOURS, Tone
 from gateway.records.report.drawing import DASHES, LABEL_COLOUR, LABEL_SIZE, Drawing, Label, Lines
 from gateway.records.report.pdf_fonts import Typeface, add
 
-PAGE_WIDTH, PAGE_HEIGHT, MARGIN = 595, 842, 36
-WIDTH, BOTTOM = PAGE_WIDTH - 2 * MARGIN, PAGE_HEIGHT - MARGIN - 8
+PAGE_WIDTH = 595
+PAGE_HEIGHT = 842
+MARGIN = 36
+WIDTH = PAGE_WIDTH - 2 * MARGIN
+BOTTOM = PAGE_HEIGHT - MARGIN - 8
 
 
 class Pages:
@@ -53,7 +56,8 @@ class Pages:
             f"{x:.1f} {y:.1f} {'l' if number else 'm'}" for piece in lines.pieces for number, (x, y) in enumerate(piece)
         ]
         if path:
-            colour, style = _rgb(lines.colour), f"[{DASHES}] 0 d" if lines.is_dashed else "1 j 1 J"
+            colour = _rgb(lines.colour)
+            style = f"[{DASHES}] 0 d" if lines.is_dashed else "1 j 1 J"
             place = f"{scale:.4f} 0 0 {-scale:.4f} {left:.1f} {PAGE_HEIGHT - top:.1f} cm"
             pen, paint = (f"{colour} RG {lines.width} w {style}", "S") if lines.width else (f"{colour} rg", "f")
             self._operators.append(f"q {place} {pen} {' '.join(path)} {paint} Q")
@@ -70,7 +74,8 @@ class Pages:
     def as_file(self, title: str, language: str, add_footer: Callable[[int], None]) -> bytes:
         """`add_footer` is called for each page's number, once all pages are known."""
         self.turn()
-        pdf, fonts = pydyf.PDF(), pydyf.Dictionary()
+        pdf = pydyf.PDF()
+        fonts = pydyf.Dictionary()
         resources = add(pdf, pydyf.Dictionary({"Font": fonts}))
         for number, body in enumerate(self._finished, 1):
             add_footer(number)
@@ -84,12 +89,14 @@ class Pages:
             }
             pdf.add_page(pydyf.Dictionary(page))
         fonts.update({font.name: font.embed(pdf) for face in self._faces.values() for font in face.fonts if font.used})
-        pdf.info["Title"], pdf.catalog["Lang"] = pydyf.String(title), pydyf.String(language)
+        pdf.info["Title"] = pydyf.String(title)
+        pdf.catalog["Lang"] = pydyf.String(language)
         pdf.write(file := io.BytesIO())
         return file.getvalue()
 
     def _take(self) -> bytes:
-        operators, self._operators = self._operators, []
+        operators = self._operators
+        self._operators = []
         return zlib.compress("".join(f"{each}\n" for each in operators).encode())
 
 

@@ -16,10 +16,16 @@ from gateway.translation.translator import Translator
 
 Spans = Iterable[tuple[float, float]]
 
-_MEAN, _RANGE, _SETPOINT, _LIMIT, _GRID = "#0b5cad", "#bcd7f2", "#2e7d32", "#c62828", "#e3e3e3"
+_MEAN = "#0b5cad"
+_RANGE = "#bcd7f2"
+_SETPOINT = "#2e7d32"
+_LIMIT = "#c62828"
+_GRID = "#e3e3e3"
 _EXCURSION = "#fbd5d0"
 _LANES = {"alarm": "#c62828", "defrost": "#e08a00", "door": "#7b3fb8", "standby": "#555555"}
-_LANE_HEIGHT, _LINE_HEIGHT, _RIGHT = 6, 17, 14
+_LANE_HEIGHT = 6
+_LINE_HEIGHT = 17
+_RIGHT = 14
 _LETTER = 6.8  # about the width of one
 _NEAR = 10  # a limit so far from the curve, in its unit, is still drawn
 
@@ -53,7 +59,8 @@ def plot(
     height: int = 170,
 ) -> tuple[Drawing, Frame]:
     """`marks` are times of the kinds in `_LANES`, and of excursions. `height` is that of the frame."""
-    curve, unit = statistics.curve, statistics.series.unit
+    curve = statistics.curve
+    unit = statistics.series.unit
     values = curve.extremes + (setpoint.extremes if setpoint else [])
     limits, far = _limit_lines(statistics, values)
     ticks = value_ticks(values + [line[0][1] for line in limits], max(2, height // 28))
@@ -134,7 +141,8 @@ def _legend(keys: Sequence[tuple[str, str]], width: int, y: float) -> tuple[list
     for name, colour in keys:
         length = 12 + _LETTER * len(name)
         if x + length > width and shapes:
-            x, y = 6, y + _LINE_HEIGHT
+            x = 6
+            y = y + _LINE_HEIGHT
         shapes += [Lines("key", [box(x, y - 9, x + 8, y)], colour, 0), Label(x + 12, y, name)]
         x += length + 10
     return shapes, y + 6
@@ -142,7 +150,9 @@ def _legend(keys: Sequence[tuple[str, str]], width: int, y: float) -> tuple[list
 
 def _limit_lines(statistics: SeriesStatistics, values: Sequence[float]) -> tuple[list[Points], list[float]]:
     """The limits near the values, and the last of those so far away that they would flatten the curve."""
-    period, low, high = statistics.period, min(values, default=0), max(values, default=0)
+    period = statistics.period
+    low = min(values, default=0)
+    high = max(values, default=0)
     held = statistics.history.during(period.start, period.stop)
     reach = max(_NEAR, (high - low) / 2)
     lines: list[Points] = []
@@ -163,6 +173,7 @@ def _joined(spans: Spans, frame: Frame) -> list[tuple[float, float]]:
         begins = frame.x(start)
         ends = max(begins + 1.5, frame.x(stop))
         if marks and begins <= marks[-1][1]:
-            begins, ends = marks[-1][0], max(ends, marks.pop()[1])
+            begins = marks[-1][0]
+            ends = max(ends, marks.pop()[1])
         marks.append((begins, ends))
     return marks

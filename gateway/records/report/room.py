@@ -30,7 +30,8 @@ class LimitChange(NamedTuple):
     new: LimitsRow
 
     def tightens(self, side: int) -> bool:
-        old, new = self.old.on_side(side), self.new.on_side(side)
+        old = self.old.on_side(side)
+        new = self.new.on_side(side)
         return new is not None and (old is None or side * new < side * old)
 
 
@@ -39,7 +40,10 @@ class RoomRecords:
         self, records: Records, source: ReportSource, room: ReportRoom, period: Period, key: str | None = None
     ) -> None:
         """With a `key`, only that measurement and its setpoint."""
-        self.room, self.source, self.period, self._records = room, source, period, records
+        self.room = room
+        self.source = source
+        self.period = period
+        self._records = records
         wanted = source.in_order([s for s in records.series({room.slug}) if key in (None, s.key, s.target_of)])
         all_statistics = {
             each: SeriesStatistics(each, source.title(room, each), period, records.limits(each)) for each in wanted
@@ -85,10 +89,8 @@ class RoomRecords:
 
     def _limits_during(self, statistics: SeriesStatistics, start: float, stop: float) -> list[LimitsRow]:
         """At the very first start, the controller's limits may be read a moment before the gateway has its own."""
-        held, rows = (
-            [each for each in statistics.history.during(start, stop) if each.time < stop],
-            statistics.history.rows,
-        )
+        held = [each for each in statistics.history.during(start, stop) if each.time < stop]
+        rows = statistics.history.rows
         if len(held) > 1 and held[0] == rows[0]:
             first, second = held[:2]
             is_stopgap = (second.of_gateway and not first.of_gateway) or first[3:5] == (None, None)
@@ -123,7 +125,8 @@ class RoomRecords:
     def days(self) -> list[date]:
         """From the first with a record to the last: a day without one shows as such."""
         recorded = {day for statistics in self.recorded for day in statistics.days}
-        first, last = min(recorded, default=date.max), max(recorded, default=date.min)
+        first = min(recorded, default=date.max)
+        last = max(recorded, default=date.min)
         return [first + timedelta(days=n) for n in range((last - first).days + 1)]
 
     @cached_property
@@ -143,7 +146,8 @@ class RoomRecords:
 
     def phases(self, kind: PhaseKind, start: float | None = None, stop: float = math.inf) -> list[Phase]:
         """Those that overlap that time, or else the period."""
-        alike, start = self._phases.get(kind, []), self.period.start if start is None else start
+        alike = self._phases.get(kind, [])
+        start = self.period.start if start is None else start
         return alike[
             bisect_right(alike, start, key=attrgetter("stop")) : bisect_left(alike, stop, key=attrgetter("start"))
         ]
@@ -182,7 +186,8 @@ class RoomRecords:
 
     def alarms_about(self, statistics: SeriesStatistics) -> list[RecordedAlarm]:
         """Not those of a logger's other channels."""
-        key, part_of = statistics.series.key, self.source.part_of
+        key = statistics.series.key
+        part_of = self.source.part_of
         found = (alarm for alarm in self.alarms if alarm.first.key != OFFLINE)
         return [alarm for alarm in found if (alarm.first.point or part_of.get(alarm.first.key, key)) == key]
 

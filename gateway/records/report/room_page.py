@@ -25,8 +25,10 @@ from gateway.records.report.wording import (
 from gateway.records.store.rows import PlantDay
 from gateway.translation.translator import Translator
 
-_WIDE, _NARROW = 900, 450
-_TALL, _LOW = 150, 58
+_WIDE = 900
+_NARROW = 450
+_TALL = 150
+_LOW = 58
 
 
 def room_section(room: RoomRecords, judgements: Sequence[Judgement], outages: Sequence[Outage]) -> ReportSection | None:
@@ -48,7 +50,8 @@ def _plots(room: RoomRecords, judgements: Sequence[Judgement]) -> Iterator[Block
     yield from (Plots(drawn[first : first + 2]) for first in range(0, len(drawn), 2))
     if lines := [line for each in judged if (line := _about(each, is_named=len(judged) > 1))]:
         yield Paragraph(" ".join(lines))
-    drawn, width = [], _WIDE if len(others) == 1 else _NARROW
+    drawn = []
+    width = _WIDE if len(others) == 1 else _NARROW
     for statistics in others:
         setpoint = room.setpoint_of(statistics)
         drawn.append(
@@ -61,8 +64,12 @@ def _plots(room: RoomRecords, judgements: Sequence[Judgement]) -> Iterator[Block
 
 
 def _about(judgement: Judgement, *, is_named: bool) -> str:
-    room, statistics, translator = judgement.room, judgement.statistics, judgement.room.source.translator
-    sentences, held, useless = [], room.limits_of(statistics), room.useless_limits(statistics)
+    room = judgement.room
+    statistics = judgement.statistics
+    translator = judgement.room.source.translator
+    sentences = []
+    held = room.limits_of(statistics)
+    useless = room.useless_limits(statistics)
     for limits in held:
         words = {"limits": limits_text(translator, limits, statistics.series.unit)}
         if len(held) > 1:
@@ -161,7 +168,9 @@ def _changes(room: RoomRecords) -> Iterator[Block]:
 
 
 def _days(room: RoomRecords, judgements: Sequence[Judgement]) -> Iterator[Block]:
-    translator, days, plant = room.source.translator, room.days, room.plant_days
+    translator = room.source.translator
+    days = room.days
+    plant = room.plant_days
     if not days:
         return
     columns = {

@@ -31,7 +31,8 @@ log = logging.getLogger(__name__)
 
 _LOOK_EVERY = 5.0
 _SAVED_WITHIN = 5.0  # an interval's records are on the disk so soon after its end
-_FIRST_RETRY, _SLOWEST_RETRY = 30.0, 3600.0
+_FIRST_RETRY = 30.0
+_SLOWEST_RETRY = 3600.0
 _RETRY_IF_IT_MAY_HAVE_ARRIVED = 6 * 3600.0
 _QUIET_FOR = 600.0  # the network may come up later than the gateway does
 _MOST_REPORTS, _WITHIN = 3, 12 * 3600.0  # to one URL, whatever the clock does
@@ -62,7 +63,9 @@ class _Schedule:
 
 class ReportSchedule:
     def __init__(self, site: Site, store: Store, open_state: OpenState, problems: Problems, clock: Clock) -> None:
-        self._site, self._problems, self._clock = site, problems, clock
+        self._site = site
+        self._problems = problems
+        self._clock = clock
         self._schedules = [_Schedule(number, config) for number, config in enumerate(site.config.reports, 1)]
         self._stored = open_state(REPORT_SCHEDULES)
         self._is_loaded = asyncio.Event()
@@ -89,7 +92,8 @@ class ReportSchedule:
                 )
 
     async def _follow(self, schedule: _Schedule, interval: float) -> None:
-        now, every = self._clock.now(), schedule.config.every
+        now = self._clock.now()
+        every = schedule.config.every
         state = self._stored.get(schedule.key, StoredSchedule(marks=[], served={}))
         today = date.fromtimestamp(now)
         if not (mark := last_mark(state["marks"], today)):
@@ -107,7 +111,8 @@ class ReportSchedule:
     async def _send(self, schedule: _Schedule, state: StoredSchedule, start: date, stop: date) -> None:
         request = _request(self._site, schedule.number, schedule.config, midnight(start), midnight(stop))
         request["starts"] = {each: midnight(day) for each, day in state["served"].items() if start < day <= stop}
-        failed, has_sent = [], False
+        failed = []
+        has_sent = False
         async for outcome in self._outcomes(request):
             if outcome["failure"]:
                 failed.append(outcome)

@@ -55,7 +55,8 @@ def _first_record(path: Path) -> float:
 def _make(request: Json, start: float, folder: Path) -> Notification:
     from gateway.records.report.job import export
 
-    first, last = date.fromtimestamp(start), date.fromtimestamp(request["stop"] - 1)
+    first = date.fromtimestamp(start)
+    last = date.fromtimestamp(request["stop"] - 1)
     days = f"{first}" if first >= last else f"{first}-to-{last}"
     path = folder / f"{slug(request['site'])[:60]}-{days}.pdf"
     wanted = {key: request[key] for key in ("source", "stop", "language")}

@@ -31,7 +31,10 @@ class Outside:
 
 class SeriesStatistics:
     def __init__(self, series: Series, title: str, period: Period, history: LimitHistory) -> None:
-        self.series, self.title, self.period, self.history = series, title, period, history
+        self.series = series
+        self.title = title
+        self.period = period
+        self.history = history
         self.curve = Curve(period)
         self.days: dict[date, list[float]] = {}  # the lowest and the highest value
         self.gaps: list[Gap] = []
@@ -44,7 +47,8 @@ class SeriesStatistics:
         self._has_returned = False  # to within the limits, since it was last outside
         self._last_broken: float | None = None  # the limit that it was last beyond
         self._day: list[float] = []
-        self._day_begins = self._day_ends = -math.inf
+        self._day_begins = -math.inf
+        self._day_ends = -math.inf
 
     def add(self, item: Sample | Gap) -> None:
         self.curve.add(item)
@@ -53,7 +57,8 @@ class SeriesStatistics:
             return
         _, start, stop, low, mean, high = item
         limits, side = self.history.judge(start, stop, mean)
-        begins, ends = max(start, self.period.start), min(stop, self.period.stop)
+        begins = max(start, self.period.start)
+        ends = min(stop, self.period.stop)
         if not self._day_begins <= begins < self._day_ends:
             self._begin_day(date.fromtimestamp(begins), low, high)
         self._day[:] = min(self._day[0], low), max(self._day[1], high)
@@ -62,11 +67,13 @@ class SeriesStatistics:
         self.last_recorded = max(self.last_recorded, ends)
         if limits and side:
             self._add_outside(Outside(begins, ends, side, limits, high if side > 0 else low, self._last_limits))
-        self._has_returned, self._last_limits = not side, limits
+        self._has_returned = not side
+        self._last_limits = limits
 
     def _begin_day(self, day: date, low: float, high: float) -> None:
         midnight = datetime.combine(day, datetime.min.time())
-        self._day_begins, self._day_ends = midnight.timestamp(), (midnight + timedelta(days=1)).timestamp()
+        self._day_begins = midnight.timestamp()
+        self._day_ends = (midnight + timedelta(days=1)).timestamp()
         self._day = self.days.setdefault(day, [low, high])
 
     def _add_outside(self, new: Outside) -> None:
@@ -74,7 +81,8 @@ class SeriesStatistics:
         is_of_another_limit = self._has_returned and new.limit != self._last_broken
         self._last_broken = new.limit
         if last and last.side == new.side and new.start - last.stop < _SHORTEST_RETURN and not is_of_another_limit:
-            last.stop, last.peak = max(last.stop, new.stop), (max if new.side > 0 else min)(last.peak, new.peak)
+            last.stop = max(last.stop, new.stop)
+            last.peak = (max if new.side > 0 else min)(last.peak, new.peak)
         else:
             self.outside.append(new)
 

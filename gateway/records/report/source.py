@@ -23,7 +23,8 @@ class ReportRoom(NamedTuple):
 def describe(site: "Site") -> dict[str, Any]:
     from gateway.config.schema import HistoryConfig
 
-    config, profiles = site.config, site.catalog.values()
+    config = site.config
+    profiles = site.catalog.values()
     points = [(profile.model, point) for profile in profiles for point in profile.points.values()]
     guarded: dict[str, list[str]] = {}
     for profile in profiles:
@@ -46,7 +47,8 @@ class ReportSource:
     """What `describe` gave, with the names that a reader knows. The records hold keys, and the manual's names."""
 
     def __init__(self, described: dict[str, Any], language: str | None = None) -> None:
-        self.database, self.site = Path(described["database"]), str(described["site"])
+        self.database = Path(described["database"])
+        self.site = str(described["site"])
         self.interval = float(described["interval"])
         self.rooms = [ReportRoom(*room) for room in described["rooms"]]
         self.translator = Translator(language or described["language"], Vocabulary(*described["vocabulary"]))
@@ -65,7 +67,8 @@ class ReportSource:
 
     def say(self, room: ReportRoom, note: "Note") -> str:
         """Older notes have the manual's name of an alarm, and only the key of a point that was written."""
-        text, args = note.text, note.text["args"]
+        text = note.text
+        args = note.text["args"]
         if text["id"] == common.TERM.id:
             text = common.TERM(english=self._owners_words.get(args["english"], args["english"]))
         elif note.kind == "write" and "what" in args and not args["what"]:

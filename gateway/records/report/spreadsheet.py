@@ -38,7 +38,9 @@ class _Numbers(dict[int, str]):
     """Stored numbers as text. A year has millions of them, but few different ones."""
 
     def __init__(self, factor: int, decimals: int, point: str) -> None:
-        self._factor, self._decimals, self._point = factor, decimals, point
+        self._factor = factor
+        self._decimals = decimals
+        self._point = point
 
     def __missing__(self, stored: int) -> str:
         if len(self) > _MOST_NUMBERS:
@@ -51,7 +53,9 @@ class Spreadsheet:
     def __init__(self, records: Records, source: ReportSource, period: Period, *, decimal_comma: bool) -> None:
         """The source must be in English."""
         self.excursion_count = 0
-        self._records, self._source, self._period = records, source, period
+        self._records = records
+        self._source = source
+        self._period = period
         self._separator, self._point = (";", ",") if decimal_comma else (",", ".")
         self._translator = _AsInTopics("en", Vocabulary({**source.translator.vocabulary.english, **source.manual}))
 
@@ -67,9 +71,11 @@ class Spreadsheet:
             yield _lines([*self._happenings(found), *self._excursions(found)], self._separator)
 
     def _happenings(self, room: RoomRecords) -> Iterator[Row]:
-        name, say = room.room.name, self._translator.say
+        name = room.room.name
+        say = self._translator.say
         for alarm in room.alarms:
-            what, code = say(alarm.first.text), alarm.first.code
+            what = say(alarm.first.text)
+            code = alarm.first.code
             yield _row(alarm.raised, alarm.ended, name, "alarm", what, code=code)
             for each in alarm.answers:
                 yield _row(each.time, None, name, "acknowledgement", what, code=code, by=each.by, note=each.note)
@@ -88,7 +94,8 @@ class Spreadsheet:
 
     def _excursions(self, room: RoomRecords) -> Iterator[Row]:
         for statistics in room.main:
-            judgement, series = Judgement(room, statistics), statistics.series
+            judgement = Judgement(room, statistics)
+            series = statistics.series
             self.excursion_count += len(judgement.excursions)
             for excursion in judgement.excursions:
                 outside = excursion.outside
@@ -149,7 +156,8 @@ def _measurements(
     records: Records, rooms: Sequence[ReportRoom], period: Period, separator: str
 ) -> Iterator[str | float]:
     """This loop runs ten million times for a year, so each row is joined from pieces that are ready."""
-    by_slug, point = {room.slug: room for room in rooms}, "," if separator == ";" else "."
+    by_slug = {room.slug: room for room in rooms}
+    point = "," if separator == ";" else "."
     all_series = records.series(by_slug)
     numbers = lru_cache(None)(lambda factor, decimals: _Numbers(factor, decimals, point))
     names = [(by_slug[s.device].name, by_slug[s.device].names.get(s.key, s.name)) for s in all_series]
@@ -170,14 +178,19 @@ def _measurements(
     def gap(place: int, start: float, stop: float) -> str:
         return _lines([_row(start, stop, names[place][0], "gap", names[place][1])], separator)
 
-    covered, last_start, last_stop, when = [period.start] * len(all_series), 0, 0, ""
+    covered = [period.start] * len(all_series)
+    last_start = 0
+    last_stop = 0
+    when = ""
     for rows in records.rows(all_series, period.start, period.stop):
         lines = []
         for start, number, _, seconds, low, mean, high in rows:
             place, label, rough, fine = by_id[number]
             stop = start + seconds
             if start != last_start or stop != last_stop:
-                last_start, last_stop, when = start, stop, separator.join(map(str, _when(start, stop)))
+                last_start = start
+                last_stop = stop
+                when = separator.join(map(str, _when(start, stop)))
             if start - covered[place] > ROUNDING:
                 lines.append(gap(place, covered[place], start))
             if stop > covered[place]:

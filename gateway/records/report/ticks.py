@@ -12,7 +12,8 @@ _SMALLEST_RANGE = 1.0  # in the measurement's unit, so that noise does not look 
 
 def value_ticks(values: list[float], most: int = 6) -> list[float]:
     """Round values that take in all the others, in about `most` steps."""
-    low, high = min(values, default=0), max(values, default=0)
+    low = min(values, default=0)
+    high = max(values, default=0)
     span = max(high - low, _SMALLEST_RANGE, 1e-6 * max(abs(low), abs(high)))
     power = 10 ** math.floor(math.log10(span / most))
     step = next(factor * power for factor in (1, 2, 5, 10, 20) if span / (factor * power) <= most)

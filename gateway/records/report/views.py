@@ -49,7 +49,8 @@ class Views:
         room = self._read(self._room(device), start, stop, key)
         if not room.measurements:
             return None
-        statistics, translator = room.measurements[-1], self._source.translator.at(time.time())
+        statistics = room.measurements[-1]
+        translator = self._source.translator.at(time.time())
         drawing, frame = room.plot(statistics, width, _PLOT_HEIGHT)
         points = []
         for bucket in statistics.curve.buckets:
@@ -69,10 +70,12 @@ class Views:
 
     def cards(self, hours: float) -> dict[str, Json]:
         """Each room's main measurement in the last hours, with its last value."""
-        found, now = {}, time.time()
+        found = {}
+        now = time.time()
         for room in self._rooms.values():
             if statistics := next((each for each in self._read(room, now - hours * 3600, now).main if each.days), None):
-                last, svg = statistics.curve.buckets[-1], as_svg(small_plot(statistics), statistics.title)
+                last = statistics.curve.buckets[-1]
+                svg = as_svg(small_plot(statistics), statistics.title)
                 value = reading(self._source.translator, last.mean, statistics.series)
                 card = {"key": statistics.series.key, "title": statistics.title, "value": value, "time": last.stop}
                 found[room.slug] = card | {"svg": svg}
@@ -100,7 +103,8 @@ class Views:
         return found
 
     def _as_json(self, alarm: RecordedAlarm) -> Json:
-        first, room = alarm.first, self._room(alarm.first.device)
+        first = alarm.first
+        room = self._room(alarm.first.device)
         return {
             "id": first.alarm or None,
             "device": room.slug,

@@ -73,5 +73,6 @@ def with_note(translator: Translator, text: str, note: str) -> str:
 
 
 def period_title(translator: Translator, period: Period) -> str:
-    start, stop = when(translator, period.start), when(translator, period.stop)
+    start = when(translator, period.start)
+    stop = when(translator, period.stop)
     return translator._("Temperature records from {start} to {stop}", start=start, stop=stop)

@@ -40,12 +40,16 @@ class Backlog:
     def __init__(self, store: Store, config: HistoryConfig, clock: Clock) -> None:
         self.crash: Exception | None = None
         self.is_summarised = False
-        self._store, self._config, self._clock = store, config, clock
+        self._store = store
+        self._config = config
+        self._clock = clock
         self._token = int.from_bytes(os.urandom(7))  # it tells this run from the one that wrote last
         self._batches = [_Batch()]
         self._counts = dict.fromkeys(_ADDERS, 0)
         self._saving = 0, 0  # batches and seconds
-        self._counted_until, self._summarised_before, self._is_due = clock.monotonic(), date.min, False
+        self._counted_until = clock.monotonic()
+        self._summarised_before = date.min
+        self._is_due = False
         store.persistables.append(self)
 
     def add(self, row: Row) -> None:
@@ -54,7 +58,8 @@ class Backlog:
             self._batches[-1].rows[type(row)].append(row)
 
     def end_run(self, move: tuple[float, float, int] | None) -> None:
-        self._batches[-1].ends_run, self._batches[-1].move = True, move
+        self._batches[-1].ends_run = True
+        self._batches[-1].move = move
         self._batches.append(_Batch())
 
     def save_soon(self) -> None:
@@ -72,9 +77,11 @@ class Backlog:
             return None
         if self._batches[-1] != _Batch():
             self._batches.append(_Batch())
-        batches, seconds = self._batches[:-1], int(self._clock.monotonic() - self._counted_until)
+        batches = self._batches[:-1]
+        seconds = int(self._clock.monotonic() - self._counted_until)
         seconds = seconds if seconds >= _COUNTED_EVERY else 0
-        self._saving, self._is_due = (len(batches), seconds), False
+        self._saving = (len(batches), seconds)
+        self._is_due = False
         return partial(self._write, batches, seconds, self._clock.now())
 
     def saved(self) -> None:
@@ -100,7 +107,8 @@ class Backlog:
         _ADDERS[kind](connection, found, upkeep.run_number(connection, self._token))
 
     def _end_run(self, connection: sqlite3.Connection, move: tuple[float, float, int] | None) -> None:
-        run, new_run = upkeep.run_number(connection, self._token), upkeep.begin_run(connection, self._token)
+        run = upkeep.run_number(connection, self._token)
+        new_run = upkeep.begin_run(connection, self._token)
         if move:
             upkeep.move_run(connection, run, new_run, *move)
             self.is_summarised = False

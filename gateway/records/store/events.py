@@ -36,8 +36,13 @@ class EventQueue:
         # Ids begin at the time in milliseconds, so they still rise when the database is lost.
         self.last_id = int(wall_clock() * 1000)
         self.forgotten_id = 0  # of the last event that `recent` had no room for
-        self._acknowledged_id = self._saved_id = self._saving_id = self._released_id = 0
-        self._changes = self._saved_changes = self._saving_changes = 0
+        self._acknowledged_id = 0
+        self._saved_id = 0
+        self._saving_id = 0
+        self._released_id = 0
+        self._changes = 0
+        self._saved_changes = 0
+        self._saving_changes = 0
         self._was_loaded = False
         self._released = asyncio.Event()
         self._faults = FaultLog(log, "events")
@@ -118,7 +123,8 @@ class EventQueue:
     def unsaved(self) -> Callable[[sqlite3.Connection], None] | None:
         if self._changes == self._saved_changes:
             return None
-        self._saving_id, self._saving_changes = self.last_id, self._changes
+        self._saving_id = self.last_id
+        self._saving_changes = self._changes
         new = []
         for event in reversed(self._queue):
             if event.id <= self._saved_id:
@@ -135,7 +141,8 @@ class EventQueue:
         return write
 
     def saved(self) -> None:
-        self._saved_id, self._saved_changes = self._saving_id, self._saving_changes
+        self._saved_id = self._saving_id
+        self._saved_changes = self._saving_changes
         self._release(self._saved_id)
 
     def not_saved(self) -> None:

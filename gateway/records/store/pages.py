@@ -16,8 +16,12 @@ _MAGIC = b"SQLite format 3\0"
 _FILE_HEADER = 100
 _USUAL_PAGE_SIZE = 4096
 _PAGE_SIZES = [2**power for power in range(9, 17)]
-_INTERIOR_INDEX, _INTERIOR_TABLE, _LEAF_INDEX, _LEAF_TABLE = 2, 5, 10, 13
-_LOG_HEADER, _FRAME_HEADER = 32, 24
+_INTERIOR_INDEX = 2
+_INTERIOR_TABLE = 5
+_LEAF_INDEX = 10
+_LEAF_TABLE = 13
+_LOG_HEADER = 32
+_FRAME_HEADER = 24
 _BYTE_ORDER_OF_LOG = {b"\x37\x7f\x06\x82": "<", b"\x37\x7f\x06\x83": ">"}
 
 _signed = partial(int.from_bytes, signed=True)
@@ -174,7 +178,8 @@ class PageFile:
         least_on_page = (self._size - 12) * 32 // 255 - 23
         on_page = least_on_page + (length - least_on_page) % (self._size - 4)
         end = offset + (on_page if on_page <= most_on_page else least_on_page)
-        record, following = bytearray(page[offset:end]), page[end : end + 4]
+        record = bytearray(page[offset:end])
+        following = page[end : end + 4]
         while len(record) < length:
             page = self._page(int.from_bytes(following))
             following = page[:4]

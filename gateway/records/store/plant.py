@@ -18,7 +18,8 @@ from gateway.system.clock import Clock
 # Each activity has a count and seconds in `PlantDay`, and a count and minutes in `PlantCounters.today`.
 _COUNTS = {"compressor": "compressor_starts", "defrost": "defrosts", "door": "door_openings"}
 # The figures wait for another write to the card, but not for ever.
-_SAVED_WITH_OTHERS_AFTER, _SAVED_ALONE_AFTER = 870, 1500
+_SAVED_WITH_OTHERS_AFTER = 870
+_SAVED_ALONE_AFTER = 1500
 
 
 @lru_cache(maxsize=32)
@@ -41,12 +42,15 @@ class _Watched:
 
 class PlantCounters(Observer):
     def __init__(self, store: Store, clock: Clock) -> None:
-        self._store, self._clock = store, clock
+        self._store = store
+        self._clock = clock
         self._watched: dict[Device, _Watched] = {}
         self._today: dict[str, PlantDay] = {}
         self._unsaved: dict[tuple[int, str], PlantDay] = {}  # what is still to be added to the stored figures
         self._saving: list[PlantDay] = []
-        self._saved_at, self._is_due, self._was_loaded = clock.monotonic(), False, False
+        self._saved_at = clock.monotonic()
+        self._is_due = False
+        self._was_loaded = False
         store.persistables.append(self)
 
     @property
@@ -88,7 +92,8 @@ class PlantCounters(Observer):
         if not (watched := self._watched.get(device)):
             return
         now = self._clock.monotonic()
-        until, offset = device.contact.heard_at if until is None else until, self._clock.now() - now
+        until = device.contact.heard_at if until is None else until
+        offset = self._clock.now() - now
         while watched.counted_until < until:
             start, stop = _day_around(watched.counted_until + offset + 1e-3)
             seconds = min(until, stop - offset) - watched.counted_until
@@ -129,8 +134,10 @@ class PlantCounters(Observer):
             self._count(device)
         for day in self._saving:  # their transaction has failed
             self._unsaved[day[:2]] = day.plus(self._unsaved.get(day[:2]))
-        self._saving = days = list(self._unsaved.values())
-        self._unsaved, self._is_due = {}, False
+        self._saving = list(self._unsaved.values())
+        days = self._saving
+        self._unsaved = {}
+        self._is_due = False
         return (lambda connection: rows.add_plant_days(connection, days)) if days else None
 
     def saved(self) -> None:

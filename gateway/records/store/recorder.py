@@ -29,11 +29,13 @@ _LONGEST_CORRECTED = 7 * 86400
 class Recorder(Observer):
     def __init__(self, store: Store, config: HistoryConfig, clock: Clock) -> None:
         self.backlog = Backlog(store, config, clock)
-        self._interval, self._clock = config.interval, clock
+        self._interval = config.interval
+        self._clock = clock
         self._online: set[Device] = set()
         self._tracks: dict[Device, Track] = {}
         self._gateway_limits: dict[tuple[str, str], tuple[float | None, float | None]] = {}
-        self._ticked_at = self._save_at = clock.monotonic()
+        self._ticked_at = clock.monotonic()
+        self._save_at = self._ticked_at
         self._begin_again()
 
     async def run(self) -> None:
@@ -100,7 +102,8 @@ class Recorder(Observer):
             self._add_note(note)
 
     def on_step(self, step: float) -> None:
-        clock, now = self._clock, self._clock.monotonic()
+        clock = self._clock
+        now = self._clock.monotonic()
         self._end_all(now if now - self._ticked_at <= _STALL else self._ticked_at)
         if clock.since(clock.started) <= _LONGEST_CORRECTED:
             self.backlog.end_run((clock.started - step - 2, clock.now() - step + 2, round(step)))
@@ -124,7 +127,8 @@ class Recorder(Observer):
             self._tracks.popitem()[1].end(at)
 
     def _begin_again(self, known_until: float = 0) -> None:
-        self._ticked_at = now = self._clock.monotonic()
+        self._ticked_at = self._clock.monotonic()
+        now = self._ticked_at
         self._offset = self._clock.now() - now
         self._save_at = end_of_interval(now, self._offset, self._interval)
         for (slug, point), limits in self._gateway_limits.items():
@@ -145,7 +149,9 @@ class Recorder(Observer):
 
 def _problem_note(change: ProblemChange) -> Note | None:
     """Of an alarm's beginning or end, an acknowledgement or a pause. Warnings are not recorded."""
-    time, device, problem = change.time, change.device, change.problem
+    time = change.time
+    device = change.device
+    problem = change.problem
     if not device:
         return None
     if pause := change.pause:
@@ -175,7 +181,8 @@ def write_note(device: Device, write: Write, time: float) -> Note:
 
 def change_note(device: Device, change: KeypadChange, time: float) -> Note:
     assert device.profile
-    point, phrase = change.point, phrases.CHANGED_UNSEEN if change.was_unseen else phrases.CHANGED
+    point = change.point
+    phrase = phrases.CHANGED_UNSEEN if change.was_unseen else phrases.CHANGED
     what = title_text(device.profile, device.config.names, point.key)
     text = phrase(what=what, old=value_text(point, change.old), new=value_text(point, change.new))
     return Note(time, device.slug, "change", point.key, point.code or "", text)

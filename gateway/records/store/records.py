@@ -49,7 +49,8 @@ class Records:
         try:
             if not path.exists():
                 raise Failure(phrases.NO_RECORDS(path=str(path)))
-            self._connection = connection = database.open_for_reading(path)
+            self._connection = database.open_for_reading(path)
+            connection = self._connection
             if (version := database.version_of(connection)) < _FIRST_FORMAT_WITH_RECORDS:
                 connection.close()
                 raise Failure(phrases.NO_RECORDS(path=str(path)))
@@ -64,7 +65,8 @@ class Records:
         newest = {(s.device, s.key, s.unit, s.decimals): s for s in stored.values()}
         self.by_id = {n: newest[s.device, s.key, s.unit, s.decimals] for n, s in stored.items()}
         self._limits: dict[Series, LimitHistory] = {}
-        self._stretches, self._first_start = cache(self._usable_stretches), cache(self._find_first_start)
+        self._stretches = cache(self._usable_stretches)
+        self._first_start = cache(self._find_first_start)
 
     def close(self) -> None:
         self._connection.close()

@@ -57,7 +57,9 @@ def _open_draft(path: Path) -> sqlite3.Connection:
 
 class _Salvage:
     def __init__(self, file: PageFile, connection: sqlite3.Connection, shapes: dict[str, Shape]) -> None:
-        self._file, self._connection, self._shapes = file, connection, shapes
+        self._file = file
+        self._connection = connection
+        self._shapes = shapes
         self._holes: dict[str, list[Span]] = {}  # of each damaged table and index
         self._series_index: list[BTreeEntry] = []
 
@@ -81,7 +83,8 @@ class _Salvage:
                 continue
             if is_in_hole:
                 self._holes.setdefault(shape.name, []).append(_span_between(shape, before, entry))
-            before, is_in_hole = entry, False
+            before = entry
+            is_in_hole = False
             yield entry
         if is_in_hole:
             self._holes.setdefault(shape.name, []).append(_span_between(shape, before, None))

@@ -49,9 +49,11 @@ def _shape(empty: sqlite3.Connection, name: str, table: str, shortest: dict[str,
     # SQLite stores a table without a rowid as it does an index.
     stored = [column or "rowid" for (column,) in empty.execute("SELECT name FROM pragma_index_xinfo(?)", (name,))]
     keys = [(column, kind) for column, kind, _, is_key in declared if is_key]
-    columns, rowid_column = tuple(stored or classes), None
+    columns = tuple(stored or classes)
+    rowid_column = None
     if not stored and len(keys) == 1 and keys[0][1].upper() == "INTEGER":
-        classes[keys[0][0]], rowid_column = "0", columns.index(keys[0][0])
+        classes[keys[0][0]] = "0"
+        rowid_column = columns.index(keys[0][0])
     required = shortest.setdefault(name, len(columns))
     letters = [f"[{classes.get(column, 'n')}]" for column in columns]
     pattern = "".join(letters[:required]) + "".join(f"(?:{letter}|$)" for letter in letters[required:])

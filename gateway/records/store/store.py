@@ -170,7 +170,8 @@ class Store:
         self._is_repairing = True
         self._go_on_unsaved()
         start_timer = asyncio.get_running_loop().call_later(_TIMEOUT_FOR_REPAIR, self._tried.set)
-        salvaging, closing = asyncio.create_task(self._salvage()), asyncio.create_task(self._closing.wait())
+        salvaging = asyncio.create_task(self._salvage())
+        closing = asyncio.create_task(self._closing.wait())
         try:
             await asyncio.wait([salvaging, closing], return_when=asyncio.FIRST_COMPLETED)
             if salvaging.done():
@@ -194,7 +195,8 @@ class Store:
         return await run_job(salvage_database, self.path)
 
     async def _disconnect(self) -> None:
-        connection, self._connection = self._connection, None
+        connection = self._connection
+        self._connection = None
         if connection:
             with contextlib.suppress(sqlite3.Error):
                 await in_thread(connection.close)

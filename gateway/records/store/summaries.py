@@ -67,18 +67,29 @@ def stretch_around(moment: float) -> tuple[int, int]:
 
 def summarise(samples: Iterable[Row], series: Series, history: LimitHistory) -> Iterator[Row]:
     """The samples are one series', by time."""
-    factor, judged = series.factor, None
-    first = end = area = lowest = highest = 0
+    factor = series.factor
+    judged = None
+    first = 0
+    end = 0
+    area = 0
+    lowest = 0
+    highest = 0
     stretch_ends = -math.inf
     for start, seconds, low, mean, high in samples:
-        before, judged = judged, history.judge(start, start + seconds, mean / factor)
+        before = judged
+        judged = history.judge(start, start + seconds, mean / factor)
         if start != end or start >= stretch_ends or judged != before:
             if end > first:
                 yield first, end - first, lowest, round(area / (end - first)), highest
-            first, area, lowest, highest = start, 0, low, high
+            first = start
+            area = 0
+            lowest = low
+            highest = high
             stretch_ends = stretch_ends if start < stretch_ends else stretch_around(start)[1]
-        end, area = start + seconds, area + mean * seconds
-        lowest, highest = low if low < lowest else lowest, high if high > highest else highest
+        end = start + seconds
+        area = area + mean * seconds
+        lowest = low if low < lowest else lowest
+        highest = high if high > highest else highest
     if end > first:
         yield first, end - first, lowest, round(area / (end - first)), highest
 

@@ -29,8 +29,10 @@ class _Span:
 
     def move(self, value: float, now: float) -> None:
         self.area += self.value * (now - self.since)
-        self.since, self.value = now, value
-        self.low, self.high = min(self.low, value), max(self.high, value)
+        self.since = now
+        self.value = value
+        self.low = min(self.low, value)
+        self.high = max(self.high, value)
 
 
 class Track:
@@ -44,8 +46,11 @@ class Track:
     ) -> None:
         """It begins with the device's present values."""
         assert device.profile
-        self._device, self._profile = device, device.profile
-        self._offset, self._interval, self._keep = offset, interval, keep
+        self._device = device
+        self._profile = device.profile
+        self._offset = offset
+        self._interval = interval
+        self._keep = keep
         self._spans: dict[str, _Span] = {}
         self._running: dict[PhaseKind, float] = {}  # each with its start
         shown = activities(self._profile)
@@ -102,18 +107,23 @@ class Track:
     def _cut(self, span: _Span, at: float) -> None:
         at = max(at, span.since)
         span.move(span.value, at)
-        start, stop = round(span.start + self._offset), round(at + self._offset)
+        start = round(span.start + self._offset)
+        stop = round(at + self._offset)
         if stop == start:
             return  # too short for a row, so it is added to the next one
         self._keep(Sample(span.series, start, stop, span.low, span.area / (at - span.start), span.high))
-        span.start, span.area, span.low, span.high = at, 0, span.value, span.value
+        span.start = at
+        span.area = 0
+        span.low = span.value
+        span.high = span.value
 
     def _keep_phase(self, kind: PhaseKind, start: float, now: float) -> None:
         if kind != "nonstop" or now - start >= _NONSTOP_AFTER:
             self._keep(Phase(self._device.slug, round(start + self._offset), kind, max(1, round(now - start))))
 
     def _series(self, point: Number) -> Series:
-        device, target_of = self._device, self._profile.measurement_of(point) if point.group == "setpoints" else None
+        device = self._device
+        target_of = self._profile.measurement_of(point) if point.group == "setpoints" else None
         return Series(device.slug, point.key, point.name, point.unit or "", point.decimals, target_of, device.name)
 
 

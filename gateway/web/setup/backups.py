@@ -42,7 +42,8 @@ async def download(request: web.Request) -> web.StreamResponse:
         path.unlink(missing_ok=True)
     with file:
         response = web.StreamResponse(headers={"Content-Disposition": f'attachment; filename="{written["name"]}"'})
-        response.content_type, response.content_length = "application/zip", os.fstat(file.fileno()).st_size
+        response.content_type = "application/zip"
+        response.content_length = os.fstat(file.fileno()).st_size
         await response.prepare(request)
         while piece := await asyncio.to_thread(file.read, _PIECE):
             await response.write(piece)

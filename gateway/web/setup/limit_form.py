@@ -17,7 +17,9 @@ _DEFAULT = ConfiguredLimits()
 
 
 def limit_rows(device: DeviceConfig, profile: Profile) -> Json:
-    entries, thermostat, main = _entries(device, profile), profile.header.thermostat, default_measurement(profile)
+    entries = _entries(device, profile)
+    thermostat = profile.header.thermostat
+    main = default_measurement(profile)
     rows = [
         {
             "key": key,
@@ -73,7 +75,8 @@ def _entries(device: DeviceConfig, profile: Profile) -> dict[str, ConfiguredLimi
 
 
 def _written(device: DeviceConfig, profile: Profile, form: Form) -> list[dict[str, Any]]:
-    main, thermostat = default_measurement(profile), profile.header.thermostat
+    main = default_measurement(profile)
+    thermostat = profile.header.thermostat
     entries = {key: _row(form, key, key == main) for key in _measurements(profile) if form.has(f"guard_{key}")}
     door = minutes(form.number("door", 0, _LONGEST_DELAY)) if thermostat and thermostat.door else None
     if main and main not in entries and (entries or door):  # a list that leaves the room out keeps its defaults

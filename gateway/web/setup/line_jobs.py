@@ -49,7 +49,8 @@ def _description(adapter: Mapping[str, str] | None) -> str:
 
 def plan_scan(config: str, fields: Mapping[str, Sequence[str]]) -> Json:
     """The arguments of `scan`, or a mistake in the form."""
-    site, form = load_for_page(config), Form(fields)
+    site = load_for_page(config)
+    form = Form(fields)
     try:
         port = chosen_port(site, form)
         try:

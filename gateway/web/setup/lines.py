@@ -48,7 +48,8 @@ async def found_form(request: web.Request, outcome: Json | None = None) -> web.R
     scan = find_task(request, "scan")
     if not (scan and scan.latest and not scan.is_running):
         raise redirect(request, "/setup/scan")
-    site, preview = await site_summary(request), find_task(request, "preview")
+    site = await site_summary(request)
+    preview = find_task(request, "preview")
     lines = [line for line in site["lines"] if line["port"] == scan.latest["line"]["port"]]
     names = {room["address"]: room["name"] for line in lines for room in line["rooms"]}
     new = [found for found in scan.latest["devices"] if found["address"] not in names]
@@ -67,7 +68,8 @@ async def add_rooms(request: web.Request) -> web.Response:
 
 @routes.get("/setup/line/{number:[0-9][0-9]?}", "installer")
 async def line_form(request: web.Request, outcome: Json | None = None) -> web.Response:
-    number, lines = int(request.match_info["number"]), (await site_summary(request))["lines"]
+    number = int(request.match_info["number"])
+    lines = (await site_summary(request))["lines"]
     if number >= len(lines):
         raise web.HTTPNotFound
     ports = await run_job(request, "list_ports")

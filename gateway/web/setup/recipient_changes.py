@@ -28,7 +28,8 @@ def ntfy_server(form: Form) -> tuple[bool, str]:
 
 
 def add_recipient(draft: ConfigDraft, form: Form) -> None:
-    name, known = form.name("name"), load_targets(draft.site)
+    name = form.name("name")
+    known = load_targets(draft.site)
     if form.has("topic"):
         has_tls, host = ntfy_server(form)
         if not re.fullmatch(r"[\w-]{16,64}", form.text("topic"), re.ASCII):
@@ -82,7 +83,8 @@ def change_heartbeat(draft: ConfigDraft, form: Form) -> None:
 
 
 def add_report(draft: ConfigDraft, form: Form) -> None:
-    every, known = form.choice("every", ("day", "week", "month")), draft.site.config.reports
+    every = form.choice("every", ("day", "week", "month"))
+    known = draft.site.config.reports
     if not draft.site.config.history:
         draft.data["history"] = True  # a report is made from the records
     if len(known) >= MAX_TARGETS:

@@ -59,7 +59,8 @@ async def start_test(request: web.Request) -> web.Response:
 
 @routes.get(_ONE + "/test", "installer")
 async def test_progress(request: web.Request) -> web.Response:
-    recipient, task = await _recipient(request), find_task(request, "test_recipient")
+    recipient = await _recipient(request)
+    task = find_task(request, "test_recipient")
     if not task or task.about["number"] != recipient["number"]:
         raise redirect(request, "/setup/phone")
     return await show(request, "test", recipient=recipient, task=task)

@@ -20,7 +20,8 @@ OFFERED_ACCESS = ("read_only", "operate", "configure")  # `service` can harm a p
 
 
 def add_rooms(draft: ConfigDraft, form: Form) -> None:
-    site, port = draft.site, allowed_port(draft.site, form.text("port"))
+    site = draft.site
+    port = allowed_port(draft.site, form.text("port"))
     taken = {device.slug for device in site.config.devices}
     bus = bus_at(site, port)
     addresses = {device.address for device in bus.devices} if bus else set()
@@ -50,7 +51,8 @@ def add_rooms(draft: ConfigDraft, form: Form) -> None:
 
 def change_room(draft: ConfigDraft, form: Form) -> None:
     b, d, device = find_room(draft.site, form.text("room"))
-    bus, written = draft.site.config.buses[b], draft.data["buses"][b]["devices"][d]
+    bus = draft.site.config.buses[b]
+    written = draft.data["buses"][b]["devices"][d]
     name = form.name("name")
     if name != device.name:
         others = [each for each in draft.site.config.devices if each is not device]
@@ -82,7 +84,9 @@ def change_line(draft: ConfigDraft, form: Form) -> None:
     """For an adapter that was replaced, or a converter that has moved."""
     buses = draft.site.config.buses
     number = form.choice("line", range(len(buses)))
-    bus, written, port = buses[number], draft.data["buses"][number], chosen_port(draft.site, form)
+    bus = buses[number]
+    written = draft.data["buses"][number]
+    port = chosen_port(draft.site, form)
     if bus_at(draft.site, port) not in (None, bus):
         raise FormError("port", phrases.PORT_TAKEN())
     put(written, "port", port, is_changed=port != bus.port)

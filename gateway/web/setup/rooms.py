@@ -21,7 +21,8 @@ async def room_list(request: web.Request) -> web.Response:
 
 @routes.get("/setup/rooms/{slug}", "installer")
 async def room_form(request: web.Request, outcome: Json | None = None, trial: Json | None = None) -> web.Response:
-    slug, lines = request.match_info["slug"], (await site_summary(request))["lines"]
+    slug = request.match_info["slug"]
+    lines = (await site_summary(request))["lines"]
     if not (room := next((room for line in lines for room in line["rooms"] if room["slug"] == slug), None)):
         raise web.HTTPNotFound
     which, values = _live_room(request)

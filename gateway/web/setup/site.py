@@ -42,7 +42,8 @@ async def site_form(request: web.Request, outcome: Json | None = None) -> web.Re
 
 @routes.post("/setup/site", "installer")
 async def save_site(request: web.Request) -> web.Response:
-    fields, language = form(request), form(request).get("language", "")
+    fields = form(request)
+    language = form(request).get("language", "")
     if not visitor(request).name:
         set_language(request, language)
         try:

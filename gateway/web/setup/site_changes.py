@@ -17,7 +17,8 @@ from gateway.yamlfile.schema import Line
 
 
 def describe_site(draft: ConfigDraft, form: Form) -> None:
-    config, data = draft.site.config, draft.data
+    config = draft.site.config
+    data = draft.data
     language = form.choice("language", languages())
     put(data, "site", form.name("site"))
     put(data, "language", language, is_changed=language != config.language)
@@ -58,7 +59,8 @@ def choose_broker(draft: ConfigDraft, form: Form) -> None:
 
 
 def _put_broker(draft: ConfigDraft, form: Form) -> None:
-    old, section = draft.site.config.mqtt, section_of(draft.data, "mqtt")
+    old = draft.site.config.mqtt
+    section = section_of(draft.data, "mqtt")
     section.pop("enabled", None)
     typed = {"host": form.text("host"), "port": form.text("port") or None, "tls": form.has("tls") or None}
     new = form.valid("host", MqttConfig, typed, phrases.BAD_BROKER())

@@ -30,7 +30,9 @@ def load_for_page(config: str) -> Site:
 
 def summarise(config: str) -> Json:
     site = load_for_page(config)
-    own, mqtt, notify = site.config, site.config.mqtt, site.config.notify
+    own = site.config
+    mqtt = site.config.mqtt
+    notify = site.config.notify
     zones = {zone for zone in zoneinfo.available_timezones() if zone.partition("/")[0] in _REGIONS}
     is_named = mqtt.enabled or "host" in mqtt.model_fields_set
     heartbeat = notify.heartbeat if notify else None

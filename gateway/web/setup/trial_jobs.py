@@ -35,7 +35,8 @@ _MOST_ALARMS_LISTED = 20
 def new_topic(config: str, fields: Fields) -> Json:
     form = Form(fields)
     try:
-        name, (has_tls, host) = form.name("name"), ntfy_server(form)
+        name = form.name("name")
+        (has_tls, host) = ntfy_server(form)
     except FormError as wrong:
         return wrong.as_json()
     topic = "pego-" + "".join(secrets.choice(_TOPIC_LETTERS) for _ in range(_TOPIC_LENGTH))
@@ -47,7 +48,8 @@ def new_topic(config: str, fields: Fields) -> Json:
 def test_recipient(config: str, number: int) -> Iterator[list[Json]]:
     """Each answer has the state of all its addresses."""
     site = load_for_page(config)
-    targets, own = load_targets(site)[number : number + 1], site.config
+    targets = load_targets(site)[number : number + 1]
+    own = site.config
     trials: dict[str, Json] = {}
 
     async def states() -> AsyncIterator[list[Json]]:
@@ -62,7 +64,9 @@ def test_recipient(config: str, number: int) -> Iterator[list[Json]]:
 
 def try_limits(config: str, room: str, model: str, fields: Fields) -> Json:
     """The alarms that the form's limits would have raised, the latest first."""
-    site, form, now = load_for_page(config), Form(fields), time.time()
+    site = load_for_page(config)
+    form = Form(fields)
+    now = time.time()
     try:
         _, _, device = find_room(site, room)
         if not (profile := site.catalog.get(device.model or model)):

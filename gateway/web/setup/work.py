@@ -78,7 +78,8 @@ async def run_job(request: web.Request, job: str, /, timeout: float = _TIMEOUT, 
 
 async def site_summary(request: web.Request) -> Json:
     """The config without its secrets. It is kept until the file changes, since a live page asks every two seconds."""
-    work, stamp = _work(request), object()
+    work = _work(request)
+    stamp = object()
     with contextlib.suppress(OSError):
         found = page(request).settings.config_path.stat()
         stamp = found.st_ino, found.st_size, found.st_ctime_ns
@@ -90,7 +91,8 @@ async def site_summary(request: web.Request) -> Json:
 async def start_task(request: web.Request, job: str, /, *, only_while_watched: bool = False, **arguments: Any) -> Task:
     """It takes the place of an earlier one of that job."""
     tasks = _work(request).tasks
-    earlier, tasks[job] = tasks.get(job), Task(_ask(request, job, arguments), arguments, only_while_watched)
+    earlier = tasks.get(job)
+    tasks[job] = Task(_ask(request, job, arguments), arguments, only_while_watched)
     if earlier:
         await earlier.stop()
     return tasks[job]

@@ -34,7 +34,8 @@ def test_check_reads_back_who_is_told_what(rig):
         "Warning: notify: target 2 (mailtos): its password has a percent sign",
     ):
         assert line in done.stdout
-    assert done.returncode == 0 and SECRET not in done.stdout
+    assert done.returncode == 0
+    assert SECRET not in done.stdout
 
 
 def test_check_names_every_url_that_cannot_work_and_where_it_stands(rig):
@@ -43,11 +44,13 @@ def test_check_names_every_url_that_cannot_work_and_where_it_stands(rig):
     done = cli("check", "-c", config(rig, notify=notify, reports=[{"url": f"pover://user@{SECRET}"}]))
     said = ["notify.urls[1]: target 2 (ntfys): it names no topic", "urls_file: target 3 (tgram)", "cannot carry a file"]
     assert all(part in line for part, line in zip(said, done.stderr.splitlines(), strict=True))
-    assert done.returncode == 2 and SECRET not in done.stderr
+    assert done.returncode == 2
+    assert SECRET not in done.stderr
 
 
 def test_a_test_reaches_each_good_address_and_proves_the_button(rig, start):
-    ntfy, mail = start(Ntfy, rig.folder), start(MailTarget)
+    ntfy = start(Ntfy, rig.folder)
+    mail = start(MailTarget)
     mail.refusals["left@shop.example"] = "550 5.1.1 No such user"
     path = config(rig, site="Caffè", notify={"urls": [ntfy.url, mail.url + ",left@shop.example"]})
     command = rig.start(*COMMAND, "notify", "-c", path, "--test", "--wait", 60, stdout=subprocess.PIPE)
@@ -59,10 +62,13 @@ def test_a_test_reaches_each_good_address_and_proves_the_button(rig, start):
         "correct that address in the URL, or remove it",
         "target 1 (ntfy): its button was pressed",
     ]
-    assert command.returncode == 1 and message["priority"] == 5 and len(mail.mails) == 1
+    assert command.returncode == 1
+    assert message["priority"] == 5
+    assert len(mail.mails) == 1
     # The earlier press is still on the server, and must not count.
     done = cli("notify", "-c", config(rig, notify={"urls": ntfy.url}), "--test", "--wait", 1)
-    assert done.returncode == 1 and "target 1 (ntfy): no press of its button has arrived" in done.stdout
+    assert done.returncode == 1
+    assert "target 1 (ntfy): no press of its button has arrived" in done.stdout
 
 
 def test_reports_are_sent_on_request_and_a_refused_address_is_named(rig, start):
@@ -74,5 +80,7 @@ def test_reports_are_sent_on_request_and_a_refused_address_is_named(rig, start):
     until(lambda: cli("export", "-c", gateway.config, "-o", csv).returncode == 0 and "Freezer" in csv.read_text())
     done = cli("notify", "-c", gateway.config, "--reports")
     sent, failed = done.stdout.splitlines()
-    assert done.returncode == 1 and sent.endswith("address 1: sent") and "address 2: failed: the mail server" in failed
+    assert done.returncode == 1
+    assert sent.endswith("address 1: sent")
+    assert "address 2: failed: the mail server" in failed
     assert next(mail.mails[0].iter_attachments()).get_content().startswith(b"%PDF")

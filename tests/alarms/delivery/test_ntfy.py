@@ -38,7 +38,9 @@ def listen(rig, monkeypatch):
     monkeypatch.setattr(replies, "_RETRY_AFTER", (0.05,))
 
     def begin(url):
-        (address,), tokens, reports = inspect_url(url).addresses, [], []
+        (address,) = inspect_url(url).addresses
+        tokens = []
+        reports = []
 
         async def read():
             async with contextlib.aclosing(read_replies(address, reports.append)) as posted:
@@ -60,15 +62,18 @@ def test_a_message_has_its_priority_its_link_and_a_button_with_accents(rig, star
             assert ntfy.messages()[-1].get("priority") == priority
     send(ntfy.url, replace(ALARM, link=f"https://shop.example/a/{TOKENS[0]}"))
     got = ntfy.messages()[-1]
-    assert (got["title"], got["message"]) == (ALARM.title, ALARM.body) and got["click"].endswith(f"/a/{TOKENS[0]}")
-    assert got["actions"][0]["label"] == LABEL and got["actions"][0]["url"] == f"{ntfy.address}/shop-ack"
+    assert (got["title"], got["message"]) == (ALARM.title, ALARM.body)
+    assert got["click"].endswith(f"/a/{TOKENS[0]}")
+    assert got["actions"][0]["label"] == LABEL
+    assert got["actions"][0]["url"] == f"{ntfy.address}/shop-ack"
 
     view = {"action": "view", "label": "Map", "url": "https://shop.example"}
     simple = "view, Map, https://shop.example"
     for written, count in (simple, 2), (json.dumps([view] * 2), 3), (";".join([simple] * 3), 3):
         assert send(f"{ntfy.url}?actions={quote(written)}") == [DeliveryOutcome()]
         actions = ntfy.messages()[-1]["actions"]
-        assert len(actions) == count and actions[-1]["label"] == "Map"
+        assert len(actions) == count
+        assert actions[-1]["label"] == "Map"
         assert actions[0].get("body") == (None if ";" in written else TOKENS[0])
 
 
@@ -76,7 +81,8 @@ def test_a_long_message_stays_a_message_and_a_report_is_a_file(rig, start):
     ntfy = start(Ntfy, rig.folder)
     for letters in "a", "è", "冷", "🥶", '"\n':
         assert send(ntfy.url, replace(ALARM, body=letters * 8000)) == [DeliveryOutcome()]
-        assert ntfy.messages()[-1]["message"].startswith(letters * 500) and "attachment" not in ntfy.messages()[-1]
+        assert ntfy.messages()[-1]["message"].startswith(letters * 500)
+        assert "attachment" not in ntfy.messages()[-1]
     (report := rig.folder / "Caffè 2026-03.pdf").write_bytes(content := b"%PDF" + bytes(range(256)) * 400)
     assert send(ntfy.url, replace(ALARM, button=None, attachment=str(report))) == [DeliveryOutcome()]
     got = ntfy.messages()[-1]
@@ -87,21 +93,27 @@ def test_a_long_message_stays_a_message_and_a_report_is_a_file(rig, start):
 def test_the_daily_quota_and_the_rate_limit_are_told_apart(rig, start):
     daily = start(Ntfy, rig.folder, visitor_message_daily_limit=1)
     first, second = send(daily.url + "/other")
-    assert (
-        first == DeliveryOutcome() and "quota of messages is used up" in english(second.failure) and second.retry_after
-    )
+    assert first == DeliveryOutcome()
+    assert "quota of messages is used up" in english(second.failure)
+    assert second.retry_after
     brisk = start(Ntfy, rig.folder, visitor_request_limit_burst=1, visitor_request_limit_replenish="1h")
     assert "asks for a pause" in english(send(brisk.url + "/other")[1].failure)
 
 
 def test_a_redirect_that_drops_the_message_is_no_success(rig, start):
-    ntfy, proxy = start(Ntfy, rig.folder), start(WebTarget)
-    proxy.status, proxy.headers = 301, {"Location": f"{ntfy.address}/"}
+    ntfy = start(Ntfy, rig.folder)
+    proxy = start(WebTarget)
+    proxy.status = 301
+    proxy.headers = {"Location": f"{ntfy.address}/"}
     url = f"ntfy://127.0.0.1:{proxy.port}/shop"
-    assert "ntfys:// for ntfy://" in english(send(url)[0].failure) and not ntfy.messages()
+    assert "ntfys:// for ntfy://" in english(send(url)[0].failure)
+    assert not ntfy.messages()
     proxy.status = 308
-    assert send(url) == [DeliveryOutcome()] and ntfy.messages()
-    proxy.status, proxy.headers = 302, {"Location": f"{ntfy.address}/v1/health"}  # a web hook that shows its result
+    assert send(url) == [DeliveryOutcome()]
+    assert ntfy.messages()
+    # a web hook that shows its result
+    proxy.status = 302
+    proxy.headers = {"Location": f"{ntfy.address}/v1/health"}
     assert send(proxy.url) == [DeliveryOutcome()]
 
 
@@ -121,7 +133,8 @@ def test_presses_are_read_after_a_restart_an_outage_and_a_flood(rig, start, list
     ntfy.start()
     ntfy.post(TOKENS[2], topic)
     until(lambda: len(tokens) > 2)
-    assert tokens == TOKENS[:3] and reports[-1] is None
+    assert tokens == TOKENS[:3]
+    assert reports[-1] is None
 
 
 def test_a_private_server_over_tls_names_each_right_that_it_lacks(rig, start, listen, monkeypatch):
@@ -140,12 +153,17 @@ def test_a_private_server_over_tls_names_each_right_that_it_lacks(rig, start, li
     assert "TLS failed" in english(until(lambda: reports)[0])
     monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(ntfy.certificate))
     (sent,) = run(trial(ntfy.url))
-    assert not sent.failure and not sent.token and "let everyone write" in english(sent.warning)
-    assert SECRET not in str(ntfy.messages()) and "headers" not in ntfy.messages()[0]["actions"][0]
+    assert not sent.failure
+    assert not sent.token
+    assert "let everyone write" in english(sent.warning)
+    assert SECRET not in str(ntfy.messages())
+    assert "headers" not in ntfy.messages()[0]["actions"][0]
     ntfy.admin("access", "everyone", "shop-ack", "write-only")
     assert "let the URL's user read" in english(run(trial(ntfy.url))[0].warning)
     ntfy.admin("access", "pi", "shop-ack", "read-only")
     access_token = re.search(r"tk_\w+", ntfy.admin("token", "add", "pi"))[0]
     monkeypatch.delenv("REQUESTS_CA_BUNDLE")
     sent, pressed = run(trial(ntfy.url.replace(f"pi:{SECRET}", access_token) + "?verify=no", TIMEOUT))
-    assert not sent.warning and not sent.is_pressed and pressed.is_pressed
+    assert not sent.warning
+    assert not sent.is_pressed
+    assert pressed.is_pressed

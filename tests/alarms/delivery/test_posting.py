@@ -18,7 +18,8 @@ from gateway.translation.translator import english
 from tests.rig.targets import SECRET, MailTarget, SmsRouter, WebTarget
 
 ALARM = Notification("ALARM at Caffè: Cella <+4>", "Cella <+4> & co: High temperature, 7.5 °C.", "failure", "urgent")
-END, EMERGENCY = replace(ALARM, severity="success", urgency="quiet"), replace(ALARM, urgency="emergency")
+END = replace(ALARM, severity="success", urgency="quiet")
+EMERGENCY = replace(ALARM, urgency="emergency")
 TELEGRAM = f"tgram://123456789:{SECRET}/1234"
 
 
@@ -42,12 +43,15 @@ def test_a_refused_address_fails_alone(start, second):
     mail = start(MailTarget)
     mail.refusals["left@shop.example"] = "550 5.1.1 No such user"
     good, bad = send(mail.url + second)
-    assert good == DeliveryOutcome() and bad.is_final and "refused this recipient with code 550" in english(bad.failure)
+    assert good == DeliveryOutcome()
+    assert bad.is_final
+    assert "refused this recipient with code 550" in english(bad.failure)
     assert [each["Delivered-To"] for each in mail.mails] == ["owner@shop.example"]
 
 
 def test_addresses_are_numbered_as_they_are_written(start, cloud):
-    mail, router = start(MailTarget), start(SmsRouter, "+393339999999", "+39-333-1111111", "393335555555")
+    mail = start(MailTarget)
+    router = start(SmsRouter, "+393339999999", "+39-333-1111111", "393335555555")
     send(f"mailto://127.0.0.1:{mail.port}?from=a@x.example&to=za@x.example,Bea <b@x.example>,a@x.example")
     assert [each["To"] for each in mail.mails] == ["za@x.example", "Bea <b@x.example>", "a@x.example"]
     send(router.url)
@@ -65,11 +69,15 @@ def test_a_password_that_is_escaped_as_advised_logs_in(start):
 
 
 def test_a_service_that_is_mute_after_the_message_may_have_it(start):
-    web, mail = start(WebTarget), start(MailTarget)
-    web.delay = mail.delay = 3
+    web = start(WebTarget)
+    mail = start(MailTarget)
+    web.delay = 3
+    mail.delay = 3
     for url in web.url, mail.url:
         (outcome,) = send(url + ("&" if "?" in url else "?") + "retry=3&optional=yes", timeout=1)
-        assert outcome.may_have_arrived and not outcome.is_final and "did not confirm" in english(outcome.failure)
+        assert outcome.may_have_arrived
+        assert not outcome.is_final
+        assert "did not confirm" in english(outcome.failure)
     assert len(web.messages) == len(mail.mails) == 1
 
 
@@ -83,9 +91,11 @@ def test_an_sms_is_filled_as_far_as_the_router_takes_it(start, line):
     longest = next(m for n in range(999, 0, -1) if address.fits(m := replace(message, body=message.body[:n])))
     assert send(router.url, longest) == send(router.url, message) == [DeliveryOutcome()]
     full, shortened = (each["message"] for each in router.messages)
-    assert full.startswith(f"{ALARM.title}\r\n") and full.endswith(message.link)
+    assert full.startswith(f"{ALARM.title}\r\n")
+    assert full.endswith(message.link)
     assert router.take("", {"data": {"message": full + "123"}})[0] == 422
-    assert shortened.startswith(f"{ALARM.title}\r\n{line[:5]}") and "https" not in shortened
+    assert shortened.startswith(f"{ALARM.title}\r\n{line[:5]}")
+    assert "https" not in shortened
     assert ("Cella più è: 7.5 C - E' così..." in full) == ("così" in line)
 
 
@@ -101,17 +111,21 @@ def test_any_message_can_be_shortened_to_fit(title, body, longest_title, longest
     address = Address(1, "", longest_title, longest_body, unit=unit, title_counts=title_counts)
     message = Notification(title, body, "info", "quiet", link="https://shop.example/a")
     short = address.shorten(message)
-    assert address.fits(short) and (short == message) == address.fits(message)
-    assert body.startswith(short.body.removesuffix("…")) and bool(short.body) == bool(body)
+    assert address.fits(short)
+    assert (short == message) == address.fits(message)
+    assert body.startswith(short.body.removesuffix("…"))
+    assert bool(short.body) == bool(body)
 
 
 def test_telegram_gets_names_as_text_and_whole_tags_at_any_length(cloud):
     assert send(TELEGRAM) == send(TELEGRAM, replace(END, body="<b> & <c>\n" * 900)) == [DeliveryOutcome()]
     alarm, end = cloud.messages
-    assert not alarm["disable_notification"] and end["disable_notification"]
+    assert not alarm["disable_notification"]
+    assert end["disable_notification"]
     for message, text in (alarm, ALARM.body), (end, "<b> & <c>\n<b>"):
         title, body = re.fullmatch(r"<b>([^<>]*)</b>\s*([^<>]*)", message["text"]).groups()
-        assert html.unescape(title) == ALARM.title and html.unescape(body).replace("\r", "").startswith(text)
+        assert html.unescape(title) == ALARM.title
+        assert html.unescape(body).replace("\r", "").startswith(text)
         assert len(html.unescape(title + body)) < 4096
 
 
@@ -121,8 +135,10 @@ def test_pushover_rings_for_alarms_only_and_until_answered_for_an_emergency(clou
         assert send(f"pover://user@{SECRET}{written}", message) == [DeliveryOutcome()]
     alarm, _, emergency = cloud.messages
     assert [each["priority"] for each in cloud.messages] == [of_alarms, "-1", "2"]
-    assert (emergency["retry"], emergency["expire"]) == ("30", "120") and ("expire" in alarm) == (of_alarms == "2")
-    assert alarm["url"] == "https://shop.example/a" and len(alarm["message"]) == 1024
+    assert (emergency["retry"], emergency["expire"]) == ("30", "120")
+    assert ("expire" in alarm) == (of_alarms == "2")
+    assert alarm["url"] == "https://shop.example/a"
+    assert len(alarm["message"]) == 1024
 
 
 @pytest.mark.parametrize(
@@ -145,9 +161,12 @@ def test_pushover_rings_for_alarms_only_and_until_answered_for_an_emergency(clou
     ],
 )
 def test_a_refusal_is_named_with_the_wait_that_it_asks_for(cloud, status, headers, answer, said, wait, is_final):
-    cloud.status, cloud.headers, cloud.answer = status, headers, answer
+    cloud.status = status
+    cloud.headers = headers
+    cloud.answer = answer
     (outcome,) = send(TELEGRAM)
-    assert said in english(outcome.failure) and (outcome.retry_after, outcome.is_final) == (wait, is_final)
+    assert said in english(outcome.failure)
+    assert (outcome.retry_after, outcome.is_final) == (wait, is_final)
 
 
 @pytest.mark.parametrize(
@@ -164,13 +183,17 @@ def test_a_refusal_is_named_with_the_wait_that_it_asks_for(cloud, status, header
 )
 def test_a_mail_servers_refusal_is_named(start, refused, answer, said, wait):
     mail = start(MailTarget)
-    mail.refusals[refused] = mail.answer = answer
+    mail.refusals[refused] = answer
+    mail.answer = answer
     (outcome,) = send(mail.url)
-    assert said in english(outcome.failure) and (outcome.retry_after, outcome.is_final) == (wait, not wait)
+    assert said in english(outcome.failure)
+    assert (outcome.retry_after, outcome.is_final) == (wait, not wait)
 
 
 def test_a_fault_on_the_way_is_named(start):
-    web, mail, gone = start(WebTarget), start(MailTarget), start(WebTarget)
+    web = start(WebTarget)
+    mail = start(MailTarget)
+    gone = start(WebTarget)
     gone.close()
     secure_mail = mail.url.replace("mailto:", "mailtos:")
     causes = {
@@ -187,7 +210,9 @@ def test_a_fault_on_the_way_is_named(start):
 
 
 def test_a_file_arrives_whole_or_the_refusal_says_why(start, cloud, tmp_path):
-    mail, router, report = start(MailTarget), start(SmsRouter), tmp_path / "Caffè #1 50%41?.pdf"
+    mail = start(MailTarget)
+    router = start(SmsRouter)
+    report = tmp_path / "Caffè #1 50%41?.pdf"
     message = replace(END, attachment=str(report))
     assert "cannot be read" in english(send(mail.url, message)[0].failure)
     report.write_bytes(content := b"%PDF" + bytes(range(256)) * 4000)

@@ -5,9 +5,13 @@ import pytest
 from gateway.alarms.delivery import plugins
 from gateway.alarms.delivery.services import PRIORITIES, priority_parameters
 
-KEY, PHONE = "a" * 32, "393330000001"
-LOW_HIGH, NORMAL_HIGH = ["low", "high", "high"], ["normal", "high", "high"]
-FIVE_LEVELS, APPLE, SILENCE = [-1, 1, 2], ["passive", "timeSensitive", "critical"], [True, False, False]
+KEY = "a" * 32
+PHONE = "393330000001"
+LOW_HIGH = ["low", "high", "high"]
+NORMAL_HIGH = ["normal", "high", "high"]
+FIVE_LEVELS = [-1, 1, 2]
+APPLE = ["passive", "timeSensitive", "critical"]
+SILENCE = [True, False, False]
 EXPECTED = {
     f"anypush://{KEY[:24]}": LOW_HIGH,
     f"barks://shop.example/{KEY}": APPLE,
@@ -44,7 +48,8 @@ EXPECTED = {
 
 @pytest.mark.parametrize("url", EXPECTED)
 def test_ends_are_quiet_and_alarms_are_loud(url):
-    kind, found = plugins.plugin_class(plugins.find_plugin(url)), []
+    kind = plugins.plugin_class(plugins.find_plugin(url))
+    found = []
     for urgency in "quiet", "urgent", "emergency":
         plugin = plugins.make(kind, plugins.parse(kind, url, priority_parameters(kind.__name__, urgency, {})))
         name = PRIORITIES[kind.__name__].parameter

@@ -28,15 +28,20 @@ def sending_process():
 
 
 def test_a_slow_service_gets_one_message_and_a_hung_one_holds_up_nobody(start):
-    slow, slow_mail, hung = start(WebTarget), start(MailTarget), start(WebTarget)
-    slow.delay, slow_mail.delay, hung.hangs = 5, 5, True
+    slow = start(WebTarget)
+    slow_mail = start(MailTarget)
+    hung = start(WebTarget)
+    slow.delay = 5
+    slow_mail.delay = 5
+    hung.hangs = True
 
     async def main():
         async with contextlib.aclosing(Sender()) as sender:
             stuck = asyncio.create_task(send(sender, hung.url))
             await in_thread(lambda: until(lambda: hung.tries))
             assert await asyncio.gather(send(sender, slow.url), send(sender, slow_mail.url)) == [DeliveryOutcome()] * 2
-            assert len(slow.messages) == len(slow_mail.mails) == 1 and not stuck.done()
+            assert len(slow.messages) == len(slow_mail.mails) == 1
+            assert not stuck.done()
 
             os.kill(sending_process(), signal.SIGKILL)
             assert "sending process does not answer" in english((await stuck).failure)

@@ -13,7 +13,9 @@ from gateway.alarms.delivery.tokens import (
     read_token,
 )
 
-SECRET, NOW, EVERYONE = new_secret(), 1_800_000_000, ["installer", "owner"]
+SECRET = new_secret()
+NOW = 1_800_000_000
+EVERYONE = ["installer", "owner"]
 TOKEN = make_token(SECRET, "owner", [1_800_000_000_123], NOW)
 
 

@@ -8,7 +8,8 @@ from gateway.translation.translator import english
 
 BOT = "123456789:hunter2_AAbbCCddEEffGGhh"
 MAIL = "mailtos://pi:{}@shop.example?to=owner@shop.example"
-ESCAPE, PERCENT = "write @ as %40", "write a percent sign in a password as %25"
+ESCAPE = "write @ as %40"
+PERCENT = "write a percent sign in a password as %25"
 
 
 @pytest.mark.parametrize(

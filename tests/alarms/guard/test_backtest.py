@@ -88,7 +88,8 @@ def test_the_newest_row_may_come_first_and_exports_may_overlap(run):
 def test_a_change_of_summer_time(run, day, raised, minutes):
     found = run(["Time,Freezer", *rows(ISO, statistics(datetime(2026, *day, 21, tzinfo=ROME), minutes))])
     (alarm,) = found["alarms"]
-    assert found["hours"] == 10 and alarm["start"] == raised
+    assert found["hours"] == 10
+    assert alarm["start"] == raised
     assert datetime.fromisoformat(alarm["end"]) - datetime.fromisoformat(raised) == timedelta(minutes=90)
 
 

@@ -55,7 +55,8 @@ def test_a_dead_plant_is_one_alarm_and_one_all_clear(high_limit, delay):
     site.plants[0].is_dead = False
     site.run(4 * HOUR)
     titles = [message.title.split()[0] for _, message in site.messages if "limit is so high" not in message.body]
-    assert titles[-2:] == ["ALARM", "Over"] and titles.count("Over") == 1
+    assert titles[-2:] == ["ALARM", "Over"]
+    assert titles.count("Over") == 1
 
 
 @pytest.mark.parametrize(
@@ -69,13 +70,16 @@ def test_a_dead_plant_is_one_alarm_and_one_all_clear(high_limit, delay):
 )
 def test_nothing_puts_the_alarm_off_and_the_message_names_the_cause(held, cause):
     site = GuardedSite(FREEZER).run(MINUTE).hold(**held).run(3 * HOUR)
-    assert kinds(site) == ["raised"] and cause in alarm_text(site)
+    assert kinds(site) == ["raised"]
+    assert cause in alarm_text(site)
 
 
 def test_the_controllers_own_alarm_gets_its_limit_and_its_cause_too():
     site = GuardedSite(FREEZER | {"high_alarm_limit": -15, "alarm_delay": 5}, limits=False)
     text = alarm_text(site.hold(standby=True).run(HOUR))
-    assert "(EH)" in text and "The controller's limit is -15 °C. Rising by" in text and "In stand-by since" in text
+    assert "(EH)" in text
+    assert "The controller's limit is -15 °C. Rising by" in text
+    assert "In stand-by since" in text
 
 
 def test_a_controller_that_comes_and_goes_does_not_put_the_alarm_off():
@@ -113,23 +117,29 @@ def test_a_setpoint_that_jumps_takes_the_limits_along_only_when_the_alarm_is_ack
     site = GuardedSite(FREEZER).run(10 * MINUTE).hold(setpoint=8).run(10 * MINUTE)
     site.crash()
     site.run(3 * HOUR)
-    assert limits(site) == [(None, -13)] and site.guard.state("room_1")["limits"][0]["held_setpoint"] == -18
+    assert limits(site) == [(None, -13)]
+    assert site.guard.state("room_1")["limits"][0]["held_setpoint"] == -18
     assert "The setpoint was changed from -18.0 °C to 8.0 °C at TIME. If that is a mistake" in alarm_text(site)
     acknowledge(site)
     site.hold(ambient_temperature=8).run(MINUTE).crash()
-    assert limits(site.run(20 * MINUTE)) == [(3, 13)] and kinds(site) == ["raised", "cleared"]
+    assert limits(site.run(20 * MINUTE)) == [(3, 13)]
+    assert kinds(site) == ["raised", "cleared"]
 
 
 def test_a_setpoint_that_jumps_while_the_gateway_is_off_is_held_too():
     site = GuardedSite(DAIRY).run(10 * MINUTE).hold(setpoint=-18)
     site.crash(10 * MINUTE)
-    assert kinds(site.run(2 * HOUR), "cold_too_long") == ["raised"] and limits(site) == [(-2, 8)]
+    assert kinds(site.run(2 * HOUR), "cold_too_long") == ["raised"]
+    assert limits(site) == [(-2, 8)]
     acknowledge(site)
-    assert kinds(site.run(MINUTE), "cold_too_long") == ["raised", "ignored"] and limits(site) == [(None, 8)]
+    assert kinds(site.run(MINUTE), "cold_too_long") == ["raised", "ignored"]
+    assert limits(site) == [(None, 8)]
     _, end = site.messages[-1]
-    assert end.title.startswith("Setpoint changed") and "from 3.0 °C to -18.0 °C" in end.body
+    assert end.title.startswith("Setpoint changed")
+    assert "from 3.0 °C to -18.0 °C" in end.body
     assert "config" not in end.body
-    assert limits(site.hold(ambient_temperature=-14).run(MINUTE)) == [(None, -13)] and not kinds(site)
+    assert limits(site.hold(ambient_temperature=-14).run(MINUTE)) == [(None, -13)]
+    assert not kinds(site)
 
 
 def test_accepting_a_setpoint_is_said_plainly_and_the_way_there_raises_no_opposite_alarm():
@@ -139,9 +149,13 @@ def test_accepting_a_setpoint_is_said_plainly_and_the_way_there_raises_no_opposi
     site.run(3 * HOUR)
     answer, end = [message for _, message in site.messages if "Too warm" in message.body][1:]
     said = "changed from -18.0 °C to 8.0 °C, and the limit now follows it. If that is a mistake, set it back"
-    assert said in answer.body and "hear again" not in answer.body
-    assert said in end.body and "is over" not in end.body and end.title == "Setpoint changed at Shop: Room 1"
-    assert not kinds(site, "cold_too_long") and limits(site) == [(None, 13)]
+    assert said in answer.body
+    assert "hear again" not in answer.body
+    assert said in end.body
+    assert "is over" not in end.body
+    assert end.title == "Setpoint changed at Shop: Room 1"
+    assert not kinds(site, "cold_too_long")
+    assert limits(site) == [(None, 13)]
     assert limits(site.hold(ambient_temperature=4).run(MINUTE)) == [(3, 13)]
 
 
@@ -157,7 +171,8 @@ def test_a_room_that_is_back_inside_is_not_said_to_be_still_too_warm():
     site = GuardedSite(FREEZER).hold(ambient_temperature=-5).run(HOUR).hold(ambient_temperature=-18).run(MINUTE)
     acknowledge(site)
     body = site.run(MINUTE).messages[-1][1].body
-    assert "-18.0 °C. It is now inside the limit of -13.0 °C, and is being watched" in body and ", still" not in body
+    assert "-18.0 °C. It is now inside the limit of -13.0 °C, and is being watched" in body
+    assert ", still" not in body
 
 
 def test_an_alarm_that_was_acknowledged_is_not_silenced_by_raising_the_setpoint():
@@ -170,7 +185,8 @@ def test_an_alarm_that_was_acknowledged_is_not_silenced_by_raising_the_setpoint(
 def test_turning_the_limits_off_is_no_all_clear(keys):
     site = GuardedSite(FREEZER).hold(ambient_temperature=-5).run(HOUR)
     site.reload(**keys)
-    assert kinds(site.run(HOUR)) == ["raised", "ignored"] and limits(site) == []
+    assert kinds(site.run(HOUR)) == ["raised", "ignored"]
+    assert limits(site) == []
     assert site.limits_told == [("room_1", "ambient_temperature", None, high) for high in (-13, None)]
 
 
@@ -187,8 +203,10 @@ def test_a_door_that_stays_open_is_an_alarm_until_it_closes():
     site.hold(door_switch=True).run(15 * MINUTE)
     assert site.clock.now() - site.guard.state("room_1")["door"]["open_since"] == pytest.approx(900, abs=45)
     (raised, minute), (cleared, _) = events(site.hold(door_switch=False).run(2 * MINUTE), "door_open_too_long")
-    assert (raised, cleared) == ("raised", "cleared") and minute in (40, 41)
-    assert "Door open for too long" in alarm_text(site) and len(site.messages) == 2
+    assert (raised, cleared) == ("raised", "cleared")
+    assert minute in (40, 41)
+    assert "Door open for too long" in alarm_text(site)
+    assert len(site.messages) == 2
 
 
 def test_a_loggers_channel_is_guarded_when_asked_and_until_it_is_switched_off():
@@ -204,13 +222,15 @@ def test_a_loggers_channel_is_guarded_when_asked_and_until_it_is_switched_off():
 @pytest.mark.parametrize(("model", "room"), [("vt-wellness", {}), ("ecp202", DAIRY | {"thermostat_mode": "heating"})])
 def test_a_heating_room_is_guarded_only_when_asked(model, room):
     site = GuardedSite(room, model=model).hold(ambient_temperature=40).run(HOUR)
-    assert site.limits_told == [("room_1", "ambient_temperature", None, None)] and not site.problems.active
+    assert site.limits_told == [("room_1", "ambient_temperature", None, None)]
+    assert not site.problems.active
     site.reload(limits={"above": 35})
     assert kinds(site.run(HOUR)) == ["raised"]
 
 
 def test_a_healthy_room_is_stored_only_around_its_defrosts():
-    site, writes = GuardedSite(FREEZER).run(HOUR), 0
+    site = GuardedSite(FREEZER).run(HOUR)
+    writes = 0
     for _ in range(8 * 60):
         before = copy.deepcopy(site.disk.kinds["guard"])
         writes += site.run(MINUTE).disk.kinds["guard"] != before

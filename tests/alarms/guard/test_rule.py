@@ -11,7 +11,8 @@ from gateway.alarms.guard.rule import COLD, WARM, DelayTimer
 from gateway.alarms.guard.setpoint import FollowedSetpoint, Regulation, limits_at
 from gateway.config.limits import ConfiguredLimits
 
-INSIDE, OUTSIDE = -18, -10
+INSIDE = -18
+OUTSIDE = -10
 
 
 def alarms(*stretches, setpoint=-18, **wanted):
@@ -79,7 +80,11 @@ def test_only_a_chilled_room_is_too_cold():
 
 @given(st.lists(st.tuples(st.integers(1, 3000), st.sampled_from([True, False, None])), max_size=30))
 def test_the_alarm_stands_once_the_room_has_been_outside_a_delay_longer_than_inside(stretches):
-    timer, now, balance, has_stood, not_inside = DelayTimer(), 0, 0, False, 0
+    timer = DelayTimer()
+    now = 0
+    balance = 0
+    has_stood = False
+    not_inside = 0
     for seconds, is_outside in stretches:
         timer.update(now, is_outside, 2700)
         timer.update(now := now + seconds, is_outside, 2700)
@@ -92,7 +97,8 @@ def test_the_alarm_stands_once_the_room_has_been_outside_a_delay_longer_than_ins
 
 class Keypad:
     def __init__(self, setpoint):
-        self.followed, self.now = FollowedSetpoint(setpoint, setpoint, 0), 10_000
+        self.followed = FollowedSetpoint(setpoint, setpoint, 0)
+        self.now = 10_000
 
     def set(self, setpoint, after=10, temperature=-17):
         self.now += after

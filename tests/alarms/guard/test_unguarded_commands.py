@@ -20,7 +20,8 @@ def test_check_shows_what_is_ignored_and_durations_as_they_were_set(tmp_path, mo
     said = CliRunner().invoke(check, ["-c", str(path)], catch_exceptions=False).stdout
     assert f"Ignored, so nobody is told: {named}, offline." in said
     assert "Warning: Veg ignores Person in the room (E8)" in said
-    assert "holds for 1 min 30 s" in said and "after 1 min 40 s" in said
+    assert "holds for 1 min 30 s" in said
+    assert "after 1 min 40 s" in said
 
 
 @pytest.mark.parametrize("is_on", [True, False])

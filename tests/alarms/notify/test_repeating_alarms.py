@@ -13,12 +13,16 @@ from gateway.serialization.state import in_memory
 from gateway.system.clock import Clock
 from gateway.translation.phrases.common import VERBATIM
 
-STEP, DOOR = 5, Condition("door", VERBATIM(words="Door"))
+STEP = 5
+DOOR = Condition("door", VERBATIM(words="Door"))
 
 
 class Day:
     def __init__(self):
-        self.now, self.told, self.sent, targets = 0, NotificationLogEntry(), [], [TargetConfig(url="json://localhost")]
+        self.now = 0
+        self.told = NotificationLogEntry()
+        self.sent = []
+        targets = [TargetConfig(url="json://localhost")]
         clock = Clock(lambda: self.now, lambda: 1_800_000_000 + self.now)
         self.problems = Problems(in_memory, clock, int)
         self.comparison = Comparison(targets, NotifyConfig(), Routing(targets, lambda _: False), self.problems, clock)
@@ -43,6 +47,7 @@ def test_it_is_under_fifty_messages_a_day_and_is_heard_of_when_it_stays_or_ends(
     assert 10 <= len(day.sent) < 50, Counter(day.sent)
     day.sent.clear()
     day.door(True, 1810)
-    assert day.sent and day.told.believed == "alarm"
+    assert day.sent
+    assert day.told.believed == "alarm"
     day.door(False, 3610)
     assert day.sent[-1] == "over"

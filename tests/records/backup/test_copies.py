@@ -27,7 +27,8 @@ class Pi:
     """Its folder `usb` leads to the stick while that is plugged in, and is an empty folder of the card otherwise."""
 
     def __init__(self, folder, monkeypatch):
-        self.usb, self.now = folder / "usb", START
+        self.usb = folder / "usb"
+        self.now = START
         self.usb.mkdir()
         self.site = make_site(folder, CONFIG.replace("history: true", "history: {copy_to: usb}"))
         clock = Clock(lambda: self.now, lambda: self.now)
@@ -62,11 +63,14 @@ def test_one_copy_a_day_and_only_its_own_oldest_make_room(pi, stick):
     (of_the_dead_card := stick / "pego-site-2020-01-01-000000.zip").write_text("all that is left")
     (stick / ".pego-draft-pego.cut").mkdir()
     (stick / ".pego-draft-pego.cut/site.zip").write_text("left by a power cut")
-    assert pi.after(0) is pi.after(0.001) is None and len(list(stick.iterdir())) == 2
+    assert pi.after(0) is pi.after(0.001) is None
+    assert len(list(stick.iterdir())) == 2
     for days in (3650, -3649, 1, 1, 1, 1):
         assert pi.after(days) is None
     kept = sorted(set(stick.iterdir()) - {of_the_dead_card})
-    assert len(kept) == 5 and of_the_dead_card.exists() and all("site-2026" in path.name for path in kept)
+    assert len(kept) == 5
+    assert of_the_dead_card.exists()
+    assert all("site-2026" in path.name for path in kept)
     assert {"config.yaml", "records.db", "users.json"} <= parts_of(kept[-1]).keys()
 
 
@@ -80,52 +84,64 @@ def test_a_missing_stick_never_fills_the_card_in_its_place(pi, stick):
     pi.plug(stick)
     assert pi.after(0) is None
     pi.pull()
-    assert "is not connected" in pi.after(1) and not files_in(pi.usb)
+    assert "is not connected" in pi.after(1)
+    assert not files_in(pi.usb)
     pi.usb.rmdir()
-    assert "is not connected" in pi.after(0) and not pi.usb.exists()
+    assert "is not connected" in pi.after(0)
+    assert not pi.usb.exists()
 
 
 def test_a_stick_that_was_never_there_is_known_from_fstab(pi, tmp_path, monkeypatch):
     (fstab := tmp_path / "fstab").write_text(f"# disks\nPARTUUID=1 / ext4 defaults\nLABEL=PEGO {pi.usb} vfat nofail\n")
     monkeypatch.setattr(copies, "_FSTAB", fstab)
-    assert "is not connected" in pi.after(0) and not files_in(pi.usb)
+    assert "is not connected" in pi.after(0)
+    assert not files_in(pi.usb)
     assert [text["id"] for text in copies.findings(pi.site)] == ["copy_no_disk"]
 
 
 def test_a_plain_folder_on_the_card_gets_copies_with_a_warning_while_there_is_room(pi, stick, monkeypatch, caplog):
     monkeypatch.setattr(copies, "_LEFT_FREE_ON_CARD", 0)
-    assert pi.after(0) is None and "on the same disk" in caplog.text
+    assert pi.after(0) is None
+    assert "on the same disk" in caplog.text
     assert [text["id"] for text in copies.findings(pi.site)] == ["copy_on_same_disk"]
     monkeypatch.setattr(copies, "_LEFT_FREE_ON_CARD", 2**60)
-    assert "not enough room" in pi.after(1) and len(files_in(pi.usb)) == 1
+    assert "not enough room" in pi.after(1)
+    assert len(files_in(pi.usb)) == 1
 
 
 @pytest.mark.parametrize("step", ["draft_folder", "copy_database", "Draft"])
 def test_a_stick_that_is_unmounted_meanwhile(pi, stick, monkeypatch, step):
     pi.plug(stick)
     pi.after(0)
-    good, real = files_in(stick), getattr(writing, step)
+    good = files_in(stick)
+    real = getattr(writing, step)
     # A mount point is no link, so its path stays as it is.
     monkeypatch.setattr(Path, "resolve", Path.absolute)
     monkeypatch.setattr(writing, step, lambda *arguments, **named: (pi.pull(), real(*arguments, **named))[1])
-    assert "usb" in pi.after(1) and not files_in(pi.usb) and files_in(stick).items() >= good.items()
+    assert "usb" in pi.after(1)
+    assert not files_in(pi.usb)
+    assert files_in(stick).items() >= good.items()
 
 
 @pytest.mark.parametrize("room", [0, 30_000])
 def test_a_full_stick_keeps_its_good_copy_and_no_part_of_the_next(pi, stick, room):
     pi.plug(stick)
     pi.after(0)
-    good, limits = files_in(stick), resource.getrlimit(resource.RLIMIT_FSIZE)
+    good = files_in(stick)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
     try:
         failure = pi.after(1)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert str(stick) in failure and files_in(stick) == good
-    assert pi.after(0) is None and len(files_in(stick)) == 2
+    assert str(stick) in failure
+    assert files_in(stick) == good
+    assert pi.after(0) is None
+    assert len(files_in(stick)) == 2
 
 
 def test_a_file_that_the_config_names_must_be_there(pi, stick):
     pi.plug(stick)
     (pi.usb.parent / "urls.txt").unlink()
-    assert "urls.txt cannot be read" in pi.after(0) and not files_in(stick)
+    assert "urls.txt cannot be read" in pi.after(0)
+    assert not files_in(stick)

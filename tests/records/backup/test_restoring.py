@@ -69,7 +69,8 @@ def archive(old, tmp_path, monkeypatch):
 def test_a_new_pi_gets_the_same_site_and_a_second_restore_keeps_what_it_replaces(old, archive, tmp_path):
     new = tmp_path / "new"
     assert restore(archive, new / "config.yaml") == ([], [])
-    before, after = files_in(old.document.path.parent), files_in(new)
+    before = files_in(old.document.path.parent)
+    after = files_in(new)
     different = {name for name in before | after if before.get(name) != after.get(name) and "pego.db" not in name}
     assert different == {"site.zip"}
     assert readings(new / "data/pego.db") == readings(old.database)
@@ -85,15 +86,19 @@ def test_a_new_pi_gets_the_same_site_and_a_second_restore_keeps_what_it_replaces
         "changed since",
         "not even a profile",
         "damaged",
-    } and not repair.exists()
-    assert files_in(new).items() >= after.items() and load_site(new / "config.yaml")
+    }
+    assert not repair.exists()
+    assert files_in(new).items() >= after.items()
+    assert load_site(new / "config.yaml")
 
 
 def test_a_backup_of_format_1_opens_whole(tmp_path):
     assert restore(Path(__file__).with_name("site-1.zip"), tmp_path / "config.yaml") == ([], [])
     site = load_site(tmp_path / "config.yaml")
-    assert site.config.site == "Macelleria Rossì" and "every-type" in site.catalog
-    assert load_credentials(site).password == "sesame" and Users(tmp_path / "data").find("Anna").role == "installer"
+    assert site.config.site == "Macelleria Rossì"
+    assert "every-type" in site.catalog
+    assert load_credentials(site).password == "sesame"
+    assert Users(tmp_path / "data").find("Anna").role == "installer"
     assert load_backup(YamlDocument(tmp_path / "data/parameters/dairy.yaml")).parameters["setpoint"] == "3.0"
     database.open_for_writing(site.database).close()
     assert len(readings(site.database)) == 51
@@ -108,7 +113,9 @@ def test_records_of_format_2_are_backed_up_and_restored_as_they_are(tmp_path):
 
 
 def test_any_damaged_byte_is_refused_or_harmless(old, archive, tmp_path):
-    whole, parts, refused = archive.read_bytes(), parts_of(archive), 0
+    whole = archive.read_bytes()
+    parts = parts_of(archive)
+    refused = 0
     places = [*range(0, len(whole), 499), *range(len(whole) - 450, len(whole), 7)]
     flipped = [whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :] for place in places]
     for data in [b"", b"buses: []", whole[:100], whole[:-30], *flipped]:
@@ -169,7 +176,8 @@ def test_a_refusal_names_its_cause_and_changes_nothing(archive, tmp_path, change
 @pytest.mark.parametrize("uploaded", [False, True])
 @pytest.mark.parametrize("place", ["{outside}", "../outside", "link", ".ssh"])
 def test_the_config_of_a_backup_cannot_send_a_file_elsewhere(archive, tmp_path, place, uploaded):
-    outside, new = tmp_path / "outside", tmp_path / "new"
+    outside = tmp_path / "outside"
+    new = tmp_path / "new"
     for folder in (outside, new):
         folder.mkdir()
     (outside / "urls.txt").write_text("not the site's")
@@ -178,11 +186,16 @@ def test_the_config_of_a_backup_cannot_send_a_file_elsewhere(archive, tmp_path, 
     for name in ("data", "own", "secrets/broker.txt", "urls.txt"):
         config = config.replace(f": {name}", f": {place.format(outside=outside)}/{name}")
     _, notices = restore(repack(archive, {"config.yaml": config}), new / "config.yaml", uploaded=uploaded)
-    assert files_in(outside) == {"urls.txt": b"not the site's"} and not (new / ".ssh").exists() and len(notices) == 4
+    assert files_in(outside) == {"urls.txt": b"not the site's"}
+    assert not (new / ".ssh").exists()
+    assert len(notices) == 4
     site = load_site(new / "config.yaml")
     assert site.database == (tmp_path / "home/pego-gateway" if uploaded else new / "state") / "pego.db"
-    assert readings(site.database) and Users(site.database.parent).find("Anna") and "every-type" in site.catalog
-    assert load_credentials(site).password == "sesame" and len(load_credentials(site).targets) == 1
+    assert readings(site.database)
+    assert Users(site.database.parent).find("Anna")
+    assert "every-type" in site.catalog
+    assert load_credentials(site).password == "sesame"
+    assert len(load_credentials(site).targets) == 1
     assert "# only root reads it" in (new / "config.yaml").read_text()
 
 
@@ -233,7 +246,8 @@ def test_with_sudo_the_service_can_use_all_but_the_password_that_systemd_hands_i
 
 def test_a_failure_at_any_step_puts_everything_back(archive, tmp_path, monkeypatch):
     make_site(tmp_path / "new", CONFIG + "# newer\n", days=2)
-    before, real = files_in(tmp_path), os.rename
+    before = files_in(tmp_path)
+    real = os.rename
     for failing in range(6):
         calls = iter(range(99))
 

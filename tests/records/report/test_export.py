@@ -24,7 +24,8 @@ def at(text):
 @pytest.fixture
 def export(rig, rome):
     """The day on which Rome's clocks went back, with an hour missing and an alarm over the change."""
-    start, noon = at("2026-10-24T00:00+02:00"), at("2026-10-25T12:00+01:00")
+    start = at("2026-10-24T00:00+02:00")
+    noon = at("2026-10-25T12:00+01:00")
     samples = [
         *records.cycles(ROOM, start, noon, 1800),
         Sample(ROOM[0], noon + 3600, noon + 5400, -25.5, -18.04, 3),
@@ -53,7 +54,8 @@ def export(rig, rome):
 @pytest.mark.parametrize(("flags", "separator", "point"), [((), ",", "."), (("--decimal-comma",), ";", ",")])
 def test_csv(export, flags, separator, point):
     text = export("out.csv", *flags)
-    assert text.startswith("\ufefflocal_time") and text.endswith("\r\n")
+    assert text.startswith("\ufefflocal_time")
+    assert text.endswith("\r\n")
     rows = list(csv.DictReader(text[1:].splitlines(), delimiter=separator))
     assert {row["device"] for row in rows} == {"'=1+1;'@<script>", "Never seen"}
     room = [row for row in rows if row["name"] == "Ambient temperature"]
@@ -72,8 +74,11 @@ def test_csv(export, flags, separator, point):
 
 def test_the_report(export):
     html = export("out.html")
-    assert "<script" not in html and "=1+1;@&lt;script&gt;" in html and not re.search(r'(src|href)="(?!data:)', html)
-    assert "not a certified recorder" in html and "Cannot be told: no records" in html
+    assert "<script" not in html
+    assert "=1+1;@&lt;script&gt;" in html
+    assert not re.search(r'(src|href)="(?!data:)', html)
+    assert "not a certified recorder" in html
+    assert "Cannot be told: no records" in html
     cells = records.cells(html)
     assert [row[1] for row in cells if row[:1] == ["25 Oct 2026"]] == ["-25.5 to 3.0"]
     assert ["Door left open (Ed)", "25 Oct 2026, 02:30 CEST", "25 Oct 2026, 02:45 CET", "1 h 15 min", "", ""] in cells
@@ -81,7 +86,8 @@ def test_the_report(export):
     assert [*gap, "", ""] in cells
     assert cells[0][1] == "Cannot be told for 1 d: no limits were recorded"
     assert cells[0][4:] == ["-25.5 °C", cells[0][5], "3.0 °C", "96 %"]
-    assert "Setpoint from -18.0 °C to -20.0 °C, by MQTT" in html and "hold no alarm limits" in html
+    assert "Setpoint from -18.0 °C to -20.0 °C, by MQTT" in html
+    assert "hold no alarm limits" in html
     means = [ElementTree.fromstring(svg).find("*[@class='mean']") for svg in re.findall("<svg.*?</svg>", html)]
     assert [mean.get("d").count("M") for mean in means] == [2, 1]  # the gap breaks the room's line
 
@@ -101,4 +107,6 @@ def test_one_device(export):
 )
 def test_mistakes(export, rig, arguments, message):
     done = export(*arguments)
-    assert done.returncode == 2 and message in done.stderr and not list(rig.folder.glob("*out*"))
+    assert done.returncode == 2
+    assert message in done.stderr
+    assert not list(rig.folder.glob("*out*"))

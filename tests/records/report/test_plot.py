@@ -14,7 +14,8 @@ from gateway.records.store.summaries import LimitHistory
 from gateway.translation.translator import ENGLISH
 from tests.rig import records
 
-SERIES, START = records.cold_room("d1", "d1")[0], 1_800_000_000
+SERIES = records.cold_room("d1", "d1")[0]
+START = 1_800_000_000
 VALUES = st.sampled_from([-25.1, 0.0]) | st.floats(-1e15, 1e15)
 PIECES = st.lists(st.tuples(st.sampled_from([0, 0, 2, 9000]), st.integers(1, 86400), VALUES), min_size=1, max_size=30)
 
@@ -22,7 +23,9 @@ PIECES = st.lists(st.tuples(st.sampled_from([0, 0, 2, 9000]), st.integers(1, 864
 @given(PIECES, st.floats(1, 3e9), st.none() | VALUES, st.text(st.characters(categories="LNPS"), max_size=30))
 @example([(0, 300, -25.1)] * 140 + [(0, 96, -25.1)] + [(0, 300, -25.1)] * 140, 86400, None, "°C")
 def test_any_data_gives_a_small_sound_picture_with_everything_inside_it(pieces, length, limit, unit):
-    period, samples, time = Period(START, START + length, START + length), [], START
+    period = Period(START, START + length, START + length)
+    samples = []
+    time = START
     for pause, seconds, value in pieces:
         samples.append(Sample(SERIES, time + pause, (time := time + pause + seconds), value, value, value))
     statistics = SeriesStatistics(
@@ -40,5 +43,7 @@ def test_any_data_gives_a_small_sound_picture_with_everything_inside_it(pieces, 
             for element in picture
             for point in re.findall(r"([-\w.]+),([-\d.naif]+)", element.get("d", "").replace("M", " "))
         ]
-        assert points and len(svg) < 100_000 and len(picture.findall("{*}text")) < 40
+        assert points
+        assert len(svg) < 100_000
+        assert len(picture.findall("{*}text")) < 40
         assert all(math.isfinite(float(x)) and 0 <= float(x) <= width and 0 <= float(y) <= height for x, y in points)

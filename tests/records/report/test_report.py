@@ -70,28 +70,36 @@ def pages_of(pdf):
 def test_it_opens_with_whether_each_room_kept_its_limits_and_what_was_done(source):
     html = exported(source, "html").decode()
     freezer, dairy, healthy, door, dead, outage = records.cells(html.partition("</section>")[0])
-    assert freezer[1].startswith("No: 2 excursions") and freezer[2] == "up to -13 °C"
-    assert dairy[1].startswith("Cannot be told: the controller's limits, -28 to 99 °C") and "21.4 °C" in dairy[1]
-    assert healthy[1] == "Yes, while recorded" and re.fullmatch(r"1[12]\d, up to -10\.\d °C", healthy[3])
+    assert freezer[1].startswith("No: 2 excursions")
+    assert freezer[2] == "up to -13 °C"
+    assert dairy[1].startswith("Cannot be told: the controller's limits, -28 to 99 °C")
+    assert "21.4 °C" in dairy[1]
+    assert healthy[1] == "Yes, while recorded"
+    assert re.fullmatch(r"1[12]\d, up to -10\.\d °C", healthy[3])
     assert door[1] == "10 Jan 2026, 15:00\n10 Jan 2026, 15:30\n30 min"
     assert door[3:] == ["Door open for 25 min\nAlarm: Door left open (Ed)", "Nobody", ""]
     assert "Compressor ran 5 h without a break" in dead[3]
-    assert dead[4:] == ["Anna, 20 Jan 2026, 05:18\nLuca, 1 Feb 2026, 00:00", NOTE] and "<b>" not in html
+    assert dead[4:] == ["Anna, 20 Jan 2026, 05:18\nLuca, 1 Feb 2026, 00:00", NOTE]
+    assert "<b>" not in html
     assert outage[:3] == ["All rooms", "25 Jan 2026, 09:00\n25 Jan 2026, 11:00\n2 h", "The controllers did not answer"]
-    assert html.count("25 Jan 2026, 09:00") == 1 and "Paused for 1 h by Anna: “Cleaning”" in html
+    assert html.count("25 Jan 2026, 09:00") == 1
+    assert "Paused for 1 h by Anna: “Cleaning”" in html
     assert ["-18.0", "55", "71", "4", "80", "23", "23"] in [row[3:] for row in records.cells(html)]
 
 
 def test_the_pdf_says_all_that_the_html_does_with_one_page_for_each_room(source):
     pages = pages_of(exported(source, "pdf"))
-    assert len(pages) == 4 and all(page.startswith(name) for page, name in zip(pages[1:], ROOMS.values(), strict=True))
-    assert "Signature" in pages[0] and "Page 4 of 4" in pages[3]
+    assert len(pages) == 4
+    assert all(page.startswith(name) for page, name in zip(pages[1:], ROOMS.values(), strict=True))
+    assert "Signature" in pages[0]
+    assert "Page 4 of 4" in pages[3]
     cells = {" ".join(cell.split()) for row in records.cells(exported(source, "html").decode()) for cell in row}
     assert not [cell for cell in cells if cell not in " ".join(pages)]
 
 
 def test_the_pdf_loses_nothing_of_long_and_strange_words(tmp_path):
-    name, series = "冷库 חדר Cafe\u0301 (a\\b) " + "W" * 30, records.cold_room("d1", "")
+    name = "冷库 חדר Cafe\u0301 (a\\b) " + "W" * 30
+    series = records.cold_room("d1", "")
     notes = [Note(START, "d1", "raised", "x", alarm=1)]
     notes += [
         Note(START + n, "d1", "acknowledgement", alarm=1, by="B" * 100, note=f"n{n}n " + "word " * 99)
@@ -99,7 +107,9 @@ def test_the_pdf_loses_nothing_of_long_and_strange_words(tmp_path):
     ]
     records.store(tmp_path / "pego.db", records.cycles(series, START, START + HOUR), notes)
     text = " ".join(pages_of(exported(site_in(tmp_path, {"d1": name}), "pdf", stop=START + HOUR)))
-    assert "LengKu hdr Café (a\\b)" in text and text.count("word") == 20 * 99 and "n19n" in text
+    assert "LengKu hdr Café (a\\b)" in text
+    assert text.count("word") == 20 * 99
+    assert "n19n" in text
 
 
 def test_the_csv_has_the_same_excursions_with_the_answers_doors_and_pauses(source):
@@ -111,11 +121,11 @@ def test_the_csv_has_the_same_excursions_with_the_answers_doors_and_pauses(sourc
         return [tuple(row[column] for column in columns) for row in table if row["kind"] == kind]
 
     assert of("excursion", "seconds", "limit", "by", "note")[0] == ("1800", "-13", "", "")
-    assert of("excursion", "by", "note")[1:] == [("Anna, Luca", f"'{NOTE}")] and "," in of("excursion", "max")[0][0]
+    assert of("excursion", "by", "note")[1:] == [("Anna, Luca", f"'{NOTE}")]
+    assert "," in of("excursion", "max")[0][0]
     assert of("acknowledgement", "by", "note") == [("Anna", ""), ("Luca", f"'{NOTE}")]
-    assert of("pause", "seconds", "by", "note") == [("3600", "Anna", "Cleaning")] and of("door", "seconds") == [
-        ("1500",)
-    ]
+    assert of("pause", "seconds", "by", "note") == [("3600", "Anna", "Cleaning")]
+    assert of("door", "seconds") == [("1500",)]
 
 
 @pytest.mark.parametrize(
@@ -129,7 +139,8 @@ def test_the_csv_has_the_same_excursions_with_the_answers_doors_and_pauses(sourc
     ],
 )
 def test_a_rise_cannot_hide_behind_a_defrost(tmp_path, minutes, degrees, phase, cause):
-    rise, stop = (START + DAY) // 21600 * 21600, START + 2 * DAY
+    rise = (START + DAY) // 21600 * 21600
+    stop = START + 2 * DAY
     samples = records.cycles(
         records.cold_room("d1", "d1"), START, stop, warmer=lambda t: degrees * 1.4 * (rise <= t < rise + 60 * minutes)
     )
@@ -142,12 +153,11 @@ def test_a_rise_cannot_hide_behind_a_defrost(tmp_path, minutes, degrees, phase, 
 
 
 def test_a_room_that_is_warm_after_a_power_cut_has_an_excursion_though_it_defrosts(tmp_path):
-    back, stop = (START + DAY) // 21600 * 21600, START + 2 * DAY
+    back = (START + DAY) // 21600 * 21600
+    stop = START + 2 * DAY
     samples = records.cycles(records.cold_room("d1", "d1"), START, stop)
-    limits, door = (
-        [LimitsRow("d1", "ambient_temperature", START, None, -13, True)],
-        Phase("d1", back + 400, "door", 300),
-    )
+    limits = [LimitsRow("d1", "ambient_temperature", START, None, -13, True)]
+    door = Phase("d1", back + 400, "door", 300)
     kept = (sample for sample in samples if not back - HOUR <= sample.start < back)
     records.store(tmp_path / "pego.db", kept, [], limits, [*records.defrosts("d1", START, stop), door])
     _, excursion, *_ = records.cells(exported(site_in(tmp_path, {"d1": "d1"}), "html", stop=stop).decode())
@@ -156,7 +166,9 @@ def test_a_room_that_is_warm_after_a_power_cut_has_an_excursion_though_it_defros
 
 @pytest.mark.parametrize(("missing", "is_a_gap"), [(2, False), (299, False), (300, True)])
 def test_only_a_time_as_long_as_the_interval_is_a_gap(tmp_path, missing, is_a_gap):
-    series, back, stop = records.cold_room("d1", "d1")[0], START + HOUR + missing, START + 2 * HOUR
+    series = records.cold_room("d1", "d1")[0]
+    back = START + HOUR + missing
+    stop = START + 2 * HOUR
     samples = [Sample(series, START, START + HOUR, -18, -18, -18), Sample(series, back, stop, -18, -18, -18)]
     records.store(tmp_path / "pego.db", samples, [], [LimitsRow("d1", series.key, START, None, -13, True)])
     source = site_in(tmp_path, {"d1": "d1"})
@@ -167,7 +179,8 @@ def test_only_a_time_as_long_as_the_interval_is_a_gap(tmp_path, missing, is_a_ga
 
 
 def test_a_new_limit_begins_its_own_excursion_and_is_not_blamed_for_a_later_one(tmp_path):
-    series, means = records.cold_room("d1", "d1")[0], [-18, -10, -18, -18, -18, -15, -10, -18]
+    series = records.cold_room("d1", "d1")[0]
+    means = [-18, -10, -18, -18, -18, -15, -10, -18]
     samples = [Sample(series, START + 300 * n, START + 300 * (n + 1), *[mean] * 3) for n, mean in enumerate(means)]
     changes = ((0, -13), (900, -125), (1200, -12), (1500, -14))
     limits = [LimitsRow("d1", series.key, START + time, None, high, True) for time, high in changes]
@@ -196,13 +209,15 @@ def test_what_the_page_shows(source, tmp_path):
     with Views(source) as views:
         plot = views.plot("dairy", "ambient_temperature", START, START + 30 * DAY, 400)
         assert any(label.endswith(" to 30.0)") for *_, label in plot["points"])  # one second of a month
-        assert "Limit 99 °C, off the scale" in plot["svg"] and ">100 °C<" not in plot["svg"]
+        assert "Limit 99 °C, off the scale" in plot["svg"]
+        assert ">100 °C<" not in plot["svg"]
         svg = views.plot("freezer", "ambient_temperature", START + 9 * DAY, START + 10 * DAY, 400)["svg"]
         assert {"alarm", "door", "defrost", "limits"} <= set(re.findall(r'class="(\w+)"', svg))
         assert views.plot("freezer", "ambient_temperature", START - DAY, START, 400) is None
         assert [alarm["id"] for alarm in views.alarms(limit=4)] == [12, 11, 10, 7]
         warm, door = views.alarms("freezer", before=START + 24 * DAY)
-        assert [answer["by"] for answer in warm["answers"]] == ["Anna", "Luca"] and door["what"] == "Door left open"
+        assert [answer["by"] for answer in warm["answers"]] == ["Anna", "Luca"]
+        assert door["what"] == "Door left open"
         assert [each["text"] for each in views.changes("dairy")] == [
             "Pause ended by Anna",
             "Paused for 4 h by Anna: “Cleaning”",
@@ -219,8 +234,11 @@ def test_an_export_of_a_damaged_file_has_all_that_can_be_read_and_names_the_loss
         "export", "-c", tmp_path / "config.yaml", "-o", tmp_path / name, "--from", "2026-01-10", "--to", "2026-01-15"
     )
     text = (tmp_path / name).read_text()
-    assert done.returncode == 0 and "The records were damaged" in done.stderr and "The records were damaged" in text
-    assert "Door open for 25 min" in text and (name != "out.csv" or len(text.splitlines()) > 6 * 288 * 9 - 300)
+    assert done.returncode == 0
+    assert "The records were damaged" in done.stderr
+    assert "The records were damaged" in text
+    assert "Door open for 25 min" in text
+    assert name != "out.csv" or len(text.splitlines()) > 6 * 288 * 9 - 300
 
 
 @pytest.mark.parametrize("has_a_log", [False, True])

@@ -20,7 +20,8 @@ from tests.rig.state import Disk
 from tests.rig.targets import MailTarget
 
 pytestmark = pytest.mark.usefixtures("rome")
-HOUR, DAY = 3600, 86400
+HOUR = 3600
+DAY = 86400
 
 
 def at(text):
@@ -29,8 +30,13 @@ def at(text):
 
 class Pi:
     def __init__(self, folder, every, now, url="mailto://shop:secret@127.0.0.1:1?to=a@shop.example", really=False):
-        self.folder, self.every, self.url, self.really = folder, every, url, really
-        self.sent, self.failure, self.disk = [], None, Disk()
+        self.folder = folder
+        self.every = every
+        self.url = url
+        self.really = really
+        self.sent = []
+        self.failure = None
+        self.disk = Disk()
         self.boot(now)
 
     def boot(self, now):
@@ -39,7 +45,8 @@ class Pi:
             f"site: Città\nstate_dir: .\nhistory: true\nreports: {{url: '{self.url}', every: {self.every}}}\n"
             "buses: [{port: /dev/ttyUSB0, devices: [{name: Cella, address: 1}]}]"
         )
-        self.monotonic, self.offset = 0, at(now)
+        self.monotonic = 0
+        self.offset = at(now)
         self.clock = Clock(lambda: self.monotonic, lambda: self.monotonic + self.offset)
         self.problems = Problems(in_memory, self.clock, int)
         self.schedule = ReportSchedule(
@@ -67,7 +74,8 @@ class Pi:
                 self.monotonic += step
 
         asyncio.run(work())
-        sent, self.sent = self.sent, []
+        sent = self.sent
+        self.sent = []
         return sent
 
     @property
@@ -123,11 +131,15 @@ def test_a_clock_that_races_sends_no_flood(tmp_path):
 def test_a_failure_is_a_warning_until_the_report_has_gone_with_the_corrected_password(tmp_path):
     pi = Pi(tmp_path, "day", "2026-03-01 15:00")
     pi.failure = {"id": "verbatim", "args": {"words": "wrong password"}}
-    assert pi.run(2 * DAY) == [] and "wrong password" in pi.warnings[0]
+    assert pi.run(2 * DAY) == []
+    assert "wrong password" in pi.warnings[0]
     pi.url = pi.url.replace("secret", "right")
-    assert pi.boot("2026-03-03 15:00").run(HOUR) == [] and pi.warnings
+    assert pi.boot("2026-03-03 15:00").run(HOUR) == []
+    assert pi.warnings
     pi.failure = None
-    assert pi.run(2 * HOUR) == ["03-01/03-03"] and not pi.warnings and "secret" not in str(pi.disk.kinds)
+    assert pi.run(2 * HOUR) == ["03-01/03-03"]
+    assert not pi.warnings
+    assert "secret" not in str(pi.disk.kinds)
 
 
 def test_one_refused_address_gives_the_other_no_copies_and_gets_its_own_report_later(tmp_path):
@@ -137,7 +149,8 @@ def test_one_refused_address_gives_the_other_no_copies_and_gets_its_own_report_l
         server.refusals["gone@shop.example"] = "550 no such user"
         pi = Pi(tmp_path, "day", "2026-02-27 15:00", f"{server.url},gone@shop.example", really=True)
         pi.run(4 * DAY - 13 * HOUR, step=HOUR)
-        assert len(pi.warnings) == 1 and not server.to("gone@shop.example")
+        assert len(pi.warnings) == 1
+        assert not server.to("gone@shop.example")
         server.refusals.clear()
         pi.run(2 * HOUR)
     assert not pi.warnings

@@ -13,7 +13,8 @@ from gateway.records.store.rows import LimitsRow, Sample
 from gateway.system.clock import use_time_zone
 from tests.rig import records
 
-ROOM, DAY = records.cold_room("d1", "d1"), 86400
+ROOM = records.cold_room("d1", "d1")
+DAY = 86400
 START = 1_792_000_000  # eleven days before summer time ends
 
 
@@ -37,7 +38,8 @@ def catch_up(path, until, seconds):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_however_far_the_summaries_have_come(tmp_path, rome, seed):
-    rng, path = random.Random(seed), tmp_path / "db"
+    rng = random.Random(seed)
+    path = tmp_path / "db"
     samples = (s for s in records.cycles(ROOM, START, START + 20 * DAY, 900) if rng.random() > 0.01)
     changes = ((3, -17.5, -15, False), (9, None, -13, True), (12, None, None, True))
     records.store(
@@ -45,7 +47,8 @@ def test_however_far_the_summaries_have_come(tmp_path, rome, seed):
     )
     period = Period(START + 450 * rng.randrange(99), stop := START + 19 * DAY + 450 * rng.randrange(50), stop)
     truth = facts(path, period, Records.samples)
-    assert all(truth[0]) and facts(path, period) == truth
+    assert all(truth[0])
+    assert facts(path, period) == truth
     assert not catch_up(path, stop + DAY, seconds=0)
     assert facts(path, period) == truth
     assert catch_up(path, stop + DAY, seconds=99)

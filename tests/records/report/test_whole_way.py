@@ -20,7 +20,8 @@ def export_from(site, request):
 
 
 def summary_of(site):
-    source, path = describe(site.gateway.site), site.folder / "out.html"
+    source = describe(site.gateway.site)
+    path = site.folder / "out.html"
     site.stop()
     export_from(site, {"source": source, "form": "html", "output": str(path)})
     return records.cells(path.read_text().partition("</section>")[0])
@@ -40,9 +41,11 @@ def test_an_excursion_with_its_answer_on_a_clock_that_was_six_hours_slow(tmp_pat
         site[1].set("ambient_temperature", -18)
         site.run(240)
         verdict, excursion = summary_of(site)
-    assert verdict[1:3] == ["No: 1 excursion of 5 min", "up to -13 °C"] and verdict[-1] == "100 %"
+    assert verdict[1:3] == ["No: 1 excursion of 5 min", "up to -13 °C"]
+    assert verdict[-1] == "100 %"
     assert excursion[2:4] == ["-2.5 °C\nlimit -13 °C", "Door open for 5 min"]
-    assert excursion[4].startswith("Anna, ") and excursion[5] == "Door closed"
+    assert excursion[4].startswith("Anna, ")
+    assert excursion[5] == "Door closed"
 
 
 def test_after_a_crash_the_recorder_takes_up_from_values_that_do_not_change(tmp_path, monkeypatch):
@@ -57,9 +60,9 @@ def test_after_a_crash_the_recorder_takes_up_from_values_that_do_not_change(tmp_
         site.run(180)
         assert not site.gateway.problems.active
         verdict, gap = summary_of(site)
-    assert (
-        verdict[1] == "Yes, while recorded" and verdict[4] == "-19.0 °C" and gap[2] == "The gateway was not recording"
-    )
+    assert verdict[1] == "Yes, while recorded"
+    assert verdict[4] == "-19.0 °C"
+    assert gap[2] == "The gateway was not recording"
 
 
 def test_every_limit_is_shown_and_a_restart_is_no_gap(tmp_path):
@@ -78,12 +81,15 @@ def test_every_limit_is_shown_and_a_restart_is_no_gap(tmp_path):
         save_settings(20, above=-125)
         save_settings(20, above=-125)
         save_settings(70, above=45)
-        source, path = describe(site.gateway.site), site.folder / "out.csv"
+        source = describe(site.gateway.site)
+        path = site.folder / "out.csv"
         verdict, excursion = summary_of(site)
         export_from(site, {"source": source, "form": "csv", "output": str(path)})
     causes = ["Paused by Anna: “Test”", "Limits changed: up to -125 °C (before: up to -14.5 °C)"]
-    assert verdict[1].startswith("No: 1 excursion") and verdict[2] == "up to 45 °C (changed)"
-    assert " or " not in excursion[1] and excursion[3:] == ["\n".join(causes), "No alarm was raised", ""]
+    assert verdict[1].startswith("No: 1 excursion")
+    assert verdict[2] == "up to 45 °C (changed)"
+    assert " or " not in excursion[1]
+    assert excursion[3:] == ["\n".join(causes), "No alarm was raised", ""]
     html = (site.folder / "out.html").read_text()
     assert re.findall(r"The \w+&#39;s limits: up to (\S+) °C", html) == ["-13", "-14.5", "-125", "45"]
     assert [row[1] for row in records.cells(html) if row[-1] == "through the gateway"] == [
@@ -105,7 +111,8 @@ def test_a_limit_that_follows_the_setpoint_is_stored_at_once_and_names_who_moved
         site.start().run(70)
         site.publish("room_01/setpoint/set", "-22").run(130)
         site.gateway.wiring.guard.limits_listeners[-1]("room_01", "ambient_temperature", None, 8)
-        source, path = describe(site.gateway.site), site.folder / "out.html"
+        source = describe(site.gateway.site)
+        path = site.folder / "out.html"
         site.run(2).kill()
         export_from(site, {"source": source, "form": "html", "output": str(path)})
     verdict, excursion, *_ = records.cells(path.read_text())

@@ -32,10 +32,8 @@ def test_format_1_is_migrated_whole_and_ids_rise_though_the_clock_is_behind(tmp_
     with contextlib.closing(sqlite3.connect(tmp_path / "db")) as old:
         old.executescript(FORMAT_1)
     with contextlib.closing(database.open_for_writing(tmp_path / "db")) as connection:
-        assert (
-            database.version_of(connection) == database.FORMAT
-            and connection.execute("SELECT * FROM samples").fetchall() == []
-        )
+        assert database.version_of(connection) == database.FORMAT
+        assert connection.execute("SELECT * FROM samples").fetchall() == []
         queue = EventQueue(Store(tmp_path / "db", Clock()), wall_clock=lambda: 0)
         queue.loaded(queue.load(connection))
         disk = Disk()
@@ -44,7 +42,8 @@ def test_format_1_is_migrated_whole_and_ids_rise_though_the_clock_is_behind(tmp_
         save(queue, connection)
         first, second = connection.execute("SELECT * FROM queue")
     assert first == (412, "d1", '{"id": 412}')
-    assert second[0] == 413 and '"key": "light_alarm", "code": "E9", "active": false' in second[2]
+    assert second[0] == 413
+    assert '"key": "light_alarm", "code": "E9", "active": false' in second[2]
 
 
 def test_an_event_is_stored_before_it_is_sent_and_leaves_when_acknowledged(tmp_path):
@@ -59,7 +58,8 @@ def test_an_event_is_stored_before_it_is_sent_and_leaves_when_acknowledged(tmp_p
     line[1].set("light_alarm", True)
     line.settle()
     with contextlib.closing(database.open_for_writing(tmp_path / "db")) as connection:
-        assert len(queue) == 1 and queue._released_id < queue.last_id
+        assert len(queue) == 1
+        assert queue._released_id < queue.last_id
         save(queue, connection)
         assert connection.execute("SELECT id FROM queue").fetchall() == [(ready().id,)]
         queue.acknowledge(ready())
@@ -68,7 +68,8 @@ def test_an_event_is_stored_before_it_is_sent_and_leaves_when_acknowledged(tmp_p
 
 
 def test_a_power_cut_in_a_write_costs_only_the_event_that_was_not_yet_sent(tmp_path):
-    queue, log = EventQueue(Store(tmp_path / "db", Clock()), wall_clock=lambda: 0), tmp_path / "db-wal"
+    queue = EventQueue(Store(tmp_path / "db", Clock()), wall_clock=lambda: 0)
+    log = tmp_path / "db-wal"
     line = VirtualLine("ecp202", queue=queue).settle()
     with contextlib.closing(database.open_for_writing(tmp_path / "db")) as connection:
         assert connection.execute("PRAGMA synchronous").fetchone() == (2,)  # a commit returns once it is on the card

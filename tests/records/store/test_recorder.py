@@ -24,22 +24,29 @@ from gateway.translation.translator import Translator
 from tests.rig import records
 from tests.rig.virtual import VirtualLine
 
-NOON, HOUR, DAY = 1_800_000_000, 3600, 86400
+NOON = 1_800_000_000
+HOUR = 3600
+DAY = 86400
 
 
 class Recording:
     def __init__(self, path, begins=NOON, rooms=1, interval=300):
-        self.path, self.offset, self.store = path, begins - 1000, Store(path, Clock())
-        self.line = line = VirtualLine(*["ecp202"] * rooms, poll={"measurements": "1s", "alarms": "1s"})
+        self.path = path
+        self.offset = begins - 1000
+        self.store = Store(path, Clock())
+        self.line = VirtualLine(*["ecp202"] * rooms, poll={"measurements": "1s", "alarms": "1s"})
+        line = self.line
         self.clock = Clock(lambda: line.now, lambda: line.now + self.offset)
         self.problems = Problems(in_memory, self.clock, iter(range(1, 999)).__next__)
         self.problems.follow({device.slug: device.name for device in line.bus.devices})
         self.recorder = Recorder(self.store, HistoryConfig(interval=interval), self.clock)
-        self.plant, settings = PlantCounters(self.store, self.clock), KnownSettings(in_memory, self.problems)
+        self.plant = PlantCounters(self.store, self.clock)
+        settings = KnownSettings(in_memory, self.problems)
         self.clock.on_step.append(self.recorder.on_step)
         self.problems.listeners.append(self.recorder.on_problem)
         settings.follow([line.config], line.bus.devices)
-        settings.on_change, rules = self.recorder.on_change, ControllerRules(self.problems)
+        settings.on_change = self.recorder.on_change
+        rules = ControllerRules(self.problems)
         rules.follow(line.bus.devices)
         line.device().observers += [self.recorder, self.plant, settings, rules]
         with contextlib.closing(database.open_for_writing(path)) as connection:
@@ -122,7 +129,8 @@ def test_rooms_that_lose_power_again_before_they_are_online_have_a_gap(tmp_path,
         recording.run(seconds)
     for device in recording.line.bus.devices:
         found = recording.rows(device=device.slug)
-        assert found and all(stop <= 10 or 30 <= start < stop <= 30 + seconds_on for start, stop, *_ in found)
+        assert found
+        assert all(stop <= 10 or 30 <= start < stop <= 30 + seconds_on for start, stop, *_ in found)
 
 
 def test_time_in_which_the_process_was_frozen_is_a_gap(recording):
@@ -193,13 +201,14 @@ def test_a_clock_that_was_six_hours_slow_corrects_this_run_and_no_earlier_one(tm
     recording.run(195)
 
     found = recording.rows()
-    assert found[:2] == before and {row[2:] for row in found[2:]} == {(5, 5, 5)}
-    assert [found[2][0], *(row[1] for row in found[2:])] == [*(row[0] for row in found[2:]), 600] and found[2][0] == 0
+    assert found[:2] == before
+    assert {row[2:] for row in found[2:]} == {(5, 5, 5)}
+    assert [found[2][0], *(row[1] for row in found[2:])] == [*(row[0] for row in found[2:]), 600]
+    assert found[2][0] == 0
     light, door = alarms_in(recording.read(lambda stored: stored.notes("d1")))
     assert [light.raised - NOON, door.raised - NOON, door.ended - NOON] == about([-6 * HOUR, 0, 410])
-    assert recording.phases()[0][1] == 0 and sum(seconds for *_, seconds in recording.phases()) == pytest.approx(
-        600, abs=2
-    )
+    assert recording.phases()[0][1] == 0
+    assert sum(seconds for *_, seconds in recording.phases()) == pytest.approx(600, abs=2)
     assert recording.read(lambda stored: stored.limits(records.cold_room("d1", "")[0]).rows)[-1][2:] == (
         NOON,
         None,
@@ -231,7 +240,8 @@ def test_a_crash_in_the_writing_costs_only_its_own_rows_and_the_recorder_takes_u
     with monkeypatch.context() as patch:
         patch.setattr(rows, "_series_id", lambda *_: 1 / 0)
         recording.run(303)
-    assert recording.notes() == [("raised", "Door left open")] and not recording.rows()
+    assert recording.notes() == [("raised", "Door left open")]
+    assert not recording.rows()
     with pytest.raises(ZeroDivisionError):
         asyncio.run(recording.recorder.run())
     with pytest.raises(TimeoutError):

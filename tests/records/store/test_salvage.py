@@ -17,7 +17,8 @@ from gateway.records.store.salvage import salvage
 from tests.rig import records
 from tests.rig.damage import PAGE, overwrite, zero_a_page_of_readings
 
-START, DAY = 1_780_000_200, 86400
+START = 1_780_000_200
+DAY = 86400
 NOW = START + 30 * DAY
 RECORDS = ("samples", "notes", "phases", "limits")
 
@@ -62,19 +63,23 @@ def salvaged(folder, data):
     (folder / "damaged.db").write_bytes(data)
     (new := folder / "new.db").unlink(missing_ok=True)
     warning = salvage(folder / "damaged.db", new, NOW, "kept")
-    assert not damage.is_damaged(new) and (folder / "damaged.db").read_bytes() == data
+    assert not damage.is_damaged(new)
+    assert (folder / "damaged.db").read_bytes() == data
     return new, warning
 
 
 def test_whichever_page_is_lost_no_other_is_and_each_lost_record_is_named(sound, tmp_path):
-    data, whole = sound.read_bytes(), records_of(sound)
+    data = sound.read_bytes()
+    whole = records_of(sound)
     for number in range(2, len(data) // PAGE + 1):
         rubbish = random.Random(number).randbytes(PAGE) if number % 2 else bytes(PAGE)
         new, warning = salvaged(tmp_path, overwrite(data, number, rubbish))
-        found, spans = records_of(new), losses(new)
+        found = records_of(new)
+        spans = losses(new)
         assert all(found[table] <= whole[table] for table in whole), number
         lost = {table: whole[table] - found[table] for table in whole}
-        assert sum(map(len, lost.values())) < 250 and not lost["series"], number
+        assert sum(map(len, lost.values())) < 250, number
+        assert not lost["series"], number
         times = [row[0] for row in lost["samples"]] + [row[1] for row in lost["notes"] | lost["phases"]]
         for time in times + [START] * len(lost["limits"]):
             assert any(start <= time <= stop for start, stop in spans), number
@@ -86,7 +91,8 @@ def test_a_lost_page_of_readings_is_named_to_the_hour(sound, tmp_path):
     new, warning = salvaged(tmp_path, zero_a_page_of_readings(shutil.copy(sound, tmp_path / "pego.db")))
     lost = sorted(row[0] for row in whole["samples"] - records_of(new)["samples"])
     ((start, stop),) = losses(new)
-    assert 0 <= lost[0] - start <= 300 and 300 <= stop - lost[-1] <= 600
+    assert 0 <= lost[0] - start <= 300
+    assert 300 <= stop - lost[-1] <= 600
     assert warning == {"id": "records_lost_between", "args": {"start": start, "stop": stop}}
     assert query(new, "SELECT kind, name FROM memos ORDER BY rowid") == [("settings", "cella"), ("damage", "kept")]
 
@@ -94,14 +100,16 @@ def test_a_lost_page_of_readings_is_named_to_the_hour(sound, tmp_path):
 def test_doctor_names_damage_that_sqlite_does_not_notice_and_later_a_loss(sound, tmp_path):
     assert findings(sound) == findings(tmp_path / "none.db") == []
     (path := tmp_path / "pego.db").write_bytes(sound.read_bytes().replace(b'{"note"', b'z"note"'))
-    assert [text["id"] for text in findings(path)] == ["records_not_repaired"] and damage.take_report(path)
+    assert [text["id"] for text in findings(path)] == ["records_not_repaired"]
+    assert damage.take_report(path)
     new, warning = salvaged(tmp_path, zero_a_page_of_readings(path))
     assert findings(new) == [warning]
 
 
 def test_without_its_first_page_the_readings_and_alarms_are_still_found(sound, tmp_path):
     new, warning = salvaged(tmp_path, overwrite(sound.read_bytes(), 1))
-    found, whole = records_of(new), records_of(sound)
+    found = records_of(new)
+    whole = records_of(sound)
     assert all(found[table] >= whole[table] for table in ("samples", "notes", "series"))
     assert warning["id"] == "records_lost_before"
 
@@ -111,19 +119,23 @@ def test_readings_whose_room_is_unknown_are_not_given_to_the_next_room(sound, tm
     for (root,) in query(sound, "SELECT rootpage FROM sqlite_master WHERE tbl_name = 'series'"):
         data = overwrite(data, root)
     new, _ = salvaged(tmp_path, data)
-    assert query(new, "SELECT * FROM samples") == [] and losses(new) == [(0, NOW)]
+    assert query(new, "SELECT * FROM samples") == []
+    assert losses(new) == [(0, NOW)]
 
 
 @pytest.mark.parametrize("size", [0, 10, PAGE, 9 * PAGE + 7, 40 * PAGE])
 def test_a_file_that_was_cut_off(sound, tmp_path, size):
     new, _ = salvaged(tmp_path, sound.read_bytes()[:size])
-    found, whole = records_of(new), records_of(sound)
-    assert all(found[table] <= whole[table] for table in whole) and losses(new)
+    found = records_of(new)
+    whole = records_of(sound)
+    assert all(found[table] <= whole[table] for table in whole)
+    assert losses(new)
 
 
 def test_bytes_that_are_changed_anywhere_never_stop_the_salvage(sound, tmp_path):
     for seed in range(15):
-        chance, data = random.Random(seed), bytearray(sound.read_bytes())
+        chance = random.Random(seed)
+        data = bytearray(sound.read_bytes())
         for _ in range(60):
             place = chance.randrange(0, len(data), PAGE) + chance.randrange(chance.choice([20, PAGE]))
             data[place] ^= 1 << chance.randrange(8)
@@ -136,7 +148,9 @@ def test_a_file_of_an_earlier_format_is_carried_over_whole(old, tmp_path, reques
     (migrated := tmp_path / "migrated.db").write_bytes(data)
     database.open_for_writing(migrated).close()
     new, _ = salvaged(tmp_path, data)
-    assert records_of(new) == records_of(migrated) and records_of(new)["samples"] and not losses(new)
+    assert records_of(new) == records_of(migrated)
+    assert records_of(new)["samples"]
+    assert not losses(new)
     for state in ("SELECT * FROM queue", "SELECT kind, name FROM memos WHERE kind != 'damage' ORDER BY 1, 2"):
         assert query(new, state) == query(migrated, state)
 
@@ -149,8 +163,11 @@ def test_a_reader_gets_what_is_only_in_the_log_and_tells_the_gateway(sound, tmp_
         gateway.execute("PRAGMA cache_size = 1")
         rows.add_notes(gateway, [Note(NOW, "dairy", "raised", "uncommitted", note="x" * 3000)] * 50)
         with readable_copy(path) as copy:
-            assert query(copy, "SELECT key FROM notes WHERE device = 'dairy'") == [("committed",)] and losses(copy)
-    assert damage.take_report(path) and not damage.take_report(path) and not copy.exists()
+            assert query(copy, "SELECT key FROM notes WHERE device = 'dairy'") == [("committed",)]
+            assert losses(copy)
+    assert damage.take_report(path)
+    assert not damage.take_report(path)
+    assert not copy.exists()
     assert copy_database(path, tmp_path / "copy.db")["id"] == "records_lost_between"
     assert copy_database(tmp_path / "copy.db", tmp_path / "second.db") is None
 
@@ -158,7 +175,8 @@ def test_a_reader_gets_what_is_only_in_the_log_and_tells_the_gateway(sound, tmp_
 def test_a_file_that_sqlite_cannot_open_on_a_read_only_card_is_copied_without_a_warning(sound, tmp_path, monkeypatch):
     monkeypatch.setattr(database, "open_for_reading", lambda _: sqlite3.connect(tmp_path / "no/such/folder"))
     assert copy_database(sound, copy := tmp_path / "copy.db") is None
-    assert records_of(copy) == records_of(sound) and query(copy, "SELECT kind FROM memos") == [("settings",)]
+    assert records_of(copy) == records_of(sound)
+    assert query(copy, "SELECT kind FROM memos") == [("settings",)]
 
 
 @pytest.mark.parametrize("renames_done", range(5))
@@ -167,7 +185,8 @@ def test_a_power_cut_at_any_step_of_a_repair_loses_nothing(sound, tmp_path, monk
     (tmp_path / "pego.db-wal").touch()
     (tmp_path / "pego.db-shm").touch()
 
-    renames_left, real = [*range(renames_done)], damage.os.rename
+    renames_left = [*range(renames_done)]
+    real = damage.os.rename
 
     def repair():
         salvaged = salvage_database(path)
@@ -184,5 +203,6 @@ def test_a_power_cut_at_any_step_of_a_repair_loses_nothing(sound, tmp_path, monk
     damage.finish_repair(path)
     if damage.is_damaged(path):
         repair()
-    assert len(records_of(sound)["samples"] - records_of(path)["samples"]) < 250 and len(losses(path)) == 1
+    assert len(records_of(sound)["samples"] - records_of(path)["samples"]) < 250
+    assert len(losses(path)) == 1
     assert [each.read_bytes() for each in tmp_path.glob("pego.db.*") if each.name[-1].isdigit()] == [damaged]
