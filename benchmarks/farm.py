@@ -10,8 +10,8 @@ import time
 from gateway.bus.timing import Timing
 from gateway.profiles.catalog import load_catalog
 from gateway.simulator.controller import SimulatedController
-from gateway.simulator.life import live
-from gateway.simulator.sockets import Pty
+from gateway.simulator.plant_runner import run_plants
+from gateway.simulator.ports import Pty
 from gateway.simulator.wire import Wire
 from gateway.system import tasks
 
@@ -38,7 +38,7 @@ class Farm:
         self.task = asyncio.create_task(self.animate())
 
     async def animate(self):
-        await live(self.wires, seed=1)
+        await run_plants(self.wires, seed=1)
 
     def note(self, line, exchange):
         self.log.append((line, exchange))

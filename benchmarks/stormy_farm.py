@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from benchmarks.farm import Farm
 from gateway.bus import frames
-from gateway.simulator.controller import Habit
+from gateway.simulator.controller import RefusalRule
 from gateway.simulator.faults import FAULTS
 
 _REPLY_FAULTS = dict.fromkeys(FAULTS.keys() - {"noise", "echo"}, 0.002) | {"pieces": 0.02, "stray": 0.1, "forget": 0.1}
@@ -137,7 +137,9 @@ class StormyFarm(Farm):
         elif kind == "controller refuses":
             functions = self.rng.choice([[frames.READ], [frames.READ], [frames.WRITE], [frames.IDENTIFY], range(128)])
             register = self.rng.choice([None, *controller.profile.alarm_words, self.rng.choice(list(controller.words))])
-            controller.habits.append(Habit(self.rng.choice(_EXCEPTIONS), functions, register, time.monotonic() + lasts))
+            controller.refusal_rules.append(
+                RefusalRule(self.rng.choice(_EXCEPTIONS), functions, register, time.monotonic() + lasts)
+            )
         else:
             for each in wire.controllers if kind == "power cut" else [controller]:
                 each.powered = False

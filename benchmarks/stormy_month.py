@@ -35,7 +35,7 @@ class _ForgetfulStorm(Storm):
             kept.clear()
         for controller in site.wire.controllers:
             controller.writes.clear()
-            controller.habits[:] = [habit for habit in controller.habits if habit.until > site.now]
+            controller.refusal_rules[:] = [rule for rule in controller.refusal_rules if rule.until > site.now]
 
 
 # The daemon's idle looks would take seven hours, so they come less often. Every fault and message still passes through.

@@ -152,7 +152,7 @@ def request_size(data: bytes | bytearray) -> int:
 
 def parse_request(frame: bytes) -> ModbusRequest | None:
     """A request that somebody else made: a second master, or the gateway of a capture."""
-    if not is_sound(frame) or len(frame) != request_size(frame):
+    if not has_valid_crc(frame) or len(frame) != request_size(frame):
         return None
     address, function, number = struct.unpack_from(">BBH", frame)
     if function in READ_TABLES:
@@ -180,12 +180,12 @@ def read_reply(function: int, words: Sequence[int]) -> bytes:
     return bytes((function, len(data))) + data
 
 
-def seal(body: bytes) -> bytes:
+def add_crc(body: bytes) -> bytes:
     return body + FramerRTU.compute_CRC(body).to_bytes(2, "big")
 
 
-def is_sound(frame: bytes) -> bool:
-    return len(frame) >= 4 and seal(frame[:-2]) == frame
+def has_valid_crc(frame: bytes) -> bool:
+    return len(frame) >= 4 and add_crc(frame[:-2]) == frame
 
 
 def to_tcp(frame: bytes, transaction: int) -> bytes:
@@ -232,7 +232,7 @@ def answer_to(request: ModbusRequest, frame: bytes) -> Reply | None:
 
 def whole_answer_to(request: ModbusRequest, frame: bytes) -> Reply | None:
     """The same for a frame whose length nobody has checked."""
-    is_whole = is_sound(frame) and reply_size(frame, (request.function,)) == len(frame)
+    is_whole = has_valid_crc(frame) and reply_size(frame, (request.function,)) == len(frame)
     return answer_to(request, frame) if is_whole else None
 
 

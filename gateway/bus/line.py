@@ -10,11 +10,10 @@ from functools import partial
 
 from gateway.bus.master import Master
 from gateway.bus.port import Port, PortError, PortSettings, open_port
-from gateway.bus.session import Ending, PortSession
+from gateway.bus.session import PortSession, SessionEnd
 from gateway.bus.trace import Trace
 from gateway.system.faultlog import FaultLog
 from gateway.system.tasks import in_thread
-from gateway.translation.phrases import line as phrases
 from gateway.translation.text import Text
 from gateway.translation.translator import english
 
@@ -60,13 +59,13 @@ class Line:
                     self.problem = None
                     self.on_up()
                 opened_at = time.monotonic()
-                cause = await self.serve(port)
+                ending = await self.serve(port)
                 if time.monotonic() - opened_at >= _STEADY_AFTER:
                     failures = 0
-                if cause["id"] != phrases.CONVERTER_SILENT.id:  # its controllers may simply be off
-                    self._faults.begin("port", english(cause))
+                if not ending.is_converter_silent:  # The controllers behind a silent converter may simply be off.
+                    self._faults.begin("port", english(ending.cause))
                 if failures >= len(_REOPEN_DELAYS):
-                    self._go_down(cause)
+                    self._go_down(ending.cause)
             await asyncio.sleep(_REOPEN_DELAYS[min(failures, len(_REOPEN_DELAYS) - 1)])
             failures += 1
 
@@ -83,7 +82,7 @@ class Line:
             raise
         return opening.result()
 
-    async def serve(self, port: Port) -> Text:
+    async def serve(self, port: Port) -> SessionEnd:
         """Run the line until the port is lost, and say why it was.
 
         Many converters close a connection after each reply, or when it is idle. That is no loss: the line connects
@@ -101,9 +100,9 @@ class Line:
             port = reconnected
             self.master.reconnected(time.monotonic())
         self.master.disconnected(time.monotonic())
-        return ending.cause
+        return ending
 
-    async def _run_session(self, port: Port, most_replies: int | None) -> Ending:
+    async def _run_session(self, port: Port, most_replies: int | None) -> SessionEnd:
         session = PortSession(self.master, port, self.settings.port, self.trace, most_replies, self._on_first_bytes)
         self._session = session
         try:
@@ -147,7 +146,7 @@ class _ClosingHabit:
         self.most_replies: int | None = None
         self._last_count = 0
 
-    def note(self, ending: Ending) -> None:
+    def note(self, ending: SessionEnd) -> None:
         count = 0 if ending.was_idle else ending.replies
         if count and count == self._last_count:
             self.most_replies = count

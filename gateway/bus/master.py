@@ -29,7 +29,7 @@ class Master:
         self.timing = timing
         self.framing = framing()
         self.schedule = Schedule(timing, self._probe_timeout)
-        self.tally = LineCounters()
+        self.counters = LineCounters()
         self.pauses: dict[int, float] = {}  # by address: the silence that a device needs before a request
         self.wake_at = 0.0
         self.unanswered = 0  # requests in a row
@@ -129,7 +129,7 @@ class Master:
             if now < self.wake_at:
                 return None
             self._pause_ends_by = math.inf
-            self.tally.busy += pause
+            self.counters.busy += pause
             if not self._pending.prepare(now):  # its command was given up during the pause
                 self._finish(NoReply(garbled=True), now)
                 return None
@@ -142,14 +142,14 @@ class Master:
         request = self._request
         assert pending
         if self.framing.garbled and self._last_address is not None:
-            self.tally.bad_frames[self._last_address] += 1
+            self.counters.bad_frames[self._last_address] += 1
         self.framing.expect(request)
         self._may_meet_late_reply = self.unanswered == 1 and self._last_address != request.address
         self._last_address = request.address
         # A scan brings its own timeout, and its silences are no faults.
         self._is_scanning = pending.timeout is not None and not isinstance(pending, Probe)
         if not self._is_scanning:
-            self.tally.requests[request.address] += 1
+            self.counters.requests[request.address] += 1
         self._sent_at = now
         self._is_cut_off = False
         timeout = self.timing.timeout if pending.timeout is None else pending.timeout
@@ -162,13 +162,13 @@ class Master:
 
     def _probe_timeout(self) -> float:
         # A Modbus TCP converter waits out a timeout of its own, and the next request would queue behind that.
-        if self.framing.numbers_replies or not self.tally.delays:
+        if self.framing.numbers_replies or not self.counters.delays:
             return self.timing.timeout
-        return min(self.timing.timeout, 2 * max(self.tally.delays.values()) + _PROBE_MARGIN)
+        return min(self.timing.timeout, 2 * max(self.counters.delays.values()) + _PROBE_MARGIN)
 
     def _note_second_master(self, now: float) -> None:
         for request in self.framing.foreign_reads:
-            self.tally.foreign_requests += 1
+            self.counters.foreign_requests += 1
             self._shared_until = now + _SECOND_MASTER_STAYS
             self._outstanding.add(request, now)
         self.framing.foreign_reads.clear()
@@ -178,9 +178,9 @@ class Master:
             address = frame[0]
             if frame[1] & frames.EXCEPTION and frame[2] in frames.NOBODY_BEHIND_CONVERTER:
                 continue
-            self.tally.strays[address] += 1
-            if address in self.tally.requests and not self._is_scanning:
-                self.tally.bad_frames[address] += 1
+            self.counters.strays[address] += 1
+            if address in self.counters.requests and not self._is_scanning:
+                self.counters.bad_frames[address] += 1
             if address == self._last_address and not self._agreement.replies and now > self._shared_until:
                 self._outstanding.came_late(frame)
             self.on_stray(address)
@@ -188,7 +188,7 @@ class Master:
 
     def _end_exchange(self, now: float) -> None:
         assert self._sent_at is not None
-        self.tally.busy += max(now, self._free_at) - self._sent_at
+        self.counters.busy += max(now, self._free_at) - self._sent_at
         self._sent_at = None
         self._noise_until = max(now, self._free_at) + self.timing.timeout
 
@@ -200,7 +200,7 @@ class Master:
         garbled = self.framing.garbled or self.framing.damaged
         self.framing.expect(None)
         if not (self._is_scanning or is_excused):
-            (self.tally.bad_frames if garbled else self.tally.timeouts)[request.address] += 1
+            (self.counters.bad_frames if garbled else self.counters.timeouts)[request.address] += 1
             self.unanswered += 1
             self._timed_out = b"" if isinstance(self._pending, Probe) else request.reply_head
         if request.count and not self.framing.numbers_replies:
@@ -221,20 +221,20 @@ class Master:
             self._free_at += (request.reply_size + 2 * PAUSE_CHARACTERS) * self.timing.character + _PROBE_MARGIN
         self.unanswered = 0
         self._cut_offs = 0
-        self.tally.replies += 1
+        self.counters.replies += 1
         if request.count and now < self._shared_until and self.framing.garbled:
             self._outstanding.add(request, now)  # the stray bytes may be another master's request, and this its reply
         if not self._agreement.is_reached(self._pending, request, reply, now):
             if self._agreement.is_hopeless:
                 self._finish(NoReply(garbled=True), now)
         elif isinstance(reply, ExceptionReply) and reply.code in frames.NOBODY_BEHIND_CONVERTER:
-            self.tally.timeouts[request.address] += not self._is_scanning
+            self.counters.timeouts[request.address] += not self._is_scanning
             self._finish(NoReply(converter=reply), now)
         elif isinstance(reply, Identity | PartOfIdentity):
             self._take_identity(reply, now)
         else:
             if isinstance(reply, Registers):  # only a read's reply has a length that is known beforehand
-                self.tally.note_delay(request.address, delay)
+                self.counters.note_delay(request.address, delay)
             self._finish(reply, now)
 
     def _take_identity(self, reply: Identity | PartOfIdentity, now: float) -> None:
@@ -260,8 +260,8 @@ class Master:
         self._agreement.reset()
         if isinstance(pending, Poll) and isinstance(answer, Registers):
             if pending.read_at is not None and pending.kind is pending.group:
-                self.tally.repeats[pending.group] += 1
-                self.tally.intervals[pending.group] += now - pending.read_at
+                self.counters.repeats[pending.group] += 1
+                self.counters.intervals[pending.group] += now - pending.read_at
             # The first period is cut short to spread the polls out, and says nothing of the rate.
             pending.read_at = now if pending.first_period == pending.period else None
         if isinstance(answer, NoReply) and not (answer.garbled or isinstance(pending, Probe) or self._is_scanning):

@@ -84,7 +84,7 @@ class RtuFraming:
         size = frames.reply_size(buffer, self._functions) if is_address else 0
         if 0 < size <= len(buffer):
             frame = bytes(buffer[:size])
-            if frames.is_sound(frame):
+            if frames.has_valid_crc(frame):
                 del buffer[:size]
                 return frame
         awaited = self.reply_has_begun
@@ -115,4 +115,4 @@ class RtuFraming:
 def _passes_for_its_reply(request: ModbusRequest) -> bool:
     """True of every write of one word, and by chance of a few reads of one register."""
     head = request.frame[: request.reply_size]
-    return len(head) == request.reply_size and head.startswith(request.reply_head) and frames.is_sound(head)
+    return len(head) == request.reply_size and head.startswith(request.reply_head) and frames.has_valid_crc(head)

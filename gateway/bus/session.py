@@ -26,10 +26,17 @@ _TURNED_AWAY_WITHIN = 0.2
 _IDLE_AFTER = 1.0
 
 
-class Ending(NamedTuple):
+class _ConverterSilent(PortError):
+    """A converter keeps its connection open, but has stopped sending anything."""
+
+
+class SessionEnd(NamedTuple):
+    """The reason why a session ended, and how well the session had worked."""
+
     cause: Text
-    is_closed_by_converter: bool  # or by us, just before it would have
-    has_worked: bool
+    is_closed_by_converter: bool  # This is also set if the session closed just before the converter would have.
+    is_converter_silent: bool
+    has_worked: bool  # A reply came, or the connection lasted too long to have been refused.
     was_idle: bool
     replies: int
 
@@ -50,10 +57,10 @@ class PortSession:
         self._name = name
         self._trace = trace
         self._most_replies = most_replies
-        self._earlier_replies = master.tally.replies
+        self._earlier_replies = master.counters.replies
         self._on_first_bytes = on_first_bytes
         self._loop = asyncio.get_running_loop()
-        self.ended: asyncio.Future[Ending] = self._loop.create_future()
+        self.ended: asyncio.Future[SessionEnd] = self._loop.create_future()
         self._is_socket = is_socket(name)
         self.progress_at = time.monotonic()
         self._heard_at = self.progress_at
@@ -75,7 +82,7 @@ class PortSession:
 
     @property
     def _replies(self) -> int:
-        return self._master.tally.replies - self._earlier_replies
+        return self._master.counters.replies - self._earlier_replies
 
     def _on_readable(self) -> None:
         self._guarded(self._receive)
@@ -97,7 +104,7 @@ class PortSession:
         else:
             self._timer.set(self._master.wake_at)
 
-    def _ending(self, error: OSError | PortError) -> Ending:
+    def _ending(self, error: OSError | PortError) -> SessionEnd:
         if isinstance(error, PortError):
             cause = error.text
         elif self._is_socket:
@@ -105,9 +112,10 @@ class PortSession:
         else:
             cause = phrases.ADAPTER_LOST(port=self._name, detail=error.strerror or str(error))
         now = time.monotonic()
-        return Ending(
+        return SessionEnd(
             cause,
             is_closed_by_converter=self._is_socket and isinstance(error, OSError),
+            is_converter_silent=isinstance(error, _ConverterSilent),
             has_worked=self._replies > 0 or now - self._opened_at > _TURNED_AWAY_WITHIN,
             was_idle=now - self._heard_at > _IDLE_AFTER,
             replies=self._replies,
@@ -137,7 +145,7 @@ class PortSession:
         self.progress_at = time.monotonic()
         now = self.progress_at
         if self._is_socket and master.unanswered >= _SILENT_REQUESTS and now - self._heard_at > _SILENT_SECONDS:
-            raise PortError(phrases.CONVERTER_SILENT(port=self._name))
+            raise _ConverterSilent(phrases.CONVERTER_SILENT(port=self._name))
         if master.unanswered and self._port.was_altered():
             raise PortError(phrases.SETTINGS_ALTERED(port=self._name))
         if frame := master.tick(now):

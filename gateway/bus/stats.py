@@ -62,36 +62,36 @@ class Stats:
         self.latest = self._measure(now)
         self._warn_of_overload()
         self._warn_of_noise()
-        self._past.append((now, self._master.tally.copy()))
+        self._past.append((now, self._master.counters.copy()))
         return {key: phrase(line=self._name) if key in self._faults else None for key, phrase in FAULTS.items()}
 
     def _measure(self, now: float) -> LineFigures:
-        tally = self._master.tally
+        counters = self._master.counters
         since, before = self._past[0]
         polls = self._polls()
         groups: dict[str, GroupRate] = {}
         for rank, name in enumerate(_GROUPS):
             periods = [poll.period for poll in polls if poll.group == rank]
-            repeats = tally.repeats[rank] - before.repeats[rank]
-            took = tally.intervals[rank] - before.intervals[rank]
+            repeats = counters.repeats[rank] - before.repeats[rank]
+            took = counters.intervals[rank] - before.intervals[rank]
             asked = len(periods) / sum(1 / period for period in periods) if periods and all(periods) else 0
             groups[name] = {
                 "asked": round(asked, 3) if periods else None,
                 "reached": round(took / repeats, 3) if repeats else None,
             }
         return {
-            "load": round(min(1, (tally.busy - before.busy) / (now - since)), 4) if now > since else 0,
-            "requests": tally.requests.total(),
-            "timeouts": tally.timeouts.total(),
-            "bad_frames": tally.bad_frames.total(),
+            "load": round(min(1, (counters.busy - before.busy) / (now - since)), 4) if now > since else 0,
+            "requests": counters.requests.total(),
+            "timeouts": counters.timeouts.total(),
+            "bad_frames": counters.bad_frames.total(),
             "groups": groups,
             "addresses": {
                 str(address): {
                     "requests": requests,
-                    "timeouts": tally.timeouts[address],
-                    "bad_frames": tally.bad_frames[address],
+                    "timeouts": counters.timeouts[address],
+                    "bad_frames": counters.bad_frames[address],
                 }
-                for address, requests in sorted(tally.requests.items())
+                for address, requests in sorted(counters.requests.items())
             },
         }
 
@@ -117,10 +117,10 @@ class Stats:
             self._faults.end("line_overload", "the line carries its polling again")
 
     def _warn_of_noise(self) -> None:
-        tally = self._master.tally
+        counters = self._master.counters
         before = self._past[0][1]
-        requests = (tally.requests - before.requests).total()
-        bad = tally.bad_frames - before.bad_frames
+        requests = (counters.requests - before.requests).total()
+        bad = counters.bad_frames - before.bad_frames
         if bad.total() >= max(_NOISY_FRAMES, _NOISY_SHARE * requests):
             self._faults.begin(
                 "line_noise",
@@ -130,7 +130,7 @@ class Stats:
             )
         elif not bad:
             self._faults.end("line_noise", "the line is clean again")
-        if tally.foreign_requests - before.foreign_requests >= 2:
+        if counters.foreign_requests - before.foreign_requests >= 2:
             self._faults.begin("second_master", "a second master sends requests on this line; disconnect it")
-        elif tally.foreign_requests == before.foreign_requests:
+        elif counters.foreign_requests == before.foreign_requests:
             self._faults.end("second_master", "the second master has gone")

@@ -17,7 +17,7 @@ def take_frame(buffer: bytearray) -> tuple[int, bytes] | None:
         raise ValueError("not Modbus TCP")
     if len(buffer) < _HEADER + max(length, 1):
         return None
-    found = int.from_bytes(buffer[:2]), frames.seal(bytes(buffer[_HEADER : _HEADER + length]))
+    found = int.from_bytes(buffer[:2]), frames.add_crc(bytes(buffer[_HEADER : _HEADER + length]))
     del buffer[: _HEADER + length]
     return found
 

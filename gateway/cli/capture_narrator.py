@@ -68,7 +68,7 @@ def _clock(time: float) -> str:
 def _other(data: bytes, request: ModbusRequest | None) -> str:
     if request and data == request.frame:
         return "echo"
-    if not frames.is_sound(data):
+    if not frames.has_valid_crc(data):
         return "damaged bytes"
     if frames.parse_request(data):
         return "another master's request"

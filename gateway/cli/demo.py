@@ -29,7 +29,7 @@ from gateway.profiles.catalog import load_catalog
 from gateway.service.daemon import Daemon, load
 from gateway.simulator.demo_site import DemoSite
 from gateway.simulator.phone import Phone
-from gateway.simulator.sockets import Pty
+from gateway.simulator.ports import Pty
 from gateway.system import tasks
 from gateway.translation.translator import Translator
 from gateway.users.accounts import Users, new_user

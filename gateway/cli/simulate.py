@@ -19,9 +19,9 @@ from gateway.profiles.catalog import Catalog, load_catalog
 from gateway.simulator.console import ORDERS, Console
 from gateway.simulator.controller import SimulatedController
 from gateway.simulator.faults import FAULTS
-from gateway.simulator.life import LIVELY_SPEED, PlantRunner
+from gateway.simulator.plant_runner import LIVELY_SPEED, PlantRunner
+from gateway.simulator.ports import Converter, Pty, SimulatedPort, TcpConverter
 from gateway.simulator.replay import ReplayWire
-from gateway.simulator.sockets import Converter, Pty, Socket, TcpConverter
 from gateway.simulator.wire import Wire
 from gateway.system import tasks
 
@@ -87,7 +87,7 @@ def simulate(
         wire = Wire(_controllers(devices, catalog), Timing.of(baud, parity), seed)
 
     async def serve(folder: str) -> None:
-        socket: Socket
+        socket: SimulatedPort
         if modbus_tcp is not None:
             socket = TcpConverter(wire, modbus_tcp)
         elif tcp is not None:
@@ -128,13 +128,13 @@ def _controllers(devices: tuple[str, ...], catalog: Catalog) -> list[SimulatedCo
     return controllers
 
 
-async def _serve(socket: Socket, console: Console, orders: tuple[str, ...], life: PlantRunner | None) -> None:
+async def _serve(socket: SimulatedPort, console: Console, orders: tuple[str, ...], life: PlantRunner | None) -> None:
     stopped = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         asyncio.get_running_loop().add_signal_handler(number, stopped.set)
     signal.signal(signal.SIGTTIN, signal.SIG_IGN)  # in the background, go on without orders
     for order in orders:
-        console.obey(order)
+        console.execute(order)
     for controller in socket.wire.controllers:
         click.echo(f"address {controller.address}: {controller.profile.model}", err=True)
     click.echo("Type an order (see --help), or Ctrl-C to stop. The port is:", err=True)
@@ -143,7 +143,7 @@ async def _serve(socket: Socket, console: Console, orders: tuple[str, ...], life
     running = [asyncio.create_task(job) for job in jobs]
     await stopped.wait()
     await tasks.cancel(*running)
-    click.echo(console.obey("stats"), err=True)
+    click.echo(console.execute("stats"), err=True)
 
 
 async def _take_orders(console: Console) -> None:
@@ -151,6 +151,6 @@ async def _take_orders(console: Console) -> None:
     with contextlib.suppress(OSError, AttributeError), open(sys.stdin.fileno(), "rb", 0, closefd=False) as keys:
         while line := await tasks.in_thread(keys.readline):
             try:
-                click.echo(console.obey(line.decode(errors="replace")))
+                click.echo(console.execute(line.decode(errors="replace")))
             except BadInput as error:
                 click.echo(str(error))

@@ -25,7 +25,7 @@ _FAULTY_SHARE = 0.1
 
 async def examine(bus: Bus, devices: Sequence[Device], problems: Problems) -> list[Finding]:
     began = bus.clock()
-    before = bus.master.tally.copy()
+    before = bus.master.counters.copy()
     slowness = max(1, 9600 / bus.config.baud)
     for device in devices:
         device.identify_now()
@@ -65,7 +65,7 @@ def _has_no_profile(device: Device) -> bool:
 
 
 def _check_line(bus: Bus, before: LineCounters) -> Iterator[tuple[FindingLevel, Text]]:
-    if bus.master.tally.foreign_requests - before.foreign_requests >= 2:
+    if bus.master.counters.foreign_requests - before.foreign_requests >= 2:
         yield "fault", phrases.SECOND_MASTER()
     if bus.master.framing.echoes:
         yield "warning", phrases.ECHO()
@@ -79,7 +79,7 @@ def _check_line(bus: Bus, before: LineCounters) -> Iterator[tuple[FindingLevel, 
 
 
 def _check_replies(bus: Bus, device: Device, before: LineCounters) -> Iterator[tuple[FindingLevel, Text]]:
-    tally = bus.master.tally
+    tally = bus.master.counters
     address = device.address
     requests, timeouts, bad, strays = (
         getattr(tally, name)[address] - getattr(before, name)[address]

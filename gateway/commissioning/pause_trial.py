@@ -46,7 +46,7 @@ class PauseTrial:
     def __init__(self, bus: Bus, devices: Sequence[Device]) -> None:
         self.needed: dict[int, float] = {}  # seconds, by address
         self._master = bus.master
-        suspects = [device for device in devices if bus.master.tally.timeouts[device.address]]
+        suspects = [device for device in devices if bus.master.counters.timeouts[device.address]]
         suspects.sort(key=lambda device: -device.contact.heard_at)  # one that was never heard is most likely off
         self._job = ExchangeSequence(self._run(suspects), bus.master.schedule, RequestKind.CONTACT, bus.clock)
         self._job.timeout = bus.master.timing.timeout  # the silences that it provokes are then not counted as faults

@@ -65,8 +65,8 @@ class Survey:
         self._thorough = thorough or master.framing.numbers_replies
         # A device that needs a pause must not be missed because its neighbour has just answered.
         self._pause = LONGEST_PAUSE if thorough else QUICK_WAIT
-        self._strays = master.tally.strays
-        self._earlier_strays = master.tally.strays.copy()
+        self._strays = master.counters.strays
+        self._earlier_strays = master.counters.strays.copy()
         self._examined: set[int] = set()
         self._tried: list[int] = []
         self.is_done = False

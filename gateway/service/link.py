@@ -102,7 +102,7 @@ async def open_line(
 
     async def hold() -> None:
         try:
-            bus.line.problem = await bus.line.serve(port)
+            bus.line.problem = (await bus.line.serve(port)).cause
         finally:
             bus.give_up(bus.line.problem or STOPPED())
 

@@ -9,11 +9,11 @@ from gateway.notation import parse_duration, quote, suggest
 from gateway.profiles.catalog import Catalog
 from gateway.profiles.numbers import Number
 from gateway.profiles.values import BadValue
-from gateway.simulator.controller import Habit, SimulatedController
+from gateway.simulator.controller import RefusalRule, SimulatedController
 from gateway.simulator.faults import FAULTS
-from gateway.simulator.life import PlantRunner
 from gateway.simulator.plant import SimulatedPlant, broken_reading
-from gateway.simulator.sockets import Socket
+from gateway.simulator.plant_runner import PlantRunner
+from gateway.simulator.ports import SimulatedPort
 
 ORDERS = {
     "set": ("ADDRESS KEY VALUE", "hold a point at a value; KEY may be its code, VALUE 'broken' or 'free'"),
@@ -49,13 +49,13 @@ _REQUESTS: dict[str, Collection[int]] = {
 
 
 class Console:
-    def __init__(self, socket: Socket, catalog: Catalog, life: PlantRunner | None = None) -> None:
+    def __init__(self, socket: SimulatedPort, catalog: Catalog, life: PlantRunner | None = None) -> None:
         self._socket = socket
         self._wire = socket.wire
         self._catalog = catalog
         self._life = life
 
-    def obey(self, line: str) -> str:
+    def execute(self, line: str) -> str:
         order, *arguments = line.split() or ["stats"]
         if order not in ORDERS:
             raise BadInput(f"unknown order {quote(order)}; {suggest(order, ORDERS)}")
@@ -131,10 +131,12 @@ class Console:
     def _refuse(self, controller: SimulatedController, what: str, code: str, seconds: str) -> None:
         exception = None if code == "silent" else _word(f"0x{code.lower().removeprefix('0x')}") & 0xFF
         functions, register = (_REQUESTS[what], None) if what in _REQUESTS else (_REQUESTS["reads"], _word(what))
-        controller.habits.append(Habit(exception, functions, register, time.monotonic() + _seconds(seconds)))
+        controller.refusal_rules.append(
+            RefusalRule(exception, functions, register, time.monotonic() + _seconds(seconds))
+        )
 
     def _behave(self, controller: SimulatedController) -> None:
-        controller.habits.clear()
+        controller.refusal_rules.clear()
 
     def _slow(self, controller: SimulatedController, seconds: str) -> None:
         controller.reply_delay = _seconds(seconds)

@@ -24,7 +24,7 @@ class _Refuse(Exception):
         self.code = code
 
 
-class Habit(NamedTuple):
+class RefusalRule(NamedTuple):
     """Requests that a controller refuses or ignores for a while."""
 
     exception: int | None  # None for silence
@@ -50,7 +50,7 @@ class SimulatedController:
         self.block_limit = profile.header.block_limit
         self.writes: list[tuple[int, int]] = []  # every write that reached it: register and word
         self.pinned: set[str] = set()  # keys set by hand, which the living plant leaves alone
-        self.habits: list[Habit] = []
+        self.refusal_rules: list[RefusalRule] = []
         self.needs_pause = profile.header.pause  # it misses a request that follows other bytes sooner than this
         self.reply_delay = 0.0  # beyond the 3.5 characters
         self.store_takes = 0.0  # from the reply to a write, until reads show it
@@ -92,14 +92,12 @@ class SimulatedController:
 
     def answer(self, pdu: bytes, *, keeps_writes: bool = True) -> bytes | None:
         """The reply to a request, both without address and CRC."""
-        request = frames.parse_request(frames.seal(bytes((self.address,)) + pdu))
+        request = frames.parse_request(frames.add_crc(bytes((self.address,)) + pdu))
         try:
             if not request or request.function not in self._functions:
                 raise _Refuse(frames.ILLEGAL_FUNCTION)
-            if habit := next((habit for habit in self.habits if habit.applies(request, self._now)), None):
-                return (
-                    None if habit.exception is None else bytes((request.function | frames.EXCEPTION, habit.exception))
-                )
+            if rule := next((rule for rule in self.refusal_rules if rule.applies(request, self._now)), None):
+                return None if rule.exception is None else bytes((request.function | frames.EXCEPTION, rule.exception))
             if request.function == frames.IDENTIFY:
                 return self._identify(pdu)
             if request.count or request.function in frames.READ_TABLES:

@@ -16,9 +16,9 @@ from gateway.profiles.catalog import Catalog
 from gateway.records.store import database, rows, summaries
 from gateway.records.store.notes import Note
 from gateway.simulator.controller import SimulatedController
-from gateway.simulator.life import PlantRunner
 from gateway.simulator.past import Past
 from gateway.simulator.plant import SimulatedPlant
+from gateway.simulator.plant_runner import PlantRunner
 from gateway.simulator.wire import Wire
 
 _MINUTE = 60

@@ -43,11 +43,11 @@ class Faults:
         body = frame[:-2]
         other = body[:3] + bytes(byte ^ 0x55 for byte in body[3:])
         if self.strikes("wrong_address"):
-            frame = frames.seal(bytes((body[0] % frames.MAX_ADDRESS + 1,)) + other[1:])
+            frame = frames.add_crc(bytes((body[0] % frames.MAX_ADDRESS + 1,)) + other[1:])
         elif self.strikes("wrong_function"):
-            frame = frames.seal(bytes((body[0], 0x04)) + other[2:])
+            frame = frames.add_crc(bytes((body[0], 0x04)) + other[2:])
         elif body[1] == frames.READ and self.strikes("wrong_length"):
-            frame = frames.seal(body[:2] + bytes((body[2] + 2,)) + other[3:] + b"\x12\x34")
+            frame = frames.add_crc(body[:2] + bytes((body[2] + 2,)) + other[3:] + b"\x12\x34")
         elif self.strikes("flip"):
             bits = int.from_bytes(frame) ^ 1 << rng.randrange(8 * len(frame))
             frame = bits.to_bytes(len(frame))

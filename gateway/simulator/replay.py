@@ -66,7 +66,7 @@ class ReplayWire(Wire):
             outcome = outcomes.popleft() if len(outcomes) > 1 else outcomes[0]
             self._schedule_reply(request[0], outcome.data, outcome.delay)
         elif request[0] in self._words:
-            self._schedule_reply(request[0], frames.seal(request[:1] + self._improvise(request)), 0)
+            self._schedule_reply(request[0], frames.add_crc(request[:1] + self._improvise(request)), 0)
 
     def _improvise(self, frame: bytes) -> bytes:
         """For a request that the capture lacks. A read is put together from the words that it has."""

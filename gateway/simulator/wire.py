@@ -76,7 +76,7 @@ class Wire:
         if self.faults.strikes("echo"):
             self._send(self._last_byte, data)
         frame = self._buffer
-        if frames.is_sound(frame) and len(frame) >= frames.request_size(frame):
+        if frames.has_valid_crc(frame) and len(frame) >= frames.request_size(frame):
             self._buffer = b""
             self._answer(frame)
 
@@ -109,13 +109,13 @@ class Wire:
         for controller in hearing:
             controller.pass_time(self._began)
         replies = [pdu for c in hearing if (pdu := c.answer(request[1:-2], keeps_writes=keeps_writes))]
-        reply = frames.seal(request[:1] + replies[0]) if replies else b""
+        reply = frames.add_crc(request[:1] + replies[0]) if replies else b""
         delivered = False
         if reply:
             sent = _collide(reply) if len(replies) > 1 else faults.spoil(reply)
             if request[1] == frames.READ and faults.strikes("second_master"):
-                foreign = frames.seal(request[:2] + b"\x7f\x00" + request[4:6])
-                sent = foreign + frames.seal(reply[:3] + bytes(b ^ 0x55 for b in reply[3:-2])) + sent
+                foreign = frames.add_crc(request[:2] + b"\x7f\x00" + request[4:6])
+                sent = foreign + frames.add_crc(reply[:3] + bytes(b ^ 0x55 for b in reply[3:-2])) + sent
             delivered = self._schedule_reply(address, sent, hearing[0].reply_delay) and reply in sent
         if self.on_exchange:
             self.on_exchange(SimulatedExchange(self._began, request, reply, idle, delivered))

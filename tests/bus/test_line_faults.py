@@ -25,14 +25,18 @@ def test_what_adapters_do_to_every_reply_costs_no_retry(faults):
     line.settle().run(20)
     assert line.command(setpoint=-21).value == -21
     assert line[1].writes == [(768, 0x10000 - 210)]
-    assert (line.master.tally.timeouts.total(), line.master.tally.bad_frames.total(), line.wire.early) == (0, 0, 0)
+    assert (line.master.counters.timeouts.total(), line.master.counters.bad_frames.total(), line.wire.early) == (
+        0,
+        0,
+        0,
+    )
 
 
 def test_a_reply_that_trickles_in_for_longer_than_the_timeout_is_read_whole():
     line = VirtualLine("ecp202")
     line.wire.faults.pieces = lambda frame: [(0.04, bytes([byte])) for byte in frame]
     line.settle()
-    assert line.master.tally.timeouts.total() == line.master.tally.bad_frames.total() == 0
+    assert line.master.counters.timeouts.total() == line.master.counters.bad_frames.total() == 0
 
 
 @pytest.mark.parametrize("fault", ["flip", "cut", "lost", "late", "wrong_address", "wrong_function", "wrong_length"])
@@ -57,7 +61,7 @@ def test_a_late_reply_is_never_taken_for_anothers(count, identification, late_by
     line.wire.faults.chances = {"late": 0.05}
     line.wire.faults.late_by = late_by
     line.run(120)
-    assert line.master.tally.timeouts.total() > 20
+    assert line.master.counters.timeouts.total() > 20
     assert line.values_of("setpoint")
     assert line.wrong_values() == []
 

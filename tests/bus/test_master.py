@@ -28,7 +28,7 @@ def test_a_controller_that_stays_one_reply_behind_after_a_late_exception_mislead
             if owed:
                 master.receive(owed, now := now + 0.02)
             register = int.from_bytes(frame[2:4])
-            owed = frames.seal(b"\1\x83\2" if register == 999 else struct.pack(">BBBH", 1, 3, 2, register))
+            owed = frames.add_crc(b"\1\x83\2" if register == 999 else struct.pack(">BBBH", 1, 3, 2, register))
     assert answers == {999: NoReply(), 10: Registers((10,)), 20: Registers((20,))}
 
 
@@ -46,7 +46,7 @@ def test_a_read_that_takes_its_own_late_reply_never_takes_anothers(registers, wi
         now = max(now, master.wake_at)
         if frame := master.tick(now):
             master.sent(now)
-            owed.append(frames.seal(b"\1\3\2" + frame[2:4]))
+            owed.append(frames.add_crc(b"\1\3\2" + frame[2:4]))
             if len(owed) > 4 or not (withheld and withheld.pop()):
                 master.receive(owed.pop(0), now := now + 0.02)
     assert all(answer == Registers((at,)) for at, answer in answers if isinstance(answer, Registers))
@@ -70,7 +70,7 @@ def test_an_alarm_polls_late_reply_does_not_end_an_alarm_that_a_newer_one_raised
         if master.tick(now := max(now, master.wake_at)):
             master.sent(now)
             if (word := replies.pop(0)) is not None:
-                master.receive(frames.seal(struct.pack(">BBBH", 1, 3, 2, word)), now := now + 0.02)
+                master.receive(frames.add_crc(struct.pack(">BBBH", 1, 3, 2, word)), now := now + 0.02)
     assert believed[:2] == [before, after]
     assert set(believed[1:]) == {after}
 
@@ -80,8 +80,8 @@ def test_junk_before_a_reply_is_taken_for_a_torn_request_once_a_second_master_wa
     master = Master(Timing.of(9600))
     answers = []
     now = 1.0
-    ours = frames.seal(b"\1\3\2\0\12")
-    theirs = frames.seal(b"\1\3\2\0\24")
+    ours = frames.add_crc(b"\1\3\2\0\12")
+    theirs = frames.add_crc(b"\1\3\2\0\24")
     request = frames.read(1, 20, 1).frame
     torn = request[:2] + b"\x55" + request[3:]
     arriving = [torn + theirs, ours, ours] if heard_before else [torn + ours]
@@ -124,7 +124,7 @@ def test_a_read_that_a_converter_cuts_off_is_repeated_once_and_a_write_never(fra
             master.sent(now)
             master.reconnected(now := now + 0.01)
             sent += 1
-    assert (sent, answers, master.tally.timeouts[1]) == (tries, [NoReply()], tries - 1)
+    assert (sent, answers, master.counters.timeouts[1]) == (tries, [NoReply()], tries - 1)
 
 
 @pytest.mark.parametrize("every", [1, 10, 50])

@@ -11,7 +11,7 @@ from gateway.config.buses import BusConfig
 from gateway.device.load import bus_load
 from gateway.profiles.catalog import load_catalog
 from gateway.requests.messages import ControllerFound
-from gateway.simulator.controller import Habit
+from gateway.simulator.controller import RefusalRule
 from gateway.translation.phrases.line import STOPPED
 from tests.commissioning.test_survey import survey, unpolled
 from tests.rig.virtual import FLAT_OUT, VirtualLine
@@ -37,7 +37,7 @@ def test_the_pause_holds_for_that_device_alone(tmp_path, named):
     line = line_with_meter(tmp_path, "60ms", named=named, poll=FLAT_OUT).settle()
     start = len(line.exchanges)
     exchanges = line.run(60).exchanges[start:]
-    assert line.master.tally.timeouts.total() == 0
+    assert line.master.counters.timeouts.total() == 0
     assert all(device.online for device in line.bus.devices)
     assert max(each.idle for each in exchanges if each.request[0] != 2) < 0.001
     assert pauses_found(line) == {}
@@ -64,7 +64,7 @@ def test_a_trial_finds_the_pause_that_a_profile_lacks(tmp_path, poll, pause, nee
 @pytest.mark.parametrize("moment", [3, 4.1, 5.2, 6.3])
 def test_a_neighbours_timeouts_do_not_hide_the_need(tmp_path, moment):
     line = line_with_meter(tmp_path, 0, poll=FLAT_OUT)
-    line[3].habits.append(Habit(None, (frames.READ,), 1282))
+    line[3].refusal_rules.append(RefusalRule(None, (frames.READ,), 1282))
     assert pauses_found(line.run(moment)) == {2: 0.1}
 
 

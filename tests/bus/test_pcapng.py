@@ -12,7 +12,7 @@ from gateway.simulator.replay import ReplayWire
 
 LINE = pcapng.LineSettings(False, 9600, "even", 2)
 ASK = frames.read(1, 256, 1).frame
-REPLY = frames.seal(b"\x01\x03\x02\xff\x54")
+REPLY = frames.add_crc(b"\x01\x03\x02\xff\x54")
 FRAMES = [Chunk(1.8e9, True, ASK), Chunk(1.8e9 + 0.125, False, REPLY), Chunk(1.8e9 + 1, True, ASK)]
 FRAMES += [
     Chunk(1.8e9 + 1.25, False, b"\x01\x03\x02\xfe"),

@@ -13,7 +13,7 @@ padding = st.lists(st.sampled_from([0, 255]), max_size=3).map(bytes)
 
 
 def reply(address, words):
-    return frames.seal(struct.pack(f">BBB{len(words)}H", address, 3, 2 * len(words), *words))
+    return frames.add_crc(struct.pack(f">BBB{len(words)}H", address, 3, 2 * len(words), *words))
 
 
 def feed(framing, request, data, piece=1):
@@ -63,7 +63,7 @@ def test_a_flipped_bit_or_a_cut_gives_no_answer(words, data):
 frame_like = st.lists(st.sampled_from([0, 1, 2, 3, 4, 6, 0x0E, 0x2B, 0x83, 0xAB, 250]), max_size=14).map(bytes)
 
 
-@given(st.lists(st.binary(max_size=300) | frame_like | frame_like.map(frames.seal), max_size=8), st.integers(0, 2))
+@given(st.lists(st.binary(max_size=300) | frame_like | frame_like.map(frames.add_crc), max_size=8), st.integers(0, 2))
 def test_any_bytes_keep_the_buffer_bounded_and_give_only_what_was_there(chunks, which):
     framing = RtuFraming()
     framing.expect((frames.read(1, 512, 1), frames.write(1, 1, 1), frames.identify(1))[which])
@@ -75,8 +75,8 @@ def test_any_bytes_keep_the_buffer_bounded_and_give_only_what_was_there(chunks, 
 
 def test_only_an_exception_with_the_address_and_the_function_asked_is_a_refusal():
     request = frames.read(1, 256, 2)
-    others = frames.seal(b"\2\x83\4") + frames.seal(b"\1\x86\3") + frames.seal(b"\1\xab\1")
-    assert feed(RtuFraming(), request, others + frames.seal(b"\1\x83\2")) == [ExceptionReply(2)]
+    others = frames.add_crc(b"\2\x83\4") + frames.add_crc(b"\1\x86\3") + frames.add_crc(b"\1\xab\1")
+    assert feed(RtuFraming(), request, others + frames.add_crc(b"\1\x83\2")) == [ExceptionReply(2)]
 
 
 def test_the_echo_of_a_write_is_not_its_confirmation():
@@ -90,13 +90,13 @@ def test_an_echo_that_looks_like_a_reply_is_not_taken_for_one():
     # A sound frame and a zero make another sound frame, and 1024 begins with the byte count of two registers.
     request = frames.read(1, 1024, 2)
     assert frames.answer_to(request, request.frame + b"\0")
-    assert frames.is_sound(request.frame + b"\0")
+    assert frames.has_valid_crc(request.frame + b"\0")
     assert feed(RtuFraming(), request, request.frame + b"\0" + reply(1, [7, 8])) == [Registers((7, 8))]
 
 
 def test_a_reply_that_looks_like_an_echo_is_taken():
     twins = [frames.read(a, r, 1) for a in range(1, 248) for r in range(512, 525)]
-    request = next(request for request in twins if frames.is_sound(request.frame[:7]))
+    request = next(request for request in twins if frames.has_valid_crc(request.frame[:7]))
     assert feed(taught(echoes=False), request, request.frame[:7]) == [Registers((request.frame[3] << 8,))]
     assert feed(taught(echoes=True), request, request.frame + reply(request.address, [9])) == [Registers((9,))]
 

@@ -112,9 +112,9 @@ def test_a_controller_that_returns_slower_than_ever_is_found_and_costs_only_retr
     line = with_five_off(poll=poll)
     line[9].powered = True
     line[9].reply_delay = delay
-    failed = line.master.tally.timeouts + line.master.tally.bad_frames
+    failed = line.master.counters.timeouts + line.master.counters.bad_frames
     line.until(lambda: line.device(9).online, within=120)
-    failed = line.master.tally.timeouts + line.master.tally.bad_frames - failed
+    failed = line.master.counters.timeouts + line.master.counters.bad_frames - failed
     assert sum(n for address, n in failed.items() if address not in DEAD) <= line.wire.collisions
     assert line.wrong_values() == []
     assert {address for _, address, *_ in line.edges} == set(DEAD)
@@ -127,8 +127,8 @@ def test_a_late_reply_that_meets_the_next_request_costs_one_retry():
     line[2].reply_delay = 0.02
     line.until(lambda: line.wire.collisions, within=20)
     line[2].powered = False
-    tally = line.run(2).master.tally
-    assert tally.timeouts[1] + tally.bad_frames[1] == line.wire.collisions == 1
+    counters = line.run(2).master.counters
+    assert counters.timeouts[1] + counters.bad_frames[1] == line.wire.collisions == 1
     assert line.wrong_values() == []
     assert line.told(1) == []
 

@@ -68,4 +68,4 @@ def test_the_alarms_keep_their_rate_while_a_scan_goes_through_the_service():
     took, finds = scan(line)
     assert len(finds["found"]) == 20
     assert len(line.reads(1280, since=began)) >= took // 2 - 1
-    assert line.master.tally.timeouts.total() == 0
+    assert line.master.counters.timeouts.total() == 0

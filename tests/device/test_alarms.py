@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 from gateway.bus import frames
-from gateway.simulator.controller import Habit
+from gateway.simulator.controller import RefusalRule
 from tests.rig import manuals
 from tests.rig.virtual import FLAT_OUT, VirtualLine
 
@@ -23,9 +23,9 @@ def nones(line):
 @pytest.mark.parametrize("moment", [0, 1.9, 9.9, 59.8])
 def test_half_a_second_of_exceptions_shows_nowhere_and_a_later_alarm_is_told(code, moment):
     line = VirtualLine("ecp202").run(moment)
-    line[1].habits.append(Habit(code, READS, until=line.now + 0.5))
+    line[1].refusal_rules.append(RefusalRule(code, READS, until=line.now + 0.5))
     if code == 0x0B:
-        line[1].habits[0] = Habit(code, READS, until=line.now + 0.02)  # three of these mean that it is off
+        line[1].refusal_rules[0] = RefusalRule(code, READS, until=line.now + 0.02)  # three of these mean that it is off
     line.run(20)[1].words[1282] = 0x80
     line.until(lambda: line.device().values["alarm"], within=2.1)
     assert line.told() == [("person_in_room_alarm", True)]
@@ -59,12 +59,12 @@ def test_the_inputs_in_a_valve_drivers_alarm_word_are_no_alarms():
 @pytest.mark.parametrize("code", [2, 4, 6, 0x0A, 0x0B, None])
 def test_a_controller_that_refuses_every_read_is_offline_and_the_log_says_why(caplog, code):
     line = VirtualLine("ecp202").settle()
-    line[1].habits.append(Habit(code, READS))
+    line[1].refusal_rules.append(RefusalRule(code, READS))
     line.until(lambda: not line.device().online, within=15)
     assert line.run(120).told() == [("offline", True)]
     assert code is None or f"exception {code:02X}" in caplog.text
     assert len([record for record in caplog.records if record.levelno >= logging.WARNING]) == 1
-    line[1].habits.clear()
+    line[1].refusal_rules.clear()
     line.until(lambda: line.device().complete, within=15)
     assert line.device().values.keys() == line.device().profile.points.keys()
 
@@ -74,20 +74,20 @@ def test_a_controller_that_refuses_every_read_is_offline_and_the_log_says_why(ca
 @pytest.mark.parametrize("from_the_start", [False, True])
 def test_an_alarm_word_that_cannot_be_read_is_told_and_tried_again(model, code, from_the_start):
     line = VirtualLine(model, poll={"measurements": "1m"})
-    line.run(0 if from_the_start else 30)[1].habits.append(Habit(code, READS, ALARM_WORD[model]))
+    line.run(0 if from_the_start else 30)[1].refusal_rules.append(RefusalRule(code, READS, ALARM_WORD[model]))
     line.until(lambda: line.active, within=10.5)
     line.run(100)
     assert [told for told in line.told() if "no_" not in told[0]] == [("alarms_unread", True)]
     assert line.device().online
     assert line.device().values["alarm"] is None
-    line[1].habits.clear()
+    line[1].refusal_rules.clear()
     line.until(lambda: not line.active and line.device().values["alarm"] is False, within=11)
 
 
 @pytest.mark.parametrize("code", [2, 3, 4, 6])
 def test_a_named_model_is_read_whatever_exception_0x2b_gets(code):
     line = VirtualLine("ecp202", named=True)
-    line[1].habits.append(Habit(code, (frames.IDENTIFY,)))
+    line[1].refusal_rules.append(RefusalRule(code, (frames.IDENTIFY,)))
     line.until(lambda: line.device().complete, within=2)
     assert line.command(setpoint=-20).error is None
     assert sum(exchange.request[1] == frames.IDENTIFY for exchange in line.run(300).exchanges) < 5
@@ -103,7 +103,7 @@ def test_more_follows_is_followed():
 def test_a_busy_controller_is_asked_again_around_a_write(after):
     line = VirtualLine("ecp202").settle().run(1)
     results = line.send(setpoint=-20)
-    line.run(after)[1].habits.append(Habit(6, ALL, until=line.now + 0.3))
+    line.run(after)[1].refusal_rules.append(RefusalRule(6, ALL, until=line.now + 0.3))
     line.run(3)
     assert results[0].error is None
     assert len(line[1].writes) == 1
@@ -211,7 +211,7 @@ def test_a_line_that_has_just_stalled_buys_unreadable_alarms_no_more_time(stall,
     device = line.device(address)
     line.wire.faults.chances.clear()
     line.until(lambda: device.readings and device.readings.registers.read_at(word) > ended, 20)
-    line[address].habits.append(Habit(4, READS, word))
+    line[address].refusal_rules.append(RefusalRule(4, READS, word))
     line.until(lambda: (address, "alarms_unread") in line.active, 10.5)
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
 from gateway.bus import frames
-from gateway.simulator.controller import Habit
+from gateway.simulator.controller import RefusalRule
 from tests.rig import manuals
 from tests.rig.virtual import FLAT_OUT, VirtualLine
 
@@ -56,7 +56,7 @@ class AnyBehaviour(RuleBasedStateMachine):
         register = data.draw(
             st.none() | st.sampled_from(sorted(self.words)) | st.sampled_from(sorted(self.subject.words))
         )
-        self.subject.habits.append(Habit(code, functions, register, self.line.now + lasts))
+        self.subject.refusal_rules.append(RefusalRule(code, functions, register, self.line.now + lasts))
 
     @rule(
         fault=st.sampled_from(["late", "flip", "cut", "lost", "wrong_length", "pieces"]),
@@ -102,7 +102,7 @@ class AnyBehaviour(RuleBasedStateMachine):
         if not (line := self.line):
             return
         self.wait(25)
-        self.subject.habits.clear()
+        self.subject.refusal_rules.clear()
         self.chances.clear()
         self.wait(ALARMS_RIGHT_WITHIN)
         alarms = {name for (_, name), fault in line.active.items() if fault.level == "alarm"}

@@ -68,7 +68,7 @@ def test_a_confirmed_zero_shows_at_once_and_is_no_change_at_the_keypad(key, befo
     line.settle().run(30.7)
     if lost == "a neighbour's reply":
         line[2].powered = False
-        line.until(lambda: line.master.tally.timeouts[2], within=3)
+        line.until(lambda: line.master.counters.timeouts[2], within=3)
     else:
         line.wire.faults.next = ["lost"]
     began = line.now

@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from gateway.simulator.controller import Habit
+from gateway.simulator.controller import RefusalRule
 from tests.rig import manuals
 from tests.rig.site import COMMAND, cli
 from tests.rig.waiting import until
@@ -36,7 +36,7 @@ def test_in_words_with_no_service(rig):
     line = rig.line(["ecp202", "ecp202"])
     line[2].powered = False
     line.wire.faults.next = ["flip"]
-    line[1].habits.append(Habit(2, (3,), 798))
+    line[1].refusal_rules.append(RefusalRule(2, (3,), 798))
     said = cli("capture", "-c", rig.config(line.bus("Freezer", "Dairy"), mqtt={"port": 1}), "--seconds", 6).stdout
     expected = (
         "Freezer (address 1): read register 256 and 1 more -> after",

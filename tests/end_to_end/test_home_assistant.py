@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gateway.profiles.catalog import load_catalog
 from gateway.records.store.plant import figure_keys
-from gateway.simulator.controller import Habit
+from gateway.simulator.controller import RefusalRule
 from tests.rig import manuals
 from tests.rig.broker import retained
 from tests.rig.home_assistant import RELEASE, HomeAssistant
@@ -50,7 +50,7 @@ def test_all_five_models_appear_tidy_and_true_and_can_be_set(rig):
     home.expect("climate.freezer", current_temperature=None, hvac_action="cooling", max_temp=4)
     home.expect("number.freezer_longest_defrost_d3", state="999")
     home.expect("sensor.pego_gateway_pego_problems", state="1", alarms=0, warnings=1)
-    sauna.habits.append(Habit(4, (3,), 776))
+    sauna.refusal_rules.append(RefusalRule(4, (3,), 776))
     home.expect("text.sauna_scheduled_start_oap", state="unknown")
     home.expect("climate.sauna", state="off", max_temp=95)  # its limits cannot be read either, and it stays
     freezer.powered = False

@@ -3,7 +3,7 @@
 import signal
 
 from gateway.bus import frames
-from gateway.simulator.controller import Habit
+from gateway.simulator.controller import RefusalRule
 from tests.rig import manuals
 from tests.rig.broker import retained
 from tests.rig.site import cli
@@ -59,14 +59,14 @@ def test_all_five_models_never_look_fine_while_their_alarms_cannot_be_read(rig):
     for name in "abcde":
         spy.expect(f"pego/{name}/alarm", "OFF")
     for controller, code in zip(line.wire.controllers, (2, 3, 4, 6, None), strict=True):
-        controller.habits += [Habit(code, (frames.READ,), word) for word in controller.profile.alarm_words]
+        controller.refusal_rules += [RefusalRule(code, (frames.READ,), word) for word in controller.profile.alarm_words]
     spy.expect_json(PROBLEMS, lambda state: {(name, "alarms_unread") for name in "abcde"} <= set(listed(state)))
     until(lambda: {spy.last[f"pego/{name}/alarm"] for name in "abcde"} == {"None"})
     for controller in line.wire.controllers:
-        controller.habits = [Habit(0x0B, range(128))]
+        controller.refusal_rules = [RefusalRule(0x0B, range(128))]
     spy.expect_json(PROBLEMS, lambda state: {(name, "offline") for name in "abcde"} <= set(listed(state)))
     for controller in line.wire.controllers:
-        controller.habits = []
+        controller.refusal_rules = []
     expect(spy)
     assert not [heard.topic for heard in spy.heard if heard.payload == ""]
 

@@ -16,7 +16,7 @@ import yaml
 from gateway.bus.timing import Timing
 from gateway.profiles.catalog import load_catalog
 from gateway.simulator.controller import SimulatedController
-from gateway.simulator.sockets import Converter, Pty, TcpConverter
+from gateway.simulator.ports import Converter, Pty, TcpConverter
 from gateway.simulator.wire import Wire
 from tests.rig.broker import Broker, Spy
 from tests.rig.waiting import until

@@ -4,7 +4,7 @@ import json
 from collections import defaultdict
 
 from gateway.bus import frames
-from gateway.simulator.controller import Habit
+from gateway.simulator.controller import RefusalRule
 
 REMIND = 100
 ESCALATE_AFTER = 60
@@ -76,7 +76,9 @@ class Storm:
             self.site[room].power_on(self.site.now)
 
     def refuse(self, room, what, exception, seconds):
-        self.site[room].habits.append(Habit(exception, (frames.READ,), REGISTERS[what], self.site.now + seconds))
+        self.site[room].refusal_rules.append(
+            RefusalRule(exception, (frames.READ,), REGISTERS[what], self.site.now + seconds)
+        )
 
     def lose_a_reply(self):
         self.site.wire.faults.next.append("lost")
@@ -139,7 +141,7 @@ class Storm:
             controller.set("ambient_temperature", round(self._temperatures[room], 1))
             facts = {key: controller.get(key) for key in (*ALARMS, "ambient_temperature", "setpoint")} | {
                 "powered": controller.powered,
-                "refuses": any(habit.until > site.now for habit in controller.habits),
+                "refuses": any(rule.until > site.now for rule in controller.refusal_rules),
                 "watched": room in watched,
                 "paused": site.now < self._paused_until[room],
             }

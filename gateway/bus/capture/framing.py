@@ -42,7 +42,7 @@ class Framer:
 
 def _rtu_size(data: bytes) -> int:
     sizes = (frames.reply_size(data, _FUNCTIONS), frames.request_size(data)) if len(data) >= 4 else ()
-    return next((size for size in sizes if 0 < size <= len(data) and frames.is_sound(data[:size])), 0)
+    return next((size for size in sizes if 0 < size <= len(data) and frames.has_valid_crc(data[:size])), 0)
 
 
 def _tcp_size(data: bytes) -> int:

@@ -27,7 +27,7 @@ _LOOK_AGAIN = 0.1
 _CONVERTER_TIMEOUT = 0.3
 
 
-class Socket:
+class SimulatedPort:
     """Moves bytes between a wire and one file descriptor."""
 
     port: str  # as a config names it
@@ -100,7 +100,7 @@ class Socket:
         self._timer.set(min(self.wire.next_time, now + _LOOK_AGAIN))
 
 
-class Pty(Socket):
+class Pty(SimulatedPort):
     """Like real controllers, it is deaf to a master at another speed or parity."""
 
     def __init__(self, wire: Wire, link: Path, baud: int = 9600, parity: Parity = "none") -> None:
@@ -159,7 +159,7 @@ class Pty(Socket):
         return (baud, parity) == (self._baud, self._parity)
 
 
-class Converter(Socket):
+class Converter(SimulatedPort):
     """A transparent RS485-to-Ethernet converter on loopback. The newest connection gets the line."""
 
     scheme = "socket"
@@ -243,10 +243,10 @@ class TcpConverter(Converter):
         if not self._open:
             return b""
         transaction, request, give_up_at = self._open
-        if not (frames.is_sound(self._reply) and self._reply[0] == request[0]):
+        if not (frames.has_valid_crc(self._reply) and self._reply[0] == request[0]):
             if now < give_up_at:
                 return b""
-            self._reply = frames.seal(bytes((request[0], request[1] | frames.EXCEPTION, 0x0B)))
+            self._reply = frames.add_crc(bytes((request[0], request[1] | frames.EXCEPTION, 0x0B)))
         reply = frames.to_tcp(self._reply, transaction)
         self._open = None
         self._forward(now)

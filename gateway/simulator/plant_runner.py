@@ -42,5 +42,5 @@ class PlantRunner:
                     plant.step(seconds)
 
 
-async def live(wires: Sequence[Wire], seed: int | None = None, speed: float | None = None) -> None:
+async def run_plants(wires: Sequence[Wire], seed: int | None = None, speed: float | None = None) -> None:
     await PlantRunner(wires, seed, speed).run()
