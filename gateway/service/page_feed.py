@@ -101,7 +101,7 @@ class PageFeed(Observer):
 
     def _problems(self) -> Json:
         active = self._wiring.problems.active
-        details = {problem.id: self._wiring.guard.circumstances(problem) for problem in active}
+        details = {problem.id: self._wiring.guard.circumstances(problem).texts for problem in active}
         return {"problems": active, "details": details}
 
     def _line(self, bus: Bus) -> Json:

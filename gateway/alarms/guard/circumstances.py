@@ -1,6 +1,6 @@
-"""What is known beside a temperature alarm: the limit, how fast the room moves, and the likely causes."""
+"""The facts that explain a temperature or door alarm: the limit, how fast the room moves, and the likely causes."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 from gateway.alarms.guard.assignment import Values, number_in
 from gateway.alarms.guard.room import GuardedRoom
@@ -13,93 +13,164 @@ from gateway.translation.phrases import guard as phrases
 from gateway.translation.text import Text
 
 # A healthy compressor runs or rests this long, and a healthy defrost lasts this long. A shorter delay shortens it.
-_USUAL_SPELL = 30 * 60.0
-_SETPOINT_IS_NEWS_FOR = 86400.0
-_SMALLEST_MOVE = 1.5  # in steps of the measurement; less may be the last digit's flicker
+_USUAL_DURATION = 30 * 60.0
+_SETPOINT_CHANGE_MENTIONED_FOR = 86400.0
+# A change of fewer steps of the measurement than this may be the last digit's flicker.
+_SMALLEST_CHANGE = 1.5
 
 
-def own_limit(room: GuardedRoom, point: str, key: str, values: Values) -> Iterator[Text]:
-    if point in room.limits and (limit := room.limits[point].of(key)) is not None:
-        value = number_in(values, point)
-        is_inside = value is not None and not room.limits[point].is_broken(key, value)
-        phrase = phrases.BACK_INSIDE if is_inside else phrases.LIMIT
-        yield phrase(limit=value_text(room.profile.points[point], limit))
+@dataclass(frozen=True)
+class Circumstances:
+    """The sentences that explain one alarm. A field is None if it does not apply."""
+
+    limit: Text | None = None
+    back_inside: Text | None = None  # This replaces `limit` while the alarm only waits for the room to stay inside.
+    rate_of_change: Text | None = None
+    open_door: Text | None = None
+    plant_state: Text | None = None  # The plant is in standby, or a defrost or the compressor's state lasts too long.
+    accepted_setpoint: Text | None = None  # A setpoint jump was accepted, and that has moved this alarm's limit.
+    changed_setpoint: Text | None = None
+    held_setpoint: Text | None = None
+
+    @property
+    def texts(self) -> list[Text]:
+        """Returns the sentences that apply, in the order in which a person reads them."""
+        in_order = (
+            self.limit,
+            self.back_inside,
+            self.rate_of_change,
+            self.open_door,
+            self.plant_state,
+            self.accepted_setpoint,
+            self.changed_setpoint,
+            self.held_setpoint,
+        )
+        return [text for text in in_order if text]
 
 
-def controllers_limit(room: GuardedRoom, point: str, key: str, values: Values) -> Iterator[Text]:
+def explain_door_alarm(room: GuardedRoom, values: Values, clock: Clock) -> Circumstances:
+    return Circumstances(open_door=_open_door(room, values, clock))
+
+
+def explain_limit_alarm(
+    room: GuardedRoom, point: str, key: str, values: Values, clock: Clock, *, is_guard_alarm: bool, alarm_age: float
+) -> Circumstances:
+    """Explains an alarm of the guard or of the controller. `key` is WARM or COLD in both cases."""
+    if is_guard_alarm:
+        found = _guard_limit(room, point, key, values)
+    else:
+        found = Circumstances(limit=_controller_limit(room, point, key, values))
+    found = replace(found, rate_of_change=_rate_of_change(room, point, values, clock))
+    if not room.is_temperature(point):
+        return found
+    accepted = _accepted_setpoint(room, key, raised_at=clock.monotonic() - alarm_age)
+    is_held = room.held_setpoint is not None and room.setpoint is not None and room.setpoint.previous is not None
+    return replace(
+        found,
+        open_door=_open_door(room, values, clock),
+        plant_state=_plant_state(room, key, values, clock),
+        accepted_setpoint=accepted,
+        changed_setpoint=None if accepted else _changed_setpoint(room, clock),
+        held_setpoint=phrases.SETPOINT_HELD() if is_held else None,
+    )
+
+
+def _guard_limit(room: GuardedRoom, point: str, key: str, values: Values) -> Circumstances:
+    limits = room.limits.get(point)
+    if limits is None or (limit := limits.of(key)) is None:
+        return Circumstances()
+    limit_text = value_text(room.profile.points[point], limit)
+    value = number_in(values, point)
+    if value is not None and not limits.is_broken(key, value):
+        return Circumstances(back_inside=phrases.BACK_INSIDE(limit=limit_text))
+    return Circumstances(limit=phrases.LIMIT(limit=limit_text))
+
+
+def _controller_limit(room: GuardedRoom, point: str, key: str, values: Values) -> Text | None:
     measurement = room.profile.numbers[point]
     low, high = room.profile.alarm_range(measurement, values)
-    if (limit := high if key == WARM else low) is not None:
-        yield phrases.CONTROLLERS_LIMIT(limit=value_text(measurement, limit))
+    limit = high if key == WARM else low
+    if limit is None:
+        return None
+    return phrases.CONTROLLERS_LIMIT(limit=value_text(measurement, limit))
 
 
-def speed(room: GuardedRoom, point: str, values: Values, clock: Clock) -> Iterator[Text]:
+def _rate_of_change(room: GuardedRoom, point: str, values: Values, clock: Clock) -> Text | None:
     value = number_in(values, point)
-    measurement = room.profile.numbers[point]
     if value is None or not (found := room.trends[point].change(clock.monotonic(), value)):
-        return
+        return None
     change, seconds = found
-    if abs(change) < _SMALLEST_MOVE * measurement.step:
-        yield phrases.STEADY()
-    else:
-        phrase = phrases.RISING if change > 0 else phrases.FALLING
-        yield phrase(amount=value_text(measurement, abs(change) * 3600 / seconds))
+    measurement = room.profile.numbers[point]
+    if abs(change) < _SMALLEST_CHANGE * measurement.step:
+        return phrases.STEADY()
+    phrase = phrases.RISING if change > 0 else phrases.FALLING
+    per_hour = abs(change) * 3600 / seconds
+    return phrase(amount=value_text(measurement, per_hour))
 
 
-def open_door(room: GuardedRoom, values: Values, clock: Clock) -> Iterator[Text]:
-    if "door" in room.since and values.get(room.activities["door"][0]):
-        yield phrases.DOOR_OPEN(since=time_of_day(clock, room.since["door"].time))
+def _open_door(room: GuardedRoom, values: Values, clock: Clock) -> Text | None:
+    opened_at = room.door_opened_at(values)
+    if opened_at is None:
+        return None
+    return phrases.DOOR_OPEN(since=time_of_day(clock, opened_at))
 
 
-def causes(room: GuardedRoom, key: str, values: Values, clock: Clock) -> Iterator[Text]:
-    """Of the room's own temperature, and only what the controller shows now."""
+def _plant_state(room: GuardedRoom, key: str, values: Values, clock: Clock) -> Text | None:
+    """Names what in the plant may explain the room's temperature. Only what the controller shows now counts."""
     assert room.thermostat
     limits = room.limits.get(room.thermostat.temperature)
-    usual = _USUAL_SPELL * min(1, limits.delay / DEFAULT_DELAY) if limits else _USUAL_SPELL
+    usual = _USUAL_DURATION * min(1, limits.delay / DEFAULT_DELAY) if limits else _USUAL_DURATION
     shown = {
         activity: since
         for activity, since in room.since.items()
         if any(values.get(each) is not None for each in room.activities[activity])
     }
     on = {activity for activity, since in shown.items() if since.is_on}
-    lasting = {activity for activity, since in shown.items() if clock.monotonic() - since.time >= usual}
+    too_long = {activity for activity, since in shown.items() if clock.monotonic() - since.time >= usual}
     began = {activity: time_of_day(clock, since.time) for activity, since in shown.items()}
-    yield from open_door(room, values, clock)
     if "standby" in on:
-        yield phrases.IN_STANDBY(since=began["standby"])
-    elif "defrost" in on & lasting:
-        yield phrases.DEFROST_NOT_ENDING(since=began["defrost"])
-    elif "compressor" in on & lasting:
-        yield phrases.COMPRESSOR_RUNNING(since=began["compressor"])
-    elif "compressor" in lasting and key == WARM and not room.profile.heats(room.settings):
-        yield phrases.COMPRESSOR_STOPPED(since=began["compressor"])
+        return phrases.IN_STANDBY(since=began["standby"])
+    if "defrost" in on & too_long:
+        return phrases.DEFROST_NOT_ENDING(since=began["defrost"])
+    if "compressor" in on & too_long:
+        return phrases.COMPRESSOR_RUNNING(since=began["compressor"])
+    if "compressor" in too_long and key == WARM and not room.profile.heats(room.settings):
+        return phrases.COMPRESSOR_STOPPED(since=began["compressor"])
+    return None
 
 
-def changed_setpoint(room: GuardedRoom, key: str, alarm_age: float, clock: Clock) -> Iterator[Text]:
-    setpoint = room.setpoint
-    if not (room.thermostat and setpoint and setpoint.previous is not None):
-        return
-    point = room.profile.points[room.thermostat.setpoint]
-    if _has_moved_the_limit(room, key, clock.monotonic() - alarm_age):
-        old = value_text(point, setpoint.former)
-        new = value_text(point, setpoint.current)
-        yield phrases.SETPOINT_ACCEPTED(old=old, new=new)
-    elif setpoint.is_held or clock.monotonic() - setpoint.changed_at < _SETPOINT_IS_NEWS_FOR:
-        old = value_text(point, setpoint.previous)
-        new = value_text(point, setpoint.current)
-        yield phrases.SETPOINT_CHANGED(old=old, new=new, since=time_of_day(clock, setpoint.changed_at))
-    if room.held_setpoint is not None:
-        yield phrases.SETPOINT_HELD()
-
-
-def _has_moved_the_limit(room: GuardedRoom, key: str, raised_at: float) -> bool:
-    """Whether a jump was accepted during this alarm, or has eased its limit shortly before."""
+def _accepted_setpoint(room: GuardedRoom, key: str, raised_at: float) -> Text | None:
+    """Names a setpoint jump that was accepted during this alarm, or that has eased its limit shortly before."""
     assert room.thermostat
     setpoint = room.setpoint
-    wanted = room.wanted.get(room.thermostat.temperature)
-    if not (setpoint and wanted) or setpoint.former is None or setpoint.is_held:
-        return False
-    if (wanted.above if key == WARM else wanted.below) is not None:
-        return False
+    if not setpoint or setpoint.previous is None or setpoint.former is None or setpoint.is_held:
+        return None
+    configured = room.wanted.get(room.thermostat.temperature)
+    if not configured:
+        return None
+    configured_limit = configured.above if key == WARM else configured.below
+    if configured_limit is not None:
+        return None  # Only a default limit follows the setpoint.
     has_eased = (setpoint.current > setpoint.former) == (key == WARM)
-    return raised_at - setpoint.accepted_at <= (_SETPOINT_IS_NEWS_FOR if has_eased else 0)
+    longest_before = _SETPOINT_CHANGE_MENTIONED_FOR if has_eased else 0
+    if raised_at - setpoint.accepted_at > longest_before:
+        return None
+    point = room.profile.points[room.thermostat.setpoint]
+    return phrases.SETPOINT_ACCEPTED(old=value_text(point, setpoint.former), new=value_text(point, setpoint.current))
+
+
+def _changed_setpoint(room: GuardedRoom, clock: Clock) -> Text | None:
+    """Names a change of the setpoint that is recent, or that nobody has accepted yet."""
+    assert room.thermostat
+    setpoint = room.setpoint
+    if not setpoint or setpoint.previous is None:
+        return None
+    is_recent = clock.monotonic() - setpoint.changed_at < _SETPOINT_CHANGE_MENTIONED_FOR
+    if not (setpoint.is_held or is_recent):
+        return None
+    point = room.profile.points[room.thermostat.setpoint]
+    return phrases.SETPOINT_CHANGED(
+        old=value_text(point, setpoint.previous),
+        new=value_text(point, setpoint.current),
+        since=time_of_day(clock, setpoint.changed_at),
+    )

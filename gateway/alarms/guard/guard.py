@@ -1,10 +1,10 @@
 """Joins the rule to the devices and to the list of problems."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import TypedDict
 
-from gateway.alarms.guard import circumstances
 from gateway.alarms.guard.assignment import alarm_text
+from gateway.alarms.guard.circumstances import Circumstances, explain_door_alarm, explain_limit_alarm
 from gateway.alarms.guard.room import GuardAlarm, GuardedRoom
 from gateway.alarms.guard.rule import COLD, DOOR, WARM, Limits
 from gateway.alarms.guard.stored import GUARDED_ROOMS, restore_room, store_room, time_of_day
@@ -15,13 +15,36 @@ from gateway.device.device import Device, Observer
 from gateway.device.readings import Changes
 from gateway.serialization.state import OpenState
 from gateway.system.clock import Clock
-from gateway.translation.phrases.guard import SETPOINT_ACCEPTED
 from gateway.translation.text import Text
 
 # Running timers are stored together, and this seldom, to spare the card.
 _SAVE_EVERY = 300.0
 _COUNT_EVERY = 0.5
 _NO_LIMITS = Limits(None, None)
+
+
+class LimitStatus(TypedDict):
+    """The limits that are in force for one measurement. A side that is None is not guarded."""
+
+    point: str
+    above: float | None
+    below: float | None
+    delay: float
+    outside_since: float | None  # This is a Unix time.
+    held_setpoint: float | None  # The limits still follow this setpoint, because nobody has accepted the new one.
+
+
+class DoorStatus(TypedDict):
+    point: str
+    open_since: float | None  # This is a Unix time.
+    delay: float | None  # None means that the door is not guarded.
+
+
+class GuardStatus(TypedDict):
+    """What the guard shows of one device, on MQTT and on the page."""
+
+    limits: list[LimitStatus]
+    door: DoorStatus | None  # None means that the controller has no door switch.
 
 
 class Guard(Observer):
@@ -84,49 +107,50 @@ class Guard(Observer):
     def availability(self, device: Device) -> None:
         self._evaluate(device)
 
-    def state(self, slug: str) -> dict[str, Any]:
-        """The limits that hold now, and the door, as plain JSON."""
+    def state(self, slug: str) -> GuardStatus:
+        """Returns the limits that are in force for a device, and the state of its door."""
         if not (room := self._rooms.get(slug)):
-            return {"limits": [], "door": None}
+            return GuardStatus(limits=[], door=None)
         values = self._devices[slug].values
         door = None
         if keys := room.activities.get("door"):
-            since = room.since["door"].time if values.get(keys[0]) and "door" in room.since else None
-            door = {"point": keys[0], "open_since": self._time_of_day(since), "delay": room.door_delay}
-        limits = [
-            {"point": point, "above": each.high, "below": each.low, "delay": each.delay}
-            | {"outside_since": None if values.get(point) is None else self._time_of_day(room.outside_since.get(point))}
-            | {"held_setpoint": room.held_setpoint if room.is_temperature(point) else None}
-            for point, each in room.limits.items()
-        ]
-        return {"limits": limits, "door": door}
+            open_since = self._time_of_day(room.door_opened_at(values))
+            door = DoorStatus(point=keys[0], open_since=open_since, delay=room.door_delay)
+        statuses = []
+        for point, limits in room.limits.items():
+            outside_since = None if values.get(point) is None else room.outside_since.get(point)
+            status = LimitStatus(
+                point=point,
+                above=limits.high,
+                below=limits.low,
+                delay=limits.delay,
+                outside_since=self._time_of_day(outside_since),
+                held_setpoint=room.held_setpoint if room.is_temperature(point) else None,
+            )
+            statuses.append(status)
+        return GuardStatus(limits=statuses, door=door)
 
-    def circumstances(self, problem: Problem) -> list[Text]:
-        """Of a temperature or a door alarm, the gateway's or the controller's. Each text is a sentence."""
+    def circumstances(self, problem: Problem) -> Circumstances:
+        """Explains a temperature or door alarm of the guard or of the controller. Other problems have no texts."""
+        if not (problem.device and (room := self._rooms.get(problem.device))):
+            return Circumstances()
         condition = problem.condition
         clock = self._clock
-        if not (problem.device and (room := self._rooms.get(problem.device))):
-            return []
-        device = self._devices[problem.device]
-        point = condition.measurement or ""
-        room.take_activities(clock.monotonic(), device.values)  # the controller's alarm may be told before the guard is
+        values = self._devices[problem.device].values
+        # The controller's alarm may be reported before the guard has seen the same reading.
+        room.take_activities(clock.monotonic(), values)
         if condition.key == DOOR or (room.thermostat and condition.key == room.thermostat.door_alarm):
-            return list(circumstances.open_door(room, device.values, clock))
-        if point not in room.trends or not (key := _side_of(condition)):
-            return []
-        if condition.key == key:
-            texts = list(circumstances.own_limit(room, point, key, device.values))
-        else:
-            texts = list(circumstances.controllers_limit(room, point, key, device.values))
-        texts += circumstances.speed(room, point, device.values, clock)
-        if room.is_temperature(point):
-            texts += circumstances.causes(room, key, device.values, clock)
-            texts += circumstances.changed_setpoint(room, key, clock.since(problem.since), clock)
-        return texts
+            return explain_door_alarm(room, values, clock)
+        point = condition.measurement or ""
+        key = _side_of(condition)
+        if point not in room.trends or not key:
+            return Circumstances()
+        age = clock.since(problem.since)
+        return explain_limit_alarm(room, point, key, values, clock, is_guard_alarm=condition.key == key, alarm_age=age)
 
     def accepted_setpoint(self, problem: Problem) -> Text | None:
-        """Says that an acknowledgement has accepted a setpoint's jump, and so moved this alarm's limit."""
-        return next((text for text in self.circumstances(problem) if text["id"] == SETPOINT_ACCEPTED.id), None)
+        """Returns the sentence which says that an accepted setpoint jump has moved this alarm's limit, if one has."""
+        return self.circumstances(problem).accepted_setpoint
 
     def _evaluate(self, device: Device) -> None:
         slug = device.slug

@@ -86,6 +86,12 @@ class GuardedRoom:
         """Whether that is the room's own."""
         return self.thermostat is not None and point == self.thermostat.temperature
 
+    def door_opened_at(self, values: Values) -> float | None:
+        """Returns when the door was opened, or None unless it is seen to be open."""
+        if "door" in self.since and values.get(self.activities["door"][0]):
+            return self.since["door"].time
+        return None
+
     def alarms(self) -> list[GuardAlarm]:
         """Those that it can raise."""
         sides = (GuardAlarm(key, point) for point in self.limits for key in (WARM, COLD))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from gateway.alarms.guard.circumstances import Circumstances
 from gateway.alarms.guard.rule import COLD, WARM
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import OFFLINE, Problem, ProblemChange
@@ -10,8 +11,8 @@ from gateway.device.device import Device
 from gateway.profiles.naming import title_text, value_text
 from gateway.profiles.numbers import Number
 from gateway.system.clock import Clock
-from gateway.translation.phrases import guard, messages
-from gateway.translation.text import Phrase, Text
+from gateway.translation.phrases import messages
+from gateway.translation.text import Text
 
 # How long a new alarm's message waits for a temperature that was read after the alarm began.
 _WAIT_FOR_READING = 1.0
@@ -25,12 +26,12 @@ class RoomFacts:
         buses: Callable[[], Sequence[Bus]],
         problems: Problems,
         clock: Clock,
-        circumstances: Callable[[Problem], list[Text]],
+        circumstances: Callable[[Problem], Circumstances],
     ) -> None:
         self._buses = buses
         self._problems = problems
         self._clock = clock
-        self.circumstances = circumstances
+        self._circumstances = circumstances
 
     def on_change(self, change: ProblemChange) -> None:
         """Temperatures are polled more slowly than alarms, and the last one may be from before the probe broke."""
@@ -79,15 +80,15 @@ class RoomFacts:
 
     def accepted_setpoint(self, problem: Problem) -> Text | None:
         """That a jump of the setpoint has moved this alarm's limit."""
-        return self._circumstance(problem, guard.SETPOINT_ACCEPTED) if problem.is_alarm else None
+        return self._circumstances(problem).accepted_setpoint if problem.is_alarm else None
 
     def back_inside(self, problems: Sequence[Problem]) -> Text | None:
         """That these alarms stand only until the room has stayed inside its limit."""
-        found = [self._circumstance(problem, guard.BACK_INSIDE) if problem.is_active else None for problem in problems]
+        found = [self._circumstances(problem).back_inside if problem.is_active else None for problem in problems]
         return found[0] if all(found) else None
 
-    def _circumstance(self, problem: Problem, phrase: Phrase) -> Text | None:
-        return next((text for text in self.circumstances(problem) if text["id"] == phrase.id), None)
+    def circumstances(self, problem: Problem) -> list[Text]:
+        return self._circumstances(problem).texts
 
     def state(self, slug: str | None) -> Text:
         """Like "Freezer -18.2 °C", for a list of rooms."""
