@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import logging
 import os
-import time
 
 import aiomqtt
 
@@ -63,16 +62,19 @@ class Bridge:
         self._config = config
         self._credentials = credentials
         self._events = events
+        self._clock = clock
         self._problems = problems
         self._event_translator = Translator(config.language, vocabulary_of(site.catalog.values(), as_in_manual=True))
         problems.listeners.append(self._on_change)
         translator = Translator(config.language, site.catalog.vocabulary)
         snooze = (config.notify or NotifyConfig()).snooze
         self._outbox = Outbox()
-        self.publisher = Publisher(config, self._outbox, ProblemList(problems, events, clock, translator, snooze))
+        self.publisher = Publisher(
+            config, self._outbox, ProblemList(problems, events, clock, translator, snooze), clock
+        )
         self._topics = self.publisher.topics
         self._inbox = Inbox(
-            self._topics, self._outbox, self.publisher.devices, alarm_actions, open_state(RETAINED_COMMANDS)
+            self._topics, self._outbox, self.publisher.devices, alarm_actions, open_state(RETAINED_COMMANDS), clock
         )
         self._faults = FaultLog(log, "broker")
         self._offline = Message(self._topics.availability, "offline", qos=1)
@@ -86,17 +88,19 @@ class Bridge:
         self._stopping = asyncio.Event()
         self.connected = False
         self.problem: Text | None = BROKER_LOST()  # why messages or commands do not get through
-        self._worked_at = time.monotonic()
+        self._worked_at = self._clock.monotonic()
 
-    def publish_rooms(self, guard: Guard, plant: PlantCounters, clock: Clock) -> None:
+    def publish_rooms(self, guard: Guard, plant: PlantCounters) -> None:
         devices = self.publisher.devices
-        self.publisher.rooms = RoomTopics(self._topics, self._outbox, devices, self._problems, guard, plant, clock)
+        self.publisher.rooms = RoomTopics(
+            self._topics, self._outbox, devices, self._problems, guard, plant, self._clock
+        )
 
     def tick(self) -> None:
         """Call it a few times a second."""
         if not self.problem:
-            self._worked_at = time.monotonic()
-        if not self.problem or time.monotonic() - self._worked_at > _WARNING_AFTER:
+            self._worked_at = self._clock.monotonic()
+        if not self.problem or self._clock.monotonic() - self._worked_at > _WARNING_AFTER:
             text = self.problem and (BROKER_TAKES_NO_COMMANDS() if self.connected else BROKER_LOST())
             self._problems.warn("broker", text, quiet_for=_WARNING_IS_QUIET_FOR)
         self.publisher.tick()
@@ -109,7 +113,7 @@ class Bridge:
         mqtt = self._config.mqtt
         delay = _FIRST_DELAY
         while not self._stopping.is_set():
-            began = time.monotonic()
+            began = self._clock.monotonic()
             connections = self._connections
             kind = "lost"
             try:
@@ -122,7 +126,7 @@ class Bridge:
                 elif "second gateway" not in self._faults:
                     self.problem = why_lost(error)
                     self._faults.begin("connection", f"{ENGLISH.say(self.problem)}; polling goes on", cause="down")
-            if self._connections > connections and time.monotonic() - began > _STABLE_AFTER:
+            if self._connections > connections and self._clock.monotonic() - began > _STABLE_AFTER:
                 delay = _FIRST_DELAY
             await wait_for_event(self._stopping, delay)
             is_refused = kind.startswith(("login", "certificate"))

@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import logging
 import socket
-import time
 from collections.abc import AsyncIterator, Callable, Sequence
 from typing import Any
 
@@ -160,9 +159,10 @@ async def connect(
 
     if not (client := await attempt_mqtt_5(_FIRST_TIMEOUT)):
         # A broker that is slow, or only just starting, looks the same. 3.1.1 hides a command's replay, so make sure.
-        began = time.monotonic()
+        loop = asyncio.get_running_loop()
+        began = loop.time()
         await (await attempt(is_mqtt_5=False)).__aexit__(None, None, None)
-        client = await attempt_mqtt_5(1 + 3 * (time.monotonic() - began)) or await attempt(is_mqtt_5=False)
+        client = await attempt_mqtt_5(1 + 3 * (loop.time() - began)) or await attempt(is_mqtt_5=False)
     try:
         yield client
         await client.__aexit__(None, None, None)

@@ -5,7 +5,6 @@ import json
 import logging
 import math
 import shlex
-import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, MutableMapping
 from functools import partial
@@ -18,6 +17,7 @@ from gateway.mqtt.outbox import Lane, Outbox
 from gateway.mqtt.topics import Message, Topics, to_json
 from gateway.notation import quote, suggest
 from gateway.serialization.state import StateKind
+from gateway.system.clock import Clock
 from gateway.system.faultlog import FaultLog
 
 log = logging.getLogger(__name__)
@@ -45,10 +45,12 @@ class Inbox:
         devices: Mapping[str, Device],
         alarm_actions: AlarmActions,
         left_retained: MutableMapping[str, str],
+        clock: Clock,
     ) -> None:
         """`left_retained` has, by topic, a digest of the last command that came with the retain flag."""
         self._topics = topics
         self._outbox = outbox
+        self._clock = clock
         self._devices = devices
         self._left_retained = left_retained
         self._alarm_actions = alarm_actions
@@ -57,7 +59,7 @@ class Inbox:
         self._faults = FaultLog(log, "commands")
         self._complaints = 0
         self._allowance = float(MAX_PER_SECOND)
-        self._allowed_at = time.monotonic()
+        self._allowed_at = clock.monotonic()
 
     def receive(self, slug: str, key: str | None, payload: bytes, *, retained: bool) -> None:
         device = self._devices.get(slug)
@@ -137,7 +139,7 @@ class Inbox:
         self._publish_result("bridge", {"id": command_id, "request": request} | result)
 
     def _limit_rate(self) -> None:
-        now = time.monotonic()
+        now = self._clock.monotonic()
         self._allowance = min(MAX_PER_SECOND, self._allowance + (now - self._allowed_at) * MAX_PER_SECOND)
         self._allowed_at = now
         if self._allowance < 1:

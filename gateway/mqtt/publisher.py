@@ -1,7 +1,6 @@
 """From what the devices know to the topics of the contract."""
 
 import math
-import time
 from collections import deque
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -17,6 +16,7 @@ from gateway.mqtt.problem_list import ProblemList
 from gateway.mqtt.room_topics import RoomTopics
 from gateway.mqtt.topics import Message, Topics, to_json
 from gateway.notation import utc_iso
+from gateway.system.clock import Clock
 
 _STATE_AT_MOST_EVERY = 1.0
 _STATE_AT_LEAST_EVERY = 55.0
@@ -24,13 +24,14 @@ _DISCOVERY_TAKES = 3.0
 
 
 class Publisher(Observer):
-    def __init__(self, config: Config, outbox: Outbox, problem_list: ProblemList) -> None:
+    def __init__(self, config: Config, outbox: Outbox, problem_list: ProblemList, clock: Clock) -> None:
         self.topics = Topics(config.mqtt.base_topic)
         self.devices: dict[str, Device] = {}
         self.announcer = Announcer(config, self.topics, outbox, self.devices)
         self.largest_packet = math.inf
         self.rooms: RoomTopics | None = None
         self._outbox = outbox
+        self._clock = clock
         self._mqtt = config.mqtt
         self._problem_list = problem_list
         self._all_again_at = math.inf
@@ -73,7 +74,7 @@ class Publisher(Observer):
     def _repeat_if_not_retained(self) -> None:
         """Home Assistant follows an entity's topics only once it has read its discovery message."""
         if not self._mqtt.retain:
-            self._all_again_at = time.monotonic() + _DISCOVERY_TAKES
+            self._all_again_at = self._clock.monotonic() + _DISCOVERY_TAKES
 
     def publish_stats(self, stats: object) -> None:
         self._outbox.put(Lane.DEVICES, "stats", lambda: [Message(self.topics.stats, to_json(stats), retain=False)])
@@ -84,13 +85,13 @@ class Publisher(Observer):
             self._outbox.put(Lane.ALARMS, "problems", self._problems)
         if self.rooms:
             self.rooms.tick()
-        if time.monotonic() > self._all_again_at:
+        if self._clock.monotonic() > self._all_again_at:
             self._all_again_at = math.inf
             self.publish_afresh()
-        while self._repeats and self._repeats[0][0] < time.monotonic():
+        while self._repeats and self._repeats[0][0] < self._clock.monotonic():
             _, device, keys = self._repeats.popleft()
             self._outbox.put(Lane.DISCOVERY, (device, *keys), partial(self._values, device, keys))
-        too_old = time.monotonic() - _STATE_AT_LEAST_EVERY
+        too_old = self._clock.monotonic() - _STATE_AT_LEAST_EVERY
         for slug, device in self.devices.items() if self._mqtt.state else ():
             if slug in self._state_changed or self._state_sent_at.get(slug, too_old) <= too_old:
                 self._queue_state(device)
@@ -117,7 +118,7 @@ class Publisher(Observer):
         old = self._point_sets.get(device.slug)
         self._point_sets[device.slug] = new
         if old and (outgrown := new.outgrown(old, device.values)):
-            self._repeats.append((time.monotonic() + _DISCOVERY_TAKES, device, outgrown))
+            self._repeats.append((self._clock.monotonic() + _DISCOVERY_TAKES, device, outgrown))
         self._outbox.put(Lane.DEVICES, (device, "info"), partial(self._info, device))
         self._state_changed.add(device.slug)
         self._queue_state(device)
@@ -134,7 +135,10 @@ class Publisher(Observer):
             self._outbox.put(Lane.DEVICES, (device, "state"), partial(self._state, device))
 
     def _state_is_allowed(self, device: Device) -> bool:
-        return self._mqtt.state and time.monotonic() - self._state_sent_at.get(device.slug, -1) >= _STATE_AT_MOST_EVERY
+        return (
+            self._mqtt.state
+            and self._clock.monotonic() - self._state_sent_at.get(device.slug, -1) >= _STATE_AT_MOST_EVERY
+        )
 
     def _is_current(self, device: Device) -> bool:
         return self.devices.get(device.slug) is device
@@ -164,9 +168,9 @@ class Publisher(Observer):
 
     def _state(self, device: Device) -> Iterator[Message]:
         if device.complete and self._is_current(device) and self._state_is_allowed(device):
-            self._state_sent_at[device.slug] = time.monotonic()
+            self._state_sent_at[device.slug] = self._clock.monotonic()
             self._state_changed.discard(device.slug)
-            state = {"time": utc_iso(time.time())} | device.values
+            state = {"time": utc_iso(self._clock.wall())} | device.values
             yield Message(self.topics.of(device.slug, "state"), to_json(state))
 
     def _availability(self, device: Device, online: bool = False) -> Iterator[Message]:

@@ -166,7 +166,7 @@ class Gateway:
             self._open_state,
             self.clock,
         )
-        self._bridge.publish_rooms(self.wiring.guard, self._plant, self.clock)
+        self._bridge.publish_rooms(self.wiring.guard, self._plant)
         self.wiring.observers.insert(0, self._bridge.publisher)
 
     def _add_records(self) -> None:

@@ -26,9 +26,9 @@ PAYLOADS = (
 def send(line, commands):
     outbox = Outbox()
     outbox.reset(is_open=True)
-    door = inbox.Inbox(Topics("pego"), outbox, {"d1": line.device()}, None, {})
+    subject = inbox.Inbox(Topics("pego"), outbox, {"d1": line.device()}, None, {}, line.clock)
     for key, payload in commands:
-        door.receive("d1", key, payload, retained=False)
+        subject.receive("d1", key, payload, retained=False)
     line.run(3)
 
     def not_json(constant):
@@ -55,8 +55,7 @@ def test_past_the_size_limit_even_a_good_value_is_refused():
     assert len(line[1].writes) == 1
 
 
-def test_past_the_rate_limit_commands_are_busy(monkeypatch):
-    monkeypatch.setattr(inbox.time, "monotonic", lambda: 0)
+def test_past_the_rate_limit_commands_are_busy():
     results = send(VirtualLine("ecp202").settle(), [("setpoint", b"-20")] * 520)
     assert [result.get("error") for result in results].count("busy") == 20
 

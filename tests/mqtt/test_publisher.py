@@ -21,7 +21,7 @@ def published_line():
     events = EventQueue(Store(Path("unused"), Clock()), time.time)
     line = VirtualLine("ecp202", poll=FLAT_OUT, queue=events)
     problem_list = ProblemList(line.problems, events, line.clock, ENGLISH, snooze=7200)
-    subject = publisher.Publisher(Config.model_construct(), outbox, problem_list)
+    subject = publisher.Publisher(Config.model_construct(), outbox, problem_list, line.clock)
     line.device().observers.append(subject)
     subject.follow(line.bus.devices)
     return subject, outbox, line
@@ -34,9 +34,8 @@ def retain(broker, outbox, down_to=Lane.DISCOVERY):
     return {topic: payload for topic, payload in broker.items() if payload}
 
 
-def test_state_comes_at_most_once_a_second_and_at_least_once_a_minute_while_online(monkeypatch):
+def test_state_comes_at_most_once_a_second_and_at_least_once_a_minute_while_online():
     subject, outbox, line = published_line()
-    monkeypatch.setattr(publisher.time, "monotonic", lambda: line.now)
 
     def gaps(seconds, changing):
         times = []
