@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from gateway.alarms.delivery.trial import TargetTrial, check_urls
-from gateway.alarms.guard.assignment import configured_limits
+from gateway.alarms.guard.assignment import describe_configured_limits
 from gateway.alarms.notify.routing import uncovered
 from gateway.bus.port import is_socket
 from gateway.cli.check_summary import outputs
@@ -110,7 +110,7 @@ def _echo_bus(site: Site, bus: BusConfig, report: dict[str, Any]) -> None:
         model = f"model {device.model}" if device.model else "model found at the start"
         topic = f"topic {mqtt.base_topic}/{device.slug}" if mqtt.enabled else f"id {device.slug}"
         click.echo(f"  {device.address:>3}  {device.name}: {model}, access {device.access}, {topic}")
-        for limit in configured_limits(site.catalog[device.model] if device.model else None, device):
+        for limit in describe_configured_limits(site.catalog[device.model] if device.model else None, device):
             click.echo(f"       {translator.say(limit)}.")
         if device.ignore:
             click.echo(f"       Ignored, so nobody is told: {', '.join(_ignored(device, site.catalog))}.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from gateway.alarms.guard.assignment import Values, cooled_measurement, number_in, regulation_of, wanted_limits
+from gateway.alarms.guard.assignment import Values, cooled_measurement, limits_from_config, number_in, regulation_of
 from gateway.alarms.guard.setpoint import FROZEN, LOWEST_CHILLED_SETPOINT
 from gateway.config.buses import DeviceConfig
 from gateway.profiles.naming import title_text, value_text
@@ -19,7 +19,7 @@ def odd_limits(profile: Profile, device: DeviceConfig, values: Values) -> Iterat
     """A cooled room's configured limits against its setpoint. A lost minus sign or decimal mark shows here."""
     thermostat = profile.header.thermostat
     key = cooled_measurement(profile, values)
-    if not (thermostat and key and (wanted := wanted_limits(profile, device).get(key))):
+    if not (thermostat and key and (wanted := limits_from_config(profile, device).get(key))):
         return
     if (setpoint := number_in(values, thermostat.setpoint)) is None:
         return

@@ -5,7 +5,7 @@ import sqlite3
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gateway.alarms.guard.assignment import Values, cooled_measurement, regulation_of, wanted_limits
+from gateway.alarms.guard.assignment import Values, cooled_measurement, limits_from_config, regulation_of
 from gateway.alarms.guard.backtest import BacktestResult, PastReading, backtest
 from gateway.alarms.guard.setpoint import LARGEST_STEP
 from gateway.alarms.problems.known_settings import LAST_SETTINGS
@@ -66,7 +66,7 @@ def _try_limits(
 
 
 def _wanted(profile: Profile, device: DeviceConfig, other: LimitsConfig) -> dict[str, ConfiguredLimits]:
-    wanted = wanted_limits(profile, device)
+    wanted = limits_from_config(profile, device)
     changes = {name: getattr(other, name) for name in ConfiguredLimits._fields if name in other.model_fields_set}
     if (changes or other.point) and (point := other.measurement(profile)):
         return {point.key: wanted.get(point.key, ConfiguredLimits())._replace(**changes)}

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from gateway.alarms.guard.assignment import cooled_measurement, door_delay, limits_for, wanted_limits
+from gateway.alarms.guard.assignment import cooled_measurement, door_delay, limits_for, limits_from_config
 from gateway.alarms.guard.rule import COLD, DOOR, WARM
 from gateway.config.buses import DeviceConfig
 from gateway.device.device import Device
@@ -108,7 +108,7 @@ def _limit_entities(topics: Topics, config: DeviceConfig, readings: Readings) ->
     cooled = cooled_measurement(profile, values)
     excluded = profile.excluded(values)
     now = limits_for(profile, config, values)
-    for key, wanted in wanted_limits(profile, config).items():
+    for key, wanted in limits_from_config(profile, config).items():
         point = profile.numbers[key]
         if key in excluded or not readings.has(point):
             continue

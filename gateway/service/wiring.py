@@ -47,7 +47,7 @@ class Wiring:
         """A line whose config is the same goes on undisturbed. Give the `whole_site` if only a part of it is read."""
         for bus in self.buses:
             for key in stats.FAULTS if bus.config not in configs else ():
-                self.problems.drops(None, f"{key}/{bus.config.name}", "removed")
+                self.problems.drop(None, f"{key}/{bus.config.name}", "removed")
         self.buses = [
             next((bus for bus in self.buses if bus.config == config), None)
             or Bus(config, self.catalog, self.observers, self.clock.monotonic)

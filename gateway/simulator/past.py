@@ -6,7 +6,7 @@ from datetime import datetime
 from itertools import groupby
 from typing import NamedTuple
 
-from gateway.alarms.guard.assignment import alarm_text, limits_for, regulation_of, wanted_limits
+from gateway.alarms.guard.assignment import alarm_text, limits_for, limits_from_config, regulation_of
 from gateway.alarms.guard.backtest import PastReading, backtest
 from gateway.config.buses import DeviceConfig
 from gateway.records.store import rows
@@ -66,7 +66,7 @@ class Past:
         rows.add_samples(connection, self._samples())
         rows.add_phases(connection, self._phases())
         rows.add_plant_days(connection, self._days())
-        outcome = backtest(self._readings(), wanted_limits(profile, device)[key], regulation_of(profile, values))
+        outcome = backtest(self._readings(), limits_from_config(profile, device)[key], regulation_of(profile, values))
         notes = []
         for alarm in outcome.alarms:
             if alarm.end is not None:

@@ -29,9 +29,9 @@ class Site:
 
     def door(self, room, is_open, then_wait):
         if is_open:
-            self.problems.holds(room, Condition("door", VERBATIM(words="Door left open")))
+            self.problems.activate(room, Condition("door", VERBATIM(words="Door left open")))
         else:
-            self.problems.clears(room, "door")
+            self.problems.clear(room, "door")
         for _ in range(then_wait * 4):
             if self.list.is_due:
                 self.sent.append(self.list.payload(math.inf))

@@ -23,7 +23,7 @@ def number_in(values: Values, key: str | None) -> float | None:
     return value if isinstance(value, int | float) else None
 
 
-def wanted_limits(profile: Profile, device: DeviceConfig) -> dict[str, ConfiguredLimits]:
+def limits_from_config(profile: Profile, device: DeviceConfig) -> dict[str, ConfiguredLimits]:
     """Returns the configured limits by measurement, without the sides whose alarms the config ignores."""
     ignored = {name.lower() for name in device.ignore}
     return {
@@ -66,7 +66,7 @@ def limits_for(profile: Profile, device: DeviceConfig, values: Values) -> dict[s
     excluded = profile.excluded(values)
     found = {
         key: limits_at(setpoint if key == cooled else None, wanted, regulation)
-        for key, wanted in wanted_limits(profile, device).items()
+        for key, wanted in limits_from_config(profile, device).items()
         if key not in excluded
     }
     return {key: limits for key, limits in found.items() if limits.low is not None or limits.high is not None}
@@ -91,7 +91,7 @@ def why_unguarded(profile: Profile, device: DeviceConfig, values: Values) -> Ung
     high = limits[thermostat.temperature].high if thermostat.temperature in limits else None
     if high is not None:
         return None
-    wanted = wanted_limits(profile, device).get(thermostat.temperature)
+    wanted = limits_from_config(profile, device).get(thermostat.temperature)
     if not wanted or wanted.above is False:
         return Unguarded(phrases.LIMITS_OFF(), True)
     return Unguarded(phrases.NO_DEFAULT_LIMIT(), True)
@@ -119,12 +119,12 @@ def _guarded(what: Text, low: Text | None, high: Text | None, delay: float) -> T
     return phrase(what=what, low=low, high=high, delay=delay)
 
 
-def configured_limits(profile: Profile | None, device: DeviceConfig) -> list[Text]:
+def describe_configured_limits(profile: Profile | None, device: DeviceConfig) -> list[Text]:
     """What the config alone says of a device's guard. Without a profile, its model is not known yet."""
     if not profile:
         return list(_as_written(device))
     texts = [limits_text(profile, device, key, limits) for key, limits in limits_for(profile, device, {}).items()]
-    wanted = wanted_limits(profile, device).get(cooled_measurement(profile, {}) or "")
+    wanted = limits_from_config(profile, device).get(cooled_measurement(profile, {}) or "")
     if wanted:
         texts += _default_sides(wanted)
     if not (wanted and wanted.above is None) and (unguarded := why_unguarded(profile, device, {})):

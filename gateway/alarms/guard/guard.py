@@ -73,7 +73,7 @@ class Guard(Observer):
         for problem in self._own_problems():
             config = self._devices[problem.device or ""].config
             if not config.limits or problem.condition.key in map(str.lower, config.ignore):
-                self._problems.drops(config.slug, problem.condition.name, "ignored")
+                self._problems.drop(config.slug, problem.condition.name, "ignored")
         for slug, device in self._devices.items():
             if (room := self._rooms.get(slug)) and room.config != device.config:
                 room.configure(device.config)
@@ -165,9 +165,9 @@ class Guard(Observer):
         room.take(now, device.values)
         for alarm, condition in conditions.items():
             if room.timers[alarm].is_active:
-                self._problems.holds(slug, condition)
+                self._problems.activate(slug, condition)
             else:
-                self._problems.clears(slug, condition.name)
+                self._problems.clear(slug, condition.name)
         (self._running.discard if room.is_at_rest else self._running.add)(slug)
         self._unsaved.add(slug)
 
@@ -190,7 +190,7 @@ class Guard(Observer):
             names = {condition.name for condition in conditions.values()}
             for problem in self._own_problems():
                 if problem.device == slug and problem.condition.name not in names:
-                    self._problems.drops(slug, problem.condition.name, "ignored")
+                    self._problems.drop(slug, problem.condition.name, "ignored")
         stored = self._stored.get(slug)
         fresh = store_room(room, self._clock)
         if not stored or stored["settings"] != fresh["settings"] or stored.get("setpoint") != fresh.get("setpoint"):

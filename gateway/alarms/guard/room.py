@@ -11,9 +11,9 @@ from gateway.alarms.guard.assignment import (
     Values,
     cooled_measurement,
     door_delay,
+    limits_from_config,
     number_in,
     regulation_of,
-    wanted_limits,
 )
 from gateway.alarms.guard.rule import COLD, DOOR, WARM, DelayTimer, Limits
 from gateway.alarms.guard.setpoint import FollowedSetpoint, limits_at
@@ -55,7 +55,7 @@ class GuardedRoom:
         self.config = config
         for _, mistake in limit_mistakes(config.limits, [self.profile]):  # without `model`, this shows only now
             log.warning("%s: limits: %s", config.name, mistake)
-        self.wanted = wanted_limits(self.profile, config)
+        self.wanted = limits_from_config(self.profile, config)
         self.door_delay = door_delay(self.profile, config)
         self.setting_keys = tuple(self._setting_keys())
         measurements = (*self.wanted, *(point.key for point in self.profile.guarded))

@@ -187,7 +187,7 @@ class Notifier:
             self._group_problems()
             recipient.compare(self._matters)
             if not recipient.failure:  # what failed may no longer be needed, so nothing would show that it works again
-                self._problems.drops(None, recipient.warning, "removed")
+                self._problems.drop(None, recipient.warning, "removed")
             if self._is_stopping or not (updates := recipient.ready()):
                 continue
             translator = Translator(language, self._site.catalog.vocabulary, self._clock.now())

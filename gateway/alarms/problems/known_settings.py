@@ -154,7 +154,7 @@ class KnownSettings(Observer):
             if gone and slug not in self._swapped:
                 self._swapped.add(slug)
                 log.error("%s: holds the settings of %s; %s", device.name, self._names[gone[0]], _FIX.format(slug))
-                self._problems.holds(slug, Condition(SWAPPED, phrases.SWAPPED()))
+                self._problems.activate(slug, Condition(SWAPPED, phrases.SWAPPED()))
             elif slug not in self._swapped and all(other in self._accepted for other in others):
                 self._accept(device)
 
@@ -169,7 +169,7 @@ class KnownSettings(Observer):
         values = known["values"] if known and known["model"] == profile.model else {}
         self._stored[slug] = {"model": profile.model, "place": self._places.get(slug), "values": values}
         self._take(device, _watched(profile), was_unseen=True)
-        self._problems.clears(slug, SWAPPED)
+        self._problems.clear(slug, SWAPPED)
 
     def _take(self, device: Device, keys: Iterable[str], *, was_unseen: bool) -> None:
         assert device.profile

@@ -81,7 +81,7 @@ class Problems:
         for device in self.pauses.keys() - rooms.keys():
             self._resume(device, None)
 
-    def holds(self, device: str | None, condition: Condition, *, is_muted: bool = False) -> None:
+    def activate(self, device: str | None, condition: Condition, *, is_muted: bool = False) -> None:
         """A problem that is muted from its beginning shows nowhere, but keeps its matter from an all-clear."""
         before = self.find(device, condition.name)
         problem = (before or self._new_occurrence(device, condition))._replace(condition=condition, is_muted=is_muted)
@@ -91,20 +91,20 @@ class Problems:
         elif not before or before.is_muted != is_muted:
             self._tell("muted" if is_muted else "unmuted", problem)
 
-    def clears(self, device: str | None, name: str) -> None:
+    def clear(self, device: str | None, name: str) -> None:
         if problem := self.find(device, name):
             self._end(problem, "cleared")
 
-    def mutes(self, device: str | None, name: str) -> None:
+    def mute(self, device: str | None, name: str) -> None:
         if (problem := self.find(device, name)) and not problem.is_muted:
             self._put(problem := problem._replace(is_muted=True))
             self._tell("muted", problem)
 
-    def drops(self, device: str | None, name: str, reason: Reason) -> None:
+    def drop(self, device: str | None, name: str, reason: Reason) -> None:
         if problem := self.find(device, name):
             self._end(problem, reason)
 
-    def rewords(self, device: str, condition: Condition) -> None:
+    def reword(self, device: str, condition: Condition) -> None:
         """Gives a standing problem the words of today's profile and config, without a word on whether it holds."""
         if problem := self.find(device, condition.name):
             self._put(problem._replace(condition=condition))
@@ -112,9 +112,9 @@ class Problems:
     def warn(self, key: str, text: Text | None, *, part: str | None = None, quiet_for: float = 0) -> None:
         """Of the gateway itself. None says that the warning is seen not to hold."""
         if text:
-            self.holds(None, Condition(key, text, "warning", part=part, quiet_for=quiet_for))
+            self.activate(None, Condition(key, text, "warning", part=part, quiet_for=quiet_for))
         else:
-            self.clears(None, f"{key}/{part}" if part else key)
+            self.clear(None, f"{key}/{part}" if part else key)
 
     def add_ended(self, problem: Problem) -> None:
         """One that is known only after its end."""

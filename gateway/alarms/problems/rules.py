@@ -31,7 +31,7 @@ class ControllerRules(Observer):
             if problem.is_active and (device := by_slug.get(problem.device or "")):
                 device.had_alarms |= problem.is_alarm
                 if self._is_ignored(device, problem.condition):
-                    self._problems.drops(device.slug, problem.condition.name, "ignored")
+                    self._problems.drop(device.slug, problem.condition.name, "ignored")
         for device in self._devices:
             self.availability(device)
             self._evaluate(device)
@@ -62,12 +62,12 @@ class ControllerRules(Observer):
                 and problem.is_active
                 and _is_foreign(problem.condition, profile, readings)
             ):
-                self._problems.drops(device.slug, problem.condition.name, "removed")
+                self._problems.drop(device.slug, problem.condition.name, "removed")
         self._evaluate(device)
 
     def availability(self, device: Device) -> None:
         if device.online:
-            self._problems.clears(device.slug, OFFLINE)
+            self._problems.clear(device.slug, OFFLINE)
         elif device.problem:
             self._holds(device, Condition(OFFLINE, phrases.OFFLINE(), cause=device.problem))
 
@@ -76,7 +76,7 @@ class ControllerRules(Observer):
             return
         for name, is_on in device.alarm_states.items():
             if not is_on:
-                self._problems.clears(device.slug, name)
+                self._problems.clear(device.slug, name)
             elif name == ALARMS_UNREAD:
                 self._holds(device, Condition(name, phrases.ALARMS_UNREAD()))
             else:
@@ -105,11 +105,11 @@ class ControllerRules(Observer):
         if is_on:
             self._holds(device, condition)
             return
-        self._problems.rewords(device.slug, condition)
+        self._problems.reword(device.slug, condition)
         # A controller forgets its alarm when it restarts. So what the alarm is about must be seen to be over too.
         watched = [rule for rule in rules if _applies(rule, readings) and _has_inputs(rule, readings)]
         if is_on is not None and all(rule.test(readings.values) is False for rule in watched):
-            self._problems.clears(device.slug, point.key)
+            self._problems.clear(device.slug, point.key)
 
     def _evaluate_warning(self, device: Device, readings: Readings, rule: Rule) -> None:
         values = readings.values
@@ -124,9 +124,9 @@ class ControllerRules(Observer):
         is_muted = self._muted_until.get((device, rule.key), 0) > device.clock()
         is_muted |= bool(rule.alarm and problems.find(device.slug, rule.alarm))
         if not _applies(rule, readings):
-            problems.drops(device.slug, rule.key, "ignored")
+            problems.drop(device.slug, rule.key, "ignored")
         elif holds is False:
-            problems.clears(device.slug, rule.key)
+            problems.clear(device.slug, rule.key)
         elif holds and all(_known(rule.inputs, readings)) and all(map(values.get, rule.needs)):
             profile = readings.profile
             measurement = profile.measurement_for(rule.point)
@@ -140,13 +140,13 @@ class ControllerRules(Observer):
             )
             self._holds(device, condition, is_muted=is_muted)
         elif is_muted:
-            problems.mutes(device.slug, rule.key)
+            problems.mute(device.slug, rule.key)
 
     def _holds(self, device: Device, condition: Condition, *, is_muted: bool = False) -> None:
         if self._is_ignored(device, condition):
-            self._problems.drops(device.slug, condition.name, "ignored")
+            self._problems.drop(device.slug, condition.name, "ignored")
         else:
-            self._problems.holds(device.slug, condition, is_muted=is_muted)
+            self._problems.activate(device.slug, condition, is_muted=is_muted)
 
     def _is_ignored(self, device: Device, condition: Condition) -> bool:
         ignored = self._devices.get(device, frozenset())

@@ -28,7 +28,7 @@ class Day:
         self.comparison = Comparison(targets, NotifyConfig(), Routing(targets, lambda _: False), self.problems, clock)
 
     def door(self, is_open, seconds):
-        self.problems.holds("room", DOOR) if is_open else self.problems.clears("room", DOOR.name)
+        self.problems.activate("room", DOOR) if is_open else self.problems.clear("room", DOOR.name)
         for _ in range(seconds // STEP):
             if update := self.comparison.needs(list(self.problems), self.told):
                 self.told = update.told
