@@ -12,7 +12,7 @@ from gateway.config.credentials import load_credentials, load_targets
 from gateway.config.loading import Site
 from gateway.config.notify import TargetConfig
 from gateway.errors import Failure
-from gateway.mqtt.trial import check_broker
+from gateway.mqtt.trial import BrokerCheck, check_broker
 from gateway.records.backup import copies
 from gateway.records.store import findings as records
 from gateway.requests.messages import ExamineLine, Finding, FindingLevel, GetLineStatus, LineStatus
@@ -20,9 +20,7 @@ from gateway.requests.sockets import OpenLine, is_served, service_client
 from gateway.system import tasks
 from gateway.system.clock import use_time_zone
 from gateway.system.hosts import is_loopback
-from gateway.translation.phrases import broker_connection
 from gateway.translation.phrases import commissioning as phrases
-from gateway.translation.text import Text
 
 _SAMPLE_PASSWORD = "change me"
 _SAMPLE_TOPIC = "a-topic-that-nobody-can-guess"
@@ -66,16 +64,16 @@ async def _check_outputs(site: Site, held: set[str]) -> list[Finding]:
             service = await service_client(min(held), site.runs_as).ask(GetLineStatus())
         targets = load_targets(site)
         trials = await check_urls([target.url for target in targets])
-        broker = await _broker_problem(site, service) if mqtt.enabled else None
+        broker = await _check_broker(site, service) if mqtt.enabled else None
     except Failure as failure:
         return [Finding("fault", text_of(failure))]
     active = [problem.condition for problem in service.problems] if service else []
     findings = [*_check_active(active), *_check_targets(targets, trials), *_check_page_and_heartbeat(site)]
     working = _count_working(targets, trials, active)
-    has_broker = mqtt.enabled and broker in (None, broker_connection.ONLY_QOS_0())
-    if broker:  # a site that notifies by itself can do without one
+    has_broker = broker is not None and broker.is_usable
+    if broker and broker.problem:  # a site that notifies by itself can do without one
         level: FindingLevel = "warning" if working or has_broker else "fault"
-        findings.append(Finding(level, phrases.BROKER_FAILS(cause=broker), setting="broker"))
+        findings.append(Finding(level, phrases.BROKER_FAILS(cause=broker.problem), setting="broker"))
     elif mqtt.enabled:
         findings.append(Finding("ok", phrases.BROKER_WORKS(where=mqtt.where)))
     if working:
@@ -85,9 +83,10 @@ async def _check_outputs(site: Site, held: set[str]) -> list[Finding]:
     return [*findings, Finding("fault", phrases.NOBODY_TOLD(), setting="phone")]
 
 
-async def _broker_problem(site: Site, service: LineStatus | None) -> Text | None:
+async def _check_broker(site: Site, service: LineStatus | None) -> BrokerCheck:
     if service and service.health:
-        return service.health.broker_problem
+        problem = service.health.broker_problem
+        return BrokerCheck(is_usable=problem is None, problem=problem)
     return await check_broker(site.config.mqtt, load_credentials(site))
 
 

@@ -16,7 +16,7 @@ from gateway.config.loading import Site
 from gateway.config.notify import NotifyConfig
 from gateway.mqtt.client import Connection, connect
 from gateway.mqtt.events import event_of
-from gateway.mqtt.failures import explain, why_lost
+from gateway.mqtt.failures import explain_connect_failure, explain_disconnect
 from gateway.mqtt.inbox import RETAINED_COMMANDS, Inbox
 from gateway.mqtt.outbox import Lane, Outbox
 from gateway.mqtt.problem_list import ProblemList
@@ -27,6 +27,7 @@ from gateway.profiles.naming import vocabulary_of
 from gateway.records.store.events import EventQueue
 from gateway.records.store.plant import PlantCounters
 from gateway.serialization.state import OpenState
+from gateway.system.backoff import Backoff
 from gateway.system.clock import Clock
 from gateway.system.faultlog import FaultLog
 from gateway.system.tasks import cancel, wait_for_event
@@ -110,27 +111,29 @@ class Bridge:
         self._stopping.set()
 
     async def run(self) -> None:
-        mqtt = self._config.mqtt
-        delay = _FIRST_DELAY
+        """Connects to the broker and serves it, and reconnects with a back-off until `stop` is called."""
+        backoff = Backoff(_FIRST_DELAY, _LONGEST_DELAY)
         while not self._stopping.is_set():
             began = self._clock.monotonic()
-            connections = self._connections
-            kind = "lost"
+            connections_before = self._connections
+            longest_delay = _LONGEST_DELAY
             try:
-                async with connect(mqtt, self._credentials, self._offline, self._receive) as client:
+                async with connect(self._config.mqtt, self._credentials, self._offline, self._receive) as client:
                     await self._serve(client)
             except aiomqtt.MqttError as error:
-                if self._connections == connections:
-                    kind, self.problem = explain(error, mqtt)
-                    self._faults.begin("connection", english(self.problem), cause=kind, level=logging.ERROR)
+                if self._connections == connections_before:
+                    failure = explain_connect_failure(error, self._config.mqtt)
+                    self.problem = failure.text
+                    self._faults.begin("connection", english(failure.text), cause=failure.kind, level=logging.ERROR)
+                    if failure.needs_reconfiguring:
+                        longest_delay = _LONGEST_DELAY_WHEN_REFUSED
                 elif "second gateway" not in self._faults:
-                    self.problem = why_lost(error)
+                    self.problem = explain_disconnect(error)
                     self._faults.begin("connection", f"{ENGLISH.say(self.problem)}; polling goes on", cause="down")
-            if self._connections > connections and self._clock.monotonic() - began > _STABLE_AFTER:
-                delay = _FIRST_DELAY
-            await wait_for_event(self._stopping, delay)
-            is_refused = kind.startswith(("login", "certificate"))
-            delay = min(2 * delay, _LONGEST_DELAY_WHEN_REFUSED if is_refused else _LONGEST_DELAY)
+            was_stable = self._connections > connections_before and self._clock.monotonic() - began > _STABLE_AFTER
+            # The maximum depends on the latest failure, so the back-off continues from its delay under that maximum.
+            backoff = Backoff(_FIRST_DELAY if was_stable else backoff.next_delay(), longest_delay)
+            await wait_for_event(self._stopping, backoff.next_delay())
 
     async def _serve(self, client: Connection) -> None:
         self._connections += 1

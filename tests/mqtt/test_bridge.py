@@ -1,6 +1,9 @@
 import asyncio
+import itertools
 import time
+from unittest import mock
 
+import aiomqtt
 import pytest
 
 from gateway.mqtt import bridge
@@ -10,6 +13,7 @@ from gateway.serialization.state import in_memory
 from gateway.service.daemon import load
 from gateway.system.clock import Clock
 from tests.rig.virtual import VirtualLine
+from tests.rig.virtual_site import VirtualSite
 
 
 def try_to_connect(rig, broker, monkeypatch, times):
@@ -37,3 +41,19 @@ def test_retries_back_off_and_further_when_the_login_is_refused(rig, monkeypatch
         broker.start()
     assert try_to_connect(rig, broker, monkeypatch, times=9) == [0.5, 1, 2, 4, 8, *last]
     assert len(caplog.records) == 1
+
+
+def test_the_back_off_continues_from_its_delay_when_the_kind_of_failure_changes(tmp_path):
+    down = aiomqtt.MqttError("down")
+    wrong_password = aiomqtt.exceptions.MqttConnectError(0x86)
+    errors = [down] * 8 + [wrong_password] * 4 + [down] * 3
+    attempts = []
+
+    def connect(*_):
+        attempts.append(site.now)
+        raise errors.pop(0) if errors else down
+
+    with VirtualSite(tmp_path) as site, mock.patch.object(bridge, "connect", connect):
+        site.start().run(240)
+    delays = [round(later - earlier, 3) for earlier, later in itertools.pairwise(attempts)]
+    assert delays[:15] == [0.5, 1, 2, 4, 8, 8, 8, 8, 8, 16, 32, 60, 60, 8, 8]

@@ -9,7 +9,6 @@ from gateway.config.locale import TimeZone
 from gateway.config.schema import MqttConfig
 from gateway.mqtt.trial import check_broker
 from gateway.system import tasks
-from gateway.translation.phrases import broker_connection
 from gateway.translation.phrases import setup as phrases
 from gateway.translation.translator import languages
 from gateway.web.setup.form import Form, FormError, put, section_of
@@ -53,9 +52,9 @@ def choose_broker(draft: ConfigDraft, form: Form) -> None:
     _put_broker(draft, form)
     if not form.has("save_anyway"):
         _, site = draft.check()
-        failure = tasks.run(check_broker(site.config.mqtt, load_credentials(site)))
-        if failure and failure != broker_connection.ONLY_QOS_0():
-            raise FormError("save_anyway", failure)
+        broker = tasks.run(check_broker(site.config.mqtt, load_credentials(site)))
+        if broker.problem and not broker.is_usable:
+            raise FormError("save_anyway", broker.problem)
 
 
 def _put_broker(draft: ConfigDraft, form: Form) -> None:
