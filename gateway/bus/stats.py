@@ -15,7 +15,11 @@ from gateway.translation.text import Text
 log = logging.getLogger(__name__)
 
 INTERVAL = 10.0
-FAULTS = {"line_noise": LINE_NOISE, "line_overload": LINE_OVERLOAD, "second_master": SECOND_MASTER}
+# These are the keys of the warnings that a line can raise.
+NOISE_KEY = "line_noise"
+OVERLOAD_KEY = "line_overload"
+SECOND_MASTER_KEY = "second_master"
+FAULTS = {NOISE_KEY: LINE_NOISE, OVERLOAD_KEY: LINE_OVERLOAD, SECOND_MASTER_KEY: SECOND_MASTER}
 _INTERVALS_KEPT = 6
 _GROUPS = ("alarms", "measurements", "settings")
 _NOISY_SHARE = 0.02
@@ -112,9 +116,9 @@ class Stats:
             if demand <= 1:
                 fix = "the rest goes to timeouts or slow replies, which bridge/stats counts by address"
             message = f"the line is overloaded: polling asks for {demand:.0%} of it, and slows ({slowed}); {fix}"
-            self._faults.begin("line_overload", message)
+            self._faults.begin(OVERLOAD_KEY, message)
         elif self.latest["load"] < _FULL:
-            self._faults.end("line_overload", "the line carries its polling again")
+            self._faults.end(OVERLOAD_KEY, "the line carries its polling again")
 
     def _warn_of_noise(self) -> None:
         counters = self._master.counters
@@ -123,14 +127,14 @@ class Stats:
         bad = counters.bad_frames - before.bad_frames
         if bad.total() >= max(_NOISY_FRAMES, _NOISY_SHARE * requests):
             self._faults.begin(
-                "line_noise",
+                NOISE_KEY,
                 f"noise on the line: {bad.total()} bad frames in {requests} requests, most at address "
                 f"{bad.most_common(1)[0][0]}. Likely causes: a wrong speed or parity, swapped A and B wires, "
                 "a second master, two controllers on one address, missing termination",
             )
         elif not bad:
-            self._faults.end("line_noise", "the line is clean again")
+            self._faults.end(NOISE_KEY, "the line is clean again")
         if counters.foreign_requests - before.foreign_requests >= 2:
-            self._faults.begin("second_master", "a second master sends requests on this line; disconnect it")
+            self._faults.begin(SECOND_MASTER_KEY, "a second master sends requests on this line; disconnect it")
         elif counters.foreign_requests == before.foreign_requests:
-            self._faults.end("second_master", "the second master has gone")
+            self._faults.end(SECOND_MASTER_KEY, "the second master has gone")

@@ -4,7 +4,8 @@ import asyncio
 from collections.abc import Iterator, Sequence
 
 from gateway.alarms.delivery.trial import TargetTrial, check_urls
-from gateway.alarms.problems.problem import Condition
+from gateway.alarms.problems.problem import BROKER, HEARTBEAT, NOTIFY_TARGET, REPORT_DELIVERY, Condition
+from gateway.bus import stats
 from gateway.commissioning.finding import text_of
 from gateway.commissioning.host_checks import check_host
 from gateway.config.buses import BusConfig
@@ -14,7 +15,9 @@ from gateway.config.notify import TargetConfig
 from gateway.errors import Failure
 from gateway.mqtt.trial import BrokerCheck, check_broker
 from gateway.records.backup import copies
+from gateway.records.backup.schedule import SITE_COPY
 from gateway.records.store import findings as records
+from gateway.records.store.damage_check import RECORDS_DAMAGED
 from gateway.requests.messages import ExamineLine, Finding, FindingLevel, GetLineStatus, LineStatus
 from gateway.requests.sockets import OpenLine, is_served, service_client
 from gateway.system import tasks
@@ -26,8 +29,8 @@ _SAMPLE_PASSWORD = "change me"
 _SAMPLE_TOPIC = "a-topic-that-nobody-can-guess"
 _BROKER_SETTLES = 6.0  # the service takes this long to find that commands do not arrive
 # Of the service's own warnings: those that are checked afresh here, and those that lose no alarm and no record.
-_CHECKED_HERE = ("broker", "line_overload", "second_master", "records_damaged")
-_MINOR = ("line_noise", "site_copy", "report_delivery")
+_CHECKED_HERE = (BROKER, stats.OVERLOAD_KEY, stats.SECOND_MASTER_KEY, RECORDS_DAMAGED)
+_MINOR = (stats.NOISE_KEY, SITE_COPY, REPORT_DELIVERY)
 
 
 async def check_up(site: Site, open_line: OpenLine, device: str | None = None) -> list[Finding]:
@@ -68,7 +71,7 @@ async def _check_outputs(site: Site, held: set[str]) -> list[Finding]:
     except Failure as failure:
         return [Finding("fault", text_of(failure))]
     active = [problem.condition for problem in service.problems] if service else []
-    findings = [*_check_active(active), *_check_targets(targets, trials), *_check_page_and_heartbeat(site)]
+    findings = [*check_service_warnings(active), *_check_targets(targets, trials), *_check_page_and_heartbeat(site)]
     working = _count_working(targets, trials, active)
     has_broker = broker is not None and broker.is_usable
     if broker and broker.problem:  # a site that notifies by itself can do without one
@@ -90,10 +93,10 @@ async def _check_broker(site: Site, service: LineStatus | None) -> BrokerCheck:
     return await check_broker(site.config.mqtt, load_credentials(site))
 
 
-def _check_active(conditions: list[Condition]) -> Iterator[Finding]:
+def check_service_warnings(conditions: list[Condition]) -> Iterator[Finding]:
     for condition in conditions:
         if condition.key not in _CHECKED_HERE:
-            setting = "phone" if condition.key.startswith(("notify_target", "heartbeat")) else None
+            setting = "phone" if condition.key.startswith((NOTIFY_TARGET, HEARTBEAT)) else None
             yield Finding("warning" if condition.key in _MINOR else "fault", condition.text, setting=setting)
 
 
@@ -109,7 +112,7 @@ def _check_targets(targets: Sequence[TargetConfig], trials: list[TargetTrial]) -
 def _count_working(targets: Sequence[TargetConfig], trials: list[TargetTrial], active: list[Condition]) -> int:
     failing = {condition.key for condition in active}
     return sum(
-        not trial.failure and f"notify_target_{number}" not in failing and _SAMPLE_TOPIC not in target.url.lower()
+        not trial.failure and f"{NOTIFY_TARGET}_{number}" not in failing and _SAMPLE_TOPIC not in target.url.lower()
         for number, (target, trial) in enumerate(zip(targets, trials, strict=True), 1)
     )
 

@@ -10,7 +10,7 @@ import aiomqtt
 from gateway.alarms.guard.guard import Guard
 from gateway.alarms.problems.actions import AlarmActions
 from gateway.alarms.problems.list import Problems
-from gateway.alarms.problems.problem import ProblemChange
+from gateway.alarms.problems.problem import BROKER, ProblemChange
 from gateway.config.credentials import Credentials
 from gateway.config.loading import Site
 from gateway.config.notify import NotifyConfig
@@ -103,7 +103,7 @@ class Bridge:
             self._worked_at = self._clock.monotonic()
         if not self.problem or self._clock.monotonic() - self._worked_at > _WARNING_AFTER:
             text = self.problem and (BROKER_TAKES_NO_COMMANDS() if self.connected else BROKER_LOST())
-            self._problems.warn("broker", text, quiet_for=_WARNING_IS_QUIET_FOR)
+            self._problems.warn(BROKER, text, quiet_for=_WARNING_IS_QUIET_FOR)
         self.publisher.tick()
 
     def stop(self) -> None:
@@ -152,7 +152,7 @@ class Bridge:
             if self._connections == 1 and "connection" not in self._faults:
                 log.info("broker: connected to %s", where)
             self._faults.end("connection", f"connected to {where}; everything is published afresh")
-            self._problems.warn("broker", None)
+            self._problems.warn(BROKER, None)
             if not client.highest_qos:
                 self._faults.begin("qos", english(broker_connection.ONLY_QOS_0()))
             await client.send(Message(self._topics.instance, f"{self._token}-{self._connections}"))

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from gateway.alarms.delivery.sender import Sender
 from gateway.alarms.problems.list import Problems
+from gateway.alarms.problems.problem import HEARTBEAT
 from gateway.config.notify import HeartbeatConfig
 from gateway.system.faultlog import FaultLog
 from gateway.translation.phrases import messages
@@ -26,6 +27,6 @@ async def beat(config: HeartbeatConfig, sender: Sender, problems: Problems, why_
         else:
             faults.end("stopped", "it goes on")
             failure = (await sender.call(config.url)).failure
-            problems.warn("heartbeat", failure and messages.HEARTBEAT_FAILS(cause=failure))
+            problems.warn(HEARTBEAT, failure and messages.HEARTBEAT_FAILS(cause=failure))
             is_missed = failure is not None
         await asyncio.sleep(min(due - clock(), _RETRY_AFTER if is_missed else config.interval))

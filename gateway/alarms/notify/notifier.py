@@ -16,7 +16,7 @@ from gateway.alarms.notify.rooms import RoomFacts
 from gateway.alarms.notify.routing import Routing
 from gateway.alarms.notify.wording import Composer
 from gateway.alarms.problems.list import Problems
-from gateway.alarms.problems.problem import Problem
+from gateway.alarms.problems.problem import NOTIFY_TARGET, Problem
 from gateway.config.loading import Site
 from gateway.config.notify import TargetConfig
 from gateway.errors import BadInput, Failure
@@ -46,7 +46,7 @@ class _Target:
 
     @property
     def key(self) -> str:
-        return f"notify_target_{self.number}"
+        return f"{NOTIFY_TARGET}_{self.number}"
 
     def name(self, address: Address | None = None) -> Text:
         """Give the `address` only if the URL has several."""

@@ -11,6 +11,10 @@ OFFLINE = "offline"
 ALARMS_UNREAD = "alarms_unread"
 UNKNOWN_ALARM = "unknown_alarm"
 SWAPPED = "swapped"
+BROKER = "broker"
+HEARTBEAT = "heartbeat"
+NOTIFY_TARGET = "notify_target"  # The key ends with an underscore and the target's number.
+REPORT_DELIVERY = "report_delivery"
 
 REPEATS_WITHIN = 3600.0  # a condition that holds again so soon after its end is repeating
 _SETTLES_IN = (5.0, 10.0)  # after its first and its second occurrence

@@ -12,6 +12,7 @@ from typing import Any, TypedDict
 from gateway.alarms.delivery.message import identity_of
 from gateway.alarms.delivery.sender import label
 from gateway.alarms.problems.list import Problems
+from gateway.alarms.problems.problem import REPORT_DELIVERY
 from gateway.config.loading import Site
 from gateway.config.notify import ReportConfig
 from gateway.errors import BadInput, Failure
@@ -80,16 +81,14 @@ class ReportSchedule:
 
     async def send_what_is_due(self) -> None:
         if not (history := self._site.config.history):
-            self._problems.warn("report_delivery", words.REPORTS_NEED_HISTORY())
+            self._problems.warn(REPORT_DELIVERY, words.REPORTS_NEED_HISTORY())
             return
         for key in self._stored.keys() - {schedule.key for schedule in self._schedules}:
             del self._stored[key]
         for schedule in self._schedules:
             if self._clock.monotonic() >= schedule.retry_at:
                 await self._follow(schedule, history.interval)
-                self._problems.warn(
-                    "report_delivery", schedule.failure, part=str(schedule.number), quiet_for=_QUIET_FOR
-                )
+                self._problems.warn(REPORT_DELIVERY, schedule.failure, part=str(schedule.number), quiet_for=_QUIET_FOR)
 
     async def _follow(self, schedule: _Schedule, interval: float) -> None:
         now = self._clock.now()
