@@ -40,7 +40,7 @@ class _ForgetfulStorm(Storm):
 
 # The daemon's idle looks would take seven hours, so they come less often. Every fault and message still passes through.
 @mock.patch("gateway.service.gateway.TICK", 2.0)
-@mock.patch("gateway.service.link.TICK", 2.0)
+@mock.patch("gateway.service.line_access.TICK", 2.0)
 @mock.patch("gateway.alarms.notify.notifier._LOOK_EVERY", 10.0)
 def main():
     """A storm of some minutes begins every half hour."""

@@ -6,7 +6,7 @@ from gateway.alarms.problems.wording import headline
 from gateway.cli.options import by_option, config_option, note_option
 from gateway.config.loading import load_site
 from gateway.requests.messages import Acknowledge
-from gateway.service.link import running_gateway
+from gateway.service.line_access import running_gateway
 from gateway.system import tasks
 from gateway.translation.translator import Translator
 

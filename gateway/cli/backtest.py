@@ -2,7 +2,7 @@ import math
 from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
-from typing import Any, NamedTuple, get_args
+from typing import NamedTuple, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import click
@@ -173,20 +173,27 @@ def _on_records(
         say(line)
 
 
-def _as_json(results: list[_Result]) -> dict[str, Any]:
-    def iso(moment: float | None) -> str | None:
-        return None if moment is None else datetime.fromtimestamp(round(moment)).astimezone().isoformat()
+def _as_json(results: list[_Result]) -> dict[str, object]:
+    alarms = [(alarm, result) for result in results for alarm in result.outcome.alarms]
+    alarms.sort(key=lambda pair: pair[0].start)
+    entries = []
+    for alarm, result in alarms:
+        entry: dict[str, object] = {
+            "device": result.device,
+            "key": alarm.key,
+            "start": _local_iso(alarm.start),
+            "end": _local_iso(alarm.end),
+            "peak": alarm.peak,
+            "limit": alarm.limit,
+        }
+        if result.point:
+            entry["point"] = result.point
+        entries.append(entry)
+    return {"hours": round(max(result.outcome.seconds for result in results) / 3600, 2), "alarms": entries}
 
-    alarms = sorted(((alarm, each) for each in results for alarm in each.outcome.alarms), key=lambda a: a[0].start)
-    return {
-        "hours": round(max(result.outcome.seconds for result in results) / 3600, 2),
-        "alarms": [
-            {"device": result.device, "key": alarm.key, "start": iso(alarm.start), "end": iso(alarm.end)}
-            | {"peak": alarm.peak, "limit": alarm.limit}
-            | ({"point": result.point} if result.point else {})
-            for alarm, result in alarms
-        ],
-    }
+
+def _local_iso(moment: float | None) -> str | None:
+    return None if moment is None else datetime.fromtimestamp(round(moment)).astimezone().isoformat()
 
 
 def _show(result: _Result) -> None:

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import click
 
-from gateway.cli.link import ControllerReading, open_device
+from gateway.cli.controller import ControllerReading, open_device
 from gateway.cli.options import config_option, json_option
 from gateway.cli.terminal import print_json, progress_bar, say
 from gateway.config.loading import Site, load_site
@@ -69,8 +69,8 @@ def _back_up_site(site: Site, output: Path, as_json: bool) -> None:
 
 def _read(site: Site, device: str) -> ControllerReading:
     async def work() -> ControllerReading:
-        async with open_device(site, device) as link:
-            return await link.read()
+        async with open_device(site, device) as controller:
+            return await controller.read()
 
     return tasks.run(work())
 

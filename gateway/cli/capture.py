@@ -19,7 +19,7 @@ from gateway.config.loading import Site, load_site
 from gateway.errors import BadInput, Failure
 from gateway.requests.messages import CaptureLine
 from gateway.requests.sockets import is_served
-from gateway.service.link import open_line
+from gateway.service.line_access import open_line
 from gateway.system import tasks
 from gateway.system.files import write_output
 
@@ -46,18 +46,18 @@ def capture(config_path: Path, output: Path | None, seconds: float | None) -> No
         sys.exit(1)
 
 
-def _run(jobs: list[Coroutine[None, None, None]]) -> int:
-    """Until all have ended, or Ctrl-C. One line's failure does not end the others. Gives the number that failed."""
+def _run(captures: list[Coroutine[None, None, None]]) -> int:
+    """Runs the captures until all have ended or Ctrl-C, and returns how many failed. A failure ends only its own."""
 
-    async def attempt(job: Coroutine[None, None, None]) -> None:
+    async def attempt(work: Coroutine[None, None, None]) -> None:
         try:
-            await job
+            await work
         except Failure as failure:
             failures.append(failure)
             say(str(failure))
 
     async def run_all() -> None:
-        running = asyncio.gather(*map(attempt, jobs))
+        running = asyncio.gather(*map(attempt, captures))
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, running.cancel)
         with contextlib.suppress(asyncio.CancelledError):
@@ -81,8 +81,11 @@ async def _narrate(site: Site, bus: BusConfig, seconds: float) -> None:
     pairer = Pairer(is_modbus_tcp(bus.port))
     narrator = Narrator(bus, site.catalog)
     async for found in _frames(site, bus, False, seconds):
-        for exchange in [*pairer.add(found), *(pairer.flush() if pairer.is_answered else ())]:
-            for line in narrator.tell(exchange):
+        exchanges = list(pairer.add(found))
+        if pairer.is_answered:
+            exchanges += pairer.flush()
+        for exchange in exchanges:
+            for line in narrator.describe(exchange):
                 click.echo(line)
 
 

@@ -1,4 +1,4 @@
-"""Exchanges in words: who was asked what, what it answered, and how soon."""
+"""Describes captured exchanges: who was asked what, what it answered, and how soon."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -15,12 +15,14 @@ from gateway.profiles.states import Bit
 
 
 class Narrator:
+    """Describes the exchanges of one line. It learns each controller's model from the config or its identification."""
+
     def __init__(self, bus: BusConfig, catalog: Catalog) -> None:
         self._catalog = catalog
         self._names = {device.address: device.name for device in bus.devices}
         self._profiles: dict[int, Profile] = {d.address: catalog[d.model] for d in bus.devices if d.model}
 
-    def tell(self, exchange: CapturedExchange) -> Iterator[str]:
+    def describe(self, exchange: CapturedExchange) -> Iterator[str]:
         request = exchange.request
         reply = exchange.reply
         if request:
@@ -48,17 +50,19 @@ class Narrator:
             return f"{identity.vendor} {identity.product}, revision {identity.revision or 'to follow'}"
         if isinstance(answer, Registers):
             return self._values(request, dict(enumerate(answer.words, request.register)))
-        return "no reply" if answer is None else f"refused ({answer})" if isinstance(answer, ExceptionReply) else "done"
+        if isinstance(answer, ExceptionReply):
+            return f"refused ({answer})"
+        return "no reply" if answer is None else "done"
 
     def _values(self, request: ModbusRequest, words: dict[int, int]) -> str:
         profile = self._profiles.get(request.address)
         points: list[Point] = [p for p in profile.points.values() if p.registers] if profile else []
         points = [point for point in points if words.keys() >= set(point.registers)]
-        said = [f"{point.key} {point.label(point.decode(words))}" for point in points if not isinstance(point, Bit)]
+        shown = [f"{point.key} {point.label(point.decode(words))}" for point in points if not isinstance(point, Bit)]
         if bits := [point for point in points if isinstance(point, Bit)]:
             raw = " ".join(f"0x{words[location]:04X}" for location in sorted({bit.address for bit in bits}))
-            said.append(f"on: {', '.join(bit.key for bit in bits if bit.decode(words)) or 'nothing'} ({raw})")
-        return ", ".join(said) or " ".join(map(str, words.values()))
+            shown.append(f"on: {', '.join(bit.key for bit in bits if bit.decode(words)) or 'nothing'} ({raw})")
+        return ", ".join(shown) or " ".join(map(str, words.values()))
 
 
 def _clock(time: float) -> str:

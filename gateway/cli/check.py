@@ -1,7 +1,7 @@
 import json
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import click
 
@@ -28,6 +28,18 @@ _UNIT_LOADS = 31
 _SUBJECT_WIDTH = 15
 
 
+class _LineReport(TypedDict):
+    """One line, as `--json` prints it."""
+
+    name: str
+    port: str
+    devices: int
+    load: float
+    fits: bool
+    by_rate: dict[str, float]
+    advice: list[str]
+
+
 @click.command()
 @config_option
 @json_option
@@ -35,12 +47,12 @@ def check(config_path: Path, as_json: bool) -> None:
     """Check a config, and show what it means and how much of each line it needs. Opens no port, and sends nothing."""
     site = load_site(config_path)
     targets = load_credentials(site).targets
-    of_targets = tasks.run(check_urls([each.url for each in targets]))
-    of_reports = tasks.run(check_urls([each.url for each in site.config.reports], for_files=True))
-    if complaints := list(_mistakes_in_urls(site, of_targets, of_reports)):
+    target_trials = tasks.run(check_urls([each.url for each in targets]))
+    report_trials = tasks.run(check_urls([each.url for each in site.config.reports], for_files=True))
+    if complaints := list(_mistakes_in_urls(site, target_trials, report_trials)):
         raise BadInput("\n".join(complaints))
     warnings = [english(caution) for caution in site.cautions()]
-    for section, trials in ("notify", of_targets), ("reports", of_reports):
+    for section, trials in ("notify", target_trials), ("reports", report_trials):
         warnings += [f"{section}: {english(each.label)}: {english(each.warning)}" for each in trials if each.warning]
     warnings += [*_gaps_in_cover(site, targets), *_ignored_emergencies(site)]
     reports = [_report(bus, site.catalog) for bus in site.config.buses]
@@ -48,7 +60,7 @@ def check(config_path: Path, as_json: bool) -> None:
         click.echo(json.dumps({"buses": reports, "warnings": warnings}, ensure_ascii=False))
         return
     click.echo(f"{config_path} is valid.\n")
-    for subject, lines in outputs(site, targets, of_targets, of_reports).items():
+    for subject, lines in outputs(site, targets, target_trials, report_trials).items():
         click.echo(f"{subject}:".ljust(_SUBJECT_WIDTH) + f"\n{' ' * _SUBJECT_WIDTH}".join(lines))
     for bus, report in zip(site.config.buses, reports, strict=True):
         _echo_bus(site, bus, report)
@@ -57,15 +69,15 @@ def check(config_path: Path, as_json: bool) -> None:
 
 
 def _mistakes_in_urls(
-    site: Site, of_targets: Sequence[TargetTrial], of_reports: Sequence[TargetTrial]
+    site: Site, target_trials: Sequence[TargetTrial], report_trials: Sequence[TargetTrial]
 ) -> Iterator[str]:
     in_config = len(site.config.notify.urls) if site.config.notify else 0
     places: list[Where] = [
         ("notify", "urls", number) if number < in_config else ("notify", "urls_file")
-        for number in range(len(of_targets))
+        for number in range(len(target_trials))
     ]
-    places += [("reports", number) for number in range(len(of_reports))]
-    for where, trial in zip(places, [*of_targets, *of_reports], strict=True):
+    places += [("reports", number) for number in range(len(report_trials))]
+    for where, trial in zip(places, [*target_trials, *report_trials], strict=True):
         if trial.failure:
             yield site.document.complaint(where, f"{english(trial.label)}: {english(trial.failure)}")
 
@@ -90,17 +102,20 @@ def _ignored_emergencies(site: Site) -> Iterator[str]:
 
 
 def _ignored(device: DeviceConfig, catalog: Catalog) -> Iterator[str]:
-    """A code means different things on different models, so without a model it stays as it was written."""
+    """Names the ignored alarms. Without a model a code stays as written, since its meaning differs between models."""
     for written in device.ignore:
         points = catalog[device.model].find(written) if device.model else ()
-        yield from map(_with_code, points) if points else [written]
+        if points:
+            yield from map(_with_code, points)
+        else:
+            yield written
 
 
 def _with_code(point: Point) -> str:
     return f"{point.title} ({point.code})" if point.code else point.title
 
 
-def _echo_bus(site: Site, bus: BusConfig, report: dict[str, Any]) -> None:
+def _echo_bus(site: Site, bus: BusConfig, report: _LineReport) -> None:
     mqtt = site.config.mqtt
     translator = ExactTranslator("en", site.catalog.vocabulary)
     shares = ", ".join(f"{rate} {share:.1%}" for rate, share in report["by_rate"].items())
@@ -118,7 +133,7 @@ def _echo_bus(site: Site, bus: BusConfig, report: dict[str, Any]) -> None:
         click.echo(f"  {advice}")
 
 
-def _report(bus: BusConfig, catalog: Catalog) -> dict[str, Any]:
+def _report(bus: BusConfig, catalog: Catalog) -> _LineReport:
     by_rate, least, most = bus_load(bus, catalog)
     load = sum(by_rate.values())
     advice = []

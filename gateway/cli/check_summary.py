@@ -1,6 +1,5 @@
-"""What `check` shows of a config's outputs, so that an installer can read back what the site will do."""
+"""Describes a config's outputs for `check`, so that an installer can read back what the site will do."""
 
-import socket
 from collections.abc import Iterator, Sequence
 
 from gateway.alarms.delivery.trial import TargetTrial
@@ -8,29 +7,37 @@ from gateway.cli.durations import exact_duration
 from gateway.config.loading import Site
 from gateway.config.notify import TargetConfig
 from gateway.config.schema import MqttConfig, WebConfig
+from gateway.system.hosts import page_address
 from gateway.translation.translator import english
 
 
 def outputs(
-    site: Site, targets: Sequence[TargetConfig], of_targets: Sequence[TargetTrial], of_reports: Sequence[TargetTrial]
+    site: Site,
+    targets: Sequence[TargetConfig],
+    target_trials: Sequence[TargetTrial],
+    report_trials: Sequence[TargetTrial],
 ) -> dict[str, list[str]]:
-    """The lines under each subject."""
+    """Returns the lines to print under each heading."""
     config = site.config
-    reports = zip(config.reports, of_reports, strict=True)
+    reports = zip(config.reports, report_trials, strict=True)
     found = {
         "Broker": [_broker(config.mqtt)] if config.mqtt.enabled else [],
         "Records": list(_records(site)),
         "Reports": [f"{english(trial.label)}: every {each.every}{_addresses(trial)}" for each, trial in reports],
         "Status page": list(_page(config.web)) if config.web else [],
-        "Notifications": list(_notifications(site, targets, of_targets)),
+        "Notifications": list(_notifications(site, targets, target_trials)),
     }
     return {subject: lines or ["off"] for subject, lines in found.items()}
 
 
 def _broker(mqtt: MqttConfig) -> str:
-    parts = [mqtt.where, "by WebSocket" if mqtt.websocket_path else "", "with TLS" if mqtt.tls else "without TLS"]
-    parts += [f"as user {mqtt.username}" if mqtt.username else "no login", f"base topic {mqtt.base_topic}"]
-    return ", ".join(filter(None, parts))
+    parts = [mqtt.where]
+    if mqtt.websocket_path:
+        parts.append("by WebSocket")
+    parts.append("with TLS" if mqtt.tls else "without TLS")
+    parts.append(f"as user {mqtt.username}" if mqtt.username else "no login")
+    parts.append(f"base topic {mqtt.base_topic}")
+    return ", ".join(parts)
 
 
 def _records(site: Site) -> Iterator[str]:
@@ -41,8 +48,7 @@ def _records(site: Site) -> Iterator[str]:
 
 
 def _page(web: WebConfig) -> Iterator[str]:
-    host = f"{socket.gethostname()}.local" if web.host in ("0.0.0.0", "::") else web.host
-    yield f"http://{f'[{host}]' if ':' in host else host}:{web.port}/, {'with' if web.password else 'no'} password"
+    yield f"{page_address(web.host, web.port)}, {'with' if web.password else 'no'} password"
     if web.url:
         yield f"messages link to {web.url}"
 
@@ -53,9 +59,10 @@ def _notifications(site: Site, targets: Sequence[TargetConfig], trials: Sequence
     for target, trial in zip(targets, trials, strict=True):
         yield f"{english(trial.label)}: {_recipient(site, target)}{_addresses(trial)}"
     parts = [] if targets else ["no target"]
-    parts += [f"a reminder every {exact_duration(notify.remind)}" if notify.remind else "no reminders"]
-    parts += [f"an acknowledgement holds for {exact_duration(notify.snooze)}"]
-    parts += [f"a heartbeat every {exact_duration(notify.heartbeat.interval)}"] if notify.heartbeat else []
+    parts.append(f"a reminder every {exact_duration(notify.remind)}" if notify.remind else "no reminders")
+    parts.append(f"an acknowledgement holds for {exact_duration(notify.snooze)}")
+    if notify.heartbeat:
+        parts.append(f"a heartbeat every {exact_duration(notify.heartbeat.interval)}")
     yield ", ".join(parts)
 
 

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from gateway.cli.link import open_device
+from gateway.cli.controller import open_device
 from gateway.cli.options import config_option
 from gateway.config.loading import load_site
 from gateway.system import tasks
@@ -16,8 +16,8 @@ def confirm(config_path: Path, device: str) -> None:
     site = load_site(config_path)
 
     async def work() -> list[str]:
-        async with open_device(site, device, may_write=True) as link:
-            return await link.confirm()
+        async with open_device(site, device, may_write=True) as controller:
+            return await controller.confirm()
 
     names = tasks.run(work())
     click.echo(

@@ -98,16 +98,18 @@ async def _demo(folder: Path) -> None:
             "poll": {"alarms": "1s", "measurements": "1s", "settings": "10s"},
             "buses": buses,
         }
-        (path := folder / "config.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
+        path = folder / "config.yaml"
+        path.write_text(yaml.safe_dump(config, sort_keys=False))
         site, credentials = load(path)
         console.print("Simulating the past week…")
         shop.store_past_week(site)
-        Users(folder).add(new_user(_USER, "installer", password := secrets.token_hex(6)))
+        password = secrets.token_hex(6)
+        Users(folder).add(new_user(_USER, "installer", password))
         await stack.enter_async_context(_broker(mqtt_port))
         daemon = Daemon(site, credentials)
         _introduce(console, path, mqtt_port, web_port, password)
-        jobs = shop.run(), _show(console, daemon, phone, recent)
-        stack.push_async_callback(tasks.cancel, *(asyncio.create_task(job) for job in jobs))
+        stack.push_async_callback(tasks.cancel, asyncio.create_task(shop.run()))
+        stack.push_async_callback(tasks.cancel, asyncio.create_task(_show(console, daemon, phone, recent)))
         await daemon.run(stop_on=(signal.SIGINT, signal.SIGTERM, signal.SIGHUP))
 
 
@@ -163,7 +165,7 @@ def _controllers(daemon: Daemon) -> Table:
 
 
 def _messages(phone: Phone) -> Panel:
-    """The newest comes first, so that a small terminal cuts off the oldest."""
+    """Shows the phone's messages. The newest comes first, so that a small terminal cuts off the oldest."""
     lines = []
     for message in reversed(phone.messages):
         title = f"{datetime.fromtimestamp(message.time):%H:%M:%S}  {message.title}"
@@ -176,9 +178,8 @@ async def _show(console: Console, daemon: Daemon, phone: Phone, recent: _RecentL
         return Group(_controllers(daemon), _messages(phone), Text("\n".join(recent.lines), "dim"))
 
     await asyncio.sleep(1)
-    while (
-        not daemon.gateway.health().is_broker_connected
-    ):  # amqtt ignores MQTT 5, and finding that out takes some seconds
+    # amqtt ignores MQTT 5, and finding that out takes some seconds.
+    while not daemon.gateway.health().is_broker_connected:
         await asyncio.sleep(0.1)
     with Live(console=console, auto_refresh=False) if console.is_terminal else contextlib.nullcontext() as screen:
         while True:

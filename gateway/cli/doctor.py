@@ -12,7 +12,7 @@ from gateway.commissioning.check_up import check_up
 from gateway.commissioning.finding import LEVELS, alike, finding_as_json, fix_of, verdict
 from gateway.config.loading import load_site
 from gateway.requests.messages import Finding
-from gateway.service.link import open_line
+from gateway.service.line_access import open_line
 from gateway.system import tasks
 from gateway.translation.translator import Translator
 
@@ -23,7 +23,7 @@ _VERDICTS = {
     "warnings": "You can leave the site once you have read the warnings",
     "fine": "You can leave the site",
 }
-_MOST_LISTED = 3  # healthy controllers; more share a line
+_MOST_LISTED = 3  # More healthy controllers than this share one line.
 
 
 @click.command()
@@ -50,11 +50,12 @@ def _show(findings: list[Finding], translator: Translator) -> None:
     rows = Table.grid(padding=(0, 1))
     rows.add_column(no_wrap=True)
     rows.add_column(overflow="fold")
-    for level in reversed(LEVELS):  # the worst stand nearest to the prompt
+    for level in reversed(LEVELS):  # The worst are printed nearest to the prompt.
         for message, fix in _rows([finding for finding in findings if finding.level == level], translator):
             rows.add_row(Text(*_MARKS[level]), Text.assemble(message, (f"\nFix: {fix}." if fix else "", "dim")))
     out.print(rows)
-    faults, warnings = (sum(finding.level == level for finding in findings) for level in ("fault", "warning"))
+    faults = sum(finding.level == "fault" for finding in findings)
+    warnings = sum(finding.level == "warning" for finding in findings)
     out.print(f"\n{_VERDICTS[verdict(findings)]}: {faults} fault(s), {warnings} warning(s).", style="bold")
 
 

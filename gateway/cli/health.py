@@ -33,7 +33,7 @@ def health(config_path: Path) -> None:
 
     for bus in site.config.buses:
         tasks.run(ask(bus.name, bus.port))
-    if (web := site.config.web) and not site.config.buses:  # before the first start, there is only the page
+    if (web := site.config.web) and not site.config.buses:  # Before the first start, there is only the page.
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(web.host, web.host)
         try:
             socket.create_connection((host, web.port), _TIMEOUT).close()

@@ -13,8 +13,25 @@ from gateway.errors import Failure
 from gateway.system.logs import as_error
 
 _COMMANDS = (
-    *("user", "scan", "check", "doctor", "run", "notify", "acknowledge", "pause", "read", "write"),
-    *("backup", "restore", "confirm", "export", "backtest", "capture", "health", "demo", "simulate"),
+    "user",
+    "scan",
+    "check",
+    "doctor",
+    "run",
+    "notify",
+    "acknowledge",
+    "pause",
+    "read",
+    "write",
+    "backup",
+    "restore",
+    "confirm",
+    "export",
+    "backtest",
+    "capture",
+    "health",
+    "demo",
+    "simulate",
 )
 
 
@@ -36,12 +53,12 @@ def _group() -> None:
 
 
 def main() -> None:
-    if sys.argv[1:2] == ["run"]:  # until the daemon handles it, a reload must not end the process
+    if sys.argv[1:2] == ["run"]:  # Until the daemon handles the signal, a reload must not end the process.
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # looking for them costs time and memory
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # Looking for plugins costs time and memory.
     try:
         _group(prog_name="pego-gateway")
     except Failure as failure:

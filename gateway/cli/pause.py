@@ -8,7 +8,7 @@ from gateway.config.loading import load_site
 from gateway.errors import BadInput
 from gateway.notation import quote
 from gateway.requests.messages import PauseRoom
-from gateway.service.link import running_gateway
+from gateway.service.line_access import running_gateway
 from gateway.system import tasks
 from gateway.system.clock import use_time_zone
 from gateway.translation.translator import ENGLISH

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from gateway.alarms.problems.problem import Condition
 from gateway.alarms.problems.wording import what
-from gateway.cli.link import ControllerReading, Link, open_device
+from gateway.cli.controller import ControllerClient, ControllerReading, open_device
 from gateway.cli.options import config_option, json_option
 from gateway.cli.terminal import find_points, out, print_json, table
 from gateway.config.loading import load_site
@@ -37,29 +37,32 @@ def read(config_path: Path, device: str, keys: tuple[str, ...], watch: bool, as_
     ignore = site.find_device(device)[1].ignore
 
     async def work() -> None:
-        async with open_device(site, device) as link:
+        async with open_device(site, device) as controller:
             if watch:
-                await _watch(link, keys, ignore, as_json)
+                await _watch(controller, keys, ignore, as_json)
             elif as_json:
-                print_json(_as_json(await link.read(), keys, ignore))
+                print_json(_as_json(await controller.read(), keys, ignore))
             else:
-                out.print(_view(await link.read(), keys, ignore))
+                out.print(_view(await controller.read(), keys, ignore))
 
-    with contextlib.suppress(*([KeyboardInterrupt] if watch else [])):
+    try:
         tasks.run(work())
+    except KeyboardInterrupt:
+        if not watch:
+            raise
 
 
-async def _watch(link: Link, keys: tuple[str, ...], ignore: Sequence[str], as_json: bool) -> None:
+async def _watch(controller: ControllerClient, keys: tuple[str, ...], ignore: Sequence[str], as_json: bool) -> None:
     is_live = out.is_terminal and not as_json
     with Live(console=out, auto_refresh=False) if is_live else contextlib.nullcontext() as screen:
         while True:
             try:
-                reading = await link.read()
+                reading = await controller.read()
                 data = _as_json(reading, keys, ignore)
                 view = _view(reading, keys, ignore, brief=is_live)
             except BadInput:
                 raise
-            except Failure as failure:  # old values must not stay on the screen
+            except Failure as failure:  # Old values must not stay on the screen.
                 data = {"time": utc_iso(time.time()), "error": str(failure)}
                 view = Text(str(failure), "red")
             if as_json:
@@ -114,7 +117,7 @@ def _view(
     chosen = _chosen(reading, keys)
     for group in GROUP_RATES:
         points = [point for point in chosen if point.group == group]
-        if brief and not keys:  # a live view must fit the screen
+        if brief and not keys:  # A live view must fit the screen.
             points = [point for point in points if not point.rare and group not in ("alarms", "parameters")]
         if points and not keys:
             rows.add_row(group.capitalize(), style="bold")

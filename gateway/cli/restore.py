@@ -3,11 +3,11 @@ import contextlib
 import signal
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Literal, TypedDict
 
 import click
 
-from gateway.cli.link import ControllerReading, Link, open_device
+from gateway.cli.controller import ControllerClient, ControllerReading, open_device
 from gateway.cli.options import config_option, json_option
 from gateway.cli.restore_site import restore_site
 from gateway.cli.terminal import err, out, print_json, progress_bar, say, table
@@ -21,7 +21,15 @@ from gateway.profiles.values import Value
 from gateway.system import tasks
 from gateway.yamlfile.document import YamlDocument
 
-Change = dict[str, Any]  # key, old, new, and a state: planned, written, not_written or unknown
+
+class _Change(TypedDict):
+    """One parameter that differs from the backup, as `--json` prints it."""
+
+    key: str
+    old: Value
+    new: Value
+    state: Literal["planned", "written", "not_written", "unknown"]
+
 
 _CERTAINLY_NOT_WRITTEN = (
     "rejected",
@@ -73,8 +81,8 @@ def _restore_device(config_path: Path, device: str, file: Path, dry_run: bool, y
     backup = load_backup(document)
 
     async def look() -> ControllerReading:
-        async with open_device(site, device) as link:
-            return await link.read()
+        async with open_device(site, device) as controller:
+            return await controller.read()
 
     reading = tasks.run(look())
     changes = _plan(document, backup, reading)
@@ -89,8 +97,8 @@ def _restore_device(config_path: Path, device: str, file: Path, dry_run: bool, y
             raise Failure("Nothing was written.")
 
         async def write() -> str | None:
-            async with open_device(site, device, may_write=True) as link:
-                return await _write(link, reading, changes)
+            async with open_device(site, device, may_write=True) as controller:
+                return await _write(controller, reading, changes)
 
         failure = tasks.run(write())
     if as_json:
@@ -103,7 +111,7 @@ def _restore_device(config_path: Path, device: str, file: Path, dry_run: bool, y
         raise Failure(f"The restore stopped: {failure}. Run it again to write the rest.")
 
 
-def _plan(document: YamlDocument, backup: ParameterBackup, reading: ControllerReading) -> list[Change]:
+def _plan(document: YamlDocument, backup: ParameterBackup, reading: ControllerReading) -> list[_Change]:
     profile = reading.profile
     held = reading.values
     wanted: dict[str, Value] = {}
@@ -123,7 +131,7 @@ def _plan(document: YamlDocument, backup: ParameterBackup, reading: ControllerRe
     return [{"key": key, "old": held[key], "new": wanted[key], "state": "planned"} for key in order]
 
 
-def _check_access(reading: ControllerReading, changes: list[Change]) -> None:
+def _check_access(reading: ControllerReading, changes: list[_Change]) -> None:
     try:
         for change in changes:
             check(reading.profile, reading.access, change["key"], change["new"])
@@ -131,8 +139,11 @@ def _check_access(reading: ControllerReading, changes: list[Change]) -> None:
         raise Failure(f"{refused}; nothing was written") from None
 
 
-async def _write(link: Link, reading: ControllerReading, changes: list[Change]) -> str | None:
-    """Why it stopped, if it did. A signal lets the write in hand finish, so that its outcome is known."""
+async def _write(controller: ControllerClient, reading: ControllerReading, changes: list[_Change]) -> str | None:
+    """Writes the changes, and returns the reason if it stopped early.
+
+    A signal lets the write in progress finish, so that its outcome is known.
+    """
     interrupted = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         asyncio.get_running_loop().add_signal_handler(number, interrupted.set)
@@ -144,7 +155,7 @@ async def _write(link: Link, reading: ControllerReading, changes: list[Change]) 
                 return "it was interrupted"
             change["state"] = "unknown"
             try:
-                (result,) = await link.write({change["key"]: change["new"]}, reading.profile.model)
+                (result,) = await controller.write({change["key"]: change["new"]}, reading.profile.model)
             except Failure as failure:
                 return str(failure)
             if not result.error:
@@ -154,14 +165,17 @@ async def _write(link: Link, reading: ControllerReading, changes: list[Change]) 
                 change["state"] = "not_written"
             else:
                 with contextlib.suppress(Failure):
-                    held = (await link.read()).values.get(change["key"])
-                    change["state"] = {change["old"]: "not_written", change["new"]: "written"}.get(held, "unknown")
+                    held = (await controller.read()).values.get(change["key"])
+                    if held == change["new"]:
+                        change["state"] = "written"
+                    elif held == change["old"]:
+                        change["state"] = "not_written"
             return result.message
     return None
 
 
 def _show(
-    reading: ControllerReading, changes: list[Change], *, with_state: bool = False, to_stderr: bool = False
+    reading: ControllerReading, changes: list[_Change], *, with_state: bool = False, to_stderr: bool = False
 ) -> None:
     rows = table("Parameter", "Code", "Before", "Backup", *(["What stands"] if with_state else []))
     for change in changes:

@@ -1,4 +1,4 @@
-"""`restore --site`."""
+"""The command `restore --site`."""
 
 import os
 import sys
@@ -11,7 +11,7 @@ from gateway.config.loading import SERVICE_CONFIG_DIR, load_site
 from gateway.errors import BadInput, Failure
 from gateway.records.backup.restoring import Plan, plan_restore
 from gateway.requests.sockets import is_served
-from gateway.translation.phrases import backup as words
+from gateway.translation.phrases import backup as phrases
 from gateway.translation.translator import ENGLISH, english
 
 
@@ -27,9 +27,16 @@ def restore_site(archive: Path, config_path: Path, dry_run: bool, yes: bool, as_
                 raise Failure("Nothing was changed.")
             kept = plan.apply()
     if as_json:
-        paths = {"files": list(map(str, plan.files)), "kept": list(map(str, kept))}
-        notices = list(map(english, plan.notices))
-        print_json({"ok": True, "dry_run": dry_run, "site": plan.site_name, "notices": notices} | paths)
+        print_json(
+            {
+                "ok": True,
+                "dry_run": dry_run,
+                "site": plan.site_name,
+                "notices": [english(notice) for notice in plan.notices],
+                "files": [str(path) for path in plan.files],
+                "kept": [str(path) for path in kept],
+            }
+        )
     elif not dry_run:
         _show_result(plan, kept, config_path)
 
@@ -42,7 +49,7 @@ def _refuse_if_running(plan: Plan, config_path: Path) -> None:
         return
     # While a gateway repairs its database, or cannot write to it, only its lines show that it runs.
     if present.database == plan.database and any(is_served(bus.port, present.runs_as) for bus in present.config.buses):
-        raise Failure(words.RESTORE_IN_USE(file=str(plan.database)))
+        raise Failure(phrases.RESTORE_IN_USE(file=str(plan.database)))
 
 
 def _show(plan: Plan) -> None:

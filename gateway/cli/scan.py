@@ -19,7 +19,7 @@ from gateway.errors import BadInput, Failure
 from gateway.notation import parse_addresses
 from gateway.profiles.catalog import load_catalog
 from gateway.requests.sockets import is_served
-from gateway.service.link import open_line
+from gateway.service.line_access import open_line
 from gateway.system import tasks
 from gateway.translation.translator import english
 
@@ -131,10 +131,15 @@ def _why_nothing(result: ScanResult) -> str:
 
 def _as_config(result: ScanResult, profiles_dir: Path | None) -> str:
     lines = [_CONFIG_HEAD]
-    lines += [f"profiles_dir: {json.dumps(str(profiles_dir.absolute()))}"] if profiles_dir else []
-    lines += ["buses:", f"  - port: {json.dumps(result.port, ensure_ascii=False)}"]
-    lines += [f"    baud: {result.baud}", f"    parity: {result.parity}"]
-    lines += [f"    stop_bits: {result.stop_bits}"] * (result.stop_bits != 1) + ["    devices:"]
+    if profiles_dir:
+        lines.append(f"profiles_dir: {json.dumps(str(profiles_dir.absolute()))}")
+    lines.append("buses:")
+    lines.append(f"  - port: {json.dumps(result.port, ensure_ascii=False)}")
+    lines.append(f"    baud: {result.baud}")
+    lines.append(f"    parity: {result.parity}")
+    if result.stop_bits != 1:
+        lines.append(f"    stop_bits: {result.stop_bits}")
+    lines.append("    devices:")
     for found in result.devices:
         address = found.address
         model = found.model

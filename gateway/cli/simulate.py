@@ -110,8 +110,8 @@ def _replayed(path: Path, number: int) -> tuple[ReplayWire, pcapng.LineSettings]
     settings = lines[number - 1].settings
     if not any(frame.sent for frame in lines[number - 1].frames):
         raise BadInput(f"{path} holds no request on line {number}; make a new capture")
-    alarm_actions = ", ".join(map(str, wire.addresses)) or "none"
-    click.echo(f"Line {number} of {len(lines)}: {settings}. The addresses that answer: {alarm_actions}", err=True)
+    addresses = ", ".join(map(str, wire.addresses)) or "none"
+    click.echo(f"Line {number} of {len(lines)}: {settings}. The addresses that answer: {addresses}", err=True)
     return wire, settings
 
 
@@ -132,22 +132,23 @@ async def _serve(socket: SimulatedPort, console: Console, orders: tuple[str, ...
     stopped = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         asyncio.get_running_loop().add_signal_handler(number, stopped.set)
-    signal.signal(signal.SIGTTIN, signal.SIG_IGN)  # in the background, go on without orders
+    signal.signal(signal.SIGTTIN, signal.SIG_IGN)  # In the background, the simulator goes on without orders.
     for order in orders:
         console.execute(order)
     for controller in socket.wire.controllers:
         click.echo(f"address {controller.address}: {controller.profile.model}", err=True)
     click.echo("Type an order (see --help), or Ctrl-C to stop. The port is:", err=True)
     click.echo(socket.port)
-    jobs = [_take_orders(console)] + ([life.run()] if life else [])
-    running = [asyncio.create_task(job) for job in jobs]
+    running = [asyncio.create_task(_take_orders(console))]
+    if life:
+        running.append(asyncio.create_task(life.run()))
     await stopped.wait()
     await tasks.cancel(*running)
     click.echo(console.execute("stats"), err=True)
 
 
 async def _take_orders(console: Console) -> None:
-    # Unbuffered: a thread that holds a buffer's lock would crash the interpreter's exit.
+    # The input is unbuffered, since a thread that holds a buffer's lock would crash the interpreter's exit.
     with contextlib.suppress(OSError, AttributeError), open(sys.stdin.fileno(), "rb", 0, closefd=False) as keys:
         while line := await tasks.in_thread(keys.readline):
             try:

@@ -13,12 +13,13 @@ from gateway.notation import quote, suggest
 from gateway.profiles.point import Point
 from gateway.profiles.profile import Profile
 
-# No markup and no emoji codes: a device's name is text.
+# Markup and emoji codes are off, because a device's name is only text.
 out = Console(markup=False, emoji=False, highlight=False)
 err = Console(markup=False, emoji=False, highlight=False, stderr=True)
 
 
 def say(text: str) -> None:
+    """Prints progress or advice, on standard error."""
     err.print(text, soft_wrap=True)
 
 
@@ -27,10 +28,10 @@ def print_json(data: object) -> None:
 
 
 def table(*columns: str, title: str | None = None) -> Table:
-    made = Table(title=title, title_justify="left", title_style="bold", box=box.SIMPLE_HEAD, show_edge=False)
+    result = Table(title=title, title_justify="left", title_style="bold", box=box.SIMPLE_HEAD, show_edge=False)
     for column in columns:
-        made.add_column(column, overflow="fold")
-    return made
+        result.add_column(column, overflow="fold")
+    return result
 
 
 def progress_bar() -> Progress:

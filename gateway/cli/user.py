@@ -26,7 +26,8 @@ def add(config_path: Path, name: str, role: Role | None) -> None:
         changed = users.change(name, role=role, password_hash=password_hash)
         click.echo(f"{changed.name} ({changed.role}) has a new password, and is logged out everywhere")
     elif role:
-        users.add(added := new_user(name, role, _password()))
+        added = new_user(name, role, _password())
+        users.add(added)
         click.echo(f"Added {added.name} as {added.role}")
     else:
         raise BadInput("a new user needs a role; add --role viewer, --role operator or --role installer")

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import click
 
-from gateway.cli.link import open_device
+from gateway.cli.controller import open_device
 from gateway.cli.options import config_option, json_option
 from gateway.cli.terminal import print_json, say
 from gateway.config.loading import load_site
@@ -27,12 +27,12 @@ def write(config_path: Path, device: str, pairs: tuple[str, ...], as_json: bool)
             raise BadInput(f"{quote(pair)} has no value; write KEY=VALUE without spaces, like setpoint=-20")
 
     async def work() -> tuple[Profile | None, list[CommandResult]]:
-        async with open_device(site, device, may_write=True) as link:
+        async with open_device(site, device, may_write=True) as controller:
             try:
-                profile = (await link.read()).profile
+                profile = (await controller.read()).profile
             except Failure:
-                profile = None  # the write then says why, for each key
-            return profile, await link.write(_by_key(pairs, profile), profile.model if profile else None)
+                profile = None  # The write then gives the reason, for each key.
+            return profile, await controller.write(_by_key(pairs, profile), profile.model if profile else None)
 
     profile, results = tasks.run(work())
     if as_json:

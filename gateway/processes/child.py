@@ -32,7 +32,7 @@ class ChildProcess:
     """Runs `python -m MODULE ARGUMENTS`. The process is started when it is needed, and again after it has ended."""
 
     def __init__(self, module: str, *arguments: str, serve: Serve | None = None, is_silent: bool = False) -> None:
-        """`serve` answers the child's requests. Set `is_silent` for a child whose libraries may print a secret."""
+        """The function `serve` answers the child's requests. Set `is_silent` if its libraries may print a secret."""
         # Without -P, a folder named `gateway` in the working directory would be taken for ours.
         self._command = [sys.executable, "-P", "-m", module, *arguments]
         self._serve = serve

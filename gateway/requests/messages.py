@@ -99,7 +99,7 @@ class LineStatus:
 
 @dataclass(frozen=True)
 class GetLineStatus(Request[LineStatus]):
-    pass
+    """Asks whether a line makes progress, and how the daemon is."""
 
 
 FindingLevel = Literal["ok", "warning", "fault"]
@@ -139,7 +139,7 @@ class AddressTried:
 
 @dataclass(frozen=True)
 class LineIsNoisy:
-    """So many replies in a row were garbled that the scan has given up."""
+    """The scan has given up, because too many replies in a row were garbled."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Finding the socket of whoever holds a port, and deciding whom to trust at either end of it.
+"""Finds the socket of whoever holds a port, and decides whom to trust at either end of it.
 
 It is an abstract Unix socket, so it is found whatever config or user a command runs with, and it vanishes with its
 process. Any user can take any such name. So ours ends in random digits, and is looked up in the kernel's list.
@@ -26,6 +26,7 @@ from gateway.requests.client import Client, remote_client
 GROUP = "dialout"
 _SO_PEERGROUPS = 59
 _LISTENING = "00010000"
+_GROUP_READ_WRITE = 0o060
 
 
 class OpenLine(Protocol):
@@ -45,17 +46,25 @@ def new_name(port: str) -> str:
 
 
 def connect(port: str, also_trusted: int | None = None) -> socket.socket | None:
-    """To the process that holds the port, if there is one."""
-    rows = (line.split() for line in Path("/proc/self/net/unix").read_text(errors="replace").splitlines())
-    for name in [row[7] for row in rows if row[3:4] == [_LISTENING] and row[-1].startswith(f"@{_prefix(port)}")]:
+    """Connects to the process that holds the port, if there is one and it can be trusted."""
+    for name in _listening_names(_prefix(port)):
         connection = socket.socket(socket.AF_UNIX)
         connection.setblocking(False)
-        if connection.connect_ex(f"\0{name[1:]}") == 0 and (
-            uid_of(connection) == also_trusted or is_trusted(connection, port)
-        ):
+        is_connected = connection.connect_ex(f"\0{name}") == 0
+        if is_connected and (uid_of(connection) == also_trusted or is_trusted(connection, port)):
             return connection
         connection.close()
     return None
+
+
+def _listening_names(prefix: str) -> list[str]:
+    """Returns the names of the listening abstract sockets that begin so, from the kernel's list."""
+    names = []
+    for line in Path("/proc/self/net/unix").read_text(errors="replace").splitlines():
+        columns = line.split()
+        if len(columns) == 8 and columns[3] == _LISTENING and columns[7].startswith(f"@{prefix}"):
+            names.append(columns[7].removeprefix("@"))
+    return names
 
 
 def is_served(port: str, also_trusted: int | None = None) -> bool:
@@ -82,23 +91,24 @@ def uid_of(connection: socket.socket) -> int:
 
 
 def is_trusted(connection: socket.socket, port: str) -> bool:
-    """Whether the other end is the service, or could open the port by itself."""
+    """Returns True if the other end is the service, or could open the port by itself."""
     uid, gid = _credentials(connection)
     groups = {gid, *_groups(connection)}
     users = {0, os.geteuid()}
-    allowed = set()
+    allowed_groups = set()
     with contextlib.suppress(KeyError):
         user = pwd.getpwuid(uid)
         groups.update(os.getgrouplist(user.pw_name, user.pw_gid))
     with contextlib.suppress(KeyError):
         users.add(pwd.getpwnam(SERVICE_USER).pw_uid)
     with contextlib.suppress(KeyError):
-        allowed.add(grp.getgrnam(GROUP).gr_gid)
+        allowed_groups.add(grp.getgrnam(GROUP).gr_gid)
     with contextlib.suppress(OSError):
         device = os.stat(port)
         users.add(device.st_uid)
-        allowed |= {device.st_gid} if device.st_mode & 0o060 == 0o060 else set()
-    return uid in users or not groups.isdisjoint(allowed)
+        if device.st_mode & _GROUP_READ_WRITE == _GROUP_READ_WRITE:
+            allowed_groups.add(device.st_gid)
+    return uid in users or not groups.isdisjoint(allowed_groups)
 
 
 def _credentials(connection: socket.socket) -> tuple[int, int]:
@@ -107,7 +117,7 @@ def _credentials(connection: socket.socket) -> tuple[int, int]:
 
 
 def _groups(connection: socket.socket) -> list[int]:
-    """Those that the process really has. systemd and Docker give groups that are in no file."""
+    """Returns the groups that the peer really has. systemd and Docker give groups that are in no file."""
     try:
         return list(memoryview(connection.getsockopt(socket.SOL_SOCKET, _SO_PEERGROUPS, 1024)).cast("I"))
     except OSError as error:

@@ -22,6 +22,8 @@ _MOST_CLIENTS = 16
 
 
 class ControlServer:
+    """Listens on one line's socket, and passes the requests of trusted users to the router."""
+
     def __init__(self, bus: Bus, router: RequestRouter) -> None:
         self._bus = bus
         self._router = router
@@ -36,12 +38,12 @@ class ControlServer:
         await cancel(*self._clients)
 
     def _claim(self) -> None:
-        """Called before each opening of the port, since a replugged adapter may have another true name."""
+        """Takes the port's socket. This precedes each opening, as a replugged adapter may have another name."""
         if (name := true_name(self._port)) == self._name:
             return
         self._release()
         if is_served(self._port):
-            if is_socket(self._port):  # a serial port has a lock of its own
+            if is_socket(self._port):  # A serial port has a lock of its own.
                 raise PortError(IN_USE(port=self._port))
             return
         listener = socket.socket(socket.AF_UNIX)
@@ -65,11 +67,11 @@ class ControlServer:
             if len(self._clients) >= _MOST_CLIENTS:
                 connection.close()
                 return
-            task = asyncio.create_task(self._attend(connection))
+            task = asyncio.create_task(self._serve_client(connection))
             self._clients.add(task)
             task.add_done_callback(self._clients.discard)
 
-    async def _attend(self, connection: socket.socket) -> None:
+    async def _serve_client(self, connection: socket.socket) -> None:
         is_trusted = await asyncio.to_thread(sockets.is_trusted, connection, self._port)
         caller = command_line_caller(sockets.uid_of(connection), self._bus)
 

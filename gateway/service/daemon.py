@@ -17,7 +17,7 @@ from gateway.records.backup.jobs import restore_upload
 from gateway.records.store import database
 from gateway.requests.messages import Reload, ReloadState
 from gateway.service import systemd
-from gateway.service.first_start import keep_setup_code
+from gateway.service.first_start import update_setup_code
 from gateway.service.gateway import Gateway
 from gateway.system.clock import Clock
 from gateway.system.tasks import cancel, in_thread
@@ -36,6 +36,8 @@ def load(path: Path) -> tuple[Site, Credentials]:
 
 
 class Daemon:
+    """Runs a gateway until it is told to stop, and reloads it on SIGHUP or when the page asks."""
+
     def __init__(self, site: Site, credentials: Credentials) -> None:
         self._path = site.document.path
         self._credentials = credentials
@@ -44,9 +46,9 @@ class Daemon:
         self._stopping = False
         self._is_reloading = False
         self._is_restoring = False
-        self._upload: Path | None = None  # a backup that the page wants restored
-        self._ordered: asyncio.TimerHandle | None = None  # a reload that the page has asked for
-        self._refusal: Text | None = None  # why the last reload was not done
+        self._upload: Path | None = None  # The page wants this backup restored.
+        self._reload_timer: asyncio.TimerHandle | None = None  # It runs while the page's reload waits.
+        self._refusal: Text | None = None  # This says why the last reload was not done.
 
     def stop(self) -> None:
         self._stopping = True
@@ -57,12 +59,12 @@ class Daemon:
         loop.add_signal_handler(signal.SIGHUP, self._signalled.set)
         for number in stop_on:
             loop.add_signal_handler(number, self.stop)
-        reporting = asyncio.create_task(self._report())
+        reporting = asyncio.create_task(self._report_to_systemd())
         try:
-            keep_setup_code(self.gateway.site)
+            update_setup_code(self.gateway.site)
             await self.gateway.start()
             gc.collect()
-            gc.freeze()  # a full collection would stall the lines to look through all that was imported
+            gc.freeze()  # A full collection would stall the lines to look through all that was imported.
             while True:
                 systemd.notify("READY=1", self._status(), timeout=5)
                 signalled: asyncio.Future[Any] = asyncio.create_task(self._signalled.wait())
@@ -81,13 +83,13 @@ class Daemon:
 
     def order_reload(self, request: Reload) -> None:
         self._upload = request.upload or self._upload
-        if not self._ordered:
-            self._ordered = asyncio.get_running_loop().call_later(_BROWSER_TIMEOUT, self._signalled.set)
+        if not self._reload_timer:
+            self._reload_timer = asyncio.get_running_loop().call_later(_BROWSER_TIMEOUT, self._signalled.set)
 
     def reload_state(self) -> ReloadState:
-        if self._ordered:  # The browser has arrived.
+        if self._reload_timer:  # The browser has arrived.
             self._signalled.set()
-        return ReloadState(is_reloading=self._is_reloading or bool(self._ordered), refusal=self._refusal)
+        return ReloadState(is_reloading=self._is_reloading or bool(self._reload_timer), refusal=self._refusal)
 
     def _new_gateway(self, site: Site, credentials: Credentials) -> Gateway:
         gateway = Gateway(site, credentials, Clock())
@@ -96,12 +98,12 @@ class Daemon:
 
     async def _reload(self) -> None:
         systemd.notify_reloading()
-        if self._ordered:
-            self._ordered.cancel()
+        if self._reload_timer:
+            self._reload_timer.cancel()
         upload = self._upload
         self._upload = None
         self._is_reloading = True
-        self._ordered = None
+        self._reload_timer = None
         self._refusal = None
         site = self.gateway.site
         credentials = self._credentials
@@ -110,7 +112,7 @@ class Daemon:
                 self._is_restoring = True
                 await self.gateway.stop()
                 await self._restore(upload)
-            site, credentials = await in_thread(lambda: self._load_anew(bool(upload)))
+            site, credentials = await in_thread(lambda: self._load_again(bool(upload)))
         except Failure as error:
             log.error("the config was not reloaded, and the old one stays in use:\n%s", error)
             self._refusal = error.text or phrases.FILE_HAS_MISTAKE(detail=str(error))
@@ -126,10 +128,10 @@ class Daemon:
         if not self._refusal:
             log.info("reloaded %s", self._path)
 
-    def _load_anew(self, is_restored: bool) -> tuple[Site, Credentials]:
+    def _load_again(self, is_restored: bool) -> tuple[Site, Credentials]:
         site, credentials = load(self._path)
         database.refuse_newer(site.database)
-        keep_setup_code(site, is_restored=is_restored)
+        update_setup_code(site, is_restored=is_restored)
         return site, credentials
 
     async def _start(self, site: Site, credentials: Credentials) -> None:
@@ -149,25 +151,27 @@ class Daemon:
             return "STATUS=waiting to be set up on its page"
         active = list(self.gateway.problems.active)
         online = sum(device.online for device in devices)
-        # An offline controller is counted as that. An alarm that it had before still stands.
+        # An offline controller is counted as that. An alarm that it had before is still active.
         alarmed = len({each.device for each in active if each.is_alarm and each.condition.key != OFFLINE})
         parts = [f"{online} of {len(devices)} controllers online, {alarmed} in alarm"]
         if config.mqtt.enabled:
             parts.append("broker connected" if health.is_broker_connected else "broker not connected")
         if not health.is_storage_working:
             parts.append("storage fails")
-        own = {each.condition.key for each in active if not each.device} - {"broker", "storage"}
-        if own:
-            parts.append(f"warnings: {', '.join(sorted(own))}")
+        warnings = {each.condition.key for each in active if not each.device} - {"broker", "storage"}
+        if warnings:
+            parts.append(f"warnings: {', '.join(sorted(warnings))}")
         return f"STATUS={'; '.join(parts)}"
 
-    async def _report(self) -> None:
+    async def _report_to_systemd(self) -> None:
         watchdog = systemd.watchdog_interval()
-        told = ""
+        last_status = ""
         while True:
             await asyncio.sleep(min(watchdog or 1, 1))
             # A restore may take minutes, in which the stopped lines would seem stuck.
             if watchdog and (self._is_restoring or not self.gateway.health().stuck):
                 systemd.notify("WATCHDOG=1")
-            if (status := self._status()) != told:
-                systemd.notify(told := status)
+            status = self._status()
+            if status != last_status:
+                systemd.notify(status)
+                last_status = status

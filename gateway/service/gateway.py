@@ -5,7 +5,7 @@ import itertools
 import logging
 from collections.abc import Awaitable, Callable, Coroutine
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gateway.alarms.problems.log import log_change
 from gateway.bus import stats
@@ -30,20 +30,27 @@ from gateway.system.clock import Clock, use_time_zone
 from gateway.system.tasks import cancel
 from gateway.translation.phrases import backup
 from gateway.translation.phrases import problems as phrases
+from gateway.translation.phrases.line import STUCK
 from gateway.translation.text import Phrase
 from gateway.translation.translator import english
 
 if TYPE_CHECKING:
     from gateway.service.notifications import Notifications
-from gateway.translation.phrases.line import STUCK
 
 log = logging.getLogger(__name__)
 
-_METERED_STATS_EVERY = 6  # intervals, with mqtt.state off
-_GOODBYE_TIMEOUT = 2.0
+_METERED_STATS_EVERY = 6  # With `mqtt.state` off, the statistics are published only every so many intervals.
+_STOP_TIMEOUT = 2.0  # The broker's connection and the store each get so long to finish their work.
+
+
+class _RunningLine(NamedTuple):
+    task: asyncio.Task[None]
+    control: ControlServer
 
 
 class Gateway:
+    """Runs one config. A reload that changes more than the lines replaces the whole gateway."""
+
     def __init__(self, site: Site, credentials: Credentials, clock: Clock) -> None:
         use_time_zone(site.config.time_zone)
         self.site = site
@@ -59,18 +66,19 @@ class Gateway:
         self.router.health = self.health
         self.problems.listeners.append(partial(log_change, site.catalog.vocabulary))
         self._bridge: Bridge | None = None
-        self._parts: list[SupervisedTask] = []
-        self._lines: dict[Bus, tuple[asyncio.Task[None], ControlServer]] = {}
-        self._tasks: dict[str, asyncio.Task[None]] = {}
+        self._supervised: list[SupervisedTask] = []
+        self._lines: dict[Bus, _RunningLine] = {}
+        self._tasks: list[asyncio.Task[None]] = []
+        # These two outlive the other tasks at a stop, to publish and to save what the stop itself changes.
+        self._bridge_task: asyncio.Task[None] | None = None
+        self._store_task: asyncio.Task[None] | None = None
         self._plant = PlantCounters(self._store, self.clock)
-        counting = self._add_part("plant figures", phrases.RECORDER, asyncio.Event().wait)  # it only listens
+        # The counters only listen, so their task waits for ever. It is there to report their crashes.
+        counting = self._supervise("plant figures", phrases.RECORDER, asyncio.Event().wait)
         self.wiring.observers.append(counting.shield_observer(self._plant))
         self._on_device_stop: list[Callable[[Device], None]] = [counting.shield(self._plant.stop)]
-        self._add_part(
-            "damage check",
-            backup.DAMAGE_CHECK,
-            DamageCheck(self._store, self._open_state, self.problems, self.clock).run,
-        )
+        damage_check = DamageCheck(self._store, self._open_state, self.problems, self.clock)
+        self._supervise("damage check", backup.DAMAGE_CHECK, damage_check.run)
         self._notifications: Notifications | None = None
 
     @property
@@ -91,47 +99,40 @@ class Gateway:
         )
 
     async def start(self) -> None:
-        """Each output is imported only when it is on, so that it costs no memory otherwise."""
-        config = self.site.config
-        outputs = (
-            (config.mqtt.enabled, self._add_broker),
-            (config.history, self._add_records),
-            (config.history and config.history.copy_to, self._add_site_copy),
-            (config.reports, self._add_reports),
-            (config.notify, self._add_notifications),
-            (config.web, self._add_page),
-        )
-        for is_on, add in outputs:
-            if is_on:
-                add()
+        """Loads the stored state, and then starts the lines and the outputs."""
+        self._add_outputs()
         self._store.on_loaded.append(self.wiring.restore)
-        self._tasks["store"] = self._spawn(self._store.run())
+        self._store_task = self._spawn(self._store.run())
         opened = asyncio.create_task(self._store.opened())
         await asyncio.wait([opened, self.crashed], return_when=asyncio.FIRST_COMPLETED)
         if self.crashed.done():
             opened.cancel()
             self.crashed.result()
         await self.change_buses(self.site)
-        self._tasks |= {f"part {n}": self._spawn(part.keep_running()) for n, part in enumerate(self._parts)}
+        for supervised in self._supervised:
+            self._tasks.append(self._spawn(supervised.keep_running()))
         if self._bridge:
-            self._tasks["bridge"] = self._spawn(self._bridge.run())
-        self._tasks |= {"tick": self._spawn(self._tick()), "stats": self._spawn(self._measure_lines())}
+            self._bridge_task = self._spawn(self._bridge.run())
+        self._tasks.append(self._spawn(self._tick()))
+        self._tasks.append(self._spawn(self._measure_lines()))
 
     def differs_only_in_buses(self, site: Site, credentials: Credentials) -> bool:
-        rest = {"buses": (), "poll": None}
+        """Returns True if `change_buses` is enough to follow a new config."""
+        without_buses = {"buses": (), "poll": None}
         return (
-            site.config.model_copy(update=rest) == self.site.config.model_copy(update=rest)
+            site.config.model_copy(update=without_buses) == self.site.config.model_copy(update=without_buses)
             and site.catalog.same_as(self.site.catalog)
-            and credentials == self._credentials  # never equal with TLS, so that renewed certificates are used
+            and credentials == self._credentials  # With TLS they always differ, so renewed certificates are used.
         )
 
     async def change_buses(self, site: Site) -> None:
+        """Starts and stops lines to match a config. A line whose config is the same goes on undisturbed."""
         self.site = site
         await self._stop_lines([bus for bus in self._lines if bus.config not in site.config.buses])
         self.wiring.follow(site.config.buses)
         for bus in self.buses:
             if bus not in self._lines:
-                self._lines[bus] = self._spawn(bus.line.run()), ControlServer(bus, self.router)
+                self._lines[bus] = _RunningLine(self._spawn(bus.line.run()), ControlServer(bus, self.router))
         if self._bridge:
             self._bridge.publisher.follow(self.devices)
         for caution in site.cautions():
@@ -140,21 +141,38 @@ class Gateway:
     async def stop(self) -> None:
         if self._notifications:
             await self._notifications.finish_sending()
-        await cancel(*(task for name, task in self._tasks.items() if name not in ("bridge", "store")))
+        await cancel(*self._tasks)
         if self._notifications:
             await self._notifications.close(is_clean=not self.crashed.done())
         await self._stop_lines(list(self._lines))
         if self._bridge:
             self._bridge.stop()
-            await self._let_finish("bridge")
+            await _let_finish(self._bridge_task)
         self.wiring.guard.save()
         self._store.close()
-        await self._let_finish("store")
-        await cancel(*self._tasks.values())
+        await _let_finish(self._store_task)
+        await cancel(*(task for task in (self._bridge_task, self._store_task) if task))
 
-    def _add_part(self, key: str, title: Phrase, run: Callable[[], Awaitable[object]]) -> SupervisedTask:
-        self._parts.append(SupervisedTask(key, title, run, self.problems))
-        return self._parts[-1]
+    def _supervise(self, key: str, title: Phrase, run: Callable[[], Awaitable[object]]) -> SupervisedTask:
+        supervised = SupervisedTask(key, title, run, self.problems)
+        self._supervised.append(supervised)
+        return supervised
+
+    def _add_outputs(self) -> None:
+        """Adds what the config turns on. Each output is imported only then, so that it costs no memory otherwise."""
+        config = self.site.config
+        if config.mqtt.enabled:
+            self._add_broker()
+        if config.history:
+            self._add_records()
+        if config.history and config.history.copy_to:
+            self._add_site_copy()
+        if config.reports:
+            self._add_reports()
+        if config.notify:
+            self._add_notifications()
+        if config.web:
+            self._add_page()
 
     def _add_broker(self) -> None:
         self._bridge = Bridge(
@@ -174,32 +192,31 @@ class Gateway:
 
         assert self.site.config.history
         recorder = Recorder(self._store, self.site.config.history, self.clock)
-        part = self._add_part("records", phrases.RECORDER, recorder.run)
-        self.wiring.observers.append(part.shield_observer(recorder))
-        self.problems.listeners.append(part.shield(recorder.on_problem))
-        self.wiring.known_settings.on_change = part.shield(recorder.on_change)
-        self.wiring.guard.limits_listeners.append(part.shield(recorder.on_limits))
-        self.clock.on_step.append(part.shield(recorder.on_step))
-        self._on_device_stop.append(part.shield(recorder.stop))
+        supervised = self._supervise("records", phrases.RECORDER, recorder.run)
+        self.wiring.observers.append(supervised.shield_observer(recorder))
+        self.problems.listeners.append(supervised.shield(recorder.on_problem))
+        self.wiring.known_settings.on_change = supervised.shield(recorder.on_change)
+        self.wiring.guard.limits_listeners.append(supervised.shield(recorder.on_limits))
+        self.clock.on_step.append(supervised.shield(recorder.on_step))
+        self._on_device_stop.append(supervised.shield(recorder.stop))
 
     def _add_site_copy(self) -> None:
         from gateway.records.backup.schedule import BackupSchedule
 
-        self._add_part(
-            "site copy", backup.SITE_COPY, BackupSchedule(self.site, self._open_state, self.problems, self.clock).run
-        )
+        schedule = BackupSchedule(self.site, self._open_state, self.problems, self.clock)
+        self._supervise("site copy", backup.SITE_COPY, schedule.run)
 
     def _add_reports(self) -> None:
         from gateway.records.report.schedule import ReportSchedule
 
         schedule = ReportSchedule(self.site, self._store, self._open_state, self.problems, self.clock)
-        self._add_part("reports", backup.REPORT_SCHEDULE, schedule.run)
+        self._supervise("reports", backup.REPORT_SCHEDULE, schedule.run)
 
     def _add_notifications(self) -> None:
         from gateway.service.notifications import Notifications
 
         notifications = Notifications(self.site, self._credentials.targets, self._open_state, self.wiring, self.health)
-        self._parts += notifications.parts
+        self._supervised += notifications.tasks
         self.router.buttons = notifications.buttons
         self._notifications = notifications
 
@@ -208,22 +225,21 @@ class Gateway:
 
         feed = PageFeed(self.site, self.wiring, self.health, partial(self.router.serve_json, Caller("page")))
         self.router.page_feed = feed
-        self.wiring.observers.append(self._add_part("status page", phrases.PAGE, feed.run).shield_observer(feed))
-
-    async def _let_finish(self, name: str) -> None:
-        if name in self._tasks:
-            await asyncio.wait([self._tasks[name]], timeout=_GOODBYE_TIMEOUT)
+        supervised = self._supervise("status page", phrases.PAGE, feed.run)
+        self.wiring.observers.append(supervised.shield_observer(feed))
 
     async def _stop_lines(self, buses: list[Bus]) -> None:
-        await cancel(*(self._lines[bus][0] for bus in buses))
+        await cancel(*(self._lines[bus].task for bus in buses))
         for bus in buses:
             for device in bus.devices:
                 device.commands.abandon(CommandRefused("offline", "the gateway is stopping or reloading its config"))
                 for listener in self._on_device_stop:
                     listener(device)
-            await self._lines.pop(bus)[1].close()
+            await self._lines.pop(bus).control.close()
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        """Starts a task without which the gateway cannot go on. Its crash ends the daemon."""
+
         def report(task: asyncio.Task[None]) -> None:
             if not task.cancelled() and (error := task.exception()) and not self.crashed.done():
                 self.crashed.set_exception(error)
@@ -246,9 +262,14 @@ class Gateway:
     async def _measure_lines(self) -> None:
         for intervals in itertools.count(1):
             await asyncio.sleep(stats.INTERVAL)
-            use_time_zone(self.site.config.time_zone)  # the machine's may have been changed
+            use_time_zone(self.site.config.time_zone)  # The machine's zone may have been changed.
             for bus in self.buses:
                 self.wiring.measure(bus)
                 await asyncio.sleep(0)
             if self._bridge and (self.site.config.mqtt.state or intervals % _METERED_STATS_EVERY == 0):
                 self._bridge.publisher.publish_stats({bus.config.name: bus.stats.latest for bus in self.buses})
+
+
+async def _let_finish(task: asyncio.Task[None] | None) -> None:
+    if task:
+        await asyncio.wait([task], timeout=_STOP_TIMEOUT)

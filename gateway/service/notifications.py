@@ -1,4 +1,4 @@
-"""The parts of the daemon that reach a person: the notifier and the heartbeat."""
+"""The tasks of the daemon that reach a person: the notifier and the heartbeat."""
 
 import asyncio
 import contextlib
@@ -20,10 +20,12 @@ from gateway.service.wiring import Wiring
 from gateway.system.tasks import run_together
 from gateway.translation.phrases import problems as phrases
 
-_SENDING_TIMEOUT = 8.0  # at a stop, for a message that is on its way
+_SENDING_TIMEOUT = 8.0  # A stop waits so long for a message that is on its way.
 
 
 class Notifications:
+    """Wires the notifier and the heartbeat to a site. The gateway runs their `tasks`."""
+
     def __init__(
         self,
         site: Site,
@@ -43,17 +45,17 @@ class Notifications:
         self._notifier = Notifier(site, targets, open_state, problems, rooms, self.buttons, clock, self._sender)
         self._notifying = SupervisedTask("notifications", phrases.NOTIFIER, self._notify, problems)
         problems.listeners.append(self._notifying.shield(rooms.on_change))
-        self.parts = [self._notifying]
+        self.tasks = [self._notifying]
         if heartbeat := site.config.notify.heartbeat:
             beating = partial(beat, heartbeat, self._sender, problems, self._why_no_heartbeat)
-            self.parts.append(SupervisedTask("heartbeat", phrases.HEARTBEAT, beating, problems))
+            self.tasks.append(SupervisedTask("heartbeat", phrases.HEARTBEAT, beating, problems))
 
     async def finish_sending(self) -> None:
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(self._notifier.finish(), _SENDING_TIMEOUT)
 
     async def close(self, *, is_clean: bool) -> None:
-        """Call it once the parts have stopped."""
+        """Ends the sending process. Call it once the tasks have stopped."""
         if is_clean:
             self._downtime.stop_cleanly()
         await self._sender.aclose()
@@ -62,9 +64,11 @@ class Notifications:
         await run_together(self._notifier.run(), self._downtime.run())
 
     def _why_no_heartbeat(self) -> str | None:
-        """Its silence is then the only way left to a person."""
+        """Returns a reason to withhold the heartbeat, whose silence is then the only way left to a person."""
         if stuck := self._health().stuck:
             return f"{', '.join(stuck)} makes no progress"
-        if not self._notifying.is_well:
+        if not self._notifying.is_healthy:
             return "the notifications have crashed"
-        return "an alarm waits, and every target for it fails" if self._notifier.is_alarm_stuck() else None
+        if self._notifier.is_alarm_stuck():
+            return "an alarm waits, and every target for it fails"
+        return None

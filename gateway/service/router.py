@@ -37,13 +37,13 @@ if TYPE_CHECKING:
 R = TypeVar("R")
 Replies = AsyncGenerator[R, None]
 
-_LOOK_EVERY = 0.01
+_CHECK_INTERVAL = 0.01
 _READ_TIMEOUT = 90.0
 
 
 @dataclass(frozen=True)
 class Caller:
-    """Who sends a request."""
+    """The sender of a request."""
 
     source: str  # The records name this as the source of a write, like "page".
     login: str | None = None  # The user behind a line's socket has this name.
@@ -51,6 +51,8 @@ class Caller:
 
 
 class Reloader(Protocol):
+    """The daemon, as the requests about reloading need it."""
+
     def order_reload(self, request: messages.Reload) -> None: ...
     def reload_state(self) -> messages.ReloadState: ...
 
@@ -246,7 +248,7 @@ async def _until_read(device: Device) -> None:
     while not device.is_read:
         if device.clock() > deadline:
             raise Failure(f"{device.name} could not be read whole in {_READ_TIMEOUT:g} s; the line is noisy or full")
-        await asyncio.sleep(_LOOK_EVERY)
+        await asyncio.sleep(_CHECK_INTERVAL)
 
 
 Handler = Callable[[RequestRouter, Any, Caller], Replies[R]]

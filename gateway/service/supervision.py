@@ -1,4 +1,4 @@
-"""A part of the daemon that may crash. It is then restarted, and is a warning meanwhile; the polling goes on."""
+"""Keeps a crash in one of the daemon's outputs from stopping the polling."""
 
 import asyncio
 import logging
@@ -8,7 +8,7 @@ from typing import Any, ParamSpec
 from gateway.alarms.problems.list import Problems
 from gateway.device.device import Observer
 from gateway.errors import Failure
-from gateway.system.tasks import cancel
+from gateway.system.tasks import cancel, wait_for_event
 from gateway.translation.phrases import problems as phrases
 from gateway.translation.text import Phrase
 
@@ -17,12 +17,14 @@ log = logging.getLogger(__name__)
 P = ParamSpec("P")
 
 _RESTART_AFTER = 5.0
-_WELL_AFTER = 15.0  # of running again without a crash
+_HEALTHY_AFTER = 15.0  # The warning ends once the task has run so long without a crash.
 
 
 class SupervisedTask:
+    """A task that is restarted after a crash, and is a warning meanwhile."""
+
     def __init__(self, key: str, title: Phrase, run: Callable[[], Awaitable[object]], problems: Problems) -> None:
-        """`run` is called again after each crash, and must take up from how things stand then."""
+        """The function `run` is called again after each crash, and must resume from the state that it then finds."""
         self._key = key
         self._title = title
         self._run = run
@@ -31,21 +33,22 @@ class SupervisedTask:
         self._last_crash = ""
 
     @property
-    def is_well(self) -> bool:
+    def is_healthy(self) -> bool:
         return not self._last_crash
 
     def shield(self, call: Callable[P, Any]) -> Callable[P, None]:
-        """For the part's listeners, which are called from within a line's work."""
+        """Wraps one of the task's listeners, so that its exception is the task's crash and never reaches a line."""
 
         def shielded(*arguments: P.args, **named: P.kwargs) -> None:
             try:
                 call(*arguments, **named)
             except Exception as error:
-                self._note(error)
+                self._record_crash(error)
 
         return shielded
 
     def shield_observer(self, observer: Observer) -> Observer:
+        """Shields each hook that the observer overrides."""
         shielded = Observer()
         for hook in vars(Observer):
             if not hook.startswith("_") and getattr(type(observer), hook) is not getattr(Observer, hook):
@@ -55,25 +58,25 @@ class SupervisedTask:
     async def keep_running(self) -> None:
         while True:
             self._crashed.clear()
-            tasks = [asyncio.create_task(self._run_once()), asyncio.create_task(self._crashed.wait())]
+            running = asyncio.create_task(self._run_once())
             try:
-                if not (await asyncio.wait(tasks[1:], timeout=_WELL_AFTER))[0]:
+                if not await wait_for_event(self._crashed, _HEALTHY_AFTER):
                     self._last_crash = ""
                     self._problems.warn("part_crashed", None, part=self._key)
                 await self._crashed.wait()
                 self._problems.warn("part_crashed", phrases.PART_CRASHED(part=self._title()), part=self._key)
             finally:
-                await cancel(*tasks)
+                await cancel(running)
             await asyncio.sleep(_RESTART_AFTER)
 
     async def _run_once(self) -> None:
         try:
             await self._run()
         except Exception as error:
-            self._note(error)
+            self._record_crash(error)
 
-    def _note(self, error: Exception) -> None:
-        if repr(error) != self._last_crash:  # one that crashes again and again must not fill the journal
+    def _record_crash(self, error: Exception) -> None:
+        if repr(error) != self._last_crash:  # A crash loop must not fill the journal.
             trace = None if isinstance(error, Failure) else error
             log.error("%s: %s; starting it again", self._key, str(error) or repr(error), exc_info=trace)
         self._last_crash = repr(error)

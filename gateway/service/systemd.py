@@ -1,4 +1,4 @@
-"""The notify protocol: a few words in a datagram. Without systemd, nothing is sent."""
+"""systemd's notify protocol, sd_notify. Without systemd, nothing is sent."""
 
 import contextlib
 import os
@@ -6,12 +6,16 @@ import socket
 import time
 
 
-def notify(*words: str, timeout: float = 0) -> None:
-    """What is said only once needs `timeout`, in seconds: a busy systemd's queue can be full."""
-    if address := os.environ.get("NOTIFY_SOCKET"):
-        with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
-            sender.settimeout(timeout)
-            sender.sendto("\n".join(words).encode(), "\0" + address[1:] if address[0] == "@" else address)
+def notify(*assignments: str, timeout: float = 0) -> None:
+    """Sends one datagram. Give a `timeout` for what is sent only once, because a busy systemd's queue can be full."""
+    address = os.environ.get("NOTIFY_SOCKET")
+    if not address:
+        return
+    if address.startswith("@"):  # This is an abstract socket.
+        address = "\0" + address[1:]
+    with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
+        sender.settimeout(timeout)
+        sender.sendto("\n".join(assignments).encode(), address)
 
 
 def notify_reloading() -> None:
@@ -19,7 +23,7 @@ def notify_reloading() -> None:
 
 
 def watchdog_interval() -> float | None:
-    """How often to feed the watchdog, if it is meant for this process."""
+    """Returns how often to feed the watchdog, or None if there is none for this process."""
     microseconds = os.environ.get("WATCHDOG_USEC", "")
     if microseconds.isdecimal() and os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid()):
         return int(microseconds) / 1e6 / 3 or None

@@ -1,4 +1,4 @@
-"""The one place that wires a site's controllers to its rules and its list of problems. No I/O.
+"""The one place that wires a site's controllers to its rules and its list of problems. It does no I/O.
 
 The daemon adds its outputs as observers and listeners. A command that holds a line itself uses it too.
 """
@@ -22,6 +22,8 @@ _LINE_WARNING_IS_QUIET_FOR = 300.0
 
 
 class Wiring:
+    """Holds the lines of a site, and everything that decides what is wrong with it."""
+
     def __init__(self, catalog: Catalog, open_state: OpenState, clock: Clock, new_event_id: Callable[[], int]) -> None:
         self.catalog = catalog
         self.clock = clock
@@ -38,26 +40,26 @@ class Wiring:
         return [device for bus in self.buses for device in bus.devices]
 
     def restore(self) -> None:
-        """Call it whenever the stored state has been loaded, which a failing disk may put off."""
+        """Takes up the stored state. Call it after each load, which a failing disk may put off."""
         self.problems.restore()
         if self.buses:
             self._follow_devices()
 
     def follow(self, configs: Sequence[BusConfig], whole_site: Sequence[BusConfig] | None = None) -> None:
-        """A line whose config is the same goes on undisturbed. Give the `whole_site` if only a part of it is read."""
+        """Makes the lines match their configs. Give the `whole_site` if only a part of it is read.
+
+        A line whose config is the same goes on undisturbed.
+        """
         for bus in self.buses:
-            for key in stats.FAULTS if bus.config not in configs else ():
-                self.problems.drop(None, f"{key}/{bus.config.name}", "removed")
-        self.buses = [
-            next((bus for bus in self.buses if bus.config == config), None)
-            or Bus(config, self.catalog, self.observers, self.clock.monotonic)
-            for config in configs
-        ]
+            if bus.config not in configs:
+                for key in stats.FAULTS:
+                    self.problems.drop(None, f"{key}/{bus.config.name}", "removed")
+        self.buses = [self._bus_for(config) for config in configs]
         self._follow_devices()
         self.known_settings.follow(whole_site or configs, self.devices)
 
     def tick(self) -> None:
-        """Call it every `TICK`."""
+        """Advances all timers. Call it every `TICK`."""
         self.clock.tick()
         for bus in self.buses:
             bus.tick()
@@ -66,9 +68,15 @@ class Wiring:
         self.problems.tick()
 
     def measure(self, bus: Bus) -> None:
-        """Call it every `stats.INTERVAL`."""
+        """Updates a line's statistics and their warnings. Call it every `stats.INTERVAL`."""
         for key, text in bus.stats.update(self.clock.monotonic()).items():
             self.problems.warn(key, text, part=bus.config.name, quiet_for=_LINE_WARNING_IS_QUIET_FOR)
+
+    def _bus_for(self, config: BusConfig) -> Bus:
+        for bus in self.buses:
+            if bus.config == config:
+                return bus
+        return Bus(config, self.catalog, self.observers, self.clock.monotonic)
 
     def _follow_devices(self) -> None:
         self.problems.follow({device.slug: device.name for device in self.devices})

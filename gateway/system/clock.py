@@ -17,7 +17,7 @@ _SMALLEST_STEP = 2.0
 _MACHINES_ZONE = os.environ.get("TZ")
 
 
-class _OfThisRun(float):
+class _TimeOfThisRun(float):
     """A time that `Clock.now` gave. Storing it, or any arithmetic, makes it a plain number."""
 
     __slots__ = ()
@@ -29,19 +29,24 @@ class Clock:
     def __init__(self, monotonic: Callable[[], float] = time.monotonic, wall: Callable[[], float] = time.time) -> None:
         self.monotonic = monotonic
         self.wall = wall  # This is the machine's time of day, which may step at any moment.
-        self.on_step: list[Callable[[float], None]] = []  # each is told the seconds, and corrects the times it holds
+        # Each listener is given the step in seconds, and corrects the times that it holds.
+        self.on_step: list[Callable[[float], None]] = []
         self._offset = wall() - monotonic()
         self.started = self.now()
 
     def now(self) -> float:
-        """It runs evenly, and steps only within `tick`."""
-        return _OfThisRun(self.monotonic() + self._offset)
+        """Returns the time of day. It runs evenly, and steps only within `tick`."""
+        return _TimeOfThisRun(self.monotonic() + self._offset)
 
     def since(self, moment: float) -> float:
-        """What an earlier run stored happened before this run began, even if a slow clock puts it in the future."""
-        return self.now() - (moment if isinstance(moment, _OfThisRun) else min(moment, self.started))
+        """Returns the seconds since a moment.
+
+        What an earlier run stored happened before this run began, even if a slow clock puts it in the future.
+        """
+        return self.now() - (moment if isinstance(moment, _TimeOfThisRun) else min(moment, self.started))
 
     def tick(self) -> None:
+        """Follows a step of the machine's clock, and tells the listeners."""
         step = self.wall() - self.monotonic() - self._offset
         if abs(step) > _SMALLEST_STEP:
             log.warning("the clock jumped %s by %s", "ahead" if step > 0 else "back", ENGLISH.duration(abs(step)))
@@ -52,11 +57,12 @@ class Clock:
 
 
 def corrected(moment: float, step: float) -> float:
-    return _OfThisRun(moment + step) if isinstance(moment, _OfThisRun) else moment
+    """Moves a time of this run by a step of the clock. An earlier run's time stays as it is."""
+    return _TimeOfThisRun(moment + step) if isinstance(moment, _TimeOfThisRun) else moment
 
 
 def use_time_zone(name: str | None) -> None:
-    """For this process and the children that it starts. Without a name, the machine's zone is read anew."""
+    """Sets the zone of this process and of the children that it starts. Without a name, it is the machine's."""
     if zone := name or _MACHINES_ZONE:
         os.environ["TZ"] = zone
     else:

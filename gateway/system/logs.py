@@ -1,4 +1,4 @@
-"""Logging to standard error, with priorities where that is the journal."""
+"""Logs to standard error, with priorities where that is the journal."""
 
 import logging
 import os
@@ -22,6 +22,7 @@ class _JournalFormatter(logging.Formatter):
 
 
 def as_error(text: str) -> str:
+    """Marks text that is printed to standard error, so that the journal files it as an error."""
     return _with_priority(text, logging.ERROR) if _is_journal() else text
 
 

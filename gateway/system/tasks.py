@@ -1,4 +1,4 @@
-"""Running the event loop, and keeping blocking calls off it."""
+"""Runs the event loop, and keeps blocking calls off it."""
 
 import asyncio
 import contextlib
@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 
-class _LooseThreads(ThreadPoolExecutor):
-    """A thread for each call. One that never returns then blocks neither another call nor the exit."""
+class _ThreadPerCall(ThreadPoolExecutor):
+    """Starts a thread for each call, so that one that never returns blocks neither another call nor the exit."""
 
     def submit(self, call: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
         future: Future[T] = Future()
@@ -27,11 +27,11 @@ class _LooseThreads(ThreadPoolExecutor):
         return future
 
 
-_THREADS = _LooseThreads()
+_THREADS = _ThreadPerCall()
 
 
 def run(main: Coroutine[Any, Any, T]) -> T:
-    """Run on uvloop where it is installed."""
+    """Runs a coroutine to its end, on uvloop where that is installed."""
     try:
         from uvloop import new_event_loop
     except ImportError:
@@ -46,10 +46,10 @@ def in_thread(call: Callable[[], T]) -> asyncio.Future[T]:
 
 
 async def cancel(*tasks: asyncio.Task[Any]) -> None:
-    """Cancel tasks and wait for their end."""
+    """Cancels tasks, and waits for their end."""
     pending = set(tasks)
     while pending:
-        # It is repeated because, before Python 3.12, `wait_for` can swallow a cancellation.
+        # The cancellation is repeated because, before Python 3.12, `wait_for` can swallow one.
         for task in pending:
             task.cancel()
         _, pending = await asyncio.wait(pending, timeout=3)
@@ -58,9 +58,9 @@ async def cancel(*tasks: asyncio.Task[Any]) -> None:
             task.exception()
 
 
-async def run_together(*jobs: Coroutine[Any, Any, Any]) -> None:
-    """Until all have returned. If one fails, the others are cancelled."""
-    tasks = [asyncio.create_task(job) for job in jobs]
+async def run_together(*coroutines: Coroutine[Any, Any, Any]) -> None:
+    """Runs coroutines until all have returned. If one fails, the others are cancelled."""
+    tasks = [asyncio.create_task(each) for each in coroutines]
     try:
         await asyncio.gather(*tasks)
     finally:
@@ -68,6 +68,7 @@ async def run_together(*jobs: Coroutine[Any, Any, Any]) -> None:
 
 
 async def wait_for_event(event: asyncio.Event, seconds: float) -> bool:
+    """Returns True once the event is set, or False after the timeout."""
     with contextlib.suppress(TimeoutError):
         async with asyncio.timeout(seconds):
             await event.wait()

@@ -1,1 +1,1 @@
-"""Who may use the page: users with their roles, their logins, and the code of the first start."""
+"""The page's users with their roles, their logins, and the code of the first start."""

@@ -6,7 +6,7 @@ import json
 import os
 import unicodedata
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Literal, get_args
 
@@ -28,6 +28,8 @@ ROLES: tuple[Role, ...] = get_args(Role)
 
 @dataclass(frozen=True)
 class User:
+    """One entry of the users file. The field names are its format."""
+
     name: str
     role: Role
     password_hash: str
@@ -35,8 +37,8 @@ class User:
 
 
 def new_user(name: str, role: Role, password: str, language: str | None = None) -> User:
-    """This is slow, because it hashes the password."""
-    name = _tidy(name)
+    """Checks the name and the password, and makes a user. Hashing the password is slow."""
+    name = _normalized(name)
     if not 0 < len(name) <= LONGEST_NAME or not name.isprintable():
         raise BadInput(phrases.BAD_NAME(most=LONGEST_NAME))
     if not SHORTEST_PASSWORD <= len(password) <= LONGEST_PASSWORD:
@@ -45,6 +47,8 @@ def new_user(name: str, role: Role, password: str, language: str | None = None) 
 
 
 class Users:
+    """The users file. Each call sees what another process has written meanwhile."""
+
     def __init__(self, folder: Path) -> None:
         self.path = folder / FILE_NAME
         self._known: dict[str, User] = {}
@@ -69,8 +73,8 @@ class Users:
     ) -> User:
         with self._changing() as users:
             old = _existing(users, name)
-            new = replace(old, role=role or old.role, password_hash=password_hash or old.password_hash)
-            users[_key(name)] = new = replace(new, language=language or old.language)
+            new = User(old.name, role or old.role, password_hash or old.password_hash, language or old.language)
+            users[_key(name)] = new
         return new
 
     def remove(self, name: str) -> None:
@@ -79,7 +83,7 @@ class Users:
             del users[_key(name)]
 
     def _read(self) -> dict[str, User]:
-        """The file is parsed again only when it has changed."""
+        """Returns the users by their keys. The file is parsed again only when it has changed."""
         try:
             status = self.path.stat()
             version = (status.st_ino, status.st_mtime_ns, status.st_size)
@@ -99,7 +103,7 @@ class Users:
             if stored["format"] > FORMAT:
                 raise Failure(f"{self.path} was written by a newer release; upgrade pego-gateway")
             users = [User(**entry) for entry in stored["users"]]
-            if all(_is_sound(user) for user in users):
+            if all(_is_valid(user) for user in users):
                 return {_key(user.name): user for user in users}
         except (ValueError, TypeError, KeyError, RecursionError):
             pass
@@ -107,7 +111,7 @@ class Users:
 
     @contextlib.contextmanager
     def _changing(self) -> Iterator[dict[str, User]]:
-        """The folder is locked meanwhile, so that two changes at once do not undo each other."""
+        """Gives the users to change, and saves them. A lock keeps two changes at once from undoing each other."""
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             folder = os.open(self.path.parent, os.O_RDONLY)
@@ -126,7 +130,7 @@ class Users:
             raise Failure(f"cannot write {self.path} ({error.strerror}); {fix}") from None
 
 
-def _is_sound(user: User) -> bool:
+def _is_valid(user: User) -> bool:
     has_texts = all(isinstance(text, str) for text in (user.name, user.password_hash, user.language or ""))
     return has_texts and user.role in ROLES
 
@@ -137,10 +141,10 @@ def _existing(users: dict[str, User], name: str) -> User:
     raise BadInput(phrases.NO_SUCH_USER(name=name[:LONGEST_NAME]))
 
 
-def _tidy(name: str) -> str:
+def _normalized(name: str) -> str:
     return " ".join(unicodedata.normalize("NFC", name).split())
 
 
 def _key(name: str) -> str:
-    """A phone's keyboard adds capitals and spaces unasked."""
-    return _tidy(name).casefold()
+    """Returns the name without the capitals and spaces that a phone's keyboard adds unasked."""
+    return _normalized(name).casefold()

@@ -5,13 +5,13 @@ import hmac
 import secrets
 import unicodedata
 
-# One of OWASP's equivalent settings. Its 32 MiB are too many for malloc to keep, so they go back to the system.
+# This is one of OWASP's equivalent settings. Its 32 MiB are too many for malloc to keep, so the system gets them back.
 _COST = 2**15
 _BLOCK_SIZE = 8
 _ROUNDS = 3
 _MOST_MEMORY = 128 * 1024 * 1024
 
-# Checked for a name that no user has, so that the time of the answer does not give the names away.
+# This hash is checked for a name that no user has, so that the answer's time does not give the names away.
 NO_PASSWORD = f"scrypt${_COST}${_BLOCK_SIZE}${_ROUNDS}$00$00"
 
 
@@ -22,6 +22,7 @@ def hash_password(password: str) -> str:
 
 
 def is_password(password: str, stored: str) -> bool:
+    """Returns True if the password matches a stored hash. A damaged hash matches nothing."""
     try:
         _, cost, block_size, rounds, salt, digest = stored.split("$")
         given = _scrypt(password, bytes.fromhex(salt), int(cost), int(block_size), int(rounds))

@@ -1,4 +1,4 @@
-"""Which browser is logged in as whom. It is kept on the disk, so that a login outlasts a restart."""
+"""The logins of browsers. They are kept on the disk, so that a login outlasts a restart."""
 
 import hashlib
 import json
@@ -15,14 +15,16 @@ log = logging.getLogger(__name__)
 
 FORMAT = 1
 _DAY = 86400
-LASTS = 90 * _DAY  # from its last use
+LASTS = 90 * _DAY  # A login ends so long after its last use.
 _MOST_FOR_EACH_NAME = 20
 
 
 @dataclass
 class LoginSession:
-    name: str  # empty for one who entered the one-time code or web.password
-    proof: str  # the digest of the secret that opened it, so that it ends when that secret changes
+    """One browser's login. The field names are the format of the sessions file."""
+
+    name: str  # This is empty for a visitor who entered the one-time code or `web.password`.
+    proof: str  # This is the digest of the login's secret, so that the login ends when the secret changes.
     used: float
     language: str | None = None
 
@@ -36,7 +38,7 @@ def digest(secret: str) -> str:
 
 
 class Sessions:
-    """The file holds only the tokens' digests, so a copy of it logs nobody in."""
+    """The sessions file. It holds only the tokens' digests, so a copy of it logs nobody in."""
 
     def __init__(self, folder: Path, now: Callable[[], float] = time.time) -> None:
         self._path = folder / "sessions.json"
@@ -47,7 +49,7 @@ class Sessions:
         session = self._sessions.get(digest(token))
         if session is None or self._now() - session.used > LASTS:
             return None
-        if self._now() - session.used > _DAY:  # seldom, to spare the SD card
+        if self._now() - session.used > _DAY:  # The use is seldom saved, to spare the SD card.
             session.used = self._now()
             self.save()
         return session
@@ -64,7 +66,7 @@ class Sessions:
         self.save()
 
     def close(self, token: str) -> None:
-        """The browser stays known, so that other people's wrong guesses do not slow its next login."""
+        """Logs a browser out. It stays known, so that other people's wrong guesses do not slow its next login."""
         if session := self.find(token):
             session.proof = ""
             self.save()
@@ -76,11 +78,11 @@ class Sessions:
         stored = {"format": FORMAT, "sessions": {key: asdict(session) for key, session in self._sessions.items()}}
         try:
             write_private(self._path, json.dumps(stored))
-        except OSError as error:  # a full disk must not keep anyone from an alarm
+        except OSError as error:  # A full disk must not keep anyone from an alarm.
             log.warning("cannot write %s (%s), so logins last only until a restart", self._path, error.strerror)
 
     def _load(self) -> dict[str, LoginSession]:
-        """If the file cannot be used, everyone logs in again."""
+        """Reads the file. If it cannot be used, everyone logs in again."""
         try:
             stored = json.loads(self._path.read_bytes())
             if stored["format"] != FORMAT:

@@ -7,15 +7,17 @@ from pathlib import Path
 
 from gateway.system.files import write_private
 
-_LETTERS = "ABCDEFGHJKMNPQRSTUVWXYZ23456789"  # without those that look alike: 0 and O; 1, I and L
+_LETTERS = "ABCDEFGHJKMNPQRSTUVWXYZ23456789"  # 0, O, 1, I and L look alike, and are left out.
 
 
 class SetupCode:
+    """The file that holds the code."""
+
     def __init__(self, folder: Path) -> None:
         self.path = folder / "setup-code"
 
     def create(self) -> str:
-        """A code that is already there is kept, since someone may have written it down."""
+        """Returns the code. One that is already there is kept, since someone may have written it down."""
         if not (code := self.read()):
             code = "-".join("".join(secrets.choice(_LETTERS) for _ in range(4)) for _ in range(2))
             self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -29,12 +31,12 @@ class SetupCode:
             return None
 
     def matches(self, given: str) -> bool:
-        code = _bare(self.read() or "")
-        return bool(code) and hmac.compare_digest(_bare(given), code)
+        code = _normalized(self.read() or "")
+        return bool(code) and hmac.compare_digest(_normalized(given), code)
 
     def remove(self) -> None:
         self.path.unlink(missing_ok=True)
 
 
-def _bare(code: str) -> str:
+def _normalized(code: str) -> str:
     return re.sub(r"[^A-Z0-9]", "", code.upper())

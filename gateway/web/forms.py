@@ -1,4 +1,4 @@
-"""Reading what a POST sends, within limits."""
+"""Reads what a POST sends, within limits."""
 
 import asyncio
 import os
@@ -16,8 +16,8 @@ from gateway.web.visitors import translator
 
 LARGEST_FORM = 64 * 1024
 _MOST_FIELDS = 1000
-_TIMEOUT = 30.0  # for a whole form, and for each piece of a file
-_PIECE = 256 * 1024
+_TIMEOUT = 30.0  # The timeout holds for a whole form, and for each chunk of a file.
+_CHUNK_SIZE = 256 * 1024
 _OWN_PATH = re.compile(r"/(?:[\w-]+(?:/[\w-]+)*)?(?:\?[\w=&%.:+-]*)?", re.ASCII)
 _MALFORMED = (ValueError, LookupError, AssertionError, RuntimeError, TimeoutError, HttpProcessingError)
 
@@ -38,12 +38,12 @@ def form(request: web.Request) -> MultiDict[str]:
 
 
 def own_path(written: str | None) -> str:
-    """Where a form leads back to. It can only be a page of this site."""
+    """Returns the path that a form leads back to, or "/" unless it is a page of this site."""
     return written if written and len(written) < 500 and _OWN_PATH.fullmatch(written) else "/"
 
 
 async def read_form(request: web.Request, upload: int) -> None:
-    """A file is left unread, for `save_upload`."""
+    """Reads the fields, which `form` then returns. A file is left unread, for `save_upload`."""
     if (request.content_length or 0) > LARGEST_FORM + upload:
         raise _too_large(request, upload or LARGEST_FORM)
     try:
@@ -60,16 +60,16 @@ async def read_form(request: web.Request, upload: int) -> None:
 
 
 async def save_upload(request: web.Request, path: Path) -> int:
-    """Gives the size. Only the owner may read the file, and a refused one is not left behind."""
+    """Saves the form's file for its owner alone, and returns its size. A refused one is not left behind."""
     upload = request.get(_UPLOAD)
     if upload is None or not upload.file.filename:
         raise PageError(400, translator(request)._("Choose a file first."))
     try:
         with open(path, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-            while piece := await _next_piece(request, upload):
-                if file.tell() + len(piece) > upload.limit:
+            while chunk := await _next_chunk(request, upload):
+                if file.tell() + len(chunk) > upload.limit:
                     raise _too_large(request, upload.limit)
-                await asyncio.to_thread(file.write, piece)
+                await asyncio.to_thread(file.write, chunk)
             return file.tell()
     except BaseException as error:
         path.unlink(missing_ok=True)
@@ -79,12 +79,12 @@ async def save_upload(request: web.Request, path: Path) -> int:
         raise
 
 
-async def _next_piece(request: web.Request, upload: _Upload) -> bytes:
+async def _next_chunk(request: web.Request, upload: _Upload) -> bytes:
     try:
         async with asyncio.timeout(_TIMEOUT):
-            if not (piece := await upload.file.read_chunk(_PIECE)):
-                await upload.parts.next()  # this fails if the file was cut off
-            return piece
+            if not (chunk := await upload.file.read_chunk(_CHUNK_SIZE)):
+                await upload.parts.next()  # This call fails if the file was cut off.
+            return chunk
     except _MALFORMED:
         raise _unreadable(request) from None
 
@@ -98,9 +98,9 @@ async def _fields_before_the_file(request: web.Request, limit: int) -> MultiDict
             request[_UPLOAD] = _Upload(parts, part, limit)
             break
         data = b""
-        while piece := await part.read_chunk():
-            data = data + piece
-            size = size + len(piece)
+        while chunk := await part.read_chunk():
+            data += chunk
+            size += len(chunk)
             if size > LARGEST_FORM:
                 raise _too_large(request, LARGEST_FORM)
         fields.add(part.name or "", data.decode())

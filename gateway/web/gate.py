@@ -1,7 +1,6 @@
-"""What every request must pass: its host name, the first start, its route's role, and the token of its form."""
+"""The checks that every request must pass: its host name, the first start, its route's role, and its CSRF token."""
 
 import base64
-import contextlib
 import hmac
 import ipaddress
 import math
@@ -21,7 +20,7 @@ from gateway.web.state import page
 from gateway.web.visitors import source_of, translator, visitor
 
 _HEADERS = {
-    # Styles inline are the plots' own. Nothing may come from another host.
+    # Inline styles are the plots' own. Nothing may come from another host.
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'; "
     "frame-ancestors 'none'; base-uri 'none'; form-action 'self'",
     "X-Content-Type-Options": "nosniff",
@@ -31,13 +30,14 @@ _CHALLENGE = {"WWW-Authenticate": 'Basic realm="pego-gateway", charset="UTF-8"'}
 
 
 def gate(settings: Settings, routes: Mapping[web.AbstractRoute, Route]) -> Middleware:
+    """Returns the middleware that admits a request, and turns each refusal into a page."""
     own_name = socket.gethostname()
     given = (settings.host, urlsplit(settings.url or "").hostname or "localhost", *settings.allowed_hosts)
     names = {name.lower() for name in ("localhost", own_name, f"{own_name}.local", *given)}
 
     @web.middleware
     async def middleware(request: web.Request, handler: Handler) -> web.StreamResponse:
-        if not _is_ours(request.headers.get("Host", ""), names):
+        if not _is_known_host(request.headers.get("Host", ""), names):
             raise web.HTTPForbidden(text="This host name is not known here; add it to web.allowed_hosts.\n")
         try:
             await _admit(request, routes.get(request.match_info.route))
@@ -64,6 +64,7 @@ async def add_headers(request: web.Request, response: web.StreamResponse) -> Non
 
 
 def refuse_hasty_guess(request: web.Request) -> None:
+    """Raises 429 if the request's source has guessed wrongly too often, and must still wait."""
     if seconds := math.ceil(page(request).guesses.wait(source_of(request))):
         words = translator(request)
         raise PageError(429, words._("Too many wrong tries. Wait {time:duration}, then try again.", time=seconds))
@@ -75,7 +76,10 @@ def is_shared_password(request: web.Request, given: str) -> bool:
 
 
 async def _admit(request: web.Request, route: Route | None) -> None:
-    """A path that has no route is treated as a viewer's, so that strangers learn nothing from it."""
+    """Raises unless the visitor may use the route.
+
+    A path that has no route is treated as a viewer's, so that strangers learn nothing from it.
+    """
     needs: Needs = route.needs if route else "viewer"
     who = visitor(request)
     has_entered_code = who.is_logged_in and who.may("installer")
@@ -84,24 +88,33 @@ async def _admit(request: web.Request, route: Route | None) -> None:
     if who.role is None and needs != "anyone":
         _check_shared_password(request)
     if not who.may(needs):
-        raise _turn_away(request)
+        raise _refusal_of(request)
     if route and route.method == "POST":
         await read_form(request, route.upload)
-        if not route.has_own_token and not hmac.compare_digest(
-            form(request).get("csrf", "").encode(), who.csrf_token.encode()
-        ):
-            if has_entered_code and route.before_setup:  # it was sent twice, and the first renewed the token
+        if not (route.has_own_token or _has_csrf_token(request)):
+            if has_entered_code and route.before_setup:  # The code was sent twice, and the first renewed the token.
                 raise redirect(request, "/code")
             sentence = translator(request)._("This form is out of date, or cookies are off. Open its page again.")
             raise PageError(403, sentence)
 
 
-def _check_shared_password(request: web.Request) -> None:
+def _has_csrf_token(request: web.Request) -> bool:
+    return hmac.compare_digest(form(request).get("csrf", "").encode(), visitor(request).csrf_token.encode())
+
+
+def _basic_auth_password(request: web.Request) -> str:
     scheme, _, encoded = request.headers.get("Authorization", "").partition(" ")
-    given = ""
-    with contextlib.suppress(ValueError):
-        given = base64.b64decode(encoded).decode().partition(":")[2] if scheme.lower() == "basic" else ""
-    if given:
+    if scheme.lower() != "basic":
+        return ""
+    try:
+        return base64.b64decode(encoded).decode().partition(":")[2]
+    except ValueError:
+        return ""
+
+
+def _check_shared_password(request: web.Request) -> None:
+    """Makes the visitor a viewer if the request carries `web.password`."""
+    if given := _basic_auth_password(request):
         refuse_hasty_guess(request)
         if is_shared_password(request, given):
             visitor(request).role = "viewer"
@@ -109,7 +122,7 @@ def _check_shared_password(request: web.Request) -> None:
             page(request).guesses.count(source_of(request))
 
 
-def _turn_away(request: web.Request) -> Exception:
+def _refusal_of(request: web.Request) -> Exception:
     who = visitor(request)
     words = translator(request)
     if who.name:
@@ -124,8 +137,8 @@ def _turn_away(request: web.Request) -> Exception:
     return web.HTTPUnauthorized(headers=_CHALLENGE, text=words._("Enter the password, with any user name.") + "\n")
 
 
-def _is_ours(header: str, names: set[str]) -> bool:
-    """Against DNS rebinding: another site can point its name at us, but Host then holds that name."""
+def _is_known_host(header: str, names: set[str]) -> bool:
+    """Guards against DNS rebinding: another site can point its name at us, but Host then holds that name."""
     host = header[1:].partition("]")[0] if header.startswith("[") else header.partition(":")[0]
     try:
         ipaddress.ip_address(host)

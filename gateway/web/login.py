@@ -1,4 +1,4 @@
-"""Getting in and out: the login form, the one-time code, and a visitor's own language and password."""
+"""The login form, the one-time code, and a visitor's own language and password."""
 
 import asyncio
 
@@ -19,7 +19,7 @@ routes = Routes()
 
 
 def language_names() -> dict[str, str]:
-    """Each in its own language."""
+    """Returns the name of each language, in that language."""
     return {code: Translator(code).p_("the name of this language", "English") for code in languages()}
 
 
@@ -28,7 +28,7 @@ async def hashed_user(request: web.Request, name: str, role: Role, password: str
 
 
 async def add_first_user(request: web.Request, name: str, password: str, language: str | None = None) -> None:
-    """The browser that entered the one-time code becomes this installer's, and the code is used up."""
+    """Adds the first installer, logs in the browser that entered the one-time code, and uses the code up."""
     state = page(request)
     who = visitor(request)
     try:
@@ -78,7 +78,7 @@ async def login(request: web.Request) -> web.Response:
     password = fields.get("password", "")
     back = own_path(fields.get("next"))
     try:
-        secret = await _prove(request, name, password)
+        secret = await _authenticate(request, name, password)
     except PageError as refusal:
         return _login_page(request, back, refusal.status, refusal.sentence)
     user = page(request).users.find(name) if name else None
@@ -113,7 +113,7 @@ async def change_password(request: web.Request) -> web.Response:
     if not (who.name and who.role):
         raise PageError(403, words._("Log in to do this."))
     try:
-        await _prove(request, who.name, fields.get("old", ""))
+        await _authenticate(request, who.name, fields.get("old", ""))
         changed = await hashed_user(request, who.name, who.role, fields.get("password", ""))
         page(request).users.change(who.name, password_hash=changed.password_hash)
     except PageError as refusal:
@@ -125,12 +125,12 @@ async def change_password(request: web.Request) -> web.Response:
     raise redirect(request, "/account", words._("Your password is changed. Your other devices must log in again."))
 
 
-async def _prove(request: web.Request, name: str, password: str) -> str:
-    """Gives the secret that the login rests on. With no name, the password is `web.password`."""
+async def _authenticate(request: web.Request, name: str, password: str) -> str:
+    """Checks a password, and returns the secret that the login rests on. With no name, it is `web.password`."""
     state = page(request)
     source = source_of(request)
     refuse_hasty_guess(request)
-    state.guesses.count(source)  # before the slow check, or many guesses could be sent at once
+    state.guesses.count(source)  # Without counting first, many guesses could be sent at once.
     if name:
         user = state.users.find(name)
         secret = user.password_hash if user else NO_PASSWORD

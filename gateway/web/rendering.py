@@ -1,9 +1,8 @@
-"""Answering with a page, in the visitor's language. Links are relative, so they work under any sub-path."""
+"""Answers with a page, in the visitor's language. Links are relative, so they work under any sub-path."""
 
 import time
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from aiohttp import web
 from jinja2 import ChoiceLoader, Environment, FileSystemLoader, PrefixLoader, StrictUndefined
@@ -32,7 +31,7 @@ TEMPLATES = Environment(
 
 
 class PageError(Exception):
-    """It is answered with a page that holds this sentence, which is in the visitor's language."""
+    """Refuses a request with a page that holds one sentence, in the visitor's language."""
 
     def __init__(self, status: int, sentence: str) -> None:
         super().__init__(sentence)
@@ -41,16 +40,16 @@ class PageError(Exception):
 
 
 def url(request: web.Request, path: str) -> str:
-    """From a path like `/alarms` to a link that leads there from this request's page."""
+    """Turns a path like `/alarms` into a link that leads there from this request's page."""
     return ("../" * (request.rel_url.raw_path.count("/") - 1) or "./") + path.lstrip("/")
 
 
 def is_refresh(request: web.Request) -> bool:
-    """Whether the page's script asks, to renew the parts marked `data-live`."""
+    """Returns True if the page's script asks, to renew the parts marked `data-live`."""
     return "X-Refresh" in request.headers
 
 
-def render(request: web.Request, template: str, /, status: int = 200, **values: Any) -> web.Response:
+def render(request: web.Request, template: str, /, status: int = 200, **values: object) -> web.Response:
     state = page(request)
     who = visitor(request)
     words = translator(request)
@@ -63,7 +62,8 @@ def render(request: web.Request, template: str, /, status: int = 200, **values: 
         "csrf": Markup('<input type="hidden" name="csrf" value="{}">').format(who.csrf_token),
         "visitor": who,
         "path": request.path,
-        "here": request.rel_url.raw_path_qs if request.method == "GET" else "",  # the answer to a form is not refreshed
+        # The answer to a form is not refreshed.
+        "here": request.rel_url.raw_path_qs if request.method == "GET" else "",
         "site_name": state.settings.title,
         "view": state.view,
         "has_records": state.settings.source is not None,
@@ -74,13 +74,13 @@ def render(request: web.Request, template: str, /, status: int = 200, **values: 
     }
     html = TEMPLATES.get_template(template).render(shared | values)
     response = web.Response(text=html, status=status, content_type="text/html")
-    if not is_refresh(request):  # a refresh in another tab must not undo a login that has just happened
+    if not is_refresh(request):  # A refresh in another tab must not undo a login that has just happened.
         send_token(request, response)
     return response
 
 
 def redirect(request: web.Request, path: str, notice: str | None = None) -> web.HTTPSeeOther:
-    """Raise it. The `notice` is shown once, on the next page."""
+    """Returns a redirect, for the caller to raise. The `notice` is shown once, on the next page."""
     if notice:
         notices = page(request).notices
         notices[visitor(request).token] = notice
@@ -94,6 +94,7 @@ def redirect(request: web.Request, path: str, notice: str | None = None) -> web.
 
 
 def explain(request: web.Request, failure: Failure) -> str:
+    """Words a failure and its fix in the visitor's language."""
     words = translator(request)
     if failure.text is None:
         return words._("That did not work. The gateway says: {cause}", cause=str(failure))

@@ -1,4 +1,4 @@
-"""Declaring routes. None can be declared without the least role that may use it."""
+"""Declares routes. None can be declared without the least role that may use it."""
 
 from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple, TypeVar
@@ -13,16 +13,20 @@ Needs = Role | Literal["anyone"]
 
 
 class Route(NamedTuple):
+    """A path and its handler, with what the gate needs to know of them."""
+
     method: str
     path: str
     needs: Needs
     handler: Handler
-    upload: int = 0  # the most bytes of its file
-    before_setup: bool = False  # it answers even while the one-time code is awaited
-    has_own_token: bool = False  # its path holds a secret, which no other site can know
+    upload: int = 0  # The form's file may have so many bytes.
+    before_setup: bool = False  # The route answers even while the one-time code is awaited.
+    has_own_token: bool = False  # The path holds a secret, which no other site can know.
 
 
 class Routes:
+    """The routes of one module. Its methods are decorators for the handlers."""
+
     def __init__(self) -> None:
         self._routes: list[Route] = []
 

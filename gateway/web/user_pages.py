@@ -42,12 +42,13 @@ async def change_user(request: web.Request) -> web.Response:
 
 @routes.post("/users/remove", "installer")
 async def remove_user(request: web.Request) -> web.Response:
-    page(request).users.remove(name := _other_user(request))
+    name = _other_user(request)
+    page(request).users.remove(name)
     raise redirect(request, "/users", translator(request)._("{name} is removed, and logged out.", name=name))
 
 
 def _other_user(request: web.Request) -> str:
-    """Nobody removes or demotes themselves, so the site always keeps an installer."""
+    """Returns the name in the form. Nobody removes or demotes themselves, so the site always keeps an installer."""
     name = form(request).get("name", "")
     if (user := page(request).users.find(name)) and user.name == visitor(request).name:
         raise PageError(400, translator(request)._("Only another installer can remove you or change your role."))

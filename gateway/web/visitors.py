@@ -1,4 +1,4 @@
-"""Who sends a request, and so what they may do and which language they read."""
+"""Identifies the sender of a request: their role, and the language that they read."""
 
 import contextlib
 import hmac
@@ -17,16 +17,19 @@ from gateway.web.routes import Needs
 from gateway.web.state import PageState, page
 
 LANGUAGE_COOKIE = "pego_language"
-_COOKIE_LASTS = 400 * 86400  # the most that browsers allow; the gateway itself ends a login that is not used
+# Browsers allow no longer time. The gateway itself ends a login that is not used.
+_COOKIE_LASTS = 400 * 86400
 
 
 @dataclass
 class Visitor:
-    token: str  # of its browser, which has one before it logs in too
+    """The sender of a request."""
+
+    token: str  # A browser has its token before it logs in too.
     language: str
-    name: str = ""  # empty unless it is a user
+    name: str = ""  # This is empty unless the visitor is a user.
     role: Role | None = None
-    session: LoginSession | None = None  # also one that has ended
+    session: LoginSession | None = None  # The session may have ended.
     is_logged_in: bool = False
 
     def may(self, needs: Needs) -> bool:
@@ -51,18 +54,18 @@ def translator(request: web.Request) -> Translator:
 
 
 def source_of(request: web.Request) -> str:
-    """Whose wrong guesses these are. A browser that has logged in before is judged by its own alone."""
+    """Returns the key under which wrong guesses are counted. A browser that has logged in before has its own."""
     if visitor(request).session:
         return digest(visitor(request).token)
     address = request.remote or ""
     with contextlib.suppress(ValueError):
-        if ipaddress.ip_address(address).is_loopback:  # only a proxy on this machine is believed
+        if ipaddress.ip_address(address).is_loopback:  # Only a proxy on this machine is believed.
             return request.headers.get("X-Forwarded-For", address).rpartition(",")[2].strip()[:60]
     return address
 
 
 def log_in(request: web.Request, name: str, secret: str) -> None:
-    """The browser gets a new token, since someone else may have planted the old one."""
+    """Logs a browser in. It gets a new token, since someone else may have planted the old one."""
     who = visitor(request)
     sessions = page(request).sessions
     sessions.forget(who.token)
@@ -83,8 +86,11 @@ def set_language(request: web.Request, language: str) -> None:
 
 
 def send_token(request: web.Request, response: web.StreamResponse) -> None:
-    """A cookie with no path holds for the folder of its page. So only pages at the top set it, whose folder is the
-    whole site, under a proxy's sub-path too."""
+    """Sets the session's cookie, but only on a page at the top.
+
+    A cookie with no path holds for the folder of its page. That folder is then the whole site, under a proxy's
+    sub-path too.
+    """
     if request.rel_url.raw_path.count("/") == 1:
         set_cookie(request, response, _cookie_name(request), visitor(request).token)
 
@@ -113,18 +119,18 @@ def _identify(request: web.Request) -> Visitor:
     who.is_logged_in = who.role is not None
     if who.role is None and not password:
         who.role = "viewer"
-    wishes = [
+    preferences = [
         user and who.name and user.language,
         session and session.language,
         _cookie(request, LANGUAGE_COOKIE),
-        code and request.headers.get("Accept-Language", "")[:2],  # the site has no language of its own yet
+        code and request.headers.get("Accept-Language", "")[:2],  # The site has no language of its own yet.
     ]
-    who.language = next((str(wish) for wish in wishes if wish and wish in languages()), who.language)
+    who.language = next((str(each) for each in preferences if each and each in languages()), who.language)
     return who
 
 
 def _user(state: PageState, name: str) -> User | None:
-    with contextlib.suppress(Failure):  # the login form says what is wrong with the file
+    with contextlib.suppress(Failure):  # The login form says what is wrong with the file.
         return state.users.find(name)
     return None
 
@@ -134,12 +140,12 @@ def _proves(session: LoginSession | None, secret: str) -> bool:
 
 
 def _cookie_name(request: web.Request) -> str:
-    """Browsers do not keep the cookies of two ports apart. Two containers differ only in the port that is asked for."""
+    """Names the cookie after the port that was asked for, since browsers do not keep two ports' cookies apart."""
     port = re.search(r":([0-9]{1,5})$", request.headers.get("Host", ""))
     return f"pego_{port[1] if port else 'session'}"
 
 
 def _cookie(request: web.Request, name: str) -> str:
-    """Of two with one name, the first belongs to the longer path, which is ours."""
+    """Returns a cookie's value. Of two with one name, the first belongs to the longer path, which is ours."""
     found = re.search(rf"(?:^|;) *{name}=([A-Za-z0-9_-]{{1,64}})", request.headers.get("Cookie", ""))
     return found[1] if found else ""

@@ -17,7 +17,7 @@ from gateway.notation import parse_addresses
 from gateway.profiles.naming import title_text, value_text
 from gateway.profiles.profile import Profile
 from gateway.requests.messages import SampleController
-from gateway.service.link import open_line
+from gateway.service.line_access import open_line
 from gateway.translation.phrases import common
 from gateway.translation.phrases import setup as phrases
 from gateway.web.setup.form import Form, FormError

@@ -14,7 +14,7 @@ from gateway.commissioning.finding import LEVELS, alike, text_of, verdict
 from gateway.config.credentials import load_targets
 from gateway.errors import Failure
 from gateway.profiles.naming import value_text
-from gateway.service.link import open_line
+from gateway.service.line_access import open_line
 from gateway.system import tasks
 from gateway.translation.phrases import setup as phrases
 from gateway.web.setup.form import Form, FormError

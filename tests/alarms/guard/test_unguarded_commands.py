@@ -6,7 +6,7 @@ from click.testing import CliRunner
 
 from gateway.cli import read
 from gateway.cli.check import check
-from gateway.cli.link import ControllerReading
+from gateway.cli.controller import ControllerReading
 from gateway.cli.pause import pause
 from gateway.errors import BadInput
 from gateway.profiles.catalog import load_catalog

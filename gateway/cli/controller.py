@@ -1,4 +1,4 @@
-"""How a command reads and writes one controller."""
+"""Lets a command read and write one controller."""
 
 import contextlib
 import logging
@@ -14,7 +14,7 @@ from gateway.profiles.profile import Profile
 from gateway.profiles.values import Value
 from gateway.requests.client import Client
 from gateway.requests.messages import ConfirmController, ControllerState, ReadController, WriteValues
-from gateway.service.link import open_line
+from gateway.service.line_access import open_line
 from gateway.translation.translator import english
 
 log = logging.getLogger(__name__)
@@ -27,7 +27,7 @@ class ControllerReading(ControllerState):
     profile: Profile
 
 
-class Link:
+class ControllerClient:
     """The connection to one controller."""
 
     def __init__(self, client: Client, address: int, catalog: Catalog) -> None:
@@ -55,9 +55,10 @@ class Link:
 
 
 @contextlib.asynccontextmanager
-async def open_device(site: Site, name: str, *, may_write: bool = False) -> AsyncIterator[Link]:
+async def open_device(site: Site, name: str, *, may_write: bool = False) -> AsyncIterator[ControllerClient]:
+    """Connects to a controller. Without a service, it is the only one on its line and is polled slowly."""
     bus, device = site.find_device(name)
     slow = device.poll.model_copy(update=dict.fromkeys(type(device.poll).model_fields, 60))
     alone = bus.model_copy(update={"devices": (device.model_copy(update={"poll": slow}),)})
     async with open_line(alone, site.catalog, site, may_write=may_write) as client:
-        yield Link(client, device.address, site.catalog)
+        yield ControllerClient(client, device.address, site.catalog)

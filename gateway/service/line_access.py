@@ -1,4 +1,4 @@
-"""How a command reaches a line: through the service if one holds the port, else by holding it itself."""
+"""Connects a command to a line: through the service if one holds the port, else by opening the port itself."""
 
 import asyncio
 import contextlib
@@ -38,7 +38,7 @@ T = TypeVar("T")
 
 
 class _Records(Observer):
-    """What the service would know and note. A command that holds a line itself must do without the service."""
+    """Reads and writes the database in the service's place, for a command that holds a line itself."""
 
     def __init__(self, site: Site, clock: Clock) -> None:
         self._site = site
@@ -63,7 +63,7 @@ class _Records(Observer):
     def on_change(self, device: Device, change: KeypadChange) -> None:
         self._notes.append(change_note(device, change, self._clock.now()))
 
-    def store(self) -> None:
+    def save(self) -> None:
         notes = self._notes if self._site.config.history else []
         try:
             if not self._path.exists():
@@ -84,6 +84,7 @@ class _Records(Observer):
 async def open_line(
     config: BusConfig, catalog: Catalog, site: Site | None = None, *, may_write: bool = False
 ) -> AsyncIterator[Client]:
+    """Gives a client for a line. With `may_write`, what the command changes goes into the site's records."""
     also_trusted = site.runs_as if site else None
     if is_served(config.port, also_trusted):
         yield service_client(config.port, also_trusted)
@@ -100,20 +101,20 @@ async def open_line(
     router = RequestRouter(wiring)
     control = ControlServer(bus, router)
 
-    async def hold() -> None:
+    async def run_line() -> None:
         try:
             bus.line.problem = (await bus.line.serve(port)).cause
         finally:
             bus.give_up(bus.line.problem or STOPPED())
 
-    async def keep_time() -> None:
+    async def tick() -> None:
         while True:
             await asyncio.sleep(TICK)
             wiring.tick()
 
     try:
         port = await bus.line.open()
-        running = [asyncio.create_task(job) for job in (hold(), keep_time())]
+        running = [asyncio.create_task(job) for job in (run_line(), tick())]
         try:
             yield Client(partial(router.serve, command_line_caller(os.getuid(), bus)))
         finally:
@@ -121,7 +122,7 @@ async def open_line(
     finally:
         await control.close()
         if records and may_write:
-            records.store()
+            records.save()
 
 
 def running_gateway(site: Site) -> Client:
