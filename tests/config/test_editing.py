@@ -92,3 +92,34 @@ def test_a_read_only_file_gives_the_lines_to_paste_without_its_secrets(path, mon
         rows[first - 1 : first - 1 + replaced] = lines.replace(editing.HIDDEN, "s3cret").splitlines()
     assert "\n".join(rows) + "\n" == draft.check()[0]
     assert path.read_text() == CONFIG
+
+
+@pytest.mark.parametrize(
+    ("section", "keys", "complaint"),
+    [
+        ("mqtt", {"username": "u", "password_file": "missing.txt"}, r"mqtt\.password_file: .*missing\.txt"),
+        ("mqtt", {"tls": {"ca_file": "missing.pem"}}, r"mqtt\.tls\.ca_file: cannot be loaded"),
+        ("mqtt", {"tls": {"ca_file": "notes.txt"}}, r"mqtt\.tls\.ca_file: cannot be loaded"),
+        ("mqtt", {"tls": {"cert_file": "notes.txt"}}, r"mqtt\.tls\.cert_file: cannot be loaded"),
+        ("notify", {"urls_file": "missing.txt"}, r"notify\.urls_file: .*missing\.txt"),
+        ("notify", {"urls_file": "notes.txt"}, r"notify\.urls_file: line 1 of .* is no URL"),
+    ],
+)
+def test_a_config_whose_credentials_cannot_be_loaded_is_not_saved(path, section, keys, complaint):
+    notes = path.with_name("notes.txt")
+    notes.write_text("neither a certificate nor a URL\n")
+    draft = ConfigDraft.of(path)
+    draft.data[section] = keys
+    with pytest.raises(BadInput, match=complaint):
+        draft.save()
+    assert path.read_text() == CONFIG
+    assert set(path.parent.iterdir()) == {path, notes}
+
+
+def test_a_config_whose_password_file_can_be_read_is_saved(path):
+    password_file = path.with_name("password.txt")
+    password_file.write_text("s3cret\n")
+    draft = ConfigDraft.of(path)
+    draft.data["mqtt"] = {"username": "u", "password_file": "password.txt"}
+    draft.save()
+    assert load_site(path).config.mqtt.password_file == password_file

@@ -269,3 +269,17 @@ def test_base_topics_that_look_alike_get_different_ids(load):
         for base in ("site/north", "site_north", "Site/North")
     ]
     assert len({site.config.mqtt.gateway_id for site in sites}) == len({site.database for site in sites}) == 3
+
+
+@pytest.mark.parametrize("side", ["above", "below"])
+def test_a_reload_tells_a_limit_of_zero_from_a_side_that_is_off(load, side):
+    def bus_with(limit):
+        return load(f"{CONFIG}        limits: {{{side}: {limit}}}\n").config.buses[0]
+
+    zero = bus_with("0")
+    off = bus_with("false")
+    # A reload keeps a line whose config is equal, and the guard keeps a room whose device's config is not unequal.
+    assert [bus == zero for bus in (off, bus_with("0.0 °C"))] == [False, True]
+    assert [bus == off for bus in (zero, bus_with("off"))] == [False, True]
+    assert zero.devices[0] != off.devices[0]
+    assert zero.devices[0].limits[0].sides != off.devices[0].limits[0].sides
