@@ -100,7 +100,7 @@ def _unnamed_bits(readings: Readings) -> Iterator[str]:
     """Those in an alarm word are alarms, and are told as such."""
     profile = readings.profile
     for location, word in readings.registers.words.items():
-        own = [point for point in profile.translators[location] if location in point.registers]
+        own = [point for point in profile.dependent_points[location] if location in point.registers]
         if own and location not in profile.alarm_words and all(isinstance(point, Bit) for point in own):
             named = {bit for point in own if isinstance(point, Bit) for bit in point.bit}
             yield from (

@@ -9,14 +9,14 @@ from gateway.bus.port import Direction, PortSettings, is_modbus_tcp
 from gateway.bus.timing import Parity, Timing
 from gateway.config import fields
 from gateway.config.fields import AnyAccess, AnyParity, Name
-from gateway.config.limits import Limits, LimitsConfig
+from gateway.config.limits import LimitEntries, LimitsConfig
 from gateway.notation import slug
 from gateway.profiles.point import Access, Rate
 from gateway.yamlfile.schema import AnyCase, Duration, Line, OneOrMore, SchemaError, YamlSection, lasting, within
 
 DEFAULT_PERIODS: dict[Rate, float] = {"alarms": 2, "measurements": 10, "settings": 60}
 
-Period = Annotated[Duration, lasting(0, 86400)]
+PollPeriod = Annotated[Duration, lasting(0, 86400)]
 
 
 def _address(number: int) -> int:
@@ -26,9 +26,9 @@ def _address(number: int) -> int:
 
 
 class PollConfig(YamlSection):
-    alarms: Period | None = None
-    measurements: Period | None = None
-    settings: Period | None = None
+    alarms: PollPeriod | None = None
+    measurements: PollPeriod | None = None
+    settings: PollPeriod | None = None
 
 
 class DeviceConfig(YamlSection):
@@ -40,7 +40,7 @@ class DeviceConfig(YamlSection):
     poll: PollConfig = PollConfig()
     names: dict[str, Name] = Field(default_factory=dict)
     ignore: Annotated[tuple[Line, ...], OneOrMore] = ()
-    limits: Limits = (LimitsConfig(),)
+    limits: LimitEntries = (LimitsConfig(),)
 
     @model_validator(mode="after")
     def _not_the_gateways_topic(self) -> Self:

@@ -35,7 +35,7 @@ def parse_limit(written: Any) -> float | Literal[False]:
     raise ValueError(f"{quote(written)} is not a limit; write a number like -15 or 7.5, or false for none")
 
 
-Limit = Annotated[float | Literal[False], PlainValidator(parse_limit)]
+LimitOrOff = Annotated[float | Literal[False], PlainValidator(parse_limit)]
 Delay = Annotated[Duration, lasting(0, _DAY)]
 NoneIfOff = BeforeValidator(lambda written: None if str(written).lower() in _OFF else written)
 
@@ -70,8 +70,8 @@ class ConfiguredLimits(NamedTuple):
 
 class LimitsConfig(YamlSection):
     point: Annotated[Line, AnyCase] | None = None  # None is the room's own temperature
-    above: Limit | None = None
-    below: Limit | None = None
+    above: LimitOrOff | None = None
+    below: LimitOrOff | None = None
     delay: Delay = DEFAULT_DELAY
     door: Annotated[Delay | None, NoneIfOff] = None
 
@@ -113,7 +113,7 @@ def _one_door(entries: tuple[LimitsConfig, ...]) -> tuple[LimitsConfig, ...]:
     return entries
 
 
-Limits = Annotated[tuple[LimitsConfig, ...], BeforeValidator(_as_list), AfterValidator(_one_door)]
+LimitEntries = Annotated[tuple[LimitsConfig, ...], BeforeValidator(_as_list), AfterValidator(_one_door)]
 
 
 class ResolvedLimits(NamedTuple):

@@ -11,7 +11,7 @@ from gateway.translation.phrases import line as phrases
 from gateway.translation.text import Text
 
 
-class Place(NamedTuple):
+class DeviceLocation(NamedTuple):
     address: int
     bus: str
     port: str
@@ -23,7 +23,7 @@ class Place(NamedTuple):
         return place
 
 
-def never_heard(place: Place, last: NoReply, named: Profile | None) -> Text:
+def never_heard(place: DeviceLocation, last: NoReply, named: Profile | None) -> Text:
     hints = [other_converter_mode(place.port)] if is_socket(place.port) and not last.converter else []
     if last.garbled:
         return phrases.ONLY_NOISE(place=place.text(), advice=_in_a_row(phrases.NOISE_CAUSES(), *hints))
@@ -36,7 +36,7 @@ def never_heard(place: Place, last: NoReply, named: Profile | None) -> Text:
     return phrases.NEVER_ANSWERED(place=place.text(last), advice=_in_a_row(phrases.CHECK_WIRES(), *hints))
 
 
-def unreadable(place: Place, last: ExceptionReply | NoReply | None, *, ever_read: bool) -> Text:
+def unreadable(place: DeviceLocation, last: ExceptionReply | NoReply | None, *, ever_read: bool) -> Text:
     if isinstance(last, ExceptionReply):
         return phrases.REFUSES_READS(place=place.text(), code=f"{last.code:02X}")
     if last and last.garbled:

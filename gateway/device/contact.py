@@ -13,7 +13,7 @@ from gateway.bus.frames import Answer, ExceptionReply, Identity, ModbusRequest, 
 from gateway.bus.pending import Accepts, PendingRequest, Probe, RequestKind
 from gateway.bus.schedule import Schedule
 from gateway.device import advice
-from gateway.device.advice import Place
+from gateway.device.advice import DeviceLocation
 from gateway.device.states import FROM_ANY_STATE, POLLED, TRANSITIONS, TRUSTED, ContactEvent, ContactState
 from gateway.device.zeros import START_TAKES
 from gateway.profiles.catalog import Catalog
@@ -40,7 +40,7 @@ _TRUST_LASTS = 10.0  # for a write, since the last reply: swapping a controller 
 class Contact:
     def __init__(
         self,
-        place: Place,
+        place: DeviceLocation,
         named: Profile | None,
         catalog: Catalog,
         schedule: Schedule,

@@ -80,7 +80,7 @@ class Device:
         self.name = config.name
         self.slug = config.slug
         self.address = config.address
-        self.place = advice.Place(config.address, bus.name, bus.port)
+        self.place = advice.DeviceLocation(config.address, bus.name, bus.port)
         self._master = master
         self._schedule = master.schedule
         self._periods = bus.periods(config)

@@ -70,7 +70,7 @@ class OnlinePeriod:
         lacking = self.plan.lacking
         self.poller.follow(self.plan.reads(), now)
         for register in lacking:
-            keys = [point.key for point in readings.profile.translators[register] if register in point.registers]
+            keys = [point.key for point in readings.profile.dependent_points[register] if register in point.registers]
             self._faults.begin(
                 ("missing", register),
                 f"has no {spell_location(register)} ({', '.join(keys) or 'unused'}), as with older firmware; "

@@ -36,12 +36,12 @@ class Readings:
 
     def update(self, registers: Collection[int]) -> Changes:
         """Call it after each read, with the registers whose words changed, grew too old, or are newly lacking."""
-        points = {point.key: point for register in registers for point in self.profile.translators[register]}
+        points = {point.key: point for register in registers for point in self.profile.dependent_points[register]}
         changes: Changes = {}
         if not points and not self._waiting:
             return changes
         for register in registers:
-            if any(point.conditions for point in self.profile.translators[register]):
+            if any(point.conditions for point in self.profile.dependent_points[register]):
                 self._changed_at[register] = self.registers.read_at(register)
         points = self._waiting | points
         self._waiting = {}

@@ -91,13 +91,13 @@ class Profile:
         return rates
 
     @cached_property
-    def translators(self) -> dict[int, list[Point]]:
+    def dependent_points(self) -> dict[int, list[Point]]:
         """The points to decode again when a register changes."""
-        translators: dict[int, list[Point]] = {register: [] for register in self.rates}
+        dependents: dict[int, list[Point]] = {register: [] for register in self.rates}
         for point in self.points.values():
             for register in self.sources(point):
-                translators[register].append(point)
-        return translators
+                dependents[register].append(point)
+        return dependents
 
     @cached_property
     def fast_bit_words(self) -> frozenset[int]:

@@ -96,7 +96,7 @@ class Console:
 
     def _word(self, controller: SimulatedController, register: str, word: str) -> None:
         controller.words[_word(register)] = _word(word)
-        controller.pinned.update(point.key for point in controller.profile.translators.get(_word(register), ()))
+        controller.pinned.update(point.key for point in controller.profile.dependent_points.get(_word(register), ()))
 
     def _show(self, controller: SimulatedController, name: str) -> str:
         key = self._key(controller, name)

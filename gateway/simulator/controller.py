@@ -165,7 +165,7 @@ class SimulatedController:
 
     def _write(self, words: dict[int, int]) -> None:
         for register, word in words.items():
-            translators = self.profile.translators[register] if register in self.words else []
+            translators = self.profile.dependent_points[register] if register in self.words else []
             points = [point for point in translators if register in point.registers and point.access != "read_only"]
             if not points or (isinstance(points[0], Number) and not words.keys() >= set(points[0].registers)):
                 raise _Refuse(frames.ILLEGAL_ADDRESS)

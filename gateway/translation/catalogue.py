@@ -9,7 +9,7 @@ from typing import NamedTuple
 FOLDER = Path(__file__).with_name("catalogues")
 
 
-class Catalogue(NamedTuple):
+class MessageCatalogue(NamedTuple):
     forms: Mapping[tuple[str, str], tuple[str, ...]]  # by context and English: the translation, or its plural forms
     plural_form: Callable[[int], int]
 
@@ -19,9 +19,9 @@ def languages() -> list[str]:
 
 
 @cache
-def load_catalogue(language: str) -> Catalogue:
+def load_catalogue(language: str) -> MessageCatalogue:
     if language not in languages()[1:]:
-        return Catalogue({}, lambda count: int(count != 1))
+        return MessageCatalogue({}, lambda count: int(count != 1))
     import gettext
 
     import polib
@@ -33,4 +33,4 @@ def load_catalogue(language: str) -> Catalogue:
         for entry in file.translated_entries()
     }
     rule = re.search(r"plural=([^;]+)", file.metadata.get("Plural-Forms", ""))
-    return Catalogue(forms, gettext.c2py(rule[1] if rule else "n != 1"))
+    return MessageCatalogue(forms, gettext.c2py(rule[1] if rule else "n != 1"))

@@ -13,7 +13,7 @@ import yaml
 
 from gateway.errors import BadInput
 from gateway.system.files import read_text
-from gateway.yamlfile.syntax_errors import LOADER, find_slip
+from gateway.yamlfile.syntax_errors import LOADER, find_typo
 
 Where = tuple[str | int, ...]
 
@@ -106,8 +106,8 @@ class YamlDocument:
             return self._error((), _TOO_DEEP, line)
         if "\t" in "".join(self._rows[line - 1 : line]):
             return self._error((), "holds a tab; use spaces", line)
-        if slip := find_slip(self._rows, line):
-            return self._error((), f"is not valid YAML: {slip.message}", slip.line)
+        if typo := find_typo(self._rows, line):
+            return self._error((), f"is not valid YAML: {typo.message}", typo.line)
         fix = "check the indentation and the space after each colon, and put text that holds signs in quotes"
         return self._error((), f"is not valid YAML ({error.problem}); {fix}", line)
 

@@ -1,6 +1,6 @@
 """Finding the line that broke a YAML file.
 
-The parser stops where it can go no further, which is often below the mistake. So the usual slips are undone on the
+The parser stops where it can go no further, which is often below the mistake. So the usual typos are undone on the
 nearby lines, one at a time, and the one whose undoing lets the parser pass is reported. Nothing is ever changed.
 """
 
@@ -19,7 +19,7 @@ _IS_ENTRY = re.compile(r"\s*(- |-$|[^\s:]+:( |$))")
 _QUOTE_IT = "put the value in quotes"
 
 # Each is a pattern for the line, what it is replaced by, and the cause with its fix. The likeliest come first.
-_SLIPS = (
+_TYPOS = (
     (_KEY + r":(?=[^\s/]|/[^/])", r"\1: ", "a colon needs a space after it; add one"),
     (r"(\s*)-(?=[\w{])", r"\1- ", "the '-' that begins an entry needs a space after it; add one"),
     (r"(\s*)[–—•*] ", r"\1- ", "an entry of a list must begin with a plain '-'; type it again"),
@@ -35,12 +35,12 @@ _SLIPS = (
 _LOST_COMMENT = "this line is no 'key: value'; if it is a comment, begin it with '#'"
 
 
-class Slip(NamedTuple):
+class Typo(NamedTuple):
     line: int
     message: str
 
 
-def find_slip(rows: list[str], stopped_at: int) -> Slip | None:
+def find_typo(rows: list[str], stopped_at: int) -> Typo | None:
     """`rows` has its comment lines blanked. `stopped_at` is the line that the parser names."""
     if sum(map(len, rows)) > _MOST_CHARACTERS:
         return None
@@ -51,7 +51,7 @@ def find_slip(rows: list[str], stopped_at: int) -> Slip | None:
         for repaired, message in _repairs(rows, index):
             # A file may have a second mistake, so a repair counts if the parser gets well past the first.
             if (reached := _rows_parsed(repaired)) > max(furthest, before + 1):
-                best = Slip(index + 1, message)
+                best = Typo(index + 1, message)
                 furthest = reached
             if furthest == math.inf:
                 return best
@@ -96,7 +96,7 @@ def _repairs(rows: list[str], index: int) -> Iterator[tuple[list[str], str]]:
 
     if _IS_ENTRY.match(row):
         yield from _other_indents(rows, index)
-    for pattern, replacement, message in _SLIPS:
+    for pattern, replacement, message in _TYPOS:
         if match := re.match(pattern, row):
             yield instead(match.expand(replacement) + row[match.end() :]), message
     if not _IS_ENTRY.match(row):

@@ -8,7 +8,7 @@ from gateway.bus import frames
 from gateway.bus.frames import Identity, NoReply, Registers
 from gateway.bus.master import Master
 from gateway.bus.timing import Timing
-from gateway.device.advice import Place
+from gateway.device.advice import DeviceLocation
 from gateway.device.contact import Contact
 from gateway.device.readings import Readings
 from gateway.device.registers import RegisterCache
@@ -31,7 +31,9 @@ def test_a_controllers_way_through_a_glitch_and_an_outage():
     heard = []
     schedule = Master(Timing.of(9600)).schedule
     identity = Identity("PEGO", catalog["ecp202"].header.products[0], "0")
-    contact = Contact(Place(1, "bus1", "/tty"), None, catalog, schedule, lambda: 0, 0, lambda e, _: heard.append(e))
+    contact = Contact(
+        DeviceLocation(1, "bus1", "/tty"), None, catalog, schedule, lambda: 0, 0, lambda e, _: heard.append(e)
+    )
     contact.on_reply(IDENTIFY, identity)
     contact.on_first_values()
     contact.on_reply(READ, NoReply())
