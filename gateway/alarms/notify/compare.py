@@ -1,10 +1,12 @@
-"""What a recipient needs to hear: the difference between a matter as it stands and what it was last told. No I/O.
+"""Decides what a recipient needs to hear, by comparing a matter with the last message about it. It does no I/O.
 
 Nothing is queued. A new URL, a restart, an outage, a shift that begins and an escalation are all this one comparison.
+Every outcome has a `DecisionReason`, so that the log can say why a message went or did not.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from enum import Enum, unique
 from typing import Literal, NamedTuple
 
 from gateway.alarms.notify.routing import Routing, wants
@@ -19,20 +21,21 @@ REPEATS_SUMMED_UP_EVERY = 2 * 3600.0
 # A room that is warm again just after its alarm has ended gets no all-clear, for at most this long.
 WARNING_HOLDS_END_FOR = 3600.0
 
-# The most urgent first. "missed" came and went untold, and "unwatched" was dropped from the list.
+# The most urgent kind comes first. A "missed" alarm came and went with no message. An "unwatched" one was dropped from
+# the list, and nobody saw it end.
 Kind = Literal["raised", "missed", "repeated", "reminder", "acknowledged", "unwatched", "over"]
-Matter = Sequence[Problem]  # the last occurrence of each of its conditions
+Matter = Sequence[Problem]  # A matter is given as the last occurrence of each of its conditions.
 
 
 class Counts(NamedTuple):
-    """How often a condition had occurred, and had been acknowledged, when a recipient was last told of it."""
+    """How often a condition had occurred, and had been acknowledged, at a recipient's last message about it."""
 
     occurrences: int
     acknowledgements: int
 
 
 class NotificationLogEntry(NamedTuple):
-    """What one recipient knows of one matter. It is stored as it is, so its fields keep their positions."""
+    """One recipient's knowledge of one matter. It is stored as it is, so its fields keep their positions."""
 
     believed: Level | None = None  # The recipient believes that a problem of this level is active.
     at: Timestamp = 0
@@ -44,11 +47,13 @@ NOTIFICATION_LOG = StateKind[NotificationLogEntry]("recipients", NotificationLog
 
 
 class Update(NamedTuple):
+    """The news about one matter that a recipient needs."""
+
     kind: Kind
-    problems: Matter  # the one that leads comes first
-    told: NotificationLogEntry  # once it is delivered
-    repeats: int = 0  # occurrences since the last message
-    remaining: Matter = ()  # the warnings that outlast an alarm which is over
+    problems: Matter  # The problem that leads the message comes first.
+    log_entry: NotificationLogEntry  # This entry is stored once the update is delivered.
+    repeats: int = 0  # The problem has occurred so many times since the last message.
+    remaining: Matter = ()  # These warnings outlast an alarm that is over.
 
     @property
     def lead(self) -> Problem:
@@ -59,8 +64,61 @@ class Update(NamedTuple):
         return self.lead.is_alarm and self.kind in ("raised", "missed", "repeated", "reminder")
 
 
+@unique
+class DecisionReason(Enum):
+    """The reason why a message is due, or why none is. Each value is written for the log."""
+
+    # A message is due.
+    NEW_PROBLEM = "the recipient does not know of the problem"
+    UNANSWERED_AGAIN = "the alarm has come back, or the pause of its room has ended"
+    ACKNOWLEDGED = "somebody has acknowledged the problem"
+    REMINDER_DUE = "the time for a reminder has come"
+    SUMMARY_DUE = "the alarm keeps coming back, and the time for a summary has come"
+    EMERGENCY_RETURNED = "the emergency has come back"
+    EMERGENCY_CONTINUES = "the emergency continues"
+    MISSED = "an alarm came and went with no message"
+    MISSED_AND_REPEATING = "an alarm came and went with no message, and keeps coming back"
+    UNWATCHED = "the problem was removed from the config, or is ignored"
+    ALL_CLEAR = "every condition has ended and stayed away"
+    ALARM_OVER = "the alarm is over, and its all-clear cannot wait for the warning"
+
+    # No message is due.
+    NOTHING_ACTIVE = "nothing is active"
+    MUTED = "the problem is muted"
+    LEVEL_NOT_WANTED = "the recipient wants no warnings"
+    PAUSED = "the room is paused"
+    NOT_COVERED = "the recipient does not cover this room at this hour"
+    SNOOZED = "an acknowledgement has snoozed the problem"
+    ESCALATION_NOT_DUE = "the problem has not escalated to this recipient yet"
+    ON_DELAY = "the problem has not lasted long enough yet"
+    ALREADY_NOTIFIED = "the recipient knows of the problem, and no reminder is due"
+    OTHER_CONDITION_ACTIVE = "the all-clear waits for another condition to end"
+    SETTLING = "the all-clear waits to see that the problem stays away"
+
+
+# These reasons call for a message about a problem that is active.
+_KIND_WHILE_ACTIVE: Mapping[DecisionReason, Kind] = {
+    DecisionReason.NEW_PROBLEM: "raised",
+    DecisionReason.UNANSWERED_AGAIN: "raised",
+    DecisionReason.ACKNOWLEDGED: "acknowledged",
+    DecisionReason.REMINDER_DUE: "reminder",
+    DecisionReason.SUMMARY_DUE: "repeated",
+    DecisionReason.EMERGENCY_RETURNED: "raised",
+    DecisionReason.EMERGENCY_CONTINUES: "reminder",
+}
+
+
+class Decision(NamedTuple):
+    """The outcome of a comparison. It has an update only if a message is due."""
+
+    reason: DecisionReason
+    update: Update | None = None
+
+
 def acknowledgement_of(problems: Matter) -> Acknowledgement | None:
-    return max(filter(None, (problem.acknowledged for problem in problems)), key=lambda each: each.time, default=None)
+    """Returns the latest acknowledgement among the problems."""
+    acknowledgements = [problem.acknowledged for problem in problems if problem.acknowledged]
+    return max(acknowledgements, key=lambda each: each.time, default=None)
 
 
 def counts_of(matter: Matter) -> dict[str, Counts]:
@@ -69,129 +127,231 @@ def counts_of(matter: Matter) -> dict[str, Counts]:
 
 @dataclass(frozen=True)
 class Comparison:
-    """For one recipient. Its URL may be listed more than once, with other hours or rooms."""
+    """Makes the decisions for one recipient."""
 
-    targets: Sequence[TargetConfig]
+    targets: Sequence[TargetConfig]  # The recipient's URL may be listed more than once, with other hours or rooms.
     config: NotifyConfig
     routing: Routing
     problems: Problems
     clock: Clock
 
-    def needs(self, matter: Matter, told: NotificationLogEntry) -> Update | None:
-        wanted = [problem for problem in matter if any(wants(target, problem) for target in self.targets)]
-        active = sorted((p for p in wanted if p.is_active and not p.is_muted), key=lambda p: (not p.is_alarm, p.since))
-        if told.believed and (update := self._ending(matter, told)):
-            return update
-        is_alarm_open = told.believed == "alarm" or any(problem.is_alarm for problem in active)
-        if not is_alarm_open and (update := self._missed(matter, told)):
-            return update
-        if not active or self.problems.is_paused(active[0]):
-            return None
-        lead = active[0]
-        knows = told.believed in ("alarm", lead.condition.level)
-        if not (kind := self._follow_up(active, told) if knows else self._first_word(active)):
-            return None
-        same_level = [problem for problem in active if problem.is_alarm == lead.is_alarm]
-        believed = "alarm" if told.believed == "alarm" else lead.condition.level
-        return Update(
-            kind, same_level, NotificationLogEntry(believed, self.clock.now(), counts_of(matter)), _repeats(lead, told)
-        )
+    def decide(self, matter: Matter, entry: NotificationLogEntry) -> Decision:
+        """Looks first for the end of what the recipient believes, then for a missed alarm, then at what is active."""
+        on_end = self._decide_on_end(matter, entry)
+        if on_end and on_end.update:
+            return on_end
+        active = self._active_problems(matter)
+        if on_missed := self._decide_on_missed(matter, active, entry):
+            return on_missed
+        on_active = self._decide_on_active(matter, active, entry)
+        if on_active.update:
+            return on_active
+        # An all-clear that is held back explains the silence best.
+        return on_end or on_active
 
-    def _first_word(self, active: Matter) -> Kind | None:
-        lead = active[0]
-        now = self.clock.now()
-        unanswered_for = None if self._is_snoozed(active) else self.clock.since(lead.unanswered_since)
-        is_due = any(self.routing.is_due(target, lead, now, unanswered_for) for target in self.targets)
-        return "raised" if is_due and self.clock.since(lead.since) >= lead.condition.quiet_for else None
+    def _decide_on_end(self, matter: Matter, entry: NotificationLogEntry) -> Decision | None:
+        """Returns None unless all the problems of the level that the recipient believes in have ended.
 
-    def _follow_up(self, active: Matter, told: NotificationLogEntry) -> Kind | None:
-        lead = active[0]
-        since = self.clock.since
-        if any(p.acknowledged and p.acknowledgements > _counted(p, told).acknowledgements for p in active):
-            return "acknowledged"
-        if not (lead.is_alarm and any(self.routing.is_for(target, lead, self.clock.now()) for target in self.targets)):
-            return None
-        if lead.condition.is_emergency:
-            is_due = since(told.at) >= EMERGENCY_REPEATS_EVERY
-            return "raised" if _repeats(lead, told) else "reminder" if is_due else None
-        if self._is_snoozed(active):
-            return None
-        # It has come back after somebody answered for it, or its room's pause has ended.
-        is_same_condition = lead.condition.name in told.counts or lead.unanswered_since != lead.since
-        if is_same_condition and since(lead.unanswered_since) < since(told.at):
-            return self._first_word(active)
-        if self.config.remind and min(since(told.at), since(lead.since)) >= self.config.remind:
-            return "reminder"
-        return "repeated" if _repeats(lead, told) and since(told.at) >= REPEATS_SUMMED_UP_EVERY else None
-
-    def _ending(self, matter: Matter, told: NotificationLogEntry) -> Update | None:
-        """A plain all-clear needs every condition of the matter to be seen over, also those that were never told."""
-        believed = sorted((p for p in matter if p.condition.level == told.believed), key=_last_ended_first)
+        A plain all-clear needs every condition of the matter to be seen over, also those that were in no message.
+        """
+        believed = [problem for problem in matter if problem.condition.level == entry.believed]
         if not believed or any(problem.is_active for problem in believed):
             return None
-        is_all_ended = not any(problem.is_active for problem in matter)
-        last = min(matter, key=_last_ended_first)
-        after = NotificationLogEntry(None, self.clock.now(), counts_of(matter))
-        if believed[0].reason != "cleared" or (is_all_ended and last.reason != "cleared"):
-            return Update("unwatched", believed[:1], after)
-        is_over = is_all_ended and all(map(self._has_settled, matter))
-        if not (is_over or (told.believed == "alarm" and self._is_outlasted(believed, matter))):
-            # Each return may be too short to be seen standing.
-            is_due = _repeats(believed[0], told) and self.clock.since(told.at) >= REPEATS_SUMMED_UP_EVERY
-            summary = Update("repeated", believed[:1], after._replace(believed="alarm"), _repeats(believed[0], told))
-            return summary if is_due and is_all_ended and told.believed == "alarm" else None
-        known = [
-            p
-            for p in believed
-            if p.condition.name in told.counts and self.clock.since(p.ended or 0) <= self.clock.since(told.at)
-        ]
+        last = max(believed, key=_end_time)
         remaining = [problem for problem in matter if problem.is_active]
-        if any(wants(target, problem) for target in self.targets for problem in remaining):
-            after = after._replace(believed="warning")
-        ended = sorted(known, key=lambda p: p.since) or believed[:1]
-        return Update("over", ended, after, _repeats(believed[0], told), remaining)
+        is_last_end_unseen = not remaining and max(matter, key=_end_time).reason != "cleared"
+        if last.reason != "cleared" or is_last_end_unseen:
+            return Decision(DecisionReason.UNWATCHED, Update("unwatched", [last], self._new_entry(None, matter)))
+        if all(map(self._has_settled, matter)):
+            return Decision(DecisionReason.ALL_CLEAR, self._all_clear(matter, believed, entry))
+        if last.is_alarm and self._is_outlasted(believed, remaining):
+            return Decision(DecisionReason.ALARM_OVER, self._all_clear(matter, believed, entry))
+        if remaining:
+            return Decision(DecisionReason.OTHER_CONDITION_ACTIVE)
+        # Each return may be too short to be seen active, so the summary is also sent between two returns.
+        if last.is_alarm and self._is_summary_due(last, entry):
+            summary = Update("repeated", [last], self._new_entry("alarm", matter), _repeats(last, entry))
+            return Decision(DecisionReason.SUMMARY_DUE, summary)
+        return Decision(DecisionReason.SETTLING)
 
-    def _is_outlasted(self, alarms: Matter, matter: Matter) -> bool:
-        """A warning can stand for ever, so whoever was told of these ended alarms cannot wait for it."""
-        if not all(map(self._has_settled, alarms)):
-            return False
-        ended = max(alarm.ended or 0 for alarm in alarms)
-        has_stood_on = any(problem.is_active and problem.since < ended for problem in matter)
-        return has_stood_on or self.clock.since(ended) >= WARNING_HOLDS_END_FOR
-
-    def _missed(self, matter: Matter, told: NotificationLogEntry) -> Update | None:
-        missed = [p for p in matter if p.is_alarm and not p.is_active and p.occurrences > _counted(p, told).occurrences]
-        if not (missed := sorted(filter(self._was_due, missed), key=lambda problem: problem.since)):
+    def _decide_on_missed(self, matter: Matter, active: Matter, entry: NotificationLogEntry) -> Decision | None:
+        """Returns None unless an alarm came and went with no message, and no other alarm speaks for the matter."""
+        if entry.believed == "alarm" or any(problem.is_alarm for problem in active):
             return None
-        # One that keeps coming back gets its all-clear later, or each return would be a message.
-        is_repeating = missed[0].returns > 1 and missed[0].reason == "cleared" and not self._has_settled(missed[0])
-        after = NotificationLogEntry("alarm" if is_repeating else told.believed, self.clock.now(), counts_of(matter))
-        return Update("repeated" if is_repeating else "missed", missed, after, _repeats(missed[0], told))
+        missed = sorted((problem for problem in matter if self._was_missed(problem, entry)), key=_start_time)
+        if not missed:
+            return None
+        lead = missed[0]
+        # An alarm that keeps coming back gets its all-clear later, or each return would be a message.
+        if lead.returns > 1 and lead.reason == "cleared" and not self._has_settled(lead):
+            update = Update("repeated", missed, self._new_entry("alarm", matter), _repeats(lead, entry))
+            return Decision(DecisionReason.MISSED_AND_REPEATING, update)
+        update = Update("missed", missed, self._new_entry(entry.believed, matter), _repeats(lead, entry))
+        return Decision(DecisionReason.MISSED, update)
 
-    def _was_due(self, problem: Problem) -> bool:
-        assert problem.ended is not None
-        unanswered_for = None if problem.acknowledged else problem.ended - problem.unanswered_since
-        return not problem.ended_in_pause and any(
-            self.routing.is_due(target, problem, moment, unanswered_for)
-            for target in self.targets
-            for moment in (problem.since, problem.ended)
-        )
+    def _decide_on_active(self, matter: Matter, active: Matter, entry: NotificationLogEntry) -> Decision:
+        if not active:
+            return Decision(_reason_for_none_active(matter))
+        lead = active[0]
+        reason = self._reason_while_active(active, entry)
+        if reason not in _KIND_WHILE_ACTIVE:
+            return Decision(reason)
+        believed = "alarm" if entry.believed == "alarm" else lead.condition.level
+        new_entry = self._new_entry(believed, matter)
+        update = Update(_KIND_WHILE_ACTIVE[reason], _of_leading_level(active), new_entry, _repeats(lead, entry))
+        return Decision(reason, update)
+
+    def _reason_while_active(self, active: Matter, entry: NotificationLogEntry) -> DecisionReason:
+        lead = active[0]
+        if self.problems.is_paused(lead):
+            return DecisionReason.PAUSED
+        if entry.believed not in ("alarm", lead.condition.level):
+            return self._reason_not_to_raise(active) or DecisionReason.NEW_PROBLEM
+        if any(_is_newly_acknowledged(problem, entry) for problem in active):
+            return DecisionReason.ACKNOWLEDGED
+        if not lead.is_alarm:
+            return DecisionReason.ALREADY_NOTIFIED
+        if not self._is_covered(lead):
+            return DecisionReason.NOT_COVERED
+        if lead.condition.is_emergency:
+            return self._reason_in_emergency(lead, entry)
+        if self._is_snoozed(active):
+            return DecisionReason.SNOOZED
+        if self._is_unanswered_again(lead, entry):
+            return self._reason_not_to_raise(active) or DecisionReason.UNANSWERED_AGAIN
+        if self._is_reminder_due(lead, entry):
+            return DecisionReason.REMINDER_DUE
+        if self._is_summary_due(lead, entry):
+            return DecisionReason.SUMMARY_DUE
+        return DecisionReason.ALREADY_NOTIFIED
+
+    def _reason_in_emergency(self, lead: Problem, entry: NotificationLogEntry) -> DecisionReason:
+        if _repeats(lead, entry):
+            return DecisionReason.EMERGENCY_RETURNED
+        if self.clock.since(entry.at) >= EMERGENCY_REPEATS_EVERY:
+            return DecisionReason.EMERGENCY_CONTINUES
+        return DecisionReason.ALREADY_NOTIFIED
+
+    def _reason_not_to_raise(self, active: Matter) -> DecisionReason | None:
+        """Returns None if it is this recipient's turn to hear of the problem."""
+        lead = active[0]
+        if not self._is_covered(lead):
+            return DecisionReason.NOT_COVERED
+        is_snoozed = self._is_snoozed(active)
+        unanswered_for = None if is_snoozed else self.clock.since(lead.unanswered_since)
+        if not self._is_due(lead, self.clock.now(), unanswered_for):
+            return DecisionReason.SNOOZED if is_snoozed else DecisionReason.ESCALATION_NOT_DUE
+        if self.clock.since(lead.since) < lead.condition.quiet_for:
+            return DecisionReason.ON_DELAY
+        return None
+
+    def _active_problems(self, matter: Matter) -> Matter:
+        """Returns the active, unmuted problems that the recipient wants: alarms first, and then the oldest first."""
+        active = [problem for problem in matter if problem.is_active and not problem.is_muted]
+        return sorted(filter(self._is_wanted, active), key=lambda problem: (not problem.is_alarm, problem.since))
+
+    def _all_clear(self, matter: Matter, believed: Matter, entry: NotificationLogEntry) -> Update:
+        """Names the ended problems that the recipient knew to be active, or else the one that ended last."""
+        latest_first = sorted(believed, key=_end_time, reverse=True)
+        last = latest_first[0]
+        known = [problem for problem in latest_first if self._was_known_active(problem, entry)]
+        named = sorted(known, key=_start_time) or [last]
+        remaining = [problem for problem in matter if problem.is_active]
+        new_entry = self._new_entry("warning" if any(map(self._is_wanted, remaining)) else None, matter)
+        return Update("over", named, new_entry, _repeats(last, entry), remaining)
+
+    def _new_entry(self, believed: Level | None, matter: Matter) -> NotificationLogEntry:
+        return NotificationLogEntry(believed, self.clock.now(), counts_of(matter))
+
+    def _is_wanted(self, problem: Problem) -> bool:
+        return any(wants(target, problem) for target in self.targets)
+
+    def _is_covered(self, problem: Problem) -> bool:
+        return any(self.routing.is_for(target, problem, self.clock.now()) for target in self.targets)
+
+    def _is_due(self, problem: Problem, moment: float, unanswered_for: float | None) -> bool:
+        return any(self.routing.is_due(target, problem, moment, unanswered_for) for target in self.targets)
+
+    def _is_snoozed(self, active: Matter) -> bool:
+        """Checks for a recent acknowledgement. That of a warning never snoozes an alarm."""
+        acknowledgement = acknowledgement_of(_of_leading_level(active))
+        return acknowledgement is not None and self.clock.since(acknowledgement.time) < self.config.snooze
+
+    def _is_unanswered_again(self, lead: Problem, entry: NotificationLogEntry) -> bool:
+        """Checks if, since the last message, the alarm came back after an acknowledgement or its pause ended."""
+        is_new_condition = lead.condition.name not in entry.counts and lead.unanswered_since == lead.since
+        return not is_new_condition and self.clock.since(lead.unanswered_since) < self.clock.since(entry.at)
+
+    def _is_reminder_due(self, lead: Problem, entry: NotificationLogEntry) -> bool:
+        if not self.config.remind:
+            return False
+        return min(self.clock.since(entry.at), self.clock.since(lead.since)) >= self.config.remind
+
+    def _is_summary_due(self, problem: Problem, entry: NotificationLogEntry) -> bool:
+        return bool(_repeats(problem, entry)) and self.clock.since(entry.at) >= REPEATS_SUMMED_UP_EVERY
 
     def _has_settled(self, problem: Problem) -> bool:
         return problem.ended is not None and self.clock.since(problem.ended) >= problem.settles_in
 
-    def _is_snoozed(self, active: Matter) -> bool:
-        answer = acknowledgement_of([problem for problem in active if problem.is_alarm == active[0].is_alarm])
-        return answer is not None and self.clock.since(answer.time) < self.config.snooze
+    def _is_outlasted(self, alarms: Matter, warnings: Matter) -> bool:
+        """Checks if the all-clear of ended alarms has to go without the warnings, which can stay active for ever."""
+        if not all(map(self._has_settled, alarms)):
+            return False
+        ended = max(map(_end_time, alarms))
+        if any(warning.since < ended for warning in warnings):
+            return True
+        return self.clock.since(ended) >= WARNING_HOLDS_END_FOR
+
+    def _was_known_active(self, problem: Problem, entry: NotificationLogEntry) -> bool:
+        """Checks if the last message counted an ended problem, and went out before its end."""
+        if problem.condition.name not in entry.counts:
+            return False
+        return self.clock.since(_end_time(problem)) <= self.clock.since(entry.at)
+
+    def _was_missed(self, problem: Problem, entry: NotificationLogEntry) -> bool:
+        """Checks for an ended alarm that was in no message, though one was due at its start or at its end."""
+        if not problem.is_alarm or problem.ended is None or problem.ended_in_pause:
+            return False
+        if problem.occurrences <= _logged_counts(problem, entry).occurrences:
+            return False
+        unanswered_for = None if problem.acknowledged else problem.ended - problem.unanswered_since
+        return any(self._is_due(problem, moment, unanswered_for) for moment in (problem.since, problem.ended))
 
 
-def _counted(problem: Problem, told: NotificationLogEntry) -> Counts:
-    return told.counts.get(problem.condition.name, Counts(0, 0))
+def _reason_for_none_active(matter: Matter) -> DecisionReason:
+    """Says why the matter has no active problem for this recipient."""
+    unended = [problem for problem in matter if problem.is_active]
+    if not unended:
+        return DecisionReason.NOTHING_ACTIVE
+    if any(problem.is_muted for problem in unended):
+        return DecisionReason.MUTED
+    return DecisionReason.LEVEL_NOT_WANTED
 
 
-def _repeats(problem: Problem, told: NotificationLogEntry) -> int:
-    return problem.occurrences - _counted(problem, told).occurrences if problem.condition.name in told.counts else 0
+def _of_leading_level(active: Matter) -> Matter:
+    return [problem for problem in active if problem.is_alarm == active[0].is_alarm]
 
 
-def _last_ended_first(problem: Problem) -> float:
-    return -(problem.ended or 0)
+def _logged_counts(problem: Problem, entry: NotificationLogEntry) -> Counts:
+    return entry.counts.get(problem.condition.name, Counts(0, 0))
+
+
+def _is_newly_acknowledged(problem: Problem, entry: NotificationLogEntry) -> bool:
+    if not problem.acknowledged:
+        return False
+    return problem.acknowledgements > _logged_counts(problem, entry).acknowledgements
+
+
+def _repeats(problem: Problem, entry: NotificationLogEntry) -> int:
+    """Returns how often a condition that was in the last message has occurred since."""
+    logged = entry.counts.get(problem.condition.name)
+    return problem.occurrences - logged.occurrences if logged else 0
+
+
+def _start_time(problem: Problem) -> float:
+    return problem.since
+
+
+def _end_time(problem: Problem) -> float:
+    assert problem.ended is not None
+    return problem.ended

@@ -20,7 +20,7 @@ DOOR = Condition("door", VERBATIM(words="Door"))
 class Day:
     def __init__(self):
         self.now = 0
-        self.told = NotificationLogEntry()
+        self.entry = NotificationLogEntry()
         self.sent = []
         targets = [TargetConfig(url="json://localhost")]
         clock = Clock(lambda: self.now, lambda: 1_800_000_000 + self.now)
@@ -28,10 +28,13 @@ class Day:
         self.comparison = Comparison(targets, NotifyConfig(), Routing(targets, lambda _: False), self.problems, clock)
 
     def door(self, is_open, seconds):
-        self.problems.activate("room", DOOR) if is_open else self.problems.clear("room", DOOR.name)
+        if is_open:
+            self.problems.activate("room", DOOR)
+        else:
+            self.problems.clear("room", DOOR.name)
         for _ in range(seconds // STEP):
-            if update := self.comparison.needs(list(self.problems), self.told):
-                self.told = update.told
+            if update := self.comparison.decide(list(self.problems), self.entry).update:
+                self.entry = update.log_entry
                 self.sent.append(update.kind)
             self.now += STEP
 
@@ -48,6 +51,6 @@ def test_it_is_under_fifty_messages_a_day_and_is_heard_of_when_it_stays_or_ends(
     day.sent.clear()
     day.door(True, 1810)
     assert day.sent
-    assert day.told.believed == "alarm"
+    assert day.entry.believed == "alarm"
     day.door(False, 3610)
     assert day.sent[-1] == "over"
