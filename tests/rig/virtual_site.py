@@ -266,7 +266,8 @@ class VirtualSite(contextlib.ExitStack):
     def _stand_in_for_the_sender(self):
         async def addresses(_, url):
             await asyncio.sleep(0.5)
-            return [Address(n, f"{url}#{n}", **keys) for n, keys in enumerate(self.phones[url].addresses, 1)]
+            numbered = enumerate(self.phones[url].addresses, 1)
+            return [Address(n, **{"identity": f"{url}#{n}"} | keys) for n, keys in numbered]
 
         async def send(_, url, address, notification):
             failure = await self._take(url, address.shorten(notification))

@@ -5,7 +5,7 @@ import sqlite3
 import sys
 from typing import Generic, NamedTuple, TypeVar
 
-from gateway.serialization.codec import DecodeError, decode
+from gateway.serialization.codec import decode
 from gateway.serialization.state import StateKind
 
 T = TypeVar("T")
@@ -33,12 +33,12 @@ def read_state(connection: sqlite3.Connection, kind: StateKind[T]) -> StateRows[
     rows: StateRows[T] = StateRows()
     if not connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'memos'").fetchone():
         return rows  # Database format 2 has no stored state.
-    query = "SELECT CAST(name AS TEXT), CAST(value AS TEXT) FROM memos WHERE kind = ?"
-    for name, text in connection.execute(query, (kind.name,)):
+    query = "SELECT CAST(name AS TEXT), CAST(value AS BLOB) FROM memos WHERE kind = ?"
+    for name, data in connection.execute(query, (kind.name,)):
         try:
-            rows.values[name] = decode(kind.model, json.loads(text, object_pairs_hook=_with_shared_keys))
-        except (DecodeError, json.JSONDecodeError, RecursionError) as error:
-            rows.invalid.append(InvalidRow(name, text, str(error)))
+            rows.values[name] = decode(kind.model, json.loads(data.decode(), object_pairs_hook=_with_shared_keys))
+        except (ValueError, RecursionError) as error:
+            rows.invalid.append(InvalidRow(name, data.decode(errors="backslashreplace"), str(error)))
     return rows
 
 

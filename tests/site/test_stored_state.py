@@ -1,0 +1,68 @@
+"""A row of stored state that does not fit its model must never keep the rooms from being guarded."""
+
+import contextlib
+import json
+import sqlite3
+
+import pytest
+
+from tests.rig.state import declared_kinds
+
+
+def run_sql(site, statement, *values):
+    with contextlib.closing(sqlite3.connect(site.folder / "state" / "pego.db")) as connection, connection:
+        return connection.execute(statement, values).fetchall()
+
+
+def active(site):
+    return {problem.condition.key for problem in site.gateway.problems.active}
+
+
+def test_a_misspelt_field_sets_one_row_aside_and_the_rooms_are_guarded(new_site, caplog):
+    site = new_site(2)
+    phone = site.phone(level="warning")
+    site.start().run(5)
+    site[1].set("door_open_alarm", True)
+    site[2].set("high_temperature_alarm", True)
+    site.run(30).publish("bridge/acknowledge/set", '{"device": "room_02", "by": "Anna"}').run(5).stop()
+    misspell = "UPDATE memos SET value = replace(value, 'unanswered_since', 'unanswered_sincd') WHERE name = ?"
+    run_sql(site, misspell, "room_01/door_open_alarm")
+    phone.messages.clear()
+
+    site.start().run(200)
+    assert active(site) == {"door_open_alarm", "high_temperature_alarm", "state_set_aside"}
+    assert [problem.acknowledged.by for problem in site.gateway.problems.active if problem.acknowledged] == ["Anna"]
+    assert "unanswered_sincd" in caplog.text
+    assert any("set aside" in body for body in phone.bodies)
+    ((kept,),) = run_sql(site, "SELECT value FROM memos WHERE kind = 'set aside'")
+    assert "unanswered_sincd" in json.loads(kept)["text"]
+
+
+def test_the_warning_outlasts_a_restart_and_ends_with_its_acknowledgement(new_site):
+    site = new_site().start().run(5)
+    site.stop()
+    run_sql(site, "INSERT INTO memos VALUES ('pauses', 'room_01', '{')")
+    site.start().run(5).stop()
+    assert active(site.start().run(5)) == {"state_set_aside"}
+    site.publish("bridge/acknowledge/set", '{"key": "state_set_aside"}').run(5).stop()
+    assert active(site.start().run(5)) == set()
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["", "null", "[]", "{}", "[[]]", "true", "1e999", '{"id": 1}', "[" * 5000, "9" * 5000, b"\xff\0"],
+    ids=lambda text: repr(text[:9]),
+)
+def test_whatever_every_kind_holds_an_alarm_reaches_the_phone(new_site, text):
+    site = new_site(history=True)
+    site.devices[0]["limits"] = {"delay": "1m"}
+    phone = site.phone()
+    site.start().run(5)[1].set("door_open_alarm", True)
+    site.run(30).stop()
+    run_sql(site, "UPDATE memos SET value = ?", text)
+    for kind in declared_kinds():
+        run_sql(site, "INSERT INTO memos VALUES (?, 'another', ?)", kind, text)
+
+    site.start()[1].set("ambient_temperature", 5)
+    site.until(lambda: any("Too warm for too long" in body for body in phone.bodies), within=300)
+    assert "state_set_aside" in active(site)
