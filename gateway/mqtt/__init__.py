@@ -1,1 +1,1 @@
-"""The broker's side: topics, the connection, publishing, commands and discovery."""
+"""The gateway's MQTT interface: topics, the connection, publishing, commands and discovery."""

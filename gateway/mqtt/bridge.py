@@ -1,4 +1,4 @@
-"""Staying connected to the broker, and running the traffic in both directions while we are."""
+"""Keeps the gateway connected to the broker, and runs the traffic in both directions."""
 
 import asyncio
 import contextlib
@@ -11,11 +11,11 @@ from gateway.alarms.guard.guard import Guard
 from gateway.alarms.problems.actions import AlarmActions
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import BROKER, ProblemChange
+from gateway.alarms.problems.wording import details, event_message
 from gateway.config.credentials import Credentials
 from gateway.config.loading import Site
 from gateway.config.notify import NotifyConfig
 from gateway.mqtt.client import Connection, connect
-from gateway.mqtt.events import event_of
 from gateway.mqtt.failures import explain_connect_failure, explain_disconnect
 from gateway.mqtt.inbox import RETAINED_COMMANDS, Inbox
 from gateway.mqtt.outbox import Lane, Outbox
@@ -23,6 +23,7 @@ from gateway.mqtt.problem_list import ProblemList
 from gateway.mqtt.publisher import Publisher
 from gateway.mqtt.room_topics import RoomTopics
 from gateway.mqtt.topics import Message
+from gateway.notation import utc_iso
 from gateway.profiles.naming import vocabulary_of
 from gateway.records.store.events import EventQueue
 from gateway.records.store.plant import PlantCounters
@@ -44,11 +45,14 @@ _LONGEST_DELAY_WHEN_REFUSED = 60.0
 _STABLE_AFTER = 10.0
 _ALONE_AFTER = 3 * _FIRST_DELAY
 _PROBE_TIMEOUT = 5.0
-_WARNING_AFTER, _WARNING_IS_QUIET_FOR = 3.0, 120.0  # a broker that only restarts is worth no message
-_USUAL_BIRTH_TOPIC = "homeassistant/status"  # Home Assistant keeps it when its discovery prefix is changed
+_WARNING_AFTER = 3.0
+_WARNING_IS_QUIET_FOR = 120.0  # A broker that only restarts is worth no notification.
+_USUAL_BIRTH_TOPIC = "homeassistant/status"  # Home Assistant keeps this when its discovery prefix is changed.
 
 
 class Bridge:
+    """Owns the connection to the broker, and connects the publisher, the inbox and the event queue to it."""
+
     def __init__(
         self,
         site: Site,
@@ -70,9 +74,8 @@ class Bridge:
         translator = Translator(config.language, site.catalog.vocabulary)
         snooze = (config.notify or NotifyConfig()).snooze
         self._outbox = Outbox()
-        self.publisher = Publisher(
-            config, self._outbox, ProblemList(problems, events, clock, translator, snooze), clock
-        )
+        problem_list = ProblemList(problems, events, clock, translator, snooze)
+        self.publisher = Publisher(config, self._outbox, problem_list, clock)
         self._topics = self.publisher.topics
         self._inbox = Inbox(
             self._topics, self._outbox, self.publisher.devices, alarm_actions, open_state(RETAINED_COMMANDS), clock
@@ -80,7 +83,7 @@ class Bridge:
         self._faults = FaultLog(log, "broker")
         self._offline = Message(self._topics.availability, "offline", qos=1)
         self._birth_topics = sorted({f"{config.homeassistant.prefix}/status", _USUAL_BIRTH_TOPIC})
-        # Each connection leaves a token on the broker. One that is not ours, and did not stand there before
+        # Each connection leaves a token on the broker. One that is not ours, and was not there before
         # our first connection, is a second gateway's.
         self._token = os.urandom(8).hex()
         self._older_tokens = {b""}
@@ -88,7 +91,7 @@ class Bridge:
         self._probe_came_back = asyncio.Event()
         self._stopping = asyncio.Event()
         self.connected = False
-        self.problem: Text | None = BROKER_LOST()  # why messages or commands do not get through
+        self.problem: Text | None = BROKER_LOST()  # This says why messages or commands do not get through.
         self._worked_at = self._clock.monotonic()
 
     def publish_rooms(self, guard: Guard, plant: PlantCounters) -> None:
@@ -98,16 +101,18 @@ class Bridge:
         )
 
     def tick(self) -> None:
-        """Call it a few times a second."""
+        """Raises or clears the warning about the broker, and publishes what is due. Call it a few times a second."""
+        now = self._clock.monotonic()
         if not self.problem:
-            self._worked_at = self._clock.monotonic()
-        if not self.problem or self._clock.monotonic() - self._worked_at > _WARNING_AFTER:
-            text = self.problem and (BROKER_TAKES_NO_COMMANDS() if self.connected else BROKER_LOST())
+            self._worked_at = now
+            self._problems.warn(BROKER, None)
+        elif now - self._worked_at > _WARNING_AFTER:
+            text = BROKER_TAKES_NO_COMMANDS() if self.connected else BROKER_LOST()
             self._problems.warn(BROKER, text, quiet_for=_WARNING_IS_QUIET_FOR)
         self.publisher.tick()
 
     def stop(self) -> None:
-        """`run` then publishes `offline`, disconnects and returns."""
+        """Makes `run` publish `offline`, disconnect and return."""
         self._stopping.set()
 
     async def run(self) -> None:
@@ -136,6 +141,7 @@ class Bridge:
             await wait_for_event(self._stopping, backoff.next_delay())
 
     async def _serve(self, client: Connection) -> None:
+        """Runs one connection until it is lost or `stop` is called."""
         self._connections += 1
         self._probe_came_back.clear()
         self._inbox.expects_replays = True
@@ -146,17 +152,9 @@ class Bridge:
         tasks = [asyncio.create_task(job) for job in (self._stopping.wait(), _until_lost(client))]
         try:
             await self._subscribe(client)
-            self.connected = True
-            self.problem = None
-            where = self._config.mqtt.where
-            if self._connections == 1 and "connection" not in self._faults:
-                log.info("broker: connected to %s", where)
-            self._faults.end("connection", f"connected to {where}; everything is published afresh")
-            self._problems.warn(BROKER, None)
-            if not client.highest_qos:
-                self._faults.begin("qos", english(broker_connection.ONLY_QOS_0()))
+            self._report_connected(client)
             await client.send(Message(self._topics.instance, f"{self._token}-{self._connections}"))
-            self.publisher.publish_afresh()
+            self.publisher.republish()
             self.publisher.on_birth()
             self._inbox.send_results()
             jobs = (
@@ -179,15 +177,26 @@ class Bridge:
             self._outbox.reset(is_open=False)
             await cancel(*tasks)
 
+    def _report_connected(self, client: Connection) -> None:
+        self.connected = True
+        self.problem = None
+        where = self._config.mqtt.where
+        if self._connections == 1 and "connection" not in self._faults:
+            log.info("broker: connected to %s", where)
+        self._faults.end("connection", f"connected to {where}; everything is published afresh")
+        self._problems.warn(BROKER, None)
+        if not client.highest_qos:
+            self._faults.begin("qos", english(broker_connection.ONLY_QOS_0()))
+
     async def _subscribe(self, client: Connection) -> None:
         topics = self._topics
         births = self._birth_topics if self._config.homeassistant.enabled else []
-        if refused := await client.follow(topics.commands, [topics.instance, topics.listing("+"), *births]):
+        if refused := await client.subscribe_all(topics.commands, [topics.instance, topics.listing("+"), *births]):
             message = f"the subscription to {', '.join(refused)} is forbidden; allow it in the broker's ACL"
             self._faults.begin("subscription", message, level=logging.ERROR)
 
     async def _check_commands_arrive(self, client: Connection) -> None:
-        """Mosquitto grants a subscription that its ACL file forbids, and then delivers nothing."""
+        """Sends itself a probe, since Mosquitto grants a subscription that its ACL forbids and delivers nothing."""
         await client.send(Message(self._topics.probe, self._token, retain=False, qos=1))
         if not await wait_for_event(self._probe_came_back, _PROBE_TIMEOUT):
             self._inbox.expects_replays = False
@@ -199,7 +208,10 @@ class Bridge:
         await asyncio.Future()
 
     async def _clear_when_alone(self) -> None:
-        """A second gateway with our base topic would have disconnected us by now. Its devices must not be cleared."""
+        """Allows clearing retained topics once no second gateway is seen, whose devices must not be cleared.
+
+        A second gateway with our base topic would disconnect us within the wait.
+        """
         await asyncio.sleep(_ALONE_AFTER)
         if "second gateway" in self._faults:
             await asyncio.sleep(_LONGEST_DELAY_WHEN_REFUSED)
@@ -210,13 +222,13 @@ class Bridge:
     async def _send(self, client: Connection) -> None:
         while True:
             await client.send(*await self._outbox.next_batch())
-            await asyncio.sleep(0)  # the lines come first
+            await asyncio.sleep(0)  # The lines get their turn between batches.
 
     async def _send_events(self, client: Connection) -> None:
-        """One at a time, which keeps them in order whatever is sent again."""
+        """Publishes the events one at a time, which keeps them in order whatever is sent again."""
         while True:
             event = await self._events.next()
-            await client.send(Message(self._topics.of(event.device, "event"), event.payload, False, qos=1))
+            await client.send(Message(self._topics.of(event.device, "event"), event.payload, retain=False, qos=1))
             self._events.acknowledge(event)
 
     def _on_change(self, change: ProblemChange) -> None:
@@ -227,12 +239,12 @@ class Bridge:
     def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
         match self._topics.levels(topic):
             case ["bridge", "instance"]:
-                self._found_token(payload, retained)
+                self._receive_token(payload, retained)
             case ["bridge", "probe", "set"]:
                 self._probe_came_back.set()
-                self._inbox.expects_replays = False  # the broker sent them before our test message
+                self._inbox.expects_replays = False  # The broker sent the replays before our probe.
             case ["bridge", "retained", slug]:
-                self.publisher.announcer.found_listing(slug, payload)
+                self.publisher.announcer.receive_listing(slug, payload)
             case ["bridge", "acknowledge" | "pause" as request, "set"]:
                 self._inbox.receive_request(request, payload, retained=retained)
             case [slug, "set"]:
@@ -253,7 +265,7 @@ class Bridge:
         fix = f"its ACL must let this user write {self._topics.base}/# and {self._config.homeassistant.prefix}/#"
         self._faults.begin("refusal", f"it refuses some of our messages ({reason}); {fix}", cause=reason)
 
-    def _found_token(self, token: bytes, retained: bool) -> None:
+    def _receive_token(self, token: bytes, retained: bool) -> None:
         if self._connections == 1 and retained:
             self._older_tokens.add(token)
         elif token not in self._older_tokens and not token.startswith(self._token.encode()):
@@ -265,7 +277,26 @@ class Bridge:
             )
 
 
+def event_of(change: ProblemChange, translator: Translator, *, is_paused: bool) -> dict[str, object]:
+    """Returns the payload of `<device>/event`."""
+    problem = change.problem
+    assert problem
+    event: dict[str, object] = {
+        "id": change.event_id,
+        "time": utc_iso(problem.ended or problem.since),
+        "key": problem.condition.key,
+        "code": problem.condition.code,
+        "active": problem.is_active,
+        "message": translator.say(event_message(problem)),
+        **details(problem),
+        "paused": is_paused,
+    }
+    if not problem.is_active:
+        event["reason"] = problem.reason
+    return event
+
+
 async def _until_lost(client: Connection) -> None:
-    """Messages are handed over directly, so this only waits for the error that ends the iteration."""
+    """Waits for the error that ends the connection. Messages bypass this iterator, so it yields none."""
     with contextlib.suppress(StopAsyncIteration):
         await anext(client.messages)

@@ -1,4 +1,4 @@
-"""One connection to the broker, through aiomqtt."""
+"""One connection to the broker, made with aiomqtt."""
 
 import asyncio
 import contextlib
@@ -18,20 +18,22 @@ from gateway.mqtt.topics import Message
 KEEPALIVE = 15
 _TIMEOUT = 10
 _FIRST_TIMEOUT = 2
-_LARGEST_PACKET = 268_435_455  # of MQTT itself
+_LARGEST_PACKET = 268_435_455  # This is the protocol's own limit.
 _PUBLISH = 0x30
-# Reason codes of MQTT 5.
+# These are reason codes of MQTT 5.
 _MAY_MEAN_ONLY_3_1_1 = (0x80, 0x81, 0x82, 0x84)
 _QOS_NOT_SUPPORTED = 0x9B
 
-# We report each fault once ourselves, where the libraries would for every try.
-_QUIET = logging.getLogger(f"{__name__}.library")
-_QUIET.setLevel(logging.CRITICAL)
+# The gateway logs each fault once, where the libraries would log it at every attempt.
+_LIBRARY_LOG = logging.getLogger(f"{__name__}.library")
+_LIBRARY_LOG.setLevel(logging.CRITICAL)
 
-Receive = Callable[[str, bytes, bool], None]
+Receive = Callable[[str, bytes, bool], None]  # The arguments are the topic, the payload and the retain flag.
 
 
 class Connection(aiomqtt.Client):
+    """An aiomqtt client that publishes in batches, and keeps to the limits that the broker announces."""
+
     is_mqtt_5 = True
     may_retain = True
     largest_packet = _LARGEST_PACKET
@@ -39,26 +41,25 @@ class Connection(aiomqtt.Client):
     on_too_large: Callable[[Message, int], None] = staticmethod(lambda message, size: None)
     on_refusal: Callable[[str], None] = staticmethod(lambda reason: None)
 
-    async def follow(self, commands: Sequence[str], others: Sequence[str]) -> list[str]:
-        """Subscribes, and gives the filters that the broker refused."""
-        # With "retain as published", a command that a bridge replays still shows its retain flag.
-        options: list[tuple[str, Any]] = [
-            (name, SubscribeOptions(qos, retainAsPublished=bool(qos)) if self.is_mqtt_5 else qos)
-            for qos, names in ((1, commands), (0, others))
-            for name in names
-        ]
+    async def subscribe_all(self, commands: Sequence[str], others: Sequence[str]) -> list[str]:
+        """Subscribes to the commands with QoS 1 and to the others with QoS 0. Returns the refused filters."""
+        options: list[tuple[str, Any]] = []
+        for qos, names in ((1, commands), (0, others)):
+            # With "retain as published", a command that a bridge replays still shows its retain flag.
+            option = SubscribeOptions(qos, retainAsPublished=bool(qos)) if self.is_mqtt_5 else qos
+            options += [(name, option) for name in names]
         codes = (getattr(code, "value", code) for code in await self.subscribe(options))
         return [name for (name, _), code in zip(options, codes, strict=False) if code >= FIRST_FAILURE]
 
     async def send(self, *messages: Message) -> None:
-        """In order. It waits for the acknowledgement of QoS 1, and while earlier messages are not yet written."""
+        """Publishes in order. It waits for each acknowledgement of QoS 1, and while earlier messages are unwritten."""
         packets: list[bytes] = []
         is_behind = self._client.want_write()
         for message in messages:
             # Half a surrogate pair, from a command's JSON, goes back as the escape that it came as.
             payload = message.payload.encode("utf-8", "backslashreplace")
             retain = message.retain and self.may_retain
-            packet = _packet(message.topic.encode(), payload, retain, self.is_mqtt_5)
+            packet = _encode_publish(message.topic.encode(), payload, retain, self.is_mqtt_5)
             if len(packet) + 3 * message.qos > self.largest_packet:
                 self.on_too_large(message, len(packet))
             elif message.qos or (is_behind and message is messages[-1]):
@@ -69,7 +70,7 @@ class Connection(aiomqtt.Client):
         self._write(packets)
 
     def _write(self, packets: list[bytes]) -> None:
-        """Through `publish`, each message would cost several turns of the loop and a system call."""
+        """Queues packets as one write. `publish` would cost each several turns of the loop and a system call."""
         if packets:
             self._client._packet_queue(0, b"".join(packets), 0, 0)
             packets.clear()
@@ -80,7 +81,7 @@ class Connection(aiomqtt.Client):
         super()._on_connect(client, userdata, flags, reason_code, properties)
 
     def _on_disconnect(self, client: Any, userdata: Any, flags: Any, reason_code: Any, properties: Any = None) -> None:
-        if not self._connected.done():  # aiomqtt would wait out its timeout
+        if not self._connected.done():  # Otherwise aiomqtt would wait out its timeout.
             self._connected.set_exception(ClosedAtOnce("it closed the connection"))
         super()._on_disconnect(client, userdata, flags, reason_code, properties)
 
@@ -90,9 +91,10 @@ class Connection(aiomqtt.Client):
         super()._on_publish(client, userdata, mid, reason_code, properties)
 
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
-        """As aiomqtt's own, which watches the descriptor a turn later even if it has been closed by then.
+        """Watches the socket for writing, unless it is closed before the next turn of the loop.
 
-        Its number may already be a serial port's, and the loop would spin on it.
+        aiomqtt's own method watches the descriptor even then. Its number may already be a serial port's, and the loop
+        would spin on it.
         """
 
         def write() -> None:
@@ -109,9 +111,10 @@ class Connection(aiomqtt.Client):
         self._loop.call_soon_threadsafe(watch)
 
 
-def _packet(topic: bytes, payload: bytes, retain: bool, is_mqtt_5: bool) -> bytes:
-    """A PUBLISH with QoS 0 and no properties."""
-    body = len(topic).to_bytes(2) + topic + b"\0" * is_mqtt_5 + payload
+def _encode_publish(topic: bytes, payload: bytes, retain: bool, is_mqtt_5: bool) -> bytes:
+    """Encodes a PUBLISH packet with QoS 0 and no properties."""
+    properties = b"\0" if is_mqtt_5 else b""
+    body = len(topic).to_bytes(2) + topic + properties + payload
     head = bytearray((_PUBLISH | retain,))
     length = len(body)
     while length > 0x7F:
@@ -124,9 +127,10 @@ def _packet(topic: bytes, payload: bytes, retain: bool, is_mqtt_5: bool) -> byte
 async def connect(
     config: MqttConfig, credentials: Credentials, will: Message | None, receive: Receive
 ) -> AsyncIterator[Connection]:
-    """With MQTT 5, or with 3.1.1 if the broker knows no better."""
+    """Connects with MQTT 5, or with 3.1.1 if the broker supports nothing newer."""
 
     async def attempt(*, is_mqtt_5: bool, timeout: float | None = None) -> Connection:
+        """Connects, and tries again with a will of QoS 0 if the broker supports no higher one."""
         nonlocal will
         try:
             return await attempt_with_will(is_mqtt_5, timeout)
@@ -142,13 +146,13 @@ async def connect(
         try:
             await client.__aenter__()
         except BaseException:
-            _drop(client)
+            _abort(client)
             raise
         client.timeout = _TIMEOUT
         return client
 
     async def attempt_mqtt_5(timeout: float) -> Connection | None:
-        """A broker that knows only 3.1.1 may refuse, close the connection, or say nothing."""
+        """Returns None if the broker may know only 3.1.1. Such a one refuses, closes the connection, or is silent."""
         try:
             return await attempt(is_mqtt_5=True, timeout=timeout)
         except aiomqtt.MqttError as error:
@@ -157,24 +161,32 @@ async def connect(
                 raise
         return None
 
-    if not (client := await attempt_mqtt_5(_FIRST_TIMEOUT)):
-        # A broker that is slow, or only just starting, looks the same. 3.1.1 hides a command's replay, so make sure.
+    client = await attempt_mqtt_5(_FIRST_TIMEOUT)
+    if not client:
+        # A broker that is slow, or only just starting, looks the same. Since 3.1.1 hides a command's replay, MQTT 5
+        # is tried again, with a timeout that suits the time that a connection with 3.1.1 takes.
         loop = asyncio.get_running_loop()
         began = loop.time()
-        await (await attempt(is_mqtt_5=False)).__aexit__(None, None, None)
-        client = await attempt_mqtt_5(1 + 3 * (loop.time() - began)) or await attempt(is_mqtt_5=False)
+        probe = await attempt(is_mqtt_5=False)
+        await probe.__aexit__(None, None, None)
+        client = await attempt_mqtt_5(1 + 3 * (loop.time() - began))
+    if not client:
+        client = await attempt(is_mqtt_5=False)
     try:
         yield client
         await client.__aexit__(None, None, None)
     finally:
-        _drop(client)
+        _abort(client)
 
 
 def _new_client(
     config: MqttConfig, credentials: Credentials, will: Message | None, receive: Receive, is_mqtt_5: bool
 ) -> Connection:
-    class Handover(asyncio.Queue[aiomqtt.Message]):
-        """aiomqtt's queue fills faster than it can be read, and costs a command three turns of the loop."""
+    class DirectQueue(asyncio.Queue[aiomqtt.Message]):
+        """Passes each message straight to `receive`.
+
+        aiomqtt's own queue fills faster than it can be read, and costs a command three turns of the loop.
+        """
 
         def put_nowait(self, item: aiomqtt.Message) -> None:
             receive(item.topic.value, bytes(item.payload), bool(item.retain))
@@ -194,8 +206,8 @@ def _new_client(
         tls_context=credentials.tls,
         keepalive=KEEPALIVE,
         timeout=_TIMEOUT,
-        queue_type=Handover,
-        logger=_QUIET,
+        queue_type=DirectQueue,
+        logger=_LIBRARY_LOG,
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
     )
     client.is_mqtt_5 = is_mqtt_5
@@ -203,15 +215,17 @@ def _new_client(
     return client
 
 
-def _drop(client: aiomqtt.Client) -> None:
-    """Close without a DISCONNECT packet, so that the broker sends the last will.
+def _abort(client: aiomqtt.Client) -> None:
+    """Closes without a DISCONNECT packet, so that the broker sends the last will.
 
     aiomqtt has no call for this: its exit always sends that packet, which cancels the will, and it leaves the
     socket open when a broker accepts the connection but never answers.
     """
     wrapped = client._client.socket()
-    if isinstance(connection := getattr(wrapped, "_socket", wrapped), socket.socket):  # a WebSocket holds one
+    connection = getattr(wrapped, "_socket", wrapped)  # A WebSocket wraps the real socket.
+    if isinstance(connection, socket.socket):
         with contextlib.suppress(OSError):
-            socket.socket.shutdown(connection, socket.SHUT_RDWR)  # paho then sees the end, and closes it
+            socket.socket.shutdown(connection, socket.SHUT_RDWR)  # paho then sees the end, and closes it.
+    # Retrieving each exception keeps asyncio from logging that nobody did.
     for future in (client._connected, client._disconnected):
         future.add_done_callback(lambda done: done.cancelled() or done.exception())

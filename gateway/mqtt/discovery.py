@@ -18,30 +18,31 @@ from gateway.profiles.numbers import Number
 from gateway.profiles.point import Point
 from gateway.profiles.states import Action, AnyAlarm, Bit, Choice, Flag
 
-Entities = dict[str, str]  # each discovery message, by "component/key"
+Entities = dict[str, str]  # This maps "component/key" to the discovery message.
 
 # No key of a profile can begin with an underscore.
 _CONNECTION = "binary_sensor/_connection"
 _THERMOSTAT = "climate/_thermostat"
-_PROBLEMS_IN_SENSOR = 40  # Home Assistant's recorder takes 16 KB of attributes
+_PROBLEMS_IN_SENSOR = 40  # Home Assistant's recorder takes 16 KB of attributes.
 _MOST_TEMPLATES = 2000
-_ANY_DEVICE = "\0"  # it stands for the topic level in a template; no name can hold it
-_METERS = ("energy", "gas", "water", "volume")  # Home Assistant refuses these as measurements
+_ANY_DEVICE = "\0"  # This replaces the device's topic level in a template. No name can contain it.
+_METERS = ("energy", "gas", "water", "volume")  # Home Assistant refuses these as measurements.
 # The action `defrosting` came with 2024.8. A template cannot ask for the release, but it can ask for a later filter.
 _DEFROSTING = "'defrosting' if 'combine' is filter else 'idle'"
 _ACTIONS = {"standby": "off", "cooling": "cooling", "heating": "heating", "ventilating": "fan"}
 
 
 class Discovery:
+    """Builds the discovery messages of the gateway and its devices."""
+
     def __init__(self, topics: Topics, gateway_id: str, has_temperature_delta: bool = False) -> None:
         self._has_temperature_delta = has_temperature_delta
         self._topics = topics
-        self._id = gateway_id
         self._own_id = f"pego-{gateway_id}"
         # Devices of one model differ only in their names, and now and then in a range.
         self._templates: dict[Hashable, tuple[str, str]] = {}
 
-    def of_gateway(self) -> Entities:
+    def gateway_entities(self) -> Entities:
         device = {
             "identifiers": [self._own_id],
             "name": f"PEGO gateway ({self._topics.base})",
@@ -67,32 +68,38 @@ class Discovery:
         }
         return {name: to_json(entity | {"device": device}) for name, entity in entities.items()}
 
-    def of_device(self, device: Device) -> Entities:
-        own = self._topics.of(device.slug, "availability")
+    def device_entities(self, device: Device) -> Entities:
+        own_availability = self._topics.of(device.slug, "availability")
         device_id = f"{self._own_id}--{device.slug}"
         bridge = {"topic": self._topics.availability}
-        about: Entity = {"identifiers": [device_id], "name": device.name, "via_device": self._own_id}
+        device_info: Entity = {"identifiers": [device_id], "name": device.name, "via_device": self._own_id}
         if device.profile:
-            about |= {"manufacturer": device.profile.header.vendor, "model": device.profile.header.name}
+            device_info |= {"manufacturer": device.profile.header.vendor, "model": device.profile.header.name}
         if (identity := device.contact.identity) and identity.revision:
-            about["sw_version"] = identity.revision
-        common = {"availability": [bridge, {"topic": own}], "availability_mode": "all", "device": about}
-        connection = _connection(own) | {"availability": [bridge], "unique_id": f"{device_id}-_connection"}
+            device_info["sw_version"] = identity.revision
+        common = {
+            "availability": [bridge, {"topic": own_availability}],
+            "availability_mode": "all",
+            "device": device_info,
+        }
+        connection = _connection(own_availability) | {"availability": [bridge], "unique_id": f"{device_id}-_connection"}
         entities = {_CONNECTION: to_json(common | connection)}
-        start = to_json(common)[:-1]
-        placeholder = to_json(_ANY_DEVICE)[1:-1]
-        for name, rest in self._templates_for(device, device.last_whole) if device.last_whole else ():
-            entities[name] = f"{start}, {rest.replace(f'/{placeholder}/', f'/{device.slug}/')}"
-            entities[name] += f', "unique_id": "{device_id}-{name.partition("/")[2]}"}}'
+        if readings := device.last_whole:
+            # Joining JSON text saves encoding each entity anew for each of hundreds of devices.
+            common_keys = to_json(common)[1:-1]
+            placeholder = to_json(_ANY_DEVICE)[1:-1]
+            for name, template in self._templates_for(device, readings):
+                own_keys = template.replace(f"/{placeholder}/", f"/{device.slug}/")
+                entities[name] = f'{{{common_keys}, {own_keys}, "unique_id": "{_unique_id(device_id, name)}"}}'
         # These come last, so that a point with the same name keeps its entity id. They need no controller.
         for name, entity in room_entities(self._topics, device):
-            unique_id = f"{device_id}-{name.partition('/')[2]}"
-            entities[name] = to_json(entity | {"availability": [bridge], "device": about, "unique_id": unique_id})
+            unique_id = _unique_id(device_id, name)
+            entities[name] = to_json(entity | {"availability": [bridge], "device": device_info, "unique_id": unique_id})
         return entities
 
     def _templates_for(self, device: Device, readings: Readings) -> Iterator[tuple[str, str]]:
-        """Each entity's name, and its own keys as JSON without the braces."""
-        maker = _Maker(self._topics, device, readings, self._has_temperature_delta)
+        """Yields each entity's name, and its own keys as JSON without the braces."""
+        builder = _EntityBuilder(self._topics, device, readings, self._has_temperature_delta)
         profile = readings.profile
         values = readings.last_known
         excluded = profile.excluded(values)
@@ -101,16 +108,21 @@ class Discovery:
             self._templates.clear()
         for point in profile.points.values():
             if readings.has(point) and point.key not in excluded:
-                limits = (
-                    control_range(point, values) if isinstance(point, Number) and point.writable_at(access) else None
-                )
-                key = profile.source, point.key, point.name, access, limits
+                limits = None
+                if isinstance(point, Number) and point.writable_at(access):
+                    limits = control_range(point, values)
+                key = (profile.source, point.key, point.name, access, limits)
                 if key not in self._templates:
-                    component, entity = maker.entity(point)
+                    component, entity = builder.entity(point)
                     self._templates[key] = f"{component}/{point.key}", to_json(entity)[1:-1]
                 yield self._templates[key]
-        if thermostat := maker.thermostat():
+        if thermostat := builder.thermostat():
             yield _THERMOSTAT, to_json(thermostat)[1:-1]
+
+
+def _unique_id(device_id: str, name: str) -> str:
+    _, _, key = name.partition("/")
+    return f"{device_id}-{key}"
 
 
 def _connection(topic: str) -> Entity:
@@ -124,7 +136,9 @@ def _connection(topic: str) -> Entity:
     }
 
 
-class _Maker:
+class _EntityBuilder:
+    """Builds the entities of one device's points, with a placeholder for the device in their topics."""
+
     def __init__(self, topics: Topics, device: Device, readings: Readings, has_temperature_delta: bool) -> None:
         self._topics = topics
         self._access = device.config.access
@@ -166,7 +180,7 @@ class _Maker:
         if writable and isinstance(point, Action):
             return "button", {"payload_press": "ON"}
         if isinstance(point, Bit | Flag | Action | AnyAlarm):
-            entity: Entity = {"value_template": _only(["ON", "OFF"])} if isinstance(point, Flag) else {}
+            entity: Entity = {"value_template": _one_of_template(["ON", "OFF"])} if isinstance(point, Flag) else {}
             if not writable and (point.group == "alarms" or isinstance(point, AnyAlarm)):
                 entity["device_class"] = "problem"
             elif not writable and (roles := self._profile.header.thermostat) and roles.door == point.key:
@@ -174,8 +188,8 @@ class _Maker:
             return "switch" if writable else "binary_sensor", entity
         if writable and isinstance(point, Choice):
             options = list(point.options.values())
-            return "select", {"options": options, "value_template": _only(options)}
-        if writable:  # unlike the other entities, a text would show "None" as its value
+            return "select", {"options": options, "value_template": _one_of_template(options)}
+        if writable:  # Unlike the other entities, a text would show "None" as its value.
             return "text", {"value_template": "{{ 'unknown' if value == 'None' else value }}"}
         return "sensor", {}
 
@@ -188,11 +202,12 @@ class _Maker:
         elif kind == "temperature" and self._has_temperature_delta:
             entity["device_class"] = "temperature_delta"
         if writable and (limits := control_range(point, self._values)):
-            entity |= {"min": limits[0], "max": limits[1], "step": max(point.step, 0.001), "mode": "box"}
+            low, high = limits
+            entity |= {"min": low, "max": high, "step": max(point.step, 0.001), "mode": "box"}
             # A value outside the range would be dropped, and the old one shown on.
-            inside = f"value | is_number and {limits[0]} <= value | float <= {limits[1]}"
+            inside = f"value | is_number and {low} <= value | float <= {high}"
             entity["value_template"] = f"{{{{ value if {inside} else 'None' }}}}"
-            return "number", entity | {"command_template": _rounding(point)}
+            return "number", entity | {"command_template": _rounding_template(point)}
         if point.unit in ("s", "min", "h"):
             entity["device_class"] = "duration"
         if point.state_class or (point.group in ("measurements", "setpoints") and point.device_class not in _METERS):
@@ -208,7 +223,8 @@ class _Maker:
         setpoint = self._profile.numbers[roles.setpoint]
         controls = setpoint, self._profile.points[roles.standby]
         limits = control_range(setpoint, self._values)
-        if not limits or not all(p.writable_at(self._access) and self._readings.has(p) for p in controls):
+        is_controllable = all(point.writable_at(self._access) and self._readings.has(point) for point in controls)
+        if not limits or not is_controllable:
             return None
         mode = "heat" if self._profile.heats(self._values) else "cool"
         entity = {
@@ -221,7 +237,7 @@ class _Maker:
             "current_temperature_topic": self._topic(roles.temperature),
             "temperature_state_topic": self._topic(roles.setpoint),
             "temperature_command_topic": self._topic(roles.setpoint, "set"),
-            "temperature_command_template": _rounding(setpoint),
+            "temperature_command_template": _rounding_template(setpoint),
             "temperature_unit": "F" if setpoint.unit == "°F" else "C",
             "min_temp": limits[0],
             "max_temp": limits[1],
@@ -235,14 +251,19 @@ class _Maker:
         return entity
 
 
-def _rounding(point: Number) -> str:
-    """A value converted from °F falls between the register's steps."""
-    value, back = (f"(value - {point.origin!r})", f" + {point.origin!r}") if point.origin else ("value", "")
-    return f"{{{{ (({value} / {point.step!r}) | round(0) * {point.step!r}{back}) | round({point.decimals}) }}}}"
+def _rounding_template(point: Number) -> str:
+    """Returns a template that rounds to the register's steps, since a value converted from °F falls between them."""
+    value = f"(value - {point.origin!r})" if point.origin else "value"
+    add_origin = f" + {point.origin!r}" if point.origin else ""
+    return f"{{{{ (({value} / {point.step!r}) | round(0) * {point.step!r}{add_origin}) | round({point.decimals}) }}}}"
 
 
-def _only(known: list[str]) -> str:
-    """Anything else shows as unknown. The labels are escaped, so they stay text within the template."""
-    quoted = ("".join(c if c.isalnum() or c in "_ " else f"\\U{ord(c):08x}" for c in label) for label in known)
-    listed = ", ".join(f"'{label}'" for label in quoted)
+def _one_of_template(known: list[str]) -> str:
+    """Returns a template that shows any other value as unknown."""
+    listed = ", ".join(f"'{_escape(label)}'" for label in known)
     return f"{{{{ value if value in [{listed}] else 'None' }}}}"
+
+
+def _escape(label: str) -> str:
+    """Escapes a label, so that it stays text within a template."""
+    return "".join(char if char.isalnum() or char in "_ " else f"\\U{ord(char):08x}" for char in label)

@@ -1,4 +1,4 @@
-"""The payload of `bridge/problems`: what stands, and the last events for a subscriber that was away."""
+"""The payload of `bridge/problems`: the active problems, and the last events for a subscriber that was away."""
 
 import json
 import math
@@ -18,10 +18,12 @@ MAX_PROBLEMS = 200
 # With all the last events in every message, one flapping alarm would cost hundreds of megabytes a day.
 _OLD_EVENTS_BYTES_A_SECOND = 200
 _EVENT_IS_NEW_FOR = 2.0
-_EMERGENCY_REPEATED_EVERY = 20.0  # an automation has no other clock by which to ring again
+_EMERGENCY_REPEATED_EVERY = 20.0  # An automation has no other clock by which to ring again.
 
 
 class ProblemList:
+    """Builds the payload of `bridge/problems`, and knows when the next one is due."""
+
     def __init__(
         self, problems: Problems, events: EventQueue, clock: Clock, translator: Translator, snooze: float
     ) -> None:
@@ -31,18 +33,20 @@ class ProblemList:
         self._translator = translator
         self._snooze = snooze
         self._version = -1
-        self._sent: deque[tuple[float, int]] = deque()  # when a message was made, and its last event
+        self._sent: deque[tuple[float, int]] = deque()  # Each pair is the time of a message and its last event id.
         self._all_events_at = -math.inf
-        self._due_at = math.inf  # though nothing changes
+        self._due_at = math.inf  # A message is due at this time even if nothing changes.
 
     @property
     def is_due(self) -> bool:
         return self._version != self._problems.version or self._clock.monotonic() >= self._due_at
 
     def on_connection(self) -> None:
+        """Makes the next payload include all recent events."""
         self._all_events_at = -math.inf
 
     def payload(self, most_bytes: float) -> str:
+        """Returns the payload, shortened to fit `most_bytes`, and counts it as sent."""
         self._version = self._problems.version
         active = self._problems.active
         alarms = sum(problem.is_alarm for problem in active)
@@ -50,11 +54,9 @@ class ProblemList:
         listed = [self._entry(problem) for problem in active[:MAX_PROBLEMS]]
         pauses = self._pauses()
         recent, recent_after = self._recent()
-        waits = [left for problem in active if (left := self._snooze_left(problem)) > 0]
-        waits += [_EMERGENCY_REPEATED_EVERY for problem in active if problem.condition.is_emergency]
-        self._due_at = min(
-            self._clock.monotonic() + min(waits, default=math.inf), self._all_events_at if recent_after else math.inf
-        )
+        self._due_at = self._clock.monotonic() + self._seconds_until_repeat(active)
+        if recent_after:
+            self._due_at = min(self._due_at, self._all_events_at)
         while True:
             tail = {
                 "pauses": pauses,
@@ -66,7 +68,7 @@ class ProblemList:
             payload = to_json(head | {"problems": listed} | tail)
             if len(payload.encode()) <= most_bytes or not listed + recent + pauses:
                 return payload
-            # What is over gives way to what stands.
+            # Past events are dropped first, and active problems last.
             if recent:
                 left_out = len(recent) // 4 + 1
                 recent_after = recent[left_out - 1]["id"]
@@ -76,22 +78,29 @@ class ProblemList:
             else:
                 listed = listed[: len(listed) * 3 // 4]
 
+    def _seconds_until_repeat(self, active: list[Problem]) -> float:
+        """Returns the time until a snooze ends or an emergency is to be repeated."""
+        waits = [left for problem in active if (left := self._snooze_left(problem)) > 0]
+        waits += [_EMERGENCY_REPEATED_EVERY for problem in active if problem.condition.is_emergency]
+        return min(waits, default=math.inf)
+
     def _entry(self, problem: Problem) -> dict[str, Any]:
-        held_off = {"paused": self._problems.is_paused(problem), "snoozed": self._snooze_left(problem) > 0}
-        return as_json(problem, self._translator) | held_off
+        suppression = {"paused": self._problems.is_paused(problem), "snoozed": self._snooze_left(problem) > 0}
+        return as_json(problem, self._translator) | suppression
 
     def _snooze_left(self, problem: Problem) -> float:
-        answer = problem.acknowledged
-        return self._snooze - self._clock.since(answer.time) if answer and not problem.condition.is_emergency else 0
+        if not problem.acknowledged or problem.condition.is_emergency:
+            return 0
+        return self._snooze - self._clock.since(problem.acknowledged.time)
 
-    def _pauses(self) -> list[dict[str, Any]]:
+    def _pauses(self) -> list[dict[str, str | None]]:
         return [
             {"device": device, "until": utc_iso(pause.time + pause.seconds), "by": pause.by, "note": pause.note}
             for device, pause in self._problems.pauses.items()
         ]
 
     def _recent(self) -> tuple[list[dict[str, Any]], int]:
-        """The events for this message, and the id of the last one that is left out, or 0."""
+        """Returns the events for this message, and the id of the last one that is left out, or 0."""
         now = self._clock.monotonic()
         recent = self._events.recent
         while len(self._sent) > 1 and self._sent[1][0] <= now - _EVENT_IS_NEW_FOR:

@@ -1,9 +1,10 @@
-"""From what the devices know to the topics of the contract."""
+"""Publishes the devices' values, state, info and availability."""
 
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 from gateway.config.schema import Config
 from gateway.device.describe import describe
@@ -20,10 +21,21 @@ from gateway.system.clock import Clock
 
 _STATE_AT_MOST_EVERY = 1.0
 _STATE_AT_LEAST_EVERY = 55.0
-_DISCOVERY_TAKES = 3.0
+_DISCOVERY_TAKES = 3.0  # Home Assistant has read a discovery message after this many seconds.
+_PUBLISH_OVERHEAD = 16  # A packet has at most this many bytes beside its topic and payload.
+
+
+class _Repeat(NamedTuple):
+    """Values to publish again, once Home Assistant has learned of the wider range that they need."""
+
+    due_at: float
+    device: Device
+    keys: list[str]
 
 
 class Publisher(Observer):
+    """Observes the devices, and queues their messages in the outbox."""
+
     def __init__(self, config: Config, outbox: Outbox, problem_list: ProblemList, clock: Clock) -> None:
         self.topics = Topics(config.mqtt.base_topic)
         self.devices: dict[str, Device] = {}
@@ -34,13 +46,14 @@ class Publisher(Observer):
         self._clock = clock
         self._mqtt = config.mqtt
         self._problem_list = problem_list
-        self._all_again_at = math.inf
+        self._republish_at = math.inf
         self._point_sets: dict[str, PointSet] = {}
-        self._repeats: deque[tuple[float, Device, list[str]]] = deque()
+        self._repeats: deque[_Repeat] = deque()
         self._state_sent_at: dict[str, float] = {}
         self._state_changed: set[str] = set()
 
     def follow(self, devices: Iterable[Device]) -> None:
+        """Replaces the set of devices, announces the new ones, and retires those that are gone."""
         before = dict(self.devices)
         self.devices.clear()
         self.devices.update((device.slug, device) for device in devices)
@@ -53,7 +66,8 @@ class Publisher(Observer):
                 if slug in self.devices:
                     self.availability(self.devices[slug])
 
-    def publish_afresh(self) -> None:
+    def republish(self) -> None:
+        """Queues everything but the discovery messages again."""
         # The gateway says `online` last, so that a dead device's retained `online` never counts again.
         for device in self.devices.values():
             if not device.online:
@@ -62,37 +76,41 @@ class Publisher(Observer):
         self._problem_list.on_connection()
         self._outbox.put(Lane.ALARMS, "problems", self._problems)
         if self.rooms:
-            self.rooms.publish_afresh()
+            self.rooms.republish()
         for device in self.devices.values():
             self._outbox.put(Lane.DEVICES, device, partial(self._everything, device))
 
     def on_birth(self) -> None:
-        """Also for a new connection: Home Assistant may have lost all that it knew."""
+        """Announces everything after a birth message or a new connection, since Home Assistant may have lost it."""
         self.announcer.announce_all()
         self._repeat_if_not_retained()
 
     def _repeat_if_not_retained(self) -> None:
-        """Home Assistant follows an entity's topics only once it has read its discovery message."""
+        """Schedules a republish, since Home Assistant subscribes to an entity's topics only after its discovery."""
         if not self._mqtt.retain:
-            self._all_again_at = self._clock.monotonic() + _DISCOVERY_TAKES
+            self._republish_at = self._clock.monotonic() + _DISCOVERY_TAKES
 
     def publish_stats(self, stats: object) -> None:
         self._outbox.put(Lane.DEVICES, "stats", lambda: [Message(self.topics.stats, to_json(stats), retain=False)])
 
     def tick(self) -> None:
-        """Call it a few times a second."""
+        """Queues the messages that are due by time. Call it a few times a second."""
         if self._problem_list.is_due:
             self._outbox.put(Lane.ALARMS, "problems", self._problems)
         if self.rooms:
             self.rooms.tick()
-        if self._clock.monotonic() > self._all_again_at:
-            self._all_again_at = math.inf
-            self.publish_afresh()
-        while self._repeats and self._repeats[0][0] < self._clock.monotonic():
+        if self._clock.monotonic() > self._republish_at:
+            self._republish_at = math.inf
+            self.republish()
+        while self._repeats and self._repeats[0].due_at < self._clock.monotonic():
             _, device, keys = self._repeats.popleft()
             self._outbox.put(Lane.DISCOVERY, (device, *keys), partial(self._values, device, keys))
+        if self._mqtt.state:
+            self._queue_due_states()
+
+    def _queue_due_states(self) -> None:
         too_old = self._clock.monotonic() - _STATE_AT_LEAST_EVERY
-        for slug, device in self.devices.items() if self._mqtt.state else ():
+        for slug, device in self.devices.items():
             if slug in self._state_changed or self._state_sent_at.get(slug, too_old) <= too_old:
                 self._queue_state(device)
 
@@ -108,17 +126,17 @@ class Publisher(Observer):
         if is_setting and device.readings and device.complete:
             point_set = PointSet.of(device.readings)
             if point_set != self._point_sets.get(device.slug):
-                self._take_point_set(device, point_set)
+                self._update_point_set(device, point_set)
 
     def points_changed(self, device: Device) -> None:
         assert device.readings
-        self._take_point_set(device, PointSet.of(device.readings))
+        self._update_point_set(device, PointSet.of(device.readings))
 
-    def _take_point_set(self, device: Device, new: PointSet) -> None:
+    def _update_point_set(self, device: Device, new: PointSet) -> None:
         old = self._point_sets.get(device.slug)
         self._point_sets[device.slug] = new
-        if old and (outgrown := new.outgrown(old, device.values)):
-            self._repeats.append((self._clock.monotonic() + _DISCOVERY_TAKES, device, outgrown))
+        if old and (outside := new.keys_outside(old, device.values)):
+            self._repeats.append(_Repeat(self._clock.monotonic() + _DISCOVERY_TAKES, device, outside))
         self._outbox.put(Lane.DEVICES, (device, "info"), partial(self._info, device))
         self._state_changed.add(device.slug)
         self._queue_state(device)
@@ -131,10 +149,10 @@ class Publisher(Observer):
         self._outbox.put(lane, (device, "availability"), partial(self._availability, device, device.online))
 
     def _queue_state(self, device: Device) -> None:
-        if device.complete and self._state_is_allowed(device):
+        if device.complete and self._may_send_state(device):
             self._outbox.put(Lane.DEVICES, (device, "state"), partial(self._state, device))
 
-    def _state_is_allowed(self, device: Device) -> bool:
+    def _may_send_state(self, device: Device) -> bool:
         return (
             self._mqtt.state
             and self._clock.monotonic() - self._state_sent_at.get(device.slug, -1) >= _STATE_AT_MOST_EVERY
@@ -144,8 +162,8 @@ class Publisher(Observer):
         return self.devices.get(device.slug) is device
 
     def _problems(self) -> Iterator[Message]:
-        room = self.largest_packet - len(self.topics.problems) - 16
-        yield Message(self.topics.problems, self._problem_list.payload(room), qos=1)
+        most_bytes = self.largest_packet - len(self.topics.problems) - _PUBLISH_OVERHEAD
+        yield Message(self.topics.problems, self._problem_list.payload(most_bytes), qos=1)
 
     def _everything(self, device: Device) -> Iterator[Message]:
         yield from self._values(device, list(device.values))
@@ -156,7 +174,7 @@ class Publisher(Observer):
 
     def _values(self, device: Device, keys: Iterable[str], last: Readings | None = None) -> Iterator[Message]:
         for key in keys:
-            # Of a device that has just gone, the last values still count.
+            # The last values of a device that has just gone offline still count.
             readings = device.readings or last
             if readings and key in readings.values and self._is_current(device):
                 text = readings.profile.points[key].text(readings.values[key])
@@ -167,7 +185,7 @@ class Publisher(Observer):
             yield Message(self.topics.of(device.slug, "info"), to_json(describe(device, device.last_whole)))
 
     def _state(self, device: Device) -> Iterator[Message]:
-        if device.complete and self._is_current(device) and self._state_is_allowed(device):
+        if device.complete and self._is_current(device) and self._may_send_state(device):
             self._state_sent_at[device.slug] = self._clock.monotonic()
             self._state_changed.discard(device.slug)
             state = {"time": utc_iso(self._clock.wall())} | device.values

@@ -13,13 +13,13 @@ from gateway.profiles.numbers import Number
 from gateway.profiles.profile import Profile
 from gateway.records.store.plant import figure_keys
 
-Entity = dict[str, Any]
-Named = Iterator[tuple[str, Entity]]  # each with its "component/key"
+Entity = dict[str, Any]  # This is the payload of a discovery message.
+NamedEntities = Iterator[tuple[str, Entity]]  # Each entity comes with its "component/key".
 
-# Topic levels below a device. No key of a profile can begin with an underscore.
+# These are topic levels below a device. No key of a profile can begin with an underscore.
 GUARD = "_guard"
 PLANT = "_plant"
-_BY = "Home Assistant"
+_ACTOR = "Home Assistant"
 _LONGEST_PAUSE_HOURS = 30 * 24
 DEVICE_CLASSES = {"°C": "temperature", "bar": "pressure", "mA": "current"}
 _MINUTES = {"unit_of_measurement": "min", "device_class": "duration", "suggested_display_precision": 0}
@@ -35,7 +35,10 @@ _FIGURES: dict[str, Entity] = {
 
 
 def _template(expression: str) -> str:
-    """When a device is removed, its topic may be emptied before Home Assistant has dropped the entity."""
+    """Returns a value template that accepts an empty payload.
+
+    When a device is removed, its topic may be emptied before Home Assistant has dropped the entity.
+    """
     return f"{{{{ ({expression}) if value else '' }}}}"
 
 
@@ -44,41 +47,41 @@ def _attributes(expression: str) -> str:
 
 
 def acknowledge_button(topics: Topics, slug: str | None) -> Entity:
-    """With no device, it acknowledges every alarm that stands."""
+    """Returns the button that acknowledges a device's alarms, or every active alarm if `slug` is None."""
     return {
         "name": "Acknowledge alarms" if slug else "Acknowledge all alarms",
         "icon": "mdi:bell-check",
         "command_topic": topics.of("bridge", "acknowledge", "set"),
-        "payload_press": to_json({"device": slug, "by": _BY} if slug else {"by": _BY}),
+        "payload_press": to_json({"device": slug, "by": _ACTOR} if slug else {"by": _ACTOR}),
         "qos": 1,
     }
 
 
-def room_entities(topics: Topics, device: Device) -> Named:
-    yield from _answer_entities(topics, device.slug)
+def room_entities(topics: Topics, device: Device) -> NamedEntities:
+    yield from _action_entities(topics, device.slug)
     if readings := device.last_whole:
         yield from _limit_entities(topics, device.config, readings)
         yield from _plant_entities(topics, device.slug, readings.profile)
 
 
-def _answer_entities(topics: Topics, slug: str) -> Named:
-    """Every device has these, even one that has never answered."""
-    state = topics.of(slug, GUARD)
+def _action_entities(topics: Topics, slug: str) -> NamedEntities:
+    """Yields the entities for acknowledging and pausing. Every device has them, even one that has never answered."""
+    state_topic = topics.of(slug, GUARD)
     unacknowledged = {
         "name": "Unacknowledged alarm",
         "device_class": "problem",
-        "state_topic": state,
+        "state_topic": state_topic,
         "value_template": _template("'ON' if value_json.unacknowledged else 'OFF'"),
-        "json_attributes_topic": state,
+        "json_attributes_topic": state_topic,
         "json_attributes_template": _attributes("{'acknowledged': value_json.acknowledged}"),
     }
     pause = {
         "name": "Pause alarms for",
         "icon": "mdi:bell-sleep",
-        "state_topic": state,
+        "state_topic": state_topic,
         "value_template": _template("value_json.pause.hours_left if value_json.pause else 0"),
         "command_topic": topics.of("bridge", "pause", "set"),
-        "command_template": f'{{"device": "{slug}", "for": {{{{ (value * 3600) | round | int }}}}, "by": "{_BY}"}}',
+        "command_template": f'{{"device": "{slug}", "for": {{{{ (value * 3600) | round | int }}}}, "by": "{_ACTOR}"}}',
         "unit_of_measurement": "h",
         "min": 0,
         "max": _LONGEST_PAUSE_HOURS,
@@ -89,9 +92,9 @@ def _answer_entities(topics: Topics, slug: str) -> Named:
     paused = {
         "name": "Alarms paused",
         "icon": "mdi:bell-sleep",
-        "state_topic": state,
+        "state_topic": state_topic,
         "value_template": _template("'ON' if value_json.pause else 'OFF'"),
-        "json_attributes_topic": state,
+        "json_attributes_topic": state_topic,
         "json_attributes_template": _attributes("value_json.pause or {}"),
     }
     yield "button/_acknowledge", acknowledge_button(topics, slug)
@@ -100,39 +103,39 @@ def _answer_entities(topics: Topics, slug: str) -> Named:
     yield "binary_sensor/_paused", paused
 
 
-def _limit_entities(topics: Topics, config: DeviceConfig, readings: Readings) -> Named:
-    """Which of them exist follows from the config and not from the setpoint, so that none comes and goes."""
+def _limit_entities(topics: Topics, config: DeviceConfig, readings: Readings) -> NamedEntities:
+    """Yields the limits and their alarms. The config decides which exist, not the setpoint, so none comes and goes."""
     profile = readings.profile
     values = readings.last_known
-    state = topics.of(config.slug, GUARD)
+    state_topic = topics.of(config.slug, GUARD)
     cooled = cooled_measurement(profile, values)
     excluded = profile.excluded(values)
-    now = limits_for(profile, config, values)
-    for key, wanted in limits_from_config(profile, config).items():
+    in_force = limits_for(profile, config, values)
+    for key, configured in limits_from_config(profile, config).items():
         point = profile.numbers[key]
         if key in excluded or not readings.has(point):
             continue
-        for side, alarm, written, alarm_name, limit_name in (
-            ("above", WARM, wanted.above, "Too warm", "Upper limit"),
-            ("below", COLD, wanted.below, "Too cold", "Lower limit"),
+        for side, alarm, setting, alarm_name, limit_name in (
+            ("above", WARM, configured.above, "Too warm", "Upper limit"),
+            ("below", COLD, configured.below, "Too cold", "Lower limit"),
         ):
-            if written is False or (written is None and key != cooled):
+            if setting is False or (setting is None and key != cooled):
                 continue
             if key != cooled:
                 alarm_name = f"{point.name} {side} its limit"
                 limit_name = f"{point.name} {limit_name.lower()}"
-            limit = _limit(state, point, side) | {"name": limit_name}
-            if side == "below" and key in now and now[key].low is None:  # a freezer has none
+            limit = _limit(state_topic, point, side) | {"name": limit_name}
+            if side == "below" and key in in_force and in_force[key].low is None:  # A freezer has no lower limit.
                 limit["enabled_by_default"] = False
             yield f"sensor/_{side}_{key}", limit
-            yield f"binary_sensor/_{alarm}_{key}", _alarm(state, alarm_name, f"{alarm}/{key}")
+            yield f"binary_sensor/_{alarm}_{key}", _alarm(state_topic, alarm_name, f"{alarm}/{key}")
     if door_delay(profile, config) is not None:
-        yield f"binary_sensor/_{DOOR}", _alarm(state, "Door open too long", DOOR)
+        yield f"binary_sensor/_{DOOR}", _alarm(state_topic, "Door open too long", DOOR)
 
 
-def _limit(state: str, point: Number, side: str) -> Entity:
+def _limit(state_topic: str, point: Number, side: str) -> Entity:
     entity: Entity = {
-        "state_topic": state,
+        "state_topic": state_topic,
         "value_template": _template(f"value_json.limits.get('{point.key}', {{}}).get('{side}')"),
         "suggested_display_precision": point.decimals,
         "state_class": "measurement",
@@ -144,22 +147,26 @@ def _limit(state: str, point: Number, side: str) -> Entity:
     return entity
 
 
-def _alarm(state: str, name: str, listed_as: str) -> Entity:
+def _alarm(state_topic: str, name: str, listed_as: str) -> Entity:
     return {
         "name": name,
         "device_class": "problem",
-        "state_topic": state,
+        "state_topic": state_topic,
         "value_template": _template(f"'ON' if '{listed_as}' in value_json.alarms else 'OFF'"),
     }
 
 
-def _plant_entities(topics: Topics, slug: str, profile: Profile) -> Named:
+def _plant_entities(topics: Topics, slug: str, profile: Profile) -> NamedEntities:
     for key in figure_keys(profile):
         entity = _FIGURES[key] | {
             "state_topic": topics.of(slug, PLANT),
             "value_template": _template(f"value_json.get('{key}')"),
             "entity_category": "diagnostic",
         }
-        # With the start of the day, the statistics add up even if Home Assistant was down at midnight.
-        counter = {"state_class": "total", "last_reset_value_template": _template("value_json.since")}
-        yield f"sensor/_{key}", entity | ({"state_class": "measurement"} if key == "compressor_share" else counter)
+        if key == "compressor_share":
+            entity["state_class"] = "measurement"
+        else:
+            # With the start of the day, the statistics add up even if Home Assistant was down at midnight.
+            entity["state_class"] = "total"
+            entity["last_reset_value_template"] = _template("value_json.since")
+        yield f"sensor/_{key}", entity

@@ -7,7 +7,6 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import Any
 
 from gateway.alarms.guard.guard import Guard
 from gateway.alarms.guard.rule import COLD, WARM
@@ -22,12 +21,12 @@ from gateway.records.store.plant import PlantCounters
 from gateway.system.clock import Clock
 
 _READ_EVERY = 30.0
-_PLANT_SENT_EVERY = 300.0  # as often as Home Assistant compiles statistics
-
-Payload = dict[str, Any]
+_PLANT_SENT_EVERY = 300.0  # Home Assistant compiles its statistics this often.
 
 
 class RoomTopics:
+    """Publishes `_guard` and `_plant` for each device when their payloads change."""
+
     def __init__(
         self,
         topics: Topics,
@@ -47,7 +46,7 @@ class RoomTopics:
         self._clock = clock
         self._followed: list[Device] = []
         self._sent: dict[tuple[Device, str], str] = {}
-        self._figures: dict[Device, Payload] = {}  # as last read
+        self._figures: dict[Device, dict[str, object]] = {}  # These are the figures as they were last read.
         self._version = -1
         self._read_at = -math.inf
         self._plant_sent_at = -math.inf
@@ -62,7 +61,7 @@ class RoomTopics:
         self._figures = {device: figures for device, figures in self._figures.items() if self._is_current(device)}
         self._read_soon()
 
-    def publish_afresh(self) -> None:
+    def republish(self) -> None:
         self._sent.clear()
         self._read_soon()
         self.tick()
@@ -87,45 +86,50 @@ class RoomTopics:
         for slug, device in self._devices.items():
             self._send(Lane.VALUES, device, GUARD, self._guard_payload(slug, alarms[slug]))
 
-    def _guard_payload(self, slug: str, alarms: list[Problem]) -> Payload:
-        answers = [alarm.acknowledged for alarm in alarms if alarm.acknowledged]
-        last = max(answers, key=lambda answer: answer.time, default=None)
+    def _guard_payload(self, slug: str, alarms: list[Problem]) -> dict[str, object]:
+        acknowledgements = [alarm.acknowledged for alarm in alarms if alarm.acknowledged]
+        last = max(acknowledgements, key=lambda each: each.time, default=None)
         pause = self._problems.pauses.get(slug)
         limits = self._guard.state(slug)["limits"]
         return {
             "limits": {each["point"]: {key: each[key] for key in ("above", "below", "delay")} for each in limits},
-            "alarms": [_name(alarm.condition) for alarm in alarms],
-            "unacknowledged": len(alarms) - len(answers),
+            "alarms": [_alarm_name(alarm.condition) for alarm in alarms],
+            "unacknowledged": len(alarms) - len(acknowledgements),
             "acknowledged": last and {"by": last.by, "time": utc_iso(last.time), "note": last.note},
-            "pause": pause and self._pause(pause),
+            "pause": pause and self._pause_payload(pause),
         }
 
-    def _pause(self, pause: Pause) -> Payload:
+    def _pause_payload(self, pause: Pause) -> dict[str, object]:
         # The entity that sets a pause shows this, so one of half an hour reads 0.5 at first.
         hours = pause.seconds / 3600
         left = (pause.seconds - self._clock.since(pause.time)) / 3600
-        hours_left = min(math.ceil(hours * 4) / 4, max(1, math.ceil(left)))
+        rounded_length = math.ceil(hours * 4) / 4
+        whole_hours_left = max(1, math.ceil(left))
+        hours_left = min(rounded_length, whole_hours_left)
         until = utc_iso(pause.time + pause.seconds)
         return {"until": until, "hours_left": hours_left, "by": pause.by, "note": pause.note}
 
     def _send_figures(self, now: float) -> None:
-        if is_due := now - self._plant_sent_at >= _PLANT_SENT_EVERY:
+        is_due = now - self._plant_sent_at >= _PLANT_SENT_EVERY
+        if is_due:
             self._plant_sent_at = now
         for device in self._devices.values():
             if not (today := self._plant.today(device)):
                 continue
             before = self._figures.get(device)
-            figures = {"since": utc_iso(self._plant.day_start)} | today
+            figures: dict[str, object] = {"since": utc_iso(self._plant.day_start), **today}
             self._figures[device] = figures
             is_new_day = before is not None and before["since"] != figures["since"]
-            if before and is_new_day:  # or the statistics would lack the day's last minutes
+            if before and is_new_day:  # Otherwise the statistics would lack the day's last minutes.
                 self._send(Lane.DEVICES, device, PLANT, before)
             if is_due or is_new_day or (device, PLANT) not in self._sent:
                 self._send(Lane.DEVICES, device, PLANT, figures)
 
-    def _send(self, lane: Lane, device: Device, level: str, data: Payload) -> None:
-        if self._sent.get((device, level)) != (payload := to_json(data)):
+    def _send(self, lane: Lane, device: Device, level: str, data: dict[str, object]) -> None:
+        payload = to_json(data)
+        if self._sent.get((device, level)) != payload:
             self._sent[device, level] = payload
+            # The key includes the day, so that a new day's figures do not replace the last ones of the day before.
             self._outbox.put(lane, (device, level, data.get("since")), partial(self._message, device, level, payload))
 
     def _message(self, device: Device, level: str, payload: str) -> Iterator[Message]:
@@ -136,6 +140,6 @@ class RoomTopics:
         return self._devices.get(device.slug) is device
 
 
-def _name(condition: Condition) -> str:
-    """A limit's alarm always names its measurement here, also the room's own."""
+def _alarm_name(condition: Condition) -> str:
+    """Returns an alarm's name in `_guard`. A limit's alarm always names its measurement, even the room's own."""
     return f"{condition.key}/{condition.measurement}" if condition.key in (WARM, COLD) else condition.name

@@ -1,10 +1,12 @@
-"""Topic names, and the shape of a message."""
+"""The names of the topics, and the type of a message."""
 
 import json
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 
 class Message(NamedTuple):
+    """One MQTT message to publish."""
+
     topic: str
     payload: str
     retain: bool = True
@@ -12,6 +14,8 @@ class Message(NamedTuple):
 
 
 class Topics:
+    """Builds and splits the topics below the base topic."""
+
     def __init__(self, base: str) -> None:
         self.base = base
         self.availability = f"{base}/bridge/availability"
@@ -19,7 +23,7 @@ class Topics:
         self.problems = f"{base}/bridge/problems"
         self.instance = f"{base}/bridge/instance"
         self.probe = f"{base}/bridge/probe/set"
-        self.commands = f"{base}/+/set", f"{base}/+/+/set"
+        self.commands = (f"{base}/+/set", f"{base}/+/+/set")
 
     def of(self, device: str, *levels: str) -> str:
         return "/".join((self.base, device, *levels))
@@ -28,9 +32,9 @@ class Topics:
         return f"{self.base}/bridge/retained/{device}"
 
     def levels(self, topic: str) -> list[str]:
-        """The levels below the base topic; none if the topic is not below it."""
+        """Returns the levels below the base topic, or an empty list if the topic is not below it."""
         return topic[len(self.base) + 1 :].split("/") if topic.startswith(f"{self.base}/") else []
 
 
-def to_json(data: Any) -> str:
+def to_json(data: object) -> str:
     return json.dumps(data, ensure_ascii=False)

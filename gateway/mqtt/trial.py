@@ -40,7 +40,7 @@ async def check_broker(config: MqttConfig, credentials: Credentials) -> BrokerCh
 
     try:
         async with connect(trial_config, credentials, will, receive) as client:
-            await client.follow(topics.commands, ())
+            await client.subscribe_all(topics.commands, ())
             await client.send(Message(topics.probe, "doctor", retain=False, qos=1))
             if not await wait_for_event(probe_came_back, _TIMEOUT):
                 return BrokerCheck(is_usable=False, problem=phrases.NO_COMMANDS(topic=topics.probe, base=topics.base))

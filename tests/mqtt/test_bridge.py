@@ -17,7 +17,7 @@ from tests.rig.virtual_site import VirtualSite
 
 
 def try_to_connect(rig, broker, monkeypatch, times):
-    """The pauses that were asked for between the tries."""
+    """Returns the delays that the bridge asked for between its attempts."""
     site, credentials = load(rig.config(rig.line(["ecp202"]).bus("freezer"), mqtt={"port": broker.port}))
     events = EventQueue(Store(site.database, Clock()), time.time)
     line = VirtualLine("ecp202")

@@ -46,7 +46,9 @@ def test_state_comes_at_most_once_a_second_and_at_least_once_a_minute_while_onli
             times += [line.now for message in iter(outbox.pop, None) if message.topic == "pego/d1/state"]
         return [later - earlier for earlier, later in itertools.pairwise(times)]
 
-    assert all(1 <= gap < 1.5 for gap in gaps(10, changing=True) or [0])
+    while_changing = gaps(10, changing=True)
+    assert while_changing
+    assert all(1 <= gap < 1.5 for gap in while_changing)
     assert 50 < max(gaps(200, changing=False)) < 60
     line[1].powered = False
     assert gaps(200, changing=False) == []

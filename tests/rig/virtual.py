@@ -7,7 +7,7 @@ from gateway.alarms.problems.rules import ControllerRules
 from gateway.config.buses import BusConfig
 from gateway.device.bus import TICK, Bus
 from gateway.device.device import Observer
-from gateway.mqtt.events import event_of
+from gateway.mqtt.bridge import event_of
 from gateway.profiles.catalog import load_catalog
 from gateway.serialization.state import in_memory
 from gateway.simulator.controller import SimulatedController

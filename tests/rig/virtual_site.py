@@ -31,10 +31,12 @@ from gateway.system import tasks
 from gateway.system.clock import Clock
 from gateway.translation.phrases.delivery import CONNECTION_CLOSED
 
-NOON = 1_800_010_800  # in Rome
+NOON = 1_800_010_800  # This is noon in Rome.
 
 
 class Message(NamedTuple):
+    """A notification that a phone has received."""
+
     time: float
     title: str
     body: str
@@ -48,10 +50,9 @@ class Phone:
         self.url = f"json://localhost/{name}"
         self.messages = []
         self.tries = 0
-        # the keys of an `DeliveryOutcome` while it fails; seconds until it answers
-        self.failure = None
-        self.takes = 0
-        self.addresses = [{}]  # the keys of each `Address`
+        self.failure = None  # While the phone fails, this has the keywords of its `DeliveryOutcome`.
+        self.takes = 0  # The phone answers after this many seconds.
+        self.addresses = [{}]  # Each entry has the keywords of an `Address`.
 
     @property
     def bodies(self):
@@ -63,6 +64,8 @@ class Phone:
 
 
 class _Loop(asyncio.SelectorEventLoop):
+    """An event loop whose clock jumps to the next timer instead of waiting for it."""
+
     def __init__(self):
         self.now = 1000.0
         super().__init__(selectors.SelectSelector())
@@ -80,7 +83,7 @@ class _Loop(asyncio.SelectorEventLoop):
 
 
 class VirtualSite(contextlib.ExitStack):
-    """Its rooms are `Room 01` and so on, each an ECP202 at that address. `config` is written at each start."""
+    """A site with the rooms `Room 01` and so on, each an ECP202 at that address. Each start writes `config`."""
 
     def __init__(self, folder, rooms=1, **config):
         super().__init__()
@@ -106,7 +109,7 @@ class VirtualSite(contextlib.ExitStack):
         self.enter_context(mock.patch("gateway.service.gateway.is_stuck", lambda line: False))
         self.enter_context(mock.patch.object(bridge, "connect", self._connect))
         self.callback(time.tzset)
-        self.enter_context(mock.patch.dict(os.environ))  # the gateway sets its time zone there
+        self.enter_context(mock.patch.dict(os.environ))  # The gateway sets its time zone there.
         # The check of the database would run a real process.
         self.enter_context(mock.patch.object(DamageCheck, "_check", mock.AsyncMock()))
         self.enter_context(mock.patch.multiple(**self._stand_in_for_the_sender()))
@@ -125,7 +128,7 @@ class VirtualSite(contextlib.ExitStack):
         return self.now + self.wall_offset
 
     def phone(self, name="owner", /, **keys):
-        """Adds it to the config's targets."""
+        """Adds a phone to the config's targets, and returns it."""
         phone = Phone(name)
         self.config.setdefault("notify", {}).setdefault("urls", []).append({"url": phone.url} | keys)
         return self.phones.setdefault(phone.url, phone)
@@ -145,7 +148,7 @@ class VirtualSite(contextlib.ExitStack):
             self.gateway = None
 
     def kill(self):
-        """Nothing more is stored or sent."""
+        """Stops the gateway as a crash would: nothing more is stored or sent."""
         state = self.folder / "state"
         saved = self.folder / "saved"
         shutil.copytree(state, saved)
@@ -171,7 +174,7 @@ class VirtualSite(contextlib.ExitStack):
         return self
 
     def until(self, condition, within):
-        """How long it took."""
+        """Runs until the condition holds, and returns the seconds that it took."""
         began = self.now
         while not condition():
             assert self.now - began < within, f"not within {within} s"
@@ -187,7 +190,7 @@ class VirtualSite(contextlib.ExitStack):
         return [payload for _, at, payload in self.published if at == f"pego/{topic}"]
 
     def _check_stored_state(self):
-        """Every test thereby shows that what the gateway writes fits the models that it is loaded with."""
+        """Checks, at the end of every test, that what the gateway writes fits the models that it is loaded with."""
         if not self.gateway._store.works:
             return
         with contextlib.closing(open_for_reading(self.gateway.site.database)) as connection:
@@ -237,24 +240,28 @@ class VirtualSite(contextlib.ExitStack):
     @contextlib.asynccontextmanager
     async def _connect(self, config, credentials, will, receive):
         async def send(*messages):
-            for message in messages if not self._is_killed else ():
+            if self._is_killed:
+                return
+            for message in messages:
                 self.published.append((self.now, message.topic, message.payload))
                 if message.topic.endswith("/probe/set"):
                     receive(message.topic, b"", False)
 
-        async def follow(*filters):
+        async def subscribe_all(*filters):
             return []
 
-        async def nothing():
+        async def no_messages():
             yield await asyncio.Future()
 
         self._receive = receive
         try:
-            yield SimpleNamespace(send=send, follow=follow, messages=nothing(), largest_packet=1e9, highest_qos=1)
+            yield SimpleNamespace(
+                send=send, subscribe_all=subscribe_all, messages=no_messages(), largest_packet=1e9, highest_qos=1
+            )
         finally:
             self._receive = None
 
-    async def _take(self, url, notification):
+    async def _deliver(self, url, notification):
         phone = self.phones[url]
         phone.tries += 1
         if phone.failure is None and not self._is_killed:
@@ -270,7 +277,7 @@ class VirtualSite(contextlib.ExitStack):
             return [Address(n, **{"identity": f"{url}#{n}"} | keys) for n, keys in numbered]
 
         async def send(_, url, address, notification):
-            failure = await self._take(url, address.shorten(notification))
+            failure = await self._deliver(url, address.shorten(notification))
             return DeliveryOutcome() if failure is None else DeliveryOutcome(CONNECTION_CLOSED(), **failure)
 
         async def call(_, url):
