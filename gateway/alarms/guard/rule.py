@@ -1,4 +1,4 @@
-"""The rule, without I/O. The daemon and `backtest` both run it.
+"""The rule that raises and ends the guard's alarms, without I/O. The daemon and `backtest` both run it.
 
 A timer runs while a room is outside its limit and runs back while it is inside, and the alarm is raised when the
 timer reaches the delay. So a defrost's peak is forgotten, but a dip under the limit gains only its own length.
@@ -21,16 +21,18 @@ LONGEST_COUNTED_GAP = 3600.0
 
 
 class Limits(NamedTuple):
-    """What holds for one measurement. A side that is None is not guarded."""
+    """The limits of one measurement, and the delay of their alarms. A side that is None is not guarded."""
 
     low: float | None
     high: float | None
     delay: float = DEFAULT_DELAY
 
     def of(self, key: str) -> float | None:
+        """Returns the high limit for WARM, and the low limit for COLD."""
         return self.high if key == WARM else self.low
 
     def is_broken(self, key: str, value: float) -> bool:
+        """Returns whether a value lies beyond the limit of that side. A value on the limit is inside."""
         if key == WARM:
             return self.high is not None and value > self.high
         return self.low is not None and value < self.low
@@ -40,15 +42,16 @@ class Limits(NamedTuple):
 class DelayTimer:
     """The state of one alarm. All times are in seconds, on a clock that does not jump."""
 
-    outside_for: float = 0.0  # the timer itself
-    inside_for: float = 0.0  # seen since the room was last outside
+    outside_for: float = 0.0  # This is the timer itself.
+    inside_for: float = 0.0  # The room has been seen inside for so long since it was last outside.
     is_active: bool = False
-    was_outside: bool = False  # at the last reading
+    was_outside: bool = False  # The last reading was outside the limit.
     has_reading: bool = False
     counted_until: float = -math.inf
 
     @property
     def is_at_rest(self) -> bool:
+        """Returns whether the passing of time alone changes nothing."""
         return not (self.is_active or self.was_outside or self.outside_for)
 
     def update(self, now: float, is_outside: bool | None, delay: float) -> None:
@@ -67,13 +70,15 @@ class DelayTimer:
             self._count(0, delay)
 
     def changes_at(self, delay: float) -> float:
-        """When the alarm is raised or ends, if the reading stays on its side of the limit."""
+        """Returns when the alarm will be raised or will end, if the reading stays on its side of the limit."""
         if not self.has_reading or self.is_active == self.was_outside:
             return math.inf
-        left = min(delay, RECOVERY) - self.inside_for if self.is_active else delay - self.outside_for
-        return self.counted_until + max(0.0, left)
+        goal = min(delay, RECOVERY) if self.is_active else delay
+        counted = self.inside_for if self.is_active else self.outside_for
+        return self.counted_until + max(0.0, goal - counted)
 
     def _count(self, seconds: float, delay: float) -> None:
+        """Counts time on the side of the last reading, and raises or ends the alarm when that is due."""
         if self.was_outside:
             self.outside_for = min(delay, self.outside_for + seconds)
             self.inside_for = 0.0
@@ -89,5 +94,5 @@ class DelayTimer:
 
 
 def _has_reached(seconds: float, goal: float) -> bool:
-    """Differences of timestamps are rounded, so a sum of them may fall just short."""
+    """Compares with a tolerance, because a sum of rounded differences of timestamps may fall just short."""
     return seconds >= goal - 0.001

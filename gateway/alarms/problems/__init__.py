@@ -1,1 +1,1 @@
-"""What is wrong on a site: the rules that tell, the one list of problems, and who answers for each. No I/O."""
+"""The list of a site's alarms and warnings, the rules that fill it, and acknowledgements and pauses. No I/O."""

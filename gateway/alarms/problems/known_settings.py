@@ -1,6 +1,6 @@
-"""Each controller's settings as they were last seen, kept across restarts.
+"""Keeps each controller's settings as they were last seen, across restarts.
 
-Comparing them with what it holds now shows two things: a change at the keypad, and two controllers that have traded
+Comparing them with the current ones shows two things: a change at the keypad, and two controllers that have traded
 places, as when their adapters get each other's names at a reboot.
 """
 
@@ -24,7 +24,7 @@ from gateway.translation.phrases import problems as phrases
 
 log = logging.getLogger(__name__)
 
-_WRITE_SHOWS_WITHIN = 70.0  # an unconfirmed write may show only at the next poll of the settings
+_WRITE_SHOWS_WITHIN = 70.0  # An unconfirmed write may show only at the next poll of the settings.
 _FIX = "mend the ports in the config or the plugs; if all is right, run 'pego-gateway confirm {}'"
 
 
@@ -39,21 +39,40 @@ LAST_SETTINGS = StateKind[StoredSettings]("settings", StoredSettings)
 
 
 class KeypadChange(NamedTuple):
+    """A change of a setting that the gateway did not make."""
+
     point: Point
     old: Value
     new: Value
-    was_unseen: bool  # it was made while the gateway was off, or the controller offline
+    was_unseen: bool  # The change was made while the gateway was off, or the controller offline.
+
+
+class _UnconfirmedWrite(NamedTuple):
+    value: Value
+    expires_at: float
 
 
 @lru_cache(maxsize=32)
-def _watched(profile: Profile) -> dict[str, Point]:
-    """A defrost starts by itself, and a point of several bits only sums up others."""
-    switches = (p for p in profile.points.values() if p.group == "switches" and not isinstance(p, Action))
-    own = (p for p in switches if p.key not in profile.header.defrost and not (isinstance(p, Bit) and len(p.bit) > 1))
-    return {point.key: point for point in (*profile.settings, *own)}
+def _watched_points(profile: Profile) -> dict[str, Point]:
+    """Returns the points that change only when somebody sets them, by key."""
+    watched = {point.key: point for point in profile.settings}
+    for point in profile.points.values():
+        if point.group != "switches" or isinstance(point, Action):
+            continue
+        starts_by_itself = point.key in profile.header.defrost
+        sums_up_others = isinstance(point, Bit) and len(point.bit) > 1
+        if not (starts_by_itself or sums_up_others):
+            watched[point.key] = point
+    return watched
+
+
+def _bit_mask(point: Point) -> int:
+    return point.mask if isinstance(point, Bit) else 0xFFFF
 
 
 class KnownSettings(Observer):
+    """Reports changes at the keypad, and refuses writes to a controller that may have traded places with another."""
+
     def __init__(self, open_state: OpenState, problems: Problems) -> None:
         self.on_change: Callable[[Device, KeypadChange], None] = lambda device, change: None
         self._stored = open_state(LAST_SETTINGS)
@@ -61,13 +80,13 @@ class KnownSettings(Observer):
         self._places: dict[str, str] = {}
         self._names: dict[str, str] = {}
         self._devices: dict[str, Device] = {}
-        self._accepted: dict[str, Readings] = {}  # the readings that are taken to be the right controller's
-        self._lookalikes: dict[str, list[str]] = {}  # of a doubted device: those whose settings it holds
+        self._accepted: dict[str, Readings] = {}  # These readings are taken to come from the right controller.
+        self._lookalikes: dict[str, list[str]] = {}  # This maps a device in doubt to those whose settings it holds.
         self._swapped: set[str] = set()
-        self._written: dict[tuple[str, str], tuple[Value, float]] = {}
+        self._unconfirmed: dict[tuple[str, str], _UnconfirmedWrite] = {}  # The key is the device and the point.
 
     def follow(self, buses: Iterable[BusConfig], devices: Iterable[Device]) -> None:
-        """`buses` is the whole config, and `devices` those that are being read."""
+        """Takes a new config. `buses` is the whole of it, and `devices` are those that are being read."""
         configured = [(bus, device) for bus in buses for device in bus.devices]
         self._places = {device.slug: f"{device.address}@{bus.port}" for bus, device in configured}
         self._names = {device.slug: device.name for _, device in configured}
@@ -80,13 +99,14 @@ class KnownSettings(Observer):
                 self._swapped.discard(slug)
 
     def confirm(self, device: Device) -> list[str]:
-        """Takes its settings as right, and those of whom it seems to have traded with. The names of all these."""
+        """Accepts the settings of a device in doubt, and of those it seems to have traded with. Returns their names."""
         self._compare(device)
-        doubted = [slug for slug in (device.slug, *self._lookalikes.get(device.slug, ())) if slug in self._lookalikes]
-        for slug in doubted:
+        involved = (device.slug, *self._lookalikes.get(device.slug, ()))
+        in_doubt = [slug for slug in involved if slug in self._lookalikes]
+        for slug in in_doubt:
             self._accept(self._devices[slug])
-        self._decide()
-        return [self._names[slug] for slug in doubted]
+        self._resolve_doubts()
+        return [self._names[slug] for slug in in_doubt]
 
     def objection(self, device: Device) -> CommandRefused | None:
         self._compare(device)
@@ -104,29 +124,36 @@ class KnownSettings(Observer):
         if not device.online:
             self._accepted.pop(device.slug, None)
             self._lookalikes.pop(device.slug, None)
-            self._decide()
+            self._resolve_doubts()
 
     def changed(self, device: Device, changes: Changes) -> None:
         assert device.profile
         if self._accepted.get(device.slug) is device.readings:
-            self._take(device, _watched(device.profile).keys() & changes.keys(), was_unseen=False)
+            self._store_changes(device, _watched_points(device.profile).keys() & changes.keys(), was_unseen=False)
         elif device.slug in self._lookalikes:
             self._compare(device)
 
     def wrote(self, device: Device, write: Write) -> None:
         if write.error:
-            self._written[device.slug, write.point.key] = write.new, device.clock() + _WRITE_SHOWS_WITHIN
+            expires_at = device.clock() + _WRITE_SHOWS_WITHIN
+            self._unconfirmed[device.slug, write.point.key] = _UnconfirmedWrite(write.new, expires_at)
 
     def _peers(self, device: Device) -> dict[str, Mapping[str, Value]]:
-        """The others of its model with other settings. A device that was moved in the config has none."""
+        """Returns the stored settings of the other devices of this model, where they differ from this device's.
+
+        A device that was moved in the config has no peers, and is no peer.
+        """
         own = self._stored.get(device.slug)
         if not (own and device.profile and own["model"] == device.profile.model):
             return {}
         unmoved = {slug: known for slug, known in self._stored.items() if known["place"] == self._places.get(slug)}
-        alike = {slug: known["values"] for slug, known in unmoved.items() if known["model"] == own["model"]}
-        return {slug: values for slug, values in alike.items() if values != own["values"] and device.slug in unmoved}
+        if device.slug not in unmoved:
+            return {}
+        same_model = {slug: known["values"] for slug, known in unmoved.items() if known["model"] == own["model"]}
+        return {slug: values for slug, values in same_model.items() if values != own["values"]}
 
     def _compare(self, device: Device) -> None:
+        """Accepts a device's settings once all are read, unless they are much nearer to a peer's than to its own."""
         readings = device.readings
         if not readings or self._accepted.get(device.slug) is readings:
             return
@@ -144,21 +171,27 @@ class KnownSettings(Observer):
             self._lookalikes[device.slug] = nearer
         else:
             self._accept(device)
-        self._decide()
+        self._resolve_doubts()
 
-    def _decide(self) -> None:
-        """Settings may simply have been copied. It is a swap if their owner no longer shows them."""
+    def _resolve_doubts(self) -> None:
+        """Raises the alarm for a swap, or accepts settings that were only copied: their owner still shows them."""
         for slug, others in list(self._lookalikes.items()):
             device = self._devices[slug]
-            gone = [o for o in others if o in self._lookalikes or (o in self._devices and self._devices[o].problem)]
-            if gone and slug not in self._swapped:
+            if slug in self._swapped:
+                continue
+            if gone := [other for other in others if self._is_in_doubt_or_offline(other)]:
                 self._swapped.add(slug)
                 log.error("%s: holds the settings of %s; %s", device.name, self._names[gone[0]], _FIX.format(slug))
                 self._problems.activate(slug, Condition(SWAPPED, phrases.SWAPPED()))
-            elif slug not in self._swapped and all(other in self._accepted for other in others):
+            elif all(other in self._accepted for other in others):
                 self._accept(device)
 
+    def _is_in_doubt_or_offline(self, slug: str) -> bool:
+        device = self._devices.get(slug)
+        return slug in self._lookalikes or bool(device and device.problem)
+
     def _accept(self, device: Device) -> None:
+        """Takes a device's readings to come from the right controller, and stores its settings."""
         assert device.readings
         slug = device.slug
         profile = device.readings.profile
@@ -168,27 +201,28 @@ class KnownSettings(Observer):
         known = self._stored.get(slug)
         values = known["values"] if known and known["model"] == profile.model else {}
         self._stored[slug] = {"model": profile.model, "place": self._places.get(slug), "values": values}
-        self._take(device, _watched(profile), was_unseen=True)
+        self._store_changes(device, _watched_points(profile), was_unseen=True)
         self._problems.clear(slug, SWAPPED)
 
-    def _take(self, device: Device, keys: Iterable[str], *, was_unseen: bool) -> None:
+    def _store_changes(self, device: Device, keys: Iterable[str], *, was_unseen: bool) -> None:
+        """Stores the settings that have changed, and reports those that the gateway did not write."""
         assert device.profile
         known = self._stored[device.slug]
         held = device.values
-        news = {key: held[key] for key in keys if held.get(key) not in (None, known["values"].get(key))}
-        if not news:
+        changed = {key: held[key] for key in keys if held.get(key) not in (None, known["values"].get(key))}
+        if not changed:
             return
-        self._stored[device.slug] = {**known, "values": known["values"] | news}
-        for key, value in news.items():
+        self._stored[device.slug] = {**known, "values": known["values"] | changed}
+        for key, value in changed.items():
             point = device.profile.points[key]
             old = known["values"].get(key)
             if old is not None and not self._was_written(device, point, value):
                 self.on_change(device, KeypadChange(point, old, value, was_unseen))
 
     def _was_written(self, device: Device, point: Point, value: Value) -> bool:
-        if (write := device.commands.open_write) and write.point.registers == point.registers:
-            masks = [each.mask if isinstance(each, Bit) else 0xFFFF for each in (point, write.point)]
-            if masks[0] & masks[1]:
-                return True
-        written, until = self._written.pop((device.slug, point.key), (None, 0))
-        return written == value and device.clock() < until
+        """Returns whether a write that is under way, or a recent unconfirmed one, explains a new value."""
+        write = device.commands.open_write
+        if write and write.point.registers == point.registers and _bit_mask(point) & _bit_mask(write.point):
+            return True
+        unconfirmed = self._unconfirmed.pop((device.slug, point.key), None)
+        return unconfirmed is not None and unconfirmed.value == value and device.clock() < unconfirmed.expires_at

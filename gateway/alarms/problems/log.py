@@ -1,4 +1,4 @@
-"""Changes of the list, for the journal."""
+"""Logs the changes of the list of problems."""
 
 import logging
 
@@ -24,7 +24,8 @@ def log_change(vocabulary: Vocabulary, change: ProblemChange) -> None:
     elif not problem or problem.condition.key in _LOGGED_AT_SOURCE:
         return
     elif change.is_event:
-        log.log(logging.WARNING if problem.is_active else logging.INFO, "%s", translator.say(event_message(problem)))
+        level = logging.WARNING if problem.is_active else logging.INFO
+        log.log(level, "%s", translator.say(event_message(problem)))
     elif not problem.device and change.kind in ("raised", "unmuted"):
         log.warning("%s", english(problem.condition.text, translator))
     elif not problem.device and change.kind == "cleared":

@@ -5,7 +5,8 @@ from typing import Literal, NamedTuple
 from gateway.translation.text import Text
 
 Level = Literal["alarm", "warning"]
-Reason = Literal["cleared", "removed", "ignored"]  # why a problem ended; only the first is good news
+Reason = Literal["cleared", "removed", "ignored"]  # A problem ends for one of these. Only the first is good news.
+ChangeKind = Literal["raised", "muted", "unmuted", "acknowledged", "paused", "resumed"] | Reason
 
 OFFLINE = "offline"
 ALARMS_UNREAD = "alarms_unread"
@@ -16,41 +17,48 @@ HEARTBEAT = "heartbeat"
 NOTIFY_TARGET = "notify_target"  # The key ends with an underscore and the target's number.
 REPORT_DELIVERY = "report_delivery"
 
-REPEATS_WITHIN = 3600.0  # a condition that holds again so soon after its end is repeating
-_SETTLES_IN = (5.0, 10.0)  # after its first and its second occurrence
+REPEATS_WITHIN = 3600.0  # A condition that holds again so soon after its end is repeating.
+_SETTLES_IN = (5.0, 10.0)  # These apply after a condition's first and its second occurrence.
 _SHORTEST_SETTLING_OF_REPEATS = 60.0
 
 
 class Condition(NamedTuple):
+    """Something that can be wrong with a device or with the gateway, such as a high temperature."""
+
     key: str
     text: Text
     level: Level = "alarm"
-    code: str | None = None  # on the controller's display
-    cause: Text | None = None  # why it holds; the fix is then the cause's
-    measurement: str | None = None  # the key of the reading that belongs beside it
-    matter: str | None = None  # a device's conditions with the same matter are one thing to a person
-    is_emergency: bool = False  # a person is in danger
-    quiet_for: float = 0  # nobody is sent a message before it has stood so long
-    # These tell apart the conditions that share a key.
+    code: str | None = None  # The controller's display shows this.
+    cause: Text | None = None  # This says why the condition holds, and its fix replaces the condition's own.
+    measurement: str | None = None  # The reading with this key is shown beside the condition.
+    matter: str | None = None  # A device's conditions with the same matter are one thing to a person.
+    is_emergency: bool = False  # A person is in danger.
+    quiet_for: float = 0  # Nobody is sent a message before the problem has been active for so many seconds.
+    # The remaining fields tell apart the conditions that share a key.
     point: str | None = None
-    part: str | None = None  # of the gateway, such as a line
-    register: int | None = None  # with `bit`: an alarm bit that has no name
+    part: str | None = None  # This names a part of the gateway, such as a line.
+    register: int | None = None  # The register and the bit identify an alarm bit that has no name.
     bit: int | None = None
 
     @property
     def name(self) -> str:
+        """Returns the name that is unique within a device, like "offline", "warm_too_long/probe_2" or "1282.3"."""
         if self.bit is not None:
             return f"{self.register}.{self.bit}"
         return "/".join(filter(None, (self.key, self.point, self.part)))
 
 
 class Acknowledgement(NamedTuple):
+    """A person's statement that they are dealing with a problem."""
+
     by: str
     time: float
     note: str | None = None
 
 
 class Pause(NamedTuple):
+    """A time for which a room's problems cause no notifications. An emergency is never paused."""
+
     by: str
     time: float
     note: str | None
@@ -58,22 +66,24 @@ class Pause(NamedTuple):
 
 
 class Problem(NamedTuple):
-    device: str | None  # its topic level; None for the gateway's own problem
+    """One occurrence of a condition. Its times are Unix times."""
+
+    device: str | None  # This is the device's topic level, or None for a problem of the gateway itself.
     room: str
     condition: Condition
     since: float
-    unanswered_since: float  # escalation counts from here
-    event_id: int = 0  # of the event that raised it; a warning has none
-    is_muted: bool = False  # it has not ended, but a defrost or a louder problem hides it
+    unanswered_since: float  # Escalation counts from here.
+    event_id: int = 0  # This identifies the event that raised a device's alarm. Other problems have none.
+    is_muted: bool = False  # The problem has not ended, but a defrost or a more serious problem hides it.
     acknowledged: Acknowledgement | None = None
     ended: float | None = None
     reason: Reason | None = None
     ended_in_pause: bool = False
-    # These count on through all occurrences, so comparing them shows what has happened since somebody was told.
+    # These three count on through all occurrences, so comparing them shows what has happened since a notification.
     occurrences: int = 1
     acknowledgements: int = 0
     pauses_ended: int = 0
-    # Of a repeating condition: how often it has come back, and the longest time that it stayed away.
+    # These two say how often a repeating condition has come back, and the longest time that it stayed away.
     returns: int = 0
     longest_absence: float = 0
 
@@ -95,28 +105,29 @@ class Problem(NamedTuple):
 
     @property
     def settles_in(self) -> float:
-        """How long it must stay away before a person is told that it is over."""
+        """Returns how long the condition must stay away before a person is notified that it is over."""
         if self.condition.is_emergency:
             return _SETTLES_IN[0]
         if self.returns < len(_SETTLES_IN):
             return _SETTLES_IN[self.returns]
-        return min(max(2 * self.longest_absence, _SHORTEST_SETTLING_OF_REPEATS), REPEATS_WITHIN)
+        seconds = max(2 * self.longest_absence, _SHORTEST_SETTLING_OF_REPEATS)
+        return min(seconds, REPEATS_WITHIN)
 
 
 class ProblemChange(NamedTuple):
-    """What the list tells its listeners."""
+    """A change of the list, as its listeners receive it."""
 
-    kind: Literal["raised", "muted", "unmuted", "acknowledged", "paused", "resumed"] | Reason
+    kind: ChangeKind
     time: float
     device: str | None
-    problem: Problem | None = None  # as it is after the change
-    event_id: int = 0  # of this beginning or end; for an acknowledgement, of the alarm's beginning
-    acknowledgement: Acknowledgement | None = None  # after an alarm's end, it is only a note
-    pause: Pause | None = None  # for "resumed": who ended it early, or None if its time was up
+    problem: Problem | None = None  # This is the problem after the change.
+    event_id: int = 0  # This identifies the beginning or the end. An acknowledgement has the id of the beginning.
+    acknowledgement: Acknowledgement | None = None  # After an alarm's end, an acknowledgement is only a note.
+    pause: Pause | None = None  # With "resumed", this says who ended the pause early. It is None if the time was up.
 
     @property
     def is_event(self) -> bool:
-        """Whether an alarm of a device has begun or ended."""
+        """Returns whether an alarm of a device has begun or ended."""
         is_edge = self.kind in ("raised", "cleared", "removed", "ignored")
         return is_edge and bool(self.device and self.problem and self.problem.is_alarm)
 
@@ -126,5 +137,5 @@ def problem_id(device: str | None, name: str) -> str:
 
 
 def temperature_matter(measurement: str, side: Literal["above", "below"]) -> str:
-    """The matter that a controller's alarm, its warning and the gateway's own alarm share."""
+    """Returns the matter that a controller's alarm, its warning and the gateway's own alarm share."""
     return f"{measurement} {side}"

@@ -1,7 +1,7 @@
-"""What a controller's readings say about its conditions: its own alarms, its profile's warnings, and being offline."""
+"""Turns a controller's readings into problems: its own alarms, its profile's warnings, and being offline."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import ALARMS_UNREAD, OFFLINE, UNKNOWN_ALARM, Condition, temperature_matter
@@ -17,31 +17,39 @@ from gateway.translation.phrases import problems as phrases
 
 
 class ControllerRules(Observer):
+    """Watches the devices, and raises, mutes and ends their problems in the list."""
+
     def __init__(self, problems: Problems) -> None:
         self._problems = problems
-        self._devices: dict[Device, frozenset[str]] = {}  # each with the keys that its config ignores
-        # By device and rule: until when a warning stays muted, after a defrost or another of its `unless` points.
+        self._ignored: dict[Device, frozenset[str]] = {}  # This has every device, with the keys that it ignores.
+        # A warning stays muted for its delay after a defrost, or another of its `unless` points, has ended. This has
+        # the end of that time by device and rule, or infinity while such a point is on.
         self._muted_until: dict[tuple[Device, str], float] = {}
 
     def follow(self, devices: Iterable[Device]) -> None:
-        self._devices = {device: _ignored(device) for device in devices}
-        self._muted_until = {key: until for key, until in self._muted_until.items() if key[0] in self._devices}
-        by_slug = {device.slug: device for device in self._devices}
+        """Takes the devices of a new config, and drops the problems that it ignores."""
+        self._ignored = {device: _ignored_keys(device) for device in devices}
+        self._muted_until = {
+            (device, key): until for (device, key), until in self._muted_until.items() if device in self._ignored
+        }
+        by_slug = {device.slug: device for device in self._ignored}
         for problem in self._problems:
             if problem.is_active and (device := by_slug.get(problem.device or "")):
                 device.had_alarms |= problem.is_alarm
                 if self._is_ignored(device, problem.condition):
                     self._problems.drop(device.slug, problem.condition.name, "ignored")
-        for device in self._devices:
+        for device in self._ignored:
             self.availability(device)
             self._evaluate(device)
 
     def tick(self) -> None:
-        for device, key in [key for key, until in self._muted_until.items() if key[0].clock() >= until]:
+        """Unmutes the warnings whose time is up, and updates the cause of each device's outage."""
+        expired = [(device, key) for (device, key), until in self._muted_until.items() if device.clock() >= until]
+        for device, key in expired:
             del self._muted_until[device, key]
             self._evaluate(device)
-        for device in self._devices:
-            if device.problem:  # the cause can change while it is offline
+        for device in self._ignored:
+            if device.problem:
                 self.availability(device)
 
     def changed(self, device: Device, changes: Changes) -> None:
@@ -51,17 +59,13 @@ class ControllerRules(Observer):
         self._evaluate(device)
 
     def points_changed(self, device: Device) -> None:
-        """An alarm that this controller's model or firmware does not have would stand for ever."""
+        """Drops the problems that this controller's model or firmware does not have, as nothing would clear them."""
         assert device.readings
         readings = device.readings
-        profile = device.readings.profile
-        self._devices[device] = _ignored(device)
+        self._ignored[device] = _ignored_keys(device)
         for problem in self._problems:
-            if (
-                problem.device == device.slug
-                and problem.is_active
-                and _is_foreign(problem.condition, profile, readings)
-            ):
+            is_own = problem.device == device.slug
+            if is_own and problem.is_active and not _can_have(readings, problem.condition):
                 self._problems.drop(device.slug, problem.condition.name, "removed")
         self._evaluate(device)
 
@@ -69,7 +73,7 @@ class ControllerRules(Observer):
         if device.online:
             self._problems.clear(device.slug, OFFLINE)
         elif device.problem:
-            self._holds(device, Condition(OFFLINE, phrases.OFFLINE(), cause=device.problem))
+            self._activate(device, Condition(OFFLINE, phrases.OFFLINE(), cause=device.problem))
 
     def _evaluate(self, device: Device) -> None:
         if not (readings := device.readings):
@@ -78,11 +82,11 @@ class ControllerRules(Observer):
             if not is_on:
                 self._problems.clear(device.slug, name)
             elif name == ALARMS_UNREAD:
-                self._holds(device, Condition(name, phrases.ALARMS_UNREAD()))
+                self._activate(device, Condition(name, phrases.ALARMS_UNREAD()))
             else:
                 register, bit = parse_bit(name)
                 text = phrases.UNKNOWN_ALARM(register=register, bit=bit)
-                self._holds(device, Condition(UNKNOWN_ALARM, text, register=register, bit=bit))
+                self._activate(device, Condition(UNKNOWN_ALARM, text, register=register, bit=bit))
         for key, point in readings.profile.alarms.items():
             if readings.values.get(key) or self._problems.find(device.slug, key):
                 self._evaluate_alarm(device, readings, point)
@@ -91,19 +95,20 @@ class ControllerRules(Observer):
 
     def _evaluate_alarm(self, device: Device, readings: Readings, point: Point) -> None:
         profile = readings.profile
-        is_on = readings.values.get(point.key)
         rules = [rule for rule in profile.warnings.values() if rule.alarm == point.key]
-        measurement = profile.measurement_for(rules[0].point if rules else point.key)
+        first_rule = next(iter(rules), None)
+        measurement = profile.measurement_for(first_rule.point if first_rule else point.key)
         condition = Condition(
             point.key,
             title_text(profile, device.config.names, point.key),
             code=point.code,
             measurement=measurement.key if measurement else None,
-            matter=_matter(rules[0]) if rules else None,
+            matter=_matter(first_rule) if first_rule else None,
             is_emergency=point.emergency,
         )
+        is_on = readings.values.get(point.key)
         if is_on:
-            self._holds(device, condition)
+            self._activate(device, condition)
             return
         self._problems.reword(device.slug, condition)
         # A controller forgets its alarm when it restarts. So what the alarm is about must be seen to be over too.
@@ -113,79 +118,96 @@ class ControllerRules(Observer):
 
     def _evaluate_warning(self, device: Device, readings: Readings, rule: Rule) -> None:
         values = readings.values
-        problems = self._problems
         if any(map(values.get, rule.unless)):
             self._muted_until[device, rule.key] = math.inf
-        elif self._muted_until.get((device, rule.key)) == math.inf and all(_known(rule.unless, readings)):
+        elif self._muted_until.get((device, rule.key)) == math.inf and _are_read(rule.unless, readings):
             self._muted_until[device, rule.key] = device.clock() + rule.delay
-        holds = rule.test(values)
-        if not (holds or problems.find(device.slug, rule.key)):
+        holds = rule.test(values)  # None means that the readings do not tell.
+        if not (holds or self._problems.find(device.slug, rule.key)):
             return
-        is_muted = self._muted_until.get((device, rule.key), 0) > device.clock()
-        is_muted |= bool(rule.alarm and problems.find(device.slug, rule.alarm))
+        is_muted = self._is_muted(device, rule)
         if not _applies(rule, readings):
-            problems.drop(device.slug, rule.key, "ignored")
+            self._problems.drop(device.slug, rule.key, "ignored")
         elif holds is False:
-            problems.clear(device.slug, rule.key)
-        elif holds and all(_known(rule.inputs, readings)) and all(map(values.get, rule.needs)):
-            profile = readings.profile
-            measurement = profile.measurement_for(rule.point)
-            condition = Condition(
-                rule.key,
-                title_text(profile, device.config.names, rule.key),
-                "warning",
-                measurement=measurement.key if measurement else None,
-                matter=_matter(rule),
-                quiet_for=rule.delay,
-            )
-            self._holds(device, condition, is_muted=is_muted)
+            self._problems.clear(device.slug, rule.key)
+        elif holds and _are_read(rule.inputs, readings) and all(map(values.get, rule.needs)):
+            self._activate(device, _warning(device, readings.profile, rule), is_muted=is_muted)
         elif is_muted:
-            problems.mute(device.slug, rule.key)
+            self._problems.mute(device.slug, rule.key)
 
-    def _holds(self, device: Device, condition: Condition, *, is_muted: bool = False) -> None:
+    def _is_muted(self, device: Device, rule: Rule) -> bool:
+        """Returns whether an `unless` point, or the controller's own alarm for the same matter, hides a warning."""
+        if device.clock() < self._muted_until.get((device, rule.key), -math.inf):
+            return True
+        return bool(rule.alarm and self._problems.find(device.slug, rule.alarm))
+
+    def _activate(self, device: Device, condition: Condition, *, is_muted: bool = False) -> None:
+        """Activates a condition that holds, unless the device's config ignores it."""
         if self._is_ignored(device, condition):
             self._problems.drop(device.slug, condition.name, "ignored")
         else:
             self._problems.activate(device.slug, condition, is_muted=is_muted)
 
     def _is_ignored(self, device: Device, condition: Condition) -> bool:
-        ignored = self._devices.get(device, frozenset())
-        if device.profile and device.config.ignore and not device.complete:  # its model may just have become known
-            ignored = _ignored(device)
-        by_code = not device.profile and str(condition.code).lower() in ignored
-        return by_code or condition.key in ignored or condition.name in ignored
+        ignored = self._ignored.get(device, frozenset())
+        if device.profile and device.config.ignore and not device.complete:
+            ignored = _ignored_keys(device)  # The model may have become known since the keys were worked out.
+        if not device.profile and str(condition.code).lower() in ignored:
+            return True
+        return condition.key in ignored or condition.name in ignored
 
 
-def _ignored(device: Device) -> frozenset[str]:
+def _ignored_keys(device: Device) -> frozenset[str]:
+    """Returns a device's `ignore` list. Only a profile can turn the display codes in it into keys."""
     written = device.config.ignore
     return device.profile.ignored(written) if device.profile else frozenset(map(str.lower, written))
 
 
+def _warning(device: Device, profile: Profile, rule: Rule) -> Condition:
+    measurement = profile.measurement_for(rule.point)
+    return Condition(
+        rule.key,
+        title_text(profile, device.config.names, rule.key),
+        "warning",
+        measurement=measurement.key if measurement else None,
+        matter=_matter(rule),
+        quiet_for=rule.delay,
+    )
+
+
 def _matter(rule: Rule) -> str | None:
-    if bool(rule.above) != bool(rule.below):
-        return temperature_matter(rule.point, "above" if rule.above else "below")
+    """Returns the matter that a warning shares with the alarms about the same thing."""
+    if rule.above and not rule.below:
+        return temperature_matter(rule.point, "above")
+    if rule.below and not rule.above:
+        return temperature_matter(rule.point, "below")
     return rule.alarm
 
 
-def _known(keys: Iterable[str], readings: Readings) -> Iterator[bool]:
-    return (key in readings.values or not readings.has(readings.profile.points[key]) for key in keys)
+def _are_read(keys: Iterable[str], readings: Readings) -> bool:
+    """Returns whether each of these points has been read, apart from those that the firmware lacks."""
+    return all(key in readings.values or not readings.has(readings.profile.points[key]) for key in keys)
 
 
 def _has_inputs(rule: Rule, readings: Readings) -> bool:
+    """Returns whether the firmware has every point that the rule looks at."""
     return all(readings.has(readings.profile.points[key]) for key in rule.inputs)
 
 
 def _applies(rule: Rule, readings: Readings) -> bool:
-    """False once the installer has switched off what the rule is about, like a logger's channel."""
-    values = readings.values
-    return not any(values.get(key) is False for key in rule.needs) and rule.point not in readings.profile.excluded(
-        values
-    )
+    """Returns False once the installer has switched off what the rule is about, like a logger's channel."""
+    if any(readings.values.get(key) is False for key in rule.needs):
+        return False
+    return rule.point not in readings.profile.excluded(readings.values)
 
 
-def _is_foreign(condition: Condition, profile: Profile, readings: Readings) -> bool:
+def _can_have(readings: Readings, condition: Condition) -> bool:
+    """Returns whether the controller's model and firmware can have this condition."""
+    profile = readings.profile
     if condition.register is not None:
-        return profile.bits_of_alarm_word(condition.register).get(condition.bit or 0, "") is not None
+        bits = profile.bits_of_alarm_word(condition.register)
+        unnamed = {bit for bit, key in bits.items() if key is None}
+        return (condition.bit or 0) in unnamed
     if rule := profile.warnings.get(condition.key):
-        return not readings.has(profile.points[rule.point])
-    return condition.key not in profile.alarms and condition.key not in (*GATEWAY_ALARMS, *ALARM_KEYS)
+        return readings.has(profile.points[rule.point])
+    return condition.key in profile.alarms or condition.key in (*GATEWAY_ALARMS, *ALARM_KEYS)

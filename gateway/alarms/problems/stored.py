@@ -68,6 +68,8 @@ class StoredPause(NamedTuple):
 
 
 class Format3Fault(TypedDict):
+    """A condition as database format 3 stored it."""
+
     key: str
     name: str
     level: NotRequired[Level]
@@ -94,7 +96,9 @@ PAUSES = StateKind[StoredPause]("pauses", StoredPause)
 
 
 def store_problem(problem: Problem) -> StoredProblem:
-    answer = problem.acknowledged
+    acknowledged = None
+    if given := problem.acknowledged:
+        acknowledged = StoredAcknowledgement(by=given.by, time=given.time, note=given.note)
     return StoredProblem(
         device=problem.device,
         room=problem.room,
@@ -103,7 +107,7 @@ def store_problem(problem: Problem) -> StoredProblem:
         unanswered_since=problem.unanswered_since,
         event_id=problem.event_id,
         is_muted=problem.is_muted,
-        acknowledged=StoredAcknowledgement(answer.by, answer.time, answer.note) if answer else None,
+        acknowledged=acknowledged,
         ended=problem.ended,
         reason=problem.reason,
         ended_in_pause=problem.ended_in_pause,
@@ -118,7 +122,9 @@ def store_problem(problem: Problem) -> StoredProblem:
 def load_problem(stored: StoredProblem | Format3Problem) -> Problem:
     if "fault" in stored:
         return _load_format_3(cast(Format3Problem, stored))
-    answer = stored.get("acknowledged")
+    acknowledged = None
+    if given := stored.get("acknowledged"):
+        acknowledged = Acknowledgement(by=given.by, time=given.time, note=given.note)
     return Problem(
         device=stored["device"],
         room=stored["room"],
@@ -127,7 +133,7 @@ def load_problem(stored: StoredProblem | Format3Problem) -> Problem:
         unanswered_since=stored["unanswered_since"],
         event_id=stored.get("event_id", 0),
         is_muted=stored.get("is_muted", False),
-        acknowledged=Acknowledgement(by=answer.by, time=answer.time, note=answer.note) if answer else None,
+        acknowledged=acknowledged,
         ended=stored.get("ended"),
         reason=stored.get("reason"),
         ended_in_pause=stored.get("ended_in_pause", False),
@@ -198,7 +204,7 @@ def _load_format_3(stored: Format3Problem) -> Problem:
 
 
 def _text_of_format_3(fault: Format3Fault) -> Text:
-    """Format 3 held the English name. The controller's first reading replaces that with the profile's id."""
+    """Makes a text of the English name that format 3 held. The first reading replaces it with the profile's id."""
     if fault.get("bit") is not None:
         return phrases.UNKNOWN_ALARM(register=fault.get("register"), bit=fault["bit"])
     own = {OFFLINE: phrases.OFFLINE, ALARMS_UNREAD: phrases.ALARMS_UNREAD, SWAPPED: phrases.SWAPPED}

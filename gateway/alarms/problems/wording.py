@@ -1,4 +1,4 @@
-"""A problem in words, the same on MQTT, on the page, in a message and on the command line."""
+"""Words a problem, in the same way on MQTT, on the page, in a message and on the command line."""
 
 from typing import Any
 
@@ -10,21 +10,21 @@ from gateway.translation.translator import Translator
 
 
 def what(condition: Condition) -> Text:
-    """Like "High temperature (EH)"."""
+    """Returns a condition's name and display code, like "High temperature (EH)"."""
     return phrases.WITH_CODE(what=condition.text, code=condition.code) if condition.code else condition.text
 
 
 def headline(problem: Problem) -> Text:
-    """Like "Freezer: High temperature (EH)"."""
+    """Returns a problem's room and name, like "Freezer: High temperature (EH)"."""
     if problem.condition.key == OFFLINE:
         return phrases.ROOM_IS_OFFLINE(room=problem.room)
-    return (
-        phrases.IN_ROOM(room=problem.room, what=what(problem.condition)) if problem.device else problem.condition.text
-    )
+    if not problem.device:
+        return problem.condition.text
+    return phrases.IN_ROOM(room=problem.room, what=what(problem.condition))
 
 
 def event_message(problem: Problem) -> Text:
-    """Of its beginning while it stands, and else of its end."""
+    """Returns the message about an active problem's beginning, or about an ended problem's end."""
     if problem.reason in ("removed", "ignored"):
         phrase = phrases.EVENT_REMOVED if problem.reason == "removed" else phrases.EVENT_IGNORED
     elif problem.condition.key == OFFLINE:
@@ -35,15 +35,17 @@ def event_message(problem: Problem) -> Text:
 
 
 def fix(condition: Condition, translator: Translator) -> str:
-    found = (translator.fix(text) for text in (condition.cause, condition.text, phrases.ANY_ALARM()) if text)
-    return next(filter(None, found))
+    """Returns what to do about a condition: the fix of its cause, or else its own, or else the general one."""
+    for text in (condition.cause, condition.text):
+        if text and (found := translator.fix(text)):
+            return found
+    return translator.fix(phrases.ANY_ALARM())
 
 
 def as_json(problem: Problem, translator: Translator) -> dict[str, Any]:
-    """An entry of `bridge/problems`."""
+    """Returns a problem's entry in the MQTT payload of `bridge/problems`."""
     condition = problem.condition
-    answer = problem.acknowledged
-    return {
+    entry: dict[str, Any] = {
         "device": problem.device,
         "key": condition.key,
         "code": condition.code,
@@ -51,14 +53,23 @@ def as_json(problem: Problem, translator: Translator) -> dict[str, Any]:
         "since": utc_iso(problem.since),
         "message": translator.say(headline(problem)),
         **details(problem),
-        **({"id": problem.event_id} if problem.is_alarm else {}),
-        "fix": fix(condition, translator),
-        "acknowledged": answer and {"by": answer.by, "time": utc_iso(answer.time), "note": answer.note},
     }
+    if problem.is_alarm:
+        entry["id"] = problem.event_id
+    entry["fix"] = fix(condition, translator)
+    entry["acknowledged"] = None
+    if acknowledged := problem.acknowledged:
+        entry["acknowledged"] = {"by": acknowledged.by, "time": utc_iso(acknowledged.time), "note": acknowledged.note}
+    return entry
 
 
-def details(problem: Problem) -> dict[str, Any]:
-    """The keys that an entry of `bridge/problems` shares with the alarm's events."""
+def details(problem: Problem) -> dict[str, str | int | bool]:
+    """Returns the keys that an entry of `bridge/problems` shares with the alarm's events."""
     condition = problem.condition
-    optional = {name: value for name in ("point", "register", "bit") if (value := getattr(condition, name)) is not None}
-    return optional | {"matter": problem.matter, "emergency": condition.is_emergency}
+    optional: dict[str, str | int | None] = {
+        "point": condition.point,
+        "register": condition.register,
+        "bit": condition.bit,
+    }
+    present = {name: value for name, value in optional.items() if value is not None}
+    return present | {"matter": problem.matter, "emergency": condition.is_emergency}
