@@ -1,4 +1,4 @@
-"""The rule on made-up courses of temperature, one reading a minute."""
+"""The rule and the default limits on made-up series of temperatures, one reading a minute."""
 
 import math
 
@@ -62,8 +62,8 @@ def test_a_dip_gains_only_its_own_length():
 
 
 def test_the_alarm_ends_after_15_minutes_seen_inside_at_a_stretch():
-    statistics = (50, OUTSIDE), (14, INSIDE), (1, OUTSIDE), (10, INSIDE), (100, None), (10, INSIDE)
-    assert alarms(*statistics) == [(WARM, 45, 180)]
+    stretches = (50, OUTSIDE), (14, INSIDE), (1, OUTSIDE), (10, INSIDE), (100, None), (10, INSIDE)
+    assert alarms(*stretches) == [(WARM, 45, 180)]
 
 
 def test_a_short_gap_between_warm_readings_counts_and_a_long_one_stops_the_timer():
@@ -78,21 +78,42 @@ def test_only_a_chilled_room_is_too_cold():
     assert alarms((60, -40), below=-30.0, delay=0) == [(COLD, 0, None)]
 
 
-@given(st.lists(st.tuples(st.integers(1, 3000), st.sampled_from([True, False, None])), max_size=30))
-def test_the_alarm_stands_once_the_room_has_been_outside_a_delay_longer_than_inside(stretches):
+@given(
+    st.lists(st.tuples(st.integers(1, 3000), st.sampled_from([True, False, None])), max_size=30),
+    st.sampled_from([60, 2700]),
+)
+def test_an_alarm_begins_after_the_delay_and_ends_once_the_room_has_stayed_inside(stretches, delay):
+    """Each stretch is its seconds, and whether the room is outside. None is a time with no reading."""
     timer = DelayTimer()
+    recovery = min(delay, 900)
     now = 0
-    balance = 0
-    has_stood = False
+    inside_at_a_stretch = 0
+    # These two count from the end of the last alarm.
+    more_outside_than_inside = 0
     not_inside = 0
     for seconds, is_outside in stretches:
-        timer.update(now, is_outside, 2700)
-        timer.update(now := now + seconds, is_outside, 2700)
-        balance = max(0, balance + seconds * {True: 1, False: -1, None: 0}[is_outside])
-        not_inside += seconds * (is_outside is not False)
-        has_stood |= timer.is_active
-        assert has_stood or balance < 2700
-        assert not timer.is_active or not_inside >= 2700
+        was_active = timer.is_active
+        timer.update(now, is_outside, delay)
+        now += seconds
+        timer.update(now, is_outside, delay)
+        if is_outside is False:
+            more_outside_than_inside = max(0, more_outside_than_inside - seconds)
+            inside_at_a_stretch += seconds
+        else:
+            not_inside += seconds
+        if is_outside:
+            more_outside_than_inside += seconds
+            inside_at_a_stretch = 0
+
+        if was_active:
+            assert timer.is_active == (inside_at_a_stretch < recovery)
+        elif timer.is_active:
+            assert not_inside >= delay
+        else:
+            assert more_outside_than_inside < delay
+        if was_active and not timer.is_active:
+            more_outside_than_inside = 0
+            not_inside = 0
 
 
 class Keypad:
