@@ -49,13 +49,16 @@ _REQUESTS: dict[str, Collection[int]] = {
 
 
 class Console:
-    def __init__(self, socket: SimulatedPort, catalog: Catalog, life: PlantRunner | None = None) -> None:
-        self._socket = socket
-        self._wire = socket.wire
+    """Executes the `ORDERS`. The order `name` is the method `_name`, which takes the arguments of its usage."""
+
+    def __init__(self, port: SimulatedPort, catalog: Catalog, runner: PlantRunner | None = None) -> None:
+        self._port = port
+        self._wire = port.wire
         self._catalog = catalog
-        self._life = life
+        self._runner = runner
 
     def execute(self, line: str) -> str:
+        """Executes one typed line, and returns the answer to print. Raises BadInput for a wrong order."""
         order, *arguments = line.split() or ["stats"]
         if order not in ORDERS:
             raise BadInput(f"unknown order {quote(order)}; {suggest(order, ORDERS)}")
@@ -64,11 +67,11 @@ class Console:
             raise BadInput(f"write it as: {order} {usage}")
         act: Callable[..., str | None] = getattr(self, f"_{order}")
         if usage.startswith("ADDRESS"):
-            answers = [act(controller, *arguments[1:]) for controller in self._at(arguments[0])]
+            answers = [act(controller, *arguments[1:]) for controller in self._controllers_at(arguments[0])]
             return " ".join(filter(None, answers)) or "ok"
         return act(*arguments) or "ok"
 
-    def _at(self, address: str) -> list[SimulatedController]:
+    def _controllers_at(self, address: str) -> list[SimulatedController]:
         found = [c for c in self._wire.controllers if address in ("all", str(c.address))]
         if not found:
             addresses = ", ".join(str(controller.address) for controller in self._wire.controllers)
@@ -95,8 +98,10 @@ class Console:
         controller.pinned.add(point.key)
 
     def _word(self, controller: SimulatedController, register: str, word: str) -> None:
-        controller.words[_word(register)] = _word(word)
-        controller.pinned.update(point.key for point in controller.profile.dependent_points.get(_word(register), ()))
+        value = _parse_word(word)
+        location = _parse_word(register)
+        controller.words[location] = value
+        controller.pinned.update(point.key for point in controller.profile.dependent_points.get(location, ()))
 
     def _show(self, controller: SimulatedController, name: str) -> str:
         key = self._key(controller, name)
@@ -115,46 +120,53 @@ class Console:
         self._plant_of(controller).is_dead = False
 
     def _plant_of(self, controller: SimulatedController) -> SimulatedPlant:
-        if not self._life:
+        if not self._runner:
             raise BadInput("with --still no plant runs; leave that out, or set the temperature by hand")
-        return self._life.plant_of(controller)
+        return self._runner.plant_of(controller)
 
     def _lack(self, controller: SimulatedController, register: str) -> None:
-        controller.words.pop(_word(register), None)
+        controller.words.pop(_parse_word(register), None)
 
     def _identity(self, controller: SimulatedController, how: str) -> None:
-        controller.identification = "silent" if how == "silent" else "refuses" if how == "refuses" else "answers"
+        if how == "silent":
+            controller.identification = "silent"
+        elif how == "refuses":
+            controller.identification = "refuses"
+        else:
+            controller.identification = "answers"
         controller.objects_per_reply = 1 if how == "in_parts" else 3
         if how not in (controller.identification, "in_parts"):
             controller.product = how
 
     def _refuse(self, controller: SimulatedController, what: str, code: str, seconds: str) -> None:
-        exception = None if code == "silent" else _word(f"0x{code.lower().removeprefix('0x')}") & 0xFF
-        functions, register = (_REQUESTS[what], None) if what in _REQUESTS else (_REQUESTS["reads"], _word(what))
+        exception = None if code == "silent" else _parse_word(f"0x{code.lower().removeprefix('0x')}") & 0xFF
+        functions = _REQUESTS.get(what, _REQUESTS["reads"])
+        register = None if what in _REQUESTS else _parse_word(what)
         controller.refusal_rules.append(
-            RefusalRule(exception, functions, register, time.monotonic() + _seconds(seconds))
+            RefusalRule(exception, functions, register, time.monotonic() + _parse_seconds(seconds))
         )
 
     def _behave(self, controller: SimulatedController) -> None:
         controller.refusal_rules.clear()
 
     def _slow(self, controller: SimulatedController, seconds: str) -> None:
-        controller.reply_delay = _seconds(seconds)
+        controller.reply_delay = _parse_seconds(seconds)
 
     def _store(self, controller: SimulatedController, seconds: str) -> None:
-        controller.store_takes = _seconds(seconds)
+        controller.store_takes = _parse_seconds(seconds)
 
     def _restart(self, controller: SimulatedController, word: str, seconds: str) -> None:
-        controller.word_while_starting = _word(word)
-        controller.start_takes = _seconds(seconds)
+        controller.word_while_starting = _parse_word(word)
+        controller.start_takes = _parse_seconds(seconds)
         controller.power_on(time.monotonic())
 
     def _swap(self, controller: SimulatedController, model: str) -> None:
         if model not in self._catalog:
             raise BadInput(f"unknown model {quote(model)}; {suggest(model, self._catalog)}")
         controllers = self._wire.controllers
-        controllers[controllers.index(controller)] = new = SimulatedController(self._catalog[model], controller.address)
-        new.powered = controller.powered
+        replacement = SimulatedController(self._catalog[model], controller.address)
+        replacement.powered = controller.powered
+        controllers[controllers.index(controller)] = replacement
 
     def _fault(self, name: str, chance: str) -> None:
         faults = self._wire.faults
@@ -170,27 +182,27 @@ class Console:
             faults.chances.pop(name, None)
 
     def _unplug(self) -> None:
-        self._socket.unplug()
+        self._port.unplug()
 
     def _plug(self) -> None:
-        self._socket.hung = False
-        self._socket.plug()
+        self._port.hung = False
+        self._port.plug()
 
     def _hang(self) -> None:
-        self._socket.hung = True
+        self._port.hung = True
 
     def _stats(self) -> str:
         return f"{self._wire.requests} requests, {self._wire.early} too early"
 
 
-def _seconds(text: str) -> float:
+def _parse_seconds(text: str) -> float:
     try:
         return parse_duration(text)
     except ValueError as error:
         raise BadInput(str(error)) from None
 
 
-def _word(text: str) -> int:
+def _parse_word(text: str) -> int:
     try:
         number = int(text, 16 if text.lower().startswith("0x") else 10)
     except ValueError:

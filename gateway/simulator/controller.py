@@ -19,17 +19,19 @@ from gateway.profiles.values import Value
 _MINUTES_A_DAY = 1440
 
 
-class _Refuse(Exception):
+class _Refused(Exception):
+    """The controller answers the request with this Modbus exception code."""
+
     def __init__(self, code: int) -> None:
         self.code = code
 
 
 class RefusalRule(NamedTuple):
-    """Requests that a controller refuses or ignores for a while."""
+    """Makes a controller refuse or ignore some requests for a while."""
 
-    exception: int | None  # None for silence
+    exception: int | None  # With None, the controller stays silent.
     functions: Collection[int]
-    register: int | None = None  # only requests that touch it
+    register: int | None = None  # If set, the rule applies only to requests that touch this register.
     until: float = math.inf
 
     def applies(self, request: ModbusRequest, now: float) -> bool:
@@ -38,7 +40,21 @@ class RefusalRule(NamedTuple):
         return now < self.until and request.function in self.functions and is_touched
 
 
+def _supported_functions(profile: Profile) -> set[int]:
+    tables = {table_and_number(location)[0] for location in profile.rates} | {"holding"}
+    functions = {function for function, table in frames.READ_TABLES.items() if table in tables}
+    functions.add(frames.IDENTIFY)
+    functions.add(frames.WRITE_MULTIPLE if profile.header.write_multiple else frames.WRITE)
+    if "coil" in tables:
+        functions.add(frames.WRITE_COIL)
+    if any(len(point.registers) > 1 for point in profile.numbers.values()):
+        functions.add(frames.WRITE_MULTIPLE)
+    return functions
+
+
 class SimulatedController:
+    """Holds the registers of one profile, and answers requests for them. Its attributes switch faults on."""
+
     def __init__(self, profile: Profile, address: int) -> None:
         self.profile = profile
         self.address = address
@@ -48,24 +64,20 @@ class SimulatedController:
         self.vendor = profile.header.vendor
         self.product = next(iter(profile.header.products), profile.model.upper())
         self.block_limit = profile.header.block_limit
-        self.writes: list[tuple[int, int]] = []  # every write that reached it: register and word
-        self.pinned: set[str] = set()  # keys set by hand, which the living plant leaves alone
+        self.writes: list[tuple[int, int]] = []  # Each write that arrived is listed as its register and word.
+        self.pinned: set[str] = set()  # These keys were set by hand, so the plant leaves them alone.
         self.refusal_rules: list[RefusalRule] = []
-        self.needs_pause = profile.header.pause  # it misses a request that follows other bytes sooner than this
-        self.reply_delay = 0.0  # beyond the 3.5 characters
-        self.store_takes = 0.0  # from the reply to a write, until reads show it
+        # The controller misses a request that follows other bytes sooner than this.
+        self.needs_pause = profile.header.pause
+        self.reply_delay = 0.0  # This delay adds to the usual 3.5 characters.
+        self.store_takes = 0.0  # Reads show a write only this long after its reply.
         self.start_takes = 0.0
         self.word_while_starting = 0
-        self.objects_per_reply = 3  # of 0x2B; with fewer, it says "more follows"
+        self.objects_per_reply = 3  # With fewer than 3 objects, a reply to 0x2B says "more follows".
         self._now = 0.0
         self._started_at = 0.0
-        self._unstored: list[tuple[float, dict[int, int]]] = []
-        tables = {table_and_number(location)[0] for location in self.words} | {"holding"}
-        self._functions = {function for function, table in frames.READ_TABLES.items() if table in tables}
-        self._functions |= {frames.IDENTIFY, frames.WRITE_MULTIPLE if profile.header.write_multiple else frames.WRITE}
-        self._functions |= {frames.WRITE_COIL} if "coil" in tables else set()
-        if any(len(point.registers) > 1 for point in profile.numbers.values()):
-            self._functions.add(frames.WRITE_MULTIPLE)
+        self._delayed_writes: list[tuple[float, dict[int, int]]] = []
+        self._functions = _supported_functions(profile)
         self._set_examples(profile.points.values())
 
     def get(self, key: str) -> Value:
@@ -73,7 +85,7 @@ class SimulatedController:
         return point.decode(self.words) if all(register in self.words for register in point.registers) else None
 
     def set(self, key: str, value: Value) -> None:
-        """As the plant or the keypad would: no limit is checked."""
+        """Sets a value as the plant or the keypad would, without checking a limit."""
         point = self.profile.points[key]
         for register, word in point.encode(value):
             if register in self.words:
@@ -81,23 +93,27 @@ class SimulatedController:
                 self.words[register] = self.words[register] & ~mask | word & mask
 
     def power_on(self, now: float) -> None:
-        """Its start-up lasts as long as `start_takes` says."""
+        """Switches the controller on. For `start_takes` seconds, every register reads `word_while_starting`."""
         self.powered = True
         self._started_at = now + self.start_takes
 
     def pass_time(self, now: float) -> None:
         self._now = now
-        while self._unstored and self._unstored[0][0] <= now:
-            self.words |= self._unstored.pop(0)[1]
+        while self._delayed_writes and self._delayed_writes[0][0] <= now:
+            _, words = self._delayed_writes.pop(0)
+            self.words |= words
 
     def answer(self, pdu: bytes, *, keeps_writes: bool = True) -> bytes | None:
-        """The reply to a request, both without address and CRC."""
+        """Returns the reply to a request, or None for silence. Both are without address and CRC."""
         request = frames.parse_request(frames.add_crc(bytes((self.address,)) + pdu))
         try:
             if not request or request.function not in self._functions:
-                raise _Refuse(frames.ILLEGAL_FUNCTION)
-            if rule := next((rule for rule in self.refusal_rules if rule.applies(request, self._now)), None):
-                return None if rule.exception is None else bytes((request.function | frames.EXCEPTION, rule.exception))
+                raise _Refused(frames.ILLEGAL_FUNCTION)
+            for rule in self.refusal_rules:
+                if rule.applies(request, self._now):
+                    if rule.exception is None:
+                        return None
+                    raise _Refused(rule.exception)
             if request.function == frames.IDENTIFY:
                 return self._identify(pdu)
             if request.count or request.function in frames.READ_TABLES:
@@ -106,7 +122,7 @@ class SimulatedController:
             self.writes += words.items()
             if keeps_writes:
                 self._write(words)
-        except _Refuse as refusal:
+        except _Refused as refusal:
             return bytes((pdu[0] | frames.EXCEPTION, refusal.code))
         return pdu[:5]
 
@@ -123,9 +139,13 @@ class SimulatedController:
         for point in guessed * 3:
             low, high = point.limits({key: self.get(key) for key in point.bounded_by})
             value = self.get(point.key)
-            value = value if isinstance(value, int | float) else 0
-            value = value if high is None else min(value, high)
-            self.set(point.key, value if low is None else max(value, low))
+            if not isinstance(value, int | float):
+                value = 0
+            if high is not None:
+                value = min(value, high)
+            if low is not None:
+                value = max(value, low)
+            self.set(point.key, value)
 
     def _set_example(self, point: Point) -> None:
         if point.example is not None:
@@ -141,45 +161,50 @@ class SimulatedController:
         if self.identification == "silent":
             return None
         if self.identification == "refuses" or pdu[1] != frames.DEVICE_ID:
-            raise _Refuse(frames.ILLEGAL_FUNCTION)
+            raise _Refused(frames.ILLEGAL_FUNCTION)
         if pdu[2] != 1:
-            raise _Refuse(frames.ILLEGAL_VALUE)
+            raise _Refused(frames.ILLEGAL_VALUE)
         if pdu[3] > 2:
-            raise _Refuse(frames.ILLEGAL_ADDRESS)
-        texts = list(enumerate((self.vendor, self.product, self.profile.header.simulation.revision)))[pdu[3] :]
-        texts, later = texts[: self.objects_per_reply], texts[self.objects_per_reply :]
-        objects = (bytes((number, len(data := text.encode()[:60]))) + data for number, text in texts)
-        return (
-            pdu[:3] + bytes((1, 0xFF, later[0][0], len(texts)) if later else (1, 0, 0, len(texts))) + b"".join(objects)
-        )
+            raise _Refused(frames.ILLEGAL_ADDRESS)
+        texts = (self.vendor, self.product, self.profile.header.simulation.revision)
+        first = pdu[3]
+        end = min(first + self.objects_per_reply, len(texts))
+        more_follows = 0xFF if end < len(texts) else 0
+        next_object = end if more_follows else 0
+        reply = pdu[:3] + bytes((1, more_follows, next_object, end - first))
+        for number in range(first, end):
+            data = texts[number].encode()[:60]
+            reply += bytes((number, len(data))) + data
+        return reply
 
     def _read(self, request: ModbusRequest) -> bytes:
         if not 1 <= request.count <= self.block_limit:
-            raise _Refuse(frames.ILLEGAL_VALUE)
+            raise _Refused(frames.ILLEGAL_VALUE)
         try:
             words = [self.words[register] for register in range(request.register, request.register + request.count)]
         except KeyError:
-            raise _Refuse(frames.ILLEGAL_ADDRESS) from None
-        is_starting = self._now < self._started_at
-        return frames.read_reply(request.function, [self.word_while_starting] * len(words) if is_starting else words)
+            raise _Refused(frames.ILLEGAL_ADDRESS) from None
+        if self._now < self._started_at:
+            words = [self.word_while_starting] * len(words)
+        return frames.read_reply(request.function, words)
 
     def _write(self, words: dict[int, int]) -> None:
         for register, word in words.items():
             translators = self.profile.dependent_points[register] if register in self.words else []
             points = [point for point in translators if register in point.registers and point.access != "read_only"]
             if not points or (isinstance(points[0], Number) and not words.keys() >= set(points[0].registers)):
-                raise _Refuse(frames.ILLEGAL_ADDRESS)
+                raise _Refused(frames.ILLEGAL_ADDRESS)
             if isinstance(points[0], Bit):
                 switches = [point for point in points if isinstance(point, Bit)]
                 mask = word >> 8 & sum({1 << bit for switch in switches for bit in switch.bit})
                 words[register] = self.words[register] & ~mask | word & mask
                 self.pinned.difference_update(switch.key for switch in switches if switch.mask & mask)
             elif not self._accepts(points[0], register, words):
-                raise _Refuse(frames.ILLEGAL_VALUE)
+                raise _Refused(frames.ILLEGAL_VALUE)
             elif isinstance(points[0], Action):
                 self._restore_factory_settings()
                 return
-        self._unstored.append((self._now + self.store_takes, words))
+        self._delayed_writes.append((self._now + self.store_takes, words))
         self.pass_time(self._now)
 
     def _restore_factory_settings(self) -> None:
@@ -196,7 +221,9 @@ class SimulatedController:
             return point.allows(value, {key: self.get(key) for key in point.bounded_by})
         if isinstance(point, TimeOfDay):
             return word < _MINUTES_A_DAY
-        return isinstance(value, bool) if isinstance(point, Flag) else value is True or isinstance(value, str)
+        if isinstance(point, Flag):
+            return isinstance(value, bool)
+        return value is True or isinstance(value, str)
 
     def _clock_accepts(self, clock: ClockPoint, register: int, word: int) -> bool:
         if clock.set_while and not self.get(clock.set_while):

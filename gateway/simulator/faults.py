@@ -1,4 +1,4 @@
-"""What can go wrong with a reply on its way."""
+"""The faults that can hit a reply on its way to the master."""
 
 import random
 
@@ -23,10 +23,12 @@ _LONGEST_GAP = 0.04
 
 
 class Faults:
+    """Decides which of `FAULTS` strike, by chance or once on demand, and applies them to a frame."""
+
     def __init__(self, rng: random.Random) -> None:
         self.rng = rng
         self.chances: dict[str, float] = {}
-        self.next: list[str] = []  # each strikes once, at its next occasion
+        self.next: list[str] = []  # Each of these faults strikes once, at its next occasion.
         self.late_by = 0.7
 
     def strikes(self, fault: str) -> bool:
@@ -36,7 +38,10 @@ class Faults:
         return fault in self.chances and self.rng.random() < self.chances[fault]
 
     def spoil(self, frame: bytes) -> bytes:
-        """A frame that no longer fits its request carries other data too, so taking it would show."""
+        """Returns the frame with its faults applied.
+
+        A frame that does not fit its request gets other data too, so that a master that took it would be found out.
+        """
         if not (self.chances or self.next):
             return frame
         rng = self.rng
@@ -56,13 +61,18 @@ class Faults:
         elif self.strikes("lost"):
             return b""
         if self.strikes("stray"):
-            frame = bytes(rng.choices((0, 255), k=rng.randint(1, 2))) + frame + bytes(rng.choices((0, 255)))
+            before = bytes(rng.choices((0, 255), k=rng.randint(1, 2)))
+            after = bytes(rng.choices((0, 255)))
+            frame = before + frame + after
         return frame
 
     def pieces(self, frame: bytes) -> list[tuple[float, bytes]]:
-        """Each with the pause before it."""
+        """Returns the pieces in which the frame arrives, each with the pause before it."""
         if len(frame) < 4 or not self.strikes("pieces"):
             return [(0, frame)]
         first, second = sorted(self.rng.sample(range(1, len(frame) - 1), 2))
-        parts = frame[:first], frame[first:second], frame[second:]
-        return [(self.rng.uniform(0.005, _LONGEST_GAP) if i else 0, part) for i, part in enumerate(parts)]
+        return [
+            (0, frame[:first]),
+            (self.rng.uniform(0.005, _LONGEST_GAP), frame[first:second]),
+            (self.rng.uniform(0.005, _LONGEST_GAP), frame[second:]),
+        ]

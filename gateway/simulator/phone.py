@@ -1,4 +1,4 @@
-"""Stands in for a phone: a notification target on this machine, which keeps the last messages."""
+"""A notification target on this machine, which takes the place of a phone in the demo."""
 
 import contextlib
 import time
@@ -11,23 +11,28 @@ from aiohttp import web
 _HOST = "127.0.0.1"
 
 
-class Received(NamedTuple):
+class ReceivedMessage(NamedTuple):
+    """A notification as the phone got it."""
+
     time: float
     title: str
     body: str
-    kind: str  # Apprise's: failure, warning, success or info
+    kind: str  # The kind is Apprise's: failure, warning, success or info.
 
 
 class Phone:
+    """Receives Apprise's JSON notifications on loopback, and keeps the last few."""
+
     def __init__(self) -> None:
         self.url = ""
-        self.messages: deque[Received] = deque(maxlen=3)
+        self.messages: deque[ReceivedMessage] = deque(maxlen=3)
 
     @contextlib.asynccontextmanager
     async def listening(self) -> AsyncIterator[None]:
         app = web.Application()
         app.router.add_post("/", self._receive)
-        await (runner := web.AppRunner(app, access_log=None)).setup()
+        runner = web.AppRunner(app, access_log=None)
+        await runner.setup()
         try:
             await web.TCPSite(runner, _HOST, 0).start()
             self.url = f"json://{_HOST}:{runner.addresses[0][1]}/"
@@ -37,5 +42,5 @@ class Phone:
 
     async def _receive(self, request: web.Request) -> web.Response:
         sent = await request.json()
-        self.messages.append(Received(time.time(), sent["title"], sent["message"], sent["type"]))
+        self.messages.append(ReceivedMessage(time.time(), sent["title"], sent["message"], sent["type"]))
         return web.Response()

@@ -1,4 +1,4 @@
-"""What a simulated controller does with its room: it cools, defrosts, and raises its own alarms."""
+"""Simulates what a controller does with its room: it cools, defrosts, and raises its own alarms."""
 
 import math
 import random
@@ -16,7 +16,7 @@ _HOUR = 3600
 _DAY = 86400
 _SECONDS_IN = {"s": 1, "min": _MINUTE, "h": _HOUR}
 _LONGEST_STEP = 60.0
-# These hold where the profile names no parameter for them.
+# These defaults apply where the profile names no parameter for them.
 _DEFROST_EVERY = 6 * _HOUR
 _LONGEST_DEFROST = 25 * _MINUTE
 _DEFROST_ENDS_AT = 15
@@ -27,7 +27,7 @@ _DOOR_EVERY = 40 * _MINUTE
 _DOOR_SECONDS = (20, 90)
 _DELIVERY_SECONDS = (180, 480)
 _DELIVERY_SHARE = 0.05
-# These are in real seconds, at any speed.
+# These times are in real seconds, at any speed.
 _FIRST_ALARM = 20.0
 _ALARM_EVERY = 120.0
 _ALARM_LASTS = 12.0
@@ -36,6 +36,8 @@ _WANDER_STEPS = 6
 
 
 class SimulatedPlant:
+    """Runs a controller's thermostat, defrost and alarms against a thermal model, and updates its registers."""
+
     def __init__(
         self,
         controller: SimulatedController,
@@ -45,22 +47,22 @@ class SimulatedPlant:
         has_stray_alarms: bool = False,
         time_of_day: float = 9 * _HOUR,
     ) -> None:
-        """The room lives `speed` times faster than a real one. Stray alarms come for no cause, to be looked at."""
+        """The room runs `speed` times faster than a real one. Stray alarms have no cause, and are only for show."""
         self.controller = controller
-        self.is_dead = False  # the controller switches the compressor and the heaters, and nothing happens
+        self.is_dead = False  # In a dead plant, the compressor and the heaters are switched to no effect.
         self._rng = rng
         self._speed = speed
         self._has_stray_alarms = has_stray_alarms
         self._decoded: dict[str, tuple[tuple[int | None, ...], Value]] = {}
         self._roles = controller.profile.header.simulation
         self._thermostat = controller.profile.header.thermostat
-        self._age = 0.0  # in real seconds
-        self._time = time_of_day  # in the room's seconds, as are all times below
+        self._age = 0.0  # The age is in real seconds.
+        self._time = time_of_day  # This time and those below are in the room's seconds.
         self._since_defrost = self._seconds(self._roles.defrost_interval, _DEFROST_EVERY) * rng.uniform(0, 0.6)
         self._defrosting = 0.0
         self._dripping_until = 0.0
         self._door_closes = 0.0
-        self._began: dict[str, float] = {}  # of each delayed alarm, since when its cause holds
+        self._cause_since: dict[str, float] = {}  # The cause of each delayed alarm has held since this time.
         self._next_alarm = _FIRST_ALARM * rng.uniform(0.5, 2)
         self.room = ThermalModel(self._number(self._thermostat.temperature) if self._thermostat else 0.0)
         regulated = {self._thermostat.temperature, self._roles.evaporator} if self._thermostat else set()
@@ -87,14 +89,20 @@ class SimulatedPlant:
         self._wander(seconds)
         for follower, leader in self._roles.follows.items():
             self._set(follower, self._get(leader))
-        for clock in self._clocks if minutes else ():
+        if minutes:
+            self._advance_clocks(minutes)
+
+    def _advance_clocks(self, minutes: int) -> None:
+        for clock in self._clocks:
             if shown := self.controller.get(clock.key):
-                self._set(clock.key, (datetime.fromisoformat(str(shown)) + timedelta(minutes=minutes)).isoformat())
+                later = datetime.fromisoformat(str(shown)) + timedelta(minutes=minutes)
+                self._set(clock.key, later.isoformat())
 
     def _get(self, key: str) -> Value:
-        """A value is decoded again only when its words have changed, since a farm has a thousand plants."""
+        """Returns a value. It is decoded again only if its words have changed, since a benchmark runs 1,000 plants."""
         words = tuple(map(self.controller.words.get, self.controller.profile.points[key].registers))
-        if (known := self._decoded.get(key)) is None or known[0] != words:
+        known = self._decoded.get(key)
+        if known is None or known[0] != words:
             known = words, self.controller.get(key)
             self._decoded[key] = known
         return known[1]
@@ -119,7 +127,7 @@ class SimulatedPlant:
         room = self.room
         heats = controller.profile.heats({key: self._get(key) for key in thermostat.heats_while})
         is_on = controller.powered and not self._get(thermostat.standby)
-        is_defrosting = self._defrost(seconds, is_on and not heats)
+        is_defrosting = self._step_defrost(seconds, is_on and not heats)
         is_dripping = is_on and not is_defrosting and self._time < self._dripping_until
         self._set(roles.dripping, is_dripping)
         if thermostat.temperature in controller.pinned:
@@ -131,14 +139,15 @@ class SimulatedPlant:
         self._set(roles.output, is_running)
         if roles.output:
             is_running = controller.powered and bool(self._number(roles.output))
-        room.build = HEATED_ROOM if heats else COLD_ROOM
+        room.properties = HEATED_ROOM if heats else COLD_ROOM
         room.is_driven = is_running and not self.is_dead
-        room.step(seconds, is_defrosting=is_defrosting and not self.is_dead, is_open=self._door(thermostat, seconds))
+        is_open = self._step_door(thermostat, seconds)
+        room.step(seconds, is_defrosting=is_defrosting and not self.is_dead, is_open=is_open)
         self._set(thermostat.temperature, room.air)
         self._set(roles.evaporator, room.coil)
 
-    def _defrost(self, seconds: float, may_defrost: bool) -> bool:
-        """One that a command has begun ends like one that the timer began."""
+    def _step_defrost(self, seconds: float, may_defrost: bool) -> bool:
+        """Returns whether the defrost heater is on. A defrost ends alike whether a command or the timer began it."""
         roles = self._roles
         if not roles.defrost:
             return False
@@ -154,9 +163,10 @@ class SimulatedPlant:
         if is_done or not may_defrost or self._defrosting > self._seconds(roles.longest_defrost, _LONGEST_DEFROST):
             self._set(roles.defrost, False)
             self._dripping_until = self._time + self._seconds(roles.dripping_time)
-        return not is_done and may_defrost  # in one that is held on by hand, the heater still has its thermostat
+        return not is_done and may_defrost  # In a defrost that is held on by hand, the heater still has its thermostat.
 
-    def _door(self, thermostat: Thermostat, seconds: float) -> bool:
+    def _step_door(self, thermostat: Thermostat, seconds: float) -> bool:
+        """Opens the door at random during shop hours, and returns whether it is open."""
         if not thermostat.door:
             return False
         is_shop_open = _SHOP_OPENS <= self._time % _DAY < _SHOP_CLOSES
@@ -180,25 +190,29 @@ class SimulatedPlant:
             self._raise_after(thermostat.door_alarm, delay > 0 and bool(self._number(thermostat.door)), delay)
 
     def _limit(self, limit: Limit | None) -> float | None:
-        return limit.value({limit.key: self._get(limit.key)} if limit.key else {}) if limit else None
+        if not limit:
+            return None
+        return limit.value({limit.key: self._get(limit.key)} if limit.key else {})
 
     def _raise_after(self, key: str | None, has_cause: bool, delay: float) -> None:
-        """A controller forgets its alarms when it loses power."""
+        """Raises an alarm once its cause has held for the delay. A controller forgets its alarms without power."""
         if not key:
             return
         if has_cause and self.controller.powered:
-            self._set(key, self._time - self._began.setdefault(key, self._time) >= delay)
+            since = self._cause_since.setdefault(key, self._time)
+            self._set(key, self._time - since >= delay)
         else:
-            self._began.pop(key, None)
+            self._cause_since.pop(key, None)
             self._set(key, False)
 
     def _raise_stray_alarm(self) -> None:
         if self._age >= self._next_alarm + _ALARM_LASTS:
             self._next_alarm += _ALARM_EVERY * self._rng.uniform(0.5, 1.5)
-        if self._roles.alarm not in self._began:
+        if self._roles.alarm not in self._cause_since:
             self._set(self._roles.alarm, self._age >= self._next_alarm)
 
     def _wander(self, seconds: float) -> None:
+        """Moves the unregulated measurements at random around their usual values. Totals only rise."""
         for key, (point, usual) in self._wandering.items():
             if self._rng.random() < seconds / _WANDER_EVERY:
                 away = (self._number(key) - usual) / point.step / _WANDER_STEPS
@@ -207,6 +221,7 @@ class SimulatedPlant:
 
 
 def broken_reading(point: Number) -> float:
+    """Returns the value that a controller shows for a broken probe."""
     if point.encoding == "float32":
         return math.nan
     return max(999.9 if point.decimals else 999, (point.broken_above or 0) + point.step)

@@ -1,4 +1,4 @@
-"""Keeping the plants of simulated lines alive."""
+"""Runs the plants of simulated lines in real time."""
 
 import asyncio
 import random
@@ -14,8 +14,10 @@ _MOST_TURNS = 100
 
 
 class PlantRunner:
+    """Gives each controller on the wires a plant, and steps them all twice a second."""
+
     def __init__(self, wires: Sequence[Wire], seed: int | None = None, speed: float | None = None) -> None:
-        """Without a speed there is always something to see: the rooms live fast, and have stray alarms."""
+        """The rooms run fast and have stray alarms unless a speed is given, so that there is something to see."""
         self.plants: dict[SimulatedController, SimulatedPlant] = {}
         self._wires = wires
         self._rng = random.Random(seed)
@@ -35,8 +37,8 @@ class PlantRunner:
             plants = list(self.plants.values())
             seconds = loop.time() - began
             began = loop.time()
-            turns = min(len(plants), _MOST_TURNS) or 1  # a replay has no plants
-            for turn in range(turns):  # a few at a time, or a reply would wait for them all
+            turns = min(len(plants), _MOST_TURNS) or 1  # A replay has no plants.
+            for turn in range(turns):  # The plants step a few at a time, or a reply would wait for them all.
                 await asyncio.sleep(_STEP / turns)
                 for plant in plants[turn::turns]:
                     plant.step(seconds)

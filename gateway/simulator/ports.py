@@ -1,4 +1,4 @@
-"""Putting a simulated line where a master can reach it: on a pty, or on a TCP port like a converter."""
+"""Puts a simulated line where a master can reach it: on a pty, or on a TCP port like a converter."""
 
 import asyncio
 import contextlib
@@ -10,6 +10,7 @@ import termios
 import time
 import tty
 from pathlib import Path
+from typing import NamedTuple
 
 from gateway.bus import frames, tcp
 from gateway.bus.timer import Timer
@@ -17,20 +18,20 @@ from gateway.bus.timing import Parity
 from gateway.errors import Failure
 from gateway.simulator.wire import Wire
 
-# struct termios2, which holds any speed as a plain number; 14400 has no constant.
+# The struct termios2 holds any speed as a plain number. The speed 14400 has no constant.
 _TERMIOS2 = struct.Struct("4I20s2I")
 _TCGETS2 = 0x802C542A
 _TCSETS2 = 0x402C542B
 _ANY_SPEED = 0o010000
 _TIOCGEXCL = 0x80045440
-_LOOK_AGAIN = 0.1
+_CHECK_INTERVAL = 0.1
 _CONVERTER_TIMEOUT = 0.3
 
 
 class SimulatedPort:
     """Moves bytes between a wire and one file descriptor."""
 
-    port: str  # as a config names it
+    port: str  # A config names the port by this string.
 
     def __init__(self, wire: Wire) -> None:
         self.wire = wire
@@ -88,24 +89,24 @@ class SimulatedPort:
         elif not self.hung and self._understands_master():
             self._to_wire(data, now)
             self._bytes_moved(to_master=False)
-            self._timer.set(min(self.wire.next_time, now + _LOOK_AGAIN))
+            self._timer.set(min(self.wire.next_time, now + _CHECK_INTERVAL))
 
     def _send_due(self) -> None:
         now = time.monotonic()
         data = self._from_wire(now)
         if data and self._fd is not None and not self.hung:
-            with contextlib.suppress(OSError):  # nobody reads
+            with contextlib.suppress(OSError):  # The write fails if nobody reads.
                 os.write(self._fd, data)
             self._bytes_moved(to_master=True)
-        self._timer.set(min(self.wire.next_time, now + _LOOK_AGAIN))
+        self._timer.set(min(self.wire.next_time, now + _CHECK_INTERVAL))
 
 
 class Pty(SimulatedPort):
-    """Like real controllers, it is deaf to a master at another speed or parity."""
+    """A pseudo-terminal behind a symlink. Like real controllers, it ignores a master at another speed or parity."""
 
     def __init__(self, wire: Wire, link: Path, baud: int = 9600, parity: Parity = "none") -> None:
         self._far_end: int | None = None
-        self._looked_at = 0.0
+        self._lock_checked_at = 0.0
         super().__init__(wire)
         self.port = str(link)
         self._link = link
@@ -119,12 +120,15 @@ class Pty(SimulatedPort):
         try:
             if self._link.is_symlink() and os.readlink(self._link).startswith("/dev/pts/"):
                 self._link.unlink()
-            near_end, self._far_end = os.openpty()  # ours stays open, so that masters can come and go
+            near_end, self._far_end = os.openpty()  # The far end stays open here too, so that masters can come and go.
             self._attach(near_end)
             tty.setraw(self._far_end)
             fields = self._settings()
-            fields[0] |= 0 if self._parity == "none" else termios.INPCK
-            fields[2] = fields[2] & ~termios.CBAUD | _ANY_SPEED | (termios.PARODD if self._parity == "odd" else 0)
+            fields[2] = fields[2] & ~termios.CBAUD | _ANY_SPEED
+            if self._parity != "none":
+                fields[0] |= termios.INPCK
+            if self._parity == "odd":
+                fields[2] |= termios.PARODD
             fcntl.ioctl(self._far_end, _TCSETS2, _TERMIOS2.pack(*fields[:5], self._baud, self._baud))
             self._link.symlink_to(os.ttyname(self._far_end))
         except OSError as error:
@@ -138,9 +142,9 @@ class Pty(SimulatedPort):
             self._far_end = None
 
     def _from_wire(self, now: float) -> bytes:
-        if self._far_end is not None and now - self._looked_at > _LOOK_AGAIN and self.wire.next_time > now:
-            self._looked_at = now
-            # A real port is free again once its killed master's descriptor is closed. Ours keeps this one open.
+        if self._far_end is not None and now - self._lock_checked_at > _CHECK_INTERVAL and self.wire.next_time > now:
+            self._lock_checked_at = now
+            # A real port is free again when its killed master's descriptor closes. This pty stays open, so unlock it.
             with contextlib.suppress(OSError):
                 if any(fcntl.ioctl(self._far_end, _TIOCGEXCL, bytes(4))):
                     fcntl.flock(self._far_end, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -155,7 +159,12 @@ class Pty(SimulatedPort):
     def _understands_master(self) -> bool:
         input_flags, _, control_flags, *_, baud = self._settings()
         # A pty drops the flag that turns parity on. The one that checks it stays, and stands in for it.
-        parity = "odd" if control_flags & termios.PARODD else "even" if input_flags & termios.INPCK else "none"
+        if control_flags & termios.PARODD:
+            parity = "odd"
+        elif input_flags & termios.INPCK:
+            parity = "even"
+        else:
+            parity = "none"
         return (baud, parity) == (self._baud, self._parity)
 
 
@@ -165,8 +174,9 @@ class Converter(SimulatedPort):
     scheme = "socket"
 
     def __init__(self, wire: Wire, tcp_port: int = 0) -> None:
-        self.closes_after_reply: float | None = None  # the seconds until it does; it is deaf meanwhile
-        self.closes_when_idle: float | None = None  # after so many seconds without a byte
+        # The converter closes this long after a reply, and is deaf meanwhile.
+        self.closes_after_reply: float | None = None
+        self.closes_when_idle: float | None = None  # The converter closes after so many seconds without a byte.
         self.connections = 0
         self._closing: asyncio.TimerHandle | None = None
         super().__init__(wire)
@@ -212,6 +222,12 @@ class Converter(SimulatedPort):
         self._closing = None if seconds is None else self._loop.call_later(seconds, self._detach)
 
 
+class _OpenTransaction(NamedTuple):
+    id: int
+    request: bytes
+    deadline: float
+
+
 class TcpConverter(Converter):
     """A converter in Modbus TCP mode. For a controller that is silent, it answers with exception 0B."""
 
@@ -220,7 +236,7 @@ class TcpConverter(Converter):
     def __init__(self, wire: Wire, tcp_port: int = 0) -> None:
         self._received = bytearray()
         self._reply = b""
-        self._open: tuple[int, bytes, float] | None = None  # transaction id, request, and when to give up
+        self._open: _OpenTransaction | None = None
         super().__init__(wire, tcp_port)
 
     def _to_wire(self, data: bytes, now: float) -> None:
@@ -234,17 +250,18 @@ class TcpConverter(Converter):
             found = None
             self._received.clear()
         if found:
-            self._open = (*found, now + _CONVERTER_TIMEOUT)
+            transaction, request = found
+            self._open = _OpenTransaction(transaction, request, now + _CONVERTER_TIMEOUT)
             self._reply = b""
-            self.wire.receive(found[1], max(now, self.wire.free_at))
+            self.wire.receive(request, max(now, self.wire.free_at))
 
     def _from_wire(self, now: float) -> bytes:
         self._reply += self.wire.collect(now)
         if not self._open:
             return b""
-        transaction, request, give_up_at = self._open
+        transaction, request, deadline = self._open
         if not (frames.has_valid_crc(self._reply) and self._reply[0] == request[0]):
-            if now < give_up_at:
+            if now < deadline:
                 return b""
             self._reply = frames.add_crc(bytes((request[0], request[1] | frames.EXCEPTION, 0x0B)))
         reply = frames.to_tcp(self._reply, transaction)

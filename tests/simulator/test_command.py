@@ -36,9 +36,8 @@ def test_mbpoll_reads_writes_and_is_refused(simulator):
     order, mbpoll = simulator
     assert mbpoll(1, 256, "-c", 2) == [0x10000 - 172, 0x10000 - 245]
     assert mbpoll(1, 1282) == [0x10]
-    assert [len(mbpoll(address, first, "-c", 10)) for address, first in ((2, 2048), (3, 2304), (4, 768), (5, 768))] == [
-        10
-    ] * 4
+    for address, first in ((2, 2048), (3, 2304), (4, 768), (5, 768)):
+        assert len(mbpoll(address, first, "-c", 10)) == 10
     assert mbpoll(1, 768, 0x10000 - 205) == ""
     assert order("show 1 setpoint") == "-20.5 °C"
     assert "Illegal data value" in mbpoll(1, 768, 101)

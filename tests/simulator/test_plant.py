@@ -19,7 +19,7 @@ def plant_at(setpoint, model="ecp202", **options):
 
 
 def watch(plant, steps, *keys, seconds=60):
-    """For each key, its value after each step."""
+    """Steps the plant, and returns each key's value after each step."""
     rows = []
     for _ in range(steps):
         plant.step(seconds)

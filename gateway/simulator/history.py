@@ -1,4 +1,4 @@
-"""Lets a simulated cold room live through past days at once, and stores the records that a gateway would have made."""
+"""Simulates the past days of a cold room at once, and stores the records that a gateway would have made."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -20,13 +20,15 @@ _INTERVAL = 300
 _NONSTOP_AFTER = 3600
 
 
-class Minute(NamedTuple):
+class _Minute(NamedTuple):
     time: int
-    numbers: tuple[float, ...]  # one for each series
+    numbers: tuple[float, ...]  # Each series has one number.
     active: frozenset[str]
 
 
-class Past:
+class SimulatedHistory:
+    """Steps one room's plant minute by minute, and turns the result into records."""
+
     def __init__(self, plant: SimulatedPlant, device: DeviceConfig) -> None:
         self._plant = plant
         self._device = device
@@ -39,19 +41,20 @@ class Past:
             Series(device.slug, p.key, p.name, p.unit or "", p.decimals, targets.get(p.key), device.name)
             for p in points
         ]
-        self._minutes: list[Minute] = []
+        self._minutes: list[_Minute] = []
 
-    def live(self, start: int, stop: int, dead_from: float, dead_until: float) -> None:
+    def simulate(self, start: int, stop: int, dead_from: float, dead_until: float) -> None:
         get = self._plant.controller.get
         shown = activities(self._profile).items()
         for time in range(start, stop, _STEP):
             self._plant.is_dead = dead_from <= time < dead_until
             self._plant.step(_STEP)
             numbers = tuple(float(get(series.key) or 0) for series in self._series)
-            self._minutes.append(Minute(time, numbers, frozenset(name for name, keys in shown if any(map(get, keys)))))
+            active = frozenset(name for name, keys in shown if any(map(get, keys)))
+            self._minutes.append(_Minute(time, numbers, active))
 
     def store(self, connection: sqlite3.Connection) -> list[Note]:
-        """Gives the notes of the alarms that have ended, without their ids."""
+        """Writes the records, and returns the notes of the alarms that have ended, without their ids."""
         profile = self._profile
         device = self._device
         slug = self._device.slug
@@ -59,9 +62,9 @@ class Past:
         start = self._minutes[0].time
         values = {key: self._plant.controller.get(key) for key, point in profile.points.items() if point.registers}
         low, high, _ = limits_for(profile, device, values)[key]
-        controllers = profile.alarm_range(profile.numbers[key], values)
+        own_limits = profile.alarm_range(profile.numbers[key], values)
         rows.add_limits(
-            connection, [LimitsRow(slug, key, start, *controllers), LimitsRow(slug, key, start, low, high, True)]
+            connection, [LimitsRow(slug, key, start, *own_limits), LimitsRow(slug, key, start, low, high, True)]
         )
         rows.add_samples(connection, self._samples())
         rows.add_phases(connection, self._phases())
@@ -87,13 +90,14 @@ class Past:
             minutes = list(group)
             start = minutes[0].time
             stop = minutes[-1].time + _STEP
-            for series, values in zip(self._series, zip(*(each.numbers for each in minutes), strict=True), strict=True):
+            for index, series in enumerate(self._series):
+                values = [minute.numbers[index] for minute in minutes]
                 yield Sample(series, start, stop, min(values), sum(values) / len(values), max(values))
 
     def _phases(self) -> Iterator[Phase]:
         kinds: dict[str, PhaseKind] = {"defrost": "defrost", "door": "door", "compressor": "nonstop"}
         for activity, kind in kinds.items():
-            for start, seconds in _spells(self._minutes, activity):
+            for start, seconds in _active_periods(self._minutes, activity):
                 if kind != "nonstop" or seconds >= _NONSTOP_AFTER:
                     yield Phase(self._device.slug, start, kind, seconds)
 
@@ -102,14 +106,14 @@ class Past:
             minutes = list(group)
             figures = []
             for activity in ("compressor", "defrost", "door"):
-                lengths = [seconds for _, seconds in _spells(minutes, activity)]
+                lengths = [seconds for _, seconds in _active_periods(minutes, activity)]
                 figures += [len(lengths), sum(lengths)]
             midnight = int(datetime.combine(day, datetime.min.time()).timestamp())
             yield PlantDay(midnight, self._device.slug, len(minutes) * _STEP, *figures)
 
 
-def _spells(minutes: list[Minute], activity: str) -> Iterator[tuple[int, int]]:
-    """The start and the length of each."""
+def _active_periods(minutes: list[_Minute], activity: str) -> Iterator[tuple[int, int]]:
+    """Yields the start and the length of each period in which the activity was on."""
     for is_on, group in groupby(minutes, lambda minute: activity in minute.active):
         if is_on:
             times = [minute.time for minute in group]
