@@ -8,7 +8,7 @@ from gateway.translation.translator import english
 class Failure(Exception):
     """The work could not be done. The message names the cause and the fix.
 
-    One that the page may show is given as a `Text`. Plain English is for the log and the command line.
+    A cause that the page may show is given as a `Text`. Plain English is for the log and the command line.
     """
 
     exit_status = 1

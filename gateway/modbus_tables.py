@@ -8,7 +8,7 @@ from typing import Literal, get_args
 Table = Literal["holding", "input", "coil", "discrete"]
 
 TABLES: tuple[Table, ...] = get_args(Table)
-_TABLE_SPACING = 100_000  # more than 65536, so that no block runs from one table into the next
+_TABLE_SPACING = 100_000  # This is above 65536, so that no block runs from one table into the next.
 _NAMES = {"holding": "register", "input": "input register", "coil": "coil", "discrete": "discrete input"}
 
 
@@ -22,6 +22,6 @@ def table_and_number(location: int) -> tuple[Table, int]:
 
 
 def spell_location(location: int) -> str:
-    """`register 768`, or `coil 3`."""
+    """Returns a location in English, such as `register 768` or `coil 3`."""
     table, number = table_and_number(location)
     return f"{_NAMES[table]} {number}"

@@ -23,7 +23,7 @@ _DURATION = re.compile(r"([0-9]{1,9}(?:[.,][0-9]{1,9})?|\.[0-9]{1,9})\s*([a-z]*)
 
 
 def slug(name: str) -> str:
-    """`Cella n°1` gives `cella_n_1`. Letters of other scripts are spelled in Latin ones."""
+    """Returns a name as an identifier: `Cella n°1` gives `cella_n_1`. Other scripts are transliterated."""
     if not name.isascii():
         from anyascii import anyascii
 
@@ -32,6 +32,7 @@ def slug(name: str) -> str:
 
 
 def parse_duration(text: str) -> float:
+    """Returns the seconds of a duration such as `500ms` or `2h`. Raises ValueError for any other text."""
     match = _DURATION.fullmatch(text.strip().lower())
     if not match or match[2] not in _SECONDS:
         raise ValueError(f"{quote(text)} is not a duration; write seconds, or 500ms, 2s, 5m, 1h, 30d, 2y")
@@ -39,7 +40,7 @@ def parse_duration(text: str) -> float:
 
 
 def spell_duration(seconds: float) -> str:
-    """In English, for the log and the command line."""
+    """Returns a duration in English, for the log and the command line."""
     return ENGLISH.duration(seconds)
 
 
@@ -48,13 +49,13 @@ def utc_iso(timestamp: float) -> str:
 
 
 def quote(value: object, limit: int = 40) -> str:
-    """Someone's input, cut short and with control characters spelled out, to stand in a message."""
+    """Quotes someone's input for a message, cut short and with control characters escaped."""
     text = str(value)
     return repr(text if len(text) <= limit else text[:limit] + "…")
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """The tail of an "unknown word" message: the nearest known word, else all of them if they are few."""
+    """Returns the tail of an "unknown word" message: the nearest known word, or else a list of known words."""
     import difflib
 
     words = list(known)
@@ -64,11 +65,17 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def parse_addresses(text: str, highest: int) -> list[int]:
-    """`1-32,40`, as a sorted list."""
+    """Returns the addresses of a text such as `1-32,40`, as a sorted list."""
+    advice = f"write them like 1-32 or 1,5,10-12, from 1 to {highest}"
+    invalid = BadInput(f"{quote(text)} names no addresses; {advice}")
     addresses: set[int] = set()
     for part in text.split(","):
         match = re.fullmatch(r"\s*([0-9]{1,4})\s*(?:-\s*([0-9]{1,4})\s*)?", part)
-        if not match or not 1 <= int(match[1]) <= int(match[2] or match[1]) <= highest:
-            raise BadInput(f"{quote(text)} names no addresses; write them like 1-32 or 1,5,10-12, from 1 to {highest}")
-        addresses.update(range(int(match[1]), int(match[2] or match[1]) + 1))
+        if not match:
+            raise invalid
+        first = int(match[1])
+        last = int(match[2] or first)
+        if not 1 <= first <= last <= highest:
+            raise invalid
+        addresses.update(range(first, last + 1))
     return sorted(addresses)

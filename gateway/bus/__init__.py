@@ -1,1 +1,1 @@
-"""One RS485 line: frames, timing, the port and the schedule. Knows neither PEGO nor MQTT."""
+"""One RS485 line: frames, timing, the port and the schedule. The package knows neither PEGO nor MQTT."""

@@ -12,11 +12,13 @@ _BY_PATH = Path("/dev/serial/by-path")
 _PI_UART = Path("/dev/serial0")
 _SYSFS = Path("/sys/class/tty")
 _NUMBERED_AT_BOOT = re.compile(r"/dev/tty(USB|ACM)\d+")
-_FACTORY_SERIAL = re.compile(r"0*1?")  # CH340 and PL2303 chips have none, and every CP2102 is "0001"
+_FACTORY_SERIAL = re.compile(r"0*1?")  # CH340 and PL2303 chips have no serial number, and every CP2102 has "0001".
 
 
 def _has_own_serial(port: str) -> bool:
-    for folder in (device := (_SYSFS / Path(os.path.realpath(port)).name / "device").resolve(), *device.parents):
+    name = Path(os.path.realpath(port)).name
+    device = (_SYSFS / name / "device").resolve()
+    for folder in (device, *device.parents):
         if (folder / "idVendor").exists():
             serial = folder / "serial"
             return serial.exists() and not _FACTORY_SERIAL.fullmatch(serial.read_text(errors="replace").strip())
@@ -24,18 +26,19 @@ def _has_own_serial(port: str) -> bool:
 
 
 def stable_name(port: str) -> str:
-    """Its name by its serial number. An adapter without one is named by the USB socket that it is in."""
+    """Returns the adapter's name by its serial number, or by its USB socket if it has no serial number."""
     if Path(port).parent == _BY_PATH:
         return port
     folders = (_BY_ID, _BY_PATH) if _has_own_serial(port) else (_BY_PATH, _BY_ID)
-    for link in (*(link for folder in folders for link in sorted(folder.glob("*"))), _PI_UART):
+    links = [link for folder in folders for link in sorted(folder.glob("*"))]
+    for link in (*links, _PI_UART):
         if os.path.realpath(link) == os.path.realpath(port):
             return str(link)
     return os.path.abspath(port)
 
 
 def why_unstable(port: str) -> Text | None:
-    """Why this name can mean another adapter after a reboot, and the fix."""
+    """Returns the reason why this name can mean another adapter after a reboot, or None if it cannot."""
     is_numbered = _NUMBERED_AT_BOOT.fullmatch(port)
     if not is_numbered and Path(port).parent != _BY_ID:
         return None
@@ -50,6 +53,7 @@ def why_unstable(port: str) -> Text | None:
 
 
 def adapters() -> list[dict[str, str]]:
+    """Lists the serial ports, each with its stable name, its device and its description."""
     from serial.tools import list_ports
 
     return [

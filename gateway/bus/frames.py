@@ -29,11 +29,11 @@ ILLEGAL_FUNCTION = 1
 ILLEGAL_ADDRESS = 2
 ILLEGAL_VALUE = 3
 BUSY = 6
-NOBODY_BEHIND_CONVERTER = (0x0A, 0x0B)  # a converter sends these when the controller behind it is silent
+NOBODY_BEHIND_CONVERTER = (0x0A, 0x0B)  # A converter sends these codes when the controller behind it is silent.
 MAX_ADDRESS = 247
-OWN_PORT_ADDRESSES = (255, 0)  # the Modbus TCP guide gives these to a device that has its own network port
+OWN_PORT_ADDRESSES = (255, 0)  # The Modbus TCP guide gives these to a device with its own network port.
 MAX_FRAME = 256
-LAST_BASIC_OBJECT = 2  # of 0x2B: vendor, product code and revision
+LAST_BASIC_OBJECT = 2  # The basic objects of function 0x2B are vendor, product code and revision.
 _USUAL_IDENTITY_SIZE = 31
 _EXCEPTION_NAMES = {
     1: "illegal function",
@@ -57,27 +57,33 @@ _SOCKET = FramerSocket(DecodePDU(is_server=False))
 
 @dataclass(frozen=True, slots=True)
 class ModbusRequest:
+    """An encoded request, with the beginning and the size of the reply that it expects."""
+
     address: int
     function: int
     frame: bytes
-    reply_head: bytes  # the bytes that its reply begins with
+    reply_head: bytes  # The reply begins with these bytes.
     reply_size: int
-    register: int = 0  # the first location that it reads or writes
-    count: int = 0  # of the registers or bits read; 0 for the other functions
+    register: int = 0  # This is the first location that the request reads or writes.
+    count: int = 0  # A read asks for so many registers or bits. The other functions have 0.
 
 
 @dataclass(frozen=True, slots=True)
 class Registers:
-    words: tuple[int, ...]  # a coil or a discrete input is a word of 0 or 1
+    """The reply to a read."""
+
+    words: tuple[int, ...]  # A coil or a discrete input is a word of 0 or 1.
 
 
 @dataclass(frozen=True, slots=True)
 class WriteReply:
-    pass
+    """The confirmation of a write."""
 
 
 @dataclass(frozen=True, slots=True)
 class Identity:
+    """The reply to function 0x2B, Read Device Identification."""
+
     vendor: str
     product: str
     revision: str
@@ -93,6 +99,8 @@ class PartOfIdentity:
 
 @dataclass(frozen=True, slots=True)
 class ExceptionReply:
+    """A Modbus exception response."""
+
     code: int
 
     def __str__(self) -> str:
@@ -102,10 +110,11 @@ class ExceptionReply:
 
 @dataclass(frozen=True, slots=True)
 class NoReply:
-    garbled: bool = False  # something came, but nothing that could be trusted
-    converter: ExceptionReply | None = field(
-        default=None, compare=False
-    )  # what a converter said in the controller's place
+    """The answer to a request that got no usable reply."""
+
+    garbled: bool = False  # Something came, but nothing that could be trusted.
+    # A converter may send an exception in the place of a silent controller.
+    converter: ExceptionReply | None = field(default=None, compare=False)
 
 
 Answer = Registers | WriteReply | Identity | ExceptionReply | NoReply
@@ -144,14 +153,18 @@ def _read_reply_head(request: bytes) -> bytes:
 
 
 def request_size(data: bytes | bytearray) -> int:
-    """The size of the request that `data` begins; 0 for a function that we do not know."""
+    """Returns the size of the request that `data` begins, or 0 for an unknown function."""
     if data[1] == WRITE_MULTIPLE:
         return 9 + (data[6] if len(data) > 6 else 0)
-    return 7 if data[1] == IDENTIFY else 8 if data[1] in READ_TABLES or data[1] in WRITE_TABLES else 0
+    if data[1] == IDENTIFY:
+        return 7
+    if data[1] in READ_TABLES or data[1] in WRITE_TABLES:
+        return 8
+    return 0
 
 
 def parse_request(frame: bytes) -> ModbusRequest | None:
-    """A request that somebody else made: a second master, or the gateway of a capture."""
+    """Decodes a request that somebody else made, such as a second master. Returns None for an invalid frame."""
     if not has_valid_crc(frame) or len(frame) != request_size(frame):
         return None
     address, function, number = struct.unpack_from(">BBH", frame)
@@ -165,16 +178,17 @@ def parse_request(frame: bytes) -> ModbusRequest | None:
 
 
 def written_words(frame: bytes) -> tuple[int, ...]:
-    """The words in a request to write."""
+    """Returns the words that a write request carries."""
     data = frame[7:-2] if frame[1] == WRITE_MULTIPLE else frame[4:6]
     words = struct.unpack_from(f">{len(data) // 2}H", data)
     return (int(words[0] == 0xFF00),) if frame[1] == WRITE_COIL else words
 
 
 def read_reply(function: int, words: Sequence[int]) -> bytes:
-    """The reply that a controller gives to a read, without address and CRC."""
+    """Encodes the reply that a controller gives to a read, without address and CRC."""
     if function in (READ_COILS, READ_DISCRETE):
-        data = sum(bool(word) << bit for bit, word in enumerate(words)).to_bytes((len(words) + 7) // 8, "little")
+        bits = sum(bool(word) << bit for bit, word in enumerate(words))
+        data = bits.to_bytes((len(words) + 7) // 8, "little")
     else:
         data = struct.pack(f">{len(words)}H", *words)
     return bytes((function, len(data))) + data
@@ -193,7 +207,7 @@ def to_tcp(frame: bytes, transaction: int) -> bytes:
 
 
 def reply_size(data: bytes | bytearray, functions: Container[int]) -> int:
-    """The size of the reply that `data` begins, as far as that can be told yet; 0 if it begins none."""
+    """Returns the size of the reply that `data` begins, as far as it is known yet, or 0 if it begins none."""
     if len(data) < 2:
         return 2
     function = data[1]
@@ -206,11 +220,16 @@ def reply_size(data: bytes | bytearray, functions: Container[int]) -> int:
     if len(data) < 3:
         return 3
     if function in READ_TABLES:
-        return 5 + data[2] if 0 < data[2] <= 250 and (data[2] % 2 == 0 or function < READ) else 0
+        byte_count = data[2]
+        # Registers take two bytes each. The functions below READ read bits, which can fill any number of bytes.
+        if 0 < byte_count <= 250 and (byte_count % 2 == 0 or function < READ):
+            return 5 + byte_count
+        return 0
     if data[2] != DEVICE_ID:
         return 0
     size = 8
-    for _ in range(data[7] if len(data) >= size else 0):
+    object_count = data[7] if len(data) >= size else 0
+    for _ in range(object_count):
         if len(data) < size + 2:
             break
         size += 2 + data[size + 1]
@@ -218,7 +237,7 @@ def reply_size(data: bytes | bytearray, functions: Container[int]) -> int:
 
 
 def answer_to(request: ModbusRequest, frame: bytes) -> Reply | None:
-    """What a sound frame says, if it has the address, the function and the length that were asked for."""
+    """Decodes a valid frame, if it has the address, the function and the length that the request expects."""
     if frame[0] == request.address and frame[1] == request.function | EXCEPTION:
         return ExceptionReply(frame[2])
     if not frame.startswith(request.reply_head):
@@ -231,7 +250,7 @@ def answer_to(request: ModbusRequest, frame: bytes) -> Reply | None:
 
 
 def whole_answer_to(request: ModbusRequest, frame: bytes) -> Reply | None:
-    """The same for a frame whose length nobody has checked."""
+    """Decodes a frame as `answer_to` does, after checking its CRC and its length."""
     is_whole = has_valid_crc(frame) and reply_size(frame, (request.function,)) == len(frame)
     return answer_to(request, frame) if is_whole else None
 
@@ -241,7 +260,7 @@ def _identity(frame: bytes) -> Identity | PartOfIdentity:
     at = 8
     for _ in range(frame[7]):
         end = at + 2 + frame[at + 1]
-        # It goes into logs, pages and files, so only printable characters stay.
+        # The text goes into logs, pages and files, so only printable characters stay.
         text = frame[at + 2 : end].rstrip(b"\0 ").lstrip()
         objects[frame[at]] = "".join(chr(byte) if 32 <= byte < 127 else "?" for byte in text)
         at = end

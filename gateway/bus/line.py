@@ -20,23 +20,25 @@ from gateway.translation.translator import english
 log = logging.getLogger(__name__)
 
 _REOPEN_DELAYS = (0.2, 0.5, 1.0, 2.0)
-_STEADY_AFTER = 5.0  # a port that stayed open so long is tried again at the shortest delay
+_STEADY_AFTER = 5.0  # A port that stayed open so long is tried again at the shortest delay.
 _CLOSE_WAIT = 1.0
-_STUCK_AFTER = 45.0  # above the longest timeout
+_STUCK_AFTER = 45.0  # This is above the longest timeout.
 # A converter that has closed a connection may need a moment before it takes the next one.
 _RECONNECT_DELAYS = (0, 0.02, 0.1, 0.3, 0.6, 1.0)
 _RECONNECT_WITHIN = 2.5
 
 
 class Line:
+    """Runs a master on one port, and reports when the port goes down and comes up."""
+
     def __init__(self, name: str, settings: PortSettings, master: Master) -> None:
         self.settings = settings
         self.master = master
         self.trace = Trace()
-        self.problem: Text | None = None  # why the port cannot be used
+        self.problem: Text | None = None  # The problem says why the port cannot be used.
         self.on_down: Callable[[Text], None] = lambda problem: None
         self.on_up: Callable[[], None] = lambda: None
-        self.claim: Callable[[], None] = lambda: None  # raises PortError if the port is somebody else's
+        self.claim: Callable[[], None] = lambda: None  # This callback raises PortError if the port is somebody else's.
         self._progress_at = time.monotonic()
         self._faults = FaultLog(log, name)
         self._session: PortSession | None = None
@@ -74,28 +76,32 @@ class Line:
         self.claim()
         opening = in_thread(partial(open_port, self.settings))
         try:
-            while not opening.done():  # a slow name lookup must not make the watchdog restart us
+            while not opening.done():  # A slow name lookup must not make the watchdog restart the daemon.
                 self._progress_at = time.monotonic()
                 await asyncio.wait([opening], timeout=1)
         except asyncio.CancelledError:
-            opening.add_done_callback(lambda done: done.exception() or in_thread(done.result().close))
+            opening.add_done_callback(_close_if_opened)
             raise
         return opening.result()
 
     async def serve(self, port: Port) -> SessionEnd:
-        """Run the line until the port is lost, and say why it was.
+        """Runs the line until the port is lost, and returns how its last session ended.
 
         Many converters close a connection after each reply, or when it is idle. That is no loss: the line connects
         again at once, and the master asks again what it was asking.
         """
         self.master.connected(time.monotonic())
-        habit = _ClosingHabit()
+        pattern = _ClosingPattern()
         delays = deque[float]()
-        while (ending := await self._run_session(port, habit.most_replies)).is_closed_by_converter:
-            habit.note(ending)
+        while True:
+            ending = await self._run_session(port, pattern.most_replies)
+            if not ending.is_closed_by_converter:
+                break
+            pattern.note(ending)
             if ending.has_worked:
                 delays = deque(_RECONNECT_DELAYS)
-            if not (reconnected := await self._reconnect(delays)):
+            reconnected = await self._reconnect(delays)
+            if not reconnected:
                 break
             port = reconnected
             self.master.reconnected(time.monotonic())
@@ -111,7 +117,7 @@ class Line:
             self._session = None
             self._progress_at = time.monotonic()
             session.detach()
-            closing = in_thread(port.close)  # closing a pulled adapter can block for half a minute
+            closing = in_thread(port.close)  # Closing a pulled adapter can block for half a minute.
             closing.add_done_callback(lambda done: done.exception())
             await asyncio.wait([closing], timeout=_CLOSE_WAIT)
 
@@ -135,7 +141,12 @@ class Line:
             self._session.wake()
 
 
-class _ClosingHabit:
+def _close_if_opened(opening: asyncio.Future[Port]) -> None:
+    if not opening.exception():
+        in_thread(opening.result().close)
+
+
+class _ClosingPattern:
     """Learns after how many replies a converter closes, once two connections in a row have agreed.
 
     The line then connects anew by itself at that point, so that no request is sent into a connection that is about to
@@ -154,5 +165,5 @@ class _ClosingHabit:
 
 
 def is_stuck(line: Line) -> bool:
-    """A line without its adapter is not stuck: it keeps trying."""
+    """Returns whether the line has stopped making progress. A line that keeps trying a lost adapter has not."""
     return time.monotonic() - line.progress_at > _STUCK_AFTER

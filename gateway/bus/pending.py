@@ -1,4 +1,4 @@
-"""A request that waits for the line. The schedule knows nothing else."""
+"""The requests that wait for the line. The schedule knows nothing else of its callers."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -8,30 +8,33 @@ from gateway.bus.frames import Answer, ModbusRequest
 
 
 class RequestKind(IntEnum):
-    """Why a request is made. `schedule.RULES` says what each kind may take of the line."""
+    """The reason for a request. `schedule.RULES` says how much of the line each kind may take."""
 
-    ALARM_POLL = 0  # these three are also the index of their group in the stats
+    # The values of the three polls are also the index of their group in the stats.
+    ALARM_POLL = 0
     MEASUREMENT_POLL = 1
     SETTINGS_POLL = 2
     COMMAND = auto()
-    CONTACT = auto()  # asks who is there, of a controller that is expected to answer
-    CONTACT_RETRY = auto()  # the same after a failure, so it may well time out
-    READ_ALARMS = auto()  # these three are reads that are wanted at once
+    CONTACT = auto()  # A contact asks for the identity of a controller that is expected to answer.
+    CONTACT_RETRY = auto()  # A contact after a failure may well time out.
+    READ_ALARMS = auto()  # The three kinds of read are wanted at once.
     READ_VITAL = auto()
     READ_OTHER = auto()
-    RETRY = auto()  # may well time out
-    PROBE = auto()  # of a controller that is offline
+    RETRY = auto()  # A retry may well time out.
+    PROBE = auto()  # A probe goes to a controller that is offline.
 
 
 class Accepts(Enum):
-    """Which replies will do, while late ones are outstanding."""
+    """The replies that a request accepts while late ones are outstanding."""
 
     FRESH = auto()
-    OWN_LATE_REPLY = auto()  # the answer to an earlier try of this very read
-    ANY = auto()  # any sign of life
+    OWN_LATE_REPLY = auto()  # The answer to an earlier try of this same read will do.
+    ANY = auto()  # Any sign of life will do.
 
 
 class PendingRequest:
+    """A request with its place in the schedule, and the callback that gets its answer."""
+
     __slots__ = ("accepts", "done", "due", "kind", "lane", "pause", "period", "request", "sent_at", "timeout")
 
     def __init__(
@@ -40,8 +43,8 @@ class PendingRequest:
         self.request = request
         self.done = done
         self.accepts = accepts
-        self.timeout: float | None = None  # in place of the line's
-        self.pause: float | None = None  # the silence before it, in place of the one that its device needs
+        self.timeout: float | None = None  # A timeout here overrides the line's.
+        self.pause: float | None = None  # A pause here overrides the silence that the device needs before a request.
         self.period: float | None = None
         # The schedule sets these.
         self.kind = RequestKind.READ_OTHER
@@ -54,7 +57,7 @@ class PendingRequest:
         return self.lane is not None
 
     def prepare(self, now: float) -> bool:
-        """The schedule calls this when the line is free. It returns False if there is nothing to send after all."""
+        """Returns False if there is nothing to send after all. The schedule calls this when the line is free."""
         return True
 
 
@@ -72,8 +75,8 @@ class Poll(PendingRequest):
         self.group = group
         self.period = period
         self.first_period = period
-        self.read_at: float | None = None  # for the stats
-        self.held: Mapping[int, int] = {}  # the words that are believed now
+        self.read_at: float | None = None  # The stats measure the reached period from this time.
+        self.held: Mapping[int, int] = {}  # These are the words that are believed, by register.
 
     def would_change(self, words: tuple[int, ...]) -> bool:
         return any(self.held.get(register) != word for register, word in enumerate(words, self.request.register))
@@ -89,5 +92,5 @@ class Probe(PendingRequest):
 
     def __init__(self, request: ModbusRequest, done: Callable[[Answer], None], now: float) -> None:
         super().__init__(request, done, Accepts.ANY)
-        self.listened_at = now  # when its reply was last given the full timeout
-        self.needs_quiet = False  # no other probe may share that wait
+        self.listened_at = now  # Its reply was last given the full timeout at this time.
+        self.needs_quiet = False  # If set, no other probe may share that wait.

@@ -1,4 +1,4 @@
-"""Opening a serial port or a converter's socket. These calls block, so they run in a thread."""
+"""Opens a serial port or a converter's socket. These calls block, so they run in a thread."""
 
 import contextlib
 import errno
@@ -28,11 +28,15 @@ _MODBUS_TCP_PORT = 502
 
 
 class PortError(Failure):
+    """A port cannot be opened or used. Its cause is always a `Text`."""
+
     text: Text
 
 
 @dataclass(frozen=True)
 class PortSettings:
+    """The name of a port, and the settings of its serial line."""
+
     port: str
     baud: int = 9600
     parity: Parity = "none"
@@ -42,9 +46,12 @@ class PortSettings:
 
 @dataclass(frozen=True)
 class Port:
-    fd: int  # does not block
+    """An open serial port or socket."""
+
+    fd: int  # The descriptor is non-blocking.
     close: Callable[[], None]
-    was_altered: Callable[[], bool] = lambda: False  # whether another program has changed its settings
+    # This checks whether another program has changed the port's settings.
+    was_altered: Callable[[], bool] = lambda: False
 
 
 def is_modbus_tcp(port: str) -> bool:
@@ -52,7 +59,7 @@ def is_modbus_tcp(port: str) -> bool:
 
 
 def is_socket(port: str) -> bool:
-    """True of both kinds of converter."""
+    """Returns whether the port is a network converter, either transparent or Modbus TCP."""
     return port.lower().startswith("socket://") or is_modbus_tcp(port)
 
 
@@ -66,12 +73,15 @@ def socket_address(port: str) -> tuple[str, int]:
 
 
 def true_name(port: str) -> str:
-    """The same for all names of one port."""
-    return "socket://{}:{}".format(*socket_address(port)) if is_socket(port) else os.path.realpath(port)
+    """Returns the canonical name, which is the same for all names of one port."""
+    if not is_socket(port):
+        return os.path.realpath(port)
+    host, number = socket_address(port)
+    return f"socket://{host}:{number}"
 
 
 def other_converter_mode(port: str) -> Text:
-    """A likely cause when nothing answers behind a converter."""
+    """Returns the advice to try the other mode, a likely fix when nothing answers behind a converter."""
     phrase = phrases.TRY_TRANSPARENT if is_modbus_tcp(port) else phrases.TRY_MODBUS_TCP
     return phrase(where=port.partition("://")[2])
 
@@ -102,8 +112,8 @@ def _open_serial(settings: PortSettings) -> Port:
         if settings.direction != "auto":
             high = settings.direction == "rts"
             port.rs485_mode = serial.rs485.RS485Settings(rts_level_for_tx=high, rts_level_for_rx=not high)
-        _set_parity(fd, settings.parity)  # last: each of pyserial's setters would undo it
-        ours = termios.tcgetattr(fd)
+        _set_parity(fd, settings.parity)  # The parity is set last, because each of pyserial's setters would undo it.
+        attributes = termios.tcgetattr(fd)
     except (OSError, ValueError, termios.error) as error:
         port.close()
         raise PortError(phrases.SETTINGS_REFUSED(port=settings.port, detail=str(error))) from None
@@ -121,15 +131,15 @@ def _open_serial(settings: PortSettings) -> Port:
 
     def was_altered() -> bool:
         try:
-            return termios.tcgetattr(fd) != ours
+            return termios.tcgetattr(fd) != attributes
         except termios.error:
-            return False  # it was unplugged, which the next read shows
+            return False  # The adapter was unplugged, which the next read shows.
 
     return Port(fd, close, was_altered)
 
 
 def _set_parity(fd: int, parity: Parity) -> None:
-    """pyserial would send the parity bit but not check it, and fails to set it twice on a pty."""
+    """Sets the parity directly. pyserial would not check the parity bit, and fails to set it twice on a pty."""
     if parity != "none":
         attributes = termios.tcgetattr(fd)
         attributes[0] |= termios.INPCK
@@ -151,18 +161,19 @@ def _cause(path: str, error: Exception) -> Text:
 
 
 def why_not_permitted(path: str, uid: int) -> Text:
+    """Returns the reason why this user may not open the port."""
     user = str(uid)
     group = "root"
-    group_may = False
+    group_has_access = False
     with contextlib.suppress(KeyError):
         user = pwd.getpwuid(uid).pw_name
     with contextlib.suppress(OSError, KeyError):
         found = os.stat(path)
         group = grp.getgrgid(found.st_gid).gr_name
-        group_may = found.st_mode & 0o060 == 0o060
+        group_has_access = found.st_mode & 0o060 == 0o060
     # A login prompt gives its terminal to the group tty, and takes that group's right to read it.
     if group == "tty" and not os.path.realpath(path).startswith("/dev/pts/"):
         return phrases.IS_CONSOLE(port=path)
-    if group_may and group not in ("root", "tty"):
+    if group_has_access and group not in ("root", "tty"):
         return phrases.NOT_IN_GROUP(port=path, user=user, group=group)
     return phrases.NO_GROUP(port=path, user=user)

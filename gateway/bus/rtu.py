@@ -1,7 +1,7 @@
-"""RTU framing: finding the reply in the received bytes. No I/O and no clock.
+"""RTU framing finds the reply in the received bytes, without I/O or a clock.
 
 Pauses mean nothing here, because adapters make and hide them. The bytes are walked from the left: our own
-echo and whole sound frames are taken off, a frame that may still be completed is waited for, and any other
+echo and whole frames with a valid CRC are taken off, a frame that may still be completed is waited for, and any other
 byte is dropped. So the buffer never holds more than one frame.
 """
 
@@ -10,15 +10,17 @@ from gateway.bus.frames import ModbusRequest, Reply
 
 _TURNAROUND_BYTES = (0x00, 0xFF)
 _READ_REQUEST_SIZE = 8
-_JUNK_THAT_IS_A_FRAME = 3
+_FEWEST_GARBLED_BYTES = 3
 
 
 class RtuFraming:
-    numbers_replies = False
+    """Separates the awaited reply from echoes, noise and the frames of others."""
+
+    numbers_replies = False  # RTU has no transaction id.
 
     def __init__(self) -> None:
-        self.echoes: bool | None = None  # whether the adapter hands back what we send; learnt from reads
-        self.foreign_reads: list[ModbusRequest] = []  # as asked by another master
+        self.echoes: bool | None = None  # Some adapters hand back what is sent. Reads show whether this one does.
+        self.foreign_reads: list[ModbusRequest] = []  # Another master sent these requests.
         # Only the functions in use begin a frame, or more noise would pass for the start of a long one.
         self._functions = {frames.READ, frames.WRITE, frames.IDENTIFY}
         self._buffer = bytearray()
@@ -28,19 +30,19 @@ class RtuFraming:
         return request.frame
 
     def expect(self, request: ModbusRequest | None) -> None:
-        """What began before a request cannot be its reply."""
+        """Awaits the reply to this request. Bytes that came before it cannot be its reply, and are dropped."""
         self._buffer.clear()
         self._request = request
         if request:
             self._functions.add(request.function)
         self._junk = 0
         self._echoed = False
-        self.strays: list[bytes] = []  # sound frames that were not asked for
-        self.damaged = False  # the reply came at its full length, with a wrong CRC
+        self.strays: list[bytes] = []  # These valid frames were not asked for.
+        self.damaged = False  # The reply came at its full length, with a wrong CRC.
 
     @property
     def garbled(self) -> bool:
-        return self._junk + len(self._buffer) >= _JUNK_THAT_IS_A_FRAME
+        return self._junk + len(self._buffer) >= _FEWEST_GARBLED_BYTES
 
     @property
     def reply_has_begun(self) -> bool:
@@ -48,6 +50,7 @@ class RtuFraming:
         return bool(request and self._buffer and request.reply_head.startswith(self._buffer[:3]))
 
     def feed(self, data: bytes) -> Reply | None:
+        """Takes received bytes, and returns the awaited reply once it is complete."""
         buffer = self._buffer
         buffer += data
         answer = None
@@ -78,7 +81,10 @@ class RtuFraming:
         return self.echoes is not False or not _passes_for_its_reply(request)
 
     def _take_frame(self) -> bytes | None:
-        """The reply at the buffer's start. Empty if something else was dropped, None if more must come."""
+        """Removes and returns the reply at the buffer's start.
+
+        Returns empty bytes if something else was dropped, and None if more bytes must come.
+        """
         buffer = self._buffer
         is_address = 1 <= buffer[0] <= frames.MAX_ADDRESS
         size = frames.reply_size(buffer, self._functions) if is_address else 0
@@ -102,7 +108,8 @@ class RtuFraming:
                 return None
         if size > len(buffer):
             return None
-        self._junk += buffer[0] not in _TURNAROUND_BYTES
+        if buffer[0] not in _TURNAROUND_BYTES:
+            self._junk += 1
         del buffer[0]
         return b""
 
@@ -113,6 +120,9 @@ class RtuFraming:
 
 
 def _passes_for_its_reply(request: ModbusRequest) -> bool:
-    """True of every write of one word, and by chance of a few reads of one register."""
+    """Returns whether the request's echo looks like its reply.
+
+    That is true of every write of one word, and by chance of a few reads of one register.
+    """
     head = request.frame[: request.reply_size]
     return len(head) == request.reply_size and head.startswith(request.reply_head) and frames.has_valid_crc(head)

@@ -1,4 +1,4 @@
-"""Several exchanges, where each depends on the answer before."""
+"""Runs several exchanges in a row, where each depends on the answer before."""
 
 from collections.abc import Callable, Generator
 from typing import NamedTuple, TypeVar
@@ -11,16 +11,18 @@ T = TypeVar("T")
 
 
 class Wait(NamedTuple):
-    """Lets others use the line. The job goes on when the line is free for it, so it decides at the last moment."""
+    """Lets others use the line. The steps go on when the line is free, so they decide at the last moment."""
 
     seconds: float = 0
 
 
-# Yields a request and is sent its answer.
+# The generator yields a request, and is sent its answer.
 Steps = Generator[ModbusRequest | Wait, Answer, T]
 
 
 class ExchangeSequence(PendingRequest):
+    """Drives a generator of steps, and queues each request that it yields."""
+
     def __init__(
         self,
         steps: Steps[None],
@@ -29,7 +31,7 @@ class ExchangeSequence(PendingRequest):
         clock: Callable[[], float],
         on_reply: Callable[[ModbusRequest, Answer], None] = lambda request, answer: None,
     ) -> None:
-        """`on_reply` hears each answer before the steps do, and may stop the job."""
+        """`on_reply` gets each answer before the steps do, and may stop the sequence."""
         super().__init__(ModbusRequest(0, 0, b"", b"", 0), self._answered)
         self._steps = steps
         self._schedule = schedule
@@ -60,7 +62,7 @@ class ExchangeSequence(PendingRequest):
             self._schedule.put(self, self._kind, self._clock() + pause)
 
     def _advance(self, answer: Answer) -> float:
-        """The seconds to pause."""
+        """Runs the generator to its next step, and returns the seconds to pause."""
         try:
             step = self._steps.send(answer) if self._has_begun else next(self._steps)
         except StopIteration:

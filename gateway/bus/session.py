@@ -21,8 +21,8 @@ _READ_SIZE = 1024
 # A converter that goes silent looks like a line of dead controllers. Connecting anew costs nothing.
 _SILENT_REQUESTS = 3
 _SILENT_SECONDS = 5.0
-# A converter that turns us away does so at once. One that closes later has a timeout of its own.
-_TURNED_AWAY_WITHIN = 0.2
+# A converter that refuses a connection closes it at once. One that closes later has a timeout of its own.
+_REFUSED_WITHIN = 0.2
 _IDLE_AFTER = 1.0
 
 
@@ -42,6 +42,8 @@ class SessionEnd(NamedTuple):
 
 
 class PortSession:
+    """Connects a master to an open port. The future `ended` gets its result when the port fails."""
+
     def __init__(
         self,
         master: Master,
@@ -85,12 +87,12 @@ class PortSession:
         return self._master.counters.replies - self._earlier_replies
 
     def _on_readable(self) -> None:
-        self._guarded(self._receive)
+        self._run_step(self._receive)
 
     def _on_timer(self) -> None:
-        self._guarded(self._tick)
+        self._run_step(self._tick)
 
-    def _guarded(self, step: Callable[[], None]) -> None:
+    def _run_step(self, step: Callable[[], None]) -> None:
         try:
             step()
         except Exception as error:
@@ -116,7 +118,7 @@ class PortSession:
             cause,
             is_closed_by_converter=self._is_socket and isinstance(error, OSError),
             is_converter_silent=isinstance(error, _ConverterSilent),
-            has_worked=self._replies > 0 or now - self._opened_at > _TURNED_AWAY_WITHIN,
+            has_worked=self._replies > 0 or now - self._opened_at > _REFUSED_WITHIN,
             was_idle=now - self._heard_at > _IDLE_AFTER,
             replies=self._replies,
         )
@@ -157,7 +159,7 @@ class PortSession:
 
 
 def _has_hung_up(fd: int) -> bool:
-    """An empty read also happens when the timer's callback took the bytes first."""
+    """Asks the kernel for a hang-up. An empty read also happens when the timer's callback took the bytes first."""
     poller = select.poll()
     poller.register(fd, select.POLLIN)
     return any(events & (select.POLLHUP | select.POLLERR) for _, events in poller.poll(0))

@@ -1,4 +1,4 @@
-"""A line's figures over the last minute, and a word in the log when they show a fault."""
+"""Measures a line's figures over the last minute, and logs a warning when they show a fault."""
 
 import logging
 from collections import deque
@@ -24,8 +24,8 @@ _INTERVALS_KEPT = 6
 _GROUPS = ("alarms", "measurements", "settings")
 _NOISY_SHARE = 0.02
 _NOISY_FRAMES = 5
-_FULL = 0.97
-_SLOW = 1.5
+_FULL_LOAD = 0.97
+_SLOW_FACTOR = 1.5
 
 
 class GroupRate(TypedDict):
@@ -36,6 +36,8 @@ class GroupRate(TypedDict):
 
 
 class AddressCounts(TypedDict):
+    """The requests to one address since the start, and how many of them failed."""
+
     requests: int
     timeouts: int
     bad_frames: int
@@ -52,39 +54,51 @@ class LineFigures(TypedDict):
     addresses: dict[str, AddressCounts]
 
 
+def _mean_period(periods: list[float]) -> float:
+    """Returns the harmonic mean, which is 0 if one of the periods is."""
+    if not all(periods):
+        return 0
+    return len(periods) / sum(1 / period for period in periods)
+
+
 class Stats:
+    """Compares a line's counters with those of a minute ago, and detects noise, overload and a second master."""
+
     def __init__(self, name: str, master: Master, polls: Callable[[], list[Poll]], now: float) -> None:
         self._name = name
         self._master = master
         self._polls = polls
         self._faults = FaultLog(log, name)
-        self._past = deque([(now, LineCounters())], maxlen=_INTERVALS_KEPT)
+        self._snapshots = deque([(now, LineCounters())], maxlen=_INTERVALS_KEPT)
         self.latest = self._measure(now)
 
     def update(self, now: float) -> dict[str, Text | None]:
-        """Call it every `INTERVAL`. Gives each of `FAULTS` that holds, and None for each that does not."""
+        """Measures again, and returns the text of each of `FAULTS`, or None if that fault is not active.
+
+        Call it every `INTERVAL`.
+        """
         self.latest = self._measure(now)
         self._warn_of_overload()
         self._warn_of_noise()
-        self._past.append((now, self._master.counters.copy()))
+        self._snapshots.append((now, self._master.counters.copy()))
         return {key: phrase(line=self._name) if key in self._faults else None for key, phrase in FAULTS.items()}
 
     def _measure(self, now: float) -> LineFigures:
         counters = self._master.counters
-        since, before = self._past[0]
+        since, before = self._snapshots[0]
         polls = self._polls()
         groups: dict[str, GroupRate] = {}
         for rank, name in enumerate(_GROUPS):
             periods = [poll.period for poll in polls if poll.group == rank]
             repeats = counters.repeats[rank] - before.repeats[rank]
             took = counters.intervals[rank] - before.intervals[rank]
-            asked = len(periods) / sum(1 / period for period in periods) if periods and all(periods) else 0
             groups[name] = {
-                "asked": round(asked, 3) if periods else None,
+                "asked": round(_mean_period(periods), 3) if periods else None,
                 "reached": round(took / repeats, 3) if repeats else None,
             }
+        load = (counters.busy - before.busy) / (now - since) if now > since else 0
         return {
-            "load": round(min(1, (counters.busy - before.busy) / (now - since)), 4) if now > since else 0,
+            "load": round(min(1, load), 4),
             "requests": counters.requests.total(),
             "timeouts": counters.timeouts.total(),
             "bad_frames": counters.bad_frames.total(),
@@ -109,20 +123,24 @@ class Stats:
             for name, group in self.latest["groups"].items()
             if (asked := group["asked"]) and (reached := group["reached"])
         }
-        slow = self.latest["load"] > _FULL and any(reached > _SLOW * asked for asked, reached in rates.values())
+        slow = self.latest["load"] > _FULL_LOAD and any(
+            reached > _SLOW_FACTOR * asked for asked, reached in rates.values()
+        )
         if demand > 1 or slow:
-            slowed = ", ".join(f"{name} every {rate[1]:g} s for {rate[0]:g} s" for name, rate in rates.items())
+            slowed = ", ".join(
+                f"{name} every {reached:g} s for {asked:g} s" for name, (asked, reached) in rates.items()
+            )
             fix = "'pego-gateway check' says what to change"
             if demand <= 1:
                 fix = "the rest goes to timeouts or slow replies, which bridge/stats counts by address"
             message = f"the line is overloaded: polling asks for {demand:.0%} of it, and slows ({slowed}); {fix}"
             self._faults.begin(OVERLOAD_KEY, message)
-        elif self.latest["load"] < _FULL:
+        elif self.latest["load"] < _FULL_LOAD:
             self._faults.end(OVERLOAD_KEY, "the line carries its polling again")
 
     def _warn_of_noise(self) -> None:
         counters = self._master.counters
-        before = self._past[0][1]
+        before = self._snapshots[0][1]
         requests = (counters.requests - before.requests).total()
         bad = counters.bad_frames - before.bad_frames
         if bad.total() >= max(_NOISY_FRAMES, _NOISY_SHARE * requests):

@@ -1,29 +1,32 @@
-"""Modbus TCP framing: a reply is the one with the request's transaction id. No I/O and no clock."""
+"""Modbus TCP framing finds the reply by the request's transaction id, without I/O or a clock."""
 
 from gateway.bus import frames
 from gateway.bus.frames import ModbusRequest, Reply
 
-_HEADER = 6  # transaction id, protocol id and length
+_HEADER = 6  # The header holds the transaction id, the protocol id and the length.
 _LONGEST_BODY = 254
 
 
 def take_frame(buffer: bytearray) -> tuple[int, bytes] | None:
     """Takes the first message off the buffer: its transaction id, and its content as an RTU frame.
 
-    None if more must come. Raises ValueError if the bytes are not Modbus TCP.
+    Returns None if more bytes must come. Raises ValueError if the bytes are not Modbus TCP.
     """
     length = int.from_bytes(buffer[4:_HEADER])
     if any(buffer[2:4]) or (len(buffer) >= _HEADER and not 2 <= length <= _LONGEST_BODY):
         raise ValueError("not Modbus TCP")
     if len(buffer) < _HEADER + max(length, 1):
         return None
-    found = int.from_bytes(buffer[:2]), frames.add_crc(bytes(buffer[_HEADER : _HEADER + length]))
+    transaction = int.from_bytes(buffer[:2])
+    frame = frames.add_crc(bytes(buffer[_HEADER : _HEADER + length]))
     del buffer[: _HEADER + length]
-    return found
+    return transaction, frame
 
 
 class TcpFraming:
-    numbers_replies = True
+    """The counterpart of `RtuFraming` for Modbus TCP, with the same interface."""
+
+    numbers_replies = True  # Each reply carries the transaction id of its request.
     echoes = False
     damaged = False
 
@@ -44,7 +47,7 @@ class TcpFraming:
         return frames.to_tcp(request.frame, self._transaction)
 
     def expect(self, request: ModbusRequest | None) -> None:
-        if request is None:  # half a message that timed out would spoil all that follow
+        if request is None:  # Half a message that timed out would spoil all that follow.
             self._buffer.clear()
         self._request = request
         self.garbled = False

@@ -6,7 +6,7 @@ import os
 import time
 from collections.abc import Callable
 
-_LIBC = ctypes.PyDLL(None, use_errno=True)  # keeps the GIL: its calls here never block
+_LIBC = ctypes.PyDLL(None, use_errno=True)  # PyDLL keeps the GIL, which is safe because these calls never block.
 _ABSOLUTE_TIME = 1
 
 
@@ -17,7 +17,7 @@ class Timer:
         self._loop = asyncio.get_running_loop()
         self._callback = callback
         self._handle: asyncio.TimerHandle | None = None
-        self._spec = (ctypes.c_long * 4)()  # struct itimerspec
+        self._spec = (ctypes.c_long * 4)()  # This array is a struct itimerspec.
         self._fd = -1
         if hasattr(_LIBC, "timerfd_create"):
             self._fd = _LIBC.timerfd_create(time.CLOCK_MONOTONIC, os.O_NONBLOCK | os.O_CLOEXEC)
@@ -26,7 +26,7 @@ class Timer:
 
     def set(self, when: float) -> None:
         if self._fd >= 0:
-            # Setting it also clears an expiry, so the descriptor needs no read.
+            # Setting the timer also clears an expiry, so the descriptor needs no read.
             self._spec[2], self._spec[3] = divmod(int(when * 1e9) + 1, 1_000_000_000)
             _LIBC.timerfd_settime(self._fd, _ABSOLUTE_TIME, self._spec, None)
             return

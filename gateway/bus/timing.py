@@ -1,4 +1,4 @@
-"""How long things take on a line."""
+"""Calculates how long frames and exchanges take on a line."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -15,6 +15,8 @@ LONGEST_GAP_IN_FRAME = 0.1
 
 @dataclass(frozen=True, slots=True)
 class Timing:
+    """The seconds of one character, of the silence between two frames, and of the wait for a reply."""
+
     character: float
     silence: float
     timeout: float
@@ -23,12 +25,13 @@ class Timing:
     def of(
         cls, baud: int, parity: Parity = "none", timeout: float = 0.5, silence: float | None = None, stop_bits: int = 1
     ) -> "Timing":
-        character = (9 + (parity != "none") + stop_bits) / baud
+        parity_bits = 0 if parity == "none" else 1
+        character = (9 + parity_bits + stop_bits) / baud  # The 9 are the start bit and eight data bits.
         return cls(character, max(silence or 0, PAUSE_CHARACTERS * character), timeout)
 
     def until_reply_ends(self, request: ModbusRequest) -> float:
         return (len(request.frame) + PAUSE_CHARACTERS + request.reply_size) * self.character
 
     def exchange(self, request: ModbusRequest) -> float:
-        """The line's time for one answered request, both silences included."""
+        """Returns the line's time for one answered request, both silences included."""
         return self.until_reply_ends(request) + self.silence

@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 _HEAD = struct.Struct("=d?H")
-_PIECE, _PIECES = 6000, 10  # a piece of so many bytes holds some 250 frames
+_PIECE_SIZE = 6000  # A piece of so many bytes holds some 250 frames.
+_PIECES_KEPT = 10
 
 
 class Chunk(NamedTuple):
-    """What one write sent, or one read brought."""
+    """The bytes of one write to the port, or of one read from it."""
 
     time: float
     sent: bool
@@ -18,18 +19,21 @@ class Chunk(NamedTuple):
 
 
 class Trace:
+    """A ring buffer of chunks, which also hands each new chunk to its followers."""
+
     def __init__(self) -> None:
         self.followers: list[Callable[[Chunk], None]] = []
-        self._pieces = deque([bytearray()], maxlen=_PIECES)
+        self._pieces = deque([bytearray()], maxlen=_PIECES_KEPT)
 
     def add(self, time: float, sent: bool, data: bytes) -> None:
-        if len(self._pieces[-1]) > _PIECE:
+        if len(self._pieces[-1]) > _PIECE_SIZE:
             self._pieces.append(bytearray())
         self._pieces[-1] += _HEAD.pack(time, sent, len(data)) + data
         for follower in self.followers:
             follower(Chunk(time, sent, data))
 
     def kept(self) -> Iterator[Chunk]:
+        """Yields the chunks in the buffer, the oldest first."""
         packed = b"".join(self._pieces)
         at = 0
         while at < len(packed):

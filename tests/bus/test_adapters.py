@@ -12,11 +12,13 @@ from gateway.translation.translator import ENGLISH, english
 def machine(tmp_path, monkeypatch):
     """Gives a function that plugs an adapter in, as udev and the kernel would show it."""
     for name in ("_BY_ID", "_BY_PATH", "_SYSFS"):
-        monkeypatch.setattr(adapters, name, folder := tmp_path / name)
+        folder = tmp_path / name
+        monkeypatch.setattr(adapters, name, folder)
         folder.mkdir()
 
     def plug(name, serial):
-        (usb := tmp_path / f"usb-{name}").mkdir()
+        usb = tmp_path / f"usb-{name}"
+        usb.mkdir()
         (usb / "idVendor").touch()
         if serial:
             (usb / "serial").write_text(serial)

@@ -28,7 +28,5 @@ def test_the_manuals_example_frames_are_read_and_are_what_the_simulator_sends(mo
     framing = RtuFraming()
     framing.expect(frames.identify(1))
     assert framing.feed(frame) == frames.Identity("PEGO", product, revision)
-    assert (
-        frames.add_crc(b"\1" + SimulatedController(load_catalog()[model], 1).answer(bytes.fromhex("2B 0E 01 00")))
-        == frame
-    )
+    controller = SimulatedController(load_catalog()[model], 1)
+    assert frames.add_crc(b"\1" + controller.answer(bytes.fromhex("2B 0E 01 00"))) == frame

@@ -1,4 +1,4 @@
-"""What goes wrong on a line, on a virtual clock."""
+"""Tests the faults of a line, on a virtual clock."""
 
 import random
 
@@ -91,10 +91,10 @@ def test_all_faults_at_once_give_no_wrong_value(seed):
 
 
 @pytest.mark.parametrize("identification", ["answers", "silent", "refuses"])
-def test_an_alarm_that_stood_in_one_unharmed_reply_is_told(identification):
+def test_an_alarm_that_was_in_one_unharmed_reply_is_reported(identification):
     line = VirtualLine("ecp202", named=True)
     rng = random.Random(1)
-    told_at_once = []
+    reported_at_once = []
     line[1].set("fan_relay", True)
 
     def after(exchange):
@@ -110,9 +110,9 @@ def test_an_alarm_that_stood_in_one_unharmed_reply_is_told(identification):
     line.run(4000)
     edges = [(time, is_active) for time, _, name, is_active in line.edges if name == "light_alarm"]
     for time in raised_at:
-        told_at_once.append([is_active for at, is_active in edges if at < time + 0.03][-1])
+        reported_at_once.append([is_active for at, is_active in edges if at < time + 0.03][-1])
     assert len(edges) > 200
-    assert all(told_at_once)
+    assert all(reported_at_once)
 
 
 def test_the_reply_to_a_second_masters_read_is_not_ours(caplog):

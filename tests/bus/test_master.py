@@ -18,8 +18,10 @@ def test_a_controller_that_stays_one_reply_behind_after_a_late_exception_mislead
     answers = {}
     now = 0.0
     for register, count in ((999, 2), (10, 1), (20, 1)):
-        turn = PendingRequest(frames.read(1, register, count), lambda answer, at=register: answers.update({at: answer}))
-        master.schedule.put(turn, RequestKind.READ_OTHER, 0)
+        pending = PendingRequest(
+            frames.read(1, register, count), lambda answer, at=register: answers.update({at: answer})
+        )
+        master.schedule.put(pending, RequestKind.READ_OTHER, 0)
     owed = None
     while len(answers) < 3:
         now = max(now, master.wake_at)
@@ -39,9 +41,9 @@ def test_a_read_that_takes_its_own_late_reply_never_takes_anothers(registers, wi
     owed = []
     now = 0.0
     for register in registers:
-        turn = PendingRequest(frames.read(1, register, 1), lambda answer, at=register: answers.append((at, answer)))
-        turn.accepts = Accepts.OWN_LATE_REPLY
-        master.schedule.put(turn, RequestKind.READ_OTHER, 0)
+        pending = PendingRequest(frames.read(1, register, 1), lambda answer, at=register: answers.append((at, answer)))
+        pending.accepts = Accepts.OWN_LATE_REPLY
+        master.schedule.put(pending, RequestKind.READ_OTHER, 0)
     while len(answers) < len(registers):
         now = max(now, master.wake_at)
         if frame := master.tick(now):
@@ -65,7 +67,7 @@ def test_an_alarm_polls_late_reply_does_not_end_an_alarm_that_a_newer_one_raised
 
     poll = Poll(frames.read(1, 10, 1), done, RequestKind.ALARM_POLL, 2)
     master.schedule.put(poll, RequestKind.ALARM_POLL, 0)
-    replies = [before, None, after, before, after, after]  # the fourth is the late answer to the second request
+    replies = [before, None, after, before, after, after]  # The fourth is the late answer to the second request.
     while replies:
         if master.tick(now := max(now, master.wake_at)):
             master.sent(now)

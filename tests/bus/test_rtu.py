@@ -87,7 +87,7 @@ def test_the_echo_of_a_write_is_not_its_confirmation():
 
 
 def test_an_echo_that_looks_like_a_reply_is_not_taken_for_one():
-    # A sound frame and a zero make another sound frame, and 1024 begins with the byte count of two registers.
+    # A valid frame and a zero make another valid frame, and 1024 begins with the byte count of two registers.
     request = frames.read(1, 1024, 2)
     assert frames.answer_to(request, request.frame + b"\0")
     assert frames.has_valid_crc(request.frame + b"\0")

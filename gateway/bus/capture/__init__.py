@@ -1,1 +1,1 @@
-"""Captures of a line: cut into frames, saved as pcapng, and told in words."""
+"""Cuts the captured bytes of a line into frames, and writes and reads them as pcapng."""

@@ -1,4 +1,4 @@
-"""Writing and reading captures as pcapng, the format of Wireshark.
+"""Writes and reads captures as pcapng, the format of Wireshark.
 
 Each line is an interface of link type 252, "exported PDU". Tags before each frame name its dissector and give the
 controller port 502, so Wireshark shows Modbus with no setting. The three kinds of block are too few for a library.
@@ -21,16 +21,32 @@ _INTERFACE = 1
 _PACKET = 6
 _BYTE_ORDER = 0x1A2B3C4D
 _EXPORTED_PDU = 252
-_COMMENT, _NAME, _DESCRIPTION, _APPLICATION, _FLAGS = 1, 2, 3, 4, 2  # options
-_DISSECTOR, _FROM_HOST, _TO_HOST, _PORT_TYPE, _FROM_PORT, _TO_PORT = 12, 20, 21, 24, 25, 26  # tags
+# These are the codes of a block's options. Each kind of block numbers its own.
+_COMMENT = 1
+_NAME = 2
+_DESCRIPTION = 3
+_APPLICATION = 4
+_FLAGS = 2
+# These are the tags of an exported PDU.
+_DISSECTOR = 12
+_FROM_HOST = 20
+_TO_HOST = 21
+_PORT_TYPE = 24
+_FROM_PORT = 25
+_TO_PORT = 26
+
 _CONTROLLER_PORT = 502
 _GATEWAY_PORT = 50200
 _TCP = 2
+_INBOUND = 1
+_OUTBOUND = 2
 _LARGEST_FILE = 256 * 1024 * 1024
 _SETTINGS = re.compile(r"(Modbus RTU|Modbus TCP), ([1-9]\d{2,5}) baud, parity (none|even|odd), ([12]) stop bit")
 
 
 class LineSettings(NamedTuple):
+    """The settings of a captured line. A file holds them as text, in its interface's description."""
+
     is_tcp: bool
     baud: int
     parity: Parity
@@ -42,12 +58,14 @@ class LineSettings(NamedTuple):
 
 
 class CapturedLine(NamedTuple):
+    """One line of a capture, with its frames in both directions."""
+
     settings: LineSettings
     frames: list[Chunk]
 
 
 def head(lines: Sequence[LineSettings]) -> bytes:
-    """It holds no name of a site, a room or a port."""
+    """Returns the blocks that begin a file. They hold no name of a site, a room or a port."""
     notes = f"pego-gateway {__version__}, capture format {FORMAT}. " + " ".join(
         f"Line {number}: {line}." for number, line in enumerate(lines, 1)
     )
@@ -60,16 +78,26 @@ def head(lines: Sequence[LineSettings]) -> bytes:
 
 
 def packets(interface: int, line: LineSettings, frames: Iterable[Chunk]) -> Iterator[bytes]:
+    """Yields one block for each frame."""
     for frame in frames:
         # The addresses are made up. They show the direction, and keep the lines apart.
-        ends = [(bytes((127, 0, interface, 1)), _GATEWAY_PORT), (bytes((127, 0, interface, 2)), _CONTROLLER_PORT)]
-        source, destination = ends if frame.sent else ends[::-1]
-        tags = {_DISSECTOR: _padded(b"mbtcp" if line.is_tcp else b"mbrtu"), _PORT_TYPE: _TCP.to_bytes(4)}
-        tags |= {_FROM_HOST: source[0], _TO_HOST: destination[0]}
-        tags |= {_FROM_PORT: source[1].to_bytes(4), _TO_PORT: destination[1].to_bytes(4)}
+        gateway = (bytes((127, 0, interface, 1)), _GATEWAY_PORT)
+        controller = (bytes((127, 0, interface, 2)), _CONTROLLER_PORT)
+        from_host, from_port = gateway if frame.sent else controller
+        to_host, to_port = controller if frame.sent else gateway
+        tags = {
+            _DISSECTOR: _padded(b"mbtcp" if line.is_tcp else b"mbrtu"),
+            _PORT_TYPE: _TCP.to_bytes(4),
+            _FROM_HOST: from_host,
+            _TO_HOST: to_host,
+            _FROM_PORT: from_port.to_bytes(4),
+            _TO_PORT: to_port.to_bytes(4),
+        }
         data = _options(tags, ">") + frame.data
-        fields = struct.pack("<5I", interface, *divmod(round(frame.time * 1e6), 1 << 32), len(data), len(data))
-        yield _block(_PACKET, fields + _padded(data) + _options({_FLAGS: struct.pack("<I", 1 + frame.sent)}))
+        time_high, time_low = divmod(round(frame.time * 1e6), 1 << 32)
+        fields = struct.pack("<5I", interface, time_high, time_low, len(data), len(data))
+        direction = _OUTBOUND if frame.sent else _INBOUND
+        yield _block(_PACKET, fields + _padded(data) + _options({_FLAGS: struct.pack("<I", direction)}))
 
 
 def _padded(data: bytes) -> bytes:
@@ -100,23 +128,24 @@ def read(path: Path) -> list[CapturedLine]:
 
 
 def parse(data: bytes) -> list[CapturedLine]:
-    """Raises ValueError, whose message continues a sentence about the file."""
+    """Returns the lines of a capture. Raises ValueError, whose message continues a sentence about the file."""
     foreign = ValueError("is not a capture of ours; make one with 'pego-gateway capture -o FILE.pcapng'")
     if data[:4] != struct.pack("<I", _SECTION) or data[8:12] not in (struct.pack("<I", _BYTE_ORDER), b""):
         raise foreign
     lines: list[CapturedLine] = []
     try:
         for kind, body in _blocks(data):
-            if kind == _SECTION and (found := re.search(rb"capture format (\d{1,9})", body)) and int(found[1]) > FORMAT:
-                raise ValueError("is from a newer release; upgrade pego-gateway")
-            if kind == _INTERFACE:
+            if kind == _SECTION:
+                found = re.search(rb"capture format (\d{1,9})", body)
+                if found and int(found[1]) > FORMAT:
+                    raise ValueError("is from a newer release; upgrade pego-gateway")
+            elif kind == _INTERFACE:
                 settings = _SETTINGS.search(body.decode("latin-1"))
                 if not settings or struct.unpack_from("<H", body) != (_EXPORTED_PDU,):
                     raise foreign
                 mode, baud, parity, stop_bits = settings.groups()
-                lines.append(
-                    CapturedLine(LineSettings("TCP" in mode, int(baud), cast(Parity, parity), int(stop_bits)), [])
-                )
+                line = LineSettings("TCP" in mode, int(baud), cast(Parity, parity), int(stop_bits))
+                lines.append(CapturedLine(line, []))
             elif kind == _PACKET:
                 interface, high, low, size = struct.unpack_from("<4I", body)
                 tags, frame = _split_tags(body[20 : 20 + size])
