@@ -1,1 +1,1 @@
-"""What is kept on the disk: the database, the reports that are made from it, and the site's backups."""
+"""The data on the disk: the database, the reports that are made from it, and the site's backups."""

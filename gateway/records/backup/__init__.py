@@ -1,1 +1,1 @@
-"""The whole site in one file: writing it, putting it back, and the daily copy."""
+"""The whole site in one file: writing it, restoring it, and the daily copy."""

@@ -16,7 +16,7 @@ from gateway import __version__
 from gateway.errors import BadInput
 from gateway.notation import quote
 from gateway.system.files import MAX_FILE_BYTES, Draft
-from gateway.translation.phrases import backup as words
+from gateway.translation.phrases import backup as phrases
 
 FORMAT = 1
 MANIFEST = "manifest.json"
@@ -27,7 +27,7 @@ PROFILES = "profiles/"
 PARAMETERS = "parameters/"
 FILES = "files/"
 
-# The config's keys that name a file, each with the file's name in the backup.
+# These keys of the config name a file. Each is given with the file's name in the backup.
 NAMED_FILES = {
     ("mqtt", "password_file"): "broker-password",
     ("mqtt", "tls", "ca_file"): "broker-ca.pem",
@@ -38,15 +38,16 @@ NAMED_FILES = {
 
 _FIXED_NAMES = {CONFIG, RECORDS, USERS, *(FILES + name for name in NAMED_FILES.values())}
 _YAML_IN_FOLDER = re.compile(rf"({PROFILES}|{PARAMETERS})[^./][^/]*\.(?i:ya?ml)")
-_MOST_BESIDE_RECORDS = 32 * MAX_FILE_BYTES  # all other parts are held in memory
+_MAX_BYTES_BESIDE_RECORDS = 32 * MAX_FILE_BYTES  # All the parts but the records are held in memory.
 _CHUNK = 256 * 1024
 _LATEST_TIME = 2**35
 _BAD_ZIP = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError)
 
 
 def write_archive(file: IO[bytes], parts: Mapping[str, bytes | Path], made: float) -> None:
+    """Writes the parts, each under its name, and a manifest with their checksums."""
     checksums = {}
-    # The lowest level, because years of records would take a Pi many minutes at the usual one.
+    # Compression is at its lowest level, because years of records would take a Pi many minutes at the usual one.
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for name, content in parts.items():
             source = content.open("rb") if isinstance(content, Path) else io.BytesIO(content)
@@ -64,23 +65,25 @@ def write_archive(file: IO[bytes], parts: Mapping[str, bytes | Path], made: floa
 
 
 class BackupArchive:
-    """It may come from anybody. Opening it checks all but the records, which `extract_records` checks."""
+    """An open backup, which may come from anybody. Opening checks all but the records; extracting checks those."""
 
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._zip = archive
         self.made, self._checksums = self._read_manifest()
         sizes = {entry.filename: entry.file_size for entry in archive.infolist() if not entry.is_dir()}
         for name in (sizes.keys() | self._checksums.keys() | {CONFIG}) - {MANIFEST}:
-            if not (name in _FIXED_NAMES or (_YAML_IN_FOLDER.fullmatch(name) and name.isprintable())):
-                raise BadInput(words.BACKUP_FOREIGN_PART(part=quote(name)))
-            if name not in sizes or name not in self._checksums or (name != RECORDS and sizes[name] > MAX_FILE_BYTES):
-                raise BadInput(words.BACKUP_DAMAGED(part=name))
+            if not _is_allowed_name(name):
+                raise BadInput(phrases.BACKUP_FOREIGN_PART(part=quote(name)))
+            is_complete = name in sizes and name in self._checksums
+            if not is_complete or (name != RECORDS and sizes[name] > MAX_FILE_BYTES):
+                raise BadInput(phrases.BACKUP_DAMAGED(part=name))
         self.records_size = sizes.pop(RECORDS, None)
-        if sum(sizes.values()) > _MOST_BESIDE_RECORDS:
-            raise BadInput(words.BACKUP_NOT_A_BACKUP())
+        if sum(sizes.values()) > _MAX_BYTES_BESIDE_RECORDS:
+            raise BadInput(phrases.BACKUP_NOT_A_BACKUP())
         self.parts = {name: b"".join(self._chunks(name)) for name in sizes if name != MANIFEST}
 
     def folder(self, prefix: str) -> dict[str, bytes]:
+        """Returns the parts in one folder of the archive, by their names within it."""
         return {name.removeprefix(prefix): data for name, data in self.parts.items() if name.startswith(prefix)}
 
     def extract_records(self, path: Path) -> None:
@@ -89,28 +92,33 @@ class BackupArchive:
             draft.commit()
 
     def _read_manifest(self) -> tuple[float, dict[str, str]]:
+        """Returns the time at which the backup was made, and each part's checksum."""
         try:
             with self._zip.open(MANIFEST) as part:
                 manifest = json.loads(part.read(MAX_FILE_BYTES))
             if manifest["format"] > FORMAT:
-                raise BadInput(words.BACKUP_NEWER())
+                raise BadInput(phrases.BACKUP_NEWER())
             if manifest["format"] != FORMAT or not 0 <= manifest["made"] < _LATEST_TIME:
                 raise ValueError
             return manifest["made"], {**manifest["sha256"]}
         except (*_BAD_ZIP, KeyError, TypeError):
-            has_manifest = MANIFEST in self._zip.namelist()
-            raise BadInput(
-                words.BACKUP_DAMAGED(part=MANIFEST) if has_manifest else words.BACKUP_NOT_A_BACKUP()
-            ) from None
+            if MANIFEST in self._zip.namelist():
+                raise BadInput(phrases.BACKUP_DAMAGED(part=MANIFEST)) from None
+            raise BadInput(phrases.BACKUP_NOT_A_BACKUP()) from None
 
     def _chunks(self, name: str) -> Iterator[bytes]:
+        """Yields a part's bytes, and raises `BadInput` at their end if the checksum is wrong."""
         checksum = hashlib.sha256()
         with contextlib.suppress(*_BAD_ZIP), self._zip.open(name) as part:
             while chunk := part.read(_CHUNK):
                 checksum.update(chunk)
                 yield chunk
         if checksum.hexdigest() != self._checksums[name]:
-            raise BadInput(words.BACKUP_DAMAGED(part=name))
+            raise BadInput(phrases.BACKUP_DAMAGED(part=name))
+
+
+def _is_allowed_name(name: str) -> bool:
+    return name in _FIXED_NAMES or (bool(_YAML_IN_FOLDER.fullmatch(name)) and name.isprintable())
 
 
 @contextlib.contextmanager
@@ -119,12 +127,12 @@ def open_archive(path: Path) -> Iterator[BackupArchive]:
         try:
             file = opened.enter_context(path.open("rb"))
         except OSError as error:
-            raise BadInput(words.BACKUP_UNREADABLE(file=str(path), cause=error.strerror)) from None
+            raise BadInput(phrases.BACKUP_UNREADABLE(file=str(path), cause=error.strerror)) from None
         try:
             archive = opened.enter_context(zipfile.ZipFile(file))
         except _BAD_ZIP:
-            raise BadInput(words.BACKUP_NOT_A_BACKUP()) from None
-        # zipfile limits what one read unpacks only for these two methods.
+            raise BadInput(phrases.BACKUP_NOT_A_BACKUP()) from None
+        # The module zipfile limits what one read unpacks only for these two methods.
         if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in archive.infolist()):
-            raise BadInput(words.BACKUP_NOT_A_BACKUP())
+            raise BadInput(phrases.BACKUP_NOT_A_BACKUP())
         yield BackupArchive(archive)

@@ -10,11 +10,11 @@ from gateway.config.loading import Site
 from gateway.errors import Failure
 from gateway.records.backup.uploads import is_below_mounts
 from gateway.records.backup.writing import file_name, write_backup
-from gateway.translation.phrases import backup as words
+from gateway.translation.phrases import backup as phrases
 from gateway.translation.text import Text
 
 KEPT = 5
-_REMEMBERED = 10 * KEPT  # so that several sticks can take turns
+_REMEMBERED = 10 * KEPT  # More names are remembered than copies are kept, so that several sticks can take turns.
 _LEFT_FREE_ON_CARD = 512 * 1024 * 1024
 _FSTAB = Path("/etc/fstab")
 
@@ -23,7 +23,7 @@ class NoDisk(Failure):
     """The stick or the share that the folder should be on is not there."""
 
     def __init__(self, folder: str) -> None:
-        super().__init__(words.COPY_NO_DISK(folder=folder))
+        super().__init__(phrases.COPY_NO_DISK(folder=folder))
 
 
 def copy_site(site: Site, folder: Path, earlier: list[str], was_elsewhere: bool) -> tuple[list[str], bool]:
@@ -34,8 +34,13 @@ def copy_site(site: Site, folder: Path, earlier: list[str], was_elsewhere: bool)
     """
     is_on_card = _check_folder(site, folder, was_elsewhere)
     name = file_name(site, time.time())
-    write_backup(site, folder / name, check_drafts=lambda drafts: _check_folder(site, drafts, not is_on_card, folder))
-    names = [*(each for each in earlier if each != name), name]
+
+    def check_drafts(drafts: Path) -> None:
+        _check_folder(site, drafts, was_elsewhere=not is_on_card, shown_as=folder)
+
+    write_backup(site, folder / name, check_drafts=check_drafts)
+    names = [each for each in earlier if each != name]
+    names.append(name)
     present = [each for each in names if os.path.exists(folder / Path(each).name)]
     for old in present[:-KEPT]:
         with contextlib.suppress(OSError):
@@ -45,42 +50,44 @@ def copy_site(site: Site, folder: Path, earlier: list[str], was_elsewhere: bool)
 
 
 def findings(site: Site) -> list[Text]:
-    """For `doctor`."""
+    """Returns what `doctor` says about the daily backup."""
     if not (history := site.config.history):
         return []
     if not history.copy_to:
-        return [words.COPY_NOT_SET()]
+        return [phrases.COPY_NOT_SET()]
     try:
         is_on_card = _check_folder(site, history.copy_to, was_elsewhere=False)
     except Failure as failure:
         return [failure.text] if failure.text else []
-    return [words.COPY_ON_SAME_DISK(folder=str(history.copy_to))] if is_on_card else []
+    return [phrases.COPY_ON_SAME_DISK(folder=str(history.copy_to))] if is_on_card else []
 
 
-def _check_folder(site: Site, folder: Path, was_elsewhere: bool, called: Path | None = None) -> bool:
-    """Whether it is on the gateway's own card. It raises if that is so only because another disk is missing."""
-    name = str(called or folder)
+def _check_folder(site: Site, folder: Path, was_elsewhere: bool, shown_as: Path | None = None) -> bool:
+    """Returns True if the folder is on the gateway's card. Raises `NoDisk` if a missing disk is the reason."""
+    name = str(shown_as or folder)
     try:
-        disk = os.stat(f"{folder}/.").st_dev  # the dot makes systemd mount a disk that waits for its first use
+        disk = os.stat(f"{folder}/.").st_dev  # The dot makes systemd mount a disk that waits for its first use.
         is_on_card = any(os.path.exists(each) and os.stat(each).st_dev == disk for each in ("/", site.database))
         free = shutil.disk_usage(folder).free
     except PermissionError as error:
-        raise Failure(words.BACKUP_NOT_WRITTEN(folder=name, cause=error.strerror)) from None
+        raise Failure(phrases.BACKUP_NOT_WRITTEN(folder=name, cause=error.strerror)) from None
     except OSError:
         raise NoDisk(name) from None
     if is_on_card and (was_elsewhere or _is_for_another_disk(folder.resolve())):
         raise NoDisk(name)
     records_size = os.path.getsize(site.database) if os.path.exists(site.database) else 0
     if is_on_card and free < 2 * records_size + _LEFT_FREE_ON_CARD:
-        raise Failure(words.BACKUP_NO_ROOM(folder=name))
+        raise Failure(phrases.BACKUP_NO_ROOM(folder=name))
     return is_on_card
 
 
 def _is_for_another_disk(folder: Path) -> bool:
-    """The folder of a disk that is not mounted is still there, on the card."""
-    listed = []
+    """Returns True if the folder is meant to be on another disk. An unmounted disk leaves its folder on the card."""
+    mount_points = []
     with contextlib.suppress(OSError):
-        rows = (line.split() for line in _FSTAB.read_text(errors="replace").splitlines())
-        listed = [row[1].replace("\\040", " ") for row in rows if len(row) > 1 and not row[0].startswith("#")]
-    is_unmounted = any(folder.is_relative_to(point) and not os.path.ismount(point) for point in listed)
+        for line in _FSTAB.read_text(errors="replace").splitlines():
+            fields = line.split()
+            if len(fields) > 1 and not fields[0].startswith("#"):
+                mount_points.append(fields[1].replace("\\040", " "))
+    is_unmounted = any(folder.is_relative_to(point) and not os.path.ismount(point) for point in mount_points)
     return is_unmounted or is_below_mounts(folder)

@@ -11,7 +11,10 @@ from pathlib import Path
 
 @contextlib.contextmanager
 def draft_folder(parent: Path, gateway_id: str) -> Iterator[Path]:
-    """It first removes those that a power cut or a killed job has left. One that is in use is locked."""
+    """Makes a temporary folder, after removing those that a power cut or a killed job has left.
+
+    A folder that is in use is locked, and so is not removed.
+    """
     prefix = f".pego-draft-{gateway_id}."
     for abandoned in parent.glob(f"{prefix}*"):
         with contextlib.suppress(OSError), _locked(abandoned):
@@ -30,7 +33,7 @@ def _locked(folder: Path) -> Iterator[None]:
         except BlockingIOError:
             raise
         except OSError:
-            pass  # a network share may have no locks
+            pass  # A network share may have no locks.
         yield
     finally:
         os.close(descriptor)

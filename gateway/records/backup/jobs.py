@@ -9,12 +9,16 @@ from gateway.translation.text import Text
 
 @dataclass(frozen=True)
 class CopyMade:
+    """The result of a daily backup that was written."""
+
     names: list[str]  # These are the gateway's copies, the oldest first and the new one last.
     is_on_card: bool
 
 
 @dataclass(frozen=True)
 class DiskMissing:
+    """The result of a daily backup whose stick or share is not there."""
+
     cause: Text
 
 

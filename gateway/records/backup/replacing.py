@@ -1,4 +1,4 @@
-"""Replacing several files, all or none, and keeping what they replace. Every call here blocks."""
+"""Replaces several files, all or none, and keeps the files that they replace. Every call here blocks."""
 
 import contextlib
 import os
@@ -9,7 +9,7 @@ from pathlib import Path
 
 from gateway.errors import Failure
 from gateway.system.files import Draft, rename_durably
-from gateway.translation.phrases import backup as words
+from gateway.translation.phrases import backup as phrases
 
 
 def nearest_existing(path: Path) -> Path:
@@ -17,6 +17,8 @@ def nearest_existing(path: Path) -> Path:
 
 
 class Replacement:
+    """One replacement of several files. Every step is undone if a later one fails."""
+
     def __init__(self) -> None:
         self.kept: list[Path] = []
         self._stamp = time.strftime("%Y-%m-%d-%H%M%S")
@@ -29,10 +31,14 @@ class Replacement:
         files: Mapping[Path, bytes | Path],
         only_for_root: Collection[Path | None] = (),
     ) -> None:
-        """A path in `files` is moved, so it must be on the same disk. The last file takes its place last."""
-        path = Path()
+        """Makes the folders, sets the obsolete files aside, and puts the new files in place, in their order.
+
+        Content that is given as a path is moved, so it must be on the same disk.
+        """
+        path = Path()  # A failure names the path that was being worked on.
         try:
-            for path in (*folders, *(each.parent for each in files)):
+            parents = [each.parent for each in files]
+            for path in (*folders, *parents):
                 self._make_folder(path)
             drafts = {}
             for path, content in files.items():
@@ -40,16 +46,16 @@ class Replacement:
                 if path not in only_for_root:
                     _give_to_folders_owner(drafts[path], path.parent)
             for path in obsolete:
-                self._keep(path)
+                self._set_aside(path)
             for path, draft in drafts.items():
-                self._keep(path)
+                self._set_aside(path)
                 self._rename(draft, path)
         except BaseException as error:
             for step in reversed(self._undo):
                 with contextlib.suppress(OSError):
                     step()
             if isinstance(error, OSError):
-                raise Failure(words.RESTORE_NOT_WRITTEN(file=str(path), cause=error.strerror)) from None
+                raise Failure(phrases.RESTORE_NOT_WRITTEN(file=str(path), cause=error.strerror)) from None
             raise
 
     def _make_folder(self, folder: Path) -> None:
@@ -60,6 +66,7 @@ class Replacement:
             _give_to_folders_owner(folder, folder.parent)
 
     def _draft(self, path: Path, content: bytes) -> Path:
+        """Writes the content beside its final path, and returns the name that it has meanwhile."""
         staged = path.with_name(f".pego-draft-{os.urandom(6).hex()}")
         self._undo.append(staged.unlink)
         with Draft(staged) as draft:
@@ -67,16 +74,18 @@ class Replacement:
             draft.commit()
         return staged
 
-    def _keep(self, path: Path) -> None:
+    def _set_aside(self, path: Path) -> None:
+        """Renames a present file to a name that no other file has."""
         if not os.path.lexists(path):
             return
         if path.is_dir() and not path.is_symlink():
             raise IsADirectoryError(0, "it is a folder")
         # SQLite finds a database's log by its name, so the kept ones keep matching names.
         ending = next((each for each in ("-wal", "-shm", "-journal") if path.name.endswith(f".db{each}")), "")
-        stamp = self._stamp
-        while os.path.lexists(kept := Path(f"{str(path).removesuffix(ending)}.before-restore-{stamp}{ending}")):
-            stamp += "-again"
+        stem = f"{str(path).removesuffix(ending)}.before-restore-{self._stamp}"
+        while os.path.lexists(f"{stem}{ending}"):
+            stem += "-again"
+        kept = Path(f"{stem}{ending}")
         self._rename(path, kept)
         self.kept.append(kept)
 
@@ -86,13 +95,13 @@ class Replacement:
 
 
 def _give_to_folders_owner(path: Path, folder: Path) -> None:
-    """What `sudo` restores must be the service's to use. It reaches a folder of root's through its group."""
+    """Lets the service use what `sudo` restores. In a folder of root's, the service has access through its group."""
     if os.geteuid() != 0:
         return
     owner = folder.stat()
     descriptor = os.open(path, os.O_RDONLY | os.O_NOFOLLOW)
     try:
-        with contextlib.suppress(PermissionError):  # some file systems have no owners
+        with contextlib.suppress(PermissionError):  # Some file systems have no owners.
             os.fchown(descriptor, owner.st_uid, owner.st_gid)
             if owner.st_uid == 0 and owner.st_gid != 0:
                 os.fchmod(descriptor, 0o770 if path.is_dir() else 0o660)

@@ -1,4 +1,4 @@
-"""Putting a site's backup back. It never touches a line. Every call here blocks."""
+"""Restores a site's backup, without ever touching a line. Every call here blocks."""
 
 import contextlib
 import os
@@ -16,12 +16,12 @@ from gateway.errors import BadInput, Failure
 from gateway.profiles.catalog import Catalog, own_profile_files
 from gateway.records.backup import archive
 from gateway.records.backup.archive import BackupArchive, open_archive
+from gateway.records.backup.destinations import Destinations, has_content
 from gateway.records.backup.drafts import draft_folder
-from gateway.records.backup.places import Places, holds
 from gateway.records.backup.replacing import Replacement, nearest_existing
 from gateway.records.store import damage, database
 from gateway.system.files import decode_text
-from gateway.translation.phrases import backup as words
+from gateway.translation.phrases import backup as phrases
 from gateway.translation.text import Text
 from gateway.users.accounts import FILE_NAME as USERS_FILE
 from gateway.users.accounts import Users
@@ -33,34 +33,36 @@ _ROOM_TO_SPARE = 16 * 1024 * 1024
 
 @dataclass(frozen=True)
 class Plan:
+    """A restore that has been checked, and has changed nothing yet."""
+
     site_name: str
     made: float
     rooms: list[str]
     has_users: bool
     web: WebConfig | None
     notices: list[Text]
-    files: dict[Path, bytes | Path]  # the config is the last, so that a restore that was cut short can be run again
+    files: dict[Path, bytes | Path]  # The config is the last, so that a restore that was cut short can be run again.
     parameters_folder: Path | None
     database: Path
-    _places: Places
+    _destinations: Destinations
     _obsolete: list[Path]
 
     def refuse_if_in_use(self) -> None:
-        """Whoever has a database open holds a lock on it, so nobody else can have it alone."""
+        """Raises a `Failure` if another process has the database open, since its lock prevents an exclusive one."""
         try:
             uri = f"{self.database.as_uri()}?mode=rw"
             with contextlib.closing(sqlite3.connect(uri, uri=True, timeout=2)) as connection:
                 connection.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; ROLLBACK")
-        except sqlite3.Error as error:  # one that is missing or damaged is simply replaced
+        except sqlite3.Error as error:  # A database that is missing or damaged is simply replaced.
             if error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY:
-                raise Failure(words.RESTORE_IN_USE(file=str(self.database))) from None
+                raise Failure(phrases.RESTORE_IN_USE(file=str(self.database))) from None
 
     def apply(self) -> list[Path]:
-        """Returns the new names of the files that it has replaced."""
+        """Restores the files, and returns the new names of those that were replaced."""
         self.refuse_if_in_use()
-        folders = [self._places.profiles] if self._places.profiles else []
+        folders = [self._destinations.profiles] if self._destinations.profiles else []
         replacement = Replacement()
-        replacement.run(folders, self._obsolete, self.files, [self._places.password_for_systemd])
+        replacement.run(folders, self._obsolete, self.files, [self._destinations.password_for_systemd])
         return replacement.kept
 
 
@@ -69,49 +71,53 @@ def plan_restore(path: Path, config_path: Path, *, uploaded: bool = False) -> It
     """Checks the whole backup, and changes nothing. One that was `uploaded` gets no more than the page may set."""
     config_path = config_path.absolute()
     with open_archive(path) as backup, contextlib.ExitStack() as drafts:
-        config_data, site, places = _site_for_this_machine(backup, config_path, uploaded)
+        config_data, site, destinations = _site_for_this_machine(backup, config_path, uploaded)
         state = site.database.parent
         parameters = backup.folder(archive.PARAMETERS)
-        small = [*places.files.items(), *((state / archive.PARAMETERS / n, data) for n, data in parameters.items())]
+        small_files = list(destinations.files.items())
+        small_files += [(state / archive.PARAMETERS / name, data) for name, data in parameters.items()]
         if archive.USERS in backup.parts:
-            small.append((state / USERS_FILE, backup.parts[archive.USERS]))
-        small.append((config_path, config_data))
-        _refuse_clashes([site.database, *(each for each, _ in small)], path)
+            small_files.append((state / USERS_FILE, backup.parts[archive.USERS]))
+        small_files.append((config_path, config_data))
+        _refuse_clashes([site.database, *(target for target, _ in small_files)], path)
         files: dict[Path, bytes | Path] = {}
-        obsolete = _other_profiles(places)
+        obsolete = _other_profiles(destinations)
         if backup.records_size is not None:
             files[site.database] = drafts.enter_context(_checked_records(backup, site.database))
             obsolete += [Path(f"{site.database}{ending}") for ending in ("-wal", "-shm", "-journal")]
             obsolete += damage.waiting_replacements(site.database)
-        files |= {each: data for each, data in small if not holds(each, data)}
+        files |= {target: data for target, data in small_files if not has_content(target, data)}
         yield Plan(
             site_name=site.config.site_name,
             made=backup.made,
             rooms=[device.name for device in site.config.devices],
             has_users=archive.USERS in backup.parts,
             web=site.config.web,
-            notices=places.notices,
+            notices=destinations.notices,
             files=files,
             parameters_folder=state / archive.PARAMETERS if parameters else None,
             database=site.database,
-            _places=places,
+            _destinations=destinations,
             _obsolete=obsolete,
         )
 
 
-def _site_for_this_machine(backup: BackupArchive, config_path: Path, uploaded: bool) -> tuple[bytes, Site, Places]:
+def _site_for_this_machine(
+    backup: BackupArchive, config_path: Path, uploaded: bool
+) -> tuple[bytes, Site, Destinations]:
+    """Returns the config's bytes with this machine's paths, the site that they describe, and where the parts go."""
     data = backup.parts[archive.CONFIG]
     with _refusing_unusable():
         text = decode_text(data, config_path)
         site = _parse(text, config_path)
-    places = Places(backup, site, uploaded)
+    destinations = Destinations(backup, site, uploaded)
     with _refusing_unusable():
-        if places.edits:
-            text = edit(text, places.edits)
+        if destinations.edits:
+            text = edit(text, destinations.edits)
             data = text.encode()
             site = _parse(text, config_path)
-        _load_on_trial(text, backup, has_profiles=bool(places.profiles))
-    return data, site, places
+        _load_on_trial(text, backup, has_profiles=bool(destinations.profiles))
+    return data, site, destinations
 
 
 @contextlib.contextmanager
@@ -119,26 +125,29 @@ def _refusing_unusable() -> Iterator[None]:
     try:
         yield
     except (Failure, OSError, ValueError) as error:
-        raise BadInput(words.BACKUP_UNUSABLE(cause=str(error))) from None
+        raise BadInput(phrases.BACKUP_UNUSABLE(cause=str(error))) from None
 
 
 def _parse(text: str, config_path: Path) -> Site:
-    """Without its profiles, which are not in their place yet."""
+    """Returns the site without its profiles, which are not in their place yet."""
     document = YamlDocument(config_path, text)
     check_format(document, FORMAT)
     return Site(validate(document, Config, context=config_path.parent), Catalog(()), document)
 
 
 def _load_on_trial(text: str, backup: BackupArchive, has_profiles: bool) -> None:
-    """The gateway must be able to start with what is restored."""
+    """Loads the config, the profiles and the users in a temporary folder, to prove that the gateway can start."""
     with tempfile.TemporaryDirectory() as name:
-        (profiles := Path(name, "profiles")).mkdir()
+        profiles = Path(name, "profiles")
+        profiles.mkdir()
         for file_name, data in backup.folder(archive.PROFILES).items():
             (profiles / file_name).write_bytes(data)
         if archive.USERS in backup.parts:
             Path(name, USERS_FILE).write_bytes(backup.parts[archive.USERS])
         try:
-            load_site(Path(name, archive.CONFIG), edit(text, {("profiles_dir",): "profiles"}) if has_profiles else text)
+            if has_profiles:
+                text = edit(text, {("profiles_dir",): "profiles"})
+            load_site(Path(name, archive.CONFIG), text)
             Users(Path(name)).all()
         except Failure as error:
             raise BadInput(str(error).replace(f"{name}/", "")) from None
@@ -149,33 +158,35 @@ def _refuse_clashes(paths: list[Path], backup_path: Path) -> None:
     folders = {folder for path in paths for folder in path.parents}
     for path in paths:
         if path in seen or path in folders:
-            raise BadInput(words.BACKUP_UNUSABLE(cause=f"{path} would have to hold two things"))
+            raise BadInput(phrases.BACKUP_UNUSABLE(cause=f"{path} would have to hold two things"))
         seen.add(path)
 
 
-def _other_profiles(places: Places) -> list[Path]:
-    """Left in their folder, they would become a part of the restored site."""
-    present = own_profile_files(places.profiles) if places.profiles and os.path.isdir(places.profiles) else []
-    return [path for path in present if path not in places.files]
+def _other_profiles(destinations: Destinations) -> list[Path]:
+    """Returns the profiles that the backup lacks. Left in their folder, they would join the restored site."""
+    if not destinations.profiles or not os.path.isdir(destinations.profiles):
+        return []
+    return [path for path in own_profile_files(destinations.profiles) if path not in destinations.files]
 
 
 @contextlib.contextmanager
 def _checked_records(backup: BackupArchive, target: Path) -> Iterator[Path]:
+    """Extracts the records to a draft on the target's disk, checks them, and yields the draft's path."""
     folder = nearest_existing(target.parent)
     with contextlib.ExitStack() as drafts:
         try:
             if shutil.disk_usage(folder).free < (backup.records_size or 0) + _ROOM_TO_SPARE:
-                raise Failure(words.BACKUP_NO_ROOM(folder=str(folder)))
+                raise Failure(phrases.BACKUP_NO_ROOM(folder=str(folder)))
             draft = drafts.enter_context(draft_folder(folder, target.stem)) / archive.RECORDS
             backup.extract_records(draft)
         except OSError as error:
-            raise Failure(words.RESTORE_NOT_WRITTEN(file=str(target), cause=error.strerror)) from None
+            raise Failure(phrases.RESTORE_NOT_WRITTEN(file=str(target), cause=error.strerror)) from None
         _check_database(draft)
         yield draft
 
 
 def _check_database(path: Path) -> None:
-    """It must be whole, and hold the tables of its format and nothing else, such as a trigger."""
+    """Refuses a database unless it is sound, with the tables of its format and nothing else, such as a trigger."""
     schema = (
         "SELECT m.type, m.name, c.name FROM sqlite_master AS m LEFT JOIN pragma_table_info(m.name) AS c"
         " WHERE m.name NOT LIKE 'sqlite_stat_' OR m.type != 'table'"
@@ -186,8 +197,8 @@ def _check_database(path: Path) -> None:
         contextlib.closing(sqlite3.connect(":memory:")) as empty,
     ):
         if (version := database.version_of(connection)) > database.FORMAT:
-            raise BadInput(words.BACKUP_NEWER())
+            raise BadInput(phrases.BACKUP_NEWER())
         database.migrate(empty, version)
         if set(connection.execute(schema)) == set(empty.execute(schema)) and damage.is_sound(connection):
             return
-    raise BadInput(words.BACKUP_DAMAGED(part=archive.RECORDS))
+    raise BadInput(phrases.BACKUP_DAMAGED(part=archive.RECORDS))

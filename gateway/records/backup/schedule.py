@@ -31,6 +31,8 @@ _QUIET_FOR = 600.0  # A share may come up later than the gateway does.
 
 
 class StoredCopies(TypedDict):
+    """The stored state of the daily backups to one folder."""
+
     day: date  # The last copy was made on this day.
     names: list[str]
     was_elsewhere: bool

@@ -11,33 +11,33 @@ from gateway.errors import BadInput
 from gateway.records.backup import archive
 from gateway.records.backup.archive import BackupArchive
 from gateway.system.files import decode_text
-from gateway.translation.phrases import backup as words
+from gateway.translation.phrases import backup as phrases
 from gateway.translation.text import Text
 from gateway.yamlfile.document import Where
 
-_MOUNT_FOLDERS = (Path("/media"), Path("/mnt"))  # the unit lets the service write below these
+_MOUNT_FOLDERS = (Path("/media"), Path("/mnt"))  # The systemd unit lets the service write below these.
 
 
 def limit_upload(backup: BackupArchive, config: Config) -> tuple[dict[Where, str | None], list[Text]]:
-    """The edits that its config needs, and what to say about them."""
-    for key in _keys_that_name_local_files(backup, config):
-        raise BadInput(words.RESTORE_NOT_FROM_PAGE(key=key))
+    """Returns the edits that the backup's config needs, and notices about them. Refuses one that names local files."""
+    if key := next(_keys_that_name_local_files(backup, config), None):
+        raise BadInput(phrases.RESTORE_NOT_FROM_PAGE(key=key))
     edits: dict[Where, str | None] = {}
     notices = []
-    for b, bus in enumerate(config.buses):
-        for d, device in enumerate(bus.devices):
+    for bus_index, bus in enumerate(config.buses):
+        for device_index, device in enumerate(bus.devices):
             if device.access == "service":
-                edits["buses", b, "devices", d, "access"] = "configure"
-                notices.append(words.RESTORE_NO_SERVICE_ACCESS(room=device.name))
+                edits["buses", bus_index, "devices", device_index, "access"] = "configure"
+                notices.append(phrases.RESTORE_NO_SERVICE_ACCESS(room=device.name))
     if config.history and (folder := config.history.copy_to) and not is_below_mounts(folder):
         if config.history.model_fields_set == {"copy_to"}:
-            edits["history",] = "true"  # an empty section would turn the records off
+            edits["history",] = "true"  # An empty section would turn the records off.
         else:
             edits["history", "copy_to"] = None
-        notices.append(words.RESTORE_NO_COPY(folder=str(folder)))
+        notices.append(phrases.RESTORE_NO_COPY(folder=str(folder)))
     brings_password = archive.FILES + archive.NAMED_FILES["mqtt", "password_file"] in backup.parts
     if config.mqtt.username and config.mqtt.password is None and not brings_password:
-        edits["mqtt", "password"] = ""  # or this machine's own password would go to the backup's broker
+        edits["mqtt", "password"] = ""  # Otherwise this machine's own password would go to the backup's broker.
     return edits, notices
 
 
@@ -46,13 +46,16 @@ def is_below_mounts(folder: Path) -> bool:
 
 
 def _keys_that_name_local_files(backup: BackupArchive, config: Config) -> Iterator[str]:
-    urls_file = backup.parts.get(archive.FILES + (name := archive.NAMED_FILES["notify", "urls_file"]), b"")
+    name = archive.NAMED_FILES["notify", "urls_file"]
+    urls_file = decode_text(backup.parts.get(archive.FILES + name, b""), Path(name))
     urls = {
         "notify.urls": [target.url for target in config.notify.urls] if config.notify else [],
-        "notify.urls_file": [row for row in decode_text(urls_file, Path(name)).split("\n") if row.lstrip()[:1] != "#"],
+        "notify.urls_file": [row for row in urls_file.split("\n") if not row.lstrip().startswith("#")],
         "reports": [report.url for report in config.reports],
     }
-    yield from (key for key, listed in urls.items() if any(is_local(url.strip()) for url in listed))
+    for key, listed in urls.items():
+        if any(is_local(url.strip()) for url in listed):
+            yield key
     for number, bus in enumerate(config.buses):
         if not (is_socket(bus.port) or os.path.realpath(bus.port).startswith("/dev/")):
             yield f"buses[{number}].port"

@@ -1,46 +1,54 @@
-"""Making a site's backup, also while its gateway runs. Every call here blocks."""
+"""Makes a site's backup, also while its gateway runs. Every call here blocks."""
 
+import contextlib
 import errno
 import os
 import sqlite3
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from gateway.alarms.problems.known_settings import LAST_SETTINGS
 from gateway.config.credentials import PASSWORD_VARIABLE
 from gateway.config.loading import Site
 from gateway.config.schema import Config
 from gateway.errors import BadInput, Failure
+from gateway.profiles.backups import is_restorable, render
 from gateway.profiles.catalog import own_profile_files
 from gateway.records.backup import archive
 from gateway.records.backup.drafts import draft_folder
-from gateway.records.backup.parameters import last_read_parameters
 from gateway.records.store.copies import copy_database
+from gateway.records.store.damage import open_copy
+from gateway.records.store.state_table import read_state
 from gateway.system.files import MAX_FILE_BYTES, Draft
-from gateway.translation.phrases import backup as words
+from gateway.translation.phrases import backup as phrases
 from gateway.translation.text import Text
 from gateway.users.accounts import FILE_NAME as USERS_FILE
 
-SYSTEMD_PASSWORD = "mqtt-password"  # the unit hands this file of the config's folder to the service
+SYSTEMD_PASSWORD = "mqtt-password"  # The systemd unit hands this file of the config's folder to the service.
 
 
 class WrittenBackup(NamedTuple):
+    """The result of writing a backup: a notice for each thing that is not in it."""
+
     left_out: list[Text]
 
 
 def file_name(site: Site, now: float) -> str:
-    """It has no colon, which a USB stick would refuse."""
-    return f"{site.config.mqtt.gateway_id}-site-{time.strftime('%Y-%m-%d-%H%M%S', time.localtime(now))}.zip"
+    """Returns a backup's usual name. The name has no colon, which a USB stick would refuse."""
+    stamp = time.strftime("%Y-%m-%d-%H%M%S", time.localtime(now))
+    return f"{site.config.mqtt.gateway_id}-site-{stamp}.zip"
 
 
 def named_files(config: Config) -> dict[tuple[str, ...], Path]:
+    """Returns the files that the config names, by their keys."""
     found = {}
     for key in archive.NAMED_FILES:
-        value: Any = config
+        value: object = config
         for step in key:
             value = getattr(value, step) if value else None
-        if value:
+        if isinstance(value, Path):
             found[key] = value
     return found
 
@@ -51,8 +59,9 @@ def write_backup(
     parameters: Mapping[str, str] | None = None,
     check_drafts: Callable[[Path], object] = lambda folder: None,
 ) -> WrittenBackup:
-    """`parameters` holds fresh backups of controllers, by topic level; the others' are as the gateway last read them.
+    """Writes the site's backup to `path`.
 
+    `parameters` holds fresh backups of controllers, by topic level. The others' are as the gateway last read them.
     All is drafted in a new folder beside `path`, which `check_drafts` may refuse. So a full card does not hinder a
     backup to another disk, and when that disk is pulled, nothing is written to the card in its place.
     """
@@ -68,10 +77,11 @@ def write_backup(
             check_drafts(folder)
             controllers = {}
             if _has_records(site):
-                parts[archive.RECORDS] = records = folder / archive.RECORDS
+                records = folder / archive.RECORDS
+                parts[archive.RECORDS] = records
                 if loss := copy_database(site.database, records):
                     left_out.append(loss)
-                controllers = last_read_parameters(site, records)
+                controllers = _last_read_parameters(site, records)
             controllers |= parameters or {}
             parts |= {f"{archive.PARAMETERS}{slug}.yaml": text.encode() for slug, text in controllers.items() if text}
             with Draft(path, folder=folder) as draft:
@@ -80,36 +90,54 @@ def write_backup(
     except (OSError, sqlite3.Error) as error:
         raise Failure(_why_not_written(error, path.parent)) from None
     if unread := [device.name for device in site.config.devices if device.slug not in controllers]:
-        left_out.append(words.BACKUP_NO_PARAMETERS(rooms=unread))
+        left_out.append(phrases.BACKUP_NO_PARAMETERS(rooms=unread))
     return WrittenBackup(left_out)
+
+
+def _last_read_parameters(site: Site, copy: Path) -> dict[str, str]:
+    """Returns each controller's stored parameters by topic level, in the form that `restore DEVICE` takes.
+
+    The text is empty for a model that has none. No line is needed, so a controller that is offline is covered too.
+    """
+    with contextlib.closing(open_copy(copy)) as connection:
+        stored = read_state(connection, LAST_SETTINGS).values
+    rendered = {}
+    for device in site.config.devices:
+        known = stored.get(device.slug)
+        if known and (profile := site.catalog.get(known["model"])):
+            has_any = any(is_restorable(point) for key, point in profile.points.items() if key in known["values"])
+            rendered[device.slug] = render(profile, known["values"], {"device": device.name}) if has_any else ""
+    return rendered
 
 
 def _why_not_written(error: OSError | sqlite3.Error, folder: Path) -> Text:
     is_full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
     if is_full or getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL:
-        return words.BACKUP_NO_ROOM(folder=str(folder))
-    return words.BACKUP_NOT_WRITTEN(folder=str(folder), cause=getattr(error, "strerror", None) or str(error))
+        return phrases.BACKUP_NO_ROOM(folder=str(folder))
+    return phrases.BACKUP_NOT_WRITTEN(folder=str(folder), cause=getattr(error, "strerror", None) or str(error))
 
 
 def _site_files(site: Site) -> dict[str, Path]:
-    """All but the database, by their names in the backup."""
+    """Returns the site's files except the database, by their names in the backup."""
     files = {archive.CONFIG: site.document.path}
     files |= {archive.FILES + archive.NAMED_FILES[key]: path for key, path in named_files(site.config).items()}
     if site.config.profiles_dir:
         files |= {archive.PROFILES + path.name: path for path in own_profile_files(site.config.profiles_dir)}
-    if os.path.exists(users := site.database.with_name(USERS_FILE)):
+    users = site.database.with_name(USERS_FILE)
+    if os.path.exists(users):
         files[archive.USERS] = users
     return files
 
 
 def _small_parts(site: Site) -> tuple[dict[str, bytes | Path], list[Text]]:
+    """Reads all the parts but the database. Also returns a notice for each that cannot be included."""
     files = _site_files(site)
     left_out = []
     mqtt = site.config.mqtt
     if mqtt.username and mqtt.password is None and not mqtt.password_file:
         folder = os.environ.get("CREDENTIALS_DIRECTORY") or site.document.path.parent
         if os.environ.get(PASSWORD_VARIABLE):
-            left_out.append(words.BACKUP_NO_PASSWORD(variable=PASSWORD_VARIABLE))
+            left_out.append(phrases.BACKUP_NO_PASSWORD(variable=PASSWORD_VARIABLE))
         elif os.path.exists(password := Path(folder, SYSTEMD_PASSWORD)):
             files[archive.FILES + archive.NAMED_FILES["mqtt", "password_file"]] = password
     return {name: _read(path) for name, path in files.items()}, left_out
@@ -118,15 +146,16 @@ def _small_parts(site: Site) -> tuple[dict[str, bytes | Path], list[Text]]:
 def _read(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            if len(data := file.read(MAX_FILE_BYTES + 1)) > MAX_FILE_BYTES:
-                raise OSError(errno.EFBIG, os.strerror(errno.EFBIG))
+            data = file.read(MAX_FILE_BYTES + 1)
+        if len(data) > MAX_FILE_BYTES:
+            raise OSError(errno.EFBIG, os.strerror(errno.EFBIG))
     except OSError as error:
-        raise Failure(words.BACKUP_UNREADABLE(file=str(path), cause=error.strerror)) from None
+        raise Failure(phrases.BACKUP_UNREADABLE(file=str(path), cause=error.strerror)) from None
     return data
 
 
 def _has_records(site: Site) -> bool:
-    """Records that this user may not see must not pass for none."""
+    """Returns True if the database exists. Records that this user may not read raise, rather than pass for none."""
     try:
         site.database.stat()
         if not os.access(site.database, os.R_OK):
@@ -134,5 +163,5 @@ def _has_records(site: Site) -> bool:
     except FileNotFoundError:
         return False
     except OSError as error:
-        raise Failure(words.BACKUP_UNREADABLE(file=str(site.database), cause=error.strerror)) from None
+        raise Failure(phrases.BACKUP_UNREADABLE(file=str(site.database), cause=error.strerror)) from None
     return True

@@ -22,28 +22,30 @@ class Heading(NamedTuple):
 
 
 class Paragraph(NamedTuple):
-    text: str  # its lines are kept
+    text: str  # Its line breaks are kept.
     tone: Tone = ""
 
 
 class Column(NamedTuple):
     title: str
-    kind: Literal["text", "figure", "writing"] = "text"  # the last leaves room to write by hand
+    kind: Literal["text", "figure", "writing"] = "text"  # A column for "writing" leaves room to write by hand.
 
 
 class Table(NamedTuple):
     columns: Sequence[Column]
     rows: Sequence[Sequence[str | Paragraph]]
-    is_dense: bool = False  # on a phone it stays a table, while the rows of the others become cards
+    is_dense: bool = False  # A dense table stays a table on a phone, where the rows of the others become cards.
 
 
 class Plots(NamedTuple):
-    """Side by side, each under its title."""
+    """Plots that are side by side, each under its title."""
 
     plots: Sequence[tuple[str, Drawing]]
 
 
 class Signature(NamedTuple):
+    """Lines to sign on, each with its label."""
+
     labels: Sequence[str]
 
 
@@ -51,7 +53,7 @@ Block = Heading | Paragraph | Table | Plots | Signature
 
 
 class ReportSection(NamedTuple):
-    """It begins a page."""
+    """A part of the report that begins on a new page."""
 
     title: str
     blocks: Sequence[Block]

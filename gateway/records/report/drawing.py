@@ -8,10 +8,12 @@ Points = Sequence[tuple[float, float]]
 
 
 class Lines(NamedTuple):
-    role: str  # its class in the SVG
+    """Lines or areas that are drawn in one style."""
+
+    role: str  # The role is the element's class in the SVG.
     pieces: Sequence[Points]
     colour: str
-    width: float = 1  # with 0, each piece is filled instead
+    width: float = 1  # With a width of 0, each piece is filled instead.
     is_dashed: bool = False
 
 
@@ -48,7 +50,8 @@ def as_svg(drawing: Drawing, title: str) -> str:
 def _element(shape: Lines | Label) -> str:
     if isinstance(shape, Label):
         return f'<text x="{shape.x:.1f}" y="{shape.y:.1f}" text-anchor="{shape.anchor}">{escape(shape.text)}</text>'
-    path = "".join("M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in piece) for piece in shape.pieces)
+    pieces = (" ".join(f"{x:.1f},{y:.1f}" for x, y in piece) for piece in shape.pieces)
+    path = "".join(f"M{piece}" for piece in pieces)
     if not shape.width:
         paint = f'fill="{shape.colour}"'
     else:

@@ -1,4 +1,4 @@
-"""Which period a report is due for. It does no I/O.
+"""Works out which period a report is due for, without any I/O.
 
 A schedule remembers its marks: the days up to whose beginning it has reported. They are local dates, so another time
 zone moves nothing. A mark that lies in the future does not count, so a wrong clock cannot silence the reports for good.
@@ -15,7 +15,7 @@ _LONGEST_REPORT = timedelta(days=366)
 
 
 def period_start(day: date, every: Every) -> date:
-    """A week begins on Monday."""
+    """Returns the first day of the day, week or month that holds `day`. A week begins on Monday."""
     return day - timedelta(days={"day": 0, "week": day.weekday(), "month": day.day - 1}[every])
 
 
@@ -28,7 +28,7 @@ def last_mark(marks: Sequence[date], today: date) -> date | None:
 
 
 def due(mark: date, today: date, every: Every) -> tuple[date, date] | None:
-    """From the first day until the day after the last. All the periods that were missed make one report."""
+    """Returns the first day and the day after the last, if a report is due. All missed periods make one report."""
     stop = period_start(today, every)
     return (max(mark, stop - _LONGEST_REPORT), stop) if mark < stop else None
 

@@ -1,4 +1,4 @@
-"""Which times beyond the limits are excursions, and what the records show of their causes."""
+"""Decides which times beyond the limits are excursions, and finds what the records show of their causes."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
@@ -10,31 +10,32 @@ from typing import NamedTuple
 from gateway.records.report.alarms import RecordedAlarm
 from gateway.records.report.period import ROUNDING
 from gateway.records.report.room import LOOK_BACK, LimitChange, RoomRecords
-from gateway.records.report.series_statistics import Outside, SeriesStatistics
+from gateway.records.report.series_statistics import SeriesStatistics, TimeOutside
 from gateway.records.report.wording import limit_change_text, with_code, with_note
 from gateway.records.store.notes import Note
 from gateway.records.store.rows import Phase
-from gateway.translation.phrases.records import REJECTED
 from gateway.translation.translator import Translator
 
-RECOVERY = 45 * 60  # after the end of a defrost
+RECOVERY = 45 * 60  # An ordinary defrost peak is over so soon after the end of its defrost.
 LONGEST_DEFROST = 90 * 60
-ABOVE_USUAL = 5  # °C above the middle one of the room's defrost peaks
-_PEAK_BEGINS_WITHIN = 20 * 60  # a room is warmest some minutes after its defrost has ended
+ABOVE_USUAL = 5  # An ordinary peak is at most so many °C above the median of the room's defrost peaks.
+_PEAK_BEGINS_WITHIN = 20 * 60  # A room is warmest some minutes after its defrost has ended.
 _JUST_BEFORE = 15 * 60
-_LIMIT_FOLLOWS_WITHIN = 5  # seconds of the setpoint that moved it
-_DOOR_SHARE = 0.1  # of an excursion's length
-_ALARM_BEFORE = 3600  # the door's alarm, or the compressor's, may come before the room is too warm
+_LIMIT_FOLLOWS_WITHIN = 5  # A limit changes within so many seconds of the setpoint that moved it.
+_DOOR_SHARE = 0.1  # A door is a cause if it was open for more than this share of the excursion's length.
+_ALARM_BEFORE = 3600  # The door's alarm, or the compressor's, may come before the room is too warm.
 
 
 class Excursion(NamedTuple):
+    """A time outside the limits, with the alarms that belong to it."""
+
     statistics: SeriesStatistics
-    outside: Outside
+    outside: TimeOutside
     alarms: list[RecordedAlarm]
 
     @property
-    def answers(self) -> list[Note]:
-        return [answer for alarm in self.alarms for answer in alarm.answers]
+    def acknowledgements(self) -> list[Note]:
+        return [note for alarm in self.alarms for note in alarm.acknowledgements]
 
     @property
     def days(self) -> list[date]:
@@ -44,15 +45,16 @@ class Excursion(NamedTuple):
 
 
 class Judgement:
-    """Of one measurement."""
+    """Sorts one measurement's times outside its limits into ordinary defrost peaks and excursions."""
 
     def __init__(self, room: RoomRecords, statistics: SeriesStatistics) -> None:
         self.room = room
         self.statistics = statistics
         self._defrosts = room.phases("defrost", statistics.period.start - LOOK_BACK)
-        key = setpoint.series.key if (setpoint := room.setpoint_of(statistics)) else None
+        setpoint = room.setpoint_of(statistics)
+        key = setpoint.series.key if setpoint else None
         changes = (note for note in room.notes if note.key == key and note.kind in ("write", "change"))
-        self._setpoint_changes = [note for note in changes if note.text["id"] != REJECTED.id]
+        self._setpoint_changes = [note for note in changes if not note.was_rejected]
         self._gap_starts = {round(gap.start) for gap in statistics.gaps}
         alarms = room.alarms_about(statistics)
         found = [Excursion(statistics, outside, self._alarms_of(outside, alarms)) for outside in statistics.outside]
@@ -64,16 +66,17 @@ class Judgement:
         ordinary = set(self.defrost_peaks)
         self.excursions = [each for each in found if each.outside not in ordinary]
 
-    def began_unseen(self, outside: Outside) -> bool:
-        """At the start of the period, or in a gap."""
+    def began_unseen(self, outside: TimeOutside) -> bool:
+        """Returns True if the time began at the start of the period, or in a gap."""
         return outside.start <= self.statistics.period.start or self._gap_before(outside) > 0
 
-    def ended_unseen(self, outside: Outside) -> bool:
+    def ended_unseen(self, outside: TimeOutside) -> bool:
+        """Returns True if the time ended with the records, or in a gap."""
         last = min(self.statistics.period.recorded_until, self.statistics.last_recorded)
         return outside.stop >= last or round(outside.stop) in self._gap_starts
 
     def causes(self, excursion: Excursion) -> list[str]:
-        """Each once, for every form of the report."""
+        """Returns the likely causes as sentences, each once. Every form of the report shows these."""
         room = self.room
         outside = excursion.outside
         translator = self.room.source.translator
@@ -87,20 +90,22 @@ class Judgement:
         # If the room stayed within the limits that it had before, their change is the whole cause.
         if not changes or changes[0].old.side(outside.peak) == outside.side:
             found += self._causes_in_the_room(outside, translator)
-        for first in (alarm.first for alarm in excursion.alarms if not alarm.is_of_own_limits):
-            found.append(translator._("Alarm: {name}", name=with_code(room.source.say(room.room, first), first.code)))
+        for alarm in excursion.alarms:
+            if not alarm.is_of_own_limits:
+                name = with_code(room.source.say(room.room, alarm.first), alarm.first.code)
+                found.append(translator._("Alarm: {name}", name=name))
         # A pause that began after the room had left its limits is not why it did, so it comes last.
         found += [_paused(translator, pause) for pause in pauses if pause.time > outside.start]
         return list(dict.fromkeys(found))
 
-    def _tightenings_before(self, outside: Outside) -> list[LimitChange]:
-        """Those since the limits that the record before it was judged by."""
+    def _tightenings_before(self, outside: TimeOutside) -> list[LimitChange]:
+        """Returns the changes that tightened the broken limit since the record before was judged."""
         before = outside.limits_before
         since = before.time + ROUNDING if before else outside.start - self.room.source.interval
         changes = self.room.limit_changes(self.statistics, since, outside.limits.time + ROUNDING)
         return [change for change in changes if change.tightens(outside.side)]
 
-    def _causes_in_the_room(self, outside: Outside, translator: Translator) -> Iterator[str]:
+    def _causes_in_the_room(self, outside: TimeOutside, translator: Translator) -> Iterator[str]:
         room = self.room
         start = outside.start
         stop = outside.stop
@@ -114,7 +119,7 @@ class Judgement:
         if longest := max((phase.seconds for phase in room.phases("nonstop", start, stop)), default=0):
             yield translator._("Compressor ran {seconds:duration} without a break", seconds=longest)
 
-    def _causes_of_warmth(self, outside: Outside, translator: Translator) -> Iterator[str]:
+    def _causes_of_warmth(self, outside: TimeOutside, translator: Translator) -> Iterator[str]:
         before = outside.start - _JUST_BEFORE
         stop = outside.stop
         if standby := self.room.phases("standby", before, stop):
@@ -127,16 +132,22 @@ class Judgement:
         if defrost := self._defrost_before(outside):
             yield translator._("Began with a defrost of {seconds:duration}", seconds=defrost.seconds)
 
-    def _gap_before(self, outside: Outside) -> float:
-        """Not one at the start of the period, whose length is not known."""
+    def _gap_before(self, outside: TimeOutside) -> float:
+        """Returns the length of the gap just before, or 0. A gap at the period's start has no known length."""
         gaps = self.statistics.gaps
         index = bisect_left(gaps, outside.start - ROUNDING, key=attrgetter("stop"))
-        if index == len(gaps) or gaps[index].stop > outside.start + ROUNDING:
+        if index == len(gaps):
             return 0
-        return 0 if gaps[index].start <= self.statistics.period.start else gaps[index].stop - gaps[index].start
+        gap = gaps[index]
+        if gap.stop > outside.start + ROUNDING or gap.start <= self.statistics.period.start:
+            return 0
+        return gap.stop - gap.start
 
-    def _alarms_of(self, outside: Outside, alarms: Sequence[RecordedAlarm]) -> list[RecordedAlarm]:
-        """An alarm that had stood for long before is about something else, unless the excursion had too."""
+    def _alarms_of(self, outside: TimeOutside, alarms: Sequence[RecordedAlarm]) -> list[RecordedAlarm]:
+        """Returns the alarms that belong to that time.
+
+        An alarm that had been active for long before is about something else, unless the excursion had been too.
+        """
         start = outside.start
         stop = outside.stop + self.room.source.interval
         is_older = self.began_unseen(outside)
@@ -145,7 +156,7 @@ class Judgement:
             alarm for alarm in during if is_older or alarm.is_of_own_limits or alarm.first.time > start - _ALARM_BEFORE
         ]
 
-    def _defrost_before(self, outside: Outside) -> Phase | None:
+    def _defrost_before(self, outside: TimeOutside) -> Phase | None:
         index = bisect_right(self._defrosts, outside.start + self.room.source.interval, key=attrgetter("start"))
         defrost = self._defrosts[index - 1] if index else None
         return defrost if defrost and outside.start <= defrost.stop + _PEAK_BEGINS_WITHIN else None
@@ -156,7 +167,7 @@ class Judgement:
         # A room that is warm after a power cut is so for that reason, even if it defrosts at once.
         if not defrost or outside.side < 0 or self._gap_before(outside) > _JUST_BEFORE:
             return False
-        if any(alarm.is_of_own_limits or alarm.answers for alarm in excursion.alarms):
+        if any(alarm.is_of_own_limits or alarm.acknowledgements for alarm in excursion.alarms):
             return False
         return defrost.seconds <= LONGEST_DEFROST and outside.stop <= defrost.stop + RECOVERY
 

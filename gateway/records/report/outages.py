@@ -6,19 +6,21 @@ from gateway.alarms.problems.problem import OFFLINE
 from gateway.records.report.alarms import RecordedAlarm
 from gateway.records.report.room import RoomRecords
 
-_TOGETHER = 120  # the controllers of a line are found to be gone, and back, one after another
+_TOGETHER = 120  # The controllers of a line are found to be gone, and back, one after another.
 
 
 @dataclass
 class Outage:
+    """A time without records in one or more rooms or probes."""
+
     start: float
     stop: float
-    rooms: list[str] = field(default_factory=list)  # with no record at all
-    probes: list[str] = field(default_factory=list)  # of rooms whose other measurements were recorded
+    rooms: list[str] = field(default_factory=list)  # These rooms have no record at all.
+    probes: list[str] = field(default_factory=list)  # These are in rooms whose other measurements were recorded.
     offline: list[RecordedAlarm] = field(default_factory=list)
 
     def join(self, other: "Outage") -> bool:
-        """Takes the other in, if it is the same outage."""
+        """Takes the other in and returns True, if it is the same outage."""
         is_alike = abs(self.start - other.start) <= _TOGETHER and abs(self.stop - other.stop) <= _TOGETHER
         if not (is_alike and other.start <= self.stop and self.start <= other.stop):
             return False
@@ -31,19 +33,18 @@ class Outage:
 
 
 def outages_of(room: RoomRecords) -> list[Outage]:
-    """A measurement with no record in the period, such as a probe that is not fitted, has no gaps."""
+    """Returns a room's outages. A measurement without any record, such as a probe that is not fitted, has no gaps."""
     if not room.measurements:
         period = room.period
         found = [Outage(period.start, max(period.start, period.recorded_until))]
     else:
         # One outage can be just long enough for a gap in one measurement, and just too short in another.
         gaps = [
-            (gap, statistics) for statistics in room.measurements for gap in statistics.gaps + statistics.interruptions
+            Outage(gap.start, gap.stop, probes=[room.full_name_of(statistics)])
+            for statistics in room.measurements
+            for gap in statistics.gaps + statistics.interruptions
         ]
-        found = joined(
-            [Outage(gap.start, gap.stop, probes=[room.full_name_of(statistics)]) for gap, statistics in gaps]
-        )
-        found = [outage for outage in found if outage.stop - outage.start >= room.period.shortest_gap]
+        found = [outage for outage in joined(gaps) if outage.stop - outage.start >= room.period.shortest_gap]
     offline = [alarm for alarm in room.alarms if alarm.first.key == OFFLINE]
     for outage in found:
         if len(outage.probes) >= len(room.measurements):
@@ -54,7 +55,7 @@ def outages_of(room: RoomRecords) -> list[Outage]:
 
 
 def joined(outages: list[Outage]) -> list[Outage]:
-    """By time."""
+    """Returns the outages by time, with those that are the same joined into one."""
     done: list[Outage] = []
     recent: list[Outage] = []
     for outage in sorted(outages, key=lambda outage: outage.start):

@@ -11,23 +11,31 @@ from gateway.records.report.outages import Outage, joined
 from gateway.records.report.period import Period, local
 from gateway.records.report.room import RoomRecords
 from gateway.records.report.source import ReportSource
-from gateway.records.report.wording import actions, limits_text, period_title, quantity, reading, when, who_answered
+from gateway.records.report.wording import (
+    acknowledged_by,
+    corrective_actions,
+    limits_text,
+    period_title,
+    quantity,
+    reading,
+    when,
+)
 from gateway.records.store.notes import Note
 
-Row = list[str | Paragraph]
+_TableRow = list[str | Paragraph]
 
-_MOSTLY_RECORDED = 90  # percent
+_MOSTLY_RECORDED = 90  # A room with a smaller percentage of its time recorded gets a doubtful verdict.
 
 
 class Overview:
-    """It is given one room at a time, and keeps only its own rows."""
+    """Builds the report's first section. It is given one room at a time, and keeps only its own rows."""
 
     def __init__(self, source: ReportSource, period: Period) -> None:
         self._source = source
         self._period = period
         self._translator = source.translator
-        self._verdicts: list[Row] = []
-        self._excursions: list[tuple[float, Row]] = []
+        self._verdicts: list[_TableRow] = []
+        self._excursions: list[tuple[float, _TableRow]] = []  # Each row is kept with its start, for sorting.
         self._outages: list[Outage] = []
         self._room_count = 0
         self._left_limits = 0
@@ -41,18 +49,21 @@ class Overview:
         verdicts = [self._verdict(judgement) for judgement in judgements]
         for judgement, verdict in zip(judgements, verdicts, strict=True):
             self._verdicts.append(self._verdict_row(judgement, verdict))
-            self._excursions += [(e.outside.start, self._excursion_row(judgement, e)) for e in judgement.excursions]
+            for excursion in judgement.excursions:
+                self._excursions.append((excursion.outside.start, self._excursion_row(judgement, excursion)))
         if not judgements:
             verdicts = [Paragraph(self._translator._("Cannot be told: no records"), "doubt")]
             self._verdicts.append([room.room.name, verdicts[0], "", "", "", "", "", quantity(self._translator, 0, "%")])
         tones = {verdict.tone for verdict in verdicts}
         self._room_count += 1
-        self._left_limits += "bad" in tones
-        self._doubtful += "doubt" in tones and "bad" not in tones
+        if "bad" in tones:
+            self._left_limits += 1
+        elif "doubt" in tones:
+            self._doubtful += 1
         self._outages += outages
 
     def answer(self) -> Paragraph:
-        """The whole report in a line or two."""
+        """Returns the result of the whole report in a line or two."""
         translator = self._translator
         lines = []
         if count := self._left_limits:
@@ -85,29 +96,33 @@ class Overview:
                 yield Paragraph(
                     translator._("{time}: {what}. {what:fix}", time=when(translator, note.time), what=note.text)
                 )
-        words = [
+        titles = [
             translator._("Room"),
             translator._("Within its limits"),
             translator._("Limits"),
             translator._("Defrost peaks"),
         ]
         figures = [translator._("Lowest"), translator._("Mean"), translator._("Highest"), translator._("Recorded")]
-        yield Table([*map(Column, words), *(Column(title, "figure") for title in figures)], self._verdicts)
-        answers = [Column(translator._("Acknowledged by")), Column(translator._("Corrective action"), "writing")]
+        yield Table([*map(Column, titles), *(Column(title, "figure") for title in figures)], self._verdicts)
+        response_columns = [
+            Column(translator._("Acknowledged by")),
+            Column(translator._("Corrective action"), "writing"),
+        ]
         if self._excursions:
             yield Heading(translator._("Excursions"))
-            words = [
+            titles = [
                 translator._("Room"),
                 translator._("Start and end"),
                 translator._("Peak"),
                 translator._("Likely cause"),
             ]
             rows = [row for _, row in sorted(self._excursions, key=lambda each: each[0])]
-            yield Table([*map(Column, words), *answers], rows)
+            yield Table([*map(Column, titles), *response_columns], rows)
         if self._outages:
             yield Heading(translator._("Gaps in the records"))
-            words = [translator._("No record of"), translator._("Start and end"), translator._("Likely cause")]
-            yield Table([*map(Column, words), *answers], [self._outage_row(each) for each in joined(self._outages)])
+            titles = [translator._("No record of"), translator._("Start and end"), translator._("Likely cause")]
+            rows = [self._outage_row(outage) for outage in joined(self._outages)]
+            yield Table([*map(Column, titles), *response_columns], rows)
         method = translator._(
             "A room is outside its limits while the mean of a recording interval is. An ordinary defrost peak ends"
             " within {recovery:duration} of its defrost, and is at most {degrees} °C above the room's usual one. Any"
@@ -135,9 +150,8 @@ class Overview:
         doubts = []
         if useless := room.useless_limits(statistics):
             limits = limits_text(translator, useless[-1], statistics.series.unit)
-            low, high = (
-                reading(translator, value, statistics.series) for value in (statistics.lowest, statistics.highest)
-            )
+            low = reading(translator, statistics.lowest, statistics.series)
+            high = reading(translator, statistics.highest, statistics.series)
             doubts.append(
                 translator._(
                     "Cannot be told: the controller's limits, {limits}, were too wide. It read from {low} to {high}",
@@ -165,7 +179,7 @@ class Overview:
             return Paragraph(translator._("Yes, while recorded"), "doubt")
         return Paragraph(translator._("Yes, while recorded") if statistics.gaps else translator._("Yes"), "good")
 
-    def _verdict_row(self, judgement: Judgement, verdict: Paragraph) -> Row:
+    def _verdict_row(self, judgement: Judgement, verdict: Paragraph) -> _TableRow:
         translator = self._translator
         room = judgement.room
         statistics = judgement.statistics
@@ -173,20 +187,20 @@ class Overview:
         held = room.limits_of(statistics)
         peaks = judgement.defrost_peaks
         limits = limits_text(translator, held[-1], series.unit) if held else ""
-        if len({each[3:5] for each in held}) > 1:
+        if len({each.bounds for each in held}) > 1:
             limits = translator._("{limits} (changed)", limits=limits)
-        highest = reading(translator, max(each.peak for each in peaks), series) if peaks else ""
-        values = (statistics.lowest, statistics.mean, statistics.highest) if statistics.days else ()
-        return [
-            room.name_of(statistics),
-            verdict,
-            limits,
-            translator._("{count}, up to {peak}", count=len(peaks), peak=highest) if peaks else "",
-            *([reading(translator, value, series) for value in values] or [""] * 3),
-            quantity(translator, statistics.percent_recorded if statistics.days else 0, "%"),
-        ]
+        defrost_peaks = ""
+        if peaks:
+            highest = reading(translator, max(each.peak for each in peaks), series)
+            defrost_peaks = translator._("{count}, up to {peak}", count=len(peaks), peak=highest)
+        figures = ["", "", ""]
+        if statistics.days:
+            values = (statistics.lowest, statistics.mean, statistics.highest)
+            figures = [reading(translator, value, series) for value in values]
+        recorded = quantity(translator, statistics.percent_recorded if statistics.days else 0, "%")
+        return [room.name_of(statistics), verdict, limits, defrost_peaks, *figures, recorded]
 
-    def _excursion_row(self, judgement: Judgement, excursion: Excursion) -> Row:
+    def _excursion_row(self, judgement: Judgement, excursion: Excursion) -> _TableRow:
         translator = self._translator
         room = judgement.room
         outside = excursion.outside
@@ -205,25 +219,31 @@ class Overview:
             "\n".join(times),
             f"{reading(translator, outside.peak, series)}\n{limit}",
             "\n".join(judgement.causes(excursion)) or translator._("The records show none"),
-            who_answered(translator, excursion.answers) or Paragraph(nobody, "quiet"),
-            actions(excursion.answers),
+            acknowledged_by(translator, excursion.acknowledgements) or Paragraph(nobody, "quiet"),
+            corrective_actions(excursion.acknowledgements),
         ]
 
-    def _outage_row(self, outage: Outage) -> Row:
+    def _outage_row(self, outage: Outage) -> _TableRow:
         translator = self._translator
         rooms = list(dict.fromkeys(outage.rooms))
         names = [translator._("All rooms")] if 1 < len(rooms) == self._room_count else rooms
         if outage.offline:
             cause = translator.n_("The controller did not answer", "The controllers did not answer", len(rooms))
+        elif rooms:
+            cause = translator._("The gateway was not recording")
         else:
-            cause = (
-                translator._("The gateway was not recording") if rooms else translator._("The probe gave no reading")
-            )
-        answers = [answer for alarm in outage.offline for answer in alarm.answers]
+            cause = translator._("The probe gave no reading")
+        acknowledgements = [note for alarm in outage.offline for note in alarm.acknowledgements]
         times = [
             when(translator, outage.start),
             when(translator, outage.stop),
             translator.duration(outage.stop - outage.start),
         ]
         what = ", ".join(dict.fromkeys(names + outage.probes))
-        return [what, "\n".join(times), cause, who_answered(translator, answers), actions(answers)]
+        return [
+            what,
+            "\n".join(times),
+            cause,
+            acknowledged_by(translator, acknowledgements),
+            corrective_actions(acknowledgements),
+        ]

@@ -1,4 +1,4 @@
-"""Laying a report out as a PDF.
+"""Lays a report out as a PDF.
 
 The libraries that do this need Pillow, which cannot be installed on 32-bit ARM without a compiler.
 """
@@ -17,25 +17,29 @@ from gateway.records.report.document import (
     as_paragraph,
 )
 from gateway.records.report.drawing import Lines, box
-from gateway.records.report.pdf_pages import BOTTOM, MARGIN, PAGE_HEIGHT, WIDTH, Pages
+from gateway.records.report.pdf_pages import BOTTOM, MARGIN, PAGE_HEIGHT, WIDTH, PdfPages
 from gateway.translation.translator import Translator
 
-_TITLE, _HEADING, _TEXT, _TABLE, _SMALL = 16, 11, 8.5, 8, 7  # sizes of letters
+_TITLE_SIZE = 16
+_HEADING_SIZE = 11
+_TEXT_SIZE = 8.5
+_TABLE_SIZE = 8
+_SMALL_SIZE = 7
 _LEADING = 1.25
 _PADDING = 3
 _WRITING_WIDTH = 115
 _WRITING_LINES = 3
-_LONGEST_WORD = 90  # a longer one is broken, rather than take the other columns' room
+_LONGEST_WORD = 90  # A longer word is broken, rather than take the other columns' room.
 _PLOT_SCALE = WIDTH / 900
 _RULE = "#bbbbbb"
 _SHADE = "#f0f0f0"
 
 
 def as_pdf(document: ReportDocument, translator: Translator) -> Iterator[bytes]:
-    pages = Pages()
+    pages = PdfPages()
     for section in document.sections:
         pages.turn()
-        _paragraph(pages, Paragraph(section.title, "strong"), _TITLE)
+        _paragraph(pages, Paragraph(section.title, "strong"), _TITLE_SIZE)
         pages.lines(Lines("", [[(MARGIN, pages.y), (MARGIN + WIDTH, pages.y)]], "#111111", 1.2))
         pages.y += 4
         for block in section.blocks:
@@ -43,20 +47,20 @@ def as_pdf(document: ReportDocument, translator: Translator) -> Iterator[bytes]:
 
     def add_footer(number: int) -> None:
         place = translator._("Page {number} of {count}", number=number, count=pages.count)
-        title = _wrap(pages, document.title, WIDTH - 80, _SMALL, "")[0]
-        pages.text(MARGIN, PAGE_HEIGHT - 26, title, _SMALL, "quiet")
-        pages.text(MARGIN + WIDTH - pages.width(place, _SMALL), PAGE_HEIGHT - 26, place, _SMALL, "quiet")
+        title = _wrap(pages, document.title, WIDTH - 80, _SMALL_SIZE, "")[0]
+        pages.text(MARGIN, PAGE_HEIGHT - 26, title, _SMALL_SIZE, "quiet")
+        pages.text(MARGIN + WIDTH - pages.width(place, _SMALL_SIZE), PAGE_HEIGHT - 26, place, _SMALL_SIZE, "quiet")
 
     yield pages.as_file(document.title, translator.language, add_footer)
 
 
-def _lay_out(pages: Pages, block: Block) -> None:
+def _lay_out(pages: PdfPages, block: Block) -> None:
     if isinstance(block, Heading):
         pages.y += 6
-        pages.make_room(85)  # it stays with the start of what follows
-        _paragraph(pages, Paragraph(block.text, "strong"), _HEADING)
+        pages.make_room(85)  # A heading stays with the start of what follows.
+        _paragraph(pages, Paragraph(block.text, "strong"), _HEADING_SIZE)
     elif isinstance(block, Paragraph):
-        _paragraph(pages, block, _SMALL if block.tone == "quiet" else _TEXT)
+        _paragraph(pages, block, _SMALL_SIZE if block.tone == "quiet" else _TEXT_SIZE)
     elif isinstance(block, Signature):
         _signature(pages, block)
     elif isinstance(block, Plots):
@@ -65,7 +69,7 @@ def _lay_out(pages: Pages, block: Block) -> None:
         _table(pages, block)
 
 
-def _paragraph(pages: Pages, paragraph: Paragraph, size: float) -> None:
+def _paragraph(pages: PdfPages, paragraph: Paragraph, size: float) -> None:
     for line in _wrap(pages, paragraph.text, WIDTH, size, paragraph.tone):
         pages.make_room(size * _LEADING)
         pages.text(MARGIN, pages.y + size, line, size, paragraph.tone)
@@ -73,30 +77,33 @@ def _paragraph(pages: Pages, paragraph: Paragraph, size: float) -> None:
     pages.y += 3
 
 
-def _signature(pages: Pages, signature: Signature) -> None:
+def _signature(pages: PdfPages, signature: Signature) -> None:
     pages.y += 24
     step = (WIDTH + 10) / len(signature.labels)
     for number, label in enumerate(signature.labels):
         left = MARGIN + number * step
         pages.lines(Lines("", [[(left, pages.y), (left + step - 10, pages.y)]], "#777777", 0.5))
-        pages.text(left, pages.y + 9, label, _SMALL, "quiet")
+        pages.text(left, pages.y + 9, label, _SMALL_SIZE, "quiet")
     pages.y += 12
 
 
-def _plots(pages: Pages, plots: Plots) -> None:
+def _plots(pages: PdfPages, plots: Plots) -> None:
     height = 12 + _PLOT_SCALE * max(drawing.height for _, drawing in plots.plots)
     pages.make_room(height)
     left: float = MARGIN
     for title, drawing in plots.plots:
         width = drawing.width * _PLOT_SCALE
-        pages.text(left, pages.y + _TEXT, _wrap(pages, title, width, _TEXT, "strong")[0], _TEXT, "strong")
+        pages.text(
+            left, pages.y + _TEXT_SIZE, _wrap(pages, title, width, _TEXT_SIZE, "strong")[0], _TEXT_SIZE, "strong"
+        )
         pages.draw(drawing, left, pages.y + 12, _PLOT_SCALE)
         left += width
     pages.y += height + 3
 
 
-def _table(pages: Pages, table: Table) -> None:
-    size, gap = (_SMALL, 1.0) if table.is_dense else (_TABLE, 4.0)
+def _table(pages: PdfPages, table: Table) -> None:
+    size = _SMALL_SIZE if table.is_dense else _TABLE_SIZE
+    gap = 1.0 if table.is_dense else 4.0
     leading = size * _LEADING
     titles = [Paragraph(column.title, "strong") for column in table.columns]
     widths = _column_widths(pages, table, titles, size)
@@ -106,6 +113,7 @@ def _table(pages: Pages, table: Table) -> None:
         return [_wrap(pages, cell.text, width - 2 * _PADDING, size, cell.tone) for cell, width in pairs]
 
     def put(cells: Sequence[Paragraph], texts: list[list[str]], count: int) -> None:
+        """Draws one row, with the first `count` lines of each cell."""
         left = float(MARGIN)
         bottom = pages.y + count * leading + gap
         rules = [[(MARGIN, bottom), (left + WIDTH, bottom)]]
@@ -127,18 +135,19 @@ def _table(pages: Pages, table: Table) -> None:
     for row in table.rows:
         cells = list(map(as_paragraph, row))
         texts = wrapped(cells)
-        while any(texts):  # only a row that is taller than a page takes more than one turn
+        while any(texts):  # Only a row that is taller than a page takes more than one turn.
             count = max(fewest, *map(len, texts))
             if pages.make_room(count * leading + gap):
                 put(titles, head, max(map(len, head)))
-            count = min(count, max(1, int((BOTTOM - pages.y - gap) / leading + 1e-6)))
+            lines_that_fit = int((BOTTOM - pages.y - gap) / leading + 1e-6)
+            count = min(count, max(1, lines_that_fit))
             put(cells, texts, count)
             texts = [lines[count:] for lines in texts]
     pages.y += 5
 
 
-def _column_widths(pages: Pages, table: Table, titles: Sequence[Paragraph], size: float) -> list[float]:
-    """Each column gets room for its longest word. The rest goes first to those that need the least more."""
+def _column_widths(pages: PdfPages, table: Table, titles: Sequence[Paragraph], size: float) -> list[float]:
+    """Returns the widths. Each column gets room for its longest word; the rest goes first to those that need least."""
     least = []
     most = []
     for number, (column, title) in enumerate(zip(table.columns, titles, strict=True)):
@@ -146,34 +155,43 @@ def _column_widths(pages: Pages, table: Table, titles: Sequence[Paragraph], size
         lines = [(line, cell.tone) for cell in cells for line in cell.text.splitlines()]
         words = [(word, tone) for line, tone in (*lines, title) for word in line.split()]
         unbroken = words + lines if column.kind == "figure" or table.is_dense else words
-        narrowest = min(_LONGEST_WORD, max((pages.width(text, size, tone) for text, tone in unbroken), default=0))
-        narrowest = _WRITING_WIDTH if column.kind == "writing" else narrowest
+        if column.kind == "writing":
+            narrowest: float = _WRITING_WIDTH
+        else:
+            narrowest = min(_LONGEST_WORD, max((pages.width(text, size, tone) for text, tone in unbroken), default=0))
+        widest = max([narrowest, *(pages.width(line, size, tone) for line, tone in lines)])
         least.append(narrowest + 2 * _PADDING)
-        most.append(max([narrowest, *(pages.width(line, size, tone) for line, tone in lines)]) + 2 * _PADDING)
+        most.append(widest + 2 * _PADDING)
     widths = least[:]
     spare = WIDTH - sum(least)
-    by_need = sorted(range(len(least)), key=lambda number: most[number] - least[number])
-    for done, number in enumerate(by_need if spare > 0 else ()):
-        more = min(most[number] - least[number], spare / (len(least) - done))
-        widths[number] = widths[number] + more
-        spare = spare - more
+    if spare > 0:
+        by_need = sorted(range(len(least)), key=lambda number: most[number] - least[number])
+        for done, number in enumerate(by_need):
+            more = min(most[number] - least[number], spare / (len(least) - done))
+            widths[number] += more
+            spare -= more
     if spare > 0:
         return [width + spare / len(widths) for width in widths]
     return [width * WIDTH / sum(widths) for width in widths]
 
 
-def _wrap(pages: Pages, text: str, width: float, size: float, tone: Tone) -> list[str]:
+def _wrap(pages: PdfPages, text: str, width: float, size: float, tone: Tone) -> list[str]:
+    """Breaks a text into lines of that width: between words, or within a word that is too long by itself."""
+
     def fits(line: str) -> bool:
         return pages.width(line, size, tone) <= width + 0.01
 
     lines: list[str] = []
     for whole in text.splitlines() or [""]:
         lines.append("")
-        for word in [whole] if fits(whole) else whole.split():
-            if fits(longer := f"{lines[-1]} {word}".lstrip()):
+        words = [whole] if fits(whole) else whole.split()
+        for word in words:
+            longer = f"{lines[-1]} {word}".lstrip()
+            if fits(longer):
                 lines[-1] = longer
                 continue
-            lines += [""] if lines[-1] else []
+            if lines[-1]:
+                lines.append("")
             for letter in word:
                 if lines[-1] and not fits(lines[-1] + letter):
                     lines.append("")

@@ -11,6 +11,7 @@ from functools import cache, cached_property
 from importlib.resources import files
 from itertools import groupby
 from pathlib import Path
+from typing import NamedTuple
 
 import pydyf
 from anyascii import anyascii
@@ -18,13 +19,21 @@ from fontTools import subset
 from fontTools.ttLib import TTFont
 
 _SYSTEM_FONTS = Path("/usr/share/fonts")
-_EM = 1000  # a PDF's unit for the measures of a font
+_EM = 1000  # A PDF gives the measures of a font in so many parts of its size.
+
+
+class _Glyph(NamedTuple):
+    font: str
+    code: str  # This is the glyph's number in hexadecimal.
+    width: int
 
 
 class Font:
+    """One font file, which remembers the letters that were used from it."""
+
     def __init__(self, path: Path) -> None:
         self.name = path.stem
-        self.used: dict[int, str] = {}  # letters, by glyph
+        self.used: dict[int, str] = {}  # These are the letters, by the numbers of their glyphs.
         self._font = TTFont(path, lazy=True)
         self._glyph_names = self._font.getBestCmap()
         self._scale = _EM / self._font["head"].unitsPerEm
@@ -38,10 +47,11 @@ class Font:
         return number
 
     def width(self, letter: str) -> int:
-        return round(float(self._font["hmtx"][self._glyph_names[ord(letter)]][0] * self._scale))
+        advance, _ = self._font["hmtx"][self._glyph_names[ord(letter)]]
+        return round(float(advance * self._scale))
 
     def embed(self, pdf: pydyf.PDF) -> bytes:
-        """Its reference. The font cannot be used afterwards."""
+        """Adds the font to the PDF, and returns its reference. The font cannot be used afterwards."""
         name = f"/SUBSET+{self.name}"
         head = self._font["head"]
         lines = self._font["hhea"]
@@ -92,7 +102,7 @@ class Font:
         return program.getvalue()
 
     def _letters_of_glyphs(self) -> Iterator[str]:
-        """Without this map, the text could not be searched or copied."""
+        """Yields the map from glyphs to letters, without which the text could not be searched or copied."""
         yield "/CIDInit /ProcSet findresource begin 12 dict begin begincmap"
         yield "/CIDSystemInfo << /Registry (Adobe) /Ordering (UCS) /Supplement 0 >> def"
         yield "/CMapName /Adobe-Identity-UCS def /CMapType 2 def"
@@ -103,45 +113,48 @@ class Font:
 
 
 class Typeface:
-    """Regular or bold."""
+    """The regular or the bold letters, taken from the first font that has each."""
 
     def __init__(self, *, is_bold: bool) -> None:
         self._is_bold = is_bold
-        self.fonts = [
-            Font(Path(str(files("font_roboto") / "files" / f"Roboto-{'Bold' if is_bold else 'Regular'}.ttf")))
-        ]
+        weight = "Bold" if is_bold else "Regular"
+        roboto = files("font_roboto") / "files" / f"Roboto-{weight}.ttf"
+        self.fonts = [Font(Path(str(roboto)))]
         self._glyphs = cache(self._find_glyphs)
 
     def width(self, text: str, size: float) -> float:
-        return sum(width for _, _, width in self._spelled(text)) * size / _EM
+        return sum(glyph.width for glyph in self._spelled(text)) * size / _EM
 
     def show(self, text: str, size: float) -> str:
-        """The PDF's operators."""
-        runs = groupby(self._spelled(text), lambda glyph: glyph[0])
-        return " ".join(f"/{font} {size:.2f} Tf <{''.join(glyph[1] for glyph in run)}> Tj" for font, run in runs)
+        """Returns the PDF's operators that show the text."""
+        runs = groupby(self._spelled(text), lambda glyph: glyph.font)
+        return " ".join(f"/{font} {size:.2f} Tf <{''.join(glyph.code for glyph in run)}> Tj" for font, run in runs)
 
-    def _spelled(self, text: str) -> list[tuple[str, str, int]]:
+    def _spelled(self, text: str) -> list[_Glyph]:
         return [glyph for letter in unicodedata.normalize("NFC", text) for glyph in self._glyphs(letter)]
 
-    def _find_glyphs(self, letter: str) -> list[tuple[str, str, int]]:
-        """Each has its font's name, its number in hexadecimal, and its width."""
+    def _find_glyphs(self, letter: str) -> list[_Glyph]:
+        """Returns the letter's glyph, or else the glyphs of its Latin spelling."""
         if letter.isspace():
             letter = " "
         elif not letter.isprintable():
             return []
         font = self.fonts[0] if letter in self.fonts[0] else self._fallback
         if font and letter in font and unicodedata.bidirectional(letter) not in ("R", "AL"):
-            return [(font.name, f"{font.glyph(letter):04x}", font.width(letter))]
+            return [_Glyph(font.name, f"{font.glyph(letter):04x}", font.width(letter))]
         return [glyph for latin in anyascii(letter) or "?" for glyph in self._glyphs(latin)]
 
     @cached_property
     def _fallback(self) -> Font | None:
         path = next(_SYSTEM_FONTS.rglob("DejaVuSans-Bold.ttf" if self._is_bold else "DejaVuSans.ttf"), None)
-        if path:
-            self.fonts.append(Font(path))
-        return self.fonts[-1] if path else None
+        if not path:
+            return None
+        font = Font(path)
+        self.fonts.append(font)
+        return font
 
 
 def add(pdf: pydyf.PDF, thing: pydyf.Object) -> bytes:
+    """Adds an object to the PDF, and returns its reference."""
     pdf.add_object(thing)
     return bytes(thing.reference)

@@ -18,9 +18,11 @@ WIDTH = PAGE_WIDTH - 2 * MARGIN
 BOTTOM = PAGE_HEIGHT - MARGIN - 8
 
 
-class Pages:
+class PdfPages:
+    """The pages of one PDF, which are filled from top to bottom."""
+
     def __init__(self) -> None:
-        self.y: float = MARGIN  # where the next block goes
+        self.y: float = MARGIN  # The next block goes here.
         self._faces = {is_bold: Typeface(is_bold=is_bold) for is_bold in (False, True)}
         self._finished: list[bytes] = []
         self._operators: list[str] = []
@@ -31,14 +33,15 @@ class Pages:
         return len(self._finished)
 
     def turn(self) -> None:
-        """A finished page is compressed at once, since a year's report has hundreds."""
+        """Begins a new page. The finished one is compressed at once, since a year's report has hundreds."""
         if self._operators:
             self._finished.append(self._take())
         self.y = MARGIN
 
     def make_room(self, height: float) -> bool:
-        """Whether that took a new page."""
-        if is_full := self.y + height > BOTTOM and self.y > MARGIN:
+        """Begins a new page if this one lacks that much room, and returns True if it has done so."""
+        is_full = self.y + height > BOTTOM and self.y > MARGIN
+        if is_full:
             self.turn()
         return is_full
 
@@ -59,7 +62,12 @@ class Pages:
             colour = _rgb(lines.colour)
             style = f"[{DASHES}] 0 d" if lines.is_dashed else "1 j 1 J"
             place = f"{scale:.4f} 0 0 {-scale:.4f} {left:.1f} {PAGE_HEIGHT - top:.1f} cm"
-            pen, paint = (f"{colour} RG {lines.width} w {style}", "S") if lines.width else (f"{colour} rg", "f")
+            if lines.width:
+                pen = f"{colour} RG {lines.width} w {style}"
+                paint = "S"
+            else:
+                pen = f"{colour} rg"
+                paint = "f"
             self._operators.append(f"q {place} {pen} {' '.join(path)} {paint} Q")
 
     def draw(self, drawing: Drawing, left: float, top: float, scale: float) -> None:
@@ -72,7 +80,7 @@ class Pages:
                 self.lines(shape, left, top, scale)
 
     def as_file(self, title: str, language: str, add_footer: Callable[[int], None]) -> bytes:
-        """`add_footer` is called for each page's number, once all pages are known."""
+        """Returns the PDF. `add_footer` is called for each page's number, once all the pages are known."""
         self.turn()
         pdf = pydyf.PDF()
         fonts = pydyf.Dictionary()
@@ -91,10 +99,12 @@ class Pages:
         fonts.update({font.name: font.embed(pdf) for face in self._faces.values() for font in face.fonts if font.used})
         pdf.info["Title"] = pydyf.String(title)
         pdf.catalog["Lang"] = pydyf.String(language)
-        pdf.write(file := io.BytesIO())
+        file = io.BytesIO()
+        pdf.write(file)
         return file.getvalue()
 
     def _take(self) -> bytes:
+        """Returns the operators so far, compressed, and forgets them."""
         operators = self._operators
         self._operators = []
         return zlib.compress("".join(f"{each}\n" for each in operators).encode())

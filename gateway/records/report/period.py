@@ -13,13 +13,13 @@ from gateway.records.store.records import Records
 from gateway.records.store.rows import Sample, Series
 from gateway.translation.phrases import records as phrases
 
-ROUNDING = 1  # rows begin and end on whole seconds
-_LAST_REPLY_WITHIN = 120  # an interval is written once each controller has answered after its end
-_ALWAYS_A_GAP = 900  # however long the interval is
+ROUNDING = 1  # Rows begin and end on whole seconds.
+_LAST_REPLY_WITHIN = 120  # An interval is written once each controller has answered after its end.
+_ALWAYS_A_GAP = 900  # So long a time without a reading is a gap, however long the interval is.
 
 
 def local(timestamp: float) -> datetime:
-    """With the offset that held at that time."""
+    """Returns the local time, with the offset that was in force then."""
     return datetime.fromtimestamp(timestamp).astimezone()
 
 
@@ -28,7 +28,10 @@ def local_text(timestamp: float) -> str:
 
 
 def parse_time(text: str, *, is_end: bool = False) -> float:
-    """A date alone means its start, or as an end its last moment. `7d` means that long ago."""
+    """Parses a time that a person typed. A date alone means its start, or as an end its last moment.
+
+    A duration such as `7d` means that long ago.
+    """
     text = text.strip()
     try:
         if re.fullmatch(r"[0-9.]+\s*[a-z]+", text):
@@ -38,20 +41,25 @@ def parse_time(text: str, *, is_end: bool = False) -> float:
         moment = datetime.fromisoformat(text)
         if not 1970 < moment.year < 9000:
             raise ValueError
-        return (moment + timedelta(days=is_end and len(text) == len("2026-03-01"))).timestamp()
+        if is_end and len(text) == len("2026-03-01"):
+            moment += timedelta(days=1)
+        return moment.timestamp()
     except (ValueError, OverflowError):
         raise BadInput(phrases.NO_TIME(text=quote(text))) from None
 
 
 @dataclass(frozen=True)
 class Period:
+    """The time that a report or a plot covers."""
+
     start: float
     stop: float
-    recorded_until: float  # what comes after is not written yet, and so is no gap
-    shortest_gap: float = 0  # a shorter time without a reading is an interruption: no interval loses its record
+    recorded_until: float  # Anything later is not written yet, and so is no gap.
+    shortest_gap: float = 0  # A shorter time without a reading is an interruption: no interval loses its record.
 
     @classmethod
     def of(cls, records: Records, start: float | None, stop: float | None, interval: float) -> "Period":
+        """Returns the period that was asked for. By default it runs from the first record until the present."""
         now = time.time()
         if start is not None and stop is not None and start >= stop:
             raise BadInput(phrases.ENDS_FIRST())
@@ -61,16 +69,20 @@ class Period:
         if start >= stop:
             raise BadInput(phrases.IN_FUTURE())
         written_by = now - min(interval, _LAST_REPLY_WITHIN) - 2
-        return cls(start, stop, min(stop, written_by // interval * interval), min(interval, _ALWAYS_A_GAP))
+        recorded_until = min(stop, written_by // interval * interval)
+        return cls(start, stop, recorded_until, shortest_gap=min(interval, _ALWAYS_A_GAP))
 
 
 class Gap(NamedTuple):
+    """A time in which a series has no record."""
+
     series: Series
     start: float
     stop: float
 
 
 def with_gaps(samples: Iterable[Sample], series: Iterable[Series], period: Period) -> Iterator[Sample | Gap]:
+    """Yields the samples, and a gap wherever a series has none in the period."""
     covered = dict.fromkeys(series, period.start)
     for sample in samples:
         until = covered[sample.series]

@@ -12,39 +12,48 @@ from gateway.alarms.problems.problem import OFFLINE
 from gateway.records.report.alarms import RecordedAlarm, RecordedPause, alarms_in, pauses_in
 from gateway.records.report.drawing import Drawing
 from gateway.records.report.period import ROUNDING, Period, with_gaps
-from gateway.records.report.plot import Frame, Spans, plot
+from gateway.records.report.plot import PlotArea, Spans, plot
 from gateway.records.report.series_statistics import SeriesStatistics
 from gateway.records.report.source import ReportRoom, ReportSource
-from gateway.records.store.notes import Note
+from gateway.records.store.notes import Note, NoteKind
 from gateway.records.store.records import Records
 from gateway.records.store.rows import LimitsRow, Phase, PhaseKind, PlantDay
 
-LOOK_BACK = 3 * 3600  # for what led up to an excursion at the start of the period
-_TOO_WIDE = 15  # a controller's limit so many °C from the setpoint guards nothing
-_FROZEN, _CHILLED, _TOO_COLD = -20, -5, 5  # °C
-_A_MOMENT = 120  # at a start, the limits are known only some seconds after the first reading
+LOOK_BACK = 3 * 3600  # The records of so long before the period show what led up to an excursion at its start.
+_TOO_WIDE = 15  # A controller's limit so many °C from the setpoint guards nothing.
+_FROZEN = -20  # A colder room's upper limit is judged as if the room were kept at so many °C.
+_CHILLED = -5  # A room that is kept above so many °C holds goods that must not freeze.
+_TOO_COLD = 5  # Such goods may have frozen once the room was so many °C below its usual temperature.
+_A_MOMENT = 120  # At a start, the limits are known only some seconds after the first reading.
+_HALF_A_DAY = 43200
 
 
 class LimitChange(NamedTuple):
+    """One change of a measurement's limits."""
+
     old: LimitsRow
     new: LimitsRow
 
     def tightens(self, side: int) -> bool:
+        """Returns True if the limit on that side is new, or has moved inwards."""
         old = self.old.on_side(side)
         new = self.new.on_side(side)
         return new is not None and (old is None or side * new < side * old)
 
 
 class RoomRecords:
+    """One room's statistics, limits, phases and notes in a period. All but the statistics are read on first use."""
+
     def __init__(
         self, records: Records, source: ReportSource, room: ReportRoom, period: Period, key: str | None = None
     ) -> None:
-        """With a `key`, only that measurement and its setpoint."""
+        """Reads the room's series, or with a `key` only that measurement and its setpoint."""
         self.room = room
         self.source = source
         self.period = period
         self._records = records
-        wanted = source.in_order([s for s in records.series({room.slug}) if key in (None, s.key, s.target_of)])
+        chosen = [each for each in records.series({room.slug}) if key in (None, each.key, each.target_of)]
+        wanted = source.in_order(chosen)
         all_statistics = {
             each: SeriesStatistics(each, source.title(room, each), period, records.limits(each)) for each in wanted
         }
@@ -56,21 +65,23 @@ class RoomRecords:
 
     @cached_property
     def main(self) -> list[SeriesStatistics]:
-        """The measurements that guard the goods, also one that has no record in this period."""
+        """Returns the measurements that guard the goods, also one that has no record in this period."""
         return [statistics for statistics in self._all if self.is_guarded(statistics)] or self.measurements[:1]
 
     def is_guarded(self, statistics: SeriesStatistics) -> bool:
-        """Old records name no model. A sauna's room has no limits, and is known by its other measurements."""
+        """Returns True if the measurement has limits, or should have.
+
+        Old records name no model. A sauna's room has no limits, and is known by its other measurements.
+        """
         keys = self.source.guarded.get(statistics.series.key, ())
         has_limits = bool(statistics.history.during(self.period.start, self.period.stop))
         return has_limits or all(other.series.key in keys for other in self._all)
 
     def name_of(self, statistics: SeriesStatistics) -> str:
-        return (
-            self.room.name
-            if self.main == [statistics] and self.is_guarded(statistics)
-            else self.full_name_of(statistics)
-        )
+        """Returns the room's name alone for its only guarded measurement, and otherwise the full name."""
+        if self.main == [statistics] and self.is_guarded(statistics):
+            return self.room.name
+        return self.full_name_of(statistics)
 
     def full_name_of(self, statistics: SeriesStatistics) -> str:
         return self.source.translator._("{room}: {what}", room=self.room.name, what=statistics.title)
@@ -79,51 +90,54 @@ class RoomRecords:
         return next((each for each in self.recorded if each.series.target_of == statistics.series.key), None)
 
     def limits_of(self, statistics: SeriesStatistics) -> list[LimitsRow]:
-        """All that held in the period, however briefly."""
+        """Returns all the limits that were in force in the period, however briefly."""
         return self._limits_during(statistics, self.period.start, self.period.stop) if statistics.days else []
 
     def limit_changes(self, statistics: SeriesStatistics, start: float, stop: float) -> list[LimitChange]:
-        """Those from `start` until before `stop`."""
+        """Returns the changes from `start` until before `stop`."""
         pairs = pairwise(self._limits_during(statistics, start - ROUNDING, stop))
-        return [LimitChange(old, new) for old, new in pairs if new.time >= start and old[3:5] != new[3:5]]
+        return [LimitChange(old, new) for old, new in pairs if new.time >= start and old.bounds != new.bounds]
 
     def _limits_during(self, statistics: SeriesStatistics, start: float, stop: float) -> list[LimitsRow]:
-        """At the very first start, the controller's limits may be read a moment before the gateway has its own."""
+        """Returns the limits in force in that time, without any that only preceded the real ones by a moment.
+
+        At the very first start, the controller's limits may be read a moment before the gateway has its own.
+        """
         held = [each for each in statistics.history.during(start, stop) if each.time < stop]
         rows = statistics.history.rows
         if len(held) > 1 and held[0] == rows[0]:
             first, second = held[:2]
-            is_stopgap = (second.of_gateway and not first.of_gateway) or first[3:5] == (None, None)
-            is_broken = bool(statistics.outside) and statistics.outside[0].limits == first
-            if is_stopgap and second.time - first.time < _A_MOMENT and not is_broken:
+            is_provisional = (second.of_gateway and not first.of_gateway) or not first.has_any_limit
+            was_exceeded = bool(statistics.outside) and statistics.outside[0].limits == first
+            if is_provisional and second.time - first.time < _A_MOMENT and not was_exceeded:
                 return held[1:]
         return held
 
     def seconds_without_limits(self, statistics: SeriesStatistics) -> float:
-        seconds = sum(held for limits, held in statistics.held.items() if not limits or limits[3:5] == (None, None))
+        """Returns how long the measurement was recorded without limits. A moment before its first ones counts as 0."""
+        seconds = sum(held for limits, held in statistics.held.items() if not limits or not limits.has_any_limit)
         return seconds if seconds > _A_MOMENT or not self.limits_of(statistics) else 0
 
     def useless_limits(self, statistics: SeriesStatistics) -> list[LimitsRow]:
-        """The controller's limits that the room could have kept while the goods spoiled."""
+        """Returns the controller's limits that the room could have kept while the goods spoiled."""
         if statistics.series.unit != "°C" or not statistics.days:
             return []
         usual = (self.setpoint_of(statistics) or statistics).mean
         shortest = min(_A_MOMENT, max(statistics.held.values()))
         has_frozen = usual > _CHILLED and statistics.lowest < usual - _TOO_COLD
-        return [
-            limits
-            for limits in self.limits_of(statistics)
-            if not limits.of_gateway
-            and statistics.held.get(limits, 0) >= shortest
-            and (
-                (limits.high is not None and limits.high > max(usual, _FROZEN) + _TOO_WIDE)
-                or (limits.low is not None and has_frozen and limits.low < usual - _TOO_WIDE)
-            )
-        ]
+        useless = []
+        for limits in self.limits_of(statistics):
+            if limits.of_gateway or statistics.held.get(limits, 0) < shortest:
+                continue
+            is_too_high = limits.high is not None and limits.high > max(usual, _FROZEN) + _TOO_WIDE
+            is_too_low = limits.low is not None and has_frozen and limits.low < usual - _TOO_WIDE
+            if is_too_high or is_too_low:
+                useless.append(limits)
+        return useless
 
     @property
     def days(self) -> list[date]:
-        """From the first with a record to the last: a day without one shows as such."""
+        """Returns every day from the first with a record to the last, so that a day without one shows as such."""
         recorded = {day for statistics in self.recorded for day in statistics.days}
         first = min(recorded, default=date.max)
         last = max(recorded, default=date.min)
@@ -131,34 +145,36 @@ class RoomRecords:
 
     @cached_property
     def plant_days(self) -> dict[date, PlantDay]:
-        """Older records have only their defrosts."""
+        """Returns the plant's figures by day. A day of older records has only its defrosts."""
         midnight = datetime.fromtimestamp(self.period.start).replace(hour=0, minute=0, second=0, microsecond=0)
-        stored = self._records.plant_days(self.room.slug, midnight.timestamp() - 43200, self.period.stop)
+        stored = self._records.plant_days(self.room.slug, midnight.timestamp() - _HALF_A_DAY, self.period.stop)
         days: dict[date, PlantDay] = {}
         for figures in stored:
-            day = date.fromtimestamp(figures.start + 43200)  # its noon, in case the time zone has changed
+            day = date.fromtimestamp(figures.start + _HALF_A_DAY)  # Noon names the day even in another time zone.
             days[day] = figures.plus(days.get(day))
         counted = set(days)
         for phase in self.phases("defrost"):
-            if (day := date.fromtimestamp(phase.start)) not in counted:
+            day = date.fromtimestamp(phase.start)
+            if day not in counted:
                 days[day] = PlantDay(0, "", 0, defrosts=1, defrost_seconds=phase.seconds).plus(days.get(day))
         return days
 
     def phases(self, kind: PhaseKind, start: float | None = None, stop: float = math.inf) -> list[Phase]:
-        """Those that overlap that time, or else the period."""
+        """Returns the phases of one kind that overlap that time, or else the period."""
         alike = self._phases.get(kind, [])
         start = self.period.start if start is None else start
-        return alike[
-            bisect_right(alike, start, key=attrgetter("stop")) : bisect_left(alike, stop, key=attrgetter("start"))
-        ]
+        first = bisect_right(alike, start, key=attrgetter("stop"))
+        end = bisect_left(alike, stop, key=attrgetter("start"))
+        return alike[first:end]
 
     @cached_property
     def _phases(self) -> dict[str, list[Phase]]:
-        """A restart of the gateway cuts a phase in two."""
+        """Returns the phases by kind, and joins those that a restart of the gateway has cut in two."""
         found: dict[str, list[Phase]] = {}
         for phase in self._records.phases(self.room.slug, self.period.start - LOOK_BACK, self.period.stop):
             alike = found.setdefault(phase.kind, [])
-            if alike and phase.start - alike[-1].stop <= (ROUNDING if phase.kind == "door" else 60):
+            longest_break = ROUNDING if phase.kind == "door" else 60
+            if alike and phase.start - alike[-1].stop <= longest_break:
                 alike[-1] = alike[-1]._replace(seconds=max(alike[-1].stop, phase.stop) - alike[-1].start)
             else:
                 alike.append(phase)
@@ -166,10 +182,10 @@ class RoomRecords:
 
     @cached_property
     def notes(self) -> list[Note]:
-        """Also some from before the period, and all after it, which may end or answer its alarms."""
+        """Returns the period's notes, some from before it, and all after it, which may concern its alarms."""
         return list(self._records.notes(self.room.slug, self.period.start - LOOK_BACK))
 
-    def notes_of(self, *kinds: str) -> list[Note]:
+    def notes_of(self, *kinds: NoteKind) -> list[Note]:
         return [note for note in self.notes if note.kind in kinds and self.period.start <= note.time < self.period.stop]
 
     @cached_property
@@ -177,15 +193,15 @@ class RoomRecords:
         return [alarm for alarm in alarms_in(self.notes) if alarm.overlaps(self.period.start, self.period.stop)]
 
     @property
-    def other_answers(self) -> list[Note]:
-        """Those only to a warning, or to an alarm from before the period."""
-        listed = {(round(each.time), each.by, each.note) for alarm in self.alarms for each in alarm.answers}
+    def other_acknowledgements(self) -> list[Note]:
+        """Returns the acknowledgements that are only of a warning, or of an alarm from before the period."""
+        listed = {(round(each.time), each.by, each.note) for alarm in self.alarms for each in alarm.acknowledgements}
         return [
             each for each in self.notes_of("acknowledgement") if (round(each.time), each.by, each.note) not in listed
         ]
 
     def alarms_about(self, statistics: SeriesStatistics) -> list[RecordedAlarm]:
-        """Not those of a logger's other channels."""
+        """Returns the alarms that concern the measurement, and not those of a logger's other channels."""
         key = statistics.series.key
         part_of = self.source.part_of
         found = (alarm for alarm in self.alarms if alarm.first.key != OFFLINE)
@@ -198,7 +214,8 @@ class RoomRecords:
 
     def plot(
         self, statistics: SeriesStatistics, width: int, height: int, excursions: Spans = ()
-    ) -> tuple[Drawing, Frame]:
+    ) -> tuple[Drawing, PlotArea]:
+        """Returns the measurement's plot, with its setpoint, its alarms and the room's phases."""
         stop = self.period.stop
         alarms = [(alarm.first.time, alarm.ended or stop) for alarm in self.alarms_about(statistics)]
         marks: dict[str, Spans] = {"excursion": excursions, "alarm": alarms}

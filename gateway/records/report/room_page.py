@@ -6,22 +6,24 @@ from datetime import date
 
 from gateway.records.report.alarms import RecordedAlarm
 from gateway.records.report.document import Block, Column, Heading, Paragraph, Plots, ReportSection, Table, Tone
+from gateway.records.report.drawing import Drawing
 from gateway.records.report.excursions import Judgement
 from gateway.records.report.outages import Outage
 from gateway.records.report.plot import plot
 from gateway.records.report.room import RoomRecords
 from gateway.records.report.series_statistics import SeriesStatistics
 from gateway.records.report.wording import (
-    actions,
+    acknowledged_by,
+    corrective_actions,
     limit_change_text,
     limits_text,
     pause_text,
     reading,
     when,
-    who_answered,
     with_code,
     with_note,
 )
+from gateway.records.store.notes import NoteKind
 from gateway.records.store.rows import PlantDay
 from gateway.translation.translator import Translator
 
@@ -32,7 +34,7 @@ _LOW = 58
 
 
 def room_section(room: RoomRecords, judgements: Sequence[Judgement], outages: Sequence[Outage]) -> ReportSection | None:
-    """None for a room of which the overview has said all."""
+    """Returns the room's page, or None for a room of which the overview has said all."""
     listed = {alarm for outage in outages for alarm in outage.offline}
     alarms = [alarm for alarm in room.alarms if alarm not in listed]
     blocks = [*_plots(room, judgements), *_alarms(room, alarms), *_changes(room), *_days(room, judgements)]
@@ -46,24 +48,28 @@ def _plots(room: RoomRecords, judgements: Sequence[Judgement]) -> Iterator[Block
     drawn = []
     for each in judged:
         spans = [(excursion.outside.start, excursion.outside.stop) for excursion in each.excursions]
-        drawn.append((each.statistics.title, room.plot(each.statistics, *main_size, spans)[0]))
-    yield from (Plots(drawn[first : first + 2]) for first in range(0, len(drawn), 2))
-    if lines := [line for each in judged if (line := _about(each, is_named=len(judged) > 1))]:
-        yield Paragraph(" ".join(lines))
+        drawing, _ = room.plot(each.statistics, *main_size, spans)
+        drawn.append((each.statistics.title, drawing))
+    yield from _in_pairs(drawn)
+    captions = [_caption(each, is_named=len(judged) > 1) for each in judged]
+    if any(captions):
+        yield Paragraph(" ".join(filter(None, captions)))
     drawn = []
     width = _WIDE if len(others) == 1 else _NARROW
     for statistics in others:
         setpoint = room.setpoint_of(statistics)
-        drawn.append(
-            (
-                statistics.title,
-                plot(statistics, setpoint.curve if setpoint else None, {}, room.source.translator, width, _LOW)[0],
-            )
-        )
-    yield from (Plots(drawn[first : first + 2]) for first in range(0, len(drawn), 2))
+        drawing, _ = plot(statistics, setpoint.curve if setpoint else None, {}, room.source.translator, width, _LOW)
+        drawn.append((statistics.title, drawing))
+    yield from _in_pairs(drawn)
 
 
-def _about(judgement: Judgement, *, is_named: bool) -> str:
+def _in_pairs(drawn: Sequence[tuple[str, Drawing]]) -> Iterator[Plots]:
+    for first in range(0, len(drawn), 2):
+        yield Plots(drawn[first : first + 2])
+
+
+def _caption(judgement: Judgement, *, is_named: bool) -> str:
+    """Returns the sentences under a main plot: its limits, interruptions, excursions and defrost peaks."""
     room = judgement.room
     statistics = judgement.statistics
     translator = judgement.room.source.translator
@@ -71,16 +77,18 @@ def _about(judgement: Judgement, *, is_named: bool) -> str:
     held = room.limits_of(statistics)
     useless = room.useless_limits(statistics)
     for limits in held:
-        words = {"limits": limits_text(translator, limits, statistics.series.unit)}
+        shown = limits_text(translator, limits, statistics.series.unit)
         if len(held) > 1:
             since = when(translator, max(limits.time, room.period.start))
-            words["limits"] = translator._("{limits}, from {time}", time=since, **words)
+            shown = translator._("{limits}, from {time}", time=since, limits=shown)
         if limits in useless:
-            sentences.append(translator._("The controller's limits, too wide to guard the goods: {limits}.", **words))
+            sentences.append(
+                translator._("The controller's limits, too wide to guard the goods: {limits}.", limits=shown)
+            )
         elif limits.of_gateway:
-            sentences.append(translator._("The gateway's limits: {limits}.", **words))
+            sentences.append(translator._("The gateway's limits: {limits}.", limits=shown))
         else:
-            sentences.append(translator._("The controller's limits: {limits}.", **words))
+            sentences.append(translator._("The controller's limits: {limits}.", limits=shown))
     if room.is_guarded(statistics) and (seconds := room.seconds_without_limits(statistics)):
         sentences.append(translator._("{seconds:duration} of these records hold no alarm limits.", seconds=seconds))
     if short := statistics.interruptions:
@@ -124,38 +132,46 @@ def _alarms(room: RoomRecords, alarms: Sequence[RecordedAlarm]) -> Iterator[Bloc
         ended = when(translator, alarm.ended)
         return ended if alarm.reason == "cleared" else translator._("no longer watched from {time}", time=ended)
 
+    def duration_of(alarm: RecordedAlarm) -> str:
+        seconds = alarm.seconds(time.time())
+        return "" if seconds is None else translator.duration(seconds)
+
     if alarms:
         yield Heading(translator._("Alarms"))
         titles = [translator._("Alarm"), translator._("Raised"), translator._("Ended"), translator._("Duration")]
-        answers = [Column(translator._("Acknowledged by")), Column(translator._("Corrective action"), "writing")]
+        response_columns = [
+            Column(translator._("Acknowledged by")),
+            Column(translator._("Corrective action"), "writing"),
+        ]
         rows = [
             [
                 with_code(room.source.say(room.room, alarm.first), alarm.first.code),
                 translator._("before the records") if alarm.raised is None else when(translator, alarm.raised),
                 end_of(alarm),
-                "" if (seconds := alarm.seconds(time.time())) is None else translator.duration(seconds),
-                who_answered(translator, alarm.answers),
-                actions(alarm.answers),
+                duration_of(alarm),
+                acknowledged_by(translator, alarm.acknowledgements),
+                corrective_actions(alarm.acknowledgements),
             ]
             for alarm in alarms
         ]
-        yield Table([*map(Column, titles), *answers], rows)
+        yield Table([*map(Column, titles), *response_columns], rows)
 
 
 def _changes(room: RoomRecords) -> Iterator[Block]:
     translator = room.source.translator
-    made = {"write": translator._("through the gateway"), "change": translator._("at the keypad")}
+    made: dict[NoteKind, str] = {"write": translator._("through the gateway"), "change": translator._("at the keypad")}
     rows = [(note.time, room.source.say(room.room, note), made[note.kind]) for note in room.notes_of(*made)]
     for statistics in room.main:
         for old, new in room.limit_changes(statistics, room.period.start, room.period.stop):
             text = limit_change_text(translator, old, new, statistics.series.unit)
-            text = translator._("{room}: {what}", room=statistics.title, what=text) if len(room.main) > 1 else text
+            if len(room.main) > 1:
+                text = translator._("{room}: {what}", room=statistics.title, what=text)
             rows.append((new.time, text, made["write"] if old.of_gateway or new.of_gateway else ""))
     for phase in room.phases("standby"):
         rows.append((phase.start, translator._("In stand-by for {seconds:duration}", seconds=phase.seconds), ""))
     for note, stop in room.pauses:
         rows.append((note.time, pause_text(translator, stop - note.time, note.by, note.note), made["write"]))
-    for note in room.other_answers:
+    for note in room.other_acknowledgements:
         what = room.source.say(room.room, note) or translator._("an earlier alarm")
         text = translator._("{name} acknowledged: {what}", name=note.by, what=what)
         rows.append((note.time, with_note(translator, text, note.note), made["write"]))
@@ -173,28 +189,24 @@ def _days(room: RoomRecords, judgements: Sequence[Judgement]) -> Iterator[Block]
     plant = room.plant_days
     if not days:
         return
-    columns = {
-        title: [figure(plant[day]) if day in plant else None for day in days] for title, figure in _figures(translator)
-    }
-    columns = {title: values for title, values in columns.items() if any(value is not None for value in values)}
+    columns = {}
+    for title, figure in _figures(translator):
+        values = [figure(plant[day]) if day in plant else None for day in days]
+        if any(value is not None for value in values):
+            columns[title] = ["" if value is None else translator.number(value, 0) for value in values]
     marked = {(each.statistics, day) for judged in judgements for each in judged.excursions for day in each.days}
     titles = [with_code(statistics.title, statistics.series.unit) for statistics in room.recorded] + list(columns)
-    rows: list[list[str | Paragraph]] = [
-        [
-            translator.date(day),
-            *(
-                _extremes(translator, statistics, day, "bad" if (statistics, day) in marked else "")
-                for statistics in room.recorded
-            ),
-            *("" if (value := values[number]) is None else translator.number(value, 0) for values in columns.values()),
-        ]
-        for number, day in enumerate(days)
-    ]
-    yield Heading(
-        translator._("Lowest and highest by day, and how the plant worked")
-        if columns
-        else translator._("Lowest and highest by day")
-    )
+    rows = []
+    for number, day in enumerate(days):
+        row: list[str | Paragraph] = [translator.date(day)]
+        for statistics in room.recorded:
+            row.append(_extremes(translator, statistics, day, "bad" if (statistics, day) in marked else ""))
+        row += [cells[number] for cells in columns.values()]
+        rows.append(row)
+    if columns:
+        yield Heading(translator._("Lowest and highest by day, and how the plant worked"))
+    else:
+        yield Heading(translator._("Lowest and highest by day"))
     yield Table([Column(translator._("Day")), *(Column(title, "figure") for title in titles)], rows, is_dense=True)
 
 

@@ -1,4 +1,4 @@
-"""What one series did in a period: its curve, its extremes by day, its gaps, and its times beyond the limits."""
+"""The statistics of one series in a period: its curve, extremes by day, gaps, and times beyond the limits."""
 
 import math
 from collections import defaultdict
@@ -10,19 +10,19 @@ from gateway.records.report.period import Gap, Period
 from gateway.records.store.rows import LimitsRow, Sample, Series
 from gateway.records.store.summaries import LimitHistory
 
-_SHORTEST_RETURN = 900  # a shorter time within the limits, or without a reading, does not end an excursion
+_SHORTEST_RETURN = 900  # A shorter time within the limits, or without a reading, does not end an excursion.
 
 
 @dataclass(slots=True, eq=False)
-class Outside:
+class TimeOutside:
     """An unbroken time on one side of the limits."""
 
     start: float
     stop: float
-    side: int
+    side: int  # The side is 1 above the limits, and -1 below them.
     limits: LimitsRow
     peak: float
-    limits_before: LimitsRow | None  # of the record before it
+    limits_before: LimitsRow | None  # These were in force for the record before this time.
 
     @property
     def limit(self) -> float:
@@ -30,22 +30,24 @@ class Outside:
 
 
 class SeriesStatistics:
+    """Collects the statistics of one series from its samples and gaps, which it is given in the order of time."""
+
     def __init__(self, series: Series, title: str, period: Period, history: LimitHistory) -> None:
         self.series = series
         self.title = title
         self.period = period
         self.history = history
         self.curve = Curve(period)
-        self.days: dict[date, list[float]] = {}  # the lowest and the highest value
+        self.days: dict[date, list[float]] = {}  # Each day has its lowest and its highest value.
         self.gaps: list[Gap] = []
-        self.interruptions: list[Gap] = []  # too short to be gaps
+        self.interruptions: list[Gap] = []  # These are too short to be gaps.
         self.last_recorded = -math.inf
-        self.outside: list[Outside] = []
-        self.held: dict[LimitsRow | None, float] = defaultdict(float)  # the seconds recorded under each set of limits
+        self.outside: list[TimeOutside] = []
+        self.held: dict[LimitsRow | None, float] = defaultdict(float)  # So many seconds were recorded under each.
         self._area = 0.0
         self._last_limits: LimitsRow | None = None
-        self._has_returned = False  # to within the limits, since it was last outside
-        self._last_broken: float | None = None  # the limit that it was last beyond
+        self._has_returned = False  # The series has been within its limits since it was last outside them.
+        self._last_broken: float | None = None  # The series was last beyond this limit.
         self._day: list[float] = []
         self._day_begins = -math.inf
         self._day_ends = -math.inf
@@ -53,7 +55,10 @@ class SeriesStatistics:
     def add(self, item: Sample | Gap) -> None:
         self.curve.add(item)
         if isinstance(item, Gap):
-            (self.gaps if item.stop - item.start >= self.period.shortest_gap else self.interruptions).append(item)
+            if item.stop - item.start >= self.period.shortest_gap:
+                self.gaps.append(item)
+            else:
+                self.interruptions.append(item)
             return
         _, start, stop, low, mean, high = item
         limits, side = self.history.judge(start, stop, mean)
@@ -61,12 +66,13 @@ class SeriesStatistics:
         ends = min(stop, self.period.stop)
         if not self._day_begins <= begins < self._day_ends:
             self._begin_day(date.fromtimestamp(begins), low, high)
-        self._day[:] = min(self._day[0], low), max(self._day[1], high)
+        self._day[0] = min(self._day[0], low)
+        self._day[1] = max(self._day[1], high)
         self.held[limits] += ends - begins
         self._area += mean * (ends - begins)
         self.last_recorded = max(self.last_recorded, ends)
         if limits and side:
-            self._add_outside(Outside(begins, ends, side, limits, high if side > 0 else low, self._last_limits))
+            self._add_outside(TimeOutside(begins, ends, side, limits, high if side > 0 else low, self._last_limits))
         self._has_returned = not side
         self._last_limits = limits
 
@@ -76,13 +82,13 @@ class SeriesStatistics:
         self._day_ends = (midnight + timedelta(days=1)).timestamp()
         self._day = self.days.setdefault(day, [low, high])
 
-    def _add_outside(self, new: Outside) -> None:
+    def _add_outside(self, new: TimeOutside) -> None:
         last = self.outside[-1] if self.outside else None
         is_of_another_limit = self._has_returned and new.limit != self._last_broken
         self._last_broken = new.limit
         if last and last.side == new.side and new.start - last.stop < _SHORTEST_RETURN and not is_of_another_limit:
             last.stop = max(last.stop, new.stop)
-            last.peak = (max if new.side > 0 else min)(last.peak, new.peak)
+            last.peak = max(last.peak, new.peak) if new.side > 0 else min(last.peak, new.peak)
         else:
             self.outside.append(new)
 
@@ -96,11 +102,12 @@ class SeriesStatistics:
 
     @property
     def mean(self) -> float:
-        return self._area / seconds if (seconds := sum(self.held.values())) else self.lowest
+        seconds = sum(self.held.values())
+        return self._area / seconds if seconds else self.lowest
 
     @property
     def percent_recorded(self) -> float:
-        """Rounded down, so that 100 means all."""
+        """Returns the share of the period that was recorded, rounded down so that 100 means all."""
         until = self.period.recorded_until
         missing = sum(max(0, min(gap.stop, until) - gap.start) for gap in self.gaps + self.interruptions)
         length = until - self.period.start

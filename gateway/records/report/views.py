@@ -115,7 +115,9 @@ class Views:
             "raised": alarm.raised,
             "ended": alarm.ended,
             "reason": alarm.reason or None,
-            "answers": [{"by": answer.by, "time": answer.time, "note": answer.note} for answer in alarm.answers],
+            "answers": [
+                {"by": answer.by, "time": answer.time, "note": answer.note} for answer in alarm.acknowledgements
+            ],
         }
 
     def _read(self, room: ReportRoom, start: float, stop: float, key: str | None = None) -> RoomRecords:

@@ -1,4 +1,4 @@
-"""Values, times and people's answers, as every part of a report words them."""
+"""Words values, times and acknowledgements in the same way for every part of a report."""
 
 from collections.abc import Iterable
 from datetime import datetime
@@ -30,12 +30,13 @@ def limits_text(translator: Translator, limits: LimitsRow, unit: str) -> str:
 
 
 def limit_change_text(translator: Translator, old: LimitsRow, new: LimitsRow, unit: str) -> str:
-    before, after = (limits_text(translator, limits, unit) for limits in (old, new))
+    before = limits_text(translator, old, unit)
+    after = limits_text(translator, new, unit)
     return translator._("Limits changed: {new} (before: {old})", new=after, old=before)
 
 
 def when(translator: Translator, timestamp: float) -> str:
-    """The hour that comes twice in autumn gets its time zone's name."""
+    """Returns a local time. The hour that comes twice in autumn gets its time zone's name."""
     shown = datetime.fromtimestamp(timestamp)
     is_ambiguous = any(datetime.fromtimestamp(timestamp + shift) == shown for shift in (-3600, 3600))
     return translator.time(timestamp) + (f" {local(timestamp):%Z}" if is_ambiguous else "")
@@ -45,19 +46,20 @@ def with_code(name: str, code: str) -> str:
     return f"{name} ({code})" if code else name
 
 
-def who_answered(translator: Translator, answers: Iterable[Note]) -> str:
-    """Each person once, with the time of their first answer. One note for several alarms has one time."""
+def acknowledged_by(translator: Translator, acknowledgements: Iterable[Note]) -> str:
+    """Returns a line for each person, with the time of their first acknowledgement."""
     first: dict[str, float] = {}
-    for answer in sorted(answers, key=lambda answer: answer.time):
-        first.setdefault(answer.by, answer.time)
+    for each in sorted(acknowledgements, key=lambda each: each.time):
+        first.setdefault(each.by, each.time)
     return "\n".join(
         translator._("{name}, {time}", name=name, time=when(translator, time)) for name, time in first.items()
     )
 
 
-def actions(answers: Iterable[Note]) -> str:
-    by_time = sorted(answers, key=lambda answer: answer.time)
-    return "\n".join(dict.fromkeys(answer.note for answer in by_time if answer.note))
+def corrective_actions(acknowledgements: Iterable[Note]) -> str:
+    """Returns the corrective actions that people have noted, each once, in the order of time."""
+    by_time = sorted(acknowledgements, key=lambda each: each.time)
+    return "\n".join(dict.fromkeys(each.note for each in by_time if each.note))
 
 
 def pause_text(translator: Translator, seconds: float, by: str, note: str) -> str:

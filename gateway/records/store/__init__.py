@@ -1,1 +1,1 @@
-"""SQLite: the event queue and the records."""
+"""The SQLite database: the event queue, the stored state and the records."""

@@ -14,12 +14,12 @@ from pathlib import Path
 from gateway.errors import Failure
 from gateway.records.store import damage, database
 from gateway.records.store.salvage import salvage
-from gateway.translation.phrases import backup as words
+from gateway.translation.phrases import backup as phrases
 from gateway.translation.text import Text
 
 
 def copy_database(path: Path, copy: Path) -> Text | None:
-    """The copy is sound. If the file was not, this returns what is lost."""
+    """Writes a sound copy of the database. If the file was damaged, returns a warning that says what is lost."""
     try:
         source = database.open_for_reading(path)
     except sqlite3.Error as error:
@@ -43,21 +43,23 @@ def copy_database(path: Path, copy: Path) -> Text | None:
 
 @contextlib.contextmanager
 def readable_copy(path: Path) -> Iterator[Path]:
-    """For a reader that has met damage: a temporary database with all that can be read, and the loss noted in it."""
+    """Yields a temporary database with all that can be read from a damaged one, and with the loss noted in it."""
     with contextlib.ExitStack() as temporary:
         try:
-            # /tmp is the last choice, since it may be in memory.
-            place = next((each for each in ("/var/tmp", path.parent) if os.access(each, os.W_OK)), None)
-            folder = tempfile.TemporaryDirectory(dir=place)
-            _salvage_while_in_use(path, copy := Path(temporary.enter_context(folder), path.name))
+            # The default, /tmp, is the last choice, since it may be in memory.
+            parent = next((each for each in ("/var/tmp", path.parent) if os.access(each, os.W_OK)), None)
+            folder = temporary.enter_context(tempfile.TemporaryDirectory(dir=parent))
+            copy = Path(folder, path.name)
+            _salvage_while_in_use(path, copy)
         except (OSError, sqlite3.Error):
-            raise Failure(words.RECORDS_NOT_REPAIRED()) from None
+            raise Failure(phrases.RECORDS_NOT_REPAIRED()) from None
         yield copy
 
 
 def _salvage_while_in_use(path: Path, copy: Path) -> Text | None:
     with contextlib.ExitStack() as reading:
-        with contextlib.suppress(sqlite3.Error):  # while a transaction is open, the gateway changes no page of the file
+        # While a transaction is open, the gateway changes no page of the file.
+        with contextlib.suppress(sqlite3.Error):
             connection = reading.enter_context(contextlib.closing(database.open_for_reading(path)))
             connection.executescript("BEGIN; SELECT count(*) FROM sqlite_master")
         damage.report(path)

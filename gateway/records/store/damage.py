@@ -1,4 +1,4 @@
-"""Finding damage in the database, and putting a salvaged file in its place. Every call here blocks.
+"""Finds damage in the database, and puts a salvaged file in its place. Every call here blocks.
 
 A repair has three steps. The salvage writes a draft beside the damaged file. One rename then marks the draft as whole.
 Last, the files change places. After a power cut, the next start begins again or finishes, so nothing is lost.
@@ -12,7 +12,7 @@ from pathlib import Path
 from gateway.records.store import database
 from gateway.serialization.state import StateKind, StoredText
 from gateway.system.files import rename_durably
-from gateway.translation.phrases import backup as words
+from gateway.translation.phrases import backup as phrases
 from gateway.translation.text import Text
 
 # This holds a warning for each damaged file, by the name under which the file is kept.
@@ -21,8 +21,8 @@ UNACKNOWLEDGED = StateKind[Text]("damage", StoredText)
 
 def describe_loss(start: float | None, stop: float | None, found: float) -> Text:
     if start is None:
-        return words.RECORDS_LOST_BEFORE(stop=stop or found)
-    return words.RECORDS_LOST_BETWEEN(start=start, stop=stop or found)
+        return phrases.RECORDS_LOST_BEFORE(stop=stop or found)
+    return phrases.RECORDS_LOST_BETWEEN(start=start, stop=stop or found)
 
 
 def names_a_loss(warning: Text) -> bool:
@@ -31,7 +31,7 @@ def names_a_loss(warning: Text) -> bool:
 
 
 def is_sound(connection: sqlite3.Connection) -> bool:
-    """It reads the whole file."""
+    """Returns True if SQLite's integrity check passes. The check reads the whole file."""
     try:
         return bool(connection.execute("PRAGMA integrity_check(1)").fetchone() == ("ok",))
     except sqlite3.Error as error:
@@ -41,7 +41,7 @@ def is_sound(connection: sqlite3.Connection) -> bool:
 
 
 def is_damaged(path: Path) -> bool:
-    """Any other error, such as a missing permission or an older format's missing column, is no damage."""
+    """Returns True if the file is damaged. A missing permission or an older format's missing column is no damage."""
     try:
         with contextlib.closing(database.open_for_reading(path)) as connection:
             connection.execute("PRAGMA cache_size = -256")
@@ -53,12 +53,13 @@ def is_damaged(path: Path) -> bool:
 
 
 def report(path: Path) -> None:
-    """For a reader that has met damage: the running gateway then checks the file at once."""
+    """Leaves a marker that makes the running gateway check the file at once. A reader calls it on meeting damage."""
     with contextlib.suppress(OSError):
         os.close(os.open(f"{path}.check", os.O_CREAT | os.O_EXCL, 0o644))
 
 
 def take_report(path: Path) -> bool:
+    """Removes the marker that `report` leaves, and returns True if there was one."""
     with contextlib.suppress(OSError):
         os.unlink(f"{path}.check")
         return True
@@ -66,7 +67,7 @@ def take_report(path: Path) -> bool:
 
 
 def draft_uri(path: Path) -> str:
-    """Nobody else opens a draft, and a network share may have no locks."""
+    """Returns a URI that opens the file without locks: nobody else opens a draft, and a share may have no locks."""
     return f"{path.absolute().as_uri()}?nolock=1"
 
 
@@ -79,6 +80,7 @@ def draft_of(path: Path) -> Path:
 
 
 def name_to_keep(path: Path, now: float) -> str:
+    """Returns a name that is not taken yet, under which the damaged file can be kept."""
     stamp = int(now)
     while Path(f"{path}.damaged-{stamp}").exists():
         stamp += 1
@@ -86,6 +88,7 @@ def name_to_keep(path: Path, now: float) -> str:
 
 
 def take_draft(path: Path, kept_as: str) -> None:
+    """Marks the salvaged draft as whole, so that `finish_repair` puts it in place."""
     rename_durably(draft_of(path), path.with_name(f"{kept_as}.replacement"))
 
 
@@ -94,7 +97,7 @@ def waiting_replacements(path: Path) -> list[Path]:
 
 
 def finish_repair(path: Path) -> None:
-    """Call it before the file is opened for writing."""
+    """Puts a whole draft in the damaged file's place, and deletes any other. Call it before opening for writing."""
     with contextlib.suppress(OSError):
         draft_of(path).unlink()
     for replacement in waiting_replacements(path):

@@ -46,7 +46,8 @@ class DamageCheck:
             await asyncio.sleep(_LOOK_EVERY)
             if self._store.is_damaged:
                 continue
-            if await in_thread(partial(damage.take_report, self._store.path)) or self._clock.monotonic() >= check_at:
+            was_reported = await in_thread(partial(damage.take_report, self._store.path))
+            if was_reported or self._clock.monotonic() >= check_at:
                 check_at = self._clock.monotonic() + _CHECK_EVERY
                 await self._check()
 
@@ -70,8 +71,8 @@ class DamageCheck:
             self._problems.warn(RECORDS_DAMAGED, (losses or warnings)[-1])
         elif not self._store.is_damaged:
             self._problems.warn(RECORDS_DAMAGED, None)
-        is_news = any(not row["is_acknowledged"] for row in self._set_aside.values())
-        self._problems.warn(STATE_SET_ASIDE, phrases.STATE_SET_ASIDE() if is_news else None)
+        is_unacknowledged = any(not row["is_acknowledged"] for row in self._set_aside.values())
+        self._problems.warn(STATE_SET_ASIDE, phrases.STATE_SET_ASIDE() if is_unacknowledged else None)
 
     def _on_change(self, change: ProblemChange) -> None:
         if change.kind != "acknowledged" or not change.problem:

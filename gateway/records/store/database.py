@@ -34,7 +34,7 @@ MIGRATIONS = (
     -- What the clock said after so many seconds of recording. Pruning counts on these seconds.
     CREATE TABLE milestones (recorded INTEGER PRIMARY KEY, time INTEGER NOT NULL);
     """,
-    # It touches no sample, so it takes a moment however many there are. The summaries are made afterwards.
+    # This migration touches no sample, so it takes a moment however many there are. Summaries are made afterwards.
     """
     CREATE TABLE memos (kind TEXT NOT NULL, name TEXT NOT NULL, value TEXT NOT NULL, PRIMARY KEY (kind, name));
     INSERT INTO memos SELECT 'problems', s.device || '/' || s.key, json_object(
@@ -98,6 +98,8 @@ _NO_ROOM_FOR_THE_INDEX = (sqlite3.SQLITE_IOERR, sqlite3.SQLITE_FULL, sqlite3.SQL
 
 
 class NewerFormat(BadInput):
+    """The database was written by a later release."""
+
     def __init__(self, path: Path, version: int) -> None:
         super().__init__(
             f"{path} has format {version}, from a newer release; this one reads up to {FORMAT} and has left it "
@@ -106,9 +108,10 @@ class NewerFormat(BadInput):
 
 
 def open_for_reading(path: Path) -> sqlite3.Connection:
-    # Immutable first: SQLite makes files beside a database that it merely reads.
+    """Opens the database read-only, also on a full or read-only card. Raises `NewerFormat` for a later release's."""
+    # The first look treats the file as immutable, because SQLite makes files beside a database that it merely reads.
     peek = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro&immutable=1", uri=True)
-    with contextlib.closing(peek), contextlib.suppress(sqlite3.Error):  # it cannot see into the log
+    with contextlib.closing(peek), contextlib.suppress(sqlite3.Error):  # That look cannot see into the log.
         if (version := version_of(peek)) > FORMAT:
             raise NewerFormat(path, version)
     try:
@@ -116,7 +119,7 @@ def open_for_reading(path: Path) -> sqlite3.Connection:
     except sqlite3.OperationalError as error:
         if error.sqlite_errorcode & 0xFF not in _NO_ROOM_FOR_THE_INDEX:
             raise
-        # A running gateway would have made that index, so nobody is writing. This keeps it in memory.
+        # A running gateway would have made that index, so nobody is writing. These options keep it in memory.
         return _open_read_only(path, "&vfs=unix-none", "EXCLUSIVE")
 
 
@@ -125,7 +128,7 @@ def _open_read_only(path: Path, options: str = "", locking: str = "NORMAL") -> s
     connection = sqlite3.connect(uri, uri=True, timeout=_BUSY_TIMEOUT, check_same_thread=False)
     try:
         connection.execute(f"PRAGMA locking_mode = {locking}")
-        connection.execute("PRAGMA temp_store = MEMORY")  # the card may be full
+        connection.execute("PRAGMA temp_store = MEMORY")  # The card may be full.
         if (version := version_of(connection)) > FORMAT:
             raise NewerFormat(path, version)
     except BaseException:
@@ -135,18 +138,20 @@ def _open_read_only(path: Path, options: str = "", locking: str = "NORMAL") -> s
 
 
 def refuse_newer(path: Path) -> None:
-    with contextlib.suppress(OSError, sqlite3.Error):  # these errors come again when it is opened for writing
+    """Raises `NewerFormat` if a later release wrote the file."""
+    with contextlib.suppress(OSError, sqlite3.Error):  # These errors come again when the file is opened for writing.
         if path.exists():
             open_for_reading(path).close()
 
 
 def open_for_writing(path: Path) -> sqlite3.Connection:
+    """Opens the database, creating it or migrating it to the present format if need be."""
     _create_for_its_folders_owner(path)
     refuse_newer(path)
     connection = sqlite3.connect(path, timeout=_BUSY_TIMEOUT, check_same_thread=False)
     try:
         connection.execute("PRAGMA journal_mode = WAL")
-        connection.execute("PRAGMA synchronous = FULL")  # an event must survive a power cut
+        connection.execute("PRAGMA synchronous = FULL")  # An event must survive a power cut.
         connection.execute("PRAGMA cache_size = -256")
         migrate(connection)
     except BaseException:
@@ -161,17 +166,21 @@ def migrate(connection: sqlite3.Connection, up_to: int = FORMAT) -> None:
 
 
 def _create_for_its_folders_owner(path: Path) -> None:
-    """What `sudo pego-gateway write` makes must be the service's to use. SQLite gives its log the same owner."""
+    """Creates the file and its folders so that the service can use them, even after `sudo pego-gateway write`.
+
+    SQLite gives its log the same owner as the file.
+    """
     existing = next(each for each in (path, *path.parents) if os.path.lexists(each))
     owner = existing.stat()
-    for new in reversed([each for each in (path, *path.parents) if existing in each.parents]):
+    missing = [each for each in (path, *path.parents) if existing in each.parents]
+    for new in reversed(missing):
         with contextlib.suppress(FileExistsError):
             if new == path:
                 os.close(os.open(path, os.O_CREAT | os.O_EXCL, 0o644))
             else:
                 new.mkdir()
             if os.geteuid() == 0:
-                with contextlib.suppress(PermissionError):  # some file systems have no owners
+                with contextlib.suppress(PermissionError):  # Some file systems have no owners.
                     os.chown(new, owner.st_uid, owner.st_gid, follow_symlinks=False)
 
 
@@ -180,4 +189,5 @@ def version_of(connection: sqlite3.Connection) -> int:
 
 
 def is_damage(error: BaseException) -> bool:
-    return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+    primary_code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    return primary_code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)

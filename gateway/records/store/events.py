@@ -18,6 +18,8 @@ MAX_RECENT = 100
 
 
 class AlarmEvent(NamedTuple):
+    """One event in the queue, with its MQTT payload as JSON."""
+
     id: int
     device: str
     payload: str
@@ -29,13 +31,15 @@ class _Stored(NamedTuple):
 
 
 class EventQueue:
+    """The alarm events that wait for the broker. An event is released for sending once it has been saved."""
+
     def __init__(self, store: Store, wall_clock: Callable[[], float]) -> None:
         self._store = store
         self._queue: deque[AlarmEvent] = deque()
         self._recent: dict[tuple[object, ...], dict[str, Any]] = {}
         # Ids begin at the time in milliseconds, so they still rise when the database is lost.
         self.last_id = int(wall_clock() * 1000)
-        self.forgotten_id = 0  # of the last event that `recent` had no room for
+        self.forgotten_id = 0  # This is the id of the last event that `recent` had no room for.
         self._acknowledged_id = 0
         self._saved_id = 0
         self._saving_id = 0
@@ -50,51 +54,55 @@ class EventQueue:
 
     @property
     def recent(self) -> list[dict[str, Any]]:
-        """For a subscriber that was away: each alarm's last raising and last clearing, the oldest first."""
+        """Returns the payloads of each alarm's last raising and last clearing, oldest first, for a late subscriber."""
         return list(self._recent.values())
 
     def new_id(self) -> int:
         self.last_id += 1
-        self._touch()
+        self._mark_changed()
         return self.last_id
 
     def __len__(self) -> int:
         return len(self._queue)
 
     async def next(self) -> AlarmEvent:
-        """The oldest event, once it is on the disk or the disk has failed."""
+        """Returns the oldest event, once it is on the disk or the disk has failed."""
         while not self._queue or self._queue[0].id > self._released_id:
             self._released.clear()
             await self._released.wait()
         return self._queue[0]
 
     def acknowledge(self, event: AlarmEvent) -> None:
+        """Removes an event that the broker has received."""
         if self._queue and self._queue[0] is event:
             self._acknowledged_id = self._queue.popleft().id
-            self._touch()
+            self._mark_changed()
         if not self._queue:
             self._faults.end("full", "the queue is empty again")
 
     def add(self, device: str, fields: dict[str, Any]) -> None:
-        self._queue.append(event := AlarmEvent(fields["id"], device, json.dumps(fields, ensure_ascii=False)))
+        """Queues an event. `fields` is its MQTT payload, with an id from `new_id`."""
+        event = AlarmEvent(fields["id"], device, json.dumps(fields, ensure_ascii=False))
+        self._queue.append(event)
         self._remember(event)
         self._trim()
-        self._touch()
+        self._mark_changed()
 
     def _remember(self, event: AlarmEvent) -> None:
         fields = {"device": event.device} | json.loads(event.payload)
-        alike = tuple(fields.get(name) for name in ("device", "key", "point", "register", "bit", "active"))
-        self._recent.pop(alike, None)
-        self._recent[alike] = fields
+        identity = tuple(fields.get(name) for name in ("device", "key", "point", "register", "bit", "active"))
+        self._recent.pop(identity, None)  # The new entry must go to the end.
+        self._recent[identity] = fields
         if len(self._recent) > MAX_RECENT:
-            self.forgotten_id = self._recent.pop(next(iter(self._recent)))["id"]
+            oldest = next(iter(self._recent))
+            self.forgotten_id = self._recent.pop(oldest)["id"]
 
     def _trim(self) -> None:
         while len(self._queue) > MAX_QUEUED:
             self._queue.popleft()
             self._faults.begin("full", f"{MAX_QUEUED} events wait for the broker; the oldest are being dropped")
 
-    def _touch(self) -> None:
+    def _mark_changed(self) -> None:
         self._changes += 1
         self._store.save_soon()
 
@@ -108,8 +116,8 @@ class EventQueue:
         return _Stored(events, last_id or 0)
 
     def loaded(self, found: _Stored) -> None:
-        """Also called late, when the disk is back or a damaged file was replaced."""
-        unsent = (event for event in found.events if not self._was_loaded or event.id > self._acknowledged_id)
+        """Merges the stored events with those in memory, also when the disk is back or a damaged file was replaced."""
+        unsent = [event for event in found.events if not self._was_loaded or event.id > self._acknowledged_id]
         self._was_loaded = True
         self._queue = deque(sorted({*unsent, *self._queue}))
         for event in self._queue:

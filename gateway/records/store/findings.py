@@ -1,4 +1,4 @@
-"""What `doctor` says about the database. It blocks, and reads the whole file."""
+"""The findings of `doctor` about the database. The check blocks, and reads the whole file."""
 
 import contextlib
 import os
@@ -8,17 +8,17 @@ from pathlib import Path
 from gateway.errors import Failure
 from gateway.records.store import damage
 from gateway.records.store.records import Records
-from gateway.translation.phrases import backup as words
+from gateway.translation.phrases import backup as phrases
 from gateway.translation.text import Text
 
 
 def findings(path: Path) -> list[Text]:
-    """Damage that is still in the file, or else each loss that a repair has noted."""
+    """Returns a warning of damage that is still in the file, or else one for each loss that a repair has noted."""
     if not os.path.exists(path):
         return []
     if damage.is_damaged(path):
         damage.report(path)
-        return [words.RECORDS_NOT_REPAIRED()]
+        return [phrases.RECORDS_NOT_REPAIRED()]
     with contextlib.suppress(Failure, sqlite3.Error), contextlib.closing(Records(path)) as records:
         return [note.text for note in records.damage()]
     return []

@@ -16,6 +16,8 @@ _SPARE_BYTES = 1024 * 1024
 
 @dataclass(frozen=True)
 class SalvageResult:
+    """The outcome of a salvage whose draft is whole."""
+
     kept_as: str  # The damaged file is to be kept under this name.
     warning: Text
 

@@ -3,19 +3,22 @@
 import json
 import re
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from gateway.notation import parse_duration
 from gateway.translation.phrases import common, problems
 from gateway.translation.phrases import records as phrases
-from gateway.translation.text import Text
+from gateway.translation.text import Phrase, Text
 from gateway.translation.translator import spell_choice
 
-Kind = Literal["raised", "cleared", "acknowledgement", "pause", "write", "change", "clock", "damage"]
+NoteKind = Literal["raised", "cleared", "acknowledgement", "pause", "write", "change", "clock", "damage"]
 COLUMNS = "time, device, kind, key, code, text, details"
+NoteRow = tuple[float, str, NoteKind, str, str, str, str]  # These are the values of `COLUMNS`.
 
+# These fields of a note are stored as JSON in the column `details`. Their names are part of the database's format.
+_DETAILS = ("text", "alarm", "point", "reason", "by", "note", "seconds", "lost")
 _NO_TEXT = common.VERBATIM(words="")
-# The sentences that database formats 2 and 3 hold.
+# Database formats 2 and 3 hold English sentences of these forms.
 _OLD_WRITE = re.compile(r"\w+ from (.+?) to (.+?), by (.+?)(?: \((rejected|not confirmed)\))?")
 _OLD_CHANGE = re.compile(r"(.+) from (.+?) to (.+?)(, at some time while it was not being read)?")
 _OLD_CLOCK = re.compile(r"the gateway's clock jumped (ahead|back) by ((?: ?\d+ (?:y|d|h|min|s))+)")
@@ -24,54 +27,75 @@ _OLD_QUANTITY = re.compile(r"(-?\d+(?:\.\d+)?)(?: (.+))?")
 
 
 class Note(NamedTuple):
+    """One row of the table `notes`. Its kind decides which of the optional fields are set."""
+
     time: float
-    device: str  # "" for the gateway itself
-    kind: Kind
+    device: str  # The device is "" for the gateway itself.
+    kind: NoteKind
     key: str = ""
     code: str = ""
     text: Text = _NO_TEXT
-    alarm: int = 0  # the id of the alarm that it is about
-    point: str = ""  # the measurement that an alarm is about
-    reason: str = ""  # why an alarm ended
+    alarm: int = 0  # This is the id of the alarm that the note is about.
+    point: str = ""  # This is the measurement that an alarm is about.
+    reason: str = ""  # This says why an alarm ended.
     by: str = ""
-    note: str = ""  # a person's own words
-    seconds: float = 0  # of a pause; 0 ends one
-    lost: Sequence[float] = ()  # of damage: from when to when records may be missing
+    note: str = ""  # This is what a person wrote.
+    seconds: float = 0  # This is the length of a pause. A length of 0 ends one.
+    lost: Sequence[float] = ()  # After damage, records may be missing between these two times.
+    was_rejected: bool = False  # The controller rejected the write.
 
-    def as_row(self) -> tuple[Any, ...]:
-        details = {name: value for name, value in list(self._asdict().items())[5:] if value and value != _NO_TEXT}
-        return *self[:5], "", json.dumps(details)
+    def as_row(self) -> NoteRow:
+        fields = {name: getattr(self, name) for name in _DETAILS}
+        details = {name: value for name, value in fields.items() if value}
+        if self.text == _NO_TEXT:
+            del details["text"]
+        return self.time, self.device, self.kind, self.key, self.code, "", json.dumps(details)
 
     @classmethod
-    def from_row(cls, row: tuple[Any, ...]) -> "Note":
+    def from_row(cls, row: NoteRow) -> "Note":
+        """Decodes a row of any database format."""
         time, device, kind, key, code, sentence, details = row
-        known = {name: value for name, value in json.loads(details).items() if name in cls._fields}
+        known = {name: value for name, value in json.loads(details).items() if name in _DETAILS}
+        if sentence:
+            known["text"] = _old_text(kind, sentence)
         note = cls(time, device, kind, key, code, **known)
-        return note._replace(text=_old_text(note, sentence)) if sentence else note
+        # The stored phrase is a row's only record of a rejection.
+        if kind == "write" and note.text.get("id") == phrases.REJECTED.id:
+            return note._replace(was_rejected=True)
+        return note
+
+
+def write_phrase(error: str | None) -> Phrase:
+    """Returns the phrase that records a write with that error, or with none."""
+    if error is None:
+        return phrases.WRITTEN
+    return phrases.REJECTED if error == "rejected" else phrases.NOT_WRITTEN
 
 
 def source_text(source: str) -> Text:
-    """Who asked for a write, from the name that the log gives them."""
+    """Returns a text that says who asked for a write, from the name that the log gives them."""
     if match := re.fullmatch(r"(page|command line) \((.*)\)", source):
-        return (phrases.BY_PAGE if match[1] == "page" else phrases.BY_COMMAND_LINE)(name=match[2])
+        phrase = phrases.BY_PAGE if match[1] == "page" else phrases.BY_COMMAND_LINE
+        return phrase(name=match[2])
     return common.VERBATIM(words=source)
 
 
-def _old_text(note: Note, sentence: str) -> Text:
-    """So that it can be translated too. What has no known form stays in English."""
+def _old_text(kind: NoteKind, sentence: str) -> Text:
+    """Parses an earlier format's sentence into a text that can be translated. One of no known form stays English."""
     if match := _OLD_UNKNOWN_ALARM.fullmatch(sentence):
         return problems.UNKNOWN_ALARM(register=int(match[1]), bit=int(match[2]))
-    if note.kind in ("raised", "cleared"):
+    if kind in ("raised", "cleared"):
         return common.TERM(english=sentence)
-    if note.kind == "write" and (match := _OLD_WRITE.fullmatch(sentence)):
-        phrase = {None: phrases.WRITTEN, "rejected": phrases.REJECTED}.get(match[4], phrases.NOT_WRITTEN)
+    if kind == "write" and (match := _OLD_WRITE.fullmatch(sentence)):
+        phrase = write_phrase(match[4])
         return phrase(what=None, old=_old_value(match[1]), new=_old_value(match[2]), by=source_text(match[3]))
-    if note.kind == "change" and (match := _OLD_CHANGE.fullmatch(sentence)):
+    if kind == "change" and (match := _OLD_CHANGE.fullmatch(sentence)):
         phrase = phrases.CHANGED_UNSEEN if match[4] else phrases.CHANGED
         return phrase(what=common.TERM(english=match[1]), old=_old_value(match[2]), new=_old_value(match[3]))
-    if note.kind == "clock" and (match := _OLD_CLOCK.fullmatch(sentence)):
+    if kind == "clock" and (match := _OLD_CLOCK.fullmatch(sentence)):
         seconds = sum(map(parse_duration, re.findall(r"\d+ [a-z]+", match[2])))
-        return (phrases.CLOCK_AHEAD if match[1] == "ahead" else phrases.CLOCK_BACK)(seconds=seconds)
+        phrase = phrases.CLOCK_AHEAD if match[1] == "ahead" else phrases.CLOCK_BACK
+        return phrase(seconds=seconds)
     return common.VERBATIM(words=sentence)
 
 

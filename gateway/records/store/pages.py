@@ -1,4 +1,4 @@
-"""Reading a damaged SQLite file page by page, as https://sqlite.org/fileformat2.html describes it.
+"""Reads a damaged SQLite file page by page, as https://sqlite.org/fileformat2.html describes it.
 
 SQLite itself stops at the first bad page, and reaches nothing below a bad interior page. Its `.recover` is part of its
 shell only, which a Pi does not have. Nothing here changes the file.
@@ -25,8 +25,8 @@ _FRAME_HEADER = 24
 _BYTE_ORDER_OF_LOG = {b"\x37\x7f\x06\x82": "<", b"\x37\x7f\x06\x83": ">"}
 
 _signed = partial(int.from_bytes, signed=True)
-# For each serial type of a fixed size: its format for `struct`, its storage class, and what makes the value.
-_FIXED_TYPES: dict[int, tuple[str, str, Callable[[bytes], Any] | None]] = {
+# Each serial type of a fixed size has a format for `struct`, a storage class, and perhaps a conversion of its bytes.
+_FIXED_TYPES: dict[int, tuple[str, str, Callable[[bytes], object] | None]] = {
     0: ("0s", "0", lambda _: None),
     1: ("b", "n", None),
     2: ("h", "n", None),
@@ -45,14 +45,17 @@ class BTreeEntry(NamedTuple):
     """A row of a table, or an entry of an index."""
 
     rowid: int | None
-    classes: str  # a letter for each value: 0 for null, n for a number, t for text, b for a blob
-    values: list[Any]
+    classes: str  # Each value has a letter: 0 for null, n for a number, t for text, b for a blob.
+    values: list[Any]  # The types are those that `classes` names.
 
 
 class PageFile:
+    """A database file with its write-ahead log, read without SQLite."""
+
     def __init__(self, path: Path) -> None:
         self._file = os.open(path, os.O_RDONLY)
-        self._in_log: dict[int, bytes] = {}  # each page's newest committed version; a writer may reuse the log
+        # Each page's newest committed version is copied into memory, because a writer may reuse the log.
+        self._in_log: dict[int, bytes] = {}
         self._size = _USUAL_PAGE_SIZE
         self._seen: set[int] = set()
         with contextlib.suppress(*_BAD_BYTES):
@@ -73,16 +76,17 @@ class PageFile:
         return None
 
     def tree(self, root: int) -> Iterator[BTreeEntry | None]:
-        """The entries of one table or index in the order of their keys, with None wherever some are lost."""
+        """Yields the entries of one table or index in the order of their keys, with None wherever some are lost."""
         waiting: list[int | BTreeEntry | None] = [root]
         while waiting:
-            if isinstance(item := waiting.pop(), int):
+            item = waiting.pop()
+            if isinstance(item, int):
                 waiting += reversed(self._contents(item))
             else:
                 yield item
 
     def stray_pages(self) -> Iterator[list[BTreeEntry]]:
-        """The entries of each page that is in use, but that no call of `tree` has reached."""
+        """Yields the entries of each page that is in use, but that no call of `tree` has reached."""
         free = self._free_pages()
         for number in range(2, self.page_count + 1):
             if number not in self._seen and number not in free:
@@ -97,7 +101,7 @@ class PageFile:
         return page
 
     def _read_log(self, log: IO[bytes]) -> None:
-        """The write-ahead log counts up to its last commit whose checksums hold."""
+        """Reads the write-ahead log up to its last commit whose checksums are right."""
         header = log.read(_LOG_HEADER)
         order = _BYTE_ORDER_OF_LOG[header[:4]]
         sums = _log_checksum(header[:24], order, (0, 0))
@@ -116,7 +120,7 @@ class PageFile:
                 uncommitted = {}
 
     def _free_pages(self) -> set[int]:
-        """They may still hold rows that were deleted."""
+        """Returns the numbers of the pages on the free list, which may still hold rows that were deleted."""
         free: set[int] = set()
         with contextlib.suppress(*_BAD_BYTES):
             trunk = int.from_bytes(self._page(1)[32:36])
@@ -128,7 +132,7 @@ class PageFile:
         return free
 
     def _contents(self, number: int) -> list[int | BTreeEntry | None]:
-        """The page's entries and the numbers of its children, in the order of their keys."""
+        """Returns the page's entries and the numbers of its children, in the order of their keys."""
         if number in self._seen:
             return [None]
         self._seen.add(number)
@@ -137,7 +141,8 @@ class PageFile:
             start = _FILE_HEADER if number == 1 else 0
             kind, _, count = struct.unpack_from(">BHH", page, start)
             is_interior = kind in (_INTERIOR_INDEX, _INTERIOR_TABLE)
-            offsets = struct.unpack_from(f">{count}H", page, start + (12 if is_interior else 8))
+            header_size = 12 if is_interior else 8
+            offsets = struct.unpack_from(f">{count}H", page, start + header_size)
         except _BAD_BYTES:
             return [None]
         if not is_interior and kind not in (_LEAF_INDEX, _LEAF_TABLE):
@@ -147,7 +152,9 @@ class PageFile:
             if is_interior:
                 contents.append(int.from_bytes(page[offset : offset + 4]))
             if kind != _INTERIOR_TABLE:
-                contents.append(self._entry(page, offset + 4 * is_interior, has_rowid=kind == _LEAF_TABLE))
+                # An interior cell begins with the four bytes of its child's number.
+                entry_offset = offset + 4 if is_interior else offset
+                contents.append(self._entry(page, entry_offset, has_rowid=kind == _LEAF_TABLE))
         if is_interior:
             contents.append(int.from_bytes(page[start + 8 : start + 12]))
         return contents
@@ -173,6 +180,7 @@ class PageFile:
         return BTreeEntry(rowid, classes, values)
 
     def _with_overflow(self, page: bytes, offset: int, length: int, most_on_page: int) -> bytes:
+        """Returns a record that continues on a chain of overflow pages."""
         if length > self.page_count * self._size:
             raise ValueError("the record is longer than the file")
         least_on_page = (self._size - 12) * 32 // 255 - 23
@@ -188,18 +196,22 @@ class PageFile:
 
 
 def _varint(data: bytes, offset: int) -> tuple[int, int]:
-    """The number, and the offset after it."""
+    """Returns the variable-length integer at the offset, and the offset after it."""
     value = 0
     for position in range(offset, offset + 8):
         value = value << 7 | data[position] & 0x7F
         if data[position] < 0x80:
             return value, position + 1
-    return _signed((value << 8 | data[offset + 8]).to_bytes(8)), offset + 9
+    value = value << 8 | data[offset + 8]  # All eight bits of a ninth byte count.
+    return _signed(value.to_bytes(8)), offset + 9
 
 
 @lru_cache(maxsize=4096)
-def _record_layout(header: bytes) -> tuple[str, struct.Struct, list[tuple[int, Callable[[bytes], Any]]]]:
-    """Millions of rows share a few headers."""
+def _record_layout(header: bytes) -> tuple[str, struct.Struct, list[tuple[int, Callable[[bytes], object]]]]:
+    """Returns a record's storage classes, its layout, and the conversions that its values need, each with its index.
+
+    The result is cached, because millions of rows share a few headers.
+    """
     fields = []
     _, offset = _varint(header, 0)
     while offset < len(header):

@@ -1,4 +1,4 @@
-"""Recording each measurement's minimum, mean and maximum for every interval, and what happened meanwhile.
+"""Records each measurement's minimum, mean and maximum for every interval, and what happened meanwhile.
 
 Only a controller that is online is recorded. All other time is a gap.
 """
@@ -13,20 +13,22 @@ from gateway.device.device import Device, Observer
 from gateway.device.readings import Changes
 from gateway.device.results import Write
 from gateway.profiles.naming import title_text, value_text
-from gateway.records.store.backlog import Backlog
-from gateway.records.store.notes import Note, source_text
+from gateway.records.store.backlog import Backlog, TimeCorrection
+from gateway.records.store.notes import Note, source_text, write_phrase
 from gateway.records.store.rows import LimitsRow
 from gateway.records.store.store import Store
 from gateway.records.store.track import Track, end_of_interval
 from gateway.system.clock import Clock
 from gateway.translation.phrases import records as phrases
 
-_STALL = 5.0
+_STALL = 5.0  # A longer time between two ticks means that the process was frozen.
 # A clock that has run for longer is more likely being set wrong than right.
 _LONGEST_CORRECTED = 7 * 86400
 
 
 class Recorder(Observer):
+    """Turns the devices' readings and the site's events into rows, and hands them to its backlog."""
+
     def __init__(self, store: Store, config: HistoryConfig, clock: Clock) -> None:
         self.backlog = Backlog(store, config, clock)
         self._interval = config.interval
@@ -39,7 +41,7 @@ class Recorder(Observer):
         self._begin_again()
 
     async def run(self) -> None:
-        """It raises a crash of the writing too. Called again, it takes up from the devices' present values."""
+        """Ticks until a crash, also one of the writing. Called again, it resumes from the devices' present values."""
         self._begin_again(self._ticked_at)
         while True:
             await asyncio.sleep(min(1, self._interval / 2))
@@ -51,6 +53,7 @@ class Recorder(Observer):
                 raise crash
 
     def tick(self) -> None:
+        """Closes the intervals that have ended, and has them saved."""
         now = self._notice_a_stall()
         if now < self._save_at:
             return
@@ -70,7 +73,7 @@ class Recorder(Observer):
             self._begin(device, self._notice_a_stall())
 
     def stop(self, device: Device) -> None:
-        """Its records end with its last reply."""
+        """Stops recording a device. Its records end with its last reply."""
         self._online.discard(device)
         if track := self._tracks.pop(device, None):
             track.end(min(device.contact.heard_at, self._ticked_at + _STALL))
@@ -84,11 +87,11 @@ class Recorder(Observer):
             track.take(changes, now if is_heard else device.contact.heard_at)
 
     def on_limits(self, slug: str, point: str, below: float | None, above: float | None) -> None:
-        """The gateway's own. With neither, the measurement is not guarded."""
-        is_news = self._gateway_limits.get((slug, point)) != (below, above)
+        """Records the gateway's own limits. With neither limit, the measurement is not guarded."""
+        has_changed = self._gateway_limits.get((slug, point)) != (below, above)
         self._gateway_limits[slug, point] = below, above
         self.backlog.add(LimitsRow(slug, point, round(self._clock.now()), below, above, of_gateway=True))
-        if is_news:
+        if has_changed:
             self.backlog.save_soon()
 
     def wrote(self, device: Device, write: Write) -> None:
@@ -102,11 +105,13 @@ class Recorder(Observer):
             self._add_note(note)
 
     def on_step(self, step: float) -> None:
+        """Notes a step of the clock, and corrects the times of this run's rows unless the run is long."""
         clock = self._clock
         now = self._clock.monotonic()
         self._end_all(now if now - self._ticked_at <= _STALL else self._ticked_at)
         if clock.since(clock.started) <= _LONGEST_CORRECTED:
-            self.backlog.end_run((clock.started - step - 2, clock.now() - step + 2, round(step)))
+            correction = TimeCorrection(first=clock.started - step - 2, last=clock.now() - step + 2, step=round(step))
+            self.backlog.end_run(correction)
             phrase = phrases.CLOCK_WAS_SLOW if step > 0 else phrases.CLOCK_WAS_FAST
         else:
             self.backlog.end_run(None)
@@ -115,7 +120,7 @@ class Recorder(Observer):
         self._begin_again()
 
     def _notice_a_stall(self) -> float:
-        """A process that was frozen saw nothing meanwhile. Gives the present time."""
+        """Leaves a gap if the process was frozen, since it saw nothing meanwhile. Returns the monotonic time."""
         now = self._clock.monotonic()
         if now - self._ticked_at > _STALL:
             self._begin_again(self._ticked_at)
@@ -124,9 +129,11 @@ class Recorder(Observer):
 
     def _end_all(self, at: float) -> None:
         while self._tracks:
-            self._tracks.popitem()[1].end(at)
+            _, track = self._tracks.popitem()
+            track.end(at)
 
     def _begin_again(self, known_until: float = 0) -> None:
+        """Ends all the tracks at `known_until`, and begins new ones from the present values."""
         self._ticked_at = self._clock.monotonic()
         now = self._ticked_at
         self._offset = self._clock.now() - now
@@ -148,7 +155,7 @@ class Recorder(Observer):
 
 
 def _problem_note(change: ProblemChange) -> Note | None:
-    """Of an alarm's beginning or end, an acknowledgement or a pause. Warnings are not recorded."""
+    """Returns the note of an alarm's beginning or end, an acknowledgement or a pause. Warnings are not recorded."""
     time = change.time
     device = change.device
     problem = change.problem
@@ -160,8 +167,8 @@ def _problem_note(change: ProblemChange) -> Note | None:
     if problem:
         condition = problem.condition
         note = note._replace(key=condition.name, code=condition.code or "", text=condition.text, alarm=problem.event_id)
-    if answer := change.acknowledgement:
-        return note._replace(by=answer.by, note=answer.note or "")
+    if acknowledgement := change.acknowledgement:
+        return note._replace(by=acknowledgement.by, note=acknowledgement.note or "")
     if not (change.is_event and problem):
         return None
     if change.kind == "raised":
@@ -172,11 +179,11 @@ def _problem_note(change: ProblemChange) -> Note | None:
 def write_note(device: Device, write: Write, time: float) -> Note:
     assert device.profile
     point = write.point
-    phrase = {None: phrases.WRITTEN, "rejected": phrases.REJECTED}.get(write.error, phrases.NOT_WRITTEN)
+    phrase = write_phrase(write.error)
     old = phrases.UNKNOWN() if write.old is None else value_text(point, write.old)
     what = title_text(device.profile, device.config.names, point.key)
     text = phrase(what=what, old=old, new=value_text(point, write.new), by=source_text(write.source))
-    return Note(time, device.slug, "write", point.key, point.code or "", text)
+    return Note(time, device.slug, "write", point.key, point.code or "", text, was_rejected=write.error == "rejected")
 
 
 def change_note(device: Device, change: KeypadChange, time: float) -> Note:

@@ -1,4 +1,4 @@
-"""Reading the records. Every call blocks. Rows come in small batches, so that no reader holds up the writer."""
+"""Reads the records. Every call blocks. Rows come in small batches, so that no reader holds up the writer."""
 
 import shutil
 import sqlite3
@@ -9,17 +9,17 @@ from pathlib import Path
 
 from gateway.errors import Failure
 from gateway.records.store import database, summaries
-from gateway.records.store.notes import COLUMNS, Kind, Note
+from gateway.records.store.notes import COLUMNS, Note, NoteKind
 from gateway.records.store.rows import Phase, PlantDay, Sample, Series
-from gateway.records.store.summaries import LimitHistory, Row
+from gateway.records.store.summaries import LimitHistory, StoredSample
 from gateway.translation.phrases import records as phrases
 
 _BATCH = 5000
 _FIRST_FORMAT_WITH_RECORDS = 2
 _LONGEST_SAMPLE = 86400
-_LONG_PHASE = 7200  # as in the index `long_phases`
-_SHORTEST_SUMMARISED = 10 * 86400  # a shorter period is drawn from the samples themselves
-_FULL_BELOW = 1024 * 1024  # free bytes
+_LONG_PHASE = 7200  # The index `long_phases` has the same number.
+_SHORTEST_SUMMARISED = 10 * 86400  # A shorter period is drawn from the samples themselves.
+_FULL_BELOW = 1024 * 1024  # A card with fewer free bytes counts as full.
 
 # Temporary views make a file of an older format look like today's, without changing it. Each is for the formats
 # before its number.
@@ -34,18 +34,21 @@ _VIEWS = (
 
 
 def unreadable(path: Path, error: Exception) -> Failure:
+    """Returns the failure for records that cannot be read, which blames the card if that is full."""
     try:
         is_full = shutil.disk_usage(path.parent).free < _FULL_BELOW
     except OSError:
         is_full = False
-    return Failure(
-        phrases.CARD_FULL(path=str(path)) if is_full else phrases.UNREADABLE(path=str(path), error=str(error))
-    )
+    if is_full:
+        return Failure(phrases.CARD_FULL(path=str(path)))
+    return Failure(phrases.UNREADABLE(path=str(path), error=str(error)))
 
 
 class Records:
+    """A read-only connection to the records, in any database format that has them."""
+
     def __init__(self, path: Path) -> None:
-        """SQLite's error is passed on if it means damage, so that the caller can salvage the file."""
+        """Opens the file. SQLite's error is passed on if it means damage, so that the caller can salvage the file."""
         try:
             if not path.exists():
                 raise Failure(phrases.NO_RECORDS(path=str(path)))
@@ -54,16 +57,19 @@ class Records:
             if (version := database.version_of(connection)) < _FIRST_FORMAT_WITH_RECORDS:
                 connection.close()
                 raise Failure(phrases.NO_RECORDS(path=str(path)))
-            for view in (view for since, view in _VIEWS if version < since):
-                connection.execute(f"CREATE TEMP VIEW {view}")
+            for needed_before, view in _VIEWS:
+                if version < needed_before:
+                    connection.execute(f"CREATE TEMP VIEW {view}")
             stored = summaries.all_series(connection)
         except (OSError, sqlite3.Error) as error:
             if database.is_damage(error):
                 raise
             raise unreadable(path, error) from None
         # A measurement that was given another name is still one series, under its newest name.
-        newest = {(s.device, s.key, s.unit, s.decimals): s for s in stored.values()}
-        self.by_id = {n: newest[s.device, s.key, s.unit, s.decimals] for n, s in stored.items()}
+        newest = {(each.device, each.key, each.unit, each.decimals): each for each in stored.values()}
+        self.by_id = {
+            number: newest[each.device, each.key, each.unit, each.decimals] for number, each in stored.items()
+        }
         self._limits: dict[Series, LimitHistory] = {}
         self._stretches = cache(self._usable_stretches)
         self._first_start = cache(self._find_first_start)
@@ -89,15 +95,19 @@ class Records:
         return None if start is None else int(start)
 
     def rows(self, wanted: Collection[Series], start: float, stop: float) -> Iterator[list[tuple[int, ...]]]:
-        """All that overlap the period, by time, as they are stored."""
+        """Yields batches of the rows of `samples` that overlap the period, by time, as they are stored."""
         return self._rows(wanted, start, stop, self._first_start(start))
 
     def _find_first_start(self, moment: float) -> float:
-        """Of the samples that run over that moment. It is the same for all rooms, and takes a day's rows to find."""
+        """Returns the earliest start of the samples that run over that moment.
+
+        The result is the same for all rooms, and takes a day's rows to find, so it is cached.
+        """
         query = (
             "SELECT coalesce(min(start), :t) FROM samples WHERE start BETWEEN :earliest AND :t AND start + seconds > :t"
         )
-        return float(self._connection.execute(query, {"t": moment, "earliest": moment - _LONGEST_SAMPLE}).fetchone()[0])
+        (start,) = self._connection.execute(query, {"t": moment, "earliest": moment - _LONGEST_SAMPLE}).fetchone()
+        return float(start)
 
     def _rows(
         self, wanted: Collection[Series], start: float, stop: float, first: float
@@ -114,31 +124,33 @@ class Records:
     def samples(self, wanted: Collection[Series], start: float, stop: float) -> Iterator[Sample]:
         for rows in self.rows(wanted, start, stop):
             for begin, number, _, seconds, low, mean, high in rows:
-                factor = (series := self.by_id[number]).factor
+                series = self.by_id[number]
+                factor = series.factor
                 yield Sample(series, begin, begin + seconds, low / factor, mean / factor, high / factor)
 
     def statistics(self, wanted: Collection[Series], start: float, stop: float) -> Iterator[Sample]:
-        """Like `samples`, by time within each series. A long period is given in summaries."""
+        """Yields the samples by time within each series. A long period is given in summaries."""
         if stop - start < _SHORTEST_SUMMARISED:
             yield from self.samples(wanted, start, stop)
             return
         done = start
         for begins, ends in summaries.holes(self._stretches(start, stop), start, stop):
             yield from self._stored_summaries(wanted, done, begins)
-            yield from self._new_summaries(
-                wanted, begins, ends, self._first_start(start) if begins == start else begins
-            )
+            first = self._first_start(start) if begins == start else begins
+            yield from self._new_summaries(wanted, begins, ends, first)
             done = ends
         yield from self._stored_summaries(wanted, done, stop)
 
     def _usable_stretches(self, start: float, stop: float) -> list[tuple[int, int]]:
-        """After a change of time zone, some stored stretches run over midnight."""
+        """Returns the summarised stretches, except those that run over midnight after a change of time zone."""
         query = "SELECT start, stop FROM stretches WHERE start > ? AND stop <= ? ORDER BY start"
         stored = self._connection.execute(query, (start, stop))
         return [(begins, ends) for begins, ends in stored if date.fromtimestamp(begins) == date.fromtimestamp(ends - 1)]
 
     def _stored_summaries(self, wanted: Collection[Series], start: float, stop: float) -> Iterator[Sample]:
-        for series in wanted if start < stop else ():
+        if start >= stop:
+            return
+        for series in wanted:
             query = (
                 f"SELECT start, seconds, low, mean, high FROM summaries WHERE series IN ({self._ids([series])})"
                 " AND start >= ? AND start < ? ORDER BY start, copy"
@@ -147,7 +159,7 @@ class Records:
 
     def _new_summaries(self, wanted: Collection[Series], start: float, stop: float, first: float) -> Iterator[Sample]:
         for rows in self._rows(wanted, start, stop, first):
-            by_id: dict[int, list[Row]] = {}
+            by_id: dict[int, list[StoredSample]] = {}
             for begin, number, _, seconds, low, mean, high in rows:
                 by_id.setdefault(number, []).append((begin, seconds, low, mean, high))
             for series in wanted:
@@ -155,7 +167,7 @@ class Records:
                 yield from _as_samples(series, summaries.summarise(own, series, self.limits(series)))
 
     def phases(self, device: str, start: float, stop: float) -> list[Phase]:
-        """All that overlap the period, by time."""
+        """Returns the phases that overlap the period, by time."""
         query = "SELECT device, start, kind, seconds FROM phases WHERE device = :device AND start + seconds > :start"
         earlier = f"{query} AND start < :start - {_LONG_PHASE} AND seconds > {_LONG_PHASE}"
         later = f"{query} AND start >= :start - {_LONG_PHASE} AND start < :stop"
@@ -163,46 +175,50 @@ class Records:
         return sorted(map(Phase._make, self._connection.execute(f"{earlier} UNION ALL {later}", values)))
 
     def plant_days(self, device: str, start: float, stop: float) -> list[PlantDay]:
-        """Of the days that begin in the period."""
+        """Returns the figures of the days that begin in the period."""
         query = "SELECT * FROM plant_days WHERE start >= ? AND start < ? AND device = ? ORDER BY start"
         return list(map(PlantDay._make, self._connection.execute(query, (start, stop, device))))
 
     def notes(self, device: str, start: float = 0) -> Iterator[Note]:
-        """In the order in which they happened, from `start` on, or from the oldest alarm that stood by then."""
-        run = self._connection.execute
+        """Yields the notes in their order, from `start` on, or from the oldest alarm that was active by then."""
+        execute = self._connection.execute
         query = "SELECT coalesce(min(id), 1e18) FROM notes WHERE device = ? AND time >= ?"
-        (first,) = run(query, (device, start)).fetchone()
+        (first,) = execute(query, (device, start)).fetchone()
         query = (
             "SELECT max(id), kind FROM notes WHERE device = ? AND id < ? AND kind IN ('raised', 'cleared') GROUP BY key"
         )
-        first = min([first, *(number for number, kind in run(query, (device, first)) if kind == "raised")])
+        active_alarms = [number for number, kind in execute(query, (device, first)) if kind == "raised"]
+        first = min([first, *active_alarms])
         query = f"SELECT id, {COLUMNS} FROM notes WHERE device = ? AND id >= ? ORDER BY id LIMIT {_BATCH}"
-        while rows := run(query, (device, first)).fetchall():
+        while rows := execute(query, (device, first)).fetchall():
             yield from (Note.from_row(row[1:]) for row in rows)
             first = rows[-1][0] + 1
 
     def latest_notes(
-        self, device: str | None, kinds: Collection[Kind], count: int = -1, before: float | None = None
+        self, device: str | None, kinds: Collection[NoteKind], count: int = -1, before: float | None = None
     ) -> list[Note]:
-        """The newest first. Without a device, of all."""
+        """Returns the notes of those kinds, the newest first. Without a device, returns those of all devices."""
+        of_device = "1" if device is None else "device = :device"
+        listed_kinds = ", ".join(map(repr, kinds))
         query = (
-            f"SELECT {COLUMNS} FROM notes WHERE {'1' if device is None else 'device = :device'}"
-            f" AND kind IN ({', '.join(map(repr, kinds))}) AND coalesce(time < :before, 1)"
+            f"SELECT {COLUMNS} FROM notes WHERE {of_device}"
+            f" AND kind IN ({listed_kinds}) AND coalesce(time < :before, 1)"
             " ORDER BY id DESC LIMIT :count"
         )
         found = self._connection.execute(query, {"device": device, "before": before, "count": count})
         return list(map(Note.from_row, found))
 
     def damage(self) -> list[Note]:
-        """Each loss that a salvage has noted, the oldest first."""
+        """Returns each loss that a salvage has noted, the oldest first."""
         return self.latest_notes("", ["damage"])[::-1]
 
     def _ids(self, wanted: Collection[Series]) -> str:
+        """Returns the ids of the series as a list for SQL. A series that was renamed has several."""
         chosen = set(wanted)
         return ", ".join(str(number) for number, series in self.by_id.items() if series in chosen)
 
 
-def _as_samples(series: Series, rows: Iterable[Row]) -> Iterator[Sample]:
+def _as_samples(series: Series, rows: Iterable[StoredSample]) -> Iterator[Sample]:
     factor = series.factor
     for start, seconds, low, mean, high in rows:
         yield Sample(series, start, start + seconds, low / factor, mean / factor, high / factor)

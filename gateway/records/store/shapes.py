@@ -1,29 +1,31 @@
-"""What the entries of each table and index look like, so that a damaged file's entries can be told apart."""
+"""Describes the entries of each table and index, so that a damaged file's entries can be assigned to them."""
 
 import contextlib
 import re
 import sqlite3
 from dataclasses import dataclass
-from typing import Any
 
 from gateway.records.store import database
 from gateway.records.store.pages import BTreeEntry
 
 
 @dataclass(frozen=True)
-class Shape:
+class EntryShape:
+    """The form in which one table or index stores its entries."""
+
     name: str
-    table: str  # for an index, the table that it belongs to
-    columns: tuple[str, ...]  # in the order in which they are stored; an index ends in "rowid"
+    table: str  # An index has here the table that it belongs to.
+    columns: tuple[str, ...]  # These are in the order in which they are stored. An index ends in "rowid".
     has_rowid: bool
-    rowid_column: int | None  # the place of the column that stands for the rowid; the row holds a null there
-    pattern: re.Pattern[str]  # for `BTreeEntry.classes`
+    rowid_column: int | None  # The column at this place is an alias of the rowid, so the row holds a null there.
+    pattern: re.Pattern[str]  # This matches `BTreeEntry.classes`.
 
     @property
     def is_index(self) -> bool:
         return self.name != self.table
 
-    def row(self, entry: BTreeEntry) -> list[Any]:
+    def row(self, entry: BTreeEntry) -> list[object]:
+        """Returns the entry's values as SQL would give them."""
         if (place := self.rowid_column) is None:
             return entry.values
         return [*entry.values[:place], entry.rowid, *entry.values[place + 1 :]]
@@ -32,8 +34,9 @@ class Shape:
         return (entry.rowid is not None) == self.has_rowid and bool(self.pattern.fullmatch(entry.classes))
 
 
-def shapes_of_format(version: int) -> dict[str, Shape]:
-    """A row lacks the columns that were added to its table after it was written."""
+def shapes_of_format(version: int) -> dict[str, EntryShape]:
+    """Returns the shape of each table and index of a database format, by name."""
+    # A row lacks the columns that were added to its table after it was written, so each table's first width is kept.
     shortest: dict[str, int] = {}
     with contextlib.closing(sqlite3.connect(":memory:")) as empty:
         for step in range(1, version + 1):
@@ -43,7 +46,7 @@ def shapes_of_format(version: int) -> dict[str, Shape]:
     return shapes
 
 
-def _shape(empty: sqlite3.Connection, name: str, table: str, shortest: dict[str, int]) -> Shape:
+def _shape(empty: sqlite3.Connection, name: str, table: str, shortest: dict[str, int]) -> EntryShape:
     declared = empty.execute('SELECT name, type, "notnull", pk FROM pragma_table_info(?)', (table,)).fetchall()
     classes = {column: _classes(kind, is_required) for column, kind, is_required, _ in declared}
     # SQLite stores a table without a rowid as it does an index.
@@ -52,12 +55,14 @@ def _shape(empty: sqlite3.Connection, name: str, table: str, shortest: dict[str,
     columns = tuple(stored or classes)
     rowid_column = None
     if not stored and len(keys) == 1 and keys[0][1].upper() == "INTEGER":
-        classes[keys[0][0]] = "0"
-        rowid_column = columns.index(keys[0][0])
+        key_column, _ = keys[0]
+        classes[key_column] = "0"
+        rowid_column = columns.index(key_column)
     required = shortest.setdefault(name, len(columns))
     letters = [f"[{classes.get(column, 'n')}]" for column in columns]
-    pattern = "".join(letters[:required]) + "".join(f"(?:{letter}|$)" for letter in letters[required:])
-    return Shape(name, table, columns, not stored, rowid_column, re.compile(pattern))
+    optional = [f"(?:{letter}|$)" for letter in letters[required:]]
+    pattern = re.compile("".join(letters[:required] + optional))
+    return EntryShape(name, table, columns, has_rowid=not stored, rowid_column=rowid_column, pattern=pattern)
 
 
 def _classes(declared_type: str, is_required: bool) -> str:

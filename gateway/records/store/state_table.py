@@ -23,6 +23,8 @@ class InvalidRow(NamedTuple):
 
 
 class StateRows(Generic[T]):
+    """The rows of one kind: the values that fit its model, and the rows that do not."""
+
     def __init__(self) -> None:
         self.values: dict[str, T] = {}
         self.invalid: list[InvalidRow] = []

@@ -1,4 +1,4 @@
-"""Saving in a thread, in one transaction for all that is waiting. Nothing else ever waits for the disk."""
+"""Saves all that is waiting in one transaction, in a thread. Nothing else ever waits for the disk."""
 
 import asyncio
 import contextlib
@@ -9,7 +9,7 @@ import sqlite3
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from gateway.errors import Failure
 from gateway.processes.worker import run_job
@@ -22,29 +22,42 @@ from gateway.translation.translator import ENGLISH
 
 log = logging.getLogger(__name__)
 
-_TIMEOUT = 2.0  # for the disk; after it, events go out unsaved
-_TIMEOUT_AT_START = 20.0  # a booting Pi is slow, and without the stored alarms each would be raised again
-_TIMEOUT_FOR_REPAIR = 3.0  # at the start; after it, the lines begin without the stored alarms
+T = TypeVar("T")
+
+_TIMEOUT = 2.0  # Events go out unsaved once the disk has taken so long.
+_TIMEOUT_AT_START = 20.0  # A booting Pi is slow, and without the stored alarms each would be raised again.
+_TIMEOUT_FOR_REPAIR = 3.0  # The lines begin without the stored alarms if a repair at the start takes longer.
 _RETRY_AFTER = 5.0
-_BETWEEN_REPAIRS = 300.0  # a dying card would otherwise be filled with damaged files
-_BETWEEN_SAVES = 0.02  # so that a burst is saved in few
+_BETWEEN_REPAIRS = 300.0  # A dying card would otherwise be filled with damaged files.
+_BETWEEN_SAVES = 0.02  # A burst of changes is then saved in few transactions.
 
 
-class Persistable(Protocol):
-    """Holds something to be stored. `load`, and the function that `unsaved` gives, run in the thread."""
+class Persistable(Protocol[T]):
+    """Holds something that the store loads and saves."""
 
-    def load(self, connection: sqlite3.Connection) -> Any: ...
-    def loaded(self, found: Any) -> None: ...
-    def unsaved(self) -> Callable[[sqlite3.Connection], None] | None: ...
-    def saved(self) -> None: ...
-    def not_saved(self) -> None: ...
+    def load(self, connection: sqlite3.Connection) -> T:
+        """Reads what is stored. This runs in the store's thread, so it must change nothing."""
+
+    def loaded(self, found: T) -> None:
+        """Takes what `load` has read. This is called again after each fault of the disk and each repair."""
+
+    def unsaved(self) -> Callable[[sqlite3.Connection], None] | None:
+        """Returns a function that writes what is waiting, if anything is. The function runs in the store's thread."""
+
+    def saved(self) -> None:
+        """Hears that the function from `unsaved` has been committed."""
+
+    def not_saved(self) -> None:
+        """Hears that nothing can be saved for the time being."""
 
 
 class Store:
+    """Owns the connection that writes the database. It loads and saves the persistables, and repairs damage."""
+
     def __init__(self, path: Path, clock: Clock) -> None:
         self.path = path
         self._clock = clock
-        self.persistables: list[Persistable] = []
+        self.persistables: list[Persistable[Any]] = []
         self.on_loaded: list[Callable[[], None]] = []  # Each is called once all the persistables have loaded.
         self.is_damaged = False
         self.repairs = 0
@@ -62,7 +75,7 @@ class Store:
 
     @property
     def awaits_repair(self) -> bool:
-        """It is damaged, and the last repair has failed or was too recent."""
+        """Returns True if the file is damaged, and the last repair has failed or was too recent."""
         return self.is_damaged and self._clock.monotonic() < self._may_repair_at
 
     def save_soon(self) -> None:
@@ -75,11 +88,11 @@ class Store:
         self._wanted.set()
 
     async def opened(self) -> None:
-        """Wait until what was stored is loaded, or is known to be out of reach."""
+        """Waits until what was stored is loaded, or is known to be out of reach."""
         await self._tried.wait()
 
     def close(self) -> None:
-        """`run` then saves what is left, and returns."""
+        """Makes `run` save what is left, and return."""
         self._closing.set()
         self._wanted.set()
 
@@ -96,7 +109,7 @@ class Store:
                 if self._may_repair():
                     continue
                 self._failed(getattr(error, "strerror", None) or str(error))
-                await self._disconnect()  # a file that was opened read-only would stay so after a chown
+                await self._disconnect()  # A file that was opened read-only would stay so after a chown.
                 await wait_for_event(self._closing, _RETRY_AFTER)
             else:
                 self._tried.set()
@@ -116,8 +129,8 @@ class Store:
     async def _save(self) -> None:
         if self._connection is None:
             self._connection, found = await self._on_disk(self._open, _TIMEOUT_AT_START)
-            for persistable, its_own in zip(self.persistables, found, strict=True):
-                persistable.loaded(its_own)
+            for persistable, stored in zip(self.persistables, found, strict=True):
+                persistable.loaded(stored)
             for listener in self.on_loaded:
                 listener()
         writes = {persistable: write for persistable in self.persistables if (write := persistable.unsaved())}
@@ -127,7 +140,7 @@ class Store:
         for persistable in writes:
             persistable.saved()
 
-    def _open(self) -> tuple[sqlite3.Connection, list[Any]]:
+    def _open(self) -> tuple[sqlite3.Connection, list[object]]:
         damage.finish_repair(self.path)
         is_new = not self.path.exists()
         connection = database.open_for_writing(self.path)
@@ -140,7 +153,8 @@ class Store:
             log.info("storage: %s is new, beside %s: each base_topic has its own", self.path, ", ".join(others))
         return connection, found
 
-    async def _on_disk(self, call: Callable[[], Any], timeout: float = _TIMEOUT) -> Any:
+    async def _on_disk(self, call: Callable[[], T], timeout: float = _TIMEOUT) -> T:
+        """Runs the call in a thread. After the timeout it reports a fault of the disk, and still waits for the call."""
         working = in_thread(call)
         await asyncio.wait([working], timeout=timeout)
         if not working.done():
@@ -165,7 +179,10 @@ class Store:
         return self.is_damaged and not self._closing.is_set() and self._clock.monotonic() >= self._may_repair_at
 
     async def _repair(self) -> None:
-        """Meanwhile events go out unsaved, and records wait in memory. A stop abandons it until the next start."""
+        """Salvages the damaged file. A stop abandons the repair until the next start.
+
+        Meanwhile events go out unsaved, and records wait in memory.
+        """
         log.error("storage: %s is damaged; what can be read is being carried over to a new file", self.path)
         self._is_repairing = True
         self._go_on_unsaved()
@@ -203,11 +220,12 @@ class Store:
 
 
 def _shows_damage(error: Exception) -> bool:
-    """SQLite does not notice a flipped bit within a text."""
+    """Returns True if the error means damage. A flipped bit within a text shows only when the text is decoded."""
     return database.is_damage(error) or isinstance(error, json.JSONDecodeError) or "Could not decode" in str(error)
 
 
 def _fix(path: Path, why: str) -> str:
+    """Returns the advice that suits an error of the system or of SQLite."""
     if "full" in why or "space" in why:
         return "Free some space"
     if any(word in why for word in ("readonly", "Permission", "unable to open")):

@@ -17,32 +17,44 @@ from gateway.records.store.rows import LimitsRow, Series
 
 _HOURS = 3
 
-Row = tuple[int, int, int, int, int]  # start, seconds, low, mean and high, as they are stored
+StoredSample = tuple[int, int, int, int, int]  # These are start, seconds, low, mean and high, as they are stored.
 
 
 class LimitHistory:
-    """Of one measurement: the gateway's limits while it had any, and otherwise the controller's."""
+    """The limits of one measurement over time: the gateway's while it had any, and otherwise the controller's."""
 
     def __init__(self, changes: Iterable[LimitsRow] = ()) -> None:
         self.rows: list[LimitsRow] = []
-        latest: dict[bool, LimitsRow] = {}
+        gateways: LimitsRow | None = None
+        controllers: LimitsRow | None = None
         for moment, together in groupby(sorted(changes, key=attrgetter("time")), attrgetter("time")):
-            latest |= {limits.of_gateway: limits for limits in together}
-            own = latest.get(True)
-            holding = own if own and (own.low, own.high) != (None, None) else latest.get(False, own)
-            if holding and (not self.rows or self.rows[-1][3:] != holding[3:]):
-                self.rows.append(holding._replace(time=moment))
+            for limits in together:
+                if limits.of_gateway:
+                    gateways = limits
+                else:
+                    controllers = limits
+            in_force = gateways if gateways and gateways.has_any_limit else controllers or gateways
+            if in_force and self._differs_from_last(in_force):
+                self.rows.append(in_force._replace(time=moment))
         self._times = [limits.time for limits in self.rows]
+
+    def _differs_from_last(self, limits: LimitsRow) -> bool:
+        if not self.rows:
+            return True
+        last = self.rows[-1]
+        return last.bounds != limits.bounds or last.of_gateway != limits.of_gateway
 
     def at(self, moment: float) -> LimitsRow | None:
         index = bisect_right(self._times, moment)
         return self.rows[index - 1] if index else None
 
     def during(self, start: float, stop: float) -> Sequence[LimitsRow]:
-        return self.rows[max(bisect_right(self._times, start) - 1, 0) : bisect_right(self._times, stop)]
+        """Returns the limits that were in force at `start`, and each change of them until `stop`."""
+        first = max(bisect_right(self._times, start) - 1, 0)
+        return self.rows[first : bisect_right(self._times, stop)]
 
     def judge(self, start: float, stop: float, mean: float) -> tuple[LimitsRow | None, int]:
-        """A sample is judged by its mean, against the limits that held in its middle. Gives those, and its side."""
+        """Returns the limits that were in force in the middle of a sample, and the side of them that its mean is on."""
         limits = self.at((start + stop) / 2) if self._times else None
         return limits, limits.side(mean) if limits else 0
 
@@ -58,15 +70,18 @@ def limits_of(connection: sqlite3.Connection, series: Series) -> LimitHistory:
 
 
 def stretch_around(moment: float) -> tuple[int, int]:
+    """Returns the start and the end of the stretch that holds the moment."""
     local = datetime.fromtimestamp(moment)
     start = local.replace(hour=local.hour // _HOURS * _HOURS, minute=0, second=0, microsecond=0, fold=0)
     stop = (start + timedelta(hours=_HOURS)).timestamp()
+    if stop > moment:
+        return int(start.timestamp()), int(stop)
     # Where summer time ends at a stretch's border, the hour that comes twice is a stretch of its own.
-    return (int(start.timestamp()), int(stop)) if stop > moment else (int(stop), int(stop) + 3600 * 2)
+    return int(stop), int(stop) + 3600 * 2
 
 
-def summarise(samples: Iterable[Row], series: Series, history: LimitHistory) -> Iterator[Row]:
-    """The samples are one series', by time."""
+def summarise(samples: Iterable[StoredSample], series: Series, history: LimitHistory) -> Iterator[StoredSample]:
+    """Yields the summaries of one series' samples, which must be in the order of time."""
     factor = series.factor
     judged = None
     first = 0
@@ -85,9 +100,11 @@ def summarise(samples: Iterable[Row], series: Series, history: LimitHistory) -> 
             area = 0
             lowest = low
             highest = high
-            stretch_ends = stretch_ends if start < stretch_ends else stretch_around(start)[1]
+            if start >= stretch_ends:
+                _, stretch_ends = stretch_around(start)
         end = start + seconds
-        area = area + mean * seconds
+        area += mean * seconds
+        # This loop runs over millions of rows, where a call of min or max would cost more than a comparison.
         lowest = low if low < lowest else lowest
         highest = high if high > highest else highest
     if end > first:
@@ -95,7 +112,7 @@ def summarise(samples: Iterable[Row], series: Series, history: LimitHistory) -> 
 
 
 def holes(stretches: Sequence[tuple[int, int]], start: float, stop: float) -> Iterator[tuple[float, float]]:
-    """The times between `start` and `stop` that lie in none of the stretches."""
+    """Yields the times between `start` and `stop` that lie in none of the stretches."""
     for begins, ends in [*stretches, (stop, stop)]:
         if min(begins, stop) > start:
             yield start, min(begins, stop)
@@ -103,32 +120,46 @@ def holes(stretches: Sequence[tuple[int, int]], start: float, stop: float) -> It
 
 
 def catch_up(connection: sqlite3.Connection, until: float, seconds: float) -> bool:
-    """Stores the missing summaries before `until`, for about so many seconds. Whether it has stored them all."""
+    """Stores the missing summaries before `until`, for about so many seconds. Returns True once all are stored."""
     deadline = time.monotonic() + seconds
     series = {number: (each, limits_of(connection, each)) for number, each in all_series(connection).items()}
-    # Only the ends of unbroken rows of stretches, so that ten years of them need not be fetched.
-    starts = "SELECT start FROM stretches EXCEPT SELECT stop FROM stretches ORDER BY 1"
-    stops = "SELECT stop FROM stretches EXCEPT SELECT start FROM stretches ORDER BY 1"
-    done = [(a, b) for (a,), (b,) in zip(connection.execute(starts), connection.execute(stops), strict=True)]
-    query = "SELECT series, start, seconds, low, mean, high FROM samples WHERE start >= ? AND start < ? ORDER BY 1, 2"
-    for hole in reversed(list(holes(done, 0, stretch_around(until)[0]))):
-        for stretch in _stretches_with_samples(connection, *hole):
-            made = [
-                (number, row[0], copy, *row[1:])
-                for number, samples in groupby(connection.execute(query, stretch), itemgetter(0))
-                if number in series
-                for copy, row in enumerate(summarise((sample[1:] for sample in samples), *series[number]))
-            ]
-            connection.executemany("INSERT OR REPLACE INTO summaries VALUES (?, ?, ?, ?, ?, ?, ?)", made)
-            connection.execute("INSERT OR REPLACE INTO stretches VALUES (?, ?)", stretch)
+    end, _ = stretch_around(until)
+    missing = list(holes(_summarised_times(connection), 0, end))
+    for start, stop in reversed(missing):
+        for stretch in _stretches_with_samples(connection, start, stop):
+            _store_summaries(connection, stretch, series)
             if time.monotonic() > deadline:
                 return False
     return True
 
 
+def _summarised_times(connection: sqlite3.Connection) -> list[tuple[int, int]]:
+    """Returns the ends of each unbroken row of stretches, so that ten years of stretches need not be fetched."""
+    starts = connection.execute("SELECT start FROM stretches EXCEPT SELECT stop FROM stretches ORDER BY 1")
+    stops = connection.execute("SELECT stop FROM stretches EXCEPT SELECT start FROM stretches ORDER BY 1")
+    return [(start, stop) for (start,), (stop,) in zip(starts, stops, strict=True)]
+
+
+def _store_summaries(
+    connection: sqlite3.Connection, stretch: tuple[int, int], series: dict[int, tuple[Series, LimitHistory]]
+) -> None:
+    query = "SELECT series, start, seconds, low, mean, high FROM samples WHERE start >= ? AND start < ? ORDER BY 1, 2"
+    made = []
+    for number, found in groupby(connection.execute(query, stretch), itemgetter(0)):
+        if number in series:
+            samples = (row[1:] for row in found)
+            for copy, (start, *figures) in enumerate(summarise(samples, *series[number])):
+                made.append((number, start, copy, *figures))
+    connection.executemany("INSERT OR REPLACE INTO summaries VALUES (?, ?, ?, ?, ?, ?, ?)", made)
+    connection.execute("INSERT OR REPLACE INTO stretches VALUES (?, ?)", stretch)
+
+
 def _stretches_with_samples(connection: sqlite3.Connection, start: float, stop: float) -> Iterator[tuple[int, int]]:
     query = "SELECT min(start) FROM samples WHERE start >= ?"
-    while (first := connection.execute(query, (start,)).fetchone()[0]) is not None and first < stop:
+    while True:
+        (first,) = connection.execute(query, (start,)).fetchone()
+        if first is None or first >= stop:
+            return
         begins, ends = stretch_around(first)
         yield int(max(begins, start)), int(min(ends, stop))
         start = ends

@@ -13,12 +13,14 @@ from gateway.profiles.numbers import Number
 from gateway.records.store.plant import activities
 from gateway.records.store.rows import LimitsRow, Phase, PhaseKind, Sample, Series
 
-_LARGEST = 2**53  # of a stored number; SQLite's sums must not overflow
-_NONSTOP_AFTER = 3600  # shorter runs of the compressor are only counted
+_LARGEST = 2**53  # No larger number is stored, because SQLite's sums must not overflow.
+_NONSTOP_AFTER = 3600  # Shorter runs of the compressor are only counted.
 
 
 @dataclass(slots=True)
-class _Span:
+class _OpenSample:
+    """A sample that is still being collected. Its value has been the same from `since` on."""
+
     series: Series
     start: float
     since: float
@@ -36,6 +38,8 @@ class _Span:
 
 
 class Track:
+    """Collects one controller's samples, limits and phases, and hands each finished row to `keep`."""
+
     def __init__(
         self,
         device: Device,
@@ -44,26 +48,27 @@ class Track:
         interval: float,
         keep: Callable[[Sample | LimitsRow | Phase], None],
     ) -> None:
-        """It begins with the device's present values."""
+        """Begins with the device's present values. `offset` turns a monotonic time into a time of day."""
         assert device.profile
         self._device = device
         self._profile = device.profile
         self._offset = offset
         self._interval = interval
         self._keep = keep
-        self._spans: dict[str, _Span] = {}
-        self._running: dict[PhaseKind, float] = {}  # each with its start
-        shown = activities(self._profile)
+        self._spans: dict[str, _OpenSample] = {}
+        self._running: dict[PhaseKind, float] = {}  # Each phase that is going on has its start here.
+        counted = activities(self._profile)
         self._phase_keys: dict[PhaseKind, tuple[str, ...]] = {
-            "defrost": shown.get("defrost", ()),
-            "door": shown.get("door", ()),
-            "nonstop": shown.get("compressor", ()),
+            "defrost": counted.get("defrost", ()),
+            "door": counted.get("door", ()),
+            "nonstop": counted.get("compressor", ()),
             "standby": self._profile.standby,
         }
         self.interval_ends = end_of_interval(now, offset, interval)
         self.take(device.values, now)
 
     def take(self, changes: Changes, now: float) -> None:
+        """Records the values that have changed, and any limits and phases that follow from them."""
         self.confirm(now)
         values = self._device.values
         for key, value in changes.items():
@@ -76,10 +81,10 @@ class Track:
             elif key in self._spans:
                 self._spans[key].move(value, now)
             else:
-                self._spans[key] = _Span(self._series(point), now, now, value, value, value)
+                self._spans[key] = _OpenSample(self._series(point), now, now, value, value, value)
         for point in self._profile.guarded:
-            is_news = not changes.keys().isdisjoint(point.alarm_limits)
-            if is_news and all(values.get(key) is not None for key in point.alarm_limits):
+            has_changed = not changes.keys().isdisjoint(point.alarm_limits)
+            if has_changed and all(values.get(key) is not None for key in point.alarm_limits):
                 low, high = self._profile.alarm_range(point, values)
                 self._keep(LimitsRow(self._device.slug, point.key, round(now + self._offset), low, high))
         for kind, keys in self._phase_keys.items():
@@ -89,7 +94,7 @@ class Track:
                 self._keep_phase(kind, self._running.pop(kind), now)
 
     def confirm(self, heard_at: float) -> None:
-        """An interval is kept only once the controller has answered after its end."""
+        """Keeps the intervals that ended by `heard_at`. One counts only once the controller has answered after it."""
         while self.interval_ends <= heard_at:
             self._cut_all(self.interval_ends)
             self.interval_ends += self._interval
@@ -104,14 +109,16 @@ class Track:
         for kind, start in self._running.items():
             self._keep_phase(kind, start, at)
 
-    def _cut(self, span: _Span, at: float) -> None:
+    def _cut(self, span: _OpenSample, at: float) -> None:
+        """Keeps the span as a sample, and begins its next one."""
         at = max(at, span.since)
         span.move(span.value, at)
         start = round(span.start + self._offset)
         stop = round(at + self._offset)
         if stop == start:
-            return  # too short for a row, so it is added to the next one
-        self._keep(Sample(span.series, start, stop, span.low, span.area / (at - span.start), span.high))
+            return  # The span is too short for a row, so it is added to the next one.
+        mean = span.area / (at - span.start)
+        self._keep(Sample(span.series, start, stop, span.low, mean, span.high))
         span.start = at
         span.area = 0
         span.low = span.value
@@ -119,7 +126,8 @@ class Track:
 
     def _keep_phase(self, kind: PhaseKind, start: float, now: float) -> None:
         if kind != "nonstop" or now - start >= _NONSTOP_AFTER:
-            self._keep(Phase(self._device.slug, round(start + self._offset), kind, max(1, round(now - start))))
+            seconds = max(1, round(now - start))
+            self._keep(Phase(self._device.slug, round(start + self._offset), kind, seconds))
 
     def _series(self, point: Number) -> Series:
         device = self._device
@@ -128,5 +136,5 @@ class Track:
 
 
 def end_of_interval(now: float, offset: float, interval: float) -> float:
-    """Intervals end at round times of day."""
+    """Returns the monotonic time at which the present interval ends, which is at a round time of day."""
     return ((now + offset + 1e-3) // interval + 1) * interval - offset

@@ -24,7 +24,7 @@ def stick():
 
 
 class Pi:
-    """Its folder `usb` leads to the stick while that is plugged in, and is an empty folder of the card otherwise."""
+    """A gateway whose folder `usb` leads to the stick while that is plugged in, and is otherwise an empty folder."""
 
     def __init__(self, folder, monkeypatch):
         self.usb = folder / "usb"

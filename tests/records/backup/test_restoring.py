@@ -27,11 +27,11 @@ SERVICE = 4321
 AS_ROOT = [] if os.geteuid() == 0 else ["sudo", "--non-interactive"]
 RESTORE_WITH_SUDO = f"""
 import json, os, pathlib, sys, tempfile
-from gateway.records.backup import places, restoring
+from gateway.records.backup import destinations, restoring
 from gateway.config import loading
 
 with tempfile.TemporaryDirectory() as folder:
-    etc = loading.SERVICE_CONFIG_DIR = places.SERVICE_CONFIG_DIR = pathlib.Path(folder, "etc")
+    etc = loading.SERVICE_CONFIG_DIR = destinations.SERVICE_CONFIG_DIR = pathlib.Path(folder, "etc")
     state = loading.SERVICE_STATE_DIR = pathlib.Path(folder, "state")
     for path, owner in ((etc, 0), (state, {SERVICE})):
         path.mkdir()

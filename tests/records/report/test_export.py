@@ -89,7 +89,7 @@ def test_the_report(export):
     assert "Setpoint from -18.0 °C to -20.0 °C, by MQTT" in html
     assert "hold no alarm limits" in html
     means = [ElementTree.fromstring(svg).find("*[@class='mean']") for svg in re.findall("<svg.*?</svg>", html)]
-    assert [mean.get("d").count("M") for mean in means] == [2, 1]  # the gap breaks the room's line
+    assert [mean.get("d").count("M") for mean in means] == [2, 1]  # The gap breaks the room's line.
 
 
 def test_one_device(export):

@@ -19,7 +19,7 @@ from gateway.records.report.job import export
 from gateway.records.report.source import describe
 from gateway.records.report.views import Views
 from gateway.records.store import database, rows
-from gateway.records.store.notes import Note
+from gateway.records.store.notes import Note, write_phrase
 from gateway.records.store.rows import LimitsRow, Phase, Sample
 from gateway.translation.translator import Translator
 from tests.rig import records
@@ -132,8 +132,8 @@ def test_the_csv_has_the_same_excursions_with_the_answers_doors_and_pauses(sourc
     ("minutes", "degrees", "phase", "cause"),
     [
         (60, 0, None, None),
-        (30, 9, None, "Began with a defrost of 20 min"),  # far above the usual peak
-        (70, 4, None, "Began with a defrost of 20 min"),  # too slow to recover
+        (30, 9, None, "Began with a defrost of 20 min"),  # This is far above the usual peak.
+        (70, 4, None, "Began with a defrost of 20 min"),  # This is too slow to recover.
         (120, 4, ("defrost", 2 * HOUR), "Began with a defrost of 2 h"),
         (120, 4, ("standby", 2 * HOUR), "In stand-by for 2 h"),
     ],
@@ -149,7 +149,30 @@ def test_a_rise_cannot_hide_behind_a_defrost(tmp_path, minutes, degrees, phase, 
         tmp_path / "pego.db", samples, [], [LimitsRow("d1", "ambient_temperature", START, None, -13, True)], phases
     )
     verdict, *others = records.cells(exported(site_in(tmp_path, {"d1": "d1"}), "html", stop=stop).decode())
-    assert verdict[1].startswith("No: 1 excursion") and cause in others[0][3] if cause else verdict[1] == "Yes"
+    if cause:
+        assert verdict[1].startswith("No: 1 excursion")
+        assert cause in others[0][3]
+    else:
+        assert verdict[1] == "Yes"
+
+
+@pytest.mark.parametrize("is_of_format_3", [False, True])
+@pytest.mark.parametrize("error", [None, "not confirmed", "rejected"])
+def test_a_new_setpoint_is_a_likely_cause_unless_it_was_rejected(tmp_path, error, is_of_format_3):
+    rise = (START + DAY) // 21600 * 21600 + 2 * HOUR
+    stop = START + 2 * DAY
+    series = records.cold_room("d1", "d1")
+    samples = records.cycles(series, START, stop, warmer=lambda t: 9 * (rise <= t < rise + HOUR))
+    limits = [LimitsRow("d1", "ambient_temperature", START, None, -13, True)]
+    text = write_phrase(error)(what="Setpoint", old="-18", new="-9", by="mqtt")
+    note = Note(rise - 60, "d1", "write", "setpoint", text=text)
+    path = records.store(tmp_path / "pego.db", samples, [note], limits, records.defrosts("d1", START, stop))
+    if is_of_format_3:
+        sentence = "setpoint from -18 to -9, by mqtt" + (f" ({error})" if error else "")
+        with contextlib.closing(database.open_for_writing(path)) as connection, connection:
+            connection.execute("UPDATE notes SET text = ?, details = '{}'", (sentence,))
+    _, excursion, *_ = records.cells(exported(site_in(tmp_path, {"d1": "d1"}), "html", stop=stop).decode())
+    assert ("from -18 to -9" in excursion[3]) == (error != "rejected")
 
 
 def test_a_room_that_is_warm_after_a_power_cut_has_an_excursion_though_it_defrosts(tmp_path):
@@ -161,7 +184,7 @@ def test_a_room_that_is_warm_after_a_power_cut_has_an_excursion_though_it_defros
     kept = (sample for sample in samples if not back - HOUR <= sample.start < back)
     records.store(tmp_path / "pego.db", kept, [], limits, [*records.defrosts("d1", START, stop), door])
     _, excursion, *_ = records.cells(exported(site_in(tmp_path, {"d1": "d1"}), "html", stop=stop).decode())
-    assert excursion[3] == "After 1 h without a reading\nBegan with a defrost of 20 min"  # the door opened later
+    assert excursion[3] == "After 1 h without a reading\nBegan with a defrost of 20 min"  # The door opened later.
 
 
 @pytest.mark.parametrize(("missing", "is_a_gap"), [(2, False), (299, False), (300, True)])
@@ -208,7 +231,7 @@ def test_what_the_page_shows(source, tmp_path):
     records.store(tmp_path / "pego.db", [Sample(records.cold_room("dairy", "Dairy")[0], spike, spike + 1, 30, 30, 30)])
     with Views(source) as views:
         plot = views.plot("dairy", "ambient_temperature", START, START + 30 * DAY, 400)
-        assert any(label.endswith(" to 30.0)") for *_, label in plot["points"])  # one second of a month
+        assert any(label.endswith(" to 30.0)") for *_, label in plot["points"])  # This is one second of a month.
         assert "Limit 99 °C, off the scale" in plot["svg"]
         assert ">100 °C<" not in plot["svg"]
         svg = views.plot("freezer", "ambient_temperature", START + 9 * DAY, START + 10 * DAY, 400)["svg"]
@@ -244,7 +267,7 @@ def test_an_export_of_a_damaged_file_has_all_that_can_be_read_and_names_the_loss
 @pytest.mark.parametrize("has_a_log", [False, True])
 def test_an_export_needs_no_room_on_the_card(source, tmp_path, has_a_log):
     """No file may grow in that process, as on a full card. The export goes to a pipe, as to another disk."""
-    if has_a_log:  # as a power cut leaves it
+    if has_a_log:  # A power cut leaves the log behind.
         with contextlib.closing(database.open_for_writing(tmp_path / "pego.db")) as connection:
             with connection:
                 rows.note_damage(connection, 0, START, START + 1, "")

@@ -15,7 +15,7 @@ from tests.rig import records
 
 ROOM = records.cold_room("d1", "d1")
 DAY = 86400
-START = 1_792_000_000  # eleven days before summer time ends
+START = 1_792_000_000  # Summer time ends eleven days later.
 
 
 def facts(path, period, read=Records.statistics):
@@ -54,7 +54,7 @@ def test_however_far_the_summaries_have_come(tmp_path, rome, seed):
     assert catch_up(path, stop + DAY, seconds=99)
     assert facts(path, period) == truth
 
-    records.store(path, [Sample(ROOM[0], START + 5 * DAY, START + 5 * DAY + 900, 9, 9, 9)])  # a clock set back
+    records.store(path, [Sample(ROOM[0], START + 5 * DAY, START + 5 * DAY + 900, 9, 9, 9)])  # A clock was set back.
     assert facts(path, period) == facts(path, period, Records.samples) != truth
     use_time_zone("IST-5:30")
     assert facts(path, period) == facts(path, period, Records.samples)

@@ -1,4 +1,4 @@
-"""From a controller, through the real daemon on a virtual clock, to the report."""
+"""Follows readings from a controller, through the real daemon on a virtual clock, to the report."""
 
 import csv
 import json

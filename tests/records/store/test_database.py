@@ -72,7 +72,7 @@ def test_a_power_cut_in_a_write_costs_only_the_event_that_was_not_yet_sent(tmp_p
     log = tmp_path / "db-wal"
     line = VirtualLine("ecp202", queue=queue).settle()
     with contextlib.closing(database.open_for_writing(tmp_path / "db")) as connection:
-        assert connection.execute("PRAGMA synchronous").fetchone() == (2,)  # a commit returns once it is on the card
+        assert connection.execute("PRAGMA synchronous").fetchone() == (2,)  # A commit waits for the card.
         sizes = []
         for active in (True, False):
             line[1].set("light_alarm", active)

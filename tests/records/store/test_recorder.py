@@ -12,7 +12,7 @@ from gateway.alarms.problems.rules import ControllerRules
 from gateway.config.schema import HistoryConfig
 from gateway.profiles.catalog import load_catalog
 from gateway.records.report.alarms import alarms_in
-from gateway.records.store import database, rows, upkeep
+from gateway.records.store import database, maintenance, rows
 from gateway.records.store.notes import Note
 from gateway.records.store.plant import PlantCounters
 from gateway.records.store.recorder import Recorder
@@ -178,7 +178,7 @@ def test_answers_belong_to_their_own_occurrence_however_late_they_come(recording
         alarm_actions.pause({"device": "d1", "for": duration, "by": "Anna", "note": "Cleaning"}, "test")
     recording.run(1)
     notes = recording.read(lambda stored: stored.notes("d1"))
-    answers = [(alarm.reason, [(each.by, each.note) for each in alarm.answers]) for alarm in alarms_in(notes)]
+    answers = [(alarm.reason, [(each.by, each.note) for each in alarm.acknowledgements]) for alarm in alarms_in(notes)]
     assert answers == [("cleared", [("Luca", "Closed it")]), ("", [("Anna", "")])]
     assert [(note.by, note.seconds) for note in notes if note.kind == "pause"] == [("Anna", 4 * HOUR), ("Anna", 0)]
 
@@ -189,12 +189,12 @@ def test_a_clock_that_was_six_hours_slow_corrects_this_run_and_no_earlier_one(tm
     earlier.run(603)
     before = earlier.rows()
 
-    recording = Recording(tmp_path / "db", NOON - 6 * HOUR)  # it runs over the same times
+    recording = Recording(tmp_path / "db", NOON - 6 * HOUR)  # This clock runs over the same times.
     for key, value in (("ambient_temperature", 5), ("defrost_relay", True), ("door_open_alarm", True)):
         recording.line[1].set(key, value)
     recording.recorder.on_limits("d1", "ambient_temperature", None, -13)
     recording.run(400)
-    for step in (7 * HOUR, -HOUR):  # the first try was wrong too
+    for step in (7 * HOUR, -HOUR):  # The first try was wrong too.
         recording.offset += step
         recording.run(5)
     recording.line[1].set("door_open_alarm", False)
@@ -269,7 +269,7 @@ def test_the_plants_figures_end_at_midnight_and_outlive_a_restart(tmp_path, rome
     assert [kind for kind, *_ in recording.phases()] == ["door"] * 5
 
     later = Recording(tmp_path / "db", midnight + HOUR)
-    later.line[1].set("compressor_relay", True)  # it was not seen to start
+    later.line[1].set("compressor_relay", True)  # The compressor was not seen to start.
     later.run(100)
     today = later.plant.today(later.line.device())
     assert today == pytest.approx(
@@ -281,7 +281,7 @@ def test_the_plants_figures_end_at_midnight_and_outlive_a_restart(tmp_path, rome
 
 def test_the_day_on_which_summer_time_ends_is_one_day_of_25_hours(tmp_path, rome):
     midnight = 1_792_879_200
-    recording = Recording(tmp_path / "db", midnight + 3 * HOUR - 20)  # just before the clocks go back
+    recording = Recording(tmp_path / "db", midnight + 3 * HOUR - 20)  # The clocks are about to go back.
     recording.line[1].set("compressor_relay", True)
     recording.run(40)
     recording.line.now += 22 * HOUR - 40
@@ -301,11 +301,11 @@ def test_records_go_only_once_as_long_was_recorded_after_them(tmp_path):
 
         def oldest_after(days, clock):
             for day in days:
-                upkeep.advance_and_prune(connection, DAY, clock(day), keep=7 * DAY)
+                maintenance.advance_and_prune(connection, DAY, clock(day), keep=7 * DAY)
             return (connection.execute("SELECT min(start) FROM samples").fetchone()[0] - NOON) / DAY
 
         assert oldest_after([1, 2], lambda day: NOON + 9999 * DAY) == 0
         assert oldest_after(range(3, 8), lambda day: NOON + day * DAY) == 0
         assert oldest_after([8], lambda day: NOON + 9999 * DAY) == 3
         assert oldest_after([9, 10, 11, 12], lambda day: NOON + day * DAY) == 5
-        assert connection.execute("SELECT id FROM notes").fetchall() == [(5,), (6,)]  # that alarm still stands
+        assert connection.execute("SELECT id FROM notes").fetchall() == [(5,), (6,)]  # That alarm is still active.

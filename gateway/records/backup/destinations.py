@@ -1,4 +1,4 @@
-"""Where the parts of a backup go on this machine.
+"""Decides where the parts of a backup go on this machine.
 
 A backup's config can name any path, and may come from anybody. So it keeps a path only if that is free in the config's
 folder, or if this machine's present config names it too. Otherwise the part gets a fixed name beside the config. An
@@ -16,7 +16,7 @@ from gateway.records.backup import archive
 from gateway.records.backup.archive import BackupArchive
 from gateway.records.backup.uploads import limit_upload
 from gateway.records.backup.writing import SYSTEMD_PASSWORD, named_files
-from gateway.translation.phrases import backup as words
+from gateway.translation.phrases import backup as phrases
 from gateway.translation.text import Text
 from gateway.yamlfile.document import Where, YamlDocument
 from gateway.yamlfile.schema import validate
@@ -24,16 +24,18 @@ from gateway.yamlfile.schema import validate
 _PASSWORD = ("mqtt", "password_file")
 
 
-class Places:
+class Destinations:
+    """Chooses the path of each part of a backup, and the edits that make its config name those paths."""
+
     def __init__(self, backup: BackupArchive, site: Site, uploaded: bool) -> None:
-        """`site` is the backup's, as if its config were already at its new path."""
+        """Takes the backup's own `site`, loaded as if its config were already at its new path."""
         self._backup = backup
         self._site = site
         self._uploaded = uploaded
         self._folder = site.document.path.absolute().parent
         self._present = _present_config(site.document.path)
         self.files: dict[Path, bytes] = {}
-        self.edits: dict[Where, str | None] = {}  # of the config; None removes a key
+        self.edits: dict[Where, str | None] = {}  # These apply to the config, where None removes a key.
         self.notices: list[Text] = []
         self.password_for_systemd: Path | None = None
         self._place_named_files()
@@ -52,11 +54,11 @@ class Places:
             path = named.get(key)
             if data is None:
                 if path:
-                    raise BadInput(words.BACKUP_DAMAGED(part=archive.FILES + name))
+                    raise BadInput(phrases.BACKUP_DAMAGED(part=archive.FILES + name))
             elif not path:
                 if key == _PASSWORD:
                     self._place_systemd_password(data)
-            elif not self._uploaded and holds(path, data):
+            elif not self._uploaded and has_content(path, data):
                 continue
             elif not self._uploaded and (path == present.get(key) or self._is_free(path)):
                 self.files[path] = data
@@ -64,7 +66,7 @@ class Places:
                 self.files[self._move(key, path, self._folder / name)] = data
 
     def _place_systemd_password(self, data: bytes) -> None:
-        """systemd reads that file as root, so the service itself may not replace it."""
+        """Places the broker's password. systemd reads its own file as root, so the service may not replace that."""
         if self._site.is_the_services and not self._uploaded:
             self.password_for_systemd = self._folder / SYSTEMD_PASSWORD
             self.files[self.password_for_systemd] = data
@@ -101,14 +103,15 @@ class Places:
             self.edits["state_dir",] = None
 
     def _move(self, key: tuple[str, ...], old: Path, new: Path, is_named: bool = True) -> Path:
+        """Edits the config's key to name the new path, and adds a notice if that differs. Returns the new path."""
         if new != old or not is_named:
             self.edits[key] = new.name if new.parent == self._folder else str(new)
         if new != old:
-            self.notices.append(words.RESTORE_MOVED(key=".".join(key), old=str(old), new=str(new)))
+            self.notices.append(phrases.RESTORE_MOVED(key=".".join(key), old=str(old), new=str(new)))
         return new
 
     def _is_inside(self, path: Path) -> bool:
-        """No step of it is hidden, leads upward or is a link."""
+        """Returns True if the path is in the config's folder, and no step of it is hidden, leads up or is a link."""
         if not path.is_relative_to(self._folder):
             return False
         steps = path.relative_to(self._folder)
@@ -116,7 +119,10 @@ class Places:
         return is_plain and os.path.realpath(path) == str(self._folder.resolve() / steps)
 
     def _is_free(self, path: Path) -> bool:
-        """The service's folder is all the site's. Any other may also hold what is not."""
+        """Returns True if a part may be written there.
+
+        All that is in the service's folder belongs to the site. Any other folder may also hold unrelated files.
+        """
         if not self._is_inside(path) or path == self._folder or path == self._site.document.path.absolute():
             return False
         first_step = self._folder / path.relative_to(self._folder).parts[0]
@@ -129,7 +135,7 @@ def _present_config(path: Path) -> Config | None:
     return None
 
 
-def holds(path: Path, data: bytes) -> bool:
+def has_content(path: Path, data: bytes) -> bool:
     with contextlib.suppress(OSError, ValueError):
         return path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data
     return False

@@ -5,12 +5,12 @@ import sqlite3
 from gateway.records.store.rows import drop_summaries
 
 _MILESTONE_EVERY = 3600
-_FIRST_RUN = 16  # above the `copy` of any sample that an earlier format stored
+_FIRST_RUN = 16  # This is above the `copy` of any sample that an earlier format stored.
 _TIME_COLUMNS = {"notes": "time", "limits": "time", "gateway_limits": "time", "phases": "start"}
 
 
 def run_number(connection: sqlite3.Connection, token: int) -> int:
-    """The same small number for as long as the token is the same."""
+    """Returns the number of the present run, and begins a new run if the token has changed."""
     counters = dict(connection.execute("SELECT name, value FROM counters WHERE name IN ('run', 'run token')"))
     return int(counters["run"]) if counters.get("run token") == token else begin_run(connection, token)
 
@@ -39,14 +39,17 @@ def move_run(connection: sqlite3.Connection, run: int, new_run: int, first: floa
 
 
 def advance_and_prune(connection: sqlite3.Connection, seconds: float, now: float, keep: float) -> None:
-    """A wrong clock cannot delete records, because the gateway also counts how long it has really been recording."""
+    """Adds to the count of recorded seconds, and once an hour deletes the records that are older than `keep`.
+
+    The count says how long the gateway has really been recording, so a wrong clock cannot delete records.
+    """
     (before,) = connection.execute("SELECT total(value) FROM counters WHERE name = 'recorded'").fetchone()
     recorded = round(before + seconds)
     connection.execute("INSERT OR REPLACE INTO counters VALUES ('recorded', ?)", (recorded,))
     if before // _MILESTONE_EVERY == recorded // _MILESTONE_EVERY:
         return
     connection.execute("INSERT OR REPLACE INTO milestones VALUES (?, ?)", (recorded, round(now)))
-    # The earliest of all later milestones: one that was set under a wrong clock then counts for nothing.
+    # The earliest of all later milestones is taken, so one that was set under a wrong clock counts for nothing.
     (earliest,) = connection.execute(
         "SELECT min(time) FROM milestones WHERE recorded >= (SELECT max(recorded) FROM milestones WHERE recorded <= ?)",
         (recorded - keep,),
@@ -60,7 +63,7 @@ def _delete_before(connection: sqlite3.Connection, cutoff: float) -> None:
         connection.execute(f"DELETE FROM {table} WHERE start < :t AND start + seconds <= :t", {"t": cutoff})
     connection.execute("DELETE FROM plant_days WHERE start < ?", (cutoff - 86400,))
     drop_summaries(connection, 0, cutoff)
-    # An alarm that still stood then keeps its beginning, and the acknowledgements after it.
+    # An alarm that was still active then keeps its beginning, and the acknowledgements after it.
     active = (
         "SELECT device, key, max(id) AS id, kind FROM notes WHERE time < :t AND kind IN ('raised', 'cleared')"
         " GROUP BY device, key"
