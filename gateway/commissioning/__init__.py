@@ -1,1 +1,1 @@
-"""Work on a line that is no part of polling: scanning it, and examining it for `doctor`. It only reads."""
+"""The scan of a line and the check-up of a site. Nothing in this package writes to a controller."""

@@ -27,23 +27,29 @@ from gateway.translation.phrases import commissioning as phrases
 
 _SAMPLE_PASSWORD = "change me"
 _SAMPLE_TOPIC = "a-topic-that-nobody-can-guess"
-_BROKER_SETTLES = 6.0  # the service takes this long to find that commands do not arrive
-# Of the service's own warnings: those that are checked afresh here, and those that lose no alarm and no record.
+_BROKER_SETTLES = 6.0  # The service takes this long to find that commands do not arrive.
+# The check-up tests the causes of these warnings itself, so the service's would repeat its findings.
 _CHECKED_HERE = (BROKER, stats.OVERLOAD_KEY, stats.SECOND_MASTER_KEY, RECORDS_DAMAGED)
+# These warnings lose no alarm and no record, so they are no faults.
 _MINOR = (stats.NOISE_KEY, SITE_COPY, REPORT_DELIVERY)
 
 
 async def check_up(site: Site, open_line: OpenLine, device: str | None = None) -> list[Finding]:
-    """With a `device`, only that controller is examined."""
+    """Returns the findings of the host, the outputs, the records and the lines. `device` selects one controller."""
     use_time_zone(site.config.time_zone)
     chosen = [(bus, [each.address for each in bus.devices]) for bus in site.config.buses]
     if device:
-        bus, one = site.find_device(device)
-        chosen = [(bus, [one.address])]
-    held = {bus.port for bus in site.config.buses if is_served(bus.port, site.runs_as)}
+        bus, device_config = site.find_device(device)
+        chosen = [(bus, [device_config.address])]
+    served_ports = {bus.port for bus in site.config.buses if is_served(bus.port, site.runs_as)}
     lines = (_examine_line(site, open_line, bus, addresses) for bus, addresses in chosen)
-    parts = await asyncio.gather(_check_outputs(site, held), tasks.in_thread(lambda: _check_records(site)), *lines)
-    return [*check_host(site, held), *(finding for part in parts for finding in part)]
+    parts = await asyncio.gather(
+        _check_outputs(site, served_ports), tasks.in_thread(lambda: _check_records(site)), *lines
+    )
+    findings = list(check_host(site, served_ports))
+    for part in parts:
+        findings += part
+    return findings
 
 
 async def _examine_line(site: Site, open_line: OpenLine, bus: BusConfig, addresses: list[int]) -> list[Finding]:
@@ -58,13 +64,14 @@ def _check_records(site: Site) -> list[Finding]:
     return [Finding("warning", text) for text in (*records.findings(site.database), *copies.findings(site))]
 
 
-async def _check_outputs(site: Site, held: set[str]) -> list[Finding]:
+async def _check_outputs(site: Site, served_ports: set[str]) -> list[Finding]:
+    """Checks the ways by which an alarm reaches a person: the broker, the targets, the page and the heartbeat."""
     mqtt = site.config.mqtt
     service = None
     try:
-        if held:
+        if served_ports:
             await asyncio.sleep(_BROKER_SETTLES if mqtt.enabled else 0)
-            service = await service_client(min(held), site.runs_as).ask(GetLineStatus())
+            service = await service_client(min(served_ports), site.runs_as).ask(GetLineStatus())
         targets = load_targets(site)
         trials = await check_urls([target.url for target in targets])
         broker = await _check_broker(site, service) if mqtt.enabled else None
@@ -74,7 +81,7 @@ async def _check_outputs(site: Site, held: set[str]) -> list[Finding]:
     findings = [*check_service_warnings(active), *_check_targets(targets, trials), *_check_page_and_heartbeat(site)]
     working = _count_working(targets, trials, active)
     has_broker = broker is not None and broker.is_usable
-    if broker and broker.problem:  # a site that notifies by itself can do without one
+    if broker and broker.problem:  # A site that notifies by itself can do without a broker.
         level: FindingLevel = "warning" if working or has_broker else "fault"
         findings.append(Finding(level, phrases.BROKER_FAILS(cause=broker.problem), setting="broker"))
     elif mqtt.enabled:
@@ -87,6 +94,7 @@ async def _check_outputs(site: Site, held: set[str]) -> list[Finding]:
 
 
 async def _check_broker(site: Site, service: LineStatus | None) -> BrokerCheck:
+    """Asks the running service about its connection, or else tests the broker."""
     if service and service.health:
         problem = service.health.broker_problem
         return BrokerCheck(is_usable=problem is None, problem=problem)
@@ -94,6 +102,7 @@ async def _check_broker(site: Site, service: LineStatus | None) -> BrokerCheck:
 
 
 def check_service_warnings(conditions: list[Condition]) -> Iterator[Finding]:
+    """Yields a finding for each active warning of the service that no other check covers."""
     for condition in conditions:
         if condition.key not in _CHECKED_HERE:
             setting = "phone" if condition.key.startswith((NOTIFY_TARGET, HEARTBEAT)) else None
@@ -110,11 +119,14 @@ def _check_targets(targets: Sequence[TargetConfig], trials: list[TargetTrial]) -
 
 
 def _count_working(targets: Sequence[TargetConfig], trials: list[TargetTrial], active: list[Condition]) -> int:
-    failing = {condition.key for condition in active}
-    return sum(
-        not trial.failure and f"{NOTIFY_TARGET}_{number}" not in failing and _SAMPLE_TOPIC not in target.url.lower()
-        for number, (target, trial) in enumerate(zip(targets, trials, strict=True), 1)
-    )
+    """Counts the targets that passed their trial, have no warning in the service, and are not the sample."""
+    warning_keys = {condition.key for condition in active}
+    working = 0
+    for number, (target, trial) in enumerate(zip(targets, trials, strict=True), 1):
+        is_failing = trial.failure or f"{NOTIFY_TARGET}_{number}" in warning_keys
+        if not is_failing and _SAMPLE_TOPIC not in target.url.lower():
+            working += 1
+    return working
 
 
 def _check_page_and_heartbeat(site: Site) -> Iterator[Finding]:

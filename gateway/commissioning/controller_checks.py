@@ -1,6 +1,6 @@
-"""One controller against its profile, and the settings that leave goods unguarded. No I/O."""
+"""Checks one controller, without I/O, against its profile and for settings that leave goods unguarded."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from datetime import datetime
 
 from gateway.alarms.guard.assignment import why_unguarded
@@ -8,7 +8,7 @@ from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import OFFLINE, Condition
 from gateway.alarms.problems.wording import what
 from gateway.commissioning.guard_checks import ignored_alarms, odd_limits
-from gateway.commissioning.sweep import Sweep, spell_ranges
+from gateway.commissioning.sweep import RegisterSweep, format_ranges
 from gateway.device import advice
 from gateway.device.device import Device
 from gateway.device.readings import Readings
@@ -25,30 +25,31 @@ from gateway.translation.phrases.problems import ANY_ALARM
 from gateway.translation.text import Text
 from gateway.translation.translator import Translator
 
-Found = Iterator[tuple[FindingLevel, Text]]
+LevelsAndTexts = Iterator[tuple[FindingLevel, Text]]
 
-_MISFIT_SHARE = 0.15  # of its registers, refused or out of range
-_MISFIT_SIGNS = 4  # the same as a count, where nothing else says what it is
+_MISFIT_SHARE = 0.15  # A model does not fit if this share of its registers is refused or out of range.
+_MISFIT_SIGNS = 4  # This many such signs are enough if the controller has not identified itself.
 _CLOCK_TOLERANCE = 300
 _MOST_NAMED = 4
 
 
-def check_controller(device: Device, problems: Problems, sweep: Sweep | None) -> Iterator[Finding]:
+def check_controller(device: Device, problems: Problems, sweep: RegisterSweep | None) -> Iterator[Finding]:
     def finding(level: FindingLevel, text: Text) -> Finding:
         return Finding(level, text, device.slug, device.name)
 
     readings = device.readings
     if device.online and readings:
-        for check in (_fit, _identity, _settings):
+        for check in (_check_model, _check_identity, _check_settings, _check_clocks):
             yield from (finding(*found) for found in check(device, readings))
-        yield from (finding(*found) for found in _problems(device, readings, problems))
+        yield from (finding(*found) for found in _check_problems(device, readings, problems))
+        room_screen = f"rooms/{device.slug}"
         for level, text in odd_limits(readings.profile, device.config, readings.values):
-            yield Finding(level, text, device.slug, device.name, f"rooms/{device.slug}")
+            yield Finding(level, text, device.slug, device.name, room_screen)
         if unguarded := why_unguarded(readings.profile, device.config, readings.values):
             if unguarded.is_a_cold_room:
-                yield Finding("fault", unguarded.text, device.slug, device.name, f"rooms/{device.slug}")
-            else:  # nothing is wrong with a logger that has only its own alarms, so this is advice for the site
-                yield Finding("warning", unguarded.text, None, device.name, f"rooms/{device.slug}")
+                yield Finding("fault", unguarded.text, device.slug, device.name, room_screen)
+            else:  # Nothing is wrong with a logger that has only its own alarms, so this is advice for the site.
+                yield Finding("warning", unguarded.text, None, device.name, room_screen)
     elif device.problem:
         is_ignored = OFFLINE in map(str.lower, device.config.ignore)
         yield finding("warning" if is_ignored else "fault", phrases.OFFLINE(cause=device.problem))
@@ -59,33 +60,46 @@ def check_controller(device: Device, problems: Problems, sweep: Sweep | None) ->
     if pause := problems.pauses.get(device.slug):
         yield finding("warning", phrases.PAUSED(until=pause.time + pause.seconds))._replace(alarms_in_doubt=True)
     if sweep:
-        text = phrases.REGISTERS_ANSWER(registers=spell_ranges(sweep.words) or phrases.NO_REGISTERS())
+        text = phrases.REGISTERS_ANSWER(registers=format_ranges(sweep.words) or phrases.NO_REGISTERS())
         yield finding("warning", text if sweep.finished else phrases.NOT_ALL_TRIED(found=text))
 
 
-def _fit(device: Device, readings: Readings) -> Found:
+def _check_model(device: Device, readings: Readings) -> LevelsAndTexts:
+    """Reports what contradicts the profile: refused registers, values out of range and unnamed bits."""
     profile = readings.profile
-    cache = readings.registers
-    refused = (cache.too_old | (device.plan.missing if device.plan else set())) & profile.needed
-    strange = [point for point in profile.points.values() if _is_out_of_range(point, readings)]
+    missing = device.plan.missing if device.plan else set()
+    refused = (readings.registers.too_old | missing) & profile.needed
+    out_of_range = [point for point in profile.points.values() if _is_out_of_range(point, readings)]
     unnamed = list(_unnamed_bits(readings))
-    signs = len(refused) + len(strange)
-    is_identified = bool(device.contact.identity and not device.contact.is_sister_model)
-    alarm_signs = sum(bool(cache.words.get(r, 0) & mask) or r in refused for r, mask in profile.alarm_words.items())
-    if signs >= max(2, _MISFIT_SHARE * len(profile.needed)) * (1 + is_identified) or (
-        not is_identified and signs + 2 * alarm_signs >= _MISFIT_SIGNS
-    ):
+    if _is_wrong_model(device, readings, refused, len(out_of_range)):
         yield "fault", phrases.MODEL_DOES_NOT_FIT(model=profile.model)
     if refused:
-        numbers = spell_ranges(table_and_number(location)[1] for location in refused)
+        numbers = format_ranges(table_and_number(location)[1] for location in refused)
         yield "warning", phrases.REFUSES_REGISTERS(registers=numbers, advice=phrases.SEND_US())
-    if strange:
-        values = [phrases.VALUE_IS(key=p.key, value=value_text(p, readings.values[p.key])) for p in strange]
+    if out_of_range:
+        values = [
+            phrases.VALUE_IS(key=point.key, value=value_text(point, readings.values[point.key]))
+            for point in out_of_range
+        ]
         if len(values) > _MOST_NAMED:
             values[_MOST_NAMED:] = [phrases.AND_MORE(count=len(values) - _MOST_NAMED)]
         yield "warning", phrases.OUT_OF_RANGE(values=values, advice=phrases.SEND_US())
     if unnamed:
         yield "warning", phrases.UNNAMED_BITS(bits=unnamed, advice=phrases.SEND_US())
+
+
+def _is_wrong_model(device: Device, readings: Readings, refused: Set[int], values_out_of_range: int) -> bool:
+    """Weighs the signs of a wrong model. A controller that has identified itself needs twice as many."""
+    profile = readings.profile
+    signs = len(refused) + values_out_of_range
+    enough_signs = max(2, _MISFIT_SHARE * len(profile.needed))
+    if device.contact.identity and not device.contact.is_sister_model:
+        return signs >= 2 * enough_signs
+    words = readings.registers.words
+    alarm_signs = sum(
+        bool(words.get(register, 0) & mask) or register in refused for register, mask in profile.alarm_words.items()
+    )
+    return signs >= enough_signs or signs + 2 * alarm_signs >= _MISFIT_SIGNS
 
 
 def _is_out_of_range(point: Point, readings: Readings) -> bool:
@@ -97,18 +111,19 @@ def _is_out_of_range(point: Point, readings: Readings) -> bool:
 
 
 def _unnamed_bits(readings: Readings) -> Iterator[str]:
-    """Those in an alarm word are alarms, and are told as such."""
+    """Yields each set bit that has no name. Those of an alarm word are left out, since they are raised as alarms."""
     profile = readings.profile
     for location, word in readings.registers.words.items():
         own = [point for point in profile.dependent_points[location] if location in point.registers]
         if own and location not in profile.alarm_words and all(isinstance(point, Bit) for point in own):
             named = {bit for point in own if isinstance(point, Bit) for bit in point.bit}
-            yield from (
-                f"{table_and_number(location)[1]}.{bit}" for bit in range(16) if word >> bit & 1 and bit not in named
-            )
+            _, number = table_and_number(location)
+            for bit in range(16):
+                if word >> bit & 1 and bit not in named:
+                    yield f"{number}.{bit}"
 
 
-def _identity(device: Device, readings: Readings) -> Found:
+def _check_identity(device: Device, readings: Readings) -> LevelsAndTexts:
     identity = device.contact.identity
     header = readings.profile.header
     if not identity:
@@ -121,7 +136,7 @@ def _identity(device: Device, readings: Readings) -> Found:
         yield "warning", phrases.OTHER_REVISION(**revisions, advice=phrases.SEND_US())
 
 
-def _settings(device: Device, readings: Readings) -> Found:
+def _check_settings(device: Device, readings: Readings) -> LevelsAndTexts:
     profile = readings.profile
     values = readings.values
     for key, rule in profile.checks.items():
@@ -129,26 +144,35 @@ def _settings(device: Device, readings: Readings) -> Found:
             text = title_text(profile, device.config.names, key)
             advised = phrases.WITH_ADVICE(what=text, advice=title_text(profile, {}, key))
             yield "warning", advised if rule.fix else phrases.UNWISE_SETTING(what=text)
-    for point in profile.points.values():
+
+
+def _check_clocks(device: Device, readings: Readings) -> LevelsAndTexts:
+    values = readings.values
+    for point in readings.profile.points.values():
         if isinstance(point, ClockPoint) and point.key in values:
             fix = phrases.SET_CLOCK(device=device.slug, key=point.key)
             if point.set_while:
                 fix = phrases.SET_CLOCK_WHILE(command=fix, switch=point.set_while)
-            if not isinstance(shown := values[point.key], str):
+            shown = values[point.key]
+            if not isinstance(shown, str):
                 yield "warning", phrases.ITS_CLOCK_UNSET(advice=fix)
-            elif abs(off := (datetime.fromisoformat(shown) - datetime.now()).total_seconds()) > _CLOCK_TOLERANCE:
-                phrase = phrases.ITS_CLOCK_AHEAD if off > 0 else phrases.ITS_CLOCK_BEHIND
-                yield "warning", phrase(by=abs(off), advice=fix)
+                continue
+            ahead_by = (datetime.fromisoformat(shown) - datetime.now()).total_seconds()
+            if abs(ahead_by) > _CLOCK_TOLERANCE:
+                phrase = phrases.ITS_CLOCK_AHEAD if ahead_by > 0 else phrases.ITS_CLOCK_BEHIND
+                yield "warning", phrase(by=abs(ahead_by), advice=fix)
 
 
-def _problems(device: Device, readings: Readings, problems: Problems) -> Found:
-    for problem in (problem for problem in problems.active if problem.device == device.slug):
+def _check_problems(device: Device, readings: Readings, problems: Problems) -> LevelsAndTexts:
+    for problem in problems.active:
+        if problem.device != device.slug:
+            continue
         text = phrases.ALARM_STANDS(what=what(problem.condition)) if problem.is_alarm else what(problem.condition)
         advised = phrases.WITH_ADVICE(what=text, advice=_advice_for(problem.condition, readings.profile))
         yield "fault" if problem.is_alarm else "warning", advised
 
 
 def _advice_for(condition: Condition, profile: Profile) -> Text:
-    """The nearest text that has a fix."""
+    """Returns the most specific text that has a fix."""
     translator = Translator("en", vocabulary_of([profile]))
     return next((text for text in (condition.cause, condition.text) if text and translator.fix(text)), ANY_ALARM())

@@ -1,4 +1,4 @@
-"""What the check-up says."""
+"""Helpers that word, group and sum up the check-up's findings."""
 
 import json
 from collections.abc import Iterable
@@ -24,6 +24,7 @@ def finding_as_json(finding: Finding, translator: Translator) -> dict[str, str |
 
 
 def fix_of(finding: Finding, translator: Translator) -> str:
+    """Returns the advice for a finding, which is empty only if the finding is good."""
     if finding.level == "ok":
         return ""
     return translator.fix(finding.text) or translator.fix(phrases.UNEXPECTED())
@@ -34,16 +35,21 @@ def text_of(failure: Failure) -> Text:
 
 
 def verdict(findings: Iterable[Finding]) -> Literal["faults", "alarms_in_doubt", "warnings", "fine"]:
-    """Only the last two let the installer leave."""
+    """Returns the worst result of the check-up. Only "warnings" and "fine" let the installer leave."""
     found = {"alarms_in_doubt" if each.alarms_in_doubt else each.level for each in findings}
     if "fault" in found:
         return "faults"
-    return "alarms_in_doubt" if "alarms_in_doubt" in found else "warnings" if "warning" in found else "fine"
+    if "alarms_in_doubt" in found:
+        return "alarms_in_doubt"
+    if "warning" in found:
+        return "warnings"
+    return "fine"
 
 
 def alike(findings: Iterable[Finding]) -> list[list[Finding]]:
-    """A full line must fit one screen, so controllers with the same finding share a row."""
+    """Groups the findings that say the same, so that the rows of a full line fit one screen."""
     groups: dict[str, list[Finding]] = {}
     for finding in findings:
-        groups.setdefault(json.dumps([finding.level, finding.text], sort_keys=True), []).append(finding)
+        key = json.dumps([finding.level, finding.text], sort_keys=True)
+        groups.setdefault(key, []).append(finding)
     return list(groups.values())

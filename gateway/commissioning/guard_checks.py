@@ -1,4 +1,4 @@
-"""What a device's config does to its alarms: limits that cannot guard, and alarms that are ignored. No I/O."""
+"""Checks a device's config, without I/O, for limits that cannot guard and alarms that are ignored."""
 
 from collections.abc import Iterator
 
@@ -12,16 +12,18 @@ from gateway.translation.phrases import commissioning as phrases
 from gateway.translation.phrases import common
 from gateway.translation.text import Text
 
-_FAR = 15.0  # °C from the setpoint
+_FAR = 15.0  # A limit that is more °C than this from the setpoint is implausible.
 
 
 def odd_limits(profile: Profile, device: DeviceConfig, values: Values) -> Iterator[tuple[FindingLevel, Text]]:
-    """A cooled room's configured limits against its setpoint. A lost minus sign or decimal mark shows here."""
+    """Compares a cooled room's configured limits with its setpoint, which shows a lost minus sign or decimal mark."""
     thermostat = profile.header.thermostat
     key = cooled_measurement(profile, values)
-    if not (thermostat and key and (wanted := limits_from_config(profile, device).get(key))):
+    if not thermostat or not key:
         return
-    if (setpoint := number_in(values, thermostat.setpoint)) is None:
+    configured = limits_from_config(profile, device).get(key)
+    setpoint = number_in(values, thermostat.setpoint)
+    if not configured or setpoint is None:
         return
     point = profile.numbers[key]
     regulation = regulation_of(profile, values)
@@ -31,10 +33,10 @@ def odd_limits(profile: Profile, device: DeviceConfig, values: Values) -> Iterat
     highest = max(setpoint, regulation.temperature(FROZEN)) + far
     if setpoint <= regulation.temperature(LOWEST_CHILLED_SETPOINT):
         highest = min(highest, regulation.temperature(0))
-    if isinstance(above := wanted.above, float) and not setpoint < above <= highest:
+    if isinstance(above := configured.above, float) and not setpoint < above <= highest:
         phrase = phrases.UPPER_LIMIT_FAR if above > setpoint else phrases.UPPER_LIMIT_TOO_LOW
         yield "fault", phrase(limit=value_text(point, above), setpoint=shown)
-    if isinstance(below := wanted.below, float):
+    if isinstance(below := configured.below, float):
         if below >= setpoint:
             yield "fault", phrases.LOWER_LIMIT_TOO_HIGH(limit=value_text(point, below), setpoint=shown)
         elif below < setpoint - far:
@@ -42,12 +44,13 @@ def odd_limits(profile: Profile, device: DeviceConfig, values: Values) -> Iterat
 
 
 def ignored_alarms(profile: Profile, device: DeviceConfig) -> Iterator[tuple[FindingLevel, Text]]:
+    """Yields a fault for each ignored emergency, and one warning that lists the other ignored alarms."""
     others = []
     for entry in device.ignore:
         keys = profile.ignored([entry])
         alarms = [point for key, point in profile.alarms.items() if key in keys]
         if not alarms and keys.isdisjoint((*profile.warnings, *profile.checks)):
-            others.append(common.VERBATIM(words=entry))  # one of the gateway's own, or a bit with no name
+            others.append(common.VERBATIM(words=entry))  # It is an alarm of the gateway, or an unnamed bit.
         for alarm in alarms:
             title = title_text(profile, device.names, alarm.key)
             if alarm.emergency:

@@ -1,4 +1,4 @@
-"""Reading a controller once that is not in the config yet, so that it can be named. It only reads."""
+"""Reads a controller that is not in the config yet, so that a person can recognise and name it."""
 
 import asyncio
 
@@ -12,34 +12,35 @@ from gateway.profiles.catalog import Catalog
 from gateway.profiles.plan import plan_profile
 from gateway.profiles.values import Value
 
-_LOOK_EVERY = 0.02
+_POLL_INTERVAL = 0.02
 _TRIES = 2
 
 
 async def sample(bus: Bus, catalog: Catalog, address: int, model: str) -> dict[str, Value]:
-    """The values that could be read, by key. A silent controller gives none."""
+    """Returns the values that could be read, by key. A silent controller gives none."""
     profile = catalog[model]
     words: dict[int, int] = {}
 
     def steps() -> Steps[None]:
         for block in plan_profile(profile):
             for _ in range(_TRIES):
-                if not isinstance(answer := (yield frames.read(address, block.start, block.length)), NoReply):
+                answer = yield frames.read(address, block.start, block.length)
+                if not isinstance(answer, NoReply):
                     break
             else:
                 return
             if isinstance(answer, Registers):
                 words.update(zip(block.registers, answer.words, strict=True))
 
-    job = ExchangeSequence(steps(), bus.master.schedule, RequestKind.READ_OTHER, bus.clock)
+    sequence = ExchangeSequence(steps(), bus.master.schedule, RequestKind.READ_OTHER, bus.clock)
     bus.master.on_work()
     try:
-        while not job.finished:
+        while not sequence.finished:
             if bus.line.problem:
                 raise Failure(bus.line.problem)
-            await asyncio.sleep(_LOOK_EVERY)
+            await asyncio.sleep(_POLL_INTERVAL)
     finally:
-        job.stop()
+        sequence.stop()
     read = [point for point in profile.points.values() if point.registers and words.keys() >= set(point.registers)]
     values = {point.key: point.decode(words) for point in read}
     return values | dict.fromkeys(profile.excluded(values))

@@ -1,4 +1,4 @@
-"""What a scan has found so far."""
+"""The result of a scan, which grows as the scan goes on."""
 
 from dataclasses import dataclass, field
 
@@ -13,13 +13,15 @@ from gateway.translation.translator import english
 
 
 @dataclass(frozen=True)
-class Found:
+class ScannedDevice:
+    """A device that has answered the scan."""
+
     address: int
     identity: dict[str, str] | None
     model: str | None
-    kind: Text | None  # of a known model
-    problem: Text | None  # why it has no model
-    pause: float | None  # the silence that it needs before a request, if its profile has less
+    kind: Text | None  # This describes the model, if it is known.
+    problem: Text | None  # This says why the device has no model.
+    pause: float | None  # The device needs this silence before a request, and its profile has less.
 
     @property
     def pause_advice(self) -> Text | None:
@@ -31,20 +33,26 @@ class Found:
             "model": self.model,
             "problem": self.problem and english(self.problem),
         }
-        return found | (self.identity or {}) | ({"pause": self.pause} if self.pause else {})
+        found.update(self.identity or {})
+        if self.pause:
+            found["pause"] = self.pause
+        return found
 
 
 @dataclass
 class ScanResult:
+    """The devices that a scan has found on a port so far, and the serial settings at which they answer."""
+
     port: str
     catalog: Catalog
     stop_bits: int = 1
-    baud: int | None = None  # with the parity: the setting at which something answered
+    baud: int | None = None  # This and the parity are set once something has answered.
     parity: Parity | None = None
-    devices: list[Found] = field(default_factory=list)
+    devices: list[ScannedDevice] = field(default_factory=list)
     noisy: bool = False
 
-    def take(self, report: ControllerFound | AddressClash) -> Found:
+    def add(self, report: ControllerFound | AddressClash) -> ScannedDevice:
+        """Adds the device of a report, and returns it."""
         address = report.address
         identity = report.identity if isinstance(report, ControllerFound) else None
         pause = report.pause if isinstance(report, ControllerFound) else None
@@ -52,10 +60,10 @@ class ScanResult:
         if profile and identity:
             kind = phrases.KNOWN_MODEL(name=profile.header.name, model=profile.model, revision=identity["revision"])
             lacking = pause if pause and pause > profile.header.pause else None
-            found = Found(address, identity, profile.model, kind, None, lacking)
+            found = ScannedDevice(address, identity, profile.model, kind, None, lacking)
         else:
             problem = phrases.SHARED_ADDRESS() if isinstance(report, AddressClash) else self._why_unknown(identity)
-            found = Found(address, identity, None, None, problem, pause)
+            found = ScannedDevice(address, identity, None, None, problem, pause)
         self.devices = sorted([*self.devices, found], key=lambda device: device.address)
         return found
 
@@ -65,7 +73,7 @@ class ScanResult:
 
     @property
     def advice(self) -> list[Text]:
-        """For a line on which nothing has answered."""
+        """Returns the advice for a line on which nothing has answered."""
         mode = [other_converter_mode(self.port)] if is_socket(self.port) else []
         if self.noisy:
             return [phrases.ONLY_NOISE(), *mode, line.NOISE_CAUSES()]

@@ -1,4 +1,4 @@
-"""Looking for controllers on a line. It only reads.
+"""Looks for controllers on a line, at one serial setting.
 
 Each address gets a read and a short wait. Any Modbus device answers a read, if only with an exception, and
 not all answer 0x2B. A reply names its sender, so one that comes late still counts.
@@ -20,12 +20,11 @@ from gateway.device.bus import Bus
 from gateway.errors import Failure
 from gateway.requests.messages import AddressClash, AddressTried, ControllerFound, LineIsNoisy, ScanReport
 
-QUICK_WAIT = 0.085
+_SHORT_TIMEOUT = 0.085
 _ANY_REGISTER = 256
 _TRIES = 3
-_NOISY_ADDRESSES = 5  # in a row: then it is the line, not the controllers
-
-_LOOK_EVERY = 0.01
+_NOISY_ADDRESSES = 5  # With this many garbled addresses in a row, the line is at fault and not the controllers.
+_POLL_INTERVAL = 0.01
 
 Report = Callable[[ScanReport], None]
 
@@ -46,7 +45,7 @@ async def survey_line(bus: Bus, addresses: Sequence[int], thorough: bool) -> Asy
             elif bus.line.problem:
                 raise Failure(bus.line.problem)
             else:
-                await asyncio.sleep(_LOOK_EVERY)
+                await asyncio.sleep(_POLL_INTERVAL)
     finally:
         bus.is_being_scanned = False
         survey.stop()
@@ -64,59 +63,70 @@ class Survey:
         # A Modbus TCP converter takes one request at a time, so a short wait would gain nothing.
         self._thorough = thorough or master.framing.numbers_replies
         # A device that needs a pause must not be missed because its neighbour has just answered.
-        self._pause = LONGEST_PAUSE if thorough else QUICK_WAIT
+        self._pause = LONGEST_PAUSE if thorough else _SHORT_TIMEOUT
         self._strays = master.counters.strays
         self._earlier_strays = master.counters.strays.copy()
         self._examined: set[int] = set()
         self._tried: list[int] = []
         self.is_done = False
-        self._job = ExchangeSequence(self._run(), master.schedule, RequestKind.RETRY, clock)
-        self._job.accepts = Accepts.ANY
+        self._sequence = ExchangeSequence(self._run(), master.schedule, RequestKind.RETRY, clock)
+        self._sequence.accepts = Accepts.ANY
         master.on_work()
 
     def stop(self) -> None:
-        self._job.stop()
+        self._sequence.stop()
 
-    def _ask(self, request: ModbusRequest, pause: float, *, patiently: bool = True) -> Steps[Answer]:
-        self._job.pause = pause
-        self._job.timeout = self._master.timing.timeout if patiently else min(QUICK_WAIT, self._master.timing.timeout)
+    def _ask(self, request: ModbusRequest, pause: float, *, full_timeout: bool = True) -> Steps[Answer]:
+        self._sequence.pause = pause
+        timeout = self._master.timing.timeout
+        self._sequence.timeout = timeout if full_timeout else min(_SHORT_TIMEOUT, timeout)
         return (yield request)
 
-    def _try_read(self, address: int, *, patiently: bool = True) -> Steps[Answer]:
-        return (yield from self._ask(frames.read(address, _ANY_REGISTER, 1), self._pause, patiently=patiently))
+    def _try_read(self, address: int, *, full_timeout: bool = True) -> Steps[Answer]:
+        return (yield from self._ask(frames.read(address, _ANY_REGISTER, 1), self._pause, full_timeout=full_timeout))
 
     def _run(self) -> Steps[None]:
         garbled: list[int] = []
-        in_a_row = 0
+        garbled_in_a_row = 0
         for address in self._addresses:
             answer: Answer = NoReply()
             # Addresses mostly come in a row, so a first try without the pause saves time.
             if address - 1 in self._examined and not self._thorough:
-                answer = yield from self._ask(frames.read(address, _ANY_REGISTER, 1), 0, patiently=False)
+                answer = yield from self._ask(frames.read(address, _ANY_REGISTER, 1), 0, full_timeout=False)
             if answer == NoReply():
                 # The last wait is a full one, for every late reply that is still to come.
-                answer = yield from self._try_read(address, patiently=self._thorough or address == self._addresses[-1])
+                is_last = address == self._addresses[-1]
+                answer = yield from self._try_read(address, full_timeout=self._thorough or is_last)
             self._tried.append(address)
-            in_a_row = in_a_row + 1 if answer == NoReply(garbled=True) else 0
+            garbled_in_a_row = garbled_in_a_row + 1 if answer == NoReply(garbled=True) else 0
             if not isinstance(answer, NoReply):
                 yield from self._examine(address)
-            elif in_a_row:
+            elif garbled_in_a_row:
                 garbled.append(address)
             yield from self._examine_late_repliers()
             self._report(AddressTried(address))
-            if in_a_row >= _NOISY_ADDRESSES and (yield from self._try_read(frames.MAX_ADDRESS)) == answer:
-                self._report(LineIsNoisy())
-                break
+            if garbled_in_a_row >= _NOISY_ADDRESSES:
+                # Noise also garbles the reply from an address that is most likely unused.
+                control_answer = yield from self._try_read(frames.MAX_ADDRESS)
+                if control_answer == answer:
+                    self._report(LineIsNoisy())
+                    break
         else:
             for address in garbled:
-                yield from self._look_into_noise(address)
+                yield from self._diagnose_garbled(address)
         self.is_done = True
 
     def _examine_late_repliers(self) -> Steps[None]:
-        while late := sorted((self._strays - self._earlier_strays).keys() & set(self._tried) - self._examined):
-            yield from self._examine(late[0])
+        while late := self._late_repliers():
+            yield from self._examine(min(late))
+
+    def _late_repliers(self) -> set[int]:
+        """Returns the addresses that were tried, have replied after their timeout, and are not yet examined."""
+        unexamined = set(self._tried) - self._examined
+        return unexamined.intersection(self._strays - self._earlier_strays)
 
     def _examine(self, address: int) -> Steps[None]:
+        """Identifies the device at an address that has answered, and reports it or a clash."""
         self._examined.add(address)
         answers = [(yield from self._ask(frames.identify(address), 0))]
         pause = None
@@ -126,9 +136,10 @@ class Survey:
             answers.append((yield from self._ask(frames.identify(address), self._pause)))
         identity = asdict(answers[-1]) if isinstance(answers[-1], Identity) else None
         # Two controllers on one address may also answer one after the other.
-        before = self._strays[address] - self._earlier_strays[address]
-        twice = before and identity and (yield from self._answers_twice(address))
-        if twice or answers == [NoReply(garbled=True)] * _TRIES:
+        answers_twice = False
+        if identity and self._strays[address] != self._earlier_strays[address]:
+            answers_twice = yield from self._answers_twice(address)
+        if answers_twice or answers == [NoReply(garbled=True)] * _TRIES:
             self._report(AddressClash(address))
         else:
             self._report(ControllerFound(address, identity, pause))
@@ -139,8 +150,8 @@ class Survey:
             yield from self._ask(frames.identify(address), self._pause)
         return self._strays[address] - before >= _TRIES - 1
 
-    def _look_into_noise(self, address: int) -> Steps[None]:
-        """It is two controllers at this address, a damaged reply, or a late one that met a later request."""
+    def _diagnose_garbled(self, address: int) -> Steps[None]:
+        """Finds the cause of a garbled reply: two controllers, a damaged frame, or an earlier address's late reply."""
         garbled = 0
         while address not in self._examined and garbled < _TRIES:
             answer = yield from self._try_read(address)
@@ -153,7 +164,10 @@ class Survey:
         if garbled == _TRIES:
             self._report(AddressClash(address))
         else:
-            reach = round(self._master.timing.timeout / QUICK_WAIT)
+            reach = round(self._master.timing.timeout / _SHORT_TIMEOUT)
             for earlier in self._tried[: self._tried.index(address)][-reach:]:
-                if earlier not in self._examined and not isinstance((yield from self._try_read(earlier)), NoReply):
+                if earlier in self._examined:
+                    continue
+                answer = yield from self._try_read(earlier)
+                if not isinstance(answer, NoReply):
                     yield from self._examine(earlier)

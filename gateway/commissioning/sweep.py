@@ -1,4 +1,4 @@
-"""Listing the registers that a controller answers, as the start of a profile for it. It only reads."""
+"""Lists the registers that a controller answers, as the start of a profile for it."""
 
 from collections.abc import Callable, Iterable
 
@@ -12,18 +12,20 @@ from gateway.bus.sequence import ExchangeSequence, Steps
 _STARTS = range(256, 3072, 256)
 _LONGEST_RANGE = 128
 _MISSES_IN_A_ROW = 8
-_COST_OF_SILENCE = 4  # in misses, since each takes a whole timeout
+_COST_OF_SILENCE = 4  # A silence counts as this many misses, since it takes a whole timeout.
 
 
-class Sweep:
+class RegisterSweep:
+    """Reads one register after another from the start of each group, beside the line's polling."""
+
     def __init__(self, master: Master, clock: Callable[[], float], address: int) -> None:
         self.words: dict[int, int] = {}
         self.finished = False
-        self._job = ExchangeSequence(self._run(address), master.schedule, RequestKind.READ_OTHER, clock)
+        self._sequence = ExchangeSequence(self._run(address), master.schedule, RequestKind.READ_OTHER, clock)
         master.on_work()
 
     def stop(self) -> None:
-        self._job.stop()
+        self._sequence.stop()
 
     def _run(self, address: int) -> Steps[None]:
         for start in _STARTS:
@@ -33,13 +35,15 @@ class Sweep:
                 if isinstance(answer, Registers):
                     self.words[register] = answer.words[0]
                     misses = 0
-                elif (misses := misses + (_COST_OF_SILENCE if answer == NoReply() else 1)) >= _MISSES_IN_A_ROW:
+                else:
+                    misses += _COST_OF_SILENCE if answer == NoReply() else 1
+                if misses >= _MISSES_IN_A_ROW:
                     break
         self.finished = True
 
 
-def spell_ranges(numbers: Iterable[int]) -> str:
-    """Like `256-257, 512`."""
+def format_ranges(numbers: Iterable[int]) -> str:
+    """Returns the numbers as ranges, like `256-257, 512`."""
     ranges: list[list[int]] = []
     for number in sorted(numbers):
         if ranges and ranges[-1][1] == number - 1:
