@@ -1,3 +1,5 @@
+"""The `export` command."""
+
 import time
 from pathlib import Path
 
@@ -7,14 +9,15 @@ from gateway.cli.options import config_option, json_option
 from gateway.cli.terminal import err, print_json, progress_bar, say
 from gateway.config.loading import load_site
 from gateway.errors import BadInput
-from gateway.records.report import job
+from gateway.records.report.export import export as export_records
+from gateway.records.report.messages import ExportFormat, ExportProgress, ExportRequest, ExportResult
 from gateway.records.report.period import local_text
-from gateway.records.report.source import describe
+from gateway.records.report.source import ReportSource
 from gateway.records.report.spreadsheet import EXCEL_ROWS
 from gateway.system.clock import use_time_zone
 
-_TELL_EVERY = 3.0
-_FORMS = {".csv": "csv", ".html": "html", ".htm": "html", ".pdf": "pdf"}
+_PROGRESS_EVERY = 3.0  # Without a terminal, a line of progress is printed this often.
+_FORMATS: dict[str, ExportFormat] = {".csv": "csv", ".html": "html", ".htm": "html", ".pdf": "pdf"}
 
 
 @click.command()
@@ -39,34 +42,44 @@ def export(
     """Write the temperature and alarm records as CSV, or as a report to print."""
     site = load_site(config_path)
     use_time_zone(site.config.time_zone)
-    if not (form := _FORMS.get(output.suffix.lower())):
+    if not (file_format := _FORMATS.get(output.suffix.lower())):
         raise BadInput(f"{output} must end in .csv, or in .pdf or .html for a report")
-    request = {
-        "source": describe(site),
-        "form": "csv-comma" if form == "csv" and decimal_comma else form,
-        "start": start,
-        "stop": stop,
-        "devices": names,
-        "output": str(output),
-    }
-    told_at = time.monotonic()
-    with progress_bar() as bar:
-        task = bar.add_task("Exporting", total=1)
-        for answer in job.export(request):
-            if "progress" in answer and err.is_terminal:
-                bar.update(task, completed=answer["progress"])
-            elif "progress" in answer and time.monotonic() - told_at > _TELL_EVERY:
-                told_at = time.monotonic()
-                say(f"Exporting: {answer['progress']:.0%}")
-    for loss in answer["losses"]:
+    if file_format == "csv" and decimal_comma:
+        file_format = "csv-comma"
+    request = ExportRequest(ReportSource.of(site), file_format, start, stop, devices=names, output=output)
+    result = _export_with_progress(request)
+    for loss in result.losses:
         say(f"Warning: {loss}.")
-    if form == "csv" and answer["lines"] > EXCEL_ROWS:
-        rows = answer["lines"]
-        say(f"This has {rows} rows, and Excel shows only {EXCEL_ROWS}; export a shorter period or one device.")
-    since = local_text(answer["start"])
-    until = local_text(answer["stop"])
+    if request.is_csv and result.lines > EXCEL_ROWS:
+        say(f"This has {result.lines} rows, and Excel shows only {EXCEL_ROWS}; export a shorter period or one device.")
+    since = local_text(result.start)
+    until = local_text(result.stop)
     if as_json:
-        found = {key: answer[key] for key in ("devices", "excursions", "losses")}
-        print_json({"file": str(output), "from": since, "to": until} | found)
+        print_json(
+            {
+                "file": str(output),
+                "from": since,
+                "to": until,
+                "devices": result.devices,
+                "excursions": result.excursions,
+                "losses": result.losses,
+            }
+        )
     else:
         click.echo(f"Wrote {output}, from {since} to {until}")
+
+
+def _export_with_progress(request: ExportRequest) -> ExportResult:
+    printed_at = time.monotonic()
+    with progress_bar() as bar:
+        task = bar.add_task("Exporting", total=1)
+        for step in export_records(request):
+            if not isinstance(step, ExportProgress):
+                continue
+            if err.is_terminal:
+                bar.update(task, completed=step.share)
+            elif time.monotonic() - printed_at > _PROGRESS_EVERY:
+                printed_at = time.monotonic()
+                say(f"Exporting: {step.share:.0%}")
+    assert isinstance(step, ExportResult)
+    return step

@@ -1,3 +1,5 @@
+"""The `notify` command."""
+
 import sys
 from pathlib import Path
 
@@ -31,21 +33,33 @@ def notify(config_path: Path, test: bool, wait: int | None, reports: bool) -> No
     use_time_zone(site.config.time_zone)
     if not test and (wait or not reports):
         raise click.UsageError("add --test, to send one message to each target, or --reports")
-    is_well = tasks.run(_test(site, wait or 0)) if test else True
-    for label, failure in send_now(site) if reports else ():
-        _echo_result(label, failure)
-        is_well &= not failure
-    sys.exit(0 if is_well else 1)
+    has_succeeded = True
+    if test:
+        has_succeeded &= tasks.run(_test(site, wait or 0))
+    if reports:
+        has_succeeded &= _send_reports(site)
+    sys.exit(0 if has_succeeded else 1)
 
 
 def _echo_result(label: Text, failure: Text | None) -> None:
-    click.echo(f"{english(label)}: {f'failed: {english(failure)}' if failure else 'sent'}")
+    result = f"failed: {english(failure)}" if failure else "sent"
+    click.echo(f"{english(label)}: {result}")
+
+
+def _send_reports(site: Site) -> bool:
+    """Returns True if every report was sent."""
+    has_succeeded = True
+    for outcome in send_now(site):
+        _echo_result(outcome.label, outcome.delivery.failure)
+        has_succeeded &= not outcome.delivery.failure
+    return has_succeeded
 
 
 async def _test(site: Site, wait: int) -> bool:
+    """Returns True if every test message was sent, and every button that was waited for was pressed."""
     if not (targets := load_targets(site)):
         raise BadInput(f"{site.document.path} names no target; add 'notify:' with its 'urls:'")
-    is_well = True
+    has_succeeded = True
     unpressed: list[str] = []
     async for trial in send_tests(targets, site.config.site_name, site.config.language, wait=wait):
         name = english(trial.label)
@@ -54,7 +68,7 @@ async def _test(site: Site, wait: int) -> bool:
             unpressed.remove(name)
             continue
         _echo_result(trial.label, trial.failure)
-        is_well &= not trial.failure
+        has_succeeded &= not trial.failure
         if trial.warning:
             click.echo(f"Warning: {name}: {english(trial.warning)}.", err=True)
         if wait and any(address.has_button for address in trial.addresses) and not trial.failure:
@@ -63,4 +77,4 @@ async def _test(site: Site, wait: int) -> bool:
             click.echo(f"Press the button on the message of {name} within {wait} s.", err=True)
     for name in unpressed:
         click.echo(f"{name}: no press of its button has arrived")
-    return is_well and not unpressed
+    return has_succeeded and not unpressed

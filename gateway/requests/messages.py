@@ -15,6 +15,7 @@ from gateway.bus.trace import Chunk
 from gateway.device.info import DeviceInfo
 from gateway.device.results import CommandResult
 from gateway.profiles.values import Value
+from gateway.requests.page_feed import AccessLevel, FeedMessage
 from gateway.translation.text import Text
 
 R = TypeVar("R")
@@ -36,7 +37,7 @@ class Request(Generic[R]):
 @dataclass(frozen=True)
 class ControllerState:
     info: DeviceInfo
-    access: Literal["read_only", "operate", "configure", "service"]
+    access: AccessLevel
     values: dict[str, Value]
     is_sister_model: bool
     problems: list[Problem]
@@ -250,5 +251,5 @@ class GetReloadState(Request[ReloadState]):
 
 
 @dataclass(frozen=True)
-class WatchSite(Request[dict[str, Any]]):
+class WatchSite(Request[FeedMessage]):
     """Replies with the page's settings, and then for ever with rounds of what has changed."""

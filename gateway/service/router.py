@@ -24,6 +24,7 @@ from gateway.processes.framing import VersionMismatch
 from gateway.profiles.values import Value
 from gateway.requests import messages
 from gateway.requests.messages import Health, Request
+from gateway.requests.page_feed import FeedMessage
 from gateway.serialization.codec import DecodeError, decode
 from gateway.service.wiring import Wiring
 from gateway.translation.phrases.line import NOT_ANSWERED_YET
@@ -197,7 +198,7 @@ class RequestRouter:
     async def _reload_state(self, request: messages.GetReloadState, caller: Caller) -> Replies[messages.ReloadState]:
         yield self._reloader().reload_state()
 
-    def _watch(self, request: messages.WatchSite, caller: Caller) -> Replies[dict[str, Any]]:
+    def _watch(self, request: messages.WatchSite, caller: Caller) -> Replies[FeedMessage]:
         if caller.bus or not self.page_feed:  # The first reply holds the page's password.
             raise Failure("only the gateway's own page may watch the site")
         return self.page_feed.watch()

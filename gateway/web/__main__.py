@@ -1,4 +1,4 @@
-"""Started by the daemon, which it asks to be told of the site: first the settings, then each change."""
+"""The page's process. The daemon starts it, and sends it first its settings and then each change of the site."""
 
 import asyncio
 import contextlib
@@ -12,11 +12,11 @@ from gateway.processes.child import ParentProcess
 from gateway.processes.conversation import ConnectionLost
 from gateway.requests.client import remote_client
 from gateway.requests.messages import WatchSite
+from gateway.requests.page_feed import PageSettings, SiteStatus
 from gateway.system import tasks
 from gateway.system.faultlog import FaultLog
 from gateway.system.logs import log_to_stderr
 from gateway.web.app import make_app
-from gateway.web.settings import Settings
 from gateway.web.site_view import SiteView
 from gateway.web.state import PageState
 
@@ -26,6 +26,7 @@ _LISTEN_AGAIN_AFTER = 5
 
 
 async def _listen(state: PageState) -> None:
+    """Opens the page's port, and tries again for as long as that fails."""
     settings = state.settings
     faults = FaultLog(log, "status page")
     runner = web.AppRunner(make_app(state), access_log=None, handler_cancellation=True, auto_decompress=False)
@@ -45,24 +46,25 @@ async def _listen(state: PageState) -> None:
 
 
 async def _serve() -> None:
-    parent = remote_client(ParentProcess().connect)
+    daemon = remote_client(ParentProcess().connect)
     view = SiteView()
     listening = None
     async with asyncio.TaskGroup() as group:
-        with contextlib.suppress(ConnectionLost, StopAsyncIteration):  # the daemon has ended
-            updates = parent.stream(WatchSite())
-            state = PageState(Settings.of(await anext(updates)), view, parent)
-            async for update in updates:
-                view.take(update)
-                if "site" in update:  # it ends each round, so the view is whole
-                    time.tzset()  # the machine's zone may have been changed
+        with contextlib.suppress(ConnectionLost):  # The daemon has ended.
+            async for message in daemon.stream(WatchSite()):
+                if isinstance(message, PageSettings):
+                    state = PageState(message, view, daemon)
+                    continue
+                view.apply(message)
+                if isinstance(message, SiteStatus):  # A round has ended, so the view is whole.
+                    time.tzset()  # The machine's zone may have been changed.
                     listening = listening or group.create_task(_listen(state))
         if listening:
             listening.cancel()
 
 
 def _is_our_fault(record: logging.LogRecord) -> bool:
-    """Anyone can send a malformed request, and must not fill the journal with it."""
+    """Filters out malformed requests. Anyone can send them, and must not fill the journal that way."""
     return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | ConnectionError))
 
 

@@ -2,28 +2,31 @@
 
 import asyncio
 import math
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from aiohttp import web
 
+from gateway.records.report.messages import AlarmEntry
 from gateway.requests.messages import Acknowledge, AcknowledgeByToken, NoteRecordedAlarm, PauseRoom, ReadToken, Request
 from gateway.web.forms import own_path
 from gateway.web.frame import PageError, form, page, redirect, render, translator, visitor
 from gateway.web.matters import matters_of
-from gateway.web.rooms import controller_of, history_age
+from gateway.web.record_jobs import read_alarms
+from gateway.web.records_client import Freshness
+from gateway.web.rooms import controller_of, history_max_age
 from gateway.web.routes import Routes
-from gateway.web.untyped import Json
 
 routes = Routes()
 
 R = TypeVar("R")
 
 _PAST_SHOWN = 30
-_PAST_READ = 130
-_MOST_AT_ONCE = 4  # the alarms of one matter
+_PAST_READ = 130  # More are read than shown, since alarms that share one time stay on one page.
+_PAST_TIMEOUT = 3.0
+_MOST_AT_ONCE = 4  # One form acknowledges the alarms of one matter.
 _UPDATE_TIMEOUT = 2.0
 _DAEMON_TIMEOUT = 10.0
-_TOKENS_APART = 0.05
+_TOKEN_INTERVAL = 0.05
 
 
 @routes.get("/alarms", "viewer")
@@ -31,9 +34,12 @@ async def alarms(request: web.Request) -> web.Response:
     state = page(request)
     slug = request.query.get("device") or None
     room = controller_of(request, slug) if slug else None
-    call = ["alarms", slug, _before(request), _PAST_READ]
-    found = await state.archive.recent(visitor(request).language, call, age=history_age(request), timeout=3)
-    past, earlier = _one_page_of(found[0]) if found else (None, None)
+    freshness = Freshness(history_max_age(request), _PAST_TIMEOUT)
+    language = visitor(request).language
+    past = await state.records.read_shared(language, freshness, read_alarms, slug, _before(request), _PAST_READ)
+    earlier = None
+    if past:
+        past, earlier = _first_page(past)
     return render(
         request,
         "alarms.html",
@@ -47,9 +53,9 @@ async def alarms(request: web.Request) -> web.Response:
 
 @routes.post("/alarms/acknowledge", "operator")
 async def acknowledge(request: web.Request) -> web.Response:
-    """An alarm is named by its id, so a form from an hour ago cannot acknowledge a newer one."""
+    """Acknowledges, or adds a note. An alarm is named by its id, so an old form cannot acknowledge a newer one."""
     fields = form(request)
-    words = translator(request)
+    _ = translator(request)._
     device = fields.get("device") or None
     by = visitor(request).name
     note = fields.get("note")
@@ -60,12 +66,12 @@ async def acknowledge(request: web.Request) -> web.Response:
                 await _act(request, Acknowledge(device=device, alarm=alarm_id, by=by, note=note))
             else:
                 await _act(request, NoteRecordedAlarm(device, alarm_id, by, note))
-    elif fields.get("key"):  # a warning has no id
+    elif fields.get("key"):  # A warning has no id.
         await _act(request, Acknowledge(device=device, key=fields["key"], by=by, note=note))
     else:
-        raise PageError(400, words._("The form did not arrive whole. Go back and send it again."))
+        raise PageError(400, _("The form did not arrive whole. Go back and send it again."))
     is_past = ids and active.isdisjoint(ids)
-    notice = words._("It is recorded with your name.") if is_past else words._("It is acknowledged in your name.")
+    notice = _("It is recorded with your name.") if is_past else _("It is acknowledged in your name.")
     raise redirect(request, own_path(fields.get("next", "/alarms")), notice)
 
 
@@ -73,25 +79,26 @@ async def acknowledge(request: web.Request) -> web.Response:
 async def pause(request: web.Request) -> web.Response:
     room = controller_of(request)
     length = form(request).get("for", "")
-    words = translator(request)
+    _ = translator(request)._
     await _act(request, PauseRoom(room.slug, length, visitor(request).name, form(request).get("note")))
-    notice = words._("The pause is over.") if length == "0" else words._("Its alarms are paused.")
+    notice = _("The pause is over.") if length == "0" else _("Its alarms are paused.")
     raise redirect(request, f"/device/{room.slug}", notice)
 
 
 @routes.get("/a/{token}", "anyone")
 async def linked_alarm(request: web.Request) -> web.Response:
-    """It changes nothing, because mail scanners open links."""
+    """Shows the alarms of a notification's link. It changes nothing, because mail scanners open links."""
     return await _link_page(request, outcome=None)
 
 
 @routes.post("/a/{token}", "anyone", has_own_token=True)
 async def acknowledge_by_link(request: web.Request) -> web.Response:
-    answer = await _ask_with_token(request, AcknowledgeByToken(request.match_info["token"], form(request).get("note")))
-    return await _link_page(request, outcome="taken" if answer else "too late")
+    action = AcknowledgeByToken(request.match_info["token"], form(request).get("note"))
+    acknowledged = await _ask_with_token(request, action)
+    return await _link_page(request, outcome="acknowledged" if acknowledged else "too late")
 
 
-async def _link_page(request: web.Request, outcome: str | None) -> web.Response:
+async def _link_page(request: web.Request, outcome: Literal["acknowledged", "too late"] | None) -> web.Response:
     view = page(request).view
     who = visitor(request)
     answer = await _ask_with_token(request, ReadToken(request.match_info["token"]))
@@ -102,16 +109,16 @@ async def _link_page(request: web.Request, outcome: str | None) -> web.Response:
 
 
 async def _ask_with_token(request: web.Request, sent: Request[R]) -> R:
-    """Anyone can cause this request. So it is paced, and a flood of them costs the lines nothing."""
-    async with page(request).strangers_turn:
-        await asyncio.sleep(_TOKENS_APART)
+    """Paces a request that anyone can cause, so that a flood of them costs the lines nothing."""
+    async with page(request).token_lock:
+        await asyncio.sleep(_TOKEN_INTERVAL)
     return await _ask(request, sent)
 
 
 async def _act(request: web.Request, action: Request[R]) -> None:
-    """It returns once the view shows the outcome."""
+    """Has the daemon do something, and returns once the view shows the outcome."""
     await _ask(request, action)
-    await page(request).view.renewed(_UPDATE_TIMEOUT)
+    await page(request).view.wait_for_round(_UPDATE_TIMEOUT)
 
 
 async def _ask(request: web.Request, sent: Request[R]) -> R:
@@ -122,12 +129,16 @@ async def _ask(request: web.Request, sent: Request[R]) -> R:
         raise PageError(503, translator(request)._("The gateway does not answer. Try again in a minute.")) from None
 
 
-def _one_page_of(alarms: list[Json]) -> tuple[list[Json], float | None]:
-    """With the time before which the next page begins. A power cut's alarms share one time, so they stay together."""
+def _first_page(alarms: list[AlarmEntry]) -> tuple[list[AlarmEntry], float | None]:
+    """Returns the alarms of one page, and the time before which the next page begins.
+
+    A power cut's alarms share one time, so they stay together.
+    """
     if len(alarms) <= _PAST_SHOWN:
         return alarms, None
-    last = alarms[_PAST_SHOWN - 1]["raised"]
-    return alarms[:_PAST_SHOWN] + [alarm for alarm in alarms[_PAST_SHOWN:] if alarm["raised"] == last], last
+    last_time = alarms[_PAST_SHOWN - 1].raised
+    of_the_same_time = [alarm for alarm in alarms[_PAST_SHOWN:] if alarm.raised == last_time]
+    return alarms[:_PAST_SHOWN] + of_the_same_time, last_time
 
 
 def _before(request: web.Request) -> float | None:

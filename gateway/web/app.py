@@ -1,4 +1,4 @@
-"""The page's routes, put behind the gate."""
+"""Builds the web application: all the routes, behind the gate."""
 
 from pathlib import Path
 
@@ -30,7 +30,8 @@ async def _static_file(request: web.Request) -> web.FileResponse:
 
 def all_routes() -> list[Route]:
     modules = (login, user_pages, rooms, writes, alarms, downloads, monitoring)
-    return [route for routes in (_static, *(module.routes for module in modules), *SETUP_ROUTES) for route in routes]
+    groups = [_static, *(module.routes for module in modules), *SETUP_ROUTES]
+    return [route for group in groups for route in group]
 
 
 def make_app(state: PageState) -> web.Application:
@@ -40,6 +41,7 @@ def make_app(state: PageState) -> web.Application:
     app.on_response_prepare.append(add_headers)
     for route in all_routes():
         resource = app.router.add_resource(route.path)
-        for method in ("GET", "HEAD") if route.method == "GET" else (route.method,):
+        methods = ["GET", "HEAD"] if route.method == "GET" else [route.method]
+        for method in methods:
             declared[resource.add_route(method, route.handler)] = route
     return app

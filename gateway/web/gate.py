@@ -12,10 +12,10 @@ from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
 from gateway.errors import BadInput, Failure
+from gateway.requests.page_feed import PageSettings
 from gateway.web.forms import form, own_path, read_form
 from gateway.web.rendering import PageError, explain, redirect, render
 from gateway.web.routes import Needs, Route
-from gateway.web.settings import Settings
 from gateway.web.state import page
 from gateway.web.visitors import source_of, translator, visitor
 
@@ -29,7 +29,7 @@ _HEADERS = {
 _CHALLENGE = {"WWW-Authenticate": 'Basic realm="pego-gateway", charset="UTF-8"'}
 
 
-def gate(settings: Settings, routes: Mapping[web.AbstractRoute, Route]) -> Middleware:
+def gate(settings: PageSettings, routes: Mapping[web.AbstractRoute, Route]) -> Middleware:
     """Returns the middleware that admits a request, and turns each refusal into a page."""
     own_name = socket.gethostname()
     given = (settings.host, urlsplit(settings.url or "").hostname or "localhost", *settings.allowed_hosts)

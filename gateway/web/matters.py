@@ -4,15 +4,17 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from gateway.alarms.problems import wording
-from gateway.alarms.problems.problem import Acknowledgement, Problem
+from gateway.alarms.problems.problem import Acknowledgement, Level, Problem
 from gateway.translation.text import Text
 from gateway.translation.translator import Translator
 
 
 @dataclass(frozen=True)
 class Matter:
-    problems: list[Problem]  # the most urgent first
-    details: list[Text]  # what is known of its cause
+    """The problems that have one cause, which the page shows as one entry."""
+
+    problems: list[Problem]  # The most urgent comes first.
+    details: list[Text]  # These sentences say what is known of the cause.
 
     @property
     def first(self) -> Problem:
@@ -23,7 +25,7 @@ class Matter:
         return self.first.device
 
     @property
-    def level(self) -> str:
+    def level(self) -> Level:
         return self.first.condition.level
 
     @property
@@ -32,6 +34,7 @@ class Matter:
 
     @property
     def element_id(self) -> str:
+        """The id of the matter's HTML element."""
         return "problem-" + "-".join([*self.first.id.split(), str(self.first.occurrences)])
 
     @property
@@ -48,7 +51,7 @@ class Matter:
 
 
 def matters_of(problems: Iterable[Problem], details: Mapping[str, list[Text]]) -> list[Matter]:
-    """A person in danger comes first. Otherwise the list's order holds."""
+    """Groups problems into matters. Active ones come first, led by a person in danger; otherwise the order is kept."""
     grouped: dict[str, list[Problem]] = {}
     for problem in sorted(problems, key=lambda each: (not each.is_active, not each.condition.is_emergency)):
         grouped.setdefault(problem.matter, []).append(problem)

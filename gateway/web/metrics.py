@@ -1,4 +1,4 @@
-"""The site view, for Prometheus."""
+"""Turns the view of the site into metrics for Prometheus."""
 
 from collections.abc import Iterator
 
@@ -23,10 +23,11 @@ class _SiteCollector(Collector):
         view = self._view
         yield GaugeMetricFamily("pego_up", "Whether the daemon answers", not view.is_stale)
         if view.is_stale:
-            return  # an old value must not be scraped as a new one
-        yield GaugeMetricFamily("pego_broker_connected", "Whether the broker is connected", view.site["broker"])
-        yield GaugeMetricFamily("pego_storage_ok", "Whether the database can be written", view.site["storage"])
-        yield GaugeMetricFamily("pego_queued_events", "Events that wait for the broker", view.site["queued_events"])
+            return  # An old value must not be scraped as a new one.
+        site = view.site
+        yield GaugeMetricFamily("pego_broker_connected", "Whether the broker is connected", site.is_broker_connected)
+        yield GaugeMetricFamily("pego_storage_ok", "Whether the database can be written", site.is_storage_working)
+        yield GaugeMetricFamily("pego_queued_events", "Events that wait for the broker", site.queued_events)
         yield from self._devices()
         yield from self._problems()
         yield from self._buses()
@@ -44,7 +45,7 @@ class _SiteCollector(Collector):
         yield from (online, values)
 
     def _problems(self) -> Iterator[Metric]:
-        """They count from the list of problems, so an alarm stays while its controller cannot be read."""
+        """Yields the alarms from the list of problems, so that one stays while its controller cannot be read."""
         view = self._view
         states = {}
         for slug, controller in view.controllers().items():
@@ -68,10 +69,12 @@ class _SiteCollector(Collector):
             name: CounterMetricFamily(f"pego_bus_{name}", f"{name} since the start", labels=["bus", "address"])
             for name in ("requests", "timeouts", "bad_frames")
         }
-        for bus in self._view.site["buses"]:
-            stats = self._view.stats[bus["name"]]
-            load.add_metric([bus["name"]], stats["load"])
-            for address, counts in stats["addresses"].items():
-                for name, counter in counters.items():
-                    counter.add_metric([bus["name"], address], counts[name])
+        for line in self._view.site.lines:
+            stats = self._view.stats[line.name]
+            load.add_metric([line.name], stats.load)
+            for address, counts in stats.addresses.items():
+                labels = [line.name, address]
+                counters["requests"].add_metric(labels, counts.requests)
+                counters["timeouts"].add_metric(labels, counts.timeouts)
+                counters["bad_frames"].add_metric(labels, counts.bad_frames)
         yield from (load, *counters.values())

@@ -10,23 +10,28 @@ routes = Routes()
 
 @routes.get("/healthz", "anyone", before_setup=True)
 async def health(request: web.Request) -> web.Response:
-    """A dead broker or controller is reported, but does not make the gateway unhealthy."""
+    """Says whether the gateway works. A dead broker or controller is reported, but does not make it unhealthy."""
     view = page(request).view
-    is_well = not view.is_stale and not view.site["stuck"]
+    if view.is_stale:
+        status = "stale"
+    elif view.site.stuck_lines:
+        status = "stuck"
+    else:
+        status = "ok"
     controllers = view.controllers().values()
     body = {
-        "status": "ok" if is_well else "stale" if view.is_stale else "stuck",
-        "broker": view.site["broker"],
-        "storage": view.site["storage"],
+        "status": status,
+        "broker": view.site.is_broker_connected,
+        "storage": view.site.is_storage_working,
         "devices": len(controllers),
         "online": sum(controller.online for controller in controllers),
     }
-    return web.json_response(body, status=200 if is_well else 503)
+    return web.json_response(body, status=200 if status == "ok" else 503)
 
 
 @routes.get("/metrics", "viewer")
 async def metrics(request: web.Request) -> web.Response:
-    from gateway.web.metrics import exposition  # few sites scrape, so the others save its memory
+    from gateway.web.metrics import exposition  # Few sites scrape, so the others save its memory.
 
     content_type = "text/plain; version=0.0.4; charset=utf-8"
     return web.Response(body=exposition(page(request).view), headers={"Content-Type": content_type})

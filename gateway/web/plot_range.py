@@ -11,9 +11,11 @@ _LONGEST = 10 * 366 * 86400
 
 
 class PlotRange(NamedTuple):
+    """The period of a plot, in seconds."""
+
     start: float
     stop: float
-    span: str | None = None  # if it reaches up to the present, and moves with it
+    span: str | None = None  # A period that is named in `SPANS` reaches up to the present, and moves with it.
 
     @classmethod
     def last(cls, span: str, now: float) -> "PlotRange":
@@ -21,11 +23,12 @@ class PlotRange(NamedTuple):
 
     @classmethod
     def of(cls, query: Mapping[str, str], now: float, default: str = "day") -> "PlotRange":
-        """`from` and `to` are days or seconds. One day alone means that day. Raises ValueError."""
+        """Reads a query, or raises `ValueError`. `from` and `to` are days or seconds, and one day alone is that day."""
         first = query.get("from") or query.get("to")
         last = query.get("to") or query.get("from")
         if not (first and last):
-            return cls.last(span if (span := query.get("span", "")) in SPANS else default, now)
+            span = query.get("span", "")
+            return cls.last(span if span in SPANS else default, now)
         moments = [*_bounds(first), *_bounds(last)]
         return cls._fitted(min(moments), max(moments), now)
 
@@ -43,18 +46,22 @@ class PlotRange(NamedTuple):
         return self._fitted(stop - length, stop, now)
 
     def zoomed(self, factor: float, now: float) -> "PlotRange":
-        """Around its middle, or up to the present if it shows that."""
+        """Scales the period around its middle, or keeps its end if it follows the present."""
         length = (self.stop - self.start) * factor
         stop = now if self.span else min((self.start + self.stop + length) / 2, now)
         return self._fitted(stop - length, stop, now)
 
     @classmethod
     def _fitted(cls, start: float, stop: float, now: float) -> "PlotRange":
+        """Returns the nearest period that can be drawn. It keeps clear of the future, and of the epoch in any zone."""
         stop = max(min(stop, now), SPANS["month"])
-        return cls(max(min(start, stop - _SHORTEST), stop - _LONGEST, SPANS["day"]), stop)
+        earliest_start = max(stop - _LONGEST, SPANS["day"])
+        latest_start = stop - _SHORTEST
+        return cls(max(min(start, latest_start), earliest_start), stop)
 
 
 def _bounds(written: str) -> list[float]:
+    """Returns a time that is written in seconds, or the beginning and the end of a written day."""
     if re.fullmatch(r"[0-9]{1,10}", written):
         return [float(written)]
     day = date.fromisoformat(written)

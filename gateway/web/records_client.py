@@ -1,52 +1,84 @@
-"""What the page takes from the records. Every request for them has a deadline."""
+"""Reads the records for the page, through the jobs in `record_jobs`, and lets browsers share the results."""
 
 import asyncio
-import contextlib
-import json
 import time
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable
+from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 from gateway.errors import Failure
-from gateway.processes.conversation import only
-from gateway.web.untyped import Answers, Json
+from gateway.processes.jobs import Job
+from gateway.processes.worker import Worker
+from gateway.records.report.source import ReportSource
 
-VIEW_DEADLINE = 15.0
-_VIEWS_AT_ONCE = 3
-_EXPORTS_AT_ONCE = 2
-_MOST_KEPT = 16
+P = ParamSpec("P")
+R = TypeVar("R")
+
+ViewJob = Job[Concatenate[ReportSource, P], R]
+
+_CACHE_SIZE = 16
+
+
+class RecordsUnavailable(Exception):
+    """The records are switched off, cannot be read, or take too long."""
+
+
+class Freshness(NamedTuple):
+    """Says how old a shared result may be, and how long a page waits for a new one. Both are in seconds."""
+
+    max_age: float
+    timeout: float = 1
+
+
+class _CachedRead(NamedTuple):
+    began: float  # This is a monotonic time.
+    task: asyncio.Task[Any]  # The type of the result is that of the job in its key.
+
+    def has_expired(self, max_age: float) -> bool:
+        return self.task.done() and time.monotonic() - self.began >= max_age
 
 
 class RecordsClient:
-    def __init__(self, source: Callable[[], Json | None], job: Callable[..., Answers]) -> None:
+    """Runs the jobs that read a view of the records, and hands each the site in the visitor's language."""
+
+    def __init__(self, source: Callable[[], ReportSource | None], worker: Worker) -> None:
         self._source = source
-        self._job = job
-        self._views = asyncio.Semaphore(_VIEWS_AT_ONCE)
-        self.exports = asyncio.Semaphore(_EXPORTS_AT_ONCE)
-        self._kept: dict[str, tuple[float, asyncio.Task[list[Any] | None]]] = {}
+        self._worker = worker
+        self._cache: dict[Hashable, _CachedRead] = {}  # The least recently used entry comes first.
 
-    async def read(self, language: str, *calls: list[Any]) -> list[Any] | None:
-        """One result for each call of `record_jobs.view`. None if the records are off, unreadable or too slow."""
+    async def read(self, language: str, job: ViewJob[P, R], /, *args: P.args, **kwargs: P.kwargs) -> R:
+        """Returns the job's result, or raises `RecordsUnavailable`."""
         if (source := self._source()) is None:
-            return None
-        answers = self._job("gateway.web.record_jobs:view", source=source, language=language, calls=calls)
-        with contextlib.suppress(Failure, TimeoutError):
-            async with asyncio.timeout(VIEW_DEADLINE), self._views, contextlib.aclosing(answers):
-                return list(await only(answers))
-        return None
+            raise RecordsUnavailable
+        try:
+            # The job's own deadline runs from its start, but a visitor has also waited for its turn.
+            async with asyncio.timeout(job.deadline):
+                return await self._worker.run(job, source.in_language(language), *args, **kwargs)
+        except (Failure, TimeoutError) as error:
+            raise RecordsUnavailable from error
 
-    async def recent(self, language: str, *calls: list[Any], age: float, timeout: float = 1) -> list[Any] | None:
-        """As `read`, but browsers share a result for `age` seconds.
+    async def read_shared(
+        self, language: str, freshness: Freshness, job: ViewJob[P, R], /, *args: P.args, **kwargs: P.kwargs
+    ) -> R | None:
+        """Returns a result that all browsers share, or None if the records are unavailable.
 
-        Live values must show at once, so it gives None after `timeout`. The next refresh then finds the result.
+        Live values must show at once, so it also returns None after the timeout. The job goes on, and the next refresh
+        finds its result.
         """
-        key = json.dumps([language, calls])
-        began, reading = self._kept.pop(key, (0.0, None))
-        if reading is None or (reading.done() and time.monotonic() - began >= age):
-            began = time.monotonic()
-            reading = asyncio.create_task(self.read(language, *calls))
-        self._kept[key] = began, reading
-        if len(self._kept) > _MOST_KEPT:
-            self._kept.pop(next(iter(self._kept)))[1].cancel()
-        await asyncio.wait([reading], timeout=timeout)
-        return reading.result() if reading.done() and not reading.cancelled() else None
+
+        async def read_or_none() -> R | None:
+            try:
+                return await self.read(language, job, *args, **kwargs)
+            except RecordsUnavailable:
+                return None
+
+        key = (language, job, args, tuple(kwargs.items()))
+        cached = self._cache.pop(key, None)
+        if cached is None or cached.has_expired(freshness.max_age):
+            cached = _CachedRead(time.monotonic(), asyncio.create_task(read_or_none()))
+        self._cache[key] = cached
+        if len(self._cache) > _CACHE_SIZE:
+            oldest = self._cache.pop(next(iter(self._cache)))
+            oldest.task.cancel()
+        task: asyncio.Task[R | None] = cached.task
+        await asyncio.wait([task], timeout=freshness.timeout)
+        return task.result() if task.done() and not task.cancelled() else None

@@ -1,46 +1,63 @@
 """The first screen, a room's page with its plot, and the lines."""
 
 import asyncio
+import contextlib
 import time
 from collections import Counter
 from html import escape
-from typing import Any
+from typing import NamedTuple
 
 from aiohttp import web
 
+from gateway.records.report.messages import PlotView, RoomCard
 from gateway.web.frame import PageError, is_refresh, page, redirect, render, translator, visitor
 from gateway.web.plot_range import SPANS, PlotRange
+from gateway.web.record_jobs import draw_cards, draw_plot, read_first_time, read_room_history
+from gateway.web.records_client import Freshness, RecordsUnavailable
 from gateway.web.routes import Routes
 from gateway.web.site_view import CONDITIONS, ControllerView
-from gateway.web.untyped import Json
 
 routes = Routes()
 
 CARD_HOURS = 3
-_MOST_CARDS = 8  # on a larger site, a room gets only a small tile unless its goods are at risk
-_CARDS_LAST = 30.0
-_HISTORY_LASTS = 6.0
+_MOST_CARDS = 8  # On a larger site, a room gets only a small tile unless its goods are at risk.
+_CARDS_FRESHNESS = Freshness(max_age=30)
+_HISTORY_MAX_AGE = 6.0
 _HISTORY_SHOWN = 10
+# These are widths of a plot, in pixels.
 _NARROW = 380
 _WIDE = 760
+_NARROWEST = 260
+_WIDEST = 1200
+
+
+class _PlotSection(NamedTuple):
+    """The values of the template `plot.html`."""
+
+    all_keys: list[str]
+    key: str
+    period: PlotRange
+    is_read: bool  # False means that the records are unavailable.
+    drawn: PlotView | None
 
 
 def controller_of(request: web.Request, slug: str | None = None) -> ControllerView:
+    """Returns the controller that `slug` or else the path names, or answers 404."""
     if controller := page(request).view.controllers().get(slug or request.match_info.get("slug", "")):
         return controller
     raise PageError(404, translator(request)._("There is no such room. It may have been renamed or removed."))
 
 
-def history_age(request: web.Request) -> float:
-    """A page that someone opens shows what they have just done. A refresh may lag a little."""
-    return _HISTORY_LASTS if is_refresh(request) else 0
+def history_max_age(request: web.Request) -> float:
+    """Returns how far the history may lag. A page that someone opens must show what they have just done."""
+    return _HISTORY_MAX_AGE if is_refresh(request) else 0
 
 
 @routes.get("/", "viewer")
 async def overview(request: web.Request) -> web.Response:
-    if page(request).setup_code.read():  # this visitor has entered the code, and has no login yet
+    if page(request).setup_code.read():  # This visitor has entered the code, and has no login yet.
         raise redirect(request, "/setup")
-    recent = await _recent(request)
+    cards = await _cards(request)
     controllers = sorted(page(request).view.controllers().values(), key=_urgency)
     return render(
         request,
@@ -48,7 +65,7 @@ async def overview(request: web.Request) -> web.Response:
         controllers=controllers,
         counts=Counter(controller.condition for controller in controllers),
         is_large=len(controllers) > _MOST_CARDS,
-        recent=recent,
+        cards=cards,
         card_hours=CARD_HOURS,
     )
 
@@ -56,29 +73,32 @@ async def overview(request: web.Request) -> web.Response:
 @routes.get("/device/{slug}", "viewer")
 async def room(request: web.Request) -> web.Response:
     controller = controller_of(request)
-    archive = page(request).archive
-    calls = ["alarms", controller.slug, None, _HISTORY_SHOWN], ["changes", controller.slug, _HISTORY_SHOWN]
-    history, plot = await asyncio.gather(
-        archive.recent(visitor(request).language, *calls, age=history_age(request)), _plot_section(request, controller)
+    freshness = Freshness(history_max_age(request))
+    reading_history = page(request).records.read_shared(
+        visitor(request).language, freshness, read_room_history, controller.slug, _HISTORY_SHOWN
     )
-    recent = {} if controller.online else await _recent(request)
-    return render(request, "room.html", room=controller_of(request), history=history, plot=plot, recent=recent)
+    history, plot = await asyncio.gather(reading_history, _plot_section(request, controller))
+    cards = {} if controller.online else await _cards(request)
+    # The controller is looked up again, since reading the records may have taken seconds.
+    return render(request, "room.html", room=controller_of(request), history=history, plot=plot, cards=cards)
 
 
 @routes.get("/device/{slug}/{key}.svg", "viewer")
 async def plot_image(request: web.Request) -> web.Response:
     controller = controller_of(request)
     key = request.match_info["key"]
-    words = translator(request)
     if key not in controller.points:
         raise web.HTTPNotFound
     period = _period(request)
     width = _NARROW if "narrow" in request.query else _WIDE
-    call = ["plot", controller.slug, key, period.start, period.stop, width]
-    found = await page(request).archive.read(words.language, call)
-    sentence = escape(words._("There are no records in this period."))
+    drawn = None
+    with contextlib.suppress(RecordsUnavailable):
+        drawn = await _draw(request, controller, key, period, width)
+    if drawn:
+        return web.Response(text=drawn.svg, content_type="image/svg+xml")
+    sentence = escape(translator(request)._("There are no records in this period."))
     empty = f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} 60"><text y="34">{sentence}</text></svg>'
-    return web.Response(text=found[0]["svg"] if found and found[0] else empty, content_type="image/svg+xml")
+    return web.Response(text=empty, content_type="image/svg+xml")
 
 
 @routes.get("/lines", "viewer")
@@ -90,31 +110,47 @@ def _urgency(controller: ControllerView) -> int:
     return CONDITIONS.index(controller.condition)
 
 
-async def _recent(request: web.Request) -> Json:
-    found = await page(request).archive.recent(visitor(request).language, ["cards", CARD_HOURS], age=_CARDS_LAST)
-    return dict(found[0]) if found else {}
-
-
-async def _plot_section(request: web.Request, controller: ControllerView) -> dict[str, Any] | None:
-    """None where the page goes without it: the frequent refreshes ask only for the live values."""
-    state = page(request)
+async def _cards(request: web.Request) -> dict[str, RoomCard]:
     language = visitor(request).language
-    if state.settings.source is None or request.headers.get("X-Refresh") == "values":
+    return await page(request).records.read_shared(language, _CARDS_FRESHNESS, draw_cards, CARD_HOURS) or {}
+
+
+async def _plot_section(request: web.Request, controller: ControllerView) -> _PlotSection | None:
+    """Returns None if the page goes without a plot. The frequent refreshes ask only for the live values."""
+    if page(request).settings.source is None or request.headers.get("X-Refresh") == "values":
         return None
-    keys = [key for key in controller.group("measurements") if controller.points[key]["type"] == "number"]
-    if not keys:  # a controller that has not answered since the start still has its records
-        keys = [recent["key"]] if (recent := (await _recent(request)).get(controller.slug)) else []
-    if not keys:
+    if not (keys := await _keys_to_plot(request, controller)):
         return None
-    key = wanted if (wanted := request.query.get("key")) in keys else keys[0]
-    first_time = await state.archive.recent(language, ["first_time"], age=_CARDS_LAST)
-    now = time.time()
-    is_new = first_time is not None and (first_time[0] or now) > now - SPANS["hour"]
-    period = _period(request, "hour" if is_new else "day")
-    found = await state.archive.read(
-        language, ["plot", controller.slug, key, period.start, period.stop, _width(request)]
-    )
-    return {"all_keys": keys, "key": key, "period": period, "is_read": bool(found), "drawn": found and found[0]}
+    wanted = request.query.get("key", "")
+    key = wanted if wanted in keys else keys[0]
+    period = _period(request, await _default_span(request))
+    try:
+        drawn = await _draw(request, controller, key, period, _width(request))
+    except RecordsUnavailable:
+        return _PlotSection(keys, key, period, is_read=False, drawn=None)
+    return _PlotSection(keys, key, period, is_read=True, drawn=drawn)
+
+
+async def _keys_to_plot(request: web.Request, controller: ControllerView) -> list[str]:
+    if keys := [key for key in controller.group("measurements") if controller.points[key]["type"] == "number"]:
+        return keys
+    # A controller that has not answered since the start still has its records.
+    card = (await _cards(request)).get(controller.slug)
+    return [card.key] if card else []
+
+
+async def _default_span(request: web.Request) -> str:
+    """Chooses a day, or an hour if the records began less than an hour ago."""
+    first_time = await page(request).records.read_shared(visitor(request).language, _CARDS_FRESHNESS, read_first_time)
+    is_new = first_time is not None and first_time > time.time() - SPANS["hour"]
+    return "hour" if is_new else "day"
+
+
+async def _draw(
+    request: web.Request, controller: ControllerView, key: str, period: PlotRange, width: int
+) -> PlotView | None:
+    language = visitor(request).language
+    return await page(request).records.read(language, draw_plot, controller.slug, key, period.start, period.stop, width)
 
 
 def _period(request: web.Request, default: str = "day") -> PlotRange:
@@ -125,8 +161,8 @@ def _period(request: web.Request, default: str = "day") -> PlotRange:
 
 
 def _width(request: web.Request) -> int:
-    """The script tells the true width. Before it runs, a phone is known by its browser's name."""
-    told = request.headers.get("X-Width", "")
-    if told.isascii() and told.isdigit() and len(told) <= 4:
-        return min(max(int(told), 260), 1200)
+    """Returns the width that the page's script has sent. Before that runs, a phone is known by its browser's name."""
+    sent = request.headers.get("X-Width", "")
+    if sent.isascii() and sent.isdigit() and len(sent) <= 4:
+        return min(max(int(sent), _NARROWEST), _WIDEST)
     return _NARROW if "Mobi" in request.headers.get("User-Agent", "") else _WIDE

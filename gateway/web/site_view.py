@@ -1,14 +1,26 @@
-"""How the site stands, as the daemon last said."""
+"""The page's copy of the state of the site, which the daemon's feed keeps up to date."""
 
 import asyncio
 import contextlib
 import time
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Literal, assert_never, get_args
 
-from gateway.alarms.problems.problem import Problem, temperature_matter
-from gateway.serialization.codec import decode
+from gateway.alarms.problems.problem import Level, Problem, temperature_matter
+from gateway.profiles.values import Value
+from gateway.requests.page_feed import (
+    ControllerDescription,
+    ControllerUpdate,
+    LimitInForce,
+    LineStatsUpdate,
+    PauseInForce,
+    PointDescription,
+    ProblemsUpdate,
+    SiteStatus,
+    SiteUpdate,
+)
 from gateway.system.tasks import wait_for_event
 from gateway.translation.phrases import common
 from gateway.translation.phrases.page import MOMENT
@@ -16,76 +28,82 @@ from gateway.translation.text import Text
 from gateway.translation.translator import spell_choice
 from gateway.users.accounts import Role
 from gateway.web.matters import Matter, matters_of
-from gateway.web.untyped import Json
 
 STALE_AFTER = 5.0
 
-# What a room's colour can stand for, the most urgent first.
-CONDITIONS = ("alarm", "outside", "warning", "unknown", "paused", "fine")
+# A room's colour shows one of these. The most urgent comes first.
+RoomCondition = Literal["alarm", "outside", "warning", "unknown", "paused", "fine"]
+CONDITIONS: tuple[RoomCondition, ...] = get_args(RoomCondition)
 
 
 @dataclass(frozen=True)
 class ControllerView:
+    """One controller, as the templates show it."""
+
     slug: str
-    about: Json  # as in `info`, with its values and the texts of its points
+    description: ControllerDescription
+    last_values: Mapping[str, Value]  # An offline controller keeps the last values that it gave.
     online: bool
-    age: float | None  # seconds since its last reply
-    read_at: float | None  # when its main value was last read, if it is offline
-    limits: list[Json]  # those that hold now
-    door: Json | None
-    pause: Json | None
-    matters: list[Matter]  # its part of the site's list
+    age: float | None  # So many seconds have passed since its last reply.
+    read_at: float | None  # If it is offline, its main value was last read at this time.
+    limits: list[LimitInForce]
+    door_open_since: float | None
+    pause: PauseInForce | None
+    matters: list[Matter]
 
     @property
     def name(self) -> str:
-        return str(self.about["name"])
+        return self.description.name
 
     @property
-    def points(self) -> dict[str, Json]:
-        return dict(self.about["points"])
+    def points(self) -> Mapping[str, PointDescription]:
+        return self.description.points
 
     @property
-    def values(self) -> Json:
-        return dict(self.about["values"]) if self.online else {}
+    def values(self) -> Mapping[str, Value]:
+        """The present values. An offline controller has none."""
+        return self.last_values if self.online else {}
 
     @property
-    def condition(self) -> str:
+    def condition(self) -> RoomCondition:
         levels = {matter.level for matter in self.matters}
-        holds = {
-            "alarm": "alarm" in levels,
-            "outside": bool(self.delayed),
-            "warning": "warning" in levels,
-            "unknown": not self.online or any(self.values.get(limit["point"]) is None for limit in self.limits),
-            "paused": self.pause is not None,
-        }
-        return next(condition for condition in CONDITIONS if holds.get(condition, True))
+        if "alarm" in levels:
+            return "alarm"
+        if self.delayed:
+            return "outside"
+        if "warning" in levels:
+            return "warning"
+        if not self.online or any(self.values.get(limit.point) is None for limit in self.limits):
+            return "unknown"
+        return "paused" if self.pause else "fine"
 
     @property
-    def delayed(self) -> list[Json]:
+    def delayed(self) -> list[LimitInForce]:
         """The limits that are passed, while their alarm's delay is still running."""
         alarmed = {matter.first.condition.measurement for matter in self.matters if _is_about_a_limit(matter)}
-        return [limit for limit in self.limits if limit["outside_since"] and limit["point"] not in alarmed]
-
-    @property
-    def door_open_since(self) -> float | None:
-        return self.door["open_since"] if self.door and self.online else None
+        return [limit for limit in self.limits if limit.outside_since and limit.point not in alarmed]
 
     @property
     def headline(self) -> list[str]:
-        return [key for key in self.about["headline"] if key in self.about["points"]]
+        """The keys of the main readings."""
+        return [key for key in self.description.headline if key in self.points]
 
     @property
     def is_a_room(self) -> bool:
-        """Then its main reading needs no name. A logger's channels and a valve's figures do."""
-        return self.about["standby"] is not None
+        """A room's main reading needs no name, unlike a logger's channels or a valve's figures."""
+        return self.description.standby is not None
 
     @property
     def rare(self) -> list[str]:
-        return [key for key in self.group("switches", "status") if self.about["points"][key]["rare"]]
+        """The keys of the inputs and outputs that the page folds away."""
+        return [key for key in self.group("switches", "status") if self.points[key]["rare"]]
 
     def writable_by(self, role: Role | None) -> list[str]:
-        """Within the device's own `access`. An operator has only what MQTT's `operate` allows."""
-        points = {key: point for key, point in self.about["points"].items() if point["writable"]}
+        """Returns the keys that a role may write, within the device's own `access`.
+
+        An operator has only what MQTT's `operate` allows.
+        """
+        points = {key: point for key, point in self.points.items() if point["writable"]}
         if role == "operator":
             return [
                 key for key, point in points.items() if point["access"] == "operate" and point["group"] != "parameters"
@@ -93,35 +111,55 @@ class ControllerView:
         return list(points) if role == "installer" else []
 
     def group(self, *groups: str) -> list[str]:
-        return [key for key, point in self.about["points"].items() if point["group"] in groups and key != "alarm"]
+        """Returns the keys of the points in these groups."""
+        return [key for key, point in self.points.items() if point["group"] in groups and key != "alarm"]
 
     def title(self, key: str) -> Text:
-        point = self.about["points"].get(key)
+        point = self.points.get(key)
         return point["title"] if point else common.VERBATIM(words=key)
 
     def label(self, key: str) -> Text:
-        return self.spell(key, self.about["values"].get(key) if self.online else None)
+        """Words a point's present value."""
+        return self.spell(key, self.values.get(key))
 
     def last_label(self, key: str) -> Text | None:
-        value = self.about["values"].get(key)
+        """Words the last value that a point had, if it had one."""
+        value = self.last_values.get(key)
         return None if value is None else self.spell(key, value)
 
-    def spell(self, key: str, value: Any) -> Text:
-        """Any value of this point, also one that it does not have yet."""
-        point = self.about["points"].get(key, {})
+    def spell(self, key: str, value: Value) -> Text:
+        """Words any value of a point, also one that it does not have yet."""
+        point = self.points.get(key)
         if value is None:
             return common.NO_READING()
         if isinstance(value, bool):
-            if states := point.get("states"):
-                return common.TERM(english=states[value])
-            return common.ON() if value else common.OFF()
-        if point.get("type") == "clock":
-            with contextlib.suppress(ValueError, OverflowError):  # a form may hold any text, such as "now"
-                return MOMENT(time=datetime.fromisoformat(value).timestamp())
+            return _switch_text(point, value)
         if isinstance(value, str):
-            return common.TERM(english=spell_choice(value)) if "options" in point else common.VERBATIM(words=value)
-        number = f"{value:.{point.get('decimals', 0)}f}" if isinstance(value, float) else str(value)
-        return common.QUANTITY(value=number, unit=point["unit"]) if "unit" in point else common.NUMBER(value=number)
+            return _string_text(point, value)
+        return _number_text(point, value)
+
+
+def _switch_text(point: PointDescription | None, is_on: bool) -> Text:
+    if point and point["states"]:
+        return common.TERM(english=point["states"][is_on])
+    return common.ON() if is_on else common.OFF()
+
+
+def _string_text(point: PointDescription | None, value: str) -> Text:
+    if point and point["type"] == "clock":
+        with contextlib.suppress(ValueError, OverflowError):  # A form may hold any text, such as "now".
+            return MOMENT(time=datetime.fromisoformat(value).timestamp())
+    if point and "options" in point:
+        return common.TERM(english=spell_choice(value))
+    return common.VERBATIM(words=value)
+
+
+def _number_text(point: PointDescription | None, value: float) -> Text:
+    decimals = point["decimals"] if point else 0
+    number = f"{value:.{decimals}f}" if isinstance(value, float) else str(value)
+    if point and "unit" in point:
+        return common.QUANTITY(value=number, unit=point["unit"])
+    return common.NUMBER(value=number)
 
 
 def _is_about_a_limit(matter: Matter) -> bool:
@@ -132,31 +170,39 @@ def _is_about_a_limit(matter: Matter) -> bool:
 
 
 class SiteView:
+    """Collects the daemon's updates into the state of the whole site."""
+
     def __init__(self) -> None:
-        self.site: Json = {"buses": [], "stuck": [], "broker": False, "storage": True, "queued_events": 0}
-        self.problems: list[Problem] = []
+        self.site = SiteStatus()
+        self.problems: Sequence[Problem] = []
         self.matters: list[Matter] = []
-        self.details: dict[str, list[Text]] = {}  # by a problem's id
-        self.stats: dict[str, Json] = {}
-        self._devices: dict[str, Json] = {}
-        self._points: dict[str, Json] = {}  # the last description of each key
-        self._told_at = time.monotonic()
+        self.details: dict[str, list[Text]] = {}  # The key is a problem's id.
+        self.stats: dict[str, LineStatsUpdate] = {}  # The key is a line's name.
+        self._descriptions: dict[str, ControllerDescription] = {}
+        self._values: dict[str, dict[str, Value]] = {}
+        self._shared_points: dict[str, PointDescription] = {}  # This has the last description of each key.
+        self._round_ended_at = time.monotonic()
         self._round_ended = asyncio.Event()
 
-    def take(self, update: Json) -> None:
-        if "device" in update:
-            self._share_points(update.get("points", {}))
-            self._devices.setdefault(update["device"], {}).update(update)
-        elif "problems" in update:
-            self.problems = decode(list[Problem], update["problems"])
-            self.details = update["details"]
-            self.matters = matters_of(self.problems, self.details)
-        elif "site" in update:
-            self.site = update["site"]
-            self._told_at = time.monotonic()
-            self._round_ended.set()
-        else:
-            self.stats[update["bus"]] = update["stats"]
+    def apply(self, update: SiteUpdate) -> None:
+        match update:
+            case ControllerUpdate():
+                self._values[update.slug] = update.values
+                if update.description:
+                    self._share_points(update.description.points)
+                    self._descriptions[update.slug] = update.description
+            case LineStatsUpdate():
+                self.stats[update.line] = update
+            case ProblemsUpdate():
+                self.problems = update.problems
+                self.details = update.details
+                self.matters = matters_of(update.problems, update.details)
+            case SiteStatus():
+                self.site = update
+                self._round_ended_at = time.monotonic()
+                self._round_ended.set()
+            case _:
+                assert_never(update)
 
     @property
     def is_stale(self) -> bool:
@@ -164,33 +210,49 @@ class SiteView:
 
     @property
     def silent_for(self) -> float:
-        return time.monotonic() - self._told_at
+        """The seconds since the daemon's last round."""
+        return time.monotonic() - self._round_ended_at
 
-    def count(self, level: str) -> int:
+    def count(self, level: Level) -> int:
         return sum(matter.level == level for matter in self.matters)
 
     def controllers(self) -> dict[str, ControllerView]:
-        """In the order of the config."""
-        by_device: dict[str | None, list[Matter]] = {}
+        """Returns the controllers by topic level, in the order of the config."""
+        matters: dict[str | None, list[Matter]] = {}
         for matter in self.matters:
-            by_device.setdefault(matter.device, []).append(matter)
+            matters.setdefault(matter.device, []).append(matter)
         return {
-            slug: ControllerView(slug, self._devices[slug], **state, matters=by_device.get(slug, []))
-            for bus in self.site["buses"]
-            for slug, state in bus["devices"].items()
+            slug: ControllerView(
+                slug=slug,
+                description=self._descriptions[slug],
+                last_values=self._values[slug],
+                online=status.online,
+                age=status.age,
+                read_at=status.read_at,
+                limits=status.limits,
+                door_open_since=status.door_open_since if status.online else None,
+                pause=status.pause,
+                matters=matters.get(slug, []),
+            )
+            for line in self.site.lines
+            for slug, status in line.controllers.items()
         }
 
-    def confirmed(self, slug: str, key: str, value: Any) -> None:
-        """The page after a write must not show the old value, though the daemon's next round is still to come."""
-        self._devices[slug]["values"][key] = value
+    def set_value(self, slug: str, key: str, value: Value) -> None:
+        """Takes a confirmed write at once, so that the next page does not show the old value until the next round."""
+        self._values[slug][key] = value
 
-    async def renewed(self, timeout: float) -> None:
+    async def wait_for_round(self, timeout: float) -> None:
         """Waits for the end of the daemon's next round."""
         self._round_ended.clear()
         await wait_for_event(self._round_ended, timeout)
 
-    def _share_points(self, points: dict[str, Json]) -> None:
-        """Controllers of one model describe most points alike, so one copy of each saves megabytes."""
+    def _share_points(self, points: dict[str, PointDescription]) -> None:
+        """Replaces each description by an equal one that is already known.
+
+        Controllers of one model describe most points alike, so one copy of each saves megabytes.
+        """
         for key, point in points.items():
-            known = self._points.get(key)
-            points[key] = self._points[key] = known if known and known == point else point
+            if self._shared_points.get(key) != point:
+                self._shared_points[key] = point
+            points[key] = self._shared_points[key]

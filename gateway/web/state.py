@@ -1,28 +1,30 @@
-"""What all requests share: the site as it stands, its users, and the way to the daemon and to the jobs."""
+"""The state that all requests share: the view of the site, its users, and the clients of the daemon and the jobs."""
 
 import asyncio
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from dataclasses import replace
 
 from aiohttp import web
 
 from gateway.processes.worker import Worker
+from gateway.records.report.source import ReportRoom, ReportSource
 from gateway.requests.client import Client
+from gateway.requests.page_feed import PageSettings
 from gateway.users.accounts import Users
 from gateway.users.guesses import Guesses
 from gateway.users.sessions import Sessions
 from gateway.users.setup_code import SetupCode
-from gateway.web.jobs import do
+from gateway.web import record_jobs
 from gateway.web.records_client import RecordsClient
-from gateway.web.settings import Settings
 from gateway.web.site_view import SiteView
-from gateway.web.untyped import Answers
 
-_JOBS_IDLE = 120.0  # then their process ends, and its memory is free
+_WORKER_IDLE = 120.0  # After so many seconds without a job, the worker ends and frees its memory.
 
 
 class PageState:
-    def __init__(self, settings: Settings, view: SiteView, daemon: Client) -> None:
+    """The one state of the page's process. A handler gets it with `page(request)`."""
+
+    def __init__(self, settings: PageSettings, view: SiteView, daemon: Client) -> None:
         self.settings = settings
         self.view = view
         self.daemon = daemon
@@ -31,20 +33,21 @@ class PageState:
         self.sessions = Sessions(folder)
         self.setup_code = SetupCode(folder)
         self.guesses = Guesses()
-        self.hashing = ThreadPoolExecutor(1)  # one at a time, since each hash takes 32 MB
-        self.strangers_turn = asyncio.Lock()  # to ask the daemon
-        self.notices: dict[str, str] = {}  # by the browser's token, until its next page
-        self.jobs = Worker("gateway.web.record_jobs", idle=_JOBS_IDLE)
-        self.archive = RecordsClient(self.source, self.job)
+        self.hashing = ThreadPoolExecutor(1)  # Passwords are hashed one at a time, since each takes 32 MB.
+        self.token_lock = asyncio.Lock()  # This paces the requests to the daemon that need no login.
+        self.notices: dict[str, str] = {}  # Each waits under its browser's token for that browser's next page.
+        self.worker = Worker(*record_jobs.PRELOAD, idle=_WORKER_IDLE)
+        self.records = RecordsClient(self.source, self.worker)
 
-    def source(self) -> dict[str, Any] | None:
-        """The site as the records' jobs need it. A reload may change the rooms while the page runs on."""
-        rooms = [(each.slug, each.name, each.about["names"]) for each in self.view.controllers().values()]
-        return self.settings.source and self.settings.source | {"rooms": rooms}
+    def source(self) -> ReportSource | None:
+        """Describes the site for the records' jobs, or returns None if no records are kept.
 
-    def job(self, function: str, /, **arguments: Any) -> Answers:
-        """What `module:function` yields, in a process of its own. Closing the answers ends that process."""
-        return self.jobs.stream(do, {"function": function, "arguments": arguments})
+        The rooms are taken from the view, since a reload may change them while the page runs on.
+        """
+        if self.settings.source is None:
+            return None
+        rooms = [ReportRoom(each.slug, each.name, each.description.names) for each in self.view.controllers().values()]
+        return replace(self.settings.source, rooms=rooms)
 
 
 PAGE = web.AppKey("page", PageState)

@@ -1,14 +1,12 @@
-"""Changing a controller's setpoints, switches and parameters. The daemon checks each write as it does MQTT's."""
+"""Changes a controller's setpoints, switches and parameters. The daemon checks each write as it does MQTT's."""
 
 import asyncio
-from typing import Any
 
 from aiohttp import web
 
 from gateway.device.results import CommandResult
-from gateway.profiles.values import BadValue, as_number, as_switch
+from gateway.profiles.values import BadValue, Value, as_number, as_switch
 from gateway.requests.messages import WriteValues
-from gateway.translation.translator import Translator
 from gateway.web.frame import PageError, form, page, redirect, render, translator, visitor
 from gateway.web.rooms import controller_of
 from gateway.web.routes import Routes
@@ -16,8 +14,9 @@ from gateway.web.site_view import ControllerView
 
 routes = Routes()
 
-LARGE_CHANGE = 3  # of a setpoint, in its own unit
+LARGE_CHANGE = 3  # A setpoint's change by so much, in its own unit, must be confirmed.
 _WRITE_TIMEOUT = 30.0
+_LONGEST_VALUE = 100
 
 
 @routes.get("/device/{slug}/parameters", "viewer")
@@ -32,52 +31,55 @@ async def change_form(request: web.Request) -> web.Response:
 
 @routes.post("/device/{slug}/set/{key}", "operator")
 async def change(request: web.Request) -> web.Response:
-    (room, key) = _writable(request)
-    words = translator(request)
-    sent = form(request).get("value", "").strip()[:100]
+    room, key = _writable(request)
+    sent = form(request).get("value", "").strip()[:_LONGEST_VALUE]
     try:
-        wanted = _understood(room, key, sent)
+        wanted = _parse_value(room, key, sent)
     except BadValue:
-        return _render(request, "change.html", 400, error=_why_not("invalid_value", words))
-    if room.online and form(request).get("confirmed") != "yes" and (caution := _caution(room, key, wanted, words)):
+        return _render(request, "change.html", 400, error=_explain(request, "invalid_value"))
+    is_confirmed = form(request).get("confirmed") == "yes"
+    if room.online and not is_confirmed and (caution := _caution(request, room, key, wanted)):
         return _render(request, "confirm.html", sent=sent, wanted=wanted, caution=caution)
-    write = WriteValues(room.slug, {key: sent}, room.about["model"], by=visitor(request).name)
+    write = WriteValues(room.slug, {key: sent}, room.description.model, by=visitor(request).name)
     try:
         async with asyncio.timeout(_WRITE_TIMEOUT):
             result = await page(request).daemon.ask(write)
     except TimeoutError:
         result = CommandResult(key, error="not_confirmed")
     if result.error:
-        return _render(request, "change.html", 409, error=_why_not(result.error, words))
-    page(request).view.confirmed(room.slug, key, result.value)
-    shown = {"name": room.title(key), "value": room.spell(key, result.value)}
-    raise redirect(request, _back(room, key), words._("The controller has confirmed it. {name}: {value}", **shown))
+        return _render(request, "change.html", 409, error=_explain(request, result.error))
+    page(request).view.set_value(room.slug, key, result.value)
+    notice = translator(request)._(
+        "The controller has confirmed it. {name}: {value}", name=room.title(key), value=room.spell(key, result.value)
+    )
+    raise redirect(request, _back(room, key), notice)
 
 
 def _writable(request: web.Request) -> tuple[ControllerView, str]:
+    """Returns the controller and the key that the path names, or refuses a visitor who may not write that."""
     room = controller_of(request)
     key = request.match_info["key"]
-    words = translator(request)
     if key not in room.points:
-        raise PageError(404, _why_not("unknown_key" if room.online else "offline", words))
+        raise PageError(404, _explain(request, "unknown_key" if room.online else "offline"))
     if key not in room.writable_by("installer"):
-        raise PageError(403, _why_not("not_allowed", words))
+        raise PageError(403, _explain(request, "not_allowed"))
     if key not in room.writable_by(visitor(request).role):
-        raise PageError(403, words._("Your role does not allow this. Ask the installer."))
+        raise PageError(403, translator(request)._("Your role does not allow this. Ask the installer."))
     return room, key
 
 
-def _render(request: web.Request, template: str, status: int = 200, **values: Any) -> web.Response:
+def _render(request: web.Request, template: str, status: int = 200, **values: object) -> web.Response:
     room, key = _writable(request)
     return render(request, template, status, room=room, key=key, back=_back(room, key), **values)
 
 
 def _back(room: ControllerView, key: str) -> str:
+    """Returns the path of the page that lists this point."""
     return f"/device/{room.slug}" + ("/parameters" if room.points[key]["group"] == "parameters" else "")
 
 
-def _understood(room: ControllerView, key: str, sent: str) -> Any:
-    """As the daemon will read it, so that no way of spelling a value gets past the question."""
+def _parse_value(room: ControllerView, key: str, sent: str) -> Value:
+    """Reads a value as the daemon will, so that no way of spelling it gets past the confirmation."""
     point = room.points[key]
     if point["type"] in ("bit", "flag", "action"):
         return as_switch(sent)
@@ -88,39 +90,55 @@ def _understood(room: ControllerView, key: str, sent: str) -> Any:
     return int(number) if number.is_integer() and not point["decimals"] else number
 
 
-def _caution(room: ControllerView, key: str, wanted: Any, words: Translator) -> str | None:
-    """Why this change is asked about first."""
+def _caution(request: web.Request, room: ControllerView, key: str, wanted: Value) -> str | None:
+    """Returns the reason why this change must be confirmed first, if there is one."""
+    _ = translator(request)._
     point = room.points[key]
-    now = room.values.get(key)
-    standby = room.about["standby"]
+    standby = room.description.standby
     if key == standby and wanted:
-        return words._("In stand-by the controller stops cooling or heating, until someone switches it on again.")
+        return _("In stand-by the controller stops cooling or heating, until someone switches it on again.")
     if key == standby:
-        return words._("The plant starts again. Make sure that nobody is working on it.")
+        return _("The plant starts again. Make sure that nobody is working on it.")
     if point["group"] == "setpoints" and point["type"] == "number":
-        is_in_range = point.get("min", wanted) <= wanted <= point.get("max", wanted)
-        is_large = now is None or round(abs(wanted - now), 6) >= LARGE_CHANGE
-        return words._("This is a large change. Check the number and its sign.") if is_large and is_in_range else None
+        if _is_large_change(room, key, wanted):
+            return _("This is a large change. Check the number and its sign.")
+        return None
     # Where a profile names no stand-by, any of its switches may be one.
     if point["type"] == "action" or point["access"] == "service" or (point["group"] == "switches" and not standby):
-        return words._("This may stop the controller's work, or its alarms.")
+        return _("This may stop the controller's work, or its alarms.")
     return None
 
 
-def _why_not(error: str, words: Translator) -> str:
-    busy = words._("The line was too busy, so nothing was changed. Try again.")
-    forbidden = words._("This room's settings do not let the gateway change that.")
-    return {
-        "unknown_key": words._("This controller has no such setting."),
+def _is_large_change(room: ControllerView, key: str, wanted: Value) -> bool:
+    assert isinstance(wanted, int | float)
+    point = room.points[key]
+    if not point.get("min", wanted) <= wanted <= point.get("max", wanted):
+        return False  # The daemon refuses the value, so there is nothing to confirm.
+    present = room.values.get(key)
+    if not isinstance(present, int | float):
+        return True
+    return round(abs(wanted - present), 6) >= LARGE_CHANGE
+
+
+def _explain(request: web.Request, error: str) -> str:
+    """Words the error of a `CommandResult`."""
+    _ = translator(request)._
+    busy = _("The line was too busy, so nothing was changed. Try again.")
+    forbidden = _("This room's settings do not let the gateway change that.")
+    sentences = {
+        "unknown_key": _("This controller has no such setting."),
         "read_only": forbidden,
         "not_allowed": forbidden,
-        "invalid_value": words._("That is not a value that this setting can take. Nothing was changed."),
-        "out_of_range": words._("That is outside the range that the controller allows. Nothing was changed."),
-        "offline": words._("The controller does not answer, so nothing was changed."),
-        "wrong_model": words._("Another controller is now at this address, so nothing was changed."),
-        "swapped": words._("This controller seems to have traded places with another, so nothing was changed."),
-        "rejected": words._("The controller refused the change."),
-        "superseded": words._("Someone changed it again at the same moment, and their value holds."),
+        "invalid_value": _("That is not a value that this setting can take. Nothing was changed."),
+        "out_of_range": _("That is outside the range that the controller allows. Nothing was changed."),
+        "offline": _("The controller does not answer, so nothing was changed."),
+        "wrong_model": _("Another controller is now at this address, so nothing was changed."),
+        "swapped": _("This controller seems to have traded places with another, so nothing was changed."),
+        "rejected": _("The controller refused the change."),
+        "superseded": _("Someone changed it again at the same moment, and their value holds."),
         "expired": busy,
         "busy": busy,
-    }.get(error) or words._("The controller has not confirmed the change. Check its value before you try again.")
+    }
+    return sentences.get(error) or _(
+        "The controller has not confirmed the change. Check its value before you try again."
+    )

@@ -1,6 +1,5 @@
 """Nothing that an owner or an inspector reads bypasses the catalogues. The user's own words here are Greek."""
 
-import base64
 import contextlib
 import json
 import re
@@ -17,8 +16,9 @@ import yaml
 import gateway
 from gateway.config.loading import load_site
 from gateway.profiles.catalog import load_catalog
-from gateway.records.report.job import export
-from gateway.records.report.source import describe
+from gateway.records.report.export import export
+from gateway.records.report.messages import ExportRequest
+from gateway.records.report.source import ReportSource
 from gateway.users.accounts import Users, new_user
 from gateway.web.app import all_routes
 from tests.rig import records
@@ -116,9 +116,9 @@ def reports(folder, language, rooms, **period):
     devices = [{"name": f"Θάλαμος {n}", "id": slug, "address": n} for n, slug in enumerate(rooms, 1)]
     config = {"site": SHOP, "language": language, "state_dir": str(folder)}
     (folder / "config.yaml").write_text(yaml.safe_dump(config | {"buses": [{"port": "/dev/none", "devices": devices}]}))
-    source = describe(load_site(folder / "config.yaml"))
+    source = ReportSource.of(load_site(folder / "config.yaml"))
     html, pdf = (
-        b"".join(base64.b64decode(each.get("data", "")) for each in export({"source": source, "form": form} | period))
+        b"".join(step for step in export(ExportRequest(source, form, **period)) if isinstance(step, bytes))
         for form in ("html", "pdf")
     )
     printed = subprocess.run(["pdftotext", "-raw", "-", "-"], input=pdf, capture_output=True, check=True).stdout

@@ -3,11 +3,11 @@ import asyncio
 import pytest
 from aiohttp import web
 
+from gateway.requests.page_feed import PageSettings
 from gateway.translation.translator import Vocabulary
 from gateway.users import passwords
 from gateway.users.accounts import ROLES, Users, new_user
 from gateway.web import app
-from gateway.web.settings import Settings
 from gateway.web.site_view import SiteView
 from gateway.web.state import PageState
 from tests.rig.visitor import PASSWORD
@@ -32,7 +32,9 @@ def serve(rig, tmp_path):
         port = port or free_port()
         view = SiteView()
         places = tmp_path / "config.yaml", tmp_path / "pego.db"
-        settings = Settings("127.0.0.1", port, password, (), None, "Rossi's shop", "en", *places, Vocabulary(), None)
+        settings = PageSettings(
+            "127.0.0.1", port, password, (), None, "Rossi's shop", "en", *places, Vocabulary(), None
+        )
 
         async def listen():
             runner = web.AppRunner(app.make_app(PageState(settings, view, None)), shutdown_timeout=0.1)

@@ -1,66 +1,92 @@
-"""The child process that makes a report as a PDF, and sends it to each address of one URL."""
+"""The job that makes a report as a PDF, and sends it to each address of one URL."""
 
 import contextlib
 import math
 import sqlite3
 import tempfile
-from collections.abc import Iterator
-from dataclasses import asdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
-from typing import Any
 
-from gateway.alarms.delivery.message import Notification
+from gateway.alarms.delivery.message import DeliveryOutcome, Notification
 from gateway.alarms.delivery.sender import label
 from gateway.errors import Failure
 from gateway.notation import slug
 from gateway.processes.jobs import job
+from gateway.records.report.messages import ExportRequest, ExportResult
+from gateway.records.report.source import ReportSource
 from gateway.records.store.records import Records
-from gateway.translation.phrases import backup as words
-from gateway.translation.translator import Translator
-
-Json = dict[str, Any]
+from gateway.translation.phrases import backup as phrases
+from gateway.translation.text import Text
 
 
-@job(deadline=1800)
-def send_report(request: Json) -> Iterator[Json]:
-    """It yields each address's outcome. `starts` says, by identity, which ones already have a part of the period."""
+@dataclass(frozen=True)
+class ReportOrder:
+    """Says which period to report on, and to whom."""
+
+    source: ReportSource
+    number: int  # This is the URL's place in the config's `reports`, from 1.
+    url: str = field(repr=False)
+    start: float
+    stop: float
+    # An address that already has a part of the period gets the rest, from this time on. The key is its identity.
+    later_starts: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class ReportOutcome:
+    """Says how the sending to one address went, or why the whole order has failed."""
+
+    label: Text
+    delivery: DeliveryOutcome
+    identity: str | None = None  # This is the address's. It is None if the whole order has failed.
+
+
+@job(deadline=1800, at_once=1)
+def send_report(order: ReportOrder) -> Iterator[ReportOutcome]:
+    """Yields the outcome for each address that has something to get."""
     from gateway.alarms.delivery.posting import deliver, inspect_url
 
-    addresses = inspect_url(request["url"]).addresses
-    first_record = _first_record(Path(request["database"]))
-    made: dict[float, Notification] = {}
+    addresses = inspect_url(order.url).addresses
+    first_record = _first_record(order.source.database)
+    reports: dict[float, Notification] = {}
     with tempfile.TemporaryDirectory() as folder:
         for address in addresses:
-            start = max(request["starts"].get(address.identity, request["start"]), first_record)
-            if start >= request["stop"]:
+            start = max(order.later_starts.get(address.identity, order.start), first_record)
+            if start >= order.stop:
                 continue
-            if start not in made:
-                made[start] = _make(request, start, Path(folder))
-            outcome = deliver(request["url"], address, made[start])
-            name = label(request["number"], request["url"], address if len(addresses) > 1 else None)
-            yield asdict(outcome) | {"identity": address.identity, "label": name}
+            if start not in reports:
+                reports[start] = _make_report(order.source, start, order.stop, Path(folder))
+            delivery = deliver(order.url, address, reports[start])
+            name = label(order.number, order.url, address if len(addresses) > 1 else None)
+            yield ReportOutcome(name, delivery, address.identity)
 
 
 def _first_record(path: Path) -> float:
-    """The time before it is no gap in the records, and needs no report."""
+    """Returns the time of the first record. The time before it is no gap in the records, and needs no report."""
     try:
         with contextlib.closing(Records(path)) as records:
             first = records.first_time()
     except (Failure, sqlite3.Error):
-        return 0  # the export says what is wrong, or reads around the damage
+        return 0  # The export says what is wrong, or reads around the damage.
     return math.inf if first is None else first
 
 
-def _make(request: Json, start: float, folder: Path) -> Notification:
-    from gateway.records.report.job import export
+def _make_report(source: ReportSource, start: float, stop: float, folder: Path) -> Notification:
+    """Writes the PDF into the folder, and returns the message that has it attached."""
+    from gateway.records.report.export import export
 
-    first = date.fromtimestamp(start)
-    last = date.fromtimestamp(request["stop"] - 1)
-    days = f"{first}" if first >= last else f"{first}-to-{last}"
-    path = folder / f"{slug(request['site'])[:60]}-{days}.pdf"
-    wanted = {key: request[key] for key in ("source", "stop", "language")}
-    *_, result = export(wanted | {"form": "pdf", "start": start, "devices": None, "output": str(path)})
-    phrase = words.REPORT_OF_DAY if first >= last else words.REPORT_OF_DAYS
-    title = Translator(request["language"]).say(phrase(site=request["site"], first=start, last=request["stop"] - 1))
-    return Notification(title, result["summary"], "info", "quiet", attachment=str(path))
+    first_day = date.fromtimestamp(start)
+    last_day = date.fromtimestamp(stop - 1)
+    if first_day >= last_day:
+        days = str(first_day)
+        phrase = phrases.REPORT_OF_DAY
+    else:
+        days = f"{first_day}-to-{last_day}"
+        phrase = phrases.REPORT_OF_DAYS
+    path = folder / f"{slug(source.site)[:60]}-{days}.pdf"
+    *_, result = export(ExportRequest(source, "pdf", start, stop, output=path))
+    assert isinstance(result, ExportResult)
+    title = source.translator.say(phrase(site=source.site, first=start, last=stop - 1))
+    return Notification(title, result.summary, "info", "quiet", attachment=str(path))

@@ -52,5 +52,5 @@ def _live_room(request: web.Request) -> tuple[Json, Json]:
     """The room with the model that its controller named, since the config may not; and its present values."""
     slug = request.match_info["slug"]
     live = page(request).view.controllers().get(slug)
-    about = live.about if live else {}
-    return {"room": slug, "model": str(about.get("model") or "")}, dict(about.get("values", {}))
+    model = live.description.model if live else None
+    return {"room": slug, "model": model or ""}, dict(live.last_values) if live else {}

@@ -1,26 +1,28 @@
 """The report of a month in which things went wrong, as an inspector reads it."""
 
-import base64
 import contextlib
 import csv
-import json
 import re
 import shutil
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from datetime import datetime
 
 import pytest
 import yaml
 
 from gateway.config.loading import load_site
-from gateway.records.report.job import export
-from gateway.records.report.source import describe
+from gateway.records.report.export import export
+from gateway.records.report.messages import ExportRequest
+from gateway.records.report.source import ReportSource
 from gateway.records.report.views import Views
 from gateway.records.store import database, rows
 from gateway.records.store.notes import Note, write_phrase
 from gateway.records.store.rows import LimitsRow, Phase, Sample
+from gateway.serialization.codec import to_json
+from gateway.translation.phrases import common
 from gateway.translation.translator import Translator
 from tests.rig import records
 from tests.rig.records import DAY, HOUR, ROOMS
@@ -31,10 +33,12 @@ MONTH = {"start": START, "stop": START + 30 * DAY}
 NOTE = "=Fan replaced; <b>goods</b> checked"
 ON_A_FULL_CARD = """
 import json, resource, sys
-from gateway.records.report.job import export
+from gateway.records.report.export import export
+from gateway.records.report.messages import ExportRequest
+from gateway.serialization.codec import decode
 resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
-*_, result = export(json.load(sys.stdin))
-print(result["excursions"], len(result["losses"]))
+*_, result = export(decode(ExportRequest, json.load(sys.stdin)))
+print(result.excursions, len(result.losses))
 """
 
 
@@ -42,7 +46,7 @@ def site_in(folder, rooms=ROOMS):
     devices = [{"name": name, "id": slug, "address": n} for n, (slug, name) in enumerate(rooms.items(), 1)]
     config = {"site": "Shop", "state_dir": str(folder), "buses": [{"port": "/dev/none", "devices": devices}]}
     (folder / "config.yaml").write_text(yaml.safe_dump(config))
-    return describe(load_site(folder / "config.yaml"))
+    return ReportSource.of(load_site(folder / "config.yaml"))
 
 
 @pytest.fixture(scope="module")
@@ -56,9 +60,9 @@ def source(month, tmp_path):
     return site_in(tmp_path)
 
 
-def exported(source, form, **request):
-    answers = export({"source": source, "form": form} | MONTH | request)
-    return b"".join(base64.b64decode(answer.get("data", "")) for answer in answers)
+def exported(source, file_format, **period):
+    steps = export(ExportRequest(source, file_format, **MONTH | period))
+    return b"".join(step for step in steps if isinstance(step, bytes))
 
 
 def pages_of(pdf):
@@ -113,7 +117,7 @@ def test_the_pdf_loses_nothing_of_long_and_strange_words(tmp_path):
 
 
 def test_the_csv_has_the_same_excursions_with_the_answers_doors_and_pauses(source):
-    text = exported(source, "csv-comma", language="it").decode("utf-8-sig")
+    text = exported(source.in_language("it"), "csv-comma").decode("utf-8-sig")
     table = list(csv.DictReader(text.splitlines(), delimiter=";"))
     assert all(None not in row and None not in row.values() for row in table)
 
@@ -219,11 +223,12 @@ def test_a_new_limit_begins_its_own_excursion_and_is_not_blamed_for_a_later_one(
 def test_older_notes_are_shown_in_the_readers_language(tmp_path, monkeypatch):
     shutil.copy("tests/formats/0428ff1/database-3.db", tmp_path / "pego.db")
     source = site_in(tmp_path, {"freezer": "Freezer"})
-    source["vocabulary"] = source["vocabulary"][0], {"it": {"Setpoint": "Set", "Door left open": "Porta aperta"}}
+    translations = {"it": {"Setpoint": "Set", "Door left open": "Porta aperta"}}
+    source = replace(source, language="it", vocabulary=source.vocabulary._replace(translations=translations))
     monkeypatch.setattr(Translator, "_", lambda self, english, /, **args: self.vformat(f"«{english}»", (), args))
-    with Views(source, "it") as views:
-        assert views.changes("freezer")[-1]["text"] == "«Set from «-18,0 °C» to «-20,0 °C», by «MQTT»»"
-        assert views.alarms("freezer")[-1]["what"] == "«Porta aperta»"
+    with Views(source) as views:
+        assert views.changes("freezer")[-1].text == "«Set from «-18,0 °C» to «-20,0 °C», by «MQTT»»"
+        assert views.alarms("freezer")[-1].what == "«Porta aperta»"
 
 
 def test_what_the_page_shows(source, tmp_path):
@@ -231,17 +236,19 @@ def test_what_the_page_shows(source, tmp_path):
     records.store(tmp_path / "pego.db", [Sample(records.cold_room("dairy", "Dairy")[0], spike, spike + 1, 30, 30, 30)])
     with Views(source) as views:
         plot = views.plot("dairy", "ambient_temperature", START, START + 30 * DAY, 400)
-        assert any(label.endswith(" to 30.0)") for *_, label in plot["points"])  # This is one second of a month.
-        assert "Limit 99 °C, off the scale" in plot["svg"]
-        assert ">100 °C<" not in plot["svg"]
-        svg = views.plot("freezer", "ambient_temperature", START + 9 * DAY, START + 10 * DAY, 400)["svg"]
+        assert any(
+            label.endswith(" to 30.0)") for *_, label in plot.geometry["points"]
+        )  # This is one second of a month.
+        assert "Limit 99 °C, off the scale" in plot.svg
+        assert ">100 °C<" not in plot.svg
+        svg = views.plot("freezer", "ambient_temperature", START + 9 * DAY, START + 10 * DAY, 400).svg
         assert {"alarm", "door", "defrost", "limits"} <= set(re.findall(r'class="(\w+)"', svg))
         assert views.plot("freezer", "ambient_temperature", START - DAY, START, 400) is None
-        assert [alarm["id"] for alarm in views.alarms(limit=4)] == [12, 11, 10, 7]
+        assert [alarm.id for alarm in views.alarms(limit=4)] == [12, 11, 10, 7]
         warm, door = views.alarms("freezer", before=START + 24 * DAY)
-        assert [answer["by"] for answer in warm["answers"]] == ["Anna", "Luca"]
-        assert door["what"] == "Door left open"
-        assert [each["text"] for each in views.changes("dairy")] == [
+        assert [answer.by for answer in warm.answers] == ["Anna", "Luca"]
+        assert door.what == "Door left open"
+        assert [each.text for each in views.changes("dairy")] == [
             "Pause ended by Anna",
             "Paused for 4 h by Anna: “Cleaning”",
         ]
@@ -274,7 +281,15 @@ def test_an_export_needs_no_room_on_the_card(source, tmp_path, has_a_log):
             files = {path: path.read_bytes() for path in (tmp_path / "pego.db", tmp_path / "pego.db-wal")}
         for path, data in files.items():
             path.write_bytes(data)
-    request = json.dumps({"source": source, "form": "pdf"} | MONTH)
+    request = to_json(ExportRequest(source, "pdf", **MONTH))
     done = subprocess.run([sys.executable, "-B", "-c", ON_A_FULL_CARD], input=request, capture_output=True, text=True)
     assert done.stdout.split() == ["2", str(int(has_a_log))], done.stderr
     assert not has_a_log or (tmp_path / "pego.db-wal").stat().st_size
+
+
+def test_an_alarm_that_was_stored_under_the_manuals_name_is_shown_under_the_owners(tmp_path):
+    source = site_in(tmp_path)
+    text_id, manual_name = next(iter(source.manual.items()))
+    note = Note(START, "freezer", "raised", text=common.TERM(english=manual_name))
+    assert source.vocabulary.english[text_id] != manual_name
+    assert source.say(source.rooms[0], note) == source.vocabulary.english[text_id]

@@ -7,10 +7,11 @@ from datetime import datetime
 
 import pytest
 
+from gateway.alarms.delivery.message import DeliveryOutcome
 from gateway.alarms.problems.list import Problems
 from gateway.config.loading import load_site
 from gateway.records.report.schedule import ReportSchedule
-from gateway.records.report.sending import send_report
+from gateway.records.report.sending import ReportOutcome, send_report
 from gateway.records.store.store import Store
 from gateway.serialization.state import in_memory
 from gateway.system.clock import Clock, use_time_zone
@@ -52,14 +53,14 @@ class Pi:
         self.schedule = ReportSchedule(
             load_site(config), Store(self.folder / "pego.db", self.clock), self.disk.open, self.problems, self.clock
         )
-        self.schedule._ask_child = self._job
+        self.schedule._run_job = self._job
         return self
 
-    async def _job(self, request):
-        period = "/".join(f"{datetime.fromtimestamp(request[end]):%m-%d %H:%M}" for end in ("start", "stop"))
+    async def _job(self, order):
+        period = "/".join(f"{datetime.fromtimestamp(end):%m-%d %H:%M}" for end in (order.start, order.stop))
         self.sent += [] if self.failure else [period.replace(" 00:00", "")]
-        outcome = {"identity": "a", "label": {"id": "on", "args": {}}, "failure": self.failure}
-        for each in send_report(request) if self.really else [outcome]:
+        outcome = ReportOutcome({"id": "on", "args": {}}, DeliveryOutcome(self.failure), "a")
+        for each in send_report(order) if self.really else [outcome]:
             yield each
 
     def set_clock(self, now):

@@ -5,8 +5,9 @@ import json
 import re
 from unittest import mock
 
-from gateway.records.report.job import export
-from gateway.records.report.source import describe
+from gateway.records.report.export import export
+from gateway.records.report.messages import ExportRequest
+from gateway.records.report.source import ReportSource
 from gateway.records.store.track import Track
 from tests.rig import records
 from tests.rig.virtual_site import VirtualSite
@@ -20,10 +21,10 @@ def export_from(site, request):
 
 
 def summary_of(site):
-    source = describe(site.gateway.site)
+    source = ReportSource.of(site.gateway.site)
     path = site.folder / "out.html"
     site.stop()
-    export_from(site, {"source": source, "form": "html", "output": str(path)})
+    export_from(site, ExportRequest(source, "html", output=path))
     return records.cells(path.read_text().partition("</section>")[0])
 
 
@@ -81,10 +82,10 @@ def test_every_limit_is_shown_and_a_restart_is_no_gap(tmp_path):
         save_settings(20, above=-125)
         save_settings(20, above=-125)
         save_settings(70, above=45)
-        source = describe(site.gateway.site)
+        source = ReportSource.of(site.gateway.site)
         path = site.folder / "out.csv"
         verdict, excursion = summary_of(site)
-        export_from(site, {"source": source, "form": "csv", "output": str(path)})
+        export_from(site, ExportRequest(source, "csv", output=path))
     causes = ["Paused by Anna: “Test”", "Limits changed: up to -125 °C (before: up to -14.5 °C)"]
     assert verdict[1].startswith("No: 1 excursion")
     assert verdict[2] == "up to 45 °C (changed)"
@@ -111,10 +112,10 @@ def test_a_limit_that_follows_the_setpoint_is_stored_at_once_and_names_who_moved
         site.start().run(70)
         site.publish("room_01/setpoint/set", "-22").run(130)
         site.gateway.wiring.guard.limits_listeners[-1]("room_01", "ambient_temperature", None, 8)
-        source = describe(site.gateway.site)
+        source = ReportSource.of(site.gateway.site)
         path = site.folder / "out.html"
         site.run(2).kill()
-        export_from(site, {"source": source, "form": "html", "output": str(path)})
+        export_from(site, ExportRequest(source, "html", output=path))
     verdict, excursion, *_ = records.cells(path.read_text())
     assert verdict[2] == "up to 8 °C (changed)"
     assert excursion[3].splitlines() == [
