@@ -1,1 +1,1 @@
-"""Handing one message to one recipient, and hearing the answer. Who is told what, and when, is decided in `notify`."""
+"""Delivers one message to one recipient, and reads the answer. `notify` decides who gets what, and when."""

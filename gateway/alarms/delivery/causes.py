@@ -1,6 +1,6 @@
-"""Why sending failed. Apprise only says that it did, so the exchange itself is watched.
+"""Works out why sending failed, from the exchange itself. Apprise only says that it did.
 
-What a library or a server says may hold a secret of the URL. It is read here, and only our own phrases leave.
+The text of a library or a server may hold a secret of the URL. It is read here, and only our own phrases leave.
 """
 
 import contextlib
@@ -16,51 +16,52 @@ from collections.abc import Iterator, Mapping
 from email.utils import parsedate_to_datetime
 
 from gateway.alarms.delivery.message import DeliveryOutcome
-from gateway.translation.phrases import delivery as words
+from gateway.translation.phrases import delivery as phrases
 
 _SHORTEST_WAIT = 1.0
 _LONGEST_WAIT = 86400.0
-_WAIT_WHEN_UNSAID = 30.0
-_WAIT_FOR_QUOTA = 900.0  # not until its renewal, since somebody may buy more
-_WAIT_FOR_MAIL = 60.0  # greylisting lasts a few minutes
+_DEFAULT_WAIT = 30.0
+_WAIT_FOR_QUOTA = 900.0  # The wait does not last until the renewal, since somebody may buy more.
+_WAIT_FOR_MAIL = 60.0  # Greylisting lasts a few minutes.
 _TEMPORARY_STATUSES = (408, 409, 423, 425)
 _QUOTA = r"quota|daily|monthly|per (day|month)|5\.4\.5"
 _NO_CREDIT = r"(insufficient|no|not enough|out of|low)[ _](credit|balance|funds)"
 _NETWORK_ERRORS = {
-    errno.ECONNREFUSED: words.CONNECTION_REFUSED,
-    errno.ENETUNREACH: words.NO_ROUTE,
-    errno.EHOSTUNREACH: words.NO_ROUTE,
-    errno.ENETDOWN: words.NO_ROUTE,
-    errno.EADDRNOTAVAIL: words.NO_ROUTE,
+    errno.ECONNREFUSED: phrases.CONNECTION_REFUSED,
+    errno.ENETUNREACH: phrases.NO_ROUTE,
+    errno.EHOSTUNREACH: phrases.NO_ROUTE,
+    errno.ENETDOWN: phrases.NO_ROUTE,
+    errno.EADDRNOTAVAIL: phrases.NO_ROUTE,
 }
 
 
 def from_answer(status: int, headers: Mapping[str, str], body: str) -> DeliveryOutcome:
-    """`headers` must find a name in any case."""
+    """Returns the failure that an HTTP answer means. `headers` must find a name in any case."""
     asked = _wait_asked(headers, body)
     if status == 429 and (re.search(_QUOTA, body, re.IGNORECASE) or headers.get("X-Limit-App-Remaining") == "0"):
-        return DeliveryOutcome(words.QUOTA_USED(), asked or _WAIT_FOR_QUOTA)
+        return DeliveryOutcome(phrases.QUOTA_USED(), asked or _WAIT_FOR_QUOTA)
     if status == 429 or (asked and status >= 400):
-        wait = asked or _WAIT_WHEN_UNSAID
-        return DeliveryOutcome(words.WAIT_ASKED(seconds=math.ceil(wait)), wait)
+        wait = asked or _DEFAULT_WAIT
+        return DeliveryOutcome(phrases.WAIT_ASKED(seconds=math.ceil(wait)), wait)
     if status == 402 or re.search(_NO_CREDIT, body, re.IGNORECASE):
-        return DeliveryOutcome(words.NO_CREDIT(), is_final=True)
+        return DeliveryOutcome(phrases.NO_CREDIT(), is_final=True)
     if status >= 500 or status in _TEMPORARY_STATUSES:
-        return DeliveryOutcome(words.HTTP_FAULT(status=status))
+        return DeliveryOutcome(phrases.HTTP_FAULT(status=status))
     if status == 413:
-        return DeliveryOutcome(words.TOO_LARGE(), is_final=True)
+        return DeliveryOutcome(phrases.TOO_LARGE(), is_final=True)
     if "migrate_to_chat_id" in body:
-        return DeliveryOutcome(words.TELEGRAM_CHAT_MOVED(), is_final=True)
+        return DeliveryOutcome(phrases.TELEGRAM_CHAT_MOVED(), is_final=True)
     if re.search(r'"(Bad Request: chat not found|Forbidden: bot )', body):
-        return DeliveryOutcome(words.TELEGRAM_CHAT_CLOSED(), is_final=True)
+        return DeliveryOutcome(phrases.TELEGRAM_CHAT_CLOSED(), is_final=True)
     if status in (401, 403):
-        return DeliveryOutcome(words.HTTP_LOGIN(status=status), is_final=True)
+        return DeliveryOutcome(phrases.HTTP_LOGIN(status=status), is_final=True, is_unauthorized=True)
     if status >= 400:
-        return DeliveryOutcome(words.HTTP_REFUSED(status=status), is_final=True)
-    return DeliveryOutcome(words.NOT_TAKEN())
+        return DeliveryOutcome(phrases.HTTP_REFUSED(status=status), is_final=True)
+    return DeliveryOutcome(phrases.NOT_TAKEN())
 
 
 def _wait_asked(headers: Mapping[str, str], body: str) -> float | None:
+    """Returns the seconds that the server asks us to wait, if it does."""
     header = headers.get("Retry-After", "").strip()
     seconds = None
     if found := re.search(r'"retry_after(_ms)?"\s*:\s*([0-9]{1,12}(?:\.[0-9]+)?)', body):
@@ -69,35 +70,34 @@ def _wait_asked(headers: Mapping[str, str], body: str) -> float | None:
         seconds = float(header)
     elif header:
         with contextlib.suppress(ValueError, OverflowError):
-            # By the server's own clock if it says so, since a Pi's may be wrong.
+            # The server's own clock counts if the answer has it, since a Pi's may be wrong.
             now = parsedate_to_datetime(headers["Date"]).timestamp() if headers.get("Date") else time.time()
             seconds = parsedate_to_datetime(header).timestamp() - now
     return None if seconds is None else min(max(seconds, _SHORTEST_WAIT), _LONGEST_WAIT)
 
 
 def from_error(error: BaseException) -> DeliveryOutcome:
+    """Returns the failure that an exception, or one of its causes, means."""
     chain = list(_chain(error))
-    if refusal := next(filter(None, map(_from_mail_server, chain)), None):
-        return refusal
+    for each in chain:
+        if refusal := _from_mail_server(each):
+            return refusal
     if any(isinstance(each, TimeoutError) for each in chain):
         # These two functions of Python's library wait for the answer to a message that has been sent whole.
         calls = {frame.f_code.co_qualname for each in chain for frame, _ in traceback.walk_tb(each.__traceback__)}
-        is_handed_over = bool(calls & {"HTTPConnection.getresponse", "SMTP.data"})
-        return (
-            DeliveryOutcome(words.UNCONFIRMED(), may_have_arrived=True)
-            if is_handed_over
-            else DeliveryOutcome(words.NO_ANSWER())
-        )
+        if calls & {"HTTPConnection.getresponse", "SMTP.data"}:
+            return DeliveryOutcome(phrases.UNCONFIRMED(), may_have_arrived=True)
+        return DeliveryOutcome(phrases.NO_ANSWER())
     for each in chain:
         if isinstance(each, ssl.SSLError):
-            return DeliveryOutcome(words.TLS_FAILED())
+            return DeliveryOutcome(phrases.TLS_FAILED())
         if isinstance(each, socket.gaierror):
-            return DeliveryOutcome(words.HOST_UNKNOWN())
+            return DeliveryOutcome(phrases.HOST_UNKNOWN())
         if isinstance(each, OSError) and each.errno in _NETWORK_ERRORS:
             return DeliveryOutcome(_NETWORK_ERRORS[each.errno]())
         if isinstance(each, ConnectionError) or type(each).__name__ in ("SMTPServerDisconnected", "BadStatusLine"):
-            return DeliveryOutcome(words.CONNECTION_CLOSED())
-    return DeliveryOutcome(words.NOT_TAKEN())
+            return DeliveryOutcome(phrases.CONNECTION_CLOSED())
+    return DeliveryOutcome(phrases.NOT_TAKEN())
 
 
 def _chain(error: BaseException | None) -> Iterator[BaseException]:
@@ -109,28 +109,29 @@ def _chain(error: BaseException | None) -> Iterator[BaseException]:
 
 
 def _from_mail_server(error: BaseException) -> DeliveryOutcome | None:
-    if not (smtplib := sys.modules.get("smtplib")):  # only a mail's job has imported it
+    if not (smtplib := sys.modules.get("smtplib")):  # Only a mail's job has imported it.
         return None
     if isinstance(error, smtplib.SMTPNotSupportedError):
-        return DeliveryOutcome(words.MAIL_SECURITY(), is_final=True)
+        return DeliveryOutcome(phrases.MAIL_SECURITY(), is_final=True)
+    is_about_recipient = isinstance(error, smtplib.SMTPRecipientsRefused)
     if isinstance(error, smtplib.SMTPRecipientsRefused):
-        (code, said) = next(iter(error.recipients.values()))
-        refusal = words.MAIL_RECIPIENT
+        code, reply = next(iter(error.recipients.values()))
+        refusal = phrases.MAIL_RECIPIENT
     elif isinstance(error, smtplib.SMTPResponseException):
         code = error.smtp_code
-        said = error.smtp_error
-        refusal = words.MAIL_SENDER if isinstance(error, smtplib.SMTPSenderRefused) else words.MAIL_REFUSED
+        reply = error.smtp_error
+        refusal = phrases.MAIL_SENDER if isinstance(error, smtplib.SMTPSenderRefused) else phrases.MAIL_REFUSED
     else:
         return None
     # "Over quota" in answer to a recipient is about that mailbox, and not about the sender's account.
-    if refusal is not words.MAIL_RECIPIENT and re.search(_QUOTA, str(said), re.IGNORECASE):
-        return DeliveryOutcome(words.QUOTA_USED(), _WAIT_FOR_QUOTA)
+    if not is_about_recipient and re.search(_QUOTA, str(reply), re.IGNORECASE):
+        return DeliveryOutcome(phrases.QUOTA_USED(), _WAIT_FOR_QUOTA)
     if code < 500:
-        return DeliveryOutcome(words.MAIL_DEFERRED(code=code), _WAIT_FOR_MAIL)
-    if code == 538 or (code == 530 and "starttls" in str(said).lower()):
-        return DeliveryOutcome(words.MAIL_SECURITY(), is_final=True)
+        return DeliveryOutcome(phrases.MAIL_DEFERRED(code=code), _WAIT_FOR_MAIL)
+    if code == 538 or (code == 530 and "starttls" in str(reply).lower()):
+        return DeliveryOutcome(phrases.MAIL_SECURITY(), is_final=True)
     if code == 530 or isinstance(error, smtplib.SMTPAuthenticationError):
-        return DeliveryOutcome(words.MAIL_LOGIN(), is_final=True)
-    if code == 552 and refusal is not words.MAIL_RECIPIENT:
-        return DeliveryOutcome(words.TOO_LARGE(), is_final=True)
+        return DeliveryOutcome(phrases.MAIL_LOGIN(), is_final=True)
+    if code == 552 and not is_about_recipient:
+        return DeliveryOutcome(phrases.TOO_LARGE(), is_final=True)
     return DeliveryOutcome(refusal(code=code), is_final=True)

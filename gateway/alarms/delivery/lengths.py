@@ -1,4 +1,4 @@
-"""How long a text is, as each kind of service counts it."""
+"""Measures a text as each kind of service counts it."""
 
 import html
 import re
@@ -7,7 +7,7 @@ from typing import Literal
 
 Unit = Literal["characters", "bytes", "sms", "html", "markdown"]
 
-# The alphabet of GSM 03.38. One other character anywhere makes the whole SMS Unicode, which holds less than half.
+# This is the alphabet of GSM 03.38. One other character makes the whole SMS Unicode, which holds less than half.
 _GSM_SINGLE = frozenset(
     "@£$¥èéùìòÇ\nØø\rÅåΔ_ΦΓΛΩΠΨΣΘΞÆæßÉ !\"#¤%&'()*+,-./0123456789:;<=>?"
     "¡ABCDEFGHIJKLMNOPQRSTUVWXYZÄÖÑÜ§¿abcdefghijklmnopqrstuvwxyzäöñüà"
@@ -16,14 +16,19 @@ _GSM_DOUBLE = frozenset("^{}\\[~]|€")
 _GSM = _GSM_SINGLE | _GSM_DOUBLE
 _GSM_SPELLINGS = {"°": "", "º": "", "…": "...", "·": "-", "×": "x", "`": "'"}
 _GSM_SPELLINGS |= dict.fromkeys("−–—", "-") | dict.fromkeys("‘’", "'") | dict.fromkeys("“”«»", '"')
-_GSM_SPELLINGS |= {"À": "A'", "È": "E'", "Ì": "I'", "Ò": "O'", "Ù": "U'"}  # as Italians type them
+_GSM_SPELLINGS |= {"À": "A'", "È": "E'", "Ì": "I'", "Ò": "O'", "Ù": "U'"}  # Italians type them so.
 _ONE_UNICODE_SMS = 70
-_GSM_PART, _UNICODE_PART = 153, 67  # each part of a longer SMS loses some room to its header
+# Each part of a longer SMS loses some room to its header.
+_GSM_PART = 153
+_UNICODE_PART = 67
 _MARKDOWN_SIGN = re.compile(r"[!-/:-@\[-`{-~]")
 
 
 def spell_for_sms(text: str) -> str:
-    """In the SMS alphabet, so that a degree sign does not cost half the room. Other scripts stay as they are."""
+    """Spells a text in the SMS alphabet, so that a degree sign does not cost half the room.
+
+    A text in another script stays as it is.
+    """
     spelled = "".join(map(_gsm_spelling, unicodedata.normalize("NFC", text)))
     return spelled if _GSM.issuperset(spelled) else text
 
@@ -57,7 +62,7 @@ def _is_within_sms(text: str, longest: int) -> bool:
 
 
 def _utf16_length(text: str) -> int:
-    """Many services count an emoji as two characters."""
+    """Counts an emoji as two characters, as many services do."""
     return len(text.encode("utf-16-le", errors="replace")) // 2
 
 

@@ -8,45 +8,47 @@ from typing import Literal, NamedTuple
 from gateway.alarms.delivery.lengths import Unit, cut, is_within
 from gateway.translation.text import Text
 
-TIMEOUT = 45.0  # seconds to wait for an answer; who gives up sooner sends copies to a slow service
+TIMEOUT = 45.0  # An answer may take so many seconds. Giving up sooner would send copies to a slow service.
 
-Severity = Literal["failure", "warning", "success", "info"]  # Apprise's types, which choose a colour or an icon
+Severity = Literal["failure", "warning", "success", "info"]  # Apprise chooses a colour or an icon by it.
 Urgency = Literal["emergency", "urgent", "quiet"]
 
 
 @dataclass(frozen=True)
 class Notification:
+    """One message, worded and ready to send."""
+
     title: str
     body: str
     severity: Severity
     urgency: Urgency
-    button: tuple[str, str] | None = field(default=None, repr=False)  # its label and its token
+    button: tuple[str, str] | None = field(default=None, repr=False)  # These are its label and its token.
     link: str | None = field(default=None, repr=False)
-    attachment: str | None = None  # the path of a file
+    attachment: str | None = None  # This is the path of a file.
 
 
 class ReplyTopic(NamedTuple):
-    """Where ntfy's button posts, and how the gateway reads it."""
+    """The topic to which ntfy's button posts, with what the gateway needs to read it."""
 
     url: str
     authorization: str | None
-    trusted: str | None  # the file or folder of the certificates to trust; None if the URL turns the check off
+    trusted: str | None  # This file or folder has the certificates to trust. It is None if the URL turns the check off.
 
 
 @dataclass(frozen=True)
 class Address:
     """One of the recipients within a URL."""
 
-    number: int  # from 1, in the order of the URL
-    identity: str  # stable across restarts; it tells nothing of the URL
-    longest_title: int = 250  # 0 if the service has no titles, so that the title is the body's first line
+    number: int  # The numbers start at 1, in the order of the URL.
+    identity: str  # The identity is stable across restarts, and reveals nothing of the URL.
+    longest_title: int = 250  # This is 0 if the service has no titles. The title is then the body's first line.
     longest_body: int = 32768
     has_button: bool = False
     takes_files: bool = False
     unit: Unit = "characters"
-    title_counts: bool = False  # toward the length of the body
-    has_link_field: bool = False  # otherwise a link is the body's last line
-    plugin: str = ""  # the class of Apprise that serves it
+    title_counts: bool = False  # The title counts toward the length of the body.
+    has_link_field: bool = False  # Without such a field, a link is the body's last line.
+    plugin: str = ""  # This class of Apprise serves the address.
     replies: ReplyTopic | None = field(default=None, repr=False)
 
     def whole_body(self, notification: Notification) -> str:
@@ -62,7 +64,7 @@ class Address:
         return is_within(counted, self.longest_body, self.unit)
 
     def shorten(self, notification: Notification) -> Notification:
-        """The last resort for a message that does not fit: its link goes first, and then the ends of its text."""
+        """Cuts a message that does not fit, as a last resort: its link goes first, then the ends of its text."""
         title = notification.title
         while self.longest_title and not is_within(title, self.longest_title, "characters"):
             title = cut(title, min(self.longest_title, len(title) - 1))
@@ -81,19 +83,24 @@ class Address:
 
 
 def identity_of(url: str, recipient: object = None) -> str:
-    """It is stored, so it leaves out the password, which could be guessed from it."""
+    """Returns a hash of a recipient. It is stored, so it leaves out the password, which could be guessed from it."""
     public = re.sub(r"(://[^:/?@]*:)[^/?]*@|([?&]pass(?:word)?=)[^&]*", r"\1\2", url.strip())
     return hashlib.sha256(f"{public} {recipient}".encode(errors="replace")).hexdigest()[:16]
 
 
 class Inspection(NamedTuple):
+    """The result of reading a URL."""
+
     addresses: list[Address]
-    warning: Text | None  # about a URL that can work, but probably not as it was meant
+    warning: Text | None  # The URL can work, but probably not as it was meant.
 
 
 @dataclass(frozen=True)
 class DeliveryOutcome:
+    """The result of one try to send. It is a success if it has no `failure`."""
+
     failure: Text | None = None
-    retry_after: float | None = None  # the service wants no message for so many seconds
-    is_final: bool = False  # it will be refused again until a person mends something
-    may_have_arrived: bool = False  # so a quick retry may make a copy
+    retry_after: float | None = None  # The service wants no message for so many seconds.
+    is_final: bool = False  # The message will be refused again until a person mends something.
+    may_have_arrived: bool = False  # A quick retry may then make a copy.
+    is_unauthorized: bool = False  # A web server has refused the login, or the right to do this.

@@ -1,8 +1,9 @@
-"""From a URL to Apprise's plugin for it, and from a plugin to one of its recipients."""
+"""Finds and builds Apprise's plugin for a URL, and narrows a plugin to one of its recipients."""
 
 import importlib
 import re
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypedDict, cast
 from urllib.parse import unquote, urlencode
 
 from apprise import AppriseAsset, NotifyBase
@@ -19,17 +20,34 @@ _COMMON = {
     "tgram": "apprise.plugins.telegram:NotifyTelegram",
 }
 _COMMON |= {f"{scheme}s": _COMMON[scheme] for scheme in ("json", "mailto", "ntfy")}
-# The attributes in which the plugins keep their recipients.
+# The plugins keep their recipients in these attributes.
 _RECIPIENT_LISTS = (
     *("targets", "target_phones", "target_groups", "target_contacts", "phone", "topics", "devices", "groups"),
     *("channels", "channel_ids", "rooms", "users", "dm_users", "members", "events", "subreddits"),
 )
-_CHANNEL_IS_MEDIUM = ("NotifyCM", "NotifyPingram", "NotifyWPush")  # like "sms" or "email", and no recipient
+# In these plugins, a channel is a medium like "sms" or "email", and no recipient.
+_CHANNEL_IS_MEDIUM = ("NotifyCM", "NotifyPingram", "NotifyWPush")
+
+_Entries = list[object] | set[object] | tuple[object, ...]
+
+
+class PluginArguments(TypedDict, total=False):
+    """The keyword arguments that a plugin has read from its URL. Only those that the gateway uses are declared."""
+
+    user: str | None
+    password: str | None
+    qsd: dict[str, str]  # These are the parameters of the URL's query.
+    actions: str | None  # Only ntfy has actions.
+    click: str  # This is the link of ntfy.
+    supplemental_url: str  # This is the link of Pushover.
+    detect_owner: bool  # Only Telegram has this.
 
 
 class PluginRecipient(NamedTuple):
+    """One entry of a plugin's list of recipients, with the name of that list."""
+
     attribute: str
-    entry: Any
+    entry: object
 
 
 def scheme_of(url: str) -> str:
@@ -37,7 +55,7 @@ def scheme_of(url: str) -> str:
 
 
 def find_plugin(url: str) -> str | None:
-    """The module and the name of its class."""
+    """Returns the module and the name of the plugin's class, joined by a colon."""
     if (scheme := scheme_of(url)) in _COMMON:
         return _COMMON[scheme]
     every: Any = N_MGR
@@ -46,41 +64,49 @@ def find_plugin(url: str) -> str | None:
     return found and f"{found.__module__}:{found.__name__}"
 
 
-def plugin_class(plugin: str) -> Any:
+def plugin_class(plugin: str) -> type[NotifyBase]:
     module, _, name = plugin.partition(":")
-    return getattr(importlib.import_module(module), name)
+    kind: type[NotifyBase] = getattr(importlib.import_module(module), name)
+    return kind
 
 
-def parse(kind: Any, url: str, parameters: dict[str, str] | None = None) -> dict[str, Any]:
-    """The plugin's arguments, or none. `parameters` take the place of the URL's own."""
+def parse(kind: type[NotifyBase], url: str, parameters: dict[str, str] | None = None) -> PluginArguments:
+    """Returns the plugin's arguments, which are empty for a bad URL. `parameters` override the URL's own."""
     url = url.strip().replace("/#", "/%23")
     if parameters:
         url += ("&" if "?" in url else "?") + urlencode(parameters)
     is_native = scheme_of(url) in ("http", "https")
-    return (kind.parse_native_url(url) if is_native else kind.parse_url(url)) or {}
+    arguments = kind.parse_native_url(url) if is_native else kind.parse_url(url)
+    return cast(PluginArguments, arguments or {})  # Apprise declares no keys.
 
 
-def make(kind: Any, arguments: dict[str, Any]) -> NotifyBase:
+def make(kind: type[NotifyBase], arguments: PluginArguments) -> NotifyBase:
     # The gateway decides when to give up and when to try again. `optional` would make a failure look like success.
     asset = AppriseAsset(async_mode=False, interpret_emojis=False, service_timeout=0)
-    plugin: NotifyBase = kind(**arguments | {"asset": asset, "retry": 0, "optional": False})
+    build: Callable[..., NotifyBase] = kind
+    plugin = build(**{**arguments, "asset": asset, "retry": 0, "optional": False})
     if kind.__name__ == MAIL:
         _make_copies_recipients(plugin)
     return plugin
 
 
 def _make_copies_recipients(mail: Any) -> None:
-    """A refused `cc` would fail the mail that went to the others, and they would get it again."""
+    """Makes each `cc` and `bcc` a recipient of its own.
+
+    A refused `cc` would fail the mail that went to the others, and they would get it again.
+    """
     named = {address: name for name, address in mail.targets}
-    mail.targets = [(named.get(each, False), each) for each in dict.fromkeys([*named, *sorted(mail.cc | mail.bcc)])]
+    addresses = dict.fromkeys([*named, *sorted(mail.cc | mail.bcc)])
+    mail.targets = [(named.get(address, False), address) for address in addresses]
     mail.cc = set()
     mail.bcc = set()
 
 
-def recipient_lists(plugin: NotifyBase) -> dict[str, Any]:
+def recipient_lists(plugin: NotifyBase) -> dict[str, _Entries]:
+    """Returns the plugin's lists of recipients, by the names of their attributes."""
     found = {name: vars(plugin).get(name) for name in _RECIPIENT_LISTS}
     if any(isinstance(entries, dict) for entries in found.values()):
-        return {}  # such a plugin's recipients are served together
+        return {}  # Such a plugin's recipients are served together.
     lists = {name: entries for name, entries in found.items() if isinstance(entries, list | set | tuple)}
     if type(plugin).__name__ in _CHANNEL_IS_MEDIUM:
         lists.pop("channels", None)
@@ -88,7 +114,7 @@ def recipient_lists(plugin: NotifyBase) -> dict[str, Any]:
 
 
 def recipients(plugin: NotifyBase, url: str) -> list[PluginRecipient]:
-    """In the order of the URL, since people are told their numbers. Apprise sorts them."""
+    """Returns the recipients in the order of the URL, since people see their numbers. Apprise sorts them."""
     listed = (PluginRecipient(name, entry) for name, entries in recipient_lists(plugin).items() for entry in entries)
     distinct = {repr(each): each for each in listed}
     written = re.sub(r"://[^/?]*@|[?&](from|reply|user|pass\w*)=[^&]*", " ", url)
@@ -96,14 +122,16 @@ def recipients(plugin: NotifyBase, url: str) -> list[PluginRecipient]:
     return sorted(distinct.values(), key=lambda each: (_position(each.entry, written), repr(each)))
 
 
-def _position(entry: Any, written: str) -> int:
+def _position(entry: object, written: str) -> int:
+    """Returns the index at which the URL names a recipient, or the URL's length if it does not."""
     parts = entry if isinstance(entry, list | tuple) else [entry]
-    words = (re.sub(r"(?<=\d)[ ().-]+(?=\d)", "", str(part)).lstrip("+@#") for part in parts if part)
-    found = (re.search(rf"(?<![\w.-])-?{re.escape(word)}(?![\w.-])", written, re.IGNORECASE) for word in words)
+    names = (re.sub(r"(?<=\d)[ ().-]+(?=\d)", "", str(part)).lstrip("+@#") for part in parts if part)
+    found = (re.search(rf"(?<![\w.-])-?{re.escape(name)}(?![\w.-])", written, re.IGNORECASE) for name in names)
     return max((each.start() for each in found if each), default=len(written))
 
 
 def narrow(plugin: NotifyBase, recipient: PluginRecipient) -> None:
-    """Leave the plugin only this recipient."""
+    """Leaves the plugin only this recipient."""
     for name, entries in recipient_lists(plugin).items():
-        setattr(plugin, name, type(entries)([recipient.entry] if name == recipient.attribute else []))
+        kept = [recipient.entry] if name == recipient.attribute else []
+        setattr(plugin, name, type(entries)(kept))

@@ -1,39 +1,43 @@
-"""Reading a URL, and sending one message to one of its addresses. It blocks and loads Apprise, so it is for jobs."""
+"""Reads a URL, and sends one message to one of its addresses. It blocks and loads Apprise, so only jobs use it."""
 
 import contextlib
 import mimetypes
 import os
 from dataclasses import replace
-from typing import Any
+from typing import Literal
 
 import requests
 from apprise import Apprise, AppriseAttachment, NotifyBase, NotifyFormat
 from apprise.attachment.memory import AttachMemory
 
-from gateway.alarms.delivery import button, mistakes, plugins, services
+from gateway.alarms.delivery import mistakes, ntfy_button, plugins, services
 from gateway.alarms.delivery.causes import from_answer, from_error
 from gateway.alarms.delivery.lengths import spell_for_sms
 from gateway.alarms.delivery.message import TIMEOUT, Address, DeliveryOutcome, Inspection, Notification, identity_of
-from gateway.alarms.delivery.watching import watching
+from gateway.alarms.delivery.monitoring import monitoring
+from gateway.alarms.delivery.plugins import PluginArguments
 from gateway.errors import BadInput
-from gateway.translation.phrases import delivery as words
+from gateway.translation.phrases import delivery as phrases
 
 _CONNECT_TIMEOUT = 10.0
-_LINK_ARGUMENTS = {services.NTFY: "click", services.PUSHOVER: "supplemental_url"}
+_LINK_ARGUMENTS: dict[str, Literal["click", "supplemental_url"]] = {
+    services.NTFY: "click",
+    services.PUSHOVER: "supplemental_url",
+}
 
 
 def inspect_url(url: str) -> Inspection:
-    """Raises `BadInput` for a URL that cannot work. It sends nothing."""
-    with watching():
+    """Returns the URL's addresses, and sends nothing. Raises `BadInput` for a URL that cannot work."""
+    with monitoring():
         found = plugins.find_plugin(url) if "://" in url else None
     if not found:
-        raise BadInput(words.URL_OF_NO_SERVICE())
+        raise BadInput(phrases.URL_OF_NO_SERVICE())
     kind = plugins.plugin_class(found)
-    arguments = {}
+    arguments: PluginArguments = {}
     plugin = None
     if not kind.enabled:
-        raise BadInput(words.URL_NEEDS_PACKAGE())
-    with watching() as watch, contextlib.suppress(Exception):  # each plugin fails in a way of its own
+        raise BadInput(phrases.URL_NEEDS_PACKAGE())
+    with monitoring() as monitor, contextlib.suppress(Exception):  # Each plugin fails in a way of its own.
         arguments = plugins.parse(kind, url)
         plugin = plugins.make(kind, arguments) if arguments else None
     if mistake := mistakes.in_login(kind, url, arguments):
@@ -42,18 +46,20 @@ def inspect_url(url: str) -> Inspection:
         raise BadInput(mistakes.doubt_about_login(kind, url) or mistakes.unreadable(kind))
     if mistake := mistakes.in_recipients(plugin, arguments):
         raise BadInput(mistake)
-    warning = mistakes.doubt_about_login(kind, url) or mistakes.doubt_about_recipients(kind, arguments, watch.warnings)
+    warning = mistakes.doubt_about_login(kind, url) or mistakes.doubt_about_recipients(
+        kind, arguments, monitor.warnings
+    )
     return Inspection(_addresses(url, found, plugin, arguments), warning)
 
 
-def _addresses(url: str, found: str, plugin: NotifyBase, arguments: dict[str, Any]) -> list[Address]:
+def _addresses(url: str, found: str, plugin: NotifyBase, arguments: PluginArguments) -> list[Address]:
     service = type(plugin).__name__
     common = Address(
         number=1,
         identity=identity_of(url),
         longest_title=max(0, int(plugin.title_maxlen)),
         longest_body=services.longest_body(plugin),
-        has_button=service == services.NTFY and button.has_room_for_button(arguments.get("actions")),
+        has_button=service == services.NTFY and ntfy_button.has_room_for_button(arguments.get("actions")),
         takes_files=services.takes_files(plugin),
         unit=services.unit(plugin),
         title_counts=bool(plugin.overflow_amalgamate_title),
@@ -62,7 +68,7 @@ def _addresses(url: str, found: str, plugin: NotifyBase, arguments: dict[str, An
     )
     addresses = []
     for number, recipient in enumerate(plugins.recipients(plugin, url), 1):
-        replies = button.reply_topic(plugin, recipient.entry) if common.has_button else None
+        replies = ntfy_button.reply_topic(plugin, str(recipient.entry)) if common.has_button else None
         identity = identity_of(url, recipient.entry)
         addresses.append(replace(common, number=number, identity=identity, replies=replies))
     return addresses or [common]
@@ -70,30 +76,30 @@ def _addresses(url: str, found: str, plugin: NotifyBase, arguments: dict[str, An
 
 def deliver(url: str, address: Address, notification: Notification, timeout: float = TIMEOUT) -> DeliveryOutcome:
     if notification.attachment and not address.takes_files:
-        return DeliveryOutcome(words.TAKES_NO_FILES(), is_final=True)
+        return DeliveryOutcome(phrases.TAKES_NO_FILES(), is_final=True)
     try:
         attachment = _attachment(notification.attachment) if notification.attachment else None
     except OSError:
-        return DeliveryOutcome(words.FILE_UNREADABLE())
+        return DeliveryOutcome(phrases.FILE_UNREADABLE())
     notification = address.shorten(notification)
     title = " ".join(notification.title.split())
     body = address.whole_body(notification)
-    with watching() as watch:
+    with monitoring() as monitor:
         try:
             plugin = _plugin_for(url, address, notification, timeout)
             if address.unit == "sms":
                 title = spell_for_sms(title)
                 body = spell_for_sms(body)
-            if plugin.body_max_line_count:  # Apprise would drop the further lines
+            if plugin.body_max_line_count:  # Apprise would drop the further lines.
                 body = body.replace("\n", " ")
-            # As plain text, which Apprise escapes. A plugin that is called directly may not: Telegram's does not.
+            # Apprise escapes plain text. A plugin that is called directly may not: Telegram's does not.
             sending = Apprise(plugin, asset=plugin.asset)
             is_sent = sending.notify(body or title, title, notification.severity, NotifyFormat.TEXT, attach=attachment)
-            if is_sent and not watch.is_lost_in_redirect:
+            if is_sent and not monitor.is_lost_in_redirect:
                 return DeliveryOutcome()
         except Exception as error:
-            watch.saw(error)
-        return watch.failure()
+            monitor.record_error(error)
+        return monitor.failure()
 
 
 def _plugin_for(url: str, address: Address, notification: Notification, timeout: float) -> NotifyBase:
@@ -103,7 +109,9 @@ def _plugin_for(url: str, address: Address, notification: Notification, timeout:
     if notification.link and address.has_link_field:
         arguments[_LINK_ARGUMENTS[kind.__name__]] = notification.link
     if notification.button and address.replies:
-        arguments["actions"] = button.actions_header(arguments.get("actions"), address.replies, *notification.button)
+        arguments["actions"] = ntfy_button.actions_header(
+            arguments.get("actions"), address.replies, *notification.button
+        )
     plugin = plugins.make(kind, arguments)
     if len(recipients := plugins.recipients(plugin, url)) > 1:
         plugins.narrow(plugin, recipients[address.number - 1])
@@ -115,7 +123,7 @@ def _plugin_for(url: str, address: Address, notification: Notification, timeout:
 
 
 def _attachment(path: str) -> AppriseAttachment:
-    """From memory, since Apprise would take a path for a URL."""
+    """Reads the file into memory, since Apprise would take a path for a URL."""
     with open(path, "rb") as file:
         content = file.read()
     kind = mimetypes.guess_type(os.path.basename(path))[0] or "application/octet-stream"
@@ -124,10 +132,11 @@ def _attachment(path: str) -> AppriseAttachment:
 
 
 def call(url: str, timeout: float = TIMEOUT) -> DeliveryOutcome:
+    """Fetches a web address, as the heartbeat does."""
     try:
         answer = requests.get(url, timeout=(min(timeout, _CONNECT_TIMEOUT), timeout), stream=True)
     except Exception as error:
         outcome = from_error(error)
-        return DeliveryOutcome(words.NO_ANSWER()) if outcome.may_have_arrived else outcome
+        return DeliveryOutcome(phrases.NO_ANSWER()) if outcome.may_have_arrived else outcome
     with answer:
         return DeliveryOutcome() if answer.ok else from_answer(answer.status_code, answer.headers, "")

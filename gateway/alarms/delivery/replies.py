@@ -1,4 +1,4 @@
-"""Reading the tokens that ntfy's buttons post to the second topic.
+"""Reads the tokens that ntfy's buttons post to the second topic.
 
 The reading lasts as long as the daemon. So it is done there, with Python's own client in a thread, and not in a job,
 which would take megabytes for each topic.
@@ -18,32 +18,40 @@ from collections.abc import AsyncGenerator, Callable
 from dataclasses import replace
 from functools import cache
 from http.client import HTTPException, HTTPResponse
-from typing import Any
+from typing import Any, NamedTuple
 
 from gateway.alarms.delivery.causes import from_answer, from_error
 from gateway.alarms.delivery.message import Address, DeliveryOutcome, ReplyTopic
 from gateway.alarms.delivery.tokens import looks_like_token
 from gateway.system.tasks import in_thread
-from gateway.translation.phrases import delivery as words
+from gateway.translation.phrases import delivery as phrases
 from gateway.translation.text import Text
 
-_SILENCE = 120.0  # ntfy sends a keepalive every 45 s
+_READ_TIMEOUT = 120.0  # The server sends a keepalive every 45 s.
 _RETRY_AFTER = (1.0, 2.0, 5.0, 10.0, 30.0)
-_RETRY_WHEN_REFUSED = 300.0  # ntfy bans a host that keeps failing to log in
-_FAILURES_BEFORE_REPORT = 3  # a server's restart is not worth a warning
-_LASTING = 10.0  # a connection that ends sooner counts as a failure
+_RETRY_WHEN_REFUSED = 300.0  # The server bans a host that keeps failing to log in.
+_FAILURES_BEFORE_REPORT = 3  # A server's restart is not worth a warning.
+_STABLE_AFTER = 10.0  # A connection that ends sooner counts as one more failure in a row.
 # The pauses keep a flood from the processor. It is read at no more than about 1,500 posts a second.
-_PIECE = 16384
+_CHUNK_BYTES = 16384
 _SHORTEST_PAUSE = 0.01
 _BYTES_PER_SECOND = 200_000
 _LONGEST_LINE = 16384
-_REMEMBERED = 1000
+_REMEMBERED_TOKENS = 1000  # So many tokens are remembered, so that each is yielded once.
+
+
+class _NtfyEvent(NamedTuple):
+    """One line of the server's stream."""
+
+    kind: str
+    id: str
+    message: str
 
 
 async def read_replies(address: Address, report: Callable[[Text | None], None]) -> AsyncGenerator[str, None]:
-    """What is posted and has the shape of a token, beginning with all that the server still keeps. It never ends.
+    """Yields each post that has the shape of a token, beginning with all that the server still keeps. It never ends.
 
-    `report` is told why the topic cannot be read, and None when it can again.
+    `report` is called with the reason why the topic cannot be read, and with None when it can again.
     """
     assert address.replies
     since = "all"
@@ -55,21 +63,23 @@ async def read_replies(address: Address, report: Callable[[Text | None], None]) 
         try:
             async with contextlib.aclosing(_events(address.replies, f"since={since}")) as events:
                 async for event in events:
-                    if event.get("event") in ("open", "keepalive"):
+                    if event.kind in ("open", "keepalive"):
                         report(None)
-                    if event.get("event") != "message":
+                    if event.kind != "message":
                         continue
                     # If the server has forgotten this id, it sends all that it keeps.
-                    since = event["id"] if re.fullmatch(r"\w{12}", str(event.get("id")), re.ASCII) else since
-                    if looks_like_token(token := str(event.get("message"))) and hash(token) not in seen:
-                        seen[hash(token)] = None
-                        if len(seen) > _REMEMBERED:
-                            del seen[next(iter(seen))]
-                        yield token
-            outcome = DeliveryOutcome(words.CONNECTION_CLOSED())
+                    if re.fullmatch(r"\w{12}", event.id, re.ASCII):
+                        since = event.id
+                    if not looks_like_token(event.message) or hash(event.message) in seen:
+                        continue
+                    seen[hash(event.message)] = None
+                    if len(seen) > _REMEMBERED_TOKENS:
+                        del seen[next(iter(seen))]
+                    yield event.message
+            outcome = DeliveryOutcome(phrases.CONNECTION_CLOSED())
         except (OSError, HTTPException, ValueError) as error:
             outcome = _outcome_of(error)
-        failures = 1 if clock() - began > _LASTING else failures + 1
+        failures = 1 if clock() - began > _STABLE_AFTER else failures + 1
         if outcome.is_final or failures >= _FAILURES_BEFORE_REPORT:
             report(_why_unread(outcome))
         usual = _RETRY_WHEN_REFUSED if outcome.is_final else _RETRY_AFTER[min(failures, len(_RETRY_AFTER)) - 1]
@@ -77,13 +87,13 @@ async def read_replies(address: Address, report: Callable[[Text | None], None]) 
 
 
 async def try_reply_channel(replies: ReplyTopic) -> Text | None:
-    """Post as a phone does, with no login, and read as the gateway does. Gives what stands in the way."""
+    """Posts as a phone does, with no login, and reads as the gateway does. Returns the failure, if there is one."""
     try:
         with await in_thread(lambda: _open(replies._replace(authorization=None), "?cache=no", b"test")):
             pass
     except (OSError, HTTPException, ValueError) as error:
         if isinstance(error, urllib.error.HTTPError) and error.code in (401, 403):
-            return words.BUTTON_FORBIDDEN()
+            return phrases.BUTTON_FORBIDDEN()
     try:
         with await in_thread(lambda: _open(replies, "/json?poll=1&since=1s")):
             return None
@@ -93,9 +103,9 @@ async def try_reply_channel(replies: ReplyTopic) -> Text | None:
 
 def _why_unread(outcome: DeliveryOutcome) -> Text:
     assert outcome.failure
-    if outcome.failure["id"] == words.HTTP_LOGIN.id:
-        return words.REPLIES_FORBIDDEN()
-    return words.REPLIES_UNREAD(cause=words.NO_ANSWER() if outcome.may_have_arrived else outcome.failure)
+    if outcome.is_unauthorized:
+        return phrases.REPLIES_FORBIDDEN()
+    return phrases.REPLIES_UNREAD(cause=phrases.NO_ANSWER() if outcome.may_have_arrived else outcome.failure)
 
 
 def _outcome_of(error: Exception) -> DeliveryOutcome:
@@ -108,42 +118,45 @@ def _outcome_of(error: Exception) -> DeliveryOutcome:
     return from_error(error)
 
 
-async def _events(replies: ReplyTopic, query: str) -> AsyncGenerator[dict[str, Any], None]:
+async def _events(replies: ReplyTopic, query: str) -> AsyncGenerator[_NtfyEvent, None]:
     response = await in_thread(lambda: _open(replies, f"/json?{query}"))
     with socket.socket(fileno=os.dup(response.fileno())) as connection:
         try:
-            begun = b""
-            while piece := await in_thread(lambda: _read_piece(response, connection)):
-                *lines, begun = (begun + piece).split(b"\n")
-                begun = begun[:_LONGEST_LINE]
+            partial_line = b""
+            while chunk := await in_thread(lambda: _read_chunk(response, connection)):
+                *lines, partial_line = (partial_line + chunk).split(b"\n")
+                partial_line = partial_line[:_LONGEST_LINE]
                 for line in lines:
-                    if isinstance(event := _parse(line), dict):
+                    if event := _parse(line):
                         yield event
-                await asyncio.sleep(max(_SHORTEST_PAUSE, len(piece) / _BYTES_PER_SECOND))
+                await asyncio.sleep(max(_SHORTEST_PAUSE, len(chunk) / _BYTES_PER_SECOND))
         finally:
             with contextlib.suppress(OSError):
-                connection.shutdown(socket.SHUT_RDWR)  # this wakes the thread, which holds the response's lock
+                connection.shutdown(socket.SHUT_RDWR)  # This wakes the thread, which holds the response's lock.
             await in_thread(lambda: _close(response))
 
 
-def _read_piece(response: HTTPResponse, connection: socket.socket) -> bytes:
-    """One read gives one post. What has piled up behind it is taken too."""
+def _read_chunk(response: HTTPResponse, connection: socket.socket) -> bytes:
+    """Waits for one post, and also takes those that have piled up behind it."""
     arrivals = select.poll()
     arrivals.register(connection, select.POLLIN)
-    piece = response.read1(_PIECE)
-    more = piece
-    while more and len(piece) < _PIECE and arrivals.poll(0):
-        piece += (more := response.read1(_PIECE))
-    return piece
+    chunk = response.read1(_CHUNK_BYTES)
+    more = chunk
+    while more and len(chunk) < _CHUNK_BYTES and arrivals.poll(0):
+        more = response.read1(_CHUNK_BYTES)
+        chunk += more
+    return chunk
 
 
-def _parse(line: bytes) -> Any:
+def _parse(line: bytes) -> _NtfyEvent | None:
     with contextlib.suppress(ValueError, RecursionError):
-        return json.loads(line)
+        if isinstance(fields := json.loads(line), dict):
+            return _NtfyEvent(str(fields.get("event")), str(fields.get("id")), str(fields.get("message")))
+    return None
 
 
 def _close(response: HTTPResponse) -> None:
-    with contextlib.suppress(Exception):  # the reading thread may be closing it too
+    with contextlib.suppress(Exception):  # The reading thread may be closing it too.
         response.close()
 
 
@@ -153,7 +166,7 @@ def _open(replies: ReplyTopic, rest: str, data: bytes | None = None) -> HTTPResp
         request.add_unredirected_header("Authorization", replies.authorization)
     # Plain HTTP gets a context too, since urllib would otherwise load the system's certificates.
     context = _tls(replies.trusted, replies.url.startswith("https:"))
-    response: HTTPResponse = urllib.request.urlopen(request, timeout=_SILENCE, context=context)
+    response: HTTPResponse = urllib.request.urlopen(request, timeout=_READ_TIMEOUT, context=context)
     return response
 
 
@@ -163,6 +176,8 @@ def _tls(trusted: str | None, is_used: bool) -> ssl.SSLContext:
     if trusted is None:
         context.check_hostname = False
         context.verify_mode = ssl.CERT_NONE
+    elif is_used and os.path.isdir(trusted):
+        context.load_verify_locations(capath=trusted)
     elif is_used:
-        context.load_verify_locations(*((None, trusted) if os.path.isdir(trusted) else (trusted,)))
+        context.load_verify_locations(cafile=trusted)
     return context

@@ -1,4 +1,4 @@
-"""Handing messages to the sending process, which is started when it is needed, and again if it ends."""
+"""Hands messages to the sending process, which is started when it is needed, and again if it ends."""
 
 import re
 from collections.abc import Awaitable
@@ -7,21 +7,21 @@ from gateway.alarms.delivery import jobs
 from gateway.alarms.delivery.message import TIMEOUT, Address, DeliveryOutcome, Inspection, Notification
 from gateway.errors import BadInput, Failure
 from gateway.processes.worker import DeadlineExceeded, Worker
-from gateway.translation.phrases import delivery as words
+from gateway.translation.phrases import delivery as phrases
 from gateway.translation.text import Text
 
 
 def label(number: int, url: str, address: int | Address | None = None) -> Text:
-    """How a target is named to people. Of its URL, only the scheme is no secret.
+    """Returns the name of a target for people. It has only the URL's scheme, since the rest may be secret.
 
     Give the `address` only if the URL has several.
     """
     if not (scheme := re.match(r"([a-z0-9]{1,20})://", url.lower())):
-        return words.TARGET_WITHOUT_SCHEME(number=number)
+        return phrases.TARGET_WITHOUT_SCHEME(number=number)
     if address is None:
-        return words.TARGET(number=number, scheme=scheme[1])
+        return phrases.TARGET(number=number, scheme=scheme[1])
     within = address.number if isinstance(address, Address) else address
-    return words.TARGET_ADDRESS(number=number, scheme=scheme[1], address=within)
+    return phrases.TARGET_ADDRESS(number=number, scheme=scheme[1], address=within)
 
 
 class Sender:
@@ -38,7 +38,7 @@ class Sender:
         except BadInput:
             raise
         except Failure:
-            raise Failure(words.SENDER_DOWN()) from None
+            raise Failure(phrases.SENDER_DOWN()) from None
 
     async def addresses(self, url: str) -> list[Address]:
         return (await self.inspect(url)).addresses
@@ -58,8 +58,8 @@ async def _outcome_of(sending: Awaitable[DeliveryOutcome]) -> DeliveryOutcome:
     try:
         return await sending
     except DeadlineExceeded:
-        return DeliveryOutcome(words.NO_ANSWER())
+        return DeliveryOutcome(phrases.NO_ANSWER())
     except BadInput as refusal:
         return DeliveryOutcome(refusal.as_text())
     except Failure:
-        return DeliveryOutcome(words.SENDER_DOWN())
+        return DeliveryOutcome(phrases.SENDER_DOWN())

@@ -1,4 +1,4 @@
-"""What the gateway knows of single services beyond what Apprise says. Each is named by its class in Apprise."""
+"""Facts about single services that Apprise does not give. Each service is named by its class in Apprise."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,9 @@ PUSHOVER = "NotifyPushover"
 
 
 class Priorities(NamedTuple):
-    parameter: str  # of the URL
+    """The URL parameter that sets a service's priority, with its value for each urgency."""
+
+    parameter: str
     quiet: str
     urgent: str
     emergency: str
@@ -61,23 +63,26 @@ _PUSHOVER_RINGING = {"interval": "30", "expire": "120"}
 # ntfy makes a file of more than 4096 bytes. Apprise does so at 8000 of JSON, in which a byte can become three.
 _NTFY_BYTES = 2400
 _COUNT_BYTES = (NTFY, "NotifyIRC", "NotifyWeChat", "NotifyWeComBot")
-_LONGEST_SMS = 2000  # the services that take more, and are addressed by phone number, are messengers
+_LONGEST_SMS = 2000  # A service that takes more, and is addressed by phone number, is a messenger.
 _SMS_WITHOUT_NUMBER = ("NotifyFreeMobile", "NotifySFR")
 _LONGEST_WHEN_SPLIT = 1000
 _TAKE_ONLY_PICTURES = (PUSHOVER, "NotifyPushSafer")
 
 
 def priority_parameters(service: str, urgency: Urgency, written: dict[str, str]) -> dict[str, str]:
-    """What to add to a URL that has the `written` parameters. A priority among them is the alarms'."""
+    """Returns the parameters to add to a URL that has the `written` ones. A written priority applies to alarms."""
     if not (priorities := PRIORITIES.get(service)):
         return {}
     value = getattr(priorities, urgency)
     if urgency == "urgent":
         value = written.get(priorities.parameter.lower()) or value
-    if service == NTFY and value.lower() == "urgent":  # ntfy's own name for it, which Apprise takes for normal
+    if service == NTFY and value.lower() == "urgent":  # Apprise takes this name of ntfy's for normal.
         value = priorities.emergency
-    ringing = _PUSHOVER_RINGING if service == PUSHOVER and urgency == "emergency" else {}
-    return {key: each for key, each in ringing.items() if key not in written} | {priorities.parameter: value}
+    parameters = {}
+    if service == PUSHOVER and urgency == "emergency":
+        parameters = {key: each for key, each in _PUSHOVER_RINGING.items() if key not in written}
+    parameters[priorities.parameter] = value
+    return parameters
 
 
 def is_sms(plugin: NotifyBase) -> bool:

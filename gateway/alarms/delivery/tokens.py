@@ -12,14 +12,16 @@ from collections.abc import Iterable
 from itertools import accumulate
 from typing import NamedTuple
 
-LIFETIME = 7 * 86400  # seconds; a message that is not repeated must still be answerable after a long weekend
+LIFETIME = 7 * 86400  # A message that is not repeated must still be answerable after a long weekend.
 MOST_ALARMS = 200
 _VERSION = b"\x01"
 _SIGNATURE_BYTES = 12
-_SHAPE = re.compile(r"A[Q-Za-f][A-Za-z0-9_-]{17,2000}")  # version 1 gives these first two characters
+_SHAPE = re.compile(r"A[Q-Za-f][A-Za-z0-9_-]{17,2000}")  # Version 1 gives these first two characters.
 
 
 class Claim(NamedTuple):
+    """The content of a valid token."""
+
     recipient: str
     alarms: tuple[int, ...]
     issued: int
@@ -30,7 +32,7 @@ def new_secret() -> str:
 
 
 def make_token(secret: str, recipient: str, alarms: Iterable[int], now: float) -> str:
-    """Of more than MOST_ALARMS alarms, the token names the first ones."""
+    """Returns a token for the alarms, or for the first MOST_ALARMS of them."""
     ids = sorted(list(dict.fromkeys(alarms))[:MOST_ALARMS])
     # Alarms that come together have close ids, so each is written as its distance from the one before.
     steps = [later - earlier for earlier, later in zip([0, *ids], ids, strict=False)]
@@ -43,11 +45,11 @@ def looks_like_token(text: str) -> bool:
 
 
 def read_token(secret: str, token: str, recipients: Iterable[str], now: float) -> Claim | None:
-    """None for a token that is forged, damaged or expired, or that none of these recipients was given."""
+    """Returns None for a token that is forged, damaged or expired, or that none of these recipients was given."""
     if not looks_like_token(token):
         return None
     data = base64.urlsafe_b64decode(token + "==")
-    if _encode(data) != token:  # a second spelling would let a used token pass for a new one
+    if _encode(data) != token:  # A second spelling would let a used token pass for a new one.
         return None
     content = data[:-_SIGNATURE_BYTES]
     signature = data[-_SIGNATURE_BYTES:]
@@ -68,7 +70,7 @@ def _encode(data: bytes) -> str:
 
 
 def _pack(number: int) -> bytes:
-    """As LEB128: seven bits to a byte, with the top bit set in all but the last."""
+    """Encodes a number as LEB128: seven bits to a byte, with the top bit set in all but the last."""
     packed = bytearray()
     while number > 0x7F:
         packed.append(number & 0x7F | 0x80)

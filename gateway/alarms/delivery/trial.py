@@ -1,4 +1,4 @@
-"""Trying targets: for `check`, `notify --test`, the check-up and the settings page."""
+"""Tries targets, for `check`, `notify --test`, the check-up and the settings page."""
 
 import asyncio
 import contextlib
@@ -13,24 +13,24 @@ from gateway.alarms.delivery.tokens import make_token, new_secret
 from gateway.config.notify import TargetConfig
 from gateway.errors import Failure
 from gateway.system.tasks import cancel
-from gateway.translation.phrases import delivery as words
+from gateway.translation.phrases import delivery as phrases
 from gateway.translation.text import Text
 from gateway.translation.translator import Translator
 
 
 class TargetTrial(NamedTuple):
-    """Of one address, or of a whole URL if nothing was sent."""
+    """The result of trying one address, or a whole URL if nothing was sent."""
 
     label: Text
     failure: Text | None = None
     warning: Text | None = None
     addresses: tuple[Address, ...] = ()
-    token: str | None = None  # of the message's button, if that can work
+    token: str | None = None  # The message's button posts this token. It is None if no button can work.
     is_pressed: bool = False
 
 
 async def check_urls(urls: Sequence[str], *, for_files: bool = False) -> list[TargetTrial]:
-    """One trial for each URL. It sends nothing."""
+    """Returns one trial for each URL, and sends nothing."""
     async with contextlib.aclosing(Sender()) as sender:
         return await asyncio.gather(*(_check(sender, n, url, for_files) for n, url in enumerate(urls, 1)))
 
@@ -38,9 +38,9 @@ async def check_urls(urls: Sequence[str], *, for_files: bool = False) -> list[Ta
 async def send_tests(
     targets: Sequence[TargetConfig], site: str, language: str, *, first_number: int = 1, wait: float = 0
 ) -> AsyncGenerator[TargetTrial, None]:
-    """Send a test to each address, as loud as an alarm, and give the trials in order.
+    """Sends a test to each address, as loud as an alarm, and yields the trials in order.
 
-    Then `wait` so many seconds for the buttons. The trial of each one that is pressed comes again, with `is_pressed`.
+    Then it waits `wait` seconds for the buttons. The trial of each one that is pressed comes again, with `is_pressed`.
     """
     async with contextlib.aclosing(Sender()) as sender:
         tests = (_test(sender, number, each, site, language) for number, each in enumerate(targets, first_number))
@@ -61,7 +61,7 @@ async def _check(sender: Sender, number: int, url: str, for_files: bool = False)
         addresses, warning = await sender.inspect(url)
     except Failure as failure:
         return TargetTrial(label(number, url), failure.text)
-    mistake = words.TAKES_NO_FILES() if for_files and not addresses[0].takes_files else None
+    mistake = phrases.TAKES_NO_FILES() if for_files and not addresses[0].takes_files else None
     return TargetTrial(label(number, url), mistake, warning, tuple(addresses))
 
 
@@ -72,14 +72,16 @@ async def _test(sender: Sender, number: int, target: TargetConfig, site: str, la
 
     async def test(address: Address) -> TargetTrial:
         name = label(number, target.url, address if len(checked.addresses) > 1 else None)
-        # A secret of its own, so that the running gateway takes this token for a forged one and ignores it.
+        # The token has a secret of its own, so that the running gateway takes it for a forged one and ignores it.
         token = make_token(new_secret(), address.identity, [], time.time())
         message = _test_message(Translator(target.language or language), site, address, token)
-        failure = (await sender.send(target.url, address, message)).failure
-        no_reply_channel = await try_reply_channel(address.replies) if address.replies and not failure else None
-        warning = no_reply_channel or (checked.warning if address.number == 1 else None)
-        has_reply_channel = address.has_button and not failure and not no_reply_channel
-        return TargetTrial(name, failure, warning, (address,), token if has_reply_channel else None)
+        outcome = await sender.send(target.url, address, message)
+        url_warning = checked.warning if address.number == 1 else None
+        if outcome.failure:
+            return TargetTrial(name, outcome.failure, url_warning, (address,))
+        if address.replies and (button_fault := await try_reply_channel(address.replies)):
+            return TargetTrial(name, None, button_fault, (address,))
+        return TargetTrial(name, None, url_warning, (address,), token if address.has_button else None)
 
     return await asyncio.gather(*map(test, checked.addresses))
 

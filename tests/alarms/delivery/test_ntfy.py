@@ -1,4 +1,4 @@
-"""Against a real ntfy server, through the sending process."""
+"""Tests against a real ntfy server, through the sending process."""
 
 import asyncio
 import contextlib
@@ -111,7 +111,7 @@ def test_a_redirect_that_drops_the_message_is_no_success(rig, start):
     proxy.status = 308
     assert send(url) == [DeliveryOutcome()]
     assert ntfy.messages()
-    # a web hook that shows its result
+    # This is a web hook that shows its result.
     proxy.status = 302
     proxy.headers = {"Location": f"{ntfy.address}/v1/health"}
     assert send(proxy.url) == [DeliveryOutcome()]
@@ -119,7 +119,8 @@ def test_a_redirect_that_drops_the_message_is_no_success(rig, start):
 
 def test_presses_are_read_after_a_restart_an_outage_and_a_flood(rig, start, listen):
     ntfy = start(Ntfy, rig.folder)
-    send(url := ntfy.url + "x" * 60)  # the second topic's name must be cut
+    url = ntfy.url + "x" * 60  # The second topic's name must be cut.
+    send(url)
     ntfy.press(message := ntfy.messages("shop" + "x" * 60)[0])
     topic = message["actions"][0]["url"].rpartition("/")[2]
     tokens, reports = listen(url)

@@ -31,7 +31,7 @@ def send(url, notification=ALARM, **options):
 
 @pytest.fixture
 def cloud(start, monkeypatch):
-    """It stands in for Telegram and for Pushover."""
+    """Starts a server that stands in for Telegram and for Pushover."""
     server = start(WebTarget)
     for service in NotifyTelegram, NotifyPushover:
         monkeypatch.setattr(service, "notify_url", f"http://127.0.0.1:{server.port}/")

@@ -1,4 +1,4 @@
-"""Through the sending process."""
+"""Tests sending through the sending process."""
 
 import asyncio
 import contextlib

@@ -32,7 +32,7 @@ def test_a_token_is_short_enough_for_an_sms():
 
 
 def test_no_other_spelling_of_a_token_is_taken():
-    token = make_token(SECRET, "owner", [NOW * 1000, NOW * 1000 + 1], NOW)  # its last character has bits to spare
+    token = make_token(SECRET, "owner", [NOW * 1000, NOW * 1000 + 1], NOW)  # Its last character has bits to spare.
     signs = string.ascii_letters + string.digits + "-_=+/ \né"
     changed = {token[:at] + sign + token[at + 1 :] for at in range(len(token) + 1) for sign in ["", *signs]}
     changed |= {token[:length] for length in range(len(token))}

@@ -1,4 +1,4 @@
-"""What is said of a URL. Nothing here is sent."""
+"""Tests the refusals and warnings that a URL gets. Nothing here is sent."""
 
 import pytest
 

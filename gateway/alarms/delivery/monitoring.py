@@ -1,4 +1,4 @@
-"""Watching what Apprise does, since it only says whether it has failed. What it logs may hold secrets."""
+"""Monitors what Apprise does, since it only says whether it has failed. Its log may hold secrets."""
 
 import contextlib
 import logging
@@ -15,7 +15,9 @@ from gateway.translation.phrases.delivery import NOT_TAKEN, REDIRECTED
 _LONGEST_ANSWER_READ = 4096
 
 
-class Watch(logging.Handler):
+class ExchangeMonitor(logging.Handler):
+    """Keeps Apprise's warnings, and the last answer or error of its exchange with a server."""
+
     def __init__(self) -> None:
         super().__init__()
         self.warnings: list[str] = []
@@ -26,14 +28,19 @@ class Watch(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno >= logging.WARNING:
             self.warnings.append(str(record.msg))
-        if isinstance(error := sys.exception(), OSError):  # a plugin logs while it handles the error
-            self.saw(error)
+        if isinstance(error := sys.exception(), OSError):  # A plugin logs while it handles the error.
+            self.record_error(error)
 
-    def saw(self, event: BaseException | requests.Response) -> None:
-        self._error, self._answer = (event, None) if isinstance(event, BaseException) else (None, event)
+    def record_error(self, error: BaseException) -> None:
+        self._error = error
+        self._answer = None
+
+    def record_answer(self, answer: requests.Response) -> None:
+        self._error = None
+        self._answer = answer
 
     def failure(self) -> DeliveryOutcome:
-        """By the last thing that happened."""
+        """Returns the failure that the last answer or error means."""
         if self.is_lost_in_redirect:
             return DeliveryOutcome(REDIRECTED(), is_final=True)
         if self._error:
@@ -49,30 +56,33 @@ def _path(request: requests.PreparedRequest) -> str:
 
 
 @contextlib.contextmanager
-def watching() -> Iterator[Watch]:
-    """It changes the whole process meanwhile, so it is only for a job."""
-    watch = Watch()
+def monitoring() -> Iterator[ExchangeMonitor]:
+    """Hooks into Apprise's log and into `requests`. That changes the whole process, so only a job may do it."""
+    monitor = ExchangeMonitor()
     logger = logging.getLogger("apprise")
     send = requests.Session.send
 
-    def watched_send(session: requests.Session, request: requests.PreparedRequest, **options: Any) -> requests.Response:
+    def monitored_send(
+        session: requests.Session, request: requests.PreparedRequest, **options: Any
+    ) -> requests.Response:
         try:
-            watch.saw(answer := send(session, request, **options))
+            answer = send(session, request, **options)
         except OSError as error:
-            watch.saw(error)
+            monitor.record_error(error)
             raise
+        monitor.record_answer(answer)
         # A server that has moved, as from HTTP to HTTPS, is asked again without the message, and may well say OK.
         # One that sends us to another path has taken the message, and shows its result there.
         last = answer.request
-        watch.is_lost_in_redirect |= last.method != request.method and _path(last) == _path(request)
+        monitor.is_lost_in_redirect |= last.method != request.method and _path(last) == _path(request)
         return answer
 
     logger.propagate = False
     logger.setLevel(logging.DEBUG)
-    logger.addHandler(watch)
-    requests.Session.send = watched_send  # type: ignore[method-assign, assignment]
+    logger.addHandler(monitor)
+    requests.Session.send = monitored_send  # type: ignore[method-assign, assignment]
     try:
-        yield watch
+        yield monitor
     finally:
         requests.Session.send = send  # type: ignore[method-assign]
-        logger.removeHandler(watch)
+        logger.removeHandler(monitor)
