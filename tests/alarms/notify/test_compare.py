@@ -1,5 +1,6 @@
 """Tests each outcome of the comparison, with problems and log entries that are written out."""
 
+import json
 from datetime import datetime
 
 import pytest
@@ -29,6 +30,11 @@ NO_ENTRY = NotificationLogEntry()
 # All times below are given as seconds before NOW.
 
 
+def loaded(value):
+    """Returns an equal value that is another object, as one from the database is."""
+    return json.loads(json.dumps(value))
+
+
 def alarm(key="high", *, began=100, ended=None, unanswered=None, acknowledged=None, **fields):
     of_condition = {name: fields.pop(name) for name in ("level", "is_emergency", "quiet_for") if name in fields}
     condition = Condition(key, VERBATIM(words=key), matter="warm", **of_condition)
@@ -36,7 +42,7 @@ def alarm(key="high", *, began=100, ended=None, unanswered=None, acknowledged=No
     if unanswered is not None:
         problem = problem._replace(unanswered_since=NOW - unanswered)
     if ended is not None:
-        problem = problem._replace(ended=NOW - ended, reason="cleared")
+        problem = problem._replace(ended=NOW - ended, reason=loaded("cleared"))
     if acknowledged is not None:
         problem = problem._replace(acknowledged=Acknowledgement("Anna", NOW - acknowledged), acknowledgements=1)
     return problem._replace(**fields)
@@ -49,23 +55,24 @@ def warning(key="rising", **keys):
 def entry(believed, ago, *problems):
     """Returns the log entry of a message that knew the problems as they are given."""
     counts = {each.condition.name: Counts(each.occurrences, each.acknowledgements) for each in problems}
-    return NotificationLogEntry(believed, NOW - ago, counts)
+    return NotificationLogEntry(loaded(believed), NOW - ago, counts)
 
 
 def hours(start, end):
     return "-".join(f"{datetime.fromtimestamp(NOW - ago):%H:%M}" for ago in (start, end))
 
 
-def decide(matter, logged=NO_ENTRY, *, remind=REMIND, is_paused=False, **target_keys):
+def decide(matter, logged=NO_ENTRY, *, remind=REMIND, is_paused=False, listed_before=(), **target_keys):
     """Decides for a recipient who wants warnings too. Another target covers every room at all hours."""
     target = TargetConfig(url="json://localhost/a", **{"level": "warning"} | target_keys)
-    routing = Routing([target, TargetConfig(url="json://localhost/b")], lambda _: False)
+    listings = [*listed_before, target]
+    routing = Routing([*listings, TargetConfig(url="json://localhost/b")], lambda _: False)
     clock = Clock(lambda: 0, lambda: NOW)
     problems = Problems(in_memory, clock, int)
     if is_paused:
         problems.pause("freezer", Pause("Anna", NOW, None, 600))
     config = NotifyConfig(remind=remind, snooze=SNOOZE)
-    return Comparison([target], config, routing, problems, clock).decide(matter, logged)
+    return Comparison(listings, config, routing, problems, clock).decide(matter, logged)
 
 
 def test_a_new_alarm_is_raised_with_the_oldest_alarm_leading_and_without_its_warning():
@@ -109,6 +116,7 @@ def test_a_first_message_is_held_back(problem, keys, reason):
         (alarm(began=60), {"after": 60}),
         (alarm(acknowledged=1), {}),
         (alarm(began=5000, acknowledged=SNOOZE), {"after": 60}),
+        (alarm(began=5000, acknowledged=SNOOZE + 1), {"after": 60}),
         (warning(began=120, quiet_for=120), {}),
     ],
 )
@@ -177,6 +185,7 @@ def test_a_second_condition_of_a_known_matter_is_no_news_until_a_pause_ends():
     logged = entry("alarm", 50, alarm("other"))
     assert decide([alarm(began=20)], logged) == Decision(Why.ALREADY_NOTIFIED)
     assert decide([alarm(began=20, unanswered=10)], logged).reason is Why.UNANSWERED_AGAIN
+    assert decide([alarm(began=20, unanswered=30)], logged).reason is Why.UNANSWERED_AGAIN
 
 
 def test_an_emergency_repeats_every_two_minutes_and_at_each_return_whoever_has_acknowledged_it():
@@ -216,7 +225,9 @@ def test_a_warning_that_was_active_all_along_does_not_hold_the_all_clear_of_its_
     assert decide([alarm(ended=4), warning()], logged) == Decision(Why.OTHER_CONDITION_ACTIVE)
 
 
-@pytest.mark.parametrize(("ended", "reason"), [(3599, Why.OTHER_CONDITION_ACTIVE), (3600, Why.ALARM_OVER)])
+@pytest.mark.parametrize(
+    ("ended", "reason"), [(3599, Why.OTHER_CONDITION_ACTIVE), (3600, Why.ALARM_OVER), (3601, Why.ALARM_OVER)]
+)
 def test_a_warning_that_began_after_the_alarm_holds_its_all_clear_for_an_hour(ended, reason):
     matter = [alarm(began=5000, ended=ended), warning(began=3000)]
     assert decide(matter, entry("alarm", 5000, alarm())).reason is reason
@@ -255,6 +266,7 @@ def test_a_missed_alarm_leaves_its_warning_believed_and_yields_to_an_active_alar
         (alarm(ended=10, ended_in_pause=True), {}, Why.NOTHING_ACTIVE),
         (alarm(began=69, ended=10), {"after": 60}, Why.NOTHING_ACTIVE),
         (alarm(began=70, ended=10), {"after": 60}, Why.MISSED),
+        (alarm(began=20, ended=10, unanswered=70), {"after": 60}, Why.MISSED),
         (alarm(began=500, ended=10, acknowledged=20), {"after": 60}, Why.NOTHING_ACTIVE),
         (alarm(began=3000, ended=1200), {"hours": hours(3600, 2400)}, Why.MISSED),
         (alarm(began=3000, ended=1200), {"hours": hours(1800, 600)}, Why.MISSED),
@@ -272,6 +284,78 @@ def test_a_missed_alarm_that_keeps_coming_back_is_believed_until_it_has_settled(
     assert decide([alarm(ended=1, returns=1)]).reason is Why.MISSED
     assert decide([alarm(ended=60, returns=2)]).reason is Why.MISSED
     assert decide([alarm(ended=10, returns=2, reason="removed")]).reason is Why.MISSED
+
+
+def test_what_is_overdue_is_still_sent():
+    high = alarm(began=9000)
+    trapped = alarm(began=9000, is_emergency=True)
+    logged = entry("alarm", 8000, high)
+    assert decide([high], logged).reason is Why.REMINDER_DUE
+    assert decide([high._replace(occurrences=2)], logged, remind=0).reason is Why.SUMMARY_DUE
+    assert decide([trapped], logged).reason is Why.EMERGENCY_CONTINUES
+
+
+def test_a_url_that_is_listed_twice_gets_what_either_listing_asks_for():
+    dairy = TargetConfig(url="json://localhost/a", devices=["Dairy"])
+    assert decide([warning()], listed_before=[dairy]).reason is Why.NEW_PROBLEM
+
+
+def test_the_leading_alarm_decides_on_escalation():
+    matter = [warning(began=5), alarm(began=60), alarm("newer", began=1)]
+    decision = decide(matter, after=60)
+    assert decision.reason is Why.NEW_PROBLEM
+    assert decision.update.lead == matter[1]
+
+
+def test_a_muted_alarm_is_the_reason_beside_a_warning_that_is_not_wanted():
+    assert decide([alarm(is_muted=True), warning()], level="alarm") == Decision(Why.MUTED)
+
+
+def test_the_acknowledgement_of_any_active_problem_is_passed_on():
+    matter = [alarm(), alarm("second", began=20, acknowledged=10)]
+    assert decide(matter, entry("alarm", 50, alarm())).reason is Why.ACKNOWLEDGED
+
+
+def test_an_acknowledged_warning_leaves_the_alarm_believed_while_its_all_clear_waits():
+    matter = [alarm(ended=1), warning(acknowledged=0)]
+    update = Update("acknowledged", matter[1:], entry("alarm", 0, *matter))
+    assert decide(matter, entry("alarm", 50, alarm())) == (Why.ACKNOWLEDGED, update)
+
+
+def test_counts_that_have_started_again_are_no_news():
+    """The list forgets an ended problem after a week, and then counts from 1 again."""
+    earlier = alarm(occurrences=5, acknowledgements=3)
+    assert decide([alarm(acknowledged=10)], entry("alarm", 50, earlier)) == Decision(Why.SNOOZED)
+    assert decide([alarm(ended=10)], entry(None, 50, earlier)) == Decision(Why.NOTHING_ACTIVE)
+
+
+def test_one_of_two_alarms_that_ends_is_no_news():
+    logged = entry("alarm", 50, alarm(), alarm("second"))
+    assert decide([alarm(), alarm("second", ended=20, reason="removed")], logged) == Decision(Why.ALREADY_NOTIFIED)
+
+
+def test_the_alarm_that_ended_last_decides_on_the_all_clear():
+    logged = entry("alarm", 90, alarm("first"), alarm("last"))
+    first = alarm("first", ended=50)
+    last = alarm("last", ended=10)
+    assert decide([first._replace(reason="removed"), last], logged).reason is Why.ALL_CLEAR
+    assert decide([first, last, warning(began=30), warning("new", began=5)], logged).reason is Why.ALARM_OVER
+    assert decide([first, alarm("last", ended=4), warning()], logged) == Decision(Why.OTHER_CONDITION_ACTIVE)
+
+
+def test_a_warning_that_begins_as_its_alarm_ends_holds_the_all_clear():
+    matter = [alarm(ended=10), warning(began=10)]
+    assert decide(matter, entry("alarm", 50, alarm())) == Decision(Why.OTHER_CONDITION_ACTIVE)
+
+
+def test_the_all_clear_names_an_alarm_that_ended_in_the_moment_of_the_last_message():
+    matter = [alarm("first", began=200, ended=50), alarm("last", ended=10)]
+    assert decide(matter, entry("alarm", 50, *matter)).update.problems == matter
+
+
+def test_the_oldest_missed_alarm_decides_if_the_matter_keeps_coming_back():
+    matter = [alarm("older", began=60, ended=10, returns=2), alarm("newer", began=50, ended=10)]
+    assert decide(matter).reason is Why.MISSED_AND_REPEATING
 
 
 def test_only_bad_news_of_an_alarm_calls_for_action():
