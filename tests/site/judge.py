@@ -1,4 +1,4 @@
-"""What the broker, the records and the phones got, against what the controllers really held."""
+"""Checks what the broker, the records and the phones got against what the controllers really held."""
 
 import contextlib
 import json
@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 from tests.site.storm import ALARMS, ESCALATE_AFTER, HIGH_LIMIT, REMIND, SNOOZE
 
-MUST_BE_TOLD_AFTER = 15
-SILENT_TOO_LONG = 45  # on a full line without power, the last controller is known to be offline after about 20 s
-OLDEST_VALUE = 50  # three polls of 10 s, and the time to find that out on a failing line
+MUST_BE_NOTIFIED_AFTER = 15
+SILENT_TOO_LONG = 45  # On a full line without power, the last controller is known to be offline after about 20 s.
+OLDEST_VALUE = 50  # This allows three polls of 10 s, and the time to find that out on a failing line.
 OLDEST_SETTING = 200
-DELIVERED_WITHIN = 60  # of the gateway and the target working: the longest retry, and the gathering of a power cut
-NOTICED_WITHIN = 25  # a change, by a gateway that can read the room
+# Once the gateway and the target work, a message may still wait for the longest retry and for a power cut's grouping.
+DELIVERED_WITHIN = 60
+NOTICED_WITHIN = 25  # A gateway that can read the room notices a change so soon.
 TITLES = {title: key for key, title in ALARMS.items()}
 TITLES |= {"Warmer than its alarm limit": "too_warm", "Alarms cannot be read": "unread", "offline": "offline"}
 
@@ -29,11 +30,11 @@ class Said(NamedTuple):
 
 def violations(storm):
     judge = _Judge(storm)
-    return [*judge.published(), *judge.recorded(), *(each for name in storm.phones for each in judge.told(name))]
+    return [*judge.published(), *judge.recorded(), *(each for name in storm.phones for each in judge.notified(name))]
 
 
 def _read(phone, began):
-    """As a person would: by room and problem, what the messages said of it."""
+    """Reads the messages as a person would, and returns what they said of each room and problem."""
     said = defaultdict(list)
     marks = {
         "unwatched": "no longer watched",
@@ -57,7 +58,7 @@ def _read(phone, began):
 
 
 def _stretches(flags):
-    """The first second of each unbroken run of true values, and the second after its last."""
+    """Yields the first second of each unbroken run of true values, and the second after its last."""
     second = 0
     for is_true, run in groupby(flags):
         start = second
@@ -67,7 +68,7 @@ def _stretches(flags):
 
 
 def _believes(said, start, end):
-    """Whether it was believed to stand at any time between the two, or was told then."""
+    """Checks if the problem was believed active at any time between the two, or a message named it then."""
     before = [each.kind for each in said if each.second < start]
     meanwhile = [each.kind for each in said if start <= each.second <= end]
     return bool(set(meanwhile) - {"over", "unwatched"} or set(before[-1:]) - {"over", "unwatched", "missed"})
@@ -114,10 +115,10 @@ class _Judge:
             span = start - offset, start + seconds - offset
             if not all(self._was_held(int(device[-2:]), key, value / 100, *span) for value in values):
                 yield "a recorded value was not held", device, span, key, values
-        if not self._storm.kills:  # a crash can lose the note that the gateway itself wrote it
+        if not self._storm.kills:  # A crash can lose the note that the gateway itself wrote the value.
             yield from (("a write is recorded as made at the keypad", device, at - offset) for device, at in changes)
 
-    def told(self, name):
+    def notified(self, name):
         said = _read(self._storm.phones[name], self._storm.began)
         for room in self._storm.rooms:
             yield from self._missed(name, room, said)
@@ -144,7 +145,7 @@ class _Judge:
                 is_on and (is_emergency or not paused)
                 for is_on, paused in zip(is_active, truth[room, "paused"], strict=True)
             ]
-            shortest = SILENT_TOO_LONG if key == "offline" else MUST_BE_TOLD_AFTER
+            shortest = SILENT_TOO_LONG if key == "offline" else MUST_BE_NOTIFIED_AFTER
             if name == "last" and not is_emergency:
                 stretches = self._unanswered(room, key, is_active, in_sight, shortest)
             else:
@@ -170,7 +171,7 @@ class _Judge:
                 yield start, math.ceil(due)
 
     def _deadline(self, name, room, due, is_emergency):
-        """When the gateway and the target have both worked for long enough, or None if they never have."""
+        """Returns the second by which the gateway and the target have both worked long enough, or None."""
         truth = self._truth
         works = [truth["gateway", "runs"][s] and truth[name, "works"][s] for s in self._seconds]
         if not is_emergency:
@@ -193,7 +194,12 @@ class _Judge:
                 self._during(room, "refuses", *recent)
             )
             has_come_and_gone = before is None or before.second == each.second
-            start = recent[0] if is_in_sight else 0 if has_come_and_gone else math.ceil(before.second)
+            if is_in_sight:
+                start = recent[0]
+            elif has_come_and_gone:
+                start = 0
+            else:
+                start = math.ceil(before.second)
             if all(holds[max(0, math.floor(start)) : math.ceil(each.second) + 1]):
                 why = (
                     "of a room that is no longer watched" if not self._truth[room, "watched"][int(each.second)] else key

@@ -1,4 +1,4 @@
-"""What can happen to a site, and a second-by-second record of what was really so."""
+"""The events that can happen to a site, and a second-by-second record of what was really so."""
 
 import json
 from collections import defaultdict
@@ -53,7 +53,7 @@ class Storm:
         self._temperatures[room] = max(self._temperatures[room], HIGH_LIMIT + 2)
 
     def raise_high_alarm(self, room):
-        """A real one comes after the delay ALd, when the gateway has long seen the temperature."""
+        """Raises the controller's alarm. A real one comes after the delay ALd, when the gateway has seen the warmth."""
         if room not in self._warm:
             self.warm_up(room)
             self.wait(12)
@@ -100,7 +100,9 @@ class Storm:
     def restart(self, seconds, is_killed=False):
         if is_killed:
             self.kills.append(self.site.now)
-        self.site.kill() if is_killed else self.site.stop()
+            self.site.kill()
+        else:
+            self.site.stop()
         self.wait(seconds)
         self.site.start()
 

@@ -1,4 +1,4 @@
-"""What one recipient is sent, and when."""
+"""Tests what one recipient is sent, and when."""
 
 import pytest
 
@@ -120,7 +120,7 @@ def test_the_controllers_alarm_and_the_gateways_are_one_matter_with_one_all_clea
     phone = site.phone(level="warning")
     site.start().run(30)[1].set("ambient_temperature", 3)
     site.run(200)[1].set(EH, True)
-    site.run(60)[1].set(EH, False)  # as after a restart
+    site.run(60)[1].set(EH, False)  # A controller forgets the alarm when it restarts.
     site.run(60)[1].set("ambient_temperature", -18)
     site.run(3600)
     assert phone.titles == ["ALARM at Shop: Room 01", "Over at Shop: Room 01"]

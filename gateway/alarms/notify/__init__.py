@@ -1,1 +1,1 @@
-"""Who is told what, and when. `gateway.alarms.delivery` does the sending."""
+"""Decides who gets which message, and when. `gateway.alarms.delivery` does the sending."""

@@ -1,4 +1,4 @@
-"""Acknowledging from a message: ntfy's button, and the link that other services get. Both carry a signed token."""
+"""Acknowledges alarms from a message: by ntfy's button, or the link that other services get. Both carry a token."""
 
 import contextlib
 from collections.abc import Callable, Iterable
@@ -19,44 +19,52 @@ TOKEN_SECRET = StateKind[str]("tokens", str)
 
 
 class TokenHolder(NamedTuple):
-    """Who was given a token."""
+    """The recipient who was given a token."""
 
     name: str
     language: str
 
 
 class Buttons:
+    """Makes the signed tokens, and acknowledges the alarms of those that come back."""
+
     def __init__(self, open_state: OpenState, problems: Problems, alarm_actions: AlarmActions, clock: Clock) -> None:
         self._stored = open_state(TOKEN_SECRET)
         self._problems = problems
         self._alarm_actions = alarm_actions
         self._clock = clock
-        self._holders: dict[str, TokenHolder] = {}  # today's recipients, by their addresses' identities
+        self._holders: dict[str, TokenHolder] = {}  # The configured recipients are named by their identities.
 
     def admit(self, address: Address, holder: TokenHolder) -> None:
+        """Accepts the tokens of this address, and acknowledges in the holder's name."""
         self._holders[address.identity] = holder
 
     def token(self, address: Address, alarms: Iterable[int]) -> str:
         return tokens.make_token(self._secret, address.identity, alarms, self._clock.now())
 
     def read(self, token: str) -> tuple[TokenHolder, list[Problem]]:
-        """The token's recipient, and those of its alarms that the list still knows."""
+        """Returns the token's recipient, and those of its alarms that the list still knows."""
         claim = self._claim(token)
-        return self._holders[claim.recipient], [p for p in self._problems if p.event_id and p.event_id in claim.alarms]
+        alarms = [problem for problem in self._problems if problem.event_id and problem.event_id in claim.alarms]
+        return self._holders[claim.recipient], alarms
 
     def acknowledge(self, token: str, note: str | None = None) -> list[Problem]:
-        """A token counts once. Posting it again, or posting one from before the last acknowledgement, does nothing."""
+        """Acknowledges the token's alarms, and returns them.
+
+        A token counts once. Posting it again, or posting one from before the last acknowledgement, does nothing.
+        """
         issued = self._claim(token).issued
-        ((name, _), alarms) = self.read(token)
+        holder, alarms = self.read(token)
         fresh = [alarm for alarm in alarms if not (alarm.acknowledged and alarm.acknowledged.time >= issued)]
-        return [
-            p for alarm in fresh for p in self._alarm_actions.acknowledge({"alarm": alarm.event_id, "note": note}, name)
-        ]
+        acknowledged: list[Problem] = []
+        for alarm in fresh:
+            acknowledged += self._alarm_actions.acknowledge({"alarm": alarm.event_id, "note": note}, holder.name)
+        return acknowledged
 
     async def listen(self, address: Address, report: Callable[[Text | None], None]) -> None:
-        from gateway.alarms.delivery.replies import (
-            read_replies,  # its HTTP client costs memory that most sites can spare
-        )
+        """Acknowledges the tokens that the address's button posts, for ever."""
+        # Its HTTP client costs memory that most sites can spare.
+        from gateway.alarms.delivery.replies import read_replies
 
         async with contextlib.aclosing(read_replies(address, report)) as posted:
             async for token in posted:

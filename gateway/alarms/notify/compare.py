@@ -28,7 +28,7 @@ Matter = Sequence[Problem]  # A matter is given as the last occurrence of each o
 
 
 class Counts(NamedTuple):
-    """How often a condition had occurred, and had been acknowledged, at a recipient's last message about it."""
+    """The occurrences and acknowledgements that a condition had at a recipient's last message about it."""
 
     occurrences: int
     acknowledgements: int

@@ -1,4 +1,4 @@
-"""Noticing that the gateway itself was down, as after a power cut or a crash."""
+"""Notices that the gateway itself was down, as after a power cut or a crash."""
 
 import asyncio
 import itertools
@@ -11,8 +11,9 @@ from gateway.translation.phrases import messages
 
 GATEWAY_DOWN = "gateway_down"
 
-_TOLD_AFTER = 600.0
-_NOTED_EVERY = 300  # seconds at the latest. The time also goes along with every other write, which spares the card.
+_SHORTEST_REPORTED = 600.0
+# The time is written at least this often. It also goes along with every other write, which spares the SD card.
+_SAVED_EVERY = 300
 _KEY = "last seen"
 
 # The one entry says when the gateway last ran. A clean stop deletes it.
@@ -20,36 +21,42 @@ RUNNING = StateKind[Timestamp]("running", Timestamp)
 
 
 class Downtime:
+    """Stores the time while the gateway runs, and reports the gap that an unclean stop has left."""
+
     def __init__(self, open_state: OpenState, problems: Problems, clock: Clock) -> None:
         self._stored = open_state(RUNNING)
         self._problems = problems
         self._clock = clock
         self._has_begun = False
-        self._last_seen: float | None = None  # by an earlier run that did not stop cleanly
-        clock.on_step.append(lambda step: self._note())  # a time on the wrong clock would look like an outage
+        self._last_seen: float | None = None  # An earlier run that did not stop cleanly has left this time.
+        # A time that was taken on the wrong clock would look like an outage.
+        clock.on_step.append(lambda step: self._save_time())
 
     async def run(self) -> None:
         if not self._has_begun:
             self._has_begun = True
             self._last_seen = self._stored.get(_KEY)
         for seconds in itertools.count():
-            self._look_back()
-            if seconds % _NOTED_EVERY:
+            self._report_outage()
+            if seconds % _SAVED_EVERY:
                 self._stored.put_lazily(_KEY, self._clock.now())
             else:
-                self._note()
+                self._save_time()
             await asyncio.sleep(1)
 
     def stop_cleanly(self) -> None:
         self._stored.pop(_KEY, None)
 
-    def _note(self) -> None:
+    def _save_time(self) -> None:
         if self._has_begun:
             self._stored[_KEY] = self._clock.now()
 
-    def _look_back(self) -> None:
-        """A Pi starts with the time at which it went down. The outage shows only once the network has set its clock."""
-        if (since := self._last_seen) is not None and self._clock.started - since > _TOLD_AFTER:
+    def _report_outage(self) -> None:
+        """Adds the outage to the list, once it shows.
+
+        A Pi starts with the time at which it went down, so the outage shows only once the network has set its clock.
+        """
+        if (since := self._last_seen) is not None and self._clock.started - since > _SHORTEST_REPORTED:
             condition = Condition(GATEWAY_DOWN, messages.GATEWAY_WAS_DOWN())
             self._last_seen = None
             self._problems.add_ended(Problem(None, "", condition, since, since, ended=self._clock.started))

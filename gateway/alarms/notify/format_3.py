@@ -1,4 +1,4 @@
-"""Database format 3 kept one list of what everybody was told, and a queue of unsent messages for each URL."""
+"""Converts the state of database format 3: one list of the notified problems, and a queue for each URL."""
 
 import hashlib
 from collections.abc import Iterable
@@ -14,6 +14,8 @@ from gateway.serialization.state import State, StateKind, Timestamp
 
 
 class QueuedMessage(NamedTuple):
+    """A message that format 3 had not sent yet."""
+
     kind: Literal["raised", "over", "reminder"]
     problem: Format3Problem
     time: Timestamp
@@ -21,7 +23,7 @@ class QueuedMessage(NamedTuple):
 
 
 # The first is named by the problems' ids, and the second by `url_key`.
-TOLD = StateKind[Format3Problem]("told", Format3Problem)
+NOTIFIED = StateKind[Format3Problem]("told", Format3Problem)
 QUEUES = StateKind[list[QueuedMessage]]("notifications", list[QueuedMessage])
 
 
@@ -30,35 +32,45 @@ def url_key(url: str) -> str:
 
 
 def take_over(
-    told: State[Format3Problem],
+    notified: State[Format3Problem],
     queues: State[list[QueuedMessage]],
     targets: Iterable[TargetConfig],
     problems: Problems,
     now: float,
 ) -> dict[str, NotificationLogEntry]:
-    """Empties both, and gives each URL's record. What has ended but is not yet told goes back on the list."""
-    believed = {problem.id: problem for problem in map(load_problem, told.values())}
-    queued = {key: [(kind, load_problem(each), time) for kind, each, time, _ in queue] for key, queue in queues.items()}
-    known = believed | {problem.id: problem for queue in queued.values() for _, problem, _ in queue}
-    ended_at = {problem.id: time for queue in queued.values() for kind, problem, time in queue if kind == "over"}
+    """Empties both kinds of state, and returns the log entries of each URL.
+
+    A problem that has ended goes back on the list, so that its all-clear can still be sent.
+    """
+    believed = {problem.id: problem for problem in map(load_problem, notified.values())}
+    known = dict(believed)
+    ended_at: dict[str, float] = {}
+    first_unsent: dict[tuple[str, str], str] = {}  # This is the kind of the first message, by URL and problem.
+    for key, queue in queues.items():
+        for message in queue:
+            problem = load_problem(message.problem)
+            known[problem.id] = problem
+            first_unsent.setdefault((key, problem.id), message.kind)
+            if message.kind == "over":
+                ended_at[problem.id] = message.time
     for problem in known.values():
         if problem.device and not problems.find(problem.device, problem.condition.name):
             problems.add_ended(problem._replace(ended=ended_at.get(problem.id, now)))
-    records: dict[str, NotificationLogEntry] = {}
-    for target in targets if known else ():
-        key = url_key(target.url)
-        records[key] = NotificationLogEntry()
-        first_unsent = {problem.id: kind for kind, problem, _ in reversed(queued.get(key, []))}
-        for problem in known.values():
-            if problem.device and wants(target, problem) and first_unsent.get(problem.id) != "raised":
-                is_believed = problem.id in believed or problem.id in first_unsent
-                records[f"{key} {problem.matter}"] = _told(problem, is_believed, now)
-    told.clear()
+    entries: dict[str, NotificationLogEntry] = {}
+    if known:
+        for target in targets:
+            key = url_key(target.url)
+            entries[key] = NotificationLogEntry()
+            for problem in known.values():
+                unsent = first_unsent.get((key, problem.id))
+                if problem.device and wants(target, problem) and unsent != "raised":
+                    is_believed = problem.id in believed or unsent is not None
+                    entries[f"{key} {problem.matter}"] = _log_entry(problem, is_believed, now)
+    notified.clear()
     queues.clear()
-    return records
+    return entries
 
 
-def _told(problem: Problem, is_believed: bool, now: float) -> NotificationLogEntry:
-    return NotificationLogEntry(
-        problem.condition.level if is_believed else None, now, {problem.condition.name: Counts(1, 0)}
-    )
+def _log_entry(problem: Problem, is_believed: bool, now: float) -> NotificationLogEntry:
+    believed = problem.condition.level if is_believed else None
+    return NotificationLogEntry(believed, now, {problem.condition.name: Counts(1, 0)})

@@ -1,4 +1,4 @@
-"""Calling an outside service while all is well, so that it raises the alarm when the gateway cannot."""
+"""Calls an outside service while all is well, so that it raises the alarm when the gateway cannot."""
 
 import asyncio
 import logging
@@ -17,6 +17,7 @@ _RETRY_AFTER = 30.0
 
 
 async def beat(config: HeartbeatConfig, sender: Sender, problems: Problems, why_not: Callable[[], str | None]) -> None:
+    """Calls the URL at each interval, unless `why_not` gives a reason to stay silent."""
     faults = FaultLog(log, "heartbeat")
     clock = asyncio.get_running_loop().time
     while True:

@@ -1,4 +1,4 @@
-"""Running the notifications. Each recipient is served by a task of its own, so none holds up another."""
+"""Runs the notifications. Each recipient is served by a task of its own, so none holds up another."""
 
 import asyncio
 import logging
@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 
 _LOOK_EVERY = 0.25
 _INSPECT_AGAIN_AFTER = 5.0
-_REPLY_CHANNEL = "button"  # the part of a target's warning that is about its second topic
+_REPLY_CHANNEL = "button"  # This part of a target's warning is about its second topic.
 
 
 @dataclass(eq=False)
@@ -48,9 +48,13 @@ class _Target:
     def key(self) -> str:
         return f"{NOTIFY_TARGET}_{self.number}"
 
+    @property
+    def configured_name(self) -> str | None:
+        return next((config.name for config in self.configs if config.name), None)
+
     def name(self, address: Address | None = None) -> Text:
-        """Give the `address` only if the URL has several."""
-        if not (name := next((config.name for config in self.configs if config.name), None)):
+        """Returns the target's name for people. Give the `address` only if the URL has several."""
+        if not (name := self.configured_name):
             return label(self.number, self.url, address)
         return messages.NAMED_ADDRESS(name=name, address=address.number) if address else common.VERBATIM(words=name)
 
@@ -60,6 +64,8 @@ class _Target:
 
 
 class Notifier:
+    """Compares, words and sends the messages of every target, and warns of the targets that fail."""
+
     def __init__(
         self,
         site: Site,
@@ -79,8 +85,8 @@ class Notifier:
         self._buttons = buttons
         self._clock = clock
         self._sender = sender
-        self._told = open_state(NOTIFICATION_LOG)
-        self._format_3 = (open_state(format_3.TOLD), open_state(format_3.QUEUES))
+        self._log_entries = open_state(NOTIFICATION_LOG)
+        self._format_3 = (open_state(format_3.NOTIFIED), open_state(format_3.QUEUES))
         self._targets: dict[str, _Target] = {}
         for number, config in enumerate(targets, 1):
             self._targets.setdefault(config.url, _Target(number, config.url, [])).configs.append(config)
@@ -89,52 +95,57 @@ class Notifier:
         self._version = -1
         self._sending = 0
         self._is_stopping = False
-        clock.on_step.append(partial(correct_times, self._told))
+        clock.on_step.append(partial(correct_times, self._log_entries))
 
     async def run(self) -> None:
         configs = [config for target in self._targets.values() for config in target.configs]
-        self._told.update(format_3.take_over(*self._format_3, configs, self._problems, self._clock.started))
+        self._log_entries.update(format_3.take_over(*self._format_3, configs, self._problems, self._clock.started))
         await run_together(*map(self._serve_target, self._targets.values()))
         await asyncio.Future()
 
     async def finish(self) -> None:
-        """A message that is on its way would be sent again after the restart."""
+        """Waits for the messages that are on their way, since they would be sent again after the restart."""
         self._is_stopping = True
         while self._sending:
             await asyncio.sleep(_LOOK_EVERY / 5)
 
     def is_alarm_stuck(self) -> bool:
-        """Whether an alarm waits, and all who should hear of it are out of reach."""
-        targets = self._targets.values()
+        """Checks if an alarm waits while all who should hear of it are out of reach."""
+        waiting = [update.lead for each in self._recipients() for update in each.needed if update.calls_for_action]
+        if any(target.is_unusable for target in self._targets.values()):
+            alarms = [problem for problem in self._problems.active if problem.is_alarm]
+            waiting += [alarm for alarm in alarms if not self._problems.is_paused(alarm)]
+        return not all(map(self._has_working_target, waiting))
+
+    def _has_working_target(self, alarm: Problem) -> bool:
         now = self._clock.now()
-        waiting = [u.lead for t in targets for each in t.recipients for u in each.needed if u.calls_for_action]
-        if any(target.is_unusable for target in targets):
-            waiting += [p for p in self._problems.active if p.is_alarm and not self._problems.is_paused(p)]
-        return any(
-            all(t.is_failing for t in targets if any(self._routing.is_for(config, alarm, now) for config in t.configs))
-            for alarm in waiting
-        )
+        working = [target for target in self._targets.values() if not target.is_failing]
+        return any(self._routing.is_for(config, alarm, now) for target in working for config in target.configs)
+
+    def _recipients(self) -> list[Recipient]:
+        return [recipient for target in self._targets.values() for recipient in target.recipients]
 
     async def _serve_target(self, target: _Target) -> None:
         target.recipients = []
         addresses = await self._inspect(target)
         parts = [str(address.number) if len(addresses) > 1 else None for address in addresses]
-        target.recipients = [self._recipient(target, *each) for each in zip(addresses, parts, strict=True)]
+        target.recipients = [self._new_recipient(target, *each) for each in zip(addresses, parts, strict=True)]
         if all(each.recipients for each in self._targets.values()):
             self._forget_former_recipients()
-        jobs = []
+        loops = []
         language = self._language(target)
         for address, part, recipient in zip(addresses, parts, target.recipients, strict=True):
             name = target.name(address if part else None)
-            jobs.append(self._serve(target, address, recipient, partial(self._warn, target, name, part)))
-            who = next((config.name for config in target.configs if config.name), Translator(language).say(name))
-            self._buttons.admit(address, TokenHolder(who, language))
+            loops.append(self._serve(target, address, recipient, partial(self._warn, target, name, part)))
+            holder_name = target.configured_name or Translator(language).say(name)
+            self._buttons.admit(address, TokenHolder(holder_name, language))
             if address.has_button:
                 reply_channel = f"{_REPLY_CHANNEL} {address.number}"
-                jobs.append(self._buttons.listen(address, partial(self._warn, target, name, reply_channel)))
-        await run_together(*jobs)
+                loops.append(self._buttons.listen(address, partial(self._warn, target, name, reply_channel)))
+        await run_together(*loops)
 
     async def _inspect(self, target: _Target) -> list[Address]:
+        """Returns the URL's addresses, or none if it can never work. Another failure is retried."""
         name = target.name()
         while True:
             try:
@@ -152,31 +163,43 @@ class Notifier:
                 target.is_unusable = False
                 return addresses
 
-    def _recipient(self, target: _Target, address: Address, part: str | None) -> Recipient:
-        """A new one is told what stands, and nothing of what had ended before it was in the config."""
+    def _new_recipient(self, target: _Target, address: Address, part: str | None) -> Recipient:
         key = address.identity
-        told = self._told
         self._group_problems()
-        if key not in told:
-            told[key] = NotificationLogEntry()
-            old = f"{format_3.url_key(target.url)} "
-            if old.strip() in told:
-                told.update({f"{key} {name.removeprefix(old)}": told[name] for name in told if name.startswith(old)})
-            else:
-                for name, matter in self._matters.items():
-                    past = [p for p in matter if p.ended is not None and p.ended < self._clock.started]
-                    told.update({f"{key} {name}": NotificationLogEntry(counts=counts_of(past))} if past else {})
+        if key not in self._log_entries:
+            self._start_log(key, target.url)
         comparison = Comparison(target.configs, self._config, self._routing, self._problems, self._clock)
-        recipient = Recipient(key, f"{target.key}/{part}" if part else target.key, comparison, self._rooms, told)
-        recipient.look_at(
-            [*self._matters, *(name.removeprefix(f"{key} ") for name in told if name.startswith(f"{key} "))]
-        )
+        warning = f"{target.key}/{part}" if part else target.key
+        recipient = Recipient(key, warning, comparison, self._rooms, self._log_entries)
+        recipient.look_at([*self._matters, *self._entries_of(key)])
         return recipient
 
+    def _start_log(self, key: str, url: str) -> None:
+        """Writes the first log entries of a recipient, from those that database format 3 had for its URL.
+
+        A recipient without any hears of what is active, and of nothing that had ended before it was in the config.
+        """
+        self._log_entries[key] = NotificationLogEntry()
+        format_3_key = format_3.url_key(url)
+        if format_3_key in self._log_entries:
+            for name, entry in self._entries_of(format_3_key).items():
+                self._log_entries[f"{key} {name}"] = entry
+            return
+        for name, matter in self._matters.items():
+            past = [problem for problem in matter if problem.ended is not None and problem.ended < self._clock.started]
+            if past:
+                self._log_entries[f"{key} {name}"] = NotificationLogEntry(counts=counts_of(past))
+
+    def _entries_of(self, key: str) -> dict[str, NotificationLogEntry]:
+        """Returns the log entries of one recipient, by the names of their matters."""
+        prefix = f"{key} "
+        entries = self._log_entries
+        return {name.removeprefix(prefix): entries[name] for name in entries if name.startswith(prefix)}
+
     def _forget_former_recipients(self) -> None:
-        keys = {recipient.key for target in self._targets.values() for recipient in target.recipients}
-        for name in [name for name in self._told if name.partition(" ")[0] not in keys]:
-            del self._told[name]
+        keys = {recipient.key for recipient in self._recipients()}
+        for name in [name for name in self._log_entries if name.partition(" ")[0] not in keys]:
+            del self._log_entries[name]
 
     async def _serve(
         self, target: _Target, address: Address, recipient: Recipient, warn: Callable[[Text | None], None]
@@ -186,7 +209,8 @@ class Notifier:
             await asyncio.sleep(_LOOK_EVERY)
             self._group_problems()
             recipient.compare(self._matters)
-            if not recipient.failure:  # what failed may no longer be needed, so nothing would show that it works again
+            if not recipient.failure:
+                # The message that failed may not be needed any more, so nothing would show that the target works.
                 self._problems.drop(None, recipient.warning, "removed")
             if self._is_stopping or not (updates := recipient.ready()):
                 continue
@@ -207,19 +231,22 @@ class Notifier:
     def _with_button(
         self, address: Address, translator: Translator, message: Notification, updates: Sequence[Update]
     ) -> Notification:
-        alarms = [p.event_id for u in updates if u.calls_for_action for p in u.problems if p.is_active and p.event_id]
+        """Adds the button and the link that acknowledge the message's active alarms."""
+        problems = [problem for update in updates if update.calls_for_action for problem in update.problems]
+        alarms = [problem.event_id for problem in problems if problem.is_active and problem.event_id]
         web = self._site.config.web
         if not (alarms and (address.has_button or (web and web.url))):
             return message
         token = self._buttons.token(address, alarms)
         message = replace(message, button=(translator._("Acknowledge"), token) if address.has_button else None)
         linked = replace(message, link=f"{web.url.rstrip('/')}/a/{token}") if web and web.url else message
-        return linked if address.fits(linked) else message  # in an SMS, the alarm itself comes first
+        return linked if address.fits(linked) else message  # In an SMS, the alarm itself comes first.
 
     def _language(self, target: _Target) -> str:
         return next((config.language for config in target.configs if config.language), self._site.config.language)
 
     def _group_problems(self) -> None:
+        """Groups the list by matter if it has changed, and points the recipients at the changed matters."""
         if self._version == self._problems.version:
             return
         self._version = self._problems.version
@@ -228,9 +255,8 @@ class Notifier:
         for problem in self._problems:
             self._matters[problem.matter] = (*self._matters.get(problem.matter, ()), problem)
         changed = [name for name in before.keys() | self._matters.keys() if before.get(name) != self._matters.get(name)]
-        for target in self._targets.values():
-            for recipient in target.recipients:
-                recipient.look_at(changed)
+        for recipient in self._recipients():
+            recipient.look_at(changed)
 
     def _warn(self, target: _Target, name: Text, part: str | None, cause: Text | None) -> None:
         self._problems.warn(target.key, cause and messages.TARGET_FAILS(target=name, cause=cause), part=part)

@@ -1,6 +1,7 @@
-"""What a message can say of the rooms beside a problem: their temperatures, and why they may be out of reach."""
+"""Finds what a message can say of the rooms: their temperatures, and why they may be out of reach."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from gateway.alarms.guard.circumstances import Circumstances
 from gateway.alarms.guard.rule import COLD, WARM
@@ -14,13 +15,15 @@ from gateway.system.clock import Clock
 from gateway.translation.phrases import messages
 from gateway.translation.text import Text
 
-# How long a new alarm's message waits for a temperature that was read after the alarm began.
+# A new alarm's message waits so long for a temperature that was read after the alarm began.
 _WAIT_FOR_READING = 1.0
 _WAIT_FOR_FIRST_READING = 10.0
-_WAIT_FOR_ALL_ROOMS = 45.0  # after a start, for a message about the whole site
+_WAIT_FOR_ALL_ROOMS = 45.0  # A message about the whole site waits so long after a start.
 
 
 class RoomFacts:
+    """Answers the notifications' questions about the rooms, from the live state of the devices."""
+
     def __init__(
         self,
         buses: Callable[[], Sequence[Bus]],
@@ -34,36 +37,41 @@ class RoomFacts:
         self._circumstances = circumstances
 
     def on_change(self, change: ProblemChange) -> None:
-        """Temperatures are polled more slowly than alarms, and the last one may be from before the probe broke."""
+        """Has the temperature read when a problem is raised.
+
+        Temperatures are polled more slowly than alarms, and the last one may be from before the probe broke.
+        """
         device = self._device(change.device) if change.kind == "raised" else None
         if change.problem and device and (point := _measurement(device, change.problem)):
             device.read_now(point.registers)
 
     def awaits_reading(self, problem: Problem) -> bool:
+        """Checks if the problem's message should wait for a temperature that is about to be read."""
         if not problem.device:
             is_starting = self._clock.since(self._clock.started) < _WAIT_FOR_ALL_ROOMS
-            return problem.is_alarm and is_starting and any(not (d.online or d.problem) for d in self._devices())
+            if not (problem.is_alarm and is_starting):
+                return False
+            return not all(device.online or device.problem for device in self._devices())
         device = self._device(problem.device)
         if not (device and problem.is_active) or problem.condition.key == OFFLINE:
             return False
-        if device.problem and not device.values:  # with values, it is about to be back online
+        if device.problem and not device.values:  # A device that has values is about to be back online.
             return False
         if not device.online:
-            return min(map(self._clock.since, (problem.since, self._clock.started))) < _WAIT_FOR_FIRST_READING
+            waited = min(self._clock.since(problem.since), self._clock.since(self._clock.started))
+            return waited < _WAIT_FOR_FIRST_READING
         point = _measurement(device, problem)
         is_new = self._clock.since(problem.since) < _WAIT_FOR_READING
         return bool(is_new and point and not self._is_read_since(device, point, problem.since))
 
     def is_power_changing(self) -> bool:
-        """Whether more controllers are about to go offline, or to be told back online."""
-        since = self._clock.since
-        return not all(device.is_settled for device in self._devices()) or any(
-            p.condition.key == OFFLINE and p.ended and not p.returns and since(p.ended) < p.settles_in
-            for p in self._problems
-        )
+        """Checks if more controllers are about to go offline, or to be reported back online."""
+        if not all(device.is_settled for device in self._devices()):
+            return True
+        return any(map(self._has_just_come_back, self._problems))
 
     def reading(self, problem: Problem) -> Text | None:
-        """Like "Room temperature -5.2 °C"; of a controller that is offline, its last one."""
+        """Returns a text like "Room temperature -5.2 °C". A controller that is offline gives its last reading."""
         device = self._device(problem.device)
         if not (device and device.profile and (point := _measurement(device, problem))):
             return None
@@ -79,19 +87,25 @@ class RoomFacts:
         return messages.READING(title=title, value=value_text(point, value))
 
     def accepted_setpoint(self, problem: Problem) -> Text | None:
-        """That a jump of the setpoint has moved this alarm's limit."""
+        """Returns the sentence that a jump of the setpoint has moved this alarm's limit, if it has."""
         return self._circumstances(problem).accepted_setpoint if problem.is_alarm else None
 
     def back_inside(self, problems: Sequence[Problem]) -> Text | None:
-        """That these alarms stand only until the room has stayed inside its limit."""
+        """Returns the sentence that the room only has to stay inside its limit, if that holds for all these alarms."""
         found = [self._circumstances(problem).back_inside if problem.is_active else None for problem in problems]
         return found[0] if all(found) else None
 
-    def circumstances(self, problem: Problem) -> list[Text]:
-        return self._circumstances(problem).texts
+    def other_circumstances(self, problems: Sequence[Problem]) -> list[Text]:
+        """Returns the first problem's circumstances, without those of `accepted_setpoint` and `back_inside`."""
+        circumstances = self._circumstances(problems[0])
+        if self.accepted_setpoint(problems[0]):
+            circumstances = replace(circumstances, accepted_setpoint=None)
+        if self.back_inside(problems):
+            circumstances = replace(circumstances, back_inside=None)
+        return circumstances.texts
 
     def state(self, slug: str | None) -> Text:
-        """Like "Freezer -18.2 °C", for a list of rooms."""
+        """Returns a text like "Freezer -18.2 °C", for a list of rooms."""
         device = self._device(slug)
         room = self._problems.rooms.get(slug or "", "")
         if not (device and device.online and device.profile):
@@ -105,7 +119,7 @@ class RoomFacts:
         return [self.state(slug) for slug in self._problems.rooms]
 
     def why_offline(self, problem: Problem) -> Text | None:
-        """A pulled adapter leaves the plant running, and a power cut does not."""
+        """Returns the likely cause, since a pulled adapter leaves the plant running and a power cut does not."""
         for bus in self._buses():
             if any(device.slug == problem.device for device in bus.devices):
                 if bus.line.problem:
@@ -113,6 +127,11 @@ class RoomFacts:
                 is_all_silent = len(bus.devices) > 1 and not any(device.online for device in bus.devices)
                 return messages.LINE_SILENT() if is_all_silent else None
         return None
+
+    def _has_just_come_back(self, problem: Problem) -> bool:
+        if problem.condition.key != OFFLINE or not problem.ended or problem.returns:
+            return False
+        return self._clock.since(problem.ended) < problem.settles_in
 
     def _devices(self) -> list[Device]:
         return [device for bus in self._buses() for device in bus.devices]
@@ -122,9 +141,8 @@ class RoomFacts:
 
     def _is_read_since(self, device: Device, point: Number, moment: float) -> bool:
         assert device.readings
-        return (
-            device.clock() - device.readings.registers.read_at(point.registers[0]) <= self._clock.since(moment) + 1e-3
-        )
+        age = device.clock() - device.readings.registers.read_at(point.registers[0])
+        return age <= self._clock.since(moment) + 1e-3
 
 
 def _measurement(device: Device, problem: Problem) -> Number | None:

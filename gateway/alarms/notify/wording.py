@@ -1,9 +1,9 @@
-"""From what a recipient needs to a message that reads well on a lock screen, and fits its service."""
+"""Words a recipient's updates as a message that reads well on a lock screen, and fits its service."""
 
 from collections.abc import Callable, Iterator, Sequence
 from enum import IntEnum
 from itertools import groupby
-from typing import get_args
+from typing import NamedTuple, get_args
 
 from gateway.alarms.delivery.message import Notification
 from gateway.alarms.notify.compare import Kind, Update, acknowledgement_of
@@ -15,19 +15,23 @@ from gateway.translation.phrases.problems import IN_ROOM
 from gateway.translation.phrases.problems import OFFLINE as OFFLINE_PHRASE
 from gateway.translation.translator import Translator
 
-_LONGEST_BODY = 2000  # whatever the service takes
+_LONGEST_BODY = 2000  # This limit holds even if the service takes more.
 _ROOMS_NAMED_IN_TITLE = 2
-_LISTED_FROM = 3  # so many that go offline, come back or are acknowledged together share a line
+_LISTED_FROM = 3  # So many that go offline, come back or are acknowledged together share a line.
 _ENDS = ("over", "unwatched")
 
 
 class Detail(IntEnum):
+    """The amount of detail in a message. Each level includes those below it."""
+
     BRIEF = 0
     FACTS = 1
     ADVICE = 2
 
 
 class Composer:
+    """Composes one message in the recipient's language."""
+
     def __init__(self, site: str, rooms: RoomFacts, translator: Translator, snooze: float) -> None:
         self._site = site
         self._rooms = rooms
@@ -40,7 +44,7 @@ class Composer:
         finish: Callable[[Notification, Sequence[Update]], Notification],
         fits: Callable[[Notification], bool],
     ) -> tuple[Notification, list[Update]]:
-        """The message, and the updates that it holds. Detail gives way first, and then what is least urgent.
+        """Returns the message and the updates that it holds. Detail gives way first, and then what is least urgent.
 
         `finish` adds what counts toward the length too, such as a link.
         """
@@ -168,7 +172,7 @@ class Composer:
             if answer.note and detail > Detail.BRIEF:
                 yield translator._("Note: “{note}”", note=answer.note) + "."
             will_repeat = lead.is_alarm and not lead.condition.is_emergency and not (accepted and inside)
-            if update.kind == "acknowledged" and will_repeat and detail:
+            if update.kind == "acknowledged" and will_repeat and detail > Detail.BRIEF:
                 yield translator._(
                     "If it still stands at {time:time}, you will hear again.", time=answer.time + self._snooze
                 )
@@ -187,8 +191,7 @@ class Composer:
                 update.repeats,
             )
         if _is_bad_news(update):
-            others = (text for text in self._rooms.circumstances(lead) if text not in (accepted, inside))
-            yield from (f"{translator.say(text)}." for text in others)
+            yield from (f"{translator.say(text)}." for text in self._rooms.other_circumstances(update.problems))
 
     def _advice(self, update: Update) -> str:
         translator = self._translator
@@ -220,7 +223,9 @@ class Composer:
                 )
             else:
                 start = translator._("{count} controllers are offline since {since:time}", count=count, since=since)
-        return f"{start}: {translator.format_field(rooms, '')}." if detail else f"{start}."
+        if detail is Detail.BRIEF:
+            return f"{start}."
+        return f"{start}: {translator.format_field(rooms, '')}."
 
     def _many_acknowledged(self, group: Sequence[Update], detail: Detail) -> str:
         translator = self._translator
@@ -230,8 +235,10 @@ class Composer:
         sentence = translator._(
             "{by} acknowledged {count} alarms at {time:time}", by=answer.by, count=len(group), time=answer.time
         )
+        if detail is Detail.BRIEF:
+            return f"{sentence}."
         note = [translator._("Note: “{note}”", note=answer.note)] if answer.note else []
-        return " ".join([f"{sentence}: {', '.join(rooms)}.", *note]) if detail else f"{sentence}."
+        return " ".join([f"{sentence}: {', '.join(rooms)}.", *note])
 
     def _gateway_was_down(self, update: Update, detail: Detail) -> str:
         translator = self._translator
@@ -243,25 +250,38 @@ class Composer:
             lasted=lead.ended - lead.since,
             since=lead.since,
         )
-        return f"{sentence} {translator._('Now: {rooms}.', rooms=self._rooms.all_states())}" if detail else sentence
+        if detail is Detail.BRIEF:
+            return sentence
+        states = translator._("Now: {rooms}.", rooms=self._rooms.all_states())
+        return f"{sentence} {states}"
+
+
+class _Rank(NamedTuple):
+    """The place of an update in a message. A lower rank comes first."""
+
+    needs_no_action: bool
+    is_no_bad_news: bool
+    kind_index: int
+    shared_line: str
+
+
+def _rank(update: Update) -> _Rank:
+    kind_index = get_args(Kind).index(update.kind)
+    return _Rank(not update.calls_for_action, not _is_bad_news(update), kind_index, _shared_line(update))
 
 
 def _groups(updates: Sequence[Update]) -> Iterator[list[Update]]:
-    """The most urgent first, and among equals the newest. Each group is one line."""
-
-    def rank(update: Update) -> tuple[bool, bool, int, str]:
-        return not update.calls_for_action, not _is_bad_news(update), get_args(Kind).index(update.kind), _alike(update)
-
-    for (*_, is_alike), found in groupby(sorted(updates, key=rank), rank):
-        group = list(found)
-        if is_alike and len(group) >= _LISTED_FROM:
+    """Yields the updates of each line: the most urgent first, and among equals the newest."""
+    for rank, equals in groupby(sorted(updates, key=_rank), _rank):
+        group = list(equals)
+        if rank.shared_line and len(group) >= _LISTED_FROM:
             yield group
         else:
             yield from ([update] for update in sorted(group, key=lambda update: -update.lead.since))
 
 
-def _alike(update: Update) -> str:
-    """What the updates that can share a line have in common; empty for the others."""
+def _shared_line(update: Update) -> str:
+    """Returns what the updates that can share a line have in common. It is empty for the others."""
     if update.kind == "acknowledged" and update.lead.is_alarm and (answer := acknowledgement_of(update.problems)):
         return f"{answer.by} {answer.note}"
     is_listable = update.kind in ("raised", "missed", "reminder", "over")
@@ -273,5 +293,7 @@ def _is_bad_news(update: Update) -> bool:
 
 
 def _fewer(count: int) -> Iterator[int]:
+    """Yields ever smaller numbers of lines to try, down to 1."""
     while count > 1:
-        yield (count := count * 7 // 8)
+        count = count * 7 // 8
+        yield count
