@@ -243,6 +243,7 @@ def test_a_problem_that_was_dropped_gets_no_all_clear(reason):
     logged = entry("alarm", 50, alarm())
     dropped = alarm(ended=0, reason=reason)
     assert decide([dropped], logged) == (Why.UNWATCHED, Update("unwatched", [dropped], entry(None, 0, dropped)))
+    assert decide([dropped, warning()], logged).reason is Why.UNWATCHED
     assert decide([alarm(ended=20), warning(ended=10, reason=reason)], logged).reason is Why.UNWATCHED
     assert decide([alarm(ended=10), warning(ended=20, reason=reason)], logged).reason is Why.ALL_CLEAR
 
