@@ -1,4 +1,4 @@
-"""What is guarded on a device, as its profile, its config and its values decide. No I/O."""
+"""Decides from a device's profile, config and values which limits it gets, and describes them. No I/O."""
 
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
@@ -26,10 +26,14 @@ def number_in(values: Values, key: str | None) -> float | None:
 def limits_from_config(profile: Profile, device: DeviceConfig) -> dict[str, ConfiguredLimits]:
     """Returns the configured limits by measurement, without the sides whose alarms the config ignores."""
     ignored = {name.lower() for name in device.ignore}
-    return {
-        key: ConfiguredLimits(False if WARM in ignored else above, False if COLD in ignored else below, delay)
-        for key, (above, below, delay) in resolve_limits(device.limits, profile).measurements.items()
-    }
+    configured = {}
+    for key, limits in resolve_limits(device.limits, profile).measurements.items():
+        configured[key] = ConfiguredLimits(
+            above=False if WARM in ignored else limits.above,
+            below=False if COLD in ignored else limits.below,
+            delay=limits.delay,
+        )
+    return configured
 
 
 def door_delay(profile: Profile, device: DeviceConfig) -> float | None:
@@ -40,7 +44,7 @@ def door_delay(profile: Profile, device: DeviceConfig) -> float | None:
 
 
 def cooled_measurement(profile: Profile, values: Values) -> str | None:
-    """The key of the temperature that has default limits."""
+    """Returns the key of the temperature that has default limits. Only a cooling room has one."""
     thermostat = profile.header.thermostat
     if not thermostat or profile.heats(values):
         return None
@@ -58,47 +62,52 @@ def regulation_of(profile: Profile, values: Values) -> Regulation:
 
 
 def limits_for(profile: Profile, device: DeviceConfig, values: Values) -> dict[str, Limits]:
-    """By measurement, the limits that follow from these values. Only the running guard knows of a setpoint's jump."""
+    """Returns the limits that follow from these values, by measurement. Only the running guard sees setpoint jumps."""
     thermostat = profile.header.thermostat
     cooled = cooled_measurement(profile, values)
     setpoint = number_in(values, thermostat.setpoint) if thermostat else None
     regulation = regulation_of(profile, values)
     excluded = profile.excluded(values)
     found = {
-        key: limits_at(setpoint if key == cooled else None, wanted, regulation)
-        for key, wanted in limits_from_config(profile, device).items()
+        key: limits_at(setpoint if key == cooled else None, configured, regulation)
+        for key, configured in limits_from_config(profile, device).items()
         if key not in excluded
     }
     return {key: limits for key, limits in found.items() if limits.low is not None or limits.high is not None}
 
 
 class Unguarded(NamedTuple):
+    """The reason why the gateway would not notice a device getting warm."""
+
     text: Text
-    is_a_cold_room: bool  # or may be one; else it is a logger, whose own alarms may be enough
+    is_a_cold_room: bool  # The device is or may be a cold room. Else it is a logger, whose own alarms may be enough.
 
 
 def why_unguarded(profile: Profile, device: DeviceConfig, values: Values) -> Unguarded | None:
-    """None if the gateway would notice it getting warm, or if it holds no goods, like a sauna or a valve."""
-    if any(limit_mistakes(device.limits, [profile])):  # without `model`, the config's check could not tell
-        return Unguarded(phrases.LIMITS_DO_NOT_FIT(model=profile.header.name), True)
+    """Returns None if the gateway would notice the room getting warm, or if it holds no goods, like a sauna."""
+    # If the config names no model, its own check could not find these mistakes.
+    if any(limit_mistakes(device.limits, [profile])):
+        return Unguarded(phrases.LIMITS_DO_NOT_FIT(model=profile.header.name), is_a_cold_room=True)
     thermostat = profile.header.thermostat
     limits = limits_for(profile, device, values)
     if not thermostat:
         is_a_logger = any(point.alarm_limits for point in profile.numbers.values())
-        return Unguarded(phrases.NO_CHANNEL_GUARDED(), False) if is_a_logger and not limits else None
+        if is_a_logger and not limits:
+            return Unguarded(phrases.NO_CHANNEL_GUARDED(), is_a_cold_room=False)
+        return None
     if profile.heats(values):
         return None
-    high = limits[thermostat.temperature].high if thermostat.temperature in limits else None
-    if high is not None:
+    room_limits = limits.get(thermostat.temperature)
+    if room_limits and room_limits.high is not None:
         return None
-    wanted = limits_from_config(profile, device).get(thermostat.temperature)
-    if not wanted or wanted.above is False:
-        return Unguarded(phrases.LIMITS_OFF(), True)
-    return Unguarded(phrases.NO_DEFAULT_LIMIT(), True)
+    configured = limits_from_config(profile, device).get(thermostat.temperature)
+    if not configured or configured.above is False:
+        return Unguarded(phrases.LIMITS_OFF(), is_a_cold_room=True)
+    return Unguarded(phrases.NO_DEFAULT_LIMIT(), is_a_cold_room=True)
 
 
 def alarm_text(profile: Profile, device: DeviceConfig, point: str, key: str) -> Text:
-    """The name of one of the guard's alarms. It names the measurement, unless that is the room's temperature."""
+    """Returns the name of a guard alarm. It names the measurement, unless that is the room's temperature."""
     thermostat = profile.header.thermostat
     if key == DOOR:
         return phrases.DOOR_OPEN_TOO_LONG()
@@ -109,32 +118,39 @@ def alarm_text(profile: Profile, device: DeviceConfig, point: str, key: str) -> 
 
 
 def limits_text(profile: Profile, device: DeviceConfig, key: str, limits: Limits) -> Text:
-    """Like "Room temperature: alarm after 45 min above -13.0 °C"."""
-    low, high = (None if limit is None else value_text(profile.numbers[key], limit) for limit in limits[:2])
-    return _guarded(title_text(profile, device.names, key), low, high, limits.delay)
+    """Describes a measurement's limits, like "Room temperature: alarm after 45 min above -13.0 °C"."""
+    low = None if limits.low is None else value_text(profile.numbers[key], limits.low)
+    high = None if limits.high is None else value_text(profile.numbers[key], limits.high)
+    return _describe_limits(title_text(profile, device.names, key), low, high, limits.delay)
 
 
-def _guarded(what: Text, low: Text | None, high: Text | None, delay: float) -> Text:
-    phrase = phrases.GUARDED_BETWEEN if low and high else phrases.GUARDED_ABOVE if high else phrases.GUARDED_BELOW
+def _describe_limits(what: Text, low: Text | None, high: Text | None, delay: float) -> Text:
+    if low and high:
+        phrase = phrases.GUARDED_BETWEEN
+    elif high:
+        phrase = phrases.GUARDED_ABOVE
+    else:
+        phrase = phrases.GUARDED_BELOW
     return phrase(what=what, low=low, high=high, delay=delay)
 
 
 def describe_configured_limits(profile: Profile | None, device: DeviceConfig) -> list[Text]:
-    """What the config alone says of a device's guard. Without a profile, its model is not known yet."""
+    """Describes a device's limits from its config alone. `profile` is None if the model is not known yet."""
     if not profile:
-        return list(_as_written(device))
+        return list(_describe_as_written(device))
     texts = [limits_text(profile, device, key, limits) for key, limits in limits_for(profile, device, {}).items()]
-    wanted = limits_from_config(profile, device).get(cooled_measurement(profile, {}) or "")
-    if wanted:
-        texts += _default_sides(wanted)
-    if not (wanted and wanted.above is None) and (unguarded := why_unguarded(profile, device, {})):
+    configured = limits_from_config(profile, device).get(cooled_measurement(profile, {}) or "")
+    if configured:
+        texts += _describe_defaults(configured)
+    has_default_high_limit = configured is not None and configured.above is None
+    if not has_default_high_limit and (unguarded := why_unguarded(profile, device, {})):
         texts.append(unguarded.text)
     if (delay := door_delay(profile, device)) is not None:
         texts.append(phrases.GUARDED_DOOR(delay=delay))
     return texts
 
 
-def _as_written(device: DeviceConfig) -> Iterator[Text]:
+def _describe_as_written(device: DeviceConfig) -> Iterator[Text]:
     if not device.limits or WARM in map(str.lower, device.ignore):
         yield phrases.LIMITS_OFF()
     elif device.limits == (LimitsConfig(),):
@@ -142,18 +158,18 @@ def _as_written(device: DeviceConfig) -> Iterator[Text]:
     else:
         for entry in device.limits:
             if entry.sides.names_a_limit:
-                sides = entry.below, entry.above
-                low, high = (common.NUMBER(value=side) if isinstance(side, float) else None for side in sides)
+                low = common.NUMBER(value=entry.below) if isinstance(entry.below, float) else None
+                high = common.NUMBER(value=entry.above) if isinstance(entry.above, float) else None
                 what = common.VERBATIM(words=entry.point) if entry.point else phrases.THE_ROOM()
-                yield _guarded(what, low, high, entry.delay)
+                yield _describe_limits(what, low, high, entry.delay)
             if not entry.point:
-                yield from _default_sides(entry.sides)
+                yield from _describe_defaults(entry.sides)
             if entry.door is not None:
                 yield phrases.GUARDED_DOOR(delay=entry.door)
 
 
-def _default_sides(wanted: ConfiguredLimits) -> Iterator[Text]:
-    if wanted.above is None:
-        yield phrases.DEFAULT_ABOVE(delay=wanted.delay)
-    if wanted.below is None:
-        yield phrases.DEFAULT_BELOW(delay=wanted.delay)
+def _describe_defaults(configured: ConfiguredLimits) -> Iterator[Text]:
+    if configured.above is None:
+        yield phrases.DEFAULT_ABOVE(delay=configured.delay)
+    if configured.below is None:
+        yield phrases.DEFAULT_BELOW(delay=configured.delay)

@@ -9,7 +9,7 @@ from gateway.alarms.guard.rule import COLD, WARM, DelayTimer, Limits
 from gateway.alarms.guard.setpoint import FollowedSetpoint, Regulation, limits_at
 from gateway.config.limits import ConfiguredLimits
 
-_ROUNDING = 1  # records begin and end on whole seconds
+_ROUNDING = 1  # Records begin and end on whole seconds, so a gap of this length is none.
 
 
 class PastReading(NamedTuple):
@@ -20,13 +20,15 @@ class PastReading(NamedTuple):
     value: float
     low: float
     high: float
-    setpoint: float | None  # only of a cooling room
+    setpoint: float | None  # Only a cooling room has one.
 
 
 @dataclass
 class PastAlarm:
+    """An alarm that the limits would have raised. `end` is None if it was active at the last reading."""
+
     key: str
-    start: float  # when it is raised
+    start: float  # The alarm is raised at this time, after its delay.
     end: float | None
     peak: float
     limit: float
@@ -34,12 +36,16 @@ class PastAlarm:
 
 @dataclass
 class BacktestResult:
-    seconds: float = 0.0  # the time that has readings
+    """The alarms that one set of limits would have raised over a series of readings."""
+
+    seconds: float = 0.0  # The readings cover this much time.
     alarms: list[PastAlarm] = field(default_factory=list)
-    limits: Limits | None = None  # those that held last
+    limits: Limits | None = None  # These limits were in force at the last reading.
 
 
-class _Side:
+class _LimitReplay:
+    """Runs the timer of the high or the low limit over readings, and appends its alarms to a list."""
+
     def __init__(self, key: str, alarms: list[PastAlarm]) -> None:
         self.key = key
         self.timer = DelayTimer()
@@ -47,7 +53,7 @@ class _Side:
         self._active: PastAlarm | None = None
         self._peak = math.nan
 
-    def take(self, reading: PastReading, limits: Limits) -> None:
+    def replay(self, reading: PastReading, limits: Limits) -> None:
         timer = self.timer
         is_outside = limits.is_broken(self.key, reading.value)
         if timer.is_at_rest:
@@ -56,10 +62,11 @@ class _Side:
             self._peak = reading.value
         self._peak = max(self._peak, reading.high) if self.key == WARM else min(self._peak, reading.low)
         if reading.start - timer.counted_until > _ROUNDING:
-            timer.update(timer.counted_until, None, limits.delay)
+            timer.update(timer.counted_until, None, limits.delay)  # There was no reading since the last one ended.
         self._advance(max(reading.start, timer.counted_until), is_outside, limits)
-        if (change := timer.changes_at(limits.delay)) < reading.stop:
-            self._advance(change, is_outside, limits)
+        changes_at = timer.changes_at(limits.delay)
+        if changes_at < reading.stop:
+            self._advance(changes_at, is_outside, limits)
         self._advance(max(reading.stop, timer.counted_until), is_outside, limits)
 
     def _advance(self, now: float, is_outside: bool, limits: Limits) -> None:
@@ -74,12 +81,12 @@ class _Side:
             self._alarms.append(self._active)
 
 
-def backtest(readings: Iterable[PastReading], wanted: ConfiguredLimits, regulation: Regulation) -> BacktestResult:
-    """The readings come in the order of time. The alarm after a setpoint's jump counts as acknowledged at once."""
-    outcome = BacktestResult()
-    warm = _Side(WARM, outcome.alarms)
-    cold = _Side(COLD, outcome.alarms)
-    limits = limits_at(None, wanted, regulation)
+def backtest(readings: Iterable[PastReading], configured: ConfiguredLimits, regulation: Regulation) -> BacktestResult:
+    """Replays readings that come in the order of time. An alarm after a setpoint jump is acknowledged at once."""
+    result = BacktestResult()
+    warm = _LimitReplay(WARM, result.alarms)
+    cold = _LimitReplay(COLD, result.alarms)
+    limits = limits_at(None, configured, regulation)
     followed: FollowedSetpoint | None = None
     must_follow = True
     for reading in readings:
@@ -88,12 +95,12 @@ def backtest(readings: Iterable[PastReading], wanted: ConfiguredLimits, regulati
         if setpoint is not None:
             followed = followed or FollowedSetpoint(setpoint, setpoint, now)
             if must_follow or setpoint != followed.current:
-                limits = followed.limits(now, setpoint, reading.value, wanted, regulation)
+                limits = followed.limits(now, setpoint, reading.value, configured, regulation)
                 must_follow = followed.is_changing
-        warm.take(reading, limits)
-        cold.take(reading, limits)
+        warm.replay(reading, limits)
+        cold.replay(reading, limits)
         if followed and followed.is_held and (warm.timer.is_active or cold.timer.is_active):
             followed.accept(now)
-        outcome.seconds += reading.stop - reading.start
-        outcome.limits = limits
-    return outcome
+        result.seconds += reading.stop - reading.start
+        result.limits = limits
+    return result

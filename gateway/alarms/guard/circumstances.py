@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from gateway.alarms.guard.assignment import Values, number_in
 from gateway.alarms.guard.room import GuardedRoom
 from gateway.alarms.guard.rule import WARM
-from gateway.alarms.guard.stored import time_of_day
+from gateway.alarms.guard.stored import unix_time
 from gateway.config.limits import DEFAULT_DELAY
 from gateway.profiles.naming import value_text
 from gateway.system.clock import Clock
@@ -61,7 +61,7 @@ def explain_limit_alarm(
     else:
         found = Circumstances(limit=_controller_limit(room, point, key, values))
     found = replace(found, rate_of_change=_rate_of_change(room, point, values, clock))
-    if not room.is_temperature(point):
+    if not room.is_room_temperature(point):
         return found
     accepted = _accepted_setpoint(room, key, raised_at=clock.monotonic() - alarm_age)
     is_held = room.held_setpoint is not None and room.setpoint is not None and room.setpoint.previous is not None
@@ -112,7 +112,7 @@ def _open_door(room: GuardedRoom, values: Values, clock: Clock) -> Text | None:
     opened_at = room.door_opened_at(values)
     if opened_at is None:
         return None
-    return phrases.DOOR_OPEN(since=time_of_day(clock, opened_at))
+    return phrases.DOOR_OPEN(since=unix_time(clock, opened_at))
 
 
 def _plant_state(room: GuardedRoom, key: str, values: Values, clock: Clock) -> Text | None:
@@ -121,13 +121,13 @@ def _plant_state(room: GuardedRoom, key: str, values: Values, clock: Clock) -> T
     limits = room.limits.get(room.thermostat.temperature)
     usual = _USUAL_DURATION * min(1, limits.delay / DEFAULT_DELAY) if limits else _USUAL_DURATION
     shown = {
-        activity: since
-        for activity, since in room.since.items()
+        activity: state
+        for activity, state in room.activity_states.items()
         if any(values.get(each) is not None for each in room.activities[activity])
     }
-    on = {activity for activity, since in shown.items() if since.is_on}
-    too_long = {activity for activity, since in shown.items() if clock.monotonic() - since.time >= usual}
-    began = {activity: time_of_day(clock, since.time) for activity, since in shown.items()}
+    on = {activity for activity, state in shown.items() if state.is_on}
+    too_long = {activity for activity, state in shown.items() if clock.monotonic() - state.since >= usual}
+    began = {activity: unix_time(clock, state.since) for activity, state in shown.items()}
     if "standby" in on:
         return phrases.IN_STANDBY(since=began["standby"])
     if "defrost" in on & too_long:
@@ -145,7 +145,7 @@ def _accepted_setpoint(room: GuardedRoom, key: str, raised_at: float) -> Text | 
     setpoint = room.setpoint
     if not setpoint or setpoint.previous is None or setpoint.former is None or setpoint.is_held:
         return None
-    configured = room.wanted.get(room.thermostat.temperature)
+    configured = room.configured.get(room.thermostat.temperature)
     if not configured:
         return None
     configured_limit = configured.above if key == WARM else configured.below
@@ -172,5 +172,5 @@ def _changed_setpoint(room: GuardedRoom, clock: Clock) -> Text | None:
     return phrases.SETPOINT_CHANGED(
         old=value_text(point, setpoint.previous),
         new=value_text(point, setpoint.current),
-        since=time_of_day(clock, setpoint.changed_at),
+        since=unix_time(clock, setpoint.changed_at),
     )

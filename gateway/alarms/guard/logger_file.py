@@ -15,35 +15,41 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gateway.alarms.guard.backtest import PastReading
-from gateway.alarms.guard.logger_times import DateOrder, midnights, read_stamp, time_of_day, to_timestamps
+from gateway.alarms.guard.logger_times import DateOrder, parse_time, parse_time_of_day, resolve_dates, to_timestamps
 from gateway.errors import BadInput
 from gateway.notation import quote, slug, suggest
 
 MAX_MEGABYTES = 100
 MAX_ROWS = 3_000_000
-_HEADER_WITHIN = 200  # lines
+_HEADER_WITHIN_LINES = 200
 _DELIMITERS = ";\t,|"
 _MISSED_READINGS_IN_A_GAP = 2.5
-_LOWEST, _HIGHEST = -120, 900  # beyond these lie the codes for a broken probe, such as -127 and 999.9
+# The codes for a broken probe, such as -127 and 999.9, lie beyond these two values.
+_LOWEST = -120
+_HIGHEST = 900
 _NUMBER = re.compile(r"'?([+-]?)\s*((?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?)\s*(?:[°º]?\s*[cf]|[°℃℉%])?", re.IGNORECASE)
 _FAHRENHEIT = re.compile(r"[°º]\s*F\b|℉|[(\[]F[)\]]|fahrenheit|deg\s*F\b|\dF$", re.IGNORECASE)
+# These begin an xlsx workbook, an xls workbook, a PDF and a gzip archive.
+_BINARY_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"%PDF", b"\x1f\x8b")
 _DASHES = str.maketrans("−–", "--")
 
 
 @dataclass(frozen=True)
 class LoggerColumn:
+    """One probe's readings from a logger's file, in the order of their Unix times."""
+
     name: str
     times: Sequence[float]
-    values: Sequence[float]  # NaN where the logger had no reading
+    values: Sequence[float]  # A value is NaN where the logger had no reading.
     is_fahrenheit: bool
 
     @cached_property
     def interval(self) -> float:
-        """The usual time from one row to the next."""
+        """Returns the usual time from one row to the next."""
         return statistics.median_low(later - earlier for earlier, later in pairwise(self.times))
 
     def readings(self, setpoint: float | None) -> Iterator[PastReading]:
-        """Each value holds until the next. Before a gap it holds for the logger's usual interval."""
+        """Yields the readings. Each holds until the next, but before a gap only for the usual interval."""
         steps = [later - earlier for earlier, later in pairwise(self.times)]
         for index, (start, value) in enumerate(zip(self.times, self.values, strict=True)):
             step = steps[index] if index < len(steps) else 0
@@ -54,12 +60,12 @@ class LoggerColumn:
 
 
 def _is_new_interval(steps: Sequence[float], index: int) -> bool:
-    """A long step that the logger repeats is no gap: its interval was changed."""
+    """Returns whether the logger repeats a long step. Such a step is no gap, but a changed interval."""
     neighbours = (*steps[max(0, index - 2) : index], *steps[index + 1 : index + 3])
     return sum(abs(step - steps[index]) <= 1 for step in neighbours) >= 2
 
 
-class _Header(NamedTuple):
+class _CsvHeader(NamedTuple):
     delimiter: str
     line: int
     names: list[str]
@@ -67,10 +73,11 @@ class _Header(NamedTuple):
 
 
 def read_column(path: Path, name: str | None, order: DateOrder | None = None) -> LoggerColumn:
-    """Without a name, the file must have only one. Times without an offset are local times."""
+    """Reads the column with that name, or the only one if `name` is None. Times without an offset are local."""
     try:
         text = _text_of(path)
-        return _Table(text, _find_header(text, name or _only_column(text))).column(order)
+        header = _find_header(text, name or _only_column(text))
+        return _ColumnReader(text, header).column(order)
     except OSError as error:
         raise BadInput(f"cannot read {path} ({error.strerror}); check its name") from None
     except csv.Error as error:
@@ -80,15 +87,16 @@ def read_column(path: Path, name: str | None, order: DateOrder | None = None) ->
 
 
 def _text_of(path: Path) -> str:
+    """Reads a file in whichever encoding it seems to have."""
     with path.open("rb") as file:
         data = file.read(MAX_MEGABYTES * 1_000_000 + 1)
     if len(data) > MAX_MEGABYTES * 1_000_000:
         raise BadInput(f"it is larger than the limit of {MAX_MEGABYTES} MB; save a shorter period, or fewer columns")
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"%PDF", b"\x1f\x8b")):
+    if data.startswith(_BINARY_SIGNATURES):
         raise BadInput("it is a workbook, a PDF or an archive; save its readings as CSV")
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16", "replace")
-    if data[:200].count(0) > len(data[:200]) / 3:
+    if data[:200].count(0) > len(data[:200]) / 3:  # UTF-16 without a byte order mark has a zero in every other byte.
         return data.decode("utf-16-le" if data[0] else "utf-16-be", "replace")
     try:
         return data.decode("utf-8-sig")
@@ -101,24 +109,33 @@ def _lines(text: str) -> Iterator[str]:
 
 
 def _time_column(row: list[str]) -> int:
-    """A spreadsheet may leave empty columns to the left of the table, and many loggers number their rows."""
+    """Returns the index of a row's time, skipping empty columns at the left and the row's number."""
     first = next((column for column, cell in enumerate(row) if cell.strip()), 0)
-    number, following = (cell.strip() for cell in [*row, "", ""][first : first + 2])
-    is_numbered = number.isdecimal() and not _NUMBER.fullmatch(following) and read_stamp(following)
+    padded = [*row, "", ""]
+    number = padded[first].strip()
+    following = padded[first + 1].strip()
+    is_numbered = number.isdecimal() and not _NUMBER.fullmatch(following) and parse_time(following)
     return first + 1 if is_numbered else first
 
 
+def _count_filled(cells: list[str]) -> int:
+    return sum(1 for cell in cells if cell)
+
+
 def _only_column(text: str) -> str:
-    top = "".join(islice(_lines(text), _HEADER_WITHIN))
+    """Returns the name of the only column of values. The fullest row above the readings is taken as the header."""
+    top = "".join(islice(_lines(text), _HEADER_WITHIN_LINES))
     for delimiter in _DELIMITERS:
         header: list[str] = []
         for row in csv.reader(io.StringIO(top, newline=""), delimiter=delimiter, skipinitialspace=True):
             cells = [cell.strip() for cell in row]
-            if len(cells) < 2 or not read_stamp(cells[time := _time_column(cells)]):
-                header = max(cells, header, key=lambda each: sum(map(bool, each)))
+            time = _time_column(cells)
+            if len(cells) < 2 or not parse_time(cells[time]):
+                header = max(cells, header, key=_count_filled)
                 continue
             has_time_of_day = _joined_time(cells, time, len(cells) - 1) != cells[time]
-            names = list(filter(None, header[time + 1 + has_time_of_day :]))
+            first_value = time + 2 if has_time_of_day else time + 1
+            names = [name for name in header[first_value:] if name]
             if len(names) > 1:
                 raise BadInput(f"it has several columns; add --column with one of {', '.join(map(quote, names[:12]))}")
             if names:
@@ -128,62 +145,76 @@ def _only_column(text: str) -> str:
 
 
 def _joined_time(row: list[str], first: int, value_column: int) -> str:
-    """Many loggers put the date in one column, and the time of day in the next."""
+    """Returns a row's time. Many loggers put the date in one column, and the time of day in the next."""
     time = row[first].strip()
-    if ":" in time or first + 1 >= value_column or not time_of_day(second := row[first + 1].strip()):
+    if ":" in time or first + 1 >= value_column:
         return time
-    return f"{time} {second}" if ":" in second or second.count(".") == 2 else time
+    following = row[first + 1].strip()
+    has_separators = ":" in following or following.count(".") == 2  # A reading like 12.30 parses as a time too.
+    if has_separators and parse_time_of_day(following):
+        return f"{time} {following}"
+    return time
 
 
-def _find_header(text: str, wanted: str) -> _Header:
-    """The header is the last row above the readings that names the column, since a title may name it too."""
-    top = "".join(islice(_lines(text), _HEADER_WITHIN))
+def _find_header(text: str, name: str) -> _CsvHeader:
+    """Finds the last row above the readings that names the column. An earlier one may be a title."""
+    top = "".join(islice(_lines(text), _HEADER_WITHIN_LINES))
     seen: list[str] = []
     for delimiter in _DELIMITERS:
         rows = csv.reader(io.StringIO(top, newline=""), delimiter=delimiter, skipinitialspace=True)
-        header: _Header | None = None
+        header: _CsvHeader | None = None
         above: list[str] = []
         for row in rows:
             names = [cell.strip() for cell in row]
-            if len(names) > 1 and read_stamp(next(filter(None, names), "")):
+            first_filled = next(filter(None, names), "")
+            if len(names) > 1 and parse_time(first_filled):
                 if header:
                     return header
                 seen = seen or above
-            elif columns := _columns_named(wanted, names):
+            elif columns := _columns_named(name, names):
                 if len(columns) > 1:
                     alike = " and ".join(quote(names[column]) for column in columns[:3])
-                    raise BadInput(f"{quote(wanted)} fits the columns {alike}; give the whole name, or rename one")
-                header = _Header(delimiter, rows.line_num, names, columns[0])
-            elif sum(map(bool, names)) > max(1, len(above)):
+                    raise BadInput(f"{quote(name)} fits the columns {alike}; give the whole name, or rename one")
+                header = _CsvHeader(delimiter, rows.line_num, names, columns[0])
+            elif _count_filled(names) > max(1, len(above)):
                 above = list(filter(None, names))[1:]
         if header:
             return header
     if seen:
-        raise BadInput(f"no column is named {quote(wanted)}; {suggest(wanted, seen)}")
-    raise BadInput(f"found no header with {quote(wanted)} above rows that begin with a time, like 2026-03-01 17:30")
+        raise BadInput(f"no column is named {quote(name)}; {suggest(name, seen)}")
+    raise BadInput(f"found no header with {quote(name)} above rows that begin with a time, like 2026-03-01 17:30")
 
 
-def _columns_named(wanted: str, names: list[str]) -> list[int]:
-    """By the exact name; else in any case and spelling; else without the unit that follows the name."""
+def _columns_named(name: str, names: list[str]) -> list[int]:
+    """Finds columns by the exact name, or else in any case and spelling, or else without their unit."""
     columns = range(1, len(names))
-    return (
-        [column for column in columns if names[column] == wanted.strip()]
-        or [column for column in columns if slug(wanted) and slug(names[column]) == slug(wanted)]
-        or [column for column in columns if slug(re.split(r"[(\[°]", names[column])[0]) == (slug(wanted) or None)]
-    )
+    if exact := [column for column in columns if names[column] == name.strip()]:
+        return exact
+    name_slug = slug(name)
+    if not name_slug:
+        return []
+    if alike := [column for column in columns if slug(names[column]) == name_slug]:
+        return alike
+    return [column for column in columns if slug(_without_unit(names[column])) == name_slug]
+
+
+def _without_unit(name: str) -> str:
+    return re.split(r"[(\[°]", name)[0]
 
 
 @lru_cache(maxsize=4096)
 def _value_of(cell: str) -> float | None:
-    """NaN for a blank, a word or an error code. None for what looks like a number and cannot be read as one."""
+    """Parses a cell. Returns NaN for a blank, a word or an error code, and None for a malformed number."""
     if match := _NUMBER.fullmatch(cell.strip().translate(_DASHES)):
         value = float(match[1] + match[2].replace(",", "."))
         return value if _LOWEST < value < _HIGHEST else math.nan
     return None if re.match(r"\W*\d", cell) else math.nan
 
 
-class _Table:
-    def __init__(self, text: str, header: _Header) -> None:
+class _ColumnReader:
+    """Collects the times and the values of one column from the rows below the header."""
+
+    def __init__(self, text: str, header: _CsvHeader) -> None:
         self._header = header
         self._name = header.names[header.column]
         self._dates: list[str] = []
@@ -203,15 +234,14 @@ class _Table:
         cell = row[self._header.column]
         names = self._header.names
         if not self._dates:
-            first = next((n for n, each in enumerate(row) if each.strip() or names[n : n + 1] != [""]), 0)
-            self._time_column = _time_column(row) if row[first].strip() else first
-            self._is_fahrenheit |= bool(_FAHRENHEIT.search(cell))
-            self._is_european |= "," in cell
+            self._detect_layout(row)
         time = _joined_time(row, self._time_column, self._header.column)
         value = _value_of(cell)
-        if not (stamp := read_stamp(time)):
-            is_summary = "".join(row[: self._time_column + 1]).strip()[:1].isalpha() and not re.search(r"\d:\d\d", time)
-            if is_summary or (value is not None and math.isnan(value)):
+        if not (written_time := parse_time(time)):
+            label = "".join(row[: self._time_column + 1]).strip()
+            is_summary = label[:1].isalpha() and not re.search(r"\d:\d\d", time)
+            is_blank = value is not None and math.isnan(value)
+            if is_summary or is_blank:
                 return
             raise BadInput(
                 f"line {line}: {quote(time)} is no time; the first column must hold times like 2026-03-01 17:30"
@@ -222,18 +252,30 @@ class _Table:
             raise BadInput(f"line {line} has more cells than the header; with decimal commas, save it with semicolons")
         if len(self._dates) == MAX_ROWS:
             raise BadInput(f"it has more than the limit of {MAX_ROWS} rows; save a shorter period")
-        self._dates.append(stamp.date)
-        self._seconds.append(stamp.seconds)
-        self._offsets.append(stamp.offset)
+        self._dates.append(written_time.date)
+        self._seconds.append(written_time.seconds)
+        self._offsets.append(written_time.offset)
         self._values.append(value)
         self._line_numbers.append(line)
 
+    def _detect_layout(self, row: list[str]) -> None:
+        """Learns from a first row where the time is, and which unit and decimal mark the values have."""
+        names = self._header.names
+        cell = row[self._header.column]
+        # A column at the left counts as a margin only if both its name and its cell are empty.
+        used = (column for column, each in enumerate(row) if each.strip() or column >= len(names) or names[column])
+        first = next(used, 0)
+        self._time_column = _time_column(row) if row[first].strip() else first
+        self._is_fahrenheit |= bool(_FAHRENHEIT.search(cell))
+        self._is_european |= "," in cell
+
     def column(self, order: DateOrder | None) -> LoggerColumn:
+        """Returns the collected readings, once the whole file has shown what its dates mean."""
         if sum(not math.isnan(value) for value in self._values) < 2:
             raise BadInput(f"the column {quote(self._name)} has fewer than two readings; check --column")
-        days = midnights(list(dict.fromkeys(self._dates)), order, is_european=self._is_european)
+        days = resolve_dates(list(dict.fromkeys(self._dates)), order, is_european=self._is_european)
         written = array("d", (days[date] + seconds for date, seconds in zip(self._dates, self._seconds, strict=True)))
-        if written[0] > written[-1]:
+        if written[0] > written[-1]:  # The file has the newest row first.
             for each in (written, self._offsets, self._values, self._line_numbers):
                 each.reverse()
         times, values = self._in_order(to_timestamps(written, self._offsets))
@@ -242,7 +284,7 @@ class _Table:
         return LoggerColumn(self._name, times, values, self._is_fahrenheit)
 
     def _in_order(self, times: Sequence[float]) -> tuple[Sequence[float], Sequence[float]]:
-        """Exports that overlap repeat their rows, which does no harm. Two values for one time are refused."""
+        """Sorts the rows by time. It drops the repeats of overlapping exports, and refuses two values for a time."""
         if all(earlier < later for earlier, later in pairwise(times)):
             return times, self._values
         kept: list[int] = []

@@ -1,4 +1,4 @@
-"""The times in a logger's file, in the ways that loggers and spreadsheets write them."""
+"""Parses the times in a logger's file, in the many ways that loggers and spreadsheets write them."""
 
 import re
 from array import array
@@ -12,83 +12,102 @@ from gateway.notation import quote
 
 DateOrder = Literal["day-first", "month-first", "year-first"]
 
+_DATE_ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first", "year-first")
 _DAY = 86400
 _HOUR = 3600
 _EPOCH = datetime(1970, 1, 1)
 _SPREADSHEET_DAYS_TO_EPOCH = 25569
+# A month has its English name, and its Italian one where that differs.
 _MONTHS = "jan gen|feb|mar|apr|may mag|jun giu|jul lug|aug ago|sep set|oct ott|nov|dec dic"
 _MONTH_NUMBERS = {name: number for number, names in enumerate(_MONTHS.split("|"), 1) for name in names.split()}
 _DATE_AND_TIME = re.compile(r"(.{6,40}?\d\.?)(?:T|_|,?\s+(?:at\s+|-\s+)?)(\d\d?[:.]\d\d(?![./-]\d{4}).*|\d{6}Z?)")
 _TIME = re.compile(
-    r"(\d\d?)[:.]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*"
-    r"(z|utc|gmt|cet|cest)?\s*(?:([+-])(\d\d?):?(\d\d)?)?",
+    r"(?P<hours>\d\d?)[:.]?(?P<minutes>\d\d)(?:[:.]?(?P<seconds>\d\d(?:[.,]\d+)?))?\s*"
+    r"(?:(?P<am_or_pm>[ap])\.?m\.?)?\s*"
+    r"(?P<zone>z|utc|gmt|cet|cest)?\s*"
+    r"(?:(?P<sign>[+-])(?P<offset_hours>\d\d?):?(?P<offset_minutes>\d\d)?)?",
     re.IGNORECASE,
 )
 _NAMED_OFFSETS = {"z": 0, "utc": 0, "gmt": 0, "cet": _HOUR, "cest": 2 * _HOUR}
+# A time may be a plain number: a spreadsheet's days, Unix seconds, or Unix milliseconds.
 _NUMBER = re.compile(r"\d{5}(?:[.,]\d+)?|\d{9,10}(?:[.,]\d+)?|\d{12,13}")
 
 
-class Stamp(NamedTuple):
+class WrittenTime(NamedTuple):
     """A time as written. What its date means can be told only from the whole file."""
 
     date: str
-    seconds: float
-    offset: int | None
+    seconds: float  # These count from the date's midnight.
+    offset: int | None  # This is the offset from UTC in seconds, if one is written.
 
 
-def read_stamp(text: str) -> Stamp | None:
+def parse_time(text: str) -> WrittenTime | None:
+    """Parses a date with a time of day, a number, or a date alone. Returns None for anything else."""
     if match := _DATE_AND_TIME.fullmatch(text):
-        time = time_of_day(match[2])
-        return Stamp(_shared(match[1]), *time) if time and _meanings(match[1]) else None
+        date_text, time_text = match.groups()
+        time = parse_time_of_day(time_text)
+        if not (time and _interpretations(date_text)):
+            return None
+        return WrittenTime(_intern(date_text), *time)
     if _NUMBER.fullmatch(text):
         number = float(text.replace(",", "."))
-        if number < 100_000:  # a spreadsheet counts days
-            return Stamp("1970-01-01", round((number - _SPREADSHEET_DAYS_TO_EPOCH) * _DAY), None)
-        return Stamp("1970-01-01", number / 1000 if number > 1e11 else number, 0)
-    return Stamp(text, 0, None) if ":" not in text and _meanings(text) else None  # spreadsheets leave out 00:00
+        if number < 100_000:  # A spreadsheet counts days.
+            return WrittenTime("1970-01-01", round((number - _SPREADSHEET_DAYS_TO_EPOCH) * _DAY), None)
+        is_milliseconds = number > 1e11
+        return WrittenTime("1970-01-01", number / 1000 if is_milliseconds else number, 0)
+    if ":" not in text and _interpretations(text):  # Spreadsheets leave out 00:00.
+        return WrittenTime(text, 0, None)
+    return None
 
 
 @lru_cache(maxsize=64)
-def _shared(text: str) -> str:
-    """The rows of one day share one string, which saves memory."""
+def _intern(text: str) -> str:
+    """Returns one string object for equal texts. The rows of a day then share their date, which saves memory."""
     return text
 
 
 @lru_cache(maxsize=4096)
-def time_of_day(text: str) -> tuple[float, int | None] | None:
-    """The seconds since midnight, and the offset from UTC if one is written."""
+def parse_time_of_day(text: str) -> tuple[float, int | None] | None:
+    """Returns the seconds since midnight, and the offset from UTC if one is written."""
     if not (match := _TIME.fullmatch(text)):
         return None
-    hours = int(match[1])
-    minutes = int(match[2])
-    seconds = float((match[3] or "0").replace(",", "."))
-    if hours > (12 if match[4] else 24) or minutes > 59 or seconds >= 61:
+    hours = int(match["hours"])
+    minutes = int(match["minutes"])
+    seconds = float((match["seconds"] or "0").replace(",", "."))
+    am_or_pm = match["am_or_pm"]
+    last_hour = 12 if am_or_pm else 24
+    if hours > last_hour or minutes > 59 or seconds >= 61:
         return None
-    if match[4]:
-        hours = hours % 12 + (12 if match[4].lower() == "p" else 0)
-    offset = _NAMED_OFFSETS[match[5].lower()] if match[5] else None
-    if match[6]:
-        offset = (int(match[7]) * _HOUR + int(match[8] or 0) * 60) * (-1 if match[6] == "-" else 1)
+    if am_or_pm:
+        hours %= 12
+        if am_or_pm.lower() == "p":
+            hours += 12
+    offset = None
+    if match["sign"]:
+        size = int(match["offset_hours"]) * _HOUR + int(match["offset_minutes"] or 0) * 60
+        offset = -size if match["sign"] == "-" else size
+    elif match["zone"]:
+        offset = _NAMED_OFFSETS[match["zone"].lower()]
     return hours * _HOUR + minutes * 60 + seconds, offset
 
 
 @lru_cache(maxsize=4096)
-def _meanings(text: str) -> dict[DateOrder, int]:
-    """Each order in which the text is a date, with the seconds from 1970 to that day."""
+def _interpretations(text: str) -> dict[DateOrder, int]:
+    """Returns each order in which the text is a date, with the seconds from 1970 to that day."""
     parts = re.findall(r"\d+|[^\W\d]{3,}", text.lower())
     if len(parts) == 1 and len(parts[0]) == 8:
         parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
-    if len(parts) == 4 and parts[0].isalpha():  # the day of the week
+    if len(parts) == 4 and parts[0].isalpha():  # The date begins with the day of the week.
         del parts[0]
     if len(parts) != 3:
         return {}
     first, second, third = parts
     candidates: dict[DateOrder, tuple[str, str, str]]
     if len(first) == 4 and first.isdecimal():
-        candidates = dict.fromkeys(("day-first", "month-first", "year-first"), (first, second, third))
+        candidates = dict.fromkeys(_DATE_ORDERS, (first, second, third))
     elif first.isalpha() or second.isalpha():
         year_month_day = (third, first, second) if first.isalpha() else (third, second, first)
-        candidates = dict.fromkeys(("day-first", "month-first", "year-first"), year_month_day)
+        candidates = dict.fromkeys(_DATE_ORDERS, year_month_day)
     else:
         candidates = {
             "day-first": (third, second, first),
@@ -101,21 +120,23 @@ def _meanings(text: str) -> dict[DateOrder, int]:
 def _midnight(year: str, month: str, day: str) -> int | None:
     try:
         full_year = int(year) + (2000 if len(year) == 2 else 0)
-        days = (date(full_year, _MONTH_NUMBERS.get(month[:3]) or int(month), int(day)) - _EPOCH.date()).days
+        month_number = _MONTH_NUMBERS.get(month[:3]) or int(month)
+        days = (date(full_year, month_number, int(day)) - _EPOCH.date()).days
     except (ValueError, OverflowError):
         return None
     return days * _DAY if 1970 <= full_year < 2200 else None
 
 
-def midnights(dates: Sequence[str], order: DateOrder | None, *, is_european: bool) -> dict[str, int]:
-    """What each date means. Where several orders fit, the one holds in which the days follow each other."""
-    orders: list[DateOrder] = [order] if order else ["day-first", "month-first", "year-first"]
+def resolve_dates(dates: Sequence[str], order: DateOrder | None, *, is_european: bool) -> dict[str, int]:
+    """Returns the seconds from 1970 to each date. Of several orders that fit, that with the closest days wins."""
+    orders: list[DateOrder] = [order] if order else list(_DATE_ORDERS)
     for text in dates:
-        if not (fitting := [each for each in orders if each in _meanings(text)]):
+        fitting = [each for each in orders if each in _interpretations(text)]
+        if not fitting:
             fix = "check --dates" if order else "write all dates in one way"
             raise BadInput(f"the date {quote(text)} is not {orders[0]}; {fix}")
         orders = fitting
-    found = {each: {text: _meanings(text)[each] for text in dates} for each in orders}
+    found = {each: {text: _interpretations(text)[each] for text in dates} for each in orders}
     spans = {each: max(days.values()) - min(days.values()) for each, days in found.items()}
     orders = [each for each in orders if spans[each] <= 5 * min(spans.values())]
     if "day-first" in orders and (is_european or "." in dates[0]):
@@ -127,10 +148,11 @@ def midnights(dates: Sequence[str], order: DateOrder | None, *, is_european: boo
 
 
 def to_timestamps(written: Sequence[float], offsets: Sequence[int | None]) -> Sequence[float]:
-    """From the times on the logger's clock, oldest first. An hour that comes twice is told apart by its order."""
+    """Converts a logger's times, oldest first, to Unix times. An hour that comes twice is told by its order."""
 
     @lru_cache(maxsize=64)
     def offsets_in(quarter: float) -> tuple[float, float]:
+        """Returns the zone's offset in a quarter of an hour, as it is before and after a change of summer time."""
         moment = _EPOCH + timedelta(seconds=quarter * 900)
         as_utc = moment.replace(tzinfo=UTC).timestamp()
         return as_utc - moment.timestamp(), as_utc - moment.replace(fold=1).timestamp()
@@ -141,7 +163,7 @@ def to_timestamps(written: Sequence[float], offsets: Sequence[int | None]) -> Se
             times.append(seconds - offset)
             continue
         earlier, later = offsets_in(seconds // 900)
-        if earlier < later:  # summer time skips this hour, so the logger's clock does not follow summer time
+        if earlier < later:  # Summer time skips this hour, so the logger's clock does not follow summer time.
             return array("d", (each - earlier for each in written))
         time = seconds - earlier
         if earlier != later and times:

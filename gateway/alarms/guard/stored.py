@@ -1,8 +1,8 @@
-"""What the guard keeps of a room across a restart. Whether an alarm is active is in the list of problems."""
+"""The stored form of a guarded room. It does not say which alarms are active: the list of problems stores that."""
 
 from typing import Literal, NamedTuple, NotRequired, TypedDict
 
-from gateway.alarms.guard.room import GuardAlarm, GuardedRoom, Since
+from gateway.alarms.guard.room import ActivityState, GuardAlarm, GuardedRoom
 from gateway.alarms.guard.rule import DelayTimer
 from gateway.alarms.guard.setpoint import FollowedSetpoint
 from gateway.profiles.values import Value
@@ -36,6 +36,8 @@ class StoredActivity(NamedTuple):
 
 
 class StoredRoom(TypedDict):
+    """A `GuardedRoom` in the database. Its moments are Unix times, since the monotonic clock restarts at a boot."""
+
     format: Literal[1]
     model: str
     settings: dict[str, Value]
@@ -48,13 +50,13 @@ class StoredRoom(TypedDict):
 GUARDED_ROOMS = StateKind[StoredRoom]("guard", StoredRoom)
 
 
-def time_of_day(clock: Clock, moment: float) -> float:
-    """Converts a moment on the monotonic clock. The result is rounded, so that it is the same each time."""
+def unix_time(clock: Clock, moment: float) -> float:
+    """Converts a moment on the monotonic clock to a Unix time, rounded so that it is the same each time."""
     return round(clock.now() - clock.monotonic() + moment, 1)
 
 
 def store_room(room: GuardedRoom, clock: Clock) -> StoredRoom:
-    """Leaves out all that changes while a healthy room cycles, so that nothing is written then."""
+    """Returns a room's stored form. That leaves out what changes in a healthy room, so such a room causes no writes."""
     timers = [
         StoredTimer(
             key=alarm.key,
@@ -62,15 +64,15 @@ def store_room(room: GuardedRoom, clock: Clock) -> StoredRoom:
             outside_for=timer.outside_for,
             inside_for=timer.inside_for,
             was_outside=timer.was_outside,
-            counted_until=time_of_day(clock, timer.counted_until),
+            counted_until=unix_time(clock, timer.counted_until),
         )
         for alarm, timer in room.timers.items()
         if timer.outside_for or timer.was_outside
     ]
     activities = {
-        activity: StoredActivity(since.is_on, time_of_day(clock, since.time))
-        for activity, since in room.since.items()
-        if timers or (activity == "standby" and since.is_on)
+        activity: StoredActivity(state.is_on, unix_time(clock, state.since))
+        for activity, state in room.activity_states.items()
+        if timers or (activity == "standby" and state.is_on)
     }
     stored = StoredRoom(
         format=1, model=room.profile.model, settings=dict(room.settings), timers=timers, since=activities
@@ -83,18 +85,19 @@ def store_room(room: GuardedRoom, clock: Clock) -> StoredRoom:
             former=setpoint.former,
             is_held=setpoint.is_held,
             is_on_its_way=setpoint.is_on_its_way,
-            changed_at=time_of_day(clock, setpoint.changed_at),
-            accepted_at=None if setpoint.former is None else time_of_day(clock, setpoint.accepted_at),
+            changed_at=unix_time(clock, setpoint.changed_at),
+            accepted_at=None if setpoint.former is None else unix_time(clock, setpoint.accepted_at),
         )
     return stored
 
 
 def restore_room(room: GuardedRoom, stored: StoredRoom, clock: Clock) -> None:
-    """Fills a new room in. What was stored for another model is ignored."""
+    """Fills a new room with its stored state, unless that was stored for another model."""
     if stored["model"] != room.profile.model:
         return
 
     def moment(time: float | None) -> float:
+        """Converts a stored time to the monotonic clock. None stands for the present."""
         return clock.monotonic() - (0 if time is None else clock.since(time))
 
     room.settings = dict(stored["settings"])
@@ -118,4 +121,4 @@ def restore_room(room: GuardedRoom, stored: StoredRoom, clock: Clock) -> None:
         )
     for name in room.activities.keys() & stored["since"].keys():
         activity = stored["since"][name]
-        room.since[name] = Since(activity.is_on, moment(activity.since))
+        room.activity_states[name] = ActivityState(activity.is_on, moment(activity.since))
