@@ -25,7 +25,7 @@ def listed(site):
     return json.loads(site.payloads("bridge/problems")[-1])
 
 
-def words(phone):
+def title_kinds(phone):
     return [title.partition(" at ")[0] for title in phone.titles]
 
 
@@ -55,23 +55,38 @@ def test_an_acknowledgement_holds_off_reminders_and_escalation_until_the_snooze_
     assert entry["snoozed"]
     shop.run(5).kill()
     shop.start().run(3500)
-    assert words(shop.owner) == ["ALARM", "Acknowledged"]
+    assert title_kinds(shop.owner) == ["ALARM", "Acknowledged"]
     assert not shop.installer.messages
     assert "Anna acknowledged it at 12:01. Note: “door jammed”" in shop.owner.bodies[1]
     shop.run(120)
-    assert words(shop.owner)[2:] == ["Reminder"]
-    assert words(shop.installer) == ["ALARM"]
+    assert title_kinds(shop.owner)[2:] == ["Reminder"]
+    assert title_kinds(shop.installer) == ["ALARM"]
     assert not listed(shop)["problems"][0]["snoozed"]
     assert len(shop.payloads("room_01/event")) == 1
 
 
+def test_an_acknowledged_warning_does_not_snooze_the_alarm_of_its_matter(new_site):
+    """The alarm is the guard's, because the controller's own would mute the warning."""
+    site = new_site(notify={"remind": "2m", "snooze": "1h"})
+    site.devices[0]["limits"] = {"above": 12, "delay": "1m"}
+    owner = site.phone("owner", level="warning")
+    site[1].set("high_alarm_limit", 10)
+    site[1].set("ambient_temperature", 15)
+    site.start().run(30)
+    assert ask(site, "acknowledge", key="too_warm", by="Anna")["acknowledged"] == 1
+    site.run(45)
+    assert title_kinds(owner) == ["ALARM"]
+    site.run(120)
+    assert title_kinds(owner) == ["ALARM", "Reminder"]
+
+
 def test_an_acknowledgement_belongs_to_one_occurrence(shop):
-    for _ in range(3):  # by then it is repeating, and its all-clear is held back
+    for _ in range(3):  # By the third time the alarm is repeating, and its all-clear is held back.
         ask(shop, "acknowledge")
         shop.run(5)[1].set(DOOR, False)
         shop.run(12)[1].set(DOOR, True)
         shop.run(15)
-        assert words(shop.owner)[-1] == "ALARM"
+        assert title_kinds(shop.owner)[-1] == "ALARM"
         assert listed(shop)["problems"][0]["acknowledged"] is None
     shop.until(lambda: shop.installer.messages, within=610)
 
@@ -80,7 +95,7 @@ def test_a_flapping_alarm_cannot_put_its_escalation_off(shop):
     for _ in range(20):
         shop.run(25)[1].set(DOOR, False)
         shop.run(25)[1].set(DOOR, True)
-    assert words(shop.installer) == ["ALARM"]
+    assert title_kinds(shop.installer) == ["ALARM"]
 
 
 def test_if_all_earlier_recipients_fail_the_next_is_told_at_once(shop):
@@ -96,7 +111,7 @@ def test_a_note_can_be_added_after_the_end_and_is_no_message(shop):
     assert ask(shop, "acknowledge", device="room_01")["error"] == "no_alarm"
     assert ask(shop, "acknowledge", device="room_01", note="goods measured")["ok"]
     assert ask(shop, "acknowledge", alarm=str(alarm), note="hinge mended")["ok"]
-    assert words(shop.run(30).owner) == ["ALARM", "Over"]
+    assert title_kinds(shop.run(30).owner) == ["ALARM", "Over"]
     assert not shop.installer.messages
 
 
@@ -145,10 +160,10 @@ def test_a_pause_is_silent_shows_survives_a_restart_and_what_still_stands_then_i
         shop.run(60)[1].set(key, value)
     shop.run(60).kill()
     shop.start().run(6900)
-    assert words(shop.owner) == ["ALARM"]
+    assert title_kinds(shop.owner) == ["ALARM"]
     assert not shop.installer.messages
     shop.run(120)
-    assert words(shop.owner) == ["ALARM"] * 2
+    assert title_kinds(shop.owner) == ["ALARM"] * 2
     assert not listed(shop)["pauses"]
     assert not shop.installer.messages
     assert "(Ed)" in shop.owner.bodies[1]
@@ -200,7 +215,7 @@ def test_saving_an_unrelated_setting_sends_nothing_and_keeps_the_acknowledgement
     ask(shop, "acknowledge", by="Anna")
     shop.run(5).config |= change
     shop.reload()
-    assert words(shop.run(60).owner) == ["ALARM", "Acknowledged"]
+    assert title_kinds(shop.run(60).owner) == ["ALARM", "Acknowledged"]
     assert listed(shop)["problems"][0]["acknowledged"]["by"] == "Anna"
     assert len(shop.payloads("room_01/event")) == 1
 
@@ -208,12 +223,12 @@ def test_saving_an_unrelated_setting_sends_nothing_and_keeps_the_acknowledgement
 def test_who_was_told_hears_of_the_end_also_off_duty_and_in_a_pause(new_site):
     site = new_site(2)
     phone = site.phone("day", hours="07:00-12:01")
-    _ = site.phone("night", hours="12:01-07:00")
+    site.phone("night", hours="12:01-07:00")
     site[1].set(DOOR, True)
     site[2].set(DOOR, True)
     ask(site.start().run(90), "pause", device="room_01", **{"for": "1h"})
     site[1].set(DOOR, False)
-    assert site.run(15)
+    site.run(15)
     assert phone.titles[1:] == ["Over at Shop: Room 01"]
 
 
@@ -234,7 +249,7 @@ def test_alarms_that_are_acknowledged_together_share_a_line(new_site):
     for controller in site.wire.controllers:
         controller.set(DOOR, True)
     assert ask(site.start().run(20), "acknowledge", by="Anna")["acknowledged"] == 4
-    assert site.run(2)
+    site.run(2)
     assert phone.bodies[-1] == "Anna acknowledged 4 alarms at 12:00: Room 01, Room 02, Room 03, Room 04."
 
 
@@ -255,7 +270,7 @@ def test_a_token_acknowledges_its_own_alarms_once_in_its_recipients_name(new_sit
         "Anna",
         None,
     ]
-    assert site.run(70), "a replay cannot renew the snooze"
+    site.run(70)
     assert buttons.acknowledge(token) == [], "a replay cannot renew the snooze"
 
 

@@ -1,5 +1,6 @@
 """The limits and the timer on their own, to the second."""
 
+import json
 import math
 
 import pytest
@@ -18,8 +19,10 @@ def timer_after(*readings, delay=DELAY):
 
 
 def test_each_side_has_its_own_limit():
-    assert Limits(2, 8).of(WARM) == 8
-    assert Limits(2, 8).of(COLD) == 2
+    warm, cold = json.loads(json.dumps([WARM, COLD]))  # The keys of stored timers come back as new strings.
+    assert Limits(2, 8).of(warm) == 8
+    assert Limits(2, 8).of(cold) == 2
+    assert Limits(2, 8).is_broken(warm, 9)
 
 
 @pytest.mark.parametrize(("value", "broken"), [(1.9, [COLD]), (2, []), (5, []), (8, []), (8.1, [WARM])])
@@ -59,6 +62,31 @@ def test_no_other_gap_counts(before, after):
     assert timer_after((0, True), (500, before), (500, None), (600, after)).outside_for == 500
 
 
+def test_a_time_that_lies_before_the_last_one_counts_nothing():
+    assert timer_after((100, True), (200, True), (150, True)).outside_for == 100
+
+
+def test_a_restored_timer_does_not_count_a_long_downtime():
+    timer = DelayTimer(outside_for=600, was_outside=True, counted_until=100)
+    timer.update(9000, True, DELAY)
+    assert timer.outside_for == 600
+
+
+def test_a_restored_alarm_needs_the_whole_recovery_time():
+    timer = DelayTimer(is_active=True)
+    timer.update(100, False, DELAY)
+    assert timer.changes_at(DELAY) == 1000
+
+
+def test_the_end_of_an_alarm_resets_the_timer():
+    timer = timer_after((100, True), (5000, False), (5900, None))
+    assert timer == DelayTimer(counted_until=5900)
+
+
+def test_a_delay_that_was_shortened_is_due_at_once_and_not_in_the_past():
+    assert timer_after((100, True), (700, True)).changes_at(60) == 700
+
+
 def test_a_new_timer_and_one_that_has_run_back_are_at_rest():
     assert DelayTimer().is_at_rest
     assert not timer_after((0, True)).is_at_rest
@@ -74,6 +102,7 @@ def test_a_new_timer_and_one_that_has_run_back_are_at_rest():
         ([(100, False)], math.inf),
         ([(100, True), (200, None)], math.inf),
         ([(100, True), (200, True)], 100 + DELAY),
+        ([(100, True), (99.5 + DELAY, True)], 100 + DELAY),
         ([(100, True), (5000, True)], math.inf),
         ([(100, True), (5000, False), (5100, False)], 5900),
     ],

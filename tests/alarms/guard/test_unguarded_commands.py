@@ -1,4 +1,4 @@
-"""What `check`, `read` and `pause` say of things that could leave a room unguarded."""
+"""Tests what `check`, `read` and `pause` say of things that could leave a room unguarded."""
 
 import pytest
 import yaml

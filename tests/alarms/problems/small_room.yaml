@@ -11,7 +11,7 @@ status:
   dripping: {name: Dripping, register: 11, bit: 0}
   running: {name: Running, register: 12, bit: 0}
 alarms:
-  hot: {name: Hot, register: 20, bit: 0, code: EH}
+  hot: {name: Hot, register: 20, bit: 3, code: EH}
   trapped: {name: Trapped, register: 20, bit: 1, emergency: true}
   core_fault: {name: Core fault, register: 20, bit: 2}
 parameters:

@@ -27,14 +27,13 @@ class Bench:
         self.disk = Disk()
         self.restart()
 
-    def restart(self, *, restore=True):
+    def restart(self, rooms=ROOMS):
         self.clock = Clock(lambda: 5000.0 + self.elapsed, lambda: START + self.elapsed + self.clock_error)
         self.problems = Problems(self.disk.open, self.clock, itertools.count(101).__next__)
         self.changes = []
         self.problems.listeners.append(self.changes.append)
-        if restore:
-            self.problems.restore()
-        self.problems.follow(ROOMS)
+        self.problems.restore()
+        self.problems.follow(rooms)
 
     def wait(self, seconds):
         self.elapsed += seconds
@@ -112,6 +111,7 @@ def test_a_muted_problem_is_hidden_but_has_not_ended(bench, problems):
     problems.mute("a", "door")
     problems.activate("a", DOOR)
     problems.mute("a", "door")
+    assert problems.active == []
     problems.mute("a", "door")
     problems.activate("a", DOOR, is_muted=True)
     assert problems.active == []
@@ -192,7 +192,15 @@ def test_a_repeating_condition_keeps_its_count_and_its_longest_absence(bench, pr
     for absence in (20, 50, 30):
         bench.come_back_after(absence)
     assert bench.last().returns == 3
+    assert bench.last().occurrences == 4
     assert bench.last().longest_absence == 50
+
+
+def test_a_condition_repeats_also_across_a_restart(bench, problems):
+    problems.activate("a", DOOR)
+    problems.clear("a", "door")
+    bench.restart()
+    assert bench.come_back_after(60).returns == 1
 
 
 @pytest.mark.parametrize("reason", ["ignored", "removed"])
@@ -208,7 +216,9 @@ def test_a_condition_that_ended_in_a_pause_does_not_repeat(bench, problems):
     assert bench.come_back_after(1).returns == 0
 
 
-@pytest.mark.parametrize(("absence", "is_acknowledged", "counts_from"), [(4, False, 0), (5, False, 5), (4, True, 4)])
+@pytest.mark.parametrize(
+    ("absence", "is_acknowledged", "counts_from"), [(4, False, 0), (5, False, 5), (6, False, 6), (4, True, 4)]
+)
 def test_escalation_goes_on_through_an_absence_that_nobody_heard_of(bench, absence, is_acknowledged, counts_from):
     bench.problems.activate("a", DOOR)
     if is_acknowledged:
@@ -240,6 +250,16 @@ def test_the_end_of_a_pause_restarts_the_escalation_of_what_it_silenced(bench, p
     assert restarted == {"b/door": START + 100}
 
 
+def test_each_pause_that_ends_is_counted_also_if_it_ends_during_a_restart(bench, problems):
+    problems.follow({"room_1": "Room 1"})
+    problems.activate("room_1", DOOR)
+    for count in (1, 2):
+        bench.pause("room_1", 100)
+        bench.restart(rooms={"room_1": "Room 1"})
+        bench.wait(500)
+        assert bench.last("room_1/door").pauses_ended == count
+
+
 def test_a_pause_of_no_length_ends_the_running_one(bench, problems):
     bench.pause("a", 0)
     assert bench.changes == []
@@ -264,6 +284,21 @@ def test_a_new_config_renames_rooms_and_drops_what_belongs_to_the_others(bench, 
     assert problems.pauses.keys() == {"a"}
 
 
+def test_what_is_in_memory_overrides_what_a_database_that_opens_late_has_stored(bench, problems):
+    problems.activate("a", DOOR)
+    problems.activate("b", DOOR)
+    bench.pause("a", 60)
+    earlier = {kind: dict(values) for kind, values in bench.disk.kinds.items()}
+    problems.clear("a", "door")
+    problems.reword("b", DOOR._replace(code="Ed"))
+    bench.pause("a", HOUR)
+    for kind, values in earlier.items():
+        bench.disk.kinds[kind].update(values)
+    problems.restore()
+    assert [problem.condition.code for problem in problems.active] == ["Ed"]
+    assert problems.pauses["a"].seconds == HOUR
+
+
 def test_problems_and_pauses_outlive_a_restart(bench, problems):
     problems.activate("a", DOOR)
     bench.acknowledge()
@@ -283,11 +318,20 @@ def test_a_restored_warning_of_the_gateway_is_muted_and_then_dropped_unless_it_i
     bench.restart()
     assert bench.problems.active == []
     bench.problems.warn("still", TEXT)
-    bench.wait(120)
+    for seconds in (60, 60, 59):  # The list is cleaned up only once a minute.
+        bench.wait(seconds)
     assert bench.kinds() == ["unmuted"]
-    bench.wait(60)
+    bench.wait(1)
     assert bench.kinds() == ["unmuted", "removed"]
     assert bench.last("/gone").reason == "removed"
+
+
+@pytest.mark.parametrize("seconds", [121, 5000])
+def test_a_restored_warning_is_dropped_at_the_first_clean_up_after_two_minutes(bench, problems, seconds):
+    problems.warn("gone", TEXT)
+    bench.restart()
+    bench.wait(seconds)
+    assert bench.kinds() == ["removed"]
 
 
 @pytest.mark.parametrize(("age", "kept"), [(WEEK, ["b/door", "a/door"]), (WEEK + 1, ["b/door"])])
@@ -320,6 +364,14 @@ def test_a_step_of_the_clock_moves_the_times_of_this_run(bench, problems):
     assert {moved.since, moved.unanswered_since, moved.ended, moved.acknowledged.time} == {START + HOUR}
     assert bench.last("b/door").is_active
     assert problems.pauses["c"].time == START + HOUR
+
+
+def test_a_step_of_the_clock_is_a_change_even_if_it_moves_only_a_pause(bench, problems):
+    bench.pause("a", 60)
+    before = problems.version
+    bench.clock_error = HOUR
+    bench.wait(0)
+    assert problems.version > before
 
 
 def test_the_version_rises_with_every_change_and_only_then(bench, problems):

@@ -207,6 +207,19 @@ def test_a_defrost_mutes_a_warning_until_its_delay_has_passed_afterwards(room):
     assert room.wait(1) == [("unmuted", "a/warm")]
 
 
+def test_the_muting_ends_at_a_late_tick_too(room):
+    room.read(air=0, defrost=True)
+    room.read(defrost=False)
+    assert room.wait(WARM_DELAY + 1) == [("unmuted", "a/warm")]
+
+
+def test_the_muting_ends_at_a_reading_that_comes_before_the_tick(room):
+    room.read(air=0, defrost=True)
+    room.read(defrost=False)
+    room.now += WARM_DELAY
+    assert room.read(air=1) == [("unmuted", "a/warm")]
+
+
 def test_a_warning_is_muted_also_while_its_test_has_no_answer(room):
     room.read(air=0)
     assert room.read(air=None, defrost=True) == [("muted", "a/warm")]
@@ -264,14 +277,13 @@ def test_following_a_device_takes_in_what_is_already_known_of_it(bench):
 
 
 @pytest.mark.parametrize(
-    ("levels", "has_ended", "had_alarms"),
-    [(["alarm"], False, True), (["alarm"], True, False), (["warning"], False, False)],
+    ("level", "has_ended", "had_alarms"),
+    [("alarm", False, True), ("alarm", True, False), ("warning", False, False)],
 )
-def test_a_device_learns_that_it_had_active_alarms(bench, levels, has_ended, had_alarms):
-    for number, level in enumerate(levels):
-        bench.problems.activate("a", Condition(f"fault_{number}", TEXT, level))
-        if has_ended:
-            bench.problems.clear("a", f"fault_{number}")
+def test_a_device_learns_that_it_had_active_alarms(bench, level, has_ended, had_alarms):
+    bench.problems.activate("a", Condition("fault", TEXT, level))
+    if has_ended:
+        bench.problems.clear("a", "fault")
     bench.rules.follow([bench.device])
     assert bench.device.had_alarms is had_alarms
 
@@ -319,14 +331,16 @@ def test_an_ignored_code_applies_as_soon_as_the_model_is_known(bench, is_read_wh
         (Condition("warm", TEXT, "warning"), True),
         (Condition("odd_core", TEXT, "warning"), False),
         (Condition("unknown_alarm", TEXT, register=20, bit=7), True),
+        (Condition("unknown_alarm", TEXT, register=20, bit=0), True),
         (Condition("unknown_alarm", TEXT, register=20, bit=1), False),
         (Condition("unknown_alarm", TEXT, register=21, bit=7), False),
     ],
 )
 def test_a_problem_that_the_controller_cannot_have_is_removed(bench, condition, is_kept):
     bench.start(lacking=["core"], unread=["trapped", "air"])
-    bench.problems.activate("a", condition)
-    bench.problems.activate("b", condition)
+    bench.problems.activate(bench.device.slug, condition)
+    bench.problems.activate("b", Condition("of_another_room", TEXT))
+    bench.problems.warn("of_the_gateway", TEXT)
     bench.changes.clear()
     bench.rules.points_changed(bench.device)
     assert bench.changes == ([] if is_kept else [("removed", f"a/{condition.name}")])
