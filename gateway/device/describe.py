@@ -1,6 +1,4 @@
-"""A controller described for programs: the `info` payload."""
-
-from typing import cast
+"""Builds the `info` payload, which describes a controller for programs."""
 
 from gateway.device.device import Device
 from gateway.device.info import DeviceInfo, IdentityInfo, PointInfo
@@ -28,13 +26,18 @@ def describe(device: Device, readings: Readings) -> DeviceInfo:
 
 
 def _point(point: Point, access: Access, readings: Readings) -> PointInfo:
-    # The cast is needed because each kind of point adds keys of its own.
-    entry = cast(PointInfo, {"name": point.name, "type": point.kind, "group": point.group} | point.details())
+    details = point.details()
     if point.code:
-        entry["code"] = point.code
+        details["code"] = point.code
     if point.group == "alarms":
-        entry["alarm"] = True
-    entry["writable"] = point.writable_at(access)
+        details["alarm"] = True
+    entry: PointInfo = {
+        "name": point.name,
+        "type": point.kind,
+        "group": point.group,
+        **details,
+        "writable": point.writable_at(access),
+    }
     if isinstance(point, Number):
         low, high = point.limits(readings.last_known)
         if low is not None:

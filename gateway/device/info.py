@@ -2,26 +2,23 @@
 
 from typing import NotRequired, TypedDict
 
+from gateway.profiles.values import PointDetails
 
-class PointInfo(TypedDict):
+
+class PointInfo(PointDetails):
+    """One point of a controller. `min` and `max` follow the parameters that they depend on."""
+
     name: str
     type: str
     group: str
     writable: bool
-    register: NotRequired[int]
-    table: NotRequired[str]
-    bit: NotRequired[int]
-    bits: NotRequired[list[int]]
-    options: NotRequired[list[str]]
-    unit: NotRequired[str]
-    step: NotRequired[float]
-    code: NotRequired[str]
-    alarm: NotRequired[bool]
     min: NotRequired[float]
     max: NotRequired[float]
 
 
 class IdentityInfo(TypedDict):
+    """The keys that say which controller this is."""
+
     name: str
     model: str | None
     product: str | None
@@ -31,4 +28,6 @@ class IdentityInfo(TypedDict):
 
 
 class DeviceInfo(IdentityInfo):
+    """The whole payload, with the points by key."""
+
     points: dict[str, PointInfo]

@@ -1,1 +1,1 @@
-"""What a controller is: one YAML file a model, and the rules to read and write its points."""
+"""The controller models: one YAML file for each, and the rules to read and write its points."""

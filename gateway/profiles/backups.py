@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import Field
 
@@ -21,18 +21,20 @@ FORMAT = 1
 
 
 class ParameterBackup(YamlSection):
+    """A backup file as it was read. Its values are checked later, against a profile."""
+
     format: Annotated[int, within(1, FORMAT)]
     model: Annotated[Line, AnyCase]
     device: str = ""
     product: str = ""
     revision: str = ""
     time: str = ""
-    parameters: dict[str, Any] = Field(min_length=1)
-    keypad_only: dict[str, Any] = Field(default_factory=dict)
+    parameters: dict[str, object] = Field(min_length=1)
+    keypad_only: dict[str, object] = Field(default_factory=dict)
 
 
 def is_restorable(point: Point) -> bool:
-    """Never the clock, a switch, or what can harm a plant."""
+    """Returns whether a restore may write the point: never the clock, a switch, or what can harm a plant."""
     return _is_setting(point) and point.access in ("operate", "configure")
 
 
@@ -41,6 +43,8 @@ def _is_setting(point: Point) -> bool:
 
 
 def render(profile: Profile, values: Mapping[str, Value], about: Mapping[str, str | None]) -> str:
+    """Returns the text of a backup file. `about` gives the lines that say which controller it is from."""
+
     def rows(points: list[Point]) -> list[str]:
         return [_row(point, values[point.key]) for point in points if point.key in values]
 
@@ -66,20 +70,23 @@ def load_backup(document: YamlDocument) -> ParameterBackup:
 
 
 def wanted_values(document: YamlDocument, backup: ParameterBackup, profile: Profile) -> dict[str, Value]:
+    """Returns the values that a restore is to write, or raises one error that lists every mistake."""
     if not profile.is_called(backup.model):
         raise Failure(f"{document.path} is of a {backup.model}, but this is a {profile.model}; nothing was written")
     restorable = {key: point for key, point in profile.points.items() if is_restorable(point)}
     wanted = {}
     complaints = []
     for name, written in backup.parameters.items():
-        found = [point.key for point in profile.find(name)]  # by key, or by the code on the display
-        key = next((key for key in found if key in restorable), found[0] if found else name)
+        found = [point.key for point in profile.find(name)]  # The name is a key, or the code on the display.
+        fallback = found[0] if found else name
+        key = next((key for key in found if key in restorable), fallback)
         try:
             if key in wanted:
                 raise BadValue(f"sets {key} a second time; keep one of the two")
+            if key in profile.points and key not in restorable:
+                raise BadValue("is never restored; delete this line")
             if key not in restorable:
-                known = "is never restored; delete this line" if key in profile.points else None
-                raise BadValue(known or f"unknown key; {suggest(key, restorable)}")
+                raise BadValue(f"unknown key; {suggest(key, restorable)}")
             wanted[key] = restorable[key].parse(_as_typed(written, restorable[key]))
         except BadValue as error:
             complaints.append(document.complaint(("parameters", name), str(error)))
@@ -89,23 +96,26 @@ def wanted_values(document: YamlDocument, backup: ParameterBackup, profile: Prof
 
 
 def _as_typed(written: object, point: Point) -> object:
-    """A file may have `no` for a switch, and `-12 °C` as `read` shows it."""
+    """Returns a value in the form that `parse` takes. A file may have `no` for a switch, or `-12 °C`."""
     if not isinstance(written, str):
         return written
     if isinstance(point, OnOrOff):
-        return written if (is_on := yes_or_no(written)) is None else is_on
+        is_on = yes_or_no(written)
+        return written if is_on is None else is_on
     # Keyboards offer look-alikes for the degree sign, and word processors for the minus.
     unit = re.escape(point.details().get("unit", "")).replace("°", "[°º˚]? ?")
-    return re.sub("^–", "-", re.sub(f"(?i){unit}$", "", written))
+    without_unit = re.sub(f"(?i){unit}$", "", written)
+    return re.sub("^–", "-", without_unit)
 
 
 def keypad_differences(backup: ParameterBackup, profile: Profile, held: Mapping[str, Value]) -> dict[str, Value]:
+    """Returns the backup's values that can be set only at the keypad, and differ from those held."""
     differences = {}
     for key in backup.keypad_only.keys() & held.keys():
         try:
             value = profile.points[key].parse(_as_typed(backup.keypad_only[key], profile.points[key]))
         except BadValue:
-            continue  # it is only a note, and never written
+            continue  # The value is only a note, and is never written.
         if value != held[key]:
             differences[key] = value
     return differences

@@ -1,4 +1,4 @@
-"""All known models: ours, and the user's own, which win over ours."""
+"""The catalog of all known models: the built-in ones, and the user's own, which override them."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache, cached_property
@@ -15,6 +15,8 @@ BUILT_IN = Path(__file__).with_name("models")
 
 
 class Catalog(Mapping[str, Profile]):
+    """The profiles by model name. Of two that claim one model or product code, the later one counts."""
+
     def __init__(self, profiles: Iterable[Profile]) -> None:
         self._models = {profile.model: profile for profile in profiles}
 
@@ -35,14 +37,23 @@ class Catalog(Mapping[str, Profile]):
         return next((p for p in reversed(self._models.values()) if product in p.header.products), None)
 
     def taken_over(self) -> list[tuple[Profile, str, Profile]]:
-        """Each of the user's profiles that answers to a built-in product code, with that code and our profile."""
-        pairs = ((ours, product) for ours in _built_in() for product in ours.header.products)
-        return [(own, code, ours) for ours, code in pairs if (own := self.for_product(code)) and own is not ours]
+        """Returns each user's profile that claims a built-in product code, with that code and the built-in one."""
+        found = []
+        for built_in in _built_in():
+            for product in built_in.header.products:
+                chosen = self.for_product(product)
+                if chosen and chosen is not built_in:
+                    found.append((chosen, product, built_in))
+        return found
 
     def find_model(self, written: str) -> str | None:
-        return written if written in self else next((p.model for p in self.values() if p.is_called(written)), None)
+        """Returns the model that a person means by this spelling, or None."""
+        if written in self:
+            return written
+        return next((p.model for p in self.values() if p.is_called(written)), None)
 
     def same_as(self, other: "Catalog") -> bool:
+        """Returns whether both catalogs were loaded from files with the same content."""
         return [p.source for p in self.values()] == [p.source for p in other.values()]
 
 
@@ -51,7 +62,8 @@ def own_profile_files(folder: Path) -> list[Path]:
         paths = sorted(path for path in folder.iterdir() if path.suffix.lower() in (".yaml", ".yml"))
     except OSError as error:
         raise BadInput(f"{folder}: cannot be listed ({error.strerror}); check its path") from None
-    return [path for path in paths if not path.name.startswith(".")]  # macOS and editors leave such shadow files
+    # Editors and macOS leave hidden files beside the real ones.
+    return [path for path in paths if not path.name.startswith(".")]
 
 
 def _load_folder(folder: Path) -> list[Profile]:
@@ -59,8 +71,11 @@ def _load_folder(folder: Path) -> list[Profile]:
     taken: dict[tuple[str, str], Path] = {}
     for path in own_profile_files(folder):
         profile = load_profile(path)
-        for key, name in (("model", profile.model), *(("products", code) for code in profile.header.products)):
-            if (first := taken.setdefault((key, name), path)) != path:
+        claims = [("model", profile.model)]
+        claims += [("products", code) for code in profile.header.products]
+        for key, name in claims:
+            first = taken.setdefault((key, name), path)
+            if first != path:
                 raise BadInput(YamlDocument(path).complaint((key,), f"'{name}' is also in {first}; change one"))
         profiles.append(profile)
     return profiles

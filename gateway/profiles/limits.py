@@ -1,4 +1,4 @@
-"""Checking several new values together, and finding an order to write them in."""
+"""Checks several new values together against their limits, and finds an order to write them in."""
 
 from collections.abc import Mapping
 
@@ -11,7 +11,7 @@ Values = Mapping[str, Value]
 
 
 def out_of_range(profile: Profile, wanted: Values, held: Values) -> dict[str, str]:
-    """A message for each wanted value that would be outside its limits once all are written."""
+    """Returns a message for each wanted value that would be outside its limits once all are written."""
     after = {**held, **wanted}
     numbers = (profile.numbers[key] for key in wanted if key in profile.numbers)
     return {p.key: _complaint(profile, p, after) for p in numbers if not p.allows(after[p.key], after)}
@@ -27,23 +27,27 @@ def _complaint(profile: Profile, point: Number, values: Values) -> str:
 
 
 def write_order(profile: Profile, wanted: Values, held: Values) -> list[str] | None:
-    """Each write is inside its own limits when its turn comes and, if it can be, pushes no other point out.
+    """Returns the keys in an order in which each write is inside its limits, or None if there is no such order.
 
-    None if there is no such order.
+    Where there is a choice, the write that pushes the fewest other points outside their limits goes first.
     """
-    now = dict(held)
-    # A switch for all channels goes before the switch of one, which would otherwise be undone.
-    waiting = sorted(wanted, key=lambda key: -len(p.bit) if isinstance(p := profile.points[key], Bit) else -1)
-    order = []
+    current = dict(held)
+
+    def bit_count(key: str) -> int:
+        point = profile.points[key]
+        return len(point.bit) if isinstance(point, Bit) else 1
 
     def fits(key: str) -> bool:
-        return key not in profile.numbers or profile.numbers[key].allows(wanted[key], now)
+        return key not in profile.numbers or profile.numbers[key].allows(wanted[key], current)
 
     def pushed_out(key: str) -> int:
-        after = {**now, key: wanted[key]}
+        after = {**current, key: wanted[key]}
         bounded = (point for point in profile.numbers.values() if key in point.bounded_by)
-        return sum(not point.allows(now.get(point.key), after) for point in bounded)
+        return sum(not point.allows(current.get(point.key), after) for point in bounded)
 
+    # A switch for all channels goes before the switch of one, which would otherwise be undone.
+    waiting = sorted(wanted, key=bit_count, reverse=True)
+    order = []
     while waiting:
         ready = [key for key in waiting if fits(key)]
         if not ready:
@@ -51,5 +55,5 @@ def write_order(profile: Profile, wanted: Values, held: Values) -> list[str] | N
         key = ready[0] if len(ready) == 1 else min(ready, key=pushed_out)
         waiting.remove(key)
         order.append(key)
-        now[key] = wanted[key]
+        current[key] = wanted[key]
     return order

@@ -1,9 +1,9 @@
-"""From a YAML file to a checked profile."""
+"""Loads a profile from its YAML file, and checks it."""
 
 import hashlib
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from gateway.errors import BadInput
@@ -22,17 +22,36 @@ from gateway.yamlfile.schema import check_format, validate
 
 MAX_POINTS = 2000
 RESERVED_KEYS = {"availability", "info", "state", "event", "set", "result", "time", "id", "alarm", "offline"}
-GATEWAY_ALARMS = ("offline", "alarms_unread", "unknown_alarm", "swapped")  # the keys of its own events
+# The gateway raises events with these keys itself.
+GATEWAY_ALARMS = ("offline", "alarms_unread", "unknown_alarm", "swapped")
 _KINDS: dict[str, type[Point]] = {
     kind.kind: kind for kind in (Number, Bit, Flag, Choice, TimeOfDay, ClockPoint, Action, Summary)
 }
 
 
 def load_profile(path: Path) -> Profile:
+    """Returns the file's profile, or raises BadInput with the line of a mistake."""
     document = YamlDocument(path)
     check_format(document, FORMAT)
     header = validate(document, Header)
-    if not 0 < sum(len(getattr(header, group)) for group in GROUP_RATES) <= MAX_POINTS:
+    points = _load_points(document, header)
+    warnings = dict(_load_rules(document, header, "warnings"))
+    checks = dict(_load_rules(document, header, "checks"))
+    for key in warnings.keys() & {*points, *RESERVED_KEYS, *GATEWAY_ALARMS}:
+        raise _mistake(document, ("warnings", key), "is also the key of a point or an event; rename the warning")
+    _check_references(document, _references(header, points), points)
+    _check_references(document, _rule_references("warnings", warnings), points)
+    _check_references(document, _rule_references("checks", checks), points)
+    _check_registers(document, header, points)
+    points["alarm"] = AnyAlarm(name="Alarm").model_copy(update={"key": "alarm"})
+    bare_header = header.model_copy(update={group: {} for group in (*GROUP_RATES, "warnings", "checks")})
+    digest = hashlib.sha256(repr(document.data).encode()).hexdigest()
+    return Profile(bare_header, points, warnings, checks, digest)
+
+
+def _load_points(document: YamlDocument, header: Header) -> dict[str, Point]:
+    count = sum(len(getattr(header, group)) for group in GROUP_RATES)
+    if not 0 < count <= MAX_POINTS:
         raise _mistake(document, (), f"must have from 1 to {MAX_POINTS} points, under {', '.join(GROUP_RATES)}")
     points: dict[str, Point] = {}
     for group in GROUP_RATES:
@@ -40,18 +59,14 @@ def load_profile(path: Path) -> Profile:
             if key in points:
                 raise _mistake(document, (group, key), f"is also under {points[key].group}; rename one")
             points[key] = _load_point(document, group, key)
-    warnings, checks = (dict(_load_rules(document, header, group)) for group in ("warnings", "checks"))
-    for key in warnings.keys() & {*points, *RESERVED_KEYS, *GATEWAY_ALARMS}:
-        raise _mistake(document, ("warnings", key), "is also the key of a point or an event; rename the warning")
-    rules = [*_rule_references("warnings", warnings), *_rule_references("checks", checks)]
-    for where, named, kinds in (*_references(header, points), *rules):
+    return points
+
+
+def _check_references(document: YamlDocument, references: Iterable[Reference], points: dict[str, Point]) -> None:
+    for where, named, kinds in references:
         if named is not None and not isinstance(points.get(named), kinds):
             fitting = [key for key, point in points.items() if isinstance(point, kinds)]
             raise _mistake(document, where, f"'{named}' is no point of the right kind; {suggest(named, fitting)}")
-    _check_registers(document, header, points)
-    points["alarm"] = AnyAlarm(name="Alarm").model_copy(update={"key": "alarm"})
-    bare = header.model_copy(update={group: {} for group in (*GROUP_RATES, "warnings", "checks")})
-    return Profile(bare, points, warnings, checks, hashlib.sha256(repr(document.data).encode()).hexdigest())
 
 
 def _mistake(document: YamlDocument, where: Where, message: str) -> BadInput:
@@ -64,15 +79,19 @@ def _check_key(document: YamlDocument, where: Where, key: str) -> None:
 
 
 def _load_rules(document: YamlDocument, header: Header, group: str) -> Iterator[tuple[str, Rule]]:
-    """A rule with `for_each` stands for several, with `$n` replaced in its key and in all its text."""
+    """Yields the rules with their keys. One with `for_each` gives several, with `$n` replaced in all its text."""
     for pattern, written in getattr(header, group).items():
         where = group, pattern
         if not isinstance(written, dict):
             raise _mistake(document, where, "must hold keys with values, like name and point")
-        each = written.get("for_each") or ""
-        for text in each[:MAX_POINTS] if isinstance(each, list) else [each]:
-            _check_key(document, where, key := pattern.replace("$n", str(text)))
-            data = json.loads(json.dumps(written).replace("$n", json.dumps(str(text))[1:-1]))
+        for_each = written.get("for_each") or ""
+        substitutes = for_each[:MAX_POINTS] if isinstance(for_each, list) else [for_each]
+        for substitute in map(str, substitutes):
+            key = pattern.replace("$n", substitute)
+            _check_key(document, where, key)
+            # One replacement in the rule's JSON reaches every text in it, however deep.
+            escaped = json.dumps(substitute)[1:-1]
+            data = json.loads(json.dumps(written).replace("$n", escaped))
             yield key, validate(document, Rule, where, data=data).model_copy(update={"key": key})
 
 
@@ -85,16 +104,26 @@ def _rule_references(group: str, rules: dict[str, Rule]) -> Iterator[Reference]:
         yield from (((group, key), other, ON_OR_OFF) for other in rule.or_when + rule.needs + rule.unless)
 
 
+def _kind_of(written: object) -> str:
+    """Returns a point's `type`, or else the kind that its other keys imply."""
+    fields = written if isinstance(written, dict) else {}
+    if fields.get("type"):
+        return str(fields["type"]).lower()
+    if "bit" in fields:
+        return "bit"
+    if "options" in fields:
+        return "choice"
+    if str(fields.get("table")).lower() in ("coil", "discrete"):
+        return "flag"
+    return "number"
+
+
 def _load_point(document: YamlDocument, group: Group, key: str) -> Point:
     where = group, key
     _check_key(document, where, key)
     if key in RESERVED_KEYS:
         raise _mistake(document, where, "the gateway uses this word itself; choose another key")
-    written = document.data[group][key]
-    fields = written if isinstance(written, dict) else {}
-    is_one_bit = str(fields.get("table")).lower() in ("coil", "discrete")
-    implied = "bit" if "bit" in fields else "choice" if "options" in fields else "flag" if is_one_bit else "number"
-    kind = str(fields.get("type") or implied).lower()
+    kind = _kind_of(document.data[group][key])
     if kind not in _KINDS:
         raise _mistake(document, (*where, "type"), f"unknown type; {suggest(kind, _KINDS)}")
     point = validate(document, _KINDS[kind], where).model_copy(update={"key": key, "group": group})
@@ -111,7 +140,7 @@ def _load_point(document: YamlDocument, group: Group, key: str) -> Point:
 
 
 def _references(header: Header, points: dict[str, Point]) -> Iterator[Reference]:
-    """Every place that names a point, and the kinds that fit there."""
+    """Yields every place outside the rules that names a point, with the kinds of point that fit there."""
     for key, point in points.items():
         at = point.group, key
         yield (*at, "part_of"), point.part_of, Point
@@ -127,11 +156,13 @@ def _references(header: Header, points: dict[str, Point]) -> Iterator[Reference]
             yield (*at, "set_while"), point.set_while, ON_OR_OFF
     yield from ((("headline",), key, Point) for key in header.headline)
     yield from ((("defrost",), key, ON_OR_OFF) for key in header.defrost)
-    yield from header.thermostat.references() if header.thermostat else ()
+    if header.thermostat:
+        yield from header.thermostat.references()
     yield from header.simulation.references()
 
 
 def _check_registers(document: YamlDocument, header: Header, points: dict[str, Point]) -> None:
+    """Raises BadInput if a point does not fit one read, or if two points claim the same bit."""
     owners: dict[tuple[int, int], Point] = {}
     for point in points.values():
         where = point.group, point.key
@@ -142,8 +173,9 @@ def _check_registers(document: YamlDocument, header: Header, points: dict[str, P
             raise _mistake(document, where, "runs past register 65535; correct the register")
         if isinstance(point, Bit) and len(point.bit) > 1:
             continue
+        bits = point.bit if isinstance(point, Bit) else range(16)
         for register in registers:
-            for bit in point.bit if isinstance(point, Bit) else range(16):
+            for bit in bits:
                 other = owners.setdefault((register, bit), point)
                 if other is not point and not (point.conditions and other.conditions):
                     message = f"uses {spell_location(register)} where '{other.key}' does; correct the register or bit"

@@ -1,4 +1,4 @@
-"""A profile's names and values as texts, which a `Reader` words with the catalog's vocabulary."""
+"""A profile's names and values as texts, which a `Translator` puts into words with the catalog's vocabulary."""
 
 from collections.abc import Iterable, Mapping
 
@@ -13,7 +13,7 @@ from gateway.translation.translator import Vocabulary, spell_choice
 
 
 def title_text(profile: Profile, names: Mapping[str, str], key: str) -> Text:
-    """Of a point, a warning or a check. `names` are the device's own, from its config."""
+    """Returns the title of a point, a warning or a check. `names` are the device's own, from its config."""
     if key in names:
         return common.VERBATIM(words=names[key])
     rule = profile.warnings.get(key) or profile.checks.get(key)
@@ -24,6 +24,7 @@ def title_text(profile: Profile, names: Mapping[str, str], key: str) -> Text:
 
 
 def value_text(point: Point, value: Value) -> Text:
+    """Returns a point's value as people read it, with its unit."""
     if value is None:
         return common.NO_READING()
     if isinstance(point, Number):
@@ -39,7 +40,7 @@ def value_text(point: Point, value: Value) -> Text:
 
 
 def vocabulary_of(profiles: Iterable[Profile], *, as_in_manual: bool = False) -> Vocabulary:
-    """In the owner's words, or with the names of the protocol manual, which events use."""
+    """Returns the profiles' names: the owner's, or with `as_in_manual` the protocol manual's, which events use."""
     english: dict[str, str] = {}
     translations: dict[str, dict[str, str]] = {}
     for profile in profiles:

@@ -6,18 +6,18 @@ import struct
 from collections.abc import Mapping
 from decimal import Decimal
 from functools import cached_property
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import PlainValidator, model_validator
 
 from gateway.notation import quote
 from gateway.profiles.point import RegisterPoint, Words
-from gateway.profiles.values import BadValue, Value, as_number, as_text, spell
+from gateway.profiles.values import BadValue, PointDetails, Value, as_number, as_text, spell
 from gateway.yamlfile.schema import AnyCase, Line, SchemaError, within
 
-# What a 32-bit float makes of a two-digit value, with room to spare.
+# A 32-bit float changes a two-digit value by well under this much.
 _FLOAT_NOISE = 2e-5
-_LARGEST = 1e12  # of a limit, a command's value, or a float that is a reading
+_LARGEST = 1e12  # No limit, no command's value and no float that is a reading is larger.
 # Controllers give this word for a value that they do not have yet.
 NO_VALUE_WORD = 0x8000
 # A `max` under this share of a type's highest number is far from it. A value that is just over its range is a reading.
@@ -34,15 +34,17 @@ class Limit(NamedTuple):
     key: str | None = None
 
     def value(self, values: Mapping[str, Value]) -> float | None:
+        """Returns the limit as a number, or None while the point that it names has no reading."""
         base = values.get(self.key) if self.key else 0
         return base + self.offset if isinstance(base, int | float) else None
 
 
-def _limit(written: Any) -> Limit:
+def _limit(written: object) -> Limit:
     if (number := as_number(written)) is not None and abs(number) < _LARGEST:
         return Limit(number)
     if match := _NAMED_LIMIT.fullmatch(as_text(written)):
-        return Limit(float(match[2] + match[3]) if match[2] else 0, match[1])
+        key, sign, amount = match.groups()
+        return Limit(float(sign + amount) if sign else 0, key)
     raise ValueError("must be a number, a key, or a key plus or minus a number, like 'setpoint_max - 1'")
 
 
@@ -54,6 +56,8 @@ def _decimals_of(number: float) -> int:
 
 
 class Number(RegisterPoint):
+    """A point whose registers hold a whole number or a float, with a scale and an offset."""
+
     kind = "number"
 
     unit: Line | None = None
@@ -114,19 +118,20 @@ class Number(RegisterPoint):
 
     @cached_property
     def step(self) -> float:
-        """The smallest difference between two of its values."""
+        """Returns the smallest difference between two of the point's values."""
         return float(f"1e-{self.precision}") if self._is_float else self.scale
 
     @cached_property
     def origin(self) -> float:
-        """The value from which its steps are counted."""
+        """Returns the value from which the point's steps are counted."""
         return 0 if self._is_float else self.offset
 
     @cached_property
     def _step_range(self) -> tuple[int, int]:
+        """Returns the lowest and the highest number of steps that the registers can hold."""
         if self._is_float:
             return -round(_LARGEST / self.step), round(_LARGEST / self.step)
-        span = 1 << 8 * self._layout.size
+        span = 1 << (8 * self._layout.size)
         return (-span // 2, span // 2 - 1) if self.signed else (0, span - 1)
 
     @property
@@ -137,23 +142,26 @@ class Number(RegisterPoint):
         return round((value - self.origin) / self.step, 6)
 
     def at_step(self, steps: int) -> int | float:
+        """Returns the value that lies so many steps from the origin."""
         if self.decimals:
             return round(steps * self.step + self.origin, self.decimals)
-        return steps * round(self.step) + round(self.origin)  # exact, also beyond the 53 bits of a float
+        # Whole numbers keep this exact, also beyond the 53 bits of a float.
+        return steps * round(self.step) + round(self.origin)
 
     def decode(self, words: Words) -> Value:
-        (raw,) = self._layout.unpack(b"".join([words[register].to_bytes(2) for register in self._high_word_first]))
+        data = b"".join([words[register].to_bytes(2) for register in self._high_word_first])
+        (raw,) = self._layout.unpack(data)
         if self._is_float:
-            if not abs(raw) < _LARGEST:  # NaN fails this too
+            if not abs(raw) < _LARGEST:  # NaN fails this too.
                 return None
             raw = round((raw * self.scale + self.offset) / self.step)
         value = self.at_step(raw)
-        lowest, highest = self._believable
+        lowest, highest = self._plausible_range
         return value if lowest <= value <= highest and raw not in self._no_value_marks else None
 
     @cached_property
-    def _believable(self) -> tuple[float, float]:
-        """Beyond these two, the probe is broken."""
+    def _plausible_range(self) -> tuple[float, float]:
+        """Returns the lowest and the highest plausible value. Beyond these, the probe is broken."""
         lowest = -math.inf if self.difference else _ABSOLUTE_ZERO.get(self.unit or "", -math.inf)
         if self.broken_below is not None:
             lowest = max(lowest, self.broken_below)
@@ -161,12 +169,16 @@ class Number(RegisterPoint):
 
     @cached_property
     def _no_value_marks(self) -> tuple[int, ...]:
-        """Devices give 0x80…00, 0x7F…FF or 0xFF…FF for "no value". Within the profile's range, these are readings."""
+        """Returns the raw numbers that mean "no value".
+
+        Devices give 0x80…00, 0x7F…FF or 0xFF…FF for that. Within the profile's range, these are readings.
+        """
         if self._is_float:
             return ()
-        middle = 1 << 8 * self._layout.size - 1
+        middle = 1 << (8 * self._layout.size - 1)
         marks = []
-        if self.signed and not (self.min and not self.min.key and self._in_steps(self.min.offset) <= -middle):
+        is_lowest_in_range = self.min and not self.min.key and self._in_steps(self.min.offset) <= -middle
+        if self.signed and not is_lowest_in_range:
             marks.append(-middle)
         if self.max:
             top = 0 if self.max.key else self._in_steps(self.max.offset)
@@ -193,15 +205,21 @@ class Number(RegisterPoint):
         assert isinstance(value, int | float)
         raw = (value - self.offset) / self.scale
         size = self._layout.size
-        data = self._layout.pack(raw) if self._is_float else (round(raw) % (1 << 8 * size)).to_bytes(size)
-        return sorted(zip(self._high_word_first, struct.unpack(f">{size // 2}H", data), strict=True))
+        if self._is_float:
+            data = self._layout.pack(raw)
+        else:
+            twos_complement = round(raw) % (1 << (8 * size))
+            data = twos_complement.to_bytes(size)
+        words = struct.unpack(f">{size // 2}H", data)
+        return sorted(zip(self._high_word_first, words, strict=True))
 
     def writes(self, value: Value) -> list[tuple[int, tuple[int, ...]]]:
         return [(self.address, tuple(word for _, word in self.encode(value)))]
 
     def limits(self, values: Mapping[str, Value]) -> tuple[int | float | None, int | float | None]:
-        """The lowest and the highest value allowed now. None where there is no limit, or it is not known."""
-        low, high = (limit.value(values) if limit else None for limit in (self.min, self.max))
+        """Returns the lowest and the highest value allowed. Each is None if there is no such limit, or it is unknown."""
+        low = self.min.value(values) if self.min else None
+        high = self.max.value(values) if self.max else None
         floor, ceiling = self._step_range
         return (
             None if low is None else self.at_step(max(floor, math.ceil(self._in_steps(low)))),
@@ -209,6 +227,7 @@ class Number(RegisterPoint):
         )
 
     def allows(self, value: Value, values: Mapping[str, Value]) -> bool:
+        """Returns whether the value is inside the limits. An unknown limit allows nothing."""
         low, high = self.limits(values)
         return isinstance(value, int | float) and low is not None and high is not None and low <= value <= high
 
@@ -218,6 +237,9 @@ class Number(RegisterPoint):
     def label(self, value: Value) -> str:
         return f"{self.text(value)} {self.unit}" if self.unit and value is not None else super().label(value)
 
-    def details(self) -> dict[str, Any]:
-        step = round(self.step, self.decimals) if self.decimals else round(self.step)
-        return super().details() | ({"unit": self.unit} if self.unit else {}) | {"step": step}
+    def details(self) -> PointDetails:
+        details = super().details()
+        if self.unit:
+            details["unit"] = self.unit
+        details["step"] = round(self.step, self.decimals) if self.decimals else round(self.step)
+        return details

@@ -1,16 +1,16 @@
-"""What all points have in common. The kinds are in `numbers`, `states` and `times`."""
+"""The base classes of all points. The kinds of point are in `numbers`, `states` and `times`."""
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Literal, Self, get_args
+from typing import Annotated, ClassVar, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from gateway.modbus_tables import Table, locate
-from gateway.profiles.values import BadValue, Value, spell
+from gateway.profiles.values import BadValue, PointDetails, Value, spell
 from gateway.yamlfile.schema import AnyCase, Line, OneOrMore, SchemaError, YamlSection, within
 
-Words = Mapping[int, int]
+Words = Mapping[int, int]  # This maps each register's location to its 16-bit content.
 Access = Literal["read_only", "operate", "configure", "service"]
 Rate = Literal["alarms", "measurements", "settings"]
 Group = Literal["measurements", "setpoints", "switches", "status", "alarms", "parameters"]
@@ -27,7 +27,7 @@ GROUP_RATES: dict[Group, Rate] = {
 }
 
 
-def _hex_too(value: Any) -> Any:
+def _parse_hex(value: object) -> object:
     if isinstance(value, str) and value.lower().startswith("0x"):
         try:
             return int(value, 16)
@@ -36,14 +36,16 @@ def _hex_too(value: Any) -> Any:
     return value
 
 
-Word = Annotated[int, BeforeValidator(_hex_too), within(0, 65535)]
+Word = Annotated[int, BeforeValidator(_parse_hex), within(0, 65535)]
 Keys = Annotated[tuple[str, ...], OneOrMore]
 
 
 class Point(YamlSection):
+    """One value of a controller, as its profile declares it. Each kind of point is a subclass."""
+
     kind: ClassVar[str]
 
-    # These two come from where the point stands in its file.
+    # The key and the group come from the point's position in its file.
     key: str = Field("", exclude=True)
     group: Group = Field("status", exclude=True)
 
@@ -60,13 +62,13 @@ class Point(YamlSection):
     always_write: bool = False
     example: str | None = None
     note: Line | None = None
-    fix: Line = ""  # of an alarm: what the owner should do
-    emergency: bool = False  # of an alarm: a person is in danger
+    fix: Line = ""  # An alarm's fix says what the owner should do.
+    emergency: bool = False  # Such an alarm means that a person is in danger.
     device_class: Annotated[Line, AnyCase] | None = None
 
     @property
     def title(self) -> str:
-        """Its name in the owner's words."""
+        """Returns the name that the owner sees."""
         return self.shown_as or self.name
 
     @property
@@ -75,50 +77,55 @@ class Point(YamlSection):
 
     @cached_property
     def registers(self) -> tuple[int, ...]:
-        """The locations that hold it, in any of the four tables."""
+        """Returns the locations that hold the point, in any of the four tables."""
         return ()
 
     @property
     def conditions(self) -> tuple[str, ...]:
-        """The keys that decide whether this point has a value at all."""
+        """Returns the keys that decide whether this point has a value at all."""
         return self.needs + self.unless
 
     @property
     def bounded_by(self) -> tuple[str, ...]:
-        """The keys that this point's limits name."""
+        """Returns the keys that this point's limits name."""
         return ()
 
     def writable_at(self, access: Access) -> bool:
+        """Returns whether a device with this level of access may write the point."""
         return 0 < ACCESS_LEVELS.index(self.access) <= ACCESS_LEVELS.index(access)
 
     def decode(self, words: Words) -> Value:
+        """Returns the value that the words hold, or None if they hold no reading."""
         raise NotImplementedError
 
     def parse(self, sent: object) -> Value:
-        """The value that a command asks for, exactly as `decode` would give it."""
+        """Returns the value that a command asks for, exactly as `decode` would give it."""
         raise BadValue("cannot be set")
 
     def encode(self, value: Value) -> list[tuple[int, int]]:
-        """The words that set a parsed value, each with its register, in order."""
+        """Returns the words that set a parsed value, each with its register, in order."""
         raise NotImplementedError
 
     def writes(self, value: Value) -> list[tuple[int, tuple[int, ...]]]:
-        """The same, grouped into requests: each has its first register and its words."""
+        """Returns the words of `encode` grouped into requests: each has its first register and its words."""
         return [(register, (word,)) for register, word in self.encode(value)]
 
     def text(self, value: Value) -> str:
+        """Returns the value as it is published on the point's topic."""
         return spell(value)
 
     def label(self, value: Value) -> str:
-        """For people: with its unit."""
+        """Returns the value for people to read, with its unit."""
         return "no reading" if value is None else self.text(value)
 
-    def details(self) -> dict[str, Any]:
-        """What `info` says of this kind of point."""
+    def details(self) -> PointDetails:
+        """Returns what the `info` payload says of this kind of point."""
         return {}
 
 
 class RegisterPoint(Point):
+    """A point that begins at one numbered register of one table."""
+
     number: Word = Field(alias="register")
     table: Annotated[Table, AnyCase] = "holding"
 
@@ -132,14 +139,18 @@ class RegisterPoint(Point):
 
     @cached_property
     def address(self) -> int:
+        """Returns the location of the first register, which tells the table as well as the number."""
         return locate(self.table, self.number)
 
     @cached_property
     def registers(self) -> tuple[int, ...]:
         return (self.address,)
 
-    def details(self) -> dict[str, Any]:
-        return {"register": self.number} | ({} if self.table == "holding" else {"table": self.table})
+    def details(self) -> PointDetails:
+        details: PointDetails = {"register": self.number}
+        if self.table != "holding":
+            details["table"] = self.table
+        return details
 
 
 def signed_word(word: int) -> int:

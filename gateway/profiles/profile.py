@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import AfterValidator, Field, PlainValidator
 
@@ -29,8 +29,12 @@ def _model_name(name: str) -> str:
     return name
 
 
-def parse_bit(written: Any) -> tuple[int, int]:
-    """`1282.3` is bit 3 of register 1282."""
+def _letters_and_digits(text: str) -> str:
+    return "".join(filter(str.isalnum, text.lower()))
+
+
+def parse_bit(written: object) -> tuple[int, int]:
+    """Returns the register and the bit: `1282.3` is bit 3 of register 1282."""
     match = re.fullmatch(r"([0-9]{1,5})\.(1[0-5]|[0-9])", str(written).strip())
     if not match:
         raise ValueError("must be a register, a dot and a bit from 0 to 15, like 1282.3")
@@ -47,7 +51,7 @@ class Header(YamlSection):
     vendor: Line = "PEGO"
     products: tuple[Line, ...] = ()
     block_limit: Annotated[int, within(1, 125)] = 10
-    pause: Annotated[Duration, lasting(0, 1)] = 0  # the silence that it needs before a request
+    pause: Annotated[Duration, lasting(0, 1)] = 0  # The controller needs this much silence before a request.
     write_multiple: bool = False
     spare_registers: tuple[Word, ...] = ()
     spare_input_registers: tuple[Word, ...] = ()
@@ -57,24 +61,27 @@ class Header(YamlSection):
     notes: tuple[Line, ...] = ()
     thermostat: Thermostat | None = None
     simulation: Simulation = Simulation()
-    measurements: dict[str, Any] = Field(default_factory=dict)
-    setpoints: dict[str, Any] = Field(default_factory=dict)
-    switches: dict[str, Any] = Field(default_factory=dict)
-    status: dict[str, Any] = Field(default_factory=dict)
-    alarms: dict[str, Any] = Field(default_factory=dict)
-    parameters: dict[str, Any] = Field(default_factory=dict)
-    warnings: dict[str, Any] = Field(default_factory=dict)
-    checks: dict[str, Any] = Field(default_factory=dict)
-    translations: dict[str, dict[str, Line]] = Field(default_factory=dict)  # by language, then by English
+    measurements: dict[str, object] = Field(default_factory=dict)
+    setpoints: dict[str, object] = Field(default_factory=dict)
+    switches: dict[str, object] = Field(default_factory=dict)
+    status: dict[str, object] = Field(default_factory=dict)
+    alarms: dict[str, object] = Field(default_factory=dict)
+    parameters: dict[str, object] = Field(default_factory=dict)
+    warnings: dict[str, object] = Field(default_factory=dict)
+    checks: dict[str, object] = Field(default_factory=dict)
+    # The translations are keyed by language, and then by their English.
+    translations: dict[str, dict[str, Line]] = Field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
+    """A checked model. `header` has all of its file but the points and the rules."""
+
     header: Header
     points: Mapping[str, Point]
     warnings: Mapping[str, Rule]
     checks: Mapping[str, Rule]
-    source: str  # a digest of the file's content, to tell on a reload whether it changed
+    source: str  # This digest of the file's content tells a reload whether the file has changed.
 
     @property
     def model(self) -> str:
@@ -82,7 +89,7 @@ class Profile:
 
     @cached_property
     def rates(self) -> dict[int, frozenset[Rate]]:
-        """Every register that the controller has, with the rates at which its points want it read."""
+        """Returns every register that the controller has, with the rates at which its points want it read."""
         spare = [*self.header.spare_registers, *(locate("input", n) for n in self.header.spare_input_registers)]
         rates: dict[int, frozenset[Rate]] = dict.fromkeys(spare, frozenset())
         for point in self.points.values():
@@ -92,7 +99,7 @@ class Profile:
 
     @cached_property
     def dependent_points(self) -> dict[int, list[Point]]:
-        """The points to decode again when a register changes."""
+        """Returns for each register the points to decode again when it changes."""
         dependents: dict[int, list[Point]] = {register: [] for register in self.rates}
         for point in self.points.values():
             for register in self.sources(point):
@@ -101,29 +108,32 @@ class Profile:
 
     @cached_property
     def fast_bit_words(self) -> frozenset[int]:
-        """The registers that are polled as alarms, and hold nothing but bits."""
+        """Returns the registers that are polled as alarms, and hold nothing but bits."""
         others = (p for p in self.points.values() if p.kind not in ("bit", "flag") or p.rate != "alarms")
         return frozenset(self.rates.keys() - {register for point in others for register in point.registers})
 
     @cached_property
     def needed(self) -> frozenset[int]:
+        """Returns the registers that hold a point, which leaves out the spare ones."""
         return frozenset(register for register, rates in self.rates.items() if rates)
 
     @cached_property
     def vital(self) -> frozenset[int]:
-        """The registers behind alarms and measurements: a controller is not online before they are read."""
+        """Returns the registers behind alarms and measurements. A controller is not online before they are read."""
         urgent = (point for point in self.points.values() if point.rate != RATES[-1])
         return frozenset(register for point in urgent for register in self.sources(point))
 
     @cached_property
     def spans(self) -> dict[int, range]:
-        """For each register, those that must come in the same read, because they hold one value."""
+        """Returns for each register those that must come in the same read, because they hold one value."""
         spans = {register: range(register, register + 1) for register in self.rates}
         for point in self.points.values():
             if len(point.registers) > 1:
                 whole = range(min(point.registers), max(point.registers) + 1)
-                spans |= dict.fromkeys(point.registers, whole if spans.keys() >= set(whole) else range(0))
-        return {register: span or range(register, register + 1) for register, span in spans.items()}
+                has_no_hole = spans.keys() >= set(whole)
+                for register in point.registers:
+                    spans[register] = whole if has_no_hole else range(register, register + 1)
+        return spans
 
     @cached_property
     def summaries(self) -> list[Summary]:
@@ -131,8 +141,8 @@ class Profile:
 
     @cached_property
     def alarm_words(self) -> dict[int, int]:
-        """The registers that hold alarms, each with the mask of the bits that the profile says nothing about."""
-        words = {point.registers[0]: 0xFFFF * isinstance(point, Bit) for point in self.alarms.values()}
+        """Returns the registers that hold alarms, each with the mask of the bits that the profile does not name."""
+        words = {point.registers[0]: 0xFFFF if isinstance(point, Bit) else 0 for point in self.alarms.values()}
         for point in self.points.values():
             for register in words.keys() & point.registers:
                 words[register] &= ~point.mask if isinstance(point, Bit) else 0
@@ -143,12 +153,13 @@ class Profile:
 
     @cached_property
     def settings(self) -> list[Point]:
-        """The points that change only when somebody sets them."""
+        """Returns the points that change only when somebody sets them."""
         points = (point for point in self.points.values() if point.group in ("setpoints", "parameters"))
         return [p for p in points if p.registers and not (isinstance(p, ClockPoint | Action) or p.always_write)]
 
     @cached_property
     def headline(self) -> tuple[str, ...]:
+        """Returns the keys that sum a controller up. By default these are all its measurements."""
         return self.header.headline or tuple(key for key, p in self.points.items() if p.group == "measurements")
 
     @cached_property
@@ -161,20 +172,22 @@ class Profile:
 
     @cached_property
     def guarded(self) -> list[Number]:
-        """The measurements that have alarm limits."""
+        """Returns the measurements that have alarm limits."""
         return [point for point in self.numbers.values() if point.alarm_limits]
 
     @cached_property
     def standby(self) -> tuple[str, ...]:
-        """The keys that are on in stand-by: the switch, and what the thermostat's activity takes for it."""
+        """Returns the keys that are on in stand-by: the switch, and those that the activity shows as stand-by."""
         roles = self.header.thermostat
-        activity = self.points.get(roles.activity or "") if roles else None
+        if not roles:
+            return ()
+        activity = self.points.get(roles.activity or "")
         labels = activity.first_of if isinstance(activity, Summary) else {}
-        return (roles.standby, *(key for key, label in labels.items() if label == "standby")) if roles else ()
+        return roles.standby, *(key for key, label in labels.items() if label == "standby")
 
     @cached_property
     def activities(self) -> dict[str, tuple[str, ...]]:
-        """Those of compressor, defrost, door and standby that the model shows, each with the keys that are then on."""
+        """Returns those of compressor, defrost, door and standby that the model shows, each with its keys."""
         roles = self.header.thermostat
         single = {"compressor": roles.compressor, "door": roles.door} if roles else {}
         found: dict[str, tuple[str, ...]] = {name: (key,) for name, key in single.items() if key}
@@ -182,23 +195,23 @@ class Profile:
         return {name: keys for name, keys in found.items() if keys}
 
     def alarm_range(self, point: Number, values: Mapping[str, Value]) -> tuple[float | None, float | None]:
-        """A single limit is the high one, unless its key says "low"."""
-        limits = [value if isinstance(value := values.get(key), int | float) else None for key in point.alarm_limits]
+        """Returns the low and the high alarm limit. A single limit is the high one, unless its key says "low"."""
+        held = [values.get(key) for key in point.alarm_limits]
+        limits = [value if isinstance(value, int | float) else None for value in held]
         if len(limits) == 1:
             return (limits[0], None) if "low" in point.alarm_limits[0].split("_") else (None, limits[0])
         known = [limit for limit in limits if limit is not None]
         return (min(known), max(known)) if len(known) > 1 else (None, None)
 
     def is_called(self, written: str) -> bool:
-        """By its model or its name, as people type them: `PEGO ECP 202 Expert` is the ecp202."""
-        typed, vendor, *names = (
-            "".join(filter(str.isalnum, text.lower()))
-            for text in (written, self.header.vendor, self.model, self.header.name)
-        )
+        """Returns whether a person means this model, by its id or its name: `PEGO ECP 202 Expert` is the ecp202."""
+        typed = _letters_and_digits(written)
+        vendor = _letters_and_digits(self.header.vendor)
+        names = _letters_and_digits(self.model), _letters_and_digits(self.header.name)
         return typed in names or typed.removeprefix(vendor) in names
 
     def bits_of_alarm_word(self, number: int) -> dict[int, str | None]:
-        """Each bit that counts as an alarm, with its key if it has one."""
+        """Returns each bit that counts as an alarm, with its key if it has one."""
         bits: dict[int, str | None] = {}
         for location in self.alarm_words.keys() & {number, locate("input", number)}:
             bits |= {bit: None for bit in range(16) if self.alarm_words[location] >> bit & 1}
@@ -207,7 +220,7 @@ class Profile:
         return bits
 
     def ignored(self, written: Iterable[str]) -> frozenset[str]:
-        """A device's `ignore` list as keys. An unnamed bit stays like "1282.3"."""
+        """Returns a device's `ignore` list as keys. An unnamed bit stays like "1282.3"."""
         keys = set()
         for name in written:
             keys |= {name.lower(), *(point.key for point in self.find(name))}
@@ -217,7 +230,7 @@ class Profile:
         return frozenset(keys)
 
     def with_names(self, names: Mapping[str, str]) -> "Profile":
-        """A copy for one device. What is part of a renamed point, like a channel's alarms, takes its name too."""
+        """Returns a copy with one device's names. A part of a renamed point, like a channel's alarm, follows it."""
 
         def name_of(key: str, usual: str) -> str:
             whole = key if key in names else self.points[key].part_of
@@ -241,19 +254,20 @@ class Profile:
         return replace(self, points=points, warnings=rules(self.warnings), checks=rules(self.checks))
 
     def measurement_for(self, key: str | None) -> Number | None:
-        """The measurement that a person wants to see beside a message about a point, or about the whole device."""
+        """Returns the measurement to show beside a message about a point, or about the whole device."""
         point = self.points.get(key or "")
         candidates: tuple[str | None, ...] = (key, point.part_of) if point else ()
-        if not any(other.part_of for other in self.points.values()):  # a logger has no temperature of its own
+        if not any(other.part_of for other in self.points.values()):  # A logger has no temperature of its own.
             candidates += self.headline[:1]
         numbers = (self.numbers.get(candidate or "") for candidate in candidates)
         return next((number for number in numbers if number and number.group == "measurements"), None)
 
     def sources(self, point: Point) -> set[int]:
+        """Returns the registers that a point's value depends on: its own, and those of its conditions."""
         return set(point.registers).union(*(self.points[key].registers for key in point.conditions))
 
     def find(self, name: str) -> list[Point]:
-        """By key, or by the code on the display. Some codes stand for two points."""
+        """Returns the points with this key, or with this code on the display. Some codes mean two points."""
         wanted = name.strip().lower()
         if wanted in self.points:
             return [self.points[wanted]]
@@ -261,16 +275,17 @@ class Profile:
         return [point for point in coded if point.code == name.strip()] or coded
 
     def excluded(self, values: Mapping[str, Value]) -> set[str]:
-        """The points that a parameter has switched off, like a logger's unused channels."""
+        """Returns the keys of the points that a parameter has switched off, like a logger's unused channels."""
 
-        def off(point: Point, key: str) -> bool:
-            return self.points[key].group == "parameters" and values.get(key) is (key in point.unless)
+        def is_switched_off_by(point: Point, key: str) -> bool:
+            excluding_value = key in point.unless  # `unless` excludes a point while on, and `needs` while off.
+            return self.points[key].group == "parameters" and values.get(key) is excluding_value
 
-        gone = {p.key for p in self.points.values() if any(off(p, key) for key in p.conditions)}
+        gone = {p.key for p in self.points.values() if any(is_switched_off_by(p, key) for key in p.conditions)}
         return gone | {p.key for p in self.points.values() if p.part_of in gone}
 
     def measurement_of(self, setpoint: Number) -> str:
-        """The key of what a setpoint is the target for: the first measurement of its kind, if any."""
+        """Returns the key of the first measurement of the setpoint's kind, or "" if there is none."""
         measurements = (point for point in self.numbers.values() if point.group == "measurements")
         kind = setpoint.unit, setpoint.difference, setpoint.humidity
         return next((p.key for p in measurements if (p.unit, p.difference, p.humidity) == kind), "")
@@ -282,7 +297,8 @@ class Profile:
         )
 
     def spell_limit(self, limit: Limit) -> str:
-        """`HSE-1`, as the manuals name it."""
+        """Returns a limit as the manuals write it, like `HSE-1`."""
         if limit.key is None:
             return f"{limit.offset:g}"
-        return (self.points[limit.key].code or limit.key) + (f"{limit.offset:+g}" if limit.offset else "")
+        name = self.points[limit.key].code or limit.key
+        return f"{name}{limit.offset:+g}" if limit.offset else name

@@ -25,14 +25,14 @@ def page(profile: Profile) -> str:
     return "\n".join(_lines(profile, profile in load_catalog().values())) + "\n"
 
 
-def _lines(profile: Profile, is_ours: bool) -> Iterator[str]:
+def _lines(profile: Profile, is_built_in: bool) -> Iterator[str]:
     header = profile.header
     yield f"# {header.name}\n"
     yield "<!-- Generated from the profile by: python -m gateway.profiles.reference docs/models -->\n"
     products = ", ".join(f"`{product}`" for product in header.products)
     about = f"Model `{header.model}`, product code {products or 'none'}, {len(profile.rates)} registers."
     yield f"{header.description}. {about}" if header.description else about
-    yield "Tested against the simulator and the protocol manual, not on hardware.\n" if is_ours else ""
+    yield "Tested against the simulator and the protocol manual, not on hardware.\n" if is_built_in else ""
     if header.pause:
         yield f"- It needs {header.pause * 1000:g} ms of silence on the line before each request."
     yield from (f"- {note}" for note in header.notes)
@@ -43,16 +43,18 @@ def _lines(profile: Profile, is_ours: bool) -> Iterator[str]:
             yield from (_row(profile, point) for point in points)
     yield from _rules(profile)
     yield "\n## Reads\n\n| First register | Count | Rate |\n|---|---|---|"
-    yield from (f"| {_place(block.start)} | {block.length} | {block.rate} |" for block in plan_profile(profile))
+    yield from (
+        f"| {_spell_register(block.start)} | {block.length} | {block.rate} |" for block in plan_profile(profile)
+    )
 
 
-def _place(location: int) -> str:
+def _spell_register(location: int) -> str:
     table, number = table_and_number(location)
     return str(number) if table == "holding" else f"{table} {number}"
 
 
 def _row(profile: Profile, point: Point) -> str:
-    register = ", ".join(map(_place, sorted(point.registers)))
+    register = ", ".join(map(_spell_register, sorted(point.registers)))
     if isinstance(point, Bit):
         register += f" bit {', '.join(map(str, point.bit))}"
     notes = [point.note] + [f"Needs `{key}`." for key in point.needs]
@@ -69,7 +71,8 @@ def _row(profile: Profile, point: Point) -> str:
 def _values(profile: Profile, point: Point) -> str:
     if isinstance(point, Number):
         span = " to ".join(profile.spell_limit(limit) for limit in (point.min, point.max) if limit)
-        return f"{span} {point.unit or ''}".strip() + (f", step {point.step:g}" if point.step != 1 else "")
+        step = f", step {point.step:g}" if point.step != 1 else ""
+        return f"{span} {point.unit or ''}".strip() + step
     options = ", ".join(f"`{option}`" for option in point.details().get("options", ()))
     return options or _SHAPES.get(point.kind, "`ON`, `OFF`")
 
@@ -91,7 +94,9 @@ def _main(argument: Path) -> None:
 
 
 if __name__ == "__main__":
+    if len(sys.argv) < 2:
+        sys.exit(__doc__)
     try:
-        _main(Path(*sys.argv[1:2] or sys.exit(__doc__)))
+        _main(Path(sys.argv[1]))
     except (Failure, OSError) as error:
         sys.exit(str(error))

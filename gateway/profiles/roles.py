@@ -1,4 +1,4 @@
-"""Which of a model's points play which part: in its thermostat, and in the simulator."""
+"""The roles of a model's points: in its thermostat, and in the simulator."""
 
 from collections.abc import Iterator
 from types import UnionType
@@ -12,7 +12,7 @@ from gateway.yamlfile.document import Where
 from gateway.yamlfile.schema import Line, YamlSection
 
 ON_OR_OFF = Bit | Flag
-# A place in a profile that names a point, the key that it names, and the kinds of point that fit there.
+# A reference has the place in a profile that names a point, the key that it names, and the kinds that fit there.
 Reference = tuple[Where, str | None, type[Point] | UnionType]
 
 
@@ -29,7 +29,7 @@ class Thermostat(YamlSection):
     night_offset: str | None = None
     compressor: str | None = None
     door: str | None = None
-    door_alarm: str | None = None  # the controller's own, for a door that stays open
+    door_alarm: str | None = None  # This is the controller's own alarm for a door that stays open.
 
     def references(self) -> Iterator[Reference]:
         for role in ("temperature", "setpoint", "differential", "night_offset"):
@@ -41,7 +41,7 @@ class Thermostat(YamlSection):
 
 
 class Simulation(YamlSection):
-    """How the simulator brings a model to life."""
+    """The keys that the simulator drives, so that a model behaves like a plant."""
 
     revision: Line = "000"
     follows: dict[str, str] = Field(default_factory=dict)
@@ -49,7 +49,7 @@ class Simulation(YamlSection):
     differential: str | None = None
     defrost: str | None = None
     evaporator: str | None = None
-    alarm: str | None = None  # raised now and then for no cause, where the simulator is to be lively
+    alarm: str | None = None  # A lively simulator raises this alarm at random, for no cause.
     alarm_delay: str | None = None
     defrost_interval: str | None = None
     defrost_end: str | None = None

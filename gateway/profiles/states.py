@@ -3,19 +3,21 @@
 import re
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from gateway.notation import quote
 from gateway.profiles.point import Point, RegisterPoint, Word, Words, signed_word
-from gateway.profiles.values import BadValue, Value, as_number, as_switch, as_text
+from gateway.profiles.values import BadValue, PointDetails, Value, as_number, as_switch, as_text
 from gateway.yamlfile.schema import Line, OneOrMore, SchemaError, within
 
 
 class OnOrOff(RegisterPoint):
+    """The base of the points that have two states."""
+
     inverted: bool = False
-    states: tuple[Line, Line] | None = None  # the owner's words for off and on
+    states: tuple[Line, Line] | None = None  # The owner sees these labels for off and on.
 
     def parse(self, sent: object) -> Value:
         return as_switch(sent)
@@ -42,13 +44,22 @@ class Bit(OnOrOff):
         return sum(1 << bit for bit in set(self.bit))
 
     def decode(self, words: Words) -> Value:
-        return words[self.address] & self.mask == (0 if self.inverted else self.mask)
+        when_on = 0 if self.inverted else self.mask
+        return words[self.address] & self.mask == when_on
 
     def encode(self, value: Value) -> list[tuple[int, int]]:
-        return [(self.address, self.masked * self.mask << 8 | (self.mask if bool(value) != self.inverted else 0))]
+        word = self.mask if bool(value) != self.inverted else 0
+        if self.masked:  # The high byte selects the bits that the write changes.
+            word |= self.mask << 8
+        return [(self.address, word)]
 
-    def details(self) -> dict[str, Any]:
-        return super().details() | ({"bit": self.bit[0]} if len(self.bit) == 1 else {"bits": list(self.bit)})
+    def details(self) -> PointDetails:
+        details = super().details()
+        if len(self.bit) == 1:
+            details["bit"] = self.bit[0]
+        else:
+            details["bits"] = list(self.bit)
+        return details
 
 
 class Flag(OnOrOff):
@@ -65,7 +76,7 @@ class Flag(OnOrOff):
 
 
 class Action(RegisterPoint):
-    """Writing one certain word makes the controller do something. There is nothing to read back."""
+    """A command: writing one certain word makes the controller do something. There is nothing to read back."""
 
     kind = "action"
 
@@ -84,11 +95,13 @@ class Action(RegisterPoint):
 
 
 def _words(label: str) -> list[str]:
-    """`with compressor`, as the page shows it, is `with_compressor`."""
+    """Splits a label into words, so that `with compressor`, as the page shows it, matches `with_compressor`."""
     return re.split(r"[ _]+|(?<=[a-z])-", label.lower())
 
 
 class Choice(RegisterPoint):
+    """A register whose numbers have labels. A number with no label is shown as it is."""
+
     kind = "choice"
 
     options: dict[Annotated[int, within(-32768, 65535)], Line] = Field(min_length=1)
@@ -109,19 +122,21 @@ class Choice(RegisterPoint):
         for label in self.options.values():
             if label.lower() == text.lower():
                 return label
-        if len(alike := [label for label in self.options.values() if _words(label) == _words(text)]) == 1:
+        alike = [label for label in self.options.values() if _words(label) == _words(text)]
+        if len(alike) == 1:
             return alike[0]
         number = as_number(text)
-        whole = number is not None and number.is_integer()
-        if whole and (label := self.options.get(int(number or 0), "")):
-            return label
         message = f"must be one of {', '.join(self.options.values())}, not {quote(text)}"
-        raise BadValue(message, "out_of_range" if whole else "invalid_value")
+        if number is None or not number.is_integer():
+            raise BadValue(message)
+        if int(number) not in self.options:
+            raise BadValue(message, "out_of_range")
+        return self.options[int(number)]
 
     def encode(self, value: Value) -> list[tuple[int, int]]:
         return [(self.address, number & 0xFFFF) for number, label in self.options.items() if label == value]
 
-    def details(self) -> dict[str, Any]:
+    def details(self) -> PointDetails:
         return super().details() | {"options": list(self.options.values())}
 
 
@@ -138,16 +153,19 @@ class Summary(Point):
         return tuple(self.first_of)
 
     def derive(self, values: Mapping[str, Value]) -> Value:
+        """Returns the label of the first input that is on, or None if an input before it has no reading."""
         for key, value in values.items():
-            if value is None or value:
-                return None if value is None else self.first_of[key]
+            if value is None:
+                return None
+            if value:
+                return self.first_of[key]
         return self.otherwise
 
-    def details(self) -> dict[str, Any]:
+    def details(self) -> PointDetails:
         return {"options": list(dict.fromkeys([*self.first_of.values(), self.otherwise]))}
 
 
 class AnyAlarm(Point):
-    """The `alarm` key, which every profile gets. `device.values` works out its value."""
+    """The `alarm` key, which every profile gets. `device.alarms` works out its value."""
 
     kind = "bit"

@@ -12,7 +12,7 @@ _DAY_OF_EVERY_MONTH = 28
 
 
 class TimeOfDay(RegisterPoint):
-    """Minutes since midnight."""
+    """A register that holds the minutes since midnight."""
 
     kind = "time"
 
@@ -35,6 +35,8 @@ class TimeOfDay(RegisterPoint):
 
 
 class ClockPoint(Point):
+    """The controller's date and time, with one register for each part."""
+
     kind = "clock"
 
     year: Word

@@ -1,8 +1,8 @@
-"""Values, and reading them as people and tools send them."""
+"""The values of points, and parsing them as people and tools send them. The page imports this light module too."""
 
 import math
 import re
-from typing import Literal
+from typing import Literal, TypedDict
 
 from gateway.notation import quote
 
@@ -13,8 +13,22 @@ _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _SWITCH_WORDS = {"on": True, "true": True, "off": False, "false": False}
 
 
+class PointDetails(TypedDict, total=False):
+    """The keys that only some points have in a controller's `info` payload."""
+
+    register: int
+    table: str
+    bit: int
+    bits: list[int]
+    options: list[str]
+    unit: str
+    step: float
+    code: str
+    alarm: bool
+
+
 class BadValue(ValueError):
-    """Its message continues a sentence that begins with the point's key."""
+    """A value that a point cannot take. The message continues a sentence that begins with the point's key."""
 
     def __init__(self, message: str, error: Literal["invalid_value", "out_of_range"] = "invalid_value") -> None:
         super().__init__(message)
@@ -22,7 +36,7 @@ class BadValue(ValueError):
 
 
 def as_text(sent: object) -> str:
-    """Without the white space and the quotes around it."""
+    """Returns what was sent as text, without the white space and the quotes around it."""
     if not isinstance(sent, str | int | float):
         raise BadValue("takes one plain value")
     text = str(sent).strip().lstrip("\ufeff")
@@ -32,6 +46,7 @@ def as_text(sent: object) -> str:
 
 
 def as_number(sent: object) -> float | None:
+    """Returns the finite number that was sent, with a decimal point or comma, or None if it is no number."""
     text = as_text(sent).replace("\u2212", "-")
     if _THOUSANDS.fullmatch(text):
         raise BadValue(f"cannot tell whether the comma in {quote(text)} marks decimals; write it without")
@@ -51,7 +66,7 @@ def as_switch(sent: object) -> bool:
 
 
 def spell(value: Value, decimals: int = 0) -> str:
-    """As it stands on its own topic."""
+    """Returns a value as it is published on its own topic."""
     if isinstance(value, bool):
         return "ON" if value else "OFF"
     return f"{value:.{decimals}f}" if isinstance(value, float) else str(value)
