@@ -1,1 +1,1 @@
-"""One controller: who it is, what to read, its values, and checked and confirmed writes."""
+"""One controller: its identity, its polls, its values, and checked and confirmed writes."""

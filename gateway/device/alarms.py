@@ -1,4 +1,4 @@
-"""What a controller's alarm words say beyond its named points: the `alarm` value, and bits that have no name."""
+"""Works out what the alarm words say beyond the named points: the `alarm` value, and bits that have no name."""
 
 from collections.abc import Collection, Iterable
 
@@ -10,8 +10,10 @@ UNREAD = "alarms_unread"
 
 
 class AlarmWords:
+    """The alarm registers of one controller, without the alarms that its config ignores."""
+
     def __init__(self, readings: Readings, ignore: Collection[str]) -> None:
-        # Whether the words are unread, and each bit with no name, like "1282.3". What cannot be told is left out.
+        # The keys are `UNREAD`, and each bit with no name, like "1282.3". A state that is unknown is left out.
         self.states: dict[str, bool] = {}
         self._readings = readings
         self._profile = readings.profile
@@ -20,14 +22,12 @@ class AlarmWords:
         self._watched_words = {point.registers[0] for point in self._watched}
 
     def update(self, registers: Iterable[int], changes: Changes) -> bool:
-        """Sets `alarm`, in the readings and in `changes`. Whether `states` has changed."""
+        """Sets `alarm` in the readings and in `changes`, and returns whether `states` has changed."""
         profile = self._profile
         values = self._readings.values
         cache = self._readings.registers
-        is_touched = not (
-            profile.alarm_words.keys().isdisjoint(registers) and profile.alarms.keys().isdisjoint(changes)
-        )
-        if "alarm" in values and not is_touched:
+        is_untouched = profile.alarm_words.keys().isdisjoint(registers) and profile.alarms.keys().isdisjoint(changes)
+        if "alarm" in values and is_untouched:
             return False
         states: dict[str, bool] = {}
         for register in profile.alarm_words.keys() & cache.words.keys():
@@ -45,11 +45,11 @@ class AlarmWords:
         return states != before
 
     def take_only_raised(self, start: int, words: tuple[int, ...], changes: Changes) -> bool:
-        """For a reply that is not believed: an alarm that it raises counts all the same."""
+        """Takes the alarms that a doubted reply raises, and returns whether it raises an unnamed bit."""
         if words.count(NO_VALUE_WORD) == len(words) or not any(words):
             return False
         found = dict(enumerate(words, start))
-        raised = dict[str, bool]()
+        raised: dict[str, bool] = {}
         for register in found.keys() & self._profile.alarm_words.keys():
             raised |= {name: True for name, is_on in self._unnamed_bits(register, found[register]).items() if is_on}
         named = [p for p in self._watched if p.registers[0] in found and not p.conditions and p.decode(found)]
@@ -61,6 +61,7 @@ class AlarmWords:
         return bool(raised)
 
     def _unnamed_bits(self, location: int, word: int) -> dict[str, bool]:
+        """Returns the state of each bit that has no name and is not ignored."""
         register = table_and_number(location)[1]
         unnamed = self._profile.alarm_words[location]
         bits = {f"{register}.{bit}": bool(word >> bit & 1) for bit in range(16) if unnamed >> bit & 1}

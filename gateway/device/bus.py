@@ -18,6 +18,8 @@ TICK = 0.2
 
 
 class Bus:
+    """Builds a line's master, its devices and its statistics from the config, and connects them."""
+
     def __init__(
         self,
         config: BusConfig,
@@ -36,21 +38,22 @@ class Bus:
         self.line.on_down = self.give_up
         self.master.on_stray = self._on_stray
         for device in self.devices:
-            device.on_return = self._probe_all  # the power may be back for the others too
+            device.on_return = self._probe_all  # The power may be back for the others too.
 
     def tick(self) -> None:
-        """Call it every `TICK`."""
+        """Runs the devices' checks that are due. Call it every `TICK` seconds."""
         now = self.clock()
         for device in self.devices:
             if now >= device.check_at:
                 device.check()
 
     def give_up(self, problem: Text) -> None:
+        """Takes every device offline, because the port cannot be used."""
         for device in self.devices:
             device.contact.on_port_lost(problem)
 
     def _polls(self) -> list[Poll]:
-        """Not the schedule's: a device's polls leave it for a moment after each failed exchange."""
+        """Returns the devices' polls. The schedule's would not do: they leave it for a moment after each failure."""
         return [poll for device in self.devices if device.period for poll in device.period.poller.polls]
 
     def _probe_all(self) -> None:

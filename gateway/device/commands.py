@@ -1,4 +1,4 @@
-"""A controller's commands, from MQTT and from the command line: check them, queue them, see them through."""
+"""Checks, queues and carries out a controller's commands, which come from MQTT, the page and the command line."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -13,14 +13,14 @@ from gateway.profiles.point import Access
 from gateway.profiles.profile import Profile
 from gateway.profiles.values import BadValue, Value
 
-MAX_WAITING = 64  # for each device
+MAX_WAITING = 64  # Each device may have so many commands waiting.
 
 Reply = Callable[[CommandResult], None]
 
 
 @dataclass(eq=False)
 class _Command:
-    wanted: dict[str, Value]  # the keys that have no result yet
+    wanted: dict[str, Value]  # A key leaves once it has its result.
     reply: Reply
 
     def answer(self, result: CommandResult) -> None:
@@ -29,11 +29,13 @@ class _Command:
             self.reply(result)
 
     def refuse(self, refusals: Mapping[str, CommandRefused]) -> None:
-        """When one key of a command is refused, its other keys are refused too."""
-        culprit, first = next(iter(refusals.items()))
-        bystander = CommandRefused(first.error, f"not written, because {quote(culprit)} in the same command failed")
+        """Refuses these keys, and with them all other keys of the command."""
+        failed_key, first = next(iter(refusals.items()))
+        for_other_keys = CommandRefused(
+            first.error, f"not written, because {quote(failed_key)} in the same command failed"
+        )
         for key in [*refusals, *self.wanted]:
-            self.answer(CommandResult.refusing(key, refusals.get(key, bystander)))
+            self.answer(CommandResult.refusing(key, refusals.get(key, for_other_keys)))
 
     def refuse_all(self, refused: CommandRefused) -> None:
         for key in list(self.wanted):
@@ -41,7 +43,7 @@ class _Command:
 
 
 def check(profile: Profile, access: Access, key: str, sent: object) -> Value:
-    """Everything that can be told without the controller."""
+    """Returns the parsed value, after every check that needs no controller. Raises CommandRefused if one fails."""
     point = profile.points.get(key)
     if point is None:
         raise CommandRefused("unknown_key", f"{profile.model} has no key {quote(key)}; {suggest(key, profile.points)}")
@@ -57,6 +59,8 @@ def check(profile: Profile, access: Access, key: str, sent: object) -> Value:
 
 
 class CommandQueue:
+    """One controller's commands, which are carried out one at a time, in their order of arrival."""
+
     def __init__(
         self,
         access: Access,
@@ -72,26 +76,27 @@ class CommandQueue:
 
     @property
     def open_write(self) -> Write | None:
+        """Returns the write that is on the line and has no outcome yet."""
         return self._running[1].open if self._running else None
 
     def submit(
-        self, sent: Mapping[str, object], reply: Reply, profile: Profile | None, way: Writer | CommandRefused
+        self, sent: Mapping[str, object], reply: Reply, profile: Profile | None, writer: Writer | CommandRefused
     ) -> None:
-        """`way` is the writer that is to carry it out, or why the controller cannot be written to now."""
+        """Queues a command for its writer. A refusal in the writer's place says why nothing can be written."""
         command = _Command(dict.fromkeys(sent), reply)
-        if isinstance(way, CommandRefused):
-            can_be_checked = profile and way.error != "wrong_model"
-            if profile and can_be_checked and (refusals := self._parse(profile, None, sent, command)):
+        if isinstance(writer, CommandRefused):
+            is_right_model = writer.error != "wrong_model"
+            if profile and is_right_model and (refusals := self._parse(profile, None, sent, command)):
                 command.refuse(refusals)
-            command.refuse_all(way)
-        elif refusals := self._parse(way.readings.profile, way.readings, sent, command):
+            command.refuse_all(writer)
+        elif refusals := self._parse(writer.readings.profile, writer.readings, sent, command):
             command.refuse(refusals)
         else:
-            self._supersede(way.readings, command)
-            self._enqueue(command, way)
+            self._supersede(writer.readings, command)
+            self._enqueue(command, writer)
 
     def abandon(self, why: CommandRefused) -> None:
-        """The controller is gone, or is another one: nothing that was meant for it may still be sent."""
+        """Refuses every command, because the controller is gone or is another one, and must get none of them."""
         if self._job:
             self._job.stop()
         running = self._running
@@ -110,6 +115,7 @@ class CommandQueue:
     def _parse(
         self, profile: Profile, readings: Readings | None, sent: Mapping[str, object], command: _Command
     ) -> dict[str, CommandRefused]:
+        """Puts the parsed values into the command, and returns the refusals by key."""
         refusals = {}
         for key, value in sent.items():
             try:
@@ -121,16 +127,17 @@ class CommandQueue:
         return refusals
 
     def _supersede(self, readings: Readings, new: _Command) -> None:
+        """Refuses the waiting commands whose keys the new one sets too."""
         profile = readings.profile
         if not self._waiting or out_of_range(profile, new.wanted, readings.values):
-            return  # a bad value must not push out a good one
+            return  # A bad value must not push out a good one.
         touched = _involved(profile, new)
         for old in reversed(list(self._waiting)):
             if old.wanted.keys() <= new.wanted.keys():
                 del self._waiting[old]
                 old.refuse_all(CommandRefused("superseded", "a newer command for the same key took its place"))
             elif touched & _involved(profile, old):
-                return  # this one may count on those before it
+                return  # The old command may count on those before it.
 
     def _enqueue(self, command: _Command, writer: Writer) -> None:
         if len(self._waiting) >= MAX_WAITING:
@@ -150,7 +157,7 @@ class CommandQueue:
             yield from self._carry_out(command, writer)
             self._running = None
             if self._waiting:
-                yield Wait()  # so that the next can be superseded until the line is free
+                yield Wait()  # The next command can be superseded until the line is free.
 
     def _carry_out(self, command: _Command, writer: Writer) -> Steps[None]:
         readings = writer.readings
@@ -159,7 +166,7 @@ class CommandQueue:
         wanted = command.wanted
         try:
             writer.check_expiry()
-            if self._objection():  # its settings may show that it is the right controller after all
+            if self._objection():  # The settings may show that it is the right controller after all.
                 yield from writer.refresh(p for p in profile.settings if p.key not in values and readings.has(p))
                 if objection := self._objection():
                     raise objection
@@ -176,7 +183,8 @@ class CommandQueue:
         order = write_order(profile, wanted, values)
         if order is None:
             command.refuse_all(CommandRefused("out_of_range", "no order of writes keeps every step inside the limits"))
-        for key in order or ():
+            return
+        for key in order:
             try:
                 value = yield from writer.set(profile.points[key], wanted[key])
             except CommandRefused as refused:
@@ -186,4 +194,5 @@ class CommandQueue:
 
 
 def _involved(profile: Profile, command: _Command) -> set[str]:
+    """Returns the keys that a command sets, and those that their limits name."""
     return set(command.wanted).union(*(profile.points[key].bounded_by for key in command.wanted))

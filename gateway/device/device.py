@@ -39,32 +39,34 @@ log = logging.getLogger(__name__)
 
 
 class Observer:
-    """Called from within the line's work, so no method may wait."""
+    """A listener to devices. Its methods are called from within the line's work, so none may wait."""
 
     def changed(self, device: "Device", changes: Changes) -> None:
-        pass
+        """Receives the values that have changed."""
 
     def alarms_changed(self, device: "Device") -> None:
-        """Its `alarm_states` have changed."""
+        """Hears that the device's `alarm_states` have changed."""
 
     def points_changed(self, device: "Device") -> None:
-        """It has been read whole, or its set of points is another."""
+        """Hears that the device has been read whole, or that its set of points has changed."""
 
     def availability(self, device: "Device") -> None:
-        """It is online now, or offline. If it is offline, all values that were told before have ended.
+        """Hears that the device is online or offline. Going offline ends all values that were reported before.
 
-        So this can repeat while it stays offline: some values may be read before it counts as online.
+        The call can repeat while the device stays offline, because some values may be read before it counts as online.
         """
 
     def wrote(self, device: "Device", write: Write) -> None:
-        pass
+        """Receives each write that went onto the line, with its outcome."""
 
     def objection(self, device: "Device") -> CommandRefused | None:
-        """Why nothing may be written to it now."""
+        """Returns why nothing may be written to the device at present, or None."""
         return None
 
 
 class Device:
+    """A configured controller: its state, its values, and the entry for its commands."""
+
     def __init__(
         self,
         config: DeviceConfig,
@@ -84,21 +86,23 @@ class Device:
         self._master = master
         self._schedule = master.schedule
         self._periods = bus.periods(config)
-        self._phase = ([other.address for other in bus.devices].index(config.address) + 1) / len(bus.devices)
+        position = [other.address for other in bus.devices].index(config.address)
+        self._phase = (position + 1) / len(bus.devices)  # The phase spreads the slow work of a line over time.
         self._faults = FaultLog(log, config.name)
         named = catalog[config.model] if config.model else None
         self.contact = Contact(self.place, named, catalog, master.schedule, clock, self._phase, self._on_event)
         self.profile: Profile | None = named.with_names(config.names) if named else None
-        self.plan: ReadPlan | None = None  # it outlives an outage, but not a change of controller
-        self.last_whole: Readings | None = None  # the newest that were read whole; they outlive an outage too
-        self.had_alarms = False  # some stood before it was first read
-        self.problem: Text | None = None  # why it is offline, once that is known
-        self.check_at = math.inf  # when `check` is next needed
+        self.plan: ReadPlan | None = None  # The plan outlives an outage, but not a change of controller.
+        self.last_whole: Readings | None = None  # The newest complete readings outlive an outage too.
+        self.had_alarms = False  # Some alarms were active before the controller was first read.
+        self.problem: Text | None = None  # This says why the controller is offline, once that is known.
+        self.check_at = math.inf  # `check` is next needed at this time.
         self.on_return: Callable[[], None] = lambda: None
         self.period: OnlinePeriod | None = None
         self.commands = CommandQueue(config.access, self._start_job, self._objection)
         # Until its model is known, a controller gets the longest pause of any profile.
-        master.pauses[self.address] = max(each.header.pause for each in ([named] if named else catalog.values()))
+        possible_models = [named] if named else list(catalog.values())
+        master.pauses[self.address] = max(model.header.pause for model in possible_models)
 
     @property
     def online(self) -> bool:
@@ -126,21 +130,24 @@ class Device:
 
     @property
     def is_read(self) -> bool:
-        """Whether all that was asked for has been read, or it is known to be offline."""
+        """Returns whether all that was asked for has been read, or the controller is known to be offline."""
         if not self.period:
             return self.problem is not None
         return self.online and self.complete and not self.period.poller.has_wanted_reads
 
     def submit(self, sent: Mapping[str, object], source: str, reply: Reply) -> None:
-        """Every command enters here. `reply` is called once for each key, now or later."""
+        """Takes a command; every command enters here. `reply` is called once for each key, at once or later."""
         writer: Writer | CommandRefused
         if self.period and self.contact.state not in JUST_POWERED:
             writer = Writer(self.name, self.period, source, self._wrote)
+        elif self.contact.state is ContactState.STARTING:
+            writer = self._offline_refusal(phrases.STARTING())
         else:
-            writer = self._absence(phrases.STARTING() if self.contact.state is ContactState.STARTING else self.problem)
+            writer = self._offline_refusal(self.problem)
         self.commands.submit(sent, reply, self.profile, writer)
 
     def read_now(self, registers: Collection[int] = ()) -> None:
+        """Reads these registers ahead of their turn, or all registers if none are given."""
         if self.period:
             self.period.poller.read_now(registers or self.period.readings.profile.needed, self.clock())
             self._master.on_work()
@@ -193,10 +200,12 @@ class Device:
         alarms = AlarmWords(readings, self.config.ignore)
         zeros = ZeroCheck(readings, contact.started_at, lambda: self._master.silent_at, lambda: self.had_alarms)
         poller = partial(Poller, self._schedule, self.address, self._periods, self._phase, readings)
-        self.period = OnlinePeriod(readings, alarms, zeros, self.plan, poller, contact, self._faults, self._tell)
+        self.period = OnlinePeriod(
+            readings, alarms, zeros, self.plan, poller, contact, self._faults, self._notify_observers
+        )
         self.period.follow_plan(now)
 
-    def _tell(self, changes: Changes, are_alarms_changed: bool, are_points_changed: bool) -> None:
+    def _notify_observers(self, changes: Changes, are_alarms_changed: bool, are_points_changed: bool) -> None:
         if are_points_changed:
             self.last_whole = self.readings
         for observer in self.observers:
@@ -231,17 +240,22 @@ class Device:
         self.check_at = math.inf
         if ended:
             ended.poller.stop()
-        self.commands.abandon(self._absence(problem, is_another=event is ContactEvent.REPLACED))
-        for observer in self.observers if ended or is_first else ():
-            observer.availability(self)
+        self.commands.abandon(self._offline_refusal(problem, is_another=event is ContactEvent.REPLACED))
+        if ended or is_first:
+            for observer in self.observers:
+                observer.availability(self)
 
-    def _absence(self, problem: Text | None, *, is_another: bool = False) -> CommandRefused:
+    def _offline_refusal(self, problem: Text | None, *, is_another: bool = False) -> CommandRefused:
+        """Returns the refusal that a command gets while the controller is offline."""
         is_another |= bool(self.contact.identity) and self.contact.state is ContactState.WRONG_MODEL
         why = english(problem or phrases.NOT_ANSWERED_YET())
         return CommandRefused("wrong_model" if is_another else "offline", f"{self.name} is offline. {why}")
 
     def _objection(self) -> CommandRefused | None:
-        return next(filter(None, (observer.objection(self) for observer in self.observers)), None)
+        for observer in self.observers:
+            if objection := observer.objection(self):
+                return objection
+        return None
 
     def _start_job(self, steps: Steps[None]) -> ExchangeSequence:
         job = ExchangeSequence(steps, self._schedule, RequestKind.COMMAND, self.clock, self.contact.on_reply)
@@ -252,7 +266,7 @@ class Device:
         log.log(logging.WARNING if write.error else logging.INFO, "%s: wrote %s", self.name, write)
         if write.error == "rejected" or isinstance(write.point, Action):
             self.read_now()
-        if self.period and write.error:  # it may store the value yet
+        if self.period and write.error:  # The controller may store the value yet.
             self.period.poller.watch(write.point.registers, self.clock(), SHORTEST_LIFE)
         for observer in self.observers:
             observer.wrote(self, write)

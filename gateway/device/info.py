@@ -1,6 +1,6 @@
 """The shape of a controller's `info` payload. The page reads it too, so this module imports nothing large."""
 
-from typing import NotRequired, TypedDict
+from typing import TypedDict
 
 from gateway.profiles.values import PointDetails
 
@@ -12,8 +12,6 @@ class PointInfo(PointDetails):
     type: str
     group: str
     writable: bool
-    min: NotRequired[float]
-    max: NotRequired[float]
 
 
 class IdentityInfo(TypedDict):

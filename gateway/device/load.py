@@ -1,4 +1,4 @@
-"""How much of a line a config asks for, before any port is opened."""
+"""Estimates how much of a line's time a config asks for, before any port is opened."""
 
 import math
 
@@ -12,12 +12,12 @@ from gateway.profiles.profile import Profile
 from gateway.translation.phrases import line as phrases
 from gateway.translation.text import Text
 
-# The rest is for commands, retries, and the controllers' own time to answer.
+# The rest of the line's time is for commands, retries, and the controllers' own time to answer.
 COMFORTABLE = 0.85
 
 
 def device_load(bus: BusConfig, device: DeviceConfig, profile: Profile) -> dict[Rate, float]:
-    """The share of the line for each rate. A period of 0 asks for nothing: it takes what is left."""
+    """Returns the share of the line for each rate. A period of 0 asks for nothing: it takes what is left."""
     periods = bus.periods(device)
     load = dict.fromkeys(RATES, 0.0)
     for block in plan_profile(profile):
@@ -29,9 +29,9 @@ def device_load(bus: BusConfig, device: DeviceConfig, profile: Profile) -> dict[
 
 
 def bus_load(bus: BusConfig, catalog: Catalog) -> tuple[dict[Rate, float], float, float]:
-    """The load by rate, and the least and the most that it can be, since a device may not name its model.
+    """Returns the load by rate, and the least and the most that it can be, since a device may not name its model.
 
-    Such a device counts as the catalog's first model, the cold room controller.
+    In the load by rate, such a device counts as the catalog's first model, the cold room controller.
     """
     by_rate = dict.fromkeys(RATES, 0.0)
     least = 0.0
@@ -47,8 +47,10 @@ def bus_load(bus: BusConfig, catalog: Catalog) -> tuple[dict[Rate, float], float
 
 
 def overload_remedy(bus: BusConfig, load: float) -> Text:
+    """Returns the advice for a line whose load is above `COMFORTABLE`."""
     factor = math.ceil(10 * load / COMFORTABLE) / 10
     remedy = phrases.POLL_LESS(factor=factor, lines=math.ceil(factor))
     if faster := [baud for baud in PEGO_BAUDS if baud >= factor * bus.baud]:
         remedy = phrases.RAISE_SPEED(baud=faster[0], factor=factor, lines=math.ceil(factor))
-    return (phrases.DOES_NOT_FIT if load > 1 else phrases.LITTLE_ROOM)(remedy=remedy)
+    phrase = phrases.DOES_NOT_FIT if load > 1 else phrases.LITTLE_ROOM
+    return phrase(remedy=remedy)

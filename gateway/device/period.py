@@ -1,4 +1,4 @@
-"""All that is known of a controller from its identification until it goes offline. Nothing here outlives that.
+"""The online period: all that is known of a controller from its identification until it goes offline.
 
 A poll's answer passes through once: to the poller and the read plan, then to the registers, the readings and the alarm
 words, and last to the contact.
@@ -22,11 +22,13 @@ from gateway.system.faultlog import FaultLog
 _WAIT_FOR_SETTINGS = 1.5
 _NO_SUCH_REGISTER = (ExceptionReply(frames.ILLEGAL_ADDRESS), ExceptionReply(frames.ILLEGAL_VALUE))
 
-# It is told the values that changed, whether the alarm states did, and whether the set of points did.
-Tell = Callable[[Changes, bool, bool], None]
+# The arguments are the values that changed, whether the alarm states did, and whether the set of points did.
+OnChange = Callable[[Changes, bool, bool], None]
 
 
 class OnlinePeriod:
+    """Takes the answers to a controller's polls. Its readings are dropped when the controller goes offline."""
+
     def __init__(
         self,
         readings: Readings,
@@ -36,28 +38,30 @@ class OnlinePeriod:
         new_poller: Callable[[OnReply], Poller],
         contact: Contact,
         faults: FaultLog,
-        tell: Tell,
+        on_change: OnChange,
     ) -> None:
         self.readings = readings
         self.alarms = alarms
         self.zeros = zeros
         self.plan = plan
         self.poller = new_poller(self._on_poll)
-        self.complete = False  # every register has been read, or is known to be out of reach
+        self.complete = False  # It is true once every register has been read, or is known to be out of reach.
         self.contact = contact
         self._cache = readings.registers
         self._faults = faults
-        self._tell = tell
+        self._on_change = on_change
 
     def believes(self, start: int, words: tuple[int, ...], now: float) -> bool:
-        """An alarm that the words raise counts even if they are not believed."""
+        """Returns whether the words count as readings. An alarm that they raise counts even if they do not."""
         if self.zeros.is_real(start, words, now):
             return True
         changes: Changes = {}
-        self._tell(changes, self.alarms.take_only_raised(start, words, changes), False)
+        are_alarms_changed = self.alarms.take_only_raised(start, words, changes)
+        self._on_change(changes, are_alarms_changed, False)
         return False
 
     def take(self, start: int, words: tuple[int, ...], now: float) -> None:
+        """Stores the words of a believed read, and reports what they change."""
         if self._cache.too_old:
             for register in self._cache.too_old.intersection(range(start, start + len(words))):
                 self._faults.end(register, f"{spell_location(register)} can be read again")
@@ -66,6 +70,7 @@ class OnlinePeriod:
             self.poller.read_now(self.readings.wanted, now)
 
     def follow_plan(self, now: float) -> None:
+        """Polls what the read plan says, and leaves out the points whose registers this firmware lacks."""
         readings = self.readings
         lacking = self.plan.lacking
         self.poller.follow(self.plan.reads(), now)
@@ -83,8 +88,8 @@ class OnlinePeriod:
             self._update(moved, now, are_points_changed=True)
 
     def expire(self, now: float) -> float:
-        """Takes the readings from registers that have grown too old. When to look again."""
-        found, look_again = self.poller.too_old(now)
+        """Drops the readings of registers that have grown too old, and returns the time of the next check."""
+        found, next_check = self.poller.too_old(now)
         is_silent = self.contact.state not in TRUSTED and now - self.contact.heard_at > SHORTEST_LIFE / 2
         if (found or self._cache.too_old) and (is_silent or self.poller.all_fail):
             self.contact.on_unreadable(self.poller.last_failure)
@@ -95,19 +100,20 @@ class OnlinePeriod:
                 self._faults.begin(registers[0], text)
                 self._cache.expire(registers)
             self._update([register for _, registers in found for register in registers], now)
-        return look_again
+        return next_check
 
     def _on_poll(self, read: Read, request: ModbusRequest, answer: Answer) -> None:
         block = read.block
         now = self.contact.clock()
         may_be_another = False
         if read not in self.poller:
-            pass  # the plan has changed, or the period has ended, while the request was on the line
+            pass  # The plan has changed, or the period has ended, while the request was on the line.
         elif isinstance(answer, ExceptionReply | NoReply):
             self.poller.on_failure(read, answer, now)
             if answer in _NO_SUCH_REGISTER:
-                had_it = self._cache.read_at(block.start) > self.contact.identified_at
-                may_be_another = had_it and not read.recheck_every
+                # A controller that refuses a register that it has given may have been swapped for another model.
+                was_read_before = self._cache.read_at(block.start) > self.contact.identified_at
+                may_be_another = was_read_before and not read.recheck_every
                 if not may_be_another and self.plan.on_refusal(block, now):
                     self.follow_plan(now)
         elif isinstance(answer, Registers) and self.believes(block.start, answer.words, now):
@@ -126,12 +132,13 @@ class OnlinePeriod:
         profile = self.readings.profile
         changes = readings.update(registers)
         if changes or registers:
-            self._tell(changes, self.alarms.update(registers, changes), False)
+            are_alarms_changed = self.alarms.update(registers, changes)
+            self._on_change(changes, are_alarms_changed, False)
         if not self.complete and readings.knows(profile.needed):
             self.complete = True
             are_points_changed = True
         if are_points_changed and self.complete:
-            self._tell({}, False, True)
+            self._on_change({}, False, True)
         if self.contact.state not in ONLINE and self._cache.words:
             has_waited = now - self._cache.began_at > _WAIT_FOR_SETTINGS
             if self.complete or (has_waited and readings.knows(profile.vital)):

@@ -1,4 +1,4 @@
-"""Which blocks to read from one controller, given what it has refused. No I/O.
+"""Decides which blocks to read from one controller, given what it has refused. It does no I/O.
 
 A block that is refused twice is read value by value. That a register is missing, or that reads must be shorter, is
 only a belief: it takes several refusals while other reads succeed, and it is put to the test again and again.
@@ -15,31 +15,35 @@ from gateway.profiles.profile import Profile
 _REFUSALS_TO_SPLIT = 2
 _REFUSALS_TO_BELIEVE = 3
 _SECONDS_TO_BELIEVE = 5.0
-# The first is for alarm words, and for registers that this controller has given before.
+# Alarm words, and registers that this controller has given before, are checked again soon; the others seldom.
 _RECHECK_SOON = 10.0
 _RECHECK_SELDOM = 120.0
 
 
 class Read(NamedTuple):
+    """A block to poll."""
+
     block: Block
-    recheck_every: float | None = None  # for a read that is expected to be refused
+    recheck_every: float | None = None  # Only a read that is expected to be refused has this period.
 
 
 class ReadPlan:
+    """The reads of one controller: its profile's plan, adapted to the refusals of its firmware."""
+
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
         self.limit = profile.header.block_limit
         self.missing: frozenset[int] = frozenset()
         self._ever_read: set[Block] = set()
         self._read_at = -math.inf
-        self._refusals: dict[Block, tuple[int, float]] = {}  # how many in a row, and since when
-        self._split: dict[Block, set[int]] = {}  # each with its registers that are neither read nor missing yet
+        self._refusals: dict[Block, tuple[int, float]] = {}  # Each has the count in a row, and the first's time.
+        self._split: dict[Block, set[int]] = {}  # Each has its registers that are neither read nor missing yet.
         self._good_in_parts: Counter[Block] = Counter()
         self._too_long: Block | None = None
 
     @property
     def lacking(self) -> frozenset[int]:
-        """The missing registers whose points are left out. The others only show no reading."""
+        """Returns the missing registers whose points are left out. The other missing ones only show no reading."""
         return frozenset(register for register in self.missing if not self._should_exist(register))
 
     def reads(self) -> list[Read]:
@@ -48,10 +52,12 @@ class ReadPlan:
         for start in sorted({self._profile.spans[register].start for register in alone | self.missing}):
             every = _RECHECK_SOON if self._should_exist(start) else _RECHECK_SELDOM
             reads.append(Read(self._one_value(start), every if start in self.missing else None))
-        return reads + ([Read(self._too_long, _RECHECK_SELDOM)] if self._too_long else [])
+        if self._too_long:
+            reads.append(Read(self._too_long, _RECHECK_SELDOM))
+        return reads
 
     def on_read(self, block: Block, now: float) -> bool:
-        """Whether the plan has changed."""
+        """Notes a good read, and returns whether the plan has changed."""
         self._read_at = now
         self._ever_read.add(block)
         if not (self._refusals or self.missing or self._split or self._too_long or self._good_in_parts):
@@ -66,16 +72,17 @@ class ReadPlan:
         return self._settle(block) or is_wrong_belief
 
     def on_refusal(self, block: Block, now: float) -> bool:
-        """For exceptions 02 and 03. Whether the plan has changed."""
+        """Notes an exception 02 or 03, and returns whether the plan has changed."""
         if block == self._too_long or block.start in self.missing:
             return False
         count, since = self._refusals.get(block, (0, now))
-        self._refusals[block] = count + 1, since
+        count += 1
+        self._refusals[block] = count, since
         if block.registers != self._profile.spans[block.start]:
-            if count + 1 < _REFUSALS_TO_SPLIT:
+            if count < _REFUSALS_TO_SPLIT:
                 return False
             self._split[block] = set(block.registers)
-        elif count + 1 >= _REFUSALS_TO_BELIEVE and now - since >= _SECONDS_TO_BELIEVE and self._read_at > since:
+        elif count >= _REFUSALS_TO_BELIEVE and now - since >= _SECONDS_TO_BELIEVE and self._read_at > since:
             self.missing = self.missing.union(block.registers)
             self._settle(block)
         else:
@@ -84,6 +91,7 @@ class ReadPlan:
         return True
 
     def has_given(self, register: int) -> bool:
+        """Returns whether the controller has ever answered a read of this register."""
         return any(register in block.registers for block in self._ever_read)
 
     def _should_exist(self, register: int) -> bool:
@@ -94,13 +102,15 @@ class ReadPlan:
         return Block(start, len(span), self._profile.rates[start] or frozenset(RATES[-1:]))
 
     def _settle(self, part: Block) -> bool:
-        """Joins a split block again once each of its registers is read or missing. Whether one was joined."""
+        """Joins a split block again once each of its registers is read or missing. Returns whether one was joined."""
         for left in self._split.values():
             left.difference_update(part.registers)
         finished = [block for block, left in self._split.items() if not left]
         for block in finished:
             del self._split[block]
-            self._good_in_parts[block] += self.missing.isdisjoint(block.registers)
+            if self.missing.isdisjoint(block.registers):
+                self._good_in_parts[block] += 1
+            # A block that is refused whole, though all its parts can be read, is too long for this controller.
             if self._good_in_parts[block] >= _REFUSALS_TO_SPLIT and block.length <= self.limit:
                 del self._good_in_parts[block]
                 self.limit = max(block.length // 2, *map(len, self._profile.spans.values()))

@@ -1,4 +1,4 @@
-"""From a controller's words to its values. Only what changed is decoded. No I/O."""
+"""Decodes a controller's words into its values. Only what changed is decoded, and there is no I/O."""
 
 from collections.abc import Collection
 
@@ -12,30 +12,36 @@ Changes = dict[str, Value]
 
 
 class Readings:
+    """One controller's values by key. A key is absent until it is read, and None means no reading."""
+
     def __init__(self, profile: Profile, registers: RegisterCache, lacking: frozenset[int] = frozenset()) -> None:
         self.profile = profile
         self.registers = registers
         self.values: dict[str, Value] = {}
-        self.lacking = lacking  # registers that this firmware seems not to have; their points are left out
-        self.wanted: set[int] = set()  # registers to read soon, because a value waits for them
+        self.lacking = lacking  # The firmware seems not to have these registers, so their points are left out.
+        self.wanted: set[int] = set()  # These registers are to be read soon, because a value waits for them.
         self._waiting: dict[str, Point] = {}
         self._before_no_reading: dict[str, Value] = {}
-        self._changed_at: dict[int, float] = {}  # only for points with conditions, and for those conditions
+        self._changed_at: dict[int, float] = {}  # Only points with conditions, and those conditions, are tracked.
 
     @property
     def last_known(self) -> dict[str, Value]:
-        """For limits and entities, which must not change because a setting cannot be read for a while."""
+        """Returns the values, with the last good one in place of no reading.
+
+        Limits and entities use these, since they must not change because a setting cannot be read for a while.
+        """
         return self.values | self._before_no_reading
 
     def has(self, point: Point) -> bool:
+        """Returns whether this controller's firmware has the point."""
         return self.lacking.isdisjoint(point.registers)
 
     def knows(self, registers: frozenset[int]) -> bool:
-        """Whether there is nothing more to learn about them."""
+        """Returns whether there is nothing more to learn about these registers."""
         return not self._waiting and self.registers.is_settled(registers - self.lacking)
 
     def update(self, registers: Collection[int]) -> Changes:
-        """Call it after each read, with the registers whose words changed, grew too old, or are newly lacking."""
+        """Returns the values that change with these registers, whose words changed, grew too old, or are lacking."""
         points = {point.key: point for register in registers for point in self.profile.dependent_points[register]}
         changes: Changes = {}
         if not points and not self._waiting:
@@ -60,6 +66,7 @@ class Readings:
         return changes
 
     def set(self, key: str, value: Value, changes: Changes) -> None:
+        """Stores a value, and adds it to `changes` if it is new."""
         if key not in self.values or self.values[key] != value:
             if value is None and key in self.values:
                 self._before_no_reading[key] = self.values[key]
@@ -70,11 +77,12 @@ class Readings:
 
     def _evaluate(self, point: Point, changes: Changes) -> None:
         cache = self.registers
-        conditions = [c for key in point.conditions if self.has(c := self.profile.points[key])]
+        points = self.profile.points
+        conditions = [points[key] for key in point.conditions if self.has(points[key])]
         registers = [register for source in (point, *conditions) for register in source.registers]
         if not cache.is_settled(registers):
             return
-        if not cache.too_old.isdisjoint(registers) or not all(self._holds(point, c) for c in conditions):
+        if not cache.too_old.isdisjoint(registers) or not all(self._is_condition_met(point, c) for c in conditions):
             self.set(point.key, None, changes)
         elif stale := {register for condition in conditions for register in self._stale(point, condition)}:
             self._waiting[point.key] = point
@@ -82,13 +90,14 @@ class Readings:
         else:
             self.set(point.key, point.decode(cache.words), changes)
 
-    def _holds(self, point: Point, condition: Point) -> bool:
+    def _is_condition_met(self, point: Point, condition: Point) -> bool:
+        """Returns whether one of the point's `needs` or `unless` lets it have a value."""
         value = condition.decode(self.registers.words)
         is_on = value is not None if isinstance(condition, Number) else bool(value)
         return is_on == (condition.key in point.needs)
 
     def _stale(self, point: Point, condition: Point) -> list[int]:
-        """The registers to read again before a point with a condition is published.
+        """Returns the registers to read again before a point with a condition is published.
 
         The logger's battery register is a percentage on battery and a state on mains. So when the mains bit or that
         register changes, the other is read again first. A condition that is polled more slowly than its point is a

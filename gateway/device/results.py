@@ -1,4 +1,4 @@
-"""What becomes of a command."""
+"""The outcomes of commands."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
@@ -27,6 +27,8 @@ Error = Literal[
 
 
 class CommandRefused(Exception):
+    """The reason why a key of a command was not carried out. `error` is the code that programs read."""
+
     def __init__(self, error: Error, message: str) -> None:
         super().__init__(message)
         self.error = error
@@ -34,6 +36,8 @@ class CommandRefused(Exception):
 
 @dataclass(frozen=True, slots=True)
 class CommandResult:
+    """The outcome for one key of a command: the confirmed value, or an error with its message."""
+
     key: str | None
     value: Value = None
     error: Error | None = None
@@ -44,6 +48,7 @@ class CommandResult:
         return cls(key, error=refused.error, message=str(refused))
 
     def as_json(self) -> dict[str, object]:
+        """Returns the payload of the `result` topic."""
         if self.error:
             return {"key": self.key, "ok": False, "error": self.error, "message": self.message}
         return {"key": self.key, "ok": True, "value": self.value}

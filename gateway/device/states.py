@@ -6,6 +6,8 @@ from gateway.bus.pending import RequestKind
 
 
 class ContactState(Enum):
+    """The state of the gateway's contact with the controller at one address."""
+
     UNKNOWN = "unknown"
     READING = "being read"
     PRESENT = "present"
@@ -17,6 +19,8 @@ class ContactState(Enum):
 
 
 class ContactEvent(Enum):
+    """An occurrence that can change a `ContactState`."""
+
     ANSWERED = "it answers"
     IDENTIFIED = "it is identified"
     READ = "its first values are read"
@@ -47,15 +51,15 @@ FROM_ANY_STATE = {
 }
 
 ONLINE = (ContactState.PRESENT, ContactState.IN_DOUBT)
-SETTLED = (
-    ContactState.PRESENT,
-    ContactState.ABSENT,
-    ContactState.WRONG_MODEL,
-)  # it is not about to go offline, or to come back
-TRUSTED = (ContactState.PRESENT, ContactState.READING)  # it is certain who would get a write
-JUST_POWERED = (ContactState.STARTING, ContactState.RETURNING)  # it takes no commands yet
-# In the other states, the controller is only asked who it is.
+# In these states, the controller is not about to go offline, or to come back.
+SETTLED = (ContactState.PRESENT, ContactState.ABSENT, ContactState.WRONG_MODEL)
+# In these states, it is certain which controller would get a write.
+TRUSTED = (ContactState.PRESENT, ContactState.READING)
+# In these states, the controller takes no commands yet.
+JUST_POWERED = (ContactState.STARTING, ContactState.RETURNING)
+
 _ALL_GROUPS = (RequestKind.ALARM_POLL, RequestKind.MEASUREMENT_POLL, RequestKind.SETTINGS_POLL)
+# Each state has the groups that are polled in it. In the other states, the controller is only asked who it is.
 POLLED = {
     ContactState.PRESENT: _ALL_GROUPS,
     ContactState.READING: _ALL_GROUPS,

@@ -1,6 +1,7 @@
-"""Are these zeros real? A controller that has just got power may answer with zeros, or with 0x8000. No I/O.
+"""Decides whether a reply of zeros is real. It does no I/O.
 
-A blank reply that is doubted is believed once it has stood for as long as a start takes.
+A controller that has just got power may answer with zeros, or with 0x8000. Such a blank reply, if it is doubted, is
+believed once it has lasted for as long as a start takes.
 """
 
 import math
@@ -13,49 +14,55 @@ START_TAKES = 3.0
 
 
 class ZeroCheck:
+    """Tells real readings from the blank replies of a controller that is starting."""
+
     def __init__(
         self, readings: Readings, started_at: float, line_silent_at: Callable[[], float], had_alarms: Callable[[], bool]
     ) -> None:
-        """Before `started_at` the controller is known to be starting, and no reply is believed."""
+        """Believes no reply before `started_at`, because until then the controller is known to be starting."""
         self._profile = readings.profile
         self._held = readings.registers.words
         self._started_at = started_at
         self._line_silent_at = line_silent_at
         self._had_alarms = had_alarms
         self._has_given_values = False
-        self._doubted: dict[int, tuple[float, float]] = {}  # by a read's first register: its first and last blank reply
+        # Each doubted read's first register maps to the times of its first and its last blank reply.
+        self._doubted: dict[int, tuple[float, float]] = {}
         self._written: Mapping[int, int] = {}
         self._written_at = -math.inf
 
     def note_write(self, words: Mapping[int, int], now: float) -> None:
-        """The controller has acknowledged a write, after which its registers should hold these words."""
+        """Notes a write that the controller has acknowledged, after which its registers should hold these words."""
         self._written = words
         self._written_at = now
 
     def is_real(self, start: int, words: Sequence[int], now: float) -> bool:
+        """Returns whether a read's words can be taken as readings."""
         is_blank = words[0] in (0, NO_VALUE_WORD) and words.count(words[0]) == len(words)
         self._has_given_values |= not is_blank
         if is_blank and self._is_doubtful(range(start, start + len(words)), words[0], now):
             first, last = self._doubted.get(start, (now, now))
-            if self._line_silent_at() > last and now - last > START_TAKES:  # the power may have failed again meanwhile
+            if self._line_silent_at() > last and now - last > START_TAKES:  # The power may have failed again.
                 first = now
             self._doubted[start] = first, now
             if now - first < START_TAKES:
                 return False
         if now < self._started_at:
             return False
-        for register in range(start, start + len(words)) if self._doubted else ():
-            self._doubted.pop(register, None)
+        if self._doubted:
+            for register in range(start, start + len(words)):
+                self._doubted.pop(register, None)
         return True
 
     def _is_doubtful(self, registers: range, word: int, now: float) -> bool:
+        """Returns whether a reply with this blank word in every register may come from a start."""
         held = {self._held.get(register) for register in registers}
         if held == {word}:
             return False
         if now - self._written_at < START_TAKES and all(self._written.get(r) == word for r in registers):
             return False
         # On a full line a power cut can be over before this controller's turn, so any controller's silence counts.
-        if word or registers.start in self._doubted or now - self._line_silent_at() < START_TAKES:
+        if word != 0 or registers.start in self._doubted or now - self._line_silent_at() < START_TAKES:
             return True
         profile = self._profile
         if held == {None}:

@@ -217,7 +217,7 @@ class Number(RegisterPoint):
         return [(self.address, tuple(word for _, word in self.encode(value)))]
 
     def limits(self, values: Mapping[str, Value]) -> tuple[int | float | None, int | float | None]:
-        """Returns the lowest and the highest value allowed. Each is None if there is no such limit, or it is unknown."""
+        """Returns the lowest and the highest value allowed, or None for a limit that is not set or not known."""
         low = self.min.value(values) if self.min else None
         high = self.max.value(values) if self.max else None
         floor, ceiling = self._step_range

@@ -25,6 +25,8 @@ class PointDetails(TypedDict, total=False):
     step: float
     code: str
     alarm: bool
+    min: float
+    max: float
 
 
 class BadValue(ValueError):
