@@ -1,7 +1,7 @@
 """Brings the catalogues in gateway/translation/catalogues up to date with the code: translations.py [LANGUAGE]...
 
 With no language it updates them all. A language that has no catalogue yet, such as `de` or `pt_BR`, gets one.
-What is left to translate stands at the end of its file. A text whose English has changed a little keeps its old
+What is left to translate is at the end of its file. A text whose English has changed a little keeps its old
 translation there, marked `fuzzy`, which is not shown until the mark is removed.
 """
 
@@ -27,30 +27,34 @@ from gateway.translation.phrases import all_phrases
 from gateway.translation.translator import spell_choice
 
 _PACKAGE = Path(gateway.__file__).parent
-_LITERALS = {"_": 1, "p_": 2, "n_": 2}  # how many of its first arguments are texts
+_LITERALS = {"_": 1, "p_": 2, "n_": 2}  # So many of each function's first arguments are texts.
 _MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"
 
 
 class Key(NamedTuple):
+    """The identity of an entry in a catalogue."""
+
     context: str
     english: str
 
 
 class Original(NamedTuple):
+    """An English text that needs a translation, with what a translator is shown beside it."""
+
     key: Key
-    place: str  # the file that first has it
+    place: str  # This is the first file that has the text.
     plural: str = ""
     hint: str = ""
 
 
 class CannotExtract(Exception):
-    pass
+    """A mistake in the code or in a catalogue that stops the update."""
 
 
 def originals() -> dict[Key, Original]:
-    """Every text that needs a translation, in the order of the source."""
+    """Returns every text that needs a translation, in the order of the source."""
     found: dict[Key, Original] = {}
-    for each in (*_of_phrases(), *_of_calls(), *_of_profiles()):
+    for each in (*_from_phrases(), *_from_calls(), *_from_profiles()):
         first = found.setdefault(each.key, each)
         if first.plural != each.plural:
             raise CannotExtract(f"{each.place}: {each.key.english!r} has another plural in {first.place}; reword one")
@@ -61,20 +65,21 @@ def _is_only_a_placeholder(english: str) -> bool:
     return re.fullmatch(r"\{[^{}]*\}", english) is not None
 
 
-def _of_phrases() -> Iterator[Original]:
+def _from_phrases() -> Iterator[Original]:
     for phrase in sorted(all_phrases().values(), key=lambda phrase: phrase.id):
         yield Original(Key("", phrase.english), "translation/phrases", phrase.plural, phrase.id)
         if phrase.fix:
             yield Original(Key("", phrase.fix), "translation/phrases", hint=f"what to do about {phrase.id}")
 
 
-def _of_calls() -> Iterator[Original]:
+def _from_calls() -> Iterator[Original]:
     for path in sorted([*_PACKAGE.rglob("*.py"), *_PACKAGE.rglob("*.html")]):
         place = path.relative_to(_PACKAGE).as_posix()
         source = path.read_text("utf-8")
-        for line, name, arguments in sorted(_python_calls(source) if path.suffix == ".py" else _jinja_calls(source)):
+        calls = _python_calls(source) if path.suffix == ".py" else _jinja_calls(source)
+        for line, name, arguments in sorted(calls):
             texts = arguments[: _LITERALS[name]]
-            if "" in texts and place == "translation/translator.py":  # it passes on what the others gave it
+            if "" in texts and place == "translation/translator.py":  # The translator passes on its callers' texts.
                 continue
             if "" in texts:
                 raise CannotExtract(f"{place}:{line}: the text of {name}() must be written out in the call")
@@ -89,11 +94,13 @@ Calls = Iterator[tuple[int, str, list[str]]]
 
 
 def _python_calls(source: str) -> Calls:
-    for node in ast.walk(ast.parse(source)) if "_(" in source else ():
-        if (
-            isinstance(node, ast.Call)
-            and (name := getattr(node.func, "attr", getattr(node.func, "id", ""))) in _LITERALS
-        ):
+    if "_(" not in source:
+        return
+    for node in ast.walk(ast.parse(source)):
+        if not isinstance(node, ast.Call):
+            continue
+        name = getattr(node.func, "attr", getattr(node.func, "id", ""))
+        if name in _LITERALS:
             yield node.lineno, name, [str(each.value) if isinstance(each, ast.Constant) else "" for each in node.args]
 
 
@@ -103,8 +110,8 @@ def _jinja_calls(source: str) -> Calls:
             yield node.lineno, name, [each.value if isinstance(each, jinja2.nodes.Const) else "" for each in node.args]
 
 
-def _of_profiles() -> Iterator[Original]:
-    """The manual's name of a point is needed beside the owner's, since events and older records have it."""
+def _from_profiles() -> Iterator[Original]:
+    """Yields the profiles' texts. A point's name in the manual is among them: events and older records have it."""
     for model, profile in load_catalog().items():
         words = [(profile.header.description, "the kind of controller")]
         for key, point in profile.points.items():
@@ -121,12 +128,12 @@ def _of_profiles() -> Iterator[Original]:
 
 
 def _is_a_word(english: str) -> bool:
-    """A refrigerant such as R404A has the same name everywhere."""
+    """Returns whether a text needs translating. A refrigerant such as R404A has the same name everywhere."""
     return bool(english) and not re.fullmatch(r"R\d+\w*", english)
 
 
 def faults(catalogue: polib.POFile, wanted: dict[Key, Original]) -> Iterator[str]:
-    """What keeps a catalogue from being released."""
+    """Yields everything that keeps a catalogue from being released."""
     entries = {_key(entry): entry for entry in catalogue}
     count = _plural_count(catalogue)
     for key, times in Counter(map(_key, catalogue)).items():
@@ -150,7 +157,10 @@ def faults(catalogue: polib.POFile, wanted: dict[Key, Original]) -> Iterator[str
 
 
 def _keeps_placeholders(form: str, original: Original, *, is_first: bool) -> bool:
-    """A plural form may spell its count out, as in "one room". The first form may follow either English one."""
+    """Returns whether a translation has the placeholders of its English.
+
+    A plural form may spell its count out, as in "one room". The first form may follow either English one.
+    """
     try:
         found = _placeholders(form)
     except ValueError:
@@ -179,6 +189,7 @@ def _key(entry: polib.POEntry) -> Key:
 
 
 def begin(language: str) -> polib.POFile:
+    """Returns an empty catalogue with the language's plural rule."""
     from babel import Locale, UnknownLocaleError
     from babel.messages.plurals import get_plural
 
@@ -200,6 +211,7 @@ def begin(language: str) -> polib.POFile:
 
 
 def update(catalogue: polib.POFile, wanted: dict[Key, Original]) -> None:
+    """Gives the catalogue just the wanted entries, and keeps the translations that it has for them."""
     old = {_key(entry): entry for entry in catalogue}
     count = _plural_count(catalogue)
     unused = {key.english: entry for key, entry in old.items() if key not in wanted and entry.translated()}
@@ -209,8 +221,10 @@ def update(catalogue: polib.POFile, wanted: dict[Key, Original]) -> None:
         entry.occurrences = [(original.place, "")]
         entry.comment = original.hint
         entry.msgstr_plural = dict.fromkeys(range(count), "") if original.plural else {}
-        if known := old.get(key) or next(map(unused.get, difflib.get_close_matches(key.english, unused, 1, 0.8)), None):
-            _carry_over(known, entry)
+        if key in old:
+            _carry_over(old[key], entry)
+        elif similar := difflib.get_close_matches(key.english, unused, n=1, cutoff=0.8):
+            _carry_over(unused[similar[0]], entry)
         entries.append(entry)
     catalogue[:] = sorted(entries, key=lambda entry: not entry.translated())
     catalogue.wrapwidth = 0
@@ -237,12 +251,13 @@ def main(languages: list[str], folder: Path = FOLDER) -> int:
             update(catalogue, wanted)
             catalogue.save(str(path))
             found = list(faults(catalogue, wanted))
-            print(
-                *(f"{path.name}: {fault}" for fault in found), f"{path}: {len(found)} of {len(wanted)} to do", sep="\n"
-            )
-            status |= bool(found)
+            for fault in found:
+                print(f"{path.name}: {fault}")
+            print(f"{path}: {len(found)} of {len(wanted)} to do")
+            if found:
+                status = 1
         return status
-    except (CannotExtract, OSError) as error:  # polib raises OSError for a file that it cannot parse
+    except (CannotExtract, OSError) as error:  # A file that polib cannot parse raises OSError.
         print(error, file=sys.stderr)
         return 2
 

@@ -1,1 +1,1 @@
-"""What a site is: the config file's schema and loading."""
+"""The config file that describes a site: its schema, loading it, and saving changes to it."""

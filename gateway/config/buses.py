@@ -1,6 +1,6 @@
 """The config's lines, and the devices on them."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -26,12 +26,16 @@ def _address(number: int) -> int:
 
 
 class PollConfig(YamlSection):
+    """The polling periods. One that is not set comes from the section above."""
+
     alarms: PollPeriod | None = None
     measurements: PollPeriod | None = None
     settings: PollPeriod | None = None
 
 
 class DeviceConfig(YamlSection):
+    """One entry of a line's `devices`."""
+
     name: Name
     id: Name | None = None
     address: Annotated[int, AfterValidator(_address)]
@@ -50,10 +54,13 @@ class DeviceConfig(YamlSection):
 
     @property
     def slug(self) -> str:
+        """Returns the device's topic level."""
         return slug(self.id or self.name)
 
 
 class BusConfig(YamlSection):
+    """One entry of `buses`: a line with its port and its devices."""
+
     name: Annotated[Line, Field(max_length=100)] = ""
     port: fields.PortName
     baud: fields.Baud = 9600
@@ -67,7 +74,7 @@ class BusConfig(YamlSection):
 
     @model_validator(mode="before")
     @classmethod
-    def _baud_may_say_more(cls, data: Any) -> Any:
+    def _split_line_settings(cls, data: object) -> object:
         return fields.split_line_settings(data)
 
     @model_validator(mode="after")
@@ -87,5 +94,6 @@ class BusConfig(YamlSection):
         return PortSettings(self.port, self.baud, self.parity, self.direction, self.stop_bits)
 
     def periods(self, device: DeviceConfig) -> dict[Rate, float]:
+        """Returns a device's polling periods: its own, else the line's, else the defaults."""
         nearest = self.poll.model_dump(exclude_none=True) | device.poll.model_dump(exclude_none=True)
         return {rate: nearest.get(rate, default) for rate, default in DEFAULT_PERIODS.items()}

@@ -16,34 +16,45 @@ _SYSTEMD_CREDENTIAL = "mqtt-password"
 
 @dataclass(frozen=True)
 class Credentials:
+    """The secrets of a site, loaded from its config and from the files that the config names."""
+
     password: str | None = field(default=None, repr=False)
     tls: ssl.SSLContext | None = None
     targets: tuple[TargetConfig, ...] = ()
 
 
 def load_credentials(site: Site) -> Credentials:
-    return Credentials(_password(site) if site.config.mqtt.username else None, _tls(site), load_targets(site))
+    """Returns the site's credentials, or raises BadInput with the key whose file cannot be used."""
+    password = _password(site) if site.config.mqtt.username else None
+    return Credentials(password, _tls(site), load_targets(site))
 
 
 def load_targets(site: Site) -> tuple[TargetConfig, ...]:
+    """Returns the recipients of `notify.urls`, followed by those of `notify.urls_file`."""
     notify = site.config.notify
     where = ("notify", "urls_file")
-    if not notify or not notify.urls_file:
-        return notify.urls if notify else ()
+    if not notify:
+        return ()
+    if not notify.urls_file:
+        return notify.urls
     try:
         lines = [line.strip() for line in read_text(notify.urls_file).split("\n")]
     except BadInput as error:
         raise site.mistake(where, str(error)) from None
+    urls = []
     for number, line in enumerate(lines, 1):
-        if line and not line.startswith("#") and not ("://" in line and line.isprintable()):
+        if not line or line.startswith("#"):
+            continue
+        if "://" not in line or not line.isprintable():
             raise site.mistake(where, f"line {number} of {notify.urls_file} is no URL; write one URL on each line")
-    urls = [TargetConfig.model_construct(url=line) for line in lines if line and not line.startswith("#")]
+        urls.append(TargetConfig.model_construct(url=line))
     if len(notify.urls) + len(urls) > MAX_TARGETS:
         raise site.mistake(where, f"gives more than {MAX_TARGETS} targets in all; remove some")
     return (*notify.urls, *urls)
 
 
 def _password(site: Site) -> str | None:
+    """Returns the broker's password from the config, its password file, the environment, or systemd."""
     mqtt = site.config.mqtt
     if mqtt.password is not None:
         return mqtt.password

@@ -1,4 +1,4 @@
-"""Saving a change to the config file, without losing anything that a person wrote there."""
+"""Saves a change to the config file, without losing anything that a person wrote there."""
 
 import contextlib
 import difflib
@@ -23,24 +23,28 @@ from gateway.yamlfile.positions import YamlNode, positions
 from gateway.yamlfile.rewriting import as_read, rewrite
 
 HIDDEN = "********"
-_READ_ONLY = (errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY)  # the last: a file mounted into a container
+_READ_ONLY = (errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY)  # A file mounted into a container gives EBUSY.
 _SECRET_KEYS = {"password", "websocket_path", "url", "urls", "heartbeat", "reports"}
 
 
 class ChangedMeanwhile(Exception):
-    """The file is no longer the one that the change was made for."""
+    """The file differs from the one that the change was made for."""
 
 
 class Paste(NamedTuple):
-    first: int  # the number of the first line to replace, or of the line to insert before
-    replaced: int  # how many lines to replace
+    """One change for a person to make by hand in a config that cannot be written."""
+
+    first: int  # This is the number of the first line to replace, or of the line to insert before.
+    replaced: int  # So many lines are replaced.
     lines: str
 
 
 class ReadOnly(Exception):
+    """The config cannot be written. `pastes` says how to make the change by hand."""
+
     def __init__(self, pastes: list[Paste]) -> None:
         super().__init__("the config cannot be written")
-        self.pastes = pastes  # from the bottom up, so that the line numbers stay right
+        self.pastes = pastes  # They go from the bottom up, so that the line numbers stay right.
 
 
 def previous_path(path: Path) -> Path:
@@ -49,7 +53,7 @@ def previous_path(path: Path) -> Path:
 
 @dataclass
 class ConfigDraft:
-    """Change `data`, which is the file as plain values, and then save."""
+    """A change to the config that is being made. Change `data`, the file as plain YAML values, and then save."""
 
     site: Site
     text: str
@@ -57,6 +61,7 @@ class ConfigDraft:
 
     @classmethod
     def of(cls, path: Path, revision: str | None = None) -> "ConfigDraft":
+        """Returns a draft of the file. Raises ChangedMeanwhile if a `revision` is given, and the file has another."""
         text = read_text(path)
         if revision not in (None, revision_of(text)):
             raise ChangedMeanwhile
@@ -64,7 +69,7 @@ class ConfigDraft:
         return cls(site, text, _unshared(site.document.data))
 
     def check(self) -> tuple[str, Site]:
-        """The new text, and the site as the daemon would load it. Raises BadInput if it would not."""
+        """Returns the new text, and the site as the daemon would load it. Raises BadInput if the daemon would not."""
         path = self.site.document.path
         text = _rewritten(self.text, self.site.document.data, self.data)
         site = load_site(path, text)
@@ -72,7 +77,7 @@ class ConfigDraft:
         return text, site
 
     def save(self) -> str:
-        """Gives the revision that is now on the disk."""
+        """Checks and writes the change, and returns the revision that is then on the disk."""
         text, _ = self.check()
         if as_read(self.data) == self.site.document.data:
             return revision_of(self.text)
@@ -85,8 +90,8 @@ class ConfigDraft:
         return revision_of(text)
 
 
-def edit(text: str, changes: Mapping[Where, Any]) -> str:
-    """The text with these values set; None removes one. Each must lie in a section that the text has."""
+def edit(text: str, changes: Mapping[Where, object]) -> str:
+    """Returns the text with these values set; None removes one. Each must lie in a section that the text has."""
     old = YamlDocument(Path(), text).data
     new = _unshared(old)
     for where, value in changes.items():
@@ -99,7 +104,8 @@ def edit(text: str, changes: Mapping[Where, Any]) -> str:
     return _rewritten(text, old, new)
 
 
-def _rewritten(text: str, old: Any, new: Any) -> str:
+def _rewritten(text: str, old: object, new: object) -> str:
+    """Returns the text rewritten to say `new`, or raises Failure if it would not be read back as that."""
     text = rewrite(text, old, new)
     with contextlib.suppress(BadInput):
         if YamlDocument(Path(), text).data == as_read(new):
@@ -108,13 +114,14 @@ def _rewritten(text: str, old: Any, new: Any) -> str:
 
 
 def _unshared(value: Any) -> Any:
-    """A copy in which an alias and its anchor are separate values."""
+    """Returns a copy in which an alias and its anchor are separate values."""
     if isinstance(value, dict):
         return {key: _unshared(inner) for key, inner in value.items()}
     return [_unshared(inner) for inner in value] if isinstance(value, list) else value
 
 
 def _replace(path: Path, old: str, new: str) -> None:
+    """Replaces the file if it still holds `old`, and keeps its previous content beside it."""
     # Opening it for writing also honours a file that was made read-only in a writable folder.
     with path.open("r+b") as file:
         fcntl.flock(file, fcntl.LOCK_EX)
@@ -135,13 +142,15 @@ def _replace(path: Path, old: str, new: str) -> None:
 
 
 def _pastes(old: str, new: str) -> list[Paste]:
-    """A saved secret that shares a line with the change is hidden."""
+    """Returns the changes from one text to the other. A saved secret that shares a line with a change is hidden."""
     saved = {old[node.start : node.end] for node in _secrets(positions(old))}
     shown = new
     for node in reversed(list(_secrets(positions(new)))):
         if (secret := new[node.start : node.end]) in saved:
             shown = shown[: node.start] + HIDDEN + "\n" * secret.count("\n") + shown[node.end :]
-    changes = difflib.SequenceMatcher(None, old.rstrip("\n").split("\n"), new.rstrip("\n").split("\n"), autojunk=False)
+    old_rows = old.rstrip("\n").split("\n")
+    new_rows = new.rstrip("\n").split("\n")
+    changes = difflib.SequenceMatcher(None, old_rows, new_rows, autojunk=False)
     rows = shown.split("\n")
     return [
         Paste(first + 1, last - first, "\n".join(rows[start:stop]))

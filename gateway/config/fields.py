@@ -3,7 +3,7 @@
 import os
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
@@ -20,7 +20,7 @@ _LINE_SETTINGS = re.compile(
     r"\s*(?:baud|bd|bps|bit/s|b/s)?(?:[\s,/-]+(?P<bits>\d)[\s,/-]*(?P<parity>[neo])[\s,/-]*(?P<stop>\d))?",
     re.IGNORECASE,
 )
-# For each scheme of a broker's URL: whether it has TLS, whether it is a WebSocket.
+# Each scheme of a broker's URL says whether the connection has TLS, and whether it is a WebSocket.
 _BROKER_SCHEMES = {
     **dict.fromkeys(("", "mqtt", "tcp"), (False, False)),
     **dict.fromkeys(("mqtts", "ssl", "tls"), (True, False)),
@@ -34,7 +34,7 @@ def _beside_config(path: Path, info: ValidationInfo) -> Path:
 
 
 def port_name(port: str, folder: Path) -> str:
-    """A relative name starts at `folder`. Raises ValueError for what cannot be a port on this machine."""
+    """Returns a port's full name; a relative one starts at `folder`. Raises ValueError if it can be no port here."""
     if is_socket(port):
         socket_address(port)
         return port
@@ -57,18 +57,22 @@ def _baud(baud: int) -> int:
     return baud
 
 
-def _parity(written: Any) -> Any:
-    return _PARITIES.get(word := written.strip().lower(), word) if isinstance(written, str) else written
+def _parity(written: object) -> object:
+    if not isinstance(written, str):
+        return written
+    word = written.strip().lower()
+    return _PARITIES.get(word, word)
 
 
-def _agree(data: dict[str, Any], key: str, implied: Any, by: str) -> None:
+def _set_implied(data: dict[str, object], key: str, implied: object, by: str) -> None:
+    """Sets a key to the value that the key `by` implies, or raises SchemaError if it is set to another."""
     if data.get(key) is not None and str(_parity(data[key])) != str(implied):
         raise SchemaError((key,), f"differs from what {by} says; keep one of the two")
     data[key] = implied
 
 
-def split_line_settings(data: Any) -> Any:
-    """`baud: 9600 8N1` also gives the parity and the stop bits. The rate may be like 19,200, 19.2k or 19k2."""
+def split_line_settings(data: object) -> object:
+    """Splits `baud: 9600 8N1` into rate, parity and stop bits. The rate may be like 19,200, 19.2k or 19k2."""
     if not isinstance(data, dict) or not (match := _LINE_SETTINGS.fullmatch(str(data.get("baud")).strip())):
         return data
     if match["kilo"]:
@@ -79,14 +83,16 @@ def split_line_settings(data: Any) -> Any:
     if match["bits"]:
         if match["bits"] != "8":
             raise SchemaError(("baud",), "Modbus RTU always has 8 data bits; write it like 9600 8N1")
-        _agree(data, "parity", _parity(match["parity"]), "baud")
-        _agree(data, "stop_bits", match["stop"], "baud")
+        _set_implied(data, "parity", _parity(match["parity"]), "baud")
+        _set_implied(data, "stop_bits", match["stop"], "baud")
     return data
 
 
-def split_broker_url(data: Any) -> Any:
-    """`host` may be `host:port` or a URL. Messages do not quote it, since it may hold a password."""
-    written = str(data.get("host") or "").strip() if isinstance(data, dict) else ""
+def split_broker_url(data: object) -> object:
+    """Splits a `host` that is `host:port` or a URL into its keys. No message quotes it: it may hold a password."""
+    if not isinstance(data, dict):
+        return data
+    written = str(data.get("host") or "").strip()
     if "://" not in written and written.count(":") != 1 and "]:" not in written:
         return data
     try:
@@ -101,13 +107,14 @@ def split_broker_url(data: Any) -> Any:
     has_tls, is_websocket = _BROKER_SCHEMES[url.scheme]
     data = data | {"host": url.hostname}
     if port is not None:
-        _agree(data, "port", port, "host")
+        _set_implied(data, "port", port, "host")
     if has_tls and yes_or_no(data.get("tls")) is False:
         raise SchemaError(("tls",), f"is off, but {url.scheme}:// asks for TLS; keep one of the two")
     if has_tls:
         data["tls"] = data.get("tls") or "true"
     if is_websocket:
-        data["websocket_path"] = url.path + f"?{url.query}" * bool(url.query) or data.get("websocket_path") or "/mqtt"
+        path = f"{url.path}?{url.query}" if url.query else url.path
+        data["websocket_path"] = path or data.get("websocket_path") or "/mqtt"
     elif url.path.strip("/"):
         raise SchemaError(("host",), "has a path, which only ws:// and wss:// take; a topic goes under base_topic")
     return data
@@ -142,8 +149,8 @@ def _web_address(url: str) -> str:
     return url
 
 
-def switchable(value: Any) -> Any:
-    """`true` stands for a section with all its defaults, `false` for none."""
+def switchable(value: object) -> object:
+    """Returns the section that is meant: `true` gives one with all its defaults, and `false` gives None."""
     if isinstance(value, dict) or value is None:
         return value
     if (is_on := yes_or_no(value)) is None:
@@ -151,7 +158,7 @@ def switchable(value: Any) -> Any:
     return {} if is_on else None
 
 
-def _access(written: Any) -> Any:
+def _access(written: object) -> object:
     return re.sub(r"^read[ -]?only$", "read_only", written.strip().lower()) if isinstance(written, str) else written
 
 

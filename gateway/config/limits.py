@@ -6,7 +6,7 @@
 import contextlib
 import re
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, BeforeValidator, PlainValidator, model_validator
 
@@ -24,13 +24,14 @@ _DAY = 86400
 _OFF = ("false", "no", "off")
 
 
-def parse_limit(written: Any) -> float | Literal[False]:
-    """A number as people write a temperature, or false for a side that is not guarded."""
+def parse_limit(written: object) -> float | Literal[False]:
+    """Returns a number, written as people write a temperature, or False for a side that is not guarded."""
     text = str(written).strip().lower()
     if text in _OFF:
         return False
     with contextlib.suppress(BadValue):
-        if (number := as_number(re.sub(r"\s*([°º]?\s*c|°)$", "", text))) is not None:
+        without_unit = re.sub(r"\s*([°º]?\s*c|°)$", "", text)
+        if (number := as_number(without_unit)) is not None:
             return number
     raise ValueError(f"{quote(written)} is not a limit; write a number like -15 or 7.5, or false for none")
 
@@ -41,7 +42,7 @@ NoneIfOff = BeforeValidator(lambda written: None if str(written).lower() in _OFF
 
 
 class ConfiguredLimits(NamedTuple):
-    """What the installer asks for one measurement. None takes the default, and False leaves that side unguarded."""
+    """The limits that the config gives one measurement. None takes the default, and False switches a side off."""
 
     above: float | Literal[False] | None = None
     below: float | Literal[False] | None = None
@@ -69,7 +70,9 @@ class ConfiguredLimits(NamedTuple):
 
 
 class LimitsConfig(YamlSection):
-    point: Annotated[Line, AnyCase] | None = None  # None is the room's own temperature
+    """One entry of a device's `limits`."""
+
+    point: Annotated[Line, AnyCase] | None = None  # None is the room's own temperature.
     above: LimitOrOff | None = None
     below: LimitOrOff | None = None
     delay: Delay = DEFAULT_DELAY
@@ -83,6 +86,7 @@ class LimitsConfig(YamlSection):
         return self
 
     def __eq__(self, other: object) -> bool:
+        """Compares through `sides`, so that a reload notices a change between a limit of 0 and `false`."""
         if not isinstance(other, LimitsConfig):
             return NotImplemented
         return (self.point, self.door, self.sides) == (other.point, other.door, other.sides)
@@ -95,20 +99,22 @@ class LimitsConfig(YamlSection):
         return ConfiguredLimits(self.above, self.below, self.delay)
 
     def measurement(self, profile: Profile) -> Number | None:
-        """The one that this entry guards, by its key or its code."""
+        """Returns the measurement that this entry guards, which it names by its key or its code."""
         thermostat = profile.header.thermostat
         points = profile.find(self.point or (thermostat.temperature if thermostat else ""))
         return next((point for point in points if isinstance(point, Number) and point.group == "measurements"), None)
 
 
-def _as_list(written: Any) -> Any:
+def _as_list(written: object) -> object:
     if isinstance(written, list | tuple):
         return written
-    return [] if (section := switchable(written)) is None else [section]
+    section = switchable(written)
+    return [] if section is None else [section]
 
 
 def _one_door(entries: tuple[LimitsConfig, ...]) -> tuple[LimitsConfig, ...]:
-    if len(doors := [number for number, entry in enumerate(entries) if entry.door is not None]) > 1:
+    doors = [number for number, entry in enumerate(entries) if entry.door is not None]
+    if len(doors) > 1:
         raise SchemaError((doors[1], "door"), "is set in an earlier entry too; keep one")
     return entries
 
@@ -117,7 +123,7 @@ LimitEntries = Annotated[tuple[LimitsConfig, ...], BeforeValidator(_as_list), Af
 
 
 class ResolvedLimits(NamedTuple):
-    """What a device's `limits` mean for one model."""
+    """The meaning of a device's `limits` for one model."""
 
     measurements: dict[str, ConfiguredLimits]  # These are named by the measurements' keys.
     named: frozenset[str]  # An entry names each of these measurements with `point`.
@@ -147,11 +153,15 @@ def resolve_limits(entries: Sequence[LimitsConfig], profile: Profile) -> Resolve
 
 
 def limit_mistakes(entries: Sequence[LimitsConfig], profiles: Sequence[Profile]) -> Iterator[tuple[Where, str]]:
-    """What would guard nothing, each with its place below `limits`. It is enough that one of the profiles fits."""
-    found = [(list(_mistakes(entries, profile)), profile) for profile in profiles]
+    """Yields what would guard nothing, with its place below `limits`. It is enough that one profile fits."""
+
+    def misfit(profile: Profile) -> tuple[bool, int]:
+        has_mistakes = any(_mistakes(entries, profile))
+        unknown_points = sum(not entry.measurement(profile) for entry in entries)
+        return has_mistakes, unknown_points
+
     # Of the models that the device may be, the one that has the named points gives the most helpful complaint.
-    mistakes, _ = min(found, key=lambda each: (bool(each[0]), sum(not e.measurement(each[1]) for e in entries)))
-    yield from mistakes
+    yield from _mistakes(entries, min(profiles, key=misfit))
 
 
 def _mistakes(entries: Sequence[LimitsConfig], profile: Profile) -> Iterator[tuple[Where, str]]:

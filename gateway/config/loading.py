@@ -1,4 +1,4 @@
-"""From a config file to a checked site."""
+"""Loads a config file, and checks it across its sections and against the profiles."""
 
 import contextlib
 import hashlib
@@ -32,14 +32,16 @@ SERVICE_STATE_DIR = Path("/var/lib/pego-gateway")
 
 @dataclass(frozen=True)
 class Site:
+    """A checked config, with its profiles and the document that it was read from."""
+
     config: Config
     catalog: Catalog
     document: YamlDocument
-    revision: str = ""  # of the file's text
+    revision: str = ""  # This is a digest of the file's text.
 
     @property
     def database(self) -> Path:
-        """The one file that the daemon, its jobs and every command use for this site.
+        """Returns the one file that the daemon, its jobs and every command use for this site.
 
         It is named after the base topic, so that two gateways can share a state folder.
         """
@@ -59,17 +61,18 @@ class Site:
 
     @property
     def runs_as(self) -> int | None:
-        """The user who runs this site's gateway, as its database shows."""
+        """Returns the id of the user who runs this site's gateway, as its database shows."""
         with contextlib.suppress(OSError):
             return self.database.stat().st_uid
         return None
 
     @property
     def is_the_services(self) -> bool:
+        """Returns whether this config is in the folder of the installed systemd service."""
         return self.document.path.absolute().parent == SERVICE_CONFIG_DIR
 
     def cautions(self) -> Iterator[Text]:
-        """What is valid but unwise."""
+        """Yields a text for each setting that is valid but unwise."""
         yield from filter(None, (why_unstable(bus.port) for bus in self.config.buses))
         if (web := self.config.web) and self.config.buses and not (web.password or is_loopback(web.host)):
             yield phrases.OPEN_PAGE()
@@ -77,14 +80,16 @@ class Site:
             yield phrases.PRODUCT_TAKEN_OVER(own=own.model, product=product, ours=ours.model)
 
     def mistake(self, where: Where, message: str) -> BadInput:
+        """Returns an error that names the file, the line and the key at `where`."""
         return BadInput(self.document.complaint(where, message))
 
     def find_device(self, name: str) -> tuple[BusConfig, DeviceConfig]:
-        """By its name, or its topic level."""
+        """Returns the device with this name or topic level, and its line. Raises BadInput unless there is one."""
         devices = {device.slug: (bus, device) for bus in self.config.buses for device in bus.devices}
-        if named := [pair for pair in devices.values() if pair[1].name == name]:
-            if len(named) == 1:
-                return named[0]
+        named = [(bus, device) for bus, device in devices.values() if device.name == name]
+        if len(named) == 1:
+            return named[0]
+        if named:
             raise BadInput(f"{len(named)} devices are named {quote(name)}; name one by its id")
         devices = {slug(device.name): (bus, device) for bus, device in devices.values()} | devices
         if slug(name) not in devices:
@@ -93,7 +98,7 @@ class Site:
 
 
 def load_site(path: Path, text: str | None = None) -> Site:
-    """With `text`, as if the file held that."""
+    """Returns the site of a config file, or raises BadInput. With `text`, the file is taken to hold that."""
     text = read_text(path) if text is None else text
     document = YamlDocument(path, text)
     check_format(document, FORMAT)
@@ -114,36 +119,40 @@ def revision_of(text: str) -> str:
 
 
 def _complete(bus: BusConfig, number: int, inherited: PollConfig, catalog: Catalog) -> BusConfig:
-    devices = tuple(
-        device.model_copy(update={"model": catalog.find_model(device.model) or device.model})
-        if device.model
-        else device
-        for device in bus.devices
-    )
+    """Returns the line with its default name, its inherited periods, and its models' proper names."""
+    devices = tuple(_with_proper_model(device, catalog) for device in bus.devices)
     poll = inherited.model_copy(update=bus.poll.model_dump(exclude_none=True))
     return bus.model_copy(update={"name": bus.name or f"bus{number}", "poll": poll, "devices": devices})
 
 
+def _with_proper_model(device: DeviceConfig, catalog: Catalog) -> DeviceConfig:
+    if not device.model:
+        return device
+    return device.model_copy(update={"model": catalog.find_model(device.model) or device.model})
+
+
 def _clashes(config: Config, catalog: Catalog, document: YamlDocument) -> Iterator[tuple[Where, str]]:
+    """Yields the mistakes that no single section shows, each with its place."""
     seen: dict[Hashable, Where] = {}
 
-    def taken(what: Hashable, where: Where) -> int | None:
+    def claim(what: Hashable, where: Where) -> int | None:
+        """Claims a thing for `where`, and returns the line of an earlier claim if there is one."""
         first = seen.setdefault(what, where)
         return None if first == where else document.line(first)
 
     yield from unknown_devices(config.notify, config.devices)
-    for b, bus in enumerate(config.buses):
-        at: Where = ("buses", b)
-        if line := taken(("bus", bus.name), (*at, "name")):
+    for bus_index, bus in enumerate(config.buses):
+        at: Where = ("buses", bus_index)
+        if line := claim(("bus", bus.name), (*at, "name")):
             yield (*at, "name"), f"the bus on line {line} is also named {quote(bus.name)}; rename one"
-        if line := taken(("port", true_name(bus.port)), (*at, "port")):
+        if line := claim(("port", true_name(bus.port)), (*at, "port")):
             yield ((*at, "port"), f"is the same port as on line {line} ({true_name(bus.port)}); make them one bus")
-        for d, device in enumerate(bus.devices):
-            at = ("buses", b, "devices", d)
-            if line := taken(("address", b, device.address), (*at, "address")):
+        for device_index, device in enumerate(bus.devices):
+            at = ("buses", bus_index, "devices", device_index)
+            if line := claim(("address", bus_index, device.address), (*at, "address")):
                 fix = "give each controller its own address (Ad at the keypad)"
                 yield (*at, "address"), f"the device on line {line} also has address {device.address}; {fix}"
-            if line := taken(("slug", device.slug), (*at, "name")):
+            if line := claim(("slug", device.slug), (*at, "name")):
                 fix = "rename one, or give it an id"
                 yield ((*at, "name"), f"gives the topic '{device.slug}', as the name on line {line} does; {fix}")
             if device.model and device.model not in catalog:
@@ -151,13 +160,15 @@ def _clashes(config: Config, catalog: Catalog, document: YamlDocument) -> Iterat
             else:
                 profiles = [catalog[device.model]] if device.model else list(catalog.values())
                 yield from _unknown_keys(device, profiles, at)
-                is_list = isinstance(document.data["buses"][b]["devices"][d].get("limits"), list)
+                written = document.data["buses"][bus_index]["devices"][device_index]
+                # A single entry may be written without a list around it, and then has no index in the file.
+                is_list = isinstance(written.get("limits"), list)
                 for where, message in limit_mistakes(device.limits, profiles):
                     yield (*at, "limits", *(where if is_list else where[1:])), message
 
 
 def _unknown_keys(device: DeviceConfig, profiles: list[Profile], at: Where) -> Iterator[tuple[Where, str]]:
-    """A misspelt entry would otherwise do nothing, without a word."""
+    """Yields the entries of `names` and `ignore` that no profile knows, which would silently do nothing."""
     for key in device.names:
         if not any(key in profile.points for profile in profiles):
             yield (*at, "names", key), f"unknown key; {suggest(key, (k for p in profiles for k in p.points))}"

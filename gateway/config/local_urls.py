@@ -3,7 +3,7 @@
 import re
 from urllib.parse import unquote_plus
 
-# Desktop pop-ups, the system's log and USB lamps; and two services that always need a key file.
+# These services are desktop pop-ups, the system's log and USB lamps, or they always need a key file.
 _LOCAL_SERVICES = {"blink1", "dbus", "gio", "glib", "gnome", "kde", "macosx", "qt", "syslog", "windows", "vapid"}
 _FILE_PARAMETER = re.compile(r"template|(?:key|sub)file|pgp.*")
 

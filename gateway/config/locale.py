@@ -10,7 +10,7 @@ from gateway.yamlfile.schema import AnyCase, Line
 
 
 def _language(written: str) -> str:
-    """`it_IT` and `it-CH` are `it`, unless they have a catalogue of their own."""
+    """Returns the known language that is meant: `it_IT` and `it-CH` are `it`, unless they have their own catalogue."""
     known = {language.lower(): language for language in languages()}
     code = written.replace("-", "_").partition(".")[0]
     if found := known.get(code) or known.get(code.partition("_")[0]):

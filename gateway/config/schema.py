@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
@@ -20,6 +20,8 @@ _DAY = 86400
 
 
 class TlsConfig(YamlSection):
+    """The section `mqtt.tls`."""
+
     ca_file: File | None = None
     cert_file: File | None = None
     key_file: File | None = None
@@ -32,6 +34,8 @@ class TlsConfig(YamlSection):
 
 
 class MqttConfig(YamlSection):
+    """The section `mqtt`: the broker, and what is published there."""
+
     enabled: bool = True
     host: Host = "localhost"
     port: TcpPort | None = None
@@ -47,8 +51,8 @@ class MqttConfig(YamlSection):
 
     @model_validator(mode="before")
     @classmethod
-    def _short_forms(cls, data: Any) -> Any:
-        if not isinstance(data, dict | MqttConfig):  # `mqtt: false`
+    def _short_forms(cls, data: object) -> object:
+        if not isinstance(data, dict | MqttConfig):  # The section may be a switch, as in `mqtt: false`.
             return {"enabled": fields.switchable(data) is not None}
         return fields.split_broker_url(data)
 
@@ -62,34 +66,44 @@ class MqttConfig(YamlSection):
 
     @property
     def broker_port(self) -> int:
-        plain, secured = (80, 443) if self.websocket_path else (1883, 8883)
-        return self.port or (secured if self.tls else plain)
+        if self.port:
+            return self.port
+        if self.websocket_path:
+            return 443 if self.tls else 80
+        return 8883 if self.tls else 1883
 
     @property
     def where(self) -> str:
+        """Returns the broker's host and port, for messages."""
         return f"[{self.host}]:{self.broker_port}" if ":" in self.host else f"{self.host}:{self.broker_port}"
 
     @property
     def gateway_id(self) -> str:
-        """Plain ASCII, and different for every base topic: `site/north` must not meet `site_north`."""
+        """Returns an id in plain ASCII that differs for every base topic: `site/north` must not meet `site_north`."""
         if re.fullmatch(r"[a-z0-9_]+", self.base_topic):
             return self.base_topic
         return f"{slug(self.base_topic)[:40]}-{hashlib.sha256(self.base_topic.encode()).hexdigest()[:8]}"
 
 
 class HomeAssistantConfig(YamlSection):
+    """The section `homeassistant`: MQTT discovery."""
+
     enabled: bool = True
     prefix: Topic = "homeassistant"
     temperature_delta: bool = False
 
 
 class HistoryConfig(YamlSection):
+    """The section `history`: how often readings are recorded, and how long they are kept."""
+
     interval: Annotated[Duration, lasting(1, _DAY)] = 300
     keep: Annotated[Duration, lasting(3600, 36500 * _DAY)] = 730 * _DAY
     copy_to: File | None = None
 
 
 class WebConfig(YamlSection):
+    """The section `web`: where the page is served."""
+
     host: Host = "127.0.0.1"
     port: TcpPort = 8080
     password: Secret | None = Field(None, repr=False)
@@ -98,8 +112,10 @@ class WebConfig(YamlSection):
 
 
 class Config(YamlSection):
+    """The whole file."""
+
     format: Annotated[int, within(1, FORMAT)] = FORMAT
-    first_start: bool = False  # the site waits to be set up from the page
+    first_start: bool = False  # The site waits to be set up from the page.
     site: Name | None = None
     language: Language = "en"
     time_zone: TimeZone | None = None

@@ -1,1 +1,1 @@
-"""What people read. It is kept as an id with arguments, and worded last, in the reader's language."""
+"""The texts that people read. Each is kept as an id with arguments, and is worded last, in the reader's language."""

@@ -10,7 +10,10 @@ FOLDER = Path(__file__).with_name("catalogues")
 
 
 class MessageCatalogue(NamedTuple):
-    forms: Mapping[tuple[str, str], tuple[str, ...]]  # by context and English: the translation, or its plural forms
+    """One language's translations, and its rule for choosing a plural form by a count."""
+
+    # Each context and English maps to the translation, or to its plural forms.
+    forms: Mapping[tuple[str, str], tuple[str, ...]]
     plural_form: Callable[[int], int]
 
 
@@ -20,6 +23,7 @@ def languages() -> list[str]:
 
 @cache
 def load_catalogue(language: str) -> MessageCatalogue:
+    """Returns a language's catalogue. English and unknown languages get an empty one."""
     if language not in languages()[1:]:
         return MessageCatalogue({}, lambda count: int(count != 1))
     import gettext
@@ -27,10 +31,9 @@ def load_catalogue(language: str) -> MessageCatalogue:
     import polib
 
     file = polib.pofile(str(FOLDER / f"{language}.po"))
-    forms = {
-        (entry.msgctxt or "", entry.msgid): tuple(form for _, form in sorted(entry.msgstr_plural.items()))
-        or (entry.msgstr,)
-        for entry in file.translated_entries()
-    }
+    forms = {}
+    for entry in file.translated_entries():
+        plurals = tuple(form for _, form in sorted(entry.msgstr_plural.items()))
+        forms[entry.msgctxt or "", entry.msgid] = plurals or (entry.msgstr,)
     rule = re.search(r"plural=([^;]+)", file.metadata.get("Plural-Forms", ""))
     return MessageCatalogue(forms, gettext.c2py(rule[1] if rule else "n != 1"))

@@ -5,6 +5,8 @@ from typing import Any, TypedDict
 
 
 class Text(TypedDict):
+    """The id of a phrase or of a profile's name, with the values for its placeholders."""
+
     id: str
     args: dict[str, Any]
 
@@ -14,7 +16,7 @@ LOADED_PHRASES: dict[str, "Phrase"] = {}
 
 @dataclass(frozen=True)
 class Phrase:
-    """The English of a text, and of what to do about it. `Reader` explains the placeholders.
+    """The English of a text, and of what to do about it. `Translator` explains the placeholders.
 
     With a `plural`, the argument `count` chooses the form.
     """
@@ -28,5 +30,5 @@ class Phrase:
         if LOADED_PHRASES.setdefault(self.id, self) != self:
             raise ValueError(f"two phrases have the id {self.id}")
 
-    def __call__(self, **args: Any) -> Text:
+    def __call__(self, **args: object) -> Text:
         return {"id": self.id, "args": args}

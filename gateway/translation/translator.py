@@ -1,7 +1,7 @@
-"""Wording texts, times and numbers for somebody who reads one language."""
+"""Puts texts, times and numbers into words for somebody who reads one language."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime
 from string import Formatter
 from typing import Any, NamedTuple
@@ -16,17 +16,17 @@ __all__ = ["ENGLISH", "Translator", "Vocabulary", "english", "languages", "spell
 class Vocabulary(NamedTuple):
     """The words of the profiles. It is plain data, so a process that only shows them needs no profile."""
 
-    english: Mapping[str, str] = {}  # by id, like "ecp202/setpoint" and "ecp202/too_warm/fix"
-    translations: Mapping[str, Mapping[str, str]] = {}  # those that profiles bring: by language, then by English
+    english: Mapping[str, str] = {}  # The keys are ids, like "ecp202/setpoint" and "ecp202/too_warm/fix".
+    translations: Mapping[str, Mapping[str, str]] = {}  # Profiles bring these, by language and by English.
 
 
 def spell_choice(label: str) -> str:
-    """A choice's label as English words, which `Translator.term` translates."""
+    """Returns a choice's label as English words, which `Translator.term` translates."""
     return label.replace("_", " ").replace("standby", "stand-by")
 
 
 class Translator(Formatter):
-    """A placeholder says how its argument is shown.
+    """Puts texts into one language. A placeholder says how its argument is shown.
 
     `{a}` takes plain text, a whole number, another text, or a list of them. `{a:time}`, `{a:date}` and `{a:duration}`
     take seconds. `{a:number}` takes a number, or one that is already spelled with a point. `{a:term}` takes a
@@ -34,16 +34,18 @@ class Translator(Formatter):
     """
 
     def __init__(self, language: str = "en", vocabulary: Vocabulary | None = None, now: float | None = None) -> None:
-        """With `now`, a time leaves out the day or the year that it shares with the present."""
+        """Loads the language's catalogue. With `now`, a time leaves out the day or the year that it shares with now."""
         self.language = language
         self.vocabulary = vocabulary or Vocabulary()
         self.now = now
         self._catalogue = load_catalogue(language)
 
     def at(self, now: float) -> "Translator":
+        """Returns a translator like this one, for which the present is `now`."""
         return Translator(self.language, self.vocabulary, now)
 
     def say(self, text: Text) -> str:
+        """Returns a text in this language, without its fix."""
         if not (phrase := find_phrase(text["id"])):
             # The profile may be gone, or a later release may have stored the text. Its key still says something.
             key = text["id"].rpartition("/")[2]
@@ -53,31 +55,33 @@ class Translator(Formatter):
         return self._(phrase.english, **text["args"])
 
     def fix(self, text: Text) -> str:
-        """What to do about it; empty if the text has no advice."""
+        """Returns what to do about a text, or "" if it has no advice."""
         if phrase := find_phrase(text["id"]):
             return self._(phrase.fix, **text["args"]) if phrase.fix else ""
         return self.term(self.vocabulary.english.get(f"{text['id']}/fix", ""))
 
     def term(self, english: str) -> str:
-        """A word or a sentence of a profile. It has no placeholders."""
+        """Translates a word or a sentence of a profile, which has no placeholders."""
         own = self.vocabulary.translations.get(self.language, {})
         return own.get(english) or self._catalogue.forms.get(("", english), (english,))[0]
 
-    def _(self, english: str, /, **args: Any) -> str:
+    def _(self, english: str, /, **args: object) -> str:
+        """Translates an English text and fills its placeholders. The names `_`, `p_` and `n_` follow gettext."""
         return self.p_("", english, **args)
 
-    def p_(self, context: str, english: str, /, **args: Any) -> str:
-        """For English that another language says in more than one way."""
+    def p_(self, context: str, english: str, /, **args: object) -> str:
+        """Translates English that another language says in more than one way; `context` tells the ways apart."""
         forms = self._catalogue.forms.get((context, english))
         return self._fill(forms[0] if forms else None, english, args)
 
-    def n_(self, one: str, many: str, /, count: int, **args: Any) -> str:
+    def n_(self, one: str, many: str, /, count: int, **args: object) -> str:
+        """Translates a text whose form depends on `count`."""
         forms = self._catalogue.forms.get(("", one))
         form = forms[min(self._catalogue.plural_form(count), len(forms) - 1)] if forms else None
         return self._fill(form, one if count == 1 else many, args | {"count": count})
 
-    def _fill(self, translation: str | None, english: str, args: Mapping[str, Any]) -> str:
-        """A slip in a translation's placeholders must not keep an alarm from being told."""
+    def _fill(self, translation: str | None, english: str, args: Mapping[str, object]) -> str:
+        """Fills the translation, or else the English: a wrong placeholder must not hold back an alarm."""
         if translation:
             with contextlib.suppress(ValueError, TypeError, LookupError, AttributeError):
                 return self.vformat(translation, (), args)
@@ -85,6 +89,7 @@ class Translator(Formatter):
 
     def number(self, value: float | str, decimals: int | None = None) -> str:
         if not isinstance(value, str):
+            # Adding 0 turns -0.0 into 0.0.
             value = f"{value + 0:.10g}" if decimals is None else f"{round(value, decimals) + 0:.{decimals}f}"
         return value.replace(".", self.p_("decimal mark", "."))
 
@@ -94,13 +99,16 @@ class Translator(Formatter):
         hours, minutes = divmod(round(seconds / 60), 60)
         days, hours = divmod(hours, 24)
         years, days = divmod(days, 365)
-        parts = [
-            years and self.n_("{count} y", "{count} y", years),
-            days and self.n_("{count} d", "{count} d", days),
-            hours and self._("{hours} h", hours=hours),
-            minutes and not (years or days) and self._("{minutes} min", minutes=minutes),
-        ]
-        return " ".join(part for part in parts if isinstance(part, str))
+        parts = []
+        if years:
+            parts.append(self.n_("{count} y", "{count} y", years))
+        if days:
+            parts.append(self.n_("{count} d", "{count} d", days))
+        if hours:
+            parts.append(self._("{hours} h", hours=hours))
+        if minutes and not (years or days):
+            parts.append(self._("{minutes} min", minutes=minutes))
+        return " ".join(parts)
 
     def month(self, number: int) -> str:
         return self._("Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec").split()[number - 1]
@@ -112,7 +120,7 @@ class Translator(Formatter):
         return self._("{day} {month}", day=day.day, month=self.month(day.month))
 
     def time(self, timestamp: float, *, in_sentence: bool = False) -> str:
-        """Local, as people write it: `1 Mar 2026, 16:38`.
+        """Returns a local time as people write it: `1 Mar 2026, 16:38`.
 
         In a sentence, a language may put the hour first, so that one preposition suits a time with or without a day.
         """
@@ -125,8 +133,8 @@ class Translator(Formatter):
             return self.p_("a time in a sentence", "{date}, {time}", date=day, time=f"{moment:%H:%M}")
         return self._("{date}, {time}", date=day, time=f"{moment:%H:%M}")
 
-    def get_value(self, key: int | str, args: Any, kwargs: Mapping[str, Any]) -> Any:
-        """A stored text may lack an argument that its phrase has gained since."""
+    def get_value(self, key: int | str, args: Sequence[object], kwargs: Mapping[str, object]) -> object:
+        """Returns an argument, or None: a stored text may lack an argument that its phrase has gained since."""
         return kwargs.get(str(key))
 
     def format_field(self, value: Any, format_spec: str) -> str:
@@ -140,15 +148,16 @@ class Translator(Formatter):
             return str(getattr(self, format_spec)(value))
         if isinstance(value, dict):
             return self.say(Text(id=value["id"], args=value["args"]))
-        return self.number(format(value, format_spec)) if isinstance(value, float) else format(value, format_spec)
+        formatted = format(value, format_spec)
+        return self.number(formatted) if isinstance(value, float) else formatted
 
 
 ENGLISH = Translator()
 
 
 def english(text: Text, translator: Translator = ENGLISH) -> str:
-    """With its fix, for the log and the command line."""
+    """Returns a text followed by its fix, for the log and the command line."""
     fix = translator.fix(text)
-    if fix[1:2].islower():  # a name like "SEr" keeps its capital
+    if fix[1:2].islower():  # A name like "SEr" keeps its capital.
         fix = fix[0].lower() + fix[1:]
     return f"{translator.say(text)}; {fix}" if fix else translator.say(text)

@@ -15,10 +15,10 @@ from gateway.errors import BadInput
 from gateway.system.files import read_text
 from gateway.yamlfile.syntax_errors import LOADER, find_typo
 
-Where = tuple[str | int, ...]
+Where = tuple[str | int, ...]  # A place in a document is the keys and list indexes that lead to it.
 
 MAX_DEPTH = 20
-MAX_NODES = 100_000  # with aliases expanded
+MAX_NODES = 100_000  # An alias counts as all that it expands to.
 _NULLS = {"", "~", "null", "Null", "NULL"}
 _FREE_TEXT = {"name", "site", "username", "password", "client_id", "url"}
 _GLUED_COMMENT = re.compile(r" #[^\s#]")
@@ -31,19 +31,23 @@ _COMMA_IN_LIST = "inside [ ], a comma ends the entry; put the entry in quotes"
 
 
 class YamlDocument:
+    """A parsed file. `data` holds its dictionaries, lists, texts and None."""
+
     def __init__(self, path: Path, text: str | None = None) -> None:
-        """With `text`, that is parsed in place of the file, and `path` only names it."""
+        """Parses the file, or raises BadInput. With `text`, that is parsed instead, and `path` only names it."""
         self.path = path
         self._rows: list[str] = []
         self._lines: dict[Where, int] = {}
-        self._anchors: dict[str, tuple[Any, int]] = {}
-        self._anchored_text: dict[str, Where] = {}  # free text that began with '&', until an alias uses it
-        self._misread: dict[Where, tuple[Where, str]] = {}  # valid YAML that probably is not what was meant
+        self._anchors: dict[str, tuple[object, int]] = {}  # Each anchor has its value and its count of nodes.
+        # Free text that begins with '&' is a mistake, unless an alias uses that anchor.
+        self._anchored_text: dict[str, Where] = {}
+        # These places hold valid YAML that is probably not what was meant. Each has the place and message to report.
+        self._misread: dict[Where, tuple[Where, str]] = {}
         self._nodes = 0
         self.data = self._parse(read_text(path) if text is None else text)
 
     def _as_written(self, where: Where) -> Where:
-        """A schema may take one value as a list of one. The file then has no such position."""
+        """Returns the place as the file has it. A schema may take one value as a list of one, which adds an index."""
         found: Where = ()
         for part in where:
             if part != 0 or (*found, part) in self._lines:
@@ -51,19 +55,24 @@ class YamlDocument:
         return found
 
     def line(self, where: Where) -> int:
+        """Returns the number of the line that has this key, or else the nearest key above it."""
         where = self._as_written(where)
         while where and where not in self._lines:
             where = where[:-1]
         return self._lines.get(where, 1)
 
     def complaint(self, where: Where, message: str, line: int | None = None) -> str:
+        """Returns the message with its file, line and key. If YAML misread the text there, it names that cause."""
         written = self._as_written(where)
-        if causes := [self._misread[written[:n]] for n in range(len(written) + 1) if written[:n] in self._misread]:
-            line = line or self.line(where)
-            where = causes[0][0]
-            message = causes[0][1].replace("{message}", message)
+        for length in range(len(written) + 1):
+            if cause := self._misread.get(written[:length]):
+                line = line or self.line(where)
+                where, template = cause
+                message = template.replace("{message}", message)
+                break
         key = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:60]}" for part in where).lstrip(".")
-        return f"{self.path}:{line or self.line(where)}: {key + ': ' if key else ''}{message}"
+        prefix = f"{key}: " if key else ""
+        return f"{self.path}:{line or self.line(where)}: {prefix}{message}"
 
     def _error(self, where: Where, message: str, line: int) -> BadInput:
         return BadInput(self.complaint(where, message, line))
@@ -169,8 +178,8 @@ class YamlDocument:
     def _rest_of_row(self, event: Any) -> str:
         return "".join(self._rows[event.end_mark.line : event.end_mark.line + 1])[event.end_mark.column :]
 
-    def _mapping(self, events: Iterator[Any], where: Where, has_braces: bool) -> dict[str, Any]:
-        own: dict[str, Any] = {}
+    def _mapping(self, events: Iterator[Any], where: Where, has_braces: bool) -> dict[str, object]:
+        own: dict[str, object] = {}
         while not isinstance(event := next(events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._error(where, f"a key must be plain text; {_QUOTE_IT}", _line(event))
@@ -182,21 +191,23 @@ class YamlDocument:
                 raise self._error(inner, message, _line(event))
             self._lines[inner] = _line(event)
             if has_braces and own and not self._rest_of_row(event).lstrip().startswith(":"):
-                previous = (*where, last_key := next(reversed(own)))
+                last_key = next(reversed(own))
+                previous = (*where, last_key)
                 is_decimal = f"{own[last_key]}{event.value}".lstrip("+-").isdigit()
                 advice = _DECIMAL_COMMA_IN_BRACES if is_decimal else _COMMA_IN_BRACES
                 self._misread[inner] = self._misread.get(previous, (previous, advice))
             own[event.value] = self._node(next(events), events, inner)
         merged = own.pop("<<", [])
-        for other in merged if isinstance(merged, list) else [merged]:
+        others = merged if isinstance(merged, list) else [merged]
+        for other in others:
             if not isinstance(other, dict):
                 raise self._error(where, "'<<' must name an anchor of keys and values", self.line(where))
             own = other | own
         return own
 
 
-def _is_rest_of_url(previous: Any, event: Any) -> bool:
-    """As the second address in `[mailto://host?to=a@example.org,b@example.org]`."""
+def _is_rest_of_url(previous: object, event: Any) -> bool:
+    """Returns whether an item was cut off a URL, as in `[mailto://host?to=a@example.org,b@example.org]`."""
     is_plain = isinstance(event, yaml.ScalarEvent) and not event.style
     return is_plain and isinstance(previous, str) and "://" in previous and "://" not in event.value
 

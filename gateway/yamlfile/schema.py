@@ -1,10 +1,10 @@
-"""Checking a YAML document against a pydantic model, with each mistake named by file, line and key."""
+"""Checks a YAML document against a pydantic model, and names each mistake by file, line and key."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from functools import reduce
 from operator import getitem
-from typing import Annotated, Any, TypeVar, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, TypeVar, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
@@ -20,12 +20,15 @@ from gateway.errors import BadInput
 from gateway.notation import parse_duration, quote, spell_duration, suggest
 from gateway.yamlfile.document import Where, YamlDocument
 
+if TYPE_CHECKING:
+    from pydantic_core import ErrorDetails
+
 _MOST_SHOWN = 12
 GROUPED_DIGITS = r"[1-9][0-9]{0,2}(?:[,. '’][0-9]{3})+"
 _MAY_BE_THOUSANDS = re.compile(r"\s*[1-9][0-9]{0,2}(,[0-9]{3}(?![0-9])|\.[0-9]{3}\s*[a-rt-zA-RT-Z])")
 _YES_OR_NO = dict.fromkeys(("true", "on", "yes", "y", "sì", "si", "1"), True)
 _YES_OR_NO |= dict.fromkeys(("false", "off", "no", "n", "0"), False)
-_PLAIN_WORDS = {
+_MESSAGES = {
     "missing": "is missing; add it",
     "model_type": "must hold keys with values, indented below it",
     "dict_type": "must hold keys with values, indented below it",
@@ -44,7 +47,7 @@ _PLAIN_WORDS = {
 
 
 class SchemaError(ValueError):
-    """Raised in a validator, to point at a key below the model that is being checked."""
+    """An error that a validator raises to point at a key below the model that is being checked."""
 
     def __init__(self, where: Where, message: str) -> None:
         super().__init__(message)
@@ -56,24 +59,28 @@ class _UnknownKey(SchemaError):
 
 
 def yes_or_no(written: object) -> bool | None:
-    """None if it is neither."""
+    """Returns the switch position that a word means, or None if it means neither."""
     return _YES_OR_NO.get(str(written).strip().lower())
 
 
-def _types_in(annotation: Any) -> Iterator[Any]:
+def _types_in(annotation: object) -> Iterator[object]:
+    """Yields the plain types within an annotation, except None."""
     arguments = get_args(annotation)
-    for inner in arguments[:1] if get_origin(annotation) is Annotated else arguments:
+    if get_origin(annotation) is Annotated:
+        arguments = arguments[:1]  # The others are validators.
+    for inner in arguments:
         yield from _types_in(inner)
     if not arguments and annotation is not type(None):
         yield annotation
 
 
-def _as_typed(written: Any, annotation: Any) -> Any:
-    """Numbers and switches as people write them, like `19,200`, `-15,5` and `sì`."""
+def _as_typed(written: object, annotation: object) -> object:
+    """Converts numbers and switches as people write them, like `19,200`, `-15,5` and `sì`, for pydantic."""
     if not isinstance(written, str) or written.isdecimal():
         return written
     if annotation is bool:
-        return written if (meant := yes_or_no(written)) is None else meant
+        meant = yes_or_no(written)
+        return written if meant is None else meant
     number = written.strip().replace("−", "-").replace("–", "-")
     if not re.fullmatch(r"[-+]?[0-9][0-9,. '’]*", number):
         return written
@@ -86,28 +93,31 @@ def _as_typed(written: Any, annotation: Any) -> Any:
     return written
 
 
-def _fields(model: type[BaseModel]) -> dict[str, Any]:
+def _fields(model: type[BaseModel]) -> dict[str, object]:
+    """Returns the keys that a file may have in this section, each with its annotation."""
     return {field.alias or name: field.annotation for name, field in model.model_fields.items() if not field.exclude}
 
 
 class YamlSection(BaseModel):
-    """Keys with values. An unknown key is a mistake, and an empty one takes its default."""
+    """The base of a section of keys with values. An unknown key is a mistake, and an empty one takes its default."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True, hide_input_in_errors=True)
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys_only(cls, data: Any) -> Any:
+    def _known_keys_only(cls, data: object) -> object:
         if not isinstance(data, dict):
             return data
         known = _fields(cls)
         for key in data:
-            if ":" in key:  # `password:secret` within braces: the key must not be shown
+            if ":" in key:  # The key may be `password:secret` within braces, so the message must not show it.
                 raise SchemaError((), "a colon needs a space after it")
-            if key not in known and key.replace(" ", "_") not in known and (word := key.partition(" ")[0]) in known:
-                raise SchemaError((), f"'{word}' needs a colon after it")
-            if key not in known:
-                raise _UnknownKey((key,), f"unknown key; {suggest(key, known)}")
+            if key in known:
+                continue
+            first_word = key.partition(" ")[0]
+            if first_word in known and key.replace(" ", "_") not in known:
+                raise SchemaError((), f"'{first_word}' needs a colon after it")
+            raise _UnknownKey((key,), f"unknown key; {suggest(key, known)}")
         return {key: _as_typed(value, known[key]) for key, value in data.items() if value is not None}
 
 
@@ -119,6 +129,8 @@ def _one_line(text: str) -> str:
 
 
 def within(low: float, high: float) -> AfterValidator:
+    """Returns a validator that keeps a number in this range."""
+
     def check(value: float) -> float:
         if not low <= value <= high:
             raise ValueError(f"must be from {low:g} to {high:g}, not {value:g}")
@@ -128,12 +140,14 @@ def within(low: float, high: float) -> AfterValidator:
 
 
 def lasting(shortest: float, longest: float) -> WrapValidator:
+    """Returns a validator that keeps a duration in this range of seconds."""
+
     def spell(seconds: float) -> str:
         if 0 < seconds < 1:
             return f"{seconds * 1000:g} ms"
         return f"{seconds:g} s" if seconds < 3600 else spell_duration(seconds)
 
-    def check(written: Any, parse: Callable[[Any], float]) -> float:
+    def check(written: object, parse: Callable[[object], float]) -> float:
         seconds = parse(written)
         # Read as one day, `keep: 1,095d` would delete three years of records.
         if _MAY_BE_THOUSANDS.match(str(written)) and shortest <= seconds * 1000 <= longest:
@@ -155,7 +169,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 def check_format(document: YamlDocument, newest: int) -> None:
-    """Comes before all other checks: a newer format's keys would only show as unknown."""
+    """Raises BadInput for a newer format. Call it first: a newer format's keys would only show as unknown."""
     found = document.data.get("format") if isinstance(document.data, dict) else None
     if isinstance(found, str) and found.isdecimal() and float(found) > newest:
         message = f"format {found} is from a newer release, and this one reads {newest}; upgrade pego-gateway"
@@ -163,9 +177,9 @@ def check_format(document: YamlDocument, newest: int) -> None:
 
 
 def validate(
-    document: YamlDocument, model: type[Model], where: Where = (), context: Any = None, data: Any = None
+    document: YamlDocument, model: type[Model], where: Where = (), context: object = None, data: object = None
 ) -> Model:
-    """Checks what stands at `where`, or the `data` that was made from it."""
+    """Returns the model for the data at `where`, or for the `data` that was made from it. Raises BadInput."""
     if data is None:
         data = reduce(getitem, where, document.data)
     try:
@@ -179,6 +193,7 @@ def validate(
 
 
 def _places_of(key: str | int, model: type[BaseModel], place: str = "at the top level") -> Iterator[str]:
+    """Yields each section that has this key, as words for a message."""
     if key in _fields(model):
         yield place
     for name, annotation in _fields(model).items():
@@ -187,7 +202,7 @@ def _places_of(key: str | int, model: type[BaseModel], place: str = "at the top 
                 yield from _places_of(key, inner, f"under '{name}'")
 
 
-def _complaint(document: YamlDocument, model: type[BaseModel], where: Where, mistake: Mapping[str, Any]) -> str:
+def _complaint(document: YamlDocument, model: type[BaseModel], where: Where, mistake: "ErrorDetails") -> str:
     is_whole_file = not where
     where += tuple(part for part in mistake["loc"] if part != "[key]")
     context = mistake.get("ctx", {})
@@ -198,6 +213,6 @@ def _complaint(document: YamlDocument, model: type[BaseModel], where: Where, mis
                 message = f"unknown key; it belongs {' or '.join(places)}, so check its place and its indentation"
                 return document.complaint(where + cause.where, message)
         return document.complaint(where + getattr(cause, "where", ()), str(cause))
-    if words := _PLAIN_WORDS.get(mistake["type"]):
-        return document.complaint(where, words.format(**context))
+    if template := _MESSAGES.get(mistake["type"]):
+        return document.complaint(where, template.format(**context))
     return document.complaint(where, mistake["msg"].replace("Input should", "must"))

@@ -1,4 +1,4 @@
-"""Finding the line that broke a YAML file.
+"""Finds the line that broke a YAML file.
 
 The parser stops where it can go no further, which is often below the mistake. So the usual typos are undone on the
 nearby lines, one at a time, and the one whose undoing lets the parser pass is reported. Nothing is ever changed.
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import yaml
 
 LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_MOST_CHARACTERS = 100_000  # each try parses the file again
+_MOST_CHARACTERS = 100_000  # A larger file is not searched, because each try parses it again.
 _MOST_SUSPECTS = 8
 _KEY = r"(\s*(?:- +)?[\w.-]+)"
 _IS_ENTRY = re.compile(r"\s*(- |-$|[^\s:]+:( |$))")
@@ -36,12 +36,14 @@ _LOST_COMMENT = "this line is no 'key: value'; if it is a comment, begin it with
 
 
 class Typo(NamedTuple):
+    """The line that probably broke a file, and the cause with its fix."""
+
     line: int
     message: str
 
 
 def find_typo(rows: list[str], stopped_at: int) -> Typo | None:
-    """`rows` has its comment lines blanked. `stopped_at` is the line that the parser names."""
+    """Returns the likeliest typo. `rows` has its comments blanked; `stopped_at` is the line that the parser names."""
     if sum(map(len, rows)) > _MOST_CHARACTERS:
         return None
     before = _rows_parsed(rows)
@@ -59,6 +61,7 @@ def find_typo(rows: list[str], stopped_at: int) -> Typo | None:
 
 
 def _rows_parsed(rows: list[str]) -> float:
+    """Returns how many rows the parser gets through, or infinity if it reaches the end."""
     try:
         for _ in yaml.parse("\n".join(rows), LOADER):
             pass
@@ -72,11 +75,12 @@ def _indent(row: str) -> int:
 
 
 def _suspects(rows: list[str], stop: int) -> list[int]:
-    """The line where the parser stopped, the one above it, and the first lines of the blocks around that one."""
+    """Returns the row where the parser stopped, the one above it, and the first rows of the blocks around that."""
     filled = [index for index, row in enumerate(rows[: stop + 1]) if row]
-    found = filled[:-3:-1]
+    upwards = filled[::-1]
+    found = upwards[:2]
     least = math.inf
-    for index, above in zip(filled[-2::-1], [*filled[-3::-1], None], strict=False):
+    for index, above in zip(upwards[1:], [*upwards[2:], None], strict=False):
         indent = _indent(rows[index])
         if indent < least or (indent == least and (above is None or _indent(rows[above]) < indent)):
             found.append(index)
@@ -85,10 +89,12 @@ def _suspects(rows: list[str], stop: int) -> list[int]:
     def looks_right(index: int) -> bool:
         return _indent(rows[index]) % 2 == 0 and bool(_IS_ENTRY.match(rows[index]))
 
-    return sorted(list(dict.fromkeys(found))[:_MOST_SUSPECTS], key=looks_right)
+    suspects = list(dict.fromkeys(found))[:_MOST_SUSPECTS]
+    return sorted(suspects, key=looks_right)
 
 
 def _repairs(rows: list[str], index: int) -> Iterator[tuple[list[str], str]]:
+    """Yields the rows with one possible typo in this row undone, each time with its message."""
     row = rows[index]
 
     def instead(new: str) -> list[str]:
@@ -104,7 +110,7 @@ def _repairs(rows: list[str], index: int) -> Iterator[tuple[list[str], str]]:
 
 
 def _other_indents(rows: list[str], index: int) -> Iterator[tuple[list[str], str]]:
-    """The line moves alone, or with the lines below it that are indented as far."""
+    """Yields the rows with this one moved sideways: alone, or with those below it that are indented as far."""
     indent = _indent(rows[index])
     end = index + 1
     while end < len(rows) and (not rows[end] or _indent(rows[end]) >= indent):

@@ -16,7 +16,7 @@ from tests.rig import manuals
 from tests.rig.virtual import FLAT_OUT, VirtualLine
 
 STEP = 0.25
-TOLD_WITHIN = 11  # the 10 s for which an alarm word stands, and one timeout
+REPORTED_WITHIN = 11  # An alarm word stays valid for 10 s, and one timeout may follow.
 ALARMS_RIGHT_WITHIN = 25
 ALL_RIGHT_WITHIN = 130  # a register that was never read is tried again every 120 s
 LONGEST_SHARE = 0.45  # of any minute of a busy line, in exchanges that bring no value
@@ -81,7 +81,10 @@ class AnyBehaviour(RuleBasedStateMachine):
         if bit in (bits := self.subject.profile.bits_of_alarm_word(register)) and bits[bit] != "power_failure":
             self.subject.words[register] ^= 1 << bit
             name = bits[bit] or f"{register}.{bit}"
-            self.set_since.pop(name, None) or self.set_since.update({name: self.line.now})
+            if name in self.set_since:
+                del self.set_since[name]
+            else:
+                self.set_since[name] = self.line.now
 
     @rule(setpoint=st.integers(5, 9))
     def write(self, setpoint):
@@ -95,7 +98,7 @@ class AnyBehaviour(RuleBasedStateMachine):
             line.run(min(STEP, end - line.now + 1e-9))
             is_blind = (1, "offline") in line.active or (1, "alarms_unread") in line.active
             for name, since in self.set_since.items():
-                assert line.now - since < TOLD_WITHIN or is_blind or (1, name) in line.active
+                assert line.now - since < REPORTED_WITHIN or is_blind or (1, name) in line.active
             assert not is_blind or not (line.device().online and line.device().values.get("alarm") is False)
 
     def teardown(self):

@@ -1,4 +1,4 @@
-"""What observers hear of a controller is true, also at the awkward moments. On a virtual clock."""
+"""Observers hear the truth about a controller, also at awkward moments. These tests run on a virtual clock."""
 
 import pytest
 

@@ -61,7 +61,8 @@ def edited(text, change):
 def collections(value):
     if isinstance(value, dict | list):
         yield value
-        for inner in value.values() if isinstance(value, dict) else value:
+        children = value.values() if isinstance(value, dict) else value
+        for inner in children:
             yield from collections(inner)
 
 

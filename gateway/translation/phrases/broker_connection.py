@@ -1,4 +1,4 @@
-"""Why the gateway cannot use its broker."""
+"""The reasons why the gateway cannot use its broker."""
 
 from gateway.translation.text import Phrase
 

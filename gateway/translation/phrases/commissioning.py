@@ -1,4 +1,4 @@
-"""What the scan and the check-up say. A text about a controller or a line follows its name."""
+"""The texts of the scan and the check-up. A text about a controller or a line follows its name."""
 
 from gateway.translation.text import Phrase
 

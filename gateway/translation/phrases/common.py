@@ -2,8 +2,8 @@
 
 from gateway.translation.text import Phrase
 
-VERBATIM = Phrase("verbatim", "{words}")  # a user's own words, which are never translated
-TERM = Phrase("term", "{english:term}")  # a word of a profile, such as a state
+VERBATIM = Phrase("verbatim", "{words}")  # These are a user's own words, which are never translated.
+TERM = Phrase("term", "{english:term}")  # This is a word of a profile, such as a state.
 PART_OF = Phrase("part_of", "{what} ({name})", fix="{what:fix}")
 QUANTITY = Phrase("quantity", "{value:number} {unit}")
 NUMBER = Phrase("number", "{value:number}")

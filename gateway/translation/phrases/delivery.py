@@ -1,4 +1,4 @@
-"""Why a message cannot be sent. A URL holds secrets, so no part of it but its scheme is ever an argument."""
+"""The reasons why a message cannot be sent. A URL holds secrets, so only its scheme is ever an argument."""
 
 from gateway.translation.text import Phrase
 
@@ -6,7 +6,7 @@ TARGET = Phrase("target", "target {number} ({scheme})")
 TARGET_WITHOUT_SCHEME = Phrase("target_without_scheme", "target {number}")
 TARGET_ADDRESS = Phrase("target_address", "target {number} ({scheme}), address {address}")
 
-# Mistakes in a URL.
+# These are mistakes in a URL.
 _COMPARE = "Compare it with that service's page in Apprise's documentation"
 _ESCAPES = (
     "In a user name or a password, write @ as %40, # as %23, / as %2F, ? as %3F, : as %3A and a percent sign as %25"
@@ -78,7 +78,7 @@ TAKES_NO_FILES = Phrase(
 )
 FILE_UNREADABLE = Phrase("attachment_unreadable", "the file to send cannot be read", fix="Check the free disk space")
 
-# Failures on the way to the service.
+# These are failures on the way to the service.
 TLS_FAILED = Phrase(
     "send_tls_failed", "TLS failed", fix="Check the port, the server's certificate and this machine's clock"
 )
@@ -102,7 +102,7 @@ SENDER_DOWN = Phrase(
     fix="Check that the machine has free memory; if it has, install the gateway again",
 )
 
-# The service's refusals.
+# These are the service's refusals.
 NOT_TAKEN = Phrase("send_not_taken", "it did not take the message", fix="Check its URL, and the account at the service")
 HTTP_LOGIN = Phrase("send_http_login", "it answered with HTTP status {status}", fix="Check the token or the password")
 HTTP_REFUSED = Phrase(
@@ -169,7 +169,7 @@ MAIL_DEFERRED = Phrase(
     fix="Wait; if this lasts, ask the mail provider why",
 )
 
-# The way back from ntfy's button.
+# These are about the reply channel of ntfy's button.
 REPLIES_UNREAD = Phrase(
     "replies_unread", "presses of the button on its messages cannot be read: {cause}", fix="{cause:fix}"
 )

@@ -1,4 +1,4 @@
-"""Why a port cannot be used, and why a controller is offline.
+"""The reasons why a port cannot be used, and why a controller is offline.
 
 A text about a port says that the fault is at the gateway's end, so that an owner does not take it for a power cut.
 """

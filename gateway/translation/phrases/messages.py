@@ -1,4 +1,4 @@
-"""What a notification says beside a problem, and the faults of the notifications themselves."""
+"""The texts that a notification has beside a problem, and the faults of the notifications themselves."""
 
 from gateway.translation.text import Phrase
 

@@ -1,4 +1,4 @@
-"""What the records say happened, and why an export cannot be made."""
+"""The events in the records, and the reasons why an export cannot be made."""
 
 from gateway.translation.text import Phrase
 

@@ -1,4 +1,4 @@
-"""What the page says when a change to the site cannot be made."""
+"""The page's answers when a change to the site cannot be made."""
 
 from gateway.translation.text import Phrase
 

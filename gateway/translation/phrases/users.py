@@ -1,4 +1,4 @@
-"""Why a user cannot be added or changed."""
+"""The reasons why a user cannot be added or changed."""
 
 from gateway.translation.text import Phrase
 
