@@ -8,7 +8,7 @@ class Text(TypedDict):
     """The id of a phrase or of a profile's name, with the values for its placeholders."""
 
     id: str
-    args: dict[str, Any]
+    args: dict[str, Any]  # Each phrase's placeholders decide the types.
 
 
 LOADED_PHRASES: dict[str, "Phrase"] = {}
