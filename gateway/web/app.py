@@ -8,7 +8,7 @@ from gateway.web import alarms, downloads, login, monitoring, rooms, user_pages,
 from gateway.web.forms import LARGEST_FORM
 from gateway.web.gate import add_headers, gate
 from gateway.web.routes import Route, Routes
-from gateway.web.setup.pages import ROUTES as SETUP_ROUTES
+from gateway.web.setup.screens import ROUTES as SETUP_ROUTES
 from gateway.web.state import PAGE, PageState
 
 _FOLDER = Path(__file__).parent

@@ -5,7 +5,7 @@ from unittest.mock import Mock
 import pytest
 from aiohttp.test_utils import make_mocked_request
 
-from gateway.web.setup.addresses import address_for_phones
+from gateway.web.setup.screens.site import address_for_phones
 
 
 @pytest.mark.parametrize(

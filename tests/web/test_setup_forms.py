@@ -1,15 +1,36 @@
-"""What each form does to the config file."""
+"""Tests what each screen reads from the config file, and what its form writes there."""
 
+import dataclasses
 import json
+import subprocess
+import sys
 
 import pytest
 
 from gateway.config.credentials import PASSWORD_VARIABLE, load_credentials
 from gateway.config.loading import load_site
 from gateway.config.local_urls import is_local
+from gateway.processes.worker import Worker
+from gateway.serialization.codec import decode, to_json
 from gateway.translation.translator import english
-from gateway.web.setup import line_jobs, summary
-from gateway.web.setup.changes import save
+from gateway.web.setup import ports
+from gateway.web.setup.form import Form, Rejection
+from gateway.web.setup.screens import (
+    backup,
+    broker,
+    found,
+    line,
+    menu,
+    recipient,
+    recipients,
+    reports,
+    room,
+    rooms,
+    scan,
+    site,
+)
+from gateway.web.setup.screens.room import LiveRoom
+from tests.rig.visitor import Visitor
 
 CONFIG = """\
 site: Da Mario  # ours
@@ -29,27 +50,47 @@ buses:
       - {name: Valve, address: 2, model: pevs27, access: service}
       - {name: Logger, address: 3, model: plusr-dl8}
 """
-FREEZER = {"room": "freezer", "name": "Freezer", "address": 1, "access": "operate", "has_limits": ""}
+FREEZER = {"name": "Freezer", "address": 1, "access": "operate", "has_limits": ""}
 GUARDED = FREEZER | {"guard_ambient_temperature": "on", "delay_ambient_temperature": "45"}
-LOGGER = FREEZER | {"room": "logger", "name": "Logger", "address": 3, "guard_channel_2_temperature": "on"}
+LOGGER = FREEZER | {"name": "Logger", "address": 3, "guard_channel_2_temperature": "on"}
 NEW_ROOM = {"port": "tcp://127.0.0.1:6", "baud": 9600, "parity": "none", "stop_bits": 1, "address": 7}
 NEW_ROOM |= {"name_7": "Dairy", "model_7": "ecp202"}
 BROKER = {"use": "broker", "host": "broker.test", "username": "pego", "save_anyway": "on"}
-RECIPIENT = {"number": 0, "scope": "all"}
+RECIPIENT = {"scope": "all"}
+
+SAVE_SITE = (site.save_site,)
+SAVE_BROKER = (broker.save_broker,)
+SAVE_LINE = (line.save_line, 0)
+SAVE_FREEZER = (room.save_room, LiveRoom("freezer", "", {}))
+SAVE_VALVE = (room.save_room, LiveRoom("valve", "", {}))
+SAVE_LOGGER = (room.save_room, LiveRoom("logger", "", {}))
+SAVE_RECIPIENT = (recipient.save_recipient, 0)
+SAVE_HEARTBEAT = (recipients.save_heartbeat,)
+ADD_ROOMS = (found.add_rooms,)
+ADD_RECIPIENT = (recipients.add_recipient,)
+ADD_REPORT = (reports.add_report,)
 
 
 @pytest.fixture
 def path(tmp_path):
-    (path := tmp_path / "config.yaml").write_text(CONFIG)
+    path = tmp_path / "config.yaml"
+    path.write_text(CONFIG)
     return path
 
 
 def send(path, change, fields):
-    """Gives the mistake, if there is one."""
+    """Runs the job of a form, and returns its mistake if there is one. `change` is the job and its other arguments."""
+    job, *arguments = change
     lists = {name: list(map(str, value if isinstance(value, list) else [value])) for name, value in fields.items()}
-    outcome = save(str(path), change, lists)
-    assert "SECRET" not in json.dumps(outcome)
-    return english(outcome["mistake"]) if "mistake" in outcome else None
+    result = received(job, path, Form(lists), *arguments)
+    return english(result.mistake) if isinstance(result, Rejection) else None
+
+
+def received(job, *arguments):
+    """Returns a job's result as the page's process gets it, which must hold no secret."""
+    sent = to_json(job(*arguments))
+    assert "SECRET" not in sent
+    return decode(job.result_type, json.loads(sent))
 
 
 def saved(path, change, fields):
@@ -60,12 +101,12 @@ def saved(path, change, fields):
 @pytest.mark.parametrize(
     ("change", "fields"),
     [
-        ("site", {"site": "Da Mario", "language": "en", "url": ""}),
-        ("room", GUARDED),
-        ("room", FREEZER | {"room": "valve", "name": "Valve", "address": 2, "access": "service"}),
-        ("line", {"line": 0, "port": "socket://127.0.0.1:5", "baud": 9600, "parity": "none"}),
-        ("recipient", RECIPIENT),
-        ("broker", BROKER),
+        (SAVE_SITE, {"site": "Da Mario", "language": "en", "url": ""}),
+        (SAVE_FREEZER, GUARDED),
+        (SAVE_VALVE, FREEZER | {"name": "Valve", "address": 2, "access": "service"}),
+        (SAVE_LINE, {"port": "socket://127.0.0.1:5", "baud": 9600, "parity": "none"}),
+        (SAVE_RECIPIENT, RECIPIENT),
+        (SAVE_BROKER, BROKER),
     ],
 )
 def test_a_form_that_is_sent_as_it_was_shown_changes_nothing(path, change, fields):
@@ -76,45 +117,45 @@ def test_a_form_that_is_sent_as_it_was_shown_changes_nothing(path, change, field
 @pytest.mark.parametrize(
     ("change", "fields", "mistake"),
     [
-        ("site", {"site": "!!", "language": "en"}, "A name needs a letter"),
-        ("site", {"site": "a\nstate_dir: /x", "language": "en"}, "A name needs a letter"),
-        ("site", {"site": "a", "language": "xx"}, "not one of the choices"),
-        ("site", {"site": "a", "language": "en", "time_zone": "../../etc/passwd"}, "not one of the choices"),
-        ("site", {"site": "a", "language": "en", "url": "javascript:x"}, "must be a web address"),
-        ("site", {"site": "a", "language": "en", "revision": "0"}, "changed meanwhile"),
-        ("add_rooms", NEW_ROOM | {"port": "/tmp/a-file"}, "not plugged in"),
-        ("add_rooms", NEW_ROOM | {"port": "/dev/null"}, "not plugged in"),
-        ("add_rooms", NEW_ROOM | {"port": "tcp://host:99999"}, "not a converter's address"),
-        ("add_rooms", NEW_ROOM | {"name_7": "freezer!"}, "is taken"),
-        ("add_rooms", NEW_ROOM | {"name_7": "Bridge"}, "is taken"),
-        ("add_rooms", NEW_ROOM | {"model_7": ""}, "model is not known"),
-        ("add_rooms", NEW_ROOM | {"address": []}, "No room is chosen"),
-        ("add_rooms", NEW_ROOM | {"address": [7, 7]}, "has address 7"),
-        ("add_rooms", NEW_ROOM | {"port": "socket://127.0.0.1:5", "address": 255}, "from 1 to 247"),
-        ("room", GUARDED | {"access": "service"}, "not one of the choices"),
-        ("room", GUARDED | {"address": 2}, "has address 2"),
-        ("room", GUARDED | {"address": 1.5}, "from 1 to 247"),
-        ("room", GUARDED | {"name": "valve"}, "is taken"),
-        ("room", GUARDED | {"above_ambient_temperature": "nan"}, "must be a number"),
-        ("room", GUARDED | {"above_ambient_temperature": -30, "below_ambient_temperature": -15}, "swap them"),
-        ("room", GUARDED | {"delay_ambient_temperature": 1441}, "from 0 to 1440"),
-        ("room", GUARDED | {"above_ambient_temperature": "4_5"}, "must be a number"),
-        ("room", GUARDED | {"above_ambient_temperature": "4 5"}, "must be a number"),
-        ("room", GUARDED | {"delay_ambient_temperature": "1,000"}, "could mark thousands"),
-        ("room", LOGGER, "no default limits"),
-        ("line", {"line": 0, "port": "converter", "converter": "10.0.0.1", "mode": "socket"}, "converter's address"),
-        ("recipient", RECIPIENT | {"from": "07:00"}, "two different times"),
-        ("recipient", RECIPIENT | {"scope": "some"}, "No room is chosen"),
-        ("recipient", RECIPIENT | {"number": 2}, "not one of the choices"),
-        ("add_recipient", {"name": "A", "url": "syslog://"}, "own machine"),
-        ("add_recipient", {"name": "A", "url": "json://127.0.0.1:2/SECRET"}, "on the list already"),
-        ("add_recipient", {"name": "A", "url": "nothing://SECRET"}, "service"),
-        ("add_recipient", {"name": "A", "server": "127.0.0.1/x?y", "topic": "t" * 20}, "not a server's address"),
-        ("add_report", {"every": "day", "url": "slack://a/b/c?template=/etc/passwd"}, "names a file"),
-        ("heartbeat", {"heartbeat": "file:///etc/passwd"}, "must be a web address"),
-        ("broker", BROKER | {"host": "mqtt://user:SECRET@broker.test"}, "no login in it"),
-        ("broker", BROKER | {"port": "70000"}, "not a broker's address"),
-        ("broker", BROKER | {"username": "", "password": "x"}, "needs a user name"),
+        (SAVE_SITE, {"site": "!!", "language": "en"}, "A name needs a letter"),
+        (SAVE_SITE, {"site": "a\nstate_dir: /x", "language": "en"}, "A name needs a letter"),
+        (SAVE_SITE, {"site": "a", "language": "xx"}, "not one of the choices"),
+        (SAVE_SITE, {"site": "a", "language": "en", "time_zone": "../../etc/passwd"}, "not one of the choices"),
+        (SAVE_SITE, {"site": "a", "language": "en", "url": "javascript:x"}, "must be a web address"),
+        (SAVE_SITE, {"site": "a", "language": "en", "revision": "0"}, "changed meanwhile"),
+        (ADD_ROOMS, NEW_ROOM | {"port": "/tmp/a-file"}, "not plugged in"),
+        (ADD_ROOMS, NEW_ROOM | {"port": "/dev/null"}, "not plugged in"),
+        (ADD_ROOMS, NEW_ROOM | {"port": "tcp://host:99999"}, "not a converter's address"),
+        (ADD_ROOMS, NEW_ROOM | {"name_7": "freezer!"}, "is taken"),
+        (ADD_ROOMS, NEW_ROOM | {"name_7": "Bridge"}, "is taken"),
+        (ADD_ROOMS, NEW_ROOM | {"model_7": ""}, "model is not known"),
+        (ADD_ROOMS, NEW_ROOM | {"address": []}, "No room is chosen"),
+        (ADD_ROOMS, NEW_ROOM | {"address": [7, 7]}, "has address 7"),
+        (ADD_ROOMS, NEW_ROOM | {"port": "socket://127.0.0.1:5", "address": 255}, "from 1 to 247"),
+        (SAVE_FREEZER, GUARDED | {"access": "service"}, "not one of the choices"),
+        (SAVE_FREEZER, GUARDED | {"address": 2}, "has address 2"),
+        (SAVE_FREEZER, GUARDED | {"address": 1.5}, "from 1 to 247"),
+        (SAVE_FREEZER, GUARDED | {"name": "valve"}, "is taken"),
+        (SAVE_FREEZER, GUARDED | {"above_ambient_temperature": "nan"}, "must be a number"),
+        (SAVE_FREEZER, GUARDED | {"above_ambient_temperature": -30, "below_ambient_temperature": -15}, "swap them"),
+        (SAVE_FREEZER, GUARDED | {"delay_ambient_temperature": 1441}, "from 0 to 1440"),
+        (SAVE_FREEZER, GUARDED | {"above_ambient_temperature": "4_5"}, "must be a number"),
+        (SAVE_FREEZER, GUARDED | {"above_ambient_temperature": "4 5"}, "must be a number"),
+        (SAVE_FREEZER, GUARDED | {"delay_ambient_temperature": "1,000"}, "could mark thousands"),
+        (SAVE_LOGGER, LOGGER, "no default limits"),
+        (SAVE_LINE, {"port": "converter", "converter": "10.0.0.1", "mode": "socket"}, "converter's address"),
+        (SAVE_RECIPIENT, RECIPIENT | {"from": "07:00"}, "two different times"),
+        (SAVE_RECIPIENT, RECIPIENT | {"scope": "some"}, "No room is chosen"),
+        ((recipient.save_recipient, 2), RECIPIENT, "not one of the choices"),
+        (ADD_RECIPIENT, {"name": "A", "url": "syslog://"}, "own machine"),
+        (ADD_RECIPIENT, {"name": "A", "url": "json://127.0.0.1:2/SECRET"}, "on the list already"),
+        (ADD_RECIPIENT, {"name": "A", "url": "nothing://SECRET"}, "service"),
+        (ADD_RECIPIENT, {"name": "A", "server": "127.0.0.1/x?y", "topic": "t" * 20}, "not a server's address"),
+        (ADD_REPORT, {"every": "day", "url": "slack://a/b/c?template=/etc/passwd"}, "names a file"),
+        (SAVE_HEARTBEAT, {"heartbeat": "file:///etc/passwd"}, "must be a web address"),
+        (SAVE_BROKER, BROKER | {"host": "mqtt://user:SECRET@broker.test"}, "no login in it"),
+        (SAVE_BROKER, BROKER | {"port": "70000"}, "not a broker's address"),
+        (SAVE_BROKER, BROKER | {"username": "", "password": "x"}, "needs a user name"),
     ],
 )
 def test_a_mistake_is_named_in_the_pages_own_words_and_nothing_is_saved(path, change, fields, mistake):
@@ -126,34 +167,43 @@ def test_a_mistake_is_named_in_the_pages_own_words_and_nothing_is_saved(path, ch
 
 @pytest.mark.parametrize("name", ["No", "a: b #c", "{x, y}", "*1", "&a 'b' \"c\" \\", "0123", "冷库\xa0n°1", "null"])
 def test_a_name_stays_text(path, name):
-    assert saved(path, "add_rooms", NEW_ROOM | {"name_7": name}).buses[1].devices[0].name == name
+    assert saved(path, ADD_ROOMS, NEW_ROOM | {"name_7": name}).buses[1].devices[0].name == name
 
 
 def test_a_renamed_room_keeps_its_records_and_its_recipients(path):
-    config = saved(path, "room", GUARDED | {"name": "Gelo"})
+    config = saved(path, SAVE_FREEZER, GUARDED | {"name": "Gelo"})
     assert (config.devices[0].name, config.devices[0].slug) == ("Gelo", "freezer")
     assert config.notify.urls[1].devices == ("freezer", "valve")
-    assert saved(path, "remove_room", {"room": "freezer"}).notify.urls[1].devices == ("valve",)
-    assert saved(path, "remove_room", {"room": "valve"}).notify.urls[1].devices == ()
-    assert "at least one room" in send(path, "remove_room", {"room": "logger"})
+    assert saved(path, (room.remove_room, "freezer"), {}).notify.urls[1].devices == ("valve",)
+    assert saved(path, (room.remove_room, "valve"), {}).notify.urls[1].devices == ()
+    assert "at least one room" in send(path, (room.remove_room, "logger"), {})
 
 
 @pytest.mark.parametrize(
-    ("fields", "written"),
+    ("save", "fields", "written"),
     [
-        (GUARDED | {"above_ambient_temperature": "−15,5", "door": 10}, "limits: {above: -15.5, door: 10m}"),
-        (GUARDED | {"above_ambient_temperature": 0}, "limits: {above: 0}"),
-        (FREEZER, "limits: false"),
-        (FREEZER | {"door": 0}, "limits: {above: false, below: false, door: 0m}"),
-        (LOGGER | {"below_channel_2_temperature": 0}, "limits: [{point: channel_2_temperature, below: 0}]"),
+        (
+            SAVE_FREEZER,
+            GUARDED | {"above_ambient_temperature": "−15,5", "door": 10},
+            "limits: {above: -15.5, door: 10m}",
+        ),
+        (SAVE_FREEZER, GUARDED | {"above_ambient_temperature": 0}, "limits: {above: 0}"),
+        (SAVE_FREEZER, FREEZER, "limits: false"),
+        (SAVE_FREEZER, FREEZER | {"door": 0}, "limits: {above: false, below: false, door: 0m}"),
+        (
+            SAVE_LOGGER,
+            LOGGER | {"below_channel_2_temperature": 0},
+            "limits: [{point: channel_2_temperature, below: 0}]",
+        ),
     ],
 )
-def test_limits_are_written_as_a_person_would_and_shown_again(path, fields, written):
-    saved(path, "room", fields)
+def test_limits_are_written_as_a_person_would_and_shown_again(path, save, fields, written):
+    saved(path, save, fields)
     assert written in path.read_text()
-    shown = summary.room_limits(str(path), fields["room"], "", {})
-    assert {f"guard_{row['key']}" for row in shown["rows"] if row["is_on"]} == {f for f in fields if "guard_" in f}
-    assert shown["door"] == fields.get("door")
+    _, live = save
+    shown = received(room.read_room, path, live).limits
+    assert {f"guard_{row.key}" for row in shown.rows if row.is_on} == {name for name in fields if "guard_" in name}
+    assert shown.door_minutes == fields.get("door")
 
 
 @pytest.mark.parametrize(
@@ -161,27 +211,29 @@ def test_limits_are_written_as_a_person_would_and_shown_again(path, fields, writ
     [("above", 15, "goods would spoil"), ("above", -25, "not above"), ("below", 25, "not below")],
 )
 def test_a_limit_that_does_not_go_with_the_setpoint_is_saved_only_when_confirmed(path, side, limit, doubt):
-    room = GUARDED | {"readings": json.dumps({"setpoint": -18.0})}
-    odd = room | {f"{side}_ambient_temperature": limit}
-    assert doubt in send(path, "room", odd)
+    save = (room.save_room, LiveRoom("freezer", "", {"setpoint": -18.0}))
+    odd = GUARDED | {f"{side}_ambient_temperature": limit}
+    assert doubt in send(path, save, odd)
     assert path.read_text() == CONFIG
-    assert getattr(saved(path, "room", odd | {"save_anyway": "on"}).devices[0].limits[0], side) == limit
-    assert saved(path, "room", odd | {"name": "Gelo"}).devices[0].name == "Gelo"
-    assert saved(path, "room", room | {"above_ambient_temperature": -15}).devices[0].limits[0].above == -15
+    assert getattr(saved(path, save, odd | {"save_anyway": "on"}).devices[0].limits[0], side) == limit
+    assert saved(path, save, odd | {"name": "Gelo"}).devices[0].name == "Gelo"
+    assert saved(path, save, GUARDED | {"above_ambient_temperature": -15}).devices[0].limits[0].above == -15
 
 
 def test_a_new_speed_keeps_the_stop_bits(path):
-    fields = {"line": 0, "port": "converter", "converter": "127.0.0.1", "mode": "tcp", "baud": 19200, "parity": "even"}
-    (bus,) = saved(path, "line", fields).buses
+    fields = {"port": "converter", "converter": "127.0.0.1", "mode": "tcp", "baud": 19200, "parity": "even"}
+    (bus,) = saved(path, SAVE_LINE, fields).buses
     assert (bus.port, bus.baud, bus.parity, bus.stop_bits) == ("tcp://127.0.0.1:502", 19200, "even", 2)
 
 
 def test_a_recipient_keeps_its_url(path):
     fields = {"name": "Luca", "after": 20, "from": "20:00", "until": "07:00", "scope": "some", "rooms": ["logger"]}
     before = load_site(path).config.notify.urls[0]
-    after = saved(path, "recipient", RECIPIENT | fields | {"url": "json://127.0.0.1:9"}).notify.urls[0]
+    after = saved(path, SAVE_RECIPIENT, RECIPIENT | fields | {"url": "json://127.0.0.1:9"}).notify.urls[0]
     assert (after.url, after.after, after.hours, after.devices) == (before.url, 1200, (1200, 420), ("logger",))
-    assert [each.devices for each in saved(path, "remove_recipient", RECIPIENT).notify.urls] == [("Freezer", "valve")]
+    assert [each.devices for each in saved(path, (recipient.remove_recipient, 0), {}).notify.urls] == [
+        ("Freezer", "valve")
+    ]
 
 
 @pytest.mark.parametrize("source", ["password: SECRET", "password_file: secret.txt", "state: true"])
@@ -191,25 +243,69 @@ def test_a_stored_password_does_not_follow_to_another_address(path, monkeypatch,
     path.with_name("secret.txt").write_text("SECRET")
     path.write_text(CONFIG.replace("password: SECRET, base", f"{source}, base"))
     before = path.read_text()
-    saved(path, "broker", BROKER)
+    saved(path, SAVE_BROKER, BROKER)
     assert path.read_text() == before
-    assert "not sent to another address" in send(path, "broker", BROKER | move)
-    saved(path, "broker", BROKER | move | {"username": ""})
-    saved(path, "broker", BROKER | move)
+    assert "not sent to another address" in send(path, SAVE_BROKER, BROKER | move)
+    saved(path, SAVE_BROKER, BROKER | move | {"username": ""})
+    saved(path, SAVE_BROKER, BROKER | move)
     assert not load_credentials(load_site(path)).password
-    saved(path, "broker", BROKER | move | {"password": " new "})
+    saved(path, SAVE_BROKER, BROKER | move | {"password": " new "})
     assert load_credentials(load_site(path)).password == " new "
 
 
 def test_turning_the_broker_off_keeps_the_name_of_the_database(path):
-    assert not saved(path, "broker", {"use": "none"}).mqtt.enabled
+    assert not saved(path, SAVE_BROKER, {"use": "none"}).mqtt.enabled
     assert load_site(path).database.name == "shop.db"
-    saved(path, "broker", BROKER)
+    saved(path, SAVE_BROKER, BROKER)
     assert path.read_text() == CONFIG
 
 
-def test_no_secret_reaches_the_page(path):
-    assert "SECRET" not in json.dumps([summary.summarise(str(path)), line_jobs.list_ports(str(path))])
+@pytest.mark.parametrize(
+    "call",
+    [
+        (menu.read_menu,),
+        (site.read_site,),
+        (broker.read_broker,),
+        (scan.read_ports,),
+        (found.read_found,),
+        (line.read_line, 0),
+        (rooms.read_rooms,),
+        (room.read_room, LiveRoom("freezer", "", {"setpoint": -18.0})),
+        (recipients.read_recipients,),
+        (recipient.read_recipient, 0),
+        (recipient.read_recipient, 1),
+        (reports.read_reports,),
+        (backup.read_backup_screen,),
+    ],
+    ids=lambda call: call[0].function.__name__,
+)
+def test_each_screen_gets_the_files_revision_and_no_secret(path, call):
+    job, *arguments = call
+    assert received(job, path, *arguments).config.revision == load_site(path).revision
+
+
+def test_a_screen_is_read_again_only_when_the_file_has_changed(path, serve, users, monkeypatch):
+    installer = Visitor(serve()).log_in("installer")
+    assert "broker.test" in installer.get("/setup/broker").text
+    with monkeypatch.context() as patch:
+        patch.delattr(Worker, "run")
+        assert "broker.test" in installer.get("/setup/broker").text
+    path.write_text(CONFIG.replace("broker.test", "edited.test"))
+    assert "edited.test" in installer.get("/setup/broker").text
+
+
+def test_a_job_that_passes_its_deadline_is_answered_with_503(path, serve, users, monkeypatch):
+    monkeypatch.setattr(broker, "read_broker", dataclasses.replace(broker.read_broker, deadline=0.001))
+    reply = Visitor(serve()).log_in("installer").get("/setup/broker")
+    assert reply.status == 503
+    assert "That took too long, and was stopped." in reply.text
+
+
+def test_the_pages_process_loads_no_heavy_library():
+    code = "import sys, gateway.web.app; print(*sys.modules)"
+    modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert "gateway.web.setup.screens.broker" in modules
+    assert not {"pydantic", "serial", "segno", "aiomqtt"} & set(modules)
 
 
 @pytest.mark.parametrize(
@@ -227,8 +323,8 @@ def test_urls_that_read_files_or_act_locally_are_known(url):
 def test_built_in_ports_come_last_and_are_no_lines_of_the_site(path, monkeypatch):
     listed = {"/dev/ttyAMA0": "ttyAMA0", "/dev/ttyS0": "n/a", "/dev/ttyUSB0": "FT232R"}
     adapters = [{"port": port, "device": port, "description": words} for port, words in listed.items()]
-    monkeypatch.setattr(line_jobs, "adapters", lambda: adapters)
-    assert [tuple(each.values()) for each in line_jobs.list_ports(str(path))] == [
+    monkeypatch.setattr(ports, "adapters", lambda: adapters)
+    assert [dataclasses.astuple(each) for each in scan.read_ports(path).ports] == [
         ("socket://127.0.0.1:5", "", True),
         ("/dev/ttyUSB0", "FT232R", False),
         ("/dev/ttyAMA0", "", False),

@@ -1,64 +1,76 @@
-"""What somebody typed into a form, checked by the config's own rules."""
+"""Reads what somebody typed into a form, and checks it by the config's own rules."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeVar
 
-from pydantic import TypeAdapter, ValidationError
+from aiohttp import web
 
-from gateway.config.fields import Name
 from gateway.errors import BadInput
 from gateway.profiles.values import BadValue, as_number
 from gateway.translation.phrases import setup as phrases
 from gateway.translation.text import Text
-from gateway.web.untyped import Json
+from gateway.web import forms
+
+if TYPE_CHECKING:
+    from typing_extensions import TypeForm
 
 T = TypeVar("T")
 
 _LARGEST_NUMBER = 100_000
 
 
+@dataclass(frozen=True)
+class Rejection:
+    """The reason why a form was not accepted. A job returns it, and the screen is shown again with it."""
+
+    mistake: Text
+    field: str | None = None
+    is_stale: bool = False  # The config file has changed since the form was shown.
+
+
 class FormError(BadInput):
-    def __init__(self, field: str, text: Text) -> None:
-        super().__init__(text)
-        self.field = field
+    """A mistake in one field, or in the form as a whole if `field` is None."""
 
-    def as_json(self) -> Json:
-        return {"mistake": self.text, "field": self.field}
+    def __init__(self, field: str | None, mistake: Text) -> None:
+        super().__init__(mistake)
+        self.rejection = Rejection(mistake, field)
 
 
+@dataclass(frozen=True)
 class Form:
-    def __init__(self, fields: Mapping[str, Sequence[str]]) -> None:
-        self._fields = fields
+    """The fields of a form that was sent. A method that checks a field raises `FormError`, and is for jobs only."""
+
+    fields: Mapping[str, Sequence[str]] = dataclasses.field(repr=False)
 
     def all(self, field: str) -> list[str]:
-        return list(self._fields.get(field, ()))
+        return list(self.fields.get(field, ()))
 
     def has(self, field: str) -> bool:
-        return field in self._fields
+        """Says whether the field was sent, which for a checkbox means that it is ticked."""
+        return field in self.fields
 
-    def secret(self, field: str) -> str:
-        """Exactly as typed."""
-        return "".join(self.all(field)[:1])
+    def exact(self, field: str) -> str:
+        """Returns the field exactly as it was typed, as a password needs it."""
+        values = self.all(field)
+        return values[0] if values else ""
 
     def text(self, field: str) -> str:
-        return self.secret(field).strip()
+        return self.exact(field).strip()
 
-    def checked(self, field: str, kind: Any, mistake: Text) -> Any:
-        """`kind` is one of the config's types."""
-        return self.valid(field, kind, self.text(field), mistake)
+    def checked(self, field: str, config_type: "TypeForm[T]", mistake: Text) -> T:
+        """Returns the field as one of the config's types, such as `WebAddress` or `TcpPort`."""
+        return checked_value(config_type, self.text(field), field, mistake)
 
-    @staticmethod
-    def valid(field: str, kind: Any, value: Any, mistake: Text) -> Any:
-        try:
-            return TypeAdapter(kind).validate_python(value)
-        except ValidationError:
-            raise FormError(field, mistake) from None
-
-    def optional(self, field: str, kind: Any, mistake: Text) -> Any:
-        return self.checked(field, kind, mistake) if self.text(field) else None
+    def optional(self, field: str, config_type: "TypeForm[T]", mistake: Text) -> T | None:
+        """Checks the field as `checked` does, but returns None if it is empty."""
+        return self.checked(field, config_type, mistake) if self.text(field) else None
 
     def name(self, field: str) -> str:
-        return str(self.checked(field, Name, phrases.BAD_NAME()))
+        from gateway.config.fields import Name
+
+        return self.checked(field, Name, phrases.BAD_NAME())
 
     def choice(self, field: str, options: Sequence[T]) -> T:
         for option in options:
@@ -67,10 +79,12 @@ class Form:
         raise FormError(field, phrases.NOT_OFFERED())
 
     def number(self, field: str, low: float = -_LARGEST_NUMBER, high: float = _LARGEST_NUMBER) -> float | None:
-        if not (typed := self.text(field)):
+        """Returns the number in the field, or None if it is empty."""
+        typed = self.text(field)
+        if not typed:
             return None
         try:
-            number = as_number(typed.replace("–", "-"))  # a phone may offer a dash for a minus sign
+            number = as_number(typed.replace("–", "-"))  # A phone may offer a dash for a minus sign.
         except BadValue:
             raise FormError(field, phrases.UNCLEAR_COMMA(typed=typed)) from None
         if number is None or not low <= number <= high:
@@ -78,29 +92,16 @@ class Form:
         return number
 
 
-def put(section: dict[str, Any], key: str, value: Any, *, is_changed: bool = True) -> None:
-    """None takes the key out. A value that means the same as before keeps the spelling that it has in the file."""
-    if is_changed and value is None:
-        section.pop(key, None)
-    elif is_changed:
-        section[key] = value
+def sent_form(request: web.Request) -> Form:
+    fields = forms.form(request)
+    return Form({name: fields.getall(name) for name in fields if name != "csrf"})
 
 
-def section_of(parent: dict[str, Any], key: str) -> dict[str, Any]:
-    """Makes a section of `key: true`, of `key: false` and of a key that is missing."""
-    if not isinstance(parent.get(key), dict):
-        parent[key] = {}
-    found: dict[str, Any] = parent[key]
-    return found
+def checked_value(config_type: "TypeForm[T]", value: object, field: str, mistake: Text) -> T:
+    """Checks a value, or a whole section that is made of several fields. Any mistake is reported at `field`."""
+    from pydantic import TypeAdapter, ValidationError
 
-
-def list_of(parent: dict[str, Any], key: str) -> list[Any]:
-    """Makes a list of a single entry, and of a key that is missing."""
-    if not isinstance(parent.get(key), list):
-        parent[key] = [] if parent.get(key) is None else [parent[key]]
-    found: list[Any] = parent[key]
-    return found
-
-
-def minutes(count: float | None) -> str | None:
-    return None if count is None else f"{count:g}m"
+    try:
+        return TypeAdapter(config_type).validate_python(value)
+    except ValidationError:
+        raise FormError(field, mistake) from None

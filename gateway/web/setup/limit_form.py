@@ -1,72 +1,134 @@
-"""A room's limits as a form shows and sends them: one row for each measurement that can be guarded."""
+"""The part of a room's form that holds its limits: one row for each measurement that can be guarded."""
 
-import json
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
 
-from gateway.commissioning.guard_checks import odd_limits
-from gateway.config.buses import DeviceConfig
-from gateway.config.limits import ConfiguredLimits, LimitsConfig, default_measurement, resolve_limits
-from gateway.profiles.naming import title_text
-from gateway.profiles.profile import Profile
+from gateway.profiles.values import Value
 from gateway.translation.phrases import setup as phrases
-from gateway.web.setup.form import Form, FormError, minutes, put
-from gateway.web.untyped import Json
+from gateway.translation.text import Text
+from gateway.web.setup.form import Form, FormError
+from gateway.web.setup.saving import as_minutes, put
 
-_LONGEST_DELAY = 24 * 60  # minutes
-_DEFAULT = ConfiguredLimits()
+if TYPE_CHECKING:
+    from gateway.config.buses import DeviceConfig
+    from gateway.config.limits import ConfiguredLimits
+    from gateway.profiles.profile import Profile
 
-
-def limit_rows(device: DeviceConfig, profile: Profile) -> Json:
-    entries = _entries(device, profile)
-    thermostat = profile.header.thermostat
-    main = default_measurement(profile)
-    rows = [
-        {
-            "key": key,
-            "title": title_text(profile, device.names, key),
-            "unit": profile.numbers[key].unit,
-            "is_main": key == main,
-            "is_on": key in entries,
-            "above": entries.get(key, _DEFAULT).above,
-            "below": entries.get(key, _DEFAULT).below,
-            "delay": entries.get(key, _DEFAULT).delay / 60,
-        }
-        for key in _measurements(profile)
-    ]
-    door = _door(device, profile)
-    return {"rows": rows, "has_door": bool(thermostat and thermostat.door), "door": door if door is None else door / 60}
+_LONGEST_DELAY_MINUTES = 24 * 60
 
 
-def typed_limits(device: DeviceConfig, profile: Profile, form: Form) -> tuple[LimitsConfig, ...]:
-    return tuple(LimitsConfig.model_validate(entry) for entry in _written(device, profile, form))
+@dataclass(frozen=True)
+class LimitFormRow:
+    """The limits of one measurement. A limit of None takes its default, and False leaves that side unguarded."""
+
+    key: str
+    title: Text
+    unit: str | None
+    is_main: bool  # This is the room's own temperature, which has default limits.
+    is_on: bool
+    above: float | Literal[False] | None
+    below: float | Literal[False] | None
+    delay_minutes: float
+    automatic_above: float | None  # These two limits would follow from the setpoint.
+    automatic_below: float | None
 
 
-def put_limits(section: dict[str, Any], device: DeviceConfig, profile: Profile, form: Form) -> None:
-    """A limit that does not go with the setpoint in the room's `readings` is saved only when it is confirmed."""
-    typed = device.model_copy(update={"limits": typed_limits(device, profile, form)})
-    if (_entries(typed, profile), _door(typed, profile)) == (_entries(device, profile), _door(device, profile)):
+@dataclass(frozen=True)
+class LimitForm:
+    """A room's limits as the form shows them."""
+
+    rows: list[LimitFormRow]
+    has_door: bool
+    door_minutes: float | None
+
+
+def shown_limits(device: "DeviceConfig", profile: "Profile", readings: Mapping[str, Value]) -> LimitForm:
+    from gateway.alarms.guard.assignment import limits_for
+    from gateway.config.limits import ConfiguredLimits, LimitsConfig, default_measurement
+    from gateway.profiles.naming import title_text
+
+    guarded = _guarded_measurements(device, profile)
+    with_defaults = device.model_copy(update={"limits": (LimitsConfig(),), "ignore": ()})
+    defaults = limits_for(profile, with_defaults, readings)
+    rows = []
+    for key in _measurement_keys(profile):
+        configured = guarded.get(key, ConfiguredLimits())
+        automatic = defaults.get(key)
+        row = LimitFormRow(
+            key=key,
+            title=title_text(profile, device.names, key),
+            unit=profile.numbers[key].unit,
+            is_main=key == default_measurement(profile),
+            is_on=key in guarded,
+            above=configured.above,
+            below=configured.below,
+            delay_minutes=configured.delay / 60,
+            automatic_above=automatic.high if automatic else None,
+            automatic_below=automatic.low if automatic else None,
+        )
+        rows.append(row)
+    door_delay = _door_delay(device, profile)
+    return LimitForm(rows, _has_door(profile), None if door_delay is None else door_delay / 60)
+
+
+def with_typed_limits(device: "DeviceConfig", profile: "Profile", form: Form) -> "DeviceConfig":
+    """Returns a copy of the device that has the form's limits."""
+    from gateway.config.limits import LimitsConfig
+
+    limits = tuple(LimitsConfig.model_validate(entry) for entry in _yaml_entries(profile, form))
+    return device.model_copy(update={"limits": limits})
+
+
+def put_limits(
+    section: dict[str, Any], device: "DeviceConfig", profile: "Profile", form: Form, readings: Mapping[str, Value]
+) -> None:
+    """Writes the form's limits into the device's section of the YAML, if they differ from the present ones.
+
+    A limit that does not go with the setpoint in the `readings` is saved only when it is confirmed.
+    """
+    from gateway.commissioning.guard_checks import odd_limits
+    from gateway.config.limits import default_measurement
+
+    typed = with_typed_limits(device, profile, form)
+    has_same_limits = _guarded_measurements(typed, profile) == _guarded_measurements(device, profile)
+    if has_same_limits and _door_delay(typed, profile) == _door_delay(device, profile):
         return
     if not form.has("save_anyway"):
-        for _, doubt in odd_limits(profile, typed, json.loads(form.text("readings") or "{}")):
+        for _, doubt in odd_limits(profile, typed, readings):
             raise FormError("save_anyway", doubt)
-    entries = _written(device, profile, form)
-    if len(entries) == 1 and "point" not in entries[0]:
+    entries = _yaml_entries(profile, form)
+    if not entries:
+        put(section, "limits", False if default_measurement(profile) else None)
+    elif len(entries) == 1 and "point" not in entries[0]:
         put(section, "limits", entries[0] or None)
     else:
-        put(section, "limits", entries or (False if default_measurement(profile) else None))
+        put(section, "limits", entries)
 
 
-def _measurements(profile: Profile) -> list[str]:
+def _measurement_keys(profile: "Profile") -> list[str]:
+    """Lists the measurements that can be guarded, with the room's own temperature first."""
+    from gateway.config.limits import default_measurement
+
     keys = [key for key, point in profile.numbers.items() if point.group == "measurements"]
     return sorted(keys, key=lambda key: key != default_measurement(profile))
 
 
-def _door(device: DeviceConfig, profile: Profile) -> float | None:
+def _has_door(profile: "Profile") -> bool:
+    thermostat = profile.header.thermostat
+    return bool(thermostat and thermostat.door)
+
+
+def _door_delay(device: "DeviceConfig", profile: "Profile") -> float | None:
+    from gateway.config.limits import resolve_limits
+
     return resolve_limits(device.limits, profile).door_delay
 
 
-def _entries(device: DeviceConfig, profile: Profile) -> dict[str, ConfiguredLimits]:
+def _guarded_measurements(device: "DeviceConfig", profile: "Profile") -> dict[str, "ConfiguredLimits"]:
     """Returns the limits of each measurement that has a side which is guarded."""
+    from gateway.config.limits import default_measurement, resolve_limits
+
     main = default_measurement(profile)
     measurements = resolve_limits(device.limits, profile).measurements
     return {
@@ -74,28 +136,37 @@ def _entries(device: DeviceConfig, profile: Profile) -> dict[str, ConfiguredLimi
     }
 
 
-def _written(device: DeviceConfig, profile: Profile, form: Form) -> list[dict[str, Any]]:
+def _yaml_entries(profile: "Profile", form: Form) -> list[dict[str, object]]:
+    """Returns the form's limits as the entries of `limits` in the config file."""
+    from gateway.config.limits import default_measurement
+
     main = default_measurement(profile)
     thermostat = profile.header.thermostat
-    entries = {key: _row(form, key, key == main) for key in _measurements(profile) if form.has(f"guard_{key}")}
-    door = minutes(form.number("door", 0, _LONGEST_DELAY)) if thermostat and thermostat.door else None
-    if main and main not in entries and (entries or door):  # a list that leaves the room out keeps its defaults
-        entries = {main: {"above": False, "below": False}} | entries
+    ticked = [key for key in _measurement_keys(profile) if form.has(f"guard_{key}")]
+    entries = {key: _yaml_entry(form, key, has_defaults=key == main) for key in ticked}
+    door = as_minutes(form.number("door", 0, _LONGEST_DELAY_MINUTES)) if _has_door(profile) else None
+    if main and main not in entries and (entries or door):
+        # A list that leaves the room out would keep its default limits.
+        unguarded: dict[str, object] = {"above": False, "below": False}
+        entries = {main: unguarded} | entries
     if door and thermostat:
         entries.setdefault(thermostat.temperature, {})["door"] = door
-    return [entry if key == main else {"point": key} | entry for key, entry in entries.items()]
+    return [entry if key == main else {"point": key, **entry} for key, entry in entries.items()]
 
 
-def _row(form: Form, key: str, has_defaults: bool) -> dict[str, Any]:
-    above, below = (form.number(f"{side}_{key}") for side in ("above", "below"))
+def _yaml_entry(form: Form, key: str, has_defaults: bool) -> dict[str, object]:
+    from gateway.config.limits import DEFAULT_DELAY
+
+    above = form.number(f"above_{key}")
+    below = form.number(f"below_{key}")
     if above is not None and below is not None and above <= below:
         raise FormError(f"above_{key}", phrases.LIMITS_CROSSED())
     if above is None and below is None and not has_defaults:
         raise FormError(f"above_{key}", phrases.NEEDS_A_LIMIT())
-    delay = form.number(f"delay_{key}", 0, _LONGEST_DELAY)
+    delay = form.number(f"delay_{key}", 0, _LONGEST_DELAY_MINUTES)
     entry = {
         "above": False if above is None and form.has(f"no_above_{key}") else above,
         "below": False if below is None and form.has(f"no_below_{key}") else below,
-        "delay": None if delay == _DEFAULT.delay / 60 else minutes(delay),
+        "delay": None if delay == DEFAULT_DELAY / 60 else as_minutes(delay),
     }
     return {name: value for name, value in entry.items() if value is not None}

@@ -1,0 +1,107 @@
+"""The screen of the check-up, which is also the last step of the first start."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from aiohttp import web
+
+from gateway.processes.jobs import job
+from gateway.requests.messages import FindingLevel
+from gateway.system import tasks
+from gateway.translation.phrases import setup as phrases
+from gateway.translation.text import Text
+from gateway.web.rendering import redirect
+from gateway.web.routes import Routes
+from gateway.web.setup.background import TaskSlot, free_the_ports
+from gateway.web.setup.form import Form, FormError, Rejection, sent_form
+from gateway.web.setup.saving import SaveResult, answer_save, put, save_change
+from gateway.web.setup.screen import load_checked_site, read_plain_screen, show
+from gateway.web.setup.worker import FORM_DEADLINE, run_cached, run_job, stream_job
+from gateway.web.visitors import visitor
+
+if TYPE_CHECKING:
+    from gateway.config.editing import ConfigDraft
+
+routes = Routes()
+
+
+@dataclass(frozen=True)
+class FindingRow:
+    """One finding, with all the lines or controllers that share it."""
+
+    level: FindingLevel
+    text: Text
+    subjects: list[str]
+    setting: str | None  # The finding is mended on this screen.
+
+
+@dataclass(frozen=True)
+class CheckUpResult:
+    """The result of a check-up, as `check.html` shows it."""
+
+    time: float
+    verdict: str
+    faults: int
+    warnings: int
+    findings: list[FindingRow]
+
+
+_CHECK_UP = TaskSlot[CheckUpResult]()
+
+
+@routes.get("/setup/check", "installer")
+async def show_check(request: web.Request, rejection: Rejection | None = None) -> web.Response:
+    screen = await run_cached(request, read_plain_screen)
+    return show(request, "check.html", screen, rejection, task=_CHECK_UP.find(request), here="/setup/check")
+
+
+@routes.post("/setup/check", "installer")
+async def start_check(request: web.Request) -> web.Response:
+    await free_the_ports(request)
+    await _CHECK_UP.start(request, stream_job(request, check_site))
+    raise redirect(request, "/setup/check")
+
+
+@routes.post("/setup/finish", "installer")
+async def post_finish(request: web.Request) -> web.Response:
+    if not visitor(request).name:
+        raise redirect(request, "/setup/site")
+    result = await run_job(request, finish_first_start, sent_form(request))
+    return await answer_save(request, result, show_check, "/")
+
+
+# A full line at a low speed takes many minutes.
+@job(deadline=3600, at_once=1)
+def check_site(config_path: Path) -> Iterator[CheckUpResult]:
+    """Runs the check-up, and yields its one result."""
+    from gateway.commissioning.check_up import check_up
+    from gateway.commissioning.finding import LEVELS, alike, verdict
+    from gateway.service.line_access import open_line
+
+    findings = tasks.run(check_up(load_checked_site(config_path), open_line))
+    rows = []
+    for group in alike(findings):
+        first = group[0]
+        subjects = [finding.subject for finding in group if finding.subject]
+        rows.append(FindingRow(first.level, first.text, subjects, first.setting))
+    yield CheckUpResult(
+        time=time.time(),
+        verdict=verdict(findings),
+        faults=sum(finding.level == "fault" for finding in findings),
+        warnings=sum(finding.level == "warning" for finding in findings),
+        findings=sorted(rows, key=lambda row: LEVELS.index(row.level)),
+    )
+
+
+@job(deadline=FORM_DEADLINE, at_once=1)
+def finish_first_start(config_path: Path, form: Form) -> SaveResult:
+    return save_change(config_path, form, _remove_first_start)
+
+
+def _remove_first_start(draft: "ConfigDraft", form: Form) -> None:
+    if not draft.site.config.buses:
+        raise FormError(None, phrases.NEEDS_A_ROOM())
+    put(draft.data, "first_start", None)

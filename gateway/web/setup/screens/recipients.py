@@ -1,0 +1,180 @@
+"""The screen that lists the recipients, adds a phone or another recipient, and sets the heartbeat."""
+
+import re
+import secrets
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from aiohttp import web
+
+from gateway.processes.jobs import job
+from gateway.translation.phrases import setup as phrases
+from gateway.web.routes import Routes
+from gateway.web.setup.apprise_urls import checked_url, service_of
+from gateway.web.setup.form import Form, FormError, Rejection, sent_form
+from gateway.web.setup.saving import SaveResult, answer_save, list_of, put, save_change, section_of
+from gateway.web.setup.screen import Screen, load_checked_site, show, status_of
+from gateway.web.setup.worker import FORM_DEADLINE, run_cached, run_job
+
+if TYPE_CHECKING:
+    from gateway.config.editing import ConfigDraft
+
+routes = Routes()
+
+_TOPIC_LETTERS = "abcdefghjkmnpqrstuvwxyz23456789"  # No two look alike, since a person may type them.
+_TOPIC_LENGTH = 20
+_NTFY_SERVER = re.compile(
+    r"(?:(?P<scheme>https?)://)?(?P<host>(?:[a-z0-9_.-]+|\[[0-9a-f:]+\])(?::[0-9]{1,5})?)/?", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True)
+class ListedRecipient:
+    """One row of the list of recipients."""
+
+    name: str | None
+    service: str
+    after: float  # An alarm is sent to this recipient when nobody has answered for so many seconds.
+
+
+@dataclass(frozen=True)
+class RecipientsScreen(Screen):
+    """The values of `recipients.html`."""
+
+    recipients: list[ListedRecipient]
+    next_number: int  # A new recipient gets this number, which lies before those of `urls_file`.
+    has_heartbeat: bool
+    heartbeat_interval: float
+
+
+@dataclass(frozen=True)
+class NewPhone:
+    """A new ntfy topic, as `qr.html` shows it."""
+
+    name: str
+    server: str
+    topic: str
+    app_link: str
+    qr: str  # This is an image of the link, as a data URI.
+
+
+@routes.get("/setup/phone", "installer")
+async def show_recipients(request: web.Request, rejection: Rejection | None = None) -> web.Response:
+    return show(request, "recipients.html", await run_cached(request, read_recipients), rejection)
+
+
+@routes.post("/setup/phone/code", "installer")
+async def show_qr_code(request: web.Request) -> web.Response:
+    """Shows a new topic. It is shown only here, before it is saved, and nothing is sent to it yet."""
+    phone = await run_job(request, make_topic, sent_form(request))
+    if isinstance(phone, Rejection):
+        return await show_recipients(request, phone)
+    return show(request, "qr.html", await run_cached(request, read_recipients), phone=phone)
+
+
+@routes.post("/setup/phone", "installer")
+async def post_new_recipient(request: web.Request) -> web.Response:
+    screen = await run_cached(request, read_recipients)
+    result = await run_job(request, add_recipient, sent_form(request))
+    return await answer_save(request, result, show_recipients, f"/setup/phone/{screen.next_number}/test", posts=True)
+
+
+@routes.post("/setup/heartbeat", "installer")
+async def post_heartbeat(request: web.Request) -> web.Response:
+    result = await run_job(request, save_heartbeat, sent_form(request))
+    return await answer_save(request, result, show_recipients, "/setup/phone?saved")
+
+
+@job(deadline=FORM_DEADLINE)
+def read_recipients(config_path: Path) -> RecipientsScreen:
+    from gateway.config.credentials import load_targets
+    from gateway.config.notify import HeartbeatConfig, NotifyConfig
+
+    site = load_checked_site(config_path)
+    notify = site.config.notify or NotifyConfig()
+    heartbeat = notify.heartbeat or HeartbeatConfig.model_construct(url="")
+    return RecipientsScreen(
+        config=status_of(site),
+        recipients=[
+            ListedRecipient(target.name, service_of(target.url), target.after) for target in load_targets(site)
+        ],
+        next_number=len(notify.urls),
+        has_heartbeat=notify.heartbeat is not None,
+        heartbeat_interval=heartbeat.interval,
+    )
+
+
+@job(deadline=FORM_DEADLINE)
+def make_topic(config_path: Path, form: Form) -> NewPhone | Rejection:
+    import segno
+
+    try:
+        name = form.name("name")
+        has_tls, host = _ntfy_server(form)
+    except FormError as error:
+        return error.rejection
+    topic = "pego-" + "".join(secrets.choice(_TOPIC_LETTERS) for _ in range(_TOPIC_LENGTH))
+    app_link = f"ntfy://{host}/{topic}" if has_tls else f"ntfy://{host}/{topic}?secure=false"
+    return NewPhone(
+        name=name,
+        server=f"https://{host}" if has_tls else f"http://{host}",
+        topic=topic,
+        app_link=app_link,
+        qr=segno.make_qr(app_link, error="m").svg_data_uri(light="#fff", omitsize=True),
+    )
+
+
+@job(deadline=FORM_DEADLINE, at_once=1)
+def add_recipient(config_path: Path, form: Form) -> SaveResult:
+    return save_change(config_path, form, _add_recipient)
+
+
+def _add_recipient(draft: "ConfigDraft", form: Form) -> None:
+    from gateway.config.credentials import load_targets
+
+    name = form.name("name")
+    known_urls = [target.url for target in load_targets(draft.site)]
+    url_form = Form({"url": [_ntfy_url(form)]}) if form.has("topic") else form
+    url = checked_url(url_form, known_urls)
+    notify = section_of(draft.data, "notify")
+    list_of(notify, "urls").append({"name": name, "url": url})
+
+
+def _ntfy_url(form: Form) -> str:
+    """Returns the Apprise URL of the server and the topic that `qr.html` sends."""
+    has_tls, host = _ntfy_server(form)
+    topic = form.text("topic")
+    if not re.fullmatch(r"[\w-]{16,64}", topic, re.ASCII):
+        raise FormError("topic", phrases.NOT_OFFERED())
+    scheme = "ntfys" if has_tls else "ntfy"
+    # Without the mode, Apprise takes a host that has no dot for a topic on the public server.
+    return f"{scheme}://{host}/{topic}?mode=private"
+
+
+def _ntfy_server(form: Form) -> tuple[bool, str]:
+    """Returns whether the form's server has TLS, and its host."""
+    match = _NTFY_SERVER.fullmatch(form.text("server"))
+    if not match:
+        raise FormError("server", phrases.BAD_NTFY_SERVER())
+    scheme = match["scheme"] or "https"
+    return scheme.lower() == "https", match["host"]
+
+
+@job(deadline=FORM_DEADLINE, at_once=1)
+def save_heartbeat(config_path: Path, form: Form) -> SaveResult:
+    return save_change(config_path, form, _change_heartbeat)
+
+
+def _change_heartbeat(draft: "ConfigDraft", form: Form) -> None:
+    from gateway.config.fields import WebAddress
+
+    notify = section_of(draft.data, "notify")
+    if form.has("remove"):
+        put(notify, "heartbeat", None)
+        return
+    url = form.checked("heartbeat", WebAddress, phrases.BAD_WEB_ADDRESS())
+    if isinstance(notify.get("heartbeat"), dict):
+        put(notify["heartbeat"], "url", url)
+    else:
+        put(notify, "heartbeat", url)
