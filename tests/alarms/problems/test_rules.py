@@ -344,3 +344,13 @@ def test_a_problem_that_the_controller_cannot_have_is_removed(bench, condition, 
     bench.changes.clear()
     bench.rules.points_changed(bench.device)
     assert bench.changes == ([] if is_kept else [("removed", f"a/{condition.name}")])
+
+
+def test_a_stored_alarm_of_a_replaced_controller_is_removed_once_the_new_one_is_read(bench):
+    bench.problems.activate("room_1", Condition("of_another_model", TEXT))
+    device = bench.new_device("Room 1")
+    bench.rules.follow([device])
+    assert bench.active() == {"room_1/of_another_model"}
+    device.come_online()
+    bench.rules.points_changed(device)
+    assert bench.active() == set()
