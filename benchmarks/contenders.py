@@ -14,7 +14,7 @@ from gateway.profiles.plan import plan_profile
 from tests.rig.site import COMMAND
 
 TOOLS = Path(".tools").absolute()
-RELEASED_COMMIT = "0428ff1"
+RELEASED_COMMIT = "a39a546"
 OURS = "pego-gateway"
 RELEASED = "last release"
 BARE = "bare loop"
