@@ -27,7 +27,11 @@ def seconds_to_announce(rig, process, devices):
 def announcing(name):
     with site(buses=4) as (rig, _, job), running(rig, name, job) as process:
         seconds = seconds_to_announce(rig, process, 4 * FULL)
-        return {"seconds": seconds, "cpu_s": cpu_seconds(process.pid), "peak_megabytes": megabytes(process.pid, "VmHWM")}
+        return {
+            "seconds": seconds,
+            "cpu_s": cpu_seconds(process.pid),
+            "peak_megabytes": megabytes(process.pid, "VmHWM"),
+        }
 
 
 def scale(name, buses):

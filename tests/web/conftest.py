@@ -28,12 +28,12 @@ def users(tmp_path, monkeypatch):
 def serve(rig, tmp_path):
     """Starts the page of a site with no rooms, without a daemon. Gives its port."""
 
-    def start(password=None, port=None):
+    def start(password=None, port=None, url=None, allowed_hosts=()):
         port = port or free_port()
         view = SiteView()
         places = tmp_path / "config.yaml", tmp_path / "pego.db"
         settings = PageSettings(
-            "127.0.0.1", port, password, (), None, "Rossi's shop", "en", *places, Vocabulary(), None
+            "127.0.0.1", port, password, allowed_hosts, url, "Rossi's shop", "en", *places, Vocabulary(), None
         )
 
         async def listen():
