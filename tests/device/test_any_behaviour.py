@@ -17,6 +17,8 @@ from tests.rig.virtual import FLAT_OUT, VirtualLine
 
 STEP = 0.25
 REPORTED_WITHIN = 11  # An alarm word stays valid for 10 s, and one timeout may follow.
+# The 10 s begin when the controller is first identified. It may miss two requests before that, and not be offline.
+IDENTIFIED_WITHIN = 1.25
 ALARMS_RIGHT_WITHIN = 25
 ALL_RIGHT_WITHIN = 130  # a register that was never read is tried again every 120 s
 LONGEST_SHARE = 0.45  # of any minute of a busy line, in exchanges that bring no value
@@ -37,6 +39,7 @@ class AnyBehaviour(RuleBasedStateMachine):
     def begin(self, model, named, poll, settled, seed):
         self.line = VirtualLine(model, "ecp202", named=named, poll=poll, seed=seed)
         line = self.line
+        self.identified_by = line.now + IDENTIFIED_WITHIN
         self.is_busy = bool(poll)
         self.subject = line[1]
         self.set_since = {}
@@ -84,7 +87,7 @@ class AnyBehaviour(RuleBasedStateMachine):
             if name in self.set_since:
                 del self.set_since[name]
             else:
-                self.set_since[name] = self.line.now
+                self.set_since[name] = max(self.line.now, self.identified_by)
 
     @rule(setpoint=st.integers(5, 9))
     def write(self, setpoint):
