@@ -5,18 +5,18 @@ A holding register's location is its own number, so a model that has no other ta
 
 from typing import Literal, get_args
 
-Table = Literal["holding", "input", "coil", "discrete"]
+ModbusTable = Literal["holding", "input", "coil", "discrete"]
 
-TABLES: tuple[Table, ...] = get_args(Table)
+TABLES: tuple[ModbusTable, ...] = get_args(ModbusTable)
 _TABLE_SPACING = 100_000  # This is above 65536, so that no block runs from one table into the next.
 _NAMES = {"holding": "register", "input": "input register", "coil": "coil", "discrete": "discrete input"}
 
 
-def locate(table: Table, number: int) -> int:
+def locate(table: ModbusTable, number: int) -> int:
     return TABLES.index(table) * _TABLE_SPACING + number
 
 
-def table_and_number(location: int) -> tuple[Table, int]:
+def table_and_number(location: int) -> tuple[ModbusTable, int]:
     index, number = divmod(location, _TABLE_SPACING)
     return TABLES[index], number
 

@@ -3,6 +3,7 @@
 import os
 import re
 from pathlib import Path
+from typing import TypedDict
 
 from gateway.translation.phrases import line as phrases
 from gateway.translation.text import Text
@@ -52,8 +53,15 @@ def why_unstable(port: str) -> Text | None:
     return None
 
 
-def adapters() -> list[dict[str, str]]:
-    """Lists the serial ports, each with its stable name, its device and its description."""
+class Adapter(TypedDict):
+    """A serial port of this machine."""
+
+    port: str  # This is its stable name.
+    device: str
+    description: str
+
+
+def adapters() -> list[Adapter]:
     from serial.tools import list_ports
 
     return [

@@ -11,7 +11,7 @@ from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU, ModbusPDU, bit_message, register_message
 from pymodbus.pdu.mei_message import ReadDeviceInformationRequest
 
-from gateway.modbus_tables import Table, locate, table_and_number
+from gateway.modbus_tables import ModbusTable, locate, table_and_number
 
 READ_COILS = 0x01
 READ_DISCRETE = 0x02
@@ -21,8 +21,13 @@ WRITE_COIL = 0x05
 WRITE = 0x06
 WRITE_MULTIPLE = 0x10
 IDENTIFY = 0x2B
-READ_TABLES: dict[int, Table] = {READ_COILS: "coil", READ_DISCRETE: "discrete", READ: "holding", READ_INPUT: "input"}
-WRITE_TABLES: dict[int, Table] = {WRITE_COIL: "coil", WRITE: "holding", WRITE_MULTIPLE: "holding"}
+READ_TABLES: dict[int, ModbusTable] = {
+    READ_COILS: "coil",
+    READ_DISCRETE: "discrete",
+    READ: "holding",
+    READ_INPUT: "input",
+}
+WRITE_TABLES: dict[int, ModbusTable] = {WRITE_COIL: "coil", WRITE: "holding", WRITE_MULTIPLE: "holding"}
 DEVICE_ID = 0x0E
 EXCEPTION = 0x80
 ILLEGAL_FUNCTION = 1
@@ -45,7 +50,7 @@ _EXCEPTION_NAMES = {
     0x0A: "the converter has no path to it",
     0x0B: "no answer behind the converter",
 }
-_READ_PDUS: dict[Table, type[ModbusPDU]] = {
+_READ_PDUS: dict[ModbusTable, type[ModbusPDU]] = {
     "coil": bit_message.ReadCoilsRequest,
     "discrete": bit_message.ReadDiscreteInputsRequest,
     "holding": register_message.ReadHoldingRegistersRequest,

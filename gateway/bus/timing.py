@@ -1,9 +1,10 @@
 """Calculates how long frames and exchanges take on a line."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
-from gateway.bus.frames import ModbusRequest
+if TYPE_CHECKING:  # The page imports this module, and must not pay for pymodbus.
+    from gateway.bus.frames import ModbusRequest
 
 Parity = Literal["none", "even", "odd"]
 
@@ -29,9 +30,9 @@ class Timing:
         character = (9 + parity_bits + stop_bits) / baud  # The 9 are the start bit and eight data bits.
         return cls(character, max(silence or 0, PAUSE_CHARACTERS * character), timeout)
 
-    def until_reply_ends(self, request: ModbusRequest) -> float:
+    def until_reply_ends(self, request: "ModbusRequest") -> float:
         return (len(request.frame) + PAUSE_CHARACTERS + request.reply_size) * self.character
 
-    def exchange(self, request: ModbusRequest) -> float:
+    def exchange(self, request: "ModbusRequest") -> float:
         """Returns the line's time for one answered request, both silences included."""
         return self.until_reply_ends(request) + self.silence

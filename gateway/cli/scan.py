@@ -97,7 +97,7 @@ def _list_adapters(as_json: bool) -> None:
     else:
         rows = table("Port", "Device", "Description")
         for adapter in found:
-            rows.add_row(*adapter.values())
+            rows.add_row(adapter["port"], adapter["device"], adapter["description"])
         out.print(rows)
 
 

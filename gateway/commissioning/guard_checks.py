@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from gateway.alarms.guard.assignment import Values, cooled_measurement, limits_from_config, number_in, regulation_of
+from gateway.alarms.guard.assignment import cooled_measurement, limits_from_config, number_in, regulation_of
 from gateway.alarms.guard.setpoint import FROZEN, LOWEST_CHILLED_SETPOINT
 from gateway.config.buses import DeviceConfig
+from gateway.profiles.limits import Values
 from gateway.profiles.naming import title_text, value_text
 from gateway.profiles.profile import Profile
 from gateway.requests.messages import FindingLevel

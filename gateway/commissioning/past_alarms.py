@@ -5,7 +5,7 @@ import sqlite3
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gateway.alarms.guard.assignment import Values, cooled_measurement, limits_from_config, regulation_of
+from gateway.alarms.guard.assignment import cooled_measurement, limits_from_config, regulation_of
 from gateway.alarms.guard.backtest import BacktestResult, PastReading, backtest
 from gateway.alarms.guard.setpoint import LARGEST_STEP
 from gateway.alarms.problems.known_settings import LAST_SETTINGS
@@ -13,6 +13,7 @@ from gateway.config.buses import DeviceConfig
 from gateway.config.limits import ConfiguredLimits, LimitsConfig
 from gateway.config.loading import Site
 from gateway.errors import Failure
+from gateway.profiles.limits import Values
 from gateway.profiles.profile import Profile
 from gateway.records.store import database
 from gateway.records.store.records import Records

@@ -12,7 +12,7 @@ from gateway.config.fields import AnyAccess, AnyParity, Name
 from gateway.config.limits import LimitEntries, LimitsConfig
 from gateway.notation import slug
 from gateway.profiles.point import Access, Rate
-from gateway.yamlfile.schema import AnyCase, Duration, Line, OneOrMore, SchemaError, YamlSection, lasting, within
+from gateway.yamlfile.schema import AnyCase, Duration, OneLine, OneOrMore, SchemaError, YamlSection, lasting, within
 
 DEFAULT_PERIODS: dict[Rate, float] = {"alarms": 2, "measurements": 10, "settings": 60}
 
@@ -39,11 +39,11 @@ class DeviceConfig(YamlSection):
     name: Name
     id: Name | None = None
     address: Annotated[int, AfterValidator(_address)]
-    model: Annotated[Line, AnyCase] | None = None
+    model: Annotated[OneLine, AnyCase] | None = None
     access: Annotated[Access, AnyAccess] = "operate"
     poll: PollConfig = PollConfig()
     names: dict[str, Name] = Field(default_factory=dict)
-    ignore: Annotated[tuple[Line, ...], OneOrMore] = ()
+    ignore: Annotated[tuple[OneLine, ...], OneOrMore] = ()
     limits: LimitEntries = (LimitsConfig(),)
 
     @model_validator(mode="after")
@@ -61,7 +61,7 @@ class DeviceConfig(YamlSection):
 class BusConfig(YamlSection):
     """One entry of `buses`: a line with its port and its devices."""
 
-    name: Annotated[Line, Field(max_length=100)] = ""
+    name: Annotated[OneLine, Field(max_length=100)] = ""
     port: fields.PortName
     baud: fields.Baud = 9600
     parity: Annotated[Parity, AnyParity] = "none"

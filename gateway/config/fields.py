@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
 from gateway.bus.port import is_socket, socket_address
 from gateway.notation import slug
-from gateway.yamlfile.schema import GROUPED_DIGITS, Line, SchemaError, within, yes_or_no
+from gateway.yamlfile.schema import GROUPED_DIGITS, OneLine, SchemaError, within, yes_or_no
 
 PEGO_BAUDS = (300, 600, 1200, 2400, 4800, 9600, 14400, 19200, 38400)
 BAUDS = (*PEGO_BAUDS, 57600, 115200)
@@ -167,11 +167,11 @@ AnyParity = BeforeValidator(_parity)
 AnyAccess = BeforeValidator(_access)
 JustItsUrl = BeforeValidator(lambda value: {"url": value} if isinstance(value, str) else value)
 File = Annotated[Path, AfterValidator(_beside_config)]
-PortName = Annotated[Line, AfterValidator(lambda port, info: port_name(port, Path(info.context or ".")))]
+PortName = Annotated[OneLine, AfterValidator(lambda port, info: port_name(port, Path(info.context or ".")))]
 Baud = Annotated[int, AfterValidator(_baud)]
-Topic = Annotated[Line, AfterValidator(_topic)]
-Host = Annotated[Line, AfterValidator(_host)]
-Name = Annotated[Line, AfterValidator(_name)]
+Topic = Annotated[OneLine, AfterValidator(_topic)]
+Host = Annotated[OneLine, AfterValidator(_host)]
+Name = Annotated[OneLine, AfterValidator(_name)]
 TcpPort = Annotated[int, within(1, 65535)]
 Secret = Annotated[str, Field(max_length=4096)]
-WebAddress = Annotated[Line, AfterValidator(_web_address)]
+WebAddress = Annotated[OneLine, AfterValidator(_web_address)]

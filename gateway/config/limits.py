@@ -16,7 +16,7 @@ from gateway.profiles.numbers import Number
 from gateway.profiles.profile import Profile
 from gateway.profiles.values import BadValue, as_number
 from gateway.yamlfile.document import Where
-from gateway.yamlfile.schema import AnyCase, Duration, Line, SchemaError, YamlSection, lasting
+from gateway.yamlfile.schema import AnyCase, Duration, OneLine, SchemaError, YamlSection, lasting
 
 ALARM_KEYS = ("warm_too_long", "cold_too_long", "door_open_too_long")
 DEFAULT_DELAY = 45 * 60.0
@@ -72,7 +72,7 @@ class ConfiguredLimits(NamedTuple):
 class LimitsConfig(YamlSection):
     """One entry of a device's `limits`."""
 
-    point: Annotated[Line, AnyCase] | None = None  # None is the room's own temperature.
+    point: Annotated[OneLine, AnyCase] | None = None  # None is the room's own temperature.
     above: LimitOrOff | None = None
     below: LimitOrOff | None = None
     delay: Delay = DEFAULT_DELAY

@@ -53,11 +53,12 @@ class Site:
         if not self.is_the_services:
             return in_home
         # The command line does not get the service's STATE_DIRECTORY, and must find the same file.
-        if os.path.exists(SERVICE_STATE_DIR):
-            return SERVICE_STATE_DIR / name
-        # No service has ever run here, so the gateway is started by hand, or root is preparing its first start.
-        is_started_by_hand = os.path.exists(in_home) or os.geteuid() != 0
-        return in_home if is_started_by_hand else SERVICE_STATE_DIR / name
+        of_service = SERVICE_STATE_DIR / name
+        if not _is_missing(of_service):
+            return of_service
+        # No service has run here yet. The gateway is started by hand, or its first start is being prepared.
+        is_started_by_hand = os.path.exists(in_home) or not (os.geteuid() == 0 or os.path.exists(SERVICE_STATE_DIR))
+        return in_home if is_started_by_hand else of_service
 
     @property
     def runs_as(self) -> int | None:
@@ -184,3 +185,12 @@ def _unknown_keys(device: DeviceConfig, profiles: list[Profile], at: Where) -> I
             continue
         if not any(bit in profile.bits_of_alarm_word(register) for profile in profiles):
             yield (*at, "ignore", number), f"register {register} has no alarm in bit {bit}; copy it from the event"
+
+
+def _is_missing(path: Path) -> bool:
+    """Returns True only if the file certainly does not exist. One in a folder that cannot be entered may."""
+    try:
+        path.stat()
+    except OSError as error:
+        return isinstance(error, FileNotFoundError)
+    return False

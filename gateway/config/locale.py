@@ -6,7 +6,7 @@ from pydantic import AfterValidator
 
 from gateway.notation import quote, suggest
 from gateway.translation.translator import languages
-from gateway.yamlfile.schema import AnyCase, Line
+from gateway.yamlfile.schema import AnyCase, OneLine
 
 
 def _language(written: str) -> str:
@@ -27,5 +27,5 @@ def _time_zone(written: str) -> str:
     raise ValueError(f"{quote(written)} is no time zone; write it like Europe/Rome, or {suggest(written, known)}")
 
 
-Language = Annotated[Line, AnyCase, AfterValidator(_language)]
-TimeZone = Annotated[Line, AfterValidator(_time_zone)]
+Language = Annotated[OneLine, AnyCase, AfterValidator(_language)]
+TimeZone = Annotated[OneLine, AfterValidator(_time_zone)]

@@ -12,7 +12,7 @@ from gateway.config.fields import File, JustItsUrl, Name
 from gateway.config.locale import Language
 from gateway.notation import quote, slug, suggest
 from gateway.yamlfile.document import Where
-from gateway.yamlfile.schema import AnyCase, Duration, Line, OneOrMore, YamlSection, lasting
+from gateway.yamlfile.schema import AnyCase, Duration, OneLine, OneOrMore, YamlSection, lasting
 
 MAX_TARGETS = 20
 _DAY = 86400
@@ -33,11 +33,11 @@ def _hours(written: object) -> tuple[int, int]:
 class TargetConfig(YamlSection):
     """One recipient of notifications, and which of them it gets."""
 
-    url: Line = Field(repr=False)
+    url: OneLine = Field(repr=False)
     level: Annotated[Literal["alarm", "warning"], AnyCase] = "alarm"
     name: Name | None = None
     after: Annotated[Duration, lasting(0, 7 * _DAY)] = 0
-    devices: Annotated[tuple[Line, ...], OneOrMore] | None = None
+    devices: Annotated[tuple[OneLine, ...], OneOrMore] | None = None
     hours: Annotated[tuple[int, int], BeforeValidator(_hours)] | None = None
     language: Language | None = None
 
@@ -85,5 +85,5 @@ def unknown_devices(notify: NotifyConfig | None, devices: Sequence[DeviceConfig]
 class ReportConfig(YamlSection):
     """One entry of `reports`: where a report is sent, and how often."""
 
-    url: Line = Field(repr=False)
+    url: OneLine = Field(repr=False)
     every: Annotated[Literal["day", "week", "month"], AnyCase] = "month"

@@ -12,7 +12,7 @@ from gateway.config.fields import File, Host, Name, Secret, Switchable, TcpPort,
 from gateway.config.locale import Language, TimeZone
 from gateway.config.notify import MAX_TARGETS, NotifyConfig, ReportConfig
 from gateway.notation import slug
-from gateway.yamlfile.schema import Duration, Line, OneOrMore, SchemaError, YamlSection, lasting, within
+from gateway.yamlfile.schema import Duration, OneLine, OneOrMore, SchemaError, YamlSection, lasting, within
 
 FORMAT = 1
 MAX_BUSES = 64
@@ -39,13 +39,13 @@ class MqttConfig(YamlSection):
     enabled: bool = True
     host: Host = "localhost"
     port: TcpPort | None = None
-    username: Line | None = None
+    username: OneLine | None = None
     password: Secret | None = Field(None, repr=False)
     password_file: File | None = None
     tls: Annotated[TlsConfig | None, Switchable] = None
-    websocket_path: Annotated[Line, Field(pattern=r"^/\S*$")] | None = Field(None, repr=False)
+    websocket_path: Annotated[OneLine, Field(pattern=r"^/\S*$")] | None = Field(None, repr=False)
     base_topic: Topic = "pego"
-    client_id: Annotated[Line, Field(max_length=256)] | None = None
+    client_id: Annotated[OneLine, Field(max_length=256)] | None = None
     retain: bool = True
     state: bool = True
 

@@ -15,13 +15,13 @@ from gateway.profiles.values import BadValue, Value
 
 MAX_WAITING = 64  # Each device may have so many commands waiting.
 
-Reply = Callable[[CommandResult], None]
+ResultCallback = Callable[[CommandResult], None]
 
 
 @dataclass(eq=False)
 class _Command:
     wanted: dict[str, Value]  # A key leaves once it has its result.
-    reply: Reply
+    reply: ResultCallback
 
     def answer(self, result: CommandResult) -> None:
         if result.key in self.wanted:
@@ -80,7 +80,11 @@ class CommandQueue:
         return self._running[1].open if self._running else None
 
     def submit(
-        self, sent: Mapping[str, object], reply: Reply, profile: Profile | None, writer: Writer | CommandRefused
+        self,
+        sent: Mapping[str, object],
+        reply: ResultCallback,
+        profile: Profile | None,
+        writer: Writer | CommandRefused,
     ) -> None:
         """Queues a command for its writer. A refusal in the writer's place says why nothing can be written."""
         command = _Command(dict.fromkeys(sent), reply)

@@ -15,7 +15,7 @@ from gateway.bus.sequence import ExchangeSequence, Steps
 from gateway.config.buses import BusConfig, DeviceConfig
 from gateway.device import advice
 from gateway.device.alarms import AlarmWords
-from gateway.device.commands import CommandQueue, Reply
+from gateway.device.commands import CommandQueue, ResultCallback
 from gateway.device.contact import Contact
 from gateway.device.period import OnlinePeriod
 from gateway.device.poller import SHORTEST_LIFE, Poller
@@ -135,7 +135,7 @@ class Device:
             return self.problem is not None
         return self.online and self.complete and not self.period.poller.has_wanted_reads
 
-    def submit(self, sent: Mapping[str, object], source: str, reply: Reply) -> None:
+    def submit(self, sent: Mapping[str, object], source: str, reply: ResultCallback) -> None:
         """Takes a command; every command enters here. `reply` is called once for each key, at once or later."""
         writer: Writer | CommandRefused
         if self.period and self.contact.state not in JUST_POWERED:

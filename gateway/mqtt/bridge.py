@@ -121,7 +121,7 @@ class Bridge:
         while not self._stopping.is_set():
             began = self._clock.monotonic()
             connections_before = self._connections
-            longest_delay = _LONGEST_DELAY
+            backoff.longest = _LONGEST_DELAY
             try:
                 async with connect(self._config.mqtt, self._credentials, self._offline, self._receive) as client:
                     await self._serve(client)
@@ -131,13 +131,12 @@ class Bridge:
                     self.problem = failure.text
                     self._faults.begin("connection", english(failure.text), cause=failure.kind, level=logging.ERROR)
                     if failure.needs_reconfiguring:
-                        longest_delay = _LONGEST_DELAY_WHEN_REFUSED
+                        backoff.longest = _LONGEST_DELAY_WHEN_REFUSED
                 elif "second gateway" not in self._faults:
                     self.problem = explain_disconnect(error)
                     self._faults.begin("connection", f"{ENGLISH.say(self.problem)}; polling goes on", cause="down")
-            was_stable = self._connections > connections_before and self._clock.monotonic() - began > _STABLE_AFTER
-            # The maximum depends on the latest failure, so the back-off continues from its delay under that maximum.
-            backoff = Backoff(_FIRST_DELAY if was_stable else backoff.next_delay(), longest_delay)
+            if self._connections > connections_before and self._clock.monotonic() - began > _STABLE_AFTER:
+                backoff.reset()
             await wait_for_event(self._stopping, backoff.next_delay())
 
     async def _serve(self, client: Connection) -> None:

@@ -15,7 +15,7 @@ from gateway.profiles.states import Action, OnOrOff
 from gateway.profiles.times import ClockPoint
 from gateway.profiles.values import BadValue, Value
 from gateway.yamlfile.document import YamlDocument
-from gateway.yamlfile.schema import AnyCase, Line, YamlSection, check_format, validate, within, yes_or_no
+from gateway.yamlfile.schema import AnyCase, OneLine, YamlSection, check_format, validate, within, yes_or_no
 
 FORMAT = 1
 
@@ -24,7 +24,7 @@ class ParameterBackup(YamlSection):
     """A backup file as it was read. Its values are checked later, against a profile."""
 
     format: Annotated[int, within(1, FORMAT)]
-    model: Annotated[Line, AnyCase]
+    model: Annotated[OneLine, AnyCase]
     device: str = ""
     product: str = ""
     revision: str = ""

@@ -13,7 +13,7 @@ from pydantic import PlainValidator, model_validator
 from gateway.notation import quote
 from gateway.profiles.point import RegisterPoint, Words
 from gateway.profiles.values import BadValue, PointDetails, Value, as_number, as_text, spell
-from gateway.yamlfile.schema import AnyCase, Line, SchemaError, within
+from gateway.yamlfile.schema import AnyCase, OneLine, SchemaError, within
 
 # A 32-bit float changes a two-digit value by well under this much.
 _FLOAT_NOISE = 2e-5
@@ -60,7 +60,7 @@ class Number(RegisterPoint):
 
     kind = "number"
 
-    unit: Line | None = None
+    unit: OneLine | None = None
     encoding: Annotated[Literal["int16", "int32", "int64", "float32"], AnyCase] = "int16"
     word_order: Annotated[Literal["high_first", "low_first"], AnyCase] = "high_first"
     scale: Annotated[float, within(0.000001, 1000000)] = 1

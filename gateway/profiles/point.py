@@ -6,9 +6,9 @@ from typing import Annotated, ClassVar, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from gateway.modbus_tables import Table, locate
+from gateway.modbus_tables import ModbusTable, locate
 from gateway.profiles.values import BadValue, PointDetails, Value, spell
-from gateway.yamlfile.schema import AnyCase, Line, OneOrMore, SchemaError, YamlSection, within
+from gateway.yamlfile.schema import AnyCase, OneLine, OneOrMore, SchemaError, YamlSection, within
 
 Words = Mapping[int, int]  # This maps each register's location to its 16-bit content.
 Access = Literal["read_only", "operate", "configure", "service"]
@@ -49,10 +49,10 @@ class Point(YamlSection):
     key: str = Field("", exclude=True)
     group: Group = Field("status", exclude=True)
 
-    name: Line
-    shown_as: Line | None = None
+    name: OneLine
+    shown_as: OneLine | None = None
     type: str = ""
-    code: Line | None = None
+    code: OneLine | None = None
     access: Annotated[Access, AnyCase] = "read_only"
     poll: Annotated[Rate, AnyCase] | None = None
     needs: Keys = ()
@@ -61,10 +61,10 @@ class Point(YamlSection):
     rare: bool = False
     always_write: bool = False
     example: str | None = None
-    note: Line | None = None
-    fix: Line = ""  # An alarm's fix says what the owner should do.
+    note: OneLine | None = None
+    fix: OneLine = ""  # An alarm's fix says what the owner should do.
     emergency: bool = False  # Such an alarm means that a person is in danger.
-    device_class: Annotated[Line, AnyCase] | None = None
+    device_class: Annotated[OneLine, AnyCase] | None = None
 
     @property
     def title(self) -> str:
@@ -127,7 +127,7 @@ class RegisterPoint(Point):
     """A point that begins at one numbered register of one table."""
 
     number: Word = Field(alias="register")
-    table: Annotated[Table, AnyCase] = "holding"
+    table: Annotated[ModbusTable, AnyCase] = "holding"
 
     @model_validator(mode="after")
     def _fits_its_table(self) -> Self:

@@ -18,7 +18,7 @@ from gateway.profiles.rules import Rule
 from gateway.profiles.states import Action, Bit, Summary
 from gateway.profiles.times import ClockPoint
 from gateway.profiles.values import Value
-from gateway.yamlfile.schema import AnyCase, Duration, Line, YamlSection, lasting, within
+from gateway.yamlfile.schema import AnyCase, Duration, OneLine, YamlSection, lasting, within
 
 FORMAT = 1
 
@@ -45,11 +45,11 @@ class Header(YamlSection):
     """A profile's file. The points are checked one by one afterwards, each by its kind."""
 
     format: Annotated[int, within(1, FORMAT)] = 1
-    model: Annotated[Line, AnyCase, AfterValidator(_model_name)]
-    name: Line
-    description: Line = ""
-    vendor: Line = "PEGO"
-    products: tuple[Line, ...] = ()
+    model: Annotated[OneLine, AnyCase, AfterValidator(_model_name)]
+    name: OneLine
+    description: OneLine = ""
+    vendor: OneLine = "PEGO"
+    products: tuple[OneLine, ...] = ()
     block_limit: Annotated[int, within(1, 125)] = 10
     pause: Annotated[Duration, lasting(0, 1)] = 0  # The controller needs this much silence before a request.
     write_multiple: bool = False
@@ -58,7 +58,7 @@ class Header(YamlSection):
     not_alarms: tuple[Annotated[tuple[int, int], PlainValidator(parse_bit)], ...] = ()
     defrost: Keys = ()
     headline: tuple[str, ...] = ()
-    notes: tuple[Line, ...] = ()
+    notes: tuple[OneLine, ...] = ()
     thermostat: Thermostat | None = None
     simulation: Simulation = Simulation()
     measurements: dict[str, object] = Field(default_factory=dict)
@@ -70,7 +70,7 @@ class Header(YamlSection):
     warnings: dict[str, object] = Field(default_factory=dict)
     checks: dict[str, object] = Field(default_factory=dict)
     # The translations are keyed by language, and then by their English.
-    translations: dict[str, dict[str, Line]] = Field(default_factory=dict)
+    translations: dict[str, dict[str, OneLine]] = Field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from gateway.profiles.numbers import Number
 from gateway.profiles.point import Point
 from gateway.profiles.states import Bit, Choice, Flag, Summary
 from gateway.yamlfile.document import Where
-from gateway.yamlfile.schema import Line, YamlSection
+from gateway.yamlfile.schema import OneLine, YamlSection
 
 ON_OR_OFF = Bit | Flag
 # A reference has the place in a profile that names a point, the key that it names, and the kinds that fit there.
@@ -43,7 +43,7 @@ class Thermostat(YamlSection):
 class Simulation(YamlSection):
     """The keys that the simulator drives, so that a model behaves like a plant."""
 
-    revision: Line = "000"
+    revision: OneLine = "000"
     follows: dict[str, str] = Field(default_factory=dict)
     output: str | None = None
     differential: str | None = None

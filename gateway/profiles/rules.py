@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from gateway.profiles.numbers import WrittenLimit
 from gateway.profiles.point import Keys
 from gateway.profiles.values import Value, as_number, spell
-from gateway.yamlfile.schema import AnyCase, Duration, Line, SchemaError, YamlSection
+from gateway.yamlfile.schema import AnyCase, Duration, OneLine, SchemaError, YamlSection
 
 
 class Rule(YamlSection):
@@ -18,9 +18,9 @@ class Rule(YamlSection):
 
     key: str = Field("", exclude=True)  # The key comes from the rule's position in its file.
 
-    name: Line
+    name: OneLine
     point: str
-    equals: Annotated[Line, AnyCase] | None = None  # It is spelled as on the topic; "none" is no reading.
+    equals: Annotated[OneLine, AnyCase] | None = None  # It is spelled as on the topic; "none" is no reading.
     above: WrittenLimit | None = None
     below: WrittenLimit | None = None
     or_when: Keys = ()
@@ -28,7 +28,7 @@ class Rule(YamlSection):
     unless: Keys = ()
     alarm: str | None = None  # This is the controller's own alarm for the same condition.
     delay: Duration = 0  # A healthy plant can meet the test for this long.
-    fix: Line = ""
+    fix: OneLine = ""
     for_each: Keys = ()
 
     @model_validator(mode="after")

@@ -10,14 +10,14 @@ from pydantic import Field, model_validator
 from gateway.notation import quote
 from gateway.profiles.point import Point, RegisterPoint, Word, Words, signed_word
 from gateway.profiles.values import BadValue, PointDetails, Value, as_number, as_switch, as_text
-from gateway.yamlfile.schema import Line, OneOrMore, SchemaError, within
+from gateway.yamlfile.schema import OneLine, OneOrMore, SchemaError, within
 
 
 class OnOrOff(RegisterPoint):
     """The base of the points that have two states."""
 
     inverted: bool = False
-    states: tuple[Line, Line] | None = None  # The owner sees these labels for off and on.
+    states: tuple[OneLine, OneLine] | None = None  # The owner sees these labels for off and on.
 
     def parse(self, sent: object) -> Value:
         return as_switch(sent)
@@ -104,7 +104,7 @@ class Choice(RegisterPoint):
 
     kind = "choice"
 
-    options: dict[Annotated[int, within(-32768, 65535)], Line] = Field(min_length=1)
+    options: dict[Annotated[int, within(-32768, 65535)], OneLine] = Field(min_length=1)
 
     @model_validator(mode="after")
     def _labels_differ(self) -> Self:
@@ -145,8 +145,8 @@ class Summary(Point):
 
     kind = "summary"
 
-    first_of: dict[str, Line] = Field(min_length=1)
-    otherwise: Line
+    first_of: dict[str, OneLine] = Field(min_length=1)
+    otherwise: OneLine
 
     @property
     def inputs(self) -> tuple[str, ...]:

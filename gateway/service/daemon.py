@@ -3,12 +3,13 @@
 import asyncio
 import gc
 import logging
+import os
 import signal
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from gateway.alarms.problems.problem import OFFLINE
+from gateway.alarms.problems.problem import BROKER, OFFLINE, STORAGE
 from gateway.config.credentials import Credentials, load_credentials
 from gateway.config.loading import Site, load_site
 from gateway.errors import Failure
@@ -17,12 +18,14 @@ from gateway.records.backup.jobs import restore_upload
 from gateway.records.store import database
 from gateway.requests.messages import Reload, ReloadState
 from gateway.service import systemd
-from gateway.service.first_start import update_setup_code
 from gateway.service.gateway import Gateway
 from gateway.system.clock import Clock
+from gateway.system.hosts import page_address
 from gateway.system.tasks import cancel, in_thread
 from gateway.translation.phrases import setup as phrases
 from gateway.translation.text import Text
+from gateway.users.accounts import Users
+from gateway.users.setup_code import SetupCode
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +64,7 @@ class Daemon:
             loop.add_signal_handler(number, self.stop)
         reporting = asyncio.create_task(self._report_to_systemd())
         try:
-            update_setup_code(self.gateway.site)
+            _update_setup_code(self.gateway.site)
             await self.gateway.start()
             gc.collect()
             gc.freeze()  # A full collection would stall the lines to look through all that was imported.
@@ -131,7 +134,7 @@ class Daemon:
     def _load_again(self, is_restored: bool) -> tuple[Site, Credentials]:
         site, credentials = load(self._path)
         database.refuse_newer(site.database)
-        update_setup_code(site, is_restored=is_restored)
+        _update_setup_code(site, is_restored=is_restored)
         return site, credentials
 
     async def _start(self, site: Site, credentials: Credentials) -> None:
@@ -158,7 +161,7 @@ class Daemon:
             parts.append("broker connected" if health.is_broker_connected else "broker not connected")
         if not health.is_storage_working:
             parts.append("storage fails")
-        warnings = {each.condition.key for each in active if not each.device} - {"broker", "storage"}
+        warnings = {each.condition.key for each in active if not each.device} - {BROKER, STORAGE}
         if warnings:
             parts.append(f"warnings: {', '.join(sorted(warnings))}")
         return f"STATUS={'; '.join(parts)}"
@@ -175,3 +178,27 @@ class Daemon:
             if status != last_status:
                 systemd.notify(status)
                 last_status = status
+
+
+def _update_setup_code(site: Site, *, is_restored: bool = False) -> None:
+    """Creates or removes the one-time code. There is one while the site awaits its first start and has no user.
+
+    A restored site that brings no user keeps the code, so that whoever entered it can make one.
+    """
+    if not (site.config.first_start or os.path.exists(SetupCode(site.database.parent).path)):
+        return
+    try:
+        _create_or_remove_code(site, is_restored)
+    except OSError as error:
+        folder = site.database.parent
+        raise Failure(f"cannot keep the one-time code in {folder} ({error.strerror}); make it writable") from None
+
+
+def _create_or_remove_code(site: Site, is_restored: bool) -> None:
+    code = SetupCode(site.database.parent)
+    web = site.config.web
+    if not (web and (site.config.first_start or is_restored)) or Users(site.database.parent).all():
+        code.remove()
+        return
+    address = web.url or page_address(web.host, web.port)
+    log.warning("first start: open %s and enter the one-time code %s", address, code.create())

@@ -8,6 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gateway.alarms.problems.log import log_change
+from gateway.alarms.problems.problem import STORAGE
 from gateway.bus import stats
 from gateway.bus.line import is_stuck
 from gateway.config.credentials import Credentials
@@ -255,7 +256,7 @@ class Gateway:
             for bus in self.buses:
                 if is_stuck(bus.line):
                     bus.give_up(STUCK(port=bus.config.port))
-            self.problems.warn("storage", None if self._store.works else phrases.STORAGE())
+            self.problems.warn(STORAGE, None if self._store.works else phrases.STORAGE())
             if self._bridge:
                 self._bridge.tick()
 

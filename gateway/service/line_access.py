@@ -37,7 +37,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 
-class _Records(Observer):
+class _CommandRecorder(Observer):
     """Reads and writes the database in the service's place, for a command that holds a line itself."""
 
     def __init__(self, site: Site, clock: Clock) -> None:
@@ -91,7 +91,7 @@ async def open_line(
         return
     logging.getLogger("gateway.device").setLevel(logging.CRITICAL)  # the command reports these itself
     clock = Clock()
-    records = _Records(site, clock) if site else None
+    records = _CommandRecorder(site, clock) if site else None
     wiring = Wiring(catalog, records.open_state if records else in_memory, clock, int)
     if records:
         wiring.observers.append(records)

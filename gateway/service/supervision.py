@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable
 from typing import Any, ParamSpec
 
 from gateway.alarms.problems.list import Problems
+from gateway.alarms.problems.problem import PART_CRASHED
 from gateway.device.device import Observer
 from gateway.errors import Failure
 from gateway.system.tasks import cancel, wait_for_event
@@ -62,9 +63,9 @@ class SupervisedTask:
             try:
                 if not await wait_for_event(self._crashed, _HEALTHY_AFTER):
                     self._last_crash = ""
-                    self._problems.warn("part_crashed", None, part=self._key)
+                    self._problems.warn(PART_CRASHED, None, part=self._key)
                 await self._crashed.wait()
-                self._problems.warn("part_crashed", phrases.PART_CRASHED(part=self._title()), part=self._key)
+                self._problems.warn(PART_CRASHED, phrases.PART_CRASHED(part=self._title()), part=self._key)
             finally:
                 await cancel(running)
             await asyncio.sleep(_RESTART_AFTER)

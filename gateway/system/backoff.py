@@ -8,13 +8,13 @@ class Backoff:
 
     def __init__(self, first: float, longest: float) -> None:
         self._first = first
-        self._longest = longest
+        self.longest = longest  # A caller may change this to suit the latest failure.
         self._delay = first
 
     def next_delay(self, *, at_least: float = 0, at_most: float = math.inf) -> float:
         """Counts a failure, and returns the seconds to wait. The bounds apply to this one wait."""
-        delay = self._delay
-        self._delay = min(2 * delay, self._longest)
+        delay = min(self._delay, self.longest)
+        self._delay = min(2 * delay, self.longest)
         return max(at_least, min(delay, at_most))
 
     def reset(self) -> None:

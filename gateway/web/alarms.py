@@ -8,13 +8,15 @@ from aiohttp import web
 
 from gateway.records.report.messages import AlarmEntry
 from gateway.requests.messages import Acknowledge, AcknowledgeByToken, NoteRecordedAlarm, PauseRoom, ReadToken, Request
-from gateway.web.forms import own_path
-from gateway.web.frame import PageError, form, page, redirect, render, translator, visitor
+from gateway.web.forms import form, own_path
 from gateway.web.matters import matters_of
 from gateway.web.record_jobs import read_alarms
 from gateway.web.records_client import Freshness
+from gateway.web.rendering import PageError, redirect, render
 from gateway.web.rooms import controller_of, history_max_age
 from gateway.web.routes import Routes
+from gateway.web.state import page
+from gateway.web.visitors import translator_for, visitor
 
 routes = Routes()
 
@@ -55,7 +57,7 @@ async def alarms(request: web.Request) -> web.Response:
 async def acknowledge(request: web.Request) -> web.Response:
     """Acknowledges, or adds a note. An alarm is named by its id, so an old form cannot acknowledge a newer one."""
     fields = form(request)
-    _ = translator(request)._
+    _ = translator_for(request)._
     device = fields.get("device") or None
     by = visitor(request).name
     note = fields.get("note")
@@ -79,7 +81,7 @@ async def acknowledge(request: web.Request) -> web.Response:
 async def pause(request: web.Request) -> web.Response:
     room = controller_of(request)
     length = form(request).get("for", "")
-    _ = translator(request)._
+    _ = translator_for(request)._
     await _act(request, PauseRoom(room.slug, length, visitor(request).name, form(request).get("note")))
     notice = _("The pause is over.") if length == "0" else _("Its alarms are paused.")
     raise redirect(request, f"/device/{room.slug}", notice)
@@ -126,7 +128,7 @@ async def _ask(request: web.Request, sent: Request[R]) -> R:
         async with asyncio.timeout(_DAEMON_TIMEOUT):
             return await page(request).daemon.ask(sent)
     except TimeoutError:
-        raise PageError(503, translator(request)._("The gateway does not answer. Try again in a minute.")) from None
+        raise PageError(503, translator_for(request)._("The gateway does not answer. Try again in a minute.")) from None
 
 
 def _first_page(alarms: list[AlarmEntry]) -> tuple[list[AlarmEntry], float | None]:

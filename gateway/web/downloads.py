@@ -16,10 +16,12 @@ from gateway.requests.client import Client
 from gateway.requests.messages import CaptureLine
 from gateway.requests.page_feed import LineOverview
 from gateway.web.capture_job import LineTraffic, capture_file
-from gateway.web.frame import PageError, page, render, translator, visitor
 from gateway.web.record_jobs import EXPORT_DEADLINE, export_records
+from gateway.web.rendering import PageError, render
 from gateway.web.rooms import controller_of
 from gateway.web.routes import Routes
+from gateway.web.state import page
+from gateway.web.visitors import translator_for, visitor
 
 routes = Routes()
 
@@ -72,7 +74,9 @@ async def capture(request: web.Request) -> web.StreamResponse:
     state = page(request)
     lines = await asyncio.gather(*(_traffic_of(state.daemon, line) for line in state.view.site.lines))
     if not any(line.chunks for line in lines):
-        raise PageError(409, translator(request)._("No frame has crossed the lines, so there is nothing to download."))
+        raise PageError(
+            409, translator_for(request)._("No frame has crossed the lines, so there is nothing to download.")
+        )
     return await _send(request, state.worker.stream(capture_file, lines), "application/x-pcapng", "capture.pcapng")
 
 
@@ -88,14 +92,14 @@ def _export_format(request: web.Request) -> ExportFormat:
     for file_format in _FILE_TYPES:
         if file_format == request.query.get("format", "html"):
             return file_format
-    raise PageError(400, translator(request)._("The format must be one of {formats}.", formats=list(_FILE_TYPES)))
+    raise PageError(400, translator_for(request)._("The format must be one of {formats}.", formats=list(_FILE_TYPES)))
 
 
 def _require_records(request: web.Request) -> ReportSource:
     """Returns the source of the records, or refuses the request if the site keeps none."""
     if source := page(request).source():
         return source
-    sentence = translator(request)._("To keep records, set {setting} in the config.", setting="history: true")
+    sentence = translator_for(request)._("To keep records, set {setting} in the config.", setting="history: true")
     raise PageError(400, sentence)
 
 
@@ -118,7 +122,7 @@ async def _send(
         if response.prepared and request.transport:
             request.transport.abort()  # Half an export must not pass for a whole one.
         elif isinstance(error, DeadlineExceeded | TimeoutError):
-            sentence = translator(request)._("Reading the records took too long. Try a shorter period.")
+            sentence = translator_for(request)._("Reading the records took too long. Try a shorter period.")
             raise PageError(503, sentence) from None
         else:
             raise

@@ -12,7 +12,7 @@ from aiohttp.http import HttpProcessingError
 from multidict import MultiDict
 
 from gateway.web.rendering import PageError
-from gateway.web.visitors import translator
+from gateway.web.visitors import translator_for
 
 LARGEST_FORM = 64 * 1024
 _MOST_FIELDS = 1000
@@ -63,7 +63,7 @@ async def save_upload(request: web.Request, path: Path) -> int:
     """Saves the form's file for its owner alone, and returns its size. A refused one is not left behind."""
     upload = request.get(_UPLOAD)
     if upload is None or not upload.file.filename:
-        raise PageError(400, translator(request)._("Choose a file first."))
+        raise PageError(400, translator_for(request)._("Choose a file first."))
     try:
         with open(path, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
             while chunk := await _next_chunk(request, upload):
@@ -74,7 +74,7 @@ async def save_upload(request: web.Request, path: Path) -> int:
     except BaseException as error:
         path.unlink(missing_ok=True)
         if isinstance(error, OSError) and not isinstance(error, ConnectionError):
-            sentence = translator(request)._("The gateway cannot store the file. Its disk may be full.")
+            sentence = translator_for(request)._("The gateway cannot store the file. Its disk may be full.")
             raise PageError(507, sentence) from None
         raise
 
@@ -111,9 +111,11 @@ async def _fields_before_the_file(request: web.Request, limit: int) -> MultiDict
 
 def _too_large(request: web.Request, limit: int) -> PageError:
     if limit >= 2**20:
-        return PageError(413, translator(request)._("That is too large. The limit is {size} MB.", size=limit // 2**20))
-    return PageError(413, translator(request)._("That is too large. The limit is {size} kB.", size=limit // 1024))
+        return PageError(
+            413, translator_for(request)._("That is too large. The limit is {size} MB.", size=limit // 2**20)
+        )
+    return PageError(413, translator_for(request)._("That is too large. The limit is {size} kB.", size=limit // 1024))
 
 
 def _unreadable(request: web.Request) -> PageError:
-    return PageError(400, translator(request)._("The form did not arrive whole. Go back and send it again."))
+    return PageError(400, translator_for(request)._("The form did not arrive whole. Go back and send it again."))

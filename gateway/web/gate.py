@@ -17,7 +17,7 @@ from gateway.web.forms import form, own_path, read_form
 from gateway.web.rendering import PageError, explain, redirect, render
 from gateway.web.routes import Needs, Route
 from gateway.web.state import page
-from gateway.web.visitors import source_of, translator, visitor
+from gateway.web.visitors import source_of, translator_for, visitor
 
 _HEADERS = {
     # Inline styles are the plots' own. Nothing may come from another host.
@@ -43,7 +43,7 @@ def gate(settings: PageSettings, routes: Mapping[web.AbstractRoute, Route]) -> M
             await _admit(request, routes.get(request.match_info.route))
             return await handler(request)
         except web.HTTPNotFound:
-            return render(request, "refusal.html", 404, sentence=translator(request)._("There is no such page."))
+            return render(request, "refusal.html", 404, sentence=translator_for(request)._("There is no such page."))
         except web.HTTPMethodNotAllowed:
             if request.method != "GET":
                 raise
@@ -66,8 +66,8 @@ async def add_headers(request: web.Request, response: web.StreamResponse) -> Non
 def refuse_hasty_guess(request: web.Request) -> None:
     """Raises 429 if the request's source has guessed wrongly too often, and must still wait."""
     if seconds := math.ceil(page(request).guesses.wait(source_of(request))):
-        words = translator(request)
-        raise PageError(429, words._("Too many wrong tries. Wait {time:duration}, then try again.", time=seconds))
+        translator = translator_for(request)
+        raise PageError(429, translator._("Too many wrong tries. Wait {time:duration}, then try again.", time=seconds))
 
 
 def is_shared_password(request: web.Request, given: str) -> bool:
@@ -94,7 +94,7 @@ async def _admit(request: web.Request, route: Route | None) -> None:
         if not (route.has_own_token or _has_csrf_token(request)):
             if has_entered_code and route.before_setup:  # The code was sent twice, and the first renewed the token.
                 raise redirect(request, "/code")
-            sentence = translator(request)._("This form is out of date, or cookies are off. Open its page again.")
+            sentence = translator_for(request)._("This form is out of date, or cookies are off. Open its page again.")
             raise PageError(403, sentence)
 
 
@@ -124,17 +124,17 @@ def _check_shared_password(request: web.Request) -> None:
 
 def _refusal_of(request: web.Request) -> Exception:
     who = visitor(request)
-    words = translator(request)
+    translator = translator_for(request)
     if who.name:
-        return PageError(403, words._("Your role does not allow this. Ask the installer."))
+        return PageError(403, translator._("Your role does not allow this. Ask the installer."))
     is_browser = "text/html" in request.headers.get("Accept", "")
     # A site without users keeps the browser's own password prompt, which wall displays answer from their URL.
     if is_browser and (who.role or page(request).users.path.exists()):
         back = request.rel_url.raw_path_qs if request.method == "GET" else "/"
         return redirect(request, f"/login?next={quote(back, safe='')}")
     if who.role:
-        return PageError(403, words._("Log in to do this."))
-    return web.HTTPUnauthorized(headers=_CHALLENGE, text=words._("Enter the password, with any user name.") + "\n")
+        return PageError(403, translator._("Log in to do this."))
+    return web.HTTPUnauthorized(headers=_CHALLENGE, text=translator._("Enter the password, with any user name.") + "\n")
 
 
 def _is_known_host(header: str, names: set[str]) -> bool:

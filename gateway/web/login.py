@@ -13,7 +13,7 @@ from gateway.web.gate import is_shared_password, refuse_hasty_guess
 from gateway.web.rendering import PageError, explain, redirect, render
 from gateway.web.routes import Routes
 from gateway.web.state import page
-from gateway.web.visitors import LANGUAGE_COOKIE, log_in, set_cookie, set_language, source_of, translator, visitor
+from gateway.web.visitors import LANGUAGE_COOKIE, log_in, set_cookie, set_language, source_of, translator_for, visitor
 
 routes = Routes()
 
@@ -59,7 +59,7 @@ async def enter_code(request: web.Request) -> web.Response:
         refuse_hasty_guess(request)
         if not state.setup_code.matches(form(request).get("code", "")):
             state.guesses.count(source_of(request))
-            raise PageError(403, translator(request)._("That is not the code. Check it and try again."))
+            raise PageError(403, translator_for(request)._("That is not the code. Check it and try again."))
     except PageError as refusal:
         return render(request, "code.html", refusal.status, error=refusal.sentence)
     log_in(request, "", code)
@@ -109,20 +109,20 @@ async def choose_language(request: web.Request) -> web.Response:
 async def change_password(request: web.Request) -> web.Response:
     who = visitor(request)
     fields = form(request)
-    words = translator(request)
+    translator = translator_for(request)
     if not (who.name and who.role):
-        raise PageError(403, words._("Log in to do this."))
+        raise PageError(403, translator._("Log in to do this."))
     try:
         await _authenticate(request, who.name, fields.get("old", ""))
         changed = await hashed_user(request, who.name, who.role, fields.get("password", ""))
         page(request).users.change(who.name, password_hash=changed.password_hash)
     except PageError as refusal:
-        wrong = words._("That is not your present password.")
+        wrong = translator._("That is not your present password.")
         return _account_page(request, refusal.status, wrong if refusal.status == 403 else refusal.sentence)
     except Failure as failure:
         return _account_page(request, 400, explain(request, failure))
     log_in(request, who.name, changed.password_hash)
-    raise redirect(request, "/account", words._("Your password is changed. Your other devices must log in again."))
+    raise redirect(request, "/account", translator._("Your password is changed. Your other devices must log in again."))
 
 
 async def _authenticate(request: web.Request, name: str, password: str) -> str:
@@ -139,7 +139,7 @@ async def _authenticate(request: web.Request, name: str, password: str) -> str:
         secret = password
         is_right = is_shared_password(request, password)
     if not is_right:
-        raise PageError(403, translator(request)._("The name or the password is wrong."))
+        raise PageError(403, translator_for(request)._("The name or the password is wrong."))
     state.guesses.take_back(source)
     return secret
 

@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 from gateway.errors import Failure
 from gateway.web.state import page
-from gateway.web.visitors import send_token, translator, visitor
+from gateway.web.visitors import send_token, translator_for, visitor
 
 _FOLDER = Path(__file__).parent
 _MOST_NOTICES = 200
@@ -52,12 +52,12 @@ def is_refresh(request: web.Request) -> bool:
 def render(request: web.Request, template: str, /, status: int = 200, **values: object) -> web.Response:
     state = page(request)
     who = visitor(request)
-    words = translator(request)
+    translator = translator_for(request)
     shared = {
-        "_": words._,
-        "n_": words.n_,
-        "p_": words.p_,
-        "translator": words,
+        "_": translator._,
+        "n_": translator.n_,
+        "p_": translator.p_,
+        "translator": translator,
         "url": partial(url, request),
         "csrf": Markup('<input type="hidden" name="csrf" value="{}">').format(who.csrf_token),
         "visitor": who,
@@ -95,9 +95,9 @@ def redirect(request: web.Request, path: str, notice: str | None = None) -> web.
 
 def explain(request: web.Request, failure: Failure) -> str:
     """Words a failure and its fix in the visitor's language."""
-    words = translator(request)
+    translator = translator_for(request)
     if failure.text is None:
-        return words._("That did not work. The gateway says: {cause}", cause=str(failure))
-    if fix := words.fix(failure.text):
-        return words._("{cause}. {fix}", cause=words.say(failure.text).rstrip("."), fix=fix)
-    return words.say(failure.text)
+        return translator._("That did not work. The gateway says: {cause}", cause=str(failure))
+    if fix := translator.fix(failure.text):
+        return translator._("{cause}. {fix}", cause=translator.say(failure.text).rstrip("."), fix=fix)
+    return translator.say(failure.text)

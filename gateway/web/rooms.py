@@ -10,12 +10,14 @@ from typing import NamedTuple
 from aiohttp import web
 
 from gateway.records.report.messages import PlotView, RoomCard
-from gateway.web.frame import PageError, is_refresh, page, redirect, render, translator, visitor
 from gateway.web.plot_range import SPANS, PlotRange
 from gateway.web.record_jobs import draw_cards, draw_plot, read_first_time, read_room_history
 from gateway.web.records_client import Freshness, RecordsUnavailable
+from gateway.web.rendering import PageError, is_refresh, redirect, render
 from gateway.web.routes import Routes
 from gateway.web.site_view import CONDITIONS, ControllerView
+from gateway.web.state import page
+from gateway.web.visitors import translator_for, visitor
 
 routes = Routes()
 
@@ -45,7 +47,7 @@ def controller_of(request: web.Request, slug: str | None = None) -> ControllerVi
     """Returns the controller that `slug` or else the path names, or answers 404."""
     if controller := page(request).view.controllers().get(slug or request.match_info.get("slug", "")):
         return controller
-    raise PageError(404, translator(request)._("There is no such room. It may have been renamed or removed."))
+    raise PageError(404, translator_for(request)._("There is no such room. It may have been renamed or removed."))
 
 
 def history_max_age(request: web.Request) -> float:
@@ -96,7 +98,7 @@ async def plot_image(request: web.Request) -> web.Response:
         drawn = await _draw(request, controller, key, period, width)
     if drawn:
         return web.Response(text=drawn.svg, content_type="image/svg+xml")
-    sentence = escape(translator(request)._("There are no records in this period."))
+    sentence = escape(translator_for(request)._("There are no records in this period."))
     empty = f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} 60"><text y="34">{sentence}</text></svg>'
     return web.Response(text=empty, content_type="image/svg+xml")
 
@@ -157,7 +159,7 @@ def _period(request: web.Request, default: str = "day") -> PlotRange:
     try:
         return PlotRange.of(request.query, time.time(), default)
     except ValueError:
-        raise PageError(400, translator(request)._("That is no date. Write it like 2026-03-01.")) from None
+        raise PageError(400, translator_for(request)._("That is no date. Write it like 2026-03-01.")) from None
 
 
 def _width(request: web.Request) -> int:

@@ -9,7 +9,7 @@ from gateway.web.login import hashed_user
 from gateway.web.rendering import PageError, explain, redirect, render
 from gateway.web.routes import Routes
 from gateway.web.state import page
-from gateway.web.visitors import translator, visitor
+from gateway.web.visitors import translator_for, visitor
 
 routes = Routes()
 
@@ -27,7 +27,7 @@ async def add_user(request: web.Request) -> web.Response:
         page(request).users.add(user)
     except Failure as failure:
         return _users_page(request, 400, explain(request, failure))
-    raise redirect(request, "/users", translator(request)._("{name} can now log in.", name=user.name))
+    raise redirect(request, "/users", translator_for(request)._("{name} can now log in.", name=user.name))
 
 
 @routes.post("/users/change", "installer")
@@ -37,21 +37,21 @@ async def change_user(request: web.Request) -> web.Response:
     password = form(request).get("password", "")
     password_hash = (await hashed_user(request, name, role, password)).password_hash if password else None
     page(request).users.change(name, role=role, password_hash=password_hash)
-    raise redirect(request, "/users", translator(request)._("The changes for {name} are saved.", name=name))
+    raise redirect(request, "/users", translator_for(request)._("The changes for {name} are saved.", name=name))
 
 
 @routes.post("/users/remove", "installer")
 async def remove_user(request: web.Request) -> web.Response:
     name = _other_user(request)
     page(request).users.remove(name)
-    raise redirect(request, "/users", translator(request)._("{name} is removed, and logged out.", name=name))
+    raise redirect(request, "/users", translator_for(request)._("{name} is removed, and logged out.", name=name))
 
 
 def _other_user(request: web.Request) -> str:
     """Returns the name in the form. Nobody removes or demotes themselves, so the site always keeps an installer."""
     name = form(request).get("name", "")
     if (user := page(request).users.find(name)) and user.name == visitor(request).name:
-        raise PageError(400, translator(request)._("Only another installer can remove you or change your role."))
+        raise PageError(400, translator_for(request)._("Only another installer can remove you or change your role."))
     return name
 
 
@@ -59,7 +59,7 @@ def _role(request: web.Request) -> Role:
     for role in ROLES:
         if role == form(request).get("role"):
             return role
-    raise PageError(400, translator(request)._("Choose a role."))
+    raise PageError(400, translator_for(request)._("Choose a role."))
 
 
 def _users_page(request: web.Request, status: int = 200, error: str | None = None) -> web.Response:

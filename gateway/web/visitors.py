@@ -49,7 +49,7 @@ def visitor(request: web.Request) -> Visitor:
     return request[_VISITOR]
 
 
-def translator(request: web.Request) -> Translator:
+def translator_for(request: web.Request) -> Translator:
     return Translator(visitor(request).language, page(request).settings.vocabulary, time.time())
 
 

@@ -7,10 +7,13 @@ from aiohttp import web
 from gateway.device.results import CommandResult
 from gateway.profiles.values import BadValue, Value, as_number, as_switch
 from gateway.requests.messages import WriteValues
-from gateway.web.frame import PageError, form, page, redirect, render, translator, visitor
+from gateway.web.forms import form
+from gateway.web.rendering import PageError, redirect, render
 from gateway.web.rooms import controller_of
 from gateway.web.routes import Routes
 from gateway.web.site_view import ControllerView
+from gateway.web.state import page
+from gateway.web.visitors import translator_for, visitor
 
 routes = Routes()
 
@@ -49,7 +52,7 @@ async def change(request: web.Request) -> web.Response:
     if result.error:
         return _render(request, "change.html", 409, error=_explain(request, result.error))
     page(request).view.set_value(room.slug, key, result.value)
-    notice = translator(request)._(
+    notice = translator_for(request)._(
         "The controller has confirmed it. {name}: {value}", name=room.title(key), value=room.spell(key, result.value)
     )
     raise redirect(request, _back(room, key), notice)
@@ -64,7 +67,7 @@ def _writable(request: web.Request) -> tuple[ControllerView, str]:
     if key not in room.writable_by("installer"):
         raise PageError(403, _explain(request, "not_allowed"))
     if key not in room.writable_by(visitor(request).role):
-        raise PageError(403, translator(request)._("Your role does not allow this. Ask the installer."))
+        raise PageError(403, translator_for(request)._("Your role does not allow this. Ask the installer."))
     return room, key
 
 
@@ -92,7 +95,7 @@ def _parse_value(room: ControllerView, key: str, sent: str) -> Value:
 
 def _caution(request: web.Request, room: ControllerView, key: str, wanted: Value) -> str | None:
     """Returns the reason why this change must be confirmed first, if there is one."""
-    _ = translator(request)._
+    _ = translator_for(request)._
     point = room.points[key]
     standby = room.description.standby
     if key == standby and wanted:
@@ -122,7 +125,7 @@ def _is_large_change(room: ControllerView, key: str, wanted: Value) -> bool:
 
 def _explain(request: web.Request, error: str) -> str:
     """Words the error of a `CommandResult`."""
-    _ = translator(request)._
+    _ = translator_for(request)._
     busy = _("The line was too busy, so nothing was changed. Try again.")
     forbidden = _("This room's settings do not let the gateway change that.")
     sentences = {

@@ -162,7 +162,7 @@ def lasting(shortest: float, longest: float) -> WrapValidator:
 
 AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
-Line = Annotated[str, AfterValidator(_one_line)]  # This is one line of text, and not a Modbus line.
+OneLine = Annotated[str, AfterValidator(_one_line)]
 Duration = Annotated[float, BeforeValidator(lambda value: parse_duration(str(value)))]  # The value is in seconds.
 
 Model = TypeVar("Model", bound=BaseModel)

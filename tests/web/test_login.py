@@ -8,7 +8,7 @@ from gateway.users.accounts import new_user
 from gateway.users.guesses import FREE_GUESSES
 from gateway.users.setup_code import SetupCode
 from gateway.web import app
-from gateway.web.frame import save_upload
+from gateway.web.forms import save_upload
 from gateway.web.routes import Route
 from tests.rig.visitor import PASSWORD, Visitor
 

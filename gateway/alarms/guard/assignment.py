@@ -1,20 +1,19 @@
 """Decides from a device's profile, config and values which limits it gets, and describes them. No I/O."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from gateway.alarms.guard.rule import COLD, DOOR, WARM, Limits
 from gateway.alarms.guard.setpoint import Regulation, limits_at
 from gateway.config.buses import DeviceConfig
 from gateway.config.limits import ConfiguredLimits, LimitsConfig, limit_mistakes, resolve_limits
+from gateway.profiles.limits import Values
 from gateway.profiles.naming import title_text, value_text
 from gateway.profiles.profile import Profile
-from gateway.profiles.values import Value
 from gateway.translation.phrases import common
 from gateway.translation.phrases import guard as phrases
 from gateway.translation.text import Text
 
-Values = Mapping[str, Value]
 _UNITS_OF_DEFAULTS = ("°C", "°F")
 
 

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-from gateway.alarms.guard.assignment import Values, number_in
+from gateway.alarms.guard.assignment import number_in
 from gateway.alarms.guard.room import GuardedRoom
 from gateway.alarms.guard.rule import WARM
 from gateway.alarms.guard.stored import unix_time
 from gateway.config.limits import DEFAULT_DELAY
+from gateway.profiles.limits import Values
 from gateway.profiles.naming import value_text
 from gateway.system.clock import Clock
 from gateway.translation.phrases import guard as phrases

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from gateway.alarms.guard.assignment import (
-    Values,
     cooled_measurement,
     door_delay,
     limits_from_config,
@@ -20,6 +19,7 @@ from gateway.alarms.guard.rule import COLD, DOOR, WARM, DelayTimer, Limits
 from gateway.alarms.guard.setpoint import FollowedSetpoint, limits_at
 from gateway.config.buses import DeviceConfig
 from gateway.config.limits import limit_mistakes
+from gateway.profiles.limits import Values
 from gateway.profiles.profile import Profile
 from gateway.profiles.values import Value
 

@@ -24,7 +24,7 @@ WARNING_HOLDS_END_FOR = 3600.0
 # The most urgent kind comes first. A "missed" alarm came and went with no message. An "unwatched" one was dropped from
 # the list, and nobody saw it end.
 Kind = Literal["raised", "missed", "repeated", "reminder", "acknowledged", "unwatched", "over"]
-Matter = Sequence[Problem]  # A matter is given as the last occurrence of each of its conditions.
+MatterProblems = Sequence[Problem]  # A matter is given as the last occurrence of each of its conditions.
 
 
 class Counts(NamedTuple):
@@ -50,10 +50,10 @@ class Update(NamedTuple):
     """The news about one matter that a recipient needs."""
 
     kind: Kind
-    problems: Matter  # The problem that leads the message comes first.
+    problems: MatterProblems  # The problem that leads the message comes first.
     log_entry: NotificationLogEntry  # This entry is stored once the update is delivered.
     repeats: int = 0  # The problem has occurred so many times since the last message.
-    remaining: Matter = ()  # These warnings outlast an alarm that is over.
+    remaining: MatterProblems = ()  # These warnings outlast an alarm that is over.
 
     @property
     def lead(self) -> Problem:
@@ -115,13 +115,13 @@ class Decision(NamedTuple):
     update: Update | None = None
 
 
-def acknowledgement_of(problems: Matter) -> Acknowledgement | None:
+def acknowledgement_of(problems: MatterProblems) -> Acknowledgement | None:
     """Returns the latest acknowledgement among the problems."""
     acknowledgements = [problem.acknowledged for problem in problems if problem.acknowledged]
     return max(acknowledgements, key=lambda each: each.time, default=None)
 
 
-def counts_of(matter: Matter) -> dict[str, Counts]:
+def counts_of(matter: MatterProblems) -> dict[str, Counts]:
     return {problem.condition.name: Counts(problem.occurrences, problem.acknowledgements) for problem in matter}
 
 
@@ -135,7 +135,7 @@ class Comparison:
     problems: Problems
     clock: Clock
 
-    def decide(self, matter: Matter, entry: NotificationLogEntry) -> Decision:
+    def decide(self, matter: MatterProblems, entry: NotificationLogEntry) -> Decision:
         """Looks first for the end of what the recipient believes, then for a missed alarm, then at what is active."""
         on_end = self._decide_on_end(matter, entry)
         if on_end and on_end.update:
@@ -149,7 +149,7 @@ class Comparison:
         # An all-clear that is held back explains the silence best.
         return on_end or on_active
 
-    def _decide_on_end(self, matter: Matter, entry: NotificationLogEntry) -> Decision | None:
+    def _decide_on_end(self, matter: MatterProblems, entry: NotificationLogEntry) -> Decision | None:
         """Returns None unless all the problems of the level that the recipient believes in have ended.
 
         A plain all-clear needs every condition of the matter to be seen over, also those that were in no message.
@@ -174,7 +174,9 @@ class Comparison:
             return Decision(DecisionReason.SUMMARY_DUE, summary)
         return Decision(DecisionReason.SETTLING)
 
-    def _decide_on_missed(self, matter: Matter, active: Matter, entry: NotificationLogEntry) -> Decision | None:
+    def _decide_on_missed(
+        self, matter: MatterProblems, active: MatterProblems, entry: NotificationLogEntry
+    ) -> Decision | None:
         """Returns None unless an alarm came and went with no message, and no other alarm speaks for the matter."""
         if entry.believed == "alarm" or any(problem.is_alarm for problem in active):
             return None
@@ -189,7 +191,9 @@ class Comparison:
         update = Update("missed", missed, self._new_entry(entry.believed, matter), _repeats(lead, entry))
         return Decision(DecisionReason.MISSED, update)
 
-    def _decide_on_active(self, matter: Matter, active: Matter, entry: NotificationLogEntry) -> Decision:
+    def _decide_on_active(
+        self, matter: MatterProblems, active: MatterProblems, entry: NotificationLogEntry
+    ) -> Decision:
         if not active:
             return Decision(_reason_for_none_active(matter))
         lead = active[0]
@@ -201,7 +205,7 @@ class Comparison:
         update = Update(_KIND_WHILE_ACTIVE[reason], _of_leading_level(active), new_entry, _repeats(lead, entry))
         return Decision(reason, update)
 
-    def _reason_while_active(self, active: Matter, entry: NotificationLogEntry) -> DecisionReason:
+    def _reason_while_active(self, active: MatterProblems, entry: NotificationLogEntry) -> DecisionReason:
         lead = active[0]
         if self.problems.is_paused(lead):
             return DecisionReason.PAUSED
@@ -232,7 +236,7 @@ class Comparison:
             return DecisionReason.EMERGENCY_CONTINUES
         return DecisionReason.ALREADY_NOTIFIED
 
-    def _reason_not_to_raise(self, active: Matter) -> DecisionReason | None:
+    def _reason_not_to_raise(self, active: MatterProblems) -> DecisionReason | None:
         """Returns None if it is this recipient's turn to hear of the problem."""
         lead = active[0]
         if not self._is_covered(lead):
@@ -245,12 +249,12 @@ class Comparison:
             return DecisionReason.ON_DELAY
         return None
 
-    def _active_problems(self, matter: Matter) -> Matter:
+    def _active_problems(self, matter: MatterProblems) -> MatterProblems:
         """Returns the active, unmuted problems that the recipient wants: alarms first, and then the oldest first."""
         active = [problem for problem in matter if problem.is_active and not problem.is_muted]
         return sorted(filter(self._is_wanted, active), key=lambda problem: (not problem.is_alarm, problem.since))
 
-    def _all_clear(self, matter: Matter, believed: Matter, entry: NotificationLogEntry) -> Update:
+    def _all_clear(self, matter: MatterProblems, believed: MatterProblems, entry: NotificationLogEntry) -> Update:
         """Names the ended problems that the recipient knew to be active, or else the one that ended last."""
         latest_first = sorted(believed, key=_end_time, reverse=True)
         last = latest_first[0]
@@ -260,7 +264,7 @@ class Comparison:
         new_entry = self._new_entry("warning" if any(map(self._is_wanted, remaining)) else None, matter)
         return Update("over", named, new_entry, _repeats(last, entry), remaining)
 
-    def _new_entry(self, believed: Level | None, matter: Matter) -> NotificationLogEntry:
+    def _new_entry(self, believed: Level | None, matter: MatterProblems) -> NotificationLogEntry:
         return NotificationLogEntry(believed, self.clock.now(), counts_of(matter))
 
     def _is_wanted(self, problem: Problem) -> bool:
@@ -272,7 +276,7 @@ class Comparison:
     def _is_due(self, problem: Problem, moment: float, unanswered_for: float | None) -> bool:
         return any(self.routing.is_due(target, problem, moment, unanswered_for) for target in self.targets)
 
-    def _is_snoozed(self, active: Matter) -> bool:
+    def _is_snoozed(self, active: MatterProblems) -> bool:
         """Checks for a recent acknowledgement. That of a warning never snoozes an alarm."""
         acknowledgement = acknowledgement_of(_of_leading_level(active))
         return acknowledgement is not None and self.clock.since(acknowledgement.time) < self.config.snooze
@@ -293,7 +297,7 @@ class Comparison:
     def _has_settled(self, problem: Problem) -> bool:
         return problem.ended is not None and self.clock.since(problem.ended) >= problem.settles_in
 
-    def _is_outlasted(self, alarms: Matter, warnings: Matter) -> bool:
+    def _is_outlasted(self, alarms: MatterProblems, warnings: MatterProblems) -> bool:
         """Checks if the all-clear of ended alarms has to go without the warnings, which can stay active for ever."""
         if not all(map(self._has_settled, alarms)):
             return False
@@ -318,7 +322,7 @@ class Comparison:
         return any(self._is_due(problem, moment, unanswered_for) for moment in (problem.since, problem.ended))
 
 
-def _reason_for_none_active(matter: Matter) -> DecisionReason:
+def _reason_for_none_active(matter: MatterProblems) -> DecisionReason:
     """Says why the matter has no active problem for this recipient."""
     unended = [problem for problem in matter if problem.is_active]
     if not unended:
@@ -328,7 +332,7 @@ def _reason_for_none_active(matter: Matter) -> DecisionReason:
     return DecisionReason.LEVEL_NOT_WANTED
 
 
-def _of_leading_level(active: Matter) -> Matter:
+def _of_leading_level(active: MatterProblems) -> MatterProblems:
     return [problem for problem in active if problem.is_alarm == active[0].is_alarm]
 
 

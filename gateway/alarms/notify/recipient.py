@@ -10,7 +10,7 @@ from gateway.alarms.notify.compare import (
     Comparison,
     Decision,
     DecisionReason,
-    Matter,
+    MatterProblems,
     NotificationLogEntry,
     Update,
 )
@@ -61,7 +61,7 @@ class Recipient:
         """Includes the matters with these names in the next comparison."""
         self._open.update(matters)
 
-    def compare(self, matters: Mapping[str, Matter]) -> None:
+    def compare(self, matters: Mapping[str, MatterProblems]) -> None:
         """Works out `needed` anew from the open matters."""
         self.needed = []
         now = self._clock.monotonic()
@@ -106,7 +106,7 @@ class Recipient:
         self._failed_at = self._clock.monotonic()
         self._tried = {update.lead.id for update in self.needed}
 
-    def _compare_matter(self, name: str, matter: Matter) -> None:
+    def _compare_matter(self, name: str, matter: MatterProblems) -> None:
         if not matter:
             self._stored.pop(f"{self.key} {name}", None)
             self._close(name)
@@ -139,7 +139,7 @@ class Recipient:
     def _store(self, update: Update) -> None:
         self._stored[f"{self.key} {update.lead.matter}"] = update.log_entry
 
-    def _entry_for(self, name: str, matter: Matter) -> NotificationLogEntry:
+    def _entry_for(self, name: str, matter: MatterProblems) -> NotificationLogEntry:
         """Returns the matter's log entry.
 
         An upgrade or a new profile may have joined a problem to a matter. The matter then takes over its entry.

@@ -2,14 +2,15 @@
 
 import logging
 
-from gateway.alarms.problems.problem import OFFLINE, ProblemChange
+from gateway.alarms.problems.problem import BROKER, OFFLINE, PART_CRASHED, STORAGE, ProblemChange
 from gateway.alarms.problems.wording import event_message, headline
+from gateway.bus import stats
 from gateway.translation.translator import Translator, Vocabulary, english
 
 log = logging.getLogger(__name__)
 
 # The device, the store and the broker's connection log these themselves, with their causes.
-_LOGGED_AT_SOURCE = (OFFLINE, "storage", "broker", "part_crashed", "line_noise", "line_overload", "second_master")
+_LOGGED_AT_SOURCE = (OFFLINE, STORAGE, BROKER, PART_CRASHED, *stats.FAULTS)
 
 
 def log_change(vocabulary: Vocabulary, change: ProblemChange) -> None:

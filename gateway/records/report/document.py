@@ -49,14 +49,14 @@ class Signature(NamedTuple):
     labels: Sequence[str]
 
 
-Block = Heading | Paragraph | Table | Plots | Signature
+DocumentBlock = Heading | Paragraph | Table | Plots | Signature
 
 
 class ReportSection(NamedTuple):
     """A part of the report that begins on a new page."""
 
     title: str
-    blocks: Sequence[Block]
+    blocks: Sequence[DocumentBlock]
 
 
 class ReportDocument(NamedTuple):

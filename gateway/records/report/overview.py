@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from gateway import __version__
 from gateway.records.report import excursions
-from gateway.records.report.document import Block, Column, Heading, Paragraph, ReportSection, Signature, Table
+from gateway.records.report.document import Column, DocumentBlock, Heading, Paragraph, ReportSection, Signature, Table
 from gateway.records.report.excursions import Excursion, Judgement
 from gateway.records.report.outages import Outage, joined
 from gateway.records.report.period import Period, local
@@ -82,7 +82,7 @@ class Overview:
     def section(self, gateway_notes: Sequence[Note]) -> ReportSection:
         return ReportSection(self._source.site, list(self._blocks(gateway_notes)))
 
-    def _blocks(self, gateway_notes: Sequence[Note]) -> Iterator[Block]:
+    def _blocks(self, gateway_notes: Sequence[Note]) -> Iterator[DocumentBlock]:
         translator = self._source.translator
         now = time.time()
         yield Paragraph(period_title(translator, self._period), "strong")

@@ -6,7 +6,7 @@ The libraries that do this need Pillow, which cannot be installed on 32-bit ARM 
 from collections.abc import Iterator, Sequence
 
 from gateway.records.report.document import (
-    Block,
+    DocumentBlock,
     Heading,
     Paragraph,
     Plots,
@@ -54,7 +54,7 @@ def as_pdf(document: ReportDocument, translator: Translator) -> Iterator[bytes]:
     yield pages.as_file(document.title, translator.language, add_footer)
 
 
-def _lay_out(pages: PdfPages, block: Block) -> None:
+def _lay_out(pages: PdfPages, block: DocumentBlock) -> None:
     if isinstance(block, Heading):
         pages.y += 6
         pages.make_room(85)  # A heading stays with the start of what follows.

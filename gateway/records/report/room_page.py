@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 
 from gateway.records.report.alarms import RecordedAlarm
-from gateway.records.report.document import Block, Column, Heading, Paragraph, Plots, ReportSection, Table, Tone
+from gateway.records.report.document import Column, DocumentBlock, Heading, Paragraph, Plots, ReportSection, Table, Tone
 from gateway.records.report.drawing import Drawing
 from gateway.records.report.excursions import Judgement
 from gateway.records.report.outages import Outage
@@ -41,7 +41,7 @@ def room_section(room: RoomRecords, judgements: Sequence[Judgement], outages: Se
     return ReportSection(room.room.name, blocks) if blocks else None
 
 
-def _plots(room: RoomRecords, judgements: Sequence[Judgement]) -> Iterator[Block]:
+def _plots(room: RoomRecords, judgements: Sequence[Judgement]) -> Iterator[DocumentBlock]:
     judged = [each for each in judgements if each.statistics.days]
     others = [statistics for statistics in room.measurements if statistics not in room.main]
     main_size = (_WIDE, _TALL) if len(judged) == 1 else (_NARROW, _LOW)
@@ -123,7 +123,7 @@ def _caption(judgement: Judgement, *, is_named: bool) -> str:
     return translator._("{room}: {what}", room=statistics.title, what=text) if is_named and text else text
 
 
-def _alarms(room: RoomRecords, alarms: Sequence[RecordedAlarm]) -> Iterator[Block]:
+def _alarms(room: RoomRecords, alarms: Sequence[RecordedAlarm]) -> Iterator[DocumentBlock]:
     translator = room.source.translator
 
     def end_of(alarm: RecordedAlarm) -> str:
@@ -157,7 +157,7 @@ def _alarms(room: RoomRecords, alarms: Sequence[RecordedAlarm]) -> Iterator[Bloc
         yield Table([*map(Column, titles), *response_columns], rows)
 
 
-def _changes(room: RoomRecords) -> Iterator[Block]:
+def _changes(room: RoomRecords) -> Iterator[DocumentBlock]:
     translator = room.source.translator
     made: dict[NoteKind, str] = {"write": translator._("through the gateway"), "change": translator._("at the keypad")}
     rows = [(note.time, room.source.say(room.room, note), made[note.kind]) for note in room.notes_of(*made)]
@@ -183,7 +183,7 @@ def _changes(room: RoomRecords) -> Iterator[Block]:
         yield Table([*map(Column, titles)], [[when(translator, moment), *rest] for moment, *rest in rows])
 
 
-def _days(room: RoomRecords, judgements: Sequence[Judgement]) -> Iterator[Block]:
+def _days(room: RoomRecords, judgements: Sequence[Judgement]) -> Iterator[DocumentBlock]:
     translator = room.source.translator
     days = room.days
     plant = room.plant_days

@@ -1,13 +1,17 @@
-"""Sends each of the config's `reports` when its day, week or month is over. A job makes and sends the PDF."""
+"""Sends each of the config's `reports` when its day, week or month is over. A job makes and sends the PDF.
+
+A schedule remembers its marks: the days up to whose beginning it has reported. They are local dates, so another time
+zone moves nothing. A mark that lies in the future does not count, so a wrong clock cannot silence the reports for good.
+"""
 
 import asyncio
 import contextlib
 import logging
 import time
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Iterator, Sequence
 from dataclasses import dataclass, field
-from datetime import date
-from typing import NamedTuple, TypedDict
+from datetime import date, datetime, timedelta
+from typing import Literal, NamedTuple, TypedDict
 
 from gateway.alarms.delivery.message import DeliveryOutcome, identity_of
 from gateway.alarms.delivery.sender import label
@@ -17,7 +21,6 @@ from gateway.config.loading import Site
 from gateway.config.notify import ReportConfig
 from gateway.errors import BadInput, Failure
 from gateway.processes.worker import DeadlineExceeded, Worker
-from gateway.records.report.due_periods import due, last_mark, midnight, period_start, with_mark
 from gateway.records.report.sending import ReportOrder, ReportOutcome, send_report
 from gateway.records.report.source import ReportSource
 from gateway.records.store.store import Store
@@ -30,6 +33,10 @@ from gateway.translation.translator import english
 
 log = logging.getLogger(__name__)
 
+Every = Literal["day", "week", "month"]
+
+_MOST_MARKS = 12
+_LONGEST_REPORT = timedelta(days=366)
 _CHECK_EVERY = 5.0
 _SAVED_WITHIN = 5.0  # An interval's records are on the disk so soon after its end.
 _FIRST_RETRY = 30.0
@@ -58,7 +65,7 @@ class _SentReport(NamedTuple):
 
 
 @dataclass
-class _Schedule:
+class _ScheduledReport:
     """One entry of `reports`, with the state that is not stored."""
 
     number: int
@@ -80,7 +87,7 @@ class ReportSchedule:
         self._site = site
         self._problems = problems
         self._clock = clock
-        self._schedules = [_Schedule(number, config) for number, config in enumerate(site.config.reports, 1)]
+        self._schedules = [_ScheduledReport(number, config) for number, config in enumerate(site.config.reports, 1)]
         self._stored = open_state(REPORT_SCHEDULES)
         self._is_loaded = asyncio.Event()
         store.on_loaded.append(self._is_loaded.set)
@@ -103,33 +110,33 @@ class ReportSchedule:
                 await self._send_if_due(schedule, history.interval)
                 self._problems.warn(REPORT_DELIVERY, schedule.failure, part=str(schedule.number), quiet_for=_QUIET_FOR)
 
-    async def _send_if_due(self, schedule: _Schedule, interval: float) -> None:
+    async def _send_if_due(self, schedule: _ScheduledReport, interval: float) -> None:
         now = self._clock.now()
         every = schedule.config.every
         state = self._stored.get(schedule.key, StoredSchedule(marks=[], served={}))
         today = date.fromtimestamp(now)
-        if not (mark := last_mark(state["marks"], today)):
-            marks = with_mark(state["marks"], period_start(today, every))
+        if not (mark := _last_mark(state["marks"], today)):
+            marks = _with_mark(state["marks"], _period_start(today, every))
             self._stored[schedule.key] = StoredSchedule(marks=marks, served=state["served"])
             return
         recorded_until = (now - _SAVED_WITHIN) // interval * interval
         window_start = self._clock.monotonic() - _RATE_LIMIT_WINDOW
         schedule.recently_sent = [report for report in schedule.recently_sent if report.sent_at > window_start]
-        if not (period := due(mark, date.fromtimestamp(recorded_until), every)):
+        if not (period := _due(mark, date.fromtimestamp(recorded_until), every)):
             schedule.failure = None
         elif len(schedule.recently_sent) < _RATE_LIMIT:
             await self._send(schedule, state, *period)
 
-    async def _send(self, schedule: _Schedule, state: StoredSchedule, start: date, stop: date) -> None:
+    async def _send(self, schedule: _ScheduledReport, state: StoredSchedule, start: date, stop: date) -> None:
         marks = state["marks"]
         served = state["served"]
         order = ReportOrder(
             source=ReportSource.of(self._site),
             number=schedule.number,
             url=schedule.config.url,
-            start=midnight(start),
-            stop=midnight(stop),
-            later_starts={identity: midnight(day) for identity, day in served.items() if start < day <= stop},
+            start=_midnight(start),
+            stop=_midnight(stop),
+            later_starts={identity: _midnight(day) for identity, day in served.items() if start < day <= stop},
         )
         failed = []
         has_sent = False
@@ -146,11 +153,11 @@ class ReportSchedule:
         if failed:
             self._retry_later(schedule, failed)
         else:
-            self._stored[schedule.key] = StoredSchedule(marks=with_mark(marks, stop), served={})
+            self._stored[schedule.key] = StoredSchedule(marks=_with_mark(marks, stop), served={})
             schedule.failure = None
             schedule.backoff.reset()
 
-    def _retry_later(self, schedule: _Schedule, failed: list[ReportOutcome]) -> None:
+    def _retry_later(self, schedule: _ScheduledReport, failed: list[ReportOutcome]) -> None:
         shortest_delay = max(outcome.delivery.retry_after or 0 for outcome in failed)
         if any(outcome.delivery.may_have_arrived for outcome in failed):
             shortest_delay = max(shortest_delay, _RETRY_IF_IT_MAY_HAVE_ARRIVED)
@@ -193,7 +200,7 @@ def send_now(site: Site) -> Iterator[ReportOutcome]:
         raise BadInput(f"{site.document.path} has no 'reports'; add one, like {{url: \"mailtos://…\", every: month}}")
     source = ReportSource.of(site)
     for number, config in enumerate(site.config.reports, 1):
-        start = midnight(period_start(date.today(), config.every))
+        start = _midnight(_period_start(date.today(), config.every))
         order = ReportOrder(source, number, config.url, start, stop=max(time.time(), start + 1))
         try:
             outcomes = list(send_report(order))
@@ -204,3 +211,26 @@ def send_now(site: Site) -> Iterator[ReportOutcome]:
 
 def _failed(order: ReportOrder, failure: Text) -> ReportOutcome:
     return ReportOutcome(label(order.number, order.url), DeliveryOutcome(failure))
+
+
+def _period_start(day: date, every: Every) -> date:
+    """Returns the first day of the day, week or month that holds `day`. A week begins on Monday."""
+    return day - timedelta(days={"day": 0, "week": day.weekday(), "month": day.day - 1}[every])
+
+
+def _midnight(day: date) -> float:
+    return datetime(day.year, day.month, day.day).timestamp()
+
+
+def _last_mark(marks: Sequence[date], today: date) -> date | None:
+    return max((day for day in marks if day <= today), default=None)
+
+
+def _due(mark: date, today: date, every: Every) -> tuple[date, date] | None:
+    """Returns the first day and the day after the last, if a report is due. All missed periods make one report."""
+    stop = _period_start(today, every)
+    return (max(mark, stop - _LONGEST_REPORT), stop) if mark < stop else None
+
+
+def _with_mark(marks: Sequence[date], day: date) -> list[date]:
+    return [*marks, day][-_MOST_MARKS:]

@@ -19,9 +19,9 @@ def checked_url(form: Form, known: list[str], *, for_files: bool = False) -> str
     """Returns the form's field `url` if it may join the `known` ones, and Apprise can use it. Nothing is sent."""
     from gateway.alarms.delivery.trial import check_urls
     from gateway.config.notify import MAX_TARGETS
-    from gateway.yamlfile.schema import Line
+    from gateway.yamlfile.schema import OneLine
 
-    url = form.checked("url", Line, phrases.BAD_TEXT())
+    url = form.checked("url", OneLine, phrases.BAD_TEXT())
     if is_local(url):
         raise FormError("url", phrases.LOCAL_URL())
     if url in known:

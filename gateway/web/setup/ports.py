@@ -4,11 +4,10 @@ No other name is accepted, so the page can never make the gateway open a file.
 """
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from gateway.bus.adapters import adapters
+from gateway.bus.adapters import Adapter, adapters
 from gateway.translation.phrases import setup as phrases
 from gateway.web.setup.form import Form, FormError
 
@@ -80,7 +79,7 @@ def bus_at(site: "Site", port: str) -> "BusConfig | None":
     return next((bus for bus in site.config.buses if true_name(bus.port) == true_name(port)), None)
 
 
-def _description(adapter: Mapping[str, str]) -> str:
+def _description(adapter: Adapter) -> str:
     """Returns nothing for a port that is built into the machine, where pyserial says "n/a" or repeats its name."""
     device_name = adapter["device"].rpartition("/")[2]
     return "" if adapter["description"] in ("n/a", device_name) else adapter["description"]

@@ -112,11 +112,11 @@ def _put_address(draft: "ConfigDraft", form: Form) -> bool:
 def _put_login(draft: "ConfigDraft", form: Form, is_moved: bool) -> None:
     from gateway.config.credentials import load_credentials
     from gateway.config.fields import Secret
-    from gateway.yamlfile.schema import Line
+    from gateway.yamlfile.schema import OneLine
 
     old = draft.site.config.mqtt
     section = section_of(draft.data, "mqtt")
-    username = form.optional("username", Line, phrases.BAD_TEXT())
+    username = form.optional("username", OneLine, phrases.BAD_TEXT())
     form.checked("password", Secret, phrases.BAD_TEXT())
     password = form.exact("password")
     if password and not username:
