@@ -7,6 +7,7 @@ byte is dropped. So the buffer never holds more than one frame.
 
 from gateway.bus import frames
 from gateway.bus.frames import ModbusRequest, Reply
+from gateway.modbus_tables import MAX_ADDRESS
 
 _TURNAROUND_BYTES = (0x00, 0xFF)
 _READ_REQUEST_SIZE = 8
@@ -86,7 +87,7 @@ class RtuFraming:
         Returns empty bytes if something else was dropped, and None if more bytes must come.
         """
         buffer = self._buffer
-        is_address = 1 <= buffer[0] <= frames.MAX_ADDRESS
+        is_address = 1 <= buffer[0] <= MAX_ADDRESS
         size = frames.reply_size(buffer, self._functions) if is_address else 0
         if 0 < size <= len(buffer):
             frame = bytes(buffer[:size])

@@ -7,7 +7,6 @@ import click
 from rich.progress import Progress
 
 from gateway.bus.adapters import adapters, stable_name
-from gateway.bus.frames import MAX_ADDRESS
 from gateway.bus.port import is_socket
 from gateway.bus.timing import Parity
 from gateway.cli.options import json_option, profiles_option
@@ -16,6 +15,7 @@ from gateway.commissioning.scan_result import ScanResult
 from gateway.commissioning.search import PARITIES, search, settings_to_try
 from gateway.config.fields import BAUDS, port_name
 from gateway.errors import BadInput, Failure
+from gateway.modbus_tables import MAX_ADDRESS
 from gateway.notation import parse_addresses
 from gateway.profiles.catalog import load_catalog
 from gateway.requests.sockets import is_served

@@ -9,11 +9,11 @@ from pathlib import Path
 import click
 
 from gateway.bus.capture import pcapng
-from gateway.bus.frames import MAX_ADDRESS
 from gateway.bus.timing import Parity, Timing
 from gateway.cli.options import profiles_option
 from gateway.config.fields import BAUDS
 from gateway.errors import BadInput
+from gateway.modbus_tables import MAX_ADDRESS
 from gateway.notation import parse_addresses, quote, suggest
 from gateway.profiles.catalog import Catalog, load_catalog
 from gateway.simulator.console import ORDERS, Console

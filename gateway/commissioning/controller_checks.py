@@ -39,9 +39,11 @@ def check_controller(device: Device, problems: Problems, sweep: RegisterSweep | 
 
     readings = device.readings
     if device.online and readings:
-        for check in (_check_model, _check_identity, _check_settings, _check_clocks):
-            yield from (finding(*found) for found in check(device, readings))
-        yield from (finding(*found) for found in _check_problems(device, readings, problems))
+        yield from (finding(*found) for found in _check_model(device, readings))
+        yield from (finding(*found) for found in _check_identity(device, readings))
+        yield from (finding(*found)._replace(keeps_case=True) for found in _check_settings(device, readings))
+        yield from (finding(*found) for found in _check_clocks(device, readings))
+        yield from _check_problems(device, readings, problems)
         room_screen = f"rooms/{device.slug}"
         for level, text in odd_limits(readings.profile, device.config, readings.values):
             yield Finding(level, text, device.slug, device.name, room_screen)
@@ -163,13 +165,15 @@ def _check_clocks(device: Device, readings: Readings) -> LevelsAndTexts:
                 yield "warning", phrase(by=abs(ahead_by), advice=fix)
 
 
-def _check_problems(device: Device, readings: Readings, problems: Problems) -> LevelsAndTexts:
+def _check_problems(device: Device, readings: Readings, problems: Problems) -> Iterator[Finding]:
     for problem in problems.active:
         if problem.device != device.slug:
             continue
         text = phrases.ALARM_STANDS(what=what(problem.condition)) if problem.is_alarm else what(problem.condition)
         advised = phrases.WITH_ADVICE(what=text, advice=_advice_for(problem.condition, readings.profile))
-        yield "fault" if problem.is_alarm else "warning", advised
+        level: FindingLevel = "fault" if problem.is_alarm else "warning"
+        is_from_profile = problem.condition.key in readings.profile.warnings
+        yield Finding(level, advised, device.slug, device.name, keeps_case=is_from_profile)
 
 
 def _advice_for(condition: Condition, profile: Profile) -> Text:

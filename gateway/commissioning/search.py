@@ -5,12 +5,12 @@ import itertools
 from collections.abc import AsyncGenerator, Iterator, Sequence
 from typing import NamedTuple
 
-from gateway.bus.frames import MAX_ADDRESS, OWN_PORT_ADDRESSES
 from gateway.bus.port import is_modbus_tcp, is_socket
 from gateway.bus.timing import Parity
 from gateway.commissioning.scan_result import ScannedDevice, ScanResult
 from gateway.config.buses import BusConfig
 from gateway.errors import Failure
+from gateway.modbus_tables import MAX_ADDRESS, OWN_PORT_ADDRESSES
 from gateway.requests.messages import AddressTried, GetLineStatus, LineIsNoisy, ScanLine
 from gateway.requests.sockets import OpenLine, is_served, service_client
 from gateway.translation.phrases import commissioning as phrases

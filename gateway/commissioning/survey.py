@@ -18,6 +18,7 @@ from gateway.bus.sequence import ExchangeSequence, Steps
 from gateway.commissioning.pause_trial import LONGEST_PAUSE, find_pause
 from gateway.device.bus import Bus
 from gateway.errors import Failure
+from gateway.modbus_tables import MAX_ADDRESS
 from gateway.requests.messages import AddressClash, AddressTried, ControllerFound, LineIsNoisy, ScanReport
 
 _SHORT_TIMEOUT = 0.085
@@ -107,7 +108,7 @@ class Survey:
             self._report(AddressTried(address))
             if garbled_in_a_row >= _NOISY_ADDRESSES:
                 # Noise also garbles the reply from an address that is most likely unused.
-                control_answer = yield from self._try_read(frames.MAX_ADDRESS)
+                control_answer = yield from self._try_read(MAX_ADDRESS)
                 if control_answer == answer:
                     self._report(LineIsNoisy())
                     break

@@ -4,12 +4,12 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from gateway.bus.frames import MAX_ADDRESS, OWN_PORT_ADDRESSES
 from gateway.bus.port import Direction, PortSettings, is_modbus_tcp
 from gateway.bus.timing import Parity, Timing
 from gateway.config import fields
 from gateway.config.fields import AnyAccess, AnyParity, Name
 from gateway.config.limits import LimitEntries, LimitsConfig
+from gateway.modbus_tables import MAX_ADDRESS, OWN_PORT_ADDRESSES
 from gateway.notation import slug
 from gateway.profiles.point import Access, Rate
 from gateway.yamlfile.schema import AnyCase, Duration, OneLine, OneOrMore, SchemaError, YamlSection, lasting, within

@@ -115,6 +115,7 @@ class Finding(NamedTuple):
     subject: str | None = None  # This is the name of the controller or the line.
     setting: str | None = None  # The finding is mended on this screen of the settings.
     alarms_in_doubt: bool = False  # The finding is no fault, but an alarm may reach nobody.
+    keeps_case: bool = False  # The text is a profile's own, and may begin with a code like tdo.
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import random
 
 from gateway.bus import frames
+from gateway.modbus_tables import MAX_ADDRESS
 
 FAULTS = {
     "pieces": "the reply comes in pieces, up to 40 ms apart",
@@ -48,7 +49,7 @@ class Faults:
         body = frame[:-2]
         other = body[:3] + bytes(byte ^ 0x55 for byte in body[3:])
         if self.strikes("wrong_address"):
-            frame = frames.add_crc(bytes((body[0] % frames.MAX_ADDRESS + 1,)) + other[1:])
+            frame = frames.add_crc(bytes((body[0] % MAX_ADDRESS + 1,)) + other[1:])
         elif self.strikes("wrong_function"):
             frame = frames.add_crc(bytes((body[0], 0x04)) + other[2:])
         elif body[1] == frames.READ and self.strikes("wrong_length"):

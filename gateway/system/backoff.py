@@ -13,7 +13,7 @@ class Backoff:
 
     def next_delay(self, *, at_least: float = 0, at_most: float = math.inf) -> float:
         """Counts a failure, and returns the seconds to wait. The bounds apply to this one wait."""
-        delay = min(self._delay, self.longest)
+        delay = self._delay
         self._delay = min(2 * delay, self.longest)
         return max(at_least, min(delay, at_most))
 

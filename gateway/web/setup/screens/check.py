@@ -36,6 +36,7 @@ class FindingRow:
     text: Text
     subjects: list[str]
     setting: str | None  # The finding is mended on this screen.
+    keeps_case: bool
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ def check_site(config_path: Path) -> Iterator[CheckUpResult]:
     for group in alike(findings):
         first = group[0]
         subjects = [finding.subject for finding in group if finding.subject]
-        rows.append(FindingRow(first.level, first.text, subjects, first.setting))
+        rows.append(FindingRow(first.level, first.text, subjects, first.setting, first.keeps_case))
     yield CheckUpResult(
         time=time.time(),
         verdict=verdict(findings),

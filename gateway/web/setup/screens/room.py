@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from aiohttp import web
 
-from gateway.bus.frames import MAX_ADDRESS, OWN_PORT_ADDRESSES
 from gateway.errors import Failure
+from gateway.modbus_tables import MAX_ADDRESS, OWN_PORT_ADDRESSES
 from gateway.notation import slug
 from gateway.processes.jobs import job
 from gateway.profiles.values import Value

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from aiohttp import web
 
-from gateway.bus.frames import MAX_ADDRESS
 from gateway.bus.timing import Parity
 from gateway.errors import BadInput
+from gateway.modbus_tables import MAX_ADDRESS
 from gateway.notation import parse_addresses
 from gateway.processes.jobs import job
 from gateway.translation.phrases import setup as phrases
