@@ -10,6 +10,7 @@ import click
 
 from gateway import __version__
 from gateway.errors import Failure
+from gateway.system.deferred_imports import defer_import
 from gateway.system.logs import as_error
 
 _COMMANDS = (
@@ -52,9 +53,17 @@ def _group() -> None:
     """A Modbus RTU to MQTT gateway for PEGO controllers."""
 
 
+def _prepare_for_the_daemon() -> None:
+    # Until the daemon handles the signal, a reload must not end the process.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    # With all that they import in turn, these two take 3 MB. paho needs one for proxies, and pydantic one for plugins.
+    defer_import("urllib.request")
+    defer_import("importlib.metadata", functions=["entry_points"])
+
+
 def main() -> None:
-    if sys.argv[1:2] == ["run"]:  # Until the daemon handles the signal, a reload must not end the process.
-        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    if sys.argv[1:2] == ["run"]:
+        _prepare_for_the_daemon()
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

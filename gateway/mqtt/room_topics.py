@@ -5,7 +5,7 @@ Both stay cheap on a metered link: nothing in `_guard` follows a temperature, an
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 
 from gateway.alarms.guard.guard import Guard
@@ -47,12 +47,16 @@ class RoomTopics:
         self._followed: list[Device] = []
         self._sent: dict[tuple[Device, str], str] = {}
         self._figures: dict[Device, dict[str, object]] = {}  # These are the figures as they were last read.
+        self._with_new_limits: set[str] = set()
         self._version = -1
         self._read_at = -math.inf
         self._plant_sent_at = -math.inf
-        guard.limits_listeners.append(self._read_soon)
+        guard.limits_listeners.append(self._on_limits)
 
-    def _read_soon(self, *_: object) -> None:
+    def _on_limits(self, slug: str, *_: object) -> None:
+        self._with_new_limits.add(slug)
+
+    def _read_soon(self) -> None:
         self._read_at = -math.inf
 
     def _follow_devices(self) -> None:
@@ -71,20 +75,25 @@ class RoomTopics:
             self._follow_devices()
         now = self._clock.monotonic()
         is_due = now - self._read_at >= _READ_EVERY
-        if is_due or self._version != self._problems.version:
-            self._version = self._problems.version
-            self._send_guards()
+        if not (is_due or self._with_new_limits or self._version != self._problems.version):
+            return
+        # At the start the rooms get their limits one after another, so reading all of them each time would be slow.
+        due_devices = [device for slug, device in self._devices.items() if is_due or slug in self._with_new_limits]
+        self._with_new_limits.clear()
+        has_list_changed = self._version != self._problems.version
+        self._version = self._problems.version
+        self._send_guards(self._followed if has_list_changed else due_devices)
+        self._send_figures(due_devices, is_periodic=is_due and now - self._plant_sent_at >= _PLANT_SENT_EVERY)
         if is_due:
             self._read_at = now
-            self._send_figures(now)
 
-    def _send_guards(self) -> None:
+    def _send_guards(self, devices: Iterable[Device]) -> None:
         alarms: defaultdict[str | None, list[Problem]] = defaultdict(list)
         for problem in self._problems.active:
             if problem.is_alarm:
                 alarms[problem.device].append(problem)
-        for slug, device in self._devices.items():
-            self._send(Lane.VALUES, device, GUARD, self._guard_payload(slug, alarms[slug]))
+        for device in devices:
+            self._send(Lane.VALUES, device, GUARD, self._guard_payload(device.slug, alarms[device.slug]))
 
     def _guard_payload(self, slug: str, alarms: list[Problem]) -> dict[str, object]:
         acknowledgements = [alarm.acknowledged for alarm in alarms if alarm.acknowledged]
@@ -109,11 +118,10 @@ class RoomTopics:
         until = utc_iso(pause.time + pause.seconds)
         return {"until": until, "hours_left": hours_left, "by": pause.by, "note": pause.note}
 
-    def _send_figures(self, now: float) -> None:
-        is_due = now - self._plant_sent_at >= _PLANT_SENT_EVERY
-        if is_due:
-            self._plant_sent_at = now
-        for device in self._devices.values():
+    def _send_figures(self, devices: Iterable[Device], *, is_periodic: bool) -> None:
+        if is_periodic:
+            self._plant_sent_at = self._clock.monotonic()
+        for device in devices:
             if not (today := self._plant.today(device)):
                 continue
             before = self._figures.get(device)
@@ -122,7 +130,7 @@ class RoomTopics:
             is_new_day = before is not None and before["since"] != figures["since"]
             if before and is_new_day:  # Otherwise the statistics would lack the day's last minutes.
                 self._send(Lane.DEVICES, device, PLANT, before)
-            if is_due or is_new_day or (device, PLANT) not in self._sent:
+            if is_periodic or is_new_day or (device, PLANT) not in self._sent:
                 self._send(Lane.DEVICES, device, PLANT, figures)
 
     def _send(self, lane: Lane, device: Device, level: str, data: dict[str, object]) -> None:

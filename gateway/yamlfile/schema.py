@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
-from functools import reduce
+from functools import cache, reduce
 from operator import getitem
 from typing import TYPE_CHECKING, Annotated, TypeVar, get_args, get_origin
 
@@ -93,6 +93,7 @@ def _as_typed(written: object, annotation: object) -> object:
     return written
 
 
+@cache
 def _fields(model: type[BaseModel]) -> dict[str, object]:
     """Returns the keys that a file may have in this section, each with its annotation."""
     return {field.alias or name: field.annotation for name, field in model.model_fields.items() if not field.exclude}
