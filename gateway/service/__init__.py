@@ -1,1 +1,1 @@
-"""The daemon: wires lines, broker, store and status page together."""
+"""The daemon: its life, the wiring of a site, and the handlers of requests."""
