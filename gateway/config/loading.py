@@ -56,9 +56,13 @@ class Site:
         of_service = SERVICE_STATE_DIR / name
         if not _is_missing(of_service):
             return of_service
-        # No service has run here yet. The gateway is started by hand, or its first start is being prepared.
-        is_started_by_hand = os.path.exists(in_home) or not (os.geteuid() == 0 or os.path.exists(SERVICE_STATE_DIR))
-        return in_home if is_started_by_hand else of_service
+        is_root = os.geteuid() == 0
+        is_installed = os.path.exists(SERVICE_STATE_DIR)
+        if is_root and is_installed:
+            return of_service  # A restore with sudo must go where the service will look at its first start.
+        if os.path.exists(in_home):
+            return in_home  # The gateway has been started by hand, and keeps its records.
+        return of_service if is_root or is_installed else in_home
 
     @property
     def runs_as(self) -> int | None:

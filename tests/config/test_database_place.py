@@ -27,6 +27,7 @@ def site(tmp_path, monkeypatch):
         ([], 0, "service"),
         (["service/other"], 1000, "service"),
         (["home/pego-gateway/pego.db"], 0, "home/pego-gateway"),
+        (["home/pego-gateway/pego.db", "service/other"], 0, "service"),
         (["home/pego-gateway/pego.db", "service/other"], 1000, "home/pego-gateway"),
         (["home/pego-gateway/pego.db", "service/pego.db"], 1000, "service"),
     ],
