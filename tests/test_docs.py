@@ -1,3 +1,4 @@
+import importlib
 import re
 import textwrap
 from pathlib import Path
@@ -51,6 +52,15 @@ def test_every_key_and_error_is_documented():
         "profiles.md"
     )
     assert set(get_args(Error)) <= words_of("mqtt.md")
+
+
+def test_every_warning_of_the_gateway_is_documented():
+    keys = set()
+    for path in Path("gateway").rglob("*.py"):
+        for constant in re.findall(r"\.warn\(\s*([A-Z_]+),", path.read_text()):
+            keys.add(getattr(importlib.import_module(".".join(path.with_suffix("").parts)), constant))
+    assert "storage" in keys
+    assert keys <= set(re.findall(r"`(\w+)`", Path("docs/alarms.md").read_text()))
 
 
 def test_the_documented_states_are_the_real_ones():
