@@ -66,3 +66,20 @@ def test_whatever_every_kind_holds_an_alarm_reaches_the_phone(new_site, text):
     site.start()[1].set("ambient_temperature", 5)
     site.until(lambda: any("Too warm for too long" in body for body in phone.bodies), within=300)
     assert "state_set_aside" in active(site)
+
+
+def test_half_a_character_in_a_note_is_set_aside(new_site):
+    site = new_site().start().run(5)
+    site[1].set("door_open_alarm", True)
+    site.run(10).publish("bridge/acknowledge/set", '{"device": "room_01", "by": "Anna", "note": "👍"}').run(5).stop()
+    assert active(site.start().run(5)) == {"door_open_alarm"}
+    site.stop()
+    run_sql(site, "UPDATE memos SET value = replace(value, 'ud83d', 'ue83d')")
+    assert active(site.start().run(10)) == {"door_open_alarm", "state_set_aside"}
+
+
+def test_a_number_that_is_too_large_to_calculate_with_is_set_aside(new_site):
+    site = new_site().start().run(30)
+    site.stop()
+    run_sql(site, """UPDATE memos SET value = replace(value, '"current": -18.0', ?)""", f'"current": {10**400}')
+    assert active(site.start().run(30)) == {"state_set_aside"}

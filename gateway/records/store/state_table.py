@@ -12,6 +12,7 @@ T = TypeVar("T")
 
 # A replaced row would move to the table's end and change the index, which writes twice as many pages to the card.
 _PUT = "INSERT INTO memos VALUES (?, ?, ?) ON CONFLICT (kind, name) DO UPDATE SET value = excluded.value"
+_MOST_BITS = 63  # SQLite takes no larger whole number.
 
 
 class InvalidRow(NamedTuple):
@@ -38,7 +39,7 @@ def read_state(connection: sqlite3.Connection, kind: StateKind[T]) -> StateRows[
     query = "SELECT CAST(name AS TEXT), CAST(value AS BLOB) FROM memos WHERE kind = ?"
     for name, data in connection.execute(query, (kind.name,)):
         try:
-            rows.values[name] = decode(kind.model, json.loads(data.decode(), object_pairs_hook=_with_shared_keys))
+            rows.values[name] = decode(kind.model, _parse(data))
         except (ValueError, RecursionError) as error:
             rows.invalid.append(InvalidRow(name, data.decode(errors="backslashreplace"), str(error)))
     return rows
@@ -50,6 +51,22 @@ def write_state(connection: sqlite3.Connection, kind: StateKind[T], name: str, t
         connection.execute("DELETE FROM memos WHERE kind = ? AND name = ?", (kind.name, name))
     else:
         connection.execute(_PUT, (kind.name, name, text))
+
+
+def _parse(data: bytes) -> object:
+    """Reads a row's JSON. It raises `ValueError` also for valid JSON that would crash whatever uses it."""
+    parsed = json.loads(data.decode(), object_pairs_hook=_with_shared_keys, parse_int=_parse_whole_number)
+    if b"\\u" in data:
+        # An escape can spell half of a surrogate pair, which can be neither published nor stored as a name.
+        json.dumps(parsed, ensure_ascii=False).encode()
+    return parsed
+
+
+def _parse_whole_number(digits: str) -> int:
+    number = int(digits)
+    if number.bit_length() > _MOST_BITS:
+        raise ValueError("a number is too large")
+    return number
 
 
 def _with_shared_keys(pairs: list[tuple[str, object]]) -> dict[str, object]:
