@@ -5,7 +5,7 @@ every value is checked against it at load. The model is part of the database's f
 positions never change. Add a field only as an optional one, and keep an earlier shape as a member of a union.
 """
 
-from collections.abc import MutableMapping
+from collections.abc import Callable, MutableMapping
 from dataclasses import dataclass
 from typing import Annotated, Generic, Protocol, TypeVar
 
@@ -41,6 +41,7 @@ class StateKind(Generic[T]):
 
     name: str
     model: object  # The type T again, because the check at load needs it as a value.
+    fits_name: Callable[[T, str], bool] | None = None  # This checks a value that also says what its name is.
 
 
 class State(MutableMapping[str, T]):

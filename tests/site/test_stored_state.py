@@ -83,3 +83,24 @@ def test_a_number_that_is_too_large_to_calculate_with_is_set_aside(new_site):
     site.stop()
     run_sql(site, """UPDATE memos SET value = replace(value, '"current": -18.0', ?)""", f'"current": {10**400}')
     assert active(site.start().run(30)) == {"state_set_aside"}
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "name = 'room_01/door_open_alarl'",
+        """value = replace(value, '"key": "door_open_alarm', '"key": "door_open_alarl')""",
+        "value = replace(value, 'room_01', 'room_00')",
+    ],
+)
+def test_a_problem_under_another_name_than_its_own_is_set_aside(new_site, change):
+    site = new_site()
+    phone = site.phone()
+    site.start().run(5)[1].set("door_open_alarm", True)
+    site.run(30).stop()
+    run_sql(site, f"UPDATE memos SET {change} WHERE name = 'room_01/door_open_alarm'")
+
+    assert active(site.start().run(30)) == {"door_open_alarm", "state_set_aside"}
+    assert not [body for body in phone.bodies if "no longer watched" in body]
+    stored = run_sql(site, "SELECT name FROM memos WHERE kind = 'problems' AND name LIKE 'room%'")
+    assert stored == [("room_01/door_open_alarm",)]

@@ -90,8 +90,13 @@ class Format3Problem(TypedDict):
     event_id: NotRequired[int]
 
 
+def _has_id(stored: StoredProblem | Format3Problem, name: str) -> bool:
+    """Checks that a row is named by its problem's id, since the list would never replace or delete any other."""
+    return "fault" in stored or load_problem(stored).id == name
+
+
 # Problems are named by their id, and pauses by their device's topic level.
-PROBLEMS = StateKind[StoredProblem | Format3Problem]("problems", StoredProblem | Format3Problem)
+PROBLEMS = StateKind[StoredProblem | Format3Problem]("problems", StoredProblem | Format3Problem, _has_id)
 PAUSES = StateKind[StoredPause]("pauses", StoredPause)
 
 

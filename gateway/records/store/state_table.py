@@ -39,7 +39,7 @@ def read_state(connection: sqlite3.Connection, kind: StateKind[T]) -> StateRows[
     query = "SELECT CAST(name AS TEXT), CAST(value AS BLOB) FROM memos WHERE kind = ?"
     for name, data in connection.execute(query, (kind.name,)):
         try:
-            rows.values[name] = decode(kind.model, _parse(data))
+            rows.values[name] = _checked_value(kind, name, data)
         except (ValueError, RecursionError) as error:
             rows.invalid.append(InvalidRow(name, data.decode(errors="backslashreplace"), str(error)))
     return rows
@@ -51,6 +51,13 @@ def write_state(connection: sqlite3.Connection, kind: StateKind[T], name: str, t
         connection.execute("DELETE FROM memos WHERE kind = ? AND name = ?", (kind.name, name))
     else:
         connection.execute(_PUT, (kind.name, name, text))
+
+
+def _checked_value(kind: StateKind[T], name: str, data: bytes) -> T:
+    value: T = decode(kind.model, _parse(data))
+    if kind.fits_name and not kind.fits_name(value, name):
+        raise ValueError("the value belongs to another name")
+    return value
 
 
 def _parse(data: bytes) -> object:
