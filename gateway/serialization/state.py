@@ -47,6 +47,8 @@ class StateKind(Generic[T]):
 class State(MutableMapping[str, T]):
     """The values of one kind, by name. A value is replaced whole, never changed in place."""
 
+    has_lost_values = False  # A stored value could not be read in this run, and was set aside.
+
     def put_lazily(self, name: str, value: T) -> None:
         """Stores the value along with the next write, without causing a write of its own."""
         self[name] = value

@@ -56,6 +56,11 @@ class Clock:
                 listener(step)
 
 
+def is_of_this_run(moment: float) -> bool:
+    """Returns False for a time that an earlier run has stored."""
+    return isinstance(moment, _TimeOfThisRun)
+
+
 def corrected(moment: float, step: float) -> float:
     """Moves a time of this run by a step of the clock. An earlier run's time stays as it is."""
     return _TimeOfThisRun(moment + step) if isinstance(moment, _TimeOfThisRun) else moment

@@ -104,3 +104,27 @@ def test_a_problem_under_another_name_than_its_own_is_set_aside(new_site, change
     assert not [body for body in phone.bodies if "no longer watched" in body]
     stored = run_sql(site, "SELECT name FROM memos WHERE kind = 'problems' AND name LIKE 'room%'")
     assert stored == [("room_01/door_open_alarm",)]
+
+
+@pytest.mark.parametrize("ends_after", [10, 100])
+def test_an_alarm_that_was_set_aside_is_not_called_over_because_another_of_its_matter_is(new_site, ends_after):
+    site = new_site()
+    site.devices[0]["limits"] = {"delay": "1m"}
+    phone = site.phone()
+    site.start().run(5)
+    site[1].set("high_alarm_limit", 20)
+    site[1].set("ambient_temperature", 5)
+    site[1].set("high_temperature_alarm", True)
+    site.run(ends_after)[1].set("high_temperature_alarm", False)
+    assert active(site.run(100)) == {"warm_too_long"}
+    site.stop()
+    run_sql(site, "UPDATE memos SET value = '{' WHERE name = 'room_01/warm_too_long'")
+    phone.messages.clear()
+
+    site[1].powered = False
+    site.start().run(60)
+    assert not [body for body in phone.bodies if "is over" in body]
+    site[1].powered = True
+    site.until(lambda: any("Too warm for too long" in body for body in phone.bodies), within=120)
+    site[1].set("ambient_temperature", -18)
+    site.until(lambda: any("is over" in body for body in phone.bodies), within=300)

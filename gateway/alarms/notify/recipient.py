@@ -17,7 +17,7 @@ from gateway.alarms.notify.compare import (
 from gateway.alarms.notify.rooms import RoomFacts
 from gateway.alarms.problems.problem import OFFLINE, problem_id
 from gateway.serialization.state import State
-from gateway.system.clock import corrected
+from gateway.system.clock import corrected, is_of_this_run
 
 log = logging.getLogger(__name__)
 
@@ -112,6 +112,8 @@ class Recipient:
             self._close(name)
             return
         entry = self._entry_for(name, matter)
+        if self._comparison.problems.has_lost_problems:
+            entry = self._without_lost_problems(name, entry, matter)
         decision = self._comparison.decide(matter, entry)
         update = decision.update
         if update and update.kind == "unwatched" and not update.lead.device:
@@ -152,6 +154,23 @@ class Recipient:
                 self._stored[own_key] = self._stored[key]
                 return self._stored[own_key]
         return NotificationLogEntry()
+
+    def _without_lost_problems(
+        self, name: str, entry: NotificationLogEntry, matter: MatterProblems
+    ) -> NotificationLogEntry:
+        """Returns a log entry without what may rest on a problem that was set aside, and stores it if it differs.
+
+        That problem may have been the one still active, so an end from before this run gives no all-clear. If its
+        condition still holds, it is raised as new.
+        """
+        names = {problem.condition.name for problem in matter}
+        counts = {condition: each for condition, each in entry.counts.items() if condition in names}
+        believed = [problem for problem in matter if problem.condition.level == entry.believed]
+        is_founded = any(problem.ended is None or is_of_this_run(problem.ended) for problem in believed)
+        known = entry._replace(believed=entry.believed if is_founded else None, counts=counts)
+        if known != entry:
+            self._stored[f"{self.key} {name}"] = known
+        return known
 
     def _waits(self, updates: Sequence[Update], now: float) -> list[float]:
         """Returns the seconds for which each update has been needed."""

@@ -54,6 +54,11 @@ class Problems:
         shown = (problem for problem in self._active.values() if not problem.is_muted)
         return sorted(shown, key=lambda problem: (not problem.is_alarm, problem.since, problem.id))
 
+    @property
+    def has_lost_problems(self) -> bool:
+        """Returns True if a stored problem was set aside. One that the list lacks may then never have ended."""
+        return self._stored.has_lost_values
+
     def __iter__(self) -> Iterator[Problem]:
         """Yields the last occurrence of every condition: active, muted or ended. The list may change meanwhile."""
         return iter([*self._active.values(), *self._ended.values()])

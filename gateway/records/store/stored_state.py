@@ -74,6 +74,7 @@ class StoredState(State[T]):
         self._changed |= self._saving | self._values.keys()
         self._values |= {name: value for name, value in found.values.items() if name not in self._changed}
         for row in found.invalid:
+            self.has_lost_values = True
             self._set_aside(self._kind.name, row)
             self._mark_changed(row.name)  # The next save then deletes or replaces the row.
 
