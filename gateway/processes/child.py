@@ -12,6 +12,7 @@ import socket
 import subprocess
 import sys
 from dataclasses import dataclass
+from functools import partial
 
 from gateway.processes import conversation
 from gateway.processes.conversation import ConnectionLost, Serve
@@ -71,6 +72,7 @@ class ChildProcess:
         running.link.close()
         waiting = in_thread(running.process.wait)
         waiting.add_done_callback(lambda _: exit_status.set_result(waiting.result()))
+        waiting.add_done_callback(lambda _: in_thread(partial(_reap_orphans, running.process.pid)))
 
     async def aclose(self) -> None:
         self.kill()
@@ -134,6 +136,13 @@ def _lower_priority(pid: int) -> None:
         os.setpriority(os.PRIO_PROCESS, pid, os.getpriority(os.PRIO_PROCESS, 0) + _NICENESS)
     with contextlib.suppress(OSError), open(f"/proc/{pid}/oom_score_adj", "w") as file:
         file.write(str(_OOM_SCORE))
+
+
+def _reap_orphans(group: int) -> None:
+    """Waits for the forks of a killed child. They become ours if we are the first process of a container."""
+    with contextlib.suppress(ChildProcessError):
+        while True:
+            os.waitpid(-group, 0)
 
 
 def _begin_conversation(link: socket.socket) -> socket.socket:

@@ -1,5 +1,6 @@
 import asyncio
 import contextlib
+import ctypes
 import os
 import signal
 from pathlib import Path
@@ -124,3 +125,23 @@ def test_an_idle_worker_ends(with_worker):
         assert (await worker.run(jobs.pids)).server != first.server
 
     with_worker(work, idle=0.05)
+
+
+def test_a_killed_job_leaves_no_zombie_where_the_gateway_is_the_first_process(with_worker):
+    async def work(worker):
+        results = worker.stream(jobs.wait_for_ever)
+        first = await anext(results)
+        await worker.aclose()
+        async with asyncio.timeout(10):
+            while os.path.exists(f"/proc/{first.job}"):
+                await asyncio.sleep(0.01)
+        await results.aclose()
+
+    # A subreaper inherits orphans, as the first process of a container does.
+    set_child_subreaper = 36
+    prctl = ctypes.CDLL(None).prctl
+    assert prctl(set_child_subreaper, 1, 0, 0, 0) == 0
+    try:
+        with_worker(work)
+    finally:
+        prctl(set_child_subreaper, 0, 0, 0, 0)
