@@ -128,3 +128,12 @@ def test_an_alarm_that_was_set_aside_is_not_called_over_because_another_of_its_m
     site.until(lambda: any("Too warm for too long" in body for body in phone.bodies), within=120)
     site[1].set("ambient_temperature", -18)
     site.until(lambda: any("is over" in body for body in phone.bodies), within=300)
+
+
+def test_a_name_that_is_not_text_is_set_aside_once_and_the_rest_is_loaded(new_site):
+    site = new_site().start().run(5)
+    site.stop()
+    run_sql(site, """INSERT INTO memos VALUES ('pauses', CAST(? AS TEXT), '["Anna", 0, null, 60]')""", b"\xf2oom_01")
+    assert active(site.start().run(5)) == {"state_set_aside"}
+    site.publish("bridge/acknowledge/set", '{"key": "state_set_aside"}').run(5).stop()
+    assert active(site.start().run(5)) == set()

@@ -44,7 +44,6 @@ def salvage(damaged: Path, new: Path, now: float, kept_as: str, *, may_be_sound:
         with connection:
             for start, stop in spans:
                 rows.note_damage(connection, now, start, stop, kept_as)
-            connection.execute("DELETE FROM memos WHERE NOT json_valid(value)")
             connection.execute("DELETE FROM queue WHERE NOT json_valid(payload)")
             connection.execute("UPDATE notes SET details = '{}' WHERE NOT json_valid(details)")
             write_state(connection, UNACKNOWLEDGED, kept_as, json.dumps(warning))

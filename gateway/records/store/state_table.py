@@ -12,6 +12,7 @@ T = TypeVar("T")
 
 # A replaced row would move to the table's end and change the index, which writes twice as many pages to the card.
 _PUT = "INSERT INTO memos VALUES (?, ?, ?) ON CONFLICT (kind, name) DO UPDATE SET value = excluded.value"
+_DELETE = "DELETE FROM memos WHERE kind = ? AND name = CAST(? AS TEXT)"
 _MOST_BITS = 63  # SQLite takes no larger whole number.
 
 
@@ -36,8 +37,9 @@ def read_state(connection: sqlite3.Connection, kind: StateKind[T]) -> StateRows[
     rows: StateRows[T] = StateRows()
     if not connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'memos'").fetchone():
         return rows  # Database format 2 has no stored state.
-    query = "SELECT CAST(name AS TEXT), CAST(value AS BLOB) FROM memos WHERE kind = ?"
-    for name, data in connection.execute(query, (kind.name,)):
+    query = "SELECT CAST(name AS BLOB), CAST(value AS BLOB) FROM memos WHERE kind = ?"
+    for stored_name, data in connection.execute(query, (kind.name,)):
+        name = stored_name.decode(errors="surrogateescape")  # The row can be deleted only by its exact name.
         try:
             rows.values[name] = _checked_value(kind, name, data)
         except (ValueError, RecursionError) as error:
@@ -48,12 +50,13 @@ def read_state(connection: sqlite3.Connection, kind: StateKind[T]) -> StateRows[
 def write_state(connection: sqlite3.Connection, kind: StateKind[T], name: str, text: str | None) -> None:
     """Stores a value that is already JSON. None deletes the row."""
     if text is None:
-        connection.execute("DELETE FROM memos WHERE kind = ? AND name = ?", (kind.name, name))
+        connection.execute(_DELETE, (kind.name, name.encode(errors="surrogateescape")))
     else:
         connection.execute(_PUT, (kind.name, name, text))
 
 
 def _checked_value(kind: StateKind[T], name: str, data: bytes) -> T:
+    name.encode()  # This raises `ValueError` for a name that was not stored as UTF-8.
     value: T = decode(kind.model, _parse(data))
     if kind.fits_name and not kind.fits_name(value, name):
         raise ValueError("the value belongs to another name")

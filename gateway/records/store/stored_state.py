@@ -116,4 +116,5 @@ class StateRegistry:
 
     def _set_aside(self, kind: str, row: InvalidRow) -> None:
         log.warning("storage: the stored state %r of the kind %r is set aside: %s", row.name, kind, row.reason)
-        self._invalid_rows[f"{kind}: {row.name}"] = SetAsideRow(text=row.text, reason=row.reason, is_acknowledged=False)
+        name = row.name.encode(errors="backslashreplace").decode()
+        self._invalid_rows[f"{kind}: {name}"] = SetAsideRow(text=row.text, reason=row.reason, is_acknowledged=False)

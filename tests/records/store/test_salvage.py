@@ -97,6 +97,11 @@ def test_a_lost_page_of_readings_is_named_to_the_hour(sound, tmp_path):
     assert query(new, "SELECT kind, name FROM memos ORDER BY rowid") == [("settings", "cella"), ("damage", "kept")]
 
 
+def test_stored_state_that_cannot_be_read_is_carried_over_for_the_gateway_to_set_aside(sound, tmp_path):
+    new, _ = salvaged(tmp_path, sound.read_bytes().replace(b'{"model"', b'z"model"'))
+    assert query(new, "SELECT name FROM memos WHERE kind = 'settings'") == [("cella",)]
+
+
 def test_doctor_names_damage_that_sqlite_does_not_notice_and_later_a_loss(sound, tmp_path):
     assert findings(sound) == findings(tmp_path / "none.db") == []
     (path := tmp_path / "pego.db").write_bytes(sound.read_bytes().replace(b'{"note"', b'z"note"'))
