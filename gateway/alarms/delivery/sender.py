@@ -1,5 +1,6 @@
 """Hands messages to the sending process, which is started when it is needed, and again if it ends."""
 
+import logging
 import re
 from collections.abc import Awaitable
 
@@ -7,8 +8,11 @@ from gateway.alarms.delivery import jobs
 from gateway.alarms.delivery.message import TIMEOUT, Address, DeliveryOutcome, Inspection, Notification
 from gateway.errors import BadInput, Failure
 from gateway.processes.worker import DeadlineExceeded, Worker
+from gateway.system.faultlog import FaultLog
 from gateway.translation.phrases import delivery as phrases
 from gateway.translation.text import Text
+
+log = logging.getLogger(__name__)
 
 
 def label(number: int, url: str, address: int | Address | None = None) -> Text:
@@ -30,6 +34,7 @@ class Sender:
     def __init__(self, timeout: float = TIMEOUT) -> None:
         self._worker = Worker(*jobs.PRELOAD, is_silent=True)
         self._timeout = timeout
+        self._faults = FaultLog(log, "the sending process")
 
     async def inspect(self, url: str) -> Inspection:
         """Reads a URL and sends nothing. `BadInput` says that it cannot work; another `Failure` is worth a retry."""
@@ -37,29 +42,34 @@ class Sender:
             return await self._worker.run(jobs.inspect_url, url)
         except BadInput:
             raise
-        except Failure:
+        except Failure as failure:
+            self._log_failure(failure)
             raise Failure(phrases.SENDER_DOWN()) from None
 
     async def addresses(self, url: str) -> list[Address]:
         return (await self.inspect(url)).addresses
 
     async def send(self, url: str, address: Address, notification: Notification) -> DeliveryOutcome:
-        return await _outcome_of(self._worker.run(jobs.deliver, url, address, notification, self._timeout))
+        return await self._outcome_of(self._worker.run(jobs.deliver, url, address, notification, self._timeout))
 
     async def call(self, url: str) -> DeliveryOutcome:
         """Fetches a web address, as the heartbeat does."""
-        return await _outcome_of(self._worker.run(jobs.call, url, self._timeout))
+        return await self._outcome_of(self._worker.run(jobs.call, url, self._timeout))
 
     async def aclose(self) -> None:
         await self._worker.aclose()
 
+    async def _outcome_of(self, sending: Awaitable[DeliveryOutcome]) -> DeliveryOutcome:
+        try:
+            return await sending
+        except DeadlineExceeded:
+            return DeliveryOutcome(phrases.NO_ANSWER())
+        except BadInput as refusal:
+            return DeliveryOutcome(refusal.as_text())
+        except Failure as failure:
+            self._log_failure(failure)
+            return DeliveryOutcome(phrases.SENDER_DOWN())
 
-async def _outcome_of(sending: Awaitable[DeliveryOutcome]) -> DeliveryOutcome:
-    try:
-        return await sending
-    except DeadlineExceeded:
-        return DeliveryOutcome(phrases.NO_ANSWER())
-    except BadInput as refusal:
-        return DeliveryOutcome(refusal.as_text())
-    except Failure:
-        return DeliveryOutcome(phrases.SENDER_DOWN())
+    def _log_failure(self, failure: Failure) -> None:
+        """Logs each cause once. The process itself logs nothing, because its libraries may print a secret."""
+        self._faults.begin(str(failure), str(failure), level=logging.ERROR)

@@ -54,3 +54,13 @@ def test_a_slow_service_gets_one_message_and_a_hung_one_holds_up_nobody(start):
             assert hung.calls == [f"/{SECRET}"] * 2
 
     run(main())
+
+
+def test_the_cause_of_a_crash_in_the_silent_process_is_logged_once(caplog):
+    async def main():
+        async with contextlib.aclosing(Sender()) as sender:
+            for _ in range(2):
+                assert (await sender.call(None)).failure
+
+    run(main())
+    assert caplog.text.count("the job call has crashed (DecodeError)") == 1
