@@ -18,7 +18,8 @@ class SetupCode:
 
     def create(self) -> str:
         """Returns the code. One that is already there is kept, since someone may have written it down."""
-        if not (code := self.read()):
+        code = self.read() or ""
+        if not _normalized(code):  # A power cut can leave a file full of zero bytes, which nobody could type.
             code = "-".join("".join(secrets.choice(_LETTERS) for _ in range(4)) for _ in range(2))
             self.path.parent.mkdir(parents=True, exist_ok=True)
             write_private(self.path, code + "\n")

@@ -66,6 +66,13 @@ def test_a_code_that_is_sent_twice_and_the_first_screen_lead_on_to_the_set_up(se
     assert visitor.follow(visitor.post("/code", **fields)).leads_to == visitor.get("/").leads_to == "/setup"
 
 
+@pytest.mark.parametrize("content", [b"", bytes(10), b"\xff" * 10])
+def test_a_code_that_a_power_cut_has_wiped_is_made_anew(tmp_path, content):
+    code = SetupCode(tmp_path)
+    code.path.write_bytes(content)
+    assert code.matches(code.create())
+
+
 def test_opening_the_address_of_a_form_leads_to_a_page(serve, users):
     installer = Visitor(serve()).log_in("installer")
     assert [installer.get(path).leads_to for path in ("/users/change", "/password")] == ["/users", "/"]
