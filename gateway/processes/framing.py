@@ -6,6 +6,7 @@ and a newer command line meet during an upgrade, so these four keys and the fail
 
 import json
 import logging
+import traceback
 from typing import Literal, TypedDict
 
 from gateway.errors import BadInput, Failure
@@ -46,11 +47,18 @@ def pack_error(error: Exception, work: str) -> bytes:
     """Turns any exception of a request's handler or of a job into a `failure` message.
 
     A `Failure` was written for the user and is passed on. Anything else is a bug, so it is logged with its traceback.
+    The failure names the bug's place too, since a process whose libraries may print a secret has no log.
     """
     if not isinstance(error, Failure):
         log.error("%s has crashed", work, exc_info=error)
-        error = Failure(f"{work} has crashed ({type(error).__name__}); this is a bug, so see the gateway's log")
+        error = Failure(f"{work} has crashed ({type(error).__name__} in {_place_of(error)}); please report this bug")
     return pack("failure", _FailureMessage(cause=error.text or str(error), is_bad_input=isinstance(error, BadInput)))
+
+
+def _place_of(error: Exception) -> str:
+    """Returns the module and the line that raised an exception. Its message is left out, as it may hold a secret."""
+    frame, line = list(traceback.walk_tb(error.__traceback__))[-1]
+    return f"{frame.f_globals.get('__name__')}, line {line}"
 
 
 def unpack_failure(content: object) -> Failure:

@@ -40,7 +40,7 @@ def test_a_failure_keeps_its_text_and_a_crash_is_logged(with_worker, capfd):
         with pytest.raises(BadInput) as refused:
             await worker.run(jobs.refuse)
         assert refused.value.text == common.NO_READING()
-        with pytest.raises(Failure, match=r"the job crash has crashed \(KeyError\)"):
+        with pytest.raises(Failure, match=r"the job crash has crashed \(KeyError in tests.rig.jobs, line \d+\)"):
             await worker.run(jobs.crash)
 
     with_worker(work)

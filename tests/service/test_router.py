@@ -44,7 +44,7 @@ def test_every_declared_request_has_a_handler():
 
 def test_a_bug_in_a_handler_is_logged_and_not_blamed_on_an_upgrade(wiring, caplog):
     wiring.alarm_actions.acknowledge = lambda *_: {}["missing"]
-    with pytest.raises(Failure, match=r"crashed \(KeyError\); this is a bug") as raised:
+    with pytest.raises(Failure, match=r"crashed \(KeyError in .*\); please report this bug") as raised:
         ask(wiring, messages.Acknowledge())
     assert "upgrade" not in str(raised.value)
     assert [record.exc_info[0] for record in caplog.records] == [KeyError]

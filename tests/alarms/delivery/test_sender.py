@@ -63,4 +63,4 @@ def test_the_cause_of_a_crash_in_the_silent_process_is_logged_once(caplog):
                 assert (await sender.call(None)).failure
 
     run(main())
-    assert caplog.text.count("the job call has crashed (DecodeError)") == 1
+    assert caplog.text.count("the job call has crashed (DecodeError in gateway.serialization.codec, line ") == 1
