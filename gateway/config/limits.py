@@ -19,7 +19,7 @@ from gateway.yamlfile.document import Where
 from gateway.yamlfile.schema import AnyCase, Duration, OneLine, SchemaError, YamlSection, lasting
 
 ALARM_KEYS = ("warm_too_long", "cold_too_long", "door_open_too_long")
-DEFAULT_DELAY = 45 * 60.0
+DEFAULT_DELAY = 45 * 60  # MQTT publishes this as a whole number.
 _DAY = 86400
 _OFF = ("false", "no", "off")
 

@@ -43,3 +43,12 @@ def test_a_day_ends_with_its_last_figures_and_begins_at_zero_though_the_controll
         *_, last, first = sent(site, "_plant")
         assert (last["since"], last["door_openings"]) == ("2027-01-14T23:00:00.000Z", 1)
         assert (first["since"], first["door_openings"]) == ("2027-01-15T23:00:00.000Z", 0)
+
+
+def test_the_default_delay_is_published_as_a_whole_number_also_from_stored_state(tmp_path):
+    with VirtualSite(tmp_path, poll=SLOW) as site:
+        site.start().run(60).stop()
+        site[1].powered = False
+        site.start().run(60)
+        limits = [each["limits"]["ambient_temperature"] for each in sent(site, "_guard") if each["limits"]]
+        assert {repr(each["delay"]) for each in limits} == {"2700"}
