@@ -196,6 +196,7 @@ class Gateway:
         supervised = self._supervise("records", phrases.RECORDER, recorder.run)
         self.wiring.observers.append(supervised.shield_observer(recorder))
         self.problems.listeners.append(supervised.shield(recorder.on_problem))
+        self.problems.loss_listeners.append(supervised.shield(recorder.on_lost_problems))
         self.wiring.known_settings.on_change = supervised.shield(recorder.on_change)
         self.wiring.guard.limits_listeners.append(supervised.shield(recorder.on_limits))
         self.clock.on_step.append(supervised.shield(recorder.on_step))

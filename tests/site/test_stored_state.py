@@ -6,6 +6,8 @@ import sqlite3
 
 import pytest
 
+from gateway.records.report.alarms import alarms_in
+from gateway.records.store.records import Records
 from tests.rig.state import declared_kinds
 
 
@@ -137,3 +139,27 @@ def test_a_name_that_is_not_text_is_set_aside_once_and_the_rest_is_loaded(new_si
     assert active(site.start().run(5)) == {"state_set_aside"}
     site.publish("bridge/acknowledge/set", '{"key": "state_set_aside"}').run(5).stop()
     assert active(site.start().run(5)) == set()
+
+
+@pytest.mark.parametrize("still_holds", [False, True])
+def test_an_alarm_that_was_set_aside_ends_in_the_records_and_does_not_swallow_the_next(new_site, still_holds):
+    site = new_site(history=True).start().run(5)
+    for key in ("door_open_alarm", "high_temperature_alarm", "low_temperature_alarm"):
+        site[1].set(key, True)
+        site.run(10)
+    site[1].set("low_temperature_alarm", False)
+    site.run(30).stop()
+    run_sql(site, "UPDATE memos SET value = '{' WHERE name LIKE '%temperature_alarm'")
+
+    site[1].set("high_temperature_alarm", still_holds)
+    site.start().run(60)[1].set("high_temperature_alarm", True)
+    site.run(30)[1].set("high_temperature_alarm", False)
+    site.run(30).stop()
+    with contextlib.closing(Records(site.folder / "state" / "pego.db")) as records:
+        recorded = [(alarm.first.key, alarm.reason) for alarm in alarms_in(records.notes("room_01"))]
+    assert recorded == [
+        ("door_open_alarm", ""),
+        ("high_temperature_alarm", "removed"),
+        ("low_temperature_alarm", "cleared"),
+        ("high_temperature_alarm", "cleared"),
+    ]

@@ -5,7 +5,7 @@ is unknown, it calls neither, and the problem stays as it was. Only `clear` is g
 while is muted, and one that is no longer watched is dropped.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from gateway.alarms.problems.problem import (
     REPEATS_WITHIN,
@@ -36,6 +36,8 @@ class Problems:
 
     def __init__(self, open_state: OpenState, clock: Clock, new_event_id: Callable[[], int]) -> None:
         self.listeners: list[Callable[[ProblemChange], None]] = []
+        # These listeners get all the problems that remain when a stored one was set aside.
+        self.loss_listeners: list[Callable[[Iterable[Problem]], None]] = []
         self.version = 0  # The version rises with every change.
         self.rooms: Mapping[str, str] = {}  # This maps each device's topic level to its name.
         self.pauses: dict[str, Pause] = {}
@@ -78,6 +80,9 @@ class Problems:
             self._put(problem if problem.device else problem._replace(is_muted=True))
         loaded_pauses = {device: load_pause(pause) for device, pause in self._stored_pauses.items()}
         self.pauses = loaded_pauses | self.pauses
+        if self.has_lost_problems:
+            for listener in self.loss_listeners:
+                listener(self)
 
     def follow(self, rooms: Mapping[str, str]) -> None:
         """Takes the configured rooms, and drops the problems and the pauses of every other device."""

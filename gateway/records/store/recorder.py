@@ -5,9 +5,10 @@ Only a controller that is online is recorded. All other time is a gap.
 
 import asyncio
 import contextlib
+from collections.abc import Iterable
 
 from gateway.alarms.problems.known_settings import KeypadChange
-from gateway.alarms.problems.problem import ProblemChange
+from gateway.alarms.problems.problem import Problem, ProblemChange
 from gateway.config.schema import HistoryConfig
 from gateway.device.device import Device, Observer
 from gateway.device.readings import Changes
@@ -15,7 +16,7 @@ from gateway.device.results import Write
 from gateway.profiles.naming import title_text, value_text
 from gateway.records.store.backlog import Backlog, TimeCorrection
 from gateway.records.store.notes import Note, source_text, write_phrase
-from gateway.records.store.rows import LimitsRow
+from gateway.records.store.rows import KnownProblems, LimitsRow
 from gateway.records.store.store import Store
 from gateway.records.store.track import Track, end_of_interval
 from gateway.system.clock import Clock
@@ -103,6 +104,12 @@ class Recorder(Observer):
     def on_problem(self, change: ProblemChange) -> None:
         if note := _problem_note(change):
             self._add_note(note)
+
+    def on_lost_problems(self, known: Iterable[Problem]) -> None:
+        """Ends the recorded alarms that were set aside. Each would otherwise swallow its next occurrence."""
+        names = frozenset((problem.device, problem.condition.name) for problem in known)
+        self.backlog.add(KnownProblems(self._clock.now(), names))
+        self.backlog.save_soon()
 
     def on_step(self, step: float) -> None:
         """Notes a step of the clock, and corrects the times of this run's rows unless the run is long."""

@@ -83,6 +83,13 @@ class Phase(NamedTuple):
         return self.start + self.seconds
 
 
+class KnownProblems(NamedTuple):
+    """The device and the name of each problem that the gateway knew at a time when it had lost others."""
+
+    time: float
+    names: frozenset[tuple[str | None, str]]
+
+
 class PlantDay(NamedTuple):
     """The figures of one plant on one day. None is a figure that the model cannot give."""
 
@@ -136,6 +143,16 @@ def add_phases(connection: sqlite3.Connection, phases: Iterable[Phase], run: int
 def add_notes(connection: sqlite3.Connection, notes: Iterable[Note], run: int = 0) -> None:
     query = f"INSERT INTO notes ({COLUMNS}, run) VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
     connection.executemany(query, ((*note.as_row(), run) for note in notes))
+
+
+def end_lost_alarms(connection: sqlite3.Connection, known_problems: Iterable[KnownProblems], run: int = 0) -> None:
+    """Notes each alarm as no longer watched that has no end in the records, and that the gateway does not know."""
+    last_edges = "SELECT max(id) FROM notes WHERE kind IN ('raised', 'cleared') GROUP BY device, key"
+    query = f"SELECT {COLUMNS} FROM notes WHERE kind = 'raised' AND id IN ({last_edges})"
+    for time, known in known_problems:
+        unended = [Note.from_row(row) for row in connection.execute(query)]
+        lost = [note for note in unended if (note.device, note.key) not in known]
+        add_notes(connection, [note._replace(time=time, kind="cleared", reason="removed") for note in lost], run)
 
 
 def note_damage(

@@ -106,9 +106,9 @@ RECORDS_REPAIRED = Phrase(
 )
 STATE_SET_ASIDE = Phrase(
     "state_set_aside",
-    "Something that the gateway had stored could not be read, and was set aside. "
-    "An acknowledgement or a pause may be lost, an alarm's delay may begin again, or a message may come twice",
-    fix="Check the alarms and the pauses, and acknowledge this warning. If it comes back, replace the memory card",
+    "Stored data could not be read and was set aside, so the alarms need a check",
+    fix="An alarm, an acknowledgement or a pause may be lost, so check each room. Then acknowledge this warning. "
+    "If it comes back, replace the memory card",
 )
 RECORDS_NOT_REPAIRED = Phrase(
     "records_not_repaired",
