@@ -13,6 +13,7 @@ import pytest
 import yaml
 
 from gateway.alarms.delivery.message import identity_of
+from gateway.alarms.problems.stored import PROBLEMS, load_problem, store_problem
 from gateway.alarms.problems.wording import headline
 from gateway.config.loading import load_site
 from gateway.profiles.backups import load_backup
@@ -80,6 +81,13 @@ def test_every_row_of_stored_state_fits_the_model_of_its_kind(tmp_path, file):
             rows = read_state(connection, declared_kinds()[name])
             assert rows.invalid == []
             assert len(rows.values) == count
+
+
+def test_a_released_problem_is_stored_again_as_it_was_so_an_upgrade_need_not_rewrite_it():
+    with contextlib.closing(sqlite3.connect(f"file:{FILES / 'database-4.db'}?immutable=1", uri=True)) as connection:
+        rows = list(read_state(connection, PROBLEMS).values.values())
+    assert rows
+    assert [store_problem(load_problem(row)) for row in rows] == rows
 
 
 def test_the_kept_databases_hold_every_released_kind_of_state():

@@ -1,6 +1,7 @@
 """The stored form of problems and pauses. It is declared apart from `Problem`, whose fields are then free to change."""
 
-from typing import NamedTuple, NotRequired, TypedDict, cast
+from collections.abc import Mapping
+from typing import NamedTuple, NotRequired, TypedDict, TypeVar, cast
 
 from gateway.alarms.problems.problem import (
     ALARMS_UNREAD,
@@ -17,6 +18,8 @@ from gateway.serialization.state import Seconds, StateKind, StoredText, Timestam
 from gateway.translation.phrases import common
 from gateway.translation.phrases import problems as phrases
 from gateway.translation.text import Text
+
+T = TypeVar("T", bound=Mapping[str, object])
 
 
 class StoredCondition(TypedDict):
@@ -60,6 +63,35 @@ class StoredProblem(TypedDict):
     longest_absence: NotRequired[Seconds]
 
 
+# A row leaves out the fields that have these values, so the values are part of the format.
+_CONDITION_DEFAULTS: Mapping[str, object] = {
+    "level": "alarm",
+    "code": None,
+    "cause": None,
+    "measurement": None,
+    "matter": None,
+    "is_emergency": False,
+    "quiet_for": 0,
+    "point": None,
+    "part": None,
+    "register": None,
+    "bit": None,
+}
+_PROBLEM_DEFAULTS: Mapping[str, object] = {
+    "event_id": 0,
+    "is_muted": False,
+    "acknowledged": None,
+    "ended": None,
+    "reason": None,
+    "ended_in_pause": False,
+    "occurrences": 1,
+    "acknowledgements": 0,
+    "pauses_ended": 0,
+    "returns": 0,
+    "longest_absence": 0,
+}
+
+
 class StoredPause(NamedTuple):
     by: str
     time: Timestamp
@@ -80,7 +112,7 @@ class Format3Fault(TypedDict):
 
 
 class Format3Problem(TypedDict):
-    """A problem as database format 3 stored it. The row keeps this shape until its problem next changes."""
+    """A problem as database format 3 stored it. The list rewrites the row when it loads it."""
 
     device: str | None
     name: str
@@ -104,7 +136,7 @@ def store_problem(problem: Problem) -> StoredProblem:
     acknowledged = None
     if given := problem.acknowledged:
         acknowledged = StoredAcknowledgement(by=given.by, time=given.time, note=given.note)
-    return StoredProblem(
+    stored = StoredProblem(
         device=problem.device,
         room=problem.room,
         condition=_store_condition(problem.condition),
@@ -122,13 +154,15 @@ def store_problem(problem: Problem) -> StoredProblem:
         returns=problem.returns,
         longest_absence=problem.longest_absence,
     )
+    return _without_defaults(stored, _PROBLEM_DEFAULTS)
 
 
 def load_problem(stored: StoredProblem | Format3Problem) -> Problem:
     if "fault" in stored:
         return _load_format_3(cast(Format3Problem, stored))
+    stored = _with_defaults(stored, _PROBLEM_DEFAULTS)
     acknowledged = None
-    if given := stored.get("acknowledged"):
+    if given := stored["acknowledged"]:
         acknowledged = Acknowledgement(by=given.by, time=given.time, note=given.note)
     return Problem(
         device=stored["device"],
@@ -136,17 +170,17 @@ def load_problem(stored: StoredProblem | Format3Problem) -> Problem:
         condition=_load_condition(stored["condition"]),
         since=stored["since"],
         unanswered_since=stored["unanswered_since"],
-        event_id=stored.get("event_id", 0),
-        is_muted=stored.get("is_muted", False),
+        event_id=stored["event_id"],
+        is_muted=stored["is_muted"],
         acknowledged=acknowledged,
-        ended=stored.get("ended"),
-        reason=stored.get("reason"),
-        ended_in_pause=stored.get("ended_in_pause", False),
-        occurrences=stored.get("occurrences", 1),
-        acknowledgements=stored.get("acknowledgements", 0),
-        pauses_ended=stored.get("pauses_ended", 0),
-        returns=stored.get("returns", 0),
-        longest_absence=stored.get("longest_absence", 0),
+        ended=stored["ended"],
+        reason=stored["reason"],
+        ended_in_pause=stored["ended_in_pause"],
+        occurrences=stored["occurrences"],
+        acknowledgements=stored["acknowledgements"],
+        pauses_ended=stored["pauses_ended"],
+        returns=stored["returns"],
+        longest_absence=stored["longest_absence"],
     )
 
 
@@ -159,7 +193,7 @@ def load_pause(stored: StoredPause) -> Pause:
 
 
 def _store_condition(condition: Condition) -> StoredCondition:
-    return StoredCondition(
+    stored = StoredCondition(
         key=condition.key,
         text=condition.text,
         level=condition.level,
@@ -174,24 +208,34 @@ def _store_condition(condition: Condition) -> StoredCondition:
         register=condition.register,
         bit=condition.bit,
     )
+    return _without_defaults(stored, _CONDITION_DEFAULTS)
 
 
 def _load_condition(stored: StoredCondition) -> Condition:
+    stored = _with_defaults(stored, _CONDITION_DEFAULTS)
     return Condition(
         key=stored["key"],
         text=stored["text"],
-        level=stored.get("level", "alarm"),
-        code=stored.get("code"),
-        cause=stored.get("cause"),
-        measurement=stored.get("measurement"),
-        matter=stored.get("matter"),
-        is_emergency=stored.get("is_emergency", False),
-        quiet_for=stored.get("quiet_for", 0),
-        point=stored.get("point"),
-        part=stored.get("part"),
-        register=stored.get("register"),
-        bit=stored.get("bit"),
+        level=stored["level"],
+        code=stored["code"],
+        cause=stored["cause"],
+        measurement=stored["measurement"],
+        matter=stored["matter"],
+        is_emergency=stored["is_emergency"],
+        quiet_for=stored["quiet_for"],
+        point=stored["point"],
+        part=stored["part"],
+        register=stored["register"],
+        bit=stored["bit"],
     )
+
+
+def _without_defaults(stored: T, defaults: Mapping[str, object]) -> T:
+    return cast(T, {name: value for name, value in stored.items() if name not in defaults or value != defaults[name]})
+
+
+def _with_defaults(stored: T, defaults: Mapping[str, object]) -> T:
+    return cast(T, {**defaults, **stored})
 
 
 def _load_format_3(stored: Format3Problem) -> Problem:
