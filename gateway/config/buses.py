@@ -11,7 +11,8 @@ from gateway.config.fields import AnyAccess, AnyParity, Name
 from gateway.config.limits import LimitEntries, LimitsConfig
 from gateway.modbus_tables import MAX_ADDRESS, OWN_PORT_ADDRESSES
 from gateway.notation import slug
-from gateway.profiles.point import Access, Rate
+from gateway.profiles.point import Rate
+from gateway.profiles.values import Access
 from gateway.yamlfile.schema import AnyCase, Duration, OneLine, OneOrMore, SchemaError, YamlSection, lasting, within
 
 DEFAULT_PERIODS: dict[Rate, float] = {"alarms": 2, "measurements": 10, "settings": 60}

@@ -9,9 +9,8 @@ from gateway.device.results import CommandRefused, CommandResult, Write
 from gateway.device.writer import Writer
 from gateway.notation import quote, suggest
 from gateway.profiles.limits import out_of_range, write_order
-from gateway.profiles.point import Access
 from gateway.profiles.profile import Profile
-from gateway.profiles.values import BadValue, Value
+from gateway.profiles.values import Access, BadValue, Value
 
 MAX_WAITING = 64  # Each device may have so many commands waiting.
 

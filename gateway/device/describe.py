@@ -4,7 +4,8 @@ from gateway.device.device import Device
 from gateway.device.info import DeviceInfo, IdentityInfo, PointInfo
 from gateway.device.readings import Readings
 from gateway.profiles.numbers import Number
-from gateway.profiles.point import Access, Point
+from gateway.profiles.point import Point
+from gateway.profiles.values import Access
 
 
 def identity(device: Device) -> IdentityInfo:

@@ -7,11 +7,10 @@ from typing import Annotated, ClassVar, Literal, Self, get_args
 from pydantic import BeforeValidator, Field, model_validator
 
 from gateway.modbus_tables import ModbusTable, locate
-from gateway.profiles.values import BadValue, PointDetails, Value, spell
+from gateway.profiles.values import Access, BadValue, PointDetails, Value, spell
 from gateway.yamlfile.schema import AnyCase, OneLine, OneOrMore, SchemaError, YamlSection, within
 
 Words = Mapping[int, int]  # This maps each register's location to its 16-bit content.
-Access = Literal["read_only", "operate", "configure", "service"]
 Rate = Literal["alarms", "measurements", "settings"]
 Group = Literal["measurements", "setpoints", "switches", "status", "alarms", "parameters"]
 

@@ -7,6 +7,7 @@ from typing import Literal, TypedDict
 from gateway.notation import quote
 
 Value = bool | int | float | str | None
+Access = Literal["read_only", "operate", "configure", "service"]
 
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")

@@ -14,8 +14,8 @@ from gateway.bus.timing import Parity
 from gateway.bus.trace import Chunk
 from gateway.device.info import DeviceInfo
 from gateway.device.results import CommandResult
-from gateway.profiles.values import Value
-from gateway.requests.page_feed import AccessLevel, FeedMessage
+from gateway.profiles.values import Access, Value
+from gateway.requests.page_feed import FeedMessage
 from gateway.translation.text import Text
 
 R = TypeVar("R")
@@ -37,7 +37,7 @@ class Request(Generic[R]):
 @dataclass(frozen=True)
 class ControllerState:
     info: DeviceInfo
-    access: AccessLevel
+    access: Access
     values: dict[str, Value]
     is_sister_model: bool
     problems: list[Problem]

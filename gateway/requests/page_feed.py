@@ -10,18 +10,15 @@ cheaper to send, since a round may describe 124 controllers.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from gateway.alarms.problems.problem import Problem
 from gateway.bus.timing import Parity
 from gateway.device.info import PointInfo
-from gateway.profiles.values import Value
+from gateway.profiles.values import Access, Value
 from gateway.records.report.source import ReportSource
 from gateway.translation.text import Text
 from gateway.translation.translator import Vocabulary
-
-# This repeats `profiles.point.Access`, whose module loads pydantic. mypy checks that the two agree.
-AccessLevel = Literal["read_only", "operate", "configure", "service"]
 
 
 @dataclass(frozen=True)
@@ -45,7 +42,7 @@ class PointDescription(PointInfo):
     """A point's entry in `info`, and what else the page needs to show it."""
 
     title: Text
-    access: AccessLevel  # A device needs this level for the point to be writable.
+    access: Access  # A device needs this level for the point to be writable.
     rare: bool
     states: tuple[str, str] | None  # These are the profile's own names for off and on.
     decimals: int  # This is 0 unless the point is a number.
@@ -61,7 +58,7 @@ class ControllerDescription(NamedTuple):
     revision: str | None
     line: str
     address: int
-    access: AccessLevel
+    access: Access
     names: Mapping[str, str]  # The config gives these names to some of its points, by key.
     points: dict[str, PointDescription]
     headline: Sequence[str] = ()  # These are the keys of its main readings.
