@@ -60,7 +60,7 @@ def check_controller(device: Device, problems: Problems, sweep: RegisterSweep | 
     if device.profile:
         yield from (finding(*found) for found in ignored_alarms(device.profile, device.config))
     if pause := problems.pauses.get(device.slug):
-        yield finding("warning", phrases.PAUSED(until=pause.time + pause.seconds))._replace(alarms_in_doubt=True)
+        yield finding("warning", phrases.PAUSED(until=pause.until))._replace(alarms_in_doubt=True)
     if sweep:
         text = phrases.REGISTERS_ANSWER(registers=format_ranges(sweep.words) or phrases.NO_REGISTERS())
         yield finding("warning", text if sweep.finished else phrases.NOT_ALL_TRIED(found=text))

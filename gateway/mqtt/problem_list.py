@@ -95,7 +95,7 @@ class ProblemList:
 
     def _pauses(self) -> list[dict[str, str | None]]:
         return [
-            {"device": device, "until": utc_iso(pause.time + pause.seconds), "by": pause.by, "note": pause.note}
+            {"device": device, "until": utc_iso(pause.until), "by": pause.by, "note": pause.note}
             for device, pause in self._problems.pauses.items()
         ]
 

@@ -150,7 +150,7 @@ class PageFeed(Observer):
             read_at=_read_at(device, self._wiring.clock.now()),
             limits=limits,
             door_open_since=door["open_since"] if door else None,
-            pause=PauseInForce(pause.by, pause.note, until=pause.time + pause.seconds) if pause else None,
+            pause=PauseInForce(pause.by, pause.note, until=pause.until) if pause else None,
         )
 
 

@@ -176,7 +176,7 @@ class RequestRouter:
             "note": request.note,
         }
         pause = self._wiring.alarm_actions.pause(fields, caller.source)
-        yield pause.time + pause.seconds if pause.seconds else None
+        yield pause.until if pause.seconds else None
 
     async def _read_token(self, request: messages.ReadToken, caller: Caller) -> Replies[messages.TokenAlarms]:
         if not self.buttons:

@@ -66,6 +66,10 @@ class Pause(NamedTuple):
     note: str | None
     seconds: float
 
+    @property
+    def until(self) -> float:
+        return self.time + self.seconds
+
 
 class Problem(NamedTuple):
     """One occurrence of a condition. Its times are Unix times."""
