@@ -75,12 +75,12 @@ class RoomTopics:
             self._follow_devices()
         now = self._clock.monotonic()
         is_due = now - self._read_at >= _READ_EVERY
-        if not (is_due or self._with_new_limits or self._version != self._problems.version):
+        has_list_changed = self._version != self._problems.version
+        if not (is_due or self._with_new_limits or has_list_changed):
             return
         # At the start the rooms get their limits one after another, so reading all of them each time would be slow.
         due_devices = [device for slug, device in self._devices.items() if is_due or slug in self._with_new_limits]
         self._with_new_limits.clear()
-        has_list_changed = self._version != self._problems.version
         self._version = self._problems.version
         self._send_guards(self._followed if has_list_changed else due_devices)
         self._send_figures(due_devices, is_periodic=is_due and now - self._plant_sent_at >= _PLANT_SENT_EVERY)
@@ -115,7 +115,7 @@ class RoomTopics:
         rounded_length = math.ceil(hours * 4) / 4
         whole_hours_left = max(1, math.ceil(left))
         hours_left = min(rounded_length, whole_hours_left)
-        until = utc_iso(pause.time + pause.seconds)
+        until = utc_iso(pause.until)
         return {"until": until, "hours_left": hours_left, "by": pause.by, "note": pause.note}
 
     def _send_figures(self, devices: Iterable[Device], *, is_periodic: bool) -> None:
