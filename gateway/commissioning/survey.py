@@ -69,10 +69,13 @@ class Survey:
         self._earlier_strays = master.counters.strays.copy()
         self._examined: set[int] = set()
         self._tried: list[int] = []
-        self.is_done = False
         self._sequence = ExchangeSequence(self._run(), master.schedule, RequestKind.RETRY, clock)
         self._sequence.accepts = Accepts.ANY
         master.on_work()
+
+    @property
+    def is_done(self) -> bool:
+        return self._sequence.finished
 
     def stop(self) -> None:
         self._sequence.stop()
@@ -115,7 +118,6 @@ class Survey:
         else:
             for address in garbled:
                 yield from self._diagnose_garbled(address)
-        self.is_done = True
 
     def _examine_late_repliers(self) -> Steps[None]:
         while late := self._late_repliers():

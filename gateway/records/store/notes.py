@@ -42,7 +42,11 @@ class Note(NamedTuple):
     note: str = ""  # This is what a person wrote.
     seconds: float = 0  # This is the length of a pause. A length of 0 ends one.
     lost: Sequence[float] = ()  # After damage, records may be missing between these two times.
-    was_rejected: bool = False  # The controller rejected the write.
+
+    @property
+    def was_rejected(self) -> bool:
+        """True for a write that the controller rejected. The stored phrase is a row's only record of that."""
+        return self.kind == "write" and self.text.get("id") == phrases.REJECTED.id
 
     def as_row(self) -> NoteRow:
         fields = {name: getattr(self, name) for name in _DETAILS}
@@ -58,11 +62,7 @@ class Note(NamedTuple):
         known = {name: value for name, value in json.loads(details).items() if name in _DETAILS}
         if sentence:
             known["text"] = _old_text(kind, sentence)
-        note = cls(time, device, kind, key, code, **known)
-        # The stored phrase is a row's only record of a rejection.
-        if kind == "write" and note.text.get("id") == phrases.REJECTED.id:
-            return note._replace(was_rejected=True)
-        return note
+        return cls(time, device, kind, key, code, **known)
 
 
 def write_phrase(error: str | None) -> Phrase:

@@ -190,7 +190,7 @@ def write_note(device: Device, write: Write, time: float) -> Note:
     old = phrases.UNKNOWN() if write.old is None else value_text(point, write.old)
     what = title_text(device.profile, device.config.names, point.key)
     text = phrase(what=what, old=old, new=value_text(point, write.new), by=source_text(write.source))
-    return Note(time, device.slug, "write", point.key, point.code or "", text, was_rejected=write.error == "rejected")
+    return Note(time, device.slug, "write", point.key, point.code or "", text)
 
 
 def change_note(device: Device, change: KeypadChange, time: float) -> Note:
