@@ -10,7 +10,6 @@ from gateway.alarms.guard.rule import COLD, DOOR, WARM, Limits
 from gateway.alarms.guard.stored import GUARDED_ROOMS, restore_room, store_room, unix_time
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import Condition, Problem, ProblemChange, temperature_matter
-from gateway.config.limits import resolve_limits
 from gateway.device.device import Device, Observer
 from gateway.device.readings import Changes
 from gateway.serialization.state import OpenState
@@ -261,11 +260,10 @@ def _condition(room: GuardedRoom, alarm: GuardAlarm) -> Condition:
     text = alarm_text(room.profile, room.config, alarm.point, alarm.key)
     if alarm.key == DOOR and room.thermostat:
         return Condition(DOOR, text, measurement=room.thermostat.temperature, matter=room.thermostat.door_alarm)
-    named = resolve_limits(room.config.limits, room.profile).named
     return Condition(
         alarm.key,
         text,
         measurement=alarm.point,
         matter=temperature_matter(alarm.point, "above" if alarm.key == WARM else "below"),
-        point=alarm.point if alarm.point in named else None,
+        point=alarm.point if alarm.point in room.named_measurements else None,
     )

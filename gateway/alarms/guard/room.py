@@ -18,7 +18,7 @@ from gateway.alarms.guard.assignment import (
 from gateway.alarms.guard.rule import COLD, DOOR, WARM, DelayTimer, Limits
 from gateway.alarms.guard.setpoint import FollowedSetpoint, limits_at
 from gateway.config.buses import DeviceConfig
-from gateway.config.limits import limit_mistakes
+from gateway.config.limits import limit_mistakes, resolve_limits
 from gateway.profiles.limits import Values
 from gateway.profiles.profile import Profile
 from gateway.profiles.values import Value
@@ -96,6 +96,7 @@ class GuardedRoom:
             log.warning("%s: limits: %s", config.name, mistake)
         self.configured = limits_from_config(self.profile, config)
         self.door_delay = door_delay(self.profile, config)
+        self.named_measurements = resolve_limits(config.limits, self.profile).named
         self.setting_keys = tuple(self._setting_keys())
         measurements = (*self.configured, *(point.key for point in self.profile.guarded))
         self.trends = {key: self.trends.get(key) or Trend() for key in measurements}

@@ -1,7 +1,6 @@
 """Finds what a message can say of the rooms: their temperatures, and why they may be out of reach."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 from gateway.alarms.guard.circumstances import Circumstances
 from gateway.alarms.guard.rule import COLD, WARM
@@ -95,14 +94,8 @@ class RoomFacts:
         found = [self._circumstances(problem).back_inside if problem.is_active else None for problem in problems]
         return found[0] if all(found) else None
 
-    def other_circumstances(self, problems: Sequence[Problem]) -> list[Text]:
-        """Returns the first problem's circumstances, without those of `accepted_setpoint` and `back_inside`."""
-        circumstances = self._circumstances(problems[0])
-        if self.accepted_setpoint(problems[0]):
-            circumstances = replace(circumstances, accepted_setpoint=None)
-        if self.back_inside(problems):
-            circumstances = replace(circumstances, back_inside=None)
-        return circumstances.texts
+    def circumstances(self, problem: Problem) -> list[Text]:
+        return self._circumstances(problem).texts
 
     def state(self, slug: str | None) -> Text:
         """Returns a text like "Freezer -18.2 °C", for a list of rooms."""

@@ -191,7 +191,8 @@ class Composer:
                 update.repeats,
             )
         if _is_bad_news(update):
-            yield from (f"{translator.say(text)}." for text in self._rooms.other_circumstances(update.problems))
+            others = (text for text in self._rooms.circumstances(lead) if text not in (accepted, inside))
+            yield from (f"{translator.say(text)}." for text in others)
 
     def _advice(self, update: Update) -> str:
         translator = self._translator
