@@ -78,6 +78,10 @@ class Draft:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.discard()
+
+    def discard(self) -> None:
+        """Deletes the draft, unless it was committed."""
         with contextlib.suppress(OSError):
             self.file.close()
         with contextlib.suppress(OSError):

@@ -67,12 +67,11 @@ class Replacement:
 
     def _draft(self, path: Path, content: bytes) -> Path:
         """Writes the content beside its final path, and returns the name that it has meanwhile."""
-        staged = path.with_name(f".pego-draft-{os.urandom(6).hex()}")
-        self._undo.append(staged.unlink)
-        with Draft(staged) as draft:
-            draft.file.write(content)
-            draft.commit()
-        return staged
+        draft = Draft(path)
+        self._undo.append(draft.discard)
+        draft.file.write(content)
+        draft.finish()
+        return draft.path
 
     def _set_aside(self, path: Path) -> None:
         """Renames a present file to a name that no other file has."""
