@@ -86,10 +86,10 @@ class LimitsConfig(YamlSection):
         return self
 
     def __eq__(self, other: object) -> bool:
-        """Compares through `sides`, so that a reload notices a change between a limit of 0 and `false`."""
+        """Compares `sides` too, so that a reload notices a change between a limit of 0 and `false`."""
         if not isinstance(other, LimitsConfig):
             return NotImplemented
-        return (self.point, self.door, self.sides) == (other.point, other.door, other.sides)
+        return super().__eq__(other) and self.sides == other.sides
 
     def __hash__(self) -> int:
         return hash((self.point, self.door, self.sides))
