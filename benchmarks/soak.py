@@ -38,9 +38,8 @@ TARGET_RESTARTS = (0.05, 0.245, 0.4, 0.7)
 AWAY = 15
 CALM = 200  # a register that seemed to be missing is tried again within this time
 BOUND = 12  # an alarm word is too old after 10 s, and its last good read can be one period before the edge
-# the latter from the alarm's end, since the target may be away
 MUST_NOTIFY_AFTER = 15
-NOTIFIED_WITHIN = 60
+NOTIFIED_WITHIN = 60  # This counts from the alarm's end, since the target may be away.
 OUTAGES = ("offline", "alarms_unread")
 # Growth that is still flat: the allocator's slack, and a port or the broker that was away at the first sample.
 SLACK = {"megabytes": 1, "file handles": 4}

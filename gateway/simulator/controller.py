@@ -190,8 +190,8 @@ class SimulatedController:
 
     def _write(self, words: dict[int, int]) -> None:
         for register, word in words.items():
-            translators = self.profile.dependent_points[register] if register in self.words else []
-            points = [point for point in translators if register in point.registers and point.access != "read_only"]
+            dependents = self.profile.dependent_points[register] if register in self.words else []
+            points = [point for point in dependents if register in point.registers and point.access != "read_only"]
             if not points or (isinstance(points[0], Number) and not words.keys() >= set(points[0].registers)):
                 raise _Refused(frames.ILLEGAL_ADDRESS)
             if isinstance(points[0], Bit):

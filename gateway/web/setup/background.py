@@ -60,16 +60,12 @@ class TaskSlot(Generic[R]):
         if opens_a_port:
             _STOP_PORT_USERS.append(self.stop)
 
-    async def start(
-        self, request: web.Request, results: AsyncGenerator[R, None], subject: str = ""
-    ) -> BackgroundTask[R]:
+    async def start(self, request: web.Request, results: AsyncGenerator[R, None], subject: str = "") -> None:
         """Follows the `results` of `stream_job` in a new task, and stops the earlier one."""
         earlier = self._tasks.get(page(request))
-        task = BackgroundTask(results, subject, self._only_while_watched)
-        self._tasks[page(request)] = task
+        self._tasks[page(request)] = BackgroundTask(results, subject, self._only_while_watched)
         if earlier:
             await earlier.stop()
-        return task
 
     def find(self, request: web.Request) -> BackgroundTask[R] | None:
         """Returns the latest task, and notes that somebody watches it."""

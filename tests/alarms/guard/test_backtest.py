@@ -16,7 +16,7 @@ ROME = ZoneInfo("Europe/Rome")
 ISO = "{t:%Y-%m-%d %H:%M:%S},{v}"
 
 
-def statistics(start=datetime(2026, 3, 4, 20, tzinfo=ROME), minutes=10):
+def temperatures(start=datetime(2026, 3, 4, 20, tzinfo=ROME), minutes=10):
     """Ten hours of a freezer, which is warm from the fifth hour to the seventh."""
     for minute in range(0, 601, minutes):
         yield (
@@ -27,7 +27,7 @@ def statistics(start=datetime(2026, 3, 4, 20, tzinfo=ROME), minutes=10):
 
 def rows(form, readings=None):
     return [
-        form.format(t=t, v=v, c=str(v).replace(".", ","), s=int(t.timestamp())) for t, v in readings or statistics()
+        form.format(t=t, v=v, c=str(v).replace(".", ","), s=int(t.timestamp())) for t, v in readings or temperatures()
     ]
 
 
@@ -86,7 +86,7 @@ def test_the_newest_row_may_come_first_and_exports_may_overlap(run):
     ("day", "raised"), [((3, 28), "2026-03-29T03:45:00+02:00"), ((10, 24), "2026-10-25T02:45:00+02:00")]
 )
 def test_a_change_of_summer_time(run, day, raised, minutes):
-    found = run(["Time,Freezer", *rows(ISO, statistics(datetime(2026, *day, 21, tzinfo=ROME), minutes))])
+    found = run(["Time,Freezer", *rows(ISO, temperatures(datetime(2026, *day, 21, tzinfo=ROME), minutes))])
     (alarm,) = found["alarms"]
     assert found["hours"] == 10
     assert alarm["start"] == raised
@@ -99,7 +99,7 @@ def test_a_logger_that_stays_on_winter_time(run):
 
 
 def test_gaps_and_codes_of_a_broken_probe_are_no_readings(run):
-    readings = list(statistics())
+    readings = list(temperatures())
     holed = [(t, {3: "---", 4: 999.9, 5: -127, 6: ""}.get(n, v)) for n, (t, v) in enumerate(readings)]
     found = run(["Time,Freezer", *rows(ISO, holed[:10] + holed[22:])])
     assert found == EXPECTED | {"hours": 7.33}
@@ -115,7 +115,7 @@ def test_other_limits_and_another_period(run):
 
 
 def test_a_column_in_fahrenheit_has_its_limits_in_fahrenheit(run):
-    readings = [(t, round(v * 1.8 + 32, 1)) for t, v in statistics()]
+    readings = [(t, round(v * 1.8 + 32, 1)) for t, v in temperatures()]
     assert run(["Time,Freezer (°F)", *rows(ISO, readings)], "--setpoint", "0")["alarms"][0]["limit"] == 9
 
 

@@ -8,7 +8,6 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from aiohttp import web
 
@@ -27,9 +26,6 @@ from gateway.web.setup.saving import (
 from gateway.web.setup.screen import Screen, load_checked_site, show, status_of
 from gateway.web.setup.worker import FORM_DEADLINE, run_cached, run_job
 from gateway.web.state import page
-
-if TYPE_CHECKING:
-    pass
 
 routes = Routes()
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from aiohttp import web
 
@@ -13,9 +12,6 @@ from gateway.web.setup.screen import Screen, load_checked_site, show, status_of
 from gateway.web.setup.worker import FORM_DEADLINE, run_cached
 from gateway.web.state import page
 from gateway.web.visitors import visitor
-
-if TYPE_CHECKING:
-    pass
 
 routes = Routes()
 

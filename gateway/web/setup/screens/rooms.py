@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from aiohttp import web
 
@@ -11,9 +10,6 @@ from gateway.processes.jobs import job
 from gateway.web.routes import Routes
 from gateway.web.setup.screen import Screen, load_checked_site, show, status_of
 from gateway.web.setup.worker import FORM_DEADLINE, run_cached
-
-if TYPE_CHECKING:
-    pass
 
 routes = Routes()
 

@@ -3,7 +3,6 @@
 from collections.abc import AsyncIterator, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from aiohttp import web
 
@@ -21,9 +20,6 @@ from gateway.web.setup.form import Form, FormError, Rejection, sent_form
 from gateway.web.setup.ports import OfferedPort, bus_at, chosen_port, offered_bauds, offered_ports
 from gateway.web.setup.screen import Screen, load_checked_site, read_plain_screen, show, status_of
 from gateway.web.setup.worker import FORM_DEADLINE, run_cached, run_job, stream_job
-
-if TYPE_CHECKING:
-    pass
 
 routes = Routes()
 
