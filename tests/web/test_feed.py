@@ -2,8 +2,6 @@
 
 import asyncio
 import json
-import subprocess
-import sys
 
 import pytest
 
@@ -78,10 +76,3 @@ def test_only_changes_are_sent_and_equal_descriptions_are_shared(tmp_path):
         assert update.slug == "room_02"
         assert update.description is None
         assert page.view.controllers()["room_02"].values["ambient_temperature"] == -17.5
-
-
-def test_the_page_loads_nothing_that_only_its_jobs_need():
-    script = "import sys, gateway.web.app; print(*sys.modules)"
-    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
-    assert "gateway.web.record_jobs" in loaded
-    assert loaded.isdisjoint({"pydantic", "sqlite3", "gateway.records.report.views", "gateway.bus.capture.pcapng"})

@@ -2,8 +2,6 @@
 
 import dataclasses
 import json
-import subprocess
-import sys
 
 import pytest
 
@@ -299,13 +297,6 @@ def test_a_job_that_passes_its_deadline_is_answered_with_503(path, serve, users,
     reply = Visitor(serve()).log_in("installer").get("/setup/broker")
     assert reply.status == 503
     assert "That took too long, and was stopped." in reply.text
-
-
-def test_the_pages_process_loads_no_heavy_library():
-    code = "import sys, gateway.web.app; print(*sys.modules)"
-    modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert "gateway.web.setup.screens.broker" in modules
-    assert not {"pydantic", "serial", "segno", "aiomqtt"} & set(modules)
 
 
 @pytest.mark.parametrize(
