@@ -47,9 +47,20 @@ def test_a_failure_keeps_its_text_and_a_crash_is_logged(with_worker, capfd):
     assert "KeyError: 'a bug'" in capfd.readouterr().err
 
 
+@pytest.mark.parametrize(("how", "error", "message"), [("refuse", BadInput, None), ("crash", Failure, "has crashed")])
+def test_a_job_can_fail_after_a_result_that_looks_like_the_end(with_worker, how, error, message):
+    async def work(worker):
+        results = worker.stream(jobs.fail_after_a_result, how)
+        assert await anext(results) == {"end": "is data here"}
+        with pytest.raises(error, match=message):
+            await anext(results)
+
+    with_worker(work)
+
+
 def test_a_job_holds_up_no_other_and_ends_when_its_caller_stops_listening(with_worker):
     async def work(worker):
-        async with contextlib.aclosing(worker.stream(jobs.wait_for_ever)) as results:
+        async with contextlib.aclosing(worker.stream(jobs.spin)) as results:
             first = await anext(results)
             second = await worker.run(jobs.pids)
             assert first.server == second.server

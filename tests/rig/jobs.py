@@ -32,6 +32,21 @@ def crash() -> None:
     raise KeyError("a bug")
 
 
+@job(deadline=60)
+def fail_after_a_result(how: str) -> Iterator[dict[str, str]]:
+    yield {"end": "is data here"}
+    if how == "refuse":
+        refuse()
+    crash()
+
+
+@job(deadline=60)
+def spin() -> Iterator[Pids]:
+    yield pids()
+    while True:
+        time.time()
+
+
 @job(deadline=60, at_once=2)
 def wait_for_ever() -> Iterator[Pids]:
     yield pids()
