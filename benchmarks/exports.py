@@ -24,9 +24,9 @@ from tests.rig.waiting import free_port, is_listening, until
 _YEAR = 365 * 86400
 
 
-def fill(path, years, slug="b0d{}"):
+def fill(path, years, slug="b0d{}", clock=time.time):
     """Made-up records of a full line, as the recorder leaves them. The first week is repeated."""
-    now = int(time.time()) // 300 * 300
+    now = int(clock()) // 300 * 300
     week = 7 * 86400
     first = now - math.ceil(years * _YEAR / week) * week
     series = [each for address in range(1, FULL + 1) for each in records.cold_room(*[slug.format(address)] * 2)]
@@ -77,12 +77,12 @@ def card(_):
         VirtualSite(Path(folder), FULL, history=True, poll=poll) as virtual,
     ):
         # Only in a file of some age does each series' summary go to a page of its own.
-        fill(Path(folder, "state/pego.db"), 0.1, "room_{:02}")
+        fill(Path(folder, "state/pego.db"), 0.1, "room_{:02}", virtual.time_of_day)
         plants = [SimulatedPlant(each, random.Random(each.address)) for each in virtual.wire.controllers]
         virtual.phone()
         virtual.start().run(600)
         before = bytes_written()
-        began = time.time()
+        began = virtual.time_of_day()
         for _ in range(86400 // 20):
             virtual.run(20).published.clear()
             for plant in plants:
