@@ -9,9 +9,11 @@ import click
 from pydantic import ValidationError
 
 from gateway.alarms.guard import backtest as engine
+from gateway.alarms.guard.defaults import Regulation
+from gateway.alarms.guard.logger_column import LoggerColumn, LoggerGap
 from gateway.alarms.guard.logger_file import read_column
 from gateway.alarms.guard.logger_times import DateOrder
-from gateway.alarms.guard.setpoint import Regulation
+from gateway.alarms.guard.rule import COLD, WARM, Limits
 from gateway.cli.durations import exact_duration
 from gateway.cli.options import config_option, json_option
 from gateway.cli.terminal import out, print_json, say, table
@@ -23,6 +25,8 @@ from gateway.notation import quote
 from gateway.records.report.period import parse_time
 from gateway.system.clock import use_time_zone
 from gateway.translation.translator import ENGLISH
+
+_MOST_GAPS_SHOWN = 5
 
 
 class _Result(NamedTuple):
@@ -41,7 +45,8 @@ class _Result(NamedTuple):
 @click.option(
     "--csv", "file", type=click.Path(path_type=Path), metavar="FILE", help="A logger's file, not the records."
 )
-@click.option("--column", metavar="NAME", help="With --csv: the temperature's column, if there are several.")
+@click.option("--column", metavar="NAME", help="With --csv: the temperature's column, its number, or its entity.")
+@click.option("--changes-only", is_flag=True, help="With --csv: each reading holds until the next row.")
 @click.option("--setpoint", metavar="N", help="With --csv: what the room is set to.")
 @click.option("--dates", type=click.Choice(get_args(DateOrder)), help="With --csv: how to read 03/04/26.")
 @click.option(
@@ -59,6 +64,7 @@ def backtest(
     point: str | None,
     file: Path | None,
     column: str | None,
+    changes_only: bool,
     setpoint: str | None,
     dates: DateOrder | None,
     time_zone: str | None,
@@ -73,9 +79,11 @@ def backtest(
         if device or point:
             raise BadInput("--csv takes no device and no --point; name the temperature with --column")
         _use_loggers_zone(time_zone)
-        results = [_on_file(file, column, setpoint, dates, other, *_period(start, stop))]
-    elif column or setpoint or dates or time_zone:
-        raise BadInput("--column, --setpoint, --dates and --time-zone describe a logger's file; add --csv FILE")
+        period = _period(start, stop)
+        results = [_on_file(file, column, setpoint, dates, other, *period, is_changes_only=changes_only)]
+    elif column or changes_only or setpoint or dates or time_zone:
+        options = "--column, --changes-only, --setpoint, --dates and --time-zone"
+        raise BadInput(f"{options} describe a logger's file; add --csv FILE")
     else:
         results = list(_on_records(config_path, device, other, start, stop))
     if as_json:
@@ -118,23 +126,92 @@ def _on_file(
     limits: LimitsConfig,
     start: float,
     stop: float,
+    *,
+    is_changes_only: bool,
 ) -> _Result:
     setpoint = _setpoint(written_setpoint, limits)
-    column = read_column(file, name, dates)
+    column = read_column(file, name, dates, is_changes_only=is_changes_only)
+    _describe_file(column, limits.delay)
+    readings = column.readings(setpoint, start, stop)
+    outcome = engine.backtest(readings, limits.sides, Regulation(is_fahrenheit=column.is_fahrenheit))
+    _describe_gaps(column, list(column.gaps(start, stop)), outcome.limits)
+    if column.is_changes_only and stop > column.times[-1]:
+        _describe_last_reading(column, outcome.limits)
+    if not outcome.seconds:
+        raise Failure(f"{file} has no readings in this period; check --from and --to")
+    device = name if name and not column.is_by_number else column.name
+    return _Result(device, column.name, None, outcome)
+
+
+def _describe_file(column: LoggerColumn, delay: float) -> None:
+    for notice in column.notices:
+        say(notice)
+    if column.is_home_assistant:
+        say("This is Home Assistant's history, which records only changes, so each reading holds until the next row.")
     if missing := sum(map(math.isnan, column.values)):
         say(f"{missing} of {len(column.values)} rows hold no reading, and count as gaps.")
     if column.is_fahrenheit:
         say("The column is in °F, so the setpoint and the limits are taken as °F too.")
-    if column.interval > limits.delay / 2:
+    if hourly_until := column.hourly_until:
+        say(
+            f"Until {ENGLISH.time(hourly_until)} it seems to have only hourly means, so a short peak may be missed, "
+            "and an alarm may be an hour off."
+        )
+    if column.is_changes_only:
+        _describe_longest_hold(column, delay)
+    elif column.interval > delay / 2:
         every = ENGLISH.duration(column.interval)
-        say(f"It has a reading only every {every}, so a short peak may be missed, or be taken for an alarm.")
+        risk = "a short peak may be missed, or be taken for an alarm"
+        if column.is_regular:
+            say(f"It has a reading only every {every}, so {risk}.")
+        else:
+            say(f"Its rows are unevenly spaced, typically by {every}. Unless it records every change, {risk}.")
     say(f"The file runs from {ENGLISH.time(column.times[0])} to {ENGLISH.time(column.times[-1])}.")
-    readings = (reading for reading in column.readings(setpoint) if start <= reading.start < stop)
-    wanted = limits.sides
-    outcome = engine.backtest(readings, wanted, Regulation(is_fahrenheit=column.is_fahrenheit))
-    if not outcome.seconds:
-        raise Failure(f"{file} has no readings in this period; check --from and --to")
-    return _Result(name or column.name, column.name, None, outcome)
+
+
+def _describe_longest_hold(column: LoggerColumn, delay: float) -> None:
+    """Names the longest reading, because a file of changes cannot tell a steady room from a logger that was off."""
+    readings = column.readings(None, -math.inf, math.inf)
+    longest = max(readings, key=lambda reading: reading.stop - reading.start, default=None)
+    if longest and longest.stop - longest.start > delay:
+        length = ENGLISH.duration(longest.stop - longest.start)
+        say(f"The reading that holds longest is {longest.value:g}, for {length} from {ENGLISH.time(longest.start)}.")
+
+
+def _describe_gaps(column: LoggerColumn, gaps: list[LoggerGap], limits: Limits | None) -> None:
+    if not gaps:
+        say("No time was dropped as a gap.")
+        return
+    say(f"Dropped for lack of readings: {_count_and_total(gaps)}.")
+    if outside := [gap for gap in gaps if _is_outside(gap.value_before, limits)]:
+        say(f"An alarm may be missing, because a reading outside the limits began {_count_and_total(outside)}:")
+        outside.sort(key=lambda gap: gap.stop - gap.start, reverse=True)
+        for gap in sorted(outside[:_MOST_GAPS_SHOWN]):
+            length = ENGLISH.duration(gap.stop - gap.start)
+            say(f"  {length} from {ENGLISH.time(gap.start)}, after a reading of {gap.value_before:g}")
+        if shorter := outside[_MOST_GAPS_SHOWN:]:
+            say(f"  and {len(shorter)} more, none of them longer")
+    if not column.is_changes_only:
+        say("If the file records only changes, add --changes-only, and each reading holds until the next row.")
+
+
+def _count_and_total(gaps: list[LoggerGap]) -> str:
+    total = ENGLISH.duration(sum(gap.stop - gap.start for gap in gaps))
+    return f"1 gap of {total}" if len(gaps) == 1 else f"{len(gaps)} gaps of {total} in all"
+
+
+def _describe_last_reading(column: LoggerColumn, limits: Limits | None) -> None:
+    value = column.values[-1]
+    if math.isnan(value):
+        return
+    when = ENGLISH.time(column.times[-1])
+    say(f"The last reading, {value:g} on {when}, has no known end, so no time after it is counted.")
+    if _is_outside(value, limits):
+        say("It is outside the limits, so an alarm may have followed.")
+
+
+def _is_outside(value: float, limits: Limits | None) -> bool:
+    return limits is not None and (limits.is_broken(WARM, value) or limits.is_broken(COLD, value))
 
 
 def _setpoint(written: str | None, limits: LimitsConfig) -> float | None:

@@ -60,6 +60,11 @@ def parse_time(text: str) -> WrittenTime | None:
     return None
 
 
+def is_plain_number(text: str) -> bool:
+    """Returns whether a time is written as one number, as a serial number or a meter's count is too."""
+    return bool(_NUMBER.fullmatch(text))
+
+
 @lru_cache(maxsize=64)
 def _intern(text: str) -> str:
     """Returns one string object for equal texts. The rows of a day then share their date, which saves memory."""

@@ -166,5 +166,5 @@ def test_rows_may_be_numbered_and_a_single_column_needs_no_name(run, header, for
 
 
 def test_of_several_columns_none_is_guessed(run):
-    with pytest.raises(BadInput, match="add --column with one of 'Freezer', 'Dairy'"):
+    with pytest.raises(BadInput, match="add --column with one of 2 or 'Freezer', 3 or 'Dairy'"):
         run(["Time,Freezer,Dairy", *rows(ISO + ",3")], column=None)
