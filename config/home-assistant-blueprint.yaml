@@ -90,6 +90,7 @@ variables:
       reminder: "PEGO: still in alarm"
       over: "PEGO: over"
       unwatched: "PEGO: no longer watched"
+      limit_changed: "PEGO: limit changed"
       acknowledged: "PEGO: acknowledged"
       acknowledged_by: Acknowledged by %s
       acknowledge: Acknowledge
@@ -103,6 +104,7 @@ variables:
       reminder: "PEGO: ancora in allarme"
       over: "PEGO: rientrato"
       unwatched: "PEGO: non più sorvegliato"
+      limit_changed: "PEGO: limite modificato"
       acknowledged: "PEGO: preso in carico"
       acknowledged_by: Preso in carico da %s
       acknowledge: Prendi in carico
@@ -302,10 +304,17 @@ action:
 
           {# Only the last end of a matter is its all-clear, and only for somebody who heard of the matter. #}
           {% elif each.is_new and not later_ends and not standing_ids %}
-            {% set is_cleared = each.reason in (none, 'cleared') %}
+            {# If another alarm of the matter has lost its limit meanwhile, the room may be as warm as before. #}
+            {% set raised_id = events | selectattr('name', 'eq', each.name) | selectattr('active')
+                               | map(attribute='id') | select | list | last | default(1e30) %}
+            {% set moved = each if each.reason == 'limit_changed' else
+                           ends | selectattr('matter', 'eq', about) | selectattr('reason', 'eq', 'limit_changed')
+                           | selectattr('id', 'gt', raised_id) | list | last | default(none) %}
+            {% set is_cleared = each.reason in (none, 'cleared') and not moved %}
             {% set is_owed = about in found.open or ('open' not in told and not each.paused) %}
             {% if is_owed and (tell_when_cleared or not is_cleared) %}
-              {% set found.notes = found.notes + [dict(note, title=words.over if is_cleared else words.unwatched)] %}
+              {% set title = words.limit_changed if moved else words.over if is_cleared else words.unwatched %}
+              {% set found.notes = found.notes + [dict(note, title=title, message=(moved or each).message)] %}
             {% endif %}
             {% set found.open = found.open | reject('eq', about) | list %}
           {% endif %}

@@ -27,8 +27,6 @@ def acknowledge(config_path: Path, device: str | None, key: str | None, by: str 
     slug = site.find_device(device)[1].slug if device else None
     found = tasks.run(running_gateway(site).ask(Acknowledge(device=slug, key=key, by=by, note=note)))
     translator = Translator("en", site.catalog.vocabulary)
-    for each in found:
-        done = "Acknowledged" if each.problem.is_active else "Noted, on an alarm that is over"
-        click.echo(f"{done}: {translator.say(headline(each.problem))}")
-        if each.accepted_setpoint:
-            click.echo(f"  {translator.say(each.accepted_setpoint)}.")
+    for problem in found:
+        done = "Acknowledged" if problem.is_active else "Noted, on an alarm that is over"
+        click.echo(f"{done}: {translator.say(headline(problem))}")

@@ -13,7 +13,14 @@ from gateway.profiles.catalog import Catalog
 from gateway.profiles.profile import Profile
 from gateway.profiles.values import Value
 from gateway.requests.client import Client
-from gateway.requests.messages import ConfirmController, ControllerState, ReadController, WriteValues
+from gateway.requests.messages import (
+    ApproveSettings,
+    ConfirmController,
+    ControllerState,
+    ReadController,
+    SettingsApproved,
+    WriteValues,
+)
 from gateway.service.line_access import open_line
 from gateway.translation.translator import english
 
@@ -49,6 +56,9 @@ class ControllerClient:
 
     async def write(self, values: Mapping[str, Value], model: str | None = None) -> list[CommandResult]:
         return [result async for result in self._client.stream(WriteValues(self._address, values, model))]
+
+    async def approve(self, by: str | None, note: str | None) -> SettingsApproved:
+        return await self._client.ask(ApproveSettings(self._address, by, note))
 
     async def confirm(self) -> list[str]:
         return await self._client.ask(ConfirmController(self._address))

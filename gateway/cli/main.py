@@ -22,6 +22,7 @@ _COMMANDS = (
     "notify",
     "acknowledge",
     "pause",
+    "approve",
     "read",
     "write",
     "backup",

@@ -4,10 +4,13 @@ from collections.abc import Iterator, Set
 from datetime import datetime
 
 from gateway.alarms.guard.assignment import why_unguarded
+from gateway.alarms.guard.guard import Guard
+from gateway.alarms.guard.out_of_use import is_in_standby
+from gateway.alarms.guard.rule import SETTINGS_CHANGED
 from gateway.alarms.problems.list import Problems
-from gateway.alarms.problems.problem import OFFLINE, Condition
+from gateway.alarms.problems.problem import OFFLINE, Condition, Pause
 from gateway.alarms.problems.wording import what
-from gateway.commissioning.guard_checks import ignored_alarms, odd_limits
+from gateway.commissioning.guard_checks import ignored_alarms, misfit_settings, odd_limits
 from gateway.commissioning.sweep import RegisterSweep, format_ranges
 from gateway.device import advice
 from gateway.device.device import Device
@@ -33,20 +36,27 @@ _CLOCK_TOLERANCE = 300
 _MOST_NAMED = 4
 
 
-def check_controller(device: Device, problems: Problems, sweep: RegisterSweep | None) -> Iterator[Finding]:
+def check_controller(
+    device: Device, problems: Problems, guard: Guard, sweep: RegisterSweep | None
+) -> Iterator[Finding]:
     def finding(level: FindingLevel, text: Text) -> Finding:
         return Finding(level, text, device.slug, device.name)
 
     readings = device.readings
+    pause = problems.pauses.get(device.slug)
+    if pause and pause.is_out_of_use:
+        yield from _check_out_of_use(device, pause, problems)
+        return
     if device.online and readings:
         yield from (finding(*found) for found in _check_model(device, readings))
         yield from (finding(*found) for found in _check_identity(device, readings))
         yield from (finding(*found)._replace(keeps_case=True) for found in _check_settings(device, readings))
         yield from (finding(*found) for found in _check_clocks(device, readings))
-        yield from _check_problems(device, readings, problems)
+        yield from _check_problems(device, readings, problems, guard.pending_alarm(device.slug))
         room_screen = f"rooms/{device.slug}"
-        for level, text in odd_limits(readings.profile, device.config, readings.values):
-            yield Finding(level, text, device.slug, device.name, room_screen)
+        for check in (odd_limits, misfit_settings):
+            for level, text in check(readings.profile, device.config, readings.values):
+                yield Finding(level, text, device.slug, device.name, room_screen)
         if unguarded := why_unguarded(readings.profile, device.config, readings.values):
             if unguarded.is_a_cold_room:
                 yield Finding("fault", unguarded.text, device.slug, device.name, room_screen)
@@ -59,11 +69,25 @@ def check_controller(device: Device, problems: Problems, sweep: RegisterSweep | 
         yield finding("fault", phrases.NOT_READ_IN_TIME())
     if device.profile:
         yield from (finding(*found) for found in ignored_alarms(device.profile, device.config))
-    if pause := problems.pauses.get(device.slug):
+    if pause:
         yield finding("warning", phrases.PAUSED(until=pause.until))._replace(alarms_in_doubt=True)
     if sweep:
         text = phrases.REGISTERS_ANSWER(registers=format_ranges(sweep.words) or phrases.NO_REGISTERS())
         yield finding("warning", text if sweep.finished else phrases.NOT_ALL_TRIED(found=text))
+
+
+def _check_out_of_use(device: Device, pause: Pause, problems: Problems) -> Iterator[Finding]:
+    """Checks only what can still harm a person, and that the room is really off."""
+    if device.readings:
+        yield from _check_problems(device, device.readings, problems, None)
+    if device.profile:
+        for level, text in ignored_alarms(device.profile, device.config):
+            yield Finding(level, text, device.slug, device.name)
+    if device.online and not is_in_standby(device):
+        text = phrases.OUT_OF_USE_BUT_RUNNING(since=pause.time)
+        yield Finding("warning", text, device.slug, device.name, alarms_in_doubt=True)
+    else:
+        yield Finding("warning", phrases.OUT_OF_USE(since=pause.time), device.slug, device.name)
 
 
 def _check_model(device: Device, readings: Readings) -> LevelsAndTexts:
@@ -165,14 +189,17 @@ def _check_clocks(device: Device, readings: Readings) -> LevelsAndTexts:
                 yield "warning", phrase(by=abs(ahead_by), advice=fix)
 
 
-def _check_problems(device: Device, readings: Readings, problems: Problems) -> Iterator[Finding]:
-    for problem in problems.active:
-        if problem.device != device.slug:
-            continue
-        text = phrases.ALARM_STANDS(what=what(problem.condition)) if problem.is_alarm else what(problem.condition)
-        advised = phrases.WITH_ADVICE(what=text, advice=_advice_for(problem.condition, readings.profile))
-        level: FindingLevel = "fault" if problem.is_alarm else "warning"
-        is_from_profile = problem.condition.key in readings.profile.warnings
+def _check_problems(
+    device: Device, readings: Readings, problems: Problems, pending: Condition | None
+) -> Iterator[Finding]:
+    """Reports the active problems, and the one whose delay is `pending`. Settings that nobody approved are a fault."""
+    conditions = [problem.condition for problem in problems.active if problem.device == device.slug]
+    for condition in filter(None, (pending, *conditions)):
+        is_alarm = condition.level == "alarm"
+        text = phrases.ALARM_STANDS(what=what(condition)) if is_alarm and condition is not pending else what(condition)
+        advised = phrases.WITH_ADVICE(what=text, advice=_advice_for(condition, readings.profile))
+        level: FindingLevel = "fault" if is_alarm or condition.name == SETTINGS_CHANGED else "warning"
+        is_from_profile = condition.key in readings.profile.warnings
         yield Finding(level, advised, device.slug, device.name, keeps_case=is_from_profile)
 
 

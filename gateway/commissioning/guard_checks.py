@@ -2,17 +2,19 @@
 
 from collections.abc import Iterator
 
-from gateway.alarms.guard.assignment import cooled_measurement, limits_from_config, number_in, regulation_of
-from gateway.alarms.guard.setpoint import FROZEN, LOWEST_CHILLED_SETPOINT
+from gateway.alarms.guard.assignment import cooled_measurement, door_delay, limits_from_config, number_in, regulation_of
+from gateway.alarms.guard.defaults import FROZEN, LOWEST_CHILLED_SETPOINT
 from gateway.config.buses import DeviceConfig
 from gateway.profiles.limits import Values
 from gateway.profiles.naming import title_text, value_text
 from gateway.profiles.profile import Profile
+from gateway.profiles.roles import is_wired
 from gateway.requests.messages import FindingLevel
 from gateway.translation.phrases import commissioning as phrases
 from gateway.translation.phrases import common
 from gateway.translation.text import Text
 
+_SECONDS_IN = {"s": 1, "min": 60, "h": 3600}
 _FAR = 15.0  # A limit that is more °C than this from the setpoint is implausible.
 
 
@@ -42,6 +44,24 @@ def odd_limits(profile: Profile, device: DeviceConfig, values: Values) -> Iterat
             yield "fault", phrases.LOWER_LIMIT_TOO_HIGH(limit=value_text(point, below), setpoint=shown)
         elif below < setpoint - far:
             yield "warning", phrases.LOWER_LIMIT_FAR(limit=value_text(point, below), setpoint=shown)
+
+
+def misfit_settings(profile: Profile, device: DeviceConfig, values: Values) -> Iterator[tuple[FindingLevel, Text]]:
+    """Finds the controller's parameters with which a limit would never raise its alarm, or raise it for nothing."""
+    if not (thermostat := profile.header.thermostat):
+        return
+    if door_delay(profile, device) is not None and is_wired(thermostat.door_wired_while, values) is False:
+        inputs = [profile.points[key].code or key for key in thermostat.door_wired_while]
+        functions = next(iter(thermostat.door_wired_while.values()))
+        yield "fault", phrases.NO_DOOR_INPUT(inputs=inputs, functions=functions)
+    configured = limits_from_config(profile, device).get(cooled_measurement(profile, values) or "")
+    length = number_in(values, thermostat.longest_defrost)
+    if configured and configured.above is not False and length is not None and thermostat.longest_defrost:
+        point = profile.numbers[thermostat.longest_defrost]
+        seconds = length * _SECONDS_IN.get(point.unit or "", 60)
+        if seconds > configured.delay:
+            code = point.code or point.key
+            yield "warning", phrases.DEFROST_OUTLASTS_DELAY(code=code, length=seconds, delay=configured.delay)
 
 
 def ignored_alarms(profile: Profile, device: DeviceConfig) -> Iterator[tuple[FindingLevel, Text]]:

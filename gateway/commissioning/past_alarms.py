@@ -2,12 +2,12 @@
 
 import contextlib
 import sqlite3
-from collections.abc import Iterator
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from gateway.alarms.guard.assignment import cooled_measurement, limits_from_config, regulation_of
+from gateway.alarms.guard.assignment import cooled_measurement, has_night, limits_from_config, regulation_of
 from gateway.alarms.guard.backtest import BacktestResult, PastReading, backtest
-from gateway.alarms.guard.setpoint import LARGEST_STEP
 from gateway.alarms.problems.known_settings import LAST_SETTINGS
 from gateway.config.buses import DeviceConfig
 from gateway.config.limits import ConfiguredLimits, LimitsConfig
@@ -54,14 +54,18 @@ def _try_limits(
         raise NothingToTry(phrases.NO_RECORDS_TO_TRY(name=device.name))
     thermostat = profile.header.thermostat
     cooled = cooled_measurement(profile, settings)
+    regulation = regulation_of(profile, settings)
+    if not has_night(profile, settings):
+        regulation = regulation._replace(night_offset=0)
+    approvals = sorted(note.time for note in records.latest_notes(device.slug, ["approval"]))
     outcomes = {}
     for key, limits in _limits_to_try(profile, device, other).items():
         setpoint = thermostat.setpoint if thermostat and key == cooled else None
         has_default = setpoint is not None and limits.takes_a_default
         if has_default or limits.names_a_limit:
             series = [each for each in recorded if each.key in (key, setpoint)]
-            readings = _readings(records, series, key, start, stop)
-            outcomes[key] = backtest(readings, limits, regulation_of(profile, settings))
+            readings = _with_approvals(_readings(records, series, key, start, stop), approvals)
+            outcomes[key] = backtest(readings, limits, regulation)
     if not outcomes:
         raise NothingToTry(phrases.NO_LIMITS_TO_TRY(name=device.name))
     if not any(outcome.seconds for outcome in outcomes.values()):
@@ -107,9 +111,18 @@ def _readings(records: Records, series: list[Series], key: str, start: float, st
             begins = max(sample.start, start)
             ends = min(sample.stop, stop)
             pending = PastReading(begins, ends, sample.mean, sample.low, sample.high, None)
-        elif sample.high - sample.low <= LARGEST_STEP:
+        elif sample.high == sample.low:
             setpoint = sample.mean
-        elif setpoint is None:  # A jump within the sample shows in the next one, and the mean was never set.
+        elif setpoint is None:  # A change within the sample shows in the next one, and the mean was never set.
             setpoint = sample.low
     if pending:
         yield pending._replace(setpoint=setpoint)
+
+
+def _with_approvals(readings: Iterable[PastReading], times: Sequence[float]) -> Iterator[PastReading]:
+    """Marks the first reading that begins after each approval, since it is the first with the approved setpoint."""
+    passed = 0
+    for reading in readings:
+        before = passed
+        passed = bisect_right(times, reading.start)
+        yield reading._replace(is_approved=True) if passed > before else reading

@@ -18,7 +18,18 @@ from gateway.profiles.values import BadValue, as_number
 from gateway.yamlfile.document import Where
 from gateway.yamlfile.schema import AnyCase, Duration, OneLine, SchemaError, YamlSection, lasting
 
-ALARM_KEYS = ("warm_too_long", "cold_too_long", "door_open_too_long")
+# The guard raises problems with these keys.
+GUARD_KEYS = (
+    "warm_too_long",
+    "cold_too_long",
+    "door_open_too_long",
+    "unsafe_settings",
+    "not_cooling",
+    "temperature_unread",
+    "settings_changed",
+    "setpoint_not_reached",
+)
+DEFAULT_PLANT_DELAY = 25 * 60.0
 DEFAULT_DELAY = 45 * 60  # MQTT publishes this as a whole number.
 _DAY = 86400
 _OFF = ("false", "no", "off")
@@ -38,6 +49,7 @@ def parse_limit(written: object) -> float | Literal[False]:
 
 LimitOrOff = Annotated[float | Literal[False], PlainValidator(parse_limit)]
 Delay = Annotated[Duration, lasting(0, _DAY)]
+PlantDelay = Annotated[Duration, lasting(1, _DAY)]  # A room cannot be seen to rise in no time.
 NoneIfOff = BeforeValidator(lambda written: None if str(written).lower() in _OFF else written)
 
 
@@ -77,6 +89,7 @@ class LimitsConfig(YamlSection):
     below: LimitOrOff | None = None
     delay: Delay = DEFAULT_DELAY
     door: Annotated[Delay | None, NoneIfOff] = None
+    plant: Annotated[PlantDelay | None, NoneIfOff] = DEFAULT_PLANT_DELAY  # None turns `not_cooling` off.
 
     @model_validator(mode="after")
     def _leaves_room_between(self) -> Self:
@@ -92,7 +105,11 @@ class LimitsConfig(YamlSection):
         return super().__eq__(other) and self.sides == other.sides
 
     def __hash__(self) -> int:
-        return hash((self.point, self.door, self.sides))
+        return hash((self.point, self.door, self.plant, self.sides))
+
+    @property
+    def sets_plant(self) -> bool:
+        return self.plant != DEFAULT_PLANT_DELAY
 
     @property
     def sides(self) -> ConfiguredLimits:
@@ -112,14 +129,16 @@ def _as_list(written: object) -> object:
     return [] if section is None else [section]
 
 
-def _one_door(entries: tuple[LimitsConfig, ...]) -> tuple[LimitsConfig, ...]:
+def _one_door_and_plant(entries: tuple[LimitsConfig, ...]) -> tuple[LimitsConfig, ...]:
     doors = [number for number, entry in enumerate(entries) if entry.door is not None]
-    if len(doors) > 1:
-        raise SchemaError((doors[1], "door"), "is set in an earlier entry too; keep one")
+    plants = [number for number, entry in enumerate(entries) if entry.sets_plant]
+    for key, numbers in (("door", doors), ("plant", plants)):
+        if len(numbers) > 1:
+            raise SchemaError((numbers[1], key), "is set in an earlier entry too; keep one")
     return entries
 
 
-LimitEntries = Annotated[tuple[LimitsConfig, ...], BeforeValidator(_as_list), AfterValidator(_one_door)]
+LimitEntries = Annotated[tuple[LimitsConfig, ...], BeforeValidator(_as_list), AfterValidator(_one_door_and_plant)]
 
 
 class ResolvedLimits(NamedTuple):
@@ -128,6 +147,13 @@ class ResolvedLimits(NamedTuple):
     measurements: dict[str, ConfiguredLimits]  # These are named by the measurements' keys.
     named: frozenset[str]  # An entry names each of these measurements with `point`.
     door_delay: float | None  # The door may stay open so long; None leaves it unguarded.
+    plant_delay: float | None  # The plant may fail to cool for so long; None leaves it unguarded.
+
+
+def shows_its_plant(profile: Profile) -> bool:
+    """Returns whether a model shows enough to tell that its plant does not cool."""
+    thermostat = profile.header.thermostat
+    return bool(thermostat and thermostat.compressor and thermostat.evaporator and not thermostat.heats)
 
 
 def default_measurement(profile: Profile) -> str | None:
@@ -142,14 +168,17 @@ def resolve_limits(entries: Sequence[LimitsConfig], profile: Profile) -> Resolve
     measurements = {thermostat.temperature: ConfiguredLimits()} if thermostat and entries else {}
     named = set()
     door_delay = None
+    plant_delay = DEFAULT_PLANT_DELAY if entries else None
     for entry in entries:
+        if entry.sets_plant:
+            plant_delay = entry.plant
         if entry.door is not None and thermostat and thermostat.door:
             door_delay = entry.door
         if point := entry.measurement(profile):
             measurements[point.key] = entry.sides
             if entry.point:
                 named.add(point.key)
-    return ResolvedLimits(measurements, frozenset(named), door_delay)
+    return ResolvedLimits(measurements, frozenset(named), door_delay, plant_delay if shows_its_plant(profile) else None)
 
 
 def limit_mistakes(entries: Sequence[LimitsConfig], profiles: Sequence[Profile]) -> Iterator[tuple[Where, str]]:
@@ -173,6 +202,8 @@ def _mistakes(entries: Sequence[LimitsConfig], profile: Profile) -> Iterator[tup
     for number, entry in enumerate(entries):
         if entry.door is not None and not (thermostat and thermostat.door):
             yield (number, "door"), f"the {profile.model} has no door switch; remove door"
+        if entry.sets_plant and entry.plant is not None and not shows_its_plant(profile):
+            yield (number, "plant"), f"the {profile.model} shows no compressor and evaporator; remove plant"
         if not (point := entry.measurement(profile)):
             if entry.point:
                 yield (number, "point"), f"{quote(entry.point)} is no measurement; {suggest(entry.point, measurements)}"

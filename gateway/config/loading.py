@@ -10,7 +10,7 @@ from pathlib import Path
 from gateway.bus.adapters import why_unstable
 from gateway.bus.port import true_name
 from gateway.config.buses import BusConfig, DeviceConfig, PollConfig
-from gateway.config.limits import ALARM_KEYS, limit_mistakes
+from gateway.config.limits import GUARD_KEYS, limit_mistakes
 from gateway.config.notify import unknown_devices
 from gateway.config.schema import FORMAT, Config
 from gateway.errors import BadInput
@@ -179,7 +179,7 @@ def _unknown_keys(device: DeviceConfig, profiles: list[Profile], at: Where) -> I
             yield (*at, "names", key), f"unknown key; {suggest(key, (k for p in profiles for k in p.points))}"
     for number, name in enumerate(device.ignore):
         known = {key for p in profiles for key in (*p.alarms, *p.warnings, *p.checks)}
-        known |= {*GATEWAY_ALARMS, *ALARM_KEYS} - {"swapped"}
+        known |= {*GATEWAY_ALARMS, *GUARD_KEYS} - {"swapped"}
         if name.lower() in known or any(p.group == "alarms" for profile in profiles for p in profile.find(name)):
             continue
         try:

@@ -78,6 +78,10 @@ class CommandQueue:
         """Returns the write that is on the line and has no outcome yet."""
         return self._running[1].open if self._running else None
 
+    @property
+    def is_idle(self) -> bool:
+        return not (self._running or self._waiting)
+
     def submit(
         self,
         sent: Mapping[str, object],

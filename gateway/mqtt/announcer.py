@@ -2,7 +2,7 @@
 
 import logging
 import operator
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache, partial, reduce
 
 from gateway.config.schema import Config
@@ -12,6 +12,7 @@ from gateway.mqtt.outbox import Lane, Outbox
 from gateway.mqtt.retained import Listing, clearing_messages, discovery_topic, parse_listing
 from gateway.mqtt.room_entities import GUARD, PLANT
 from gateway.mqtt.topics import Message, Topics
+from gateway.profiles.limits import Values
 from gateway.records.store.plant import figure_keys
 
 log = logging.getLogger(__name__)
@@ -42,6 +43,7 @@ class Announcer:
         self._own_topics = _OWN_TOPICS if config.mqtt.state else _OWN_TOPICS - {"state"}
         self._listed: dict[str, set[Listing]] = {}  # These topics may be retained on the broker.
         self._expected: dict[str, Listing] = {}  # These should be, where that is known.
+        self.approved_values: Callable[[Device], Values] = lambda device: {}
         self.may_clear = False  # Nothing is cleared while a second gateway may be using the base topic.
 
     def allow_clearing(self) -> None:
@@ -109,7 +111,9 @@ class Announcer:
     def _entities(self, device: Device | None) -> Entities:
         if not self._discovery:
             return {}
-        return self._discovery.device_entities(device) if device else self._discovery.gateway_entities()
+        if device is None:
+            return self._discovery.gateway_entities()
+        return self._discovery.device_entities(device, self.approved_values(device))
 
     def _remove(self, slug: str) -> Iterator[Message]:
         if not self.may_clear or slug not in self._listed:

@@ -7,6 +7,8 @@ import os
 
 import aiomqtt
 
+from gateway.alarms.guard.approvals import Approvals
+from gateway.alarms.guard.approver import Approver
 from gateway.alarms.guard.guard import Guard
 from gateway.alarms.problems.actions import AlarmActions
 from gateway.alarms.problems.list import Problems
@@ -60,6 +62,7 @@ class Bridge:
         events: EventQueue,
         problems: Problems,
         alarm_actions: AlarmActions,
+        approver: Approver,
         open_state: OpenState,
         clock: Clock,
     ) -> None:
@@ -77,9 +80,9 @@ class Bridge:
         problem_list = ProblemList(problems, events, clock, translator, snooze)
         self.publisher = Publisher(config, self._outbox, problem_list, clock)
         self._topics = self.publisher.topics
-        self._inbox = Inbox(
-            self._topics, self._outbox, self.publisher.devices, alarm_actions, open_state(RETAINED_COMMANDS), clock
-        )
+        devices = self.publisher.devices
+        retained_digests = open_state(RETAINED_COMMANDS)
+        self._inbox = Inbox(self._topics, self._outbox, devices, alarm_actions, approver, retained_digests, clock)
         self._faults = FaultLog(log, "broker")
         self._offline = Message(self._topics.availability, "offline", qos=1)
         self._birth_topics = sorted({f"{config.homeassistant.prefix}/status", _USUAL_BIRTH_TOPIC})
@@ -94,7 +97,10 @@ class Bridge:
         self.problem: Text | None = BROKER_LOST()  # This says why messages or commands do not get through.
         self._worked_at = self._clock.monotonic()
 
-    def publish_rooms(self, guard: Guard, plant: PlantCounters) -> None:
+    def publish_rooms(self, guard: Guard, approvals: Approvals, plant: PlantCounters) -> None:
+        announcer = self.publisher.announcer
+        announcer.approved_values = approvals.values_of
+        approvals.listeners.append(lambda approval: announcer.announce(approval.device.slug))
         devices = self.publisher.devices
         self.publisher.rooms = RoomTopics(
             self._topics, self._outbox, devices, self._problems, guard, plant, self._clock
@@ -244,7 +250,7 @@ class Bridge:
                 self._inbox.expects_replays = False  # The broker sent the replays before our probe.
             case ["bridge", "retained", slug]:
                 self.publisher.announcer.receive_listing(slug, payload)
-            case ["bridge", "acknowledge" | "pause" as request, "set"]:
+            case ["bridge", "acknowledge" | "pause" | "approve" as request, "set"]:
                 self._inbox.receive_request(request, payload, retained=retained)
             case [slug, "set"]:
                 self._inbox.receive(slug, None, payload, retained=retained)
@@ -291,7 +297,8 @@ def event_of(change: ProblemChange, translator: Translator, *, is_paused: bool) 
         "paused": is_paused,
     }
     if not problem.is_active:
-        event["reason"] = problem.reason
+        # Consumers know "ignored" as an alarm that somebody has chosen not to watch.
+        event["reason"] = "ignored" if problem.reason == "out_of_use" else problem.reason
     return event
 
 

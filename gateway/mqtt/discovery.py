@@ -14,6 +14,7 @@ from gateway.device.readings import Readings
 from gateway.mqtt.point_set import control_range
 from gateway.mqtt.room_entities import DEVICE_CLASSES, Entity, acknowledge_button, room_entities
 from gateway.mqtt.topics import Topics, to_json
+from gateway.profiles.limits import Values
 from gateway.profiles.numbers import Number
 from gateway.profiles.point import Point
 from gateway.profiles.states import Action, AnyAlarm, Bit, Choice, Flag
@@ -68,7 +69,7 @@ class Discovery:
         }
         return {name: to_json(entity | {"device": device}) for name, entity in entities.items()}
 
-    def device_entities(self, device: Device) -> Entities:
+    def device_entities(self, device: Device, approved: Values) -> Entities:
         own_availability = self._topics.of(device.slug, "availability")
         device_id = f"{self._own_id}--{device.slug}"
         bridge = {"topic": self._topics.availability}
@@ -92,7 +93,7 @@ class Discovery:
                 own_keys = template.replace(f"/{placeholder}/", f"/{device.slug}/")
                 entities[name] = f'{{{common_keys}, {own_keys}, "unique_id": "{_unique_id(device_id, name)}"}}'
         # These come last, so that a point with the same name keeps its entity id. They need no controller.
-        for name, entity in room_entities(self._topics, device):
+        for name, entity in room_entities(self._topics, device, approved):
             unique_id = _unique_id(device_id, name)
             entities[name] = to_json(entity | {"availability": [bridge], "device": device_info, "unique_id": unique_id})
         return entities

@@ -9,6 +9,8 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping, MutableMapping
 from functools import partial
 
+from gateway.alarms.guard.approvals import Approval
+from gateway.alarms.guard.approver import Approver
 from gateway.alarms.problems.actions import ActionRejected, AlarmActions
 from gateway.device.device import Device
 from gateway.device.results import CommandRefused, CommandResult
@@ -37,7 +39,7 @@ RETAINED_COMMANDS = StateKind[str]("retained commands", str)
 
 
 class Inbox:
-    """Handles commands for devices, acknowledgements and pauses. It rejects replayed ones and limits their rate."""
+    """Handles commands for devices, and requests about their alarms. It rejects replayed ones and limits their rate."""
 
     def __init__(
         self,
@@ -45,6 +47,7 @@ class Inbox:
         outbox: Outbox,
         devices: Mapping[str, Device],
         alarm_actions: AlarmActions,
+        approver: Approver,
         retained_digests: MutableMapping[str, str],  # This is the stored state `RETAINED_COMMANDS`.
         clock: Clock,
     ) -> None:
@@ -54,6 +57,7 @@ class Inbox:
         self._devices = devices
         self._retained_digests = retained_digests
         self._alarm_actions = alarm_actions
+        self._approver = approver
         self.expects_replays = False  # The broker is still sending what was retained before this connection.
         self._results: deque[Message] = deque(maxlen=_MOST_RESULTS_WAITING)
         self._faults = FaultLog(log, "commands")
@@ -76,7 +80,7 @@ class Inbox:
             self._submit(device, key, payload)
 
     def receive_request(self, request: str, payload: bytes, *, retained: bool) -> None:
-        """Handles an acknowledgement or a pause."""
+        """Handles an acknowledgement, a pause or an approval."""
         if retained:
             topic = self._topics.of("bridge", request, "set")
             self._receive_retained(topic, payload, partial(self._submit_request, request, payload), can_act=True)
@@ -139,13 +143,20 @@ class Inbox:
             if refusal:
                 raise refusal
             self._limit_rate()
+            if request == "approve":
+                self._approver.submit(fields, "MQTT", partial(self._reply_to_approval, command_id))
+                return
             if request == "pause":
                 self._alarm_actions.pause(fields, "MQTT")
             else:
                 result["acknowledged"] = len(self._alarm_actions.acknowledge(fields, "MQTT"))
         except (CommandRefused, ActionRejected) as refused:
-            result = {"ok": False, "error": refused.error, "message": str(refused)}
+            result = _refusal(refused)
         self._publish_result("bridge", {"id": command_id, "request": request} | result)
+
+    def _reply_to_approval(self, command_id: CommandId, outcome: Approval | ActionRejected) -> None:
+        result = {"ok": True, "approved": outcome.keys} if isinstance(outcome, Approval) else _refusal(outcome)
+        self._publish_result("bridge", {"id": command_id, "request": "approve", **result})
 
     def _limit_rate(self) -> None:
         """Takes a token from the bucket, or refuses the command if none is left."""
@@ -174,6 +185,10 @@ class Inbox:
         if about not in self._faults and self._logged_faults < _MOST_LOGGED_FAULTS:
             self._logged_faults += 1
             self._faults.begin(about, message)
+
+
+def _refusal(refused: CommandRefused | ActionRejected) -> dict[str, object]:
+    return {"ok": False, "error": refused.error, "message": str(refused)}
 
 
 def _decode(payload: bytes) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import Problem
-from gateway.alarms.problems.wording import as_json
+from gateway.alarms.problems.wording import as_json, pause_as_json
 from gateway.mqtt.topics import to_json
 from gateway.notation import utc_iso
 from gateway.records.store.events import EventQueue
@@ -93,11 +93,8 @@ class ProblemList:
             return 0
         return self._snooze - self._clock.since(problem.acknowledged.time)
 
-    def _pauses(self) -> list[dict[str, str | None]]:
-        return [
-            {"device": device, "until": utc_iso(pause.until), "by": pause.by, "note": pause.note}
-            for device, pause in self._problems.pauses.items()
-        ]
+    def _pauses(self) -> list[dict[str, object]]:
+        return [{"device": device, **pause_as_json(pause)} for device, pause in self._problems.pauses.items()]
 
     def _recent(self) -> tuple[list[dict[str, Any]], int]:
         """Returns the events for this message, and the id of the last one that is left out, or 0."""

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from typing import Any
 
-from gateway.alarms.guard.assignment import cooled_measurement, door_delay, limits_for, limits_from_config
-from gateway.alarms.guard.rule import COLD, DOOR, WARM
+from gateway.alarms.guard.assignment import cooled_measurement, door_delay, limits_for, limits_from_config, plant_delay
+from gateway.alarms.guard.rule import COLD, DOOR, NOT_COOLING, UNREAD, UNSAFE, WARM
 from gateway.config.buses import DeviceConfig
 from gateway.device.device import Device
 from gateway.device.readings import Readings
 from gateway.mqtt.topics import Topics, to_json
+from gateway.profiles.limits import Values
 from gateway.profiles.numbers import Number
 from gateway.profiles.profile import Profile
 from gateway.records.store.plant import figure_keys
@@ -57,15 +58,15 @@ def acknowledge_button(topics: Topics, slug: str | None) -> Entity:
     }
 
 
-def room_entities(topics: Topics, device: Device) -> NamedEntities:
+def room_entities(topics: Topics, device: Device, approved: Values) -> NamedEntities:
     yield from _action_entities(topics, device.slug)
     if readings := device.last_whole:
-        yield from _limit_entities(topics, device.config, readings)
+        yield from _limit_entities(topics, device.config, readings, approved)
         yield from _plant_entities(topics, device.slug, readings.profile)
 
 
 def _action_entities(topics: Topics, slug: str) -> NamedEntities:
-    """Yields the entities for acknowledging and pausing. Every device has them, even one that has never answered."""
+    """Yields the entities to acknowledge, pause and approve. Every device has them, even one that never answered."""
     state_topic = topics.of(slug, GUARD)
     unacknowledged = {
         "name": "Unacknowledged alarm",
@@ -97,16 +98,42 @@ def _action_entities(topics: Topics, slug: str) -> NamedEntities:
         "json_attributes_topic": state_topic,
         "json_attributes_template": _attributes("value_json.pause or {}"),
     }
+    out_of_use = {
+        "name": "Out of use",
+        "icon": "mdi:snowflake-off",
+        "entity_category": "config",
+        "state_topic": state_topic,
+        "value_template": _template("'ON' if (value_json.pause or {}).get('out_of_use') else 'OFF'"),
+        "state_on": "ON",
+        "state_off": "OFF",
+        "command_topic": topics.of("bridge", "pause", "set"),
+        "payload_on": to_json({"device": slug, "out_of_use": True, "by": _ACTOR}),
+        "payload_off": to_json({"device": slug, "for": 0, "by": _ACTOR}),
+        "qos": 1,
+    }
+    approve = {
+        "name": "Approve settings",
+        "icon": "mdi:check-decagram",
+        "entity_category": "config",
+        "command_topic": topics.of("bridge", "approve", "set"),
+        "payload_press": to_json({"device": slug, "by": _ACTOR}),
+        "qos": 1,
+    }
+    yield "button/_approve", approve
+    yield "switch/_out_of_use", out_of_use
     yield "button/_acknowledge", acknowledge_button(topics, slug)
     yield "binary_sensor/_unacknowledged", unacknowledged
     yield "number/_pause", pause
     yield "binary_sensor/_paused", paused
 
 
-def _limit_entities(topics: Topics, config: DeviceConfig, readings: Readings) -> NamedEntities:
+def _limit_entities(topics: Topics, config: DeviceConfig, readings: Readings, approved: Values) -> NamedEntities:
     """Yields the limits and their alarms. The config decides which exist, not the setpoint, so none comes and goes."""
     profile = readings.profile
-    values = readings.last_known
+    # The guard keeps a limit that a change at the keypad would take away, so its entities stay too.
+    values = {**readings.last_known, **approved}
+    if len(limits_for(profile, config, readings.last_known)) > len(limits_for(profile, config, values)):
+        values = readings.last_known
     state_topic = topics.of(config.slug, GUARD)
     cooled = cooled_measurement(profile, values)
     excluded = profile.excluded(values)
@@ -129,6 +156,13 @@ def _limit_entities(topics: Topics, config: DeviceConfig, readings: Readings) ->
                 limit["enabled_by_default"] = False
             yield f"sensor/_{side}_{key}", limit
             yield f"binary_sensor/_{alarm}_{key}", _alarm(state_topic, alarm_name, f"{alarm}/{key}")
+    for key in in_force:
+        name = "Temperature unread" if key == cooled else f"{profile.numbers[key].name} unread"
+        yield f"binary_sensor/_{UNREAD}_{key}", _alarm(state_topic, name, f"{UNREAD}/{key}")
+    if in_force:
+        yield f"binary_sensor/_{UNSAFE}", _alarm(state_topic, "Unsafe settings", UNSAFE)
+    if plant_delay(profile, config) is not None:
+        yield f"binary_sensor/_{NOT_COOLING}", _alarm(state_topic, "Not cooling", NOT_COOLING)
     if door_delay(profile, config) is not None:
         yield f"binary_sensor/_{DOOR}", _alarm(state_topic, "Door open too long", DOOR)
 

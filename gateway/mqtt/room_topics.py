@@ -8,10 +8,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 
-from gateway.alarms.guard.guard import Guard
-from gateway.alarms.guard.rule import COLD, WARM
+from gateway.alarms.guard.guard import Guard, LimitStatus
+from gateway.alarms.guard.rule import COLD, UNREAD, WARM
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import Condition, Pause, Problem
+from gateway.alarms.problems.wording import pause_as_json
 from gateway.device.device import Device
 from gateway.mqtt.outbox import Lane, Outbox
 from gateway.mqtt.room_entities import GUARD, PLANT
@@ -101,7 +102,7 @@ class RoomTopics:
         pause = self._problems.pauses.get(slug)
         limits = self._guard.state(slug)["limits"]
         return {
-            "limits": {each["point"]: {key: each[key] for key in ("above", "below", "delay")} for each in limits},
+            "limits": {each["point"]: _limit_payload(each) for each in limits},
             "alarms": [_alarm_name(alarm.condition) for alarm in alarms],
             "unacknowledged": len(alarms) - len(acknowledgements),
             "acknowledged": last and {"by": last.by, "time": utc_iso(last.time), "note": last.note},
@@ -115,8 +116,7 @@ class RoomTopics:
         rounded_length = math.ceil(hours * 4) / 4
         whole_hours_left = max(1, math.ceil(left))
         hours_left = min(rounded_length, whole_hours_left)
-        until = utc_iso(pause.until)
-        return {"until": until, "hours_left": hours_left, "by": pause.by, "note": pause.note}
+        return pause_as_json(pause) | {"hours_left": 0 if pause.is_out_of_use else hours_left}
 
     def _send_figures(self, devices: Iterable[Device], *, is_periodic: bool) -> None:
         if is_periodic:
@@ -148,6 +148,13 @@ class RoomTopics:
         return self._devices.get(device.slug) is device
 
 
+def _limit_payload(status: LimitStatus) -> dict[str, object]:
+    payload: dict[str, object] = {"above": status["above"], "below": status["below"], "delay": status["delay"]}
+    if status["waiting_until"] is not None:
+        payload["waiting_until"] = utc_iso(status["waiting_until"])
+    return payload
+
+
 def _alarm_name(condition: Condition) -> str:
     """Returns an alarm's name in `_guard`. A limit's alarm always names its measurement, even the room's own."""
-    return f"{condition.key}/{condition.measurement}" if condition.key in (WARM, COLD) else condition.name
+    return f"{condition.key}/{condition.measurement}" if condition.key in (WARM, COLD, UNREAD) else condition.name

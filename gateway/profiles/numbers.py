@@ -22,6 +22,7 @@ _LARGEST = 1e12  # No limit, no command's value and no float that is a reading i
 NO_VALUE_WORD = 0x8000
 # A `max` under this share of a type's highest number is far from it. A value that is just over its range is a reading.
 _FAR_BELOW_END = 0.9
+_RANGE_TOLERANCE = 0.05  # A sound probe can read beyond its range by this share of the range.
 _ABSOLUTE_ZERO = {"°C": -273.15, "°F": -459.67}
 _STRUCT_CODES = {"int16": "h", "int32": "i", "int64": "q", "float32": "f"}
 _NAMED_LIMIT = re.compile(r"([a-z][a-z0-9_]*)\s*(?:([+-])\s*([0-9]{1,9}(?:\.[0-9]+)?))?")
@@ -230,6 +231,18 @@ class Number(RegisterPoint):
         """Returns whether the value is inside the limits. An unknown limit allows nothing."""
         low, high = self.limits(values)
         return isinstance(value, int | float) and low is not None and high is not None and low <= value <= high
+
+    def is_far_out_of_range(self, value: float) -> bool:
+        """Returns whether a reading lies so far beyond the profile's range that no sound probe gives it.
+
+        A side for which the profile says where a broken probe begins is judged by that alone.
+        """
+        if not (self.min and self.max) or self.min.key or self.max.key:
+            return False
+        tolerance = _RANGE_TOLERANCE * (self.max.offset - self.min.offset)
+        is_too_low = self.broken_below is None and value < self.min.offset - tolerance
+        is_too_high = self.broken_above is None and value > self.max.offset + tolerance
+        return is_too_low or is_too_high
 
     def text(self, value: Value) -> str:
         return spell(value, self.decimals)

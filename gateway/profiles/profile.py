@@ -296,6 +296,14 @@ class Profile:
             thermostat.heats or any(values.get(key) == label for key, label in thermostat.heats_while.items())
         )
 
+    def calibration(self, measurement: str, values: Mapping[str, Value]) -> float:
+        """Returns what the controller adds to a measurement's probe."""
+        thermostat = self.header.thermostat
+        if not (thermostat and thermostat.calibration and measurement == thermostat.temperature):
+            return 0
+        value = values.get(thermostat.calibration)
+        return value if isinstance(value, int | float) else 0
+
     def spell_limit(self, limit: Limit) -> str:
         """Returns a limit as the manuals write it, like `HSE-1`."""
         if limit.key is None:

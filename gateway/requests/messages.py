@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar, get_args
 
-from gateway.alarms.problems.problem import Problem
+from gateway.alarms.problems.problem import Pause, Problem
 from gateway.bus.timing import Parity
 from gateway.bus.trace import Chunk
 from gateway.device.info import DeviceInfo
@@ -65,6 +65,50 @@ class ConfirmController(Request[list[str]]):
     """Takes a controller's settings as right after a suspected swap, and replies with the names of those confirmed."""
 
     address: int
+
+
+class ChangedSetting(NamedTuple):
+    key: str
+    approved: Value
+    current: Value
+    is_restorable: bool  # The gateway may write it back, if the device's `access` allows that.
+
+
+@dataclass(frozen=True)
+class SettingsReview:
+    """What approving a controller's settings would do."""
+
+    changes: list[ChangedSetting]
+    needs_approval: bool  # Without one, the changes raise an alarm or a warning.
+    limits: list[Text]  # These are in force.
+    limits_if_approved: list[Text]
+    approved_by: str | None  # These two are None if the settings are as they were first read.
+    approved_at: float | None
+
+
+@dataclass(frozen=True)
+class ReviewSettings(Request[SettingsReview]):
+    """Compares a controller's settings with the approved ones. It changes nothing."""
+
+    controller: str
+    planned: Mapping[str, Value] | None = None  # With these, only they are compared, as if they had been written.
+
+
+@dataclass(frozen=True)
+class SettingsApproved:
+    changes: list[Text]
+    limits: list[Text]  # These are in force afterwards.
+    waiting_until: float | None  # The room is not inside them yet, and has until this time.
+
+
+@dataclass(frozen=True)
+class ApproveSettings(Request[SettingsApproved]):
+    """Reads a controller afresh, and approves its settings."""
+
+    controller: int | str
+    by: str | None = None
+    note: str | None = None
+    only: Mapping[str, Value] | None = None  # The person has seen just these values, and approves no others.
 
 
 @dataclass(frozen=True)
@@ -173,13 +217,7 @@ class ScanLine(Request[ScanReport]):
 
 
 @dataclass(frozen=True)
-class AcknowledgedProblem:
-    problem: Problem
-    accepted_setpoint: Text | None  # The acknowledgement has moved the alarm's limit.
-
-
-@dataclass(frozen=True)
-class Acknowledge(Request[list[AcknowledgedProblem]]):
+class Acknowledge(Request[list[Problem]]):
     """Acknowledges the active problems that match. Each field that is None matches all."""
 
     device: str | None = None
@@ -200,11 +238,11 @@ class NoteRecordedAlarm(Request[None]):
 
 
 @dataclass(frozen=True)
-class PauseRoom(Request[float | None]):
-    """Pauses a room's messages, and replies with the time at which that ends. A duration of 0 ends a pause."""
+class PauseRoom(Request[Pause]):
+    """Pauses a room's messages, and replies with the pause. A duration of 0 ends a pause."""
 
     device: str
-    duration: str
+    duration: str | None  # None puts the room out of use.
     by: str | None = None
     note: str | None = None
 

@@ -108,6 +108,7 @@ class LimitInForce(NamedTuple):
     below: float | None
     delay: float
     outside_since: float | None
+    waiting_until: float | None  # The room may be on its way to a newly approved limit until this time.
 
 
 class PauseInForce(NamedTuple):
@@ -115,7 +116,8 @@ class PauseInForce(NamedTuple):
 
     by: str
     note: str | None
-    until: float
+    until: float | None  # None means that it lasts until the room is back in use.
+    is_out_of_use: bool
 
 
 class ControllerStatus(NamedTuple):

@@ -101,8 +101,8 @@ class Gateway:
 
     async def start(self) -> None:
         """Loads the stored state, and then starts the lines and the outputs."""
-        self._add_outputs()
         self._store.on_loaded.append(self.wiring.restore)
+        self._add_outputs()
         self._store_task = self._spawn(self._store.run())
         opened = asyncio.create_task(self._store.opened())
         await asyncio.wait([opened, self.crashed], return_when=asyncio.FIRST_COMPLETED)
@@ -182,10 +182,11 @@ class Gateway:
             self._events,
             self.problems,
             self.wiring.alarm_actions,
+            self.wiring.approver,
             self._open_state,
             self.clock,
         )
-        self._bridge.publish_rooms(self.wiring.guard, self._plant)
+        self._bridge.publish_rooms(self.wiring.guard, self.wiring.approvals, self._plant)
         self.wiring.observers.insert(0, self._bridge.publisher)
 
     def _add_records(self) -> None:
@@ -197,9 +198,11 @@ class Gateway:
         self.wiring.observers.append(supervised.shield_observer(recorder))
         self.problems.listeners.append(supervised.shield(recorder.on_problem))
         self.problems.loss_listeners.append(supervised.shield(recorder.on_lost_problems))
-        self.wiring.known_settings.on_change = supervised.shield(recorder.on_change)
+        self.wiring.known_settings.keypad_listeners.append(supervised.shield(recorder.on_change))
+        self.wiring.approvals.listeners.append(supervised.shield(recorder.on_approval))
         self.wiring.guard.limits_listeners.append(supervised.shield(recorder.on_limits))
         self.clock.on_step.append(supervised.shield(recorder.on_step))
+        self._store.on_loaded.append(supervised.shield(lambda: recorder.on_pauses_loaded(self.problems.pauses)))
         self._on_device_stop.append(supervised.shield(recorder.stop))
 
     def _add_site_copy(self) -> None:

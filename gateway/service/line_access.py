@@ -7,9 +7,12 @@ import os
 import sqlite3
 from collections.abc import AsyncIterator
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
+from gateway.alarms.guard.approvals import APPROVED_SETTINGS, Approval
+from gateway.alarms.guard.stored import GUARDED_ROOMS
 from gateway.alarms.problems.known_settings import LAST_SETTINGS, KeypadChange
+from gateway.alarms.problems.stored import PAUSES
 from gateway.config.buses import BusConfig
 from gateway.config.loading import Site
 from gateway.device.bus import TICK
@@ -19,12 +22,12 @@ from gateway.errors import Failure
 from gateway.profiles.catalog import Catalog
 from gateway.records.store import database, rows
 from gateway.records.store.notes import Note
-from gateway.records.store.recorder import change_note, write_note
+from gateway.records.store.recorder import approval_note, change_note, write_note
 from gateway.records.store.store import Store
 from gateway.records.store.stored_state import StateRegistry
 from gateway.requests.client import Client
 from gateway.requests.sockets import is_served, service_client
-from gateway.serialization.state import State, StateKind, in_memory
+from gateway.serialization.state import MemoryState, State, StateKind, in_memory
 from gateway.service.control import ControlServer, command_line_caller
 from gateway.service.router import RequestRouter
 from gateway.service.wiring import Wiring
@@ -36,6 +39,9 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
+_SHARED: tuple[StateKind[Any], ...] = (LAST_SETTINGS, APPROVED_SETTINGS)
+_ONLY_READ: tuple[StateKind[Any], ...] = (GUARDED_ROOMS, PAUSES)
+
 
 class _CommandRecorder(Observer):
     """Reads and writes the database in the service's place, for a command that holds a line itself."""
@@ -45,9 +51,11 @@ class _CommandRecorder(Observer):
         self._path = site.database
         self._clock = clock
         self._notes: list[Note] = []
+        self._has_approval = False
         self._store = Store(self._path, clock)  # This store never runs. It only lists what is to be loaded and saved.
         self._states = StateRegistry(self._store)
-        self._states.open(LAST_SETTINGS)
+        for kind in (*_SHARED, *_ONLY_READ):
+            self._states.open(kind)
         unreadable = contextlib.suppress(OSError, sqlite3.Error, Failure)
         with unreadable, contextlib.closing(database.open_for_reading(self._path)) as connection:
             for persistable in self._store.persistables:
@@ -55,7 +63,9 @@ class _CommandRecorder(Observer):
 
     def open_state(self, kind: StateKind[T], /) -> State[T]:
         """Shares the controllers' settings with the service. Its alarms and timers are not a command's to change."""
-        return self._states.open(kind) if kind.name == LAST_SETTINGS.name else in_memory(kind)
+        if kind in _SHARED:
+            return self._states.open(kind)
+        return MemoryState(self._states.open(kind)) if kind in _ONLY_READ else in_memory(kind)
 
     def wrote(self, device: Device, write: Write) -> None:
         self._notes.append(write_note(device, write, self._clock.now()))
@@ -63,11 +73,15 @@ class _CommandRecorder(Observer):
     def on_change(self, device: Device, change: KeypadChange) -> None:
         self._notes.append(change_note(device, change, self._clock.now()))
 
+    def on_approval(self, approval: Approval) -> None:
+        self._notes.append(approval_note(approval))
+        self._has_approval = True
+
     def save(self) -> None:
         notes = self._notes if self._site.config.history else []
         try:
             if not self._path.exists():
-                if not notes:
+                if not (notes or self._has_approval):
                     return
                 if self._path.parent.exists() and os.geteuid() not in (0, self._path.parent.stat().st_uid):
                     raise Failure("its folder is another user's, who could not use a file of yours")
@@ -77,6 +91,9 @@ class _CommandRecorder(Observer):
                     if write := persistable.unsaved():
                         write(connection)
         except (OSError, sqlite3.Error, Failure) as error:
+            if self._has_approval:
+                cause = f"cannot write {self._path} ({error})"
+                raise Failure(f"nothing was approved: {cause}; if it is the service's, use sudo") from None
             log.warning("this is not in the records: cannot write %s (%s)", self._path, error)
 
 
@@ -95,7 +112,9 @@ async def open_line(
     wiring = Wiring(catalog, records.open_state if records else in_memory, clock, int)
     if records:
         wiring.observers.append(records)
-        wiring.known_settings.on_change = records.on_change
+        wiring.known_settings.keypad_listeners.append(records.on_change)
+        wiring.approvals.listeners.append(records.on_approval)
+    wiring.restore()
     wiring.follow([config], site.config.buses if site else None)
     (bus,) = wiring.buses
     router = RequestRouter(wiring)

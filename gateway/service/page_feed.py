@@ -140,17 +140,14 @@ class PageFeed(Observer):
         pause = self._wiring.problems.pauses.get(device.slug)
         guarded = self._wiring.guard.state(device.slug)
         door = guarded["door"]
-        limits = [
-            LimitInForce(each["point"], each["above"], each["below"], each["delay"], each["outside_since"])
-            for each in guarded["limits"]
-        ]
+        limits = [LimitInForce(**each) for each in guarded["limits"]]
         return ControllerStatus(
             online=device.online,
             age=round(age, 1) if math.isfinite(age) else None,
             read_at=_read_at(device, self._wiring.clock.now()),
             limits=limits,
             door_open_since=door["open_since"] if door else None,
-            pause=PauseInForce(pause.by, pause.note, until=pause.until) if pause else None,
+            pause=PauseInForce(pause.by, pause.note, pause.until, pause.is_out_of_use) if pause else None,
         )
 
 

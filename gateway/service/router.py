@@ -12,7 +12,7 @@ from functools import reduce
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from gateway.alarms.problems.actions import ActionRejected
-from gateway.alarms.problems.problem import Problem
+from gateway.alarms.problems.problem import Pause, Problem
 from gateway.bus.line import is_stuck
 from gateway.bus.trace import Chunk
 from gateway.device.bus import Bus
@@ -26,6 +26,7 @@ from gateway.requests import messages
 from gateway.requests.messages import Health, Request
 from gateway.requests.page_feed import FeedMessage
 from gateway.serialization.codec import DecodeError, decode
+from gateway.service import approving
 from gateway.service.wiring import Wiring
 from gateway.translation.phrases.line import NOT_ANSWERED_YET
 from gateway.translation.phrases.messages import NO_SUCH_TOKEN
@@ -40,6 +41,7 @@ Replies = AsyncGenerator[R, None]
 
 _CHECK_INTERVAL = 0.01
 _READ_TIMEOUT = 90.0
+_MISTAKES_OF_THE_ASKER = ("invalid_value", "out_of_range", "unknown_device")
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ class RequestRouter:
                 async for reply in replies:
                     yield reply
         except ActionRejected as rejected:
-            if rejected.error == "no_alarm":
+            if rejected.error not in _MISTAKES_OF_THE_ASKER:
                 raise
             raise BadInput(rejected.as_text()) from None
 
@@ -117,6 +119,14 @@ class RequestRouter:
         device = await self._read_whole(request.address, caller)
         yield self._wiring.known_settings.confirm(device)
 
+    async def _review(self, request: messages.ReviewSettings, caller: Caller) -> Replies[messages.SettingsReview]:
+        yield approving.review(self._wiring, self._device(request.controller, caller), request.planned)
+
+    async def _approve(self, request: messages.ApproveSettings, caller: Caller) -> Replies[messages.SettingsApproved]:
+        device = self._device(request.controller, caller)
+        fields = {"device": device.slug, "by": request.by or caller.login, "note": request.note}
+        yield await approving.approve(self._wiring, fields, caller.source, request.only)
+
     async def _sample(self, request: messages.SampleController, caller: Caller) -> Replies[dict[str, Value]]:
         from gateway.commissioning.sampling import sample
 
@@ -138,7 +148,7 @@ class RequestRouter:
         from gateway.commissioning.examination import examine
 
         devices = [self._device(address, caller) for address in request.addresses]
-        yield await examine(self._bus(caller), devices, self._wiring.problems)
+        yield await examine(self._bus(caller), devices, self._wiring.problems, self._wiring.guard)
 
     def _capture(self, request: messages.CaptureLine, caller: Caller) -> Replies[list[Chunk]]:
         from gateway.commissioning.recording import record
@@ -150,9 +160,7 @@ class RequestRouter:
 
         return survey_line(self._bus(caller), request.addresses, request.thorough)
 
-    async def _acknowledge(
-        self, request: messages.Acknowledge, caller: Caller
-    ) -> Replies[list[messages.AcknowledgedProblem]]:
+    async def _acknowledge(self, request: messages.Acknowledge, caller: Caller) -> Replies[list[Problem]]:
         fields = {
             "device": request.device,
             "key": request.key,
@@ -160,23 +168,22 @@ class RequestRouter:
             "by": request.by or caller.login,
             "note": request.note,
         }
-        problems = self._wiring.alarm_actions.acknowledge(fields, caller.source)
-        yield [messages.AcknowledgedProblem(each, self._wiring.guard.accepted_setpoint(each)) for each in problems]
+        yield self._wiring.alarm_actions.acknowledge(fields, caller.source)
 
     async def _note(self, request: messages.NoteRecordedAlarm, caller: Caller) -> Replies[None]:
         fields = {"alarm": request.alarm, "by": request.by or caller.login, "note": request.note}
         self._wiring.alarm_actions.note_recorded_alarm(request.device, fields, caller.source)
         yield None
 
-    async def _pause(self, request: messages.PauseRoom, caller: Caller) -> Replies[float | None]:
+    async def _pause(self, request: messages.PauseRoom, caller: Caller) -> Replies[Pause]:
         fields = {
             "device": request.device,
             "for": request.duration,
+            "out_of_use": request.duration is None,
             "by": request.by or caller.login,
             "note": request.note,
         }
-        pause = self._wiring.alarm_actions.pause(fields, caller.source)
-        yield pause.until if pause.seconds else None
+        yield self._wiring.alarm_actions.pause(fields, caller.source)
 
     async def _read_token(self, request: messages.ReadToken, caller: Caller) -> Replies[messages.TokenAlarms]:
         if not self.buttons:
@@ -265,6 +272,8 @@ HANDLERS = dict(
         _route(messages.ReadController, RequestRouter._read),
         _route(messages.WriteValues, RequestRouter._write),
         _route(messages.ConfirmController, RequestRouter._confirm),
+        _route(messages.ReviewSettings, RequestRouter._review),
+        _route(messages.ApproveSettings, RequestRouter._approve),
         _route(messages.SampleController, RequestRouter._sample),
         _route(messages.GetLineStatus, RequestRouter._line_status),
         _route(messages.ExamineLine, RequestRouter._examine),

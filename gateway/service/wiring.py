@@ -5,10 +5,14 @@ The daemon adds its outputs as observers and listeners. A command that holds a l
 
 from collections.abc import Callable, Sequence
 
+from gateway.alarms.guard.approvals import Approvals
+from gateway.alarms.guard.approver import Approver
 from gateway.alarms.guard.guard import Guard
+from gateway.alarms.guard.out_of_use import OutOfUse
 from gateway.alarms.problems.actions import AlarmActions
 from gateway.alarms.problems.known_settings import KnownSettings
 from gateway.alarms.problems.list import Problems
+from gateway.alarms.problems.problem import ProblemChange
 from gateway.alarms.problems.rules import ControllerRules
 from gateway.bus import stats
 from gateway.config.buses import BusConfig
@@ -31,13 +35,23 @@ class Wiring:
         self.alarm_actions = AlarmActions(self.problems, clock)
         self.known_settings = KnownSettings(open_state, self.problems)
         self._rules = ControllerRules(self.problems)
-        self.guard = Guard(self.problems, open_state, clock)
-        self.observers: list[Observer] = [self._rules, self.guard, self.known_settings]
+        self.approvals = Approvals(self.problems, self.known_settings, open_state)
+        self.approver = Approver(self.approvals, self.alarm_actions, self.known_settings, self.find_device, clock)
+        self.guard = Guard(self.problems, self.approvals, open_state, clock)
+        self._out_of_use = OutOfUse(self.problems, self.guard, self.find_device, clock)
+        self.observers: list[Observer] = [self._rules, self.known_settings, self.approvals, self.guard]
         self.buses: list[Bus] = []
+        self._by_slug: dict[str, Device] = {}
+        self._configured: set[str] = set()
+        self._with_changed_pause: set[str] = set()
+        self.problems.listeners.append(self._on_problem_change)
 
     @property
     def devices(self) -> list[Device]:
         return [device for bus in self.buses for device in bus.devices]
+
+    def find_device(self, slug: str) -> Device | None:
+        return self._by_slug.get(slug)
 
     def restore(self) -> None:
         """Takes up the stored state. Call it after each load, which a failing disk may put off."""
@@ -55,6 +69,8 @@ class Wiring:
                 for key in stats.FAULTS:
                     self.problems.drop(None, f"{key}/{bus.config.name}", "removed")
         self.buses = [self._bus_for(config) for config in configs]
+        self._by_slug = {device.slug: device for device in self.devices}
+        self._configured = {device.slug for bus in whole_site or configs for device in bus.devices}
         self._follow_devices()
         self.known_settings.follow(whole_site or configs, self.devices)
 
@@ -65,7 +81,13 @@ class Wiring:
             bus.tick()
         self._rules.tick()
         self.guard.tick()
+        self.approver.tick()
+        self._out_of_use.tick()
         self.problems.tick()
+        while self._with_changed_pause:
+            if device := self.find_device(self._with_changed_pause.pop()):
+                for watcher in (self._rules, self.known_settings, self.approvals, self.guard):
+                    watcher.evaluate_anew(device)
 
     def measure(self, bus: Bus) -> None:
         """Updates a line's statistics and their warnings. Call it every `stats.INTERVAL`."""
@@ -81,4 +103,11 @@ class Wiring:
     def _follow_devices(self) -> None:
         self.problems.follow({device.slug: device.name for device in self.devices})
         self._rules.follow(self.devices)
+        self.guard.hand_over_settings(self.catalog)
+        self.approvals.follow(self._configured, self.devices)
         self.guard.follow(self.devices)
+
+    def _on_problem_change(self, change: ProblemChange) -> None:
+        """Has a room's problems raised again at the next tick, since it has none while it is out of use."""
+        if change.device and change.kind in ("paused", "resumed"):
+            self._with_changed_pause.add(change.device)

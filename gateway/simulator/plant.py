@@ -130,9 +130,13 @@ class SimulatedPlant:
         is_defrosting = self._step_defrost(seconds, is_on and not heats)
         is_dripping = is_on and not is_defrosting and self._time < self._dripping_until
         self._set(roles.dripping, is_dripping)
+        calibration = self._number(thermostat.calibration)
         if thermostat.temperature in controller.pinned:
-            room.hold_at(self._number(thermostat.temperature, room.air))
-        short_by = (self._number(thermostat.setpoint) - room.air) * (1 if heats else -1)
+            room.hold_at(self._number(thermostat.temperature, room.air + calibration) - calibration)
+        target = self._number(thermostat.setpoint)
+        if self._number(thermostat.night):
+            target += self._number(thermostat.night_offset)
+        short_by = (target - room.air - calibration) * (1 if heats else -1)
         was_running = bool(self._number(roles.output)) if roles.output else room.is_driven
         starts_at = self._number(roles.differential or thermostat.differential, 1)
         is_running = is_on and not (is_defrosting or is_dripping) and short_by > (0 if was_running else starts_at)
@@ -143,7 +147,7 @@ class SimulatedPlant:
         room.is_driven = is_running and not self.is_dead
         is_open = self._step_door(thermostat, seconds)
         room.step(seconds, is_defrosting=is_defrosting and not self.is_dead, is_open=is_open)
-        self._set(thermostat.temperature, room.air)
+        self._set(thermostat.temperature, room.air + calibration)
         self._set(roles.evaporator, room.coil)
 
     def _step_defrost(self, seconds: float, may_defrost: bool) -> bool:

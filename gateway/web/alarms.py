@@ -8,6 +8,7 @@ from aiohttp import web
 
 from gateway.records.report.messages import AlarmEntry
 from gateway.requests.messages import Acknowledge, AcknowledgeByToken, NoteRecordedAlarm, PauseRoom, ReadToken, Request
+from gateway.web.asking import act, ask
 from gateway.web.forms import form, own_path
 from gateway.web.matters import matters_of
 from gateway.web.record_jobs import read_alarms
@@ -26,8 +27,6 @@ _PAST_SHOWN = 30
 _PAST_READ = 130  # More are read than shown, since alarms that share one time stay on one page.
 _PAST_TIMEOUT = 3.0
 _MOST_AT_ONCE = 4  # One form acknowledges the alarms of one matter.
-_UPDATE_TIMEOUT = 2.0
-_DAEMON_TIMEOUT = 10.0
 _TOKEN_INTERVAL = 0.05
 
 
@@ -65,11 +64,11 @@ async def acknowledge(request: web.Request) -> web.Response:
     if ids := fields.getall("alarm", [])[:_MOST_AT_ONCE]:
         for alarm_id in ids:
             if alarm_id in active:
-                await _act(request, Acknowledge(device=device, alarm=alarm_id, by=by, note=note))
+                await act(request, Acknowledge(device=device, alarm=alarm_id, by=by, note=note))
             else:
-                await _act(request, NoteRecordedAlarm(device, alarm_id, by, note))
+                await act(request, NoteRecordedAlarm(device, alarm_id, by, note))
     elif fields.get("key"):  # A warning has no id.
-        await _act(request, Acknowledge(device=device, key=fields["key"], by=by, note=note))
+        await act(request, Acknowledge(device=device, key=fields["key"], by=by, note=note))
     else:
         raise PageError(400, _("The form did not arrive whole. Go back and send it again."))
     is_past = ids and active.isdisjoint(ids)
@@ -80,10 +79,13 @@ async def acknowledge(request: web.Request) -> web.Response:
 @routes.post("/device/{slug}/pause", "operator")
 async def pause(request: web.Request) -> web.Response:
     room = controller_of(request)
-    length = form(request).get("for", "")
+    length = None if form(request).get("out_of_use") else form(request).get("for", "")
     _ = translator_for(request)._
-    await _act(request, PauseRoom(room.slug, length, visitor(request).name, form(request).get("note")))
-    notice = _("The pause is over.") if length == "0" else _("Its alarms are paused.")
+    await act(request, PauseRoom(room.slug, length, visitor(request).name, form(request).get("note")))
+    if length is None:
+        notice = _("It is out of use.")
+    else:
+        notice = _("The pause is over.") if length == "0" else _("Its alarms are paused.")
     raise redirect(request, f"/device/{room.slug}", notice)
 
 
@@ -114,21 +116,7 @@ async def _ask_with_token(request: web.Request, sent: Request[R]) -> R:
     """Paces a request that anyone can cause, so that a flood of them costs the lines nothing."""
     async with page(request).token_lock:
         await asyncio.sleep(_TOKEN_INTERVAL)
-    return await _ask(request, sent)
-
-
-async def _act(request: web.Request, action: Request[R]) -> None:
-    """Has the daemon do something, and returns once the view shows the outcome."""
-    await _ask(request, action)
-    await page(request).view.wait_for_round(_UPDATE_TIMEOUT)
-
-
-async def _ask(request: web.Request, sent: Request[R]) -> R:
-    try:
-        async with asyncio.timeout(_DAEMON_TIMEOUT):
-            return await page(request).daemon.ask(sent)
-    except TimeoutError:
-        raise PageError(503, translator_for(request)._("The gateway does not answer. Try again in a minute.")) from None
+    return await ask(request, sent)
 
 
 def _first_page(alarms: list[AlarmEntry]) -> tuple[list[AlarmEntry], float | None]:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from aiohttp import web
 
-from gateway.web import alarms, downloads, login, monitoring, rooms, user_pages, writes
+from gateway.web import alarms, approval, downloads, login, monitoring, rooms, user_pages, writes
 from gateway.web.forms import LARGEST_FORM
 from gateway.web.gate import add_headers, gate
 from gateway.web.routes import Route, Routes
@@ -29,7 +29,7 @@ async def _static_file(request: web.Request) -> web.FileResponse:
 
 
 def all_routes() -> list[Route]:
-    modules = (login, user_pages, rooms, writes, alarms, downloads, monitoring)
+    modules = (login, user_pages, rooms, writes, approval, alarms, downloads, monitoring)
     groups = [_static, *(module.routes for module in modules), *SETUP_ROUTES]
     return [route for group in groups for route in group]
 

@@ -46,6 +46,10 @@ class Matter:
         answers = (problem.acknowledged for problem in self.problems if problem.acknowledged)
         return max(answers, key=lambda answer: answer.time, default=None)
 
+    @property
+    def can_be_approved(self) -> bool:
+        return self.first.condition.key in ("unsafe_settings", "settings_changed")
+
     def fix(self, translator: Translator) -> str:
         return wording.fix(self.first.condition, translator)
 

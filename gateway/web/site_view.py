@@ -32,7 +32,7 @@ from gateway.web.matters import Matter, matters_of
 STALE_AFTER = 5.0
 
 # A room's colour shows one of these. The most urgent comes first.
-RoomCondition = Literal["alarm", "outside", "warning", "unknown", "paused", "fine"]
+RoomCondition = Literal["alarm", "outside", "warning", "unknown", "paused", "fine", "unused"]
 CONDITIONS: tuple[RoomCondition, ...] = get_args(RoomCondition)
 
 
@@ -69,7 +69,9 @@ class ControllerView:
         levels = {matter.level for matter in self.matters}
         if "alarm" in levels:
             return "alarm"
-        if self.delayed:
+        if self.pause and self.pause.is_out_of_use:
+            return "unused"
+        if self.delayed or self.waiting:
             return "outside"
         if "warning" in levels:
             return "warning"
@@ -80,8 +82,15 @@ class ControllerView:
     @property
     def delayed(self) -> list[LimitInForce]:
         """The limits that are passed, while their alarm's delay is still running."""
+        if self.pause and self.pause.is_out_of_use:
+            return []
         alarmed = {matter.first.condition.measurement for matter in self.matters if _is_about_a_limit(matter)}
         return [limit for limit in self.limits if limit.outside_since and limit.point not in alarmed]
+
+    @property
+    def waiting(self) -> list[LimitInForce]:
+        """The newly approved limits that the room is on its way to."""
+        return [limit for limit in self.limits if limit.waiting_until and not limit.outside_since]
 
     @property
     def headline(self) -> list[str]:

@@ -6,7 +6,8 @@ from aiohttp import web
 
 from gateway.device.results import CommandResult
 from gateway.profiles.values import BadValue, Value, as_number, as_switch
-from gateway.requests.messages import WriteValues
+from gateway.requests.messages import ApproveSettings, ReviewSettings, SettingsReview, WriteValues
+from gateway.web.asking import READ_TIMEOUT, act, ask
 from gateway.web.forms import form
 from gateway.web.rendering import PageError, redirect, render
 from gateway.web.rooms import controller_of
@@ -39,10 +40,13 @@ async def change(request: web.Request) -> web.Response:
     try:
         wanted = _parse_value(room, key, sent)
     except BadValue:
-        return _render(request, "change.html", 400, error=_explain(request, "invalid_value"))
-    is_confirmed = form(request).get("confirmed") == "yes"
-    if room.online and not is_confirmed and (caution := _caution(request, room, key, wanted)):
-        return _render(request, "confirm.html", sent=sent, wanted=wanted, caution=caution)
+        return _render(request, "change.html", 400, error=explain_write_error(request, "invalid_value"))
+    confirmation = form(request).get("confirmed")
+    if room.online and confirmation not in ("yes", "approve"):
+        caution = _caution(request, room, key, wanted)
+        review = await _review_if_it_needs_approval(request, room, key, wanted)
+        if caution or review:
+            return _render(request, "confirm.html", sent=sent, wanted=wanted, caution=caution, review=review)
     write = WriteValues(room.slug, {key: sent}, room.description.model, by=visitor(request).name)
     try:
         async with asyncio.timeout(_WRITE_TIMEOUT):
@@ -50,12 +54,31 @@ async def change(request: web.Request) -> web.Response:
     except TimeoutError:
         result = CommandResult(key, error="not_confirmed")
     if result.error:
-        return _render(request, "change.html", 409, error=_explain(request, result.error))
+        return _render(request, "change.html", 409, error=explain_write_error(request, result.error))
     page(request).view.set_value(room.slug, key, result.value)
     notice = translator_for(request)._(
         "The controller has confirmed it. {name}: {value}", name=room.title(key), value=room.spell(key, result.value)
     )
+    if confirmation == "approve":
+        approval = ApproveSettings(room.slug, visitor(request).name, only={key: result.value})
+        await act(request, approval, READ_TIMEOUT)
+        notice += ". " + translator_for(request)._("It is approved in your name.")
     raise redirect(request, _back(room, key), notice)
+
+
+async def _review_if_it_needs_approval(
+    request: web.Request, room: ControllerView, key: str, wanted: Value
+) -> SettingsReview | None:
+    if room.points[key]["group"] not in ("setpoints", "parameters") or not _is_in_range(room, key, wanted):
+        return None
+    review = await ask(request, ReviewSettings(room.slug, {key: wanted}))
+    return review if review.needs_approval else None
+
+
+def _is_in_range(room: ControllerView, key: str, wanted: Value) -> bool:
+    """Returns False for a number that the daemon will refuse, so that there is nothing to confirm."""
+    point = room.points[key]
+    return not isinstance(wanted, int | float) or point.get("min", wanted) <= wanted <= point.get("max", wanted)
 
 
 def _writable(request: web.Request) -> tuple[ControllerView, str]:
@@ -63,9 +86,9 @@ def _writable(request: web.Request) -> tuple[ControllerView, str]:
     room = controller_of(request)
     key = request.match_info["key"]
     if key not in room.points:
-        raise PageError(404, _explain(request, "unknown_key" if room.online else "offline"))
+        raise PageError(404, explain_write_error(request, "unknown_key" if room.online else "offline"))
     if key not in room.writable_by("installer"):
-        raise PageError(403, _explain(request, "not_allowed"))
+        raise PageError(403, explain_write_error(request, "not_allowed"))
     if key not in room.writable_by(visitor(request).role):
         raise PageError(403, translator_for(request)._("Your role does not allow this. Ask the installer."))
     return room, key
@@ -114,16 +137,15 @@ def _caution(request: web.Request, room: ControllerView, key: str, wanted: Value
 
 def _is_large_change(room: ControllerView, key: str, wanted: Value) -> bool:
     assert isinstance(wanted, int | float)
-    point = room.points[key]
-    if not point.get("min", wanted) <= wanted <= point.get("max", wanted):
-        return False  # The daemon refuses the value, so there is nothing to confirm.
+    if not _is_in_range(room, key, wanted):
+        return False
     present = room.values.get(key)
     if not isinstance(present, int | float):
         return True
     return round(abs(wanted - present), 6) >= LARGE_CHANGE
 
 
-def _explain(request: web.Request, error: str) -> str:
+def explain_write_error(request: web.Request, error: str) -> str:
     """Words the error of a `CommandResult`."""
     _ = translator_for(request)._
     busy = _("The line was too busy, so nothing was changed. Try again.")

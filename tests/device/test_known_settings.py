@@ -13,7 +13,9 @@ def start(disk, setpoints, **keys):
     changes = []
     settings = KnownSettings(disk.open, line.problems)
     line.device().observers.append(settings)
-    settings.on_change = lambda device, change: changes.append((device.address, change.point.key, *change[1:]))
+    settings.keypad_listeners.append(
+        lambda device, change: changes.append((device.address, change.point.key, *change[1:]))
+    )
     settings.follow([line.config], line.bus.devices)
     for address, setpoint in enumerate(setpoints, 1):
         line[address].powered = setpoint is not None

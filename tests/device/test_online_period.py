@@ -33,7 +33,7 @@ def watch_keypad(line):
     changes = []
     settings = KnownSettings(in_memory, line.problems)
     line.device().observers.append(settings)
-    settings.on_change = lambda device, change: changes.append(change)
+    settings.keypad_listeners.append(lambda device, change: changes.append(change))
     settings.follow([line.config], line.bus.devices)
     return changes
 

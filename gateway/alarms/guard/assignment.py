@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gateway.alarms.guard.rule import COLD, DOOR, WARM, Limits
-from gateway.alarms.guard.setpoint import Regulation, limits_at
+from gateway.alarms.guard.defaults import CoolingSettings, Regulation, limits_at
+from gateway.alarms.guard.rule import COLD, DOOR, NOT_COOLING, WARM, Limits
 from gateway.config.buses import DeviceConfig
 from gateway.config.limits import ConfiguredLimits, LimitsConfig, limit_mistakes, resolve_limits
 from gateway.profiles.limits import Values
 from gateway.profiles.naming import title_text, value_text
 from gateway.profiles.profile import Profile
+from gateway.profiles.roles import is_wired
 from gateway.translation.phrases import common
 from gateway.translation.phrases import guard as phrases
 from gateway.translation.text import Text
@@ -42,6 +43,13 @@ def door_delay(profile: Profile, device: DeviceConfig) -> float | None:
     return resolve_limits(device.limits, profile).door_delay
 
 
+def plant_delay(profile: Profile, device: DeviceConfig) -> float | None:
+    """Returns how long the plant may fail to cool, or None if it is not guarded."""
+    if NOT_COOLING in map(str.lower, device.ignore):
+        return None
+    return resolve_limits(device.limits, profile).plant_delay
+
+
 def cooled_measurement(profile: Profile, values: Values) -> str | None:
     """Returns the key of the temperature that has default limits. Only a cooling room has one."""
     thermostat = profile.header.thermostat
@@ -57,21 +65,47 @@ def regulation_of(profile: Profile, values: Values) -> Regulation:
         differential=number_in(values, thermostat.differential) or 0,
         night_offset=number_in(values, thermostat.night_offset) or 0,
         is_fahrenheit=profile.numbers[thermostat.temperature].unit == "°F",
+        calibration=profile.calibration(thermostat.temperature, values),
     )
 
 
-def limits_for(profile: Profile, device: DeviceConfig, values: Values) -> dict[str, Limits]:
-    """Returns the limits that follow from these values, by measurement. Only the running guard sees setpoint jumps."""
+def cooling_settings(profile: Profile, values: Values) -> CoolingSettings | None:
+    """Returns None unless the values are those of a cooling room whose setpoint is known."""
     thermostat = profile.header.thermostat
-    cooled = cooled_measurement(profile, values)
     setpoint = number_in(values, thermostat.setpoint) if thermostat else None
-    regulation = regulation_of(profile, values)
+    if setpoint is None or not cooled_measurement(profile, values):
+        return None
+    return CoolingSettings(setpoint, regulation_of(profile, values))
+
+
+def night_input(profile: Profile, values: Values) -> bool | None:
+    """Returns whether the night offset applies, or None if that is not read. It may always, if no input shows it."""
+    thermostat = profile.header.thermostat
+    if not (thermostat and thermostat.night):
+        return True
+    value = values.get(thermostat.night)
+    return None if value is None else bool(value)
+
+
+def has_night(profile: Profile, values: Values) -> bool:
+    """Returns whether the night offset applies now, or is set up to apply at other times."""
+    thermostat = profile.header.thermostat
+    return bool(night_input(profile, values) or (thermostat and is_wired(thermostat.night_wired_while, values)))
+
+
+def limits_for(profile: Profile, device: DeviceConfig, values: Values) -> dict[str, Limits]:
+    """Returns the limits that these values would give if they were approved, by measurement."""
+    cooled = cooled_measurement(profile, values)
+    settings = cooling_settings(profile, values)
     excluded = profile.excluded(values)
-    found = {
-        key: limits_at(setpoint if key == cooled else None, configured, regulation)
-        for key, configured in limits_from_config(profile, device).items()
-        if key not in excluded
-    }
+    found = {}
+    for key, configured in limits_from_config(profile, device).items():
+        if key in excluded:
+            continue
+        if settings and key == cooled:
+            found[key] = settings.limits(configured, is_night=bool(night_input(profile, values)))
+        else:
+            found[key] = limits_at(None, configured, Regulation())
     return {key: limits for key, limits in found.items() if limits.low is not None or limits.high is not None}
 
 
@@ -146,6 +180,8 @@ def describe_configured_limits(profile: Profile | None, device: DeviceConfig) ->
         texts.append(unguarded.text)
     if (delay := door_delay(profile, device)) is not None:
         texts.append(phrases.GUARDED_DOOR(delay=delay))
+    if (delay := plant_delay(profile, device)) is not None:
+        texts.append(phrases.GUARDED_PLANT(delay=delay))
     return texts
 
 

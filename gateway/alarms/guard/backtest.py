@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from gateway.alarms.guard.defaults import CoolingSettings, Regulation, limits_at
+from gateway.alarms.guard.room_limits import RoomLimits, RoomSettings
 from gateway.alarms.guard.rule import COLD, WARM, DelayTimer, Limits
-from gateway.alarms.guard.setpoint import FollowedSetpoint, Regulation, limits_at
 from gateway.config.limits import ConfiguredLimits
 
 _ROUNDING = 1  # Records begin and end on whole seconds, so a gap of this length is none.
@@ -21,6 +22,7 @@ class PastReading(NamedTuple):
     low: float
     high: float
     setpoint: float | None  # Only a cooling room has one.
+    is_approved: bool = False  # A person has approved the settings since the reading before.
 
 
 @dataclass
@@ -56,6 +58,11 @@ class _LimitReplay:
     def replay(self, reading: PastReading, limits: Limits) -> None:
         timer = self.timer
         is_outside = limits.is_broken(self.key, reading.value)
+        if self._active and not is_outside and self._is_beyond(self._active.limit, reading.value):
+            self._active.end = reading.start  # Only the limit has moved, so there is no recovery to wait for.
+            self._active = None
+            self.timer = DelayTimer()
+            return
         if timer.is_at_rest:
             if not is_outside:
                 return
@@ -68,6 +75,9 @@ class _LimitReplay:
         if changes_at < reading.stop:
             self._advance(changes_at, is_outside, limits)
         self._advance(max(reading.stop, timer.counted_until), is_outside, limits)
+
+    def _is_beyond(self, limit: float, value: float) -> bool:
+        return Limits(limit, limit).is_broken(self.key, value)
 
     def _advance(self, now: float, is_outside: bool, limits: Limits) -> None:
         self.timer.update(now, is_outside, limits.delay)
@@ -82,25 +92,44 @@ class _LimitReplay:
 
 
 def backtest(readings: Iterable[PastReading], configured: ConfiguredLimits, regulation: Regulation) -> BacktestResult:
-    """Replays readings that come in the order of time. An alarm after a setpoint jump is acknowledged at once."""
+    """Replays readings that come in the order of time.
+
+    The first setpoint counts as approved. So does one that does not fit, once it has caused an alarm. The records do
+    not hold the night input, so the night offset of the `regulation` counts all day.
+    """
     result = BacktestResult()
-    warm = _LimitReplay(WARM, result.alarms)
-    cold = _LimitReplay(COLD, result.alarms)
+    replays = [_LimitReplay(WARM, result.alarms), _LimitReplay(COLD, result.alarms)]
     limits = limits_at(None, configured, regulation)
-    followed: FollowedSetpoint | None = None
-    must_follow = True
+    alarm_limits = limits
+    room = RoomLimits()
+    settings: RoomSettings | None = None
     for reading in readings:
-        now = reading.start
-        setpoint = reading.setpoint
-        if setpoint is not None:
-            followed = followed or FollowedSetpoint(setpoint, setpoint, now)
-            if must_follow or setpoint != followed.current:
-                limits = followed.limits(now, setpoint, reading.value, configured, regulation)
-                must_follow = followed.is_changing
-        warm.replay(reading, limits)
-        cold.replay(reading, limits)
-        if followed and followed.is_held and (warm.timer.is_active or cold.timer.is_active):
-            followed.accept(now)
+        if reading.setpoint is not None:
+            in_alarm = [replay.key for replay in replays if replay.timer.is_active]
+            before = settings
+            current = CoolingSettings(reading.setpoint, regulation)
+            settings = _next_settings(before, current, configured, reading.is_approved, bool(in_alarm))
+            if settings is not before or room.is_changing:
+                limits = room.update(reading.start, reading.value, settings, in_alarm)
+                alarm_limits = room.while_waiting(limits)
+        for replay in replays:
+            replay.replay(reading, alarm_limits)
         result.seconds += reading.stop - reading.start
         result.limits = limits
     return result
+
+
+def _next_settings(
+    before: RoomSettings | None,
+    current: CoolingSettings,
+    configured: ConfiguredLimits,
+    is_approved: bool,
+    is_in_alarm: bool,
+) -> RoomSettings:
+    """Returns the settings for the next reading. They are the same object if nothing has changed."""
+    if before is None:
+        return RoomSettings(configured, approved=current, current=current, night_input=True, has_night=True)
+    settings = before if current == before.current else before._replace(current=current)
+    if is_approved or (is_in_alarm and not settings.fit):
+        return settings._replace(approved=current, approvals=settings.approvals + 1)
+    return settings

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-from gateway.alarms.guard.assignment import number_in
+from gateway.alarms.guard.conditions import SIDES, is_the_guards
 from gateway.alarms.guard.room import GuardedRoom
-from gateway.alarms.guard.rule import WARM
+from gateway.alarms.guard.rule import DOOR, NOT_COOLING, NOT_REACHED, WARM
+from gateway.alarms.guard.settings import change_texts, differing_keys
 from gateway.alarms.guard.stored import unix_time
+from gateway.alarms.problems.problem import Problem, temperature_matter
 from gateway.config.limits import DEFAULT_DELAY
 from gateway.profiles.limits import Values
 from gateway.profiles.naming import value_text
@@ -15,7 +17,6 @@ from gateway.translation.text import Text
 
 # A healthy compressor runs or rests this long, and a healthy defrost lasts this long. A shorter delay shortens it.
 _USUAL_DURATION = 30 * 60.0
-_SETPOINT_CHANGE_MENTIONED_FOR = 86400.0
 # A change of fewer steps of the measurement than this may be the last digit's flicker.
 _SMALLEST_CHANGE = 1.5
 
@@ -29,9 +30,8 @@ class Circumstances:
     rate_of_change: Text | None = None
     open_door: Text | None = None
     plant_state: Text | None = None  # The plant is in standby, or a defrost or the compressor's state lasts too long.
-    accepted_setpoint: Text | None = None  # A setpoint jump was accepted, and that has moved this alarm's limit.
-    changed_setpoint: Text | None = None
-    held_setpoint: Text | None = None
+    evaporator: Text | None = None
+    changed_settings: Text | None = None  # Settings that decide the room's temperature differ from the approved ones.
 
     @property
     def texts(self) -> list[Text]:
@@ -40,39 +40,66 @@ class Circumstances:
             self.limit,
             self.back_inside,
             self.rate_of_change,
+            self.evaporator,
             self.open_door,
             self.plant_state,
-            self.accepted_setpoint,
-            self.changed_setpoint,
-            self.held_setpoint,
+            self.changed_settings,
         )
         return [text for text in in_order if text]
 
 
-def explain_door_alarm(room: GuardedRoom, values: Values, clock: Clock) -> Circumstances:
-    return Circumstances(open_door=_open_door(room, values, clock))
-
-
-def explain_limit_alarm(
-    room: GuardedRoom, point: str, key: str, values: Values, clock: Clock, *, is_guard_alarm: bool, alarm_age: float
-) -> Circumstances:
-    """Explains an alarm of the guard or of the controller. `key` is WARM or COLD in both cases."""
-    if is_guard_alarm:
+def explain(room: GuardedRoom, problem: Problem, values: Values, clock: Clock) -> Circumstances:
+    """Explains a problem of the guard or of the controller, if it is about a temperature, a door or the plant."""
+    condition = problem.condition
+    if condition.key == DOOR or (room.thermostat and condition.key == room.thermostat.door_alarm):
+        return Circumstances(open_door=_open_door(room, values, clock))
+    point = condition.measurement or ""
+    keys = [key for key, side in SIDES.items() if condition.matter == temperature_matter(point, side)]
+    if point not in room.trends or not keys:
+        return Circumstances()
+    key = keys[0]
+    if condition.key in (NOT_COOLING, NOT_REACHED) and is_the_guards(room.profile, condition):
+        return _explain_plant_problem(room, point, values, clock)
+    if problem.reason == "limit_changed":
+        return _explain_moved_limit(room, point, key, values, is_guard_alarm=condition.key == key)
+    if condition.key == key:
         found = _guard_limit(room, point, key, values)
     else:
         found = Circumstances(limit=_controller_limit(room, point, key, values))
+    return _with_causes(found, room, point, key, values, clock)
+
+
+def _explain_plant_problem(room: GuardedRoom, point: str, values: Values, clock: Clock) -> Circumstances:
+    assert room.thermostat
+    evaporator = None
+    if (key := room.thermostat.evaporator) and values.get(key) is not None:
+        evaporator = phrases.EVAPORATOR(value=value_text(room.profile.points[key], values[key]))
+    return _with_causes(Circumstances(evaporator=evaporator), room, point, WARM, values, clock)
+
+
+def _explain_moved_limit(
+    room: GuardedRoom, point: str, key: str, values: Values, *, is_guard_alarm: bool
+) -> Circumstances:
+    """Gives today's limit for an alarm that has ended because its limit was changed."""
+    if not is_guard_alarm:
+        return Circumstances(limit=_controller_limit(room, point, key, values))
+    limit = room.limits[point].of(key) if point in room.limits else None
+    if limit is None:
+        return Circumstances()
+    return Circumstances(limit=phrases.LIMIT_NOW(limit=value_text(room.profile.points[point], limit)))
+
+
+def _with_causes(
+    found: Circumstances, room: GuardedRoom, point: str, key: str, values: Values, clock: Clock
+) -> Circumstances:
     found = replace(found, rate_of_change=_rate_of_change(room, point, values, clock))
     if not room.is_room_temperature(point):
         return found
-    accepted = _accepted_setpoint(room, key, raised_at=clock.monotonic() - alarm_age)
-    is_held = room.held_setpoint is not None and room.setpoint is not None and room.setpoint.previous is not None
     return replace(
         found,
         open_door=_open_door(room, values, clock),
         plant_state=_plant_state(room, key, values, clock),
-        accepted_setpoint=accepted,
-        changed_setpoint=None if accepted else _changed_setpoint(room, clock),
-        held_setpoint=phrases.SETPOINT_HELD() if is_held else None,
+        changed_settings=_changed_settings(room),
     )
 
 
@@ -81,8 +108,8 @@ def _guard_limit(room: GuardedRoom, point: str, key: str, values: Values) -> Cir
     if limits is None or (limit := limits.of(key)) is None:
         return Circumstances()
     limit_text = value_text(room.profile.points[point], limit)
-    value = number_in(values, point)
-    if value is not None and not limits.is_broken(key, value):
+    value = room.reading(values, point)
+    if value is not None and not room.alarm_limits[point].is_broken(key, value):
         return Circumstances(back_inside=phrases.BACK_INSIDE(limit=limit_text))
     return Circumstances(limit=phrases.LIMIT(limit=limit_text))
 
@@ -97,7 +124,7 @@ def _controller_limit(room: GuardedRoom, point: str, key: str, values: Values) -
 
 
 def _rate_of_change(room: GuardedRoom, point: str, values: Values, clock: Clock) -> Text | None:
-    value = number_in(values, point)
+    value = room.reading(values, point)
     if value is None or not (found := room.trends[point].change(clock.monotonic(), value)):
         return None
     change, seconds = found
@@ -121,11 +148,8 @@ def _plant_state(room: GuardedRoom, key: str, values: Values, clock: Clock) -> T
     assert room.thermostat
     limits = room.limits.get(room.thermostat.temperature)
     usual = _USUAL_DURATION * min(1, limits.delay / DEFAULT_DELAY) if limits else _USUAL_DURATION
-    shown = {
-        activity: state
-        for activity, state in room.activity_states.items()
-        if any(values.get(each) is not None for each in room.activities[activity])
-    }
+    states = room.activity_states
+    shown = {activity: state for activity, state in states.items() if room.is_on(activity, values) is not None}
     on = {activity for activity, state in shown.items() if state.is_on}
     too_long = {activity for activity, state in shown.items() if clock.monotonic() - state.since >= usual}
     began = {activity: unix_time(clock, state.since) for activity, state in shown.items()}
@@ -140,38 +164,8 @@ def _plant_state(room: GuardedRoom, key: str, values: Values, clock: Clock) -> T
     return None
 
 
-def _accepted_setpoint(room: GuardedRoom, key: str, raised_at: float) -> Text | None:
-    """Names a setpoint jump that was accepted during this alarm, or that has eased its limit shortly before."""
+def _changed_settings(room: GuardedRoom) -> Text | None:
     assert room.thermostat
-    setpoint = room.setpoint
-    if not setpoint or setpoint.previous is None or setpoint.former is None or setpoint.is_held:
-        return None
-    configured = room.configured.get(room.thermostat.temperature)
-    if not configured:
-        return None
-    configured_limit = configured.above if key == WARM else configured.below
-    if configured_limit is not None:
-        return None  # Only a default limit follows the setpoint.
-    has_eased = (setpoint.current > setpoint.former) == (key == WARM)
-    longest_before = _SETPOINT_CHANGE_MENTIONED_FOR if has_eased else 0
-    if raised_at - setpoint.accepted_at > longest_before:
-        return None
-    point = room.profile.points[room.thermostat.setpoint]
-    return phrases.SETPOINT_ACCEPTED(old=value_text(point, setpoint.former), new=value_text(point, setpoint.current))
-
-
-def _changed_setpoint(room: GuardedRoom, clock: Clock) -> Text | None:
-    """Names a change of the setpoint that is recent, or that nobody has accepted yet."""
-    assert room.thermostat
-    setpoint = room.setpoint
-    if not setpoint or setpoint.previous is None:
-        return None
-    is_recent = clock.monotonic() - setpoint.changed_at < _SETPOINT_CHANGE_MENTIONED_FOR
-    if not (setpoint.is_held or is_recent):
-        return None
-    point = room.profile.points[room.thermostat.setpoint]
-    return phrases.SETPOINT_CHANGED(
-        old=value_text(point, setpoint.previous),
-        new=value_text(point, setpoint.current),
-        since=unix_time(clock, setpoint.changed_at),
-    )
+    keys = differing_keys(room.thermostat.regulation_keys, room.approved, room.settings)
+    changes = change_texts(room.profile, room.config, keys, room.approved, room.settings)
+    return phrases.NOT_APPROVED(changes=changes) if changes else None

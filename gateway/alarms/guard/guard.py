@@ -1,24 +1,30 @@
 """Connects the guard's rule to the devices and to the list of problems."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TypedDict
 
-from gateway.alarms.guard.assignment import alarm_text
-from gateway.alarms.guard.circumstances import Circumstances, explain_door_alarm, explain_limit_alarm
-from gateway.alarms.guard.room import GuardAlarm, GuardedRoom
-from gateway.alarms.guard.rule import COLD, DOOR, WARM, Limits
-from gateway.alarms.guard.stored import GUARDED_ROOMS, restore_room, store_room, unix_time
+from gateway.alarms.guard.approvals import Approval, Approvals
+from gateway.alarms.guard.assignment import cooling_settings
+from gateway.alarms.guard.circumstances import Circumstances, explain
+from gateway.alarms.guard.conditions import GuardAlarm, is_the_guards
+from gateway.alarms.guard.room import GuardedRoom
+from gateway.alarms.guard.room_limits import LONGEST_WAIT
+from gateway.alarms.guard.rule import COLD, DOOR, NOT_COOLING, SETTINGS_CHANGED, WARM, Limits
+from gateway.alarms.guard.stored import GUARDED_ROOMS, restore_room, settings_behind_limits, store_room, unix_time
+from gateway.alarms.guard.verdicts import Judge, unsafe_condition
 from gateway.alarms.problems.list import Problems
-from gateway.alarms.problems.problem import Condition, Problem, ProblemChange, temperature_matter
+from gateway.alarms.problems.problem import Condition, Problem, Reason
+from gateway.config.limits import ConfiguredLimits
 from gateway.device.device import Device, Observer
 from gateway.device.readings import Changes
+from gateway.profiles.profile import Profile
 from gateway.serialization.state import OpenState
 from gateway.system.clock import Clock
-from gateway.translation.text import Text
 
 # Running timers are stored together, and only this often, to spare the SD card.
 _SAVE_EVERY = 300.0
 _COUNT_EVERY = 0.5
+_LOOK_AT_ALL_EVERY = 30.0  # Some rules count hours, also while no reading changes.
 _NO_LIMITS = Limits(None, None)
 
 
@@ -30,7 +36,7 @@ class LimitStatus(TypedDict):
     below: float | None
     delay: float
     outside_since: float | None  # This is a Unix time.
-    held_setpoint: float | None  # The limits still follow this setpoint, because nobody has accepted the new one.
+    waiting_until: float | None  # The room may be on its way to a newly approved limit until this Unix time.
 
 
 class DoorStatus(TypedDict):
@@ -47,24 +53,31 @@ class GuardStatus(TypedDict):
 
 
 class Guard(Observer):
-    """Raises the gateway's own alarms: a room too warm or too cold for too long, or a door open for too long."""
+    """Raises the gateway's own alarms about a room's temperature, its door, its plant, its probe and its settings."""
 
-    def __init__(self, problems: Problems, open_state: OpenState, clock: Clock) -> None:
+    def __init__(self, problems: Problems, approvals: Approvals, open_state: OpenState, clock: Clock) -> None:
         # Each listener is called with the device, the measurement, and its low and its high limit.
         self.limits_listeners: list[Callable[[str, str, float | None, float | None], None]] = []
         self._problems = problems
+        self._approvals = approvals
         self._stored = open_state(GUARDED_ROOMS)
         self._clock = clock
         self._devices: dict[str, Device] = {}
         self._rooms: dict[str, GuardedRoom] = {}
-        self._conditions: dict[str, dict[GuardAlarm, Condition]] = {}
         self._announced: dict[str, dict[str, Limits]] = {}
         self._running: set[str] = set()  # These rooms are evaluated at every tick, because a timer is running.
         self._unsaved: set[str] = set()
         self._started_at = clock.monotonic()
         self._saved_at = self._started_at
         self._ticked_at = self._started_at
-        problems.listeners.append(self._on_problem_change)
+        self._looked_at_all_at = self._started_at
+        approvals.listeners.append(self._on_approval)
+
+    def hand_over_settings(self, profiles: Mapping[str, Profile]) -> None:
+        """Has the rooms that an earlier release stored start from the limits that they had."""
+        for slug, stored in self._stored.items():
+            if profile := profiles.get(stored["model"]):
+                self._approvals.take_over(slug, profile.model, settings_behind_limits(stored, profile))
 
     def follow(self, devices: Iterable[Device]) -> None:
         """Takes the devices of a new config, and drops the alarms that it switches off."""
@@ -74,12 +87,12 @@ class Guard(Observer):
             self._forget(slug)
         for problem in self._active_guard_alarms():
             config = self._devices[problem.device or ""].config
-            if not config.limits or problem.condition.key in map(str.lower, config.ignore):
+            if not config.limits:
                 self._problems.drop(config.slug, problem.condition.name, "ignored")
         for slug, device in self._devices.items():
             if (room := self._rooms.get(slug)) and room.config != device.config:
                 room.configure(device.config)
-            self._evaluate(device)
+            self.evaluate_anew(device)
 
     def tick(self) -> None:
         """Advances the running timers, and saves them when that is due."""
@@ -87,8 +100,12 @@ class Guard(Observer):
         if now - self._ticked_at < _COUNT_EVERY:
             return
         self._ticked_at = now
-        for slug in list(self._running):
-            self._evaluate(self._devices[slug])
+        due = list(self._running)
+        if now - self._looked_at_all_at >= _LOOK_AT_ALL_EVERY:
+            self._looked_at_all_at = now
+            due = list(self._rooms)
+        for slug in due:
+            self.evaluate_anew(self._devices[slug])
         # Save often just after a start, so that a crash loop still makes progress on the delay.
         if now - self._saved_at >= min(_SAVE_EVERY, (now - self._started_at) / 3):
             self.save()
@@ -103,13 +120,13 @@ class Guard(Observer):
     def changed(self, device: Device, changes: Changes) -> None:
         room = self._rooms.get(device.slug)
         if not room or not room.inputs.isdisjoint(changes):
-            self._evaluate(device)
+            self.evaluate_anew(device)
 
     def points_changed(self, device: Device) -> None:
-        self._evaluate(device)
+        self.evaluate_anew(device)
 
     def availability(self, device: Device) -> None:
-        self._evaluate(device)
+        self.evaluate_anew(device)
 
     def state(self, slug: str) -> GuardStatus:
         """Returns the limits that are in force for a device, and the state of its door."""
@@ -129,55 +146,75 @@ class Guard(Observer):
                 below=limits.low,
                 delay=limits.delay,
                 outside_since=self._unix_time(outside_since),
-                held_setpoint=room.held_setpoint if room.is_room_temperature(point) else None,
+                waiting_until=self._waiting_until(room, point),
             )
             statuses.append(status)
         return GuardStatus(limits=statuses, door=door)
 
     def circumstances(self, problem: Problem) -> Circumstances:
-        """Explains a temperature or door alarm of the guard or of the controller. Other problems have no texts."""
+        """Explains a problem about a temperature, a door or the plant. Other problems have no texts."""
         if not (problem.device and (room := self._rooms.get(problem.device))):
             return Circumstances()
-        condition = problem.condition
-        clock = self._clock
         values = self._devices[problem.device].values
         # The controller's alarm may be reported before the guard has seen the same reading.
-        room.update_activities(clock.monotonic(), values)
-        if condition.key == DOOR or (room.thermostat and condition.key == room.thermostat.door_alarm):
-            return explain_door_alarm(room, values, clock)
-        point = condition.measurement or ""
-        key = _limit_key(condition)
-        if point not in room.trends or not key:
-            return Circumstances()
-        age = clock.since(problem.since)
-        return explain_limit_alarm(room, point, key, values, clock, is_guard_alarm=condition.key == key, alarm_age=age)
+        room.update_activities(self._clock.monotonic(), values)
+        return explain(room, problem, values, self._clock)
 
-    def accepted_setpoint(self, problem: Problem) -> Text | None:
-        """Returns the sentence which says that an accepted setpoint jump has moved this alarm's limit, if one has."""
-        return self.circumstances(problem).accepted_setpoint
+    def pending_alarm(self, slug: str) -> Condition | None:
+        """Returns the condition of unsafe settings while its delay is running, for a check-up that cannot wait."""
+        room = self._rooms.get(slug)
+        if not room or room.unsafe_since is None:
+            return None
+        condition = unsafe_condition(room)
+        return None if self._problems.find(slug, condition.name) else condition
 
-    def _evaluate(self, device: Device) -> None:
-        """Runs a device's timers on its current values, and raises or clears its alarms."""
+    def is_cold(self, device: Device) -> bool:
+        """Returns whether all that is guarded reads inside its upper limit. A room without limits has the default."""
+        if not (room := self._rooms.get(device.slug)):
+            return False
+        limits = {point: each for point, each in room.limits.items() if each.high is not None}
+        if room.profile.heats(room.settings):
+            return False
+        if not limits and room.thermostat and (settings := cooling_settings(room.profile, room.settings)):
+            limits = {room.thermostat.temperature: settings.limits(ConfiguredLimits(), is_night=False)}
+        for point, each in limits.items():
+            value = room.reading(device.values, point)
+            if value is None or each.is_broken(WARM, value):
+                return False
+        return bool(limits)
+
+    def evaluate_anew(self, device: Device) -> None:
+        """Runs a device's rules on its current values, and raises or ends its problems."""
         slug = device.slug
         now = self._clock.monotonic()
         if self._devices.get(slug) is not device or not (room := self._room_of(device)):
             return
-        if room.update_limits(now, device.values, is_read_whole=device.complete):
-            self._apply_limits(slug, room)
-        conditions = self._conditions.get(slug, {}) if room.knows_limits else {}
-        for alarm, condition in conditions.items():
-            room.timers[alarm].is_active = self._problems.find(slug, condition.name) is not None
-        room.update_timers(now, device.values)
-        for alarm, condition in conditions.items():
-            if room.timers[alarm].is_active:
-                self._problems.activate(slug, condition)
-            else:
-                self._problems.clear(slug, condition.name)
-        if room.is_at_rest:
+        active = self._active_problems(slug, room)
+        conditions = room.conditions
+        approval = self._approvals.of(device)
+        if room.update_limits(now, device.values, approval, active, is_read_whole=device.complete):
+            if room.conditions is not conditions:
+                self._drop_impossible_alarms(slug, room)
+                active = self._active_problems(slug, room)
+            self._store_if_changed(slug, room)
+            self._announce(slug, room.limits, room.configured.keys() | room.trends.keys())
+        room.update_trends(now, device.values)
+        if self._problems.is_out_of_use(slug):
+            room.reset_rules()
+        else:
+            Judge(room, device, self._problems, active, now).judge_all()
+        if room.is_at_rest and not active:
             self._running.discard(slug)
         else:
             self._running.add(slug)
         self._unsaved.add(slug)
+
+    def _on_approval(self, approval: Approval) -> None:
+        self.evaluate_anew(approval.device)
+
+    def _active_problems(self, slug: str, room: GuardedRoom) -> dict[GuardAlarm, Problem]:
+        found = ((alarm, self._problems.find(slug, condition.name)) for alarm, condition in room.conditions.items())
+        return {alarm: problem for alarm, problem in found if problem}
 
     def _room_of(self, device: Device) -> GuardedRoom | None:
         """Returns a device's room, and makes a new one when its profile is new.
@@ -194,20 +231,18 @@ class Guard(Observer):
                 restore_room(room, stored, self._clock)
         return room
 
-    def _apply_limits(self, slug: str, room: GuardedRoom) -> None:
-        """Drops the alarms that a room's new limits no longer have, stores its settings, and announces the limits."""
-        conditions = {alarm: _condition(room, alarm) for alarm in room.timers}
-        if conditions != self._conditions.get(slug):
-            self._conditions[slug] = conditions
-            names = {condition.name for condition in conditions.values()}
-            for problem in self._active_guard_alarms():
-                if problem.device == slug and problem.condition.name not in names:
-                    self._problems.drop(slug, problem.condition.name, "ignored")
+    def _drop_impossible_alarms(self, slug: str, room: GuardedRoom) -> None:
+        names = {condition.name for condition in room.conditions.values()}
+        for problem in self._active_guard_alarms():
+            if problem.device == slug and problem.condition.name not in names:
+                self._problems.drop(slug, problem.condition.name, _why_impossible(room, problem.condition))
+
+    def _store_if_changed(self, slug: str, room: GuardedRoom) -> None:
+        """Stores a room at once if its settings or its limits have changed. Its timers can wait."""
         stored = self._stored.get(slug)
         fresh = store_room(room, self._clock)
-        if not stored or stored["settings"] != fresh["settings"] or stored.get("setpoint") != fresh.get("setpoint"):
+        if not stored or stored["settings"] != fresh["settings"] or stored.get("limits") != fresh.get("limits"):
             self._stored[slug] = fresh
-        self._announce(slug, room.limits, room.configured.keys() | room.trends.keys())
 
     def _announce(self, slug: str, limits: dict[str, Limits], measurements: Iterable[str]) -> None:
         """Calls the listeners for each limit that has changed, and at first also for measurements without limits."""
@@ -222,48 +257,33 @@ class Guard(Observer):
 
     def _forget(self, slug: str) -> None:
         self._rooms.pop(slug, None)
-        self._conditions.pop(slug, None)
         self._announced.pop(slug, None)
         self._running.discard(slug)
         self._unsaved.discard(slug)
 
-    def _active_guard_alarms(self) -> list[Problem]:
-        active = (problem for problem in self._problems if problem.is_active and problem.device in self._devices)
-        return [problem for problem in active if problem.condition.key in (WARM, COLD, DOOR)]
-
-    def _on_problem_change(self, change: ProblemChange) -> None:
-        """Accepts a room's new setpoint when somebody acknowledges the alarm that followed its jump."""
-        problem = change.problem
-        room = self._rooms.get(change.device or "")
-        if not (change.kind == "acknowledged" and room and problem and problem.is_active and problem.is_alarm):
-            return
-        if _limit_key(problem.condition) and room.is_room_temperature(problem.condition.measurement or ""):
-            room.accept_setpoint(self._clock.monotonic())
-            # The room is evaluated only at the next tick, because the list is still calling its listeners.
-            self._running.add(room.config.slug)
+    def _active_guard_alarms(self) -> Iterator[Problem]:
+        for problem in self._problems:
+            device = self._devices.get(problem.device or "")
+            is_about_limits = problem.is_active and problem.condition.key != SETTINGS_CHANGED
+            if device and is_about_limits and is_the_guards(device.profile, problem.condition):
+                yield problem
 
     def _unix_time(self, moment: float | None) -> float | None:
         return None if moment is None else unix_time(self._clock, moment)
 
+    def _waiting_until(self, room: GuardedRoom, point: str) -> float | None:
+        if not (room.is_room_temperature(point) and room.room_limits.waits):
+            return None
+        return self._unix_time(max(wait.since for wait in room.room_limits.waits.values()) + LONGEST_WAIT)
 
-def _limit_key(condition: Condition) -> str | None:
-    """Returns WARM or COLD for a condition about a high or a low limit, the controller's or the guard's."""
+
+def _why_impossible(room: GuardedRoom, condition: Condition) -> Reason:
+    """Tells an alarm that was switched off from one whose limit is gone because the room's settings are others."""
     point = condition.measurement or ""
-    if condition.matter == temperature_matter(point, "above"):
-        return WARM
-    if condition.matter == temperature_matter(point, "below"):
-        return COLD
-    return None
-
-
-def _condition(room: GuardedRoom, alarm: GuardAlarm) -> Condition:
-    text = alarm_text(room.profile, room.config, alarm.point, alarm.key)
-    if alarm.key == DOOR and room.thermostat:
-        return Condition(DOOR, text, measurement=room.thermostat.temperature, matter=room.thermostat.door_alarm)
-    return Condition(
-        alarm.key,
-        text,
-        measurement=alarm.point,
-        matter=temperature_matter(alarm.point, "above" if alarm.key == WARM else "below"),
-        point=alarm.point if alarm.point in room.named_measurements else None,
-    )
+    configured = room.configured.get(point)
+    is_only_renamed = (condition.key, point) in room.conditions
+    if not configured or not room.is_room_temperature(point) or is_only_renamed:
+        return "ignored"
+    switches = {WARM: configured.above is False, COLD: configured.below is False, NOT_COOLING: room.plant_delay is None}
+    is_switched_off = switches.get(condition.key, configured.above is False and configured.below is False)
+    return "ignored" if is_switched_off or condition.key == DOOR else "limit_changed"

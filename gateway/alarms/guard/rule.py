@@ -13,6 +13,11 @@ from gateway.config.limits import DEFAULT_DELAY
 WARM = "warm_too_long"
 COLD = "cold_too_long"
 DOOR = "door_open_too_long"
+UNSAFE = "unsafe_settings"
+NOT_COOLING = "not_cooling"
+UNREAD = "temperature_unread"
+SETTINGS_CHANGED = "settings_changed"
+NOT_REACHED = "setpoint_not_reached"
 
 # An alarm ends when the room has been seen inside for this long, or for the delay if that is shorter.
 RECOVERY = 15 * 60.0
@@ -36,6 +41,18 @@ class Limits(NamedTuple):
         if key == WARM:
             return self.high is not None and value > self.high
         return self.low is not None and value < self.low
+
+    def distance_outside(self, value: float) -> float:
+        """Returns how far a value lies beyond either limit, or 0 if it is inside both."""
+        above = 0 if self.high is None else value - self.high
+        below = 0 if self.low is None else self.low - value
+        return max(0, above, below)
+
+    def narrowed_by(self, other: "Limits") -> "Limits":
+        """Returns the stricter limit of each side."""
+        low = max((each for each in (self.low, other.low) if each is not None), default=None)
+        high = min((each for each in (self.high, other.high) if each is not None), default=None)
+        return self._replace(low=low, high=high)
 
 
 @dataclass(slots=True)

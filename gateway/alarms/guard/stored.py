@@ -2,15 +2,26 @@
 
 from typing import Literal, NamedTuple, NotRequired, TypedDict
 
-from gateway.alarms.guard.room import ActivityState, GuardAlarm, GuardedRoom
-from gateway.alarms.guard.rule import DelayTimer
-from gateway.alarms.guard.setpoint import FollowedSetpoint
+from gateway.alarms.guard.conditions import GuardAlarm
+from gateway.alarms.guard.defaults import CoolingSettings, Regulation
+from gateway.alarms.guard.plant import CoolingCheck, SetpointCheck
+from gateway.alarms.guard.probe import ProbeCheck
+from gateway.alarms.guard.room import ActivityState, GuardedRoom
+from gateway.alarms.guard.room_limits import Night, RoomLimits, Wait
+from gateway.alarms.guard.rule import COLD, WARM, DelayTimer, Limits
+from gateway.profiles.profile import Profile
 from gateway.profiles.values import Value
 from gateway.serialization.state import Seconds, StateKind, Timestamp
 from gateway.system.clock import Clock
 
+# A count is stored only from this many seconds on, or in steps of so many, so that a healthy room causes no writes.
+_SHORTEST_COOLING_COUNT = 300.0
+_LONG_COUNT_STEP = 3600.0
+
 
 class StoredSetpoint(TypedDict):
+    """The setpoint that the limits followed, before settings were approved. It is only read."""
+
     current: float
     settled: float
     previous: float | None
@@ -35,6 +46,45 @@ class StoredActivity(NamedTuple):
     since: Timestamp
 
 
+class StoredSettings(NamedTuple):
+    setpoint: float
+    differential: float
+    night_offset: float
+    is_fahrenheit: bool
+    calibration: float
+
+
+class StoredNight(NamedTuple):
+    nearest: float | None
+    since: Timestamp | None
+
+
+class StoredWait(NamedTuple):
+    since: Timestamp
+    backstop: float | None
+
+
+class StoredLimits(TypedDict):
+    low: float | None
+    high: float | None
+    reached: StoredSettings | None
+    night: StoredNight | None
+    waits: dict[str, StoredWait]
+    approvals: int
+
+
+class StoredCooling(NamedTuple):
+    counted: Seconds
+    baseline: float | None
+    warm_evaporator: float | None
+
+
+class StoredProbe(NamedTuple):
+    unread_for: Seconds
+    still_for: Seconds
+    last_value: float | None
+
+
 class StoredRoom(TypedDict):
     """A `GuardedRoom` in the database. Its moments are Unix times, since the monotonic clock restarts at a boot."""
 
@@ -44,6 +94,11 @@ class StoredRoom(TypedDict):
     setpoint: NotRequired[StoredSetpoint]
     timers: list[StoredTimer]
     since: dict[str, StoredActivity]
+    limits: NotRequired[StoredLimits]
+    unsafe_since: NotRequired[Timestamp]
+    cooling: NotRequired[StoredCooling]
+    not_reached_for: NotRequired[Seconds]
+    probes: NotRequired[dict[str, StoredProbe]]
 
 
 # Each room is named by its topic level.
@@ -77,17 +132,22 @@ def store_room(room: GuardedRoom, clock: Clock) -> StoredRoom:
     stored = StoredRoom(
         format=1, model=room.profile.model, settings=dict(room.settings), timers=timers, since=activities
     )
-    if setpoint := room.setpoint:
-        stored["setpoint"] = StoredSetpoint(
-            current=setpoint.current,
-            settled=setpoint.settled,
-            previous=setpoint.previous,
-            former=setpoint.former,
-            is_held=setpoint.is_held,
-            is_on_its_way=setpoint.is_on_its_way,
-            changed_at=unix_time(clock, setpoint.changed_at),
-            accepted_at=None if setpoint.former is None else unix_time(clock, setpoint.accepted_at),
-        )
+    if limits := _store_limits(room.room_limits, clock):
+        stored["limits"] = limits
+    if room.unsafe_since is not None:
+        stored["unsafe_since"] = unix_time(clock, room.unsafe_since)
+    cooling = room.cooling_check
+    if cooling.counted >= _SHORTEST_COOLING_COUNT:
+        stored["cooling"] = StoredCooling(cooling.counted, cooling.baseline, cooling.warm_evaporator)
+    if not_reached_for := _in_steps(room.setpoint_check.counted):
+        stored["not_reached_for"] = not_reached_for
+    probes = {
+        point: StoredProbe(probe.unread_for, _in_steps(probe.still_for), probe.last_value)
+        for point, probe in room.probes.items()
+        if probe.unread_for or _in_steps(probe.still_for)
+    }
+    if probes:
+        stored["probes"] = probes
     return stored
 
 
@@ -95,30 +155,84 @@ def restore_room(room: GuardedRoom, stored: StoredRoom, clock: Clock) -> None:
     """Fills a new room with its stored state, unless that was stored for another model."""
     if stored["model"] != room.profile.model:
         return
-
-    def moment(time: float | None) -> float:
-        """Converts a stored time to the monotonic clock. None stands for the present."""
-        return clock.monotonic() - (0 if time is None else clock.since(time))
-
     room.settings = dict(stored["settings"])
-    if setpoint := stored.get("setpoint"):
-        room.setpoint = FollowedSetpoint(
-            current=setpoint["current"],
-            settled=setpoint["settled"],
-            changed_at=moment(setpoint["changed_at"]),
-            previous=setpoint["previous"],
-            former=setpoint["former"],
-            accepted_at=moment(setpoint["accepted_at"]),
-            is_held=setpoint["is_held"],
-            is_on_its_way=setpoint["is_on_its_way"],
-        )
+    room.unsafe_settings = dict(room.settings)
+    if limits := stored.get("limits"):
+        room.room_limits = _restore_limits(limits, clock)
+    elif setpoint := stored.get("setpoint"):
+        room.room_limits = _limits_after_upgrade(setpoint, clock)
     for timer in stored["timers"]:
         room.timers[GuardAlarm(timer.key, timer.point)] = DelayTimer(
             outside_for=timer.outside_for,
             inside_for=timer.inside_for,
             was_outside=timer.was_outside,
-            counted_until=moment(timer.counted_until),
+            counted_until=_moment(clock, timer.counted_until),
         )
     for name in room.activities.keys() & stored["since"].keys():
         activity = stored["since"][name]
-        room.activity_states[name] = ActivityState(activity.is_on, moment(activity.since))
+        room.activity_states[name] = ActivityState(activity.is_on, _moment(clock, activity.since))
+    if "unsafe_since" in stored:
+        room.unsafe_since = _moment(clock, stored["unsafe_since"])
+    if cooling := stored.get("cooling"):
+        room.cooling_check = CoolingCheck(cooling.counted, cooling.baseline, cooling.warm_evaporator)
+    room.setpoint_check = SetpointCheck(stored.get("not_reached_for", 0))
+    for point, probe in stored.get("probes", {}).items():
+        room.probes[point] = ProbeCheck(probe.unread_for, probe.still_for, probe.last_value)
+
+
+def settings_behind_limits(stored: StoredRoom, profile: Profile) -> dict[str, Value]:
+    """Returns the settings from which a room's limits followed, if it was stored before settings were approved."""
+    settings = dict(stored["settings"])
+    setpoint = stored.get("setpoint")
+    if setpoint and setpoint["is_held"] and profile.header.thermostat:
+        settings[profile.header.thermostat.setpoint] = setpoint["settled"]
+    return settings
+
+
+def _limits_after_upgrade(setpoint: StoredSetpoint, clock: Clock) -> RoomLimits:
+    """Lets a room go on that was on its way to an accepted setpoint."""
+    former = setpoint["former"]
+    if not setpoint["is_on_its_way"] or former is None or setpoint["accepted_at"] is None:
+        return RoomLimits()
+    comes_from = COLD if former < setpoint["settled"] else WARM
+    return RoomLimits(waits={comes_from: Wait(_moment(clock, setpoint["accepted_at"]))})
+
+
+def _store_limits(limits: RoomLimits, clock: Clock) -> StoredLimits | None:
+    if not limits.in_force:
+        return None
+    reached = None
+    if limits.reached:
+        reached = StoredSettings(setpoint=limits.reached.setpoint, **limits.reached.regulation._asdict())
+    night = None
+    if limits.night:
+        since = limits.night.since
+        night = StoredNight(limits.night.nearest, None if since is None else unix_time(clock, since))
+    return StoredLimits(
+        low=limits.in_force.low,
+        high=limits.in_force.high,
+        reached=reached,
+        night=night,
+        waits={key: StoredWait(unix_time(clock, wait.since), wait.backstop) for key, wait in limits.waits.items()},
+        approvals=limits.approvals,
+    )
+
+
+def _restore_limits(stored: StoredLimits, clock: Clock) -> RoomLimits:
+    limits = RoomLimits(Limits(stored["low"], stored["high"]), approvals=stored["approvals"])
+    if reached := stored["reached"]:
+        regulation = Regulation(reached.differential, reached.night_offset, reached.is_fahrenheit, reached.calibration)
+        limits.reached = CoolingSettings(reached.setpoint, regulation)
+    if night := stored["night"]:
+        limits.night = Night(night.nearest, None if night.since is None else _moment(clock, night.since))
+    limits.waits = {key: Wait(_moment(clock, wait.since), wait.backstop) for key, wait in stored["waits"].items()}
+    return limits
+
+
+def _moment(clock: Clock, time: float) -> float:
+    """Converts a stored time to the monotonic clock."""
+    return clock.monotonic() - clock.since(time)
+
+
+def _in_steps(seconds: float) -> float:
+    return seconds - seconds % _LONG_COUNT_STEP

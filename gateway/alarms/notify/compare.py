@@ -22,8 +22,8 @@ REPEATS_SUMMED_UP_EVERY = 2 * 3600.0
 WARNING_HOLDS_END_FOR = 3600.0
 
 # The most urgent kind comes first. A "missed" alarm came and went with no message. An "unwatched" one was dropped from
-# the list, and nobody saw it end.
-Kind = Literal["raised", "missed", "repeated", "reminder", "acknowledged", "unwatched", "over"]
+# the list, and nobody saw it end. One that ended as "limit_changed" is no all-clear either.
+Kind = Literal["raised", "missed", "repeated", "reminder", "acknowledged", "limit_changed", "unwatched", "over"]
 MatterProblems = Sequence[Problem]  # A matter is given as the last occurrence of each of its conditions.
 
 
@@ -70,7 +70,7 @@ class DecisionReason(Enum):
 
     # A message is due.
     NEW_PROBLEM = "the recipient does not know of the problem"
-    UNANSWERED_AGAIN = "the alarm has come back, or the pause of its room has ended"
+    UNANSWERED_AGAIN = "the problem has come back or grown, or the pause of its room has ended"
     ACKNOWLEDGED = "somebody has acknowledged the problem"
     REMINDER_DUE = "the time for a reminder has come"
     SUMMARY_DUE = "the alarm keeps coming back, and the time for a summary has come"
@@ -79,6 +79,7 @@ class DecisionReason(Enum):
     MISSED = "an alarm came and went with no message"
     MISSED_AND_REPEATING = "an alarm came and went with no message, and keeps coming back"
     UNWATCHED = "the problem was removed from the config, or is ignored"
+    LIMIT_CHANGED = "the problem has ended because its limit was changed"
     ALL_CLEAR = "every condition has ended and stayed away"
     ALARM_OVER = "the alarm is over, and its all-clear cannot wait for the warning"
 
@@ -160,6 +161,9 @@ class Comparison:
         last = max(believed, key=_end_time)
         remaining = [problem for problem in matter if problem.is_active]
         is_last_end_unseen = not remaining and max(matter, key=_end_time).reason != "cleared"
+        if moved := self._ended_by_moved_limit(matter, believed, entry):
+            update = Update("limit_changed", moved, self._new_entry(None, matter))
+            return Decision(DecisionReason.LIMIT_CHANGED, update)
         if last.reason != "cleared" or is_last_end_unseen:
             return Decision(DecisionReason.UNWATCHED, Update("unwatched", [last], self._new_entry(None, matter)))
         if all(map(self._has_settled, matter)):
@@ -173,6 +177,18 @@ class Comparison:
             summary = Update("repeated", [last], self._new_entry("alarm", matter), _repeats(last, entry))
             return Decision(DecisionReason.SUMMARY_DUE, summary)
         return Decision(DecisionReason.SETTLING)
+
+    def _ended_by_moved_limit(
+        self, matter: MatterProblems, believed: MatterProblems, entry: NotificationLogEntry
+    ) -> MatterProblems:
+        """Returns the problems that have ended with the room as it was, so that the matter cannot be called over."""
+        last = max(believed, key=_end_time)
+        moved = [problem for problem in matter if problem.reason == "limit_changed"]
+        if known := [
+            each for each in moved if each in believed and (each is last or self._was_known_active(each, entry))
+        ]:
+            return sorted(known, key=_start_time)
+        return [problem for problem in moved if _end_time(problem) >= _end_time(last)]
 
     def _decide_on_missed(
         self, matter: MatterProblems, active: MatterProblems, entry: NotificationLogEntry
@@ -214,6 +230,9 @@ class Comparison:
         if any(_is_newly_acknowledged(problem, entry) for problem in active):
             return DecisionReason.ACKNOWLEDGED
         if not lead.is_alarm:
+            is_renewed = lead.unanswered_since > lead.since and self._is_unanswered_again(lead, entry)
+            if is_renewed and entry.believed == "warning":
+                return self._reason_not_to_raise(active) or DecisionReason.UNANSWERED_AGAIN
             return DecisionReason.ALREADY_NOTIFIED
         if not self._is_covered(lead):
             return DecisionReason.NOT_COVERED

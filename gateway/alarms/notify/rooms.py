@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from gateway.alarms.guard.circumstances import Circumstances
-from gateway.alarms.guard.rule import COLD, WARM
+from gateway.alarms.guard.rule import COLD, NOT_COOLING, NOT_REACHED, WARM
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import OFFLINE, Problem, ProblemChange
 from gateway.device.bus import Bus
@@ -79,15 +79,15 @@ class RoomFacts:
             last = device.last_whole.values.get(point.key) if device.last_whole else None
             is_of_use = last is not None and problem.condition.key == OFFLINE
             return messages.LAST_READING(title=title, value=value_text(point, last)) if is_of_use else None
-        # The gateway's own limits have raised their alarm from this very reading.
-        is_current = problem.condition.key in (OFFLINE, WARM, COLD) or self._is_read_since(device, point, problem.since)
+        # The gateway's own rules have raised their alarm from this very reading.
+        is_its_cause = problem.condition.key in (OFFLINE, WARM, COLD, NOT_COOLING, NOT_REACHED)
+        is_current = is_its_cause or self._is_read_since(device, point, problem.since)
         if (value := device.values.get(point.key)) is None or not is_current:
             return None
         return messages.READING(title=title, value=value_text(point, value))
 
-    def accepted_setpoint(self, problem: Problem) -> Text | None:
-        """Returns the sentence that a jump of the setpoint has moved this alarm's limit, if it has."""
-        return self._circumstances(problem).accepted_setpoint if problem.is_alarm else None
+    def present_limit(self, problem: Problem) -> Text | None:
+        return self._circumstances(problem).limit
 
     def back_inside(self, problems: Sequence[Problem]) -> Text | None:
         """Returns the sentence that the room only has to stay inside its limit, if that holds for all these alarms."""

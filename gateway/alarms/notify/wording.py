@@ -10,15 +10,14 @@ from gateway.alarms.notify.compare import Kind, Update, acknowledgement_of
 from gateway.alarms.notify.downtime import GATEWAY_DOWN
 from gateway.alarms.notify.rooms import RoomFacts
 from gateway.alarms.problems import wording
-from gateway.alarms.problems.problem import OFFLINE
-from gateway.translation.phrases.problems import IN_ROOM
+from gateway.alarms.problems.problem import OFFLINE, Reason
 from gateway.translation.phrases.problems import OFFLINE as OFFLINE_PHRASE
 from gateway.translation.translator import Translator
 
 _LONGEST_BODY = 2000  # This limit holds even if the service takes more.
 _ROOMS_NAMED_IN_TITLE = 2
 _LISTED_FROM = 3  # So many that go offline, come back or are acknowledged together share a line.
-_ENDS = ("over", "unwatched")
+_KIND_OF_END: dict[Reason | None, Kind] = {"cleared": "over", "limit_changed": "limit_changed"}
 
 
 class Detail(IntEnum):
@@ -68,18 +67,12 @@ class Composer:
         first = groups[0][0]
         body = "\n".join(lines)
         updates = [update for group in groups for update in group]
-        if first.kind in _ENDS and (moved := list(filter(self._has_ended_by_setpoint, updates))):
-            title = self._translator._("Setpoint changed at {site}: {where}", site=self._site, where=self._where(moved))
-            return Notification(title, body, "warning", "quiet")
         title = self._title(first, self._where([update for update in updates if update.kind == first.kind]))
         if first.calls_for_action:
             return Notification(title, body, "failure", "emergency" if first.lead.condition.is_emergency else "urgent")
-        if first.kind == "raised":
+        if first.kind in ("raised", "limit_changed"):
             return Notification(title, body, "warning", "quiet")
         return Notification(title, body, "success" if first.kind == "over" else "info", "quiet")
-
-    def _has_ended_by_setpoint(self, update: Update) -> bool:
-        return update.kind in _ENDS and self._rooms.accepted_setpoint(update.lead) is not None
 
     def _where(self, updates: Sequence[Update]) -> str:
         translator = self._translator
@@ -95,6 +88,8 @@ class Composer:
         match first.kind:
             case "over":
                 return translator._("Over at {site}: {where}", site=self._site, where=where)
+            case "limit_changed":
+                return translator._("Limit changed at {site}: {where}", site=self._site, where=where)
             case "unwatched":
                 return translator._("No longer watched at {site}: {where}", site=self._site, where=where)
             case "acknowledged":
@@ -109,9 +104,6 @@ class Composer:
         update = group[0]
         if len(group) > 1 and update.kind == "acknowledged":
             yield self._many_acknowledged(group, detail)
-            for each in group:
-                if accepted := self._rooms.accepted_setpoint(each.lead):
-                    yield f"{self._translator.say(IN_ROOM(room=each.lead.room, what=accepted))}."
         elif len(group) > 1:
             yield self._many_offline(group, detail)
         elif update.lead.condition.key == GATEWAY_DOWN:
@@ -119,7 +111,7 @@ class Composer:
         else:
             if update.kind == "missed":
                 yield self._sentence(update._replace(kind="raised"))
-                update = update._replace(kind="over" if update.lead.reason == "cleared" else "unwatched")
+                update = update._replace(kind=_KIND_OF_END.get(update.lead.reason, "unwatched"))
             yield " ".join([self._sentence(update), *self._facts(update, detail)])
 
     def _sentence(self, update: Update) -> str:
@@ -128,9 +120,11 @@ class Composer:
         problem = ", ".join([translator.say(wording.headline(lead)), *self._other_names(update)])
         ended = max(each.ended or 0 for each in update.problems)
         times = {"ended": ended, "lasted": max(0, ended - lead.since)}
-        if self._has_ended_by_setpoint(update):
-            return translator._("{problem}. This alarm has ended, but its limit has moved.", problem=problem)
         match update.kind:
+            case "limit_changed":
+                return translator._("{problem}. This has ended only because its limit was changed.", problem=problem)
+            case "unwatched" if lead.reason == "out_of_use":
+                return translator._("{problem}. This is no longer watched: the room is out of use.", problem=problem)
             case "over" if lead.condition.key == OFFLINE:
                 return translator._(
                     "{room} is back online since {ended:time}, after {lasted:duration}.", room=lead.room, **times
@@ -163,23 +157,24 @@ class Composer:
     def _facts(self, update: Update, detail: Detail) -> Iterator[str]:
         translator = self._translator
         lead = update.lead
-        accepted = self._rooms.accepted_setpoint(lead)
         inside = self._rooms.back_inside(update.problems)
-        if update.kind == "unwatched" and not accepted:
+        if update.kind == "unwatched":
             return
         if (answer := acknowledgement_of(update.problems)) and lead.is_active:
             yield translator._("{by} acknowledged it at {time:time}.", by=answer.by, time=answer.time)
             if answer.note and detail > Detail.BRIEF:
                 yield translator._("Note: “{note}”", note=answer.note) + "."
-            will_repeat = lead.is_alarm and not lead.condition.is_emergency and not (accepted and inside)
+            will_repeat = lead.is_alarm and not lead.condition.is_emergency
             if update.kind == "acknowledged" and will_repeat and detail > Detail.BRIEF:
                 yield translator._(
                     "If it still stands at {time:time}, you will hear again.", time=answer.time + self._snooze
                 )
         if reading := self._rooms.reading(lead):
             yield f"{translator.say(reading)}."
-        # Without these the message would mislead, so even the shortest has them.
-        yield from (f"{translator.say(text)}." for text in (accepted, inside) if text)
+        if inside:  # Without this the message would mislead, so even the shortest has it.
+            yield f"{translator.say(inside)}."
+        if update.kind == "limit_changed" and (limit := self._rooms.present_limit(lead)):
+            yield f"{translator.say(limit)}."
         for warning in update.remaining:
             yield translator._("A warning still stands: {what}.", what=wording.what(warning.condition))
         if detail is Detail.BRIEF:
@@ -191,7 +186,7 @@ class Composer:
                 update.repeats,
             )
         if _is_bad_news(update):
-            others = (text for text in self._rooms.circumstances(lead) if text not in (accepted, inside))
+            others = (text for text in self._rooms.circumstances(lead) if text != inside)
             yield from (f"{translator.say(text)}." for text in others)
 
     def _advice(self, update: Update) -> str:

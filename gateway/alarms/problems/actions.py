@@ -1,4 +1,4 @@
-"""Checks and carries out acknowledgements and pauses, for the phone, the page, MQTT and the command line alike."""
+"""Checks what people ask about alarms, for the phone, the page, MQTT and the command line alike."""
 
 import math
 from collections.abc import Mapping
@@ -15,10 +15,13 @@ from gateway.translation.text import Text
 LONGEST_NAME = 100
 LONGEST_NOTE = 500
 LONGEST_PAUSE = 30 * 86400
+OUT_OF_USE_WHILE_ON = 86400.0  # A room that is put out of use, and never goes off, is back in use after this time.
 _DOUBLE_TAP = 10.0  # The same pause, asked for again within this time, is not started anew.
 _ZERO_WIDTH_JOINER = "\u200d"  # Some emoji are made of several characters, with this between them.
 
-ActionError = Literal["invalid_value", "out_of_range", "unknown_device", "no_alarm"]
+ActionError = Literal[
+    "invalid_value", "out_of_range", "unknown_device", "no_alarm", "offline", "swapped", "busy", "superseded"
+]
 
 
 class ActionRejected(Failure):
@@ -63,18 +66,31 @@ class AlarmActions:
 
     def pause(self, request: Mapping[str, object], source: str) -> Pause:
         """Pauses the room that a request names, or ends its pause if `for` is 0. Returns the pause."""
-        _refuse_other_keys(request, "device", "for", "by", "note")
-        if request.get("device") is None or request.get("for") is None:
+        _refuse_other_keys(request, "device", "for", "out_of_use", "by", "note")
+        is_out_of_use = _is_true(request, "out_of_use")
+        has_length = request.get("for") is not None
+        if request.get("device") is None or not (has_length or is_out_of_use):
             raise ActionRejected("invalid_value", phrases.PAUSE_LACKS_KEYS())
+        if has_length and is_out_of_use:
+            raise ActionRejected("invalid_value", phrases.OUT_OF_USE_HAS_NO_LENGTH())
         device = self._device(request["device"])
         by, time, note = self._acknowledgement(request, source)
-        pause = Pause(by, time, note, _seconds(request["for"]))
+        pause = Pause(by, time, note, OUT_OF_USE_WHILE_ON if is_out_of_use else _seconds(request["for"]), is_out_of_use)
         running = self._problems.pauses.get(device)
+        if running and running.is_out_of_use and is_out_of_use:
+            return running  # Otherwise an automation that repeats itself would keep a running room out of use for ever.
         is_same = running is not None and running._replace(time=pause.time) == pause
         if running and is_same and self._clock.since(running.time) < min(_DOUBLE_TAP, pause.seconds / 2):
             return running
         self._problems.pause(device, pause)
         return pause
+
+    def parse_approval(self, request: Mapping[str, object], source: str) -> tuple[str, Acknowledgement]:
+        """Returns the room whose settings a request approves, and who approves them."""
+        _refuse_other_keys(request, "device", "by", "note")
+        if request.get("device") is None:
+            raise ActionRejected("invalid_value", phrases.APPROVAL_LACKS_DEVICE())
+        return self._device(request["device"]), self._acknowledgement(request, source)
 
     def _acknowledgement(self, request: Mapping[str, object], source: str) -> Acknowledgement:
         by = _one_line(request, "by", LONGEST_NAME)
@@ -141,6 +157,13 @@ def _one_line(request: Mapping[str, object], key: str, longest: int) -> str | No
         too_long = phrases.NAME_TOO_LONG if key == "by" else phrases.NOTE_TOO_LONG
         raise ActionRejected("invalid_value", too_long(length=len(line), longest=longest))
     return line or None
+
+
+def _is_true(request: Mapping[str, object], key: str) -> bool:
+    written = request.get(key)
+    if not isinstance(written, bool | None):
+        raise ActionRejected("invalid_value", phrases.MUST_BE_TRUE_OR_FALSE(key=key))
+    return bool(written)
 
 
 def _alarm_id(written: object) -> int:

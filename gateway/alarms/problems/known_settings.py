@@ -74,7 +74,9 @@ class KnownSettings(Observer):
     """Reports changes at the keypad, and refuses writes to a controller that may have traded places with another."""
 
     def __init__(self, open_state: OpenState, problems: Problems) -> None:
-        self.on_change: Callable[[Device, KeypadChange], None] = lambda device, change: None
+        self.keypad_listeners: list[Callable[[Device, KeypadChange], None]] = []
+        # These listeners get the key and the new value of each setting that the gateway itself has changed.
+        self.write_listeners: list[Callable[[Device, str, Value], None]] = []
         self._stored = open_state(LAST_SETTINGS)
         self._problems = problems
         self._places: dict[str, str] = {}
@@ -107,6 +109,15 @@ class KnownSettings(Observer):
             self._accept(self._devices[slug])
         self._resolve_doubts()
         return [self._names[slug] for slug in in_doubt]
+
+    def is_in_doubt(self, device: Device) -> bool:
+        """Returns whether a device's settings may be another room's."""
+        return device.slug in self._lookalikes
+
+    def evaluate_anew(self, device: Device) -> None:
+        """Raises the alarm for a swap again, after a time in which the room could have no problems."""
+        if device.slug in self._swapped:
+            self._problems.activate(device.slug, Condition(SWAPPED, phrases.SWAPPED()))
 
     def objection(self, device: Device) -> CommandRefused | None:
         self._compare(device)
@@ -216,8 +227,14 @@ class KnownSettings(Observer):
         for key, value in changed.items():
             point = device.profile.points[key]
             old = known["values"].get(key)
-            if old is not None and not self._was_written(device, point, value):
-                self.on_change(device, KeypadChange(point, old, value, was_unseen))
+            if old is None:
+                continue
+            if self._was_written(device, point, value):
+                for on_write in self.write_listeners:
+                    on_write(device, key, value)
+            else:
+                for on_change in self.keypad_listeners:
+                    on_change(device, KeypadChange(point, old, value, was_unseen))
 
     def _was_written(self, device: Device, point: Point, value: Value) -> bool:
         """Returns whether a write that is under way, or a recent unconfirmed one, explains a new value."""

@@ -2,7 +2,7 @@
 
 The code that watches a condition calls `activate` while it holds, and `clear` when it is seen not to hold. While that
 is unknown, it calls neither, and the problem stays as it was. Only `clear` is good news: a problem that is hidden for a
-while is muted, and one that is no longer watched is dropped.
+while is muted, and one that is no longer watched, or whose limit has moved, is dropped.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -15,6 +15,7 @@ from gateway.alarms.problems.problem import (
     Pause,
     Problem,
     ProblemChange,
+    RaisingLimit,
     Reason,
     problem_id,
 )
@@ -72,6 +73,9 @@ class Problems:
     def is_paused(self, problem: Problem) -> bool:
         return problem.device in self.pauses and not problem.condition.is_emergency
 
+    def is_out_of_use(self, device: str | None) -> bool:
+        return device in self.pauses and self.pauses[device].is_out_of_use
+
     def restore(self) -> None:
         """Loads what an earlier run stored. Values in memory override it, as the database may open after a poll."""
         in_memory = {*self._active, *self._ended}
@@ -80,6 +84,7 @@ class Problems:
             self._put(problem if problem.device else problem._replace(is_muted=True))
         loaded_pauses = {device: load_pause(pause) for device, pause in self._stored_pauses.items()}
         self.pauses = loaded_pauses | self.pauses
+        self._drop_out_of_use()
         if self.has_lost_problems:
             for listener in self.loss_listeners:
                 listener(self)
@@ -95,16 +100,21 @@ class Problems:
             elif problem.is_active:
                 self._end(problem, "removed")
         for device in self.pauses.keys() - rooms.keys():
-            self._resume(device, None)
+            self.resume(device)
 
-    def activate(self, device: str | None, condition: Condition, *, is_muted: bool = False) -> None:
+    def activate(
+        self, device: str | None, condition: Condition, *, is_muted: bool = False, limit: RaisingLimit | None = None
+    ) -> None:
         """Raises a problem for a condition that holds, or updates the active one.
 
         A problem that is muted from its beginning shows nowhere, but it holds back the all-clear of its matter.
+        The problem keeps the first `limit` that it is given.
         """
+        if self.is_out_of_use(device) and not condition.is_emergency:
+            return
         before = self.find(device, condition.name)
         problem = before or self._new_occurrence(device, condition)
-        problem = problem._replace(condition=condition, is_muted=is_muted)
+        problem = problem._replace(condition=condition, is_muted=is_muted, limit=problem.limit or limit)
         self._put(problem)
         if before and before.is_muted == is_muted:
             return
@@ -119,6 +129,17 @@ class Problems:
         """Ends a problem whose condition is seen not to hold."""
         if problem := self.find(device, name):
             self._end(problem, "cleared")
+
+    def end_inside_limit(self, device: str, name: str, uncalibrated: float | None) -> None:
+        """Ends a problem whose measurement is inside today's limit. It is cleared unless only the limit has moved."""
+        if problem := self.find(device, name):
+            has_moved = problem.limit and uncalibrated is not None and problem.limit.is_broken_by(uncalibrated)
+            self._end(problem, "limit_changed" if has_moved else "cleared")
+
+    def renew(self, device: str, name: str) -> None:
+        """Has an active problem told again, because it has grown. Its acknowledgement was for less."""
+        if problem := self.find(device, name):
+            self._put(problem._replace(unanswered_since=self._clock.now(), acknowledged=None))
 
     def mute(self, device: str | None, name: str) -> None:
         """Hides an active problem without ending it."""
@@ -166,16 +187,33 @@ class Problems:
         if pause.seconds:
             self._put_pause(device, pause)
             self._call_listeners(ProblemChange("paused", pause.time, device, pause=pause))
+            self._drop_out_of_use()
         elif device in self.pauses:
             self._resume(device, pause)
 
+    def update_pause(self, device: str, pause: Pause) -> None:
+        """Stores what a room that is out of use has done. It is the same pause, so no listener is called."""
+        if self.pauses[device] != pause:
+            self._put_pause(device, pause)
+            self.version += 1
+
+    def resume(self, device: str) -> None:
+        """Ends a room's pause in nobody's name."""
+        is_recorded = self.is_out_of_use(device)  # The records know when any other pause ends by itself.
+        self._resume(device, Pause("", self._clock.now(), None, 0, is_out_of_use=True) if is_recorded else None)
+
     def tick(self) -> None:
         """Ends the pauses whose time is up, and cleans the list up from time to time."""
-        expired = [device for device, pause in self.pauses.items() if self._clock.since(pause.time) >= pause.seconds]
-        for device in expired:
-            self._resume(device, None)
+        for device, pause in list(self.pauses.items()):
+            if not pause.went_off and self._clock.since(pause.time) >= pause.seconds:
+                self.resume(device)
         if self._clock.monotonic() - self._cleaned_up_at >= _CLEAN_UP_EVERY:
             self._clean_up()
+
+    def _drop_out_of_use(self) -> None:
+        for problem in list(self._active.values()):
+            if self.is_out_of_use(problem.device) and not problem.condition.is_emergency:
+                self._end(problem, "out_of_use")
 
     def _clean_up(self) -> None:
         """Forgets the problems that ended long ago, and drops the restored warnings that nothing has raised again."""
@@ -245,7 +283,8 @@ class Problems:
             )
             self._put(moved)
         for device, pause in self.pauses.items():
-            self._put_pause(device, pause._replace(time=corrected(pause.time, step)))
+            running_since = pause.running_since and corrected(pause.running_since, step)
+            self._put_pause(device, pause._replace(time=corrected(pause.time, step), running_since=running_since))
         self.version += 1
 
     def _put(self, problem: Problem) -> None:

@@ -16,7 +16,9 @@ _LOGGED_AT_SOURCE = (OFFLINE, STORAGE, BROKER, PART_CRASHED, *stats.FAULTS)
 def log_change(vocabulary: Vocabulary, change: ProblemChange) -> None:
     translator = Translator("en", vocabulary)
     problem = change.problem
-    if change.kind == "paused" and change.pause:
+    if change.kind == "paused" and change.pause and change.pause.is_out_of_use:
+        log.info("%s: put out of use by %r", change.device, change.pause.by)
+    elif change.kind == "paused" and change.pause:
         log.info("%s: paused for %s by %r", change.device, translator.duration(change.pause.seconds), change.pause.by)
     elif change.kind == "resumed":
         log.info("%s: its pause has ended", change.device)

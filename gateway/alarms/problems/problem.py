@@ -1,12 +1,14 @@
 """A condition is something that can be wrong. A problem is one occurrence of it, from raised to ended."""
 
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 from gateway.translation.text import Text
 
 Level = Literal["alarm", "warning"]
-Reason = Literal["cleared", "removed", "ignored"]  # A problem ends for one of these. Only the first is good news.
+# A problem ends for one of these reasons. Only the first is good news.
+Reason = Literal["cleared", "removed", "ignored", "limit_changed", "out_of_use"]
 ChangeKind = Literal["raised", "muted", "unmuted", "acknowledged", "paused", "resumed"] | Reason
+Side = Literal["above", "below"]
 
 OFFLINE = "offline"
 ALARMS_UNREAD = "alarms_unread"
@@ -22,6 +24,7 @@ REPORT_DELIVERY = "report_delivery"
 REPEATS_WITHIN = 3600.0  # A condition that holds again so soon after its end is repeating.
 _SETTLES_IN = (5.0, 10.0)  # These apply after a condition's first and its second occurrence.
 _SHORTEST_SETTLING_OF_REPEATS = 60.0
+_ROUNDING = 1e-6
 
 
 class Condition(NamedTuple):
@@ -59,16 +62,34 @@ class Acknowledgement(NamedTuple):
 
 
 class Pause(NamedTuple):
-    """A time for which a room's problems cause no notifications. An emergency is never paused."""
+    """A time for which a room's problems cause no notifications. An emergency is never paused.
+
+    A room that is out of use has no problems at all. Its `seconds` count only until it goes off.
+    """
 
     by: str
     time: float
     note: str | None
     seconds: float
+    is_out_of_use: bool = False
+    went_off: bool = False  # The room that is out of use has been in stand-by or offline.
+    running_since: float | None = None  # It has been running again since this time.
 
     @property
-    def until(self) -> float:
-        return self.time + self.seconds
+    def until(self) -> float | None:
+        """Returns the time at which the pause ends, or None if it lasts until the room is back in use."""
+        return None if self.went_off else self.time + self.seconds
+
+
+class RaisingLimit(NamedTuple):
+    """The limit that raised a problem. It is less the probe's calibration, so that it outlives a change of that."""
+
+    side: Side
+    value: float
+
+    def is_broken_by(self, uncalibrated: float) -> bool:
+        beyond = uncalibrated - self.value if self.side == "above" else self.value - uncalibrated
+        return beyond > _ROUNDING
 
 
 class Problem(NamedTuple):
@@ -92,6 +113,7 @@ class Problem(NamedTuple):
     # These two say how often a repeating condition has come back, and the longest time that it stayed away.
     returns: int = 0
     longest_absence: float = 0
+    limit: RaisingLimit | None = None  # The problem is cleared only by a reading inside this limit.
 
     @property
     def id(self) -> str:
@@ -129,12 +151,14 @@ class ProblemChange(NamedTuple):
     problem: Problem | None = None  # This is the problem after the change.
     event_id: int = 0  # This identifies the beginning or the end. An acknowledgement has the id of the beginning.
     acknowledgement: Acknowledgement | None = None  # After an alarm's end, an acknowledgement is only a note.
-    pause: Pause | None = None  # With "resumed", this says who ended the pause early. It is None if the time was up.
+    # With "resumed", this says who ended the pause early, and is None if the time was up. A room that comes back into
+    # use by itself has one without a name.
+    pause: Pause | None = None
 
     @property
     def is_event(self) -> bool:
         """Returns whether an alarm of a device has begun or ended."""
-        is_edge = self.kind in ("raised", "cleared", "removed", "ignored")
+        is_edge = self.kind == "raised" or self.kind in get_args(Reason)
         return is_edge and bool(self.device and self.problem and self.problem.is_alarm)
 
 
@@ -142,6 +166,6 @@ def problem_id(device: str | None, name: str) -> str:
     return f"{device or ''}/{name}"
 
 
-def temperature_matter(measurement: str, side: Literal["above", "below"]) -> str:
+def temperature_matter(measurement: str, side: Side) -> str:
     """Returns the matter that a controller's alarm, its warning and the gateway's own alarm share."""
     return f"{measurement} {side}"

@@ -4,8 +4,16 @@ import math
 from collections.abc import Iterable
 
 from gateway.alarms.problems.list import Problems
-from gateway.alarms.problems.problem import ALARMS_UNREAD, OFFLINE, UNKNOWN_ALARM, Condition, temperature_matter
-from gateway.config.limits import ALARM_KEYS
+from gateway.alarms.problems.problem import (
+    ALARMS_UNREAD,
+    OFFLINE,
+    UNKNOWN_ALARM,
+    Condition,
+    RaisingLimit,
+    Side,
+    temperature_matter,
+)
+from gateway.config.limits import GUARD_KEYS
 from gateway.device.device import Device, Observer
 from gateway.device.readings import Changes, Readings
 from gateway.profiles.loading import GATEWAY_ALARMS
@@ -39,8 +47,12 @@ class ControllerRules(Observer):
                 if self._is_ignored(device, problem.condition):
                     self._problems.drop(device.slug, problem.condition.name, "ignored")
         for device in self._ignored:
-            self.availability(device)
-            self._evaluate(device)
+            self.evaluate_anew(device)
+
+    def evaluate_anew(self, device: Device) -> None:
+        """Raises and ends a device's problems although no reading has changed."""
+        self.availability(device)
+        self._evaluate(device)
 
     def tick(self) -> None:
         """Unmutes the warnings whose time is up, and updates the cause of each device's outage."""
@@ -108,13 +120,13 @@ class ControllerRules(Observer):
         )
         is_on = readings.values.get(point.key)
         if is_on:
-            self._activate(device, condition)
+            self._activate(device, condition, limit=_raising_limit(first_rule, readings))
             return
         self._problems.reword(device.slug, condition)
         # A controller forgets its alarm when it restarts. So what the alarm is about must be seen to be over too.
         watched = [rule for rule in rules if _applies(rule, readings) and _has_inputs(rule, readings)]
         if is_on is not None and all(rule.test(readings.values) is False for rule in watched):
-            self._problems.clear(device.slug, point.key)
+            self._problems.end_inside_limit(device.slug, point.key, _uncalibrated(first_rule, readings))
 
     def _evaluate_warning(self, device: Device, readings: Readings, rule: Rule) -> None:
         values = readings.values
@@ -129,9 +141,10 @@ class ControllerRules(Observer):
         if not _applies(rule, readings):
             self._problems.drop(device.slug, rule.key, "ignored")
         elif holds is False:
-            self._problems.clear(device.slug, rule.key)
+            self._problems.end_inside_limit(device.slug, rule.key, _uncalibrated(rule, readings))
         elif holds and _are_read(rule.inputs, readings) and all(map(values.get, rule.needs)):
-            self._activate(device, _warning(device, readings.profile, rule), is_muted=is_muted)
+            condition = _warning(device, readings.profile, rule)
+            self._activate(device, condition, is_muted=is_muted, limit=_raising_limit(rule, readings))
         elif is_muted:
             self._problems.mute(device.slug, rule.key)
 
@@ -141,12 +154,14 @@ class ControllerRules(Observer):
             return True
         return bool(rule.alarm and self._problems.find(device.slug, rule.alarm))
 
-    def _activate(self, device: Device, condition: Condition, *, is_muted: bool = False) -> None:
+    def _activate(
+        self, device: Device, condition: Condition, *, is_muted: bool = False, limit: RaisingLimit | None = None
+    ) -> None:
         """Activates a condition that holds, unless the device's config ignores it."""
         if self._is_ignored(device, condition):
             self._problems.drop(device.slug, condition.name, "ignored")
         else:
-            self._problems.activate(device.slug, condition, is_muted=is_muted)
+            self._problems.activate(device.slug, condition, is_muted=is_muted, limit=limit)
 
     def _is_ignored(self, device: Device, condition: Condition) -> bool:
         ignored = self._ignored.get(device, frozenset())
@@ -177,11 +192,36 @@ def _warning(device: Device, profile: Profile, rule: Rule) -> Condition:
 
 def _matter(rule: Rule) -> str | None:
     """Returns the matter that a warning shares with the alarms about the same thing."""
-    if rule.above and not rule.below:
-        return temperature_matter(rule.point, "above")
-    if rule.below and not rule.above:
-        return temperature_matter(rule.point, "below")
-    return rule.alarm
+    side = _side(rule)
+    return temperature_matter(rule.point, side) if side else rule.alarm
+
+
+def _side(rule: Rule) -> Side | None:
+    """Returns the side of a rule that has exactly one limit."""
+    if bool(rule.above) == bool(rule.below):
+        return None
+    return "above" if rule.above else "below"
+
+
+def _raising_limit(rule: Rule | None, readings: Readings) -> RaisingLimit | None:
+    """Returns the present limit of a rule that has one, or None while a setting behind it is not read."""
+    if not (rule and (side := _side(rule))):
+        return None
+    thermostat = readings.profile.header.thermostat
+    if thermostat and thermostat.calibration and not _are_read([thermostat.calibration], readings):
+        return None
+    limit = rule.above or rule.below
+    if not limit or not limit.key or (value := limit.value(readings.values)) is None:
+        return None  # A limit that is a plain number cannot be moved.
+    return RaisingLimit(side, value - readings.profile.calibration(rule.point, readings.values))
+
+
+def _uncalibrated(rule: Rule | None, readings: Readings) -> float | None:
+    """Returns what the probe behind a rule's point measures."""
+    value = readings.values.get(rule.point) if rule else None
+    if not rule or not isinstance(value, int | float):
+        return None
+    return value - readings.profile.calibration(rule.point, readings.last_known)
 
 
 def _are_read(keys: Iterable[str], readings: Readings) -> bool:
@@ -208,6 +248,6 @@ def _can_have(readings: Readings, condition: Condition) -> bool:
         bits = profile.bits_of_alarm_word(condition.register)
         unnamed = {bit for bit, key in bits.items() if key is None}
         return (condition.bit or 0) in unnamed
-    if rule := profile.warnings.get(condition.key):
+    if condition.part is None and (rule := profile.warnings.get(condition.key)):
         return readings.has(profile.points[rule.point])
-    return condition.key in profile.alarms or condition.key in (*GATEWAY_ALARMS, *ALARM_KEYS)
+    return condition.key in profile.alarms or condition.key in (*GATEWAY_ALARMS, *GUARD_KEYS)

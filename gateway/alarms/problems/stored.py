@@ -12,7 +12,9 @@ from gateway.alarms.problems.problem import (
     Level,
     Pause,
     Problem,
+    RaisingLimit,
     Reason,
+    Side,
 )
 from gateway.serialization.state import Seconds, StateKind, StoredText, Timestamp
 from gateway.translation.phrases import common
@@ -44,6 +46,11 @@ class StoredAcknowledgement(NamedTuple):
     note: str | None
 
 
+class StoredLimit(NamedTuple):
+    side: Side
+    value: float
+
+
 class StoredProblem(TypedDict):
     device: str | None
     room: str
@@ -61,6 +68,7 @@ class StoredProblem(TypedDict):
     pauses_ended: NotRequired[int]
     returns: NotRequired[int]
     longest_absence: NotRequired[Seconds]
+    limit: NotRequired[StoredLimit | None]
 
 
 # A row leaves out the fields that have these values, so the values are part of the format.
@@ -89,6 +97,7 @@ _PROBLEM_DEFAULTS: Mapping[str, object] = {
     "pauses_ended": 0,
     "returns": 0,
     "longest_absence": 0,
+    "limit": None,
 }
 
 
@@ -97,6 +106,9 @@ class StoredPause(NamedTuple):
     time: Timestamp
     note: str | None
     seconds: Seconds
+    is_out_of_use: bool = False
+    went_off: bool = False
+    running_since: Timestamp | None = None
 
 
 class Format3Fault(TypedDict):
@@ -153,6 +165,7 @@ def store_problem(problem: Problem) -> StoredProblem:
         pauses_ended=problem.pauses_ended,
         returns=problem.returns,
         longest_absence=problem.longest_absence,
+        limit=problem.limit and StoredLimit(side=problem.limit.side, value=problem.limit.value),
     )
     return _without_defaults(stored, _PROBLEM_DEFAULTS)
 
@@ -181,15 +194,16 @@ def load_problem(stored: StoredProblem | Format3Problem) -> Problem:
         pauses_ended=stored["pauses_ended"],
         returns=stored["returns"],
         longest_absence=stored["longest_absence"],
+        limit=stored["limit"] and RaisingLimit(side=stored["limit"].side, value=stored["limit"].value),
     )
 
 
 def store_pause(pause: Pause) -> StoredPause:
-    return StoredPause(by=pause.by, time=pause.time, note=pause.note, seconds=pause.seconds)
+    return StoredPause(**pause._asdict())
 
 
 def load_pause(stored: StoredPause) -> Pause:
-    return Pause(by=stored.by, time=stored.time, note=stored.note, seconds=stored.seconds)
+    return Pause(**stored._asdict())
 
 
 def _store_condition(condition: Condition) -> StoredCondition:

@@ -2,11 +2,18 @@
 
 from typing import Any
 
-from gateway.alarms.problems.problem import OFFLINE, Condition, Problem
+from gateway.alarms.problems.problem import OFFLINE, Condition, Pause, Problem
 from gateway.notation import utc_iso
 from gateway.translation.phrases import problems as phrases
 from gateway.translation.text import Text
 from gateway.translation.translator import Translator
+
+_ENDS_WITHOUT_ALL_CLEAR = {
+    "removed": phrases.EVENT_REMOVED,
+    "ignored": phrases.EVENT_IGNORED,
+    "limit_changed": phrases.EVENT_LIMIT_CHANGED,
+    "out_of_use": phrases.EVENT_OUT_OF_USE,
+}
 
 
 def what(condition: Condition) -> Text:
@@ -25,8 +32,8 @@ def headline(problem: Problem) -> Text:
 
 def event_message(problem: Problem) -> Text:
     """Returns the message about an active problem's beginning, or about an ended problem's end."""
-    if problem.reason in ("removed", "ignored"):
-        phrase = phrases.EVENT_REMOVED if problem.reason == "removed" else phrases.EVENT_IGNORED
+    if problem.reason in _ENDS_WITHOUT_ALL_CLEAR:
+        phrase = _ENDS_WITHOUT_ALL_CLEAR[problem.reason]
     elif problem.condition.key == OFFLINE:
         return headline(problem) if problem.is_active else phrases.ROOM_IS_BACK(room=problem.room)
     else:
@@ -60,6 +67,15 @@ def as_json(problem: Problem, translator: Translator) -> dict[str, Any]:
     entry["acknowledged"] = None
     if acknowledged := problem.acknowledged:
         entry["acknowledged"] = {"by": acknowledged.by, "time": utc_iso(acknowledged.time), "note": acknowledged.note}
+    return entry
+
+
+def pause_as_json(pause: Pause) -> dict[str, object]:
+    """Returns the keys of a pause that all MQTT payloads have."""
+    until = None if pause.until is None else utc_iso(pause.until)
+    entry: dict[str, object] = {"until": until, "by": pause.by, "note": pause.note}
+    if pause.is_out_of_use:
+        entry["out_of_use"] = True
     return entry
 
 

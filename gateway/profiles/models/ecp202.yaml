@@ -18,9 +18,15 @@ thermostat:
   heats_while: {thermostat_mode: heating}
   differential: differential
   night_offset: night_setpoint_offset
+  night: night_input
+  calibration: ambient_calibration
+  evaporator: evaporator_temperature
   compressor: compressor_relay
+  longest_defrost: defrost_max_duration
   door: door_switch
   door_alarm: door_open_alarm
+  door_wired_while: {input_1_function: [1, -1], input_2_function: [1, -1]}
+  night_wired_while: {input_1_function: [8, -8], input_2_function: [8, -8]}
 simulation:
   revision: "026"
   output: compressor_relay

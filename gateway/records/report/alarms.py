@@ -36,10 +36,22 @@ class RecordedAlarm:
 
 
 class RecordedPause(NamedTuple):
-    """One pause of a room's alarms: the note that began it, and its end."""
+    """One pause of a room's alarms: the note that began it, and its end. That is infinite while it is not known."""
 
     note: Note
     stop: float
+
+
+def time_in_use(start: float, stop: float, out_of_use: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
+    """Returns the parts of a time that lie outside the spans in which a room was out of use, which are in order."""
+    parts = []
+    for begins, ends in out_of_use:
+        if start < min(begins, stop):
+            parts.append((start, min(begins, stop)))
+        start = max(start, ends)
+    if start < stop:
+        parts.append((start, stop))
+    return parts
 
 
 def alarms_in(notes: Iterable[Note]) -> list[RecordedAlarm]:
@@ -76,10 +88,11 @@ def pauses_in(notes: Iterable[Note]) -> list[RecordedPause]:
         if pauses and pauses[-1].stop > note.time:
             first = pauses[-1].note
             has_another_reason = first.note and note.note and first.note != note.note
-            if note.seconds and note.by == first.by and not has_another_reason:
+            is_timed = note.seconds and not (note.out_of_use or first.out_of_use)
+            if is_timed and note.by == first.by and not has_another_reason:
                 pauses[-1] = RecordedPause(first._replace(note=first.note or note.note), note.time + note.seconds)
                 continue
             pauses[-1] = pauses[-1]._replace(stop=note.time)
         if note.seconds:
-            pauses.append(RecordedPause(note, note.time + note.seconds))
+            pauses.append(RecordedPause(note, math.inf if note.out_of_use else note.time + note.seconds))
     return pauses

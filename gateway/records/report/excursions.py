@@ -173,4 +173,6 @@ class Judgement:
 
 
 def _paused(translator: Translator, pause: Note) -> str:
+    if pause.out_of_use:
+        return with_note(translator, translator._("Put out of use by {name}", name=pause.by), pause.note)
     return with_note(translator, translator._("Paused by {name}", name=pause.by), pause.note)

@@ -35,8 +35,7 @@ class Outage:
 def outages_of(room: RoomRecords) -> list[Outage]:
     """Returns a room's outages. A measurement without any record, such as a probe that is not fitted, has no gaps."""
     if not room.measurements:
-        period = room.period
-        found = [Outage(period.start, max(period.start, period.recorded_until))]
+        found = [Outage(start, stop) for start, stop in room.in_use]
     else:
         # One outage can be just long enough for a gap in one measurement, and just too short in another.
         gaps = [

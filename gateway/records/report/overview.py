@@ -46,13 +46,13 @@ class Overview:
         return len(self._excursions)
 
     def add(self, room: RoomRecords, judgements: Sequence[Judgement], outages: list[Outage]) -> None:
-        verdicts = [self._verdict(judgement) for judgement in judgements]
+        verdicts = [self._with_time_out_of_use(room, self._verdict(judgement)) for judgement in judgements]
         for judgement, verdict in zip(judgements, verdicts, strict=True):
             self._verdicts.append(self._verdict_row(judgement, verdict))
             for excursion in judgement.excursions:
                 self._excursions.append((excursion.outside.start, self._excursion_row(judgement, excursion)))
         if not judgements:
-            verdicts = [Paragraph(self._translator._("Cannot be told: no records"), "doubt")]
+            verdicts = [self._with_time_out_of_use(room, self._no_records())]
             self._verdicts.append([room.room.name, verdicts[0], "", "", "", "", "", quantity(self._translator, 0, "%")])
         tones = {verdict.tone for verdict in verdicts}
         self._room_count += 1
@@ -139,12 +139,26 @@ class Overview:
         )
         yield Paragraph(f"{method}\n{origin}", "quiet")
 
+    def _no_records(self) -> Paragraph:
+        return Paragraph(self._translator._("Cannot be told: no records"), "doubt")
+
+    def _with_time_out_of_use(self, room: RoomRecords, verdict: Paragraph) -> Paragraph:
+        """Says for how long a verdict does not hold, or replaces that of a room that was never in use."""
+        if not room.out_of_use:
+            return verdict
+        if not room.in_use:
+            return Paragraph(self._translator._("Out of use"), "quiet")
+        in_use = sum(stop - start for start, stop in room.in_use)
+        seconds = max(0, room.period.recorded_until - room.period.start - in_use)
+        unjudged = self._translator._("Out of use for {seconds:duration}, which is not judged", seconds=seconds)
+        return Paragraph(f"{verdict.text}\n{unjudged}", verdict.tone)
+
     def _verdict(self, judgement: Judgement) -> Paragraph:
         translator = self._translator
         room = judgement.room
         statistics = judgement.statistics
         if not statistics.days:
-            return Paragraph(translator._("Cannot be told: no records"), "doubt")
+            return self._no_records()
         if not room.is_guarded(statistics):
             return Paragraph(translator._("It has no limits"), "quiet")
         doubts = []
@@ -175,7 +189,7 @@ class Overview:
             return Paragraph("\n".join([answer, *doubts]), "bad")
         if doubts:
             return Paragraph("\n".join(doubts), "doubt")
-        if statistics.percent_recorded < _MOSTLY_RECORDED:
+        if statistics.percent_recorded_in_use < _MOSTLY_RECORDED:
             return Paragraph(translator._("Yes, while recorded"), "doubt")
         return Paragraph(translator._("Yes, while recorded") if statistics.gaps else translator._("Yes"), "good")
 

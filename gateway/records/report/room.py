@@ -9,7 +9,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from gateway.alarms.problems.problem import OFFLINE
-from gateway.records.report.alarms import RecordedAlarm, RecordedPause, alarms_in, pauses_in
+from gateway.records.report.alarms import RecordedAlarm, RecordedPause, alarms_in, pauses_in, time_in_use
 from gateway.records.report.drawing import Drawing
 from gateway.records.report.period import ROUNDING, Period, with_gaps
 from gateway.records.report.plot import PlotArea, Spans, plot
@@ -54,8 +54,11 @@ class RoomRecords:
         self._records = records
         chosen = [each for each in records.series({room.slug}) if key in (None, each.key, each.target_of)]
         wanted = source.in_order(chosen)
+        # The record in which a room comes back into use is mostly of the time before.
+        unjudged = [(start, stop + source.interval) for start, stop in self.out_of_use]
         all_statistics = {
-            each: SeriesStatistics(each, source.title(room, each), period, records.limits(each)) for each in wanted
+            each: SeriesStatistics(each, source.title(room, each), period, records.limits(each), unjudged)
+            for each in wanted
         }
         for item in with_gaps(records.statistics(wanted, period.start, period.stop), wanted, period):
             all_statistics[item.series].add(item)
@@ -211,6 +214,16 @@ class RoomRecords:
     def pauses(self) -> list[RecordedPause]:
         pauses = pauses_in(self._records.latest_notes(self.room.slug, ["pause"])[::-1])
         return [pause for pause in pauses if pause.note.time < self.period.stop and pause.stop > self.period.start]
+
+    @property
+    def out_of_use(self) -> list[tuple[float, float]]:
+        """Returns the start and the end of each time in which the room was out of use."""
+        return [(note.time, stop) for note, stop in self.pauses if note.out_of_use]
+
+    @property
+    def in_use(self) -> list[tuple[float, float]]:
+        """Returns the parts of the period, as far as it has passed, in which the room was in use."""
+        return time_in_use(self.period.start, max(self.period.start, self.period.recorded_until), self.out_of_use)
 
     def plot(
         self, statistics: SeriesStatistics, width: int, height: int, excursions: Spans = ()

@@ -14,6 +14,7 @@ from gateway.records.report.room import RoomRecords
 from gateway.records.report.series_statistics import SeriesStatistics
 from gateway.records.report.wording import (
     acknowledged_by,
+    approval_text,
     corrective_actions,
     limit_change_text,
     limits_text,
@@ -130,6 +131,8 @@ def _alarms(room: RoomRecords, alarms: Sequence[RecordedAlarm]) -> Iterator[Docu
         if alarm.ended is None:
             return translator._("still stands")
         ended = when(translator, alarm.ended)
+        if alarm.reason == "limit_changed":
+            return translator._("{time}, when its limit was changed", time=ended)
         return ended if alarm.reason == "cleared" else translator._("no longer watched from {time}", time=ended)
 
     def duration_of(alarm: RecordedAlarm) -> str:
@@ -170,7 +173,9 @@ def _changes(room: RoomRecords) -> Iterator[DocumentBlock]:
     for phase in room.phases("standby"):
         rows.append((phase.start, translator._("In stand-by for {seconds:duration}", seconds=phase.seconds), ""))
     for note, stop in room.pauses:
-        rows.append((note.time, pause_text(translator, stop - note.time, note.by, note.note), made["write"]))
+        rows.append((note.time, pause_text(translator, note, stop - note.time), made["write"]))
+    for note in room.notes_of("approval"):
+        rows.append((note.time, approval_text(translator, note), made["write"]))
     for note in room.other_acknowledgements:
         what = room.source.say(room.room, note) or translator._("an earlier alarm")
         text = translator._("{name} acknowledged: {what}", name=note.by, what=what)

@@ -2,9 +2,11 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
+from gateway.records.report.alarms import time_in_use
 from gateway.records.report.curve import Curve
 from gateway.records.report.period import Gap, Period
 from gateway.records.store.rows import LimitsRow, Sample, Series
@@ -32,7 +34,15 @@ class TimeOutside:
 class SeriesStatistics:
     """Collects the statistics of one series from its samples and gaps, which it is given in the order of time."""
 
-    def __init__(self, series: Series, title: str, period: Period, history: LimitHistory) -> None:
+    def __init__(
+        self,
+        series: Series,
+        title: str,
+        period: Period,
+        history: LimitHistory,
+        out_of_use: Sequence[tuple[float, float]] = (),
+    ) -> None:
+        """In the spans `out_of_use`, no time counts as a gap or as outside the limits."""
         self.series = series
         self.title = title
         self.period = period
@@ -44,6 +54,8 @@ class SeriesStatistics:
         self.last_recorded = -math.inf
         self.outside: list[TimeOutside] = []
         self.held: dict[LimitsRow | None, float] = defaultdict(float)  # So many seconds were recorded under each.
+        self._out_of_use = out_of_use
+        self._unrecorded: list[Gap] = []  # These include the time out of use.
         self._area = 0.0
         self._last_limits: LimitsRow | None = None
         self._has_returned = False  # The series has been within its limits since it was last outside them.
@@ -55,10 +67,7 @@ class SeriesStatistics:
     def add(self, item: Sample | Gap) -> None:
         self.curve.add(item)
         if isinstance(item, Gap):
-            if item.stop - item.start >= self.period.shortest_gap:
-                self.gaps.append(item)
-            else:
-                self.interruptions.append(item)
+            self._add_gap(item)
             return
         _, start, stop, low, mean, high = item
         limits, side = self.history.judge(start, stop, mean)
@@ -72,9 +81,17 @@ class SeriesStatistics:
         self._area += mean * (ends - begins)
         self.last_recorded = max(self.last_recorded, ends)
         if limits and side:
-            self._add_outside(TimeOutside(begins, ends, side, limits, high if side > 0 else low, self._last_limits))
+            peak = high if side > 0 else low
+            for part in time_in_use(begins, ends, self._out_of_use):
+                self._add_outside(TimeOutside(*part, side, limits, peak, self._last_limits))
         self._has_returned = not side
         self._last_limits = limits
+
+    def _add_gap(self, gap: Gap) -> None:
+        self._unrecorded.append(gap)
+        for start, stop in time_in_use(gap.start, gap.stop, self._out_of_use):
+            kind = self.gaps if stop - start >= self.period.shortest_gap else self.interruptions
+            kind.append(gap._replace(start=start, stop=stop))
 
     def _begin_day(self, day: date, low: float, high: float) -> None:
         midnight = datetime.combine(day, datetime.min.time())
@@ -108,7 +125,14 @@ class SeriesStatistics:
     @property
     def percent_recorded(self) -> float:
         """Returns the share of the period that was recorded, rounded down so that 100 means all."""
+        return self._percent_without(self._unrecorded, self.period.recorded_until - self.period.start)
+
+    @property
+    def percent_recorded_in_use(self) -> float:
+        in_use = time_in_use(self.period.start, self.period.recorded_until, self._out_of_use)
+        return self._percent_without(self.gaps + self.interruptions, sum(stop - start for start, stop in in_use))
+
+    def _percent_without(self, gaps: Sequence[Gap], length: float) -> float:
         until = self.period.recorded_until
-        missing = sum(max(0, min(gap.stop, until) - gap.start) for gap in self.gaps + self.interruptions)
-        length = until - self.period.start
+        missing = sum(max(0, min(gap.stop, until) - gap.start) for gap in gaps)
         return max(0, math.floor(1000 * (1 - missing / length)) / 10) if length > 0 else 100

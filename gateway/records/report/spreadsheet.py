@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -39,6 +40,7 @@ COLUMNS = (
 EXCEL_ROWS = 1_048_576
 _MAX_CACHED_NUMBERS = 20_000
 _PHASES: dict[PhaseKind, str] = {"defrost": "Defrost", "door": "Door open"}
+_ENDS = {"limit_changed": "Ended because its limit was changed", "out_of_use": "Ended because the room is out of use"}
 # This is the CSV's own catalogue, by phrase id. It spells a switch's values as the MQTT topics do.
 _CSV_CATALOGUE = {common.ON.id: "ON", common.OFF.id: "OFF"}
 _CsvRow = Sequence[object]
@@ -106,13 +108,13 @@ class Spreadsheet:
         return _row(note.lost[0] or None, note.lost[1], "", note.kind, what)
 
     def _events(self, room: RoomRecords) -> Iterator[_CsvRow]:
-        """Yields the rows of a room's alarms, acknowledgements, changes, pauses and phases."""
+        """Yields the rows of a room's alarms, acknowledgements, changes, pauses, approvals and phases."""
         name = room.room.name
         say = self._translator.say
         for alarm in room.alarms:
             what = say(alarm.first.text)
             code = alarm.first.code
-            yield _row(alarm.raised, alarm.ended, name, "alarm", what, code=code)
+            yield _row(alarm.raised, alarm.ended, name, "alarm", what, code=code, cause=_ENDS.get(alarm.reason, ""))
             for each in alarm.acknowledgements:
                 yield _row(each.time, None, name, "acknowledgement", what, code=code, by=each.by, note=each.note)
         for each in room.other_acknowledgements:
@@ -125,7 +127,10 @@ class Spreadsheet:
             by = self._translator.format_field(args.get("by", ""), "")
             yield _row(note.time, None, name, note.kind, what, code=note.code, by=by)
         for note, stop in room.pauses:
-            yield _row(note.time, stop, name, "pause", "Pause", by=note.by, note=note.note)
+            what = "Out of use" if note.out_of_use else "Pause"
+            yield _row(note.time, None if math.isinf(stop) else stop, name, "pause", what, by=note.by, note=note.note)
+        for note in room.notes_of("approval"):
+            yield _row(note.time, None, name, note.kind, say(note.text), by=note.by, note=note.note)
         for kind, title in _PHASES.items():
             yield from (_row(phase.start, phase.stop, name, kind, title) for phase in room.phases(kind))
 

@@ -22,7 +22,7 @@ from gateway.records.report.period import Period
 from gateway.records.report.plot import small_plot
 from gateway.records.report.room import RoomRecords
 from gateway.records.report.source import ReportRoom, ReportSource
-from gateway.records.report.wording import pause_text, reading, when
+from gateway.records.report.wording import approval_text, pause_text, reading, when
 from gateway.records.store import damage, database
 from gateway.records.store.records import Records, unreadable
 from gateway.records.store.rows import Series
@@ -110,11 +110,13 @@ class Views:
         return [self._entry(alarm) for alarm in alarms]
 
     def changes(self, device: str, limit: int = 30) -> list[ChangeEntry]:
-        """Returns the last writes, changes at the keypad and pauses, the newest first."""
+        """Returns the last writes, changes at the keypad, approvals and pauses, the newest first."""
         changes = []
-        for note in self._records.latest_notes(device, ["write", "change", "pause"], limit):
+        for note in self._records.latest_notes(device, ["write", "change", "pause", "approval"], limit):
             if note.kind == "pause":
-                text = pause_text(self._source.translator, note.seconds, note.by, note.note)
+                text = pause_text(self._source.translator, note)
+            elif note.kind == "approval":
+                text = approval_text(self._source.translator, note)
             else:
                 text = self._source.say(self._room(device), note)
             changes.append(ChangeEntry(note.time, text))

@@ -1,5 +1,6 @@
 """Words values, times and acknowledgements in the same way for every part of a report."""
 
+import math
 from collections.abc import Iterable
 from datetime import datetime
 
@@ -62,12 +63,23 @@ def corrective_actions(acknowledgements: Iterable[Note]) -> str:
     return "\n".join(dict.fromkeys(each.note for each in by_time if each.note))
 
 
-def pause_text(translator: Translator, seconds: float, by: str, note: str) -> str:
-    if not seconds:
-        return translator._("Pause ended by {name}", name=by)
-    return with_note(
-        translator, translator._("Paused for {seconds:duration} by {name}", seconds=seconds, name=by), note
-    )
+def pause_text(translator: Translator, pause: Note, seconds: float | None = None) -> str:
+    """Words the note of a pause. Give the `seconds` that it lasted, if they are known."""
+    name = pause.by
+    if not pause.seconds:
+        return translator._("Pause ended by {name}", name=name) if name else translator._("Back in use")
+    if not pause.out_of_use:
+        length = pause.seconds if seconds is None else seconds
+        text = translator._("Paused for {seconds:duration} by {name}", seconds=length, name=name)
+    elif seconds is None or math.isinf(seconds):
+        text = translator._("Put out of use by {name}", name=name)
+    else:
+        text = translator._("Put out of use by {name}, for {seconds:duration}", name=name, seconds=seconds)
+    return with_note(translator, text, pause.note)
+
+
+def approval_text(translator: Translator, approval: Note) -> str:
+    return with_note(translator, translator._("{what}, by {name}", what=approval.text, name=approval.by), approval.note)
 
 
 def with_note(translator: Translator, text: str, note: str) -> str:

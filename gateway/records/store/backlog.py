@@ -11,14 +11,15 @@ from typing import Any, NamedTuple
 from gateway.config.schema import HistoryConfig
 from gateway.records.store import database, maintenance, rows, summaries
 from gateway.records.store.notes import Note
-from gateway.records.store.rows import KnownProblems, LimitsRow, Phase, Sample
+from gateway.records.store.rows import KnownProblems, LimitsRow, Phase, RoomsOutOfUse, Sample
 from gateway.records.store.store import Store
 from gateway.system.clock import Clock
 
-RecordRow = Sample | KnownProblems | Note | LimitsRow | Phase
+RecordRow = Sample | KnownProblems | RoomsOutOfUse | Note | LimitsRow | Phase
 _INSERTERS: dict[type[RecordRow], Callable[[sqlite3.Connection, Any, int], None]] = {
     Sample: rows.add_samples,
     KnownProblems: rows.end_lost_alarms,  # A lost alarm must end before the note that raises it again.
+    RoomsOutOfUse: rows.end_lost_out_of_use,
     Note: rows.add_notes,
     LimitsRow: rows.add_limits,
     Phase: rows.add_phases,

@@ -11,12 +11,12 @@ from gateway.translation.phrases import records as phrases
 from gateway.translation.text import Phrase, Text
 from gateway.translation.translator import spell_choice
 
-NoteKind = Literal["raised", "cleared", "acknowledgement", "pause", "write", "change", "clock", "damage"]
+NoteKind = Literal["raised", "cleared", "acknowledgement", "pause", "approval", "write", "change", "clock", "damage"]
 COLUMNS = "time, device, kind, key, code, text, details"
 NoteRow = tuple[float, str, NoteKind, str, str, str, str]  # These are the values of `COLUMNS`.
 
 # These fields of a note are stored as JSON in the column `details`. Their names are part of the database's format.
-_DETAILS = ("text", "alarm", "point", "reason", "by", "note", "seconds", "lost")
+_DETAILS = ("text", "alarm", "point", "reason", "by", "note", "seconds", "lost", "out_of_use")
 _NO_TEXT = common.VERBATIM(words="")
 # Database formats 2 and 3 hold English sentences of these forms.
 _OLD_WRITE = re.compile(r"\w+ from (.+?) to (.+?), by (.+?)(?: \((rejected|not confirmed)\))?")
@@ -42,6 +42,7 @@ class Note(NamedTuple):
     note: str = ""  # This is what a person wrote.
     seconds: float = 0  # This is the length of a pause. A length of 0 ends one.
     lost: Sequence[float] = ()  # After damage, records may be missing between these two times.
+    out_of_use: bool = False  # This pause lasts until the next note of a pause, whatever its `seconds` are.
 
     @property
     def was_rejected(self) -> bool:

@@ -5,10 +5,11 @@ Only a controller that is online is recorded. All other time is a gap.
 
 import asyncio
 import contextlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
+from gateway.alarms.guard.approvals import Approval
 from gateway.alarms.problems.known_settings import KeypadChange
-from gateway.alarms.problems.problem import Problem, ProblemChange
+from gateway.alarms.problems.problem import Pause, Problem, ProblemChange
 from gateway.config.schema import HistoryConfig
 from gateway.device.device import Device, Observer
 from gateway.device.readings import Changes
@@ -16,7 +17,7 @@ from gateway.device.results import Write
 from gateway.profiles.naming import title_text, value_text
 from gateway.records.store.backlog import Backlog, TimeCorrection
 from gateway.records.store.notes import Note, source_text, write_phrase
-from gateway.records.store.rows import KnownProblems, LimitsRow
+from gateway.records.store.rows import KnownProblems, LimitsRow, RoomsOutOfUse
 from gateway.records.store.store import Store
 from gateway.records.store.track import Track, end_of_interval
 from gateway.system.clock import Clock
@@ -101,6 +102,13 @@ class Recorder(Observer):
     def on_change(self, device: Device, change: KeypadChange) -> None:
         self._add_note(change_note(device, change, self._clock.now()))
 
+    def on_approval(self, approval: Approval) -> None:
+        self._add_note(approval_note(approval))
+
+    def on_pauses_loaded(self, pauses: Mapping[str, Pause]) -> None:
+        devices = frozenset(device for device, pause in pauses.items() if pause.is_out_of_use)
+        self.backlog.add(RoomsOutOfUse(self._clock.now(), devices))
+
     def on_problem(self, change: ProblemChange) -> None:
         if note := _problem_note(change):
             self._add_note(note)
@@ -169,7 +177,8 @@ def _problem_note(change: ProblemChange) -> Note | None:
     if not device:
         return None
     if pause := change.pause:
-        return Note(time, device, "pause", by=pause.by, note=pause.note or "", seconds=pause.seconds)
+        note = Note(time, device, "pause", by=pause.by, note=pause.note or "")
+        return note._replace(seconds=pause.seconds, out_of_use=pause.is_out_of_use)
     note = Note(time, device, "acknowledgement", alarm=change.event_id)
     if problem:
         condition = problem.condition
@@ -181,6 +190,12 @@ def _problem_note(change: ProblemChange) -> Note | None:
     if change.kind == "raised":
         return note._replace(kind="raised", point=problem.condition.point or problem.condition.measurement or "")
     return note._replace(kind="cleared", reason=change.kind)
+
+
+def approval_note(approval: Approval) -> Note:
+    by, time, note = approval.given
+    text = phrases.APPROVED(changes=approval.changes) if approval.changes else phrases.APPROVED_UNCHANGED()
+    return Note(time, approval.device.slug, "approval", text=text, by=by, note=note or "")
 
 
 def write_note(device: Device, write: Write, time: float) -> Note:

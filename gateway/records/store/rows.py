@@ -90,6 +90,13 @@ class KnownProblems(NamedTuple):
     names: frozenset[tuple[str | None, str]]
 
 
+class RoomsOutOfUse(NamedTuple):
+    """The devices that were out of use when the gateway loaded its stored state."""
+
+    time: float
+    devices: frozenset[str]
+
+
 class PlantDay(NamedTuple):
     """The figures of one plant on one day. None is a figure that the model cannot give."""
 
@@ -153,6 +160,16 @@ def end_lost_alarms(connection: sqlite3.Connection, known_problems: Iterable[Kno
         unended = [Note.from_row(row) for row in connection.execute(query)]
         lost = [note for note in unended if (note.device, note.key) not in known]
         add_notes(connection, [note._replace(time=time, kind="cleared", reason="removed") for note in lost], run)
+
+
+def end_lost_out_of_use(connection: sqlite3.Connection, known: Iterable[RoomsOutOfUse], run: int = 0) -> None:
+    """Notes the end for each room that is out of use only in the records, as the report would not judge it again."""
+    last_pauses = "SELECT max(id) FROM notes WHERE kind = 'pause' GROUP BY device"
+    query = f"SELECT {COLUMNS} FROM notes WHERE id IN ({last_pauses})"
+    for time, devices in known:
+        notes = map(Note.from_row, connection.execute(query).fetchall())
+        lost = [note.device for note in notes if note.out_of_use and note.seconds and note.device not in devices]
+        add_notes(connection, [Note(time, device, "pause", out_of_use=True) for device in lost], run)
 
 
 def note_damage(

@@ -216,3 +216,23 @@ NO_PAGE_ADDRESS = Phrase(
     "the page's address is not set, so messages have no link to their alarm",
     fix="Enter the address at which phones open the page: under Settings, Site, or as web.url in the config",
 )
+NO_DOOR_INPUT = Phrase(
+    "check.no_door_input",
+    "it has a door limit, but none of its inputs ({inputs}) is a door switch, so that alarm can never come",
+    fix="Wire the door's switch to an input and set that to one of {functions}, or remove the door limit",
+)
+DEFROST_OUTLASTS_DELAY = Phrase(
+    "check.defrost_outlasts_delay",
+    "a defrost may last {length:duration} ({code}), which is longer than the alarm's delay of {delay:duration}",
+    fix="Shorten {code} or lengthen the delay, or a long defrost will raise an alarm",
+)
+OUT_OF_USE = Phrase(
+    "check.out_of_use",
+    "it is out of use since {since:time}, so only a person in the room raises an alarm",
+    fix="Nothing needs doing while it is empty. It is guarded again by itself when it runs and is cold",
+)
+OUT_OF_USE_BUT_RUNNING = Phrase(
+    "check.out_of_use_but_running",
+    "it is out of use since {since:time}, but is running, and nobody is told of its alarms",
+    fix="Switch it off, or put it back in use on its page",
+)

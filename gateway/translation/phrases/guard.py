@@ -25,6 +25,44 @@ LOW_TOO_LONG = Phrase(
     "{what} too low for too long",
     fix="Check the setpoint and the plant where this probe is. If it stays low, move the goods and call the installer",
 )
+NOT_COOLING = Phrase(
+    "not_cooling",
+    "Not cooling",
+    fix="The compressor is called for, but the room is getting warmer. "
+    "Keep the door shut, check the plant's power and its fuses, and call the installer",
+)
+UNSAFE_SETTINGS = Phrase(
+    "unsafe_settings",
+    "Unsafe settings ({changes})",
+    fix="If that is a mistake, set it back and check the goods. "
+    "If it is meant, approve the settings on the room's page, in Home Assistant or with 'pego-gateway approve'",
+)
+SETTINGS_CHANGED = Phrase(
+    "settings_changed",
+    "Settings changed ({changes})",
+    fix="If that is a mistake, set it back. "
+    "If it is meant, approve the settings on the room's page, in Home Assistant or with 'pego-gateway approve'",
+)
+SETPOINT_NOT_REACHED = Phrase(
+    "setpoint_not_reached",
+    "Has not reached its setpoint for {length:duration}",
+    fix="Look for ice on the evaporator, a dirty condenser or a door that does not seal, and call the installer",
+)
+TEMPERATURE_UNREAD = Phrase(
+    "temperature_unread",
+    "{what} cannot be read",
+    fix="Measure it with a thermometer, and have the installer check the probe and the controller's model",
+)
+READING_IMPLAUSIBLE = Phrase(
+    "temperature_implausible",
+    "{what} gives an impossible reading",
+    fix="Measure it with a thermometer, and have the installer check the probe and its wires",
+)
+READING_STUCK = Phrase(
+    "temperature_stuck",
+    "{what} has not moved for {length:duration}",
+    fix="Measure it with a thermometer. Switch the controller off and on, and have the installer check the probe",
+)
 
 LIMIT = Phrase("guard_limit", "The limit is {limit}")
 BACK_INSIDE = Phrase(
@@ -39,20 +77,16 @@ IN_STANDBY = Phrase("guard_in_standby", "In stand-by since {since:time}")
 COMPRESSOR_RUNNING = Phrase("guard_compressor_running", "The compressor has run without a break since {since:time}")
 COMPRESSOR_STOPPED = Phrase("guard_compressor_stopped", "The compressor has not run since {since:time}")
 DEFROST_NOT_ENDING = Phrase("guard_defrost_not_ending", "The defrost that began at {since:time} has not ended")
-SETPOINT_CHANGED = Phrase("guard_setpoint_changed", "The setpoint was changed from {old} to {new} at {since:time}")
-SETPOINT_HELD = Phrase(
-    "guard_setpoint_held", "If that is a mistake, set it back. Acknowledging this alarm accepts the new setpoint"
-)
-SETPOINT_ACCEPTED = Phrase(
-    "guard_setpoint_accepted",
-    "The setpoint was changed from {old} to {new}, and the limit now follows it. "
-    "If that is a mistake, set it back and check the goods",
-)
+LIMIT_NOW = Phrase("guard_limit_now", "The limit is now {limit}")
+EVAPORATOR = Phrase("guard_evaporator", "The evaporator is at {value}")
+NOT_APPROVED = Phrase("guard_not_approved", "Changed since the last approval: {changes}")
+CHANGE = Phrase("guard_change", "{what} from {old} to {new}")
 
 GUARDED_ABOVE = Phrase("guarded_above", "{what}: alarm after {delay:duration} above {high}")
 GUARDED_BELOW = Phrase("guarded_below", "{what}: alarm after {delay:duration} below {low}")
 GUARDED_BETWEEN = Phrase("guarded_between", "{what}: alarm after {delay:duration} above {high} or below {low}")
 GUARDED_DOOR = Phrase("guarded_door", "Alarm after {delay:duration} with the door open")
+GUARDED_PLANT = Phrase("guarded_plant", "Alarm after {delay:duration} in which the plant runs and does not cool")
 DEFAULT_ABOVE = Phrase("guarded_default_above", "Alarm after {delay:duration} too far above the setpoint")
 DEFAULT_BELOW = Phrase(
     "guarded_default_below", "Alarm after {delay:duration} too far below the setpoint, unless it is a freezer"
@@ -84,3 +118,18 @@ NO_RECORDS_TO_TRY = Phrase(
 )
 NO_LIMITS_TO_TRY = Phrase("guard_no_limits", "{name} has no limits to try", fix="Give a limit above, below or both")
 NO_SUCH_MEASUREMENT = Phrase("guard_no_measurement", "{name} has no measurement {point}", fix="Check its key")
+
+APPROVAL_OFFLINE = Phrase(
+    "approval_offline",
+    "{room} cannot be read, so nothing was approved",
+    fix="Approve its settings when the controller answers again",
+)
+APPROVAL_SWAPPED = Phrase(
+    "approval_swapped",
+    "{room} may have traded places with another controller, so nothing was approved",
+    fix="Mend the plugs or the ports in the config. If both rooms are right as they are, run 'pego-gateway confirm'",
+)
+APPROVAL_OUTDATED = Phrase(
+    "approval_outdated", "The settings of {room} have changed again, so nothing was approved", fix="Look at them again"
+)
+APPROVALS_WAITING = Phrase("approvals_waiting", "Too many approvals are waiting", fix="Look for a looping automation")

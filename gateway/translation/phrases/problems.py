@@ -10,6 +10,8 @@ EVENT_RAISED = Phrase("event_raised", "{room}: {what} raised")
 EVENT_CLEARED = Phrase("event_cleared", "{room}: {what} cleared")
 EVENT_REMOVED = Phrase("event_removed", "{room}: {what} is no longer watched: the device was removed from the config")
 EVENT_IGNORED = Phrase("event_ignored", "{room}: {what} is no longer watched: the config now ignores it")
+EVENT_LIMIT_CHANGED = Phrase("event_limit_changed", "{room}: {what} has ended only because its limit was changed")
+EVENT_OUT_OF_USE = Phrase("event_out_of_use", "{room}: {what} is no longer watched: the room is out of use")
 
 ANY_ALARM = Phrase("any_alarm", "Alarm", fix="Look at the controller's display, and call the installer if it stays")
 OFFLINE = Phrase("offline", "Offline", fix="Look at the room, and check the controller's power and its wires")
@@ -80,10 +82,19 @@ MUST_BE_TEXT = Phrase("must_be_text", "The value of '{key}' must be text", fix="
 NAME_TOO_LONG = Phrase("name_too_long", "The name has {length} characters", fix="Shorten it to {longest}")
 NOTE_TOO_LONG = Phrase("note_too_long", "The note has {length} characters", fix="Shorten it to {longest}")
 NO_ALARM_ID = Phrase("no_alarm_id", "{written} is not the id of an alarm", fix="Copy it from the alarm's event")
-PAUSE_LACKS_KEYS = Phrase("pause_lacks_keys", "A pause needs a room and a length", fix="Give both 'device' and 'for'")
+PAUSE_LACKS_KEYS = Phrase(
+    "pause_lacks_keys", "A pause needs a room and a length", fix="Give 'device', and 'for' or 'out_of_use'"
+)
+OUT_OF_USE_HAS_NO_LENGTH = Phrase(
+    "out_of_use_has_no_length", "A room is out of use until it runs again", fix="Give 'for' or 'out_of_use', not both"
+)
+APPROVAL_LACKS_DEVICE = Phrase("approval_lacks_device", "An approval is for one room", fix="Give 'device'")
+MUST_BE_TRUE_OR_FALSE = Phrase(
+    "must_be_true_or_false", "The value of '{key}' must be true or false", fix="Write it without quotes"
+)
 NO_DURATION = Phrase("no_duration", "{written} is not a length of time", fix="Write it like 30m, 4h or 2d")
 PAUSE_TOO_LONG = Phrase(
     "pause_too_long",
     "A pause can last from 0 to {longest:duration}",
-    fix="For a room that is out of use for longer, turn its limits off and ignore its alarms",
+    fix="If the room is off for longer, put it out of use",
 )

@@ -41,11 +41,13 @@ class LimitForm:
     rows: list[LimitFormRow]
     has_door: bool
     door_minutes: float | None
+    has_plant: bool
+    plant_minutes: float | None
 
 
 def shown_limits(device: "DeviceConfig", profile: "Profile", readings: Mapping[str, Value]) -> LimitForm:
     from gateway.alarms.guard.assignment import limits_for
-    from gateway.config.limits import ConfiguredLimits, LimitsConfig, default_measurement
+    from gateway.config.limits import ConfiguredLimits, LimitsConfig, default_measurement, shows_its_plant
     from gateway.profiles.naming import title_text
 
     guarded = _guarded_measurements(device, profile)
@@ -69,14 +71,22 @@ def shown_limits(device: "DeviceConfig", profile: "Profile", readings: Mapping[s
         )
         rows.append(row)
     door_delay = _door_delay(device, profile)
-    return LimitForm(rows, _has_door(profile), None if door_delay is None else door_delay / 60)
+    # A room without limits shows the default, which it gets when its limits are turned on.
+    plant_delay = _plant_delay(device if device.limits else with_defaults, profile)
+    return LimitForm(
+        rows,
+        has_door=_has_door(profile),
+        door_minutes=None if door_delay is None else door_delay / 60,
+        has_plant=shows_its_plant(profile),
+        plant_minutes=None if plant_delay is None else plant_delay / 60,
+    )
 
 
 def with_typed_limits(device: "DeviceConfig", profile: "Profile", form: Form) -> "DeviceConfig":
     """Returns a copy of the device that has the form's limits."""
     from gateway.config.limits import LimitsConfig
 
-    limits = tuple(LimitsConfig.model_validate(entry) for entry in _yaml_entries(profile, form))
+    limits = tuple(LimitsConfig.model_validate(entry) for entry in _yaml_entries(device, profile, form))
     return device.model_copy(update={"limits": limits})
 
 
@@ -92,12 +102,14 @@ def put_limits(
 
     typed = with_typed_limits(device, profile, form)
     has_same_limits = _guarded_measurements(typed, profile) == _guarded_measurements(device, profile)
-    if has_same_limits and _door_delay(typed, profile) == _door_delay(device, profile):
+    has_same_door = _door_delay(typed, profile) == _door_delay(device, profile)
+    has_same_plant = _plant_delay(typed, profile) == _plant_delay(device, profile)
+    if has_same_limits and has_same_door and has_same_plant:
         return
     if not form.has("save_anyway"):
         for _, doubt in odd_limits(profile, typed, readings):
             raise FormError("save_anyway", doubt)
-    entries = _yaml_entries(profile, form)
+    entries = _yaml_entries(device, profile, form)
     if not entries:
         put(section, "limits", False if default_measurement(profile) else None)
     elif len(entries) == 1 and "point" not in entries[0]:
@@ -125,6 +137,12 @@ def _door_delay(device: "DeviceConfig", profile: "Profile") -> float | None:
     return resolve_limits(device.limits, profile).door_delay
 
 
+def _plant_delay(device: "DeviceConfig", profile: "Profile") -> float | None:
+    from gateway.config.limits import resolve_limits
+
+    return resolve_limits(device.limits, profile).plant_delay
+
+
 def _guarded_measurements(device: "DeviceConfig", profile: "Profile") -> dict[str, "ConfiguredLimits"]:
     """Returns the limits of each measurement that has a side which is guarded."""
     from gateway.config.limits import default_measurement, resolve_limits
@@ -136,7 +154,7 @@ def _guarded_measurements(device: "DeviceConfig", profile: "Profile") -> dict[st
     }
 
 
-def _yaml_entries(profile: "Profile", form: Form) -> list[dict[str, object]]:
+def _yaml_entries(device: "DeviceConfig", profile: "Profile", form: Form) -> list[dict[str, object]]:
     """Returns the form's limits as the entries of `limits` in the config file."""
     from gateway.config.limits import default_measurement
 
@@ -151,7 +169,25 @@ def _yaml_entries(profile: "Profile", form: Form) -> list[dict[str, object]]:
         entries = {main: unguarded} | entries
     if door and thermostat:
         entries.setdefault(thermostat.temperature, {})["door"] = door
+    if main and main in entries and (plant := _yaml_plant(device, profile, form)) is not None:
+        entries[main]["plant"] = plant
     return [entry if key == main else {"point": key, **entry} for key, entry in entries.items()]
+
+
+def _yaml_plant(device: "DeviceConfig", profile: "Profile", form: Form) -> object:
+    """Returns the value of the key `plant`, or None for the default. A form without the field changes nothing."""
+    from gateway.config.limits import DEFAULT_PLANT_DELAY, shows_its_plant
+
+    if not shows_its_plant(profile):
+        return None
+    if form.has("has_plant"):
+        minutes = form.number("plant", 0, _LONGEST_DELAY_MINUTES)
+    else:
+        seconds = _plant_delay(device, profile) if device.limits else DEFAULT_PLANT_DELAY
+        minutes = None if seconds is None else seconds / 60
+    if not minutes:
+        return False
+    return None if minutes == DEFAULT_PLANT_DELAY / 60 else as_minutes(minutes)
 
 
 def _yaml_entry(form: Form, key: str, has_defaults: bool) -> dict[str, object]:

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gateway.alarms.guard.backtest import PastReading, backtest
+from gateway.alarms.guard.defaults import Regulation, limits_at
 from gateway.alarms.guard.rule import COLD, WARM, DelayTimer
-from gateway.alarms.guard.setpoint import FollowedSetpoint, Regulation, limits_at
 from gateway.config.limits import ConfiguredLimits
 
 INSIDE = -18
@@ -114,53 +114,3 @@ def test_an_alarm_begins_after_the_delay_and_ends_once_the_room_has_stayed_insid
         if was_active and not timer.is_active:
             more_outside_than_inside = 0
             not_inside = 0
-
-
-class Keypad:
-    def __init__(self, setpoint):
-        self.followed = FollowedSetpoint(setpoint, setpoint, 0)
-        self.now = 10_000
-
-    def set(self, setpoint, after=10, temperature=-17):
-        self.now += after
-        return self.followed.limits(self.now, setpoint, temperature, ConfiguredLimits(), Regulation())[:2]
-
-
-def test_a_jump_holds_the_limits_also_when_it_is_made_in_steps():
-    keypad = Keypad(-18)
-    assert [keypad.set(each)[1] for each in (-15, -13, -11, -7, -3, 8)] == [-10, -8, -13, -13, -13, -13]
-    assert keypad.set(8, after=30 * 86400) == (None, -13)
-    assert keypad.set(-17) == (None, -12)
-
-
-def test_small_changes_hours_apart_are_followed():
-    keypad = Keypad(-18)
-    assert [keypad.set(each, after=7200)[1] for each in (-14, -10, -6)] == [-9, -5, -1]
-
-
-@pytest.mark.parametrize(("after", "limits"), [(3600, (None, -13)), (2 * 86400, (3, 13))])
-def test_mending_an_accepted_jump_on_the_same_day_is_no_new_jump(after, limits):
-    keypad = Keypad(-18)
-    keypad.set(8)
-    keypad.followed.accept(keypad.now)
-    assert keypad.set(8, temperature=8) == (3, 13)
-    assert keypad.set(-18, after) == limits
-
-
-def test_a_freezer_that_is_set_much_colder_gets_its_new_limit_on_arrival():
-    keypad = Keypad(-18)
-    assert keypad.set(-26) == (None, -13)
-    assert keypad.set(-26, temperature=-19) == (None, -18)
-
-
-def test_a_chiller_that_is_set_to_freeze_keeps_its_low_limit():
-    assert Keypad(3).set(-18, temperature=-17) == (-2, 8)
-
-
-@pytest.mark.parametrize(("old", "new", "stuck_at", "on_the_way"), [(-18, 8, -9, (None, 13)), (3, -18, -5, (None, 8))])
-def test_a_room_has_twelve_hours_to_reach_an_accepted_setpoint(old, new, stuck_at, on_the_way):
-    keypad = Keypad(old)
-    keypad.set(new, temperature=stuck_at)
-    keypad.followed.accept(keypad.now)
-    assert keypad.set(new, 12 * 3600 - 1, stuck_at) == on_the_way
-    assert keypad.set(new, 1, stuck_at) == limits_at(new, ConfiguredLimits(), Regulation())[:2]

@@ -1,0 +1,62 @@
+"""Answers the requests to review and to approve a controller's settings."""
+
+import asyncio
+from collections.abc import Mapping
+
+from gateway.alarms.guard.approvals import Approval
+from gateway.alarms.guard.assignment import limits_for, limits_from_config, limits_text
+from gateway.alarms.guard.rule import Limits
+from gateway.alarms.guard.settings import approvable_keys, differing_keys, unsafe_keys, widens_a_limit
+from gateway.alarms.problems.actions import ActionRejected
+from gateway.device.device import Device
+from gateway.profiles.backups import is_restorable
+from gateway.profiles.limits import Values
+from gateway.requests.messages import ChangedSetting, SettingsApproved, SettingsReview
+from gateway.service.wiring import Wiring
+from gateway.translation.text import Text
+
+
+def review(wiring: Wiring, device: Device, planned: Values | None) -> SettingsReview:
+    """Compares the settings as last read, or only the `planned` ones, with the approved ones."""
+    approval = wiring.approvals.of(device)
+    profile = device.profile
+    if not (approval and profile):
+        return SettingsReview([], False, [], [], approved_by=None, approved_at=None)
+    approved = approval["values"]
+    current = {**device.values, **(planned or {})}
+    keys = differing_keys(approvable_keys(profile) if planned is None else planned, approved, current)
+    changed = {key: current[key] for key in keys}
+    unsafe = unsafe_keys(profile, limits_from_config(profile, device.config), approved, approved | current)
+    parameters = [key for key in keys if profile.points[key].group == "parameters"]
+    if planned is not None:  # A write through the gateway approves a parameter that widens nothing.
+        parameters = [key for key in parameters if widens_a_limit(profile, device.config, approved, key, current[key])]
+    return SettingsReview(
+        changes=[ChangedSetting(key, approved[key], current[key], is_restorable(profile.points[key])) for key in keys],
+        needs_approval=bool(parameters) or not changed.keys().isdisjoint(unsafe),
+        limits=_limits_in_force(wiring, device),
+        limits_if_approved=_describe(device, limits_for(profile, device.config, current | approved | changed)),
+        approved_by=approval["by"],
+        approved_at=approval["time"],
+    )
+
+
+async def approve(wiring: Wiring, request: Mapping[str, object], source: str, only: Values | None) -> SettingsApproved:
+    """Waits until the controller has been read afresh and approved. Raises `ActionRejected` if it was not."""
+    outcomes: asyncio.Queue[Approval | ActionRejected] = asyncio.Queue()
+    wiring.approver.submit(request, source, outcomes.put_nowait, only)
+    outcome = await outcomes.get()
+    if isinstance(outcome, ActionRejected):
+        raise outcome
+    statuses = wiring.guard.state(outcome.device.slug)["limits"]
+    waiting_until = max((each["waiting_until"] for each in statuses if each["waiting_until"]), default=None)
+    return SettingsApproved(outcome.changes, _limits_in_force(wiring, outcome.device), waiting_until)
+
+
+def _limits_in_force(wiring: Wiring, device: Device) -> list[Text]:
+    statuses = wiring.guard.state(device.slug)["limits"]
+    return _describe(device, {each["point"]: Limits(each["below"], each["above"], each["delay"]) for each in statuses})
+
+
+def _describe(device: Device, limits: Mapping[str, Limits]) -> list[Text]:
+    assert device.profile
+    return [limits_text(device.profile, device.config, key, each) for key, each in limits.items()]
