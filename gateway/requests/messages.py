@@ -78,12 +78,13 @@ class ChangedSetting(NamedTuple):
 class SettingsReview:
     """What approving a controller's settings would do."""
 
-    changes: list[ChangedSetting]
-    needs_approval: bool  # Without one, the changes raise an alarm or a warning.
-    limits: list[Text]  # These are in force.
-    limits_if_approved: list[Text]
-    approved_by: str | None  # These two are None if the settings are as they were first read.
-    approved_at: float | None
+    changes: Sequence[ChangedSetting] = ()
+    is_unsafe: bool = False  # One of the changes defeats the approved limits.
+    has_new_parameter: bool = False
+    limits: Sequence[Text] = ()  # These are in force.
+    limits_if_approved: Sequence[Text] = ()
+    approved_by: str | None = None  # These two are None if the settings are as they were first read.
+    approved_at: float | None = None
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from gateway.alarms.guard.approvals import Approval
 from gateway.alarms.guard.assignment import limits_for, limits_from_config, limits_text
 from gateway.alarms.guard.rule import Limits
-from gateway.alarms.guard.settings import approvable_keys, differing_keys, unsafe_keys, widens_a_limit
+from gateway.alarms.guard.settings import approvable_keys, differing_keys, unsafe_keys
 from gateway.alarms.problems.actions import ActionRejected
 from gateway.device.device import Device
 from gateway.profiles.backups import is_restorable
@@ -21,18 +21,17 @@ def review(wiring: Wiring, device: Device, planned: Values | None) -> SettingsRe
     approval = wiring.approvals.of(device)
     profile = device.profile
     if not (approval and profile):
-        return SettingsReview([], False, [], [], approved_by=None, approved_at=None)
+        return SettingsReview()
     approved = approval["values"]
     current = {**device.values, **(planned or {})}
     keys = differing_keys(approvable_keys(profile) if planned is None else planned, approved, current)
     changed = {key: current[key] for key in keys}
     unsafe = unsafe_keys(profile, limits_from_config(profile, device.config), approved, approved | current)
-    parameters = [key for key in keys if profile.points[key].group == "parameters"]
-    if planned is not None:  # A write through the gateway approves a parameter that widens nothing.
-        parameters = [key for key in parameters if widens_a_limit(profile, device.config, approved, key, current[key])]
+    has_new_parameter = any(profile.points[key].group == "parameters" for key in keys)
     return SettingsReview(
         changes=[ChangedSetting(key, approved[key], current[key], is_restorable(profile.points[key])) for key in keys],
-        needs_approval=bool(parameters) or not changed.keys().isdisjoint(unsafe),
+        is_unsafe=not changed.keys().isdisjoint(unsafe),
+        has_new_parameter=has_new_parameter,
         limits=_limits_in_force(wiring, device),
         limits_if_approved=_describe(device, limits_for(profile, device.config, current | approved | changed)),
         approved_by=approval["by"],

@@ -44,7 +44,7 @@ async def change(request: web.Request) -> web.Response:
     confirmation = form(request).get("confirmed")
     if room.online and confirmation not in ("yes", "approve"):
         caution = _caution(request, room, key, wanted)
-        review = await _review_if_it_needs_approval(request, room, key, wanted)
+        review = await _review_if_unsafe(request, room, key, wanted)
         if caution or review:
             return _render(request, "confirm.html", sent=sent, wanted=wanted, caution=caution, review=review)
     write = WriteValues(room.slug, {key: sent}, room.description.model, by=visitor(request).name)
@@ -66,13 +66,13 @@ async def change(request: web.Request) -> web.Response:
     raise redirect(request, _back(room, key), notice)
 
 
-async def _review_if_it_needs_approval(
+async def _review_if_unsafe(
     request: web.Request, room: ControllerView, key: str, wanted: Value
 ) -> SettingsReview | None:
     if room.points[key]["group"] not in ("setpoints", "parameters") or not _is_in_range(room, key, wanted):
         return None
     review = await ask(request, ReviewSettings(room.slug, {key: wanted}))
-    return review if review.needs_approval else None
+    return review if review.is_unsafe else None
 
 
 def _is_in_range(room: ControllerView, key: str, wanted: Value) -> bool:

@@ -49,7 +49,7 @@ def test_all_five_models_appear_tidy_and_true_and_can_be_set(rig):
     home.expect("sensor.freezer_ambient_temperature", state="unknown")
     home.expect("climate.freezer", current_temperature=None, hvac_action="cooling", max_temp=4)
     home.expect("number.freezer_longest_defrost_d3", state="999")
-    home.expect("sensor.pego_gateway_pego_problems", state="1", alarms=0, warnings=1)
+    home.expect("sensor.pego_gateway_pego_problems", state="2", alarms=0, warnings=2)
     sauna.refusal_rules.append(RefusalRule(4, (3,), 776))
     home.expect("text.sauna_scheduled_start_oap", state="unknown")
     home.expect("climate.sauna", state="off", max_temp=95)  # its limits cannot be read either, and it stays
@@ -72,10 +72,10 @@ def test_every_entity_works_and_ids_survive_restarts_a_move_and_a_removal(rig):
 
     points = sum(len(controller.profile.points) for controller in line.wire.controllers)
     figures = sum(len(figure_keys(controller.profile)) for controller in line.wire.controllers)
-    of_each_device = 5
+    of_each_device = 7
     of_the_gateway = 3
     thermostats = 2
-    of_the_freezers_limits = 4
+    of_the_freezers_limits = 7
     expected = points + figures + 5 * of_each_device + of_the_gateway + thermostats + of_the_freezers_limits
     until(lambda: len(home.entities()) == announced() == expected, lambda: (announced(), expected))
     ids = {name: entity["unique_id"] for name, entity in home.ask(enable_all=True)["entities"].items()}
@@ -126,7 +126,12 @@ def test_fahrenheit_and_access(rig):
     home.call("number.set_value", "number.freezer_setpoint", value=33)
     until(lambda: line[1].get("setpoint") == 0.6)
     controls = {name for name in home.entities() if ".watched" in name and "sensor." not in name}
-    assert controls == {"button.watched_acknowledge_alarms", "number.watched_pause_alarms_for"}
+    assert controls == {
+        "button.watched_acknowledge_alarms",
+        "number.watched_pause_alarms_for",
+        "button.watched_approve_settings",
+        "switch.watched_out_of_use",
+    }
     assert home.ask()["warnings"] == []
 
 

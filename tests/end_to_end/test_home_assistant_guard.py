@@ -59,3 +59,31 @@ def test_limits_alarms_answers_and_the_plants_day(rig):
     gateway.reload()
     until(lambda: not any("freezer" in name for name in (*retained(rig.broker.port), *home.entities())))
     assert home.ask()["warnings"] == []
+
+
+def test_approving_and_putting_out_of_use(rig):
+    line = rig.line(["ecp202"])
+    home = HomeAssistant(rig)
+    rig.run(line.bus("Freezer", limits={"delay": "1s"}))
+    home.expect("sensor.freezer_upper_limit", state="-13.0")
+    home.expect("binary_sensor.freezer_not_cooling", state="off")
+    line[1].set("thermostat_mode", "heating")
+    line[1].set("ambient_temperature", -9)
+    home.expect("binary_sensor.freezer_unsafe_settings", state="on")
+    home.expect("binary_sensor.freezer_too_warm", state="on")
+
+    line[1].set("thermostat_mode", "cooling")
+    line[1].set("setpoint", -10)
+    home.call("button.press", "button.freezer_approve_settings")
+    home.expect("sensor.freezer_upper_limit", state="-5.0")
+    home.expect("binary_sensor.freezer_unsafe_settings", state="off")
+    home.expect("binary_sensor.freezer_too_warm", state="off")
+
+    line[1].set("ambient_temperature", -99)
+    home.expect("binary_sensor.freezer_temperature_unread", state="on")
+    home.call("switch.turn_on", "switch.freezer_out_of_use")
+    home.expect("switch.freezer_out_of_use", state="on")
+    home.expect("binary_sensor.freezer_temperature_unread", state="off")
+    home.call("switch.turn_off", "switch.freezer_out_of_use")
+    home.expect("binary_sensor.freezer_temperature_unread", state="on")
+    assert home.ask()["warnings"] == []

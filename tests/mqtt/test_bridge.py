@@ -21,7 +21,7 @@ def try_to_connect(rig, broker, monkeypatch, times):
     site, credentials = load(rig.config(rig.line(["ecp202"]).bus("freezer"), mqtt={"port": broker.port}))
     events = EventQueue(Store(site.database, Clock()), time.time)
     line = VirtualLine("ecp202")
-    link = bridge.Bridge(site, credentials, events, line.problems, None, in_memory, line.clock)
+    link = bridge.Bridge(site, credentials, events, line.problems, None, None, in_memory, line.clock)
     pauses = []
 
     async def pause(event, seconds):

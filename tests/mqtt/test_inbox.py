@@ -26,7 +26,7 @@ PAYLOADS = (
 def send(line, commands):
     outbox = Outbox()
     outbox.reset(is_open=True)
-    subject = inbox.Inbox(Topics("pego"), outbox, {"d1": line.device()}, None, {}, line.clock)
+    subject = inbox.Inbox(Topics("pego"), outbox, {"d1": line.device()}, None, None, {}, line.clock)
     for key, payload in commands:
         subject.receive("d1", key, payload, retained=False)
     line.run(3)

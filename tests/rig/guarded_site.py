@@ -6,12 +6,14 @@ It has no event loop and ticks seldom, so a month takes a few minutes.
 import itertools
 import random
 from collections import defaultdict
+from typing import get_args
 
 from gateway.alarms.notify.compare import NOTIFICATION_LOG, Comparison
 from gateway.alarms.notify.recipient import Recipient
 from gateway.alarms.notify.rooms import RoomFacts
 from gateway.alarms.notify.routing import Routing
 from gateway.alarms.notify.wording import Composer
+from gateway.alarms.problems.problem import Reason
 from gateway.config.buses import BusConfig
 from gateway.config.notify import NotifyConfig, TargetConfig
 from gateway.profiles.catalog import load_catalog
@@ -41,6 +43,7 @@ class GuardedSite:
         self.plants = [SimulatedPlant(each, random.Random(seed + each.address)) for each in self.controllers]
         self.disk = Disk()
         self.changes = []
+        self.listeners = []  # These hear each change of the list, also after a crash.
         self.messages = []
         self.limits_told = []
         self._poll = poll
@@ -64,7 +67,7 @@ class GuardedSite:
         self.guard = wiring.guard
         self.problems = wiring.problems
         self._rooms = RoomFacts(lambda: wiring.buses, self.problems, clock, self.guard.circumstances)
-        self.problems.listeners += [lambda change: self.changes.append((self.now, change)), self._rooms.on_change]
+        self.problems.listeners += [self._on_change, self._rooms.on_change]
         self.guard.limits_listeners.append(lambda *told: self.limits_told.append(told))
         targets = [TargetConfig(url="json://127.0.0.1", level="warning")]
         routing = Routing(targets, lambda target: False)
@@ -72,6 +75,11 @@ class GuardedSite:
         self._phone = Recipient("phone", "notify_target_1", comparison, self._rooms, self.disk.open(NOTIFICATION_LOG))
         wiring.restore()
         self._follow()
+
+    def _on_change(self, change):
+        self.changes.append((self.now, change))
+        for listener in self.listeners:
+            listener(change)
 
     def _follow(self):
         self.wiring.follow([self._config])
@@ -83,11 +91,42 @@ class GuardedSite:
     def reload(self, **device_keys):
         self._config = self._bus_config(device_keys)
         self._follow()
+        return self
 
     def crash(self, down_for=0):
         """Only what was stored is left."""
         self.now += down_for
         self._start()
+        return self
+
+    def approve(self, room=1):
+        outcomes = []
+        self.wiring.approver.submit({"device": f"room_{room}", "by": "Anna"}, "test", outcomes.append)
+        while not outcomes:
+            self.run(_TICK)
+        (self.approval,) = outcomes
+        return self
+
+    def write(self, **values):
+        results = []
+        self.wiring.find_device("room_1").submit(values, "test", results.append)
+        self.run(_TICK)
+        assert [result.error for result in results] == [None] * len(values)
+        return self
+
+    def events(self, key):
+        """The beginnings and the reasons of the ends, also of a warning."""
+        edges = ("raised", *get_args(Reason))
+        found = (change for _, change in self.changes if change.kind in edges)
+        return [change.kind for change in found if change.problem.condition.key == key]
+
+    @property
+    def keys(self):
+        return {problem.condition.key for problem in self.problems.active}
+
+    @property
+    def limits(self):
+        return [(each["below"], each["above"]) for each in self.guard.state("room_1")["limits"]]
 
     def hold(self, room=1, **values):
         for key, value in values.items():

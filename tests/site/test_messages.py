@@ -260,8 +260,8 @@ def test_the_end_of_an_alarm_is_told_although_a_warning_outlasts_it(new_site, le
     site.start().run(60).devices[0]["limits"]["above"] = 15
     site.reload()
     site.run(90)
-    assert [title.split()[0] for title in phone.titles] == ["ALARM", "Over"]
-    assert "12.0 °C. A warning still stands: Warmer than its alarm limit." in phone.bodies[1]
+    assert [title.split()[0] for title in phone.titles] == ["ALARM", "Limit"]
+    assert "12.0 °C. The limit is now 15.0 °C. A warning still stands: Warmer than its alarm limit." in phone.bodies[1]
     site[1].set("ambient_temperature", 5)
     site.run(60)
     assert [body.split(":")[0] for body in phone.bodies[2:]] == ["No longer so"] * (level == "warning")

@@ -83,7 +83,7 @@ def test_half_a_character_in_a_note_is_set_aside(new_site):
 def test_a_number_that_is_too_large_to_calculate_with_is_set_aside(new_site):
     site = new_site().start().run(30)
     site.stop()
-    run_sql(site, """UPDATE memos SET value = replace(value, '"current": -18.0', ?)""", f'"current": {10**400}')
+    run_sql(site, """UPDATE memos SET value = replace(value, '"high": -13.0', ?)""", f'"high": {10**400}')
     assert active(site.start().run(30)) == {"state_set_aside"}
 
 
@@ -113,8 +113,8 @@ def test_an_alarm_that_was_set_aside_is_not_called_over_because_another_of_its_m
     site = new_site()
     site.devices[0]["limits"] = {"delay": "1m"}
     phone = site.phone()
-    site.start().run(5)
     site[1].set("high_alarm_limit", 20)
+    site.start().run(5)
     site[1].set("ambient_temperature", 5)
     site[1].set("high_temperature_alarm", True)
     site.run(ends_after)[1].set("high_temperature_alarm", False)

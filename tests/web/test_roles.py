@@ -17,9 +17,12 @@ ANYONE = {
 }
 VIEWER = ANYONE | {
     *("GET /", "GET /lines", "GET /device/x", "GET /device/x/x.svg", "GET /device/x/parameters", "GET /alarms"),
-    *("GET /records", "GET /export", "GET /metrics", "POST /password"),
+    *("GET /records", "GET /export", "GET /metrics", "POST /password", "GET /device/x/approval"),
 }
-OPERATOR = VIEWER | {"GET /device/x/set/x", "POST /device/x/set/x", "POST /device/x/pause", "POST /alarms/acknowledge"}
+OPERATOR = VIEWER | {
+    *("GET /device/x/set/x", "POST /device/x/set/x", "POST /device/x/pause", "POST /alarms/acknowledge"),
+    "POST /device/x/approval",
+}
 EVERY_ROUTE = {f"{route.method} {re.sub(r'{.*?}', 'x', route.path)}" for route in app.all_routes()}
 REACHED = 299
 

@@ -201,6 +201,8 @@ def _describe_as_written(device: DeviceConfig) -> Iterator[Text]:
                 yield from _describe_defaults(entry.sides)
             if entry.door is not None:
                 yield phrases.GUARDED_DOOR(delay=entry.door)
+            if entry.sets_plant and entry.plant is not None:
+                yield phrases.GUARDED_PLANT(delay=entry.plant)
 
 
 def _describe_defaults(configured: ConfiguredLimits) -> Iterator[Text]:

@@ -202,7 +202,12 @@ class Guard(Observer):
         if self._problems.is_out_of_use(slug):
             room.reset_rules()
         else:
+            version = self._problems.version
             Judge(room, device, self._problems, active, now).judge_all()
+            if self._problems.version != version:
+                # After a crash, a problem must not meet a count from before it began, which would end it.
+                self._stored[slug] = store_room(room, self._clock)
+                active = self._active_problems(slug, room)
         if room.is_at_rest and not active:
             self._running.discard(slug)
         else:

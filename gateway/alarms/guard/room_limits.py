@@ -51,6 +51,9 @@ class Wait(NamedTuple):
 
     since: float
     backstop: float | None = None  # Beyond this the room is going the wrong way. The first reading sets it.
+    is_inherited: bool = (
+        False  # An earlier release began this wait. Its limit, the backstop, is still the one in force.
+    )
 
 
 @dataclass(slots=True)
@@ -76,6 +79,8 @@ class RoomLimits:
         if is_newly_approved and self.in_force:
             self._begin_waits(now, self.in_force, limits)
         self._update_waits(now, value, limits, settings, in_alarm)
+        if any(wait.is_inherited for wait in self.waits.values()):
+            limits = self.while_waiting(limits)
         self.in_force = limits
         is_leaving_night = self.night is not None and not settings.night_input
         self.is_changing = is_narrowing or is_leaving_night or bool(self.waits)
@@ -134,7 +139,11 @@ class RoomLimits:
         """Ends the waits that are over. An approval silences no alarm, so a side that is in alarm does not wait."""
         for key, wait in list(self.waits.items()):
             has_arrived = limits.of(key) is None or (value is not None and not limits.is_broken(key, value))
-            if has_arrived or key in in_alarm or now - wait.since >= LONGEST_WAIT:
+            if has_arrived or now - wait.since >= LONGEST_WAIT:
+                del self.waits[key]
+            elif wait.is_inherited:
+                continue
+            elif key in in_alarm:
                 del self.waits[key]
             elif value is not None and wait.backstop is None:
                 margin = _degrees(settings, MARGIN)

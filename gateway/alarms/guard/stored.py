@@ -2,8 +2,9 @@
 
 from typing import Literal, NamedTuple, NotRequired, TypedDict
 
+from gateway.alarms.guard.assignment import regulation_of
 from gateway.alarms.guard.conditions import GuardAlarm
-from gateway.alarms.guard.defaults import CoolingSettings, Regulation
+from gateway.alarms.guard.defaults import CoolingSettings, Regulation, limits_at
 from gateway.alarms.guard.plant import CoolingCheck, SetpointCheck
 from gateway.alarms.guard.probe import ProbeCheck
 from gateway.alarms.guard.room import ActivityState, GuardedRoom
@@ -62,6 +63,7 @@ class StoredNight(NamedTuple):
 class StoredWait(NamedTuple):
     since: Timestamp
     backstop: float | None
+    is_inherited: bool
 
 
 class StoredLimits(TypedDict):
@@ -160,7 +162,7 @@ def restore_room(room: GuardedRoom, stored: StoredRoom, clock: Clock) -> None:
     if limits := stored.get("limits"):
         room.room_limits = _restore_limits(limits, clock)
     elif setpoint := stored.get("setpoint"):
-        room.room_limits = _limits_after_upgrade(setpoint, clock)
+        room.room_limits = _limits_after_upgrade(room, setpoint, clock)
     for timer in stored["timers"]:
         room.timers[GuardAlarm(timer.key, timer.point)] = DelayTimer(
             outside_for=timer.outside_for,
@@ -189,13 +191,15 @@ def settings_behind_limits(stored: StoredRoom, profile: Profile) -> dict[str, Va
     return settings
 
 
-def _limits_after_upgrade(setpoint: StoredSetpoint, clock: Clock) -> RoomLimits:
-    """Lets a room go on that was on its way to an accepted setpoint."""
+def _limits_after_upgrade(room: GuardedRoom, setpoint: StoredSetpoint, clock: Clock) -> RoomLimits:
+    """Lets a room that was on its way to an accepted setpoint keep its former limit meanwhile."""
     former = setpoint["former"]
-    if not setpoint["is_on_its_way"] or former is None or setpoint["accepted_at"] is None:
+    configured = room.configured.get(room.thermostat.temperature) if room.thermostat else None
+    if not (setpoint["is_on_its_way"] and configured) or former is None or setpoint["accepted_at"] is None:
         return RoomLimits()
     comes_from = COLD if former < setpoint["settled"] else WARM
-    return RoomLimits(waits={comes_from: Wait(_moment(clock, setpoint["accepted_at"]))})
+    limit = limits_at(former, configured, regulation_of(room.profile, room.settings)).of(comes_from)
+    return RoomLimits(waits={comes_from: Wait(_moment(clock, setpoint["accepted_at"]), limit, is_inherited=True)})
 
 
 def _store_limits(limits: RoomLimits, clock: Clock) -> StoredLimits | None:
@@ -213,7 +217,10 @@ def _store_limits(limits: RoomLimits, clock: Clock) -> StoredLimits | None:
         high=limits.in_force.high,
         reached=reached,
         night=night,
-        waits={key: StoredWait(unix_time(clock, wait.since), wait.backstop) for key, wait in limits.waits.items()},
+        waits={
+            key: StoredWait(unix_time(clock, wait.since), wait.backstop, wait.is_inherited)
+            for key, wait in limits.waits.items()
+        },
         approvals=limits.approvals,
     )
 
@@ -225,7 +232,8 @@ def _restore_limits(stored: StoredLimits, clock: Clock) -> RoomLimits:
         limits.reached = CoolingSettings(reached.setpoint, regulation)
     if night := stored["night"]:
         limits.night = Night(night.nearest, None if night.since is None else _moment(clock, night.since))
-    limits.waits = {key: Wait(_moment(clock, wait.since), wait.backstop) for key, wait in stored["waits"].items()}
+    for key, wait in stored["waits"].items():
+        limits.waits[key] = Wait(_moment(clock, wait.since), wait.backstop, wait.is_inherited)
     return limits
 
 

@@ -51,7 +51,7 @@ class Judge:
             self._end(alarm, "limit_changed")
         elif not self._run_timer(alarm, is_outside, limits.delay):
             self._end(alarm)
-        elif (limit := limits.of(key)) is not None:
+        elif (limit := limits.narrowed_by(room.limits[point]).of(key)) is not None:
             self._raise(room.conditions[alarm], RaisingLimit(SIDES[key], limit - calibration))
 
     def _judge_door(self, alarm: GuardAlarm) -> None:

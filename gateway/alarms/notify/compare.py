@@ -162,7 +162,9 @@ class Comparison:
         remaining = [problem for problem in matter if problem.is_active]
         is_last_end_unseen = not remaining and max(matter, key=_end_time).reason != "cleared"
         if moved := self._ended_by_moved_limit(matter, believed, entry):
-            update = Update("limit_changed", moved, self._new_entry(None, matter))
+            if any(problem.is_alarm for problem in remaining):
+                return Decision(DecisionReason.OTHER_CONDITION_ACTIVE)
+            update = self._all_clear(matter, believed, entry)._replace(kind="limit_changed", problems=moved)
             return Decision(DecisionReason.LIMIT_CHANGED, update)
         if last.reason != "cleared" or is_last_end_unseen:
             return Decision(DecisionReason.UNWATCHED, Update("unwatched", [last], self._new_entry(None, matter)))

@@ -81,9 +81,10 @@ def test_why_a_device_is_unguarded(load, written, model, why):
 
 @pytest.mark.parametrize(("model", "limit"), [("ecp202", "-15.0 °C"), (None, "-15")])
 def test_the_config_in_words_shows_a_delay_that_lacks_its_unit(load, model, limit):
-    catalog, device = load("{above: -15, below: false, delay: 45, door: 10m}", model)
+    catalog, device = load("{above: -15, below: false, delay: 45, door: 10m, plant: 25}", model)
     texts = describe_configured_limits(model and catalog[model], device)
     assert list(map(Translator("en", catalog.vocabulary).say, texts)) == [
         f"Room temperature: alarm after 45 s above {limit}",
         "Alarm after 10 min with the door open",
+        "Alarm after 25 s in which the plant runs and does not cool",
     ]

@@ -29,10 +29,6 @@ def alarm_text(site):
     return re.sub(r"(\d+ \w+, )?\d\d:\d\d", "TIME", body)
 
 
-def limits(site):
-    return [(each["below"], each["above"]) for each in site.guard.state("room_1")["limits"]]
-
-
 def acknowledge(site):
     site.wiring.alarm_actions.acknowledge({"device": "room_1"}, "test")
 
@@ -42,9 +38,9 @@ def test_healthy_rooms_send_nothing_at_any_level():
 
 
 @pytest.mark.parametrize(("high_limit", "delay"), [(99, 120), (-12, 120)])
-def test_a_dead_plant_is_one_alarm_and_one_all_clear(high_limit, delay):
-    site = GuardedSite(FREEZER | {"high_alarm_limit": high_limit, "alarm_delay": delay}).hold(door_switch=False)
-    site.hold(defrost=False).plants[0].is_dead = True
+def test_without_the_plants_rule_a_dead_plant_is_still_one_alarm_and_one_all_clear(high_limit, delay):
+    site = GuardedSite(FREEZER | {"high_alarm_limit": high_limit, "alarm_delay": delay}, limits={"plant": False})
+    site.hold(door_switch=False, defrost=False).plants[0].is_dead = True
     site.run(5 * HOUR)
     assert events(site) in ([("raised", 122)], [("raised", 123)])
     assert re.search(
@@ -113,52 +109,6 @@ def test_no_reading_is_no_all_clear():
     assert kinds(site.hold(ambient_temperature=-18).run(16 * MINUTE)) == ["raised", "cleared"]
 
 
-def test_a_setpoint_that_jumps_takes_the_limits_along_only_when_the_alarm_is_acknowledged():
-    site = GuardedSite(FREEZER).run(10 * MINUTE).hold(setpoint=8).run(10 * MINUTE)
-    site.crash()
-    site.run(3 * HOUR)
-    assert limits(site) == [(None, -13)]
-    assert site.guard.state("room_1")["limits"][0]["held_setpoint"] == -18
-    assert "The setpoint was changed from -18.0 °C to 8.0 °C at TIME. If that is a mistake" in alarm_text(site)
-    acknowledge(site)
-    site.hold(ambient_temperature=8).run(MINUTE).crash()
-    assert limits(site.run(20 * MINUTE)) == [(3, 13)]
-    assert kinds(site) == ["raised", "cleared"]
-
-
-def test_a_setpoint_that_jumps_while_the_gateway_is_off_is_held_too():
-    site = GuardedSite(DAIRY).run(10 * MINUTE).hold(setpoint=-18)
-    site.crash(10 * MINUTE)
-    assert kinds(site.run(2 * HOUR), "cold_too_long") == ["raised"]
-    assert limits(site) == [(-2, 8)]
-    acknowledge(site)
-    assert kinds(site.run(MINUTE), "cold_too_long") == ["raised", "ignored"]
-    assert limits(site) == [(None, 8)]
-    _, end = site.messages[-1]
-    assert end.title.startswith("Setpoint changed")
-    assert "from 3.0 °C to -18.0 °C" in end.body
-    assert "config" not in end.body
-    assert limits(site.hold(ambient_temperature=-14).run(MINUTE)) == [(None, -13)]
-    assert not kinds(site)
-
-
-def test_accepting_a_setpoint_is_said_plainly_and_the_way_there_raises_no_opposite_alarm():
-    site = GuardedSite(FREEZER).run(10 * MINUTE).hold(setpoint=8, ambient_temperature=-9).run(HOUR)
-    acknowledge(site)
-    site.run(MINUTE).crash()
-    site.run(3 * HOUR)
-    answer, end = [message for _, message in site.messages if "Too warm" in message.body][1:]
-    said = "changed from -18.0 °C to 8.0 °C, and the limit now follows it. If that is a mistake, set it back"
-    assert said in answer.body
-    assert "hear again" not in answer.body
-    assert said in end.body
-    assert "is over" not in end.body
-    assert end.title == "Setpoint changed at Shop: Room 1"
-    assert not kinds(site, "cold_too_long")
-    assert limits(site) == [(None, 13)]
-    assert limits(site.hold(ambient_temperature=4).run(MINUTE)) == [(3, 13)]
-
-
 def test_an_alarm_and_its_warning_are_acknowledged_as_one():
     site = GuardedSite(FREEZER | {"high_alarm_limit": -10}).hold(ambient_temperature=-5, defrost=False).run(HOUR)
     assert [problem.is_alarm for problem in site.problems.active] == [True, False]
@@ -186,7 +136,7 @@ def test_turning_the_limits_off_is_no_all_clear(keys):
     site = GuardedSite(FREEZER).hold(ambient_temperature=-5).run(HOUR)
     site.reload(**keys)
     assert kinds(site.run(HOUR)) == ["raised", "ignored"]
-    assert limits(site) == []
+    assert site.limits == []
     assert site.limits_told == [("room_1", "ambient_temperature", None, high) for high in (-13, None)]
 
 
@@ -209,14 +159,20 @@ def test_a_door_that_stays_open_is_an_alarm_until_it_closes():
     assert len(site.messages) == 2
 
 
-def test_a_loggers_channel_is_guarded_when_asked_and_until_it_is_switched_off():
+def test_a_loggers_channel_is_guarded_when_asked_and_until_switching_it_off_is_approved():
     entries = [{"point": "channel_3_temperature", "above": 7, "delay": "10m"}]
     site = GuardedSite({}, model="plusr-dl8", limits=entries, names={"channel_3_temperature": "Milk"})
     site.hold(channel_3_temperature=8, channel_4_temperature=9.5).run(HOUR)
     (problem,) = site.problems.active
     assert (problem.condition.key, problem.condition.point) == ("warm_too_long", "channel_3_temperature")
     assert "Milk too high for too long, since TIME. Milk 8.0 °C. The limit is 7.0 °C." in alarm_text(site)
-    assert kinds(site.hold(channel_3_enabled=False).run(2 * MINUTE)) == ["raised", "ignored"]
+    site.hold(channel_3_enabled=False).run(20 * MINUTE)
+    assert [each.condition.key for each in site.problems.active if each.is_alarm] == [
+        "warm_too_long",
+        "unsafe_settings",
+    ]
+    assert kinds(site.approve()) == ["raised", "ignored"]
+    assert not site.problems.active
 
 
 @pytest.mark.parametrize(("model", "room"), [("vt-wellness", {}), ("ecp202", DAIRY | {"thermostat_mode": "heating"})])

@@ -106,11 +106,12 @@ def test_every_limit_is_shown_and_a_restart_is_no_gap(tmp_path):
     assert sum(row["kind"] == "gap" and row["name"] == "Ambient temperature" for row in table) == 3
 
 
-def test_a_limit_that_follows_the_setpoint_is_stored_at_once_and_names_who_moved_it(tmp_path):
+def test_a_limit_that_an_approval_has_moved_is_stored_at_once_and_names_who_moved_it(tmp_path):
     with VirtualSite(tmp_path, history={"interval": "1m"}, poll=POLL) as site:
         site[1].set("ambient_temperature", -15)
         site.start().run(70)
-        site.publish("room_01/setpoint/set", "-22").run(130)
+        site.publish("room_01/setpoint/set", "-22")
+        site.publish("bridge/approve/set", json.dumps({"device": "room_01", "by": "Anna"})).run(130)
         site.gateway.wiring.guard.limits_listeners[-1]("room_01", "ambient_temperature", None, 8)
         source = ReportSource.of(site.gateway.site)
         path = site.folder / "out.html"
@@ -122,6 +123,7 @@ def test_a_limit_that_follows_the_setpoint_is_stored_at_once_and_names_who_moved
         "Limits changed: up to -17 °C (before: up to -13 °C)",
         "Setpoint from -18.0 °C to -22.0 °C, by MQTT",
     ]
+    assert "Settings approved: Setpoint from -18.0 °C to -22.0 °C, by Anna" in path.read_text()
 
 
 def test_a_pause_that_began_during_an_excursion_is_not_its_first_cause(tmp_path):
