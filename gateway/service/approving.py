@@ -23,7 +23,7 @@ def review(wiring: Wiring, device: Device, planned: Values | None) -> SettingsRe
     if not (approval and profile):
         return SettingsReview()
     approved = approval["values"]
-    current = {**device.values, **(planned or {})}
+    current = {**wiring.approvals.current(device), **(planned or {})}
     keys = differing_keys(approvable_keys(profile) if planned is None else planned, approved, current)
     changed = {key: current[key] for key in keys}
     unsafe = unsafe_keys(profile, limits_from_config(profile, device.config), approved, approved | current)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from gateway.commissioning.guard_checks import ignored_alarms, odd_limits
+from gateway.commissioning.guard_checks import ignored_alarms, misfit_settings, odd_limits
 from gateway.config.buses import DeviceConfig
 from gateway.profiles.catalog import load_catalog
 from gateway.translation.translator import Translator
@@ -52,3 +52,26 @@ def test_other_ignored_alarms_are_named_and_ignored_advice_is_not():
     assert "offline" in found
     assert "probe" in found
     assert not said(ignored_alarms(ECP202, DeviceConfig(name="A", address=1, ignore=advice)))
+
+
+@pytest.mark.parametrize(
+    ("limits", "values", "beginning"),
+    [
+        (
+            {"door": "10m"},
+            {"input_1_function": 2, "input_2_function": 0},
+            "fault: it has a door limit, but none of its inputs (In1, In2)",
+        ),
+        ({"door": "10m"}, {"input_1_function": 2, "input_2_function": -1}, ""),
+        ({"door": "10m"}, {"input_1_function": 2}, ""),
+        ({}, {"input_1_function": 2, "input_2_function": 0}, ""),
+        ({}, {"defrost_max_duration": 46}, "warning: a defrost may last 46 min (d3)"),
+        ({}, {"defrost_max_duration": 45}, ""),
+        ({"delay": "20m"}, {"defrost_max_duration": 25}, "warning: a defrost may last 25 min (d3)"),
+        (False, {"defrost_max_duration": 240}, ""),
+    ],
+)
+def test_a_limit_is_compared_with_the_controllers_inputs_and_its_defrost(limits, values, beginning):
+    found = said(misfit_settings(ECP202, DeviceConfig(name="A", address=1, limits=limits), values))
+    assert found.startswith(beginning)
+    assert bool(found) == bool(beginning)

@@ -221,6 +221,19 @@ def test_the_blueprint_has_one_all_clear_for_a_matter_and_repeats_only_what_it_m
     expected += [("PEGO: still in alarm", "EH", False), ("PEGO: over", "warm_too_long", False)]
     expected += [("PEGO alarm", "E8", True), ("PEGO: still in alarm", "E8", True)]
     until(lambda: titles() == expected, titles)
+
+    # A matter is not over if one of its alarms has only lost its limit, whichever ends last.
+    change("E8", "person", False)
+    change("warm_too_long", "warm")
+    change("warm_too_long", "warm", False, reason="limit_changed")
+    change("EH", "warm")
+    change("warm_too_long", "warm")
+    change("warm_too_long", "warm", False, reason="limit_changed")
+    change("EH", "warm", False, reason="cleared")
+    change("EH", "warm")
+    change("EH", "warm", False, reason="cleared")
+    ends = [("PEGO: over", "E8"), *[("PEGO: limit changed", "warm_too_long")] * 2, ("PEGO: over", "EH")]
+    until(lambda: [each[:2] for each in titles()[len(expected) :] if each[0] != "PEGO alarm"] == ends, titles)
     assert phone.home.ask()["warnings"] == []
 
 

@@ -13,6 +13,12 @@ def keys(problems):
     return [each["key"] for each in problems["problems"] if each["level"] == "alarm"]
 
 
+def events(spy, key):
+    """Each event once, though a crash may have sent it twice."""
+    heard = spy.json("pego/freezer/event")
+    return list({event["id"]: event for event in heard if event["key"] == key}.values())
+
+
 def backtest(gateway, *options):
     return json.loads(cli("backtest", "-c", gateway.config, *options, "--json").stdout)["alarms"]
 
@@ -33,7 +39,7 @@ def test_a_mistyped_setpoint_wakes_the_owner_once_and_backtest_agrees(rig):
     assert "The limit is -13.0 °C" in message
     assert "Setpoint from -18.0 °C to 8.0 °C" in message
     assert "approve the settings" in phone.expect("Unsafe settings (Setpoint from -18.0 °C to 8.0 °C)")["message"]
-    event = rig.spy.expect_json("pego/freezer/event", lambda event: event["key"] == "warm_too_long")
+    (event,) = until(lambda: events(rig.spy, "warm_too_long"))
     assert event["active"]
     assert "point" not in event
     rig.spy.expect("pego/freezer/alarm", "OFF")
@@ -57,9 +63,7 @@ def test_a_mistyped_setpoint_wakes_the_owner_once_and_backtest_agrees(rig):
         "Room temperature: alarm after 3 s above 13.0 °C or below 3.0 °C.",
     ]
     assert phone.expect("has ended only because its limit was changed")["type"] == "warning"
-    end = rig.spy.expect_json(
-        "pego/freezer/event", lambda event: event["key"] == "warm_too_long" and not event["active"]
-    )
+    (end,) = until(lambda: events(rig.spy, "warm_too_long")[1:])
     assert end["reason"] == "limit_changed"
     rig.spy.expect_json("pego/bridge/problems", lambda problems: keys(problems) == [])
     assert not [message for message in phone.messages if "is over" in message["message"]]

@@ -167,3 +167,13 @@ def test_the_site_backup_restores_whole(tmp_path):
     for room, setpoint in STORED["setpoints"].items():
         backup = load_backup(YamlDocument(plan.parameters_folder / f"{room}.yaml"))
         assert float(backup.parameters["setpoint"]) == setpoint
+
+
+def test_the_setpoint_that_was_held_counts_as_approved_and_not_the_one_in_the_controller(upgraded):
+    gateway = upgraded.start().run(10).gateway
+    upgraded[2].set("ambient_temperature", 1)
+    upgraded.run(10)
+    limits = json.loads(upgraded.payloads("dairy/_guard")[-1])["limits"]["ambient_temperature"]
+    assert (limits["below"], limits["above"]) == (-8, 2)
+    unsafe = [problem.device for problem in gateway.problems.active if problem.condition.key == "unsafe_settings"]
+    assert unsafe == ["dairy"]

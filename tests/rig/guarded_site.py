@@ -31,9 +31,9 @@ _TICK = 10.0
 
 
 class GuardedSite:
-    def __init__(self, *rooms, model="ecp202", poll=30, seed=1, **device_keys):
+    def __init__(self, *rooms, model="ecp202", poll=30, seed=1, profiles=None, **device_keys):
         """Each room is what its controller holds at the start. The phone asks for warnings too, and for no reminder."""
-        self.catalog = load_catalog()
+        self.catalog = load_catalog(profiles)
         self.now = 1000.0
         self.clock_error = 0
         self.controllers = [SimulatedController(self.catalog[model], address) for address in range(1, len(rooms) + 1)]

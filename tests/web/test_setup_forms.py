@@ -186,6 +186,8 @@ def test_a_renamed_room_keeps_its_records_and_its_recipients(path):
             "limits: {above: -15.5, door: 10m}",
         ),
         (SAVE_FREEZER, GUARDED | {"above_ambient_temperature": 0}, "limits: {above: 0}"),
+        (SAVE_FREEZER, GUARDED | {"has_plant": "", "plant": 40}, "limits: {plant: 40m}"),
+        (SAVE_FREEZER, GUARDED | {"has_plant": "", "plant": ""}, "limits: {plant: false}"),
         (SAVE_FREEZER, FREEZER, "limits: false"),
         (SAVE_FREEZER, FREEZER | {"door": 0}, "limits: {above: false, below: false, door: 0m}"),
         (

@@ -66,6 +66,11 @@ class Approvals(Observer):
         approved = self.of(device)
         return approved["values"] if approved else {}
 
+    def current(self, device: Device) -> Values:
+        """Returns a device's values. A setting that cannot be read just now is as it was last seen."""
+        read = {key: value for key, value in device.values.items() if value is not None}
+        return {**self._known_settings.last_seen(device), **read}
+
     def follow(self, configured: Collection[str], devices: Iterable[Device]) -> None:
         """Takes a new config. `configured` has all its topic levels, and `devices` are those that are being read."""
         for slug in self._stored.keys() - configured:
@@ -83,8 +88,9 @@ class Approvals(Observer):
         profile = device.profile
         assert profile
         before = self.of(device) or _unsigned(profile.model, {})
-        changed = differing_keys(approvable_keys(profile) if keys is None else keys, before["values"], device.values)
-        values = before["values"] | {key: device.values[key] for key in changed}
+        current = self.current(device)
+        changed = differing_keys(approvable_keys(profile) if keys is None else keys, before["values"], current)
+        values = before["values"] | {key: current[key] for key in changed}
         approvals = before["approvals"] + 1
         self._stored[device.slug] = {
             **before,
@@ -118,15 +124,14 @@ class Approvals(Observer):
         if first_read := {key: current[key] for key in read if key not in approved["values"]}:
             approved = {**approved, "values": approved["values"] | first_read}
             self._stored[device.slug] = approved
-        if device.readings and device.complete and not self._known_settings.is_in_doubt(device):
+        if device.complete and not self._known_settings.is_in_doubt(device):
             self._warn_of_changes(device, approved["values"])
 
     def _warn_of_changes(self, device: Device, approved: Values) -> None:
-        assert device.readings
-        readings = device.readings
-        profile = readings.profile
+        profile = device.profile
+        assert profile
         parameters = [key for key in approvable_keys(profile) if profile.points[key].group == "parameters"]
-        current = readings.last_known
+        current = self.current(device)
         changed = differing_keys(parameters, approved, current)
         condition = settings_changed(profile, change_texts(profile, device.config, changed, approved, current))
         if condition.key in map(str.lower, device.config.ignore):

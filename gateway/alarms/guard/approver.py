@@ -75,6 +75,7 @@ class Approver:
     def _approve(self, device: Device, waiting: _WaitingApproval) -> Approval | ActionRejected:
         if self._known_settings.is_in_doubt(device):
             return ActionRejected("swapped", phrases.APPROVAL_SWAPPED(room=device.name))
-        if any(device.values.get(key) != value for key, value in (waiting.only or {}).items()):
+        current = self._approvals.current(device)
+        if any(current.get(key) != value for key, value in (waiting.only or {}).items()):
             return ActionRejected("superseded", phrases.APPROVAL_OUTDATED(room=device.name))
         return self._approvals.approve(device, waiting.given._replace(time=self._clock.now()), waiting.only)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from gateway.alarms.guard.conditions import SIDES, is_the_guards
 from gateway.alarms.guard.room import GuardedRoom
 from gateway.alarms.guard.rule import DOOR, NOT_COOLING, NOT_REACHED, WARM
-from gateway.alarms.guard.settings import change_texts, differing_keys
+from gateway.alarms.guard.settings import change_texts, regulation_changes
 from gateway.alarms.guard.stored import unix_time
 from gateway.alarms.problems.problem import Problem, temperature_matter
 from gateway.config.limits import DEFAULT_DELAY
@@ -165,7 +165,6 @@ def _plant_state(room: GuardedRoom, key: str, values: Values, clock: Clock) -> T
 
 
 def _changed_settings(room: GuardedRoom) -> Text | None:
-    assert room.thermostat
-    keys = differing_keys(room.thermostat.regulation_keys, room.approved, room.settings)
+    keys = regulation_changes(room.profile, room.approved, room.settings)
     changes = change_texts(room.profile, room.config, keys, room.approved, room.settings)
     return phrases.NOT_APPROVED(changes=changes) if changes else None

@@ -50,6 +50,17 @@ def room_settings(
     )
 
 
+def regulation_changes(profile: Profile, approved: Values, current: Values) -> list[str]:
+    """Returns the changed settings that have a say in the room's temperature. An input has one only as night input."""
+    thermostat = profile.header.thermostat
+    assert thermostat
+    inputs = thermostat.night_wired_while
+    keys = differing_keys(thermostat.regulation_keys, approved, current)
+    if is_wired(inputs, approved) == is_wired(inputs, current):
+        return [key for key in keys if key not in inputs]
+    return keys
+
+
 def unsafe_keys(
     profile: Profile, configured: Mapping[str, ConfiguredLimits], approved: Values, current: Values
 ) -> list[str]:
@@ -59,7 +70,7 @@ def unsafe_keys(
     if thermostat and thermostat.temperature in configured:
         settings = room_settings(profile, configured[thermostat.temperature], approved, current)
         if not settings.fit:
-            suspects += thermostat.regulation_keys
+            suspects += regulation_changes(profile, approved, current)
     switched_off = profile.excluded(current) - profile.excluded(approved)
     for key, limits in configured.items():
         if key in switched_off and limits.names_a_limit:

@@ -110,6 +110,10 @@ class KnownSettings(Observer):
         self._resolve_doubts()
         return [self._names[slug] for slug in in_doubt]
 
+    def last_seen(self, device: Device) -> Mapping[str, Value]:
+        known = self._stored.get(device.slug)
+        return known["values"] if known and device.profile and known["model"] == device.profile.model else {}
+
     def is_in_doubt(self, device: Device) -> bool:
         """Returns whether a device's settings may be another room's."""
         return device.slug in self._lookalikes

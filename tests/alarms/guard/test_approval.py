@@ -2,6 +2,7 @@
 
 import pytest
 
+from gateway.simulator.controller import RefusalRule
 from tests.rig.guarded_site import HOUR, MINUTE, GuardedSite
 
 FREEZER = {"setpoint": -18, "ambient_temperature": -18, "high_alarm_limit": 45}
@@ -222,3 +223,18 @@ def test_an_approval_reads_the_controller_first_and_is_refused_while_it_is_offli
     site.hold(setpoint=8).controllers[0].powered = False
     assert site.run(MINUTE).approve().approval.error == "offline"
     assert site.limits == [(None, -13)]
+
+
+def test_a_setting_that_cannot_be_read_is_neither_changed_nor_mended():
+    site = started(FREEZER).hold(defrost_interval=0, setpoint=8, ambient_temperature=-18).run(NOTICED_IN)
+    site.controllers[0].refusal_rules += [RefusalRule(2, (3,), register) for register in (768, 770, 776)]
+    assert site.run(HOUR).crash().run(HOUR).keys == {"settings_changed", "unsafe_settings"}
+    assert len(site.messages) == 2
+    assert site.approve().approval.keys == ["setpoint", "defrost_interval"]
+    assert not site.keys
+
+
+def test_the_rounding_of_a_slider_is_no_change():
+    site = started(MEAT, access="configure").write(differential=0.1 * 3 + 0.9).write(setpoint=0.1 * 33)
+    assert not site.crash().run(NOTICED_IN).messages
+    assert site.approve().approval.keys == ["setpoint"]

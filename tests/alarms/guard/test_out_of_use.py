@@ -76,3 +76,9 @@ def test_an_unclear_request_is_refused(keys):
         pause(site, **keys)
     assert refusal.value.error == "invalid_value"
     assert not site.problems.pauses
+
+
+def test_an_alarm_that_has_gone_meanwhile_is_not_told_again():
+    site = GuardedSite(FREEZER).hold(eeprom_fault=True).run(MINUTE)
+    pause(site, out_of_use=True).run(MINUTE).hold(eeprom_fault=False).run(MINUTE)
+    assert len(pause(site, **{"for": 0}).run(10 * MINUTE).messages) == 2

@@ -2,6 +2,7 @@
 
 import re
 import statistics
+from pathlib import Path
 
 import pytest
 
@@ -135,3 +136,18 @@ def test_a_reading_that_stands_still_for_a_day_is_an_alarm_across_restarts():
     assert site.run(15 * MINUTE).crash().run(HOUR).events("temperature_unread") == ["raised"]
     assert "has not moved for 1 d" in site.messages[-1][1].body
     assert not site.hold(ambient_temperature=-18).run(MINUTE).keys
+
+
+def test_a_long_pull_down_and_a_restless_setpoint_are_no_dead_plant():
+    site = GuardedSite(FREEZER | {"ambient_temperature": 18}).run(8 * HOUR)
+    for setpoint in (-25, -16, -25, -15, -18) * 3:
+        site.hold(setpoint=setpoint).run(13 * MINUTE)
+    assert not site.events("not_cooling")
+
+
+def test_a_users_own_warning_of_the_same_key_stays_beside_it(tmp_path):
+    text = Path("gateway/profiles/models/ecp202.yaml").read_text()
+    (tmp_path / "mine.yaml").write_text(text.replace("  no_low_limit:", "  not_cooling:"))
+    site = dead(FREEZER | {"low_alarm_limit": -45}, profiles=tmp_path).run(90 * MINUTE).crash().run(MINUTE)
+    assert [(each.condition.key, each.is_alarm) for each in site.problems.active][:1] == [("not_cooling", True)]
+    assert site.events("not_cooling") == ["raised", "raised"]

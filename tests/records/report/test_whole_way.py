@@ -1,8 +1,10 @@
 """Follows readings from a controller, through the real daemon on a virtual clock, to the report."""
 
+import contextlib
 import csv
 import json
 import re
+import sqlite3
 from unittest import mock
 
 from gateway.records.report.export import export
@@ -135,3 +137,37 @@ def test_a_pause_that_began_during_an_excursion_is_not_its_first_cause(tmp_path)
         site.publish("bridge/pause/set", json.dumps({"device": "room_01", "for": "1h", "by": "Anna"})).run(120)
         _, excursion = summary_of(site)
     assert excursion[3].splitlines() == ["Door open for 5 min", "Paused by Anna"]
+
+
+def put_out_of_use(site):
+    site.publish("bridge/pause/set", json.dumps({"device": "room_01", "out_of_use": True, "by": "Anna"}))
+    site[1].set("standby", True)
+    site[1].set("ambient_temperature", 15)
+
+
+def test_the_time_out_of_use_has_no_excursion_and_no_gap_and_the_time_after_it_has(tmp_path):
+    with VirtualSite(tmp_path, history={"interval": "1m"}, poll=POLL) as site:
+        site.start().run(180)
+        put_out_of_use(site)
+        site.run(300)[1].powered = False
+        site.run(600).stop()
+        site.start().run(60)[1].powered = True
+        site[1].set("standby", False)
+        site.run(130)[1].set("ambient_temperature", -18)
+        site.run(1200)[1].set("ambient_temperature", -5)
+        site.run(180)
+        verdict, excursion = summary_of(site)
+    assert re.fullmatch(r"No: 1 excursion of [23] min\nOut of use for 18 min, which is not judged", verdict[1])
+    assert excursion[2].startswith("-5.0 °C")
+    assert "Put out of use by Anna, for 18 min" in (tmp_path / "out.html").read_text()
+
+
+def test_a_room_is_judged_again_if_the_gateway_has_lost_that_it_was_out_of_use(tmp_path):
+    with VirtualSite(tmp_path, history={"interval": "1m"}, poll=POLL) as site:
+        put_out_of_use(site.start().run(5))
+        path = site.run(120).gateway.site.database
+        site.stop()
+        with contextlib.closing(sqlite3.connect(path)) as connection, connection:
+            connection.execute("DELETE FROM memos WHERE kind = 'pauses'")
+        verdict, _ = summary_of(site.start().run(300))
+    assert verdict[1].startswith("No: 1 excursion")
