@@ -24,6 +24,7 @@ def start(rig, line, **device_keys):
 def test_a_replaced_controller_and_a_new_use_for_the_room(rig):
     line = rig.line(["ecp202"])
     freezer = line[1]
+    freezer.set("high_alarm_limit", 45)
     phone = Phone(rig.enter_context(chromium()), f"http://127.0.0.1:{start(rig, line, access='configure')}/")
     phone.open("login")
     phone.log_in("Marco")
@@ -54,7 +55,7 @@ def test_a_replaced_controller_and_a_new_use_for_the_room(rig):
     assert "Settings changed (" not in phone.text("#standing")
 
     phone.type("#set-setpoint [name=value]", "3")
-    phone.follow("#set-setpoint button")
+    phone.follow("#set-setpoint form > button")
     phone.expect("does not fit the approved limits", "above -13.0 °C", "above 8.0 °C or below -2.0 °C")
     phone.check("offer")
     phone.follow("button[value=approve]")
