@@ -313,8 +313,9 @@ action:
             {% set is_cleared = each.reason in (none, 'cleared') and not moved %}
             {% set is_owed = about in found.open or ('open' not in told and not each.paused) %}
             {% if is_owed and (tell_when_cleared or not is_cleared) %}
+              {% set messages = [moved, each] | select | map(attribute='message') | unique %}
               {% set title = words.limit_changed if moved else words.over if is_cleared else words.unwatched %}
-              {% set found.notes = found.notes + [dict(note, title=title, message=(moved or each).message)] %}
+              {% set found.notes = found.notes + [dict(note, title=title, message=messages | join('\n'))] %}
             {% endif %}
             {% set found.open = found.open | reject('eq', about) | list %}
           {% endif %}

@@ -4,11 +4,12 @@ import click
 
 from gateway.cli.controller import open_device
 from gateway.cli.options import by_option, config_option, note_option
+from gateway.cli.terminal import say
 from gateway.config.loading import load_site
 from gateway.requests.messages import SettingsApproved
 from gateway.system import tasks
 from gateway.system.clock import use_time_zone
-from gateway.translation.translator import Translator
+from gateway.translation.translator import Translator, english
 
 
 @click.command()
@@ -33,6 +34,8 @@ def approve(config_path: Path, device: str, by: str | None, note: str | None) ->
         click.echo(f"  {translator.say(change)}")
     for limits in approved.limits:
         click.echo(f"{translator.say(limits)}.")
+    for doubt in approved.doubts:
+        say(f"Warning: {english(doubt, translator)}.")
     if not approved.limits:
         click.echo("The gateway has no limits of its own for it.")
     if approved.waiting_until:

@@ -60,7 +60,7 @@ def check_controller(
         if unguarded := why_unguarded(readings.profile, device.config, readings.values):
             if unguarded.is_a_cold_room:
                 yield Finding("fault", unguarded.text, device.slug, device.name, room_screen)
-            else:  # Nothing is wrong with a logger that has only its own alarms, so this is advice for the site.
+            else:  # Nothing is wrong with a logger or a heated room, so this is advice for the site.
                 yield Finding("warning", unguarded.text, None, device.name, room_screen)
     elif device.problem:
         is_ignored = OFFLINE in map(str.lower, device.config.ignore)

@@ -4,9 +4,10 @@ import contextlib
 import sqlite3
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
-from gateway.alarms.guard.assignment import cooled_measurement, has_night, limits_from_config, regulation_of
+from gateway.alarms.guard.assignment import cooled_measurement, has_night, limits_from_config, number_in, regulation_of
 from gateway.alarms.guard.backtest import BacktestResult, PastReading, backtest
 from gateway.alarms.problems.known_settings import LAST_SETTINGS
 from gateway.config.buses import DeviceConfig
@@ -15,7 +16,9 @@ from gateway.config.loading import Site
 from gateway.errors import Failure
 from gateway.profiles.limits import Values
 from gateway.profiles.profile import Profile
+from gateway.records.report.alarms import pauses_in
 from gateway.records.store import database
+from gateway.records.store.notes import Note
 from gateway.records.store.records import Records
 from gateway.records.store.rows import Series
 from gateway.records.store.state_table import read_state
@@ -57,14 +60,17 @@ def _try_limits(
     regulation = regulation_of(profile, settings)
     if not has_night(profile, settings):
         regulation = regulation._replace(night_offset=0)
-    approvals = sorted(note.time for note in records.latest_notes(device.slug, ["approval"]))
+    approvals = sorted(records.latest_notes(device.slug, ["approval"]), key=attrgetter("time"))
+    pauses = pauses_in(records.latest_notes(device.slug, ["pause"])[::-1])
+    out_of_use = [(note.time, ends) for note, ends in pauses if note.out_of_use]
     outcomes = {}
     for key, limits in _limits_to_try(profile, device, other).items():
         setpoint = thermostat.setpoint if thermostat and key == cooled else None
         has_default = setpoint is not None and limits.takes_a_default
         if has_default or limits.names_a_limit:
             series = [each for each in recorded if each.key in (key, setpoint)]
-            readings = _with_approvals(_readings(records, series, key, start, stop), approvals)
+            readings = _while_in_use(_readings(records, series, key, start, stop), out_of_use)
+            readings = _with_approvals(readings, approvals, setpoint)
             outcomes[key] = backtest(readings, limits, regulation)
     if not outcomes:
         raise NothingToTry(phrases.NO_LIMITS_TO_TRY(name=device.name))
@@ -119,10 +125,21 @@ def _readings(records: Records, series: list[Series], key: str, start: float, st
         yield pending._replace(setpoint=setpoint)
 
 
-def _with_approvals(readings: Iterable[PastReading], times: Sequence[float]) -> Iterator[PastReading]:
-    """Marks the first reading that begins after each approval, since it is the first with the approved setpoint."""
+def _while_in_use(readings: Iterable[PastReading], out_of_use: Sequence[tuple[float, float]]) -> Iterator[PastReading]:
+    for reading in readings:
+        if not any(reading.start < ends and reading.stop > begins for begins, ends in out_of_use):
+            yield reading
+
+
+def _with_approvals(
+    readings: Iterable[PastReading], approvals: Sequence[Note], setpoint: str | None
+) -> Iterator[PastReading]:
+    """Gives the approved setpoint to the first reading that ends after each approval."""
     passed = 0
     for reading in readings:
         before = passed
-        passed = bisect_right(times, reading.start)
-        yield reading._replace(is_approved=True) if passed > before else reading
+        passed = bisect_right(approvals, reading.stop, key=attrgetter("time"))
+        if passed > before:
+            yield reading._replace(approved_setpoint=number_in(approvals[passed - 1].approved, setpoint))
+        else:
+            yield reading

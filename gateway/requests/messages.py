@@ -83,6 +83,7 @@ class SettingsReview:
     has_new_parameter: bool = False
     limits: Sequence[Text] = ()  # These are in force.
     limits_if_approved: Sequence[Text] = ()
+    doubts: Sequence[Text] = ()  # A fixed limit would not go with the approved setpoint.
     approved_by: str | None = None  # These two are None if the settings are as they were first read.
     approved_at: float | None = None
 
@@ -99,6 +100,7 @@ class ReviewSettings(Request[SettingsReview]):
 class SettingsApproved:
     changes: list[Text]
     limits: list[Text]  # These are in force afterwards.
+    doubts: list[Text]  # A fixed limit does not go with the approved setpoint.
     waiting_until: float | None  # The room is not inside them yet, and has until this time.
 
 

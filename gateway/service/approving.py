@@ -18,8 +18,8 @@ from gateway.translation.text import Text
 
 def review(wiring: Wiring, device: Device, planned: Values | None) -> SettingsReview:
     """Compares the settings as last read, or only the `planned` ones, with the approved ones."""
-    approval = wiring.approvals.of(device)
     profile = device.profile
+    approval = wiring.approvals.of(device.slug, profile.model) if profile else None
     if not (approval and profile):
         return SettingsReview()
     approved = approval["values"]
@@ -34,6 +34,7 @@ def review(wiring: Wiring, device: Device, planned: Values | None) -> SettingsRe
         has_new_parameter=has_new_parameter,
         limits=_limits_in_force(wiring, device),
         limits_if_approved=_describe(device, limits_for(profile, device.config, current | approved | changed)),
+        doubts=_doubts(device, approved | changed),
         approved_by=approval["by"],
         approved_at=approval["time"],
     )
@@ -48,7 +49,15 @@ async def approve(wiring: Wiring, request: Mapping[str, object], source: str, on
         raise outcome
     statuses = wiring.guard.state(outcome.device.slug)["limits"]
     waiting_until = max((each["waiting_until"] for each in statuses if each["waiting_until"]), default=None)
-    return SettingsApproved(outcome.changes, _limits_in_force(wiring, outcome.device), waiting_until)
+    limits = _limits_in_force(wiring, outcome.device)
+    return SettingsApproved(outcome.changes, limits, _doubts(outcome.device, outcome.values), waiting_until)
+
+
+def _doubts(device: Device, approved: Values) -> list[Text]:
+    from gateway.commissioning.guard_checks import odd_limits
+
+    assert device.profile
+    return [text for _, text in odd_limits(device.profile, device.config, approved)]
 
 
 def _limits_in_force(wiring: Wiring, device: Device) -> list[Text]:

@@ -80,6 +80,7 @@ class Wiring:
         for bus in self.buses:
             bus.tick()
         self._rules.tick()
+        self.approvals.tick()
         self.guard.tick()
         self.approver.tick()
         self._out_of_use.tick()

@@ -232,7 +232,8 @@ def test_the_blueprint_has_one_all_clear_for_a_matter_and_repeats_only_what_it_m
     change("EH", "warm", False, reason="cleared")
     change("EH", "warm")
     change("EH", "warm", False, reason="cleared")
-    ends = [("PEGO: over", "E8"), *[("PEGO: limit changed", "warm_too_long")] * 2, ("PEGO: over", "EH")]
+    moved = [("PEGO: limit changed", "warm_too_long"), ("PEGO: limit changed", "warm_too_long\nEH")]
+    ends = [("PEGO: over", "E8"), *moved, ("PEGO: over", "EH")]
     until(lambda: [each[:2] for each in titles()[len(expected) :] if each[0] != "PEGO alarm"] == ends, titles)
     assert phone.home.ask()["warnings"] == []
 

@@ -51,7 +51,7 @@ class GuardedSite:
         self._tick_at = self.now
         self._stepped_at = self.now
         self._config = self._bus_config(device_keys)
-        self._wire = Wire(self.controllers, self._config.timing, seed)
+        self.wire = Wire(self.controllers, self._config.timing, seed)
         self._start()
 
     def _bus_config(self, device_keys):
@@ -136,15 +136,15 @@ class GuardedSite:
 
     def run(self, seconds):
         end = self.now + seconds
-        while (moment := max(self.now, min(self._master.wake_at, self._wire.next_time, self._tick_at))) <= end:
+        while (moment := max(self.now, min(self._master.wake_at, self.wire.next_time, self._tick_at))) <= end:
             self.now = moment
             if moment >= self._tick_at:
                 self._tick()
-            if data := self._wire.collect(moment):
+            if data := self.wire.collect(moment):
                 self._master.receive(data, moment)
             if moment >= self._master.wake_at and (frame := self._master.tick(moment)):
                 self._master.sent(moment)
-                self._wire.receive(frame, moment)
+                self.wire.receive(frame, moment)
         self.now = end
         return self
 

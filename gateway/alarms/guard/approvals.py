@@ -4,6 +4,7 @@ A setting is approved when it is first read. After that only a person approves i
 is written through the gateway, and widens no limit.
 """
 
+import logging
 from collections.abc import Callable, Collection, Iterable
 from typing import Literal, NamedTuple, TypedDict
 
@@ -19,6 +20,10 @@ from gateway.profiles.values import Value
 from gateway.serialization.state import OpenState, StateKind, Timestamp
 from gateway.translation.text import Text
 
+log = logging.getLogger(__name__)
+
+_LONGEST_START = 180.0  # This is time enough for the settings to be polled again after a slow start.
+
 
 class ApprovedSettings(TypedDict):
     """One controller's approved settings. It is stored as it is."""
@@ -31,7 +36,7 @@ class ApprovedSettings(TypedDict):
     time: Timestamp | None
 
 
-# Each controller is named by its topic level.
+# Each controller is named by its topic level, a space and its model.
 APPROVED_SETTINGS = StateKind[ApprovedSettings]("approved settings", ApprovedSettings)
 
 
@@ -42,6 +47,7 @@ class Approval(NamedTuple):
     given: Acknowledgement
     keys: list[str]  # These settings had differed from the ones approved before.
     changes: list[Text]
+    values: Values  # These are all the approved settings afterwards.
 
 
 class Approvals(Observer):
@@ -52,18 +58,16 @@ class Approvals(Observer):
         self._problems = problems
         self._known_settings = known_settings
         self._stored = open_state(APPROVED_SETTINGS)
+        self._starting: set[Device] = set()  # These have shown the zeros of a slow start.
         known_settings.write_listeners.append(self._on_write)
         known_settings.keypad_listeners.append(self._on_keypad_change)
 
-    def of(self, device: Device) -> ApprovedSettings | None:
-        """Returns None until a setting of the device's present model has been read."""
-        approved = self._stored.get(device.slug)
-        if approved and device.profile and approved["model"] != device.profile.model:
-            return None
-        return approved
+    def of(self, slug: str, model: str) -> ApprovedSettings | None:
+        """Returns None until a setting has been read. Another model that answers for a while has its own."""
+        return self._stored.get(_name(slug, model))
 
     def values_of(self, device: Device) -> Values:
-        approved = self.of(device)
+        approved = self.of(device.slug, device.profile.model) if device.profile else None
         return approved["values"] if approved else {}
 
     def current(self, device: Device) -> Values:
@@ -73,26 +77,31 @@ class Approvals(Observer):
 
     def follow(self, configured: Collection[str], devices: Iterable[Device]) -> None:
         """Takes a new config. `configured` has all its topic levels, and `devices` are those that are being read."""
-        for slug in self._stored.keys() - configured:
-            del self._stored[slug]
+        for name in [name for name in self._stored if name.partition(" ")[0] not in configured]:
+            del self._stored[name]
+        self._starting.clear()
         for device in devices:
             self.evaluate_anew(device)
 
     def take_over(self, slug: str, model: str, values: Values) -> None:
         """Approves the settings from which an earlier release took a room's limits, unless the room has its own."""
-        if slug not in self._stored:
-            self._stored[slug] = _unsigned(model, values)
+        if not self.of(slug, model):
+            self._stored[_name(slug, model)] = _unsigned(model, values)
+
+    def tick(self) -> None:
+        for device in list(self._starting):
+            self.evaluate_anew(device)
 
     def approve(self, device: Device, given: Acknowledgement, keys: Iterable[str] | None = None) -> Approval:
         """Approves a device's settings as they have been read: all of them, or those with the `keys`."""
         profile = device.profile
         assert profile
-        before = self.of(device) or _unsigned(profile.model, {})
+        before = self.of(device.slug, profile.model) or _unsigned(profile.model, {})
         current = self.current(device)
         changed = differing_keys(approvable_keys(profile) if keys is None else keys, before["values"], current)
         values = before["values"] | {key: current[key] for key in changed}
         approvals = before["approvals"] + 1
-        self._stored[device.slug] = {
+        self._stored[_name(device.slug, profile.model)] = {
             **before,
             "values": values,
             "approvals": approvals,
@@ -100,7 +109,8 @@ class Approvals(Observer):
             "time": given.time,
         }
         changes = change_texts(profile, device.config, changed, before["values"], values)
-        approval = Approval(device, given, changed, changes)
+        approval = Approval(device, given, changed, changes, values)
+        log.info("%s: its settings were approved by %r", device.name, given.by)
         for listener in self.listeners:
             listener(approval)
         self.evaluate_anew(device)
@@ -119,13 +129,30 @@ class Approvals(Observer):
         if not (profile := device.profile):
             return
         current = device.values
-        approved = self.of(device) or _unsigned(profile.model, {})
+        approved = self.of(device.slug, profile.model) or _unsigned(profile.model, {})
         read = [key for key in approvable_keys(profile) if current.get(key) is not None]
-        if first_read := {key: current[key] for key in read if key not in approved["values"]}:
+        first_read = {key: current[key] for key in read if key not in approved["values"]}
+        if not self._are_zeros_real(device, first_read):
+            first_read = {key: value for key, value in first_read.items() if not _is_zero(device, key)}
+        if first_read:
             approved = {**approved, "values": approved["values"] | first_read}
-            self._stored[device.slug] = approved
+            self._stored[_name(device.slug, profile.model)] = approved
         if device.complete and not self._known_settings.is_in_doubt(device):
             self._warn_of_changes(device, approved["values"])
+
+    def _are_zeros_real(self, device: Device, first_read: Values) -> bool:
+        """Returns False while a controller may be answering with the zeros of a slow start.
+
+        A zero that its setting cannot hold shows such a start, so all settings must have been read.
+        """
+        if not device.readings or device.clock() - device.readings.registers.began_at > _LONGEST_START:
+            self._starting.discard(device)
+            return True
+        numbers = device.readings.profile.numbers
+        lowest = (numbers[key].limits({})[0] for key, value in first_read.items() if key in numbers and value == 0)
+        if any(each is not None and each > 0 for each in lowest):
+            self._starting.add(device)
+        return device.complete and device not in self._starting
 
     def _warn_of_changes(self, device: Device, approved: Values) -> None:
         profile = device.profile
@@ -144,18 +171,28 @@ class Approvals(Observer):
     def _on_write(self, device: Device, key: str, value: Value) -> None:
         """Approves a parameter that widens nothing. A setpoint moves the limits, so it always needs a person."""
         profile = device.profile
-        approved = self.of(device)
-        if not (profile and approved and key in approved["values"] and profile.points[key].group == "parameters"):
+        assert profile
+        approved = self.of(device.slug, profile.model)
+        if not (approved and key in approved["values"] and profile.points[key].group == "parameters"):
             return
         if not widens_a_limit(profile, device.config, approved["values"], key, value):
-            self._stored[device.slug] = {**approved, "values": approved["values"] | {key: value}}
+            self._stored[_name(device.slug, profile.model)] = {**approved, "values": approved["values"] | {key: value}}
 
     def _on_keypad_change(self, device: Device, change: KeypadChange) -> None:
         """Has a standing warning told again, or one forgotten change would hide all later ones."""
-        approved = self.of(device)
-        is_parameter = change.point.group == "parameters"
-        if device.profile and approved and is_parameter and approved["values"].get(change.point.key) != change.new:
+        assert device.profile
+        if change.point.group == "parameters" and self.values_of(device).get(change.point.key) != change.new:
             self._problems.renew(device.slug, settings_changed(device.profile, []).name)
+
+
+def _name(slug: str, model: str) -> str:
+    return f"{slug} {model}"
+
+
+def _is_zero(device: Device, key: str) -> bool:
+    assert device.readings
+    words = device.readings.registers.words
+    return not any(map(words.get, device.readings.profile.points[key].registers))
 
 
 def _unsigned(model: str, values: Values) -> ApprovedSettings:

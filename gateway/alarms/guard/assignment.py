@@ -113,7 +113,7 @@ class Unguarded(NamedTuple):
     """The reason why the gateway would not notice a device getting warm."""
 
     text: Text
-    is_a_cold_room: bool  # The device is or may be a cold room. Else it is a logger, whose own alarms may be enough.
+    is_a_cold_room: bool  # The device is or may be a cold room. Else it heats, or is a logger with its own alarms.
 
 
 def why_unguarded(profile: Profile, device: DeviceConfig, values: Values) -> Unguarded | None:
@@ -129,7 +129,8 @@ def why_unguarded(profile: Profile, device: DeviceConfig, values: Values) -> Ung
             return Unguarded(phrases.NO_CHANNEL_GUARDED(), is_a_cold_room=False)
         return None
     if profile.heats(values):
-        return None
+        may_be_a_cold_room = not thermostat.heats and thermostat.temperature not in limits
+        return Unguarded(phrases.HEATS_WITHOUT_LIMITS(), is_a_cold_room=False) if may_be_a_cold_room else None
     room_limits = limits.get(thermostat.temperature)
     if room_limits and room_limits.high is not None:
         return None

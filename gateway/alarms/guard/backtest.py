@@ -22,7 +22,7 @@ class PastReading(NamedTuple):
     low: float
     high: float
     setpoint: float | None  # Only a cooling room has one.
-    is_approved: bool = False  # A person has approved the settings since the reading before.
+    approved_setpoint: float | None = None  # A person has approved this since the reading before.
 
 
 @dataclass
@@ -108,7 +108,7 @@ def backtest(readings: Iterable[PastReading], configured: ConfiguredLimits, regu
             in_alarm = [replay.key for replay in replays if replay.timer.is_active]
             before = settings
             current = CoolingSettings(reading.setpoint, regulation)
-            settings = _next_settings(before, current, configured, reading.is_approved, bool(in_alarm))
+            settings = _next_settings(before, current, configured, reading.approved_setpoint, bool(in_alarm))
             if settings is not before or room.is_changing:
                 limits = room.update(reading.start, reading.value, settings, in_alarm)
                 alarm_limits = room.while_waiting(limits)
@@ -123,13 +123,15 @@ def _next_settings(
     before: RoomSettings | None,
     current: CoolingSettings,
     configured: ConfiguredLimits,
-    is_approved: bool,
+    approved: float | None,
     is_in_alarm: bool,
 ) -> RoomSettings:
     """Returns the settings for the next reading. They are the same object if nothing has changed."""
-    if before is None:
-        return RoomSettings(configured, approved=current, current=current, night_input=True, has_night=True)
-    settings = before if current == before.current else before._replace(current=current)
-    if is_approved or (is_in_alarm and not settings.fit):
+    settings = before or RoomSettings(configured, approved=current, current=current, night_input=True, has_night=True)
+    if current != settings.current:
+        settings = settings._replace(current=current)
+    if approved is not None:
+        return settings._replace(approved=current._replace(setpoint=approved), approvals=settings.approvals + 1)
+    if is_in_alarm and not settings.fit:
         return settings._replace(approved=current, approvals=settings.approvals + 1)
     return settings

@@ -32,11 +32,14 @@ class Circumstances:
     plant_state: Text | None = None  # The plant is in standby, or a defrost or the compressor's state lasts too long.
     evaporator: Text | None = None
     changed_settings: Text | None = None  # Settings that decide the room's temperature differ from the approved ones.
+    uncalibrated: Text | None = None  # This gives the reading as it would be with the approved calibration.
+    approval: Text | None = None  # This names who has ended a problem by approving. It is not among the `texts`.
 
     @property
     def texts(self) -> list[Text]:
         """Returns the sentences that apply, in the order in which a person reads them."""
         in_order = (
+            self.uncalibrated,
             self.limit,
             self.back_inside,
             self.rate_of_change,
@@ -85,7 +88,7 @@ def _explain_moved_limit(
         return Circumstances(limit=_controller_limit(room, point, key, values))
     limit = room.limits[point].of(key) if point in room.limits else None
     if limit is None:
-        return Circumstances()
+        return Circumstances(limit=phrases.LIMIT_GONE())
     return Circumstances(limit=phrases.LIMIT_NOW(limit=value_text(room.profile.points[point], limit)))
 
 
@@ -100,6 +103,7 @@ def _with_causes(
         open_door=_open_door(room, values, clock),
         plant_state=_plant_state(room, key, values, clock),
         changed_settings=_changed_settings(room),
+        uncalibrated=_with_approved_calibration(room, point, values),
     )
 
 
@@ -162,6 +166,14 @@ def _plant_state(room: GuardedRoom, key: str, values: Values, clock: Clock) -> T
     if "compressor" in too_long and key == WARM and not room.profile.heats(room.settings):
         return phrases.COMPRESSOR_STOPPED(since=began["compressor"])
     return None
+
+
+def _with_approved_calibration(room: GuardedRoom, point: str, values: Values) -> Text | None:
+    value = room.reading(values, point)
+    hidden = room.hidden_by_calibration(point)
+    if value is None or not hidden:
+        return None
+    return phrases.WITH_APPROVED_CALIBRATION(value=value_text(room.profile.points[point], value + hidden))
 
 
 def _changed_settings(room: GuardedRoom) -> Text | None:

@@ -41,6 +41,9 @@ def limits_at(setpoint: float | None, wanted: ConfiguredLimits, regulation: Regu
         high = round(max(setpoint + max(margin, swing_up + clearance), regulation.temperature(FROZEN)), 2)
         if setpoint > regulation.temperature(LOWEST_CHILLED_SETPOINT):
             low = round(setpoint - max(margin, swing_down + clearance), 2)
+    # A default limit on the far side of a fixed one would leave the room no temperature without an alarm.
+    if low is not None and isinstance(wanted.above, float) and low >= wanted.above:
+        low = None
     return Limits(_chosen(wanted.below, low), _chosen(wanted.above, high), wanted.delay)
 
 

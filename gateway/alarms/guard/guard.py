@@ -1,6 +1,7 @@
 """Connects the guard's rule to the devices and to the list of problems."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import TypedDict
 
 from gateway.alarms.guard.approvals import Approval, Approvals
@@ -12,6 +13,7 @@ from gateway.alarms.guard.room_limits import LONGEST_WAIT
 from gateway.alarms.guard.rule import COLD, DOOR, NOT_COOLING, SETTINGS_CHANGED, WARM, Limits
 from gateway.alarms.guard.stored import GUARDED_ROOMS, restore_room, settings_behind_limits, store_room, unix_time
 from gateway.alarms.guard.verdicts import Judge, unsafe_condition
+from gateway.alarms.problems.calibration import CalibrationCheck
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import Condition, Problem, Reason
 from gateway.config.limits import ConfiguredLimits
@@ -20,11 +22,13 @@ from gateway.device.readings import Changes
 from gateway.profiles.profile import Profile
 from gateway.serialization.state import OpenState
 from gateway.system.clock import Clock
+from gateway.translation.phrases import guard as phrases
 
 # Running timers are stored together, and only this often, to spare the SD card.
 _SAVE_EVERY = 300.0
 _COUNT_EVERY = 0.5
 _LOOK_AT_ALL_EVERY = 30.0  # Some rules count hours, also while no reading changes.
+_ENDS_AFTER_APPROVAL_WITHIN = 5.0
 _NO_LIMITS = Limits(None, None)
 
 
@@ -62,6 +66,7 @@ class Guard(Observer):
         self._approvals = approvals
         self._stored = open_state(GUARDED_ROOMS)
         self._clock = clock
+        self._calibration = CalibrationCheck()
         self._devices: dict[str, Device] = {}
         self._rooms: dict[str, GuardedRoom] = {}
         self._announced: dict[str, dict[str, Limits]] = {}
@@ -106,6 +111,7 @@ class Guard(Observer):
             due = list(self._rooms)
         for slug in due:
             self.evaluate_anew(self._devices[slug])
+        self._calibration.forget_old_reads()
         # Save often just after a start, so that a crash loop still makes progress on the delay.
         if now - self._saved_at >= min(_SAVE_EVERY, (now - self._started_at) / 3):
             self.save()
@@ -158,7 +164,13 @@ class Guard(Observer):
         values = self._devices[problem.device].values
         # The controller's alarm may be reported before the guard has seen the same reading.
         room.update_activities(self._clock.monotonic(), values)
-        return explain(room, problem, values, self._clock)
+        found = explain(room, problem, values, self._clock)
+        approved = self._approvals.of(problem.device, room.profile.model)
+        may_be_approved = problem.reason == "limit_changed" or problem.condition.key == SETTINGS_CHANGED
+        if not (may_be_approved and approved and approved["time"] and problem.ended):
+            return found
+        is_the_cause = abs(problem.ended - approved["time"]) < _ENDS_AFTER_APPROVAL_WITHIN
+        return replace(found, approval=phrases.APPROVED_BY(name=approved["by"])) if is_the_cause else found
 
     def pending_alarm(self, slug: str) -> Condition | None:
         """Returns the condition of unsafe settings while its delay is running, for a check-up that cannot wait."""
@@ -191,8 +203,9 @@ class Guard(Observer):
             return
         active = self._active_problems(slug, room)
         conditions = room.conditions
-        approval = self._approvals.of(device)
-        if room.update_limits(now, device.values, approval, active, is_read_whole=device.complete):
+        approval = self._approvals.of(slug, room.profile.model)
+        in_alarm = active if room.knows_limits else self._restored_alarms(slug)
+        if room.update_limits(now, device.values, approval, in_alarm, is_read_whole=device.complete):
             if room.conditions is not conditions:
                 self._drop_impossible_alarms(slug, room)
                 active = self._active_problems(slug, room)
@@ -203,7 +216,7 @@ class Guard(Observer):
             room.reset_rules()
         else:
             version = self._problems.version
-            Judge(room, device, self._problems, active, now).judge_all()
+            Judge(room, device, self._problems, self._calibration, active, now).judge_all()
             if self._problems.version != version:
                 # After a crash, a problem must not meet a count from before it began, which would end it.
                 self._stored[slug] = store_room(room, self._clock)
@@ -220,6 +233,11 @@ class Guard(Observer):
     def _active_problems(self, slug: str, room: GuardedRoom) -> dict[GuardAlarm, Problem]:
         found = ((alarm, self._problems.find(slug, condition.name)) for alarm, condition in room.conditions.items())
         return {alarm: problem for alarm, problem in found if problem}
+
+    def _restored_alarms(self, slug: str) -> list[GuardAlarm]:
+        """Returns the active alarms of a room that does not know yet which it can have."""
+        conditions = (problem.condition for problem in self._problems.active_of(slug))
+        return [GuardAlarm(condition.key, condition.measurement or "") for condition in conditions]
 
     def _room_of(self, device: Device) -> GuardedRoom | None:
         """Returns a device's room, and makes a new one when its profile is new.

@@ -8,6 +8,7 @@ from gateway.profiles.numbers import Number
 # A probe in a bottle of glycol, or deep in frozen goods, can stand still for half as long.
 STUCK_AFTER = 24 * 3600.0
 _UNITS_THAT_MOVE = ("°C", "°F")
+_ROUNDING = 1e-6
 
 ProbeFault = Literal["missing", "implausible", "stuck"]
 
@@ -23,27 +24,30 @@ class ProbeCheck:
 
     unread_for: float = 0.0
     still_for: float = 0.0
-    last_value: float | None = None
+    last_value: float | None = None  # This is less the calibration, whose change is no movement.
     is_unread: bool = False
     _is_still: bool = False
     _updated_at: float = 0.0
 
     def update(
-        self, now: float, point: Number, value: float | None, delay: float
+        self, now: float, point: Number, value: float | None, calibration: float, delay: float
     ) -> ProbeFault | Literal[False] | None:
         """Returns the fault once it has lasted, False for a sound reading, and None while the delay runs."""
         self.hold(now)
-        if believable(point, value) is None:
+        if value is None or point.is_far_out_of_range(value):
             self.is_unread = True
             if self.unread_for < delay:
                 return None
             return "missing" if value is None else "implausible"
         self.unread_for = 0.0
-        if value != self.last_value:
-            self.last_value = value
+        if self.has_moved(value, calibration):
+            self.last_value = value - calibration
             self.still_for = 0.0
         self._is_still = point.unit in _UNITS_THAT_MOVE
         return "stuck" if self.still_for >= STUCK_AFTER else False
+
+    def has_moved(self, value: float, calibration: float) -> bool:
+        return self.last_value is None or abs(value - calibration - self.last_value) > _ROUNDING
 
     def hold(self, now: float) -> None:
         """Counts the time since the last update, and stops counting until the next."""

@@ -81,6 +81,7 @@ class GuardedRoom:
         self.approved: Values = {}
         self.unsafe_keys: list[str] = []  # These settings defeat the limits.
         self.unsafe_settings: Values = {}  # These were all the settings when some were last seen to be unsafe.
+        self.unsafe_approvals: int | None = None  # They had been approved so many times by then.
         self.room_limits = RoomLimits()
         self.limits: dict[str, Limits] = {}
         # A reading beyond these runs the timers. They differ from `limits` while one waits, or the calibration is off.
@@ -138,6 +139,11 @@ class GuardedRoom:
         if any(probe.is_unread for probe in self.probes.values()):
             return False
         return all(timer.is_at_rest for timer in self.timers.values())
+
+    @property
+    def approvals(self) -> int:
+        """Returns how often a person has approved the settings."""
+        return self._approval["approvals"] if self._approval else 0
 
     def is_room_temperature(self, point: str) -> bool:
         """Returns whether a point is the temperature that the thermostat controls."""
@@ -205,8 +211,7 @@ class GuardedRoom:
             limits = limits_at(None, configured, Regulation())
             alarm_limits = limits
             if self.is_room_temperature(point):
-                approvals = self._approval["approvals"] if self._approval else 0
-                settings = room_settings(self.profile, configured, self.approved, current, approvals)
+                settings = room_settings(self.profile, configured, self.approved, current, self.approvals)
                 sides = [alarm.key for alarm in in_alarm if alarm.point == point]
                 limits = self.room_limits.update(now, self.reading(values, point), settings, sides)
                 alarm_limits = _with_calibration(

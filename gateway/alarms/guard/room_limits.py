@@ -23,9 +23,10 @@ class RoomSettings(NamedTuple):
     configured: ConfiguredLimits
     approved: CoolingSettings | None
     current: CoolingSettings | None
-    night_input: bool | None  # None means that the input is not read.
+    night_input: bool  # An input that cannot be read counts as off, since that gives the stricter limits.
     has_night: bool  # The night offset applies now, or is set up to apply at other times.
     approvals: int = 0  # A person has approved the settings so many times.
+    is_night_approved: bool = True  # Otherwise an input has been set to night since the approval.
 
     @property
     def fit(self) -> bool:
@@ -64,6 +65,8 @@ class RoomLimits:
     reached: CoolingSettings | None = None  # These are the last settings that fitted, and whose limits the room was in.
     night: Night | None = None
     waits: dict[str, Wait] = field(default_factory=dict)  # The keys are WARM and COLD.
+    # The room has been given its time for these limits. They are kept until it arrives, so that it gets no more.
+    waited_for: dict[str, float] = field(default_factory=dict)
     approvals: int = 0
     is_changing: bool = True  # The limits can change with the temperature or the time alone.
 
@@ -83,7 +86,7 @@ class RoomLimits:
             limits = self.while_waiting(limits)
         self.in_force = limits
         is_leaving_night = self.night is not None and not settings.night_input
-        self.is_changing = is_narrowing or is_leaving_night or bool(self.waits)
+        self.is_changing = is_narrowing or is_leaving_night or bool(self.waits or self.waited_for)
         return limits
 
     def while_waiting(self, limits: Limits) -> Limits:
@@ -104,7 +107,9 @@ class RoomLimits:
         """Lets settings that fit narrow the limits, once the room is inside theirs. Returns whether they still wait."""
         current = settings.current
         if not settings.approved:
-            self.reached = current  # Otherwise a room that was approved for heating would cool with no limit.
+            # A room that was approved for heating must not cool with no limit. It keeps the first that it gets.
+            self.reached = current and (self.reached or current)
+            return False
         if not current or current == self.reached or not settings.fit:
             return False
         narrower = current.limits(settings.configured, is_night=self.night is not None)
@@ -114,9 +119,11 @@ class RoomLimits:
         return False
 
     def _update_night(self, now: float, value: float | None, settings: RoomSettings) -> None:
-        if settings.night_input:
+        if not settings.is_night_approved:
+            self.night = None
+        elif settings.night_input:
             self.night = Night()
-        if not self.night or settings.night_input is not False or value is None:
+        if not self.night or settings.night_input or value is None:
             return
         distance = self._limits(settings, is_night=False).distance_outside(value)
         nearest, since = self.night
@@ -127,8 +134,13 @@ class RoomLimits:
         self.night = Night(nearest, since) if is_coming_back else None
 
     def _begin_waits(self, now: float, before: Limits, limits: Limits) -> None:
+        """Lets each limit wait that has become stricter, and is stricter than any that the room has yet to reach."""
         for key in (WARM, COLD):
-            if limits.of(key) != before.of(key):
+            limit = limits.of(key)
+            if limit is None or not _is_stricter(key, limit, before.of(key)):
+                continue
+            if _is_stricter(key, limit, self.waited_for.get(key)):
+                self.waited_for[key] = limit
                 # A wait that is begun anew keeps its backstop, or each approval would let the room drift further.
                 backstop = self.waits[key].backstop if key in self.waits else None
                 self.waits[key] = Wait(now, backstop)
@@ -137,9 +149,12 @@ class RoomLimits:
         self, now: float, value: float | None, limits: Limits, settings: RoomSettings, in_alarm: Collection[str]
     ) -> None:
         """Ends the waits that are over. An approval silences no alarm, so a side that is in alarm does not wait."""
+        for key in (WARM, COLD):
+            if limits.of(key) is None or (value is not None and not limits.is_broken(key, value)):
+                self.waits.pop(key, None)
+                self.waited_for.pop(key, None)
         for key, wait in list(self.waits.items()):
-            has_arrived = limits.of(key) is None or (value is not None and not limits.is_broken(key, value))
-            if has_arrived or now - wait.since >= LONGEST_WAIT:
+            if now - wait.since >= LONGEST_WAIT:
                 del self.waits[key]
             elif wait.is_inherited:
                 continue
@@ -148,6 +163,10 @@ class RoomLimits:
             elif value is not None and wait.backstop is None:
                 margin = _degrees(settings, MARGIN)
                 self.waits[key] = wait._replace(backstop=round(value + (margin if key == WARM else -margin), 2))
+
+
+def _is_stricter(key: str, limit: float, other: float | None) -> bool:
+    return other is None or (limit < other if key == WARM else limit > other)
 
 
 def _degrees(settings: RoomSettings, celsius: float) -> float:

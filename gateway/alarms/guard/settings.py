@@ -37,16 +37,18 @@ def room_settings(
     thermostat = profile.header.thermostat
     assert thermostat
     inputs = thermostat.night_wired_while
-    if thermostat.night_offset and is_wired(inputs, approved) is False and is_wired(inputs, current):
+    is_newly_wired = is_wired(inputs, approved) is False and is_wired(inputs, current)
+    if thermostat.night_offset and is_newly_wired:
         # The offset had no effect when it was approved, so setting up an input must not widen the limits by it.
         approved = {**approved, thermostat.night_offset: 0}
     return RoomSettings(
         configured,
         approved=cooling_settings(profile, approved),
         current=cooling_settings(profile, current),
-        night_input=night_input(profile, current),
+        night_input=bool(night_input(profile, current)),
         has_night=has_night(profile, current),
         approvals=approvals,
+        is_night_approved=not is_newly_wired,
     )
 
 

@@ -72,6 +72,7 @@ class StoredLimits(TypedDict):
     reached: StoredSettings | None
     night: StoredNight | None
     waits: dict[str, StoredWait]
+    waited_for: dict[str, float]
     approvals: int
 
 
@@ -161,6 +162,7 @@ def restore_room(room: GuardedRoom, stored: StoredRoom, clock: Clock) -> None:
     room.unsafe_settings = dict(room.settings)
     if limits := stored.get("limits"):
         room.room_limits = _restore_limits(limits, clock)
+        room.unsafe_approvals = limits["approvals"]
     elif setpoint := stored.get("setpoint"):
         room.room_limits = _limits_after_upgrade(room, setpoint, clock)
     for timer in stored["timers"]:
@@ -221,12 +223,14 @@ def _store_limits(limits: RoomLimits, clock: Clock) -> StoredLimits | None:
             key: StoredWait(unix_time(clock, wait.since), wait.backstop, wait.is_inherited)
             for key, wait in limits.waits.items()
         },
+        waited_for=dict(limits.waited_for),
         approvals=limits.approvals,
     )
 
 
 def _restore_limits(stored: StoredLimits, clock: Clock) -> RoomLimits:
     limits = RoomLimits(Limits(stored["low"], stored["high"]), approvals=stored["approvals"])
+    limits.waited_for = dict(stored["waited_for"])
     if reached := stored["reached"]:
         regulation = Regulation(reached.differential, reached.night_offset, reached.is_fahrenheit, reached.calibration)
         limits.reached = CoolingSettings(reached.setpoint, regulation)

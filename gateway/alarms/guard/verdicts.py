@@ -3,20 +3,22 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from gateway.alarms.guard.assignment import cooling_settings, night_input, number_in
+from gateway.alarms.guard.assignment import cooling_settings, night_input, number_in, regulation_of
 from gateway.alarms.guard.conditions import SIDES, GuardAlarm, probe_alarm, unread_text
 from gateway.alarms.guard.defaults import CoolingSettings
 from gateway.alarms.guard.plant import PlantReading
-from gateway.alarms.guard.probe import ProbeCheck
+from gateway.alarms.guard.probe import STUCK_AFTER, ProbeCheck
 from gateway.alarms.guard.room import GuardedRoom
 from gateway.alarms.guard.rule import COLD, DOOR, NOT_COOLING, NOT_REACHED, UNREAD, UNSAFE, WARM, DelayTimer
 from gateway.alarms.guard.settings import change_texts
+from gateway.alarms.problems.calibration import CalibrationCheck
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import SWAPPED, Condition, Problem, RaisingLimit, Reason
 from gateway.device.device import Device
 from gateway.translation.phrases import guard as phrases
 
 UNSAFE_DELAY = 120.0  # This is time enough to mend a slip at the keypad, or to approve the change.
+_USUAL_DIFFERENTIAL = 2.0  # A thermostat that does not show its differential is taken to have so many °C.
 
 
 def unsafe_condition(room: GuardedRoom) -> Condition:
@@ -31,6 +33,7 @@ class Judge:
     room: GuardedRoom
     device: Device
     problems: Problems
+    calibration_check: CalibrationCheck
     active: Mapping[GuardAlarm, Problem]
     now: float
 
@@ -52,7 +55,9 @@ class Judge:
         elif not self._run_timer(alarm, is_outside, limits.delay):
             self._end(alarm)
         elif (limit := limits.narrowed_by(room.limits[point]).of(key)) is not None:
-            self._raise(room.conditions[alarm], RaisingLimit(SIDES[key], limit - calibration))
+            # An alarm of an earlier release gets its limit here, and the calibration may not be read yet.
+            is_known = alarm not in self.active or self.device.complete
+            self._raise(room.conditions[alarm], RaisingLimit(SIDES[key], limit - calibration) if is_known else None)
 
     def _judge_door(self, alarm: GuardAlarm) -> None:
         is_open = self.room.is_on("door", self.device.values)
@@ -67,16 +72,19 @@ class Judge:
         if not room.unsafe_keys:
             room.unsafe_since = None
             # The same settings as before can only have become safe because their limits are others.
-            was_mended = room.settings != room.unsafe_settings
+            was_approved = room.unsafe_approvals not in (None, room.approvals)
+            was_mended = room.settings != room.unsafe_settings and not was_approved
             if self.device.complete:
                 self._end(alarm, "cleared" if was_mended else "limit_changed")
             return
-        room.unsafe_settings = dict(room.settings)
+        if self.device.complete:
+            room.unsafe_settings = dict(room.settings)
+            room.unsafe_approvals = room.approvals
         if room.unsafe_since is None:
             room.unsafe_since = self.now
         delay = min(UNSAFE_DELAY, *(limits.delay for limits in room.limits.values()))
         # The settings of a controller that is offline may have been mended, and those of a swapped one are another's.
-        is_certain = self.device.complete and not self.problems.find(self.device.slug, SWAPPED)
+        is_certain = self.device.complete and not self._is_swapped()
         if is_certain and (alarm in self.active or self.now - room.unsafe_since >= delay):
             self._raise(unsafe_condition(room))
 
@@ -90,7 +98,11 @@ class Judge:
             probe.hold(self.now)
             return
         value = number_in(self.device.values, point)
-        fault = probe.update(self.now, room.profile.numbers[point], value, room.limits[point].delay)
+        calibration = room.profile.calibration(point, room.settings)
+        seems_freed = probe.still_for >= STUCK_AFTER and value is not None and probe.has_moved(value, calibration)
+        if seems_freed and not self._is_read_afresh(alarm):
+            return
+        fault = probe.update(self.now, room.profile.numbers[point], value, calibration, room.limits[point].delay)
         if fault is False:
             self._end(alarm)
         elif fault and not self._is_explained(point):
@@ -106,21 +118,23 @@ class Judge:
     def _judge_cooling(self, alarm: GuardAlarm) -> None:
         room = self.room
         check = room.cooling_check
-        settings = cooling_settings(room.profile, room.settings)
-        if not settings:
+        if room.profile.heats(room.settings):
             check.hold(self.now)
             return
         calibration = room.profile.calibration(alarm.point, room.approved)
         reading = self._plant_reading(alarm.point, room.hidden_by_calibration(alarm.point))
-        has_failed = check.update(self.now, reading, room.plant_delay or 0, settings.regulation)
+        has_failed = check.update(self.now, reading, room.plant_delay or 0, regulation_of(room.profile, room.settings))
         raised_by = self.active[alarm].limit if alarm in self.active else None
         if has_failed and check.baseline is not None:
             # Without the evaporator's word, the alarm ends when the room is as cold as it should be, and as it was.
-            cold_again = min(check.baseline, settings.setpoint)
+            settings = cooling_settings(room.profile, room.settings)
+            cold_again = min(check.baseline, settings.setpoint) if settings else check.baseline
             self._raise(room.conditions[alarm], RaisingLimit("above", cold_again - calibration))
-        elif has_failed is False or (raised_by and reading and not raised_by.is_broken_by(reading.room - calibration)):
-            check.reset()
-            self._end(alarm)
+        elif alarm in self.active and reading:
+            is_cold_again = raised_by is not None and not raised_by.is_broken_by(reading.room - calibration)
+            if has_failed is False or (is_cold_again and self._is_read_afresh(alarm)):
+                check.reset()
+                self._end(alarm)
 
     def _judge_setpoint(self, alarm: GuardAlarm) -> None:
         room = self.room
@@ -134,13 +148,16 @@ class Judge:
         calibration = settings.regulation.calibration
         if is_overdue:
             self._raise(room.conditions[alarm], RaisingLimit("above", swing[1] - calibration))
-        elif is_overdue is False and alarm in self.active:
+        elif is_overdue is False and alarm in self.active and self._is_read_afresh(alarm):
             self.problems.end_inside_limit(self.device.slug, room.conditions[alarm].name, reading.room - calibration)
 
     def _swing(self, settings: CoolingSettings) -> tuple[float, float]:
         """Returns the thermostat's present swing, or the warmer one if it is not known whether it is night."""
         profile = self.room.profile
         is_night = night_input(profile, self.device.values)
+        if not settings.regulation.differential:
+            usual = settings.regulation.degrees(_USUAL_DIFFERENTIAL)
+            settings = settings._replace(regulation=settings.regulation._replace(differential=usual))
         if is_night is None or not (self.room.thermostat and self.room.thermostat.night):
             return max(settings.swing(is_night=False), settings.swing(is_night=True))
         return settings.swing(is_night=is_night)
@@ -161,6 +178,14 @@ class Judge:
             is_in_standby=bool(room.is_on("standby", values)),
         )
 
+    def _is_read_afresh(self, alarm: GuardAlarm) -> bool:
+        """Returns whether a single reading may end a problem: it is this room's, and no new calibration explains it."""
+        name = self.room.conditions[alarm].name
+        return self.device.complete and self.calibration_check.is_done(self.device, name, alarm.point)
+
+    def _is_swapped(self) -> bool:
+        return self.problems.find(self.device.slug, SWAPPED) is not None
+
     def _run_timer(self, alarm: GuardAlarm, is_outside: bool | None, delay: float) -> bool:
         """Returns whether the alarm is active afterwards."""
         if alarm not in self.room.timers:
@@ -174,7 +199,8 @@ class Judge:
         self.problems.activate(self.device.slug, condition, limit=limit)
 
     def _end(self, alarm: GuardAlarm, reason: Reason = "cleared") -> None:
-        if not (problem := self.active.get(alarm)):
+        problem = self.active.get(alarm)
+        if not problem or self._is_swapped():  # The readings of a swapped controller are another room's.
             return
         if reason == "cleared":
             self.problems.clear(self.device.slug, problem.condition.name)

@@ -54,6 +54,7 @@ class Update(NamedTuple):
     log_entry: NotificationLogEntry  # This entry is stored once the update is delivered.
     repeats: int = 0  # The problem has occurred so many times since the last message.
     remaining: MatterProblems = ()  # These warnings outlast an alarm that is over.
+    cleared: MatterProblems = ()  # These were seen to be over, beside those that have only lost their limit.
 
     @property
     def lead(self) -> Problem:
@@ -164,7 +165,11 @@ class Comparison:
         if moved := self._ended_by_moved_limit(matter, believed, entry):
             if any(problem.is_alarm for problem in remaining):
                 return Decision(DecisionReason.OTHER_CONDITION_ACTIVE)
-            update = self._all_clear(matter, believed, entry)._replace(kind="limit_changed", problems=moved)
+            update = self._all_clear(matter, believed, entry)
+            cleared = [
+                each for each in believed if each.reason == "cleared" and (each in update.problems or each is last)
+            ]
+            update = update._replace(kind="limit_changed", problems=moved, cleared=cleared)
             return Decision(DecisionReason.LIMIT_CHANGED, update)
         if last.reason != "cleared" or is_last_end_unseen:
             return Decision(DecisionReason.UNWATCHED, Update("unwatched", [last], self._new_entry(None, matter)))

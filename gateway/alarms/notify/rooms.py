@@ -52,12 +52,13 @@ class RoomFacts:
                 return False
             return not all(device.online or device.problem for device in self._devices())
         device = self._device(problem.device)
-        if not (device and problem.is_active) or problem.condition.key == OFFLINE:
+        needs_reading = problem.is_active or problem.reason == "limit_changed"
+        if not (device and needs_reading) or problem.condition.key == OFFLINE:
             return False
         if device.problem and not device.values:  # A device that has values is about to be back online.
             return False
         if not device.online:
-            waited = min(self._clock.since(problem.since), self._clock.since(self._clock.started))
+            waited = min(self._clock.since(problem.ended or problem.since), self._clock.since(self._clock.started))
             return waited < _WAIT_FOR_FIRST_READING
         point = _measurement(device, problem)
         is_new = self._clock.since(problem.since) < _WAIT_FOR_READING
@@ -85,6 +86,10 @@ class RoomFacts:
         if (value := device.values.get(point.key)) is None or not is_current:
             return None
         return messages.READING(title=title, value=value_text(point, value))
+
+    def approval(self, problem: Problem) -> Text | None:
+        """Returns the sentence that says whose approval has ended a problem, if one has."""
+        return self._circumstances(problem).approval
 
     def present_limit(self, problem: Problem) -> Text | None:
         return self._circumstances(problem).limit

@@ -169,12 +169,16 @@ class Composer:
                 yield translator._(
                     "If it still stands at {time:time}, you will hear again.", time=answer.time + self._snooze
                 )
+        if approval := self._rooms.approval(lead):
+            yield f"{translator.say(approval)}."
         if reading := self._rooms.reading(lead):
             yield f"{translator.say(reading)}."
         if inside:  # Without this the message would mislead, so even the shortest has it.
             yield f"{translator.say(inside)}."
         if update.kind == "limit_changed" and (limit := self._rooms.present_limit(lead)):
             yield f"{translator.say(limit)}."
+        for problem in update.cleared:
+            yield translator._("This is really over: {what}.", what=wording.what(problem.condition))
         for warning in update.remaining:
             yield translator._("A warning still stands: {what}.", what=wording.what(warning.condition))
         if detail is Detail.BRIEF:

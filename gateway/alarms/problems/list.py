@@ -70,6 +70,10 @@ class Problems:
         """Returns the active problem with that name, muted or not."""
         return self._active.get(problem_id(device, name))
 
+    def active_of(self, device: str) -> list[Problem]:
+        """Returns a device's active problems, muted or not."""
+        return [problem for problem in self._active.values() if problem.device == device]
+
     def is_paused(self, problem: Problem) -> bool:
         return problem.device in self.pauses and not problem.condition.is_emergency
 

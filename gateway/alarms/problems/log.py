@@ -20,6 +20,8 @@ def log_change(vocabulary: Vocabulary, change: ProblemChange) -> None:
         log.info("%s: put out of use by %r", change.device, change.pause.by)
     elif change.kind == "paused" and change.pause:
         log.info("%s: paused for %s by %r", change.device, translator.duration(change.pause.seconds), change.pause.by)
+    elif change.kind == "resumed" and change.pause and change.pause.is_out_of_use:
+        log.info("%s: is back in use, and is guarded again", change.device)
     elif change.kind == "resumed":
         log.info("%s: its pause has ended", change.device)
     elif change.acknowledgement and problem:

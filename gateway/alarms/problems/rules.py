@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 
+from gateway.alarms.problems.calibration import CalibrationCheck
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import (
     ALARMS_UNREAD,
@@ -33,6 +34,7 @@ class ControllerRules(Observer):
         # A warning stays muted for its delay after a defrost, or another of its `unless` points, has ended. This has
         # the end of that time by device and rule, or infinity while such a point is on.
         self._muted_until: dict[tuple[Device, str], float] = {}
+        self._calibration = CalibrationCheck()
 
     def follow(self, devices: Iterable[Device]) -> None:
         """Takes the devices of a new config, and drops the problems that it ignores."""
@@ -60,6 +62,9 @@ class ControllerRules(Observer):
         for device, key in expired:
             del self._muted_until[device, key]
             self._evaluate(device)
+        for device in self._calibration.waiting & self._ignored.keys():
+            self._evaluate(device)
+        self._calibration.forget_old_reads()
         for device in self._ignored:
             if device.problem:
                 self.availability(device)
@@ -125,7 +130,7 @@ class ControllerRules(Observer):
         self._problems.reword(device.slug, condition)
         # A controller forgets its alarm when it restarts. So what the alarm is about must be seen to be over too.
         watched = [rule for rule in rules if _applies(rule, readings) and _has_inputs(rule, readings)]
-        if is_on is not None and all(rule.test(readings.values) is False for rule in watched):
+        if is_on is not None and all(self._is_seen_to_be_over(device, readings, rule) for rule in watched):
             self._problems.end_inside_limit(device.slug, point.key, _uncalibrated(first_rule, readings))
 
     def _evaluate_warning(self, device: Device, readings: Readings, rule: Rule) -> None:
@@ -141,12 +146,21 @@ class ControllerRules(Observer):
         if not _applies(rule, readings):
             self._problems.drop(device.slug, rule.key, "ignored")
         elif holds is False:
-            self._problems.end_inside_limit(device.slug, rule.key, _uncalibrated(rule, readings))
+            if self._is_seen_to_be_over(device, readings, rule):
+                self._calibration.forget(device, rule.key)
+                self._problems.end_inside_limit(device.slug, rule.key, _uncalibrated(rule, readings))
         elif holds and _are_read(rule.inputs, readings) and all(map(values.get, rule.needs)):
+            self._calibration.forget(device, rule.key)
             condition = _warning(device, readings.profile, rule)
             self._activate(device, condition, is_muted=is_muted, limit=_raising_limit(rule, readings))
         elif is_muted:
             self._problems.mute(device.slug, rule.key)
+
+    def _is_seen_to_be_over(self, device: Device, readings: Readings, rule: Rule) -> bool:
+        if rule.test(readings.values) is not False:
+            return False
+        warning = self._problems.find(device.slug, rule.key)
+        return not (warning and warning.limit) or self._calibration.is_done(device, rule.key, rule.point)
 
     def _is_muted(self, device: Device, rule: Rule) -> bool:
         """Returns whether an `unless` point, or the controller's own alarm for the same matter, hides a warning."""

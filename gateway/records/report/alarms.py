@@ -21,8 +21,12 @@ class RecordedAlarm:
     @property
     def is_of_own_limits(self) -> bool:
         """Returns True if the gateway raised the alarm for a measurement beyond its limits."""
-        rule, _, _ = self.first.key.partition("/")
-        return rule in ("warm_too_long", "cold_too_long")
+        return self.rule in ("warm_too_long", "cold_too_long")
+
+    @property
+    def rule(self) -> str:
+        """Returns the alarm's key, without the measurement that it may name."""
+        return self.first.key.partition("/")[0]
 
     def overlaps(self, start: float, stop: float) -> bool:
         """Returns True if the alarm was active in that time, even if a clock put its end before its beginning."""

@@ -66,6 +66,21 @@ class Judgement:
         ordinary = set(self.defrost_peaks)
         self.excursions = [each for each in found if each.outside not in ordinary]
 
+    @property
+    def unbelieved(self) -> list[RecordedAlarm]:
+        """Returns the alarms which say that the recorded readings may not be the room's temperature.
+
+        An alarm of the limits says so if no reading bears it out, as after an unapproved calibration.
+        """
+        borne_out = {alarm for excursion in self.excursions for alarm in excursion.alarms}
+        start = self.statistics.period.start
+        found = []
+        for alarm in self.room.alarms_about(self.statistics):
+            is_unexplained = alarm.is_of_own_limits and alarm not in borne_out and alarm.first.time > start
+            if is_unexplained or alarm.rule == "temperature_unread":
+                found.append(alarm)
+        return found
+
     def began_unseen(self, outside: TimeOutside) -> bool:
         """Returns True if the time began at the start of the period, or in a gap."""
         return outside.start <= self.statistics.period.start or self._gap_before(outside) > 0

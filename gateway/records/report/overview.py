@@ -178,6 +178,10 @@ class Overview:
             doubts.append(
                 translator._("Cannot be told for {seconds:duration}: no limits were recorded", seconds=seconds)
             )
+        if unbelieved := judgement.unbelieved:
+            what = room.source.say(room.room, unbelieved[0].first)
+            since = when(translator, unbelieved[0].first.time)
+            doubts.append(translator._("Cannot be told, because of the alarm of {time}: {what}", time=since, what=what))
         if found := judgement.excursions:
             seconds = sum(each.outside.stop - each.outside.start for each in found)
             answer = translator.n_(

@@ -2,10 +2,11 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from gateway.notation import parse_duration
+from gateway.profiles.values import Value
 from gateway.translation.phrases import common, problems
 from gateway.translation.phrases import records as phrases
 from gateway.translation.text import Phrase, Text
@@ -16,7 +17,7 @@ COLUMNS = "time, device, kind, key, code, text, details"
 NoteRow = tuple[float, str, NoteKind, str, str, str, str]  # These are the values of `COLUMNS`.
 
 # These fields of a note are stored as JSON in the column `details`. Their names are part of the database's format.
-_DETAILS = ("text", "alarm", "point", "reason", "by", "note", "seconds", "lost", "out_of_use")
+_DETAILS = ("text", "alarm", "point", "reason", "by", "note", "seconds", "lost", "out_of_use", "approved")
 _NO_TEXT = common.VERBATIM(words="")
 # Database formats 2 and 3 hold English sentences of these forms.
 _OLD_WRITE = re.compile(r"\w+ from (.+?) to (.+?), by (.+?)(?: \((rejected|not confirmed)\))?")
@@ -43,6 +44,7 @@ class Note(NamedTuple):
     seconds: float = 0  # This is the length of a pause. A length of 0 ends one.
     lost: Sequence[float] = ()  # After damage, records may be missing between these two times.
     out_of_use: bool = False  # This pause lasts until the next note of a pause, whatever its `seconds` are.
+    approved: Mapping[str, Value] = {}  # These are the setpoints that an approval has left approved.
 
     @property
     def was_rejected(self) -> bool:

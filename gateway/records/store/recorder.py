@@ -195,7 +195,11 @@ def _problem_note(change: ProblemChange) -> Note | None:
 def approval_note(approval: Approval) -> Note:
     by, time, note = approval.given
     text = phrases.APPROVED(changes=approval.changes) if approval.changes else phrases.APPROVED_UNCHANGED()
-    return Note(time, approval.device.slug, "approval", text=text, by=by, note=note or "")
+    profile = approval.device.profile
+    assert profile
+    setpoints = [key for key, point in profile.points.items() if point.group == "setpoints" and key in approval.values]
+    approved = {key: approval.values[key] for key in setpoints}
+    return Note(time, approval.device.slug, "approval", text=text, by=by, note=note or "", approved=approved)
 
 
 def write_note(device: Device, write: Write, time: float) -> Note:

@@ -45,22 +45,22 @@ SETTINGS_CHANGED = Phrase(
 )
 SETPOINT_NOT_REACHED = Phrase(
     "setpoint_not_reached",
-    "Has not reached its setpoint for {length:duration}",
+    "Setpoint not reached for {length:duration}",
     fix="Look for ice on the evaporator, a dirty condenser or a door that does not seal, and call the installer",
 )
 TEMPERATURE_UNREAD = Phrase(
     "temperature_unread",
-    "{what} cannot be read",
+    "{what} unreadable",
     fix="Measure it with a thermometer, and have the installer check the probe and the controller's model",
 )
 READING_IMPLAUSIBLE = Phrase(
     "temperature_implausible",
-    "{what} gives an impossible reading",
+    "{what} implausible",
     fix="Measure it with a thermometer, and have the installer check the probe and its wires",
 )
 READING_STUCK = Phrase(
     "temperature_stuck",
-    "{what} has not moved for {length:duration}",
+    "{what} stuck for {length:duration}",
     fix="Measure it with a thermometer. Switch the controller off and on, and have the installer check the probe",
 )
 
@@ -78,6 +78,9 @@ COMPRESSOR_RUNNING = Phrase("guard_compressor_running", "The compressor has run 
 COMPRESSOR_STOPPED = Phrase("guard_compressor_stopped", "The compressor has not run since {since:time}")
 DEFROST_NOT_ENDING = Phrase("guard_defrost_not_ending", "The defrost that began at {since:time} has not ended")
 LIMIT_NOW = Phrase("guard_limit_now", "The limit is now {limit}")
+LIMIT_GONE = Phrase("guard_limit_gone", "The gateway now has no such limit for this room")
+APPROVED_BY = Phrase("guard_approved_by", "{name} has approved the new settings")
+WITH_APPROVED_CALIBRATION = Phrase("guard_approved_calibration", "With the approved calibration it would read {value}")
 EVAPORATOR = Phrase("guard_evaporator", "The evaporator is at {value}")
 NOT_APPROVED = Phrase("guard_not_approved", "Changed since the last approval: {changes}")
 CHANGE = Phrase("guard_change", "{what} from {old} to {new}")
@@ -107,6 +110,11 @@ NO_DEFAULT_LIMIT = Phrase(
     "guard_no_default_limit",
     "This room has no limit, because it gives no setpoint in °C or °F",
     fix="Set the warmest that the goods may get in its limits",
+)
+HEATS_WITHOUT_LIMITS = Phrase(
+    "guard_heats_without_limits",
+    "It is set to heat, so the gateway has no limits for it",
+    fix="If it is a cold room, set it to cool and approve that. Otherwise give it limits, if it needs any",
 )
 NO_CHANNEL_GUARDED = Phrase(
     "guard_no_channel",

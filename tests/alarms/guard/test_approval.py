@@ -2,7 +2,7 @@
 
 import pytest
 
-from gateway.simulator.controller import RefusalRule
+from gateway.simulator.controller import RefusalRule, SimulatedController
 from tests.rig.guarded_site import HOUR, MINUTE, GuardedSite
 
 FREEZER = {"setpoint": -18, "ambient_temperature": -18, "high_alarm_limit": 45}
@@ -166,7 +166,8 @@ def test_an_edit_of_the_config_is_no_all_clear(restarts):
 @pytest.mark.parametrize("change", [{"high_alarm_limit": 45}, {"ambient_calibration": -8}])
 def test_the_controllers_own_alarm_is_not_over_because_its_limit_was_moved(change):
     site = GuardedSite(FREEZER | {"high_alarm_limit": -10, "alarm_delay": 1}, poll=10, limits=False)
-    site.hold(ambient_temperature=-5, defrost=False).run(10 * MINUTE)
+    # The change falls between two polls of the settings, so the temperature is read first.
+    site.hold(ambient_temperature=-5, defrost=False).run(10 * MINUTE + 30)
     site.hold(**change, ambient_temperature=-5 + change.get("ambient_calibration", 0)).run(10 * MINUTE)
     assert site.events("high_temperature_alarm") == ["raised", "limit_changed"]
     assert "(EH). This has ended only because its limit was changed" in site.messages[-1][1].body
@@ -238,3 +239,83 @@ def test_the_rounding_of_a_slider_is_no_change():
     site = started(MEAT, access="configure").write(differential=0.1 * 3 + 0.9).write(setpoint=0.1 * 33)
     assert not site.crash().run(NOTICED_IN).messages
     assert site.approve().approval.keys == ["setpoint"]
+
+
+def test_approving_again_and_again_gives_a_warm_room_no_more_time():
+    site = started(MEAT).hold(ambient_temperature=12).run(40 * MINUTE)
+    assert site.hold(setpoint=3.5).approve().run(6 * MINUTE).events("warm_too_long") == ["raised"]
+    restless = started(MEAT | {"setpoint": 4}).hold(ambient_temperature=12)
+    for setpoint in (3, 4) * 14:
+        restless.hold(setpoint=setpoint).approve().run(28 * MINUTE)
+    assert restless.events("warm_too_long") == ["raised"]
+
+
+@pytest.mark.parametrize(("setpoint", "ends"), [(2, []), (9, ["limit_changed"])])
+def test_an_approval_while_the_gateway_is_off_ends_no_more_than_one_while_it_runs(setpoint, ends):
+    site = started(MEAT).hold(setpoint=8, ambient_temperature=12).run(HOUR).hold(setpoint=setpoint)
+    approved = site.disk.kinds["approved settings"]
+    (name,) = approved
+    approved[name] = approved[name] | {"values": approved[name]["values"] | {"setpoint": setpoint}, "approvals": 1}
+    site.crash(MINUTE).run(HOUR)
+    assert site.events("warm_too_long") == ["raised", *ends]
+    assert site.events("unsafe_settings") == ["raised", "limit_changed"]
+
+
+def test_a_night_input_that_was_never_approved_widens_nothing_also_when_it_is_taken_away():
+    site = started(FREEZER | {"night_setpoint_offset": 20}).hold(input_1_function=8, night_input=True).run(8 * HOUR)
+    assert site.hold(input_1_function=2, night_input=False).run(NOTICED_IN).limits == [(None, -13)]
+    assert site.events("warm_too_long") == ["raised"]
+
+
+def test_a_night_input_that_cannot_be_read_does_not_keep_the_night():
+    site = started(FREEZER | {"night_setpoint_offset": 20}).hold(night_input=True, ambient_temperature=2).run(HOUR)
+    site.controllers[0].refusal_rules.append(RefusalRule(2, (3,), 1281))
+    assert "warm_too_long" in site.run(3 * HOUR).keys
+
+
+def test_another_model_that_answers_for_a_while_does_not_erase_the_approval():
+    site = started(FREEZER).hold(setpoint=8, ambient_temperature=-5).run(NOTICED_IN)
+    freezer = site.controllers[0]
+    for controller in (SimulatedController(site.catalog["plusr-dl8"], 1), freezer):
+        site.wire.controllers[0].powered = False
+        site.run(MINUTE).wire.controllers[0] = controller
+        controller.powered = True
+        assert site.run(NOTICED_IN).wiring.devices[0].profile.model == controller.profile.model
+    assert site.limits == [(None, -13)]
+    assert "unsafe_settings" in site.keys
+
+
+def test_a_room_that_was_approved_for_heating_does_not_follow_the_keypad_when_it_cools():
+    site = started(MEAT | {"thermostat_mode": "heating"}).hold(thermostat_mode="cooling").run(NOTICED_IN)
+    assert site.hold(setpoint=10).run(NOTICED_IN).limits == [(-2, 8)]
+
+
+def test_the_zeros_of_a_controller_that_starts_slowly_are_not_approved():
+    site = GuardedSite(FREEZER, poll=2)
+    held = dict(site.controllers[0].words)
+    site.controllers[0].words.update(dict.fromkeys(held, 0))
+    site.plants.clear()
+    site.run(8).controllers[0].words.update(held)
+    assert site.run(NOTICED_IN).limits == [(None, -13)]
+    assert not site.keys
+
+
+def test_a_real_recovery_is_told_beside_an_alarm_that_had_only_lost_its_limit():
+    site = started(FREEZER | {"high_alarm_limit": -10, "alarm_delay": 1}).hold(ambient_temperature=-5).run(HOUR)
+    site.hold(high_alarm_limit=45).run(NOTICED_IN).hold(ambient_temperature=-18).run(HOUR)
+    assert "This is really over: Too warm for too long." in site.messages[-1][1].body
+
+
+def test_a_message_names_who_approved_and_what_an_unapproved_calibration_hides():
+    site = started(FREEZER).hold(ambient_calibration=-8, ambient_temperature=-19).run(HOUR)
+    assert (
+        "-19.0 °C. With the approved calibration it would read -11.0 °C. The limit is -13" in site.messages[-1][1].body
+    )
+    ends = site.approve().run(MINUTE).messages[-2:]
+    assert "".join(message.body for _, message in ends).count("Anna has approved the new settings") == 3
+
+
+def test_a_default_limit_never_lies_beyond_a_fixed_one():
+    site = started(FREEZER, limits={"above": -5}).hold(setpoint=5).approve()
+    assert site.limits == [(None, -5)]
+    assert site.run(8 * HOUR).events("warm_too_long") == ["raised"]

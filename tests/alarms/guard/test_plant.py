@@ -111,7 +111,7 @@ def test_a_refused_register_is_an_alarm(from_the_start):
     site.controllers[0].refusal_rules.append(RefusalRule(2, (3,), 256))
     assert "temperature_unread" not in site.run(30 * MINUTE).crash().run(13 * MINUTE).keys
     assert "temperature_unread" in site.run(10 * MINUTE).keys
-    assert "Room 1: Room temperature cannot be read" in site.messages[-1][1].body
+    assert "Room 1: Room temperature unreadable" in site.messages[-1][1].body
     site.controllers[0].refusal_rules.clear()
     assert site.run(10 * MINUTE).events("temperature_unread") == ["raised", "cleared"]
 
@@ -134,7 +134,7 @@ def test_a_reading_that_stands_still_for_a_day_is_an_alarm_across_restarts():
     site = GuardedSite(FREEZER).hold(ambient_temperature=-18).run(13 * HOUR).hold(ambient_temperature=-18.1)
     assert not site.run(12 * HOUR + 10 * MINUTE).crash().run(11 * HOUR + 50 * MINUTE).keys
     assert site.run(15 * MINUTE).crash().run(HOUR).events("temperature_unread") == ["raised"]
-    assert "has not moved for 1 d" in site.messages[-1][1].body
+    assert "stuck for 1 d" in site.messages[-1][1].body
     assert not site.hold(ambient_temperature=-18).run(MINUTE).keys
 
 
@@ -151,3 +151,25 @@ def test_a_users_own_warning_of_the_same_key_stays_beside_it(tmp_path):
     site = dead(FREEZER | {"low_alarm_limit": -45}, profiles=tmp_path).run(90 * MINUTE).crash().run(MINUTE)
     assert [(each.condition.key, each.is_alarm) for each in site.problems.active][:1] == [("not_cooling", True)]
     assert site.events("not_cooling") == ["raised", "raised"]
+
+
+def test_a_new_calibration_is_neither_cooling_nor_a_moving_reading():
+    site = dead().run(80 * MINUTE + 100).hold(ambient_calibration=-8).run(20 * MINUTE)
+    assert site.events("not_cooling") == ["raised"]
+    stuck = GuardedSite(FREEZER).hold(ambient_temperature=-18).run(25 * HOUR + 100)
+    stuck.hold(ambient_calibration=0.5, ambient_temperature=-17.5).run(20 * MINUTE)
+    assert stuck.events("temperature_unread") == ["raised"]
+
+
+def test_a_plant_is_watched_even_if_the_setpoint_cannot_be_read():
+    site = dead()
+    site.controllers[0].refusal_rules.append(RefusalRule(2, (3,), 768))
+    assert "not_cooling" in site.run(90 * MINUTE).keys
+
+
+def test_a_thermostat_that_shows_no_differential_has_the_usual_one():
+    site = GuardedSite({"setpoint": 4}, model="example-thermostat", profiles=Path("config/profiles"))
+    site.reload(model="example-thermostat")
+    key = site.controllers[0].profile.header.thermostat.temperature
+    assert "setpoint_not_reached" not in site.hold(**{key: 5}).run(13 * HOUR).keys
+    assert "setpoint_not_reached" in site.hold(**{key: 7}).run(13 * HOUR).keys

@@ -3,10 +3,14 @@
 import contextlib
 import csv
 import json
+import math
 import re
 import sqlite3
 from unittest import mock
 
+import pytest
+
+from gateway.commissioning.past_alarms import try_limits
 from gateway.records.report.export import export
 from gateway.records.report.messages import ExportRequest
 from gateway.records.report.source import ReportSource
@@ -171,3 +175,33 @@ def test_a_room_is_judged_again_if_the_gateway_has_lost_that_it_was_out_of_use(t
             connection.execute("DELETE FROM memos WHERE kind = 'pauses'")
         verdict, _ = summary_of(site.start().run(300))
     assert verdict[1].startswith("No: 1 excursion")
+
+
+@pytest.mark.parametrize(
+    ("change", "alarm"),
+    [({"ambient_temperature": -80}, "implausible"), ({"ambient_calibration": -10}, "Too warm")],
+)
+def test_readings_that_the_guard_does_not_believe_are_no_yes(tmp_path, change, alarm):
+    with VirtualSite(tmp_path, history={"interval": "1m"}, poll=POLL) as site:
+        site.devices[0]["limits"] = {"delay": "2m"}
+        site.start().run(120)
+        for key, value in change.items():
+            site[1].set(key, value)
+        (verdict,) = summary_of(site.run(400))
+    assert verdict[1].startswith("Cannot be told, because of the alarm")
+    assert alarm in verdict[1]
+
+
+def test_backtest_follows_the_approved_setpoint_and_skips_the_time_out_of_use(tmp_path):
+    with VirtualSite(tmp_path, history={"interval": "1m"}, poll=POLL) as site:
+        site.devices[0]["limits"] = {"delay": "2m"}
+        site.start().run(120).publish("room_01/setpoint/set", "0")
+        site[1].set("ambient_temperature", 0)
+        site.publish("bridge/approve/set", json.dumps({"device": "room_01"})).run(5).stop()
+        site[1].set("setpoint", 9)
+        put_out_of_use(site.start().run(180))
+        config = site.run(600).gateway.site
+        site.stop()
+    (outcome,) = try_limits(config, config.config.devices[0], 0, math.inf).outcomes.values()
+    assert outcome.alarms == []
+    assert outcome.limits[:2] == (-5, 5)
