@@ -6,7 +6,7 @@ from datetime import datetime
 from gateway.alarms.guard.assignment import why_unguarded
 from gateway.alarms.guard.guard import Guard
 from gateway.alarms.guard.out_of_use import is_in_standby
-from gateway.alarms.guard.rule import SETTINGS_CHANGED
+from gateway.alarms.guard.rule import SETTINGS_CHANGED, UNSAFE
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import OFFLINE, Condition, Pause
 from gateway.alarms.problems.wording import what
@@ -200,7 +200,8 @@ def _check_problems(
         advised = phrases.WITH_ADVICE(what=text, advice=_advice_for(condition, readings.profile))
         level: FindingLevel = "fault" if is_alarm or condition.name == SETTINGS_CHANGED else "warning"
         is_from_profile = condition.key in readings.profile.warnings
-        yield Finding(level, advised, device.slug, device.name, keeps_case=is_from_profile)
+        finding = Finding(level, advised, device.slug, device.name, keeps_case=is_from_profile)
+        yield finding._replace(can_be_approved=condition.name in (UNSAFE, SETTINGS_CHANGED))
 
 
 def _advice_for(condition: Condition, profile: Profile) -> Text:

@@ -163,6 +163,7 @@ class Finding(NamedTuple):
     setting: str | None = None  # The finding is mended on this screen of the settings.
     alarms_in_doubt: bool = False  # The finding is no fault, but an alarm may reach nobody.
     keeps_case: bool = False  # The text is a profile's own, and may begin with a code like tdo.
+    can_be_approved: bool = False  # The finding is mended by approving the device's settings.
 
 
 @dataclass(frozen=True)

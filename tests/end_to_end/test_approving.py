@@ -81,6 +81,9 @@ def test_putting_back_keeps_to_the_access_and_an_automation_can_set_and_approve_
     line[1].set("defrost_interval", 0)
     page = until(lambda: "Now: 0 h" in (text := marco.get("/device/freezer/approval").text) and text)
     assert "do not let the gateway change parameters" in page
+    marco.post("/setup/check")
+    check = until(lambda: "Do not leave yet" in (text := marco.get("/setup/check").text) and text, "the check-up", 90)
+    assert "device/freezer/approval" in check
     seen = page.partition('name="seen" value="')[2].partition('"')[0]
     assert marco.post("/device/freezer/put-back", seen=seen, key="defrost_interval").status == 400
     assert line[1].get("defrost_interval") == 0

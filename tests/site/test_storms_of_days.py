@@ -53,6 +53,8 @@ class StormOfDays:
         if mode == "heating":
             high = None
             low = None
+        if low is not None and self.above is not None and low >= self.above:
+            low = None
         return {"warm_too_long": high if self.above is None else self.above, "cold_too_long": low}
 
     def temperature(self):

@@ -37,6 +37,7 @@ class FindingRow:
     subjects: list[str]
     setting: str | None  # The finding is mended on this screen.
     keeps_case: bool
+    device_to_approve: str | None
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,8 @@ def check_site(config_path: Path) -> Iterator[CheckUpResult]:
     for group in alike(findings):
         first = group[0]
         subjects = [finding.subject for finding in group if finding.subject]
-        rows.append(FindingRow(first.level, first.text, subjects, first.setting, first.keeps_case))
+        device_to_approve = first.device if first.can_be_approved else None
+        rows.append(FindingRow(first.level, first.text, subjects, first.setting, first.keeps_case, device_to_approve))
     yield CheckUpResult(
         time=time.time(),
         verdict=verdict(findings),
