@@ -33,6 +33,7 @@ DEFAULT_PLANT_DELAY = 25 * 60.0
 DEFAULT_DELAY = 45 * 60  # MQTT publishes this as a whole number.
 _DAY = 86400
 _OFF = ("false", "no", "off")
+_ON = ("true", "yes", "on")
 
 
 def parse_limit(written: object) -> float | Literal[False]:
@@ -51,6 +52,12 @@ LimitOrOff = Annotated[float | Literal[False], PlainValidator(parse_limit)]
 Delay = Annotated[Duration, lasting(0, _DAY)]
 PlantDelay = Annotated[Duration, lasting(1, _DAY)]  # A room cannot be seen to rise in no time.
 NoneIfOff = BeforeValidator(lambda written: None if str(written).lower() in _OFF else written)
+
+
+def _plant_delay(written: object) -> object:
+    """Lets `true` stand for the default, since `false` turns the alarm off."""
+    switches = dict.fromkeys(_OFF) | dict.fromkeys(_ON, DEFAULT_PLANT_DELAY)
+    return switches.get(str(written).lower(), written)
 
 
 class ConfiguredLimits(NamedTuple):
@@ -89,7 +96,9 @@ class LimitsConfig(YamlSection):
     below: LimitOrOff | None = None
     delay: Delay = DEFAULT_DELAY
     door: Annotated[Delay | None, NoneIfOff] = None
-    plant: Annotated[PlantDelay | None, NoneIfOff] = DEFAULT_PLANT_DELAY  # None turns `not_cooling` off.
+    plant: Annotated[PlantDelay | None, BeforeValidator(_plant_delay)] = (
+        DEFAULT_PLANT_DELAY  # None turns `not_cooling` off.
+    )
 
     @model_validator(mode="after")
     def _leaves_room_between(self) -> Self:

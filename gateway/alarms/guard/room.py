@@ -6,6 +6,7 @@ All times are on the monotonic clock.
 import logging
 from collections import deque
 from collections.abc import Collection, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from gateway.alarms.guard.approvals import ApprovedSettings
@@ -120,7 +121,7 @@ class GuardedRoom:
         self.trends = {key: self.trends.get(key) or Trend() for key in measurements}
         switches = (key for keys in self.activities.values() for key in keys)
         others = filter(None, (self.thermostat.night, self.thermostat.evaporator)) if self.thermostat else ()
-        self.inputs = frozenset((*self._setting_keys, *self.trends, *switches, *others))
+        self.inputs = _shared_set((*self._setting_keys, *self.trends, *switches, *others))
         self._are_limits_stale = True
 
     def _needed_setting_keys(self) -> Iterator[str]:
@@ -188,7 +189,8 @@ class GuardedRoom:
             return False
         self._approval = approval
         self._night = night
-        self.approved = self.settings | approval["values"] if approval else dict(self.settings)
+        approved = approval["values"] if approval else {}
+        self.approved = self.settings | {key: approved[key] for key in self._setting_keys if key in approved}
         current = {**self.settings, self.thermostat.night or "": night} if self.thermostat else self.settings
         self.unsafe_keys = unsafe_keys(self.profile, self.configured, self.approved, current)
         self._compute_limits(now, values, current, in_alarm)
@@ -267,6 +269,12 @@ class GuardedRoom:
                 self.outside_since.setdefault(point, now)
             else:
                 self.outside_since.pop(point, None)
+
+
+@lru_cache(maxsize=32)
+def _shared_set(keys: tuple[str, ...]) -> frozenset[str]:
+    """Returns one object for equal keys, since hundreds of rooms of one model have the same."""
+    return frozenset(keys)
 
 
 def _with_calibration(limits: Limits, hidden: float) -> Limits:

@@ -2,7 +2,7 @@
 
 import pytest
 
-from gateway.alarms.guard.assignment import describe_configured_limits, limits_for, why_unguarded
+from gateway.alarms.guard.assignment import describe_configured_limits, limits_for, plant_delay, why_unguarded
 from gateway.config.loading import load_site
 from gateway.errors import BadInput
 from gateway.translation.translator import Translator
@@ -88,3 +88,9 @@ def test_the_config_in_words_shows_a_delay_that_lacks_its_unit(load, model, limi
         "Alarm after 10 min with the door open",
         "Alarm after 25 s in which the plant runs and does not cool",
     ]
+
+
+@pytest.mark.parametrize(("written", "delay"), [("true", 1500), ("off", None), ("40 min", 2400), ("", 1500)])
+def test_the_plants_delay_can_be_switched(load, written, delay):
+    catalog, device = load(f"{{plant: {written}}}", "ecp202")
+    assert plant_delay(catalog["ecp202"], device) == delay
