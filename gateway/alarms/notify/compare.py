@@ -191,9 +191,8 @@ class Comparison:
         """Returns the problems that have ended with the room as it was, so that the matter cannot be called over."""
         last = max(believed, key=_end_time)
         moved = [problem for problem in matter if problem.reason == "limit_changed"]
-        if known := [
-            each for each in moved if each in believed and (each is last or self._was_known_active(each, entry))
-        ]:
+        of_its_level = (problem for problem in moved if problem in believed)
+        if known := [each for each in of_its_level if each is last or self._was_known_active(each, entry)]:
             return sorted(known, key=_start_time)
         return [problem for problem in moved if _end_time(problem) >= _end_time(last)]
 
