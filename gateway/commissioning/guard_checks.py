@@ -14,7 +14,6 @@ from gateway.translation.phrases import commissioning as phrases
 from gateway.translation.phrases import common
 from gateway.translation.text import Text
 
-_SECONDS_IN = {"s": 1, "min": 60, "h": 3600}
 _FAR = 15.0  # A limit that is more °C than this from the setpoint is implausible.
 
 
@@ -58,7 +57,7 @@ def misfit_settings(profile: Profile, device: DeviceConfig, values: Values) -> I
     length = number_in(values, thermostat.longest_defrost)
     if configured and configured.above is not False and length is not None and thermostat.longest_defrost:
         point = profile.numbers[thermostat.longest_defrost]
-        seconds = length * _SECONDS_IN.get(point.unit or "", 60)
+        seconds = length * point.seconds_per_unit
         if seconds > configured.delay:
             code = point.code or point.key
             yield "warning", phrases.DEFROST_OUTLASTS_DELAY(code=code, length=seconds, delay=configured.delay)

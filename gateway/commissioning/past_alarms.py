@@ -16,7 +16,7 @@ from gateway.config.loading import Site
 from gateway.errors import Failure
 from gateway.profiles.limits import Values
 from gateway.profiles.profile import Profile
-from gateway.records.report.alarms import pauses_in
+from gateway.records.report.alarms import pauses_in, times_out_of_use
 from gateway.records.store import database
 from gateway.records.store.notes import Note
 from gateway.records.store.records import Records
@@ -62,7 +62,7 @@ def _try_limits(
         regulation = regulation._replace(night_offset=0)
     approvals = sorted(records.latest_notes(device.slug, ["approval"]), key=attrgetter("time"))
     pauses = pauses_in(records.latest_notes(device.slug, ["pause"])[::-1])
-    out_of_use = [(note.time, ends) for note, ends in pauses if note.out_of_use]
+    out_of_use = times_out_of_use(pauses)
     outcomes = {}
     for key, limits in _limits_to_try(profile, device, other).items():
         setpoint = thermostat.setpoint if thermostat and key == cooled else None

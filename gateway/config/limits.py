@@ -96,9 +96,8 @@ class LimitsConfig(YamlSection):
     below: LimitOrOff | None = None
     delay: Delay = DEFAULT_DELAY
     door: Annotated[Delay | None, NoneIfOff] = None
-    plant: Annotated[PlantDelay | None, BeforeValidator(_plant_delay)] = (
-        DEFAULT_PLANT_DELAY  # None turns `not_cooling` off.
-    )
+    # None turns `not_cooling` off.
+    plant: Annotated[PlantDelay | None, BeforeValidator(_plant_delay)] = DEFAULT_PLANT_DELAY
 
     @model_validator(mode="after")
     def _leaves_room_between(self) -> Self:

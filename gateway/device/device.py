@@ -37,6 +37,8 @@ from gateway.translation.translator import english
 
 log = logging.getLogger(__name__)
 
+READ_WHOLE_TIMEOUT = 90.0  # Whoever waits for `Device.is_read` gives up after this time.
+
 
 class Observer:
     """A listener to devices. Its methods are called from within the line's work, so none may wait."""

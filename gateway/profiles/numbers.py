@@ -23,6 +23,7 @@ NO_VALUE_WORD = 0x8000
 # A `max` under this share of a type's highest number is far from it. A value that is just over its range is a reading.
 _FAR_BELOW_END = 0.9
 _RANGE_TOLERANCE = 0.05  # A sound probe can read beyond its range by this share of the range.
+_SECONDS_IN = {"s": 1, "min": 60, "h": 3600}
 _ABSOLUTE_ZERO = {"°C": -273.15, "°F": -459.67}
 _STRUCT_CODES = {"int16": "h", "int32": "i", "int64": "q", "float32": "f"}
 _NAMED_LIMIT = re.compile(r"([a-z][a-z0-9_]*)\s*(?:([+-])\s*([0-9]{1,9}(?:\.[0-9]+)?))?")
@@ -134,6 +135,11 @@ class Number(RegisterPoint):
             return -round(_LARGEST / self.step), round(_LARGEST / self.step)
         span = 1 << (8 * self._layout.size)
         return (-span // 2, span // 2 - 1) if self.signed else (0, span - 1)
+
+    @property
+    def seconds_per_unit(self) -> int:
+        """Returns the seconds in one unit of a duration. One without a known unit is in minutes."""
+        return _SECONDS_IN.get(self.unit or "", _SECONDS_IN["min"])
 
     @property
     def bounded_by(self) -> tuple[str, ...]:

@@ -17,7 +17,7 @@ from gateway.bus.line import is_stuck
 from gateway.bus.trace import Chunk
 from gateway.device.bus import Bus
 from gateway.device.describe import describe
-from gateway.device.device import Device
+from gateway.device.device import READ_WHOLE_TIMEOUT, Device
 from gateway.device.results import CommandResult
 from gateway.errors import BadInput, Failure
 from gateway.processes.framing import VersionMismatch
@@ -40,7 +40,6 @@ R = TypeVar("R")
 Replies = AsyncGenerator[R, None]
 
 _CHECK_INTERVAL = 0.01
-_READ_TIMEOUT = 90.0
 _MISTAKES_OF_THE_ASKER = ("invalid_value", "out_of_range", "unknown_device")
 
 
@@ -252,10 +251,11 @@ class RequestRouter:
 
 
 async def _until_read(device: Device) -> None:
-    deadline = device.clock() + _READ_TIMEOUT
+    deadline = device.clock() + READ_WHOLE_TIMEOUT
     while not device.is_read:
         if device.clock() > deadline:
-            raise Failure(f"{device.name} could not be read whole in {_READ_TIMEOUT:g} s; the line is noisy or full")
+            cause = "the line is noisy or full"
+            raise Failure(f"{device.name} could not be read whole in {READ_WHOLE_TIMEOUT:g} s; {cause}")
         await asyncio.sleep(_CHECK_INTERVAL)
 
 

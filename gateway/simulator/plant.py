@@ -14,7 +14,6 @@ from gateway.simulator.room import COLD_ROOM, HEATED_ROOM, ThermalModel
 _MINUTE = 60
 _HOUR = 3600
 _DAY = 86400
-_SECONDS_IN = {"s": 1, "min": _MINUTE, "h": _HOUR}
 _LONGEST_STEP = 60.0
 # These defaults apply where the profile names no parameter for them.
 _DEFROST_EVERY = 6 * _HOUR
@@ -114,7 +113,7 @@ class SimulatedPlant:
     def _seconds(self, key: str | None, default: float = 0) -> float:
         if not key:
             return default
-        unit = _SECONDS_IN.get(self.controller.profile.numbers[key].unit or "", _MINUTE)
+        unit = self.controller.profile.numbers[key].seconds_per_unit
         return self._number(key, default / unit) * unit
 
     def _set(self, key: str | None, value: Value) -> None:

@@ -8,7 +8,7 @@ from aiohttp import web
 from gateway.device.results import CommandResult
 from gateway.requests.messages import ApproveSettings, ReviewSettings, SettingsReview, WriteValues
 from gateway.serialization.codec import to_json
-from gateway.web.asking import READ_TIMEOUT, act, ask
+from gateway.web.asking import READ_TIMEOUT, act, ask, until_shown
 from gateway.web.forms import form
 from gateway.web.rendering import redirect, render
 from gateway.web.rooms import controller_of
@@ -19,8 +19,6 @@ from gateway.web.visitors import translator_for, visitor
 from gateway.web.writes import explain_write_error
 
 routes = Routes()
-
-_UPDATE_TIMEOUT = 2.0
 
 
 @routes.get("/device/{slug}/approval", "viewer")
@@ -64,7 +62,7 @@ async def put_back(request: web.Request) -> web.Response:
     if not values:
         return await show(request, 400, _("Tick what you want to put back."))
     results = await _write(request, WriteValues(room.slug, values, room.description.model, by=visitor(request).name))
-    await page(request).view.wait_for_round(_UPDATE_TIMEOUT)
+    await until_shown(request)
     if failed := next((result for result in results if result.error), None):
         error = _(
             "Not all was put back; the list shows what still differs. {name}: {why}",

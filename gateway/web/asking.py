@@ -20,6 +20,11 @@ _UPDATE_TIMEOUT = 2.0
 async def act(request: web.Request, action: Request[R], timeout: float = _DAEMON_TIMEOUT) -> None:
     """Has the daemon do something, and returns once the view shows the outcome."""
     await ask(request, action, timeout)
+    await until_shown(request)
+
+
+async def until_shown(request: web.Request) -> None:
+    """Returns once the view shows what the daemon has just done."""
     await page(request).view.wait_for_round(_UPDATE_TIMEOUT)
 
 

@@ -4,16 +4,14 @@ import json
 
 import pytest
 
-from gateway.users.accounts import Users, new_user
 from tests.rig.browser import Phone, chromium
-from tests.rig.visitor import PASSWORD, Visitor
+from tests.rig.visitor import Visitor, add_users
 from tests.rig.waiting import free_port, is_listening, until
 
 
 def start(rig, line, **device_keys):
     port = free_port()
-    for name, role in (("Anna", "operator"), ("Marco", "installer")):
-        Users(rig.folder / "state").add(new_user(name, role, PASSWORD))
+    add_users(rig, Anna="operator", Marco="installer")
     rig.run(line.bus("Freezer", limits={"delay": "1s"}, **device_keys), web={"port": port}, history={"interval": "1s"})
     until(lambda: is_listening(port) and "up to -13.0 °C" in Visitor(port).get("/").text)
     until(lambda: "no reading" not in Visitor(port).get("/device/freezer/parameters").text)

@@ -13,22 +13,16 @@ from selenium.webdriver import ActionChains
 from gateway.bus.capture import pcapng
 from gateway.records.store.notes import Note
 from gateway.translation.phrases.common import VERBATIM
-from gateway.users.accounts import Users, new_user
 from tests.rig import records
 from tests.rig.browser import Phone, chromium
 from tests.rig.proxy import start_nginx
 from tests.rig.site import cli
 from tests.rig.targets import WebTarget
-from tests.rig.visitor import PASSWORD, Visitor
+from tests.rig.visitor import Visitor, add_users
 from tests.rig.waiting import free_port, is_listening, until
 
 NAME = "<script>alert(1)</script>"
 SLUG = "script_alert_1_script"
-
-
-def add_users(rig, **roles):
-    for name, role in roles.items():
-        Users(rig.folder / "state").add(new_user(name, role, PASSWORD))
 
 
 @pytest.mark.timeout(600)

@@ -7,6 +7,8 @@ import re
 from typing import NamedTuple
 from urllib.parse import urlencode, urljoin
 
+from gateway.users.accounts import Users, new_user
+
 PASSWORD = "a cold night in Rovigo"
 
 
@@ -59,3 +61,8 @@ class Visitor:
         reply = self.post("/login", name=name, password=password)
         assert reply.leads_to == "/", (reply.status, reply.text)
         return self
+
+
+def add_users(rig, **roles):
+    for name, role in roles.items():
+        Users(rig.folder / "state").add(new_user(name, role, PASSWORD))

@@ -86,7 +86,7 @@ class Approvals(Observer):
     def take_over(self, slug: str, model: str, values: Values) -> None:
         """Approves the settings from which an earlier release took a room's limits, unless the room has its own."""
         if not self.of(slug, model):
-            self._stored[_name(slug, model)] = _unsigned(model, values)
+            self._store(slug, _unsigned(model, values))
 
     def tick(self) -> None:
         for device in list(self._starting):
@@ -101,13 +101,8 @@ class Approvals(Observer):
         changed = differing_keys(approvable_keys(profile) if keys is None else keys, before["values"], current)
         values = before["values"] | {key: current[key] for key in changed}
         approvals = before["approvals"] + 1
-        self._stored[_name(device.slug, profile.model)] = {
-            **before,
-            "values": values,
-            "approvals": approvals,
-            "by": given.by,
-            "time": given.time,
-        }
+        signed: ApprovedSettings = {**before, "approvals": approvals, "by": given.by, "time": given.time}
+        self._store(device.slug, {**signed, "values": values})
         changes = change_texts(profile, device.config, changed, before["values"], values)
         approval = Approval(device, given, changed, changes, values)
         log.info("%s: its settings were approved by %r", device.name, given.by)
@@ -136,9 +131,12 @@ class Approvals(Observer):
             first_read = {key: value for key, value in first_read.items() if not _is_zero(device, key)}
         if first_read:
             approved = {**approved, "values": approved["values"] | first_read}
-            self._stored[_name(device.slug, profile.model)] = approved
+            self._store(device.slug, approved)
         if device.complete and not self._known_settings.is_in_doubt(device):
             self._warn_of_changes(device, approved["values"])
+
+    def _store(self, slug: str, approved: ApprovedSettings) -> None:
+        self._stored[_name(slug, approved["model"])] = approved
 
     def _are_zeros_real(self, device: Device, first_read: Values) -> bool:
         """Returns False while a controller may be answering with the zeros of a slow start.
@@ -176,7 +174,7 @@ class Approvals(Observer):
         if not (approved and key in approved["values"] and profile.points[key].group == "parameters"):
             return
         if not widens_a_limit(profile, device.config, approved["values"], key, value):
-            self._stored[_name(device.slug, profile.model)] = {**approved, "values": approved["values"] | {key: value}}
+            self._store(device.slug, {**approved, "values": approved["values"] | {key: value}})
 
     def _on_keypad_change(self, device: Device, change: KeypadChange) -> None:
         """Has a standing warning told again, or one forgotten change would hide all later ones."""

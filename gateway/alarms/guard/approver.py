@@ -7,14 +7,13 @@ from gateway.alarms.guard.approvals import Approval, Approvals
 from gateway.alarms.problems.actions import ActionRejected, AlarmActions
 from gateway.alarms.problems.known_settings import KnownSettings
 from gateway.alarms.problems.problem import Acknowledgement
-from gateway.device.device import Device
+from gateway.device.device import READ_WHOLE_TIMEOUT, Device
 from gateway.profiles.limits import Values
 from gateway.system.clock import Clock
 from gateway.translation.phrases import guard as phrases
 
 ApprovalCallback = Callable[[Approval | ActionRejected], None]
 
-_READ_TIMEOUT = 90.0
 _MOST_WAITING = 500
 
 
@@ -56,7 +55,8 @@ class Approver:
             raise ActionRejected("busy", phrases.APPROVALS_WAITING())
         if device := self._find_device(slug):
             device.read_now()
-        self._waiting.append(_WaitingApproval(slug, given, only, reply, self._clock.monotonic() + _READ_TIMEOUT))
+        deadline = self._clock.monotonic() + READ_WHOLE_TIMEOUT
+        self._waiting.append(_WaitingApproval(slug, given, only, reply, deadline))
 
     def tick(self) -> None:
         """Finishes the approvals whose controllers have been read, and have taken the commands sent before."""

@@ -49,9 +49,10 @@ def choose_column(text: LoggerText, table: LoggerTable, asked: str | None) -> Ch
     return _SourceChooser(text, table, chooser, chooser.source_column).choose(asked)
 
 
-def _listed(offers: list[str]) -> str:
+def _listed(offers: list[str], unworded: int = 0) -> str:
+    """Lists the first offers, and counts the rest. So many more were not even worded."""
     listing = ", ".join(offers[:_MOST_OFFERED])
-    left_out = len(offers) - _MOST_OFFERED
+    left_out = len(offers) + unworded - _MOST_OFFERED
     return f"{listing}, and {left_out} more" if left_out > 0 else listing
 
 
@@ -145,8 +146,7 @@ class _ColumnChooser:
 
     def _offer(self, columns: list[int]) -> str:
         offers = [self._offer_of(column) for column in columns[:_MOST_OFFERED]]
-        left_out = [""] * (len(columns) - len(offers))
-        return _listed(offers + left_out)
+        return _listed(offers, len(columns) - len(offers))
 
     def _offer_of(self, column: int) -> str:
         if name := self.accepted_name(column):
@@ -293,8 +293,7 @@ class _SourceChooser:
         if not sources:
             raise BadInput(f"none of its {self._noun} has a number as its reading; save the room's temperature")
         offers = [offer for source in sources[:_MOST_OFFERED] for offer in self._offers_of(source)]
-        left_out = [""] * len(sources[_MOST_OFFERED:])
-        return _listed(offers + left_out)
+        return _listed(offers, len(sources[_MOST_OFFERED:]))
 
     def _offers_of(self, source: str) -> list[str]:
         name = _typable(source)

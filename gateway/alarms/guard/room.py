@@ -12,13 +12,15 @@ from typing import NamedTuple
 from gateway.alarms.guard.approvals import ApprovedSettings
 from gateway.alarms.guard.assignment import (
     cooled_measurement,
+    cooling_settings,
     door_delay,
     limits_from_config,
     number_in,
     plant_delay,
+    regulation_of,
 )
 from gateway.alarms.guard.conditions import GuardAlarm, condition_of
-from gateway.alarms.guard.defaults import Regulation, limits_at
+from gateway.alarms.guard.defaults import CoolingSettings, Regulation, limits_at
 from gateway.alarms.guard.plant import CoolingCheck, SetpointCheck
 from gateway.alarms.guard.probe import ProbeCheck, believable
 from gateway.alarms.guard.room_limits import RoomLimits
@@ -79,6 +81,9 @@ class GuardedRoom:
         self.profile = profile
         self.thermostat = profile.header.thermostat
         self.settings: dict[str, Value] = {}  # The settings, as last read, outlive an outage and a restart.
+        # These two follow from the settings. Every reading needs them, so they are worked out only at a change.
+        self.regulation = Regulation()
+        self.cooling: CoolingSettings | None = None
         self.approved: Values = {}
         self.unsafe_keys: list[str] = []  # These settings defeat the limits.
         self.unsafe_settings: Values = {}  # These were all the settings when some were last seen to be unsafe.
@@ -187,6 +192,8 @@ class GuardedRoom:
         self.settings |= read
         if not (is_read_whole or self.knows_limits or all(key in self.settings for key in self._needed_keys)):
             return False
+        self.regulation = regulation_of(self.profile, self.settings)
+        self.cooling = cooling_settings(self.profile, self.settings)
         self._approval = approval
         self._night = night
         approved = approval["values"] if approval else {}

@@ -52,9 +52,8 @@ class Wait(NamedTuple):
 
     since: float
     backstop: float | None = None  # Beyond this the room is going the wrong way. The first reading sets it.
-    is_inherited: bool = (
-        False  # An earlier release began this wait. Its limit, the backstop, is still the one in force.
-    )
+    # An earlier release began this wait. Its limit, the backstop, is still the one in force.
+    is_inherited: bool = False
 
 
 @dataclass(slots=True)

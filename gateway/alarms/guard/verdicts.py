@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from gateway.alarms.guard.assignment import cooling_settings, night_input, number_in, regulation_of
+from gateway.alarms.guard.assignment import night_input, number_in
 from gateway.alarms.guard.conditions import SIDES, GuardAlarm, probe_alarm, unread_text
 from gateway.alarms.guard.defaults import CoolingSettings
 from gateway.alarms.guard.plant import PlantReading
@@ -123,12 +123,11 @@ class Judge:
             return
         calibration = room.profile.calibration(alarm.point, room.approved)
         reading = self._plant_reading(alarm.point, room.hidden_by_calibration(alarm.point))
-        has_failed = check.update(self.now, reading, room.plant_delay or 0, regulation_of(room.profile, room.settings))
+        has_failed = check.update(self.now, reading, room.plant_delay or 0, room.regulation)
         raised_by = self.active[alarm].limit if alarm in self.active else None
         if has_failed and check.baseline is not None:
             # Without the evaporator's word, the alarm ends when the room is as cold as it should be, and as it was.
-            settings = cooling_settings(room.profile, room.settings)
-            cold_again = min(check.baseline, settings.setpoint) if settings else check.baseline
+            cold_again = min(check.baseline, room.cooling.setpoint) if room.cooling else check.baseline
             self._raise(room.conditions[alarm], RaisingLimit("above", cold_again - calibration))
         elif alarm in self.active and reading:
             is_cold_again = raised_by is not None and not raised_by.is_broken_by(reading.room - calibration)
@@ -138,7 +137,7 @@ class Judge:
 
     def _judge_setpoint(self, alarm: GuardAlarm) -> None:
         room = self.room
-        settings = cooling_settings(room.profile, room.settings)
+        settings = room.cooling
         reading = self._plant_reading(alarm.point)
         if not (settings and reading):
             room.setpoint_check.hold(self.now)

@@ -110,7 +110,7 @@ class KnownSettings(Observer):
         self._resolve_doubts()
         return [self._names[slug] for slug in in_doubt]
 
-    def last_seen(self, device: Device) -> Mapping[str, Value]:
+    def last_seen(self, device: Device) -> dict[str, Value]:
         known = self._stored.get(device.slug)
         return known["values"] if known and device.profile and known["model"] == device.profile.model else {}
 
@@ -119,7 +119,7 @@ class KnownSettings(Observer):
         return device.slug in self._lookalikes
 
     def evaluate_anew(self, device: Device) -> None:
-        """Raises the alarm for a swap again, after a time in which the room could have no problems."""
+        """Raises the alarm of a device that has traded places, also after a time in which it was out of use."""
         if device.slug in self._swapped:
             self._problems.activate(device.slug, Condition(SWAPPED, phrases.SWAPPED()))
 
@@ -197,7 +197,7 @@ class KnownSettings(Observer):
             if gone := [other for other in others if self._is_in_doubt_or_offline(other)]:
                 self._swapped.add(slug)
                 log.error("%s: holds the settings of %s; %s", device.name, self._names[gone[0]], _FIX.format(slug))
-                self._problems.activate(slug, Condition(SWAPPED, phrases.SWAPPED()))
+                self.evaluate_anew(device)
             elif all(other in self._accepted for other in others):
                 self._accept(device)
 
@@ -213,8 +213,7 @@ class KnownSettings(Observer):
         self._accepted[slug] = device.readings
         self._lookalikes.pop(slug, None)
         self._swapped.discard(slug)
-        known = self._stored.get(slug)
-        values = known["values"] if known and known["model"] == profile.model else {}
+        values = self.last_seen(device)
         self._stored[slug] = {"model": profile.model, "place": self._places.get(slug), "values": values}
         self._store_changes(device, _watched_points(profile), was_unseen=True)
         self._problems.clear(slug, SWAPPED)

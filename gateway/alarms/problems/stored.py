@@ -199,11 +199,27 @@ def load_problem(stored: StoredProblem | Format3Problem) -> Problem:
 
 
 def store_pause(pause: Pause) -> StoredPause:
-    return StoredPause(**pause._asdict())
+    return StoredPause(
+        by=pause.by,
+        time=pause.time,
+        note=pause.note,
+        seconds=pause.seconds,
+        is_out_of_use=pause.is_out_of_use,
+        went_off=pause.went_off,
+        running_since=pause.running_since,
+    )
 
 
 def load_pause(stored: StoredPause) -> Pause:
-    return Pause(**stored._asdict())
+    return Pause(
+        by=stored.by,
+        time=stored.time,
+        note=stored.note,
+        seconds=stored.seconds,
+        is_out_of_use=stored.is_out_of_use,
+        went_off=stored.went_off,
+        running_since=stored.running_since,
+    )
 
 
 def _store_condition(condition: Condition) -> StoredCondition:

@@ -46,6 +46,11 @@ class RecordedPause(NamedTuple):
     stop: float
 
 
+def times_out_of_use(pauses: Iterable[RecordedPause]) -> list[tuple[float, float]]:
+    """Returns the start and the end of each pause in which the room was out of use."""
+    return [(note.time, stop) for note, stop in pauses if note.out_of_use]
+
+
 def time_in_use(start: float, stop: float, out_of_use: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
     """Returns the parts of a time that lie outside the spans in which a room was out of use, which are in order."""
     parts = []

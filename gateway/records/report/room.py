@@ -9,7 +9,14 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from gateway.alarms.problems.problem import OFFLINE
-from gateway.records.report.alarms import RecordedAlarm, RecordedPause, alarms_in, pauses_in, time_in_use
+from gateway.records.report.alarms import (
+    RecordedAlarm,
+    RecordedPause,
+    alarms_in,
+    pauses_in,
+    time_in_use,
+    times_out_of_use,
+)
 from gateway.records.report.drawing import Drawing
 from gateway.records.report.period import ROUNDING, Period, with_gaps
 from gateway.records.report.plot import PlotArea, Spans, plot
@@ -217,8 +224,7 @@ class RoomRecords:
 
     @property
     def out_of_use(self) -> list[tuple[float, float]]:
-        """Returns the start and the end of each time in which the room was out of use."""
-        return [(note.time, stop) for note, stop in self.pauses if note.out_of_use]
+        return times_out_of_use(self.pauses)
 
     @property
     def in_use(self) -> list[tuple[float, float]]:
