@@ -62,6 +62,7 @@ def export(
                 "to": until,
                 "devices": result.devices,
                 "excursions": result.excursions,
+                "brief_rises": result.brief_rises,
                 "losses": result.losses,
             }
         )

@@ -144,6 +144,7 @@ def _references(header: Header, points: dict[str, Point]) -> Iterator[Reference]
     for key, point in points.items():
         at = point.group, key
         yield (*at, "part_of"), point.part_of, Point
+        yield (*at, "about"), point.about, Number
         yield from (((*at, "needs"), other, ON_OR_OFF | Number) for other in point.needs)
         yield from (((*at, "unless"), other, ON_OR_OFF) for other in point.unless)
         if isinstance(point, Number):

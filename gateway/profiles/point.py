@@ -57,6 +57,7 @@ class Point(YamlSection):
     needs: Keys = ()
     unless: Keys = ()
     part_of: str | None = None
+    about: str | None = None  # Such an alarm can explain why this measurement has left its limits.
     rare: bool = False
     always_write: bool = False
     example: str | None = None

@@ -176,6 +176,12 @@ class Profile:
         return [point for point in self.numbers.values() if point.alarm_limits]
 
     @cached_property
+    def excluding_keys(self) -> frozenset[str]:
+        """Returns the keys of the parameters that can switch a point off."""
+        conditions = (key for point in self.points.values() for key in point.conditions)
+        return frozenset(key for key in conditions if self.points[key].group == "parameters")
+
+    @cached_property
     def standby(self) -> tuple[str, ...]:
         """Returns the keys that are on in stand-by: the switch, and those that the activity shows as stand-by."""
         roles = self.header.thermostat
@@ -279,7 +285,7 @@ class Profile:
 
         def is_switched_off_by(point: Point, key: str) -> bool:
             excluding_value = key in point.unless  # `unless` excludes a point while on, and `needs` while off.
-            return self.points[key].group == "parameters" and values.get(key) is excluding_value
+            return key in self.excluding_keys and values.get(key) is excluding_value
 
         gone = {p.key for p in self.points.values() if any(is_switched_off_by(p, key) for key in p.conditions)}
         return gone | {p.key for p in self.points.values() if p.part_of in gone}

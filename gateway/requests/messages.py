@@ -309,10 +309,20 @@ class GetSiteSummary(Request[SiteSummary]):
 
 
 @dataclass(frozen=True)
+class ConfigEdit:
+    """Says that a user has changed the config on the page, from one revision of its file to another."""
+
+    by: str
+    old_revision: str
+    new_revision: str
+
+
+@dataclass(frozen=True)
 class Reload(Request[None]):
     """Has the daemon reload its config, once the browser has arrived at the page that waits for that."""
 
     upload: Path | None = None  # This backup is restored first.
+    edit: ConfigEdit | None = None
 
 
 @dataclass(frozen=True)

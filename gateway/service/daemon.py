@@ -17,7 +17,7 @@ from gateway.config.loading import Site, load_site
 from gateway.errors import BadInput, Failure
 from gateway.records.store import database
 from gateway.records.store.transaction import Transaction
-from gateway.requests.messages import Reload, ReloadState
+from gateway.requests.messages import ConfigEdit, Reload, ReloadState
 from gateway.service import systemd
 from gateway.service.gateway import Gateway
 from gateway.service.last_good import LastGoodConfig, refuse_new_bad_urls, report_refusal
@@ -61,6 +61,7 @@ class Daemon:
         self._is_reloading = False
         self._swap_ends_by = 0.0  # This is a monotonic time.
         self._restore: UploadRestore | None = None  # The page wants this backup restored.
+        self._edit: ConfigEdit | None = None  # The page has last saved the config so.
         self._background: set[asyncio.Task[None]] = set()
         self._reload_timer: asyncio.TimerHandle | None = None  # It runs while the page's reload waits.
         self._refusal: Text | None = None  # This says why the last reload was not done.
@@ -126,6 +127,7 @@ class Daemon:
 
     def order_reload(self, request: Reload) -> None:
         if not request.upload:
+            self._edit = request.edit
             self._reload_when_browser_arrives()
         elif not self._restore:
             self._refusal = None
@@ -197,11 +199,20 @@ class Daemon:
             self._refused_level = self._refused_level or "warning"
             return
         self._refused_level = None
+        edited_by = self._author_of(site)
         if self.gateway.differs_only_in_buses(site, credentials):
-            await self.gateway.change_buses(site)
+            await self.gateway.change_buses(site, edited_by)
         else:
             unsaved = await self.gateway.stop()
-            await self._start(site, credentials, unsaved)
+            await self._start(site, credentials, unsaved, edited_by)
+
+    def _author_of(self, site: Site) -> str:
+        """Returns the user who has made a new config, but only if the file has no change besides theirs."""
+        edit = self._edit
+        self._edit = None
+        if edit and edit.old_revision == self.gateway.site.revision and edit.new_revision == site.revision:
+            return edit.by
+        return ""
 
     async def _on_failed_check(self) -> None:
         """Hears from the systemd unit that `check` has refused the file, so that no reload was ordered."""
@@ -237,10 +248,12 @@ class Daemon:
         _update_setup_code(site, is_restored=is_restored)
         return site, credentials
 
-    async def _start(self, site: Site, credentials: Credentials, unsaved: Sequence[Transaction]) -> None:
+    async def _start(
+        self, site: Site, credentials: Credentials, unsaved: Sequence[Transaction], edited_by: str = ""
+    ) -> None:
         self.gateway = self._new_gateway(site, credentials, unsaved)
         self._credentials = credentials
-        await self.gateway.start()
+        await self.gateway.start(edited_by)
 
     async def _unpack(self, restore: UploadRestore) -> None:
         try:

@@ -14,6 +14,7 @@ from gateway.alarms.problems.log import log_change
 from gateway.alarms.problems.problem import BROKER
 from gateway.bus import stats
 from gateway.bus.line import is_stuck
+from gateway.config.buses import DeviceConfig
 from gateway.config.credentials import Credentials
 from gateway.config.loading import Site
 from gateway.device.bus import TICK, Bus
@@ -88,6 +89,7 @@ class Gateway:
         counting = self._supervise("plant figures", phrases.RECORDER, asyncio.Event().wait)
         self.wiring.observers.append(counting.shield_observer(self._plant))
         self._on_device_stop: list[Callable[[Device], None]] = [counting.shield(self._plant.stop)]
+        self._on_config: list[Callable[[Sequence[DeviceConfig], str], None]] = []
         damage_check = DamageCheck(self._store, self._open_state, self.problems, self.clock)
         self._supervise("damage check", backup.DAMAGE_CHECK, damage_check.run)
         self._storage_watch = StorageWatch(self._store, self.problems, self.clock)
@@ -110,7 +112,7 @@ class Gateway:
             queued_events=len(self._events),
         )
 
-    async def start(self) -> None:
+    async def start(self, edited_by: str = "") -> None:
         """Loads the stored state, and then starts the lines and the outputs."""
         self._store.on_loaded.append(self.wiring.restore)
         self._add_outputs()
@@ -120,7 +122,7 @@ class Gateway:
         if self.crashed.done():
             opened.cancel()
             self.crashed.result()
-        await self.change_buses(self.site)
+        await self.change_buses(self.site, edited_by)
         self._storage_watch.tick()
         for supervised in self._supervised:
             self._tasks.append(self._spawn(supervised.keep_running()))
@@ -138,10 +140,15 @@ class Gateway:
             and credentials == self._credentials  # With TLS they always differ, so renewed certificates are used.
         )
 
-    async def change_buses(self, site: Site) -> None:
-        """Starts and stops lines to match a config. A line whose config is the same goes on undisturbed."""
+    async def change_buses(self, site: Site, edited_by: str = "") -> None:
+        """Starts and stops lines to match a config. A line whose config is the same goes on undisturbed.
+
+        `edited_by` is the user who has saved the config on the page.
+        """
         self.site = site
         await self._stop_lines([bus for bus in self._lines if bus.config not in site.config.buses])
+        for listener in self._on_config:
+            listener(site.config.devices, edited_by)
         self.wiring.follow(site.config.buses)
         for bus in self.buses:
             if bus not in self._lines:
@@ -229,6 +236,7 @@ class Gateway:
         self.clock.on_step.append(supervised.shield(recorder.on_step))
         self._store.on_loaded.append(supervised.shield(lambda: recorder.on_pauses_loaded(self.problems.pauses)))
         self._on_device_stop.append(supervised.shield(recorder.stop))
+        self._on_config.append(supervised.shield(recorder.on_config))
 
     def _add_site_copy(self) -> None:
         from gateway.records.backup.schedule import BackupSchedule

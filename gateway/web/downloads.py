@@ -9,14 +9,16 @@ from typing import NamedTuple
 from aiohttp import web
 
 from gateway.errors import Failure
+from gateway.notation import slug
 from gateway.processes.worker import DeadlineExceeded
-from gateway.records.report.messages import ExportFormat, ExportRequest
-from gateway.records.report.source import ReportSource
+from gateway.records.report.messages import ExportFormat, ExportName, ExportRequest
+from gateway.records.report.source import ReportRoom, ReportSource
 from gateway.requests.client import Client
 from gateway.requests.messages import CaptureLine
 from gateway.requests.page_feed import LineOverview
 from gateway.web.capture_job import LineTraffic, capture_file
-from gateway.web.record_jobs import EXPORT_DEADLINE, export_records
+from gateway.web.record_jobs import EXPORT_DEADLINE, export_records, read_former_rooms
+from gateway.web.records_client import RecordsUnavailable
 from gateway.web.rendering import PageError, render
 from gateway.web.rooms import controller_of
 from gateway.web.routes import Routes
@@ -30,15 +32,17 @@ _DEFAULT_PERIOD = timedelta(days=30)
 
 class _FileType(NamedTuple):
     media_type: str
-    extension: str | None  # Without one, the browser shows the file and does not save it.
+    extension: str
+    disposition: str = "attachment"  # The browser shows a file that is "inline", and does not save it.
 
 
 _FILE_TYPES: dict[ExportFormat, _FileType] = {
-    "html": _FileType("text/html; charset=utf-8", None),
+    "html": _FileType("text/html; charset=utf-8", "html", "inline"),
     "pdf": _FileType("application/pdf", "pdf"),
     "csv": _FileType("text/csv; charset=utf-8", "csv"),
     "csv-comma": _FileType("text/csv; charset=utf-8", "csv"),
 }
+_CAPTURE = _FileType("application/x-pcapng", "pcapng")
 
 
 @routes.get("/records", "viewer")
@@ -46,7 +50,8 @@ async def records(request: web.Request) -> web.Response:
     _require_records(request)
     today = date.today()
     days = [(today - _DEFAULT_PERIOD).isoformat(), today.isoformat()]
-    return render(request, "records.html", days=days, chosen=request.query.get("device"))
+    former = await _former_rooms(request)
+    return render(request, "records.html", days=days, former=former, chosen=request.query.get("device"))
 
 
 @routes.get("/export", "viewer")
@@ -55,17 +60,18 @@ async def export(request: web.Request) -> web.StreamResponse:
         raise web.HTTPMethodNotAllowed("HEAD", ["GET"])
     query = request.query
     file_format = _export_format(request)
-    slug = controller_of(request, query["device"]).slug if query.get("device") else None
+    device = query.get("device")
+    if device and device not in page(request).view.controllers():
+        former = [room.slug for room in await _former_rooms(request)]
+        device = device if device in former else controller_of(request, device).slug
     wanted = ExportRequest(
         source=_require_records(request).in_language(visitor(request).language),
         format=file_format,
         start=query.get("from") or None,
         stop=query.get("to") or None,
-        devices=[slug] if slug else [],
+        devices=[device] if device else [],
     )
-    media_type, extension = _FILE_TYPES[file_format]
-    file_name = f"{slug or 'records'}.{extension}" if extension else None
-    return await _send(request, page(request).worker.stream(export_records, wanted), media_type, file_name)
+    return await _send(request, page(request).worker.stream(export_records, wanted), _FILE_TYPES[file_format])
 
 
 @routes.post("/capture", "installer")
@@ -77,7 +83,16 @@ async def capture(request: web.Request) -> web.StreamResponse:
         raise PageError(
             409, translator_for(request)._("No frame has crossed the lines, so there is nothing to download.")
         )
-    return await _send(request, state.worker.stream(capture_file, lines), "application/x-pcapng", "capture.pcapng")
+    stem = "-".join(filter(None, [slug(state.settings.title)[:60], "capture", date.today().isoformat()]))
+    return await _send(request, state.worker.stream(capture_file, lines), _CAPTURE, stem)
+
+
+async def _former_rooms(request: web.Request) -> list[ReportRoom]:
+    """Returns the rooms that were removed and still have records."""
+    try:
+        return await page(request).records.read(visitor(request).language, read_former_rooms)
+    except RecordsUnavailable:
+        return []
 
 
 async def _traffic_of(daemon: Client, line: LineOverview) -> LineTraffic:
@@ -104,16 +119,19 @@ def _require_records(request: web.Request) -> ReportSource:
 
 
 async def _send(
-    request: web.Request, chunks: AsyncGenerator[bytes, None], media_type: str, file_name: str | None
+    request: web.Request, chunks: AsyncGenerator[bytes | ExportName, None], file_type: _FileType, stem: str = ""
 ) -> web.StreamResponse:
     """Streams a job's bytes to the browser. The headers wait for the first chunk, so an early failure gets a page."""
-    response = web.StreamResponse(headers={"Content-Type": media_type})
-    if file_name:
-        response.headers["Content-Disposition"] = f'attachment; filename="{file_name}"'
+    response = web.StreamResponse(headers={"Content-Type": file_type.media_type})
     try:
         async with asyncio.timeout(None) as sending, contextlib.aclosing(chunks):
             async for chunk in chunks:
+                if isinstance(chunk, ExportName):
+                    stem = chunk.stem
+                    continue
                 if not response.prepared:
+                    file_name = f"{stem}.{file_type.extension}"
+                    response.headers["Content-Disposition"] = f'{file_type.disposition}; filename="{file_name}"'
                     # The job's deadline ends only its process. A browser that stops reading would keep its turn.
                     sending.reschedule(asyncio.get_running_loop().time() + EXPORT_DEADLINE)
                     await response.prepare(request)

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from gateway.processes.jobs import job
-from gateway.records.report.messages import AlarmEntry, ExportRequest, PlotView, RoomCard, RoomHistory
-from gateway.records.report.source import ReportSource
+from gateway.records.report.messages import AlarmEntry, ExportName, ExportRequest, PlotView, RoomCard, RoomHistory
+from gateway.records.report.source import ReportRoom, ReportSource
 
 if TYPE_CHECKING:
     from gateway.records.report.views import Views
@@ -50,13 +50,21 @@ def read_alarms(source: ReportSource, device: str | None, before: float | None, 
         return views.alarms(device, before, limit)
 
 
+@job(deadline=VIEW_DEADLINE, at_once=1)
+def read_former_rooms(source: ReportSource) -> list[ReportRoom]:
+    with _views(source) as views:
+        return views.former_rooms()
+
+
 @job(deadline=EXPORT_DEADLINE, at_once=2)
-def export_records(request: ExportRequest) -> Iterator[bytes]:
-    """Yields the file in chunks, so that the page's process never holds much of it."""
+def export_records(request: ExportRequest) -> Iterator[bytes | ExportName]:
+    """Yields the file's name, and then the file in chunks, so that the page's process never holds much of it."""
     from gateway.records.report.export import export
 
     for step in export(request):
-        if isinstance(step, bytes):
+        if isinstance(step, ExportName):
+            yield step
+        elif isinstance(step, bytes):
             for offset in range(0, len(step), _LARGEST_CHUNK):
                 yield step[offset : offset + _LARGEST_CHUNK]
 

@@ -44,7 +44,7 @@ def test_the_csv_has_every_row_that_it_had_before_and_after_the_migration(rig, s
 
     def rows(path):
         found = csv.reader(path.read_text().splitlines())
-        return sorted(row[:12] for row in found if row[5] not in ("gap", "excursion"))
+        return sorted(row[:12] for row in found if row[5] not in ("gap", "excursion", "limits"))
 
     for _ in ("as it is", "migrated"):
         assert not cli("export", "-c", config, "-o", rig.folder / "out.csv", *ITS_PERIOD, env={"TZ": "UTC"}).returncode

@@ -4,7 +4,14 @@ import contextlib
 import html
 import math
 import re
+import subprocess
 
+import yaml
+
+from gateway.config.loading import load_site
+from gateway.records.report.export import export
+from gateway.records.report.messages import ExportRequest
+from gateway.records.report.source import ReportSource
 from gateway.records.store import database, rows, summaries
 from gateway.records.store.notes import Note
 from gateway.records.store.rows import LimitsRow, Phase, PlantDay, Sample, Series
@@ -53,6 +60,24 @@ def store(path, samples=(), notes=(), limits=(), phases=(), days=(), summarised_
         if summarised_until:
             summaries.catch_up(connection, summarised_until, math.inf)
     return path
+
+
+def site_in(folder, rooms=ROOMS):
+    devices = [{"name": name, "id": slug, "address": n} for n, (slug, name) in enumerate(rooms.items(), 1)]
+    config = {"site": "Shop", "state_dir": str(folder), "buses": [{"port": "/dev/none", "devices": devices}]}
+    (folder / "config.yaml").write_text(yaml.safe_dump(config))
+    return ReportSource.of(load_site(folder / "config.yaml"))
+
+
+def exported(source, file_format, start=None, stop=None, devices=()):
+    steps = export(ExportRequest(source, file_format, start, stop, devices))
+    return b"".join(step for step in steps if isinstance(step, bytes))
+
+
+def pages_of(pdf):
+    done = subprocess.run(["pdftotext", "-raw", "-", "-"], input=pdf, capture_output=True, check=True)
+    assert not done.stderr
+    return [" ".join(page.split()) for page in done.stdout.decode().split("\f")[:-1]]
 
 
 def cells(report):

@@ -84,7 +84,7 @@ alarms:
   low_temperature_alarm: {name: Low temperature, register: 1282, bit: 5, code: EL, fix: "Check the setpoint, and whether the goods are freezing"}
   door_open_alarm: {name: Door left open, register: 1282, bit: 6, code: Ed, fix: Shut the door}
   person_in_room_alarm: {name: Person in the room, register: 1282, bit: 7, code: E8, emergency: true, fix: Go to the room now and open its door}
-  compressor_protection_alarm: {name: Compressor protection, register: 1282, bit: 8, code: Ec, fix: Call the installer; the compressor has stopped}
+  compressor_protection_alarm: {name: Compressor protection, register: 1282, bit: 8, code: Ec, about: ambient_temperature, fix: Call the installer; the compressor has stopped}
   light_alarm: {name: Light alarm, register: 1282, bit: 9, code: E9, fix: "Switch the light off, after looking that nobody is inside"}
 
 parameters:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from gateway.records.report.spans import Span
 from gateway.records.store.notes import Note
 
 
@@ -28,9 +29,15 @@ class RecordedAlarm:
         """Returns the alarm's key, without the measurement that it may name."""
         return self.first.key.partition("/")[0]
 
+    @property
+    def span(self) -> Span:
+        """Returns the time in which the alarm was active, even if a clock put its end before its beginning."""
+        ended = math.inf if self.ended is None else self.ended
+        return Span(min(self.first.time, ended), max(self.first.time, ended))
+
     def overlaps(self, start: float, stop: float) -> bool:
-        """Returns True if the alarm was active in that time, even if a clock put its end before its beginning."""
-        begins, ends = sorted((self.first.time, math.inf if self.ended is None else self.ended))
+        """Returns True if the alarm was active in that time, if only for a moment."""
+        begins, ends = self.span
         return begins < stop and ends >= start
 
     def seconds(self, now: float) -> float | None:
@@ -46,21 +53,9 @@ class RecordedPause(NamedTuple):
     stop: float
 
 
-def times_out_of_use(pauses: Iterable[RecordedPause]) -> list[tuple[float, float]]:
+def times_out_of_use(pauses: Iterable[RecordedPause]) -> list[Span]:
     """Returns the start and the end of each pause in which the room was out of use."""
-    return [(note.time, stop) for note, stop in pauses if note.out_of_use]
-
-
-def time_in_use(start: float, stop: float, out_of_use: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
-    """Returns the parts of a time that lie outside the spans in which a room was out of use, which are in order."""
-    parts = []
-    for begins, ends in out_of_use:
-        if start < min(begins, stop):
-            parts.append((start, min(begins, stop)))
-        start = max(start, ends)
-    if start < stop:
-        parts.append((start, stop))
-    return parts
+    return [Span(note.time, stop) for note, stop in pauses if note.out_of_use]
 
 
 def alarms_in(notes: Iterable[Note]) -> list[RecordedAlarm]:

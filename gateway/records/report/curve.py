@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Literal
 
-from gateway.records.report.period import Gap, Period
+from gateway.records.report.period import ROUNDING, Period
 from gateway.records.store.rows import Sample
 
 _BUCKETS = 300
@@ -34,22 +34,23 @@ class Curve:
     def __init__(self, period: Period) -> None:
         self._width = (period.stop - period.start) / _BUCKETS
         self._buckets: list[Bucket | None] = []  # None is a gap.
+        self._covered_until = period.start
 
-    def add(self, item: Sample | Gap) -> None:
-        if isinstance(item, Gap):
-            if len(self._buckets) < _MAX_POINTS or item.stop - item.start > self._width:
-                self._buckets.append(None)
-            return
+    def add(self, sample: Sample) -> None:
+        missing = sample.start - self._covered_until
+        if missing > ROUNDING and (len(self._buckets) < _MAX_POINTS or missing > self._width):
+            self._buckets.append(None)
+        self._covered_until = max(self._covered_until, sample.stop)
         bucket = self._buckets[-1] if self._buckets else None
-        if bucket is None or item.start - bucket.start >= self._width:
-            bucket = Bucket(item.start, item.stop, item.low, item.high)
+        if bucket is None or sample.start - bucket.start >= self._width:
+            bucket = Bucket(sample.start, sample.stop, sample.low, sample.high)
             self._buckets.append(bucket)
-        seconds = item.stop - item.start
-        bucket.stop = item.stop
+        seconds = sample.stop - sample.start
+        bucket.stop = sample.stop
         bucket.seconds += seconds
-        bucket.area += item.mean * seconds
-        bucket.low = min(bucket.low, item.low)
-        bucket.high = max(bucket.high, item.high)
+        bucket.area += sample.mean * seconds
+        bucket.low = min(bucket.low, sample.low)
+        bucket.high = max(bucket.high, sample.high)
 
     @property
     def buckets(self) -> list[Bucket]:

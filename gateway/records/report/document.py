@@ -37,10 +37,16 @@ class Table(NamedTuple):
     is_dense: bool = False  # A dense table stays a table on a phone, where the rows of the others become cards.
 
 
+class Figure(NamedTuple):
+    title: str
+    drawing: Drawing
+    for_a_phone: Drawing | None = None  # A wide drawing's labels would be too small to read on a phone.
+
+
 class Plots(NamedTuple):
     """Plots that are side by side, each under its title."""
 
-    plots: Sequence[tuple[str, Drawing]]
+    plots: Sequence[Figure]
 
 
 class Signature(NamedTuple):

@@ -2,22 +2,18 @@
 
 import contextlib
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from gateway.errors import BadInput, Failure
-from gateway.notation import quote, slug, suggest
+from gateway.errors import Failure
 from gateway.records.report.document import ReportDocument, ReportSection
-from gateway.records.report.excursions import Judgement
-from gateway.records.report.messages import ExportProgress, ExportRequest, ExportResult
-from gateway.records.report.outages import outages_of
+from gateway.records.report.findings import RoomFindings, rooms_to_export
+from gateway.records.report.messages import ExportName, ExportProgress, ExportRequest, ExportResult
 from gateway.records.report.overview import Overview
 from gateway.records.report.period import Period, parse_time
-from gateway.records.report.room import RoomRecords
 from gateway.records.report.room_page import room_section
-from gateway.records.report.source import ReportRoom, ReportSource
 from gateway.records.report.spreadsheet import Spreadsheet
-from gateway.records.report.wording import period_title
+from gateway.records.report.wording import file_stem, period_title
 from gateway.records.store import damage, database
 from gateway.records.store.notes import Note
 from gateway.records.store.records import Records, unreadable
@@ -27,12 +23,13 @@ from gateway.translation.translator import ENGLISH
 
 # Reading the rooms is about this share of a report's work, and laying out its pages is the rest.
 _SHARE_OF_READING = 0.9
+_SHARE_OF_READING_FOR_CSV = 0.2
 
-ExportStep = ExportProgress | bytes | ExportResult
+ExportStep = ExportName | ExportProgress | bytes | ExportResult
 
 
 def export(request: ExportRequest) -> Iterator[ExportStep]:
-    """Yields the progress, the bytes unless they go to a file, and at last the result.
+    """Yields a name for the file, the progress, the bytes unless they go to a file, and at last the result.
 
     From a damaged database, it exports all that can be read, and names the loss.
     """
@@ -64,6 +61,7 @@ def _export_from(path: Path, request: ExportRequest) -> Iterator[ExportStep]:
             raise Failure(phrases.NO_RECORDS(path=str(request.source.database)))
         exporter = _Exporter(records, request, start, stop)
         file = stack.enter_context(write_output(request.output)) if request.output else None
+        yield exporter.name()
         for piece in exporter.pieces():
             if file and isinstance(piece, bytes):
                 line_count += piece.count(b"\n")
@@ -81,12 +79,18 @@ class _Exporter:
         self._request = request
         self._source = request.source.in_language("en") if request.is_csv else request.source
         self._period = Period.of(records, start, stop, self._source.interval)
-        self._rooms = _rooms(records, self._source, request.devices, self._period)
+        self._rooms = rooms_to_export(records, self._source, request.devices, self._period)
         # Without a start, all was asked for, which includes what was lost before the first record that is left.
         notes_start = 0 if start is None else self._period.start
         self._gateway_notes = _gateway_notes(records, notes_start, self._period.stop)
         self._excursion_count = 0
+        self._brief_rise_count = 0
+        self._is_final = True
         self._summary = ""
+
+    def name(self) -> ExportName:
+        only_room = self._rooms[0].slug if len(self._request.devices) == 1 else ""
+        return ExportName(file_stem(self._source.site, self._period.start, self._period.stop, only_room))
 
     def pieces(self) -> Iterator[bytes | ExportProgress]:
         return self._spreadsheet() if self._request.is_csv else self._report()
@@ -99,6 +103,8 @@ class _Exporter:
             devices=[room.slug for room in self._rooms],
             losses=[ENGLISH.say(note.text) for note in self._gateway_notes if note.kind == "damage"],
             excursions=self._excursion_count,
+            brief_rises=self._brief_rise_count,
+            is_final=self._is_final,
             lines=line_count,
             summary=self._summary,
         )
@@ -106,25 +112,37 @@ class _Exporter:
     def _spreadsheet(self) -> Iterator[bytes | ExportProgress]:
         decimal_comma = self._request.format == "csv-comma"
         sheet = Spreadsheet(self._records, self._source, self._period, decimal_comma=decimal_comma)
+        yield from self._judge_rooms(sheet.add, _SHARE_OF_READING_FOR_CSV)
         for piece in sheet.pieces(self._rooms, self._gateway_notes):
-            yield piece.encode(errors="replace") if isinstance(piece, str) else ExportProgress(piece)
-        self._excursion_count = sheet.excursion_count
+            if isinstance(piece, str):
+                yield piece.encode(errors="replace")
+            else:
+                yield ExportProgress(_SHARE_OF_READING_FOR_CSV + (1 - _SHARE_OF_READING_FOR_CSV) * piece)
+
+    def _judge_rooms(self, take: Callable[[RoomFindings], None], share: float) -> Iterator[ExportProgress]:
+        """Hands over the findings of one room at a time, since all of them together would take much memory."""
+        for number, room in enumerate(self._rooms, 1):
+            findings = RoomFindings(self._records, self._source, room, self._period)
+            for judgement in findings.judgements:
+                self._excursion_count += len(judgement.excursions)
+                self._brief_rise_count += len(judgement.brief_rises)
+                self._is_final &= judgement.undecided is None
+            take(findings)
+            yield ExportProgress(share * number / len(self._rooms))
 
     def _report(self) -> Iterator[bytes | ExportProgress]:
         translator = self._source.translator
         overview = Overview(self._source, self._period)
         sections: list[ReportSection] = []
-        for number, room in enumerate(self._rooms, 1):
-            found = RoomRecords(self._records, self._source, room, self._period)
-            judgements = [Judgement(found, statistics) for statistics in found.main]
-            outages = outages_of(found)
-            overview.add(found, judgements, outages)
-            if section := room_section(found, judgements, outages):
+
+        def take(findings: RoomFindings) -> None:
+            overview.add(findings)
+            if section := room_section(findings, is_for_a_screen=self._request.format == "html"):
                 sections.append(section)
-            yield ExportProgress(_SHARE_OF_READING * number / len(self._rooms))
+
+        yield from self._judge_rooms(take, _SHARE_OF_READING)
         title = translator._("{site}: {title}", site=self._source.site, title=period_title(translator, self._period))
         document = ReportDocument(title, [overview.section(self._gateway_notes), *sections])
-        self._excursion_count = overview.excursion_count
         self._summary = overview.answer().text
         # Each format needs libraries of its own.
         if self._request.format == "pdf":
@@ -148,26 +166,3 @@ def _gateway_notes(records: Records, start: float, stop: float) -> list[Note]:
     clock_steps = [note for note in reversed(records.latest_notes("", ["clock"])) if start <= note.time < stop]
     losses = [note for note in records.damage() if note.lost[0] <= stop and note.lost[1] >= start]
     return losses + clock_steps
-
-
-def _rooms(records: Records, source: ReportSource, names: Sequence[str], period: Period) -> list[ReportRoom]:
-    """Returns the named rooms, or else all. A device that has left the config still has its records."""
-    configured = {room.slug: room for room in source.rooms}
-    former = {
-        level: ReportRoom(level, name, {}) for level, name in records.device_names().items() if level not in configured
-    }
-    if not names:
-        recorded = [room for room in former.values() if _has_records(records, room, period)]
-        return [*configured.values(), *recorded]
-    by_name = {slug(room.name): room for room in (*former.values(), *configured.values())}
-    known = by_name | former | configured
-    chosen: dict[str, ReportRoom] = {}
-    for name in names:
-        if not (room := known.get(slug(name))):
-            raise BadInput(f"there are no records of {quote(name)}; {suggest(slug(name), known)}")
-        chosen[room.slug] = room
-    return list(chosen.values())
-
-
-def _has_records(records: Records, room: ReportRoom, period: Period) -> bool:
-    return any(records.rows(records.series({room.slug}), period.start, period.stop))

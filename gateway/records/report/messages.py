@@ -29,6 +29,11 @@ class ExportRequest:
         return self.format in ("csv", "csv-comma")
 
 
+@dataclass(frozen=True)
+class ExportName:
+    stem: str  # This names the site and the days, and lacks the file's ending.
+
+
 class ExportProgress(NamedTuple):
     share: float  # This runs from 0 to 1.
 
@@ -41,6 +46,8 @@ class ExportResult(NamedTuple):
     devices: list[str]
     losses: list[str]  # Each sentence names, in English, a time whose records were lost to damage.
     excursions: int
+    brief_rises: int
+    is_final: bool  # Otherwise a rise at the period's end may yet become an excursion.
     lines: int  # So many lines were written to the file.
     summary: str  # This is the report in a line or two. A CSV file has none.
 

@@ -4,13 +4,16 @@ import time
 from collections.abc import Iterator, Sequence
 
 from gateway import __version__
-from gateway.records.report import excursions
+from gateway.records.report import excursions, verdicts
+from gateway.records.report.causes import causes_of
 from gateway.records.report.document import Column, DocumentBlock, Heading, Paragraph, ReportSection, Signature, Table
-from gateway.records.report.excursions import Excursion, Judgement
+from gateway.records.report.excursions import Deviation, Judgement
+from gateway.records.report.findings import RoomFindings
 from gateway.records.report.outages import Outage, joined
 from gateway.records.report.period import Period, local
-from gateway.records.report.room import RoomRecords
 from gateway.records.report.source import ReportSource
+from gateway.records.report.spans import Span, without
+from gateway.records.report.timeline import USUAL_DAYS
 from gateway.records.report.wording import (
     acknowledged_by,
     corrective_actions,
@@ -18,13 +21,12 @@ from gateway.records.report.wording import (
     period_title,
     quantity,
     reading,
+    times_text,
     when,
 )
 from gateway.records.store.notes import Note
 
 _TableRow = list[str | Paragraph]
-
-_MOSTLY_RECORDED = 90  # A room with a smaller percentage of its time recorded gets a doubtful verdict.
 
 
 class Overview:
@@ -37,30 +39,31 @@ class Overview:
         self._verdicts: list[_TableRow] = []
         self._excursions: list[tuple[float, _TableRow]] = []  # Each row is kept with its start, for sorting.
         self._outages: list[Outage] = []
-        self._room_count = 0
+        self._judged_times: dict[str, list[Span]] = {}  # The key is the room's name.
+        self._has_judged = False
         self._left_limits = 0
         self._doubtful = 0
 
-    @property
-    def excursion_count(self) -> int:
-        return len(self._excursions)
-
-    def add(self, room: RoomRecords, judgements: Sequence[Judgement], outages: list[Outage]) -> None:
-        verdicts = [self._with_time_out_of_use(room, self._verdict(judgement)) for judgement in judgements]
-        for judgement, verdict in zip(judgements, verdicts, strict=True):
-            self._verdicts.append(self._verdict_row(judgement, verdict))
+    def add(self, findings: RoomFindings) -> None:
+        room = findings.room
+        judgements = [each for each in findings.judgements if _is_worth_a_row(each)] if verdicts.is_judged(room) else []
+        answers = [verdicts.verdict_of(judgement) for judgement in judgements]
+        self._verdicts += map(self._verdict_row, judgements, answers)
+        for judgement in judgements:
             for excursion in judgement.excursions:
                 self._excursions.append((excursion.outside.start, self._excursion_row(judgement, excursion)))
         if not judgements:
-            verdicts = [self._with_time_out_of_use(room, self._no_records())]
-            self._verdicts.append([room.room.name, verdicts[0], "", "", "", "", "", quantity(self._translator, 0, "%")])
-        tones = {verdict.tone for verdict in verdicts}
-        self._room_count += 1
+            answers = [verdicts.verdict_without_records(room)]
+            recorded = quantity(self._translator, 0, "%") if verdicts.is_judged(room) else ""
+            self._verdicts.append([room.room.name, answers[0], "", "", "", "", "", "", recorded])
+        tones = {answer.tone for answer in answers}
         if "bad" in tones:
             self._left_limits += 1
         elif "doubt" in tones:
             self._doubtful += 1
-        self._outages += outages
+        self._has_judged |= "good" in tones
+        self._judged_times[room.room.name] = room.presence.judged()
+        self._outages += findings.outages
 
     def answer(self) -> Paragraph:
         """Returns the result of the whole report in a line or two."""
@@ -77,14 +80,15 @@ class Overview:
             lines.append(doubt)
         if lines:
             return Paragraph(" ".join(lines), "bad" if self._left_limits else "doubt")
+        if not self._has_judged:
+            return Paragraph(translator._("No room was judged against limits in this period."), "doubt")
         return Paragraph(translator._("No excursion was recorded."), "good")
 
     def section(self, gateway_notes: Sequence[Note]) -> ReportSection:
         return ReportSection(self._source.site, list(self._blocks(gateway_notes)))
 
     def _blocks(self, gateway_notes: Sequence[Note]) -> Iterator[DocumentBlock]:
-        translator = self._source.translator
-        now = time.time()
+        translator = self._translator
         yield Paragraph(period_title(translator, self._period), "strong")
         yield Signature([translator._("Checked by"), translator._("Date"), translator._("Signature")])
         yield Heading(translator._("Was each room within its limits?"))
@@ -101,6 +105,7 @@ class Overview:
             translator._("Within its limits"),
             translator._("Limits"),
             translator._("Defrost peaks"),
+            translator._("Brief rises"),
         ]
         figures = [translator._("Lowest"), translator._("Mean"), translator._("Highest"), translator._("Recorded")]
         yield Table([*map(Column, titles), *(Column(title, "figure") for title in figures)], self._verdicts)
@@ -118,150 +123,113 @@ class Overview:
             ]
             rows = [row for _, row in sorted(self._excursions, key=lambda each: each[0])]
             yield Table([*map(Column, titles), *response_columns], rows)
-        if self._outages:
+        period = self._period
+        if outages := [each for each in joined(self._outages) if each.span.overlaps(period.start, period.stop)]:
             yield Heading(translator._("Gaps in the records"))
             titles = [translator._("No record of"), translator._("Start and end"), translator._("Likely cause")]
-            rows = [self._outage_row(outage) for outage in joined(self._outages)]
-            yield Table([*map(Column, titles), *response_columns], rows)
-        method = translator._(
-            "A room is outside its limits while the mean of a recording interval is. An ordinary defrost peak ends"
-            " within {recovery:duration} of its defrost, and is at most {degrees} °C above the room's usual one. Any"
-            " other time outside the limits is an excursion. Lowest and highest are single readings, defrosts too.",
-            recovery=excursions.RECOVERY,
-            degrees=excursions.ABOVE_USUAL,
+            yield Table([*map(Column, titles), *response_columns], [self._outage_row(each) for each in outages])
+        yield Paragraph("\n".join(self._method()), "quiet")
+
+    def _method(self) -> Iterator[str]:
+        translator = self._translator
+        now = time.time()
+        yield translator._(
+            "A room is outside its limits while the mean of a recording interval is. That is an excursion, unless it"
+            " is an ordinary defrost peak or a brief rise."
         )
-        origin = translator._(
+        yield translator._(
+            "An ordinary defrost peak ends within {recovery:duration} of its defrost, is at most {usual} °C above the"
+            " usual peak of the {days} days before it, and passes 0 °C only within {above} °C of the limit.",
+            recovery=excursions.RECOVERY,
+            usual=excursions.ABOVE_USUAL,
+            days=USUAL_DAYS,
+            above=excursions.ABOVE_LIMIT,
+        )
+        yield translator._(
+            "A brief rise lasts at most {length:duration}, is at most {above} °C above the limit, and raised no alarm.",
+            length=excursions.LONGEST_BRIEF_RISE,
+            above=excursions.ABOVE_LIMIT,
+        )
+        yield translator._(
+            "A gap is a time without a reading in a room that was in use. Excursions and gaps are shown whole, also"
+            " where they reach out of the period. Lowest and highest are single readings of the period, defrosts too."
+        )
+        yield translator._(
             "Made on {now:time} ({zone}) by pego-gateway {version}, which is not a certified recorder. These are air"
-            " temperatures from the controllers' own probes. Times are local. Time without a reading is a gap.",
+            " temperatures from the controllers' own probes. Times are local.",
             now=now,
             zone=f"{local(now):%Z}",
             version=__version__,
         )
-        yield Paragraph(f"{method}\n{origin}", "quiet")
-
-    def _no_records(self) -> Paragraph:
-        return Paragraph(self._translator._("Cannot be told: no records"), "doubt")
-
-    def _with_time_out_of_use(self, room: RoomRecords, verdict: Paragraph) -> Paragraph:
-        """Says for how long a verdict does not hold, or replaces that of a room that was never in use."""
-        if not room.out_of_use:
-            return verdict
-        if not room.in_use:
-            return Paragraph(self._translator._("Out of use"), "quiet")
-        in_use = sum(stop - start for start, stop in room.in_use)
-        seconds = max(0, room.period.recorded_until - room.period.start - in_use)
-        unjudged = self._translator._("Out of use for {seconds:duration}, which is not judged", seconds=seconds)
-        return Paragraph(f"{verdict.text}\n{unjudged}", verdict.tone)
-
-    def _verdict(self, judgement: Judgement) -> Paragraph:
-        translator = self._translator
-        room = judgement.room
-        statistics = judgement.statistics
-        if not statistics.days:
-            return self._no_records()
-        if not room.is_guarded(statistics):
-            return Paragraph(translator._("It has no limits"), "quiet")
-        doubts = []
-        if useless := room.useless_limits(statistics):
-            limits = limits_text(translator, useless[-1], statistics.series.unit)
-            low = reading(translator, statistics.lowest, statistics.series)
-            high = reading(translator, statistics.highest, statistics.series)
-            doubts.append(
-                translator._(
-                    "Cannot be told: the controller's limits, {limits}, were too wide. It read from {low} to {high}",
-                    limits=limits,
-                    low=low,
-                    high=high,
-                )
-            )
-        if seconds := room.seconds_without_limits(statistics):
-            doubts.append(
-                translator._("Cannot be told for {seconds:duration}: no limits were recorded", seconds=seconds)
-            )
-        if unbelieved := judgement.unbelieved:
-            what = room.source.say(room.room, unbelieved[0].first)
-            since = when(translator, unbelieved[0].first.time)
-            doubts.append(translator._("Cannot be told, because of the alarm of {time}: {what}", time=since, what=what))
-        if found := judgement.excursions:
-            seconds = sum(each.outside.stop - each.outside.start for each in found)
-            answer = translator.n_(
-                "No: {count} excursion of {seconds:duration}",
-                "No: {count} excursions, {seconds:duration} in all",
-                len(found),
-                seconds=seconds,
-            )
-            return Paragraph("\n".join([answer, *doubts]), "bad")
-        if doubts:
-            return Paragraph("\n".join(doubts), "doubt")
-        if statistics.percent_recorded_in_use < _MOSTLY_RECORDED:
-            return Paragraph(translator._("Yes, while recorded"), "doubt")
-        return Paragraph(translator._("Yes, while recorded") if statistics.gaps else translator._("Yes"), "good")
 
     def _verdict_row(self, judgement: Judgement, verdict: Paragraph) -> _TableRow:
         translator = self._translator
         room = judgement.room
         statistics = judgement.statistics
         series = statistics.series
+        if not verdicts.is_judged(room, series):
+            return [room.name_of(statistics), verdict, "", "", "", "", "", "", ""]
         held = room.limits_of(statistics)
-        peaks = judgement.defrost_peaks
         limits = limits_text(translator, held[-1], series.unit) if held else ""
         if len({each.bounds for each in held}) > 1:
             limits = translator._("{limits} (changed)", limits=limits)
-        defrost_peaks = ""
-        if peaks:
-            highest = reading(translator, max(each.peak for each in peaks), series)
-            defrost_peaks = translator._("{count}, up to {peak}", count=len(peaks), peak=highest)
+
+        def counted(deviations: Sequence[Deviation]) -> str:
+            if not deviations:
+                return ""
+            highest = reading(translator, max(each.outside.peak for each in deviations), series)
+            return translator._("{count}, up to {peak}", count=len(deviations), peak=highest)
+
         figures = ["", "", ""]
         if statistics.days:
             values = (statistics.lowest, statistics.mean, statistics.highest)
             figures = [reading(translator, value, series) for value in values]
-        recorded = quantity(translator, statistics.percent_recorded if statistics.days else 0, "%")
-        return [room.name_of(statistics), verdict, limits, defrost_peaks, *figures, recorded]
-
-    def _excursion_row(self, judgement: Judgement, excursion: Excursion) -> _TableRow:
-        translator = self._translator
-        room = judgement.room
-        outside = excursion.outside
-        series = excursion.statistics.series
-        start = when(translator, outside.start)
-        stop = when(translator, outside.stop)
-        times = [
-            translator._("{time} or earlier", time=start) if judgement.began_unseen(outside) else start,
-            translator._("{time} or later", time=stop) if judgement.ended_unseen(outside) else stop,
-            translator.duration(outside.stop - outside.start),
+        return [
+            room.name_of(statistics),
+            verdict,
+            limits,
+            counted(judgement.defrost_peaks),
+            counted(judgement.brief_rises),
+            *figures,
+            quantity(translator, verdicts.percent_recorded(judgement), "%"),
         ]
+
+    def _excursion_row(self, judgement: Judgement, excursion: Deviation) -> _TableRow:
+        translator = self._translator
+        outside = excursion.outside
+        series = judgement.statistics.series
+        times = times_text(
+            translator,
+            Span(outside.start, outside.stop),
+            began_unseen=judgement.began_unseen(outside),
+            ended_unseen=judgement.ended_unseen(outside),
+        )
         limit = translator._("limit {limit}", limit=quantity(translator, outside.limit, series.unit))
         nobody = translator._("Nobody") if excursion.alarms else translator._("No alarm was raised")
         return [
-            room.name_of(excursion.statistics),
-            "\n".join(times),
+            judgement.room.name_of(judgement.statistics),
+            times,
             f"{reading(translator, outside.peak, series)}\n{limit}",
-            "\n".join(judgement.causes(excursion)) or translator._("The records show none"),
+            "\n".join(causes_of(judgement, excursion)) or translator._("The records show none"),
             acknowledged_by(translator, excursion.acknowledgements) or Paragraph(nobody, "quiet"),
             corrective_actions(excursion.acknowledgements),
         ]
 
     def _outage_row(self, outage: Outage) -> _TableRow:
         translator = self._translator
-        rooms = list(dict.fromkeys(outage.rooms))
-        names = [translator._("All rooms")] if 1 < len(rooms) == self._room_count else rooms
-        if outage.offline:
-            cause = translator.n_("The controller did not answer", "The controllers did not answer", len(rooms))
-        elif rooms:
-            cause = translator._("The gateway was not recording")
-        else:
-            cause = translator._("The probe gave no reading")
-        acknowledgements = [note for alarm in outage.offline for note in alarm.acknowledgements]
-        times = [
-            when(translator, outage.start),
-            when(translator, outage.stop),
-            translator.duration(outage.stop - outage.start),
-        ]
-        what = ", ".join(dict.fromkeys(names + outage.probes))
+        in_use = {name for name, judged in self._judged_times.items() if not without([outage.span], judged)}
+        rooms = [name for name in self._judged_times if name in outage.rooms]
+        names = [translator._("All rooms")] if len(rooms) > 1 and in_use <= set(rooms) else rooms
         return [
-            what,
-            "\n".join(times),
-            cause,
-            acknowledged_by(translator, acknowledgements),
-            corrective_actions(acknowledgements),
+            ", ".join([*names, *outage.probes.values()]),
+            times_text(translator, outage.span, ended_unseen=outage.span.stop >= self._period.written_until),
+            "\n".join(outage.cause_texts(translator)),
+            acknowledged_by(translator, outage.acknowledgements),
+            corrective_actions(outage.acknowledgements),
         ]
+
+
+def _is_worth_a_row(judgement: Judgement) -> bool:
+    """Returns False for a logger's spare channel, which was switched off before it ever gave a reading."""
+    series = judgement.statistics.series
+    return verdicts.is_judged(judgement.room, series) or judgement.room.presence.has_records(series)

@@ -88,10 +88,10 @@ def _signature(pages: PdfPages, signature: Signature) -> None:
 
 
 def _plots(pages: PdfPages, plots: Plots) -> None:
-    height = 12 + _PLOT_SCALE * max(drawing.height for _, drawing in plots.plots)
+    height = 12 + _PLOT_SCALE * max(figure.drawing.height for figure in plots.plots)
     pages.make_room(height)
     left: float = MARGIN
-    for title, drawing in plots.plots:
+    for title, drawing, _ in plots.plots:
         width = drawing.width * _PLOT_SCALE
         pages.text(
             left, pages.y + _TEXT_SIZE, _wrap(pages, title, width, _TEXT_SIZE, "strong")[0], _TEXT_SIZE, "strong"
@@ -160,6 +160,8 @@ def _column_widths(pages: PdfPages, table: Table, titles: Sequence[Paragraph], s
         else:
             narrowest = min(_LONGEST_WORD, max((pages.width(text, size, tone) for text, tone in unbroken), default=0))
         widest = max([narrowest, *(pages.width(line, size, tone) for line, tone in lines)])
+        if column.kind == "writing":
+            widest = narrowest  # A note wraps, so that it takes no room from the times and the causes.
         least.append(narrowest + 2 * _PADDING)
         most.append(widest + 2 * _PADDING)
     widths = least[:]

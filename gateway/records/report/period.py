@@ -1,16 +1,13 @@
-"""A period in local time, and the gaps in the records within it."""
+"""The period of a report or a plot, in local time."""
 
 import re
 import time
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import NamedTuple
 
 from gateway.errors import BadInput
 from gateway.notation import parse_duration, quote
 from gateway.records.store.records import Records
-from gateway.records.store.rows import Sample, Series
 from gateway.translation.phrases import records as phrases
 
 ROUNDING = 1  # Rows begin and end on whole seconds.
@@ -54,43 +51,19 @@ class Period:
 
     start: float
     stop: float
-    recorded_until: float  # Anything later is not written yet, and so is no gap.
+    written_until: float  # Anything later is not written yet, and so is no gap.
     shortest_gap: float = 0  # A shorter time without a reading is an interruption: no interval loses its record.
 
     @classmethod
     def of(cls, records: Records, start: float | None, stop: float | None, interval: float) -> "Period":
-        """Returns the period that was asked for. By default it runs from the first record until the present."""
+        """Returns the period that was asked for. It begins with the first record by default, and ends by now."""
         now = time.time()
         if start is not None and stop is not None and start >= stop:
             raise BadInput(phrases.ENDS_FIRST())
-        stop = now if stop is None else stop
+        stop = now if stop is None else min(stop, now)
         if start is None:
             start = min(records.first_time() or stop, stop - 1)
         if start >= stop:
             raise BadInput(phrases.IN_FUTURE())
         written_by = now - min(interval, _LAST_REPLY_WITHIN) - 2
-        recorded_until = min(stop, written_by // interval * interval)
-        return cls(start, stop, recorded_until, shortest_gap=min(interval, _ALWAYS_A_GAP))
-
-
-class Gap(NamedTuple):
-    """A time in which a series has no record."""
-
-    series: Series
-    start: float
-    stop: float
-
-
-def with_gaps(samples: Iterable[Sample], series: Iterable[Series], period: Period) -> Iterator[Sample | Gap]:
-    """Yields the samples, and a gap wherever a series has none in the period."""
-    covered = dict.fromkeys(series, period.start)
-    for sample in samples:
-        until = covered[sample.series]
-        if sample.start - until > ROUNDING:
-            yield Gap(sample.series, until, sample.start)
-        if sample.stop > until:
-            covered[sample.series] = sample.stop
-        yield sample
-    for each, until in covered.items():
-        if period.recorded_until - until > ROUNDING:
-            yield Gap(each, until, period.recorded_until)
+        return cls(start, stop, written_by // interval * interval, shortest_gap=min(interval, _ALWAYS_A_GAP))

@@ -1,6 +1,5 @@
 """All that the records say of one controller in a period."""
 
-import math
 from bisect import bisect_left, bisect_right
 from datetime import date, datetime, timedelta
 from functools import cached_property
@@ -9,24 +8,18 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from gateway.alarms.problems.problem import OFFLINE
-from gateway.records.report.alarms import (
-    RecordedAlarm,
-    RecordedPause,
-    alarms_in,
-    pauses_in,
-    time_in_use,
-    times_out_of_use,
-)
+from gateway.records.report.alarms import RecordedAlarm, RecordedPause, alarms_in
 from gateway.records.report.drawing import Drawing
-from gateway.records.report.period import ROUNDING, Period, with_gaps
+from gateway.records.report.period import ROUNDING, Period
 from gateway.records.report.plot import PlotArea, Spans, plot
+from gateway.records.report.presence import Presence
 from gateway.records.report.series_statistics import SeriesStatistics
 from gateway.records.report.source import ReportRoom, ReportSource
+from gateway.records.report.spans import Span
 from gateway.records.store.notes import Note, NoteKind
 from gateway.records.store.records import Records
-from gateway.records.store.rows import LimitsRow, Phase, PhaseKind, PlantDay
+from gateway.records.store.rows import LimitsRow, Phase, PhaseKind, PlantDay, Series
 
-LOOK_BACK = 3 * 3600  # The records of so long before the period show what led up to an excursion at its start.
 _TOO_WIDE = 15  # A controller's limit so many °C from the setpoint guards nothing.
 _FROZEN = -20  # A colder room's upper limit is judged as if the room were kept at so many °C.
 _CHILLED = -5  # A room that is kept above so many °C holds goods that must not freeze.
@@ -49,34 +42,52 @@ class LimitChange(NamedTuple):
 
 
 class RoomRecords:
-    """One room's statistics, limits, phases and notes in a period. All but the statistics are read on first use."""
+    """One room's statistics, limits, phases and notes in a period. Each is read on first use."""
 
     def __init__(
-        self, records: Records, source: ReportSource, room: ReportRoom, period: Period, key: str | None = None
+        self,
+        records: Records,
+        source: ReportSource,
+        room: ReportRoom,
+        period: Period,
+        key: str | None = None,
+        context: Span | None = None,
+        presence: Presence | None = None,
     ) -> None:
-        """Reads the room's series, or with a `key` only that measurement and its setpoint."""
+        """With a `key`, only that measurement and its setpoint are read. Notes and phases cover the `context`."""
         self.room = room
         self.source = source
         self.period = period
+        self.context = context or Span(period.start, period.stop).widened(_HALF_A_DAY)
+        self.presence = presence or Presence(records, source, room)
         self._records = records
-        chosen = [each for each in records.series({room.slug}) if key in (None, each.key, each.target_of)]
-        wanted = source.in_order(chosen)
-        # The record in which a room comes back into use is mostly of the time before.
-        unjudged = [(start, stop + source.interval) for start, stop in self.out_of_use]
-        all_statistics = {
-            each: SeriesStatistics(each, source.title(room, each), period, records.limits(each), unjudged)
-            for each in wanted
-        }
-        for item in with_gaps(records.statistics(wanted, period.start, period.stop), wanted, period):
-            all_statistics[item.series].add(item)
-        self._all = list(all_statistics.values())
-        self.recorded = [statistics for statistics in self._all if statistics.days]
-        self.measurements = [statistics for statistics in self.recorded if statistics.series.target_of is None]
+        self._series = [each for each in self.presence.series if key in (None, each.key, each.target_of)]
+        self._alarms_about: dict[Series, list[RecordedAlarm]] = {}
+
+    @cached_property
+    def all_statistics(self) -> list[SeriesStatistics]:
+        found = {}
+        for series in self._series:
+            title = self.source.title(self.presence.name_of(series))
+            found[series] = SeriesStatistics(series, title, self.period, self._records.limits(series))
+        for sample in self._records.statistics(self._series, self.period.start, self.period.stop):
+            found[sample.series].add(sample)
+        return list(found.values())
+
+    @property
+    def recorded(self) -> list[SeriesStatistics]:
+        return [statistics for statistics in self.all_statistics if statistics.days]
+
+    @property
+    def measurements(self) -> list[SeriesStatistics]:
+        return [statistics for statistics in self.recorded if statistics.series.target_of is None]
 
     @cached_property
     def main(self) -> list[SeriesStatistics]:
         """Returns the measurements that guard the goods, also one that has no record in this period."""
-        return [statistics for statistics in self._all if self.is_guarded(statistics)] or self.measurements[:1]
+        return [statistics for statistics in self.all_statistics if self.is_guarded(statistics)] or self.measurements[
+            :1
+        ]
 
     def is_guarded(self, statistics: SeriesStatistics) -> bool:
         """Returns True if the measurement has limits, or should have.
@@ -84,8 +95,8 @@ class RoomRecords:
         Old records name no model. A sauna's room has no limits, and is known by its other measurements.
         """
         keys = self.source.guarded.get(statistics.series.key, ())
-        has_limits = bool(statistics.history.during(self.period.start, self.period.stop))
-        return has_limits or all(other.series.key in keys for other in self._all)
+        held = statistics.history.during(self.period.start, self.period.stop)
+        return any(limits.has_any_limit for limits in held) or all(other.key in keys for other in self._series)
 
     def name_of(self, statistics: SeriesStatistics) -> str:
         """Returns the room's name alone for its only guarded measurement, and otherwise the full name."""
@@ -98,6 +109,9 @@ class RoomRecords:
 
     def setpoint_of(self, statistics: SeriesStatistics) -> SeriesStatistics | None:
         return next((each for each in self.recorded if each.series.target_of == statistics.series.key), None)
+
+    def setpoint_key(self, series: Series) -> str | None:
+        return next((each.key for each in self._series if each.target_of == series.key), None)
 
     def limits_of(self, statistics: SeriesStatistics) -> list[LimitsRow]:
         """Returns all the limits that were in force in the period, however briefly."""
@@ -118,8 +132,7 @@ class RoomRecords:
         if len(held) > 1 and held[0] == rows[0]:
             first, second = held[:2]
             is_provisional = (second.of_gateway and not first.of_gateway) or not first.has_any_limit
-            was_exceeded = bool(statistics.outside) and statistics.outside[0].limits == first
-            if is_provisional and second.time - first.time < _A_MOMENT and not was_exceeded:
+            if is_provisional and second.time - first.time < _A_MOMENT and first not in statistics.broken:
                 return held[1:]
         return held
 
@@ -169,10 +182,11 @@ class RoomRecords:
                 days[day] = PlantDay(0, "", 0, defrosts=1, defrost_seconds=phase.seconds).plus(days.get(day))
         return days
 
-    def phases(self, kind: PhaseKind, start: float | None = None, stop: float = math.inf) -> list[Phase]:
+    def phases(self, kind: PhaseKind, start: float | None = None, stop: float | None = None) -> list[Phase]:
         """Returns the phases of one kind that overlap that time, or else the period."""
         alike = self._phases.get(kind, [])
         start = self.period.start if start is None else start
+        stop = self.period.stop if stop is None else stop
         first = bisect_right(alike, start, key=attrgetter("stop"))
         end = bisect_left(alike, stop, key=attrgetter("start"))
         return alike[first:end]
@@ -181,7 +195,7 @@ class RoomRecords:
     def _phases(self) -> dict[str, list[Phase]]:
         """Returns the phases by kind, and joins those that a restart of the gateway has cut in two."""
         found: dict[str, list[Phase]] = {}
-        for phase in self._records.phases(self.room.slug, self.period.start - LOOK_BACK, self.period.stop):
+        for phase in self._records.phases(self.room.slug, *self.context):
             alike = found.setdefault(phase.kind, [])
             longest_break = ROUNDING if phase.kind == "door" else 60
             if alike and phase.start - alike[-1].stop <= longest_break:
@@ -192,15 +206,35 @@ class RoomRecords:
 
     @cached_property
     def notes(self) -> list[Note]:
-        """Returns the period's notes, some from before it, and all after it, which may concern its alarms."""
-        return list(self._records.notes(self.room.slug, self.period.start - LOOK_BACK))
+        """Returns the notes of the context, and all after it, which may concern its alarms."""
+        return list(self._records.notes(self.room.slug, self.context.start))
 
     def notes_of(self, *kinds: NoteKind) -> list[Note]:
         return [note for note in self.notes if note.kind in kinds and self.period.start <= note.time < self.period.stop]
 
+    def settings_between(self, start: float, stop: float) -> list[Note]:
+        """Returns the approvals, and the changes of the controller's settings and of the config's limits."""
+        first = bisect_left(self._setting_notes, start, key=attrgetter("time"))
+        return self._setting_notes[first : bisect_right(self._setting_notes, stop, key=attrgetter("time"))]
+
+    @cached_property
+    def _setting_notes(self) -> list[Note]:
+        notes = (note for note in self.notes if note.kind in ("write", "change", "approval", "limits_edited"))
+        return sorted((note for note in notes if not note.was_rejected), key=attrgetter("time"))
+
+    @cached_property
+    def _all_alarms(self) -> list[RecordedAlarm]:
+        return [alarm for alarm in alarms_in(self.notes) if alarm.overlaps(*self.context)]
+
     @cached_property
     def alarms(self) -> list[RecordedAlarm]:
-        return [alarm for alarm in alarms_in(self.notes) if alarm.overlaps(self.period.start, self.period.stop)]
+        """Returns the alarms of the period."""
+        return [alarm for alarm in self._all_alarms if alarm.overlaps(self.period.start, self.period.stop)]
+
+    @cached_property
+    def offline_alarms(self) -> list[RecordedAlarm]:
+        """Returns the times of the whole context in which the controller did not answer."""
+        return [alarm for alarm in self._all_alarms if alarm.first.key == OFFLINE]
 
     @property
     def other_acknowledgements(self) -> list[Note]:
@@ -210,33 +244,26 @@ class RoomRecords:
             each for each in self.notes_of("acknowledgement") if (round(each.time), each.by, each.note) not in listed
         ]
 
-    def alarms_about(self, statistics: SeriesStatistics) -> list[RecordedAlarm]:
-        """Returns the alarms that concern the measurement, and not those of a logger's other channels."""
-        key = statistics.series.key
-        part_of = self.source.part_of
-        found = (alarm for alarm in self.alarms if alarm.first.key != OFFLINE)
-        return [alarm for alarm in found if (alarm.first.point or part_of.get(alarm.first.key, key)) == key]
+    def alarms_about(self, series: Series) -> list[RecordedAlarm]:
+        """Returns the alarms of the whole context that are about the measurement."""
+        if series not in self._alarms_about:
+            about = [alarm for alarm in self._all_alarms if self.source.subject_of(alarm.first, series.key)]
+            self._alarms_about[series] = about
+        return self._alarms_about[series]
 
-    @cached_property
+    @property
     def pauses(self) -> list[RecordedPause]:
-        pauses = pauses_in(self._records.latest_notes(self.room.slug, ["pause"])[::-1])
+        """Returns the pauses of the period. One that had no end ends with its room."""
+        removed = self.presence.in_site.stop
+        pauses = (pause._replace(stop=min(pause.stop, removed)) for pause in self.presence.pauses)
         return [pause for pause in pauses if pause.note.time < self.period.stop and pause.stop > self.period.start]
-
-    @property
-    def out_of_use(self) -> list[tuple[float, float]]:
-        return times_out_of_use(self.pauses)
-
-    @property
-    def in_use(self) -> list[tuple[float, float]]:
-        """Returns the parts of the period, as far as it has passed, in which the room was in use."""
-        return time_in_use(self.period.start, max(self.period.start, self.period.recorded_until), self.out_of_use)
 
     def plot(
         self, statistics: SeriesStatistics, width: int, height: int, excursions: Spans = ()
     ) -> tuple[Drawing, PlotArea]:
         """Returns the measurement's plot, with its setpoint, its alarms and the room's phases."""
-        stop = self.period.stop
-        alarms = [(alarm.first.time, alarm.ended or stop) for alarm in self.alarms_about(statistics)]
+        about = self.alarms_about(statistics.series)
+        alarms = [alarm.span for alarm in about if alarm.overlaps(self.period.start, self.period.stop)]
         marks: dict[str, Spans] = {"excursion": excursions, "alarm": alarms}
         kinds: tuple[PhaseKind, ...] = ("defrost", "door", "standby")
         marks |= {kind: [(phase.start, phase.stop) for phase in self.phases(kind)] for kind in kinds}

@@ -5,68 +5,92 @@ from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 
 from gateway.records.report.alarms import RecordedAlarm
-from gateway.records.report.document import Column, DocumentBlock, Heading, Paragraph, Plots, ReportSection, Table, Tone
+from gateway.records.report.causes import author_of, causes_of
+from gateway.records.report.document import (
+    Column,
+    DocumentBlock,
+    Figure,
+    Heading,
+    Paragraph,
+    Plots,
+    ReportSection,
+    Table,
+    Tone,
+)
 from gateway.records.report.drawing import Drawing
 from gateway.records.report.excursions import Judgement
-from gateway.records.report.outages import Outage
+from gateway.records.report.findings import RoomFindings
 from gateway.records.report.plot import plot
 from gateway.records.report.room import RoomRecords
 from gateway.records.report.series_statistics import SeriesStatistics
+from gateway.records.report.spans import overlapping, total
 from gateway.records.report.wording import (
     acknowledged_by,
     approval_text,
+    config_edit_text,
     corrective_actions,
     limit_change_text,
     limits_text,
     pause_text,
     reading,
+    site_change_text,
     when,
     with_code,
     with_note,
 )
-from gateway.records.store.notes import NoteKind
+from gateway.records.store.notes import ROOM_KINDS, SERIES_KINDS, NoteKind
 from gateway.records.store.rows import PlantDay
 from gateway.translation.translator import Translator
 
 _WIDE = 900
 _NARROW = 450
+_PHONE = 340
 _TALL = 150
 _LOW = 58
 
 
-def room_section(room: RoomRecords, judgements: Sequence[Judgement], outages: Sequence[Outage]) -> ReportSection | None:
+def room_section(findings: RoomFindings, *, is_for_a_screen: bool) -> ReportSection | None:
     """Returns the room's page, or None for a room of which the overview has said all."""
-    listed = {alarm for outage in outages for alarm in outage.offline}
-    alarms = [alarm for alarm in room.alarms if alarm not in listed]
-    blocks = [*_plots(room, judgements), *_alarms(room, alarms), *_changes(room), *_days(room, judgements)]
+    room = findings.room
+    judgements = findings.judgements
+    outages = (outage for outage in findings.outages if outage.span.overlaps(room.period.start, room.period.stop))
+    in_overview = {alarm for outage in outages for alarm in outage.alarms} & set(room.offline_alarms)
+    blocks = [
+        *_plots(room, judgements, is_for_a_screen),
+        *_alarms(room, [alarm for alarm in room.alarms if alarm not in in_overview]),
+        *_brief_rises(room, judgements),
+        *_changes(room, judgements),
+        *_days(room, judgements),
+    ]
     return ReportSection(room.room.name, blocks) if blocks else None
 
 
-def _plots(room: RoomRecords, judgements: Sequence[Judgement]) -> Iterator[DocumentBlock]:
+def _plots(room: RoomRecords, judgements: Sequence[Judgement], is_for_a_screen: bool) -> Iterator[DocumentBlock]:
     judged = [each for each in judgements if each.statistics.days]
     others = [statistics for statistics in room.measurements if statistics not in room.main]
-    main_size = (_WIDE, _TALL) if len(judged) == 1 else (_NARROW, _LOW)
-    drawn = []
-    for each in judged:
-        spans = [(excursion.outside.start, excursion.outside.stop) for excursion in each.excursions]
-        drawing, _ = room.plot(each.statistics, *main_size, spans)
-        drawn.append((each.statistics.title, drawing))
-    yield from _in_pairs(drawn)
+    excursions = {
+        each.statistics: [(one.outside.start, one.outside.stop) for one in each.excursions] for each in judged
+    }
+
+    def draw(statistics: SeriesStatistics, width: int, height: int) -> Drawing:
+        if statistics in excursions:
+            return room.plot(statistics, width, height, excursions[statistics])[0]
+        setpoint = room.setpoint_of(statistics)
+        return plot(statistics, setpoint.curve if setpoint else None, {}, room.source.translator, width, height)[0]
+
+    def in_pairs(group: Sequence[SeriesStatistics], height_alone: int) -> Iterator[Plots]:
+        if len(group) == 1:
+            for_a_phone = draw(group[0], _PHONE, height_alone) if is_for_a_screen else None
+            yield Plots([Figure(group[0].title, draw(group[0], _WIDE, height_alone), for_a_phone)])
+            return
+        for first in range(0, len(group), 2):
+            yield Plots([Figure(each.title, draw(each, _NARROW, _LOW)) for each in group[first : first + 2]])
+
+    yield from in_pairs(list(excursions), _TALL)
     captions = [_caption(each, is_named=len(judged) > 1) for each in judged]
     if any(captions):
         yield Paragraph(" ".join(filter(None, captions)))
-    drawn = []
-    width = _WIDE if len(others) == 1 else _NARROW
-    for statistics in others:
-        setpoint = room.setpoint_of(statistics)
-        drawing, _ = plot(statistics, setpoint.curve if setpoint else None, {}, room.source.translator, width, _LOW)
-        drawn.append((statistics.title, drawing))
-    yield from _in_pairs(drawn)
-
-
-def _in_pairs(drawn: Sequence[tuple[str, Drawing]]) -> Iterator[Plots]:
-    for first in range(0, len(drawn), 2):
-        yield Plots(drawn[first : first + 2])
+    yield from in_pairs(others, _LOW)
 
 
 def _caption(judgement: Judgement, *, is_named: bool) -> str:
@@ -92,13 +116,14 @@ def _caption(judgement: Judgement, *, is_named: bool) -> str:
             sentences.append(translator._("The controller's limits: {limits}.", limits=shown))
     if room.is_guarded(statistics) and (seconds := room.seconds_without_limits(statistics)):
         sentences.append(translator._("{seconds:duration} of these records hold no alarm limits.", seconds=seconds))
-    if short := statistics.interruptions:
+    unrecorded = overlapping(judgement.timeline.unrecorded, room.period.start, room.period.stop)
+    if short := [span for span in unrecorded if span.seconds < room.period.shortest_gap]:
         sentences.append(
             translator.n_(
                 "{count} interruption of {seconds:duration} was too short to lose a record.",
                 "{count} interruptions, {seconds:duration} in all, were each too short to lose a record.",
                 len(short),
-                seconds=sum(each.stop - each.start for each in short),
+                seconds=total(short),
             )
         )
     if count := len(judgement.excursions):
@@ -107,8 +132,8 @@ def _caption(judgement: Judgement, *, is_named: bool) -> str:
                 "The summary lists its {count} excursion.", "The summary lists its {count} excursions.", count
             )
         )
-    if peaks := judgement.defrost_peaks:
-        lengths = [each.stop - each.start for each in peaks]
+    if peaks := [each.outside for each in judgement.defrost_peaks]:
+        lengths = [each.seconds for each in peaks]
         sentences.append(
             translator.n_(
                 "{count} ordinary defrost peak was above the limit for {total:duration}, and reached {peak}.",
@@ -160,16 +185,42 @@ def _alarms(room: RoomRecords, alarms: Sequence[RecordedAlarm]) -> Iterator[Docu
         yield Table([*map(Column, titles), *response_columns], rows)
 
 
-def _changes(room: RoomRecords) -> Iterator[DocumentBlock]:
+def _brief_rises(room: RoomRecords, judgements: Sequence[Judgement]) -> Iterator[DocumentBlock]:
+    translator = room.source.translator
+    rises = [(judgement, rise) for judgement in judgements for rise in judgement.brief_rises]
+    rows = []
+    for judgement, rise in sorted(rises, key=lambda pair: pair[1].outside.start):
+        statistics = judgement.statistics
+        row = [
+            when(translator, rise.outside.start),
+            translator.duration(rise.outside.seconds),
+            reading(translator, rise.outside.peak, statistics.series),
+            "\n".join(causes_of(judgement, rise)) or translator._("The records show none"),
+        ]
+        rows.append([statistics.title, *row] if len(judgements) > 1 else row)
+    if rows:
+        yield Heading(translator._("Brief rises"))
+        titles = [translator._("Time"), translator._("Duration"), translator._("Peak"), translator._("Likely cause")]
+        if len(judgements) > 1:
+            titles.insert(0, translator._("Measurement"))
+        yield Table([*map(Column, titles)], rows)
+
+
+def _changes(room: RoomRecords, judgements: Sequence[Judgement]) -> Iterator[DocumentBlock]:
     translator = room.source.translator
     made: dict[NoteKind, str] = {"write": translator._("through the gateway"), "change": translator._("at the keypad")}
     rows = [(note.time, room.source.say(room.room, note), made[note.kind]) for note in room.notes_of(*made)]
-    for statistics in room.main:
-        for old, new in room.limit_changes(statistics, room.period.start, room.period.stop):
-            text = limit_change_text(translator, old, new, statistics.series.unit)
-            if len(room.main) > 1:
+    for note in room.notes_of(*ROOM_KINDS, *SERIES_KINDS):
+        if text := site_change_text(room.source, note):
+            rows.append((note.time, text, config_edit_text(translator, note) if note.kind in ROOM_KINDS else ""))
+    for judgement in judgements:
+        statistics = judgement.statistics
+        for change in room.limit_changes(statistics, room.period.start, room.period.stop):
+            text = limit_change_text(translator, change.old, change.new, statistics.series.unit)
+            if len(judgements) > 1:
                 text = translator._("{room}: {what}", room=statistics.title, what=text)
-            rows.append((new.time, text, made["write"] if old.of_gateway or new.of_gateway else ""))
+            author = author_of(judgement, change)
+            rows.append((change.new.time, text, author.how if author else ""))
     for phase in room.phases("standby"):
         rows.append((phase.start, translator._("In stand-by for {seconds:duration}", seconds=phase.seconds), ""))
     for note, stop in room.pauses:
@@ -199,7 +250,7 @@ def _days(room: RoomRecords, judgements: Sequence[Judgement]) -> Iterator[Docume
         values = [figure(plant[day]) if day in plant else None for day in days]
         if any(value is not None for value in values):
             columns[title] = ["" if value is None else translator.number(value, 0) for value in values]
-    marked = {(each.statistics, day) for judged in judgements for each in judged.excursions for day in each.days}
+    marked = {(judged.statistics, day) for judged in judgements for each in judged.excursions for day in each.days}
     titles = [with_code(statistics.title, statistics.series.unit) for statistics in room.recorded] + list(columns)
     rows = []
     for number, day in enumerate(days):

@@ -11,7 +11,7 @@ import time
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
-from typing import Literal, NamedTuple, TypedDict
+from typing import Literal, NamedTuple, NotRequired, TypedDict
 
 from gateway.alarms.delivery.message import DeliveryOutcome, identity_of
 from gateway.alarms.delivery.sender import label
@@ -42,6 +42,10 @@ _SAVED_WITHIN = 5.0  # An interval's records are on the disk so soon after its e
 _FIRST_RETRY = 30.0
 _SLOWEST_RETRY = 3600.0
 _RETRY_IF_IT_MAY_HAVE_ARRIVED = 6 * 3600.0
+# A defrost or an open door at midnight is judged by how it ends, so the report waits for that.
+_PUT_OFF_BY = 15 * 60.0
+_LONGEST_PUT_OFF = 3 * 3600.0
+_OWED_FOR = timedelta(days=7)  # The reports that a removed URL has missed wait so long for a new one.
 _SENT_AFTER = 600.0  # The warning is held back so long, since the network may come up later than the gateway.
 # One URL gets at most so many reports within so many seconds, whatever the clock does.
 _RATE_LIMIT = 3
@@ -53,6 +57,7 @@ class StoredSchedule(TypedDict):
 
     marks: list[date]  # The reports up to the beginning of each of these days were sent.
     served: dict[str, date]  # These addresses are further than the marks, because another address has failed.
+    failed_on: NotRequired[date]  # The report that is due was last tried in vain on this day.
 
 
 # Each schedule is named by its `key`.
@@ -106,14 +111,26 @@ class ReportSchedule:
         if not (history := self._site().config.history):
             self._problems.warn(REPORT_DELIVERY, phrases.REPORTS_NEED_HISTORY())
             return
-        for key in self._stored.keys() - {schedule.key for schedule in self._schedules}:
-            del self._stored[key]
+        self._hand_over_missed_reports()
         for schedule in self._schedules:
             if self._clock.monotonic() >= schedule.retry_at:
                 await self._send_if_due(schedule, history.interval)
                 self._problems.warn(
                     REPORT_DELIVERY, schedule.failure, part=str(schedule.number), send_after=_SENT_AFTER
                 )
+
+    def _hand_over_missed_reports(self) -> None:
+        """Lets a new URL begin where a failing or a replaced one stopped, since it is probably its correction."""
+        today = date.fromtimestamp(self._clock.now())
+        keys = {schedule.key for schedule in self._schedules}
+        missed = [state for key, state in self._stored.items() if key not in keys or "failed_on" in state]
+        if marks := [mark for state in missed if (mark := _last_mark(state["marks"], today))]:
+            for key in keys - self._stored.keys():
+                self._stored[key] = StoredSchedule(marks=[min(marks)], served={})
+        for key in self._stored.keys() - keys:
+            failed_on = self._stored[key].get("failed_on")
+            if failed_on is None or today - failed_on > _OWED_FOR:
+                del self._stored[key]
 
     async def _send_if_due(self, schedule: _ScheduledReport, interval: float) -> None:
         now = self._clock.now()
@@ -142,10 +159,13 @@ class ReportSchedule:
             start=_midnight(start),
             stop=_midnight(stop),
             later_starts={identity: _midnight(day) for identity, day in served.items() if start < day <= stop},
+            may_wait=self._clock.now() < _midnight(stop) + _LONGEST_PUT_OFF,
         )
         failed = []
         has_sent = False
+        is_put_off = False
         async for outcome in self._outcomes(order):
+            is_put_off |= outcome.is_put_off
             if outcome.delivery.failure:
                 failed.append(outcome)
             elif outcome.identity:
@@ -156,7 +176,12 @@ class ReportSchedule:
         if has_sent:
             schedule.recently_sent.append(_SentReport(self._clock.monotonic(), stop))
         if failed:
+            today = date.fromtimestamp(self._clock.now())
+            self._stored[schedule.key] = StoredSchedule(marks=marks, served=served, failed_on=today)
             self._retry_later(schedule, failed)
+        elif is_put_off:
+            log.info("the report until %s waits, to see how a rise at its end turns out", stop)
+            schedule.retry_at = self._clock.monotonic() + _PUT_OFF_BY
         else:
             self._stored[schedule.key] = StoredSchedule(marks=_with_mark(marks, stop), served={})
             schedule.failure = None

@@ -12,7 +12,6 @@ from pathlib import Path
 from gateway.alarms.delivery.message import DeliveryOutcome, Notification
 from gateway.alarms.delivery.sender import label
 from gateway.errors import Failure
-from gateway.notation import slug
 from gateway.processes.jobs import job
 from gateway.records.report.messages import ExportRequest, ExportResult
 from gateway.records.report.source import ReportSource
@@ -32,6 +31,7 @@ class ReportOrder:
     stop: float
     # An address that already has a part of the period gets the rest, from this time on. The key is its identity.
     later_starts: Mapping[str, float] = field(default_factory=dict)
+    may_wait: bool = False  # Nothing is sent while a rise at the period's end may yet become an excursion.
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,7 @@ class ReportOutcome:
     label: Text
     delivery: DeliveryOutcome
     identity: str | None = None  # This is the address's. It is None if the whole order has failed.
+    is_put_off: bool = False
 
 
 @job(deadline=1800, at_once=1)
@@ -57,7 +58,10 @@ def send_report(order: ReportOrder) -> Iterator[ReportOutcome]:
             if start >= order.stop:
                 continue
             if start not in reports:
-                reports[start] = _make_report(order.source, start, order.stop, Path(folder))
+                reports[start], is_final = _make_report(order.source, start, order.stop, Path(folder))
+                if order.may_wait and not is_final:
+                    yield ReportOutcome(label(order.number, order.url), DeliveryOutcome(), is_put_off=True)
+                    return
             delivery = deliver(order.url, address, reports[start])
             name = label(order.number, order.url, address if len(addresses) > 1 else None)
             yield ReportOutcome(name, delivery, address.identity)
@@ -73,20 +77,15 @@ def _first_record(path: Path) -> float:
     return math.inf if first is None else first
 
 
-def _make_report(source: ReportSource, start: float, stop: float, folder: Path) -> Notification:
-    """Writes the PDF into the folder, and returns the message that has it attached."""
+def _make_report(source: ReportSource, start: float, stop: float, folder: Path) -> tuple[Notification, bool]:
+    """Writes the PDF into the folder. Returns the message that has it attached, and whether its verdicts are final."""
     from gateway.records.report.export import export
+    from gateway.records.report.wording import file_stem
 
-    first_day = date.fromtimestamp(start)
-    last_day = date.fromtimestamp(stop - 1)
-    if first_day >= last_day:
-        days = str(first_day)
-        phrase = phrases.REPORT_OF_DAY
-    else:
-        days = f"{first_day}-to-{last_day}"
-        phrase = phrases.REPORT_OF_DAYS
-    path = folder / f"{slug(source.site)[:60]}-{days}.pdf"
+    is_one_day = date.fromtimestamp(start) >= date.fromtimestamp(stop - 1)
+    phrase = phrases.REPORT_OF_DAY if is_one_day else phrases.REPORT_OF_DAYS
+    path = folder / f"{file_stem(source.site, start, stop)}.pdf"
     *_, result = export(ExportRequest(source, "pdf", start, stop, output=path))
     assert isinstance(result, ExportResult)
     title = source.translator.say(phrase(site=source.site, first=start, last=stop - 1))
-    return Notification(title, result.summary, "info", "quiet", attachment=str(path))
+    return Notification(title, result.summary, "info", "quiet", attachment=str(path)), result.is_final

@@ -3,7 +3,7 @@
 The page's process imports this module, so it imports nothing large.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +14,7 @@ from gateway.translation.translator import Translator, Vocabulary
 
 if TYPE_CHECKING:
     from gateway.config.loading import Site
+    from gateway.profiles.profile import Profile
     from gateway.records.store.notes import Note
     from gateway.records.store.rows import Series
 
@@ -24,6 +25,25 @@ class ReportRoom(NamedTuple):
     slug: str
     name: str
     names: Mapping[str, str]  # The config gives these names to some of its points, by key.
+
+
+class AlarmSubject(NamedTuple):
+    """A measurement that an alarm is about."""
+
+    measurement: str
+    side: int = 0  # An alarm that goes with readings above the limits has 1, and one for below them has -1.
+    is_probe_fault: bool = False
+
+
+# The gateway's own alarms name their measurement in the records.
+_OWN_ALARMS = {
+    "warm_too_long": AlarmSubject("", 1),
+    "cold_too_long": AlarmSubject("", -1),
+    "door_open_too_long": AlarmSubject("", 1),
+    "not_cooling": AlarmSubject("", 1),
+    "unsafe_settings": AlarmSubject(""),
+    "temperature_unread": AlarmSubject("", is_probe_fault=True),
+}
 
 
 @dataclass(frozen=True)
@@ -40,6 +60,8 @@ class ReportSource:
     part_of: Mapping[str, str]  # This is each point's `part_of` from its profile, by key.
     # For the key of each measurement with alarm limits, this lists all the numbers of the models that have it.
     guarded: Mapping[str, list[str]]
+    subjects: Mapping[str, list[AlarmSubject]]  # The key is that of a controller's alarm.
+    occasional: Sequence[str]  # These numbers have a reading only in some state, as a battery's charge in a power cut.
 
     @classmethod
     def of(cls, site: "Site") -> Self:
@@ -49,9 +71,12 @@ class ReportSource:
         profiles = site.catalog.values()
         points = [(profile.model, point) for profile in profiles for point in profile.points.values()]
         guarded: dict[str, list[str]] = {}
+        subjects: dict[str, list[AlarmSubject]] = {}
         for profile in profiles:
             for point in profile.guarded:
                 guarded.setdefault(point.key, []).extend(profile.numbers)
+            for key, subject in _alarm_subjects(profile):
+                subjects.setdefault(key, []).append(subject)
         return cls(
             database=site.database,
             site=config.site_name,
@@ -62,6 +87,8 @@ class ReportSource:
             manual={f"{model}/{point.key}": point.name for model, point in points if point.shown_as},
             part_of={point.key: point.part_of for _, point in points if point.part_of},
             guarded=guarded,
+            subjects=subjects,
+            occasional=[key for profile in profiles for key in profile.numbers if _is_occasional(profile, key)],
         )
 
     def in_language(self, language: str) -> Self:
@@ -71,8 +98,17 @@ class ReportSource:
     def translator(self) -> Translator:
         return Translator(self.language, self.vocabulary)
 
-    def title(self, room: ReportRoom, series: "Series") -> str:
-        return room.names.get(series.key) or self.translator.term(self._shown_name(series.name))
+    def title(self, name: str) -> str:
+        """Words the name of a series as the records have it. A name from the config stays as it is."""
+        is_configured = any(name in room.names.values() for room in self.rooms)
+        return name if is_configured else self.translator.term(self._shown_name(name))
+
+    def subject_of(self, alarm: "Note", key: str) -> AlarmSubject | None:
+        """Returns what an alarm says of the measurement with that key, or None if it is about something else."""
+        for subject in self.subjects.get(alarm.key, ()):
+            if subject.measurement == key:
+                return subject
+        return _OWN_ALARMS.get(alarm.key.partition("/")[0]) if alarm.point == key else None
 
     def in_order(self, all_series: "Iterable[Series]") -> "list[Series]":
         """Sorts the measurements before their targets, and each in the order of its profile."""
@@ -114,3 +150,23 @@ class ReportSource:
     @cached_property
     def _positions(self) -> dict[str, int]:
         return {key: position for position, key in enumerate(self._text_ids)}
+
+
+def _alarm_subjects(profile: "Profile") -> Iterator[tuple[str, AlarmSubject]]:
+    """Yields each of a model's alarms with each measurement that it is about. The most exact subject comes first."""
+    for rule in profile.warnings.values():
+        if rule.alarm and rule.equals == "none":
+            derived = (key for key, point in profile.numbers.items() if rule.point in point.needs)
+            yield from ((rule.alarm, AlarmSubject(key, is_probe_fault=True)) for key in (rule.point, *derived))
+        elif rule.alarm:
+            yield rule.alarm, AlarmSubject(rule.point, bool(rule.above) - bool(rule.below))
+    if (thermostat := profile.header.thermostat) and thermostat.door_alarm:
+        yield thermostat.door_alarm, AlarmSubject(thermostat.temperature, 0 if thermostat.heats else 1)
+    for key, point in profile.alarms.items():
+        if measurement := point.about or point.part_of:
+            yield key, AlarmSubject(measurement)
+
+
+def _is_occasional(profile: "Profile", key: str) -> bool:
+    conditions = profile.points[key].conditions
+    return any(each not in profile.numbers and each not in profile.excluding_keys for each in conditions)

@@ -9,6 +9,7 @@ from gateway.errors import Failure
 from gateway.records.report.alarms import RecordedAlarm, alarms_in
 from gateway.records.report.curve import Bucket
 from gateway.records.report.drawing import as_svg
+from gateway.records.report.findings import former_rooms
 from gateway.records.report.messages import (
     AlarmEntry,
     AnswerEntry,
@@ -22,8 +23,9 @@ from gateway.records.report.period import Period
 from gateway.records.report.plot import small_plot
 from gateway.records.report.room import RoomRecords
 from gateway.records.report.source import ReportRoom, ReportSource
-from gateway.records.report.wording import approval_text, pause_text, reading, when
+from gateway.records.report.wording import approval_text, config_edit_text, pause_text, reading, site_change_text, when
 from gateway.records.store import damage, database
+from gateway.records.store.notes import ROOM_KINDS, NoteKind
 from gateway.records.store.records import Records, unreadable
 from gateway.records.store.rows import Series
 from gateway.translation.phrases import records as phrases
@@ -54,6 +56,9 @@ class Views:
     def first_time(self) -> int | None:
         return self._records.first_time()
 
+    def former_rooms(self) -> list[ReportRoom]:
+        return former_rooms(self._records, self._source)
+
     def plot(self, device: str, key: str, start: float, stop: float, width: int) -> PlotView | None:
         """Draws one measurement, or returns None if it has no records in this period."""
         room = self._read(self._room(device), start, stop, key)
@@ -83,7 +88,7 @@ class Views:
         """Returns the card of each room that has records in the last hours, by its topic level."""
         cards = {}
         now = time.time()
-        for room in self._rooms.values():
+        for room in self._source.rooms:
             recorded = [each for each in self._read(room, now - hours * 3600, now).main if each.days]
             if not recorded:
                 continue
@@ -110,13 +115,18 @@ class Views:
         return [self._entry(alarm) for alarm in alarms]
 
     def changes(self, device: str, limit: int = 30) -> list[ChangeEntry]:
-        """Returns the last writes, changes at the keypad, approvals and pauses, the newest first."""
+        """Returns the last writes, changes at the keypad or in the config, approvals and pauses, the newest first."""
+        translator = self._source.translator
         changes = []
-        for note in self._records.latest_notes(device, ["write", "change", "pause", "approval"], limit):
+        kinds: list[NoteKind] = ["write", "change", "pause", "approval", "limits_edited", "renamed"]
+        for note in self._records.latest_notes(device, kinds, limit):
             if note.kind == "pause":
-                text = pause_text(self._source.translator, note)
+                text = pause_text(translator, note)
             elif note.kind == "approval":
-                text = approval_text(self._source.translator, note)
+                text = approval_text(translator, note)
+            elif note.kind in ROOM_KINDS:
+                what = site_change_text(self._source, note)
+                text = translator._("{what}, {how}", what=what, how=config_edit_text(translator, note))
             else:
                 text = self._source.say(self._room(device), note)
             changes.append(ChangeEntry(note.time, text))
@@ -140,7 +150,9 @@ class Views:
         return RoomRecords(self._records, self._source, room, period, key)
 
     def _room(self, slug: str) -> ReportRoom:
-        return self._rooms.get(slug) or ReportRoom(slug, self._records.device_names().get(slug, slug), {})
+        if slug not in self._rooms:
+            self._rooms = {room.slug: room for room in self.former_rooms()} | self._rooms
+        return self._rooms.setdefault(slug, ReportRoom(slug, slug, {}))
 
     def _failure(self, error: sqlite3.Error) -> Failure:
         if not database.is_damage(error):
@@ -157,4 +169,11 @@ def _label(translator: Translator, bucket: Bucket, series: Series) -> str:
     high = translator.number(bucket.high, series.decimals)
     if low == high:
         return translator._("{time}: {value}", time=moment, value=value)
-    return translator._("{time}: {value} ({low} to {high})", time=moment, value=value, low=low, high=high)
+    return translator._(
+        "{time}: {value}, the mean of {seconds:duration} ({low} to {high})",
+        time=moment,
+        value=value,
+        seconds=bucket.stop - bucket.start,
+        low=low,
+        high=high,
+    )

@@ -2,10 +2,14 @@
 
 import math
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import date, datetime
 
+from gateway.notation import slug
+from gateway.records.report.alarms import RecordedAlarm
 from gateway.records.report.period import Period, local
-from gateway.records.store.notes import ENDED_BY_RESTORE, Note
+from gateway.records.report.source import ReportRoom, ReportSource
+from gateway.records.report.spans import Span
+from gateway.records.store.notes import ENDED_BY_RESTORE, FOUND, Note
 from gateway.records.store.rows import LimitsRow, Series
 from gateway.translation.translator import Translator
 
@@ -41,6 +45,18 @@ def when(translator: Translator, timestamp: float) -> str:
     shown = datetime.fromtimestamp(timestamp)
     is_ambiguous = any(datetime.fromtimestamp(timestamp + shift) == shown for shift in (-3600, 3600))
     return translator.time(timestamp) + (f" {local(timestamp):%Z}" if is_ambiguous else "")
+
+
+def times_text(translator: Translator, span: Span, *, began_unseen: bool = False, ended_unseen: bool = False) -> str:
+    """Returns the start, the end and the length, each on a line."""
+    start = when(translator, span.start)
+    stop = when(translator, span.stop)
+    lines = [
+        translator._("{time} or earlier", time=start) if began_unseen else start,
+        translator._("{time} or later", time=stop) if ended_unseen else stop,
+        translator.duration(span.seconds),
+    ]
+    return "\n".join(lines)
 
 
 def with_code(name: str, code: str) -> str:
@@ -84,6 +100,35 @@ def approval_text(translator: Translator, approval: Note) -> str:
     return with_note(translator, translator._("{what}, by {name}", what=approval.text, name=approval.by), approval.note)
 
 
+def alarm_cause(source: ReportSource, room: ReportRoom, alarm: RecordedAlarm) -> str:
+    return source.translator._("Alarm: {name}", name=with_code(source.say(room, alarm.first), alarm.first.code))
+
+
+def site_change_text(source: ReportSource, note: Note) -> str:
+    """Words a note on a room or a series. One that only says how these were found has no words."""
+    translator = source.translator
+    if note.reason == FOUND:
+        return ""
+    name = source.title(note.name) if note.key else note.name
+    old_name = source.title(note.old_name) if note.key else note.old_name
+    if note.kind in ("renamed", "series_renamed"):
+        return translator._("“{old}” renamed to “{new}”", old=old_name, new=name)
+    texts = {
+        "added": translator._("Added to the records"),
+        "removed": translator._("Removed from the site"),
+        "limits_edited": translator._("The settings of the gateway's limits were edited"),
+        "switched_on": translator._("{name} switched on", name=name),
+        "switched_off": translator._("{name} switched off", name=name),
+    }
+    return texts[note.kind]
+
+
+def config_edit_text(translator: Translator, note: Note) -> str:
+    if note.by:
+        return translator._("on the settings page by {name}", name=note.by)
+    return translator._("in the config")
+
+
 def with_note(translator: Translator, text: str, note: str) -> str:
     return translator._("{text}: “{note}”", text=text, note=note) if note else text
 
@@ -92,3 +137,11 @@ def period_title(translator: Translator, period: Period) -> str:
     start = when(translator, period.start)
     stop = when(translator, period.stop)
     return translator._("Temperature records from {start} to {stop}", start=start, stop=stop)
+
+
+def file_stem(site: str, start: float, stop: float, room: str = "") -> str:
+    """Returns a file's name without its ending, like `shop-freezer-2026-03-01-to-2026-03-31`."""
+    first_day = date.fromtimestamp(start)
+    last_day = date.fromtimestamp(stop - 1)
+    days = str(first_day) if first_day >= last_day else f"{first_day}-to-{last_day}"
+    return "-".join(filter(None, [slug(site)[:60], slug(room)[:60], days]))

@@ -10,17 +10,20 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from gateway.config.schema import HistoryConfig
-from gateway.records.store import database, maintenance, rows, summaries
+from gateway.records.store import database, maintenance, rows, site_changes, summaries
 from gateway.records.store.notes import Note
 from gateway.records.store.rows import KnownProblems, LimitsRow, Phase, RoomsOutOfUse, Sample
+from gateway.records.store.site_changes import RoomSeries, SiteRooms
 from gateway.records.store.store import Store
 from gateway.records.store.transaction import SqlWrite
 from gateway.system.clock import Clock
 
 log = logging.getLogger(__name__)
 
-RecordRow = Sample | KnownProblems | RoomsOutOfUse | Note | LimitsRow | Phase
+RecordRow = SiteRooms | RoomSeries | Sample | KnownProblems | RoomsOutOfUse | Note | LimitsRow | Phase
 _INSERTERS: dict[type[RecordRow], Callable[[sqlite3.Connection, Any, int], None]] = {
+    SiteRooms: site_changes.note_rooms,
+    RoomSeries: site_changes.note_series,
     Sample: rows.add_samples,
     KnownProblems: rows.end_lost_alarms,  # A lost alarm must end before the note that raises it again.
     RoomsOutOfUse: rows.end_lost_out_of_use,
@@ -74,6 +77,9 @@ class Backlog:
         store.persistables.append(self)
 
     def add(self, row: RecordRow) -> None:
+        if isinstance(row, SiteRooms):
+            # A removed room's rows must be stored before a new room takes its topic level, and the new one's after.
+            self._batches.append(_Batch())
         if self._counts[type(row)] < _MAX_UNSAVED:
             self._counts[type(row)] += 1
             self._batches[-1].rows[type(row)].append(row)

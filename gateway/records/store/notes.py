@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 from gateway.notation import parse_duration
 from gateway.profiles.values import Value
@@ -12,13 +12,33 @@ from gateway.translation.phrases import records as phrases
 from gateway.translation.text import Phrase, Text
 from gateway.translation.translator import spell_choice
 
-NoteKind = Literal["raised", "cleared", "acknowledgement", "pause", "approval", "write", "change", "clock", "damage"]
+RoomKind = Literal["added", "removed", "renamed", "limits_edited"]
+SeriesKind = Literal["switched_on", "switched_off", "series_renamed"]
+EventKind = Literal["raised", "cleared", "acknowledgement", "pause", "approval", "write", "change", "clock", "damage"]
+NoteKind = Literal[EventKind, RoomKind, SeriesKind]
+ROOM_KINDS: tuple[NoteKind, ...] = get_args(RoomKind)
+SERIES_KINDS: tuple[NoteKind, ...] = get_args(SeriesKind)
 COLUMNS = "time, device, kind, key, code, text, details"
 NoteRow = tuple[float, str, NoteKind, str, str, str, str]  # These are the values of `COLUMNS`.
 ENDED_BY_RESTORE = "restore"  # This is the `reason` of a pause's end that no person asked for.
+FOUND = "found"  # This is the `reason` of a note on a room or a series that was so already, since an unknown time.
 
 # These fields of a note are stored as JSON in the column `details`. Their names are part of the database's format.
-_DETAILS = ("text", "alarm", "point", "reason", "by", "note", "seconds", "lost", "out_of_use", "approved")
+_DETAILS = (
+    "text",
+    "alarm",
+    "point",
+    "reason",
+    "by",
+    "note",
+    "seconds",
+    "lost",
+    "out_of_use",
+    "approved",
+    "name",
+    "old_name",
+    "limit_settings",
+)
 _NO_TEXT = common.VERBATIM(words="")
 # Database formats 2 and 3 hold English sentences of these forms.
 _OLD_WRITE = re.compile(r"\w+ from (.+?) to (.+?), by (.+?)(?: \((rejected|not confirmed)\))?")
@@ -46,6 +66,9 @@ class Note(NamedTuple):
     lost: Sequence[float] = ()  # After damage, records may be missing between these two times.
     out_of_use: bool = False  # This pause lasts until the next note of a pause, whatever its `seconds` are.
     approved: Mapping[str, Value] = {}  # These are the setpoints that an approval has left approved.
+    name: str = ""  # The room or the series has this name from now on.
+    old_name: str = ""
+    limit_settings: str = ""  # This is the room's `limits` in the config from now on.
 
     @property
     def was_rejected(self) -> bool:

@@ -5,11 +5,14 @@ Only a controller that is online is recorded. All other time is a gap.
 
 import asyncio
 import contextlib
+import json
 from collections.abc import Iterable, Mapping
 
 from gateway.alarms.guard.approvals import Approval
 from gateway.alarms.problems.known_settings import KeypadChange
 from gateway.alarms.problems.problem import Pause, Problem, ProblemChange
+from gateway.config.buses import DeviceConfig
+from gateway.config.limits import GUARD_KEYS
 from gateway.config.schema import HistoryConfig
 from gateway.device.device import Device, Observer
 from gateway.device.readings import Changes
@@ -17,9 +20,10 @@ from gateway.device.results import Write
 from gateway.profiles.naming import title_text, value_text
 from gateway.records.store.backlog import Backlog, TimeCorrection
 from gateway.records.store.notes import Note, source_text, write_phrase
-from gateway.records.store.rows import KnownProblems, LimitsRow, RoomsOutOfUse
+from gateway.records.store.rows import KnownProblems, LimitsRow, RoomsOutOfUse, Series
+from gateway.records.store.site_changes import ConfiguredRoom, RoomSeries, SiteRooms
 from gateway.records.store.store import Store
-from gateway.records.store.track import Track, end_of_interval
+from gateway.records.store.track import Track, end_of_interval, recorded_series
 from gateway.system.clock import Clock
 from gateway.translation.phrases import records as phrases
 
@@ -38,6 +42,7 @@ class Recorder(Observer):
         self._online: set[Device] = set()
         self._tracks: dict[Device, Track] = {}
         self._gateway_limits: dict[tuple[str, str], tuple[float | None, float | None]] = {}
+        self._series: dict[str, list[Series]] = {}  # Each room's series were last noted as these.
         self._ticked_at = clock.monotonic()
         self._save_at = self._ticked_at
         self._begin_again()
@@ -87,6 +92,27 @@ class Recorder(Observer):
             # Values also become None when they have grown too old, which is no sign of life.
             is_heard = any(value is not None for value in changes.values())
             track.take(changes, now if is_heard else device.contact.heard_at)
+        if device.complete and device.profile and not device.profile.excluding_keys.isdisjoint(changes):
+            self.points_changed(device)
+
+    def points_changed(self, device: Device) -> None:
+        """Notes the series that are new, renamed or switched off."""
+        if not (device.profile and device.complete):
+            return
+        series = recorded_series(device)
+        if self._series.get(device.slug) != series:
+            self._series[device.slug] = series
+            guarded = [point.key for point in device.profile.guarded]
+            self.backlog.add(RoomSeries(self._clock.now(), device.slug, series, guarded))
+            self.backlog.save_soon()
+
+    def on_config(self, devices: Iterable[DeviceConfig], by: str) -> None:
+        """Notes the rooms that are new, renamed or removed. `by` has saved the config on the page, if anybody has."""
+        rooms = {device.slug: ConfiguredRoom(device.name, _limit_settings(device)) for device in devices}
+        self._series = {slug: series for slug, series in self._series.items() if slug in rooms}
+        self._gateway_limits = {key: limits for key, limits in self._gateway_limits.items() if key[0] in rooms}
+        self.backlog.add(SiteRooms(self._clock.now(), rooms, by))
+        self.backlog.save_soon()
 
     def on_limits(self, slug: str, point: str, below: float | None, above: float | None) -> None:
         """Records the gateway's own limits. With neither limit, the measurement is not guarded."""
@@ -169,6 +195,13 @@ class Recorder(Observer):
         self.backlog.save_soon()
 
 
+def _limit_settings(device: DeviceConfig) -> str:
+    """Spells all that a room's config says of its limits. Defaults are left out, so that a new key changes nothing."""
+    entries = [entry.model_dump(mode="json", exclude_defaults=True) for entry in device.limits]
+    ignored = sorted(set(map(str.lower, device.ignore)).intersection(GUARD_KEYS))
+    return json.dumps({"limits": entries, "ignore": ignored}, sort_keys=True)
+
+
 def _problem_note(change: ProblemChange) -> Note | None:
     """Returns the note of an alarm's beginning or end, an acknowledgement or a pause. Warnings are not recorded."""
     time = change.time
@@ -187,8 +220,9 @@ def _problem_note(change: ProblemChange) -> Note | None:
         return note._replace(by=acknowledgement.by, note=acknowledgement.note or "")
     if not (change.is_event and problem):
         return None
+    note = note._replace(point=problem.condition.point or problem.condition.measurement or "")
     if change.kind == "raised":
-        return note._replace(kind="raised", point=problem.condition.point or problem.condition.measurement or "")
+        return note._replace(kind="raised")
     return note._replace(kind="cleared", reason=change.kind)
 
 

@@ -1,15 +1,16 @@
 """Reads the records. Every call blocks. Rows come in small batches, so that no reader holds up the writer."""
 
+import math
 import shutil
 import sqlite3
 from collections.abc import Collection, Iterable, Iterator
 from datetime import date
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 from gateway.errors import Failure
 from gateway.records.store import database, summaries
-from gateway.records.store.notes import COLUMNS, Note, NoteKind
+from gateway.records.store.notes import COLUMNS, ROOM_KINDS, SERIES_KINDS, Note, NoteKind
 from gateway.records.store.rows import Phase, PlantDay, Sample, Series
 from gateway.records.store.summaries import LimitHistory, StoredSample
 from gateway.translation.phrases import records as phrases
@@ -28,6 +29,7 @@ _VIEWS = (
     (3, "phases (device, start, kind, seconds) AS SELECT 0, 0, 0, 0 WHERE 0"),
     (4, "gateway_limits AS SELECT * FROM limits WHERE 0"),
     (4, "stretches (start, stop) AS SELECT 0, 0 WHERE 0"),
+    (4, "summaries (series, start, seconds) AS SELECT 0, 0, 0 WHERE 0"),
     (4, "plant_days (start, device) AS SELECT 0, 0 WHERE 0"),
     (4, "notes AS SELECT *, '{}' AS details FROM main.notes"),
 )
@@ -73,6 +75,8 @@ class Records:
         self._limits: dict[Series, LimitHistory] = {}
         self._stretches = cache(self._usable_stretches)
         self._first_start = cache(self._find_first_start)
+        self._summarised_times = cache(partial(summaries.summarised_times, connection))
+        self._first_starts: dict[str, int | None] = {}
 
     def close(self) -> None:
         self._connection.close()
@@ -81,7 +85,9 @@ class Records:
         return list(dict.fromkeys(series for series in self.by_id.values() if series.device in devices))
 
     def device_names(self) -> dict[str, str]:
-        return {series.device: series.device_name for series in self.by_id.values()}
+        """Returns the last name of each device that the records know."""
+        recorded = {series.device: series.device_name for series in self.by_id.values()}
+        return recorded | {note.device: note.name for note in reversed(self.latest_notes(None, ROOM_KINDS))}
 
     def limits(self, series: Series) -> LimitHistory:
         if series not in self._limits:
@@ -89,10 +95,43 @@ class Records:
         return self._limits[series]
 
     def first_time(self) -> int | None:
-        (start,) = self._connection.execute(
-            "SELECT min(t) FROM (SELECT min(start) AS t FROM samples UNION SELECT min(time) FROM notes)"
-        ).fetchone()
+        """Returns the time of the first sample or event. That a room was added is no record yet."""
+        site_kinds = ", ".join(map(repr, (*ROOM_KINDS, *SERIES_KINDS)))
+        first_event = f"SELECT min(time) FROM notes WHERE kind NOT IN ({site_kinds})"
+        query = f"SELECT min(t) FROM (SELECT min(start) AS t FROM samples UNION {first_event})"
+        (start,) = self._connection.execute(query).fetchone()
         return None if start is None else int(start)
+
+    def first_record(self, wanted: Collection[Series]) -> int | None:
+        """Returns the start of the first sample of those series. Only the times without summaries are searched."""
+        ids = self._ids(wanted)
+        if ids not in self._first_starts:
+            execute = self._connection.execute
+            (first,) = execute(f"SELECT min(start) FROM summaries WHERE series IN ({ids})").fetchone()
+            query = f"SELECT start FROM samples WHERE start >= ? AND start < ? AND series IN ({ids}) ORDER BY 1 LIMIT 1"
+            for hole in summaries.holes(self._summarised_times(), 0, math.inf if first is None else first):
+                if found := execute(query, hole).fetchone():
+                    (first,) = found
+                    break
+            self._first_starts[ids] = first
+        return self._first_starts[ids]
+
+    def last_record(self, wanted: Collection[Series], before: float) -> int | None:
+        """Returns the end of the last sample of those series that begins before that time."""
+        execute = self._connection.execute
+        of_series = f"series IN ({self._ids(wanted)})"
+        query = f"SELECT max(start + seconds) FROM summaries WHERE {of_series} AND start < ?"
+        (last,) = execute(query, (before,)).fetchone()
+        query = f"SELECT start + seconds FROM samples WHERE start >= ? AND start < ? AND {of_series}"
+        for hole in reversed(list(summaries.holes(self._summarised_times(), last or 0, before))):
+            if found := execute(f"{query} ORDER BY start DESC LIMIT 1", hole).fetchone():
+                return int(found[0])
+        return None if last is None else int(last)
+
+    def has_any_record_at(self, moment: float) -> bool:
+        query = "SELECT 1 FROM samples WHERE start BETWEEN :earliest AND :t AND start + seconds > :t"
+        values = {"t": moment, "earliest": moment - _LONGEST_SAMPLE}
+        return bool(self._connection.execute(f"{query} ORDER BY start DESC LIMIT 1", values).fetchone())
 
     def rows(self, wanted: Collection[Series], start: float, stop: float) -> Iterator[list[tuple[int, ...]]]:
         """Yields batches of the rows of `samples` that overlap the period, by time, as they are stored."""
@@ -129,10 +168,12 @@ class Records:
                 yield Sample(series, begin, begin + seconds, low / factor, mean / factor, high / factor)
 
     def statistics(self, wanted: Collection[Series], start: float, stop: float) -> Iterator[Sample]:
-        """Yields the samples by time within each series. A long period is given in summaries."""
-        if stop - start < _SHORTEST_SUMMARISED:
-            yield from self.samples(wanted, start, stop)
-            return
+        """Returns the samples by time within each series. A long period is given in summaries."""
+        read = self.samples if stop - start < _SHORTEST_SUMMARISED else self.summarised
+        return read(wanted, start, stop)
+
+    def summarised(self, wanted: Collection[Series], start: float, stop: float) -> Iterator[Sample]:
+        """Yields summaries by time within each series. Those that are not stored yet are made from the samples."""
         done = start
         for begins, ends in summaries.holes(self._stretches(start, stop), start, stop):
             yield from self._stored_summaries(wanted, done, begins)

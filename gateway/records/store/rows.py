@@ -196,7 +196,7 @@ def add_samples(connection: sqlite3.Connection, samples: Iterable[Sample], run: 
     for series, start, stop, low, mean, high in samples:
         starts.add(start)
         if series not in ids:
-            ids[series] = _series_id(connection, series)
+            ids[series] = series_id(connection, series)
         factor = series.factor
         connection.execute(
             "INSERT INTO samples SELECT :start, :id, max(:run, coalesce(max(copy) + 1, 0)), :seconds, :low, :mean,"
@@ -226,7 +226,7 @@ def drop_summaries(connection: sqlite3.Connection, first: float, last: float) ->
         connection.execute("DELETE FROM stretches WHERE start >= ? AND start < ?", (start, stop))
 
 
-def _series_id(connection: sqlite3.Connection, series: Series) -> int:
+def series_id(connection: sqlite3.Connection, series: Series) -> int:
     """Returns the id of a series, after storing the series if it is new or has changed."""
     connection.execute(
         "INSERT INTO series VALUES (NULL, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (device, key, name, unit, decimals)"

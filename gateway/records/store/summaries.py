@@ -124,7 +124,7 @@ def catch_up(connection: sqlite3.Connection, until: float, seconds: float) -> bo
     deadline = time.monotonic() + seconds
     series = {number: (each, limits_of(connection, each)) for number, each in all_series(connection).items()}
     end, _ = stretch_around(until)
-    missing = list(holes(_summarised_times(connection), 0, end))
+    missing = list(holes(summarised_times(connection), 0, end))
     for start, stop in reversed(missing):
         for stretch in _stretches_with_samples(connection, start, stop):
             _store_summaries(connection, stretch, series)
@@ -133,7 +133,7 @@ def catch_up(connection: sqlite3.Connection, until: float, seconds: float) -> bo
     return True
 
 
-def _summarised_times(connection: sqlite3.Connection) -> list[tuple[int, int]]:
+def summarised_times(connection: sqlite3.Connection) -> list[tuple[int, int]]:
     """Returns the ends of each unbroken row of stretches, so that ten years of stretches need not be fetched."""
     starts = connection.execute("SELECT start FROM stretches EXCEPT SELECT stop FROM stretches ORDER BY 1")
     stops = connection.execute("SELECT stop FROM stretches EXCEPT SELECT start FROM stretches ORDER BY 1")

@@ -14,6 +14,7 @@ from gateway.records.store.plant import activities
 from gateway.records.store.rows import LimitsRow, Phase, PhaseKind, Sample, Series
 
 _LARGEST = 2**53  # No larger number is stored, because SQLite's sums must not overflow.
+_RECORDED_GROUPS = ("measurements", "setpoints")
 _NONSTOP_AFTER = 3600  # Shorter runs of the compressor are only counted.
 
 
@@ -73,7 +74,7 @@ class Track:
         values = self._device.values
         for key, value in changes.items():
             point = self._profile.numbers.get(key)
-            if not point or point.group not in ("measurements", "setpoints"):
+            if not point or point.group not in _RECORDED_GROUPS:
                 continue
             if not isinstance(value, int | float) or not abs(value) * 10**point.decimals <= _LARGEST:
                 if key in self._spans:
@@ -81,7 +82,7 @@ class Track:
             elif key in self._spans:
                 self._spans[key].move(value, now)
             else:
-                self._spans[key] = _OpenSample(self._series(point), now, now, value, value, value)
+                self._spans[key] = _OpenSample(_series_of(self._device, point), now, now, value, value, value)
         for point in self._profile.guarded:
             has_changed = not changes.keys().isdisjoint(point.alarm_limits)
             if has_changed and all(values.get(key) is not None for key in point.alarm_limits):
@@ -129,10 +130,20 @@ class Track:
             seconds = max(1, round(now - start))
             self._keep(Phase(self._device.slug, round(start + self._offset), kind, seconds))
 
-    def _series(self, point: Number) -> Series:
-        device = self._device
-        target_of = self._profile.measurement_of(point) if point.group == "setpoints" else None
-        return Series(device.slug, point.key, point.name, point.unit or "", point.decimals, target_of, device.name)
+
+def recorded_series(device: Device) -> list[Series]:
+    """Returns the series of a controller that has been read whole, without those that a parameter has switched off."""
+    assert device.profile
+    assert device.readings
+    excluded = device.profile.excluded(device.readings.last_known)
+    points = (point for point in device.profile.numbers.values() if point.group in _RECORDED_GROUPS)
+    return [_series_of(device, point) for point in points if point.key not in excluded and device.readings.has(point)]
+
+
+def _series_of(device: Device, point: Number) -> Series:
+    assert device.profile
+    target_of = device.profile.measurement_of(point) if point.group == "setpoints" else None
+    return Series(device.slug, point.key, point.name, point.unit or "", point.decimals, target_of, device.name)
 
 
 def end_of_interval(now: float, offset: float, interval: float) -> float:

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec
 from aiohttp import web
 
 from gateway.errors import Failure
-from gateway.requests.messages import GetReloadState, Reload
+from gateway.requests.messages import ConfigEdit, GetReloadState, Reload
 from gateway.translation.phrases import setup as phrases
 from gateway.web import forms
 from gateway.web.rendering import render
 from gateway.web.routes import Routes
 from gateway.web.setup.form import Form, FormError, Rejection
 from gateway.web.state import page
+from gateway.web.visitors import visitor
 
 if TYPE_CHECKING:
     from gateway.config.editing import ConfigDraft
@@ -27,6 +28,9 @@ routes = Routes()
 @dataclass(frozen=True)
 class Saved:
     """The config file holds the change."""
+
+    old_revision: str
+    new_revision: str
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,7 @@ def save_change(
     try:
         draft = ConfigDraft.of(config_path, revision)
         change(draft, form, *args, **kwargs)
-        draft.save()
+        new_revision = draft.save()
     except ReadOnly as error:
         return ManualEdits(list(error.pastes), HIDDEN)
     except ChangedMeanwhile:
@@ -76,7 +80,7 @@ def save_change(
         return error.rejection
     except Failure as failure:
         return Rejection(failure.text or phrases.FILE_HAS_MISTAKE(detail=str(failure)))
-    return Saved()
+    return Saved(draft.site.revision, new_revision)
 
 
 def put(section: dict[str, Any], key: str, value: object) -> None:
@@ -129,14 +133,21 @@ async def answer_save(
         return await show_again(request, result)
     if isinstance(result, ManualEdits):
         return render(request, "setup/paste.html", then=then, posts=posts, pastes=result.pastes, hidden=result.hidden)
-    return await reload_daemon(request, then, posts=posts)
+    edit = ConfigEdit(visitor(request).name, result.old_revision, result.new_revision)
+    return await reload_daemon(request, then, posts=posts, edit=edit)
 
 
 async def reload_daemon(
-    request: web.Request, then: str, *, posts: bool = False, upload: Path | None = None, move: PageMove | None = None
+    request: web.Request,
+    then: str,
+    *,
+    posts: bool = False,
+    upload: Path | None = None,
+    move: PageMove | None = None,
+    edit: ConfigEdit | None = None,
 ) -> web.Response:
     """Has the daemon reload its config, after restoring the `upload` if there is one, and shows the waiting page."""
-    await page(request).daemon.ask(Reload(upload))
+    await page(request).daemon.ask(Reload(upload, edit))
     return render(request, "setup/applying.html", then=then, posts=posts, is_restore=bool(upload), moved=move)
 
 

@@ -54,7 +54,9 @@ async function refresh() {
   if (!response.ok || page.body.classList.contains("stale")) throw new Error("stale");
   for (const part of document.querySelectorAll("[data-live], [data-follows]")) {
     const fresh = page.getElementById(part.id);
-    if (fresh) renew(part, fresh);
+    if (!fresh) continue;
+    renew(part, fresh);
+    part.dispatchEvent(new Event("renewed", { bubbles: true }));
   }
   document.title = page.title;
   freshAt = Date.now();

@@ -1,6 +1,7 @@
 // The server draws the plot. This adds the value under a finger, the mouse or the arrow keys, and zooming by a drag.
 const SHORTEST_DRAG_PX = 12;
 let chosen = -1;
+let chosenTime = null;
 let dragFrom = null;
 
 const plotOf = (chart) => JSON.parse(chart.dataset.plot);
@@ -18,6 +19,7 @@ function choose(chart, index) {
   if (!points.length) return;
   chosen = Math.min(Math.max(index, 0), points.length - 1);
   const [time, x, y, label] = points[chosen];
+  chosenTime = time;
   const cursor = chart.querySelector(".cursor");
   cursor.hidden = false;
   cursor.style.cssText = `left: ${(100 * x) / width}%; top: ${(100 * y) / height}%`;
@@ -26,12 +28,15 @@ function choose(chart, index) {
   document.querySelector("[data-step=plus]").href = zoomLink(chart, time - reach, time + reach);
 }
 
+function chooseNearest(chart, time) {
+  const distances = plotOf(chart).points.map(([each]) => Math.abs(each - time));
+  choose(chart, distances.indexOf(Math.min(...distances)));
+}
+
 function follow(event) {
   const chart = event.target.closest?.(".chart");
   if (!chart) return;
-  const time = timeAt(chart, event.clientX);
-  const distances = plotOf(chart).points.map(([each]) => Math.abs(each - time));
-  choose(chart, distances.indexOf(Math.min(...distances)));
+  chooseNearest(chart, timeAt(chart, event.clientX));
   if (event.type === "pointerdown" && event.pointerType === "mouse" && event.button === 0) {
     dragFrom = event.clientX;
     chart.setPointerCapture(event.pointerId);
@@ -54,4 +59,9 @@ document.addEventListener("pointerup", (event) => {
 document.addEventListener("keydown", (event) => {
   const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
   if (step && event.target.matches(".chart")) choose(event.target, chosen + step);
+});
+// A refresh draws the plot anew, and would otherwise take away the value that somebody is reading.
+document.addEventListener("renewed", (event) => {
+  const chart = event.target.querySelector(".chart");
+  if (chart && chosenTime !== null && chosenTime >= plotOf(chart).start) chooseNearest(chart, chosenTime);
 });

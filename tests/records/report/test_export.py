@@ -85,11 +85,12 @@ def test_the_report(export):
     gap = [f"{NAME}: Room temperature", "25 Oct 2026, 12:00\n25 Oct 2026, 13:00\n1 h", "The probe gave no reading"]
     assert [*gap, "", ""] in cells
     assert cells[0][1] == "Cannot be told for 1 d: no limits were recorded"
-    assert cells[0][4:] == ["-25.5 °C", cells[0][5], "3.0 °C", "96 %"]
+    assert cells[0][5:] == ["-25.5 °C", cells[0][6], "3.0 °C", "96 %"]
     assert "Setpoint from -18.0 °C to -20.0 °C, by MQTT" in html
     assert "hold no alarm limits" in html
+    # The gap breaks the room's line.
     means = [ElementTree.fromstring(svg).find("*[@class='mean']") for svg in re.findall("<svg.*?</svg>", html)]
-    assert [mean.get("d").count("M") for mean in means] == [2, 1]  # The gap breaks the room's line.
+    assert [mean.get("d").count("M") for mean in means] == [2, 2, 1, 1]  # Each plot comes also for a phone.
 
 
 def test_one_device(export):

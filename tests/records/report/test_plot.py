@@ -6,7 +6,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from gateway.records.report.drawing import as_svg
-from gateway.records.report.period import Period, with_gaps
+from gateway.records.report.period import Period
 from gateway.records.report.plot import plot, small_plot
 from gateway.records.report.series_statistics import SeriesStatistics
 from gateway.records.store.rows import LimitsRow, Sample
@@ -31,8 +31,8 @@ def test_any_data_gives_a_small_sound_picture_with_everything_inside_it(pieces, 
     statistics = SeriesStatistics(
         SERIES._replace(unit=unit), "", period, LimitHistory([LimitsRow("d1", "", START, None, limit)])
     )
-    for item in with_gaps(samples, [SERIES], period):
-        statistics.add(item)
+    for sample in samples:
+        statistics.add(sample)
     marks = {kind: [(sample.start, sample.start + 60) for sample in samples] for kind in ("defrost", "excursion")}
     for drawing in (plot(statistics, statistics.curve, marks, ENGLISH, 360)[0], small_plot(statistics)):
         svg = as_svg(drawing, unit)

@@ -11,12 +11,8 @@ from dataclasses import replace
 from datetime import datetime
 
 import pytest
-import yaml
 
-from gateway.config.loading import load_site
-from gateway.records.report.export import export
 from gateway.records.report.messages import ExportRequest
-from gateway.records.report.source import ReportSource
 from gateway.records.report.views import Views
 from gateway.records.store import database, rows
 from gateway.records.store.notes import Note, write_phrase
@@ -25,7 +21,7 @@ from gateway.serialization.codec import to_json
 from gateway.translation.phrases import common
 from gateway.translation.translator import Translator
 from tests.rig import records
-from tests.rig.records import DAY, HOUR, ROOMS
+from tests.rig.records import DAY, HOUR, ROOMS, pages_of, site_in
 from tests.rig.site import cli
 
 START = int(datetime(2026, 1, 1).timestamp())
@@ -42,13 +38,6 @@ print(result.excursions, len(result.losses))
 """
 
 
-def site_in(folder, rooms=ROOMS):
-    devices = [{"name": name, "id": slug, "address": n} for n, (slug, name) in enumerate(rooms.items(), 1)]
-    config = {"site": "Shop", "state_dir": str(folder), "buses": [{"port": "/dev/none", "devices": devices}]}
-    (folder / "config.yaml").write_text(yaml.safe_dump(config))
-    return ReportSource.of(load_site(folder / "config.yaml"))
-
-
 @pytest.fixture(scope="module")
 def month(tmp_path_factory):
     return records.bad_month(tmp_path_factory.mktemp("month") / "pego.db", START)
@@ -61,14 +50,7 @@ def source(month, tmp_path):
 
 
 def exported(source, file_format, **period):
-    steps = export(ExportRequest(source, file_format, **MONTH | period))
-    return b"".join(step for step in steps if isinstance(step, bytes))
-
-
-def pages_of(pdf):
-    done = subprocess.run(["pdftotext", "-raw", "-", "-"], input=pdf, capture_output=True, check=True)
-    assert not done.stderr
-    return [" ".join(page.split()) for page in done.stdout.decode().split("\f")[:-1]]
+    return records.exported(source, file_format, **MONTH | period)
 
 
 def test_it_opens_with_whether_each_room_kept_its_limits_and_what_was_done(source):
@@ -207,7 +189,7 @@ def test_only_a_time_as_long_as_the_interval_is_a_gap(tmp_path, missing, is_a_ga
 
 def test_a_new_limit_begins_its_own_excursion_and_is_not_blamed_for_a_later_one(tmp_path):
     series = records.cold_room("d1", "d1")[0]
-    means = [-18, -10, -18, -18, -18, -15, -10, -18]
+    means = [-18, -7, -18, -18, -18, -15, -7, -18]
     samples = [Sample(series, START + 300 * n, START + 300 * (n + 1), *[mean] * 3) for n, mean in enumerate(means)]
     changes = ((0, -13), (900, -125), (1200, -12), (1500, -14))
     limits = [LimitsRow("d1", series.key, START + time, None, high, True) for time, high in changes]

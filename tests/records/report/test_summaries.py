@@ -5,8 +5,10 @@ import random
 
 import pytest
 
-from gateway.records.report.period import Period, with_gaps
+from gateway.records.report.period import Period
 from gateway.records.report.series_statistics import SeriesStatistics
+from gateway.records.report.spans import ALWAYS, Span
+from gateway.records.report.timeline import SeriesTimeline
 from gateway.records.store import database, summaries
 from gateway.records.store.records import Records
 from gateway.records.store.rows import LimitsRow, Sample
@@ -20,14 +22,16 @@ START = 1_792_000_000  # Summer time ends eleven days later.
 
 def facts(path, period, read=Records.statistics):
     with contextlib.closing(Records(path)) as stored:
-        all_statistics = {
-            series: SeriesStatistics(series, "", period, stored.limits(series)) for series in stored.series({"d1"})
-        }
-        for item in with_gaps(read(stored, list(all_statistics), period.start, period.stop), all_statistics, period):
-            all_statistics[item.series].add(item)
+        all_series = stored.series({"d1"})
+        expected = [Span(period.start, period.stop)]
+        figures = {each: SeriesStatistics(each, "", period, stored.limits(each)) for each in all_series}
+        timelines = {each: SeriesTimeline(stored.limits(each), [ALWAYS], expected, period) for each in all_series}
+        for sample in read(stored, all_series, period.start, period.stop):
+            figures[sample.series].add(sample)
+            timelines[sample.series].add(sample)
     return [
-        (c.gaps, [(o.start, o.stop, o.peak, o.limit) for o in c.outside], c.days, dict(c.held), round(c.mean, 1))
-        for c in all_statistics.values()
+        (t.gaps, [(o.start, o.stop, o.peak, o.limit) for o in t.outside], f.days, dict(f.held), round(f.mean, 1))
+        for f, t in zip(figures.values(), timelines.values(), strict=True)
     ]
 
 

@@ -68,7 +68,7 @@ def test_after_a_crash_the_recorder_takes_up_from_values_that_do_not_change(tmp_
         assert not site.gateway.problems.active
         verdict, gap = summary_of(site)
     assert verdict[1] == "Yes, while recorded"
-    assert verdict[4] == "-19.0 °C"
+    assert verdict[5] == "-19.0 °C"
     assert gap[2] == "The gateway was not recording"
 
 
@@ -92,19 +92,22 @@ def test_every_limit_is_shown_and_a_restart_is_no_gap(tmp_path):
         path = site.folder / "out.csv"
         verdict, excursion = summary_of(site)
         export_from(site, ExportRequest(source, "csv", output=path))
-    causes = ["Paused by Anna: “Test”", "Limits changed: up to -125 °C (before: up to -14.5 °C)"]
+    too_strict = "Limits changed: up to -125 °C (before: up to -14.5 °C)"
+    causes = ["Paused by Anna: “Test”", f"{too_strict}, in the config"]
     assert verdict[1].startswith("No: 1 excursion")
     assert verdict[2] == "up to 45 °C (changed)"
     assert " or " not in excursion[1]
     assert excursion[3:] == ["\n".join(causes), "No alarm was raised", ""]
     html = (site.folder / "out.html").read_text()
     assert re.findall(r"The \w+&#39;s limits: up to (\S+) °C", html) == ["-13", "-14.5", "-125", "45"]
-    assert [row[1] for row in records.cells(html) if row[-1] == "through the gateway"] == [
-        "Setpoint from -18.0 °C to -19.5 °C, by MQTT",
-        "Limits changed: up to -14.5 °C (before: up to -13 °C)",
-        "Paused for 1 h by Anna: “Test”",
-        causes[1],
-        "Limits changed: up to 45 °C (before: up to -125 °C)",
+    assert [row[1:] for row in records.cells(html) if len(row) == 3][1:] == [
+        ["Setpoint from -18.0 °C to -19.5 °C, by MQTT", "through the gateway"],
+        ["Limits changed: up to -14.5 °C (before: up to -13 °C)", "by MQTT"],
+        ["Paused for 1 h by Anna: “Test”", "through the gateway"],
+        ["The settings of the gateway's limits were edited", "in the config"],
+        [too_strict, "in the config"],
+        ["The settings of the gateway's limits were edited", "in the config"],
+        ["Limits changed: up to 45 °C (before: up to -125 °C)", "in the config"],
     ]
     assert "3 interruptions" in html
     table = list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
@@ -126,7 +129,7 @@ def test_a_limit_that_an_approval_has_moved_is_stored_at_once_and_names_who_move
     verdict, excursion, *_ = records.cells(path.read_text())
     assert verdict[2] == "up to 8 °C (changed)"
     assert excursion[3].splitlines() == [
-        "Limits changed: up to -17 °C (before: up to -13 °C)",
+        "Limits changed: up to -17 °C (before: up to -13 °C), approved by Anna",
         "Setpoint from -18.0 °C to -22.0 °C, by MQTT",
     ]
     assert "Settings approved: Setpoint from -18.0 °C to -22.0 °C, by Anna" in path.read_text()

@@ -13,7 +13,7 @@ from gateway.config.schema import HistoryConfig
 from gateway.profiles.catalog import load_catalog
 from gateway.records.report.alarms import alarms_in
 from gateway.records.store import database, maintenance, rows
-from gateway.records.store.notes import Note
+from gateway.records.store.notes import SERIES_KINDS, Note
 from gateway.records.store.plant import PlantCounters
 from gateway.records.store.recorder import Recorder
 from gateway.records.store.records import Records
@@ -84,7 +84,10 @@ class Recording:
 
     def notes(self, device="d1"):
         translator = Translator("en", load_catalog().vocabulary)
-        return [(note.kind, translator.say(note.text)) for note in self.read(lambda stored: stored.notes(device))]
+        return [(note.kind, translator.say(note.text)) for note in self.events(device)]
+
+    def events(self, device="d1"):
+        return [note for note in self.read(lambda stored: stored.notes(device)) if note.kind not in SERIES_KINDS]
 
     def phases(self):
         return [(p.kind, p.start - NOON, p.seconds) for p in self.read(lambda stored: stored.phases("d1", 0, 2 * NOON))]
@@ -171,13 +174,13 @@ def test_answers_belong_to_their_own_occurrence_however_late_they_come(recording
     for is_on in (True, False, True):
         recording.line[1].set("door_open_alarm", is_on)
         recording.run(20)
-    first = recording.read(lambda stored: stored.notes("d1"))[0].alarm
+    first = recording.events()[0].alarm
     alarm_actions.acknowledge({"device": "d1", "by": "Anna"}, "test")
     alarm_actions.note_recorded_alarm("d1", {"alarm": first, "by": "Luca", "note": "Closed it"}, "test")
     for duration in ("4h", 0):
         alarm_actions.pause({"device": "d1", "for": duration, "by": "Anna", "note": "Cleaning"}, "test")
     recording.run(1)
-    notes = recording.read(lambda stored: stored.notes("d1"))
+    notes = recording.events()
     answers = [(alarm.reason, [(each.by, each.note) for each in alarm.acknowledgements]) for alarm in alarms_in(notes)]
     assert answers == [("cleared", [("Luca", "Closed it")]), ("", [("Anna", "")])]
     assert [(note.by, note.seconds) for note in notes if note.kind == "pause"] == [("Anna", 4 * HOUR), ("Anna", 0)]
@@ -205,7 +208,7 @@ def test_a_clock_that_was_six_hours_slow_corrects_this_run_and_no_earlier_one(tm
     assert {row[2:] for row in found[2:]} == {(5, 5, 5)}
     assert [found[2][0], *(row[1] for row in found[2:])] == [*(row[0] for row in found[2:]), 600]
     assert found[2][0] == 0
-    light, door = alarms_in(recording.read(lambda stored: stored.notes("d1")))
+    light, door = alarms_in(recording.events())
     assert [light.raised - NOON, door.raised - NOON, door.ended - NOON] == about([-6 * HOUR, 0, 410])
     assert recording.phases()[0][1] == 0
     assert sum(seconds for *_, seconds in recording.phases()) == pytest.approx(600, abs=2)
@@ -238,7 +241,7 @@ def test_after_a_week_a_step_moves_nothing_overwrites_nothing_and_fills_nothing_
 def test_a_crash_in_the_writing_costs_only_its_own_rows_and_the_recorder_takes_up_again(recording, monkeypatch):
     recording.line[1].set("door_open_alarm", True)
     with monkeypatch.context() as patch:
-        patch.setattr(rows, "_series_id", lambda *_: 1 / 0)
+        patch.setattr(rows, "series_id", lambda *_: 1 / 0)
         recording.run(303)
     assert recording.notes() == [("raised", "Door left open")]
     assert not recording.rows()
