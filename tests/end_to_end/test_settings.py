@@ -1,6 +1,7 @@
 """Changing a running site from its page."""
 
 import contextlib
+import csv
 import re
 import time
 
@@ -112,6 +113,21 @@ def test_a_site_that_was_set_up_by_file_is_changed_from_the_page(rig):
     add_room(installer, 2, "<b>Dairy</b>")
     rig.spy.expect("pego/b_dairy_b/availability", "online")
     assert b"<b>Dairy" not in installer.get("/setup/rooms").body
+
+    def rows_of(kind, device):
+        table = csv.DictReader(installer.get(f"/export?format=csv&device={device}").body.decode().splitlines())
+        return [(row["code"] or row["max"], row["by"]) for row in table if row["kind"] == kind]
+
+    installer.save("/setup/rooms/b_dairy_b/remove", revision=installer.revision("/setup/rooms/b_dairy_b"))
+    wide = {"above_ambient_temperature": -10, "revision": installer.revision("/setup/rooms/freezer")}
+    installer.save("/setup/rooms/freezer", **form | wide)
+    until(lambda: rows_of("limits", "freezer")[-1] == ("-10", "Marco"))
+    # The first edit was loaded together with one by hand, so the records do not put it down to a user.
+    assert rows_of("site", "freezer") == [("limits_edited", ""), ("limits_edited", "Marco")]
+    assert rows_of("site", "b_dairy_b") == [("added", "Marco"), ("removed", "Marco")]
+    assert 'value="b_dairy_b"' in installer.get("/records").text
+    download = installer.get("/export?format=csv&from=2026-03-01&to=2026-03-31&device=freezer")
+    assert download.headers["Content-Disposition"].endswith('"by_hand-freezer-2026-03-01-to-2026-03-31.csv"')
 
     target = rig.enter_context(contextlib.closing(WebTarget()))
     installer.save("/setup/phone", name="Owner", url=target.url)

@@ -88,7 +88,11 @@ def test_a_bad_night_on_a_phone_behind_a_proxy(rig):
     phone.follow("#room-freezer a")
     phone.follow(".segments a:nth-child(3)")
     ActionChains(phone.browser).move_to_element_with_offset(phone.find(".chart"), 110, 0).click().perform()
-    phone.expect("°C", within=".readout")
+    phone.expect("°C, the mean of", within=".readout")
+    phone.run("document.querySelector('.chart').dataset.old = ''; plotAt = 0")  # The plot is then fetched again.
+    until(lambda: phone.run("return !('old' in document.querySelector('.chart').dataset)"))
+    assert "°C, the mean of" in phone.text(".readout")
+    assert phone.find(".cursor").is_displayed()
     phone.check("room")
     phone.follow("[data-step=plus]")
     start, stop = map(int, re.search(r"from=(\d+)&to=(\d+)", phone.browser.current_url).groups())
@@ -135,6 +139,8 @@ def test_a_bad_night_on_a_phone_behind_a_proxy(rig):
     phone.find("[value=html]").click()
     phone.follow("#export button")
     phone.expect("Freezer", "Its fuse had blown")
+    widths = phone.run("return [...document.querySelectorAll('svg')].map(svg => svg.getBoundingClientRect().width)")
+    assert 300 < max(widths) <= Phone.WIDTH
 
     phone.open()
     assert [entry for entry in phone.browser.get_log("browser") if "favicon" not in entry["message"]] == []

@@ -135,9 +135,10 @@ class RoomTimeline:
         self.series = {series: self._empty_timeline(series) for series in self._presence.series}
         # A summary that ran over the edge of an absence would bring that time's readings into a peak.
         edges = {edge for timeline in self.series.values() for span in timeline.judged for edge in span}
+        edges |= {self._period.start, self._period.stop}  # The period's own summaries are then read only once.
         cuts = sorted({*self.window, *(edge for edge in edges if self.window.start < edge < self.window.stop)})
         for start, stop in pairwise(cuts):
-            for sample in self._records.summarised(list(self.series), start, stop):
+            for sample in self._records.summarised(tuple(self.series), start, stop):
                 self.series[sample.series].add(sample)
         timelines = self.series.values()
         expected = union(span for timeline in timelines for span in timeline.expected)

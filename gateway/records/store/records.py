@@ -5,7 +5,7 @@ import shutil
 import sqlite3
 from collections.abc import Collection, Iterable, Iterator
 from datetime import date
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from pathlib import Path
 
 from gateway.errors import Failure
@@ -76,6 +76,8 @@ class Records:
         self._stretches = cache(self._usable_stretches)
         self._first_start = cache(self._find_first_start)
         self._summarised_times = cache(partial(summaries.summarised_times, connection))
+        # A report asks twice for a room's period, and making summaries that are not stored is slow.
+        self.summarised = lru_cache(3)(lambda wanted, start, stop: list(self._read_summaries(wanted, start, stop)))
         self._first_starts: dict[str, int | None] = {}
 
     def close(self) -> None:
@@ -169,10 +171,11 @@ class Records:
 
     def statistics(self, wanted: Collection[Series], start: float, stop: float) -> Iterator[Sample]:
         """Returns the samples by time within each series. A long period is given in summaries."""
-        read = self.samples if stop - start < _SHORTEST_SUMMARISED else self.summarised
-        return read(wanted, start, stop)
+        if stop - start < _SHORTEST_SUMMARISED:
+            return self.samples(wanted, start, stop)
+        return iter(self.summarised(tuple(wanted), start, stop))
 
-    def summarised(self, wanted: Collection[Series], start: float, stop: float) -> Iterator[Sample]:
+    def _read_summaries(self, wanted: Collection[Series], start: float, stop: float) -> Iterator[Sample]:
         """Yields summaries by time within each series. Those that are not stored yet are made from the samples."""
         done = start
         for begins, ends in summaries.holes(self._stretches(start, stop), start, stop):

@@ -9,6 +9,7 @@ import sys
 import time
 from dataclasses import replace
 from datetime import datetime
+from unittest import mock
 
 import pytest
 
@@ -275,3 +276,58 @@ def test_an_alarm_that_was_stored_under_the_manuals_name_is_shown_under_the_owne
     note = Note(START, "freezer", "raised", text=common.TERM(english=manual_name))
     assert source.vocabulary.english[text_id] != manual_name
     assert source.say(source.rooms[0], note) == source.vocabulary.english[text_id]
+
+
+def test_a_rise_next_to_a_gap_or_a_dip_is_never_brief_and_one_that_goes_on_is_not_final(tmp_path):
+    series = records.cold_room("d1", "d1")[0]
+    means = [-18, -12, None, *[-18] * 4, -26, *[-18] * 4, -12, *[-18] * 4, -12]
+    samples = [Sample(series, START + 300 * n, START + 300 * (n + 1), *[x] * 3) for n, x in enumerate(means) if x]
+    records.store(tmp_path / "pego.db", samples, [], [LimitsRow("d1", series.key, START, -25, -13, True)])
+    source = site_in(tmp_path, {"d1": "d1"})
+    with mock.patch("time.time", lambda: START + 300 * len(means) + 130):
+        verdict, *_ = records.cells(exported(source, "html").decode())
+        last_hour, *_ = records.cells(exported(source, "html", start=START + 2700).decode())
+    assert (verdict[1], verdict[4]) == ("No: 2 excursions, 10 min in all", "2, up to -12.0 °C")
+    assert last_hour[1] == "Yes\nSo far: the rise of 1 Jan 2026, 01:25 may not be over"
+
+
+@pytest.mark.parametrize(
+    ("unit", "limit", "peak", "is_ordinary"),
+    [
+        ("°C", -13, 0, True),
+        ("°C", -13, 0.1, False),
+        ("°C", 8, 13, True),
+        ("°C", 8, 13.1, False),
+        ("°F", 5, 32, True),
+        ("°F", 40, 49.1, False),
+    ],
+)
+def test_no_defrost_peak_is_ordinary_above_the_ceiling_however_usual(tmp_path, unit, limit, peak, is_ordinary):
+    series = records.cold_room("d1", "d1")[0]._replace(unit=unit)
+    stop = START + 2 * DAY
+    values = {time: peak if 600 <= time % 21600 < 2400 else limit - 5 for time in range(START, stop, 300)}
+    samples = [Sample(series, time, time + 300, value, value, value) for time, value in values.items()]
+    limits = [LimitsRow("d1", series.key, START, None, limit, True)]
+    records.store(tmp_path / "pego.db", samples, [], limits, records.defrosts("d1", START, stop))
+    verdict, *_ = records.cells(exported(site_in(tmp_path, {"d1": "d1"}), "html", stop=stop).decode())
+    assert verdict[1] == ("Yes" if is_ordinary else "No: 8 excursions, 4 h in all")
+
+
+def test_long_notes_fit_excels_cells_and_take_no_room_from_the_pdfs_other_columns(source, tmp_path):
+    def left_edge_of_the_notes():
+        boxes = subprocess.check_output(["pdftotext", "-bbox", "-l", "1", "-", "-"], input=exported(source, "pdf"))
+        return re.search(r'xMin="([\d.]+)"[^>]*>Corrective<', boxes.decode())[1]
+
+    before = left_edge_of_the_notes()
+    notes = [
+        Note(START + 21 * DAY, "freezer", "acknowledgement", "warm_too_long", alarm=7, by="Anna", note=f"{n} 🧊 " * 100)
+        for n in range(100)
+    ]
+    records.store(tmp_path / "pego.db", notes=notes[:1])
+    assert left_edge_of_the_notes() == before
+    records.store(tmp_path / "pego.db", notes=notes[1:])
+    table = list(
+        csv.reader(exported(source, "csv", start=START + 19 * DAY, stop=START + 20 * DAY).decode().splitlines())
+    )
+    assert max(len(cell.encode("utf-16-le")) // 2 for row in table for cell in row) in (32_766, 32_767)
+    assert {note.note for note in notes} <= {cell for row in table for cell in row}

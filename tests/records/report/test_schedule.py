@@ -3,15 +3,18 @@
 import asyncio
 import contextlib
 import subprocess
-from datetime import datetime
+from datetime import date, datetime
+from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 
-from gateway.alarms.delivery.message import DeliveryOutcome
+from gateway.alarms.delivery.message import DeliveryOutcome, identity_of
 from gateway.alarms.problems.list import Problems
 from gateway.config.loading import load_site
 from gateway.records.report.schedule import ReportSchedule
 from gateway.records.report.sending import ReportOutcome, send_report
+from gateway.records.store.rows import LimitsRow, Sample
 from gateway.records.store.store import Store
 from gateway.serialization.state import in_memory
 from gateway.system.clock import Clock, use_time_zone
@@ -34,6 +37,7 @@ class Pi:
         self.folder = folder
         self.every = every
         self.url = url
+        self.more_urls = []
         self.really = really
         self.sent = []
         self.failure = None
@@ -42,8 +46,9 @@ class Pi:
 
     def boot(self, now):
         config = self.folder / "config.yaml"
+        reports = [{"url": url, "every": self.every} for url in (self.url, *self.more_urls)]
         config.write_text(
-            f"site: Città\nstate_dir: .\nhistory: true\nreports: {{url: '{self.url}', every: {self.every}}}\n"
+            f"site: Città\nstate_dir: .\nhistory: true\nreports: {reports}\n"
             "buses: [{port: /dev/ttyUSB0, devices: [{name: Cella, address: 1}]}]"
         )
         self.monotonic = 0
@@ -172,3 +177,52 @@ def test_one_refused_address_gives_the_other_no_copies_and_gets_its_own_report_l
     (pdf,) = server.to("gone@shop.example")[0].iter_attachments()
     assert (pdf.get_filename(), pdf.get_content_type()) == ("citta-2026-03-01-to-2026-03-02.pdf", "application/pdf")
     assert "Cella" in subprocess.check_output(["pdftotext", "-", "-"], input=pdf.get_content()).decode()
+
+
+@pytest.mark.parametrize("order", ["replaced", "removed first", "added first"])
+def test_a_corrected_url_gets_the_report_that_the_wrong_one_missed(tmp_path, order):
+    pi = Pi(tmp_path, "day", "2026-03-01 15:00")
+    wrong = pi.url
+    right = wrong.replace(":1?", ":25?")
+    pi.failure = {"id": "verbatim", "args": {"words": "connection refused"}}
+    assert pi.run(2 * DAY) == []
+    pi.failure = None
+    other = wrong.replace("a@", "b@")
+    if order == "removed first":
+        pi.schedule._stored[f"day {identity_of(other)}"] = {"marks": [date(2026, 3, 3)], "served": {}}
+        pi.url = other
+        assert pi.boot("2026-03-03 15:00").run(HOUR) == []
+        pi.more_urls = [other]
+    elif order == "added first":
+        pi.more_urls = [wrong]
+    pi.url = right
+    assert pi.boot("2026-03-03 16:00").run(HOUR) == ["03-01/03-03"] * (2 if order == "added first" else 1)
+
+
+def test_a_new_url_beside_one_that_works_gets_no_reports_of_the_past(tmp_path):
+    pi = Pi(tmp_path, "month", "2026-03-01 15:00")
+    pi.run(HOUR)
+    pi.more_urls = [pi.url.replace("a@", "b@")]
+    assert pi.boot("2026-04-02 15:00").run(HOUR) == ["03-01/04-01"]
+
+
+def test_a_report_waits_to_see_how_a_rise_at_midnight_ends(tmp_path):
+    midnight = int(at("2026-03-02"))
+    series = records.cold_room("cella", "Cella")[0]
+
+    def record(start, stop, value):
+        samples = [Sample(series, time, time + 300, value, value, value) for time in range(start, stop, 300)]
+        records.store(tmp_path / "pego.db", samples, limits=[LimitsRow("cella", series.key, 0, None, -13, True)])
+
+    record(midnight - DAY, midnight - 300, -18)
+    record(midnight - 300, midnight, -11)
+    with contextlib.closing(MailTarget()) as server:
+        pi = Pi(tmp_path, "day", "2026-03-01 23:50", server.url, really=True)
+        with mock.patch("gateway.records.report.period.time", SimpleNamespace(time=pi.clock.now)):
+            pi.run(1200, step=300)
+            assert not server.mails
+            assert not pi.warnings
+            record(midnight, midnight + 900, -11)
+            pi.run(1200, step=300)
+    (mail,) = server.mails
+    assert "1 room left its limits" in mail.get_body(["plain"]).get_content()
