@@ -121,10 +121,10 @@ def test_a_site_that_was_set_up_by_file_is_changed_from_the_page(rig):
     installer.save("/setup/rooms/b_dairy_b/remove", revision=installer.revision("/setup/rooms/b_dairy_b"))
     wide = {"above_ambient_temperature": -10, "revision": installer.revision("/setup/rooms/freezer")}
     installer.save("/setup/rooms/freezer", **form | wide)
-    until(lambda: rows_of("limits", "freezer")[-1] == ("-10", "Marco"))
+    until(lambda: rows_of("limits", "freezer")[-1] == ("-10", "Luca"))
     # The first edit was loaded together with one by hand, so the records do not put it down to a user.
-    assert rows_of("site", "freezer") == [("limits_edited", ""), ("limits_edited", "Marco")]
-    assert rows_of("site", "b_dairy_b") == [("added", "Marco"), ("removed", "Marco")]
+    assert rows_of("site", "freezer") == [("limits_edited", ""), ("limits_edited", "Luca")]
+    assert rows_of("site", "b_dairy_b") == [("added", "Luca"), ("removed", "Luca")]
     assert 'value="b_dairy_b"' in installer.get("/records").text
     download = installer.get("/export?format=csv&from=2026-03-01&to=2026-03-31&device=freezer")
     assert download.headers["Content-Disposition"].endswith('"by_hand-freezer-2026-03-01-to-2026-03-31.csv"')

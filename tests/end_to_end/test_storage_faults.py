@@ -33,7 +33,7 @@ def test_without_a_place_to_store_everything_else_goes_on_and_is_stored_later(ri
     (rig.folder / "state").unlink()
     gateway.expect_log("is written again")
     assert ("freezer/light_alarm",) in rig.query(STANDING)
-    assert rig.query("SELECT kind FROM notes") == [("raised",)]
+    assert rig.query("SELECT kind FROM notes WHERE code = 'E9'") == [("raised",)]
     assert rig.query("SELECT * FROM samples")
 
 

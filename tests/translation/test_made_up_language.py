@@ -36,6 +36,7 @@ FIRST_START = {"/code", "/setup/applying", "/setup/scan", "/setup/found"}
 SAME_EVERYWHERE = [
     *("history: true", "sudo pego-gateway user add NAME --role installer", "https://", "homeassistant.local"),
     *("MQTT", "Modbus TCP", "json", "pego", "bus1", "Connection refused"),
+    *("“Freezer”", "“Dairy”"),  # The rooms had these names in the database that the site begins with.
 ]
 OLD_DATABASES = ["tests/formats/b197722/database-2.db", "tests/formats/0428ff1/database-3.db"]
 

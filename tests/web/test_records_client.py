@@ -13,7 +13,7 @@ from gateway.records.report.source import ReportSource
 from gateway.translation.translator import Vocabulary
 from gateway.web.records_client import Freshness, RecordsClient, RecordsUnavailable
 
-SOURCE = ReportSource(Path("none.db"), "Shop", "en", 300, [], Vocabulary(), {}, {}, {})
+SOURCE = ReportSource(Path("none.db"), "Shop", "en", 300, [], Vocabulary(), {}, {}, {}, {}, {}, [])
 
 
 @job(deadline=1, at_once=1)

@@ -110,6 +110,10 @@ class Judge:
         if not self.device.online:
             probe.hold(self.now)
             return
+        if GuardAlarm(UNSAFE, "") in room.conditions and point in room.profile.excluded(room.settings):
+            # `unsafe_settings` tells of a probe that is switched off, and its delay begins when it is on again.
+            room.probes[point] = ProbeCheck()
+            return
         value = number_in(self.device.values, point)
         calibration = room.profile.calibration(point, room.settings)
         seems_freed = probe.still_for >= STUCK_AFTER and value is not None and probe.has_moved(value, calibration)
@@ -125,9 +129,7 @@ class Judge:
         """Returns whether another alarm says why a measurement has no reading."""
         room = self.room
         own_alarm = self.problems.find(self.device.slug, room.probe_alarms[point] or "")
-        if own_alarm and not own_alarm.condition.is_quiet:
-            return True
-        return GuardAlarm(UNSAFE, "") in room.conditions and point in room.profile.excluded(room.settings)
+        return bool(own_alarm and not own_alarm.condition.is_quiet)
 
     def _judge_cooling(self, alarm: GuardAlarm) -> None:
         room = self.room

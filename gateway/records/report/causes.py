@@ -6,7 +6,7 @@ from typing import NamedTuple
 from gateway.records.report.excursions import JUST_BEFORE, Deviation, Judgement
 from gateway.records.report.period import ROUNDING
 from gateway.records.report.room import LimitChange
-from gateway.records.report.spans import overlapping
+from gateway.records.report.spans import Span, overlapping
 from gateway.records.report.timeline import TimeOutside
 from gateway.records.report.wording import alarm_cause, config_edit_text, limit_change_text, with_note
 from gateway.records.store.notes import Note
@@ -52,13 +52,17 @@ def causes_of(judgement: Judgement, deviation: Deviation) -> list[str]:
 def author_of(judgement: Judgement, change: LimitChange) -> Author | None:
     """Returns None if the records do not say who changed a limit, as with the night offset, which nobody does."""
     moment = change.new.time
-    # A change that is made while the gateway or the controller is off takes effect only afterwards.
-    unrecorded = overlapping(judgement.timeline.unrecorded, moment - _LIMIT_FOLLOWS_A_START_WITHIN, moment + ROUNDING)
-    since = min([moment, *(span.start for span in unrecorded)]) - _LIMIT_FOLLOWS_WITHIN
+    since: float = moment - _LIMIT_FOLLOWS_WITHIN
+    # A change that is made while the gateway is off takes effect when the records begin again.
+    around = Span(moment, moment).widened(_LIMIT_FOLLOWS_A_START_WITHIN)
+    for span in overlapping(judgement.timeline.unrecorded, *around):
+        if span.stop <= around.stop:
+            since = min(since, span.start - _LIMIT_FOLLOWS_WITHIN)
     notes = judgement.room.settings_between(max(since, change.old.time - ROUNDING), moment + _LIMIT_FOLLOWS_WITHIN)
     found = [note for note in notes if _can_move(judgement, note, change)]
     if not found and _is_late_narrowing(judgement, change):
-        found = _setpoint_notes(judgement, max(moment - _ROOM_ARRIVES_WITHIN, change.old.time), moment)
+        since = max(moment - _ROOM_ARRIVES_WITHIN, change.old.time + _LIMIT_FOLLOWS_WITHIN)
+        found = _setpoint_notes(judgement, since, moment)
     # Of several, the last one before the change has made it. Its time is rounded.
     before = [note for note in found if note.time <= moment + ROUNDING]
     note = before[-1] if before else next(iter(found), None)
@@ -66,11 +70,13 @@ def author_of(judgement: Judgement, change: LimitChange) -> Author | None:
 
 
 def _can_move(judgement: Judgement, note: Note, change: LimitChange) -> bool:
-    if note.kind in ("approval", "limits_edited"):
-        return change.old.of_gateway or change.new.of_gateway
+    source = judgement.room.source
     key = judgement.statistics.series.key
-    is_parameter = bool(note.code) and judgement.room.source.part_of.get(note.key, key) == key
-    return is_parameter or note.key == judgement.room.setpoint_key(judgement.statistics.series)
+    if not (change.old.of_gateway or change.new.of_gateway):
+        return note.key in source.alarm_limit_keys.get(key, ())
+    if note.kind == "limits_edited":
+        return note.time > change.new.time - _LIMIT_FOLLOWS_A_START_WITHIN
+    return note.kind == "approval" or note.key in source.regulation_keys.get(key, ())
 
 
 def _is_late_narrowing(judgement: Judgement, change: LimitChange) -> bool:

@@ -12,7 +12,7 @@ from gateway.records.report.alarms import RecordedAlarm
 from gateway.records.report.period import ROUNDING
 from gateway.records.report.room import RoomRecords
 from gateway.records.report.series_statistics import SeriesStatistics
-from gateway.records.report.spans import overlapping
+from gateway.records.report.spans import Span, overlapping, union, within, without
 from gateway.records.report.timeline import SHORTEST_RETURN, USUAL_DAYS, SeriesTimeline, TimeOutside
 from gateway.records.store.notes import Note
 from gateway.records.store.rows import Phase
@@ -26,6 +26,7 @@ JUST_BEFORE = 15 * 60
 _FEWEST_PEAKS = 3  # With fewer defrosts before it, a peak has only the fixed ceiling.
 _PEAK_BEGINS_WITHIN = 20 * 60  # A room is warmest some minutes after its defrost has ended.
 _ALARM_BEFORE = 3600  # The door's alarm, or the compressor's, may come before the room is too warm.
+_ALARM_ENDS_WITHIN = 30 * 60  # An alarm of the limits ends so soon after the records are back inside them.
 
 
 class _Scale(NamedTuple):
@@ -132,13 +133,17 @@ class Judgement:
         return found
 
     def _is_borne_out(self, alarm: RecordedAlarm) -> bool:
-        if alarm.raised is None or alarm.raised < self.room.context.start:
-            return True  # The readings that raised it are not at hand.
-        interval = self.room.source.interval
-        return any(alarm.overlaps(each.start, each.stop + interval) for each in self.timeline.outside)
+        """Returns False if an alarm of the limits stood in the period while the records had long been inside them."""
+        period = self.room.period
+        lasts_on = _ALARM_ENDS_WITHIN + self.room.source.interval
+        times = [Span(each.start, each.stop) for each in self.timeline.outside] + self.timeline.gaps
+        explained = union(Span(each.start - self.room.source.interval, each.stop + lasts_on) for each in times)
+        standing = within([alarm.span], period.start, min(period.stop, period.written_until))
+        return not without(standing, explained)
 
     def _may_go_on(self, outside: TimeOutside) -> bool:
-        return outside.stop + SHORTEST_RETURN > self.room.period.written_until
+        gap = self.timeline.gap_after(outside.stop)
+        return max(outside.stop + SHORTEST_RETURN, gap.stop if gap else 0) >= self.room.period.written_until
 
     def _is_brief_rise(self, outside: TimeOutside) -> bool:
         if not self._scale or outside.side < 0 or outside.seconds > LONGEST_BRIEF_RISE:
@@ -165,7 +170,9 @@ class Judgement:
         gap = self.timeline.gap_before(outside.start)
         if outside.side < 0 or (gap and gap.seconds > JUST_BEFORE):
             return False
-        return defrost.seconds <= LONGEST_DEFROST and outside.stop <= defrost.stop + RECOVERY
+        # A peak that runs into a gap is seen to be over only after that.
+        gap = self.timeline.gap_after(outside.stop)
+        return defrost.seconds <= LONGEST_DEFROST and (gap or outside).stop <= defrost.stop + RECOVERY
 
     def _usual_peak(self, defrost: Phase, limit: float) -> float | None:
         """Returns how far above that same limit the median defrost of the days before has peaked."""

@@ -126,7 +126,7 @@ class _Exporter:
             for judgement in findings.judgements:
                 self._excursion_count += len(judgement.excursions)
                 self._brief_rise_count += len(judgement.brief_rises)
-                self._is_final &= judgement.undecided is None
+            self._is_final &= findings.is_final
             take(findings)
             yield ExportProgress(share * number / len(self._rooms))
 

@@ -1,7 +1,7 @@
 """Chooses the rooms of an export, and judges each. The PDF, the HTML and the CSV all show these same findings."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from gateway.errors import BadInput
 from gateway.notation import quote, slug, suggest
@@ -11,6 +11,7 @@ from gateway.records.report.period import Period
 from gateway.records.report.presence import Presence
 from gateway.records.report.room import RoomRecords
 from gateway.records.report.source import ReportRoom, ReportSource
+from gateway.records.report.spans import overlapping
 from gateway.records.report.timeline import RoomTimeline
 from gateway.records.report.wording import when
 from gateway.records.store.records import Records
@@ -27,6 +28,16 @@ class RoomFindings:
         self.judgements = [Judgement(self.room, each, self.timeline.series[each.series]) for each in self.room.main]
         self.outages = outages_of(records, self.room, self.timeline)
 
+    @property
+    def is_final(self) -> bool:
+        """Returns False while a rise of the period may yet become an excursion, or an interruption a gap."""
+        period = self.room.period
+        for timeline in self.timeline.series.values():
+            for span in overlapping(timeline.unrecorded, period.start, period.stop):
+                if span.stop == period.written_until and span.seconds < period.shortest_gap:
+                    return False
+        return not any(judgement.undecided for judgement in self.judgements)
+
 
 def former_rooms(records: Records, source: ReportSource) -> list[ReportRoom]:
     """Returns the rooms that have left the config. One that shares its name with another says when it left."""
@@ -38,7 +49,7 @@ def former_rooms(records: Records, source: ReportSource) -> list[ReportRoom]:
     named = []
     for room in rooms:
         presence = Presence(records, source, room)
-        if not (presence.in_site.seconds > 0 and (presence.is_noted or records.first_record(presence.series))):
+        if presence.in_site.stop <= max(presence.in_site.start, records.kept_from()):
             continue  # All its records have been deleted for their age.
         name = room.name
         if name_counts[slug(name)] > 1 and presence.is_removed:
@@ -56,17 +67,24 @@ def rooms_to_export(records: Records, source: ReportSource, names: Sequence[str]
     in_period = [room for room in former if Presence(records, source, room).in_site.overlaps(period.start, period.stop)]
     if not names:
         return [*source.rooms, *in_period]
-    plain_names = records.device_names() | {room.slug: room.name for room in source.rooms}
+    rooms = [*source.rooms, *former]
+    last_names = records.device_names() | {room.slug: room.name for room in source.rooms}
     chosen: dict[str, ReportRoom] = {}
     for name in names:
-        found = [room for room in (*source.rooms, *former) if room.slug == name.strip()]
-        if not (found and FORMER_ROOM_SIGN in name):
-            wanted = slug(name)
-            found = [room for room in (*source.rooms, *former) if room.slug.partition(FORMER_ROOM_SIGN)[0] == wanted]
-            found = found or [room for room in (*source.rooms, *former) if slug(plain_names[room.slug]) == wanted]
-            found = [room for room in found if room in source.rooms or room in in_period] or found
+        found = _rooms_called(name, rooms, last_names)
         if not found:
-            known = [room.slug for room in (*source.rooms, *former)] + list(map(slug, plain_names.values()))
-            raise BadInput(f"there are no records of {quote(name)}; {suggest(slug(name), dict.fromkeys(known))}")
+            known = dict.fromkeys([*(room.slug for room in rooms), *(slug(last_names[room.slug]) for room in rooms)])
+            raise BadInput(f"there are no records of {quote(name)}; {suggest(slug(name), known)}")
+        found = [room for room in found if room in source.rooms or room in in_period] or found
         chosen |= {room.slug: room for room in found}
     return list(chosen.values())
+
+
+def _rooms_called(name: str, rooms: Sequence[ReportRoom], last_names: Mapping[str, str]) -> list[ReportRoom]:
+    """Returns the rooms with exactly that topic level, or else with that name, or else with a level that is like it."""
+
+    def with_level(level: str) -> list[ReportRoom]:
+        return [room for room in rooms if level in (room.slug, room.slug.partition(FORMER_ROOM_SIGN)[0])]
+
+    named = [room for room in rooms if slug(last_names[room.slug]) == slug(name)]
+    return with_level(name) or named or with_level(slug(name))

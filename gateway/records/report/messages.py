@@ -47,7 +47,7 @@ class ExportResult(NamedTuple):
     losses: list[str]  # Each sentence names, in English, a time whose records were lost to damage.
     excursions: int
     brief_rises: int
-    is_final: bool  # Otherwise a rise at the period's end may yet become an excursion.
+    is_final: bool  # Otherwise a rise at the period's end may yet become an excursion, or an interruption a gap.
     lines: int  # So many lines were written to the file.
     summary: str  # This is the report in a line or two. A CSV file has none.
 

@@ -41,7 +41,7 @@ class Outage:
         texts: dict[OutageCause, str] = {
             "offline": translator.n_("The controller did not answer", "The controllers did not answer", count),
             "probe": translator._("The probe gave no reading"),
-            "damage": translator._("The records of this time were damaged"),
+            "damage": translator._("The records may have been lost to damage"),
             "no_reading": translator.n_("The controller gave no reading", "The controllers gave no reading", count),
             "not_recording": translator._("The gateway was not recording"),
         }
@@ -50,12 +50,18 @@ class Outage:
     def is_same_as(self, other: "Outage") -> bool:
         """Returns True for another room's or probe's outage at the same time, and with the same cause.
 
-        The alarm of one probe, and so its note, is never shown for another.
+        The alarm of one probe is never shown for another, and nor is one room's note.
         """
         is_alike = all(abs(own - its) <= _TOGETHER for own, its in zip(self.span, other.span, strict=True))
         if not (is_alike and self.span.overlaps(*other.span)):
             return False
-        return self.causes == other.causes and ("probe" not in self.causes or self.alarms == other.alarms)
+        if self.causes != other.causes or self._answers != other._answers:
+            return False
+        return "probe" not in self.causes or self.alarms == other.alarms
+
+    @property
+    def _answers(self) -> set[tuple[str, str]]:
+        return {(each.by, each.note) for each in self.acknowledgements}
 
     def joined_with(self, other: "Outage") -> "Outage":
         span = Span(min(self.span.start, other.span.start), max(self.span.stop, other.span.stop))

@@ -222,7 +222,7 @@ class Overview:
         names = [translator._("All rooms")] if len(rooms) > 1 and in_use <= set(rooms) else rooms
         return [
             ", ".join([*names, *outage.probes.values()]),
-            times_text(translator, outage.span, ended_unseen=outage.span.stop >= self._period.written_until),
+            times_text(translator, outage.span, ended_unseen=outage.span.stop == self._period.written_until),
             "\n".join(outage.cause_texts(translator)),
             acknowledged_by(translator, outage.acknowledgements),
             corrective_actions(outage.acknowledgements),

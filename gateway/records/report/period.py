@@ -45,6 +45,11 @@ def parse_time(text: str, *, is_end: bool = False) -> float:
         raise BadInput(phrases.NO_TIME(text=quote(text))) from None
 
 
+def written_until(now: float, interval: float) -> float:
+    """Returns the time up to which all records are on the disk by now."""
+    return (now - min(interval, _LAST_REPLY_WITHIN) - 2) // interval * interval
+
+
 @dataclass(frozen=True)
 class Period:
     """The time that a report or a plot covers."""
@@ -65,5 +70,4 @@ class Period:
             start = min(records.first_time() or stop, stop - 1)
         if start >= stop:
             raise BadInput(phrases.IN_FUTURE())
-        written_by = now - min(interval, _LAST_REPLY_WITHIN) - 2
-        return cls(start, stop, written_by // interval * interval, shortest_gap=min(interval, _ALWAYS_A_GAP))
+        return cls(start, stop, written_until(now, interval), shortest_gap=min(interval, _ALWAYS_A_GAP))

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from gateway.records.report.alarms import RecordedPause, pauses_in, times_out_of_use
 from gateway.records.report.source import ReportRoom, ReportSource
 from gateway.records.report.spans import ALWAYS, Span, union, without
-from gateway.records.store.notes import FOUND, ROOM_KINDS, SERIES_KINDS, Note
+from gateway.records.store.notes import FOUND, REPLACED, SITE_KINDS, Note
 from gateway.records.store.records import Records
 from gateway.records.store.rows import Series
 
@@ -17,7 +17,7 @@ _READ_TOGETHER = 120  # A controller's series all get their first reading within
 class Absence(NamedTuple):
     """A time in which a room or a series is not judged. "ended" is a removal whose time the records do not have."""
 
-    reason: Literal["not_added", "removed", "ended", "switched_off", "out_of_use"]
+    reason: Literal["deleted", "not_added", "removed", "ended", "switched_off", "replaced", "out_of_use"]
     span: Span
 
 
@@ -29,7 +29,7 @@ class Presence:
 
     def __init__(self, records: Records, source: ReportSource, room: ReportRoom) -> None:
         self.series = source.in_order(records.series({room.slug}))
-        self.notes = records.latest_notes(room.slug, [*ROOM_KINDS, *SERIES_KINDS])[::-1]
+        self.notes = records.latest_notes(room.slug, SITE_KINDS)[::-1]
         self.pauses: list[RecordedPause] = pauses_in(records.latest_notes(room.slug, ["pause"])[::-1])
         self._records = records
         self._source = source
@@ -48,7 +48,8 @@ class Presence:
         else:
             start = added.time if added else self._records.first_time() or 0
         if removed and removed.reason != FOUND:
-            return Span(start, removed.time)
+            # A clock that was behind may have put the removal before the last record.
+            return Span(start, max(removed.time, self._records.last_record(self.series, math.inf) or 0))
         if removed or not (added or self._is_configured):
             return Span(start, self._records.last_record(self.series, math.inf) or start)
         return Span(start, math.inf)
@@ -56,11 +57,6 @@ class Presence:
     @property
     def is_removed(self) -> bool:
         return self.in_site.stop < math.inf
-
-    @property
-    def is_noted(self) -> bool:
-        """Returns True if the room's addition or removal was noted as it happened."""
-        return any(note.kind in ("added", "removed") and note.reason != FOUND for note in self.notes)
 
     def has_records(self, series: Series) -> bool:
         return self._records.first_record([series]) is not None
@@ -76,6 +72,8 @@ class Presence:
         start, stop = self.in_site
         removed = self._room_note("removed")
         found = [Absence("not_added", Span(-math.inf, start))]
+        if (kept_from := self._records.kept_from()) > start:
+            found.append(Absence("deleted", Span(start, kept_from)))
         for span in times_out_of_use(self.pauses):
             if span.overlaps(start, stop):
                 found.append(Absence("out_of_use", Span(max(span.start, start), min(span.stop, stop))))
@@ -103,7 +101,7 @@ class Presence:
         ]
         begins = self._records.first_record([series]) or math.inf
         # A probe that guards nothing and has never given a reading is probably not fitted.
-        if series.key in self._source.guarded and not self._has_namesake(series):
+        if series.key in self._source.guarded and not self._namesakes(series):
             begins = min([begins, *(note.time for note in switches if note.kind == "switched_on")])
         if begins <= self._first_record + _READ_TOGETHER:
             begins = self.in_site.start
@@ -114,17 +112,20 @@ class Presence:
                 if note.reason == FOUND:
                     start = self._records.last_record([series], note.time) or start
                 stop = switches[number + 1].time if number + 1 < len(switches) else self.in_site.stop
-                found.append(Absence("switched_off", Span(start, stop)))
-        if self._is_superseded(series):
-            found.append(Absence("ended", Span(self._records.last_record([series], math.inf) or 0, math.inf)))
+                found.append(Absence("replaced" if note.reason == REPLACED else "switched_off", Span(start, stop)))
+        # A changed profile may have recorded the same point with another unit or resolution.
+        for other in self._namesakes(series):
+            first = self._records.first_record([other]) or math.inf
+            last = self._records.last_record([other], math.inf) or 0
+            own_last = self._records.last_record([series], math.inf) or 0
+            if last > own_last:
+                found.append(Absence("ended", Span(own_last, math.inf)))
+            elif first > begins:
+                found.append(Absence("switched_off", Span(first, last)))
         return found
 
-    def _has_namesake(self, series: Series) -> bool:
-        return sum(other.key == series.key for other in self.series) > 1
-
-    def _is_superseded(self, series: Series) -> bool:
-        """Returns True if a changed profile now records the same point with another unit or resolution."""
-        return series != [other for other in self.series if other.key == series.key][-1]
+    def _namesakes(self, series: Series) -> list[Series]:
+        return [other for other in self.series if other.key == series.key and other != series]
 
     def _room_note(self, kind: Literal["added", "removed"]) -> Note | None:
         return next((note for note in self.notes if note.kind == kind), None)

@@ -38,7 +38,7 @@ from gateway.records.report.wording import (
     with_code,
     with_note,
 )
-from gateway.records.store.notes import ROOM_KINDS, SERIES_KINDS, NoteKind
+from gateway.records.store.notes import ROOM_KINDS, SITE_KINDS, NoteKind
 from gateway.records.store.rows import PlantDay
 from gateway.translation.translator import Translator
 
@@ -210,7 +210,7 @@ def _changes(room: RoomRecords, judgements: Sequence[Judgement]) -> Iterator[Doc
     translator = room.source.translator
     made: dict[NoteKind, str] = {"write": translator._("through the gateway"), "change": translator._("at the keypad")}
     rows = [(note.time, room.source.say(room.room, note), made[note.kind]) for note in room.notes_of(*made)]
-    for note in room.notes_of(*ROOM_KINDS, *SERIES_KINDS):
+    for note in room.notes_of(*SITE_KINDS):
         if text := site_change_text(room.source, note):
             rows.append((note.time, text, config_edit_text(translator, note) if note.kind in ROOM_KINDS else ""))
     for judgement in judgements:

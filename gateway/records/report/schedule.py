@@ -21,6 +21,7 @@ from gateway.config.loading import Site
 from gateway.config.notify import ReportConfig
 from gateway.errors import BadInput, Failure
 from gateway.processes.worker import DeadlineExceeded, Worker
+from gateway.records.report.period import written_until
 from gateway.records.report.sending import ReportOrder, ReportOutcome, send_report
 from gateway.records.report.source import ReportSource
 from gateway.records.store.store import Store
@@ -38,11 +39,10 @@ Every = Literal["day", "week", "month"]
 _MOST_MARKS = 12
 _LONGEST_REPORT = timedelta(days=366)
 _CHECK_EVERY = 5.0
-_SAVED_WITHIN = 5.0  # An interval's records are on the disk so soon after its end.
 _FIRST_RETRY = 30.0
 _SLOWEST_RETRY = 3600.0
 _RETRY_IF_IT_MAY_HAVE_ARRIVED = 6 * 3600.0
-# A defrost or an open door at midnight is judged by how it ends, so the report waits for that.
+# A defrost, an open door or a silent controller at midnight is judged by how it ends, so the report waits for that.
 _PUT_OFF_BY = 15 * 60.0
 _LONGEST_PUT_OFF = 3 * 3600.0
 _OWED_FOR = timedelta(days=7)  # The reports that a removed URL has missed wait so long for a new one.
@@ -123,13 +123,16 @@ class ReportSchedule:
         """Lets a new URL begin where a failing or a replaced one stopped, since it is probably its correction."""
         today = date.fromtimestamp(self._clock.now())
         keys = {schedule.key for schedule in self._schedules}
-        missed = [state for key, state in self._stored.items() if key not in keys or "failed_on" in state]
-        if marks := [mark for state in missed if (mark := _last_mark(state["marks"], today))]:
-            for key in keys - self._stored.keys():
-                self._stored[key] = StoredSchedule(marks=[min(marks)], served={})
+        missed = {key: state for key, state in self._stored.items() if key not in keys or "failed_on" in state}
+        taken = set()
+        for key in keys - self._stored.keys():
+            if alike := [other for other in missed if _is_alike(key, other)]:
+                oldest = min(alike, key=lambda other: max(missed[other]["marks"], default=date.max))
+                self._stored[key] = StoredSchedule(marks=list(missed[oldest]["marks"]), served={})
+                taken.add(oldest)
         for key in self._stored.keys() - keys:
             failed_on = self._stored[key].get("failed_on")
-            if failed_on is None or today - failed_on > _OWED_FOR:
+            if key in taken or failed_on is None or today - failed_on > _OWED_FOR:
                 del self._stored[key]
 
     async def _send_if_due(self, schedule: _ScheduledReport, interval: float) -> None:
@@ -141,7 +144,7 @@ class ReportSchedule:
             marks = _with_mark(state["marks"], _period_start(today, every))
             self._stored[schedule.key] = StoredSchedule(marks=marks, served=state["served"])
             return
-        recorded_until = (now - _SAVED_WITHIN) // interval * interval
+        recorded_until = written_until(now, interval)
         window_start = self._clock.monotonic() - _RATE_LIMIT_WINDOW
         schedule.recently_sent = [report for report in schedule.recently_sent if report.sent_at > window_start]
         if not (period := _due(mark, date.fromtimestamp(recorded_until), every)):
@@ -180,7 +183,7 @@ class ReportSchedule:
             self._stored[schedule.key] = StoredSchedule(marks=marks, served=served, failed_on=today)
             self._retry_later(schedule, failed)
         elif is_put_off:
-            log.info("the report until %s waits, to see how a rise at its end turns out", stop)
+            log.info("the report until %s waits, to see how its last minutes turn out", stop)
             schedule.retry_at = self._clock.monotonic() + _PUT_OFF_BY
         else:
             self._stored[schedule.key] = StoredSchedule(marks=_with_mark(marks, stop), served={})
@@ -237,6 +240,11 @@ def send_now(site: Site) -> Iterator[ReportOutcome]:
         except Failure as failure:
             outcomes = [_failed(order, failure.as_text())]
         yield from outcomes or [_failed(order, phrases.REPORT_WITHOUT_RECORDS())]
+
+
+def _is_alike(key: str, other: str) -> bool:
+    """Returns True if two schedules' keys have the same period."""
+    return key.partition(" ")[0] == other.partition(" ")[0]
 
 
 def _failed(order: ReportOrder, failure: Text) -> ReportOutcome:

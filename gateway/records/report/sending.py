@@ -31,7 +31,7 @@ class ReportOrder:
     stop: float
     # An address that already has a part of the period gets the rest, from this time on. The key is its identity.
     later_starts: Mapping[str, float] = field(default_factory=dict)
-    may_wait: bool = False  # Nothing is sent while a rise at the period's end may yet become an excursion.
+    may_wait: bool = False  # Nothing is sent while a verdict on the period's last minutes may yet change.
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,9 @@ class ReportSource:
     rooms: Sequence[ReportRoom]
     vocabulary: Vocabulary
     manual: Mapping[str, str]  # These are the manual's names by text id, where the owner is shown another name.
-    part_of: Mapping[str, str]  # This is each point's `part_of` from its profile, by key.
+    # These two have, by measurement, the keys of the settings that move the gateway's limits and the controller's.
+    regulation_keys: Mapping[str, list[str]]
+    alarm_limit_keys: Mapping[str, list[str]]
     # For the key of each measurement with alarm limits, this lists all the numbers of the models that have it.
     guarded: Mapping[str, list[str]]
     subjects: Mapping[str, list[AlarmSubject]]  # The key is that of a controller's alarm.
@@ -72,8 +74,13 @@ class ReportSource:
         points = [(profile.model, point) for profile in profiles for point in profile.points.values()]
         guarded: dict[str, list[str]] = {}
         subjects: dict[str, list[AlarmSubject]] = {}
+        regulation_keys: dict[str, list[str]] = {}
+        alarm_limit_keys: dict[str, list[str]] = {}
         for profile in profiles:
+            if thermostat := profile.header.thermostat:
+                regulation_keys.setdefault(thermostat.temperature, []).extend(thermostat.regulation_keys)
             for point in profile.guarded:
+                alarm_limit_keys.setdefault(point.key, []).extend(point.alarm_limits)
                 guarded.setdefault(point.key, []).extend(profile.numbers)
             for key, subject in _alarm_subjects(profile):
                 subjects.setdefault(key, []).append(subject)
@@ -85,7 +92,8 @@ class ReportSource:
             rooms=[ReportRoom(device.slug, device.name, device.names) for device in config.devices],
             vocabulary=site.catalog.vocabulary,
             manual={f"{model}/{point.key}": point.name for model, point in points if point.shown_as},
-            part_of={point.key: point.part_of for _, point in points if point.part_of},
+            regulation_keys=regulation_keys,
+            alarm_limit_keys=alarm_limit_keys,
             guarded=guarded,
             subjects=subjects,
             occasional=[key for profile in profiles for key in profile.numbers if _is_occasional(profile, key)],

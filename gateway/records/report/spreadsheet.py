@@ -16,7 +16,7 @@ from gateway.records.report.room import RoomRecords
 from gateway.records.report.source import ReportRoom, ReportSource
 from gateway.records.report.spans import Span, overlapping
 from gateway.records.report.wording import corrective_actions, site_change_text
-from gateway.records.store.notes import ROOM_KINDS, SERIES_KINDS, Note
+from gateway.records.store.notes import SITE_KINDS, Note
 from gateway.records.store.records import Records
 from gateway.records.store.rows import PhaseKind, Series
 from gateway.translation.phrases import common
@@ -159,7 +159,7 @@ class Spreadsheet:
             yield _row(note.time, None if math.isinf(stop) else stop, name, "pause", what, by=note.by, note=note.note)
         for note in room.notes_of("approval"):
             yield _row(note.time, None, name, note.kind, say(note.text), by=note.by, note=note.note)
-        for note in room.notes_of(*ROOM_KINDS, *SERIES_KINDS):
+        for note in room.notes_of(*SITE_KINDS):
             if what := site_change_text(self._source, note):
                 yield _row(note.time, None, name, "site", what, code=note.kind, by=note.by, key=note.key)
         for kind, title in _PHASES.items():

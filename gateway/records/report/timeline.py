@@ -4,6 +4,7 @@ A period only chooses which of these times are shown. Each is read whole, howeve
 that every report says the same of it.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -32,6 +33,7 @@ class TimeOutside:
     side: int  # The side is 1 above the limits, and -1 below them.
     limits: LimitsRow
     peak: float
+    beyond: float  # The series was at most so far beyond the limit of each moment.
     limits_before: LimitsRow | None  # These were in force for the record before this time.
 
     @property
@@ -41,11 +43,6 @@ class TimeOutside:
     @property
     def seconds(self) -> float:
         return self.stop - self.start
-
-    @property
-    def beyond(self) -> float:
-        """Returns how far the peak lies beyond the limit, without the error of a subtraction of floats."""
-        return round(self.side * (self.peak - self.limit), 6)
 
     def overlaps(self, start: float, stop: float) -> bool:
         return self.start < stop and self.stop > start
@@ -58,7 +55,7 @@ class SeriesTimeline:
         """Only the `judged` times can be outside the limits, and only the `expected` ones can lack a record."""
         self.history = history
         self.judged = judged
-        self.expected = expected
+        self._expected = expected
         self.outside: list[TimeOutside] = []
         self._period = period
         self._samples: list[Span] = []
@@ -75,8 +72,9 @@ class SeriesTimeline:
         limits, side = self.history.judge(start, stop, mean)
         if limits and side:
             peak = high if side > 0 else low
+            beyond = round(side * (peak - (limits.on_side(side) or 0)), 6)
             for part in within(self.judged, start, stop):
-                self._add_outside(TimeOutside(*part, side, limits, peak, self._last_limits))
+                self._add_outside(TimeOutside(*part, side, limits, peak, beyond, self._last_limits))
         self._has_returned = not side
         self._last_limits = limits
 
@@ -86,6 +84,7 @@ class SeriesTimeline:
         self._last_broken = new.limit
         if last and last.side == new.side and new.start - last.stop < SHORTEST_RETURN and not is_of_another_limit:
             last.stop = max(last.stop, new.stop)
+            last.beyond = max(last.beyond, new.beyond)
             last.peak = max(last.peak, new.peak) if new.side > 0 else min(last.peak, new.peak)
         else:
             self.outside.append(new)
@@ -93,6 +92,12 @@ class SeriesTimeline:
     @cached_property
     def recorded(self) -> list[Span]:
         return union(self._samples, ROUNDING)
+
+    @cached_property
+    def expected(self) -> list[Span]:
+        """Returns the times whose records should be there by now."""
+        last_record = self.recorded[-1].stop if self.recorded else 0
+        return within(self._expected, -math.inf, max(self._period.written_until, last_record))
 
     @cached_property
     def unrecorded(self) -> list[Span]:
@@ -105,6 +110,9 @@ class SeriesTimeline:
 
     def gap_before(self, moment: float) -> Span | None:
         return next(iter(overlapping(self.gaps, moment - ROUNDING, moment)), None)
+
+    def gap_after(self, moment: float) -> Span | None:
+        return next(iter(overlapping(self.gaps, moment, moment + ROUNDING)), None)
 
     def is_watched(self, start: float, stop: float) -> bool:
         """Returns True if all of that time is judged, and has records apart from interruptions."""
@@ -143,26 +151,27 @@ class RoomTimeline:
         timelines = self.series.values()
         expected = union(span for timeline in timelines for span in timeline.expected)
         recorded = union((span for timeline in timelines for span in timeline.recorded), ROUNDING)
-        # In these times the room has no record at all.
-        self.silences = missing_times(
-            expected if self.series else self._written(self._presence.judged()), recorded, self._period
-        )
+        if not self.series:
+            expected = within(
+                self._presence.judged(), self.window.start, min(self.window.stop, self._period.written_until)
+            )
+        self.silences = missing_times(expected, recorded, self._period)  # In these times the room has no record at all.
 
     def _empty_timeline(self, series: Series) -> SeriesTimeline:
         judged = self._presence.judged(series)
-        expected = [] if series.key in self._source.occasional else self._written(judged)
+        expected = [] if series.key in self._source.occasional else within(judged, *self.window)
         # The record in which a room comes back into use is mostly of the time before.
         absences = self._presence.absences
         returns = (Span(span.start, span.stop + self._source.interval) for why, span in absences if why == "out_of_use")
         return SeriesTimeline(self._records.limits(series), without(judged, union(returns)), expected, self._period)
 
-    def _written(self, spans: Sequence[Span]) -> list[Span]:
-        return within(spans, self.window.start, min(self.window.stop, self._period.written_until))
-
     def _wider_window(self) -> Span:
         """Returns a window that is many times wider on each side where a time that is shown comes near its edge."""
         start, stop = self.window
-        spans = [span for span in self._spans() if span.overlaps(*self.shown)]
+        shown = [Span(span.start, span.stop) for span in self._spans() if span.overlaps(*self.shown)]
+        (reach,) = union([self.shown, *shown])
+        # The gap just before an excursion is named with its length, so it must be whole too.
+        spans = [span for span in self._spans() if span.overlaps(*reach.widened(ROUNDING))]
         if any(span.start < start + _MARGIN for span in spans):
             start -= 8 * (self.shown.start - start)
         if any(span.stop > stop - _MARGIN for span in spans) and stop < self._period.written_until + _MARGIN:

@@ -92,9 +92,12 @@ def _with_history(room: RoomRecords, series: Series | None, verdict: Paragraph |
     """Adds for which times a verdict does not hold, and under which names the room was known in the period."""
     absences = room.presence.absences_of(series) if series else room.presence.absences
     lines = [*_absence_lines(room, absences, is_judged_otherwise=verdict is not None), *_former_names(room, series)]
-    if verdict is None:
-        return Paragraph("\n".join(lines), "quiet")
-    return Paragraph("\n".join([verdict.text, *lines]), verdict.tone)
+    tone = verdict.tone if verdict else "quiet"
+    # Another model at a room's address may be a mistake that left the room unwatched, so its report is no plain yes.
+    period = room.period
+    if tone != "bad" and any(why == "replaced" and period.start <= span.start < period.stop for why, span in absences):
+        tone = "doubt"
+    return Paragraph("\n".join([verdict.text, *lines] if verdict else lines), tone)
 
 
 def _absence_lines(room: RoomRecords, absences: Sequence[Absence], *, is_judged_otherwise: bool) -> Iterator[str]:
@@ -106,6 +109,12 @@ def _absence_lines(room: RoomRecords, absences: Sequence[Absence], *, is_judged_
             yield translator._("Never recorded")
         elif reason == "not_added":
             yield translator._("Added to the records on {time}", time=when(translator, span.stop))
+        elif reason == "deleted":
+            yield translator._("Records before {time} were deleted for their age", time=when(translator, span.stop))
+        elif reason == "replaced":
+            yield translator._(
+                "Another model has answered at its address, from {time}", time=when(translator, span.start)
+            )
         elif reason == "removed":
             yield translator._("Removed on {time}", time=when(translator, span.start))
         elif reason == "ended":

@@ -9,7 +9,7 @@ from gateway.records.report.alarms import RecordedAlarm
 from gateway.records.report.period import Period, local
 from gateway.records.report.source import ReportRoom, ReportSource
 from gateway.records.report.spans import Span
-from gateway.records.store.notes import ENDED_BY_RESTORE, FOUND, Note
+from gateway.records.store.notes import ENDED_BY_RESTORE, FOUND, REPLACED, Note
 from gateway.records.store.rows import LimitsRow, Series
 from gateway.translation.translator import Translator
 
@@ -113,6 +113,8 @@ def site_change_text(source: ReportSource, note: Note) -> str:
     old_name = source.title(note.old_name) if note.key else note.old_name
     if note.kind in ("renamed", "series_renamed"):
         return translator._("“{old}” renamed to “{new}”", old=old_name, new=name)
+    if note.reason == REPLACED:
+        return translator._("{name} ended, because another model answers at its address", name=name)
     texts = {
         "added": translator._("Added to the records"),
         "removed": translator._("Removed from the site"),

@@ -26,7 +26,7 @@ _INSERTERS: dict[type[RecordRow], Callable[[sqlite3.Connection, Any, int], None]
     RoomSeries: site_changes.note_series,
     Sample: rows.add_samples,
     KnownProblems: rows.end_lost_alarms,  # A lost alarm must end before the note that raises it again.
-    RoomsOutOfUse: rows.end_lost_out_of_use,
+    RoomsOutOfUse: rows.align_out_of_use,
     Note: rows.add_notes,
     LimitsRow: rows.add_limits,
     Phase: rows.add_phases,

@@ -2,6 +2,7 @@
 
 import sqlite3
 
+from gateway.records.store.notes import SITE_KINDS
 from gateway.records.store.rows import drop_summaries
 
 _MILESTONE_EVERY = 3600
@@ -68,8 +69,15 @@ def _delete_before(connection: sqlite3.Connection, cutoff: float) -> None:
         "SELECT device, key, max(id) AS id, kind FROM notes WHERE time < :t AND kind IN ('raised', 'cleared')"
         " GROUP BY device, key"
     )
+    of_alarms = (
+        f"SELECT kept.id FROM ({active}) AS last JOIN notes AS kept USING (device, key)"
+        " WHERE last.kind = 'raised' AND kept.id >= last.id"
+    )
+    # These notes say which rooms and channels should have been recorded since.
+    last_pauses = "SELECT max(id) FROM notes WHERE time < :t AND kind = 'pause' GROUP BY device"
+    is_kept = f"kind IN {SITE_KINDS} OR id IN ({of_alarms} UNION {last_pauses})"
+    connection.execute(f"DELETE FROM notes WHERE time < :t AND NOT ({is_kept})", {"t": cutoff})
     connection.execute(
-        f"DELETE FROM notes WHERE time < :t AND id NOT IN (SELECT kept.id FROM ({active}) AS last JOIN notes AS kept"
-        " USING (device, key) WHERE last.kind = 'raised' AND kept.id >= last.id)",
-        {"t": cutoff},
+        "INSERT INTO counters VALUES ('kept from', :t) ON CONFLICT (name) DO UPDATE SET value = max(value, :t)",
+        {"t": round(cutoff)},
     )

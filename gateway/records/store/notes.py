@@ -18,9 +18,11 @@ EventKind = Literal["raised", "cleared", "acknowledgement", "pause", "approval",
 NoteKind = Literal[EventKind, RoomKind, SeriesKind]
 ROOM_KINDS: tuple[NoteKind, ...] = get_args(RoomKind)
 SERIES_KINDS: tuple[NoteKind, ...] = get_args(SeriesKind)
+SITE_KINDS = ROOM_KINDS + SERIES_KINDS
 COLUMNS = "time, device, kind, key, code, text, details"
 NoteRow = tuple[float, str, NoteKind, str, str, str, str]  # These are the values of `COLUMNS`.
 ENDED_BY_RESTORE = "restore"  # This is the `reason` of a pause's end that no person asked for.
+REPLACED = "replaced"  # This is the `reason` of a series that is off because another model answers at its address.
 FOUND = "found"  # This is the `reason` of a note on a room or a series that was so already, since an unknown time.
 
 # These fields of a note are stored as JSON in the column `details`. Their names are part of the database's format.

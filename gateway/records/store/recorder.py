@@ -103,7 +103,7 @@ class Recorder(Observer):
         if self._series.get(device.slug) != series:
             self._series[device.slug] = series
             guarded = [point.key for point in device.profile.guarded]
-            self.backlog.add(RoomSeries(self._clock.now(), device.slug, series, guarded))
+            self.backlog.add(RoomSeries(self._clock.now(), device.slug, series, guarded, device.profile.points.keys()))
             self.backlog.save_soon()
 
     def on_config(self, devices: Iterable[DeviceConfig], by: str) -> None:
@@ -132,8 +132,10 @@ class Recorder(Observer):
         self._add_note(approval_note(approval))
 
     def on_pauses_loaded(self, pauses: Mapping[str, Pause]) -> None:
-        devices = frozenset(device for device, pause in pauses.items() if pause.is_out_of_use)
-        self.backlog.add(RoomsOutOfUse(self._clock.now(), devices))
+        notes = {
+            device: _pause_note(pause.time, device, pause) for device, pause in pauses.items() if pause.is_out_of_use
+        }
+        self.backlog.add(RoomsOutOfUse(self._clock.now(), notes))
 
     def on_problem(self, change: ProblemChange) -> None:
         if note := _problem_note(change):
@@ -210,8 +212,7 @@ def _problem_note(change: ProblemChange) -> Note | None:
     if not device:
         return None
     if pause := change.pause:
-        note = Note(time, device, "pause", by=pause.by, note=pause.note or "")
-        return note._replace(seconds=pause.seconds, out_of_use=pause.is_out_of_use)
+        return _pause_note(time, device, pause)
     note = Note(time, device, "acknowledgement", alarm=change.event_id)
     if problem:
         condition = problem.condition
@@ -224,6 +225,11 @@ def _problem_note(change: ProblemChange) -> Note | None:
     if change.kind == "raised":
         return note._replace(kind="raised")
     return note._replace(kind="cleared", reason=change.kind)
+
+
+def _pause_note(time: float, device: str, pause: Pause) -> Note:
+    note = Note(time, device, "pause", by=pause.by, note=pause.note or "")
+    return note._replace(seconds=pause.seconds, out_of_use=pause.is_out_of_use)
 
 
 def approval_note(approval: Approval) -> Note:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from gateway.errors import Failure
 from gateway.records.store import database, summaries
-from gateway.records.store.notes import COLUMNS, ROOM_KINDS, SERIES_KINDS, Note, NoteKind
+from gateway.records.store.notes import COLUMNS, ROOM_KINDS, SITE_KINDS, Note, NoteKind
 from gateway.records.store.rows import Phase, PlantDay, Sample, Series
 from gateway.records.store.summaries import LimitHistory, StoredSample
 from gateway.translation.phrases import records as phrases
@@ -98,11 +98,14 @@ class Records:
 
     def first_time(self) -> int | None:
         """Returns the time of the first sample or event. That a room was added is no record yet."""
-        site_kinds = ", ".join(map(repr, (*ROOM_KINDS, *SERIES_KINDS)))
-        first_event = f"SELECT min(time) FROM notes WHERE kind NOT IN ({site_kinds})"
+        first_event = f"SELECT min(time) FROM notes WHERE kind NOT IN {SITE_KINDS}"
         query = f"SELECT min(t) FROM (SELECT min(start) AS t FROM samples UNION {first_event})"
         (start,) = self._connection.execute(query).fetchone()
-        return None if start is None else int(start)
+        return None if start is None else max(int(start), self.kept_from())
+
+    def kept_from(self) -> int:
+        """Returns the time before which the records have been deleted for their age, or 0."""
+        return int(self._connection.execute("SELECT total(value) FROM counters WHERE name = 'kept from'").fetchone()[0])
 
     def first_record(self, wanted: Collection[Series]) -> int | None:
         """Returns the start of the first sample of those series. Only the times without summaries are searched."""

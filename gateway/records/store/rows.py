@@ -94,7 +94,7 @@ class RoomsOutOfUse(NamedTuple):
     """The devices that were out of use when the gateway loaded its stored state."""
 
     time: float
-    devices: frozenset[str]
+    beginnings: Mapping[str, Note]  # Each device has the note of how that began.
 
 
 class PlantDay(NamedTuple):
@@ -162,14 +162,15 @@ def end_lost_alarms(connection: sqlite3.Connection, known_problems: Iterable[Kno
         add_notes(connection, [note._replace(time=time, kind="cleared", reason="removed") for note in lost], run)
 
 
-def end_lost_out_of_use(connection: sqlite3.Connection, known: Iterable[RoomsOutOfUse], run: int = 0) -> None:
-    """Notes the end for each room that is out of use only in the records, as the report would not judge it again."""
+def align_out_of_use(connection: sqlite3.Connection, known: Iterable[RoomsOutOfUse], run: int = 0) -> None:
+    """Notes each end and beginning of a time out of use that the records have missed, as while they were off."""
     last_pauses = "SELECT max(id) FROM notes WHERE kind = 'pause' GROUP BY device"
     query = f"SELECT {COLUMNS} FROM notes WHERE id IN ({last_pauses})"
-    for time, devices in known:
+    for time, beginnings in known:
         notes = map(Note.from_row, connection.execute(query).fetchall())
-        lost = [note.device for note in notes if note.out_of_use and note.seconds and note.device not in devices]
-        add_notes(connection, [Note(time, device, "pause", out_of_use=True) for device in lost], run)
+        noted = {note.device for note in notes if note.out_of_use and note.seconds}
+        ends = [Note(time, device, "pause", out_of_use=True) for device in sorted(noted - beginnings.keys())]
+        add_notes(connection, ends + [note for device, note in beginnings.items() if device not in noted], run)
 
 
 def note_damage(

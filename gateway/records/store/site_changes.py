@@ -8,7 +8,7 @@ import sqlite3
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from gateway.records.store.notes import COLUMNS, FOUND, ROOM_KINDS, SERIES_KINDS, Note, NoteKind
+from gateway.records.store.notes import COLUMNS, FOUND, REPLACED, ROOM_KINDS, SERIES_KINDS, Note, NoteKind
 from gateway.records.store.rows import Series, add_notes, series_id
 
 # A removed room's records move to its topic level with this sign and a number. No topic level can hold the sign.
@@ -36,6 +36,7 @@ class RoomSeries(NamedTuple):
     device: str
     series: Sequence[Series]
     guarded: Collection[str]  # The series with these keys belong in a report even if they never give a reading.
+    points: Collection[str]  # These are the keys of all that its model has.
 
 
 def note_rooms(connection: sqlite3.Connection, configs: Iterable[SiteRooms], run: int = 0) -> None:
@@ -53,7 +54,7 @@ def note_rooms(connection: sqlite3.Connection, configs: Iterable[SiteRooms], run
 
 
 def note_series(connection: sqlite3.Connection, states: Iterable[RoomSeries], run: int = 0) -> None:
-    for time, device, all_series, guarded in states:
+    for time, device, all_series, guarded, points in states:
         noted = {note.key: note for note in _last_notes(connection, SERIES_KINDS, device)}
         recorded = dict(connection.execute("SELECT key, name FROM series WHERE device = ? ORDER BY id", (device,)))
         names = recorded | {key: note.name for key, note in noted.items()}
@@ -75,7 +76,8 @@ def note_series(connection: sqlite3.Connection, states: Iterable[RoomSeries], ru
             if key not in noted:
                 changes.append(Note(time, device, "switched_off", key, name=name, reason=FOUND))
             elif noted[key].kind != "switched_off":
-                changes.append(Note(time, device, "switched_off", key, name=name))
+                reason = "" if key in points else REPLACED
+                changes.append(Note(time, device, "switched_off", key, name=name, reason=reason))
         add_notes(connection, changes, run)
 
 

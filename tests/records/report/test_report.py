@@ -331,3 +331,41 @@ def test_long_notes_fit_excels_cells_and_take_no_room_from_the_pdfs_other_column
     )
     assert max(len(cell.encode("utf-16-le")) // 2 for row in table for cell in row) in (32_766, 32_767)
     assert {note.note for note in notes} <= {cell for row in table for cell in row}
+
+
+def report_of(tmp_path, means, notes=(), phases=(), interval=300, limits=((0, -13),)):
+    """Stores one mean for each interval, or none for None. Returns a function that gives a period's summary."""
+    series = records.cold_room("d1", "d1")[0]
+    numbered = [(START + interval * n, mean) for n, mean in enumerate(means) if mean is not None]
+    samples = [Sample(series, time, time + interval, mean, mean, mean) for time, mean in numbered]
+    rows = [LimitsRow("d1", series.key, START + time, None, high, True) for time, high in limits]
+    records.store(tmp_path / "pego.db", samples, notes, rows, phases)
+    source = site_in(tmp_path, {"d1": "d1"})
+
+    def summary(start=START):
+        html = exported(source, "html", start=start, stop=START + interval * len(means)).decode()
+        return records.cells(html.partition("</section>")[0])
+
+    return summary
+
+
+def test_an_alarm_that_no_reading_bears_out_leaves_doubt_however_old_it_is(tmp_path):
+    alarm = Note(START + HOUR, "d1", "raised", "warm_too_long", point="ambient_temperature")
+    summary = report_of(tmp_path, [-18] * 24 * 20, [alarm], interval=HOUR)
+    assert summary(START + 19 * DAY)[0][1] == summary()[0][1]
+    assert summary()[0][1].startswith("Cannot be told, because of the alarm")
+
+
+def test_a_long_gap_before_an_excursion_has_its_whole_length_in_any_period(tmp_path):
+    summary = report_of(tmp_path, [-18, *[None] * 24 * 20, *[-5] * 24, -18], interval=HOUR)
+    assert summary(START + 20 * DAY + 12 * HOUR)[1][3] == "After 20 d without a reading"
+
+
+def test_a_defrost_peak_that_runs_into_a_long_gap_is_an_excursion(tmp_path):
+    summary = report_of(tmp_path, [-18, -8, -3, *[None] * 36, -18], phases=[Phase("d1", START, "defrost", 900)])
+    assert summary()[0][1].startswith("No: 1 excursion")
+
+
+def test_a_rise_is_measured_against_each_limit_that_held_in_it(tmp_path):
+    summary = report_of(tmp_path, [-18, -18, -12, -10, -19, -19], limits=((0, -13), (900, -18)))
+    assert summary()[0][1].startswith("No: 1 excursion")

@@ -119,7 +119,7 @@ def test_the_night_in_which_summer_time_ends_and_a_new_time_zone_repeat_nothing(
 
 def test_a_report_waits_for_the_last_records_of_its_period(tmp_path):
     pi = Pi(tmp_path, "day", "2026-03-01 23:59:50")
-    assert (pi.run(14, step=1), pi.run(3, step=1)) == ([], ["03-01/03-02"])
+    assert (pi.run(130, step=1), pi.run(5, step=1)) == ([], ["03-01/03-02"])
 
 
 def test_what_was_missed_while_the_pi_was_off_is_one_report_and_is_sent_once(tmp_path):
@@ -206,7 +206,8 @@ def test_a_new_url_beside_one_that_works_gets_no_reports_of_the_past(tmp_path):
     assert pi.boot("2026-04-02 15:00").run(HOUR) == ["03-01/04-01"]
 
 
-def test_a_report_waits_to_see_how_a_rise_at_midnight_ends(tmp_path):
+@pytest.mark.parametrize(("value", "answer"), [(-11, "1 room left its limits"), (None, "No excursion")])
+def test_a_report_waits_to_see_how_a_rise_or_a_silence_at_midnight_ends(tmp_path, value, answer):
     midnight = int(at("2026-03-02"))
     series = records.cold_room("cella", "Cella")[0]
 
@@ -215,14 +216,32 @@ def test_a_report_waits_to_see_how_a_rise_at_midnight_ends(tmp_path):
         records.store(tmp_path / "pego.db", samples, limits=[LimitsRow("cella", series.key, 0, None, -13, True)])
 
     record(midnight - DAY, midnight - 300, -18)
-    record(midnight - 300, midnight, -11)
+    last = Sample(series, midnight - 300, midnight if value else midnight - 100, *[value or -18] * 3)
+    records.store(tmp_path / "pego.db", [last])
     with contextlib.closing(MailTarget()) as server:
         pi = Pi(tmp_path, "day", "2026-03-01 23:50", server.url, really=True)
         with mock.patch("gateway.records.report.period.time", SimpleNamespace(time=pi.clock.now)):
             pi.run(1200, step=300)
             assert not server.mails
             assert not pi.warnings
-            record(midnight, midnight + 900, -11)
+            if value:
+                record(midnight, midnight + 900, value)
             pi.run(1200, step=300)
     (mail,) = server.mails
-    assert "1 room left its limits" in mail.get_body(["plain"]).get_content()
+    assert answer in mail.get_body(["plain"]).get_content()
+    (pdf,) = mail.iter_attachments()
+    assert ("Gaps in the records" in " ".join(records.pages_of(pdf.get_content()))) == (value is None)
+
+
+def test_a_missed_report_is_handed_over_once_and_only_to_a_url_of_its_period_even_on_a_slow_clock(tmp_path):
+    pi = Pi(tmp_path, "day", "2026-03-10 15:00")
+    pi.failure = {"id": "verbatim", "args": {"words": "connection refused"}}
+    pi.run(2 * DAY)
+    pi.failure = None
+    pi.url = pi.url.replace(":1?", ":25?")
+    assert pi.boot("2026-03-05 12:00").run(HOUR) == []
+    assert pi.set_clock("2026-03-12 16:00").run(HOUR) == ["03-10/03-12"]
+    pi.url = pi.url.replace(":25?", ":26?")
+    assert pi.boot("2026-03-12 18:00").run(HOUR) == []
+    pi.every = "month"
+    assert pi.boot("2026-03-31 18:00").run(DAY) == ["03-01/04-01"]

@@ -1,5 +1,6 @@
 """Rooms and channels come and go under the real daemon, on a virtual clock, and the report says so."""
 
+import contextlib
 import csv
 import json
 import re
@@ -12,6 +13,7 @@ from gateway.errors import BadInput
 from gateway.profiles.catalog import load_catalog
 from gateway.records.report.source import ReportSource
 from gateway.records.report.views import Views
+from gateway.records.store import database, maintenance
 from gateway.simulator.controller import SimulatedController
 from tests.rig import records
 from tests.rig.virtual_site import VirtualSite
@@ -160,7 +162,8 @@ def test_another_model_at_the_same_address_is_not_asked_for_the_old_ones_reading
     site.stop()
     site.start().run(400)
     verdicts = verdicts_of(site, start=site.time_of_day() - 200)
-    assert verdicts.pop("Room 01: Room temperature") == "Switched off"
+    assert verdicts.pop("Room 01: Room temperature") == "Another model has answered at its address, from …"
+    assert "the records cannot tell" in exported(site)
     assert set(verdicts.values()) == {"Yes"}
 
 
@@ -178,3 +181,63 @@ def test_a_report_ends_now_and_one_of_the_future_is_refused(site):
     assert exported(site, stop=now + 86400) == exported(site)
     with pytest.raises(BadInput, match="in the future"):
         exported(site, start=now + 60, stop=now + 86400)
+
+
+def test_deleting_old_records_forgets_no_room_that_is_dead_or_out_of_use(site):
+    site[1].powered = False
+    site[2].set("standby", True)
+    site[2].set("ambient_temperature", 15)
+    site.start().run(5).publish("bridge/pause/set", json.dumps({"device": "room_02", "out_of_use": True}))
+    path = site.run(400).gateway.site.database
+    site.stop()
+    with contextlib.closing(database.open_for_writing(path)) as connection, connection:
+        maintenance._delete_before(connection, site.time_of_day() - 200)
+    dead, unused, gap = summary_of(site.start().run(120))
+    assert without_times(dead[1]) == "Cannot be told: no records"
+    assert unused[1].endswith("Out of use")
+    assert gap[1].endswith(("3 min", "4 min"))
+    assert "were deleted for their age" in summary_of(site, start=site.time_of_day() - 3600)[0][1]
+
+
+def test_a_room_that_was_put_out_of_use_while_nothing_was_recorded_is_not_judged(site):
+    site.config["history"] = False
+    site[2].set("standby", True)
+    site[2].set("ambient_temperature", 15)
+    site.start().run(5).publish("bridge/pause/set", json.dumps({"device": "room_02", "out_of_use": True}))
+    site.run(60).config |= SETTINGS
+    site.reload()
+    assert verdicts_of(site.run(240))["Room 02"].endswith("Out of use")
+
+
+def test_a_name_means_the_room_that_has_it_and_not_the_one_whose_id_is_like_it(site):
+    site.devices[0] |= {"name": "Meat", "id": "freezer"}
+    site.devices[1] |= {"name": "Freezer", "id": "freezer_2"}
+    site.start().run(180)
+    assert list(verdicts_of(site, devices=["Freezer"])) == ["Freezer"]
+    assert list(verdicts_of(site, devices=["freezer"])) == ["Meat"]
+
+
+def test_a_channel_that_is_switched_on_again_raises_no_alarm(logger):
+    logger.devices[0]["limits"] = {"point": "channel_2_temperature", "above": -10, "delay": "1m"}
+    logger.start().run(120)[1].set("channel_2_enabled", False)
+    logger.run(200)[1].set("channel_2_enabled", True)
+    assert "temperature_unread" not in exported(logger.run(120), "csv")
+
+
+def test_the_night_offset_is_put_down_to_nobody(site):
+    site[1].set("input_1_function", 8)
+    site[1].set("night_setpoint_offset", 6)
+    site.devices[0]["access"] = "configure"
+    site.start().run(120)[1].set("ambient_temperature", 999.9)
+    site.run(60).publish("room_01/fan_delay_after_defrost/set", "3").run(60)[1].set("night_input", True)
+    rows = csv.DictReader(exported(site.run(30), "csv").splitlines())
+    assert [(row["by"], row["cause"]) for row in rows if row["kind"] == "limits"] == [("", "")]
+
+
+def test_rooms_share_a_gaps_row_only_if_they_share_its_note(site):
+    site.start().run(120)
+    site[1].powered = False
+    site[2].powered = False
+    assert [row[0] for row in summary_of(site.run(300))[2:]] == ["All rooms"]
+    acknowledge(site, "offline", "Emptied")
+    assert sorted((row[0], row[4]) for row in summary_of(site.run(1))[2:]) == [("Room 01", "Emptied"), ("Room 02", "")]
