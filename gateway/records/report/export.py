@@ -89,7 +89,7 @@ class _Exporter:
         self._summary = ""
 
     def name(self) -> ExportName:
-        only_room = self._rooms[0].slug if len(self._request.devices) == 1 else ""
+        only_room = self._rooms[0].name if len(self._request.devices) == 1 else ""
         return ExportName(file_stem(self._source.site, self._period.start, self._period.stop, only_room))
 
     def pieces(self) -> Iterator[bytes | ExportProgress]:

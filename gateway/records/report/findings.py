@@ -15,7 +15,6 @@ from gateway.records.report.spans import overlapping
 from gateway.records.report.timeline import RoomTimeline
 from gateway.records.report.wording import when
 from gateway.records.store.records import Records
-from gateway.records.store.site_changes import FORMER_ROOM_SIGN
 
 
 class RoomFindings:
@@ -81,10 +80,7 @@ def rooms_to_export(records: Records, source: ReportSource, names: Sequence[str]
 
 
 def _rooms_called(name: str, rooms: Sequence[ReportRoom], last_names: Mapping[str, str]) -> list[ReportRoom]:
-    """Returns the rooms with exactly that topic level, or else with that name, or else with a level that is like it."""
-
-    def with_level(level: str) -> list[ReportRoom]:
-        return [room for room in rooms if level in (room.slug, room.slug.partition(FORMER_ROOM_SIGN)[0])]
-
+    """Returns the room with exactly that topic level, or else those with that name, or else a level that is like it."""
+    exact = [room for room in rooms if room.slug == name]
     named = [room for room in rooms if slug(last_names[room.slug]) == slug(name)]
-    return with_level(name) or named or with_level(slug(name))
+    return exact or named or [room for room in rooms if room.slug == slug(name)]

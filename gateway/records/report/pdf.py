@@ -29,6 +29,7 @@ _LEADING = 1.25
 _PADDING = 3
 _WRITING_WIDTH = 115
 _WRITING_LINES = 3
+_MOST_LINES_KEPT_TOGETHER = 20
 _LONGEST_WORD = 90  # A longer word is broken, rather than take the other columns' room.
 _PLOT_SCALE = WIDTH / 900
 _RULE = "#bbbbbb"
@@ -135,9 +136,10 @@ def _table(pages: PdfPages, table: Table) -> None:
     for row in table.rows:
         cells = list(map(as_paragraph, row))
         texts = wrapped(cells)
-        while any(texts):  # Only a row that is taller than a page takes more than one turn.
+        while any(texts):  # Only a very tall row takes more than one turn.
             count = max(fewest, *map(len, texts))
-            if pages.make_room(count * leading + gap):
+            # A very tall row begins where it is, since it may not fit the next page either.
+            if pages.make_room((count if count <= _MOST_LINES_KEPT_TOGETHER else fewest) * leading + gap):
                 put(titles, head, max(map(len, head)))
             lines_that_fit = int((BOTTOM - pages.y - gap) / leading + 1e-6)
             count = min(count, max(1, lines_that_fit))

@@ -160,10 +160,11 @@ class RoomTimeline:
     def _empty_timeline(self, series: Series) -> SeriesTimeline:
         judged = self._presence.judged(series)
         expected = [] if series.key in self._source.occasional else within(judged, *self.window)
-        # The record in which a room comes back into use is mostly of the time before.
-        absences = self._presence.absences
-        returns = (Span(span.start, span.stop + self._source.interval) for why, span in absences if why == "out_of_use")
-        return SeriesTimeline(self._records.limits(series), without(judged, union(returns)), expected, self._period)
+        # The records in which a room goes out of use and comes back hold readings of that time too.
+        interval = self._source.interval
+        out_of_use = (span for why, span in self._presence.absences if why == "out_of_use")
+        mixed = union(Span(span.start // interval * interval, span.stop + interval) for span in out_of_use)
+        return SeriesTimeline(self._records.limits(series), without(judged, mixed), expected, self._period)
 
     def _wider_window(self) -> Span:
         """Returns a window that is many times wider on each side where a time that is shown comes near its edge."""

@@ -8,10 +8,11 @@ from gateway.records.report.excursions import Judgement
 from gateway.records.report.presence import Absence
 from gateway.records.report.room import RoomRecords
 from gateway.records.report.spans import total, union, within
-from gateway.records.report.wording import limits_text, reading, when
+from gateway.records.report.wording import limits_text, quantity, reading, when
 from gateway.records.store.rows import Series
 
 _MOSTLY_RECORDED = 90  # A room with a smaller percentage of its time recorded gets a doubtful verdict.
+_STARTED_TOGETHER = 60  # A report of all records begins with the first room's, and the others follow so soon.
 
 
 def is_judged(room: RoomRecords, series: Series | None = None) -> bool:
@@ -61,12 +62,17 @@ def _verdict(judgement: Judgement) -> Paragraph:
         return Paragraph("\n".join([answer, *doubts]), "bad")
     if doubts:
         return Paragraph("\n".join(doubts), "doubt")
-    is_mostly_recorded = percent_recorded(judgement) >= _MOSTLY_RECORDED
+    percent = percent_recorded(judgement)
+    if percent < _MOSTLY_RECORDED:
+        share = quantity(translator, percent, "%")
+        return Paragraph(
+            translator._("Cannot be told: yes while recorded, but that was only {share}", share=share), "doubt"
+        )
     has_gap = within(judgement.timeline.gaps, room.period.start, room.period.stop)
-    lines = [translator._("Yes, while recorded") if has_gap or not is_mostly_recorded else translator._("Yes")]
+    lines = [translator._("Yes, while recorded") if has_gap else translator._("Yes")]
     if rise := judgement.undecided:
         lines.append(translator._("So far: the rise of {time} may not be over", time=when(translator, rise.start)))
-    return Paragraph("\n".join(lines), "good" if is_mostly_recorded else "doubt")
+    return Paragraph("\n".join(lines), "good")
 
 
 def _doubts(judgement: Judgement) -> Iterator[str]:
@@ -107,7 +113,7 @@ def _absence_lines(room: RoomRecords, absences: Sequence[Absence], *, is_judged_
     for reason, span in shown:
         if reason == "not_added" and span.stop == math.inf:
             yield translator._("Never recorded")
-        elif reason == "not_added":
+        elif reason == "not_added" and (span.stop > period.start + _STARTED_TOGETHER or not is_judged_otherwise):
             yield translator._("Added to the records on {time}", time=when(translator, span.stop))
         elif reason == "deleted":
             yield translator._("Records before {time} were deleted for their age", time=when(translator, span.stop))

@@ -12,7 +12,7 @@ from gateway.records.store.notes import COLUMNS, FOUND, REPLACED, ROOM_KINDS, SE
 from gateway.records.store.rows import Series, add_notes, series_id
 
 # A removed room's records move to its topic level with this sign and a number. No topic level can hold the sign.
-FORMER_ROOM_SIGN = "~"
+_FORMER_ROOM_SIGN = "~"
 _TABLES_BY_DEVICE = ("series", "notes", "limits", "gateway_limits", "phases", "plant_days")
 
 
@@ -119,7 +119,7 @@ def _set_aside_former_room(connection: sqlite3.Connection, device: str) -> None:
     """Moves a removed room's records to a name of their own, so that a new room begins with none."""
     taken = {name for (name,) in connection.execute("SELECT device FROM series UNION SELECT device FROM notes")}
     number = 1
-    while (former := f"{device}{FORMER_ROOM_SIGN}{number}") in taken:
+    while (former := f"{device}{_FORMER_ROOM_SIGN}{number}") in taken:
         number += 1
     for table in _TABLES_BY_DEVICE:
         connection.execute(f"UPDATE OR REPLACE {table} SET device = ? WHERE device = ?", (former, device))

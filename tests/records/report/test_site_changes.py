@@ -209,6 +209,13 @@ def test_a_room_that_was_put_out_of_use_while_nothing_was_recorded_is_not_judged
     assert verdicts_of(site.run(240))["Room 02"].endswith("Out of use")
 
 
+def test_the_interval_in_which_a_room_goes_out_of_use_is_not_judged(site):
+    site.start().run(135).publish("bridge/pause/set", json.dumps({"device": "room_02", "out_of_use": True}))
+    site[2].set("standby", True)
+    site[2].set("ambient_temperature", 19)
+    assert verdicts_of(site.run(200))["Room 02"].startswith("Yes\nOut of use")
+
+
 def test_a_name_means_the_room_that_has_it_and_not_the_one_whose_id_is_like_it(site):
     site.devices[0] |= {"name": "Meat", "id": "freezer"}
     site.devices[1] |= {"name": "Freezer", "id": "freezer_2"}

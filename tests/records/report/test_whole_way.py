@@ -67,7 +67,7 @@ def test_after_a_crash_the_recorder_takes_up_from_values_that_do_not_change(tmp_
         site.run(180)
         assert not site.gateway.problems.active
         verdict, gap = summary_of(site)
-    assert verdict[1] == "Yes, while recorded"
+    assert verdict[1].startswith("Cannot be told: yes while recorded")
     assert verdict[5] == "-19.0 °C"
     assert gap[2] == "The gateway was not recording"
 
