@@ -113,7 +113,7 @@ class _Judge:
             changes = connection.execute("SELECT device, time FROM notes WHERE kind = 'change'").fetchall()
         for device, key, start, seconds, *values in samples:
             span = start - offset, start + seconds - offset
-            if not all(self._was_held(int(device[-2:]), key, value / 100, *span) for value in values):
+            if not all(self._was_held(_address_of(device), key, value / 100, *span) for value in values):
                 yield "a recorded value was not held", device, span, key, values
         if not self._storm.kills:  # A crash can lose the note that the gateway itself wrote the value.
             yield from (("a write is recorded as made at the keypad", device, at - offset) for device, at in changes)
@@ -230,3 +230,8 @@ class _Judge:
                 is_unbroken &= not (key == "high_temperature_alarm" and self._has_got_worse(room, each.second))
                 if each.kind == "over" or (is_unbroken and not any(self._during(room, "paused", *span))):
                     yield "something is told twice", name, room, before, each
+
+
+def _address_of(device):
+    """A room that was removed and added again has its earlier records under a name like `room_01~1`."""
+    return int(device.partition("~")[0][-2:])

@@ -13,6 +13,7 @@ import pytest
 
 from gateway.mqtt import bridge
 from gateway.records.store import database
+from gateway.records.store.notes import SITE_KINDS
 from gateway.records.store.store import Store
 from gateway.system.clock import Clock
 from gateway.system.tasks import cancel
@@ -110,7 +111,7 @@ def test_reloads_on_a_full_card_keep_records_events_and_state(new_site, is_reada
     assert site.gateway.problems.pauses == {}
     assert phone.bodies == told
     assert len(site.payloads("room_01/event")) == 1
-    kinds = [kind for (kind,) in query(site, "SELECT kind FROM notes")]
+    kinds = [kind for (kind,) in query(site, "SELECT kind FROM notes") if kind not in SITE_KINDS]
     assert kinds == [
         "pause",
         "raised",
