@@ -31,7 +31,7 @@ def causes_of(judgement: Judgement, deviation: Deviation) -> list[str]:
     room = judgement.room
     outside = deviation.outside
     translator = room.source.translator
-    pauses = [note for note, stop in room.presence.pauses if outside.overlaps(note.time, stop)]
+    pauses = [note for note, stop in room.presence.pauses if outside.span.overlaps(note.time, stop)]
     found = [_paused(translator, pause) for pause in pauses if pause.time <= outside.start]
     changes = _tightenings_before(judgement, outside)
     for change in changes:

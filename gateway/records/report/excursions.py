@@ -68,7 +68,8 @@ class Judgement:
         self._defrosts = room.phases("defrost", *room.context)
         self._alarms = room.alarms_about(statistics.series)
         period = room.period
-        self.deviations = [self._judge(each) for each in timeline.outside if each.overlaps(period.start, period.stop)]
+        shown = (each for each in timeline.outside if each.span.overlaps(period.start, period.stop))
+        self.deviations = [self._judge(outside) for outside in shown]
         self.excursions = self._of_kind("excursion")
         self.defrost_peaks = self._of_kind("defrost_peak")
         self.brief_rises = self._of_kind("brief_rise")
@@ -135,11 +136,14 @@ class Judgement:
     def _is_borne_out(self, alarm: RecordedAlarm) -> bool:
         """Returns False if an alarm of the limits stood in the period while the records had long been inside them."""
         period = self.room.period
-        lasts_on = _ALARM_ENDS_WITHIN + self.room.source.interval
-        times = [Span(each.start, each.stop) for each in self.timeline.outside] + self.timeline.gaps
-        explained = union(Span(each.start - self.room.source.interval, each.stop + lasts_on) for each in times)
         standing = within([alarm.span], period.start, min(period.stop, period.written_until))
-        return not without(standing, explained)
+        return not without(standing, self._times_that_explain_an_alarm)
+
+    @cached_property
+    def _times_that_explain_an_alarm(self) -> list[Span]:
+        interval = self.room.source.interval
+        times = [each.span for each in self.timeline.outside] + self.timeline.gaps
+        return union(Span(each.start - interval, each.stop + _ALARM_ENDS_WITHIN + interval) for each in times)
 
     def _may_go_on(self, outside: TimeOutside) -> bool:
         gap = self.timeline.gap_after(outside.stop)

@@ -200,7 +200,7 @@ class Overview:
         series = judgement.statistics.series
         times = times_text(
             translator,
-            Span(outside.start, outside.stop),
+            outside.span,
             began_unseen=judgement.began_unseen(outside),
             ended_unseen=judgement.ended_unseen(outside),
         )

@@ -159,11 +159,10 @@ def _column_widths(pages: PdfPages, table: Table, titles: Sequence[Paragraph], s
         unbroken = words + lines if column.kind == "figure" or table.is_dense else words
         if column.kind == "writing":
             narrowest: float = _WRITING_WIDTH
+            widest = narrowest  # A note wraps, so that it takes no room from the times and the causes.
         else:
             narrowest = min(_LONGEST_WORD, max((pages.width(text, size, tone) for text, tone in unbroken), default=0))
-        widest = max([narrowest, *(pages.width(line, size, tone) for line, tone in lines)])
-        if column.kind == "writing":
-            widest = narrowest  # A note wraps, so that it takes no room from the times and the causes.
+            widest = max([narrowest, *(pages.width(line, size, tone) for line, tone in lines)])
         least.append(narrowest + 2 * _PADDING)
         most.append(widest + 2 * _PADDING)
     widths = least[:]

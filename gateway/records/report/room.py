@@ -85,9 +85,8 @@ class RoomRecords:
     @cached_property
     def main(self) -> list[SeriesStatistics]:
         """Returns the measurements that guard the goods, also one that has no record in this period."""
-        return [statistics for statistics in self.all_statistics if self.is_guarded(statistics)] or self.measurements[
-            :1
-        ]
+        guarded = [statistics for statistics in self.all_statistics if self.is_guarded(statistics)]
+        return guarded or self.measurements[:1]
 
     def is_guarded(self, statistics: SeriesStatistics) -> bool:
         """Returns True if the measurement has limits, or should have.

@@ -68,9 +68,7 @@ def room_section(findings: RoomFindings, *, is_for_a_screen: bool) -> ReportSect
 def _plots(room: RoomRecords, judgements: Sequence[Judgement], is_for_a_screen: bool) -> Iterator[DocumentBlock]:
     judged = [each for each in judgements if each.statistics.days]
     others = [statistics for statistics in room.measurements if statistics not in room.main]
-    excursions = {
-        each.statistics: [(one.outside.start, one.outside.stop) for one in each.excursions] for each in judged
-    }
+    excursions = {each.statistics: [one.outside.span for one in each.excursions] for each in judged}
 
     def draw(statistics: SeriesStatistics, width: int, height: int) -> Drawing:
         if statistics in excursions:

@@ -44,8 +44,9 @@ class TimeOutside:
     def seconds(self) -> float:
         return self.stop - self.start
 
-    def overlaps(self, start: float, stop: float) -> bool:
-        return self.start < stop and self.stop > start
+    @property
+    def span(self) -> Span:
+        return Span(self.start, self.stop)
 
 
 class SeriesTimeline:
@@ -102,7 +103,7 @@ class SeriesTimeline:
     @cached_property
     def unrecorded(self) -> list[Span]:
         """Returns the gaps and the interruptions."""
-        return missing_times(self.expected, self.recorded, self._period)
+        return _missing_times(self.expected, self.recorded, self._period)
 
     @cached_property
     def gaps(self) -> list[Span]:
@@ -149,13 +150,14 @@ class RoomTimeline:
             for sample in self._records.summarised(tuple(self.series), start, stop):
                 self.series[sample.series].add(sample)
         timelines = self.series.values()
-        expected = union(span for timeline in timelines for span in timeline.expected)
+        if timelines:
+            expected = union(span for timeline in timelines for span in timeline.expected)
+        else:
+            written_until = min(self.window.stop, self._period.written_until)
+            expected = within(self._presence.judged(), self.window.start, written_until)
         recorded = union((span for timeline in timelines for span in timeline.recorded), ROUNDING)
-        if not self.series:
-            expected = within(
-                self._presence.judged(), self.window.start, min(self.window.stop, self._period.written_until)
-            )
-        self.silences = missing_times(expected, recorded, self._period)  # In these times the room has no record at all.
+        # In these times the room has no record at all.
+        self.silences = _missing_times(expected, recorded, self._period)
 
     def _empty_timeline(self, series: Series) -> SeriesTimeline:
         judged = self._presence.judged(series)
@@ -169,7 +171,7 @@ class RoomTimeline:
     def _wider_window(self) -> Span:
         """Returns a window that is many times wider on each side where a time that is shown comes near its edge."""
         start, stop = self.window
-        shown = [Span(span.start, span.stop) for span in self._spans() if span.overlaps(*self.shown)]
+        shown = [span for span in self._spans() if span.overlaps(*self.shown)]
         (reach,) = union([self.shown, *shown])
         # The gap just before an excursion is named with its length, so it must be whole too.
         spans = [span for span in self._spans() if span.overlaps(*reach.widened(ROUNDING))]
@@ -180,14 +182,14 @@ class RoomTimeline:
         # The calendar ends somewhere, and no record is older than 1970.
         return Span(max(start, min(0, self.window.start)), stop)
 
-    def _spans(self) -> Iterator[Span | TimeOutside]:
+    def _spans(self) -> Iterator[Span]:
         yield from self.silences
         for timeline in self.series.values():
             yield from timeline.unrecorded
-            yield from timeline.outside
+            yield from (outside.span for outside in timeline.outside)
 
 
-def missing_times(expected: Sequence[Span], recorded: Sequence[Span], period: Period) -> list[Span]:
+def _missing_times(expected: Sequence[Span], recorded: Sequence[Span], period: Period) -> list[Span]:
     """Returns the expected times that have no record, without the moments around an addition or a removal."""
     edges = {edge for span in expected for edge in span} - {period.written_until}
     missing = (span for span in without(expected, recorded) if span.seconds > ROUNDING)

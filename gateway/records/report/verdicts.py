@@ -32,11 +32,11 @@ def verdict_without_records(room: RoomRecords) -> Paragraph:
 
 def percent_recorded(judgement: Judgement) -> float:
     """Returns the share of the expected time that was recorded, rounded down so that 100 means all."""
+    if not judgement.statistics.days:
+        return 0
     period = judgement.room.period
     expected = total(within(judgement.timeline.expected, period.start, period.stop))
     missing = total(within(judgement.timeline.unrecorded, period.start, period.stop))
-    if not judgement.statistics.days:
-        return 0
     return max(0, math.floor(1000 * (1 - missing / expected)) / 10) if expected else 100
 
 

@@ -92,7 +92,7 @@ class Recorder(Observer):
             # Values also become None when they have grown too old, which is no sign of life.
             is_heard = any(value is not None for value in changes.values())
             track.take(changes, now if is_heard else device.contact.heard_at)
-        if device.complete and device.profile and not device.profile.excluding_keys.isdisjoint(changes):
+        if device.profile and not device.profile.excluding_keys.isdisjoint(changes):
             self.points_changed(device)
 
     def points_changed(self, device: Device) -> None:

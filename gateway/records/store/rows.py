@@ -4,11 +4,11 @@ A `run` is the number that `maintenance.run_number` gave. With 0, no step of the
 """
 
 import sqlite3
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Literal, NamedTuple
 
 from gateway.records.store.damage import describe_loss
-from gateway.records.store.notes import COLUMNS, Note
+from gateway.records.store.notes import COLUMNS, Note, NoteKind
 
 # "nonstop" is a run of the compressor that is long enough to be the cause of an excursion.
 PhaseKind = Literal["defrost", "standby", "door", "nonstop"]
@@ -152,23 +152,27 @@ def add_notes(connection: sqlite3.Connection, notes: Iterable[Note], run: int = 
     connection.executemany(query, ((*note.as_row(), run) for note in notes))
 
 
+def last_notes(connection: sqlite3.Connection, kinds: Collection[NoteKind], device: str | None = None) -> list[Note]:
+    """Returns the last note of those kinds for each device and key."""
+    of_device = "1" if device is None else "device = :device"
+    listed_kinds = ", ".join(map(repr, kinds))
+    last = f"SELECT max(id) FROM notes WHERE {of_device} AND kind IN ({listed_kinds}) GROUP BY device, key"
+    found = connection.execute(f"SELECT {COLUMNS} FROM notes WHERE id IN ({last})", {"device": device})
+    return list(map(Note.from_row, found))
+
+
 def end_lost_alarms(connection: sqlite3.Connection, known_problems: Iterable[KnownProblems], run: int = 0) -> None:
     """Notes each alarm as no longer watched that has no end in the records, and that the gateway does not know."""
-    last_edges = "SELECT max(id) FROM notes WHERE kind IN ('raised', 'cleared') GROUP BY device, key"
-    query = f"SELECT {COLUMNS} FROM notes WHERE kind = 'raised' AND id IN ({last_edges})"
     for time, known in known_problems:
-        unended = [Note.from_row(row) for row in connection.execute(query)]
+        unended = [note for note in last_notes(connection, ["raised", "cleared"]) if note.kind == "raised"]
         lost = [note for note in unended if (note.device, note.key) not in known]
         add_notes(connection, [note._replace(time=time, kind="cleared", reason="removed") for note in lost], run)
 
 
 def align_out_of_use(connection: sqlite3.Connection, known: Iterable[RoomsOutOfUse], run: int = 0) -> None:
     """Notes each end and beginning of a time out of use that the records have missed, as while they were off."""
-    last_pauses = "SELECT max(id) FROM notes WHERE kind = 'pause' GROUP BY device"
-    query = f"SELECT {COLUMNS} FROM notes WHERE id IN ({last_pauses})"
     for time, beginnings in known:
-        notes = map(Note.from_row, connection.execute(query).fetchall())
-        noted = {note.device for note in notes if note.out_of_use and note.seconds}
+        noted = {note.device for note in last_notes(connection, ["pause"]) if note.out_of_use and note.seconds}
         ends = [Note(time, device, "pause", out_of_use=True) for device in sorted(noted - beginnings.keys())]
         add_notes(connection, ends + [note for device, note in beginnings.items() if device not in noted], run)
 

@@ -8,8 +8,8 @@ import sqlite3
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from gateway.records.store.notes import COLUMNS, FOUND, REPLACED, ROOM_KINDS, SERIES_KINDS, Note, NoteKind
-from gateway.records.store.rows import Series, add_notes, series_id
+from gateway.records.store.notes import FOUND, REPLACED, ROOM_KINDS, SERIES_KINDS, Note
+from gateway.records.store.rows import Series, add_notes, last_notes, series_id
 
 # A removed room's records move to its topic level with this sign and a number. No topic level can hold the sign.
 _FORMER_ROOM_SIGN = "~"
@@ -55,7 +55,7 @@ def note_rooms(connection: sqlite3.Connection, configs: Iterable[SiteRooms], run
 
 def note_series(connection: sqlite3.Connection, states: Iterable[RoomSeries], run: int = 0) -> None:
     for time, device, all_series, guarded, points in states:
-        noted = {note.key: note for note in _last_notes(connection, SERIES_KINDS, device)}
+        noted = {note.key: note for note in last_notes(connection, SERIES_KINDS, device)}
         recorded = dict(connection.execute("SELECT key, name FROM series WHERE device = ? ORDER BY id", (device,)))
         names = recorded | {key: note.name for key, note in noted.items()}
         changes = []
@@ -85,16 +85,7 @@ def _known_rooms(connection: sqlite3.Connection) -> dict[str, Note]:
     """Returns the last note of each room. One that only an earlier release has recorded gets a note without a time."""
     recorded = connection.execute("SELECT device, device_name FROM series")
     unnoted = {device: Note(0, device, "added", name=name, reason=FOUND) for device, name in recorded}
-    return unnoted | {note.device: note for note in _last_notes(connection, ROOM_KINDS)}
-
-
-def _last_notes(connection: sqlite3.Connection, kinds: Collection[NoteKind], device: str | None = None) -> list[Note]:
-    """Returns the last note of those kinds for each device and key."""
-    of_device = "1" if device is None else "device = :device"
-    listed_kinds = ", ".join(map(repr, kinds))
-    last = f"SELECT max(id) FROM notes WHERE {of_device} AND kind IN ({listed_kinds}) GROUP BY device, key"
-    found = connection.execute(f"SELECT {COLUMNS} FROM notes WHERE id IN ({last})", {"device": device})
-    return list(map(Note.from_row, found))
+    return unnoted | {note.device: note for note in last_notes(connection, ROOM_KINDS)}
 
 
 def _room_changes(last: Note | None, now: Note) -> Iterator[Note]:
