@@ -48,6 +48,7 @@ class MqttConfig(YamlSection):
     client_id: Annotated[OneLine, Field(max_length=256)] | None = None
     retain: bool = True
     state: bool = True
+    records: bool = False
 
     @model_validator(mode="before")
     @classmethod
@@ -137,6 +138,12 @@ class Config(YamlSection):
         if not (self.buses or self.first_start):
             cause = "must have at least one entry" if "buses" in self.model_fields_set else "is missing; add it"
             raise SchemaError(("buses",), cause)
+        return self
+
+    @model_validator(mode="after")
+    def _published_records_are_kept(self) -> Self:
+        if self.mqtt.enabled and self.mqtt.records and not self.history:
+            raise SchemaError(("mqtt", "records"), "needs the records; add 'history: true', or remove this line")
         return self
 
     @property

@@ -10,8 +10,7 @@ from gateway.device.device import Device
 from gateway.mqtt.discovery import Discovery, Entities
 from gateway.mqtt.outbox import Lane, Outbox
 from gateway.mqtt.retained import Listing, clearing_messages, discovery_topic, parse_listing
-from gateway.mqtt.room_entities import GUARD, PLANT
-from gateway.mqtt.topics import Message, Topics
+from gateway.mqtt.topics import GUARD, PLANT, Message, Topics
 from gateway.profiles.limits import Values
 from gateway.records.store.plant import figure_keys
 

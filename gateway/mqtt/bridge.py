@@ -23,6 +23,7 @@ from gateway.mqtt.inbox import RETAINED_COMMANDS, Inbox
 from gateway.mqtt.outbox import Lane, Outbox
 from gateway.mqtt.problem_list import ProblemList
 from gateway.mqtt.publisher import Publisher
+from gateway.mqtt.records import RecordPublisher
 from gateway.mqtt.room_topics import RoomTopics
 from gateway.mqtt.site_info import SiteInfo
 from gateway.mqtt.topics import Message
@@ -30,6 +31,7 @@ from gateway.notation import utc_iso
 from gateway.profiles.naming import vocabulary_of
 from gateway.records.store.events import EventQueue
 from gateway.records.store.plant import PlantCounters
+from gateway.records.store.record_feed import RecordFeed
 from gateway.serialization.state import OpenState
 from gateway.system.backoff import Backoff
 from gateway.system.clock import Clock
@@ -85,6 +87,7 @@ class Bridge:
         devices = self.publisher.devices
         retained_digests = open_state(RETAINED_COMMANDS)
         self._inbox = Inbox(self._topics, self._outbox, devices, alarm_actions, approver, retained_digests, clock)
+        self._records: RecordPublisher | None = None
         self._faults = FaultLog(log, "broker")
         self._offline = Message(self._topics.availability, "offline", qos=1)
         self._birth_topics = sorted({f"{config.homeassistant.prefix}/status", _USUAL_BIRTH_TOPIC})
@@ -109,6 +112,9 @@ class Bridge:
         )
         site = self._config.site_name
         self.publisher.site_info = SiteInfo(self._topics, self._outbox, site, devices, coverage, self._clock)
+
+    def publish_records(self, feed: RecordFeed) -> None:
+        self._records = RecordPublisher(self._topics, feed, self._config)
 
     def tick(self) -> None:
         """Raises or clears the warning about the broker, and publishes what is due. Call it a few times a second."""
@@ -173,6 +179,8 @@ class Bridge:
                 self._clear_when_alone(),
             )
             tasks += [asyncio.create_task(job) for job in jobs]
+            if self._records:
+                tasks.append(asyncio.create_task(self._records.run(client)))
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             for task in done:
                 task.result()
@@ -270,7 +278,9 @@ class Bridge:
             "its like are left out; raise the broker's max_packet_size",
         )
 
-    def _on_refusal(self, reason: str) -> None:
+    def _on_refusal(self, topic: str, reason: str) -> None:
+        if self._records:
+            self._records.on_refusal(topic)
         fix = f"its ACL must let this user write {self._topics.base}/# and {self._config.homeassistant.prefix}/#"
         self._faults.begin("refusal", f"it refuses some of our messages ({reason}); {fix}", cause=reason)
 

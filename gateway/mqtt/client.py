@@ -39,7 +39,7 @@ class Connection(aiomqtt.Client):
     largest_packet = _LARGEST_PACKET
     highest_qos = 1
     on_too_large: Callable[[Message, int], None] = staticmethod(lambda message, size: None)
-    on_refusal: Callable[[str], None] = staticmethod(lambda reason: None)
+    on_refusal: Callable[[str, str], None] = staticmethod(lambda topic, reason: None)
 
     async def subscribe_all(self, commands: Sequence[str], others: Sequence[str]) -> list[str]:
         """Subscribes to the commands with QoS 1 and to the others with QoS 0. Returns the refused filters."""
@@ -87,7 +87,7 @@ class Connection(aiomqtt.Client):
 
     def _on_publish(self, client: Any, userdata: Any, mid: int, reason_code: Any, properties: Any) -> None:
         if reason_code.is_failure:
-            self.on_refusal(str(reason_code).lower())
+            self.on_refusal(client._out_messages[mid].topic, str(reason_code).lower())
         super()._on_publish(client, userdata, mid, reason_code, properties)
 
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:

@@ -8,7 +8,7 @@ from gateway.alarms.guard.rule import COLD, DOOR, NOT_COOLING, UNREAD, UNSAFE, W
 from gateway.config.buses import DeviceConfig
 from gateway.device.device import Device
 from gateway.device.readings import Readings
-from gateway.mqtt.topics import Topics, to_json
+from gateway.mqtt.topics import GUARD, PLANT, Topics, to_json
 from gateway.profiles.limits import Values
 from gateway.profiles.numbers import Number
 from gateway.profiles.profile import Profile
@@ -17,9 +17,6 @@ from gateway.records.store.plant import figure_keys
 Entity = dict[str, Any]  # This is the payload of a discovery message.
 NamedEntities = Iterator[tuple[str, Entity]]  # Each entity comes with its "component/key".
 
-# These are topic levels below a device. No key of a profile can begin with an underscore.
-GUARD = "_guard"
-PLANT = "_plant"
 _ACTOR = "Home Assistant"
 _LONGEST_PAUSE_HOURS = 30 * 24
 DEVICE_CLASSES = {"°C": "temperature", "bar": "pressure", "mA": "current"}

@@ -15,8 +15,7 @@ from gateway.alarms.problems.problem import Condition, Pause, Problem
 from gateway.alarms.problems.wording import pause_as_json
 from gateway.device.device import Device
 from gateway.mqtt.outbox import Lane, Outbox
-from gateway.mqtt.room_entities import GUARD, PLANT
-from gateway.mqtt.topics import Message, Topics, to_json
+from gateway.mqtt.topics import GUARD, PLANT, Message, Topics, to_json
 from gateway.notation import utc_iso
 from gateway.records.store.plant import PlantCounters
 from gateway.system.clock import Clock

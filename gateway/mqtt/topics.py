@@ -3,6 +3,13 @@
 import json
 from typing import NamedTuple
 
+# These are topic levels below a device. No key of a profile can begin with an underscore.
+GUARD = "_guard"
+PLANT = "_plant"
+CHANGE = "_change"
+TIMERS = "_timers"
+RECORD = "_record"
+
 
 class Message(NamedTuple):
     """One MQTT message to publish."""

@@ -24,6 +24,7 @@ from gateway.mqtt.bridge import Bridge
 from gateway.records.store.damage_check import DamageCheck
 from gateway.records.store.events import EventQueue
 from gateway.records.store.plant import PlantCounters
+from gateway.records.store.record_feed import RecordFeed
 from gateway.records.store.store import Store
 from gateway.records.store.stored_state import StateRegistry
 from gateway.records.store.transaction import Transaction
@@ -225,7 +226,11 @@ class Gateway:
         from gateway.records.store.recorder import Recorder
 
         assert self.site.config.history
-        recorder = Recorder(self._store, self.site.config.history, self.clock)
+        feed = None
+        if self._bridge and self.site.config.mqtt.records:
+            feed = RecordFeed(self._store)
+            self._bridge.publish_records(feed)
+        recorder = Recorder(self._store, self.site.config.history, self.clock, feed)
         supervised = self._supervise("records", phrases.RECORDER, recorder.run)
         self.wiring.observers.append(supervised.shield_observer(recorder))
         self.problems.listeners.append(supervised.shield(recorder.on_problem))

@@ -10,12 +10,14 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from gateway.config.schema import HistoryConfig
-from gateway.records.store import database, maintenance, rows, site_changes, summaries
+from gateway.records.store import database, maintenance, rows, site_changes, summaries, unsent
 from gateway.records.store.notes import Note
+from gateway.records.store.record_feed import RecordFeed
 from gateway.records.store.rows import KnownProblems, LimitsRow, Phase, RoomsOutOfUse, Sample
 from gateway.records.store.site_changes import RoomSeries, SiteRooms
 from gateway.records.store.store import Store
 from gateway.records.store.transaction import SqlWrite
+from gateway.records.store.unsent import Place
 from gateway.system.clock import Clock
 
 log = logging.getLogger(__name__)
@@ -59,12 +61,17 @@ class Backlog:
 
     is_state = False
 
-    def __init__(self, store: Store, config: HistoryConfig, clock: Clock) -> None:
+    def __init__(self, store: Store, config: HistoryConfig, clock: Clock, feed: RecordFeed | None) -> None:
+        """With a `feed`, the samples that are stored are also marked for publishing."""
+        self.complete_before: Callable[[], int] = lambda: 0  # No sample will be added that begins before this time.
         self.crash: Exception | None = None
         self.is_summarised = False
         self._store = store
         self._config = config
         self._clock = clock
+        self._feed = feed
+        self._run: int | None = None  # The store's thread sets this to the number of the run that it has written.
+        self._saving_before = 0
         self._token = int.from_bytes(os.urandom(7))  # The token distinguishes this run from the one that wrote last.
         self._batches = [_Batch()]
         self._counts = dict.fromkeys(_INSERTERS, 0)
@@ -114,6 +121,7 @@ class Backlog:
             seconds = 0
         self._saving_batches = len(batches)
         self._saving_seconds = seconds
+        self._saving_before = self.complete_before()
         self._is_due = False
         return partial(self._write, batches, seconds, self._clock.now())
 
@@ -122,6 +130,8 @@ class Backlog:
         self._counts = {kind: sum(len(batch.rows[kind]) for batch in self._batches) for kind in _INSERTERS}
         self._counted_until += self._saving_seconds
         self._is_dropping = False
+        if self._feed and self._run is not None:
+            self._feed.on_stored(Place(self._run, self._saving_before))
 
     def not_saved(self) -> None:
         self._is_due = True
@@ -131,6 +141,8 @@ class Backlog:
         return self.unsaved()
 
     def _write(self, batches: list[_Batch], seconds: int, now: float, connection: sqlite3.Connection) -> None:
+        if self._run is None and not self._feed:  # Turning the feed on again must not send the past.
+            self._attempt(connection, partial(unsent.remove_all, connection))
         for batch in batches:
             for kind, new_rows in batch.rows.items():
                 if new_rows:
@@ -142,9 +154,13 @@ class Backlog:
                 connection, partial(maintenance.advance_and_prune, connection, seconds, now, self._config.keep)
             )
         self._attempt(connection, partial(self._summarise, connection, now))
+        self._run = maintenance.run_number(connection, self._token)
 
     def _insert(self, connection: sqlite3.Connection, kind: type[RecordRow], new_rows: list[RecordRow]) -> None:
-        _INSERTERS[kind](connection, new_rows, maintenance.run_number(connection, self._token))
+        run = maintenance.run_number(connection, self._token)
+        _INSERTERS[kind](connection, new_rows, run)
+        if self._feed and (starts := [row.start for row in new_rows if isinstance(row, Sample)]):
+            unsent.add(connection, run, min(starts), max(starts))
 
     def _end_run(self, connection: sqlite3.Connection, correction: TimeCorrection | None) -> None:
         run = maintenance.run_number(connection, self._token)
@@ -152,6 +168,10 @@ class Backlog:
         if correction:
             maintenance.move_run(connection, run, new_run, correction.first, correction.last, correction.step)
             self.is_summarised = False
+        if correction and self._feed:  # What was published under the wrong time is published again.
+            unsent.remove(connection, run)
+            first = round(correction.first) + correction.step
+            unsent.add(connection, new_run, first, round(correction.last) + correction.step)
 
     def _summarise(self, connection: sqlite3.Connection, now: float) -> None:
         """Stores the summaries once a day, and no more often, because each series costs a page of the card."""

@@ -20,6 +20,7 @@ from gateway.device.results import Write
 from gateway.profiles.naming import title_text, value_text
 from gateway.records.store.backlog import Backlog, TimeCorrection
 from gateway.records.store.notes import Note, source_text, write_phrase
+from gateway.records.store.record_feed import RecordFeed
 from gateway.records.store.rows import KnownProblems, LimitsRow, RoomsOutOfUse, Series
 from gateway.records.store.site_changes import ConfiguredRoom, RoomSeries, SiteRooms
 from gateway.records.store.store import Store
@@ -35,8 +36,9 @@ _LONGEST_CORRECTED = 7 * 86400
 class Recorder(Observer):
     """Turns the devices' readings and the site's events into rows, and hands them to its backlog."""
 
-    def __init__(self, store: Store, config: HistoryConfig, clock: Clock) -> None:
-        self.backlog = Backlog(store, config, clock)
+    def __init__(self, store: Store, config: HistoryConfig, clock: Clock, feed: RecordFeed | None = None) -> None:
+        self.backlog = Backlog(store, config, clock, feed)
+        self.backlog.complete_before = self._complete_before
         self._interval = config.interval
         self._clock = clock
         self._online: set[Device] = set()
@@ -161,6 +163,12 @@ class Recorder(Observer):
             phrase = phrases.CLOCK_AHEAD if step > 0 else phrases.CLOCK_BACK
         self._add_note(Note(clock.now(), "", "clock", text=phrase(seconds=abs(step))))
         self._begin_again()
+
+    def _complete_before(self) -> int:
+        """Returns the time of day at which the earliest interval that is still open began."""
+        present = end_of_interval(self._clock.monotonic(), self._offset, self._interval)
+        earliest = min([present, *(track.interval_ends for track in self._tracks.values())])
+        return round(earliest - self._interval + self._offset)
 
     def _notice_a_stall(self) -> float:
         """Leaves a gap if the process was frozen, since it saw nothing meanwhile. Returns the monotonic time."""

@@ -114,3 +114,9 @@ def _set_aside_former_room(connection: sqlite3.Connection, device: str) -> None:
         number += 1
     for table in _TABLES_BY_DEVICE:
         connection.execute(f"UPDATE OR REPLACE {table} SET device = ? WHERE device = ?", (former, device))
+
+
+def topic_level_of(device: str) -> str:
+    """Returns the topic level that a device of the records had, also if a new room has taken it since."""
+    level, _, _ = device.partition(_FORMER_ROOM_SIGN)
+    return level
