@@ -8,7 +8,7 @@ import statistics
 from collections import defaultdict
 from functools import partial
 
-from benchmarks import costs, exports, guarding, measures, offline, worst_night
+from benchmarks import catch_up, costs, exports, guarding, measures, offline, worst_night
 from benchmarks.contenders import BARE, BOTH_VERSIONS, OURS, PEERS, install_contenders
 
 _EVERYONE = (BARE, *BOTH_VERSIONS, *PEERS)
@@ -33,6 +33,8 @@ PLAN = {
     "traffic-with-state": (partial(costs.traffic, state=True, alarms=False), [OURS], 1),
     "traffic-without-state": (partial(costs.traffic, state=False, alarms=False), [OURS], 1),
     "traffic-many-alarms": (partial(costs.traffic, state=False, alarms=True), [OURS], 1),
+    "catch-up": (partial(catch_up.catch_up, has_backlog=True), [OURS], 1),
+    "catch-up-none": (partial(catch_up.catch_up, has_backlog=False), [OURS], 1),
     "healthy-month": (guarding.healthy_month, [OURS], 1),
     "dead-plant": (guarding.dying_plants, [OURS], 1),
     "deliveries": (guarding.month_of_deliveries, [OURS], 1),

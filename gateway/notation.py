@@ -1,6 +1,7 @@
 """Names, durations and times, as people write and read them."""
 
 import re
+import sys
 import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, datetime
@@ -37,6 +38,15 @@ def parse_duration(text: str) -> float:
     if not match or match[2] not in _SECONDS:
         raise ValueError(f"{quote(text)} is not a duration; write seconds, or 500ms, 2s, 5m, 1h, 30d, 2y")
     return float(match[1].replace(",", ".")) * _SECONDS[match[2]]
+
+
+def parse_seconds(sent: object) -> float:
+    """Returns the seconds of a number or a duration from a JSON payload. Raises ValueError for anything else."""
+    if isinstance(sent, bool) or not isinstance(sent, int | float):
+        return parse_duration(str(sent))
+    if not abs(sent) < sys.float_info.max:  # NaN fails the comparison too.
+        raise ValueError(f"{quote(sent)} is not a duration")
+    return float(sent)
 
 
 def spell_duration(seconds: float) -> str:

@@ -21,6 +21,7 @@ class RequestKind(IntEnum):
     READ_VITAL = auto()
     READ_OTHER = auto()
     RETRY = auto()  # A retry may well time out.
+    FAST_READ = auto()  # A person has asked for more reads than the config gives.
     PROBE = auto()  # A probe goes to a controller that is offline.
 
 

@@ -41,6 +41,7 @@ RULES = {
     RequestKind.READ_OTHER: Priority(4, 0.3, 0.5, 2),
     RequestKind.MEASUREMENT_POLL: Priority(_POLL_TIER, 1, 0, _POLL_TIER),
     RequestKind.SETTINGS_POLL: Priority(_POLL_TIER, 1, 0, _POLL_TIER),
+    RequestKind.FAST_READ: Priority(_SPARE_TIER, 1, 0, _SPARE_TIER),
 }
 # A poll of each group may be so many periods late before it competes with alarms.
 _LATENESS_ALLOWED = (0, 1, 1.75)

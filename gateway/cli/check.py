@@ -124,7 +124,8 @@ def _echo_bus(site: Site, bus: BusConfig, report: _LineReport) -> None:
     for device in bus.devices:
         model = f"model {device.model}" if device.model else "model found at the start"
         topic = f"topic {mqtt.base_topic}/{device.slug}" if mqtt.enabled else f"id {device.slug}"
-        click.echo(f"  {device.address:>3}  {device.name}: {model}, access {device.access}, {topic}")
+        access = " and ".join((device.access, *device.allow))
+        click.echo(f"  {device.address:>3}  {device.name}: {model}, access {access}, {topic}")
         for limit in describe_configured_limits(site.catalog[device.model] if device.model else None, device):
             click.echo(f"       {translator.say(limit)}.")
         if device.ignore:

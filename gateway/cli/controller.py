@@ -54,8 +54,11 @@ class ControllerClient:
             log.warning("Warning: %s", english(advice.sister_model(state.info["product"] or "", profile.model)))
         return ControllerReading(state.info, state.access, state.values, state.is_sister_model, state.problems, profile)
 
-    async def write(self, values: Mapping[str, Value], model: str | None = None) -> list[CommandResult]:
-        return [result async for result in self._client.stream(WriteValues(self._address, values, model))]
+    async def write(
+        self, values: Mapping[str, Value], model: str | None = None, duration: str | None = None
+    ) -> list[CommandResult]:
+        request = WriteValues(self._address, values, model, duration=duration)
+        return [result async for result in self._client.stream(request)]
 
     async def approve(self, by: str | None, note: str | None) -> SettingsApproved:
         return await self._client.ask(ApproveSettings(self._address, by, note))

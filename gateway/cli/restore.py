@@ -132,9 +132,10 @@ def _plan(document: YamlDocument, backup: ParameterBackup, reading: ControllerRe
 
 
 def _check_access(reading: ControllerReading, changes: list[_Change]) -> None:
+    writable = [key for key, point in reading.info["points"].items() if point["writable"]]
     try:
         for change in changes:
-            check(reading.profile, reading.access, change["key"], change["new"])
+            check(reading.profile, reading.access, writable, change["key"], change["new"])
     except CommandRefused as refused:
         raise Failure(f"{refused}; nothing was written") from None
 

@@ -4,24 +4,31 @@ from pathlib import Path
 import click
 
 from gateway.cli.controller import open_device
+from gateway.cli.durations import refuse_without_unit
 from gateway.cli.options import config_option, json_option
 from gateway.cli.terminal import print_json, say
 from gateway.config.loading import load_site
-from gateway.device.results import CommandResult
+from gateway.device.commands import keys_of
+from gateway.device.results import CommandRefused, CommandResult
 from gateway.errors import BadInput, Failure
 from gateway.notation import quote
 from gateway.profiles.profile import Profile
 from gateway.system import tasks
+from gateway.system.clock import use_time_zone
+from gateway.translation.translator import ENGLISH
 
 
 @click.command()
 @config_option
 @click.argument("device")
 @click.argument("pairs", nargs=-1, required=True, metavar="KEY=VALUE...")
+@click.option("--for", "duration", metavar="DURATION", help="Set them back after so long, like 2h; at most 7d.")
 @json_option
-def write(config_path: Path, device: str, pairs: tuple[str, ...], as_json: bool) -> None:
+def write(config_path: Path, device: str, pairs: tuple[str, ...], duration: str | None, as_json: bool) -> None:
     """Set points of a controller, by the same rules as an MQTT command."""
+    refuse_without_unit(duration)
     site = load_site(config_path)
+    use_time_zone(site.config.time_zone)
     for pair in pairs:
         if "=" not in pair:
             raise BadInput(f"{quote(pair)} has no value; write KEY=VALUE without spaces, like setpoint=-20")
@@ -32,7 +39,8 @@ def write(config_path: Path, device: str, pairs: tuple[str, ...], as_json: bool)
                 profile = (await controller.read()).profile
             except Failure:
                 profile = None  # The write then gives the reason, for each key.
-            return profile, await controller.write(_by_key(pairs, profile), profile.model if profile else None)
+            model = profile.model if profile else None
+            return profile, await controller.write(_by_key(pairs, profile), model, duration)
 
     profile, results = tasks.run(work())
     if as_json:
@@ -44,25 +52,20 @@ def write(config_path: Path, device: str, pairs: tuple[str, ...], as_json: bool)
 
 
 def _show(result: CommandResult, profile: Profile | None) -> None:
+    point = profile.points.get(result.key or "") if profile else None
+    label = point.label if point else str
     if result.error:
         say(f"{result.key}: {result.error}: {result.message}")
-    elif profile and result.key:
-        click.echo(f"{result.key} is now {profile.points[result.key].label(result.value)}")
     else:
-        click.echo(f"{result.key} is now {result.value}")
+        click.echo(f"{result.key} is now {label(result.value)}")
+    if result.until:
+        click.echo(f"{result.key} goes back to {label(result.back_to)} at {ENGLISH.time(result.until)}")
 
 
 def _by_key(pairs: tuple[str, ...], profile: Profile | None) -> dict[str, str]:
-    values: dict[str, str] = {}
-    for pair in pairs:
-        name, _, value = pair.partition("=")
-        points = profile.find(name) if profile else []
-        # A code can stand for a parameter and for its alarm.
-        points = [point for point in points if point.access != "read_only"] or points[:1]
-        if len(points) > 1:
-            raise BadInput(f"{quote(name)} stands for {' and '.join(p.key for p in points)}; name one by its key")
-        key = points[0].key if points else name
-        if key in values:
-            raise BadInput(f"{key} is given twice; keep one")
-        values[key] = value
-    return values
+    parts = [pair.partition("=") for pair in pairs]
+    try:
+        keys = keys_of(profile, (name for name, _, _ in parts))
+    except CommandRefused as refused:
+        raise BadInput(str(refused)) from None
+    return {key: value for key, (_, _, value) in zip(keys, parts, strict=True)}

@@ -12,6 +12,7 @@ from gateway.config.limits import LimitEntries, LimitsConfig
 from gateway.modbus_tables import MAX_ADDRESS, OWN_PORT_ADDRESSES
 from gateway.notation import slug
 from gateway.profiles.point import Rate
+from gateway.profiles.profile import Profile
 from gateway.profiles.values import Access
 from gateway.yamlfile.schema import AnyCase, Duration, OneLine, OneOrMore, SchemaError, YamlSection, lasting, within
 
@@ -42,6 +43,7 @@ class DeviceConfig(YamlSection):
     address: Annotated[int, AfterValidator(_address)]
     model: Annotated[OneLine, AnyCase] | None = None
     access: Annotated[Access, AnyAccess] = "operate"
+    allow: Annotated[tuple[OneLine, ...], OneOrMore] = ()  # These points may be written beside those of `access`.
     poll: PollConfig = PollConfig()
     names: dict[str, Name] = Field(default_factory=dict)
     ignore: Annotated[tuple[OneLine, ...], OneOrMore] = ()
@@ -58,6 +60,12 @@ class DeviceConfig(YamlSection):
     def slug(self) -> str:
         """Returns the device's topic level."""
         return slug(self.id or self.name)
+
+    def writable_keys(self, profile: Profile) -> frozenset[str]:
+        """Returns the keys that `access` and `allow` let the gateway write."""
+        named = (profile.find_writable(name) for name in self.allow)
+        allowed = {points[0].key for points in named if len(points) == 1 and points[0].access != "read_only"}
+        return frozenset(allowed.union(key for key, point in profile.points.items() if point.writable_at(self.access)))
 
 
 class BusConfig(YamlSection):

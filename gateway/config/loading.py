@@ -182,7 +182,10 @@ def _clashes(config: Config, catalog: Catalog, document: YamlDocument) -> Iterat
 
 
 def _unknown_keys(device: DeviceConfig, profiles: list[Profile], at: Where) -> Iterator[tuple[Where, str]]:
-    """Yields the entries of `names`, `ignore` and `quiet` that no profile knows, which would silently do nothing."""
+    """Yields the entries of `allow`, `names`, `ignore` and `quiet` that would silently do nothing."""
+    for number, name in enumerate(device.allow):
+        if mistake := _not_allowable(name, profiles):
+            yield (*at, "allow", number), mistake
     for key in device.names:
         if not any(key in profile.points for profile in profiles):
             yield (*at, "names", key), f"unknown key; {suggest(key, (k for p in profiles for k in p.points))}"
@@ -196,6 +199,19 @@ def _unknown_keys(device: DeviceConfig, profiles: list[Profile], at: Where) -> I
             yield (*at, "quiet", number), f"{quote(name)} means a person in danger, so it is never quiet; remove it"
         elif mistake := _unknown_alarm(name, profiles, set(), "is no alarm"):
             yield (*at, "quiet", number), mistake
+
+
+def _not_allowable(name: str, profiles: list[Profile]) -> str | None:
+    """Returns the mistake if a name is not the key or the display code of one point that can be written."""
+    found = [points for profile in profiles if (points := profile.find_writable(name))]
+    if not found:
+        keys = (key for profile in profiles for key, point in profile.points.items() if point.access != "read_only")
+        return f"{quote(name)} is no key or display code; {suggest(name, dict.fromkeys(keys))}"
+    if all(points[0].access == "read_only" for points in found):
+        return f"{quote(name)} can only be read; remove it"
+    if several := next((points for points in found if len(points) > 1), None):
+        return f"{quote(name)} stands for {' and '.join(point.key for point in several)}; name one by its key"
+    return None
 
 
 def _unknown_alarm(name: str, profiles: list[Profile], also_known: set[str], complaint: str) -> str | None:

@@ -17,6 +17,7 @@ from gateway.yamlfile.schema import Duration, OneLine, OneOrMore, SchemaError, Y
 FORMAT = 1
 MAX_BUSES = 64
 _DAY = 86400
+_USUAL_BASE_TOPIC = "pego"
 
 
 class TlsConfig(YamlSection):
@@ -44,7 +45,7 @@ class MqttConfig(YamlSection):
     password_file: File | None = None
     tls: Annotated[TlsConfig | None, Switchable] = None
     websocket_path: Annotated[OneLine, Field(pattern=r"^/\S*$")] | None = Field(None, repr=False)
-    base_topic: Topic = "pego"
+    base_topic: Topic = _USUAL_BASE_TOPIC
     client_id: Annotated[OneLine, Field(max_length=256)] | None = None
     retain: bool = True
     state: bool = True
@@ -92,6 +93,7 @@ class HomeAssistantConfig(YamlSection):
     enabled: bool = True
     prefix: Topic = "homeassistant"
     temperature_delta: bool = False
+    site_in_names: bool | None = None  # With None, it is on for a named site that has its own base topic.
 
 
 class HistoryConfig(YamlSection):
@@ -149,6 +151,13 @@ class Config(YamlSection):
     @property
     def site_name(self) -> str:
         return self.site or self.mqtt.base_topic
+
+    @property
+    def has_site_in_names(self) -> bool:
+        """Returns whether Home Assistant's devices carry the site's name, as one site among several needs."""
+        if self.homeassistant.site_in_names is None:
+            return bool(self.site) and self.mqtt.base_topic != _USUAL_BASE_TOPIC
+        return self.homeassistant.site_in_names
 
     @property
     def devices(self) -> list[DeviceConfig]:

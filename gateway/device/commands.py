@@ -1,26 +1,30 @@
 """Checks, queues and carries out a controller's commands, which come from MQTT, the page and the command line."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 from gateway.bus.sequence import ExchangeSequence, Steps, Wait
+from gateway.config.buses import DeviceConfig
 from gateway.device.readings import Readings
 from gateway.device.results import CommandRefused, CommandResult, Write
 from gateway.device.writer import Writer
 from gateway.notation import quote, suggest
-from gateway.profiles.limits import out_of_range, write_order
+from gateway.profiles.limits import Values, out_of_range, write_order
 from gateway.profiles.profile import Profile
 from gateway.profiles.values import Access, BadValue, Value
 
 MAX_WAITING = 64  # Each device may have so many commands waiting.
 
 ResultCallback = Callable[[CommandResult], None]
+# A precondition runs after all checks, just before a command's first write. It may read, wait and refuse.
+Precondition = Callable[[Writer, Values], Steps[None]]
 
 
 @dataclass(eq=False)
 class _Command:
     wanted: dict[str, Value]  # A key leaves once it has its result.
     reply: ResultCallback
+    precondition: Precondition | None
 
     def answer(self, result: CommandResult) -> None:
         if result.key in self.wanted:
@@ -41,15 +45,31 @@ class _Command:
             self.answer(CommandResult.refusing(key, refused))
 
 
-def check(profile: Profile, access: Access, key: str, sent: object) -> Value:
+def keys_of(profile: Profile | None, names: Iterable[str]) -> list[str]:
+    """Returns the key for each key or display code, and an unknown name as it is. Raises CommandRefused in doubt."""
+    keys = []
+    for name in names:
+        points = profile.find_writable(name) if profile else []
+        if len(points) > 1:
+            meanings = " and ".join(point.key for point in points)
+            raise CommandRefused("invalid_value", f"{quote(name)} stands for {meanings}; name one by its key")
+        key = points[0].key if points else name
+        if key in keys:
+            raise CommandRefused("invalid_value", f"{key} is given twice; keep one")
+        keys.append(key)
+    return keys
+
+
+def check(profile: Profile, access: Access, writable: Collection[str], key: str, sent: object) -> Value:
     """Returns the parsed value, after every check that needs no controller. Raises CommandRefused if one fails."""
     point = profile.points.get(key)
     if point is None:
         raise CommandRefused("unknown_key", f"{profile.model} has no key {quote(key)}; {suggest(key, profile.points)}")
     if point.access == "read_only":
         raise CommandRefused("read_only", f"{key} can only be read")
-    if not point.writable_at(access):
-        message = f"{key} needs 'access: {point.access}' in this device's config, which has '{access}'"
+    if key not in writable:
+        needs = f"{key} needs 'access: {point.access}' in this device's config, which has '{access}'"
+        message = f"{needs}; 'allow: [{key}]' opens this key alone"
         raise CommandRefused("not_allowed", message)
     try:
         return point.parse(sent)
@@ -62,11 +82,11 @@ class CommandQueue:
 
     def __init__(
         self,
-        access: Access,
+        config: DeviceConfig,
         start_job: Callable[[Steps[None]], ExchangeSequence],
         objection: Callable[[], CommandRefused | None],
     ) -> None:
-        self._access = access
+        self._config = config
         self._start_job = start_job
         self._objection = objection
         self._waiting: dict[_Command, Writer] = {}
@@ -88,9 +108,15 @@ class CommandQueue:
         reply: ResultCallback,
         profile: Profile | None,
         writer: Writer | CommandRefused,
+        precondition: Precondition | None,
     ) -> None:
         """Queues a command for its writer. A refusal in the writer's place says why nothing can be written."""
-        command = _Command(dict.fromkeys(sent), reply)
+        try:
+            sent = dict(zip(keys_of(profile, sent), sent.values(), strict=True))
+        except CommandRefused as refused:
+            _Command(dict.fromkeys(sent), reply, None).refuse_all(refused)
+            return
+        command = _Command(dict.fromkeys(sent), reply, precondition)
         if isinstance(writer, CommandRefused):
             is_right_model = writer.error != "wrong_model"
             if profile and is_right_model and (refusals := self._parse(profile, None, sent, command)):
@@ -124,9 +150,10 @@ class CommandQueue:
     ) -> dict[str, CommandRefused]:
         """Puts the parsed values into the command, and returns the refusals by key."""
         refusals = {}
+        writable = self._config.writable_keys(profile)
         for key, value in sent.items():
             try:
-                command.wanted[key] = check(profile, self._access, key, value)
+                command.wanted[key] = check(profile, self._config.access, writable, key, value)
                 if readings and not readings.has(profile.points[key]):
                     raise CommandRefused("unknown_key", f"this controller's firmware has no {key}")
             except CommandRefused as refused:
@@ -136,7 +163,9 @@ class CommandQueue:
     def _supersede(self, readings: Readings, new: _Command) -> None:
         """Refuses the waiting commands whose keys the new one sets too."""
         profile = readings.profile
-        if not self._waiting or out_of_range(profile, new.wanted, readings.values):
+        if not self._waiting or new.precondition:
+            return  # A precondition depends on what the commands before it leave.
+        if out_of_range(profile, new.wanted, readings.values):
             return  # A bad value must not push out a good one.
         touched = _involved(profile, new)
         for old in reversed(list(self._waiting)):
@@ -190,6 +219,12 @@ class CommandQueue:
         order = write_order(profile, wanted, values)
         if order is None:
             command.refuse_all(CommandRefused("out_of_range", "no order of writes keeps every step inside the limits"))
+            return
+        try:
+            if command.precondition:
+                yield from command.precondition(writer, wanted)
+        except CommandRefused as refused:
+            command.refuse_all(refused)
             return
         for key in order:
             try:

@@ -5,7 +5,6 @@ from gateway.device.info import DeviceInfo, IdentityInfo, PointInfo
 from gateway.device.readings import Readings
 from gateway.profiles.numbers import Number
 from gateway.profiles.point import Point
-from gateway.profiles.values import Access
 
 
 def identity(device: Device) -> IdentityInfo:
@@ -22,11 +21,12 @@ def identity(device: Device) -> IdentityInfo:
 
 def describe(device: Device, readings: Readings) -> DeviceInfo:
     present = (point for point in readings.profile.points.values() if readings.has(point))
-    points = {point.key: _point(point, device.config.access, readings) for point in present}
+    writable = device.config.writable_keys(readings.profile)
+    points = {point.key: _point(point, point.key in writable, readings) for point in present}
     return {**identity(device), "points": points}
 
 
-def _point(point: Point, access: Access, readings: Readings) -> PointInfo:
+def _point(point: Point, is_writable: bool, readings: Readings) -> PointInfo:
     details = point.details()
     if point.code:
         details["code"] = point.code
@@ -37,7 +37,7 @@ def _point(point: Point, access: Access, readings: Readings) -> PointInfo:
         "type": point.kind,
         "group": point.group,
         **details,
-        "writable": point.writable_at(access),
+        "writable": is_writable,
     }
     if isinstance(point, Number):
         low, high = point.limits(readings.last_known)

@@ -4,6 +4,7 @@
 the polls run or pause, and tells the observers.
 """
 
+import asyncio
 import logging
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -15,17 +16,19 @@ from gateway.bus.sequence import ExchangeSequence, Steps
 from gateway.config.buses import BusConfig, DeviceConfig
 from gateway.device import advice
 from gateway.device.alarms import AlarmWords
-from gateway.device.commands import CommandQueue, ResultCallback
+from gateway.device.commands import CommandQueue, Precondition, ResultCallback
 from gateway.device.contact import Contact
+from gateway.device.fast_read import read_often
 from gateway.device.period import OnlinePeriod
 from gateway.device.poller import SHORTEST_LIFE, Poller
 from gateway.device.read_plan import ReadPlan
 from gateway.device.readings import Changes, Readings
 from gateway.device.registers import RegisterCache
-from gateway.device.results import CommandRefused, Write
+from gateway.device.results import CommandRefused, Origin, Write
 from gateway.device.states import JUST_POWERED, ONLINE, POLLED, SETTLED, ContactEvent, ContactState
 from gateway.device.writer import Writer
 from gateway.device.zeros import ZeroCheck
+from gateway.errors import Failure
 from gateway.profiles.catalog import Catalog
 from gateway.profiles.profile import Profile
 from gateway.profiles.states import Action
@@ -38,6 +41,7 @@ from gateway.translation.translator import english
 log = logging.getLogger(__name__)
 
 READ_WHOLE_TIMEOUT = 90.0  # Whoever waits for `Device.is_read` gives up after this time.
+_CHECK_INTERVAL = 0.01
 
 
 class Observer:
@@ -101,7 +105,8 @@ class Device:
         self.check_at = math.inf  # `check` is next needed at this time.
         self.on_return: Callable[[], None] = lambda: None
         self.period: OnlinePeriod | None = None
-        self.commands = CommandQueue(config.access, self._start_job, self._objection)
+        self.commands = CommandQueue(config, self._start_job, self._objection)
+        self._fast_read: ExchangeSequence | None = None
         # Until its model is known, a controller gets the longest pause of any profile.
         possible_models = [named] if named else list(catalog.values())
         master.pauses[self.address] = max(model.header.pause for model in possible_models)
@@ -137,22 +142,52 @@ class Device:
             return self.problem is not None
         return self.online and self.complete and not self.period.poller.has_wanted_reads
 
-    def submit(self, sent: Mapping[str, object], source: str, reply: ResultCallback) -> None:
+    async def until_read(self) -> None:
+        """Waits for `is_read`. Raises Failure if that takes too long."""
+        deadline = self.clock() + READ_WHOLE_TIMEOUT
+        while not self.is_read:
+            if self.clock() > deadline:
+                cause = "the line is noisy or full"
+                raise Failure(f"{self.name} could not be read whole in {READ_WHOLE_TIMEOUT:g} s; {cause}")
+            await asyncio.sleep(_CHECK_INTERVAL)
+
+    async def read_whole(self) -> Readings:
+        """Reads all registers ahead of their turn. Raises Failure if the controller does not give them."""
+        self.read_now()
+        await self.until_read()
+        if not (self.online and self.readings):
+            raise Failure(str(self._offline_refusal(self.problem)))
+        return self.readings
+
+    def submit(
+        self,
+        sent: Mapping[str, object],
+        origin: Origin,
+        reply: ResultCallback,
+        precondition: Precondition | None = None,
+    ) -> None:
         """Takes a command; every command enters here. `reply` is called once for each key, at once or later."""
         writer: Writer | CommandRefused
         if self.period and self.contact.state not in JUST_POWERED:
-            writer = Writer(self.name, self.period, source, self._wrote)
+            writer = Writer(self.name, self.period, origin, self._wrote)
         elif self.contact.state is ContactState.STARTING:
             writer = self._offline_refusal(phrases.STARTING())
         else:
             writer = self._offline_refusal(self.problem)
-        self.commands.submit(sent, reply, self.profile, writer)
+        self.commands.submit(sent, reply, self.profile, writer, precondition)
 
     def read_now(self, registers: Collection[int] = ()) -> None:
         """Reads these registers ahead of their turn, or all registers if none are given."""
         if self.period:
             self.period.poller.read_now(registers or self.period.readings.profile.needed, self.clock())
             self._master.on_work()
+
+    def read_fast(self, every: float, seconds: float) -> None:
+        """Reads the measurements so often for a while, in place of any earlier such request."""
+        if self._fast_read:
+            self._fast_read.stop()
+        steps = read_often(lambda: self.period, self.clock, every, self.clock() + seconds)
+        self._fast_read = self._start_job(steps, RequestKind.FAST_READ)
 
     def identify_now(self) -> None:
         self.contact.doubt()
@@ -259,8 +294,8 @@ class Device:
                 return objection
         return None
 
-    def _start_job(self, steps: Steps[None]) -> ExchangeSequence:
-        job = ExchangeSequence(steps, self._schedule, RequestKind.COMMAND, self.clock, self.contact.on_reply)
+    def _start_job(self, steps: Steps[None], kind: RequestKind = RequestKind.COMMAND) -> ExchangeSequence:
+        job = ExchangeSequence(steps, self._schedule, kind, self.clock, self.contact.on_reply)
         self._master.on_work()
         return job
 

@@ -15,6 +15,7 @@ from gateway.bus.pending import Poll, RequestKind
 from gateway.bus.schedule import FALLBACK_PERIOD, Schedule
 from gateway.device.read_plan import Read
 from gateway.device.readings import Readings
+from gateway.profiles.plan import Block
 from gateway.profiles.point import RATES, Rate
 
 SHORTEST_LIFE = 10.0  # A value stays valid for at least so many seconds after its read.
@@ -95,6 +96,12 @@ class Poller:
     @property
     def last_failure(self) -> ExceptionReply | NoReply | None:
         return next((polling.failure for polling in self._pollings.values() if polling.failures), None)
+
+    def healthy_blocks(self, rate: Rate) -> list[Block]:
+        """Returns the blocks that hold values of this rate, and whose last read has succeeded."""
+        return [
+            read.block for read, polling in self._pollings.items() if rate in read.block.rates and not polling.failures
+        ]
 
     def follow(self, reads: Iterable[Read], now: float) -> None:
         """Polls just these reads. A new read takes over from those that held its registers before."""

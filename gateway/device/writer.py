@@ -8,7 +8,7 @@ from gateway.bus import frames
 from gateway.bus.frames import Answer, ExceptionReply, ModbusRequest, NoReply, Registers, WriteReply
 from gateway.bus.sequence import Steps, Wait
 from gateway.device.period import OnlinePeriod
-from gateway.device.results import CommandRefused, CommandResult, Error, Write
+from gateway.device.results import CommandRefused, CommandResult, Error, Origin, Write
 from gateway.profiles.plan import plan_points
 from gateway.profiles.point import Point
 from gateway.profiles.states import Action, Bit
@@ -30,10 +30,10 @@ _STILL_WORKING = ExceptionReply(5)
 class Writer:
     """Carries out one command. Its generators yield requests to the line, and are sent the answers."""
 
-    def __init__(self, name: str, period: OnlinePeriod, source: str, on_write: Callable[[Write], None]) -> None:
+    def __init__(self, name: str, period: OnlinePeriod, origin: Origin, on_write: Callable[[Write], None]) -> None:
         self._name = name
         self._period = period
-        self._source = source
+        self._origin = origin
         self._on_write = on_write
         self._clock = period.contact.clock
         self._address = period.contact.place.address
@@ -86,7 +86,7 @@ class Writer:
         must_write = point.always_write or isinstance(point, Action)
         held = self.readings.values.get(point.key, value)
         if not must_write and held == value:
-            held = yield from self._read(point)
+            held = yield from self.read(point)
             if held == value:
                 return value
         try:
@@ -129,7 +129,7 @@ class Writer:
         def begin() -> None:
             if not self.open:
                 self.check_expiry()
-                self.open = Write(point, self.readings.values.get(point.key), value, self._source, None)
+                self.open = Write(point, self.readings.values.get(point.key), value, self._origin, None)
                 self._expires_at = math.inf  # A command that has begun does not expire.
 
         answer: Answer = NoReply()
@@ -144,7 +144,8 @@ class Writer:
         self._period.zeros.note_write(after, self._clock())
         return answer
 
-    def _read(self, point: Point) -> Steps[Value]:
+    def read(self, point: Point) -> Steps[Value]:
+        """Reads one point afresh. Returns None if the controller refuses that, or has no reading."""
         words = yield from self.refresh([point])
         return point.decode(words) if all(register in words for register in point.registers) else None
 
@@ -152,7 +153,7 @@ class Writer:
         """Reads a point until it holds the value or the timeout has passed, and returns what it holds."""
         give_up_at = self._clock() + timeout
         while True:
-            held = yield from self._read(point)
+            held = yield from self.read(point)
             if held == value or self._clock() >= give_up_at:
                 return held
             yield Wait(_PAUSE)

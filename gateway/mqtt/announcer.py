@@ -10,14 +10,13 @@ from gateway.device.device import Device
 from gateway.mqtt.discovery import Discovery, Entities
 from gateway.mqtt.outbox import Lane, Outbox
 from gateway.mqtt.retained import Listing, clearing_messages, discovery_topic, parse_listing
-from gateway.mqtt.topics import GUARD, PLANT, Message, Topics
+from gateway.mqtt.topics import BRIDGE, GUARD, PLANT, TIMERS, Message, Topics
 from gateway.profiles.limits import Values
 from gateway.records.store.plant import figure_keys
 
 log = logging.getLogger(__name__)
 
-_BRIDGE = "bridge"
-_OWN_TOPICS = frozenset({"availability", "info", "state", GUARD})
+_OWN_TOPICS = frozenset({"availability", "info", "state", GUARD, TIMERS})
 
 
 @cache
@@ -35,10 +34,7 @@ class Announcer:
         self._devices = devices
         self._gateway_id = config.mqtt.gateway_id
         self._prefix = config.homeassistant.prefix
-        homeassistant = config.homeassistant
-        self._discovery = (
-            Discovery(topics, self._gateway_id, homeassistant.temperature_delta) if homeassistant.enabled else None
-        )
+        self._discovery = Discovery(topics, config) if config.homeassistant.enabled else None
         self._own_topics = _OWN_TOPICS if config.mqtt.state else _OWN_TOPICS - {"state"}
         self._listed: dict[str, set[Listing]] = {}  # These topics may be retained on the broker.
         self._expected: dict[str, Listing] = {}  # These should be, where that is known.
@@ -48,11 +44,11 @@ class Announcer:
     def allow_clearing(self) -> None:
         self.may_clear = True
         for slug, listings in self._listed.items():
-            if len(listings) > 1 or (slug != _BRIDGE and slug not in self._devices):
+            if len(listings) > 1 or (slug != BRIDGE and slug not in self._devices):
                 self.announce(slug)
 
     def announce_all(self) -> None:
-        for slug in (_BRIDGE, *self._devices, *self._listed):
+        for slug in (BRIDGE, *self._devices, *self._listed):
             self.announce(slug)
 
     def announce(self, slug: str) -> None:
@@ -73,7 +69,7 @@ class Announcer:
 
     def _messages(self, slug: str) -> Iterator[Message]:
         device = self._devices.get(slug)
-        if slug != _BRIDGE and device is None:
+        if slug != BRIDGE and device is None:
             yield from self._remove(slug)
             return
         entities = self._entities(device)

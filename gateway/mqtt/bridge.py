@@ -9,14 +9,14 @@ import aiomqtt
 
 from gateway.alarms.coverage.rooms import Coverage
 from gateway.alarms.guard.approvals import Approvals
-from gateway.alarms.guard.approver import Approver
 from gateway.alarms.guard.guard import Guard
-from gateway.alarms.problems.actions import AlarmActions
+from gateway.alarms.problems.known_settings import KnownSettings
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import BROKER, ProblemChange, Reason
 from gateway.alarms.problems.wording import details, event_message
 from gateway.config.credentials import Credentials
 from gateway.config.loading import Site
+from gateway.mqtt.bridge_requests import BridgeRequests
 from gateway.mqtt.client import Connection, connect
 from gateway.mqtt.failures import explain_connect_failure, explain_disconnect
 from gateway.mqtt.inbox import RETAINED_COMMANDS, Inbox
@@ -24,10 +24,12 @@ from gateway.mqtt.outbox import Lane, Outbox
 from gateway.mqtt.problem_list import ProblemList
 from gateway.mqtt.publisher import Publisher
 from gateway.mqtt.records import RecordPublisher
+from gateway.mqtt.results import Results
 from gateway.mqtt.room_topics import RoomTopics
+from gateway.mqtt.setting_topics import SettingTopics
 from gateway.mqtt.site_info import SiteInfo
-from gateway.mqtt.topics import Message
-from gateway.notation import utc_iso
+from gateway.mqtt.topics import Message, Received
+from gateway.notation import quote, utc_iso
 from gateway.profiles.naming import vocabulary_of
 from gateway.records.store.events import EventQueue
 from gateway.records.store.plant import PlantCounters
@@ -37,6 +39,8 @@ from gateway.system.backoff import Backoff
 from gateway.system.clock import Clock
 from gateway.system.faultlog import FaultLog
 from gateway.system.tasks import cancel, wait_for_event
+from gateway.timers.commands import Commands
+from gateway.timers.table import TimerTable
 from gateway.translation.phrases import broker_connection
 from gateway.translation.phrases.problems import BROKER_LOST, BROKER_TAKES_NO_COMMANDS
 from gateway.translation.text import Text
@@ -52,7 +56,7 @@ _ALONE_AFTER = 3 * _FIRST_DELAY
 _PROBE_TIMEOUT = 5.0
 _WARNING_AFTER = 3.0
 _WARNING_IS_SENT_AFTER = 120.0  # A broker that only restarts is worth no notification.
-_USUAL_BIRTH_TOPIC = "homeassistant/status"  # Home Assistant keeps this when its discovery prefix is changed.
+_USUAL_PREFIX = "homeassistant"  # Home Assistant keeps its birth topic here when its discovery prefix is changed.
 # Consumers know only the released reasons, so each newer one is sent as the nearest of those.
 _RELEASED_REASONS: dict[Reason | None, Reason] = {"out_of_use": "ignored", "replaced": "removed"}
 
@@ -66,8 +70,8 @@ class Bridge:
         credentials: Credentials,
         events: EventQueue,
         problems: Problems,
-        alarm_actions: AlarmActions,
-        approver: Approver,
+        commands: Commands,
+        requests: BridgeRequests,
         open_state: OpenState,
         clock: Clock,
     ) -> None:
@@ -86,11 +90,14 @@ class Bridge:
         self._topics = self.publisher.topics
         devices = self.publisher.devices
         retained_digests = open_state(RETAINED_COMMANDS)
-        self._inbox = Inbox(self._topics, self._outbox, devices, alarm_actions, approver, retained_digests, clock)
+        discovery_roots = (config.homeassistant.prefix, _USUAL_PREFIX)
+        self._results = Results(self._topics, self._outbox, devices, discovery_roots)
+        self._requests = requests
+        self._inbox = Inbox(devices, commands, requests, self._results, retained_digests, clock)
         self._records: RecordPublisher | None = None
         self._faults = FaultLog(log, "broker")
         self._offline = Message(self._topics.availability, "offline", qos=1)
-        self._birth_topics = sorted({f"{config.homeassistant.prefix}/status", _USUAL_BIRTH_TOPIC})
+        self._birth_topics = sorted({f"{root}/status" for root in discovery_roots})
         # Each connection leaves a token on the broker. One that is not ours, and was not there before
         # our first connection, is a second gateway's.
         self._token = os.urandom(8).hex()
@@ -113,6 +120,12 @@ class Bridge:
         site = self._config.site_name
         self.publisher.site_info = SiteInfo(self._topics, self._outbox, site, devices, coverage, self._clock)
 
+    def publish_settings(self, known_settings: KnownSettings, timers: TimerTable) -> None:
+        devices = self.publisher.devices
+        self.publisher.settings = SettingTopics(
+            self._topics, self._outbox, devices, known_settings, timers, self._clock
+        )
+
     def publish_records(self, feed: RecordFeed) -> None:
         self._records = RecordPublisher(self._topics, feed, self._config)
 
@@ -127,8 +140,9 @@ class Bridge:
             self._problems.warn(BROKER, text, send_after=_WARNING_IS_SENT_AFTER)
         self.publisher.tick()
 
-    def stop(self) -> None:
-        """Makes `run` publish `offline`, disconnect and return."""
+    async def stop(self) -> None:
+        """Makes `run` publish the last results and `offline`, disconnect and return."""
+        await self._requests.aclose()
         self._stopping.set()
 
     async def run(self) -> None:
@@ -162,6 +176,7 @@ class Bridge:
         self._inbox.expects_replays = True
         self._outbox.reset(is_open=True)
         self.publisher.largest_packet = client.largest_packet
+        self._results.largest_packet = client.largest_packet
         client.on_too_large = self._on_too_large
         client.on_refusal = self._on_refusal
         tasks = [asyncio.create_task(job) for job in (self._stopping.wait(), _until_lost(client))]
@@ -170,8 +185,8 @@ class Bridge:
             self._report_connected(client)
             await client.send(Message(self._topics.instance, f"{self._token}-{self._connections}"))
             self.publisher.republish()
-            self.publisher.on_birth()
-            self._inbox.send_results()
+            self.publisher.announce_again()
+            self._results.send_waiting()
             jobs = (
                 self._check_commands_arrive(client),
                 self._send(client),
@@ -253,23 +268,21 @@ class Bridge:
             is_paused = self._problems.is_paused(change.problem)
             self._events.add(change.device, event_of(change, self._event_translator, is_paused=is_paused))
 
-    def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
-        match self._topics.levels(topic):
+    def _receive(self, message: Received) -> None:
+        match self._topics.levels(message.topic):
             case ["bridge", "instance"]:
-                self._receive_token(payload, retained)
+                self._receive_token(message.payload, message.is_retained)
             case ["bridge", "probe", "set"]:
                 self._probe_came_back.set()
                 self._inbox.expects_replays = False  # The broker sent the replays before our probe.
             case ["bridge", "retained", slug]:
-                self.publisher.announcer.receive_listing(slug, payload)
-            case ["bridge", "acknowledge" | "pause" | "approve" as request, "set"]:
-                self._inbox.receive_request(request, payload, retained=retained)
-            case [slug, "set"]:
-                self._inbox.receive(slug, None, payload, retained=retained)
-            case [slug, key, "set"]:
-                self._inbox.receive(slug, key, payload, retained=retained)
-            case _ if topic in self._birth_topics and payload == b"online" and not retained:
-                self.publisher.on_birth()
+                self.publisher.announcer.receive_listing(slug, message.payload)
+            case [level, "set"]:
+                self._inbox.receive(level, None, message)
+            case [level, key, "set"]:
+                self._inbox.receive(level, key, message)
+            case _ if message.topic in self._birth_topics and message.payload == b"online" and not message.is_retained:
+                self.publisher.announce_again()
 
     def _on_too_large(self, message: Message, size: int) -> None:
         self._faults.begin(
@@ -281,8 +294,13 @@ class Bridge:
     def _on_refusal(self, topic: str, reason: str) -> None:
         if self._records:
             self._records.on_refusal(topic)
-        fix = f"its ACL must let this user write {self._topics.base}/# and {self._config.homeassistant.prefix}/#"
-        self._faults.begin("refusal", f"it refuses some of our messages ({reason}); {fix}", cause=reason)
+        roots = (f"{self._topics.base}/", f"{self._config.homeassistant.prefix}/")
+        if topic.startswith(roots):
+            fix = f"its ACL must let this user write {roots[0]}# and {roots[1]}#"
+            self._faults.begin("refusal", f"it refuses some of our messages ({reason}); {fix}", cause=reason)
+        else:
+            refusal = f"it refuses a result on the response topic {quote(topic, 200)} ({reason})"
+            self._faults.begin("refused reply", f"{refusal}; its ACL must let this user write there")
 
     def _receive_token(self, token: bytes, retained: bool) -> None:
         if self._connections == 1 and retained:

@@ -8,12 +8,14 @@ from collections.abc import AsyncIterator, Callable, Sequence
 from typing import Any
 
 import aiomqtt
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from gateway.config.credentials import Credentials
 from gateway.config.schema import MqttConfig
 from gateway.mqtt.failures import FIRST_FAILURE, ClosedAtOnce, reason_code
-from gateway.mqtt.topics import Message
+from gateway.mqtt.topics import Message, Received, ReplyAddress
 
 KEEPALIVE = 15
 _TIMEOUT = 10
@@ -28,7 +30,7 @@ _QOS_NOT_SUPPORTED = 0x9B
 _LIBRARY_LOG = logging.getLogger(f"{__name__}.library")
 _LIBRARY_LOG.setLevel(logging.CRITICAL)
 
-Receive = Callable[[str, bytes, bool], None]  # The arguments are the topic, the payload and the retain flag.
+Receive = Callable[[Received], None]
 
 
 class Connection(aiomqtt.Client):
@@ -60,11 +62,13 @@ class Connection(aiomqtt.Client):
             payload = message.payload.encode("utf-8", "backslashreplace")
             retain = message.retain and self.may_retain
             packet = _encode_publish(message.topic.encode(), payload, retain, self.is_mqtt_5)
-            if len(packet) + 3 * message.qos > self.largest_packet:
+            properties = _properties_of(message) if self.is_mqtt_5 else None
+            extra_bytes = 3 * message.qos + (len(properties.pack()) if properties else 0)
+            if len(packet) + extra_bytes > self.largest_packet:
                 self.on_too_large(message, len(packet))
             elif message.qos or (is_behind and message is messages[-1]):
                 self._write(packets)
-                await self.publish(message.topic, payload, min(message.qos, self.highest_qos), retain)
+                await self.publish(message.topic, payload, min(message.qos, self.highest_qos), retain, properties)
             else:
                 packets.append(packet)
         self._write(packets)
@@ -109,6 +113,19 @@ class Connection(aiomqtt.Client):
                 self._loop.add_writer(sock.fileno(), write)
 
         self._loop.call_soon_threadsafe(watch)
+
+
+def _properties_of(message: Message) -> Any:
+    if message.correlation is None:
+        return None
+    properties = Properties(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
+    properties.CorrelationData = message.correlation
+    return properties
+
+
+def _reply_address(properties: object) -> ReplyAddress | None:
+    address = ReplyAddress(getattr(properties, "ResponseTopic", None), getattr(properties, "CorrelationData", None))
+    return None if address == (None, None) else address
 
 
 def _encode_publish(topic: bytes, payload: bytes, retain: bool, is_mqtt_5: bool) -> bytes:
@@ -189,7 +206,7 @@ def _new_client(
         """
 
         def put_nowait(self, item: aiomqtt.Message) -> None:
-            receive(item.topic.value, bytes(item.payload), bool(item.retain))
+            receive(Received(item.topic.value, bytes(item.payload), bool(item.retain), _reply_address(item.properties)))
 
     client = Connection(
         config.host,

@@ -1,14 +1,16 @@
 """Home Assistant entities, made from a profile.
 
-They must suit both 2024.3 and today's release, so they use only what both know: one message an entity, no
-`object_id`, and no `options` on a sensor. An old release drops an entity of the class `temperature_delta`, so that
-class is behind a setting.
+They must suit both 2024.3 and today's release, so they use only what both take: one message an entity, and no
+`options` on a sensor. An old release drops an entity of the class `temperature_delta`, so that class is behind a
+setting.
 """
 
 import json
 from collections.abc import Hashable, Iterator
+from typing import NamedTuple
 
 from gateway import __version__
+from gateway.config.schema import Config
 from gateway.device.device import Device
 from gateway.device.readings import Readings
 from gateway.mqtt.point_set import control_range
@@ -33,15 +35,28 @@ _DEFROSTING = "'defrosting' if 'combine' is filter else 'idle'"
 _ACTIONS = {"standby": "off", "cooling": "cooling", "heating": "heating", "ventilating": "fan"}
 
 
+class _Template(NamedTuple):
+    """An entity without its device."""
+
+    name: str  # This has the form "component/key".
+    title: str | None
+    own_keys: str  # These are JSON, without the braces.
+
+    @classmethod
+    def of(cls, name: str, entity: Entity) -> "_Template":
+        return cls(name, entity["name"], to_json(entity)[1:-1])
+
+
 class Discovery:
     """Builds the discovery messages of the gateway and its devices."""
 
-    def __init__(self, topics: Topics, gateway_id: str, has_temperature_delta: bool = False) -> None:
-        self._has_temperature_delta = has_temperature_delta
+    def __init__(self, topics: Topics, config: Config) -> None:
+        self._has_temperature_delta = config.homeassistant.temperature_delta
+        self._site_name = config.site_name if config.has_site_in_names else None
         self._topics = topics
-        self._own_id = f"pego-{gateway_id}"
+        self._own_id = f"pego-{config.mqtt.gateway_id}"
         # Devices of one model differ only in their names, and now and then in a range.
-        self._templates: dict[Hashable, tuple[str, str]] = {}
+        self._templates: dict[Hashable, _Template] = {}
 
     def gateway_entities(self) -> Entities:
         device = {
@@ -73,7 +88,8 @@ class Discovery:
         own_availability = self._topics.of(device.slug, "availability")
         device_id = f"{self._own_id}--{device.slug}"
         bridge = {"topic": self._topics.availability}
-        device_info: Entity = {"identifiers": [device_id], "name": device.name, "via_device": self._own_id}
+        shown_name = f"{device.name} ({self._site_name})" if self._site_name else device.name
+        device_info: Entity = {"identifiers": [device_id], "name": shown_name, "via_device": self._own_id}
         if device.profile:
             device_info |= {"manufacturer": device.profile.header.vendor, "model": device.profile.header.name}
         if (identity := device.contact.identity) and identity.revision:
@@ -83,47 +99,52 @@ class Discovery:
             "availability_mode": "all",
             "device": device_info,
         }
-        connection = _connection(own_availability) | {"availability": [bridge], "unique_id": f"{device_id}-_connection"}
-        entities = {_CONNECTION: to_json(common | connection)}
+        connection: Entity = _connection(own_availability) | {"availability": [bridge]}
+        entities = {_CONNECTION: to_json(common | connection | self._ids(device, _CONNECTION, connection["name"]))}
         if readings := device.last_whole:
             # Joining JSON text saves encoding each entity anew for each of hundreds of devices.
             common_keys = to_json(common)[1:-1]
             placeholder = to_json(_ANY_DEVICE)[1:-1]
-            for name, template in self._templates_for(device, readings):
+            for name, title, template in self._templates_for(device, readings):
                 own_keys = template.replace(f"/{placeholder}/", f"/{device.slug}/")
-                entities[name] = f'{{{common_keys}, {own_keys}, "unique_id": "{_unique_id(device_id, name)}"}}'
+                ids = to_json(self._ids(device, name, title))[1:-1]
+                entities[name] = f"{{{common_keys}, {own_keys}, {ids}}}"
         # These come last, so that a point with the same name keeps its entity id. They need no controller.
         for name, entity in room_entities(self._topics, device, approved):
-            unique_id = _unique_id(device_id, name)
-            entities[name] = to_json(entity | {"availability": [bridge], "device": device_info, "unique_id": unique_id})
+            ids_and_device = {"device": device_info} | self._ids(device, name, entity["name"])
+            entities[name] = to_json(entity | {"availability": [bridge]} | ids_and_device)
         return entities
 
-    def _templates_for(self, device: Device, readings: Readings) -> Iterator[tuple[str, str]]:
-        """Yields each entity's name, and its own keys as JSON without the braces."""
+    def _ids(self, device: Device, name: str, title: str | None) -> Entity:
+        """Returns an entity's ids. The entity id is pinned where the site's name would otherwise become part of it."""
+        component, _, key = name.partition("/")
+        ids = {"unique_id": f"{self._own_id}--{device.slug}-{key}"}
+        if self._site_name:
+            usual = f"{device.name} {title}" if title else device.name
+            ids["default_entity_id"] = f"{component}.{usual}"
+            ids["object_id"] = usual  # Releases before 2025.10 read this key instead.
+        return ids
+
+    def _templates_for(self, device: Device, readings: Readings) -> Iterator[_Template]:
         builder = _EntityBuilder(self._topics, device, readings, self._has_temperature_delta)
         profile = readings.profile
         values = readings.last_known
         excluded = profile.excluded(values)
-        access = device.config.access
         if len(self._templates) > _MOST_TEMPLATES:
             self._templates.clear()
         for point in profile.points.values():
             if readings.has(point) and point.key not in excluded:
                 limits = None
-                if isinstance(point, Number) and point.writable_at(access):
+                is_writable = point.key in builder.writable
+                if isinstance(point, Number) and is_writable:
                     limits = control_range(point, values)
-                key = (profile.source, point.key, point.name, access, limits)
+                key = (profile.source, point.key, point.name, is_writable, limits)
                 if key not in self._templates:
                     component, entity = builder.entity(point)
-                    self._templates[key] = f"{component}/{point.key}", to_json(entity)[1:-1]
+                    self._templates[key] = _Template.of(f"{component}/{point.key}", entity)
                 yield self._templates[key]
         if thermostat := builder.thermostat():
-            yield _THERMOSTAT, to_json(thermostat)[1:-1]
-
-
-def _unique_id(device_id: str, name: str) -> str:
-    _, _, key = name.partition("/")
-    return f"{device_id}-{key}"
+            yield _Template.of(_THERMOSTAT, thermostat)
 
 
 def _connection(topic: str) -> Entity:
@@ -142,7 +163,7 @@ class _EntityBuilder:
 
     def __init__(self, topics: Topics, device: Device, readings: Readings, has_temperature_delta: bool) -> None:
         self._topics = topics
-        self._access = device.config.access
+        self.writable = device.config.writable_keys(readings.profile)
         self._has_temperature_delta = has_temperature_delta
         self._readings = readings
         self._profile = readings.profile
@@ -175,7 +196,7 @@ class _EntityBuilder:
         return entity
 
     def _entity(self, point: Point) -> tuple[str, Entity]:
-        writable = point.writable_at(self._access)
+        writable = point.key in self.writable
         if isinstance(point, Number):
             return self._number(point, writable)
         if writable and isinstance(point, Action):
@@ -224,7 +245,7 @@ class _EntityBuilder:
         setpoint = self._profile.numbers[roles.setpoint]
         controls = setpoint, self._profile.points[roles.standby]
         limits = control_range(setpoint, self._values)
-        is_controllable = all(point.writable_at(self._access) and self._readings.has(point) for point in controls)
+        is_controllable = all(point.key in self.writable and self._readings.has(point) for point in controls)
         if not limits or not is_controllable:
             return None
         mode = "heat" if self._profile.heats(self._values) else "cool"

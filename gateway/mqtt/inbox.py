@@ -1,36 +1,37 @@
-"""Parses the commands that arrive from the broker, submits them, and publishes their results."""
+"""Parses the commands and requests that arrive from the broker, and submits them."""
 
+import contextlib
 import hashlib
 import json
 import logging
 import math
 import shlex
-from collections import deque
-from collections.abc import Callable, Iterator, Mapping, MutableMapping
+from collections.abc import Callable, Mapping, MutableMapping
 from functools import partial
 
-from gateway.alarms.guard.approvals import Approval
-from gateway.alarms.guard.approver import Approver
-from gateway.alarms.problems.actions import ActionRejected, AlarmActions
+from gateway.alarms.problems.actions import ActionRejected, person_of
 from gateway.device.device import Device
-from gateway.device.results import CommandRefused, CommandResult
-from gateway.mqtt.outbox import Lane, Outbox
-from gateway.mqtt.topics import Message, Topics, to_json
+from gateway.device.results import CommandRefused, CommandResult, Origin
+from gateway.mqtt.bridge_requests import BridgeRequests, refusal_json
+from gateway.mqtt.results import Results
+from gateway.mqtt.topics import BRIDGE, Received
 from gateway.notation import quote, suggest
 from gateway.serialization.state import StateKind
 from gateway.system.clock import Clock
 from gateway.system.faultlog import FaultLog
+from gateway.timers.commands import Commands, parse_length
 
 log = logging.getLogger(__name__)
 
 MAX_PAYLOAD = 8192
 MAX_KEYS = 128
 MAX_PER_SECOND = 500
-_MOST_RESULTS_WAITING = 2000
 _MOST_LOGGED_FAULTS = 100
 _LONGEST_KEY = 100
 _MOST_RETAINED = 5000
+_LONGEST_TRACKED_TOPIC = 1000
 _COMMAND_SHAPE = 'a JSON object like {"setpoint": -20}; one plain value goes to <key>/set'
+_REQUEST_SHAPE = 'a JSON object like {"device": "freezer", "by": "Owner"}'
 
 CommandId = str | int | float | None
 
@@ -39,67 +40,61 @@ RETAINED_COMMANDS = StateKind[str]("retained commands", str)
 
 
 class Inbox:
-    """Handles commands for devices, and requests about their alarms. It rejects replayed ones and limits their rate."""
+    """Handles the messages on the `set` topics. It rejects replayed ones and limits their rate."""
 
     def __init__(
         self,
-        topics: Topics,
-        outbox: Outbox,
         devices: Mapping[str, Device],
-        alarm_actions: AlarmActions,
-        approver: Approver,
+        commands: Commands,
+        requests: BridgeRequests,
+        results: Results,
         retained_digests: MutableMapping[str, str],  # This is the stored state `RETAINED_COMMANDS`.
         clock: Clock,
     ) -> None:
-        self._topics = topics
-        self._outbox = outbox
-        self._clock = clock
         self._devices = devices
+        self._commands = commands
+        self._requests = requests
+        self._results = results
         self._retained_digests = retained_digests
-        self._alarm_actions = alarm_actions
-        self._approver = approver
+        self._clock = clock
         self.expects_replays = False  # The broker is still sending what was retained before this connection.
-        self._results: deque[Message] = deque(maxlen=_MOST_RESULTS_WAITING)
         self._faults = FaultLog(log, "commands")
         self._logged_faults = 0
         self._tokens = float(MAX_PER_SECOND)
         self._refilled_at = clock.monotonic()
 
-    def receive(self, slug: str, key: str | None, payload: bytes, *, retained: bool) -> None:
-        """Handles a command for a device. Without a `key`, the payload is a JSON object of keys and values."""
-        device = self._devices.get(slug)
-        if device is None:
-            self._log_once(slug, f"there is no device {quote(slug)}; {suggest(slug, self._devices)}")
-            return
+    def receive(self, level: str, key: str | None, message: Received) -> None:
+        """Handles a message on `<level>/set`, or with a `key` on `<level>/<key>/set`."""
         key = key and key[:_LONGEST_KEY]
-        if retained:
-            can_act = not key or not device.profile or key in device.profile.points
-            topic = self._topics.of(slug, key, "set") if key else self._topics.of(slug, "set")
-            self._receive_retained(topic, payload, partial(self._submit, device, key, payload), can_act=can_act)
+        submit: Callable[[CommandRefused | None], None]
+        if level == BRIDGE:
+            submit = partial(self._submit_request, key or "", message)
+            can_act = (key or "") in self._requests
+        elif device := self._devices.get(level):
+            submit = partial(self._submit_command, device, key, message)
+            can_act = not key or not device.profile or bool(device.profile.find(key))
         else:
-            self._submit(device, key, payload)
-
-    def receive_request(self, request: str, payload: bytes, *, retained: bool) -> None:
-        """Handles an acknowledgement, a pause or an approval."""
-        if retained:
-            topic = self._topics.of("bridge", request, "set")
-            self._receive_retained(topic, payload, partial(self._submit_request, request, payload), can_act=True)
+            submit = partial(self._refuse_unknown_device, level[:_LONGEST_KEY], key, message)
+            can_act = False
+        if message.is_retained:
+            self._receive_retained(message, submit, can_act=can_act)
         else:
-            self._submit_request(request, payload)
+            submit(None)
 
     def _receive_retained(
-        self, topic: str, payload: bytes, submit: Callable[[CommandRefused | None], None], *, can_act: bool
+        self, message: Received, submit: Callable[[CommandRefused | None], None], *, can_act: bool
     ) -> None:
         """Submits a retained command only if its payload is new.
 
         A bridge between brokers sends a retained command again at every reconnect, and it then looks live.
         """
-        digest = hashlib.sha256(payload).hexdigest()
+        topic = message.topic
+        digest = hashlib.sha256(message.payload).hexdigest()
         previous_digest = self._retained_digests.pop(topic, None)
-        if not payload:
+        if not message.payload:
             self._faults.end(topic, f"the retained command on {quote(topic, 200)} is cleared")
             return
-        if can_act and len(self._retained_digests) < _MOST_RETAINED:
+        if can_act and len(self._retained_digests) < _MOST_RETAINED and len(topic) <= _LONGEST_TRACKED_TOPIC:
             self._retained_digests[topic] = digest
         fix = f"publish without retain, and clear it with: mosquitto_pub -r -n -t {shlex.quote(repr(topic)[1:-1])}"
         is_untracked = can_act and topic not in self._retained_digests
@@ -111,52 +106,63 @@ class Inbox:
         else:
             submit(None)
 
-    def send_results(self) -> None:
-        self._outbox.put(Lane.RESULTS, None, self._waiting_results)
-
-    def _submit(self, device: Device, key: str | None, payload: bytes, refusal: CommandRefused | None = None) -> None:
+    def _submit_command(
+        self, device: Device, key: str | None, message: Received, refusal: CommandRefused | None
+    ) -> None:
         command_id: CommandId = None
-        values: Mapping[str, object] = {}
+        values: dict[str, object] = {}
+
+        def reply(result: CommandResult) -> None:
+            self._results.publish(device.slug, message.reply_to, {"id": command_id} | result.as_json())
+
         try:
             if key is None:
-                command_id, values = parse_json(payload)
+                command_id, values = parse_json(message.payload, _COMMAND_SHAPE)
+                origin = _take_origin(device, values)
             else:
-                values = {key: _decode(payload)}
+                values = {key: _decode(message.payload)}
+                origin = Origin("mqtt")
             if not 0 < len(values) <= MAX_KEYS:
-                values = {}
                 raise CommandRefused("invalid_value", f"a command must have from 1 to {MAX_KEYS} keys beside its id")
             if refusal:
                 raise refusal
             self._limit_rate()
         except CommandRefused as refused:
-            refused_keys = values or [key]
-            for each in refused_keys:
-                self._reply(device, command_id, CommandResult.refusing(each, refused))
+            for each in values if 0 < len(values) <= MAX_KEYS else [key]:
+                reply(CommandResult.refusing(each, refused))
         else:
-            device.submit(values, "MQTT", partial(self._reply, device, command_id))
+            self._commands.submit(device, values, origin, reply)
 
-    def _submit_request(self, request: str, payload: bytes, refusal: CommandRefused | None = None) -> None:
+    def _submit_request(self, request: str, message: Received, refusal: CommandRefused | None) -> None:
         command_id: CommandId = None
-        result: dict[str, object] = {"ok": True}
+
+        def reply(result: dict[str, object]) -> None:
+            self._results.publish(BRIDGE, message.reply_to, {"id": command_id, "request": request} | result)
+
         try:
-            command_id, fields = parse_json(payload, 'a JSON object like {"device": "freezer", "by": "Owner"}')
+            command_id, fields = parse_json(message.payload, _REQUEST_SHAPE)
             if refusal:
                 raise refusal
             self._limit_rate()
-            if request == "approve":
-                self._approver.submit(fields, "MQTT", partial(self._reply_to_approval, command_id))
-                return
-            if request == "pause":
-                self._alarm_actions.pause(fields, "MQTT")
-            else:
-                result["acknowledged"] = len(self._alarm_actions.acknowledge(fields, "MQTT"))
+            self._requests.submit(request, fields, reply)
         except (CommandRefused, ActionRejected) as refused:
-            result = _refusal(refused)
-        self._publish_result("bridge", {"id": command_id, "request": request} | result)
+            reply(refusal_json(refused))
 
-    def _reply_to_approval(self, command_id: CommandId, outcome: Approval | ActionRejected) -> None:
-        result = {"ok": True, "approved": outcome.keys} if isinstance(outcome, Approval) else _refusal(outcome)
-        self._publish_result("bridge", {"id": command_id, "request": "approve", **result})
+    def _refuse_unknown_device(self, level: str, key: str | None, message: Received, _: CommandRefused | None) -> None:
+        command_id: CommandId = None
+        if key is None:
+            with contextlib.suppress(CommandRefused):
+                command_id, _fields = parse_json(message.payload, _COMMAND_SHAPE)
+        try:
+            self._limit_rate()
+        except CommandRefused as refused:
+            result = refusal_json(refused)
+        else:
+            why = f"there is no device {quote(level)}; {suggest(level, self._devices)}"
+            self._log_once(level, why)
+            result = {"ok": False, "error": "unknown_device", "message": why}
+        about = {"id": command_id, "request": "set", "device": level, "key": key}
+        self._results.publish(BRIDGE, message.reply_to, about | result)
 
     def _limit_rate(self) -> None:
         """Takes a token from the bucket, or refuses the command if none is left."""
@@ -170,25 +176,21 @@ class Inbox:
             self._faults.end("rate", "the flood has ended")
         self._tokens -= 1
 
-    def _reply(self, device: Device, command_id: CommandId, result: CommandResult) -> None:
-        self._publish_result(device.slug, {"id": command_id} | result.as_json())
-
-    def _publish_result(self, level: str, result: dict[str, object]) -> None:
-        self._results.append(Message(self._topics.of(level, "result"), to_json(result), retain=False, qos=1))
-        self.send_results()
-
-    def _waiting_results(self) -> Iterator[Message]:
-        while self._results:
-            yield self._results.popleft()
-
     def _log_once(self, about: str, message: str) -> None:
         if about not in self._faults and self._logged_faults < _MOST_LOGGED_FAULTS:
             self._logged_faults += 1
             self._faults.begin(about, message)
 
 
-def _refusal(refused: CommandRefused | ActionRejected) -> dict[str, object]:
-    return {"ok": False, "error": refused.error, "message": str(refused)}
+def _take_origin(device: Device, command: dict[str, object]) -> Origin:
+    """Takes `by` and `for` out of a JSON command, unless the model has a point of that key."""
+    points = device.profile.points if device.profile else {}
+    extras = {name: command.pop(name, None) for name in ("by", "for") if name not in points}
+    try:
+        by = person_of(extras)
+    except ActionRejected as rejected:
+        raise CommandRefused("invalid_value", str(rejected)) from None
+    return Origin("mqtt", by, None if extras.get("for") is None else parse_length(extras["for"]))
 
 
 def _decode(payload: bytes) -> str:
@@ -206,7 +208,7 @@ def _reject_duplicate_keys(pairs: list[tuple[str, object]]) -> dict[str, object]
     return found
 
 
-def parse_json(payload: bytes, shape: str = _COMMAND_SHAPE) -> tuple[CommandId, dict[str, object]]:
+def parse_json(payload: bytes, shape: str) -> tuple[CommandId, dict[str, object]]:
     """Returns a JSON command's id and its other keys. `shape` describes a valid payload in the error message."""
     try:
         command = json.loads(_decode(payload), object_pairs_hook=_reject_duplicate_keys)

@@ -15,6 +15,7 @@ from gateway.mqtt.outbox import Lane, Outbox
 from gateway.mqtt.point_set import PointSet
 from gateway.mqtt.problem_list import ProblemList
 from gateway.mqtt.room_topics import RoomTopics
+from gateway.mqtt.setting_topics import SettingTopics
 from gateway.mqtt.site_info import SiteInfo
 from gateway.mqtt.topics import Message, Topics, to_json
 from gateway.notation import utc_iso
@@ -43,6 +44,7 @@ class Publisher(Observer):
         self.announcer = Announcer(config, self.topics, outbox, self.devices)
         self.largest_packet = math.inf
         self.rooms: RoomTopics | None = None
+        self.settings: SettingTopics | None = None
         self.site_info: SiteInfo | None = None
         self._outbox = outbox
         self._clock = clock
@@ -81,11 +83,13 @@ class Publisher(Observer):
         self._outbox.put(Lane.ALARMS, "problems", self._problems)
         if self.rooms:
             self.rooms.republish()
+        if self.settings:
+            self.settings.republish()
         for device in self.devices.values():
             self._outbox.put(Lane.DEVICES, device, partial(self._everything, device))
 
-    def on_birth(self) -> None:
-        """Announces everything after a birth message or a new connection, since Home Assistant may have lost it."""
+    def announce_again(self) -> None:
+        """Announces everything, since Home Assistant may have lost it, or a person has deleted a device there."""
         self.announcer.announce_all()
         self._repeat_if_not_retained()
 
@@ -103,6 +107,8 @@ class Publisher(Observer):
             self._outbox.put(Lane.ALARMS, "problems", self._problems)
         if self.rooms:
             self.rooms.tick()
+        if self.settings:
+            self.settings.tick()
         if self.site_info:
             self.site_info.tick()
         if self._clock.monotonic() > self._republish_at:

@@ -3,6 +3,7 @@
 import json
 from typing import NamedTuple
 
+BRIDGE = "bridge"  # The gateway's own topics are below this level.
 # These are topic levels below a device. No key of a profile can begin with an underscore.
 GUARD = "_guard"
 PLANT = "_plant"
@@ -18,6 +19,23 @@ class Message(NamedTuple):
     payload: str
     retain: bool = True
     qos: int = 0
+    correlation: bytes | None = None  # This is MQTT 5's correlation data. It needs QoS 1.
+
+
+class ReplyAddress(NamedTuple):
+    """The response topic and the correlation data of an MQTT 5 message. Either may be missing."""
+
+    topic: str | None
+    correlation: bytes | None
+
+
+class Received(NamedTuple):
+    """One MQTT message that has arrived."""
+
+    topic: str
+    payload: bytes
+    is_retained: bool = False
+    reply_to: ReplyAddress | None = None
 
 
 class Topics:

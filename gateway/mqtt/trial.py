@@ -9,7 +9,7 @@ from gateway.config.credentials import Credentials
 from gateway.config.schema import MqttConfig
 from gateway.mqtt.client import connect
 from gateway.mqtt.failures import explain_connect_failure
-from gateway.mqtt.topics import Message, Topics
+from gateway.mqtt.topics import Message, Received, Topics
 from gateway.system.tasks import wait_for_event
 from gateway.translation.phrases import broker_connection as phrases
 from gateway.translation.text import Text
@@ -34,8 +34,8 @@ async def check_broker(config: MqttConfig, credentials: Credentials) -> BrokerCh
     # A broker without retained messages refuses this will, as it would refuse the gateway's.
     will = Message(f"{topics.base}/bridge/doctor", "", qos=1)
 
-    def receive(topic: str, payload: bytes, retained: bool) -> None:
-        if topic == topics.probe:
+    def receive(message: Received) -> None:
+        if message.topic == topics.probe:
             probe_came_back.set()
 
     try:

@@ -280,6 +280,11 @@ class Profile:
         coded = [point for point in self.points.values() if point.code and point.code.lower() == wanted]
         return [point for point in coded if point.code == name.strip()] or coded
 
+    def find_writable(self, name: str) -> list[Point]:
+        """Does as `find`, but where a code stands for a parameter and for its alarm, returns the parameter."""
+        points = self.find(name)
+        return [point for point in points if point.access != "read_only"] or points[:1]
+
     def excluded(self, values: Mapping[str, Value]) -> set[str]:
         """Returns the keys of the points that a parameter has switched off, like a logger's unused channels."""
 

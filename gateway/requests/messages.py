@@ -59,6 +59,7 @@ class WriteValues(Request[CommandResult]):
     values: Mapping[str, Value]
     model: str | None = None  # Nothing is written if the controller has become another model.
     by: str | None = None  # The page names its user. The peer of a socket is known by itself.
+    duration: str | None = None  # A timer sets the values back after this time.
 
 
 @dataclass(frozen=True)

@@ -121,6 +121,16 @@ class PauseInForce(NamedTuple):
     is_out_of_use: bool
 
 
+class TimerInForce(NamedTuple):
+    """A value that the gateway will set back."""
+
+    key: str
+    value: Value
+    back_to: Value
+    until: float
+    by: str | None
+
+
 class ControllerStatus(NamedTuple):
     """The part of a controller's state that is sent in every round."""
 
@@ -131,6 +141,7 @@ class ControllerStatus(NamedTuple):
     door_open_since: float | None
     pause: PauseInForce | None
     missing: list[MissingLink]  # A room is guarded if no link is missing.
+    timers: Sequence[TimerInForce] = ()
 
 
 class LineOverview(NamedTuple):

@@ -53,6 +53,10 @@ class State(MutableMapping[str, T]):
         """Stores the value along with the next write, without causing a write of its own."""
         self[name] = value
 
+    def is_saved(self, name: str) -> bool:
+        """Returns whether the present value, or its absence, would survive a power cut."""
+        return False
+
 
 class OpenState(Protocol):
     """Gives the values of a kind. A component is handed this function, and opens the kinds that it declares."""

@@ -90,4 +90,4 @@ def command_line_caller(uid: int, bus: Bus) -> Caller:
         login = pwd.getpwuid(uid).pw_name
     except KeyError:
         login = f"user {uid}"
-    return Caller(f"command line ({login})", login, bus)
+    return Caller("command_line", login, bus)

@@ -21,6 +21,8 @@ from gateway.device.bus import TICK, Bus
 from gateway.device.device import Device
 from gateway.device.results import CommandRefused
 from gateway.mqtt.bridge import Bridge
+from gateway.mqtt.bridge_requests import BridgeRequests, Findings
+from gateway.processes.worker import run_job
 from gateway.records.store.damage_check import DamageCheck
 from gateway.records.store.events import EventQueue
 from gateway.records.store.plant import PlantCounters
@@ -29,6 +31,7 @@ from gateway.records.store.store import Store
 from gateway.records.store.stored_state import StateRegistry
 from gateway.records.store.transaction import Transaction
 from gateway.requests.messages import Health
+from gateway.service.check_job import check_running_site
 from gateway.service.control import ControlServer
 from gateway.service.router import Caller, RequestRouter
 from gateway.service.stale_state import StorageWatch
@@ -36,6 +39,7 @@ from gateway.service.supervision import SupervisedTask
 from gateway.service.wiring import Wiring
 from gateway.system.clock import Clock, use_time_zone
 from gateway.system.tasks import cancel
+from gateway.timers.way_back import WayBack
 from gateway.translation.phrases import backup
 from gateway.translation.phrases import problems as phrases
 from gateway.translation.phrases.line import STUCK
@@ -94,6 +98,9 @@ class Gateway:
         damage_check = DamageCheck(self._store, self._open_state, self.problems, self.clock)
         self._supervise("damage check", backup.DAMAGE_CHECK, damage_check.run)
         self._storage_watch = StorageWatch(self._store, self.problems, self.clock)
+        timers = self.wiring.timers
+        self._storage_watch.on_stale.append(timers.distrust_stored)
+        self._way_back = WayBack(timers, self.problems, self.wiring.known_settings, self.wiring.find_device, self.clock)
         self._notifications: Notifications | None = None
 
     @property
@@ -151,11 +158,13 @@ class Gateway:
         for listener in self._on_config:
             listener(site.config.devices, edited_by)
         self.wiring.follow(site.config.buses)
+        self.wiring.timers.follow(self.devices)
         for bus in self.buses:
             if bus not in self._lines:
                 self._lines[bus] = _RunningLine(self._spawn(bus.line.run()), ControlServer(bus, self.router))
         if self._bridge:
             self._bridge.publisher.follow(self.devices)
+            self._bridge.publisher.announce_again()
         for caution in site.cautions():
             log.warning("%s", english(caution))
 
@@ -168,7 +177,7 @@ class Gateway:
             await self._notifications.close(is_clean=not self.crashed.done())
         await self._stop_lines(list(self._lines))
         if self._bridge:
-            self._bridge.stop()
+            await self._bridge.stop()
             await _let_finish(self._bridge_task)
         self.wiring.guard.save()
         self._store.close()
@@ -209,18 +218,24 @@ class Gateway:
             self._add_page()
 
     def _add_broker(self) -> None:
+        wiring = self.wiring
+        requests = BridgeRequests(wiring.alarm_actions, wiring.approver, wiring.find_device, self._check_up)
         self._bridge = Bridge(
             self.site,
             self._credentials,
             self._events,
             self.problems,
-            self.wiring.alarm_actions,
-            self.wiring.approver,
+            wiring.commands,
+            requests,
             self._open_state,
             self.clock,
         )
-        self._bridge.publish_rooms(self.wiring.guard, self.wiring.approvals, self._plant, self.wiring.coverage)
+        self._bridge.publish_rooms(wiring.guard, wiring.approvals, self._plant, wiring.coverage)
+        self._bridge.publish_settings(wiring.known_settings, wiring.timers)
         self.wiring.observers.insert(0, self._bridge.publisher)
+
+    async def _check_up(self) -> Findings:
+        return await run_job(check_running_site, self.site.document.path.absolute(), self.site.text)
 
     def _add_records(self) -> None:
         from gateway.records.store.recorder import Recorder
@@ -235,7 +250,8 @@ class Gateway:
         self.wiring.observers.append(supervised.shield_observer(recorder))
         self.problems.listeners.append(supervised.shield(recorder.on_problem))
         self.problems.loss_listeners.append(supervised.shield(recorder.on_lost_problems))
-        self.wiring.known_settings.keypad_listeners.append(supervised.shield(recorder.on_change))
+        self.wiring.known_settings.listeners.append(supervised.shield(recorder.on_change))
+        self.wiring.timers.listeners.append(supervised.shield(recorder.on_timer))
         self.wiring.approvals.listeners.append(supervised.shield(recorder.on_approval))
         self.wiring.guard.limits_listeners.append(supervised.shield(recorder.on_limits))
         self.clock.on_step.append(supervised.shield(recorder.on_step))
@@ -302,6 +318,7 @@ class Gateway:
                 if is_stuck(bus.line):
                     bus.give_up(STUCK(port=bus.config.port))
             self._storage_watch.tick()
+            self._way_back.tick()
             if self._bridge:
                 self._bridge.tick()
 

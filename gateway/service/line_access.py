@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from gateway.alarms.guard.approvals import APPROVED_SETTINGS, Approval
 from gateway.alarms.guard.stored import GUARDED_ROOMS
-from gateway.alarms.problems.known_settings import LAST_SETTINGS, KeypadChange
+from gateway.alarms.problems.known_settings import LAST_SETTINGS, SettingChange
 from gateway.alarms.problems.stored import PAUSES
 from gateway.config.buses import BusConfig
 from gateway.config.loading import Site
@@ -22,7 +22,7 @@ from gateway.errors import Failure
 from gateway.profiles.catalog import Catalog
 from gateway.records.store import database, rows
 from gateway.records.store.notes import Note
-from gateway.records.store.recorder import approval_note, change_note, write_note
+from gateway.records.store.recorder import approval_note, change_note, timer_note, write_note
 from gateway.records.store.store import Store
 from gateway.records.store.stored_state import StateRegistry
 from gateway.requests.client import Client
@@ -33,13 +33,15 @@ from gateway.service.router import RequestRouter
 from gateway.service.wiring import Wiring
 from gateway.system.clock import Clock
 from gateway.system.tasks import cancel
+from gateway.timers.stored import TIMERS
+from gateway.timers.table import TimerChange
 from gateway.translation.phrases.line import STOPPED
 
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-_SHARED: tuple[StateKind[Any], ...] = (LAST_SETTINGS, APPROVED_SETTINGS)
+_SHARED: tuple[StateKind[Any], ...] = (LAST_SETTINGS, APPROVED_SETTINGS, TIMERS)
 _ONLY_READ: tuple[StateKind[Any], ...] = (GUARDED_ROOMS, PAUSES)
 
 
@@ -62,7 +64,7 @@ class _CommandRecorder(Observer):
                 persistable.loaded(persistable.load(connection))
 
     def open_state(self, kind: StateKind[T], /) -> State[T]:
-        """Shares the controllers' settings with the service. Its alarms and timers are not a command's to change."""
+        """Shares the controllers' settings and timers with the service. Its alarms are not a command's to change."""
         if kind in _SHARED:
             return self._states.open(kind)
         return MemoryState(self._states.open(kind)) if kind in _ONLY_READ else in_memory(kind)
@@ -70,8 +72,13 @@ class _CommandRecorder(Observer):
     def wrote(self, device: Device, write: Write) -> None:
         self._notes.append(write_note(device, write, self._clock.now()))
 
-    def on_change(self, device: Device, change: KeypadChange) -> None:
-        self._notes.append(change_note(device, change, self._clock.now()))
+    def on_change(self, device: Device, change: SettingChange) -> None:
+        if not change.origin:
+            self._notes.append(change_note(device, change, self._clock.now()))
+
+    def on_timer(self, change: TimerChange) -> None:
+        if note := timer_note(change, self._clock.now()):
+            self._notes.append(note)
 
     def on_approval(self, approval: Approval) -> None:
         self._notes.append(approval_note(approval))
@@ -112,7 +119,8 @@ async def open_line(
     wiring = Wiring(catalog, records.open_state if records else in_memory, clock, int)
     if records:
         wiring.observers.append(records)
-        wiring.known_settings.keypad_listeners.append(records.on_change)
+        wiring.known_settings.listeners.append(records.on_change)
+        wiring.timers.listeners.append(records.on_timer)
         wiring.approvals.listeners.append(records.on_approval)
     wiring.restore()
     wiring.follow([config], site.config.buses if site else None)

@@ -40,8 +40,10 @@ from gateway.requests.page_feed import (
     ProblemsUpdate,
     RequestCounts,
     SiteStatus,
+    TimerInForce,
 )
 from gateway.service.wiring import Wiring
+from gateway.timers.stored import end_of
 
 log = logging.getLogger(__name__)
 
@@ -156,6 +158,10 @@ class PageFeed(Observer):
             door_open_since=door["open_since"] if door else None,
             pause=PauseInForce(pause.by, pause.note, pause.until, pause.is_out_of_use) if pause else None,
             missing=self._wiring.coverage.missing_links(device),
+            timers=[
+                TimerInForce(key, timer["value"], timer["back_to"], end_of(timer), timer["by"])
+                for key, timer in self._wiring.timers.running(device.slug).items()
+            ],
         )
 
 

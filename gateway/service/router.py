@@ -17,8 +17,8 @@ from gateway.bus.line import is_stuck
 from gateway.bus.trace import Chunk
 from gateway.device.bus import Bus
 from gateway.device.describe import describe
-from gateway.device.device import READ_WHOLE_TIMEOUT, Device
-from gateway.device.results import CommandResult
+from gateway.device.device import Device
+from gateway.device.results import CommandRefused, CommandResult, Origin, Source
 from gateway.errors import BadInput, Failure
 from gateway.processes.framing import VersionMismatch
 from gateway.profiles.values import Value
@@ -28,9 +28,8 @@ from gateway.requests.page_feed import FeedMessage
 from gateway.serialization.codec import DecodeError, decode
 from gateway.service import approving, status
 from gateway.service.wiring import Wiring
-from gateway.translation.phrases.line import NOT_ANSWERED_YET
+from gateway.timers.commands import parse_length
 from gateway.translation.phrases.messages import NO_SUCH_TOKEN
-from gateway.translation.translator import english
 
 if TYPE_CHECKING:
     from gateway.alarms.notify.buttons import Buttons
@@ -39,7 +38,6 @@ if TYPE_CHECKING:
 R = TypeVar("R")
 Replies = AsyncGenerator[R, None]
 
-_CHECK_INTERVAL = 0.01
 _MISTAKES_OF_THE_ASKER = ("invalid_value", "out_of_range", "unknown_device")
 
 
@@ -47,9 +45,14 @@ _MISTAKES_OF_THE_ASKER = ("invalid_value", "out_of_range", "unknown_device")
 class Caller:
     """The sender of a request."""
 
-    source: str  # The records name this as the source of a write, like "page".
+    source: Source
     login: str | None = None  # The user behind a line's socket has this name.
     bus: Bus | None = None  # The request came through this line's socket.
+
+    @property
+    def name(self) -> str:
+        """Returns the name that the records give a caller who has named no person."""
+        return str(Origin(self.source, self.login))
 
 
 class Reloader(Protocol):
@@ -102,18 +105,28 @@ class RequestRouter:
 
     async def _write(self, request: messages.WriteValues, caller: Caller) -> Replies[CommandResult]:
         device = self._device(request.controller, caller)
+        seconds = None if request.duration is None else self._timer_length(request.duration)
         if not device.complete:
-            await _until_read(device)
+            await device.until_read()
         if device.profile and request.model not in (None, device.profile.model):
             message = f"{device.name} is now a {device.profile.model}; nothing was written"
             for key in request.values:
                 yield CommandResult(key, error="wrong_model", message=message)
             return
-        source = caller.source if caller.bus else f"{caller.source} ({request.by})"
+        origin = Origin(caller.source, caller.login or request.by, seconds)
         results: asyncio.Queue[CommandResult] = asyncio.Queue()
-        device.submit(dict(request.values), source, results.put_nowait)
+        self._wiring.commands.submit(device, dict(request.values), origin, results.put_nowait)
         for _ in request.values:
             yield await results.get()
+
+    def _timer_length(self, duration: str) -> float:
+        try:
+            seconds = parse_length(duration)
+        except CommandRefused as refused:
+            raise BadInput(f"--{refused}") from None
+        if not self.health:
+            raise Failure("no gateway is running that could set the value back, so nothing was written; start it first")
+        return seconds
 
     async def _confirm(self, request: messages.ConfirmController, caller: Caller) -> Replies[list[str]]:
         device = await self._read_whole(request.address, caller)
@@ -125,7 +138,7 @@ class RequestRouter:
     async def _approve(self, request: messages.ApproveSettings, caller: Caller) -> Replies[messages.SettingsApproved]:
         device = self._device(request.controller, caller)
         fields = {"device": device.slug, "by": request.by or caller.login, "note": request.note}
-        yield await approving.approve(self._wiring, fields, caller.source, request.only)
+        yield await approving.approve(self._wiring, fields, caller.name, request.only)
 
     async def _sample(self, request: messages.SampleController, caller: Caller) -> Replies[dict[str, Value]]:
         from gateway.commissioning.sampling import sample
@@ -172,11 +185,11 @@ class RequestRouter:
             "by": request.by or caller.login,
             "note": request.note,
         }
-        yield self._wiring.alarm_actions.acknowledge(fields, caller.source)
+        yield self._wiring.alarm_actions.acknowledge(fields, caller.name)
 
     async def _note(self, request: messages.NoteRecordedAlarm, caller: Caller) -> Replies[None]:
         fields = {"alarm": request.alarm, "by": request.by or caller.login, "note": request.note}
-        self._wiring.alarm_actions.note_recorded_alarm(request.device, fields, caller.source)
+        self._wiring.alarm_actions.note_recorded_alarm(request.device, fields, caller.name)
         yield None
 
     async def _pause(self, request: messages.PauseRoom, caller: Caller) -> Replies[Pause]:
@@ -187,7 +200,7 @@ class RequestRouter:
             "by": request.by or caller.login,
             "note": request.note,
         }
-        yield self._wiring.alarm_actions.pause(fields, caller.source)
+        yield self._wiring.alarm_actions.pause(fields, caller.name)
 
     async def _read_token(self, request: messages.ReadToken, caller: Caller) -> Replies[messages.TokenAlarms]:
         if not self.buttons:
@@ -226,10 +239,7 @@ class RequestRouter:
 
     async def _read_whole(self, address: int, caller: Caller) -> Device:
         device = self._device(address, caller)
-        device.read_now()
-        await _until_read(device)
-        if not (device.online and device.readings):
-            raise Failure(f"{device.name} is offline. {english(device.problem or NOT_ANSWERED_YET())}")
+        await device.read_whole()
         return device
 
     def _active_problems(self, device: str | None) -> list[Problem]:
@@ -258,15 +268,6 @@ class RequestRouter:
                 "add it to its config, then run 'sudo systemctl reload pego-gateway'"
             )
         return found[0]
-
-
-async def _until_read(device: Device) -> None:
-    deadline = device.clock() + READ_WHOLE_TIMEOUT
-    while not device.is_read:
-        if device.clock() > deadline:
-            cause = "the line is noisy or full"
-            raise Failure(f"{device.name} could not be read whole in {READ_WHOLE_TIMEOUT:g} s; {cause}")
-        await asyncio.sleep(_CHECK_INTERVAL)
 
 
 Handler = Callable[[RequestRouter, Any, Caller], Replies[R]]

@@ -24,6 +24,8 @@ from gateway.device.device import Device, Observer
 from gateway.profiles.catalog import Catalog
 from gateway.serialization.state import OpenState
 from gateway.system.clock import Clock
+from gateway.timers.commands import Commands
+from gateway.timers.table import TimerTable
 
 _LINE_WARNING_IS_SENT_AFTER = 300.0
 
@@ -44,6 +46,8 @@ class Wiring:
         self._out_of_use = OutOfUse(self.problems, self.guard, self.find_device, clock)
         self.coverage = Coverage(self.problems, self.guard)
         self.peaks = Peaks(self.problems, self.guard, open_state, clock)
+        self.timers = TimerTable(open_state, clock)
+        self.commands = Commands(self.timers, clock)
         self.observers: list[Observer] = [self._rules, self.known_settings, self.approvals, self.guard, self.peaks]
         self.buses: list[Bus] = []
         self._by_slug: dict[str, Device] = {}

@@ -21,6 +21,7 @@ from gateway.requests.page_feed import (
     ProblemsUpdate,
     SiteStatus,
     SiteUpdate,
+    TimerInForce,
 )
 from gateway.system.tasks import wait_for_event
 from gateway.translation.phrases import common
@@ -51,6 +52,7 @@ class ControllerView:
     door_open_since: float | None
     pause: PauseInForce | None
     missing: list[MissingLink]
+    timers: Sequence[TimerInForce]
     matters: list[Matter]
 
     @property
@@ -256,6 +258,7 @@ class SiteView:
                 door_open_since=status.door_open_since if status.online else None,
                 pause=status.pause,
                 missing=status.missing,
+                timers=status.timers,
                 matters=matters.get(slug, []),
             )
             for line in self.site.lines

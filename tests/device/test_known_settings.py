@@ -13,8 +13,8 @@ def start(disk, setpoints, **keys):
     changes = []
     settings = KnownSettings(disk.open, line.problems)
     line.device().observers.append(settings)
-    settings.keypad_listeners.append(
-        lambda device, change: changes.append((device.address, change.point.key, *change[1:]))
+    settings.listeners.append(
+        lambda device, change: change.origin or changes.append((device.address, change.point.key, *change[1:4]))
     )
     settings.follow([line.config], line.bus.devices)
     for address, setpoint in enumerate(setpoints, 1):

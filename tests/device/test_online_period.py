@@ -33,7 +33,7 @@ def watch_keypad(line):
     changes = []
     settings = KnownSettings(in_memory, line.problems)
     line.device().observers.append(settings)
-    settings.keypad_listeners.append(lambda device, change: changes.append(change))
+    settings.listeners.append(lambda device, change: change.origin or changes.append(change))
     settings.follow([line.config], line.bus.devices)
     return changes
 

@@ -99,7 +99,7 @@ def test_every_entity_works_and_ids_survive_restarts_a_move_and_a_removal(rig):
     gateway.start().expect_log("Pulse: online", 2)
     home.expect("climate.freezer", state="cool")
     assert home.ask()["registry_changes"] == []
-    assert all(heard.payload for heard in rig.spy.heard[seen:])
+    assert all(heard.payload for heard in rig.spy.heard[seen:] if not heard.topic.endswith("/_timers"))
     gateway.stop()
     home.expect("climate.freezer", state="unavailable")
     rig.config(rig.line({7: "ecp202"}).bus("Freezer", access="service"))
@@ -107,6 +107,45 @@ def test_every_entity_works_and_ids_survive_restarts_a_move_and_a_removal(rig):
     home.expect("climate.freezer", state="cool")
     kept = {name: unique for name, unique in ids.items() if ".freezer" in name or "gateway" in name}
     until(lambda: {name: entity["unique_id"] for name, entity in home.entities().items()} == kept)
+    assert home.ask()["warnings"] == []
+
+
+def test_three_shops_can_be_told_apart_with_the_usual_ids_and_a_deleted_device_comes_back(rig):
+    home = HomeAssistant(rig)
+
+    def start(shop, **keys):
+        bus = rig.line(["ecp202"]).bus("Cella n. 1 (più fredda)")
+        gateway = rig.run(bus, name=shop, site=shop, mqtt={"base_topic": f"shops/{shop}"}, **keys)
+        rig.spy.expect_json(f"shops/{shop}/cella_n_1_piu_fredda/_plant")
+        return gateway
+
+    def ids_of(shop):
+        return {
+            name
+            for name, entity in home.entities().items()
+            if f"shops_{shop}-" in entity["unique_id"] and "--" in entity["unique_id"]
+        }
+
+    def expect_all(shop):
+        def announced():
+            return [topic for topic in rig.spy.last if f"/shops_{shop}-" in topic and "/cella" in topic]
+
+        until(lambda: any("/climate/" in topic for topic in announced()) and len(ids_of(shop)) == len(announced()))
+        return ids_of(shop)
+
+    start("north", homeassistant={"site_in_names": False})
+    usual = expect_all("north")
+    start("south")
+    assert expect_all("south") == {f"{name}_2" for name in usual}
+    west = start("west")
+    ids = expect_all("west")
+    rooms = {name for name in home.ask()["devices"] if name.startswith("Cella")}
+    assert rooms == {f"Cella n. 1 (più fredda){shop}" for shop in ("", " (south)", " (west)")}
+    home.ask(delete_device="Cella n. 1 (più fredda) (west)")
+    until(lambda: not ids_of("west"))
+    until(lambda: not any("/shops_west-" in topic and "/cella" in topic for topic in retained(rig.broker.port)))
+    west.reload()
+    until(lambda: ids_of("west") == ids, lambda: ids_of("west") ^ ids)
     assert home.ask()["warnings"] == []
 
 

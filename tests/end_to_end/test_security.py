@@ -1,5 +1,7 @@
 import json
+import signal
 import subprocess
+from datetime import datetime
 from pathlib import Path
 
 import pytest
@@ -13,7 +15,7 @@ SECRET = "0123 s3cret"
 def secured(rig, more=""):
     passwords = rig.folder / "passwords"
     passwords.touch(0o600)
-    for user in ("pego", "homeassistant", "on-call", "viewer"):
+    for user in ("pego", "homeassistant", "on-call", "service", "viewer"):
         subprocess.run(["mosquitto_passwd", "-b", passwords, user, SECRET], check=True)
     return rig.new_broker(f"allow_anonymous false\npassword_file {passwords}\n{more}").start()
 
@@ -74,6 +76,31 @@ def test_it_all_works_under_the_documented_acl_and_a_viewer_controls_nothing(rig
     gateway.start()
     home.expect(thermostat, "")
     assert "ERROR" not in gateway.log
+
+
+def test_the_acl_covers_timers_records_and_replies_and_a_refused_record_is_not_lost(rig):
+    acl = rig.folder / "acl"
+    acl.write_text(rig.example("mosquitto.acl").replace("user pego\n", "user pego\ntopic deny pego/+/_record\n"))
+    broker = secured(rig, f"acl_file {acl}")
+    home, firm = (rig.new_spy(broker, login=(user, SECRET)) for user in ("homeassistant", "service"))
+    mqtt = {"port": broker.port, "username": "pego", "password": SECRET, "records": True}
+    gateway = rig.run(rig.line(["ecp202"]).bus("freezer"), mqtt=mqtt, history={"interval": "1s"})
+    gateway.expect_log("it refuses some of our messages")
+    gateway.stop()
+    acl.write_text(rig.example("mosquitto.acl"))
+    broker.process.send_signal(signal.SIGHUP)
+    until(lambda: "Reloading config" in broker.log)
+    gateway.start()
+    first_record = until(lambda: firm.json("pego/freezer/_record"))[0]
+    assert [(datetime.fromisoformat(first_record["start"]).timestamp(),)] == rig.query("SELECT min(start) FROM samples")
+    gateway.expect_log("freezer: online", 2)
+    assert home.command("pego/freezer", None, '{"setpoint": -20, "for": "1h"}')["ok"]
+    assert firm.expect_json("pego/freezer/_timers")["setpoint"]["back_to"] == -18
+    assert firm.expect_json("pego/freezer/_change")["new"] == -20
+    firm.client.publish("pego/freezer/standby/set", "ON", qos=1).wait_for_publish()
+    login = ["-h", "127.0.0.1", "-p", str(broker.port), "-u", "service", "-P", SECRET, "-W", "60"]
+    request = ["-t", "pego/bridge/read/set", "-e", "replies/service/1", "-m", '{"device": "freezer"}']
+    assert json.loads(subprocess.check_output(["mosquitto_rr", *login, *request]))["values"]["standby"] is False
 
 
 def test_an_acl_file_that_hides_commands_is_found_out(rig):

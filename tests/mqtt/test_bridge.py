@@ -21,13 +21,13 @@ def try_to_connect(rig, broker, monkeypatch, times):
     site, credentials = load(rig.config(rig.line(["ecp202"]).bus("freezer"), mqtt={"port": broker.port}))
     events = EventQueue(Store(site.database, Clock()), time.time)
     line = VirtualLine("ecp202")
-    link = bridge.Bridge(site, credentials, events, line.problems, None, None, in_memory, line.clock)
+    link = bridge.Bridge(site, credentials, events, line.problems, None, mock.AsyncMock(), in_memory, line.clock)
     pauses = []
 
     async def pause(event, seconds):
         pauses.append(seconds)
         if len(pauses) == times:
-            link.stop()
+            await link.stop()
 
     monkeypatch.setattr(bridge, "wait_for_event", pause)
     asyncio.run(link.run())

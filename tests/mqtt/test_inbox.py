@@ -5,11 +5,15 @@ from hypothesis import strategies as st
 
 from gateway.mqtt import inbox
 from gateway.mqtt.outbox import Lane, Outbox
+from gateway.mqtt.results import Results
 from gateway.mqtt.retained import parse_listing
-from gateway.mqtt.topics import Message, Topics
+from gateway.mqtt.topics import Message, Received, Topics
+from gateway.serialization.state import in_memory
+from gateway.timers.commands import Commands
+from gateway.timers.table import TimerTable
 from tests.rig.virtual import VirtualLine
 
-KEYS = st.sampled_from(["setpoint", "standby", "colour_cycle", "clock", "start_time", "id", "alarm"]) | st.text(
+KEYS = st.sampled_from(["setpoint", "standby", "colour_cycle", "clock", "start_time", "id", "by", "alarm"]) | st.text(
     max_size=5
 )
 TEXTS = (
@@ -26,9 +30,12 @@ PAYLOADS = (
 def send(line, commands):
     outbox = Outbox()
     outbox.reset(is_open=True)
-    subject = inbox.Inbox(Topics("pego"), outbox, {"d1": line.device()}, None, None, {}, line.clock)
+    devices = {"d1": line.device()}
+    results = Results(Topics("pego"), outbox, devices, ())
+    entry = Commands(TimerTable(in_memory, line.clock), line.clock)
+    subject = inbox.Inbox(devices, entry, None, results, {}, line.clock)
     for key, payload in commands:
-        subject.receive("d1", key, payload, retained=False)
+        subject.receive("d1", key, Received("", payload))
     line.run(3)
 
     def not_json(constant):

@@ -19,6 +19,7 @@ from gateway.alarms.problems.problem import Reason
 from gateway.config.buses import BusConfig
 from gateway.config.notify import NotifyConfig, TargetConfig
 from gateway.config.schema import Config
+from gateway.device.results import Origin
 from gateway.profiles.catalog import load_catalog
 from gateway.service.wiring import Wiring
 from gateway.simulator.controller import SimulatedController
@@ -115,7 +116,7 @@ class GuardedSite:
 
     def write(self, **values):
         results = []
-        self.wiring.find_device("room_1").submit(values, "test", results.append)
+        self.wiring.find_device("room_1").submit(values, Origin("mqtt"), results.append)
         self.run(_TICK)
         assert [result.error for result in results] == [None] * len(values)
         return self

@@ -98,6 +98,11 @@ async def obey(hass, order):
             entity_registry.async_get(hass).async_update_entity_options(entity_id, entity_id.split(".")[0], options)
     elif "person" in order:
         hass.states.async_set("person.owner", "home", {"friendly_name": order["person"], "user_id": USER})
+    elif "delete_device" in order:
+        (mqtt,) = hass.config_entries.async_entries("mqtt")
+        registry = device_registry.async_get(hass)
+        devices = device_registry.async_entries_for_config_entry(registry, mqtt.entry_id)
+        registry.async_remove_device(next(device.id for device in devices if device.name == order["delete_device"]))
     elif "enable_all" in order:
         registry = entity_registry.async_get(hass)
         for entity_id in list(registry.entities):

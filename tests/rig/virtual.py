@@ -7,6 +7,7 @@ from gateway.alarms.problems.rules import ControllerRules
 from gateway.config.buses import BusConfig
 from gateway.device.bus import TICK, Bus
 from gateway.device.device import Observer
+from gateway.device.results import Origin
 from gateway.mqtt.bridge import event_of
 from gateway.profiles.catalog import load_catalog
 from gateway.serialization.state import in_memory
@@ -132,7 +133,7 @@ class VirtualLine(Observer):
     def send(self, address=1, **values):
         """The list that its results will come into."""
         results = []
-        self.device(address).submit(values, "test", results.append)
+        self.device(address).submit(values, Origin("mqtt"), results.append)
         return results
 
     def command(self, address=1, **values):

@@ -20,6 +20,7 @@ from gateway.bus.line import Line
 from gateway.bus.timing import Timing
 from gateway.errors import Failure
 from gateway.mqtt import bridge
+from gateway.mqtt.topics import Received
 from gateway.profiles.catalog import load_catalog
 from gateway.records.store.damage_check import DamageCheck
 from gateway.records.store.database import open_for_reading
@@ -189,7 +190,7 @@ class VirtualSite(contextlib.ExitStack):
 
     def publish(self, topic, payload, *, retained=False):
         if self._receive:
-            self._loop.call_soon(self._receive, f"pego/{topic}", payload.encode(), retained)
+            self._loop.call_soon(self._receive, Received(f"pego/{topic}", payload.encode(), retained))
         return self.run(0.01)
 
     def payloads(self, topic):
@@ -254,7 +255,7 @@ class VirtualSite(contextlib.ExitStack):
             for message in messages:
                 self.published.append((self.now, message.topic, message.payload))
                 if message.topic.endswith("/probe/set"):
-                    receive(message.topic, b"", False)
+                    receive(Received(message.topic, b""))
 
         async def subscribe_all(*filters):
             return []

@@ -123,7 +123,7 @@ def test_a_silent_controller_has_no_record_and_holds_up_no_other(site):
 
 def test_a_broken_probe_is_absent_from_the_values(site):
     site.start().run(25)
-    site[1].set("ambient_temperature", None)
+    site[1].words[site[1].profile.points["ambient_temperature"].address] = 0x8000
     site.run(40)
     assert "ambient_temperature" not in records(site)[-1]["values"]
     starts = [record["start"] for record in records(site)]

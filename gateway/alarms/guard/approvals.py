@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, TypedDict
 
 from gateway.alarms.guard.conditions import settings_changed
 from gateway.alarms.guard.settings import approvable_keys, change_texts, differing_keys, widens_a_limit
-from gateway.alarms.problems.known_settings import KeypadChange, KnownSettings
+from gateway.alarms.problems.known_settings import KnownSettings, SettingChange
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import Acknowledgement
 from gateway.device.device import Device, Observer
@@ -59,8 +59,7 @@ class Approvals(Observer):
         self._known_settings = known_settings
         self._stored = open_state(APPROVED_SETTINGS)
         self._starting: set[Device] = set()  # These have shown the zeros of a slow start.
-        known_settings.write_listeners.append(self._on_write)
-        known_settings.keypad_listeners.append(self._on_keypad_change)
+        known_settings.listeners.append(self._on_setting)
 
     def of(self, slug: str, model: str) -> ApprovedSettings | None:
         """Returns None until a setting has been read. Another model that answers for a while has its own."""
@@ -166,17 +165,27 @@ class Approvals(Observer):
         else:
             self._problems.clear(device.slug, condition.name)
 
-    def _on_write(self, device: Device, key: str, value: Value) -> None:
+    def _on_setting(self, device: Device, change: SettingChange) -> None:
+        if change.origin:
+            self._on_write(device, change.point.key, change.new, is_timed=bool(change.origin.seconds))
+        else:
+            self._on_keypad_change(device, change)
+
+    def _on_write(self, device: Device, key: str, value: Value, *, is_timed: bool) -> None:
         """Approves a parameter that widens nothing. A setpoint moves the limits, so it always needs a person."""
         profile = device.profile
         assert profile
         approved = self.of(device.slug, profile.model)
         if not (approved and key in approved["values"] and profile.points[key].group == "parameters"):
             return
-        if not widens_a_limit(profile, device.config, approved["values"], key, value):
-            self._store(device.slug, {**approved, "values": approved["values"] | {key: value}})
+        before = approved["values"]
+        after = before | {key: value}
+        if is_timed and widens_a_limit(profile, device.config, after, key, before[key]):
+            return  # The timer's way back would widen a limit, and so leave a setting that nobody has approved.
+        if not widens_a_limit(profile, device.config, before, key, value):
+            self._store(device.slug, {**approved, "values": after})
 
-    def _on_keypad_change(self, device: Device, change: KeypadChange) -> None:
+    def _on_keypad_change(self, device: Device, change: SettingChange) -> None:
         """Has a standing warning told again, or one forgotten change would hide all later ones."""
         assert device.profile
         if change.point.group == "parameters" and self.values_of(device).get(change.point.key) != change.new:

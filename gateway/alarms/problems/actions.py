@@ -1,13 +1,12 @@
 """Checks what people ask about alarms, for the phone, the page, MQTT and the command line alike."""
 
-import math
 from collections.abc import Mapping
 from typing import Literal
 
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import Acknowledgement, Condition, Pause, Problem
 from gateway.errors import Failure
-from gateway.notation import parse_duration, quote, slug
+from gateway.notation import parse_seconds, quote, slug
 from gateway.system.clock import Clock
 from gateway.translation.phrases import problems as phrases
 from gateway.translation.text import Text
@@ -42,7 +41,7 @@ class AlarmActions:
 
     def acknowledge(self, request: Mapping[str, object], source: str) -> list[Problem]:
         """Acknowledges the problems that a request names, and returns them. `source` is the default for `by`."""
-        _refuse_other_keys(request, "device", "key", "alarm", "for", "by", "note")
+        refuse_other_keys(request, "device", "key", "alarm", "for", "by", "note")
         acknowledgement = self._acknowledgement(request, source)
         snooze_for = None if request.get("for") is None else _snooze_length(request["for"])
         matching = self._matching(request)
@@ -66,14 +65,14 @@ class AlarmActions:
 
     def pause(self, request: Mapping[str, object], source: str) -> Pause:
         """Pauses the room that a request names, or ends its pause if `for` is 0. Returns the pause."""
-        _refuse_other_keys(request, "device", "for", "out_of_use", "by", "note")
+        refuse_other_keys(request, "device", "for", "out_of_use", "by", "note")
         is_out_of_use = _is_true(request, "out_of_use")
         has_length = request.get("for") is not None
         if request.get("device") is None or not (has_length or is_out_of_use):
             raise ActionRejected("invalid_value", phrases.PAUSE_LACKS_KEYS())
         if has_length and is_out_of_use:
             raise ActionRejected("invalid_value", phrases.OUT_OF_USE_HAS_NO_LENGTH())
-        device = self._device(request["device"])
+        device = self.find_room(request["device"])
         by, time, note = self._acknowledgement(request, source)
         pause = Pause(
             by, time, note, OUT_OF_USE_WHILE_ON if is_out_of_use else _pause_length(request["for"]), is_out_of_use
@@ -89,13 +88,13 @@ class AlarmActions:
 
     def parse_approval(self, request: Mapping[str, object], source: str) -> tuple[str, Acknowledgement]:
         """Returns the room whose settings a request approves, and who approves them."""
-        _refuse_other_keys(request, "device", "by", "note")
+        refuse_other_keys(request, "device", "by", "note")
         if request.get("device") is None:
             raise ActionRejected("invalid_value", phrases.APPROVAL_LACKS_DEVICE())
-        return self._device(request["device"]), self._acknowledgement(request, source)
+        return self.find_room(request["device"]), self._acknowledgement(request, source)
 
     def _acknowledgement(self, request: Mapping[str, object], source: str) -> Acknowledgement:
-        by = _one_line(request, "by", LONGEST_NAME)
+        by = person_of(request)
         note = _one_line(request, "note", LONGEST_NOTE)
         return Acknowledgement(by or source, self._clock.now(), note)
 
@@ -103,7 +102,7 @@ class AlarmActions:
         """Returns the problems, active or not, that fit the request's `device`, `key` and `alarm`."""
         matching = list(self._problems)
         if request.get("device") is not None:
-            device = self._device(request["device"])
+            device = self.find_room(request["device"])
             matching = [problem for problem in matching if problem.device == device]
         if request.get("key") is not None:
             key = str(request["key"]).strip().lower()
@@ -113,7 +112,7 @@ class AlarmActions:
             matching = [problem for problem in matching if problem.event_id == event_id]
         return matching
 
-    def _device(self, written: object) -> str:
+    def find_room(self, written: object) -> str:
         """Returns the topic level of a device that is given by that, or by a name that no other device has."""
         rooms = self._problems.rooms
         given = slug(str(written)[:LONGEST_NAME])
@@ -142,10 +141,15 @@ def _ended_alarms(problems: list[Problem]) -> list[Problem]:
     return sorted(ended, key=lambda problem: problem.ended or 0)
 
 
-def _refuse_other_keys(request: Mapping[str, object], *known: str) -> None:
+def refuse_other_keys(request: Mapping[str, object], *known: str) -> None:
     """Refuses unknown keys, because with a misspelt `device` the request would be for every room."""
     for key in request.keys() - known:
         raise ActionRejected("invalid_value", phrases.UNKNOWN_REQUEST_KEY(key=quote(key), known=known))
+
+
+def person_of(request: Mapping[str, object]) -> str | None:
+    """Returns the name that a request gives as `by`."""
+    return _one_line(request, "by", LONGEST_NAME)
 
 
 def _one_line(request: Mapping[str, object], key: str, longest: int) -> str | None:
@@ -177,26 +181,20 @@ def _alarm_id(written: object) -> int:
 
 
 def _pause_length(written: object) -> float:
-    if not 0 <= (seconds := _seconds(written)) <= LONGEST_PAUSE:
+    if not 0 <= (seconds := duration_of(written)) <= LONGEST_PAUSE:
         raise ActionRejected("out_of_range", phrases.PAUSE_TOO_LONG(longest=LONGEST_PAUSE))
     return seconds
 
 
 def _snooze_length(written: object) -> float:
-    if not 1 <= (seconds := _seconds(written)) <= LONGEST_SNOOZE:
+    if not 1 <= (seconds := duration_of(written)) <= LONGEST_SNOOZE:
         raise ActionRejected("out_of_range", phrases.SNOOZE_TOO_LONG(longest=LONGEST_SNOOZE))
     return seconds
 
 
-def _seconds(written: object) -> float:
+def duration_of(written: object) -> float:
     """Parses a number of seconds, or a duration like "2h"."""
     try:
-        if isinstance(written, int | float) and not isinstance(written, bool):
-            seconds = float(written)
-        else:
-            seconds = parse_duration(str(written))
-    except (ValueError, OverflowError):
-        seconds = math.nan
-    if math.isnan(seconds):
-        raise ActionRejected("invalid_value", phrases.NO_DURATION(written=quote(written)))
-    return seconds
+        return parse_seconds(written)
+    except ValueError:
+        raise ActionRejected("invalid_value", phrases.NO_DURATION(written=quote(written))) from None

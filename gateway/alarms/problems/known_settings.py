@@ -14,7 +14,7 @@ from gateway.alarms.problems.problem import SWAPPED, Condition
 from gateway.config.buses import BusConfig
 from gateway.device.device import Device, Observer
 from gateway.device.readings import Changes, Readings
-from gateway.device.results import CommandRefused, Write
+from gateway.device.results import CommandRefused, Origin, Write
 from gateway.profiles.point import Point
 from gateway.profiles.profile import Profile
 from gateway.profiles.states import Action, Bit
@@ -38,17 +38,18 @@ class StoredSettings(TypedDict):
 LAST_SETTINGS = StateKind[StoredSettings]("settings", StoredSettings)
 
 
-class KeypadChange(NamedTuple):
-    """A change of a setting that the gateway did not make."""
+class SettingChange(NamedTuple):
+    """A change of a setting, as it was read from the controller."""
 
     point: Point
     old: Value
     new: Value
     was_unseen: bool  # The change was made while the gateway was off, or the controller offline.
+    origin: Origin | None  # This command has made the change. With None, it was made at the keypad.
 
 
 class _UnconfirmedWrite(NamedTuple):
-    value: Value
+    write: Write
     expires_at: float
 
 
@@ -71,12 +72,10 @@ def _bit_mask(point: Point) -> int:
 
 
 class KnownSettings(Observer):
-    """Reports changes at the keypad, and refuses writes to a controller that may have traded places with another."""
+    """Reports changed settings, and refuses writes to a controller that may have traded places with another."""
 
     def __init__(self, open_state: OpenState, problems: Problems) -> None:
-        self.keypad_listeners: list[Callable[[Device, KeypadChange], None]] = []
-        # These listeners get the key and the new value of each setting that the gateway itself has changed.
-        self.write_listeners: list[Callable[[Device, str, Value], None]] = []
+        self.listeners: list[Callable[[Device, SettingChange], None]] = []
         self._stored = open_state(LAST_SETTINGS)
         self._problems = problems
         self._places: dict[str, str] = {}
@@ -114,6 +113,10 @@ class KnownSettings(Observer):
         known = self._stored.get(device.slug)
         return known["values"] if known and device.profile and known["model"] == device.profile.model else {}
 
+    def is_accepted(self, device: Device) -> bool:
+        """Returns whether a device's settings have all been read, and are taken to be its own."""
+        return device.readings is not None and self._accepted.get(device.slug) is device.readings
+
     def is_in_doubt(self, device: Device) -> bool:
         """Returns whether a device's settings may be another room's."""
         return device.slug in self._lookalikes
@@ -143,7 +146,7 @@ class KnownSettings(Observer):
 
     def changed(self, device: Device, changes: Changes) -> None:
         assert device.profile
-        if self._accepted.get(device.slug) is device.readings:
+        if self.is_accepted(device):
             self._store_changes(device, _watched_points(device.profile).keys() & changes.keys(), was_unseen=False)
         elif device.slug in self._lookalikes:
             self._compare(device)
@@ -151,7 +154,7 @@ class KnownSettings(Observer):
     def wrote(self, device: Device, write: Write) -> None:
         if write.error:
             expires_at = device.clock() + _WRITE_SHOWS_WITHIN
-            self._unconfirmed[device.slug, write.point.key] = _UnconfirmedWrite(write.new, expires_at)
+            self._unconfirmed[device.slug, write.point.key] = _UnconfirmedWrite(write, expires_at)
 
     def _peers(self, device: Device) -> dict[str, Mapping[str, Value]]:
         """Returns the stored settings of the other devices of this model, where they differ from this device's.
@@ -219,7 +222,7 @@ class KnownSettings(Observer):
         self._problems.clear(slug, SWAPPED)
 
     def _store_changes(self, device: Device, keys: Iterable[str], *, was_unseen: bool) -> None:
-        """Stores the settings that have changed, and reports those that the gateway did not write."""
+        """Stores the settings that have changed, and reports each with its origin."""
         assert device.profile
         known = self._stored[device.slug]
         held = device.values
@@ -232,17 +235,16 @@ class KnownSettings(Observer):
             old = known["values"].get(key)
             if old is None:
                 continue
-            if self._was_written(device, point, value):
-                for on_write in self.write_listeners:
-                    on_write(device, key, value)
-            else:
-                for on_change in self.keypad_listeners:
-                    on_change(device, KeypadChange(point, old, value, was_unseen))
+            write = self._write_that_explains(device, point, value)
+            for listener in self.listeners:
+                listener(device, SettingChange(point, old, value, was_unseen, write.origin if write else None))
 
-    def _was_written(self, device: Device, point: Point, value: Value) -> bool:
-        """Returns whether a write that is under way, or a recent unconfirmed one, explains a new value."""
+    def _write_that_explains(self, device: Device, point: Point, value: Value) -> Write | None:
+        """Returns the write that is under way, or the recent unconfirmed one, that explains a new value."""
         write = device.commands.open_write
         if write and write.point.registers == point.registers and _bit_mask(point) & _bit_mask(write.point):
-            return True
+            return write
         unconfirmed = self._unconfirmed.pop((device.slug, point.key), None)
-        return unconfirmed is not None and unconfirmed.value == value and device.clock() < unconfirmed.expires_at
+        if unconfirmed and unconfirmed.write.new == value and device.clock() < unconfirmed.expires_at:
+            return unconfirmed.write
+        return None

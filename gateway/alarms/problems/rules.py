@@ -8,6 +8,7 @@ from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import (
     ALARMS_UNREAD,
     OFFLINE,
+    TIMER_FAILED,
     UNKNOWN_ALARM,
     Condition,
     RaisingLimit,
@@ -264,4 +265,4 @@ def _can_have(readings: Readings, condition: Condition) -> bool:
         return (condition.bit or 0) in unnamed
     if condition.part is None and (rule := profile.warnings.get(condition.key)):
         return readings.has(profile.points[rule.point])
-    return condition.key in profile.alarms or condition.key in (*GATEWAY_ALARMS, *GUARD_KEYS)
+    return condition.key in profile.alarms or condition.key in (*GATEWAY_ALARMS, *GUARD_KEYS, TIMER_FAILED)

@@ -1,4 +1,7 @@
-"""Ends the pauses and snoozes in a backup's database. They may have ended since, and would silence a room in use."""
+"""Ends the pauses, snoozes and timers in a backup's database.
+
+They may have ended since, and would then silence a room in use, or write to its controller.
+"""
 
 import contextlib
 import sqlite3
@@ -14,6 +17,7 @@ from gateway.records.store.damage import open_copy
 from gateway.records.store.notes import ENDED_BY_RESTORE, Note
 from gateway.records.store.state_table import read_state, write_state
 from gateway.serialization.codec import to_json
+from gateway.timers.stored import TIMERS
 from gateway.translation.phrases import backup as phrases
 from gateway.translation.text import Text
 
@@ -46,6 +50,19 @@ def end_snoozes(draft: Path, config: Config, now: float) -> list[Text]:
         raise Failure(phrases.RESTORE_NOT_WRITTEN(file=str(draft), cause=str(error))) from None
     ended = {(names[problem.device], problem.acknowledged.by) for problem in snoozed if problem.acknowledged}
     return [phrases.RESTORE_ENDS_SNOOZE(room=room, name=name) for room, name in sorted(ended)]
+
+
+def end_timers(draft: Path) -> None:
+    """Fails each timer. The gateway then warns of those whose value the controller still holds."""
+    try:
+        with contextlib.closing(open_copy(draft)) as connection:
+            timers = read_state(connection, TIMERS).values
+        if timers:
+            with contextlib.closing(sqlite3.connect(draft)) as connection, connection:
+                for name, timer in timers.items():
+                    write_state(connection, TIMERS, name, to_json({**timer, "failure": timer["failure"] or "restored"}))
+    except sqlite3.Error as error:
+        raise Failure(phrases.RESTORE_NOT_WRITTEN(file=str(draft), cause=str(error))) from None
 
 
 def _is_snoozed(problem: Problem, snooze: float, now: float) -> bool:

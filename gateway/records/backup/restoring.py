@@ -19,8 +19,9 @@ from gateway.records.backup import archive, journal
 from gateway.records.backup.archive import BackupArchive, open_archive
 from gateway.records.backup.destinations import Destinations, has_content
 from gateway.records.backup.drafts import draft_folder
-from gateway.records.backup.pauses import end_pauses, end_snoozes
+from gateway.records.backup.pauses import end_pauses, end_snoozes, end_timers
 from gateway.records.backup.replacing import Replacement, nearest_existing
+from gateway.records.backup.uploads import close_service_keys
 from gateway.records.store import damage, database
 from gateway.system.files import decode_text
 from gateway.translation.phrases import backup as phrases
@@ -110,6 +111,7 @@ def plan_restore(
                 now = max(time.time(), backup.made)
                 destinations.notices += end_snoozes(records, site.config, now)
                 destinations.notices += end_pauses(records, site.config, now)
+                end_timers(records)
             files[site.database] = records
             obsolete += [Path(f"{site.database}{ending}") for ending in ("-wal", "-shm", "-journal")]
             obsolete += damage.waiting_replacements(site.database)
@@ -145,11 +147,15 @@ def _site_for_this_machine(
         site = _parse(text, config_path)
     destinations = Destinations(backup, site, uploaded)
     with _refusing_unusable():
-        if destinations.edits:
-            text = edit(text, destinations.edits)
-            data = text.encode()
-            site = _parse(text, config_path)
-        _load_on_trial(text, backup, has_profiles=bool(destinations.profiles))
+        edited = edit(text, destinations.edits) if destinations.edits else text
+        on_trial = _load_on_trial(edited, backup, has_profiles=bool(destinations.profiles))
+        if uploaded:
+            edits, notices = close_service_keys(on_trial)
+            edited = edit(edited, edits) if edits else edited
+            destinations.notices += notices
+        if edited != text:
+            data = edited.encode()
+            site = _parse(edited, config_path)
     return data, site, destinations
 
 
@@ -168,7 +174,7 @@ def _parse(text: str, config_path: Path) -> Site:
     return Site(validate(document, Config, context=config_path.parent), Catalog(()), document)
 
 
-def _load_on_trial(text: str, backup: BackupArchive, has_profiles: bool) -> None:
+def _load_on_trial(text: str, backup: BackupArchive, has_profiles: bool) -> Site:
     """Loads the config, the profiles and the users in a temporary folder, to prove that the gateway can start."""
     with tempfile.TemporaryDirectory() as name:
         profiles = Path(name, "profiles")
@@ -180,8 +186,9 @@ def _load_on_trial(text: str, backup: BackupArchive, has_profiles: bool) -> None
         try:
             if has_profiles:
                 text = edit(text, {("profiles_dir",): "profiles"})
-            load_site(Path(name, archive.CONFIG), text)
+            site = load_site(Path(name, archive.CONFIG), text)
             Users(Path(name)).all()
+            return site
         except Failure as error:
             raise BadInput(str(error).replace(f"{name}/", "")) from None
 

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gateway.bus.port import is_socket
+from gateway.config.loading import Site
 from gateway.config.local_urls import is_local
 from gateway.config.schema import Config
 from gateway.errors import BadInput
+from gateway.profiles.profile import Profile
 from gateway.records.backup import archive
 from gateway.records.backup.archive import BackupArchive
 from gateway.system.files import decode_text
@@ -39,6 +41,24 @@ def limit_upload(backup: BackupArchive, config: Config) -> tuple[dict[Where, str
     if config.mqtt.username and config.mqtt.password is None and not brings_password:
         edits["mqtt", "password"] = ""  # Otherwise this machine's own password would go to the backup's broker.
     return edits, notices
+
+
+def close_service_keys(site: Site) -> tuple[dict[Where, list[str] | None], list[Text]]:
+    """Returns the edits that take the `service` keys out of each `allow`, and notices. It needs the site's profiles."""
+    edits: dict[Where, list[str] | None] = {}
+    notices = []
+    for bus_index, bus in enumerate(site.config.buses):
+        for device_index, device in enumerate(bus.devices):
+            profiles = [site.catalog[device.model]] if device.model else list(site.catalog.values())
+            if closed := [name for name in device.allow if _is_service_key(name, profiles)]:
+                still_open = [name for name in device.allow if name not in closed]
+                edits["buses", bus_index, "devices", device_index, "allow"] = still_open or None
+                notices.append(phrases.RESTORE_NO_SERVICE_KEYS(room=device.name, keys=closed))
+    return edits, notices
+
+
+def _is_service_key(name: str, profiles: list[Profile]) -> bool:
+    return any(point.access == "service" for profile in profiles for point in profile.find(name))
 
 
 def is_below_mounts(folder: Path) -> bool:

@@ -207,6 +207,7 @@ def _brief_rises(room: RoomRecords, judgements: Sequence[Judgement]) -> Iterator
 def _changes(room: RoomRecords, judgements: Sequence[Judgement]) -> Iterator[DocumentBlock]:
     translator = room.source.translator
     made: dict[NoteKind, str] = {"write": translator._("through the gateway"), "change": translator._("at the keypad")}
+    made["timer"] = made["write"]
     rows = [(note.time, room.source.say(room.room, note), made[note.kind]) for note in room.notes_of(*made)]
     for note in room.notes_of(*SITE_KINDS):
         if text := site_change_text(room.source, note):

@@ -147,7 +147,7 @@ class Spreadsheet:
         for each in room.other_acknowledgements:
             what = say(each.text)
             yield _row(each.time, None, name, each.kind, what, code=each.code, by=each.by, note=each.note, key=each.key)
-        for note in room.notes_of("write", "change"):
+        for note in room.notes_of("write", "change", "timer"):
             args = note.text["args"]
             if note.kind == "write":
                 args = args | {"what": note.key}

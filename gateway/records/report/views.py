@@ -118,7 +118,7 @@ class Views:
         """Returns the last writes, changes at the keypad or in the config, approvals and pauses, the newest first."""
         translator = self._source.translator
         changes = []
-        kinds: list[NoteKind] = ["write", "change", "pause", "approval", "limits_edited", "renamed"]
+        kinds: list[NoteKind] = ["write", "change", "timer", "pause", "approval", "limits_edited", "renamed"]
         for note in self._records.latest_notes(device, kinds, limit):
             if note.kind == "pause":
                 text = pause_text(translator, note)

@@ -14,7 +14,9 @@ from gateway.translation.translator import spell_choice
 
 RoomKind = Literal["added", "removed", "renamed", "limits_edited"]
 SeriesKind = Literal["switched_on", "switched_off", "series_renamed"]
-EventKind = Literal["raised", "cleared", "acknowledgement", "pause", "approval", "write", "change", "clock", "damage"]
+EventKind = Literal[
+    "raised", "cleared", "acknowledgement", "pause", "approval", "write", "change", "timer", "clock", "damage"
+]
 NoteKind = Literal[EventKind, RoomKind, SeriesKind]
 ROOM_KINDS: tuple[NoteKind, ...] = get_args(RoomKind)
 SERIES_KINDS: tuple[NoteKind, ...] = get_args(SeriesKind)
@@ -42,6 +44,7 @@ _DETAILS = (
     "limit_settings",
 )
 _NO_TEXT = common.VERBATIM(words="")
+_SOURCE_PHRASES = {"page": phrases.BY_PAGE, "command line": phrases.BY_COMMAND_LINE, "timer": phrases.BY_TIMER}
 # Database formats 2 and 3 hold English sentences of these forms.
 _OLD_WRITE = re.compile(r"\w+ from (.+?) to (.+?), by (.+?)(?: \((rejected|not confirmed)\))?")
 _OLD_CHANGE = re.compile(r"(.+) from (.+?) to (.+?)(, at some time while it was not being read)?")
@@ -103,9 +106,8 @@ def write_phrase(error: str | None) -> Phrase:
 
 def source_text(source: str) -> Text:
     """Returns a text that says who asked for a write, from the name that the log gives them."""
-    if match := re.fullmatch(r"(page|command line) \((.*)\)", source):
-        phrase = phrases.BY_PAGE if match[1] == "page" else phrases.BY_COMMAND_LINE
-        return phrase(name=match[2])
+    if match := re.fullmatch(r"(page|command line|timer) \((.*)\)", source):
+        return _SOURCE_PHRASES[match[1]](name=match[2])
     return common.VERBATIM(words=source)
 
 

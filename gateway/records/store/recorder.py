@@ -9,7 +9,7 @@ import json
 from collections.abc import Iterable, Mapping
 
 from gateway.alarms.guard.approvals import Approval
-from gateway.alarms.problems.known_settings import KeypadChange
+from gateway.alarms.problems.known_settings import SettingChange
 from gateway.alarms.problems.problem import Pause, Problem, ProblemChange
 from gateway.config.buses import DeviceConfig
 from gateway.config.limits import GUARD_KEYS
@@ -26,7 +26,9 @@ from gateway.records.store.site_changes import ConfiguredRoom, RoomSeries, SiteR
 from gateway.records.store.store import Store
 from gateway.records.store.track import Track, end_of_interval, recorded_series
 from gateway.system.clock import Clock
+from gateway.timers.table import TimerChange, timer_words
 from gateway.translation.phrases import records as phrases
+from gateway.translation.phrases import timers as timer_phrases
 
 _STALL = 5.0  # A longer time between two ticks means that the process was frozen.
 # A clock that has run for longer is more likely being set wrong than right.
@@ -127,8 +129,13 @@ class Recorder(Observer):
     def wrote(self, device: Device, write: Write) -> None:
         self._add_note(write_note(device, write, self._clock.now()))
 
-    def on_change(self, device: Device, change: KeypadChange) -> None:
-        self._add_note(change_note(device, change, self._clock.now()))
+    def on_change(self, device: Device, change: SettingChange) -> None:
+        if not change.origin:
+            self._add_note(change_note(device, change, self._clock.now()))
+
+    def on_timer(self, change: TimerChange) -> None:
+        if note := timer_note(change, self._clock.now()):
+            self._add_note(note)
 
     def on_approval(self, approval: Approval) -> None:
         self._add_note(approval_note(approval))
@@ -256,14 +263,33 @@ def write_note(device: Device, write: Write, time: float) -> Note:
     phrase = write_phrase(write.error)
     old = phrases.UNKNOWN() if write.old is None else value_text(point, write.old)
     what = title_text(device.profile, device.config.names, point.key)
-    text = phrase(what=what, old=old, new=value_text(point, write.new), by=source_text(write.source))
+    text = phrase(what=what, old=old, new=value_text(point, write.new), by=source_text(str(write.origin)))
     return Note(time, device.slug, "write", point.key, point.code or "", text)
 
 
-def change_note(device: Device, change: KeypadChange, time: float) -> Note:
+def change_note(device: Device, change: SettingChange, time: float) -> Note:
     assert device.profile
     point = change.point
     phrase = phrases.CHANGED_UNSEEN if change.was_unseen else phrases.CHANGED
     what = title_text(device.profile, device.config.names, point.key)
     text = phrase(what=what, old=value_text(point, change.old), new=value_text(point, change.new))
     return Note(time, device.slug, "change", point.key, point.code or "", text)
+
+
+def timer_note(change: TimerChange, time: float) -> Note | None:
+    """Returns the note of a timer's beginning or early end. One that is done has the note of its write."""
+    timer = change.timer
+    words = timer_words(change.device, change.key, timer)
+    by = source_text(str(change.origin))
+    if change.kind == "set":
+        text = timer_phrases.SET(**words, seconds=timer["seconds"], by=by)
+    elif change.kind == "ended":
+        text = timer_phrases.ENDED(what=words["what"], by=by)
+    elif change.kind == "dropped":
+        text = timer_phrases.DROPPED(what=words["what"], value=words["value"])
+    elif failure := timer["failure"]:
+        text = timer_phrases.FAILED(**words, why=timer_phrases.FAILURES[failure]())
+    else:
+        return None
+    point = change.device.profile.points.get(change.key) if change.device.profile else None
+    return Note(time, change.device.slug, "timer", change.key, (point and point.code) or "", text)

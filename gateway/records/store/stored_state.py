@@ -68,6 +68,9 @@ class StoredState(State[T]):
         self._values[name] = value
         self._changed_lazily.add(name)
 
+    def is_saved(self, name: str) -> bool:
+        return not any(name in waiting for waiting in (self._changed, self._changed_lazily, self._saving))
+
     def load(self, connection: sqlite3.Connection) -> StateRows[T]:
         return read_state(connection, self._kind)
 

@@ -82,6 +82,11 @@ RESTORE_ENDS_SNOOZE = Phrase(
     fix="If the alarm still stands, it is sent again",
 )
 RESTORE_MOVED = Phrase("restore_moved", "{key} was {old}, and becomes {new}")
+RESTORE_NO_SERVICE_KEYS = Phrase(
+    "restore_no_service_keys",
+    "{room} allowed service keys, which the page cannot open, and loses them: {keys}",
+    fix="If it needs more, edit the config file",
+)
 RESTORE_NO_SERVICE_ACCESS = Phrase(
     "restore_no_service_access",
     "{room} had 'access: service', which the page cannot give, and gets 'configure'",

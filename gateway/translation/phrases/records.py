@@ -11,6 +11,7 @@ APPROVED = Phrase("record_approved", "Settings approved: {changes}")
 APPROVED_UNCHANGED = Phrase("record_approved_unchanged", "Settings approved, with no change")
 BY_PAGE = Phrase("record_by_page", "page ({name})")
 BY_COMMAND_LINE = Phrase("record_by_command_line", "command line ({name})")
+BY_TIMER = Phrase("record_by_timer", "timer ({name})")
 UNKNOWN = Phrase("record_unknown_value", "unknown")
 
 CLOCK_AHEAD = Phrase(

@@ -214,12 +214,14 @@ def test_the_state_folder_that_this_machine_uses_is_kept(archive, tmp_path):
 
 
 def test_an_upload_gets_no_more_than_the_page_may_set(archive, tmp_path):
-    config = CONFIG.replace("address: 1", "address: 1, access: service").replace("  password_file:", "  #")
+    config = CONFIG.replace("model: ecp202", "access: service, allow: [r0, Ald, tPF]")
+    config = config.replace("  password_file:", "  #")
     config = config.replace("history: true", f"history:\n  copy_to: {tmp_path}")
     upload = repack(archive, {"config.yaml": config, "files/broker-password": None})
     restore(upload, tmp_path / "config.yaml", uploaded=True)
     restored = load_site(tmp_path / "config.yaml").config
     assert (restored.devices[0].access, restored.history.copy_to, restored.mqtt.password) == ("configure", None, "")
+    assert restored.devices[0].allow == ("r0", "Ald")
     for change in (
         {"files/notify-urls.txt": f"json://127.0.0.1:1/?template={tmp_path}/x"},
         {"config.yaml": CONFIG.replace("/dev/ttyUSB0", f"/dev/..{tmp_path}/x")},

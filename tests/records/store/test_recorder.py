@@ -45,7 +45,7 @@ class Recording:
         self.clock.on_step.append(self.recorder.on_step)
         self.problems.listeners.append(self.recorder.on_problem)
         settings.follow([line.config], line.bus.devices)
-        settings.keypad_listeners.append(self.recorder.on_change)
+        settings.listeners.append(self.recorder.on_change)
         rules = ControllerRules(self.problems)
         rules.follow(line.bus.devices)
         line.device().observers += [self.recorder, self.plant, settings, rules]

@@ -53,6 +53,7 @@ class RoomScreen(Screen):
     name: str
     address: int
     access: str
+    allow: list[str]
     limits: LimitForm | None  # There is none while the model is not known.
     has_records: bool
 
@@ -128,6 +129,7 @@ def read_room(config_path: Path, live: LiveRoom) -> RoomScreen | None:
         name=device.name,
         address=device.address,
         access=device.access,
+        allow=list(device.allow),
         limits=shown_limits(device, profile, live.readings) if profile else None,
         has_records=bool(site.config.history),
     )

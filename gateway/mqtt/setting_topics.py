@@ -1,0 +1,98 @@
+"""Two topics about each device's settings: `_change` tells each change, and `_timers` what will be undone."""
+
+from collections import deque
+from collections.abc import Iterator, Mapping
+from functools import partial
+
+from gateway.alarms.problems.known_settings import KnownSettings, SettingChange
+from gateway.device.device import Device
+from gateway.mqtt.outbox import Lane, Outbox
+from gateway.mqtt.topics import CHANGE, TIMERS, Message, Topics, to_json
+from gateway.notation import utc_iso
+from gateway.system.clock import Clock
+from gateway.timers.stored import end_of
+from gateway.timers.table import TimerChange, TimerTable
+
+_MOST_WAITING_CHANGES = 2000
+
+
+class SettingTopics:
+    """Publishes `_change` in order, also after an outage of the broker, and `_timers` when its payload changes."""
+
+    def __init__(
+        self,
+        topics: Topics,
+        outbox: Outbox,
+        devices: Mapping[str, Device],
+        known_settings: KnownSettings,
+        timers: TimerTable,
+        clock: Clock,
+    ) -> None:
+        self._topics = topics
+        self._outbox = outbox
+        self._devices = devices
+        self._timers = timers
+        self._clock = clock
+        self._changes: deque[Message] = deque(maxlen=_MOST_WAITING_CHANGES)
+        self._sent_timers: dict[str, str] = {}  # A device that has no timers is not listed.
+        self._with_timers: set[str] = set()  # These devices have had a timer in this run.
+        known_settings.listeners.append(self._on_setting)
+        timers.listeners.append(self._on_timer)
+
+    def republish(self) -> None:
+        self._outbox.put(Lane.DEVICES, CHANGE, self._change_messages)
+        # The broker may still hold timers that ended while it was away, so a device without any gets a message too.
+        for slug in self._devices:
+            self._queue_timers(slug, Lane.DEVICES)
+
+    def tick(self) -> None:
+        for slug in self._timers.slugs().union(self._sent_timers):
+            if self._timers_payload(slug) != self._sent_timers.get(slug, ""):
+                self._queue_timers(slug)
+
+    def _on_timer(self, change: TimerChange) -> None:
+        self._with_timers.add(change.device.slug)
+        self._queue_timers(change.device.slug)
+
+    def _on_setting(self, device: Device, change: SettingChange) -> None:
+        payload = {
+            "time": utc_iso(self._clock.now()),
+            "key": change.point.key,
+            "code": change.point.code,
+            "old": change.old,
+            "new": change.new,
+            "source": change.origin.source if change.origin else "keypad",
+            "by": change.origin.by if change.origin else None,
+            "unseen": change.was_unseen,
+        }
+        self._changes.append(Message(self._topics.of(device.slug, CHANGE), to_json(payload), retain=False, qos=1))
+        self._outbox.put(Lane.DEVICES, CHANGE, self._change_messages)
+
+    def _change_messages(self) -> Iterator[Message]:
+        """Removes each message only when the next is asked for, which is after the broker has acknowledged it."""
+        while self._changes:
+            yield (message := self._changes[0])
+            if self._changes and self._changes[0] is message:
+                self._changes.popleft()
+
+    def _queue_timers(self, slug: str, lane: Lane = Lane.VALUES) -> None:
+        self._outbox.put(lane, (slug, TIMERS), partial(self._timers_message, slug))
+
+    def _timers_message(self, slug: str) -> Iterator[Message]:
+        self._sent_timers.pop(slug, None)
+        if payload := self._timers_payload(slug):
+            self._sent_timers[slug] = payload
+        # A bridge between brokers keeps only QoS 1 while its link is down, but that is too slow for every device.
+        yield Message(self._topics.of(slug, TIMERS), payload, qos=int(slug in self._with_timers))
+
+    def _timers_payload(self, slug: str) -> str:
+        listed = {
+            key: {
+                "value": timer["value"],
+                "back_to": timer["back_to"],
+                "until": utc_iso(end_of(timer)),
+                "by": timer["by"],
+            }
+            for key, timer in self._timers.running(slug).items()
+        }
+        return to_json(listed) if listed and slug in self._devices else ""

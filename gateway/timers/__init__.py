@@ -1,0 +1,1 @@
+"""Commands that undo themselves after a time."""

@@ -1,0 +1,171 @@
+"""The entry for people's commands. A command with a duration starts timers, and a plain one ends them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+from gateway.bus.sequence import Steps, Wait
+from gateway.device.commands import ResultCallback
+from gateway.device.device import Device
+from gateway.device.results import CommandRefused, CommandResult, Origin
+from gateway.device.writer import Writer
+from gateway.notation import parse_seconds, quote
+from gateway.profiles.limits import Values, out_of_range
+from gateway.profiles.point import Point
+from gateway.profiles.profile import Profile
+from gateway.profiles.states import Action, Bit
+from gateway.profiles.times import ClockPoint
+from gateway.profiles.values import BadValue, Value
+from gateway.system.clock import Clock
+from gateway.timers.stored import Timer, end_of, timer_name
+from gateway.timers.table import TimerChange, TimerTable, identity_of
+
+LONGEST_TIMER = 7 * 86400
+_STORE_TIMEOUT = 3.0
+_STORE_CHECK_EVERY = 0.01
+
+
+def parse_length(written: object) -> float:
+    """Returns the seconds of a command's `for`, or raises CommandRefused."""
+    try:
+        seconds = parse_seconds(written)
+    except ValueError:
+        raise CommandRefused("invalid_value", f"for must be a time like 30m or 2h, not {quote(written)}") from None
+    if not 1 <= seconds <= LONGEST_TIMER:
+        raise CommandRefused("out_of_range", "for must be from 1s to 7d; leave it out to keep the value")
+    return seconds
+
+
+class Commands:
+    """Passes each command from MQTT, the page and the command line to its device, and keeps the timers in step."""
+
+    def __init__(self, table: TimerTable, clock: Clock) -> None:
+        self._table = table
+        self._clock = clock
+
+    def submit(self, device: Device, sent: Mapping[str, object], origin: Origin, reply: ResultCallback) -> None:
+        """`reply` is called once for each key, at once or later."""
+        if origin.seconds:
+            command = _TimedCommand(self._table, self._clock, device, origin, reply)
+            device.submit(sent, origin, command.on_result, command.store_way_back)
+        else:
+            device.submit(sent, origin, partial(self._on_plain_result, device, origin, reply))
+
+    def _on_plain_result(self, device: Device, origin: Origin, reply: ResultCallback, result: CommandResult) -> None:
+        if result.key and not result.error and (timer := self._table.of(device.slug).get(result.key)):
+            self._table.put(device.slug, result.key, None)
+            if not timer["failure"]:
+                self._table.report(TimerChange("ended", device, result.key, timer, origin))
+        reply(result)
+
+
+class _TimedCommand:
+    """One command with a duration. Its timers are on the disk before its first write, and taken back if that fails."""
+
+    def __init__(self, table: TimerTable, clock: Clock, device: Device, origin: Origin, reply: ResultCallback) -> None:
+        self._table = table
+        self._clock = clock
+        self._device = device
+        self._origin = origin
+        self._reply = reply
+        self._replaced: dict[str, Timer | None] = {}  # Each key whose timer was stored has its earlier timer here.
+
+    def store_way_back(self, writer: Writer, wanted: Values) -> Steps[None]:
+        """Runs in the device's queue of commands, so that no other command comes between the read and the write."""
+        profile = writer.readings.profile
+        for key in wanted:
+            _refuse_if_irreversible(profile, profile.points[key])
+        held: dict[str, Value] = {}
+        for key in wanted:
+            held[key] = yield from writer.read(profile.points[key])  # The keypad may have changed it a moment ago.
+        timers = {key: self._new_timer(profile, key, wanted[key], held[key]) for key in wanted}
+        back = {key: timer["back_to"] for key, timer in timers.items()}
+        _refuse_if_no_way_back(profile, back, {**writer.readings.values, **wanted})
+        slug = self._device.slug
+        for key, timer in timers.items():
+            self._replaced[key] = self._as_it_stands(key)
+            self._table.in_use.add(timer_name(slug, key))
+            self._table.put(slug, key, timer)
+        give_up_at = self._clock.monotonic() + _STORE_TIMEOUT
+        while not all(self._table.stored.is_saved(timer_name(slug, key)) for key in timers):
+            if self._clock.monotonic() > give_up_at:
+                message = "the way back cannot be stored, so nothing was written; check the gateway's card or disk"
+                raise CommandRefused("not_stored", message)
+            yield Wait(_STORE_CHECK_EVERY)
+
+    def on_result(self, result: CommandResult) -> None:
+        if result.key is not None and result.key in self._replaced:
+            result = self._settle(result.key, result)
+        self._reply(result)
+
+    def _settle(self, key: str, result: CommandResult) -> CommandResult:
+        """Keeps a key's timer if its value may have been written, and returns the result with that timer."""
+        slug = self._device.slug
+        name = timer_name(slug, key)
+        self._table.in_use.discard(name)
+        earlier = self._replaced.pop(key)
+        timer = self._table.stored[name]
+        if result.error not in (None, "not_confirmed"):
+            self._table.put(slug, key, earlier)
+            return result
+        if not result.error and timer["value"] == timer["back_to"]:  # There is nothing to undo.
+            self._table.put(slug, key, None)
+            if earlier and not earlier["failure"]:
+                self._table.report(TimerChange("ended", self._device, key, earlier, self._origin))
+            return result
+        if not result.error:
+            self._table.stored[name] = {**timer, "value_before": None}
+        self._table.report(TimerChange("set", self._device, key, timer, self._origin))
+        return replace(result, back_to=timer["back_to"], until=end_of(timer))
+
+    def _as_it_stands(self, key: str) -> Timer | None:
+        name = timer_name(self._device.slug, key)
+        timer = self._table.stored.get(name)
+        return timer and {**timer, "seconds_left": max(0, self._table.countdown.seconds_left(name))}
+
+    def _new_timer(self, profile: Profile, key: str, value: Value, held: Value) -> Timer:
+        """Makes a timer. One that follows a running timer goes back to where that one would have."""
+        assert self._origin.seconds
+        running = self._table.running(self._device.slug).get(key)
+        back_to = held
+        if running and held is not None and held in (running["value"], running["value_before"]):
+            back_to = running["back_to"]
+        return Timer(
+            format=1,
+            controller=identity_of(self._device, profile.model),
+            value=value,
+            back_to=back_to,
+            value_before=held,
+            started=self._clock.now(),
+            seconds=self._origin.seconds,
+            seconds_left=self._origin.seconds,
+            by=self._origin.by,
+            failure=None,
+        )
+
+
+def _refuse_if_irreversible(profile: Profile, point: Point) -> None:
+    if isinstance(point, Action) or point.key in profile.header.defrost:
+        why = "is an action, which cannot be undone"
+    elif isinstance(point, ClockPoint):
+        why = "is a clock, which would be set back to the past"
+    elif isinstance(point, Bit) and len(point.bit) > 1:
+        why = "sets several switches, which may each have another state"
+    else:
+        return
+    raise CommandRefused("invalid_value", f"{point.key} {why}, so it takes no 'for'; nothing was written")
+
+
+def _refuse_if_no_way_back(profile: Profile, back: Values, afterwards: Values) -> None:
+    """Refuses a command whose present values could not be written again."""
+    for key, value in back.items():
+        try:
+            is_writable = value is not None and profile.points[key].parse(value) == value
+        except BadValue:
+            is_writable = False
+        if not is_writable:
+            message = f"the present value of {key} could not be set again, so nothing was written; leave out 'for'"
+            raise CommandRefused("invalid_value", message)
+    if complaints := out_of_range(profile, back, afterwards):
+        cause = next(iter(complaints.values()))
+        raise CommandRefused("out_of_range", f"there would be no way back, so nothing was written: {cause}")

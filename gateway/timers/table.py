@@ -1,0 +1,103 @@
+"""Holds the timers, and reports each one's beginning and end. It decides nothing about writing."""
+
+import logging
+from collections.abc import Callable, Iterable
+from typing import Literal, NamedTuple
+
+from gateway.device.device import Device
+from gateway.device.results import Origin
+from gateway.profiles.naming import title_text, value_text
+from gateway.serialization.state import OpenState
+from gateway.system.clock import Clock, is_of_this_run
+from gateway.timers.stored import TIMERS, ControllerIdentity, Countdown, Timer, timer_name
+from gateway.translation.phrases import common
+from gateway.translation.text import Text
+
+log = logging.getLogger(__name__)
+
+
+class TimerChange(NamedTuple):
+    """A timer's beginning or end. It is "ended" by a command, and "dropped" when its value is changed otherwise."""
+
+    kind: Literal["set", "done", "ended", "dropped", "failed"]
+    device: Device
+    key: str
+    timer: Timer
+    origin: Origin | None = None  # This command has set or ended the timer.
+
+
+class TimerTable:
+    """The stored timers, by device and key."""
+
+    def __init__(self, open_state: OpenState, clock: Clock) -> None:
+        self.listeners: list[Callable[[TimerChange], None]] = []
+        self.in_use: set[str] = set()  # A command that is under way owns the timers with these names.
+        self.stored = open_state(TIMERS)
+        self.countdown = Countdown(self.stored, clock)
+
+    def running(self, slug: str) -> dict[str, Timer]:
+        """Returns a device's timers that will be carried out, by key."""
+        return {key: timer for key, timer in self.of(slug).items() if not timer["failure"]}
+
+    def of(self, slug: str) -> dict[str, Timer]:
+        prefix = timer_name(slug, "")
+        return {name.removeprefix(prefix): timer for name, timer in self.stored.items() if name.startswith(prefix)}
+
+    def slugs(self) -> set[str]:
+        return {name.partition(" ")[0] for name in self.stored}
+
+    def put(self, slug: str, key: str, timer: Timer | None) -> None:
+        """Replaces or removes a timer, and starts its countdown anew."""
+        name = timer_name(slug, key)
+        self.countdown.restart(name)
+        if timer:
+            self.stored[name] = timer
+        else:
+            self.stored.pop(name, None)
+
+    def report(self, change: TimerChange) -> None:
+        log.info("%s: the timer of %s: %s", change.device.name, change.key, change.kind)
+        for listener in self.listeners:
+            listener(change)
+
+    def follow(self, devices: Iterable[Device]) -> None:
+        """Moves the timers of a renamed device to its new topic level, and forgets those of a removed one."""
+        slugs_by_place = {place_of(device): device.slug for device in devices}
+        for slug in self.slugs().difference(slugs_by_place.values()):
+            for key, timer in self.of(slug).items():
+                self.put(slug, key, None)
+                if renamed := slugs_by_place.get(timer["controller"].place):
+                    self.put(renamed, key, timer)
+                elif not timer["failure"]:
+                    log.warning("%s is no longer configured, so its %s is not set back", slug, key)
+
+    def distrust_stored(self) -> None:
+        """Fails the timers of an earlier run, which may have ended them without being able to store that."""
+        for name, timer in list(self.stored.items()):
+            if not (is_of_this_run(timer["started"]) or timer["failure"]):
+                self.stored[name] = {**timer, "failure": "stale"}
+
+
+def place_of(device: Device) -> str:
+    return f"{device.address}@{device.place.port}"
+
+
+def identity_of(device: Device, model: str) -> ControllerIdentity:
+    """Returns what is known of the controller that answers now. `model` is used while its own is not known."""
+    known = device.contact.identity
+    product = f"{known.product} {known.revision}" if known else None
+    return ControllerIdentity(place_of(device), device.profile.model if device.profile else model, product)
+
+
+def timer_words(device: Device, key: str, timer: Timer) -> dict[str, Text]:
+    """Returns the arguments `what`, `value` and `back_to` of a phrase about a timer."""
+    profile = device.profile
+    if not (profile and profile.model == timer["controller"].model and key in profile.points):
+        words = {"what": key, "value": timer["value"], "back_to": timer["back_to"]}
+        return {name: common.VERBATIM(words=str(word)) for name, word in words.items()}
+    point = profile.points[key]
+    return {
+        "what": title_text(profile, device.config.names, key),
+        "value": value_text(point, timer["value"]),
+        "back_to": value_text(point, timer["back_to"]),
+    }
