@@ -33,7 +33,7 @@ def test_messages_name_the_fix(line):
 def test_each_write_is_logged_with_old_and_new_value(line, caplog):
     caplog.set_level("INFO")
     line.command(setpoint=-20)
-    assert caplog.messages == ["d1: wrote setpoint from -18.0 °C to -20.0 °C, by test"]
+    assert caplog.messages == ["d1: wrote setpoint from -18.0 °C to -20.0 °C, by MQTT"]
 
 
 def test_a_limit_widened_at_the_keypad_a_moment_ago_counts(line):

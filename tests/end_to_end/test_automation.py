@@ -33,11 +33,10 @@ def test_a_response_topic_gets_the_result_unless_it_is_the_gateways_own(rig):
         *(f"pego/{levels}" for levels in ("freezer/standby/set", "freezer/setpoint", "freezer/_record", "bridge/info")),
         *("other/shop/set", "homeassistant/status", "$SYS/x", "a/#", "a/+/b", "a/" * 300, ""),
     ]
-    for number, topic in enumerate(forbidden, 3):
+    for topic in forbidden:
         properties = Properties(PacketTypes.PUBLISH)
         properties.ResponseTopic = topic
-        publish_with_mqtt_5(rig, "pego/freezer/light/set", "OFF", properties)
-        until(lambda: len(spy.payloads("pego/freezer/result")) == number)  # noqa: B023
+        assert publish_with_mqtt_5(rig, "pego/freezer/light/set", "OFF", properties, "pego/freezer/result") == [None]
     spy.sync()
     assert {heard.topic for heard in spy.heard if '"key": "light", "ok"' in heard.payload} == {"pego/freezer/result"}
     assert spy.payloads("pego/bridge/availability") == ["online"]
@@ -45,12 +44,25 @@ def test_a_response_topic_gets_the_result_unless_it_is_the_gateways_own(rig):
     assert "no result goes to the response topic 'pego/freezer/standby/set'" in gateway.log
 
 
-def publish_with_mqtt_5(rig, topic, payload, properties):
+def test_correlation_data_comes_back_as_the_bytes_that_it_was(rig):
+    rig.freezer()
+    properties = Properties(PacketTypes.PUBLISH)
+    properties.ResponseTopic = "replies/a"
+    properties.CorrelationData = b"\0\xff\0"
+    assert publish_with_mqtt_5(rig, "pego/freezer/light/set", "ON", properties, "replies/a") == [b"\0\xff\0"]
+
+
+def publish_with_mqtt_5(rig, topic, payload, properties, answered_on):
+    """Waits for a message on `answered_on`, and returns the correlation data of those that came."""
     client = paho.mqtt.client.Client(paho.mqtt.client.CallbackAPIVersion.VERSION2, protocol=paho.mqtt.client.MQTTv5)
+    heard = []
+    client.on_message = lambda _, __, message: heard.append(getattr(message.properties, "CorrelationData", None))
     client.connect("127.0.0.1", rig.broker.port)
-    sent = client.publish(topic, payload, qos=1, properties=properties)
-    until(lambda: client.loop(0.01) or sent.is_published())
+    client.subscribe(answered_on)
+    client.publish(topic, payload, qos=1, properties=properties)
+    until(lambda: client.loop(0.01) or heard)
     client.disconnect()
+    return heard
 
 
 def test_a_timer_from_the_command_line_shows_on_the_page_and_in_the_export(rig):

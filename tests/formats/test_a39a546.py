@@ -96,6 +96,8 @@ def test_the_kept_databases_hold_every_released_kind_of_state():
         with contextlib.closing(sqlite3.connect(f"file:{FILES.parent / file}?immutable=1", uri=True)) as connection:
             kinds |= {kind for (kind,) in connection.execute("SELECT kind FROM memos")}
     assert declared_kinds().keys() - kinds == {
+        "timers",
+        "unsent records",
         "set aside",
         "approved settings",
         "peaks",

@@ -147,7 +147,7 @@ def test_who_wrote_what_is_kept_as_a_text_and_not_as_a_sentence(recording):
     recording.run(2)
     recording.line.command(setpoint=-20)
     recording.run(1)
-    assert recording.notes() == [("write", "Setpoint from -18.0 °C to -20.0 °C, by test")]
+    assert recording.notes() == [("write", "Setpoint from -18.0 °C to -20.0 °C, by MQTT")]
     assert b"Setpoint from" not in recording.path.read_bytes()
 
 
