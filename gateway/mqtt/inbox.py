@@ -140,7 +140,7 @@ class Inbox:
             self._results.publish(BRIDGE, message.reply_to, {"id": command_id, "request": request} | result)
 
         try:
-            command_id, fields = parse_json(message.payload, _REQUEST_SHAPE)
+            command_id, fields = parse_json(message.payload, "{}" if request == "check" else _REQUEST_SHAPE)
             if refusal:
                 raise refusal
             self._limit_rate()
@@ -185,12 +185,15 @@ class Inbox:
 def _take_origin(device: Device, command: dict[str, object]) -> Origin:
     """Takes `by` and `for` out of a JSON command, unless the model has a point of that key."""
     points = device.profile.points if device.profile else {}
-    extras = {name: command.pop(name, None) for name in ("by", "for") if name not in points}
+    extras: dict[str, object] = {
+        name: command.pop(name) for name in ("by", "for") if name in command and name not in points
+    }
     try:
         by = person_of(extras)
     except ActionRejected as rejected:
         raise CommandRefused("invalid_value", str(rejected)) from None
-    return Origin("mqtt", by, None if extras.get("for") is None else parse_length(extras["for"]))
+    # A `for` of null is refused: it comes from an unset variable, and would make the change last for ever.
+    return Origin("mqtt", by, parse_length(extras["for"]) if "for" in extras else None)
 
 
 def _decode(payload: bytes) -> str:

@@ -169,3 +169,10 @@ class AnyAlarm(Point):
     """The `alarm` key, which every profile gets. `device.alarms` works out its value."""
 
     kind = "bit"
+
+
+def share_bits(first: Point, second: Point) -> bool:
+    """Returns whether writing one of two points can change the other."""
+    if isinstance(first, Bit) and isinstance(second, Bit) and not first.mask & second.mask:
+        return False
+    return first.registers == second.registers

@@ -46,7 +46,7 @@ class Wiring:
         self._out_of_use = OutOfUse(self.problems, self.guard, self.find_device, clock)
         self.coverage = Coverage(self.problems, self.guard)
         self.peaks = Peaks(self.problems, self.guard, open_state, clock)
-        self.timers = TimerTable(open_state, clock)
+        self.timers = TimerTable(catalog, open_state, clock)
         self.commands = Commands(self.timers, clock)
         self.observers: list[Observer] = [self._rules, self.known_settings, self.approvals, self.guard, self.peaks]
         self.buses: list[Bus] = []

@@ -13,12 +13,12 @@ from gateway.notation import parse_seconds, quote
 from gateway.profiles.limits import Values, out_of_range
 from gateway.profiles.point import Point
 from gateway.profiles.profile import Profile
-from gateway.profiles.states import Action, Bit
+from gateway.profiles.states import Action, Bit, share_bits
 from gateway.profiles.times import ClockPoint
 from gateway.profiles.values import BadValue, Value
 from gateway.system.clock import Clock
 from gateway.timers.stored import Timer, end_of, timer_name
-from gateway.timers.table import TimerChange, TimerTable, identity_of
+from gateway.timers.table import TimerTable, identity_of
 
 LONGEST_TIMER = 7 * 86400
 _STORE_TIMEOUT = 3.0
@@ -52,10 +52,8 @@ class Commands:
             device.submit(sent, origin, partial(self._on_plain_result, device, origin, reply))
 
     def _on_plain_result(self, device: Device, origin: Origin, reply: ResultCallback, result: CommandResult) -> None:
-        if result.key and not result.error and (timer := self._table.of(device.slug).get(result.key)):
-            self._table.put(device.slug, result.key, None)
-            if not timer["failure"]:
-                self._table.report(TimerChange("ended", device, result.key, timer, origin))
+        if result.key and not result.error:
+            _end_timers(self._table, device, result.key, origin)
         reply(result)
 
 
@@ -109,13 +107,12 @@ class _TimedCommand:
             self._table.put(slug, key, earlier)
             return result
         if not result.error and timer["value"] == timer["back_to"]:  # There is nothing to undo.
-            self._table.put(slug, key, None)
-            if earlier and not earlier["failure"]:
-                self._table.report(TimerChange("ended", self._device, key, earlier, self._origin))
+            self._table.put(slug, key, earlier)
+            _end_timers(self._table, self._device, key, self._origin)
             return result
         if not result.error:
             self._table.stored[name] = {**timer, "value_before": None}
-        self._table.report(TimerChange("set", self._device, key, timer, self._origin))
+        self._table.report("set", self._device, key, timer, self._origin)
         return replace(result, back_to=timer["back_to"], until=end_of(timer))
 
     def _as_it_stands(self, key: str) -> Timer | None:
@@ -144,9 +141,21 @@ class _TimedCommand:
         )
 
 
+def _end_timers(table: TimerTable, device: Device, written_key: str, origin: Origin) -> None:
+    """Ends the timer of a key that has been set for good, and those of the switches that this key sums up."""
+    points = device.profile.points if device.profile else {}
+    for key, timer in table.of(device.slug).items():
+        if key == written_key or (key in points and share_bits(points[key], points[written_key])):
+            table.put(device.slug, key, None)
+            if not timer["failure"]:
+                table.report("ended", device, key, timer, origin)
+
+
 def _refuse_if_irreversible(profile: Profile, point: Point) -> None:
     if isinstance(point, Action) or point.key in profile.header.defrost:
         why = "is an action, which cannot be undone"
+    elif point.always_write:
+        why = "is a signal that the controller does not keep"
     elif isinstance(point, ClockPoint):
         why = "is a clock, which would be set back to the past"
     elif isinstance(point, Bit) and len(point.bit) > 1:

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from gateway.device.device import Device
 from gateway.device.results import Origin
+from gateway.profiles.catalog import Catalog
 from gateway.profiles.naming import title_text, value_text
 from gateway.serialization.state import OpenState
 from gateway.system.clock import Clock, is_of_this_run
@@ -15,21 +16,26 @@ from gateway.translation.text import Text
 
 log = logging.getLogger(__name__)
 
+# A timer is "ended" by a command, and "dropped" when its value is changed in another way.
+TimerEvent = Literal["set", "done", "ended", "dropped", "failed"]
+
 
 class TimerChange(NamedTuple):
-    """A timer's beginning or end. It is "ended" by a command, and "dropped" when its value is changed otherwise."""
+    """A timer's beginning or end."""
 
-    kind: Literal["set", "done", "ended", "dropped", "failed"]
+    kind: TimerEvent
     device: Device
     key: str
     timer: Timer
-    origin: Origin | None = None  # This command has set or ended the timer.
+    words: dict[str, Text]  # These are the arguments `what`, `value` and `back_to` of a phrase about the timer.
+    origin: Origin | None  # This command has set or ended the timer.
 
 
 class TimerTable:
     """The stored timers, by device and key."""
 
-    def __init__(self, open_state: OpenState, clock: Clock) -> None:
+    def __init__(self, catalog: Catalog, open_state: OpenState, clock: Clock) -> None:
+        self._catalog = catalog
         self.listeners: list[Callable[[TimerChange], None]] = []
         self.in_use: set[str] = set()  # A command that is under way owns the timers with these names.
         self.stored = open_state(TIMERS)
@@ -55,10 +61,23 @@ class TimerTable:
         else:
             self.stored.pop(name, None)
 
-    def report(self, change: TimerChange) -> None:
-        log.info("%s: the timer of %s: %s", change.device.name, change.key, change.kind)
+    def report(self, kind: TimerEvent, device: Device, key: str, timer: Timer, origin: Origin | None = None) -> None:
+        log.info("%s: the timer of %s: %s", device.name, key, timer["failure"] or kind)
         for listener in self.listeners:
-            listener(change)
+            listener(TimerChange(kind, device, key, timer, self.words(device, key, timer), origin))
+
+    def words(self, device: Device, key: str, timer: Timer) -> dict[str, Text]:
+        """Words a timer by the model that it was set on, since the device may be offline or another one."""
+        profile = self._catalog.get(timer["controller"].model)
+        if not (profile and key in profile.points):
+            plain = {"what": key, "value": timer["value"], "back_to": timer["back_to"]}
+            return {name: common.VERBATIM(words=str(word)) for name, word in plain.items()}
+        point = profile.points[key]
+        return {
+            "what": title_text(profile, device.config.names, key),
+            "value": value_text(point, timer["value"]),
+            "back_to": value_text(point, timer["back_to"]),
+        }
 
     def follow(self, devices: Iterable[Device]) -> None:
         """Moves the timers of a renamed device to its new topic level, and forgets those of a removed one."""
@@ -87,17 +106,3 @@ def identity_of(device: Device, model: str) -> ControllerIdentity:
     known = device.contact.identity
     product = f"{known.product} {known.revision}" if known else None
     return ControllerIdentity(place_of(device), device.profile.model if device.profile else model, product)
-
-
-def timer_words(device: Device, key: str, timer: Timer) -> dict[str, Text]:
-    """Returns the arguments `what`, `value` and `back_to` of a phrase about a timer."""
-    profile = device.profile
-    if not (profile and profile.model == timer["controller"].model and key in profile.points):
-        words = {"what": key, "value": timer["value"], "back_to": timer["back_to"]}
-        return {name: common.VERBATIM(words=str(word)) for name, word in words.items()}
-    point = profile.points[key]
-    return {
-        "what": title_text(profile, device.config.names, key),
-        "value": value_text(point, timer["value"]),
-        "back_to": value_text(point, timer["back_to"]),
-    }

@@ -15,8 +15,9 @@ from gateway.device.writer import Writer
 from gateway.profiles.limits import Values, write_order
 from gateway.profiles.values import Value
 from gateway.system.clock import Clock
+from gateway.timers.held_values import HeldValues
 from gateway.timers.stored import Timer, TimerFailure, timer_name
-from gateway.timers.table import TimerChange, TimerTable, identity_of, timer_words
+from gateway.timers.table import TimerChange, TimerTable, identity_of
 from gateway.translation.phrases import timers as phrases
 
 _RETRY_AFTER = 2.0  # This pause follows a try that has written nothing.
@@ -47,7 +48,7 @@ class WayBack:
     ) -> None:
         self._table = table
         self._problems = problems
-        self._known_settings = known_settings
+        self._held = HeldValues(known_settings)
         self._find_device = find_device
         self._clock = clock
         self._unseen_changes: Counter[str] = Counter()  # This counts each device's parameters, for one tick.
@@ -74,6 +75,7 @@ class WayBack:
         name = timer_name(change.device.slug, change.key)
         self._retry_at.pop(name, None)
         self._failed_writes.pop(name, None)
+        self._held.forget(change.device, change.key)
 
     def _check_device(self, device: Device) -> None:
         due: dict[str, Value] = {}
@@ -95,7 +97,7 @@ class WayBack:
         """Ends a timer whose value has been changed. Returns whether the way back is to be written now."""
         name = timer_name(device.slug, key)
         left = self._table.countdown.seconds_left(name)
-        held = self._held(device, key)
+        held = self._held.of(device, key, timer["value"])
         if held is not None and not self._is_unchanged(timer, held):
             self._end(device, key, "done" if left <= 0 and held == timer["back_to"] else "dropped")
             return False
@@ -108,7 +110,7 @@ class WayBack:
     def _check_failed(self, device: Device, key: str, timer: Timer) -> None:
         """Keeps the warning of a failed timer until a person has changed the value, or acknowledged the warning."""
         warning = self._problems.find(device.slug, f"{TIMER_FAILED}/{key}")
-        held = self._held(device, key)
+        held = self._held.of(device, key, timer["value"])
         # Another controller's value says nothing about the one that was left with the timer's value.
         is_elsewhere = timer["failure"] == "another_controller"
         is_changed = held is not None and held != timer["value"] and not is_elsewhere
@@ -116,11 +118,6 @@ class WayBack:
             self._table.put(device.slug, key, None)
         elif not warning and (held is not None or is_elsewhere) and not self._problems.is_out_of_use(device.slug):
             self._fail(device, key, timer["failure"])
-
-    def _held(self, device: Device, key: str) -> Value:
-        """Returns the value that the controller holds, or None unless it is certain whose value that is."""
-        is_certain = device.online and self._known_settings.is_accepted(device)
-        return device.values.get(key) if is_certain else None
 
     def _is_unchanged(self, timer: Timer, held: Value) -> bool:
         if held == timer["value"]:
@@ -180,17 +177,17 @@ class WayBack:
     def _end(self, device: Device, key: str, how: Literal["done", "dropped"]) -> None:
         timer = self._table.stored[timer_name(device.slug, key)]
         self._table.put(device.slug, key, None)
-        self._table.report(TimerChange(how, device, key, timer))
+        self._table.report(how, device, key, timer)
 
     def _fail(self, device: Device, key: str, failure: TimerFailure | None) -> None:
         timer: Timer = {**self._table.stored[timer_name(device.slug, key)], "failure": failure}
         self._table.put(device.slug, key, timer)
         self._warn(device, key, timer)
         self._problems.renew(device.slug, f"{TIMER_FAILED}/{key}")  # It may have been acknowledged as only overdue.
-        self._table.report(TimerChange("failed", device, key, timer))
+        self._table.report("failed", device, key, timer)
 
     def _warn(self, device: Device, key: str, timer: Timer) -> None:
-        words = timer_words(device, key, timer)
+        words = self._table.words(device, key, timer)
         failure = timer["failure"]
         text = phrases.FAILED(**words, why=phrases.FAILURES[failure]()) if failure else phrases.OVERDUE(**words)
         self._problems.activate(device.slug, Condition(TIMER_FAILED, text, "warning", part=key))

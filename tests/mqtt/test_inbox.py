@@ -32,7 +32,7 @@ def send(line, commands):
     outbox.reset(is_open=True)
     devices = {"d1": line.device()}
     results = Results(Topics("pego"), outbox, devices, ())
-    entry = Commands(TimerTable(in_memory, line.clock), line.clock)
+    entry = Commands(TimerTable({}, in_memory, line.clock), line.clock)
     subject = inbox.Inbox(devices, entry, None, results, {}, line.clock)
     for key, payload in commands:
         subject.receive("d1", key, Received("", payload))

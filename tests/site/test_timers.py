@@ -157,6 +157,29 @@ def test_a_change_at_the_keypad_drops_it_also_at_the_last_moment(site, after):
     assert notes(site)[-1] == "The timer of Setpoint was dropped, because the value is no longer -22.0 °C"
 
 
+@pytest.mark.parametrize("seconds", [1.5, 40])
+def test_the_zeros_of_a_starting_controller_do_not_pass_for_a_change(site, seconds):
+    send(site, standby=True, lasts=3)
+    site[1].start_takes = seconds
+    site[1].power_on(site.run(1).now)
+    site.until(lambda: not site[1].get("standby"), seconds + 15)
+    assert warnings(site.run(1)) == []
+
+
+def test_a_switch_that_is_turned_off_at_the_keypad_drops_its_timer_soon(site):
+    send(site, standby=True, lasts="1h")
+    site[1].set("standby", False)
+    site.until(lambda: not timers(site), 12)
+
+
+def test_a_switch_for_all_channels_ends_the_timer_of_one(site):
+    site.stop()
+    site.wire.controllers[0] = SimulatedController(load_catalog()["plusr-dl8"], 1)
+    send(site.start().run(10), channel_3_standby=True, lasts=20)
+    assert send(site, standby=True)["standby"]["ok"]
+    assert_never_written_again(site)
+
+
 @pytest.mark.parametrize("end", ["stop", "kill"])
 def test_it_survives_a_restart_and_counts_the_time_between(site, end):
     send(site, setpoint=-22, lasts="5m")
@@ -203,7 +226,8 @@ def test_a_slow_clock_that_is_corrected_counts_the_power_cut(site):
 def test_it_is_done_when_an_offline_controller_is_back_and_warns_meanwhile(site):
     send(site, setpoint=-22, lasts="1m")
     site[1].powered = False
-    site.run(150)
+    site.stop()
+    site.start().run(150)
     assert warnings(site) == ["A timer is overdue: Setpoint is not back at -18.0 °C yet"]
     site[1].power_on(site.now)
     seconds_until_back(site, 30)
@@ -330,7 +354,10 @@ def test_a_timed_parameter_leaves_no_unapproved_setting_behind(site):
 @pytest.mark.parametrize(
     ("command", "error"),
     [
-        *(({"setpoint": -22, "lasts": bad}, "invalid_value") for bad in ("soon", "", True, [], {}, "1h30", "NaN")),
+        *(
+            ({"setpoint": -22, "lasts": bad}, "invalid_value")
+            for bad in ("soon", "", None, True, [], {}, "1h30", "NaN")
+        ),
         *(({"setpoint": -22, "lasts": bad}, "out_of_range") for bad in (0, -5, "8d", 0.5)),
         ({"setpoint": -22, "lasts": 10**400}, "invalid_value"),
         ({"defrost": True, "setpoint": -22, "lasts": "5m"}, "invalid_value"),

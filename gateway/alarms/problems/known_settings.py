@@ -17,7 +17,7 @@ from gateway.device.readings import Changes, Readings
 from gateway.device.results import CommandRefused, Origin, Write
 from gateway.profiles.point import Point
 from gateway.profiles.profile import Profile
-from gateway.profiles.states import Action, Bit
+from gateway.profiles.states import Action, Bit, share_bits
 from gateway.profiles.values import Value
 from gateway.serialization.state import OpenState, StateKind
 from gateway.translation.phrases import problems as phrases
@@ -65,10 +65,6 @@ def _watched_points(profile: Profile) -> dict[str, Point]:
         if not (starts_by_itself or sums_up_others):
             watched[point.key] = point
     return watched
-
-
-def _bit_mask(point: Point) -> int:
-    return point.mask if isinstance(point, Bit) else 0xFFFF
 
 
 class KnownSettings(Observer):
@@ -242,7 +238,7 @@ class KnownSettings(Observer):
     def _write_that_explains(self, device: Device, point: Point, value: Value) -> Write | None:
         """Returns the write that is under way, or the recent unconfirmed one, that explains a new value."""
         write = device.commands.open_write
-        if write and write.point.registers == point.registers and _bit_mask(point) & _bit_mask(write.point):
+        if write and share_bits(write.point, point):
             return write
         unconfirmed = self._unconfirmed.pop((device.slug, point.key), None)
         if unconfirmed and unconfirmed.write.new == value and device.clock() < unconfirmed.expires_at:

@@ -26,7 +26,7 @@ from gateway.records.store.site_changes import ConfiguredRoom, RoomSeries, SiteR
 from gateway.records.store.store import Store
 from gateway.records.store.track import Track, end_of_interval, recorded_series
 from gateway.system.clock import Clock
-from gateway.timers.table import TimerChange, timer_words
+from gateway.timers.table import TimerChange
 from gateway.translation.phrases import records as phrases
 from gateway.translation.phrases import timers as timer_phrases
 
@@ -279,7 +279,7 @@ def change_note(device: Device, change: SettingChange, time: float) -> Note:
 def timer_note(change: TimerChange, time: float) -> Note | None:
     """Returns the note of a timer's beginning or early end. One that is done has the note of its write."""
     timer = change.timer
-    words = timer_words(change.device, change.key, timer)
+    words = change.words
     by = source_text(str(change.origin))
     if change.kind == "set":
         text = timer_phrases.SET(**words, seconds=timer["seconds"], by=by)
