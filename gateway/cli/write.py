@@ -58,6 +58,8 @@ def _show(result: CommandResult, profile: Profile | None) -> None:
         say(f"{result.key}: {result.error}: {result.message}")
     else:
         click.echo(f"{result.key} is now {label(result.value)}")
+        if result.message:
+            say(f"Warning: {result.message}")
     if result.until:
         click.echo(f"{result.key} goes back to {label(result.back_to)} at {ENGLISH.time(result.until)}")
 

@@ -42,6 +42,7 @@ log = logging.getLogger(__name__)
 
 READ_WHOLE_TIMEOUT = 90.0  # Whoever waits for `Device.is_read` gives up after this time.
 _CHECK_INTERVAL = 0.01
+STOPPING = "the gateway is stopping or reloading its config"
 
 
 class Observer:
@@ -106,6 +107,7 @@ class Device:
         self.on_return: Callable[[], None] = lambda: None
         self.period: OnlinePeriod | None = None
         self.commands = CommandQueue(config, self._start_job, self._objection)
+        self._is_stopped = False
         self._fast_read: ExchangeSequence | None = None
         # Until its model is known, a controller gets the longest pause of any profile.
         possible_models = [named] if named else list(catalog.values())
@@ -146,6 +148,8 @@ class Device:
         """Waits for `is_read`. Raises Failure if that takes too long."""
         deadline = self.clock() + READ_WHOLE_TIMEOUT
         while not self.is_read:
+            if self._is_stopped:
+                raise Failure(STOPPING)
             if self.clock() > deadline:
                 cause = "the line is noisy or full"
                 raise Failure(f"{self.name} could not be read whole in {READ_WHOLE_TIMEOUT:g} s; {cause}")
@@ -188,6 +192,11 @@ class Device:
             self._fast_read.stop()
         steps = read_often(lambda: self.period, self.clock, every, self.clock() + seconds)
         self._fast_read = self._start_job(steps, RequestKind.FAST_READ)
+
+    def stop(self) -> None:
+        """Answers all who wait for this device, because its line has been stopped."""
+        self._is_stopped = True
+        self.commands.abandon(CommandRefused("offline", STOPPING))
 
     def identify_now(self) -> None:
         self.contact.doubt()

@@ -70,7 +70,8 @@ class CommandResult:
         timer = {"back_to": self.back_to, "until": utc_iso(self.until)} if self.until else {}
         if self.error:
             return {"key": self.key, "ok": False, "error": self.error, "message": self.message, **timer}
-        return {"key": self.key, "ok": True, "value": self.value, **timer}
+        caution = {"message": self.message} if self.message else {}
+        return {"key": self.key, "ok": True, "value": self.value, **timer, **caution}
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from operator import attrgetter
 
 from gateway.bus import frames
 from gateway.bus.frames import Answer, ExceptionReply, ModbusRequest, NoReply, Registers, WriteReply
@@ -61,6 +62,17 @@ class Writer:
             if isinstance(answer, Registers):
                 words.update(zip(block.registers, answer.words, strict=True))
         return words
+
+    def confirm_started(self) -> Steps[None]:
+        """Refuses a controller that is starting. Only a longer read shows that, since a single zero may be real."""
+        held = self.readings.registers.words
+        poller = self._period.poller
+        blocks = [*poller.healthy_blocks("measurements"), *poller.healthy_blocks("settings")]
+        telling = [block for block in blocks if block.length > 1 and any(map(held.get, block.registers))]
+        if block := min(telling, key=attrgetter("length"), default=None):
+            answer = yield from self._read_block(frames.read(self._address, block.start, block.length))
+            if isinstance(answer, Registers) and not any(answer.words):
+                raise CommandRefused("offline", f"{self._name} seems to be starting; nothing was written")
 
     def _read_block(self, request: ModbusRequest) -> Steps[Registers | ExceptionReply]:
         """Reads until the readings take the reply, so that what a command confirms is also what is shown."""

@@ -28,7 +28,7 @@ from gateway.mqtt.results import Results
 from gateway.mqtt.room_topics import RoomTopics
 from gateway.mqtt.setting_topics import SettingTopics
 from gateway.mqtt.site_info import SiteInfo
-from gateway.mqtt.topics import Message, Received
+from gateway.mqtt.topics import RECORD, Message, Received
 from gateway.notation import quote, utc_iso
 from gateway.profiles.naming import vocabulary_of
 from gateway.records.store.events import EventQueue
@@ -292,8 +292,8 @@ class Bridge:
         )
 
     def _on_refusal(self, topic: str, reason: str) -> None:
-        if self._records:
-            self._records.on_refusal(topic)
+        if self._records and self._topics.levels(topic)[1:] == [RECORD]:
+            self._records.was_refused = True
         roots = (f"{self._topics.base}/", f"{self._config.homeassistant.prefix}/")
         if topic.startswith(roots):
             fix = f"its ACL must let this user write {roots[0]}# and {roots[1]}#"

@@ -8,7 +8,7 @@ from typing import Any
 from gateway.alarms.guard.approvals import Approval
 from gateway.alarms.guard.approver import Approver
 from gateway.alarms.problems.actions import ActionRejected, AlarmActions, duration_of, refuse_other_keys
-from gateway.device.device import Device
+from gateway.device.device import STOPPING, Device
 from gateway.device.results import CommandRefused
 from gateway.errors import Failure
 from gateway.notation import quote, suggest
@@ -22,7 +22,7 @@ _SOURCE = "MQTT"
 _FASTEST_READ = 0.1
 _LONGEST_FAST_READ = 3600
 _MOST_WAITING_READS = 64  # Each device may have so many requests waiting for its next read.
-_STOPPING = CommandRefused("offline", "the gateway is stopping or reloading its config; send it again")
+_STOPPING = CommandRefused("offline", STOPPING)
 
 
 class BridgeRequests:

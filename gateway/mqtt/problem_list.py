@@ -32,11 +32,16 @@ class ProblemList:
         self._version = -1
         self._sent: deque[tuple[float, int]] = deque()  # Each pair is the time of a message and its last event id.
         self._all_events_at = -math.inf
+        self._content: object = None  # This is what the last message said, without its time and its past events.
         self._due_at = math.inf  # A message is due at this time even if nothing changes.
 
     @property
     def is_due(self) -> bool:
-        return self._version != self._problems.version or self._clock.monotonic() >= self._due_at
+        if self._clock.monotonic() >= self._due_at:
+            return True
+        if self._version != self._problems.version and self._present_content() == self._content:
+            self._version = self._problems.version  # Only a muted problem has changed, which a metered link is spared.
+        return self._version != self._problems.version
 
     def on_connection(self) -> None:
         """Makes the next payload include all recent events."""
@@ -45,6 +50,7 @@ class ProblemList:
     def payload(self, most_bytes: float) -> str:
         """Returns the payload, shortened to fit `most_bytes`, and counts it as sent."""
         self._version = self._problems.version
+        self._content = self._present_content()
         active = self._problems.active
         alarms = sum(problem.is_alarm for problem in active)
         head = {"time": utc_iso(self._clock.now()), "alarms": alarms, "warnings": len(active) - alarms}
@@ -74,6 +80,9 @@ class ProblemList:
                 pauses = pauses[: len(pauses) // 2]
             else:
                 listed = listed[: len(listed) * 3 // 4]
+
+    def _present_content(self) -> object:
+        return self._problems.active, dict(self._problems.pauses), self._events.last_id
 
     def _seconds_until_repeat(self, active: list[Problem]) -> float:
         """Returns the time until a snooze ends or an emergency is to be repeated."""

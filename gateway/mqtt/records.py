@@ -26,10 +26,7 @@ class RecordPublisher:
         self._feed = feed
         # A large site with a short interval makes more than the usual rate, and must still catch up.
         self._rate = max(_RECORDS_A_SECOND, 2 * len(config.devices) / config.history.interval)
-        self._was_refused = False
-
-    def on_refusal(self, topic: str) -> None:
-        self._was_refused |= topic.endswith(f"/{RECORD}")
+        self.was_refused = False  # The bridge sets this when the broker refuses a record.
 
     async def run(self, client: Connection) -> None:
         while True:
@@ -41,11 +38,11 @@ class RecordPublisher:
 
     async def _send(self, client: Connection, records: list[IntervalRecord]) -> bool:
         """Returns False if the broker has refused one of the records."""
-        self._was_refused = False
+        self.was_refused = False
         for first in range(0, len(records), _IN_FLIGHT):
             messages = [self._message(record) for record in records[first : first + _IN_FLIGHT]]
             await asyncio.gather(*map(client.send, messages), asyncio.sleep(len(messages) / self._rate))
-            if self._was_refused:
+            if self.was_refused:
                 return False
         return True
 

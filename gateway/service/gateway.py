@@ -19,7 +19,6 @@ from gateway.config.credentials import Credentials
 from gateway.config.loading import Site
 from gateway.device.bus import TICK, Bus
 from gateway.device.device import Device
-from gateway.device.results import CommandRefused
 from gateway.mqtt.bridge import Bridge
 from gateway.mqtt.bridge_requests import BridgeRequests, Findings
 from gateway.processes.worker import run_job
@@ -98,6 +97,7 @@ class Gateway:
         damage_check = DamageCheck(self._store, self._open_state, self.problems, self.clock)
         self._supervise("damage check", backup.DAMAGE_CHECK, damage_check.run)
         self._storage_watch = StorageWatch(self._store, self.problems, self.clock)
+        self.wiring.commands.waits_for_disk = True
         timers = self.wiring.timers
         self._storage_watch.on_stale.append(timers.distrust_stored)
         self._way_back = WayBack(timers, self.problems, self.wiring.known_settings, self.wiring.find_device, self.clock)
@@ -294,7 +294,7 @@ class Gateway:
         await cancel(*(self._lines[bus].task for bus in buses))
         for bus in buses:
             for device in bus.devices:
-                device.commands.abandon(CommandRefused("offline", "the gateway is stopping or reloading its config"))
+                device.stop()
                 for listener in self._on_device_stop:
                     listener(device)
             await self._lines.pop(bus).control.close()

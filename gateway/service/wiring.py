@@ -47,6 +47,7 @@ class Wiring:
         self.coverage = Coverage(self.problems, self.guard)
         self.peaks = Peaks(self.problems, self.guard, open_state, clock)
         self.timers = TimerTable(catalog, open_state, clock)
+        self.known_settings.listeners.append(self.timers.on_setting)
         self.commands = Commands(self.timers, clock)
         self.observers: list[Observer] = [self._rules, self.known_settings, self.approvals, self.guard, self.peaks]
         self.buses: list[Bus] = []

@@ -1,5 +1,6 @@
 """The entry for people's commands. A command with a duration starts timers, and a plain one ends them."""
 
+import asyncio
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -42,6 +43,7 @@ class Commands:
     def __init__(self, table: TimerTable, clock: Clock) -> None:
         self._table = table
         self._clock = clock
+        self.waits_for_disk = False  # The daemon sets this. A command that holds a line itself saves as it ends.
 
     def submit(self, device: Device, sent: Mapping[str, object], origin: Origin, reply: ResultCallback) -> None:
         """`reply` is called once for each key, at once or later."""
@@ -52,9 +54,19 @@ class Commands:
             device.submit(sent, origin, partial(self._on_plain_result, device, origin, reply))
 
     def _on_plain_result(self, device: Device, origin: Origin, reply: ResultCallback, result: CommandResult) -> None:
-        if result.key and not result.error:
-            _end_timers(self._table, device, result.key, origin)
-        reply(result)
+        ended = _end_timers(self._table, device, result.key, origin) if result.key and not result.error else []
+        self._reply_once_saved(ended if self.waits_for_disk else [], self._clock.monotonic(), reply, result)
+
+    def _reply_once_saved(self, names: list[str], since: float, reply: ResultCallback, result: CommandResult) -> None:
+        """Holds a result back until the end of these timers is on the disk, or a power cut could revive them."""
+        if all(map(self._table.stored.is_saved, names)):
+            reply(result)
+        elif self._clock.monotonic() - since > _STORE_TIMEOUT:
+            risk = "the end of its timer could not be stored, so the timer may run again after a restart"
+            reply(replace(result, message=f"{risk}; check the gateway's card or disk"))
+        else:
+            again = partial(self._reply_once_saved, names, since, reply, result)
+            asyncio.get_running_loop().call_later(_STORE_CHECK_EVERY, again)
 
 
 class _TimedCommand:
@@ -67,12 +79,14 @@ class _TimedCommand:
         self._origin = origin
         self._reply = reply
         self._replaced: dict[str, Timer | None] = {}  # Each key whose timer was stored has its earlier timer here.
+        self._has_failed = False  # The keys after a failed one get its error, but were never written.
 
     def store_way_back(self, writer: Writer, wanted: Values) -> Steps[None]:
         """Runs in the device's queue of commands, so that no other command comes between the read and the write."""
         profile = writer.readings.profile
         for key in wanted:
             _refuse_if_irreversible(profile, profile.points[key])
+        yield from writer.confirm_started()
         held: dict[str, Value] = {}
         for key in wanted:
             held[key] = yield from writer.read(profile.points[key])  # The keypad may have changed it a moment ago.
@@ -103,9 +117,15 @@ class _TimedCommand:
         self._table.in_use.discard(name)
         earlier = self._replaced.pop(key)
         timer = self._table.stored[name]
-        if result.error not in (None, "not_confirmed"):
+        may_be_written = result.error is None or (result.error == "not_confirmed" and not self._has_failed)
+        self._has_failed |= result.error is not None
+        if not may_be_written or (result.error and timer["value"] == timer["back_to"]):
             self._table.put(slug, key, earlier)
             return result
+        if result.error and earlier and not earlier["failure"] and end_of(earlier) < end_of(timer):
+            # The controller may still hold the earlier timer's value, which must not last longer than was asked.
+            timer = {**earlier, "value": timer["value"], "value_before": timer["value_before"]}
+            self._table.put(slug, key, timer)
         if not result.error and timer["value"] == timer["back_to"]:  # There is nothing to undo.
             self._table.put(slug, key, earlier)
             _end_timers(self._table, self._device, key, self._origin)
@@ -121,12 +141,13 @@ class _TimedCommand:
         return timer and {**timer, "seconds_left": max(0, self._table.countdown.seconds_left(name))}
 
     def _new_timer(self, profile: Profile, key: str, value: Value, held: Value) -> Timer:
-        """Makes a timer. One that follows a running timer goes back to where that one would have."""
+        """Makes a timer. One that follows another goes back to where that one would have, even if that has failed."""
         assert self._origin.seconds
-        running = self._table.running(self._device.slug).get(key)
+        earlier = self._table.of(self._device.slug).get(key)
         back_to = held
-        if running and held is not None and held in (running["value"], running["value_before"]):
-            back_to = running["back_to"]
+        is_same_controller = earlier is not None and earlier["failure"] != "another_controller"
+        if earlier and is_same_controller and held is not None and held in (earlier["value"], earlier["value_before"]):
+            back_to = earlier["back_to"]
         return Timer(
             format=1,
             controller=identity_of(self._device, profile.model),
@@ -141,14 +162,17 @@ class _TimedCommand:
         )
 
 
-def _end_timers(table: TimerTable, device: Device, written_key: str, origin: Origin) -> None:
-    """Ends the timer of a key that has been set for good, and those of the switches that this key sums up."""
+def _end_timers(table: TimerTable, device: Device, written_key: str, origin: Origin) -> list[str]:
+    """Ends the timer of a key that is set for good, and of each switch that it sums up. Returns their names."""
+    ended = []
     points = device.profile.points if device.profile else {}
     for key, timer in table.of(device.slug).items():
         if key == written_key or (key in points and share_bits(points[key], points[written_key])):
             table.put(device.slug, key, None)
             if not timer["failure"]:
                 table.report("ended", device, key, timer, origin)
+                ended.append(timer_name(device.slug, key))
+    return ended
 
 
 def _refuse_if_irreversible(profile: Profile, point: Point) -> None:

@@ -4,7 +4,9 @@ import logging
 from collections.abc import Callable, Iterable
 from typing import Literal, NamedTuple
 
+from gateway.alarms.problems.known_settings import SettingChange
 from gateway.device.device import Device
+from gateway.device.readings import Readings
 from gateway.device.results import Origin
 from gateway.profiles.catalog import Catalog
 from gateway.profiles.naming import title_text, value_text
@@ -15,6 +17,8 @@ from gateway.translation.phrases import common
 from gateway.translation.text import Text
 
 log = logging.getLogger(__name__)
+
+_PARAMETERS_OF_ANOTHER = 3
 
 # A timer is "ended" by a command, and "dropped" when its value is changed in another way.
 TimerEvent = Literal["set", "done", "ended", "dropped", "failed"]
@@ -40,6 +44,7 @@ class TimerTable:
         self.in_use: set[str] = set()  # A command that is under way owns the timers with these names.
         self.stored = open_state(TIMERS)
         self.countdown = Countdown(self.stored, clock)
+        self._unseen_changes: dict[str, tuple[Readings | None, int]] = {}  # Each count is of one online period.
 
     def running(self, slug: str) -> dict[str, Timer]:
         """Returns a device's timers that will be carried out, by key."""
@@ -78,6 +83,20 @@ class TimerTable:
             "value": value_text(point, timer["value"]),
             "back_to": value_text(point, timer["back_to"]),
         }
+
+    def on_setting(self, device: Device, change: SettingChange) -> None:
+        """Fails a device's timers if it has come back with so many other parameters that it was replaced or reset."""
+        if change.origin or not change.was_unseen or change.point.group != "parameters":
+            return
+        if not (device.readings and any(map(device.readings.registers.words.get, change.point.registers))):
+            return  # A controller that starts slowly answers with zeros.
+        readings, count = self._unseen_changes.get(device.slug, (None, 0))
+        count = count + 1 if readings is device.readings else 1
+        self._unseen_changes[device.slug] = (device.readings, count)
+        if count == _PARAMETERS_OF_ANOTHER:
+            for key, timer in self.running(device.slug).items():
+                if timer_name(device.slug, key) not in self.in_use:
+                    self.put(device.slug, key, {**timer, "failure": "another_controller"})
 
     def follow(self, devices: Iterable[Device]) -> None:
         """Moves the timers of a renamed device to its new topic level, and forgets those of a removed one."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Literal
 
-from gateway.alarms.problems.known_settings import KnownSettings, SettingChange
+from gateway.alarms.problems.known_settings import KnownSettings
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import SWAPPED, TIMER_FAILED, Condition
 from gateway.bus.sequence import Steps
@@ -24,8 +24,6 @@ _RETRY_AFTER = 2.0  # This pause follows a try that has written nothing.
 _PAUSES_AFTER_FAILED_WRITES = (5.0, 30.0)  # Each write wears the controller's memory, so the third is the last.
 _OVERDUE_AFTER = 60.0
 _WRITE_SHOWS_WITHIN = 70.0  # An unconfirmed write may show only at the next poll of the settings.
-# A controller that comes back with so many other parameters has been replaced or reset.
-_PARAMETERS_OF_ANOTHER = 3
 _FINAL_ERRORS: dict[Error, TimerFailure] = {
     "unknown_key": "not_allowed",
     "read_only": "not_allowed",
@@ -51,12 +49,10 @@ class WayBack:
         self._held = HeldValues(known_settings)
         self._find_device = find_device
         self._clock = clock
-        self._unseen_changes: Counter[str] = Counter()  # This counts each device's parameters, for one tick.
         self._retry_at: dict[str, float] = {}
         self._failed_writes: Counter[str] = Counter()
         self._problems_version = -1
         self._warned: set[str] = set()  # These devices may have a warning about a timer.
-        known_settings.listeners.append(self._on_setting)
         table.listeners.append(self._on_timer)
 
     def tick(self) -> None:
@@ -64,12 +60,7 @@ class WayBack:
         for slug in self._table.slugs():
             if device := self._find_device(slug):
                 self._check_device(device)
-        self._unseen_changes.clear()
         self._clear_obsolete_warnings()
-
-    def _on_setting(self, device: Device, change: SettingChange) -> None:
-        if change.was_unseen and not change.origin and change.point.group == "parameters":
-            self._unseen_changes[device.slug] += 1
 
     def _on_timer(self, change: TimerChange) -> None:
         name = timer_name(change.device.slug, change.key)
@@ -110,6 +101,8 @@ class WayBack:
     def _check_failed(self, device: Device, key: str, timer: Timer) -> None:
         """Keeps the warning of a failed timer until a person has changed the value, or acknowledged the warning."""
         warning = self._problems.find(device.slug, f"{TIMER_FAILED}/{key}")
+        if warning and warning.condition.text["id"] == phrases.OVERDUE.id:
+            warning = None  # The timer has failed since, and that is yet to be told.
         held = self._held.of(device, key, timer["value"])
         # Another controller's value says nothing about the one that was left with the timer's value.
         is_elsewhere = timer["failure"] == "another_controller"
@@ -131,9 +124,8 @@ class WayBack:
         if not (known.product and present.product):  # A controller may fail to name itself now and then.
             present = present._replace(product=known.product)
         lacks_key = device.complete and key not in device.values
-        has_other_parameters = self._unseen_changes[device.slug] >= _PARAMETERS_OF_ANOTHER
         is_swapped = self._problems.find(device.slug, SWAPPED) is not None
-        return present != known or lacks_key or has_other_parameters or is_swapped
+        return present != known or lacks_key or is_swapped
 
     def _submit(self, device: Device, key: str) -> None:
         name = timer_name(device.slug, key)
@@ -163,6 +155,8 @@ class WayBack:
             return
         if not result.error:
             self._end(device, key, "done")
+        elif result.error == "out_of_range" and self._awaits_its_limit(device, key):
+            return
         elif failure := _FINAL_ERRORS.get(result.error):
             self._fail(device, key, failure)
         elif result.error in ("rejected", "not_confirmed") and device.online:
@@ -173,6 +167,11 @@ class WayBack:
                 self._failed_writes[name] += 1
                 self._retry_at[name] = self._clock.monotonic() + _PAUSES_AFTER_FAILED_WRITES[failures]
                 self._warn(device, key, timer)
+
+    def _awaits_its_limit(self, device: Device, key: str) -> bool:
+        """Returns whether a parameter that bounds this key has had a failed write, and is about to be tried again."""
+        bounds = device.profile.points[key].bounded_by if device.profile else ()
+        return any(self._failed_writes[timer_name(device.slug, bound)] for bound in bounds)
 
     def _end(self, device: Device, key: str, how: Literal["done", "dropped"]) -> None:
         timer = self._table.stored[timer_name(device.slug, key)]

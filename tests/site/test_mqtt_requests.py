@@ -102,6 +102,13 @@ def test_a_read_gives_what_the_controller_holds_now(site):
     assert ask(site, "bridge/read/set", {"device": "room_01"})["error"] == "offline"
 
 
+def test_a_read_that_a_reload_cuts_off_is_answered_at_once(site):
+    site.start().run(5).publish("bridge/read/set", '{"device": "room_01"}')
+    site.devices[0]["access"] = "configure"
+    site.reload()
+    assert "reloading" in site.run(1).payloads("bridge/result")[0]
+
+
 def read_times(site, key):
     """Returns a list that gets the address and the time of each read of this point's register."""
     register = site[1].profile.points[key].address

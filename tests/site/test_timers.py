@@ -166,6 +166,45 @@ def test_the_zeros_of_a_starting_controller_do_not_pass_for_a_change(site, secon
     assert warnings(site.run(1)) == []
 
 
+def test_a_slow_start_after_an_outage_is_not_another_controller(site):
+    send(site, standby=True, lasts=20)
+    site[1].powered = False
+    site[1].start_takes = 12
+    site[1].power_on(site.run(40).now)
+    site.until(lambda: not site[1].get("standby"), 40)
+
+
+def test_the_zeros_of_a_starting_controller_do_not_become_the_way_back(site):
+    site[1].start_takes = 2
+    site[1].power_on(site.now)
+    assert send(site, setpoint=-22, lasts="1m")["setpoint"]["back_to"] == -18
+
+
+def test_a_command_that_is_not_confirmed_does_not_make_a_running_timer_longer(site):
+    send(site, standby=True, setpoint=-22, lasts="1m")
+    with mock.patch.object(site[1], "_write"):
+        results = send(site, setpoint=-23, standby=True, lasts="1d")
+    assert results["setpoint"]["error"] == "not_confirmed"
+    seconds_until_back(site, 60)
+
+
+def test_the_end_of_a_timer_is_on_the_disk_before_its_result(site):
+    send(site, standby=True, lasts="1m")
+    site.publish("room_01/standby/set", "ON")
+    while len(site.payloads("room_01/result")) < 2:
+        site.run(0.001)
+    site.kill()
+    assert_never_written_again(site.start())
+
+
+def test_an_end_that_cannot_be_stored_says_so(site):
+    send(site, standby=True, lasts="1m")
+    with mock.patch.object(Transaction, "commit", side_effect=sqlite3.OperationalError("disk I/O error")):
+        result = send(site, standby=True)["standby"]
+    assert result["ok"]
+    assert "may run again after a restart" in result["message"]
+
+
 def test_a_switch_that_is_turned_off_at_the_keypad_drops_its_timer_soon(site):
     send(site, standby=True, lasts="1h")
     site[1].set("standby", False)
@@ -332,12 +371,16 @@ def test_a_controller_that_rejects_the_way_back_is_asked_three_times(site):
     site.run(200)
     assert sum(note.endswith("(rejected)") for note in notes(site)) == 3
     assert "does not take it" in warnings(site)[0]
+    site[1].refusal_rules.clear()
+    assert send(site, setpoint=-22, lasts=10)["setpoint"]["back_to"] == -18
 
 
-def test_limits_and_their_setpoint_go_back_in_an_order_that_fits(site):
+@pytest.mark.parametrize("rejects_for", [0, 12])
+def test_limits_and_their_setpoint_go_back_in_an_order_that_fits(site, rejects_for):
     before = {key: site[1].get(key) for key in ("setpoint", "setpoint_max")}
     assert all(each["ok"] for each in send(site, setpoint=-24, setpoint_max=-23, lasts=10).values())
-    site.run(15)
+    site[1].refusal_rules.append(RefusalRule(frames.ILLEGAL_VALUE, [frames.WRITE], until=site.now + rejects_for))
+    site.run(20)
     assert {key: site[1].get(key) for key in before} == before
     assert site.gateway.problems.active == []
 
