@@ -42,6 +42,17 @@ from_conda_forge() {
     .tools/installers/bin/python scripts/conda_forge.py ".tools/$1" "$3"
 }
 
+# from_debian PACKAGE COMMAND unpacks a package into .tools/PACKAGE. Installing it would also start its service.
+from_debian() {
+    local folder=.tools/$1 as_root=()
+    [ -x "$folder/usr/bin/$2" ] && return 0
+    echo "Unpacking $1 into .tools" >&2
+    [ "$(id -u)" = 0 ] || as_root=(sudo)
+    "${as_root[@]}" apt-get update -qq
+    mkdir -p "$folder"
+    (cd "$folder" && apt-get download -qq "$1" && dpkg-deb --extract "$1"_*.deb . && rm "$1"_*.deb)
+}
+
 # from_npm FOLDER PACKAGE MAJOR_VERSION installs into .tools/FOLDER.
 from_npm() {
     [ -e ".tools/$1/node_modules/$2/package.json" ] && return 0

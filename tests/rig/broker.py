@@ -17,6 +17,8 @@ import paho.mqtt.client as mqtt
 from tests.rig.waiting import free_port, is_listening, until
 
 MOSQUITTO = shutil.which("mosquitto", path=os.environ["PATH"] + ":/usr/sbin")
+# These settings undo the rig's own, which would hide it if a documented config lacked one.
+MOSQUITTO_DEFAULTS = "max_queued_messages 1000\nset_tcp_nodelay false"
 
 
 class Broker:

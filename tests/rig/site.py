@@ -18,7 +18,7 @@ from gateway.profiles.catalog import load_catalog
 from gateway.simulator.controller import SimulatedController
 from gateway.simulator.ports import Converter, Pty, TcpConverter
 from gateway.simulator.wire import Wire
-from tests.rig.broker import Broker, Spy
+from tests.rig.broker import MOSQUITTO_DEFAULTS, Broker, Spy
 from tests.rig.waiting import until
 
 COMMAND = [os.environ.get("GATEWAY_PYTHON", sys.executable), "-m", "gateway"]  # scripts/arm sets it
@@ -143,11 +143,14 @@ class Rig(contextlib.ExitStack):
     def broker(self):
         return self.new_broker().start()
 
-    def bridged_broker(self, central_port):
-        """A site's own broker, with the documented bridge."""
-        bridge = self.example("mosquitto-bridge.conf").replace("central.example.org:8883", f"127.0.0.1:{central_port}")
-        plain = (row for row in bridge.splitlines() if not row.startswith(("bridge_ca", "remote_user", "remote_pass")))
-        return self.new_broker("\n".join(["allow_anonymous true", *plain])).start()
+    def bridged_broker(self, central_port, example="mosquitto-bridge.conf", base_topic="shops/north", certificate=None):
+        """A site's own broker, with a documented bridge. It uses TLS if it has the central broker's certificate."""
+        bridge = self.example(example).replace("central.example.org:8883", f"127.0.0.1:{central_port}")
+        bridge = bridge.replace("clientid north", f"clientid {base_topic}").replace("shops/north/", f"{base_topic}/")
+        bridge = bridge.replace("/etc/ssl/certs/ca-certificates.crt", str(certificate))
+        left_out = ("remote_user", "remote_pass") if certificate else ("remote_user", "remote_pass", "bridge_ca")
+        rows = (row for row in bridge.splitlines() if not row.startswith(left_out))
+        return self.new_broker("\n".join(["allow_anonymous true", MOSQUITTO_DEFAULTS, *rows])).start()
 
     def new_spy(self, broker=None, **options):
         return self.enter_context(contextlib.closing(Spy((broker or self.broker).port, **options)))

@@ -237,4 +237,7 @@ class Link:
                 for ready in select.select([near, far], [], [], 0.05)[0]:
                     if not (data := ready.recv(65536)):
                         return
-                    (far if ready is near else near).sendall(data)
+                    self.send(far if ready is near else near, data)
+
+    def send(self, receiver, data):
+        receiver.sendall(data)
