@@ -8,7 +8,7 @@ import statistics
 from collections import defaultdict
 from functools import partial
 
-from benchmarks import catch_up, costs, exports, guarding, measures, offline, worst_night
+from benchmarks import catch_up, costs, exports, guarding, measures, offline, sites, worst_night
 from benchmarks.contenders import BARE, BOTH_VERSIONS, OURS, PEERS, install_contenders
 
 _EVERYONE = (BARE, *BOTH_VERSIONS, *PEERS)
@@ -35,6 +35,11 @@ PLAN = {
     "traffic-many-alarms": (partial(costs.traffic, state=False, alarms=True), [OURS], 1),
     "catch-up": (partial(catch_up.catch_up, has_backlog=True), [OURS], 1),
     "catch-up-none": (partial(catch_up.catch_up, has_backlog=False), [OURS], 1),
+    "metered-day": (sites.metered_day, [OURS], 1),
+    "metered-alarm": (sites.metered_alarm, [OURS], 1),
+    "backlog-ordinary": (partial(sites.alarm_after_a_cut, example=sites.ORDINARY), [OURS], 1),
+    "backlog-metered": (partial(sites.alarm_after_a_cut, example=sites.METERED), [OURS], 1),
+    "hundred-sites": (sites.hundred_sites, [OURS], 1),
     "healthy-month": (guarding.healthy_month, [OURS], 1),
     "dead-plant": (guarding.dying_plants, [OURS], 1),
     "deliveries": (guarding.month_of_deliveries, [OURS], 1),
