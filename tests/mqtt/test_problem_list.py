@@ -81,3 +81,12 @@ def test_events_that_do_not_fit_the_brokers_limit_or_the_list_are_marked_as_left
     assert not small["forgotten"]
     assert small["recent"] == [event for event in whole if event["id"] > small["recent_after"]]
     assert site.door("freezer", True, then_wait=1)["forgotten"] == whole[0]["id"]
+
+
+def test_a_problem_that_is_not_listed_causes_no_message():
+    site = Site()
+    site.door("room", is_open=True, then_wait=5)
+    site.problems.activate("room", Condition("too_warm", VERBATIM(words="Too warm"), "warning"), is_muted=True)
+    assert not site.list.is_due
+    site.problems.activate("room", Condition("too_warm", VERBATIM(words="Too warm"), "warning"))
+    assert site.list.is_due
