@@ -16,7 +16,7 @@ from gateway.records.store.plant import figure_keys
 
 log = logging.getLogger(__name__)
 
-_OWN_TOPICS = frozenset({"availability", "info", "state", GUARD, TIMERS})
+_OWN_TOPICS = frozenset({"availability", "info", "state", GUARD})
 
 
 @cache
@@ -39,6 +39,7 @@ class Announcer:
         self._listed: dict[str, set[Listing]] = {}  # These topics may be retained on the broker.
         self._expected: dict[str, Listing] = {}  # These should be, where that is known.
         self.approved_values: Callable[[Device], Values] = lambda device: {}
+        self.has_timers: Callable[[str], bool] = lambda slug: False
         self.may_clear = False  # Nothing is cleared while a second gateway may be using the base topic.
 
     def allow_clearing(self) -> None:
@@ -74,7 +75,10 @@ class Announcer:
             return
         entities = self._entities(device)
         old = self._listed.get(slug, set())
-        listing = _interned(self._listing(device, entities, old))
+        listing = self._listing(device, entities, old)
+        # `_timers` is listed only while it has a payload, so that one which has ended meanwhile is cleared.
+        keys = listing.keys | {TIMERS} if self.has_timers(slug) else listing.keys - {TIMERS}
+        listing = _interned(listing._replace(keys=keys))
         self._expected[slug] = listing
         for earlier in list(old):
             leftovers = list(clearing_messages(self._topics, self._gateway_id, slug, earlier, listing))

@@ -121,9 +121,9 @@ class Bridge:
         self.publisher.site_info = SiteInfo(self._topics, self._outbox, site, devices, coverage, self._clock)
 
     def publish_settings(self, known_settings: KnownSettings, timers: TimerTable) -> None:
-        devices = self.publisher.devices
-        self.publisher.settings = SettingTopics(
-            self._topics, self._outbox, devices, known_settings, timers, self._clock
+        publisher = self.publisher
+        publisher.settings = SettingTopics(
+            self._topics, self._outbox, publisher.announcer, known_settings, timers, self._clock
         )
 
     def publish_records(self, feed: RecordFeed) -> None:

@@ -1,17 +1,18 @@
 """Two topics about each device's settings: `_change` tells each change, and `_timers` what will be undone."""
 
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
 
 from gateway.alarms.problems.known_settings import KnownSettings, SettingChange
 from gateway.device.device import Device
+from gateway.mqtt.announcer import Announcer
 from gateway.mqtt.outbox import Lane, Outbox
 from gateway.mqtt.topics import CHANGE, TIMERS, Message, Topics, to_json
 from gateway.notation import utc_iso
 from gateway.system.clock import Clock
 from gateway.timers.stored import end_of
-from gateway.timers.table import TimerChange, TimerTable
+from gateway.timers.table import TimerTable
 
 _MOST_WAITING_CHANGES = 2000
 
@@ -23,36 +24,32 @@ class SettingTopics:
         self,
         topics: Topics,
         outbox: Outbox,
-        devices: Mapping[str, Device],
+        announcer: Announcer,
         known_settings: KnownSettings,
         timers: TimerTable,
         clock: Clock,
     ) -> None:
         self._topics = topics
         self._outbox = outbox
-        self._devices = devices
+        self._announcer = announcer
         self._timers = timers
         self._clock = clock
         self._changes: deque[Message] = deque(maxlen=_MOST_WAITING_CHANGES)
         self._sent_timers: dict[str, str] = {}  # A device that has no timers is not listed.
-        self._with_timers: set[str] = set()  # These devices have had a timer in this run.
+        announcer.has_timers = lambda slug: bool(timers.running(slug))
         known_settings.listeners.append(self._on_setting)
-        timers.listeners.append(self._on_timer)
+        timers.listeners.append(lambda change: self.tick())
 
     def republish(self) -> None:
         self._outbox.put(Lane.DEVICES, CHANGE, self._change_messages)
-        # The broker may still hold timers that ended while it was away, so a device without any gets a message too.
-        for slug in self._devices:
-            self._queue_timers(slug, Lane.DEVICES)
+        for slug in self._sent_timers:
+            self._queue_timers(slug)
 
     def tick(self) -> None:
-        for slug in self._timers.slugs().union(self._sent_timers):
+        undecided = self._timers.slugs(self._timers.in_use)  # Their commands may yet be refused.
+        for slug in self._timers.slugs().union(self._sent_timers) - undecided:
             if self._timers_payload(slug) != self._sent_timers.get(slug, ""):
                 self._queue_timers(slug)
-
-    def _on_timer(self, change: TimerChange) -> None:
-        self._with_timers.add(change.device.slug)
-        self._queue_timers(change.device.slug)
 
     def _on_setting(self, device: Device, change: SettingChange) -> None:
         payload = {
@@ -75,15 +72,16 @@ class SettingTopics:
             if self._changes and self._changes[0] is message:
                 self._changes.popleft()
 
-    def _queue_timers(self, slug: str, lane: Lane = Lane.VALUES) -> None:
-        self._outbox.put(lane, (slug, TIMERS), partial(self._timers_message, slug))
+    def _queue_timers(self, slug: str) -> None:
+        self._outbox.put(Lane.VALUES, (slug, TIMERS), partial(self._timers_message, slug))
 
     def _timers_message(self, slug: str) -> Iterator[Message]:
+        if slug not in self._sent_timers:
+            self._announcer.announce(slug)  # The topic must be in the device's listing, in case we are stopped.
         self._sent_timers.pop(slug, None)
         if payload := self._timers_payload(slug):
             self._sent_timers[slug] = payload
-        # A bridge between brokers keeps only QoS 1 while its link is down, but that is too slow for every device.
-        yield Message(self._topics.of(slug, TIMERS), payload, qos=int(slug in self._with_timers))
+        yield Message(self._topics.of(slug, TIMERS), payload, qos=1)
 
     def _timers_payload(self, slug: str) -> str:
         listed = {
@@ -95,4 +93,4 @@ class SettingTopics:
             }
             for key, timer in self._timers.running(slug).items()
         }
-        return to_json(listed) if listed and slug in self._devices else ""
+        return to_json(listed) if listed else ""

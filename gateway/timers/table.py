@@ -54,8 +54,9 @@ class TimerTable:
         prefix = timer_name(slug, "")
         return {name.removeprefix(prefix): timer for name, timer in self.stored.items() if name.startswith(prefix)}
 
-    def slugs(self) -> set[str]:
-        return {name.partition(" ")[0] for name in self.stored}
+    def slugs(self, names: Iterable[str] | None = None) -> set[str]:
+        """Returns the devices of these timers, or of all."""
+        return {name.partition(" ")[0] for name in (self.stored if names is None else names)}
 
     def put(self, slug: str, key: str, timer: Timer | None) -> None:
         """Replaces or removes a timer, and starts its countdown anew."""

@@ -99,7 +99,7 @@ def test_every_entity_works_and_ids_survive_restarts_a_move_and_a_removal(rig):
     gateway.start().expect_log("Pulse: online", 2)
     home.expect("climate.freezer", state="cool")
     assert home.ask()["registry_changes"] == []
-    assert all(heard.payload for heard in rig.spy.heard[seen:] if not heard.topic.endswith("/_timers"))
+    assert all(heard.payload for heard in rig.spy.heard[seen:])
     gateway.stop()
     home.expect("climate.freezer", state="unavailable")
     rig.config(rig.line({7: "ecp202"}).bus("Freezer", access="service"))

@@ -19,8 +19,9 @@ registry_changes = []
 
 class Warnings(logging.Handler):
     def emit(self, record):
-        # These two tell of a busy test machine, and of how Home Assistant calls its own code.
-        if record.name not in ("asyncio", "homeassistant.helpers.frame"):
+        # The warnings that are left out tell of a busy test machine, and of how Home Assistant calls its own code.
+        is_about_speed = record.name == "asyncio" or str(record.msg).startswith("Updating state for")
+        if not is_about_speed and record.name != "homeassistant.helpers.frame":
             warnings.append(self.format(record))
 
 

@@ -39,7 +39,7 @@ def send(site, **command):
 
 
 def timers(site, room="room_01"):
-    return json.loads(site.payloads(f"{room}/_timers")[-1] or "{}")
+    return json.loads(["", *site.payloads(f"{room}/_timers")][-1] or "{}")
 
 
 def warnings(site):
@@ -62,7 +62,7 @@ def assert_never_written_again(site):
     writes = len(site[1].writes)
     site.run(200)
     assert len(site[1].writes) == writes
-    assert timers(site) == {}
+    assert site.gateway.wiring.timers.running("room_01") == {}
 
 
 def test_the_values_go_back_on_time_and_everybody_can_see_why(site):
@@ -101,6 +101,7 @@ def test_the_way_back_is_on_the_disk_before_the_first_write(site):
 def test_nothing_is_written_if_the_way_back_cannot_be_stored(site):
     with mock.patch.object(Transaction, "commit", side_effect=sqlite3.OperationalError("database or disk is full")):
         assert send(site, setpoint=-22, lasts="1m")["setpoint"]["error"] == "not_stored"
+    assert site.payloads("room_01/_timers") == []
     assert site[1].writes == []
     assert_never_written_again(site)
 
@@ -153,6 +154,7 @@ def test_a_change_at_the_keypad_drops_it_also_at_the_last_moment(site, after):
     send(site, setpoint=-22, lasts=100)
     site.run(after)[1].set("setpoint", -21)
     assert_never_written_again(site)
+    assert timers(site) == {}
     assert warnings(site) == []
     assert notes(site)[-1] == "The timer of Setpoint was dropped, because the value is no longer -22.0 °C"
 
@@ -322,11 +324,15 @@ def test_a_renamed_room_keeps_its_timer(site):
     seconds_until_back(site, 60)
 
 
-def test_a_restored_timer_is_a_warning_until_somebody_sets_the_value(site):
-    send(site, setpoint=-22, lasts="1m")
+@pytest.mark.parametrize("is_in_backup", [True, False])
+def test_after_a_restore_a_timer_is_a_warning_until_somebody_sets_the_value(site, is_in_backup):
     loaded = site.gateway.site
-    site.stop()
     write_backup(loaded, site.folder / "site.zip")
+    send(site, setpoint=-22, lasts="1m")
+    site.stop()
+    if is_in_backup:
+        write_backup(loaded, site.folder / "site.zip")
+        loaded.database.unlink()
     with plan_restore(site.folder / "site.zip", loaded.document.path) as plan:
         plan.apply()
     assert_never_written_again(site.start())

@@ -17,7 +17,7 @@ from gateway.records.store.damage import open_copy
 from gateway.records.store.notes import ENDED_BY_RESTORE, Note
 from gateway.records.store.state_table import read_state, write_state
 from gateway.serialization.codec import to_json
-from gateway.timers.stored import TIMERS
+from gateway.timers.stored import TIMERS, Timer
 from gateway.translation.phrases import backup as phrases
 from gateway.translation.text import Text
 
@@ -52,17 +52,30 @@ def end_snoozes(draft: Path, config: Config, now: float) -> list[Text]:
     return [phrases.RESTORE_ENDS_SNOOZE(room=room, name=name) for room, name in sorted(ended)]
 
 
-def end_timers(draft: Path) -> None:
-    """Fails each timer. The gateway then warns of those whose value the controller still holds."""
+def end_timers(draft: Path, replaced: Path) -> None:
+    """Fails the timers of the backup, and of the database that it replaces.
+
+    The gateway then warns of each one whose value the controller still holds.
+    """
     try:
         with contextlib.closing(open_copy(draft)) as connection:
-            timers = read_state(connection, TIMERS).values
+            timers = read_state(connection, TIMERS).values | _timers_in(replaced)
         if timers:
             with contextlib.closing(sqlite3.connect(draft)) as connection, connection:
+                database.migrate(connection)
                 for name, timer in timers.items():
                     write_state(connection, TIMERS, name, to_json({**timer, "failure": timer["failure"] or "restored"}))
     except sqlite3.Error as error:
         raise Failure(phrases.RESTORE_NOT_WRITTEN(file=str(draft), cause=str(error))) from None
+
+
+def _timers_in(path: Path) -> dict[str, Timer]:
+    """Reads a database's timers if it can, and makes no file beside it, since the restore may yet be refused."""
+    has_index_of_log = Path(f"{path}-shm").exists()
+    uri = f"{path.absolute().as_uri()}?mode=ro&immutable={int(not has_index_of_log)}"
+    with contextlib.suppress(sqlite3.Error), contextlib.closing(sqlite3.connect(uri, uri=True)) as connection:
+        return read_state(connection, TIMERS).values
+    return {}
 
 
 def _is_snoozed(problem: Problem, snooze: float, now: float) -> bool:

@@ -111,7 +111,7 @@ def plan_restore(
                 now = max(time.time(), backup.made)
                 destinations.notices += end_snoozes(records, site.config, now)
                 destinations.notices += end_pauses(records, site.config, now)
-                end_timers(records)
+                end_timers(records, site.database)
             files[site.database] = records
             obsolete += [Path(f"{site.database}{ending}") for ending in ("-wal", "-shm", "-journal")]
             obsolete += damage.waiting_replacements(site.database)
