@@ -150,6 +150,7 @@ def test_names_stay_text_in_the_database_and_a_bad_record_stops_no_other(rig, ce
     sites = [*plain, *encoded, *("/".join("x" * levels) for levels in (2, 3, 4, 5, 6, 40))]
     good = json.loads(record(LAST_WEEK))
     changes = [{"start": "soon"}, {"start": 5}, {"seconds": "300"}, {"values": None}, {"values": {"": {}}}]
+    changes += [{"start": "2999-01-01T00:00:00Z"}, {"seconds": 10**9}]
     changes.append({"values": {KEY: {"min": 1, "mean": "1,x=2", "max": 1}}})
     bad = ["", "{", "null", "[]", b"\xff", *(json.dumps(good | change) for change in changes)]
     publish_all(central, [(f"<b>bad/{number}/_record", payload) for number, payload in enumerate(bad)])
@@ -182,7 +183,9 @@ def test_the_table_shows_as_good_only_what_it_knows(rig, central):
             central.publish(f"{base_topic}/bridge/{name}", text, retain=True)
 
     def info(*guarded, name="Freezer", site="Rossi", version="1.0"):
-        devices = [{"name": name, "guarded": each, "missing": [] if each else ["pause"]} for each in guarded]
+        devices = [
+            {"id": "freezer", "name": name, "guarded": each, "missing": [] if each else ["pause"]} for each in guarded
+        ]
         return {"site": site, "version": version, "devices": devices}
 
     def problems(alarms, *messages):
@@ -229,8 +232,31 @@ def test_the_table_shows_as_good_only_what_it_knows(rig, central):
     flow.deploy(SILENT_AFTER_SECONDS=0)
     flow.wait_until_connected()
     flow.expect("b/c", online=f"{UNKNOWN}: the site is silent", green=set())
-    publish_all(central, records_of("b/c", [LAST_WEEK]))
+    publish_all(central, records_of("b/c", [int(time.time()) - 300]))
     flow.expect("b/c", green=all_green)
+
+    flow.deploy(SILENT_AFTER_SECONDS="2s", DATABASE_URL="htp://127.0.0.1/write")
+    flow.expect_fault("SILENT_AFTER_SECONDS is not a whole number")
+    flow.expect_fault("DATABASE_URL is not an address")
+
+
+def test_repeated_states_are_no_sign_of_life_and_missing_records_are_told(rig, central):
+    states = [("bridge/availability", "online"), ("bridge/info", '{"version": "1", "devices": []}')]
+    for topic, payload in states:
+        central.publish(f"shop/{topic}", payload, retain=True)
+    flow = SitesFlow(rig, rig.broker.port, f"http://127.0.0.1:{free_port()}/write").start().wait_until_connected()
+    flow.deploy(SILENT_AFTER_SECONDS=1)
+    flow.expect("shop", online=f"{UNKNOWN}: the site is silent")
+    central.publish("shop/bridge/availability", "online", retain=True)
+    central.publish("shop/bridge/info", '{"version": "2", "devices": []}', retain=True)
+    until(lambda: flow.rows()["shop"]["version"] == "2", flow.rows)
+    assert "silent" in flow.rows()["shop"]["online"]
+
+    def is_told_while_alive():
+        central.publish("shop/bridge/stats", "{}")
+        return "No records come from shop." in flow.faults()
+
+    until(is_told_while_alive, flow.page)
 
 
 def test_no_record_is_lost_to_a_dead_database_a_restart_or_a_deploy(rig, central):
