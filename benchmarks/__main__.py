@@ -10,6 +10,7 @@ from functools import partial
 
 from benchmarks import catch_up, costs, exports, guarding, measures, offline, sites, worst_night
 from benchmarks.contenders import BARE, BOTH_VERSIONS, OURS, PEERS, install_contenders
+from tests.rig.central import METERED, ORDINARY
 
 _EVERYONE = (BARE, *BOTH_VERSIONS, *PEERS)
 _PACED = (*BOTH_VERSIONS, "modpoll", "modbus2mqtt paced")
@@ -37,8 +38,8 @@ PLAN = {
     "catch-up-none": (partial(catch_up.catch_up, has_backlog=False), [OURS], 1),
     "metered-day": (sites.metered_day, [OURS], 1),
     "metered-alarm": (sites.metered_alarm, [OURS], 1),
-    "backlog-ordinary": (partial(sites.alarm_after_a_cut, example=sites.ORDINARY), [OURS], 1),
-    "backlog-metered": (partial(sites.alarm_after_a_cut, example=sites.METERED), [OURS], 1),
+    "backlog-ordinary": (partial(sites.alarm_after_a_cut, example=ORDINARY), [OURS], 1),
+    "backlog-metered": (partial(sites.alarm_after_a_cut, example=METERED), [OURS], 1),
     "hundred-sites": (sites.hundred_sites, [OURS], 1),
     "healthy-month": (guarding.healthy_month, [OURS], 1),
     "dead-plant": (guarding.dying_plants, [OURS], 1),

@@ -12,13 +12,11 @@ from typing import NamedTuple
 
 from benchmarks.contenders import OURS, cpu_seconds, megabytes, running
 from benchmarks.measures import FULL, site
-from tests.rig.central import SitesFlow, VictoriaMetrics, central_broker, publish_all, record
+from tests.rig.central import METERED, SitesFlow, VictoriaMetrics, central_broker, publish_all, record
 from tests.rig.site import Rig
 from tests.rig.targets import Link, make_certificate
 from tests.rig.waiting import free_port, until
 
-ORDINARY = "mosquitto-bridge.conf"
-METERED = "mosquitto-bridge-metered.conf"
 _BASE = "shops/north"
 _INTERVAL = 300
 _DAY = 86400

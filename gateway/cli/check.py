@@ -95,7 +95,7 @@ def _gaps_in_cover(site: Site, targets: Sequence[TargetConfig]) -> Iterator[str]
 
 def _ignored_emergencies(site: Site) -> Iterator[str]:
     for device in site.config.devices:
-        profiles = [site.catalog[device.model]] if device.model else site.catalog.values()
+        profiles = site.catalog.possible_for(device.model)
         ignored = (each.alarms.get(key) for each in profiles for key in each.keys_named(device.ignore))
         for name in sorted({_with_code(point) for point in ignored if point and point.emergency}):
             yield f"{device.name} ignores {name}, so nobody is told of a person in danger; take it out of 'ignore'"

@@ -172,7 +172,7 @@ def _clashes(config: Config, catalog: Catalog, document: YamlDocument) -> Iterat
             if device.model and device.model not in catalog:
                 yield (*at, "model"), f"unknown model {quote(device.model)}; {suggest(device.model, catalog)}"
             else:
-                profiles = [catalog[device.model]] if device.model else list(catalog.values())
+                profiles = catalog.possible_for(device.model)
                 yield from _unknown_keys(device, profiles, at)
                 written = document.data["buses"][bus_index]["devices"][device_index]
                 # A single entry may be written without a list around it, and then has no index in the file.

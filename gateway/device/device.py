@@ -110,8 +110,7 @@ class Device:
         self._is_stopped = False
         self._fast_read: ExchangeSequence | None = None
         # Until its model is known, a controller gets the longest pause of any profile.
-        possible_models = [named] if named else list(catalog.values())
-        master.pauses[self.address] = max(model.header.pause for model in possible_models)
+        master.pauses[self.address] = max(model.header.pause for model in catalog.possible_for(config.model))
 
     @property
     def online(self) -> bool:

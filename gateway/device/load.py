@@ -37,7 +37,7 @@ def bus_load(bus: BusConfig, catalog: Catalog) -> tuple[dict[Rate, float], float
     least = 0.0
     most = 0.0
     for device in bus.devices:
-        profiles = [catalog[device.model]] if device.model else list(catalog.values())
+        profiles = catalog.possible_for(device.model)
         loads = [device_load(bus, device, profile) for profile in profiles]
         for rate in RATES:
             by_rate[rate] += loads[0][rate]

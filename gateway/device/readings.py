@@ -36,6 +36,10 @@ class Readings:
         """Returns whether this controller's firmware has the point."""
         return self.lacking.isdisjoint(point.registers)
 
+    def is_zero(self, key: str) -> bool:
+        """Returns whether all of a point's registers hold zero, as they do in a controller that is starting."""
+        return not any(map(self.registers.words.get, self.profile.points[key].registers))
+
     def knows(self, registers: frozenset[int]) -> bool:
         """Returns whether there is nothing more to learn about these registers."""
         return not self._waiting and self.registers.is_settled(registers - self.lacking)

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 import os
+from typing import TYPE_CHECKING
 
 import aiomqtt
 
@@ -33,7 +34,6 @@ from gateway.notation import quote, utc_iso
 from gateway.profiles.naming import vocabulary_of
 from gateway.records.store.events import EventQueue
 from gateway.records.store.plant import PlantCounters
-from gateway.records.store.record_feed import RecordFeed
 from gateway.serialization.state import OpenState
 from gateway.system.backoff import Backoff
 from gateway.system.clock import Clock
@@ -45,6 +45,9 @@ from gateway.translation.phrases import broker_connection
 from gateway.translation.phrases.problems import BROKER_LOST, BROKER_TAKES_NO_COMMANDS
 from gateway.translation.text import Text
 from gateway.translation.translator import ENGLISH, Translator, english
+
+if TYPE_CHECKING:
+    from gateway.records.store.record_feed import RecordFeed
 
 log = logging.getLogger(__name__)
 
@@ -126,7 +129,7 @@ class Bridge:
             self._topics, self._outbox, publisher.announcer, known_settings, timers, self._clock
         )
 
-    def publish_records(self, feed: RecordFeed) -> None:
+    def publish_records(self, feed: "RecordFeed") -> None:
         self._records = RecordPublisher(self._topics, feed, self._config)
 
     def tick(self) -> None:

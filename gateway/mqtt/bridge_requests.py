@@ -1,9 +1,8 @@
 """Carries out the requests on `bridge/…/set`."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Coroutine, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from functools import partial
-from typing import Any
 
 from gateway.alarms.guard.approvals import Approval
 from gateway.alarms.guard.approver import Approver
@@ -12,7 +11,7 @@ from gateway.device.device import STOPPING, Device
 from gateway.device.results import CommandRefused
 from gateway.errors import Failure
 from gateway.notation import quote, suggest
-from gateway.system.tasks import cancel
+from gateway.system.tasks import cancel, start_in
 
 Fields = Mapping[str, object]
 Reply = Callable[[dict[str, object]], None]
@@ -88,7 +87,7 @@ class BridgeRequests:
             reply = partial(_start_fast_read, device, *_fast_read_times(fields), reply)
         if device not in self._waiting_reads:
             self._waiting_reads[device] = []
-            self._start(self._serve_reads(device))
+            start_in(self._tasks, self._serve_reads(device))
         elif len(self._waiting_reads[device]) >= _MOST_WAITING_READS:
             raise CommandRefused("busy", f"{_MOST_WAITING_READS} reads already wait for this device; use 'every'")
         self._waiting_reads[device].append(reply)
@@ -111,7 +110,7 @@ class BridgeRequests:
         if self._is_checking:
             raise CommandRefused("busy", "a check-up is running; wait for its result")
         self._is_checking = True
-        self._start(self._run_check_up(reply))
+        start_in(self._tasks, self._run_check_up(reply))
 
     async def _run_check_up(self, reply: Reply) -> None:
         result = refusal_json(_STOPPING)
@@ -122,11 +121,6 @@ class BridgeRequests:
         finally:
             self._is_checking = False
             reply(result)
-
-    def _start(self, work: Coroutine[Any, Any, None]) -> None:
-        task = asyncio.create_task(work)
-        self._tasks.add(task)
-        task.add_done_callback(self._tasks.discard)
 
 
 def refusal_json(refused: CommandRefused | ActionRejected) -> dict[str, object]:

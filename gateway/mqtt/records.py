@@ -2,13 +2,16 @@
 
 import asyncio
 import json
+from typing import TYPE_CHECKING
 
 from gateway.config.schema import Config
 from gateway.mqtt.client import Connection
 from gateway.mqtt.topics import RECORD, Message, Topics
 from gateway.notation import utc_iso
-from gateway.records.store.record_feed import RecordFeed
-from gateway.records.store.unsent import IntervalRecord
+
+if TYPE_CHECKING:  # A site without records must not load their modules.
+    from gateway.records.store.record_feed import RecordFeed
+    from gateway.records.store.unsent import IntervalRecord
 
 # A faster catch-up would overflow the queues that a broker keeps for its subscribers.
 _RECORDS_A_SECOND = 200
@@ -20,7 +23,7 @@ _RETRY_AFTER_REFUSAL = 30.0
 class RecordPublisher:
     """Sends the feed's records over one connection after another."""
 
-    def __init__(self, topics: Topics, feed: RecordFeed, config: Config) -> None:
+    def __init__(self, topics: Topics, feed: "RecordFeed", config: Config) -> None:
         assert config.history
         self._topics = topics
         self._feed = feed
@@ -36,7 +39,7 @@ class RecordPublisher:
             else:
                 await asyncio.sleep(_RETRY_AFTER_REFUSAL)
 
-    async def _send(self, client: Connection, records: list[IntervalRecord]) -> bool:
+    async def _send(self, client: Connection, records: list["IntervalRecord"]) -> bool:
         """Returns False if the broker has refused one of the records."""
         self.was_refused = False
         for first in range(0, len(records), _IN_FLIGHT):
@@ -46,7 +49,7 @@ class RecordPublisher:
                 return False
         return True
 
-    def _message(self, record: IntervalRecord) -> Message:
+    def _message(self, record: "IntervalRecord") -> Message:
         values = {key: {"min": low, "mean": mean, "max": high} for key, (low, mean, high) in record.values.items()}
         payload = {"start": utc_iso(record.start).replace(".000", ""), "seconds": record.seconds, "values": values}
         compact = json.dumps(payload, separators=(",", ":"))  # Records are most of a metered link's traffic.

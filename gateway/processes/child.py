@@ -19,7 +19,7 @@ from functools import partial
 from gateway.processes import conversation
 from gateway.processes.conversation import ConnectionLost, Serve
 from gateway.processes.link import PING, receive_from_parent
-from gateway.system.tasks import cancel, in_thread
+from gateway.system.tasks import cancel, in_thread, start_in
 
 log = logging.getLogger(__name__)
 
@@ -167,9 +167,7 @@ class ChildProcess:
             self._most_unanswered_at_start = _MOST_UNANSWERED_AT_START
         for descriptor in descriptors:
             assert self._serve
-            task = asyncio.create_task(conversation.answer(socket.socket(fileno=descriptor), self._serve))
-            self._conversations.add(task)
-            task.add_done_callback(self._conversations.discard)
+            start_in(self._conversations, conversation.answer(socket.socket(fileno=descriptor), self._serve))
 
 
 class ParentProcess:

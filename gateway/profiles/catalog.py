@@ -33,6 +33,10 @@ class Catalog(Mapping[str, Profile]):
     def vocabulary(self) -> Vocabulary:
         return vocabulary_of(self.values())
 
+    def possible_for(self, model: str | None) -> list[Profile]:
+        """Returns the profiles that a configured device may have: its model's, or all if it names none."""
+        return [self[model]] if model else list(self.values())
+
     def for_product(self, product: str) -> Profile | None:
         return next((p for p in reversed(self._models.values()) if product in p.header.products), None)
 

@@ -15,7 +15,7 @@ from gateway.processes import conversation
 from gateway.requests import sockets
 from gateway.requests.sockets import is_served
 from gateway.service.router import Caller, Replies, RequestRouter
-from gateway.system.tasks import cancel
+from gateway.system.tasks import cancel, start_in
 from gateway.translation.phrases.line import IN_USE
 
 _MOST_CLIENTS = 16
@@ -67,9 +67,7 @@ class ControlServer:
             if len(self._clients) >= _MOST_CLIENTS:
                 connection.close()
                 return
-            task = asyncio.create_task(self._serve_client(connection))
-            self._clients.add(task)
-            task.add_done_callback(self._clients.discard)
+            start_in(self._clients, self._serve_client(connection))
 
     async def _serve_client(self, connection: socket.socket) -> None:
         is_trusted = await asyncio.to_thread(sockets.is_trusted, connection, self._port)

@@ -6,7 +6,7 @@ import logging
 import os
 import signal
 import time
-from collections.abc import Coroutine, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -24,7 +24,7 @@ from gateway.service.last_good import LastGoodConfig, refuse_new_bad_urls, repor
 from gateway.service.restore import UploadRestore, undo_cut_restore
 from gateway.system.clock import Clock
 from gateway.system.hosts import page_address
-from gateway.system.tasks import cancel, in_thread
+from gateway.system.tasks import cancel, in_thread, start_in
 from gateway.translation.phrases import backup as backup_phrases
 from gateway.translation.phrases import setup as phrases
 from gateway.translation.text import Text
@@ -93,7 +93,7 @@ class Daemon:
     async def run(self, stop_on: Sequence[int] = (signal.SIGTERM, signal.SIGINT)) -> None:
         loop = asyncio.get_running_loop()
         loop.add_signal_handler(signal.SIGHUP, self._signalled.set)
-        loop.add_signal_handler(signal.SIGUSR1, lambda: self._run_in_background(self._on_failed_check()))
+        loop.add_signal_handler(signal.SIGUSR1, lambda: start_in(self._background, self._on_failed_check()))
         for number in stop_on:
             loop.add_signal_handler(number, self.stop)
         tasks = [asyncio.create_task(self._report_to_systemd())]
@@ -132,7 +132,7 @@ class Daemon:
         elif not self._restore:
             self._refusal = None
             self._restore = UploadRestore(self.gateway.site, request.upload)
-            self._run_in_background(self._unpack(self._restore))
+            start_in(self._background, self._unpack(self._restore))
         elif self._restore.upload != request.upload:
             raise Failure(backup_phrases.RESTORE_UNDER_WAY())
 
@@ -158,11 +158,6 @@ class Daemon:
             self.gateway = self._new_gateway(kept_site, kept_credentials)
             self._credentials = kept_credentials
             self._refused_level = "alarm"
-
-    def _run_in_background(self, work: Coroutine[Any, Any, None]) -> None:
-        task = asyncio.create_task(work)
-        self._background.add(task)
-        task.add_done_callback(self._background.discard)
 
     def _reload_when_browser_arrives(self) -> None:
         if not self._reload_timer:

@@ -25,7 +25,6 @@ from gateway.processes.worker import run_job
 from gateway.records.store.damage_check import DamageCheck
 from gateway.records.store.events import EventQueue
 from gateway.records.store.plant import PlantCounters
-from gateway.records.store.record_feed import RecordFeed
 from gateway.records.store.store import Store
 from gateway.records.store.stored_state import StateRegistry
 from gateway.records.store.transaction import Transaction
@@ -238,6 +237,7 @@ class Gateway:
         return await run_job(check_running_site, self.site.document.path.absolute(), self.site.text)
 
     def _add_records(self) -> None:
+        from gateway.records.store.record_feed import RecordFeed
         from gateway.records.store.recorder import Recorder
 
         assert self.site.config.history

@@ -45,6 +45,13 @@ def in_thread(call: Callable[[], T]) -> asyncio.Future[T]:
     return asyncio.wrap_future(_THREADS.submit(call))
 
 
+def start_in(running: set[asyncio.Task[None]], work: Coroutine[Any, Any, None]) -> None:
+    """Starts a task, and keeps it in the set until it ends, so that it is not collected and can be cancelled."""
+    task = asyncio.create_task(work)
+    running.add(task)
+    task.add_done_callback(running.discard)
+
+
 async def cancel(*tasks: asyncio.Task[Any]) -> None:
     """Cancels tasks, and waits for their end."""
     pending = set(tasks)

@@ -35,12 +35,10 @@ class HeldValues:
         if not (readings and device.online and self._known_settings.is_accepted(device)):
             return None
         held = readings.values.get(key)
+        if held is None or held == expected or not readings.is_zero(key):
+            return held
         cache = readings.registers
-        if held is None or held == expected:
-            return held
         registers = readings.profile.points[key].registers
-        if any(map(cache.words.get, registers)):
-            return held
         now = device.clock()
         doubt = self._doubts[device, key] = doubt or _Doubt(now)
         if cache.read_at(registers[0]) > doubt.alive_at:

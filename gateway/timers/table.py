@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Iterable
 from typing import Literal, NamedTuple
 
-from gateway.alarms.problems.known_settings import SettingChange
+from gateway.alarms.problems.known_settings import SettingChange, spell_place
 from gateway.device.device import Device
 from gateway.device.readings import Readings
 from gateway.device.results import Origin
@@ -69,8 +69,9 @@ class TimerTable:
 
     def report(self, kind: TimerEvent, device: Device, key: str, timer: Timer, origin: Origin | None = None) -> None:
         log.info("%s: the timer of %s: %s", device.name, key, timer["failure"] or kind)
+        change = TimerChange(kind, device, key, timer, self.words(device, key, timer), origin)
         for listener in self.listeners:
-            listener(TimerChange(kind, device, key, timer, self.words(device, key, timer), origin))
+            listener(change)
 
     def words(self, device: Device, key: str, timer: Timer) -> dict[str, Text]:
         """Words a timer by the model that it was set on, since the device may be offline or another one."""
@@ -89,7 +90,7 @@ class TimerTable:
         """Fails a device's timers if it has come back with so many other parameters that it was replaced or reset."""
         if change.origin or not change.was_unseen or change.point.group != "parameters":
             return
-        if not (device.readings and any(map(device.readings.registers.words.get, change.point.registers))):
+        if not device.readings or device.readings.is_zero(change.point.key):
             return  # A controller that starts slowly answers with zeros.
         readings, count = self._unseen_changes.get(device.slug, (None, 0))
         count = count + 1 if readings is device.readings else 1
@@ -118,7 +119,7 @@ class TimerTable:
 
 
 def place_of(device: Device) -> str:
-    return f"{device.address}@{device.place.port}"
+    return spell_place(device.address, device.place.port)
 
 
 def identity_of(device: Device, model: str) -> ControllerIdentity:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Literal
 
-from gateway.alarms.problems.known_settings import KnownSettings
+from gateway.alarms.problems.known_settings import WRITE_SHOWS_WITHIN, KnownSettings
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import SWAPPED, TIMER_FAILED, Condition
 from gateway.bus.sequence import Steps
@@ -23,7 +23,6 @@ from gateway.translation.phrases import timers as phrases
 _RETRY_AFTER = 2.0  # This pause follows a try that has written nothing.
 _PAUSES_AFTER_FAILED_WRITES = (5.0, 30.0)  # Each write wears the controller's memory, so the third is the last.
 _OVERDUE_AFTER = 60.0
-_WRITE_SHOWS_WITHIN = 70.0  # An unconfirmed write may show only at the next poll of the settings.
 _FINAL_ERRORS: dict[Error, TimerFailure] = {
     "unknown_key": "not_allowed",
     "read_only": "not_allowed",
@@ -115,7 +114,7 @@ class WayBack:
     def _is_unchanged(self, timer: Timer, held: Value) -> bool:
         if held == timer["value"]:
             return True
-        was_never_written = held == timer["back_to"] and self._clock.since(timer["started"]) > _WRITE_SHOWS_WITHIN
+        was_never_written = held == timer["back_to"] and self._clock.since(timer["started"]) > WRITE_SHOWS_WITHIN
         return held == timer["value_before"] and not was_never_written
 
     def _is_another_controller(self, device: Device, key: str, timer: Timer) -> bool:

@@ -12,12 +12,10 @@ from urllib.parse import unquote
 import pytest
 
 from gateway import __version__
-from tests.rig.central import MANUAL, SitesFlow, VictoriaMetrics, central_broker, publish_all, record
+from tests.rig.central import MANUAL, METERED, ORDINARY, SitesFlow, VictoriaMetrics, central_broker, publish_all, record
 from tests.rig.targets import Link
 from tests.rig.waiting import free_port, until
 
-ORDINARY = "mosquitto-bridge.conf"
-METERED = "mosquitto-bridge-metered.conf"
 UNKNOWN = "cannot be told"
 KEY = "ambient_temperature"
 LAST_WEEK = int(time.time()) - 7 * 86400

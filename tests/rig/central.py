@@ -13,6 +13,8 @@ from pathlib import Path
 from tests.rig.broker import MOSQUITTO_DEFAULTS
 from tests.rig.waiting import free_port, is_listening, until
 
+ORDINARY = "mosquitto-bridge.conf"
+METERED = "mosquitto-bridge-metered.conf"
 MANUAL = Path("docs/many-sites.md")
 
 

@@ -127,7 +127,8 @@ class Approvals(Observer):
         read = [key for key in approvable_keys(profile) if current.get(key) is not None]
         first_read = {key: current[key] for key in read if key not in approved["values"]}
         if not self._are_zeros_real(device, first_read):
-            first_read = {key: value for key, value in first_read.items() if not _is_zero(device, key)}
+            assert device.readings
+            first_read = {key: value for key, value in first_read.items() if not device.readings.is_zero(key)}
         if first_read:
             approved = {**approved, "values": approved["values"] | first_read}
             self._store(device.slug, approved)
@@ -194,12 +195,6 @@ class Approvals(Observer):
 
 def _name(slug: str, model: str) -> str:
     return f"{slug} {model}"
-
-
-def _is_zero(device: Device, key: str) -> bool:
-    assert device.readings
-    words = device.readings.registers.words
-    return not any(map(words.get, device.readings.profile.points[key].registers))
 
 
 def _unsigned(model: str, values: Values) -> ApprovedSettings:

@@ -24,7 +24,7 @@ from gateway.translation.phrases import problems as phrases
 
 log = logging.getLogger(__name__)
 
-_WRITE_SHOWS_WITHIN = 70.0  # An unconfirmed write may show only at the next poll of the settings.
+WRITE_SHOWS_WITHIN = 70.0  # An unconfirmed write may show only at the next poll of the settings.
 _FIX = "mend the ports in the config or the plugs; if all is right, run 'pego-gateway confirm {}'"
 
 
@@ -51,6 +51,11 @@ class SettingChange(NamedTuple):
 class _UnconfirmedWrite(NamedTuple):
     write: Write
     expires_at: float
+
+
+def spell_place(address: int, port: str) -> str:
+    """Returns a controller's place as it is stored."""
+    return f"{address}@{port}"
 
 
 @lru_cache(maxsize=32)
@@ -85,7 +90,7 @@ class KnownSettings(Observer):
     def follow(self, buses: Iterable[BusConfig], devices: Iterable[Device]) -> None:
         """Takes a new config. `buses` is the whole of it, and `devices` are those that are being read."""
         configured = [(bus, device) for bus in buses for device in bus.devices]
-        self._places = {device.slug: f"{device.address}@{bus.port}" for bus, device in configured}
+        self._places = {device.slug: spell_place(device.address, bus.port) for bus, device in configured}
         self._names = {device.slug: device.name for _, device in configured}
         before = self._devices
         self._devices = {device.slug: device for device in devices}
@@ -149,7 +154,7 @@ class KnownSettings(Observer):
 
     def wrote(self, device: Device, write: Write) -> None:
         if write.error:
-            expires_at = device.clock() + _WRITE_SHOWS_WITHIN
+            expires_at = device.clock() + WRITE_SHOWS_WITHIN
             self._unconfirmed[device.slug, write.point.key] = _UnconfirmedWrite(write, expires_at)
 
     def _peers(self, device: Device) -> dict[str, Mapping[str, Value]]:
@@ -169,7 +174,7 @@ class KnownSettings(Observer):
     def _compare(self, device: Device) -> None:
         """Accepts a device's settings once all are read, unless they are much nearer to a peer's than to its own."""
         readings = device.readings
-        if not readings or self._accepted.get(device.slug) is readings:
+        if not readings or self.is_accepted(device):
             return
         keys = [point.key for point in readings.profile.settings if readings.has(point)]
         if not readings.values.keys() >= set(keys):

@@ -49,7 +49,7 @@ def close_service_keys(site: Site) -> tuple[dict[Where, list[str] | None], list[
     notices = []
     for bus_index, bus in enumerate(site.config.buses):
         for device_index, device in enumerate(bus.devices):
-            profiles = [site.catalog[device.model]] if device.model else list(site.catalog.values())
+            profiles = site.catalog.possible_for(device.model)
             if closed := [name for name in device.allow if _is_service_key(name, profiles)]:
                 still_open = [name for name in device.allow if name not in closed]
                 edits["buses", bus_index, "devices", device_index, "allow"] = still_open or None

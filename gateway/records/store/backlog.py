@@ -70,7 +70,8 @@ class Backlog:
         self._config = config
         self._clock = clock
         self._feed = feed
-        self._run: int | None = None  # The store's thread sets this to the number of the run that it has written.
+        self._has_saved = False
+        self._run = 0  # With a feed, the store's thread sets this to the run that it has written.
         self._saving_before = 0
         self._token = int.from_bytes(os.urandom(7))  # The token distinguishes this run from the one that wrote last.
         self._batches = [_Batch()]
@@ -130,7 +131,8 @@ class Backlog:
         self._counts = {kind: sum(len(batch.rows[kind]) for batch in self._batches) for kind in _INSERTERS}
         self._counted_until += self._saving_seconds
         self._is_dropping = False
-        if self._feed and self._run is not None:
+        self._has_saved = True
+        if self._feed:
             self._feed.on_stored(Place(self._run, self._saving_before))
 
     def not_saved(self) -> None:
@@ -141,7 +143,7 @@ class Backlog:
         return self.unsaved()
 
     def _write(self, batches: list[_Batch], seconds: int, now: float, connection: sqlite3.Connection) -> None:
-        if self._run is None and not self._feed:  # Turning the feed on again must not send the past.
+        if not (self._feed or self._has_saved):  # Turning the feed on again must not send the past.
             self._attempt(connection, partial(unsent.remove_all, connection))
         for batch in batches:
             for kind, new_rows in batch.rows.items():
@@ -154,7 +156,8 @@ class Backlog:
                 connection, partial(maintenance.advance_and_prune, connection, seconds, now, self._config.keep)
             )
         self._attempt(connection, partial(self._summarise, connection, now))
-        self._run = maintenance.run_number(connection, self._token)
+        if self._feed:
+            self._run = maintenance.run_number(connection, self._token)
 
     def _insert(self, connection: sqlite3.Connection, kind: type[RecordRow], new_rows: list[RecordRow]) -> None:
         run = maintenance.run_number(connection, self._token)
