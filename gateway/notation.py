@@ -3,7 +3,7 @@
 import re
 import sys
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 
 from gateway.errors import BadInput
@@ -30,6 +30,24 @@ def slug(name: str) -> str:
 
         name = "".join(anyascii(c) if c.isalnum() else " " for c in unicodedata.normalize("NFC", name))
     return re.sub(r"[^a-z0-9]+", "_", name.lower()).strip("_")
+
+
+def rooms_meant(written: str, names: Mapping[str, str]) -> list[str]:
+    """Returns the topic levels of the rooms that a person means. `names` has each room's name by its topic level.
+
+    A renamed room keeps its topic level, so another room may now bear that as its name. An exact spelling decides.
+    """
+    if written in names:
+        return [written]
+    if exactly_named := [level for level, name in names.items() if name == written]:
+        return exactly_named
+    given = slug(written)
+    return [level for level, name in names.items() if given and given in (level, slug(name))]
+
+
+def natural_order(name: str) -> list[tuple[str, int]]:
+    """Returns a key that sorts names as people do: without regard to capitals, and "Room 2" before "Room 10"."""
+    return [(words, int(digits or -1)) for words, digits in re.findall(r"([^0-9]*)([0-9]{0,18})", name.casefold())]
 
 
 def parse_duration(text: str) -> float:

@@ -80,7 +80,7 @@ def _notifications(site: Site, targets: Sequence[TargetConfig], trials: Sequence
 def _recipient(site: Site, target: TargetConfig) -> str:
     what = "alarms and warnings" if target.level == "warning" else "alarms"
     if target.devices is not None:
-        rooms = [device.name for device in site.config.devices if target.has_device(device)]
+        rooms = [device.name for device in site.config.devices if target.has_room(device.slug)]
         what += f" of {' and '.join(rooms) or 'no room'}"
     parts = [target.name, what, f"if unacknowledged for {exact_duration(target.after)}" if target.after else "at once"]
     if target.hours:

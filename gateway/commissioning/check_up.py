@@ -33,6 +33,7 @@ from gateway.system import tasks
 from gateway.system.clock import use_time_zone
 from gateway.system.hosts import is_loopback
 from gateway.translation.phrases import commissioning as phrases
+from gateway.users.accounts import SHORTEST_PASSWORD
 
 _SAMPLE_PASSWORD = "change me"
 _SAMPLE_TOPIC = "a-topic-that-nobody-can-guess"
@@ -41,6 +42,7 @@ _BROKER_SETTLES = 6.0  # The service takes this long to find that commands do no
 _CHECKED_HERE = (BROKER, NOBODY_TOLD, stats.OVERLOAD_KEY, stats.SECOND_MASTER_KEY, RECORDS_DAMAGED)
 # These warnings lose no alarm and no record, so they are no faults.
 _MINOR = (stats.NOISE_KEY, SITE_COPY, REPORT_DELIVERY)
+_SCREENS = {SITE_COPY: "daily-backup", REPORT_DELIVERY: "reports"}
 
 
 async def check_up(site: Site, open_line: OpenLine, device: str | None = None) -> list[Finding]:
@@ -70,7 +72,8 @@ async def _examine_line(site: Site, open_line: OpenLine, bus: BusConfig, address
 
 
 def _check_records(site: Site) -> list[Finding]:
-    return [Finding("warning", text) for text in (*records.findings(site.database), *copies.findings(site))]
+    of_records = [Finding("warning", text) for text in records.findings(site.database)]
+    return of_records + [Finding("warning", text, setting="daily-backup") for text in copies.findings(site)]
 
 
 async def _check_outputs(site: Site, served_ports: set[str]) -> list[Finding]:
@@ -126,7 +129,8 @@ def check_service_warnings(conditions: list[Condition]) -> Iterator[Finding]:
     for condition in conditions:
         if condition.key not in _CHECKED_HERE:
             setting = "phone" if condition.key.startswith((NOTIFY_TARGET, HEARTBEAT, TELL_IF_DOWN)) else None
-            yield Finding("warning" if condition.key in _MINOR else "fault", condition.text, setting=setting)
+            level: FindingLevel = "warning" if condition.key in _MINOR else "fault"
+            yield Finding(level, condition.text, setting=setting or _SCREENS.get(condition.key))
 
 
 def _check_targets(targets: Sequence[TargetConfig], trials: list[TargetTrial]) -> Iterator[Finding]:
@@ -153,6 +157,8 @@ def _check_page(site: Site) -> Iterator[Finding]:
     notify = site.config.notify
     if web and (web.password or "").strip().lower() == _SAMPLE_PASSWORD:
         yield Finding("fault", phrases.SAMPLE_PASSWORD(), setting="site")
+    if web and web.password and len(web.password) < SHORTEST_PASSWORD:
+        yield Finding("warning", phrases.SHORT_PASSWORD(least=SHORTEST_PASSWORD), setting="site")
     if notify and web and not web.url and not is_loopback(web.host):
         yield Finding("warning", phrases.NO_PAGE_ADDRESS(), setting="site")
 

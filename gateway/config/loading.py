@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import os
+from collections import Counter
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +12,7 @@ from gateway.bus.adapters import why_unstable
 from gateway.bus.port import true_name
 from gateway.config.buses import BusConfig, DeviceConfig, PollConfig
 from gateway.config.limits import GUARD_KEYS, limit_mistakes
-from gateway.config.notify import unknown_devices
+from gateway.config.notify import unknown_devices, with_topic_levels
 from gateway.config.schema import FORMAT, Config
 from gateway.errors import BadInput
 from gateway.notation import quote, slug, suggest
@@ -90,6 +91,8 @@ class Site:
         yield from filter(None, (why_unstable(bus.port) for bus in self.config.buses))
         if (web := self.config.web) and self.config.buses and not (web.password or is_loopback(web.host)):
             yield phrases.OPEN_PAGE()
+        names = Counter(device.name for device in self.config.devices)
+        yield from (phrases.NAME_SHARED(name=name) for name, count in names.items() if count > 1)
         for own, product, ours in self.catalog.taken_over():
             yield phrases.PRODUCT_TAKEN_OVER(own=own.model, product=product, ours=ours.model)
 
@@ -125,6 +128,8 @@ def load_site(path: Path, text: str | None = None) -> Site:
     config = config.model_copy(update={"buses": buses})
     if complaints := [document.complaint(*found) for found in _clashes(config, catalog, document)]:
         raise BadInput("\n".join(complaints[:12]))
+    if config.notify:
+        config = config.model_copy(update={"notify": with_topic_levels(config.notify, config.devices)})
     return Site(config, catalog, document, text)
 
 

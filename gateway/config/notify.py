@@ -11,7 +11,7 @@ from gateway.config.buses import DeviceConfig
 from gateway.config.fields import File, JustItsUrl, Name
 from gateway.config.locale import Language
 from gateway.config.shifts import parse_days, parse_hours
-from gateway.notation import quote, slug, suggest
+from gateway.notation import quote, rooms_meant, slug, suggest
 from gateway.yamlfile.document import Where
 from gateway.yamlfile.schema import AnyCase, Duration, OneLine, OneOrMore, SchemaError, YamlSection, lasting, yes_or_no
 
@@ -39,7 +39,7 @@ class TargetConfig(YamlSection):
     level: Annotated[Literal["alarm", "warning"], AnyCase] = "alarm"
     name: Name | None = None
     after: Annotated[Duration, lasting(0, 7 * _DAY)] = 0
-    devices: Annotated[tuple[OneLine, ...], OneOrMore] | None = None
+    devices: Annotated[tuple[OneLine, ...], OneOrMore] | None = None  # Loading turns names into topic levels.
     hours: Annotated[tuple[int, int], BeforeValidator(parse_hours)] | None = None
     days: Annotated[tuple[int, ...], BeforeValidator(parse_days)] | None = None  # Monday is 0.
     language: Language | None = None
@@ -56,17 +56,9 @@ class TargetConfig(YamlSection):
     def is_ntfy(self) -> bool:
         return bool(_NTFY_URL.match(self.url))
 
-    def has_device(self, device: DeviceConfig) -> bool:
-        return self.has_room(device.slug, device.name)
-
-    def has_room(self, level: str, name: str) -> bool:
-        """Returns whether the recipient gets the messages of the room with this topic level and name."""
-        return self.devices is None or any(_means_room(entry, level, name) for entry in self.devices)
-
-
-def _means_room(entry: str, level: str, name: str) -> bool:
-    """Returns whether an entry of `devices` means the room with this topic level and name."""
-    return entry == name or slug(entry) in {level, slug(name)} - {""}
+    def has_room(self, level: str) -> bool:
+        """Returns whether the recipient gets the messages of the room with this topic level."""
+        return self.devices is None or level in self.devices
 
 
 class HeartbeatConfig(YamlSection):
@@ -91,11 +83,25 @@ def unknown_devices(notify: NotifyConfig | None, devices: Sequence[DeviceConfig]
     """Yields each entry that names no device. A misspelt room would silently keep its alarms from a recipient."""
     if not notify:
         return
+    names = {device.slug: device.name for device in devices}
     for number, target in enumerate(notify.urls):
         for entry in target.devices or ():
-            if not any(_means_room(entry, device.slug, device.name) for device in devices):
-                fix = suggest(slug(entry), (device.slug for device in devices)) if devices else "remove it"
+            if not rooms_meant(entry, names):
+                fix = suggest(slug(entry), names) if devices else "remove it"
                 yield ("notify", "urls", number, "devices"), f"there is no device {quote(entry)}; {fix}"
+
+
+def with_topic_levels(notify: NotifyConfig, devices: Sequence[DeviceConfig]) -> NotifyConfig:
+    """Returns the section with each recipient's rooms given by their topic levels, however the file names them."""
+    names = {device.slug: device.name for device in devices}
+    targets = []
+    for target in notify.urls:
+        if target.devices is None:
+            targets.append(target)
+        else:
+            levels = [level for entry in target.devices for level in rooms_meant(entry, names)]
+            targets.append(target.model_copy(update={"devices": tuple(dict.fromkeys(levels))}))
+    return notify.model_copy(update={"urls": tuple(targets)})
 
 
 class ReportConfig(YamlSection):

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import select
 import socket
 from collections.abc import AsyncGenerator, AsyncIterator, Callable
 from typing import TypeVar
@@ -51,6 +52,8 @@ async def answer(connection: socket.socket, serve: Serve) -> None:
     try:
         async with asyncio.timeout(_REQUEST_TIMEOUT):
             line = await reader.readline()
+        if _has_hung_up(connection):  # The request has waited out a stall, and its asker has been told that it failed.
+            return
         work = asyncio.create_task(_work(line, serve, writer))
         hang_up = asyncio.create_task(reader.read(1))
         try:
@@ -61,6 +64,15 @@ async def answer(connection: socket.socket, serve: Serve) -> None:
         pass  # The asker has gone, or its request is too long.
     finally:
         writer.close()
+
+
+def _has_hung_up(connection: socket.socket) -> bool:
+    """Asks the kernel, which knows of a hang-up before the event loop has read up to it."""
+    if connection.fileno() < 0:
+        return True
+    poller = select.poll()
+    poller.register(connection, select.POLLRDHUP)
+    return bool(poller.poll(0))
 
 
 async def _work(line: bytes, serve: Serve, writer: asyncio.StreamWriter) -> None:

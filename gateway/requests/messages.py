@@ -256,8 +256,10 @@ class PauseRoom(Request[Pause]):
 
 @dataclass(frozen=True)
 class TokenAlarms:
+    recipient: str
     language: str  # The token's recipient reads this language.
     problems: list[Problem]
+    can_acknowledge: bool  # One of the alarms has not been acknowledged since the token was made.
 
 
 @dataclass(frozen=True)
@@ -268,11 +270,18 @@ class ReadToken(Request[TokenAlarms]):
 
 
 @dataclass(frozen=True)
-class AcknowledgeByToken(Request[list[Problem]]):
-    """Acknowledges the alarms of a notification's link, and replies with those that nobody had acknowledged since."""
+class TokenAnswered:
+    is_acknowledged: bool
+    is_note_saved: bool
+
+
+@dataclass(frozen=True)
+class AcknowledgeByToken(Request[TokenAnswered]):
+    """Acknowledges the alarms of a notification's link. One that was acknowledged since gets only the note."""
 
     token: str
     note: str | None
+    by: str | None = None  # A user who is logged in is named in the recipient's place.
 
 
 # Requests about the daemon itself.

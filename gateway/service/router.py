@@ -206,14 +206,15 @@ class RequestRouter:
         if not self.buttons:
             raise BadInput(NO_SUCH_TOKEN())
         holder, problems = self.buttons.read(request.token)
-        yield messages.TokenAlarms(holder.language, problems)
+        yield messages.TokenAlarms(holder.name, holder.language, problems, bool(self.buttons.unanswered(request.token)))
 
     async def _acknowledge_by_token(
         self, request: messages.AcknowledgeByToken, caller: Caller
-    ) -> Replies[list[Problem]]:
+    ) -> Replies[messages.TokenAnswered]:
         if not self.buttons:
             raise BadInput(NO_SUCH_TOKEN())
-        yield self.buttons.acknowledge(request.token, request.note)
+        outcome = self.buttons.acknowledge(request.token, request.note, request.by)
+        yield messages.TokenAnswered(bool(outcome.acknowledged), outcome.is_note_saved)
 
     async def _summary(self, request: messages.GetSiteSummary, caller: Caller) -> Replies[messages.SiteSummary]:
         if not self.health:

@@ -58,15 +58,15 @@ class Users:
         return list(self._read().values())
 
     def find(self, name: str) -> User | None:
-        return self._read().get(_key(name))
+        return self._read().get(account_key(name))
 
     def add(self, user: User) -> None:
         with self._changing() as users:
-            if _key(user.name) in users:
+            if account_key(user.name) in users:
                 raise BadInput(phrases.NAME_TAKEN(name=user.name))
             if len(users) >= MOST_USERS:
                 raise BadInput(phrases.TOO_MANY(most=MOST_USERS))
-            users[_key(user.name)] = user
+            users[account_key(user.name)] = user
 
     def change(
         self, name: str, *, role: Role | None = None, password_hash: str | None = None, language: str | None = None
@@ -74,13 +74,13 @@ class Users:
         with self._changing() as users:
             old = _existing(users, name)
             new = User(old.name, role or old.role, password_hash or old.password_hash, language or old.language)
-            users[_key(name)] = new
+            users[account_key(name)] = new
         return new
 
     def remove(self, name: str) -> None:
         with self._changing() as users:
             _existing(users, name)
-            del users[_key(name)]
+            del users[account_key(name)]
 
     def _read(self) -> dict[str, User]:
         """Returns the users by their keys. The file is parsed again only when it has changed."""
@@ -104,7 +104,7 @@ class Users:
                 raise Failure(f"{self.path} was written by a newer release; upgrade pego-gateway")
             users = [User(**entry) for entry in stored["users"]]
             if all(_is_valid(user) for user in users):
-                return {_key(user.name): user for user in users}
+                return {account_key(user.name): user for user in users}
         except (ValueError, TypeError, KeyError, RecursionError):
             pass
         raise Failure(f"{self.path} is damaged; move it away, then add the users again with 'pego-gateway user add'")
@@ -136,7 +136,7 @@ def _is_valid(user: User) -> bool:
 
 
 def _existing(users: dict[str, User], name: str) -> User:
-    if user := users.get(_key(name)):
+    if user := users.get(account_key(name)):
         return user
     raise BadInput(phrases.NO_SUCH_USER(name=name[:LONGEST_NAME]))
 
@@ -145,6 +145,6 @@ def _normalized(name: str) -> str:
     return " ".join(unicodedata.normalize("NFC", name).split())
 
 
-def _key(name: str) -> str:
+def account_key(name: str) -> str:
     """Returns the name without the capitals and spaces that a phone's keyboard adds unasked."""
     return _normalized(name).casefold()

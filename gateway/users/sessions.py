@@ -3,6 +3,7 @@
 import hashlib
 import json
 import logging
+import re
 import secrets
 import time
 from collections.abc import Callable
@@ -43,6 +44,7 @@ class Sessions:
     def __init__(self, folder: Path, now: Callable[[], float] = time.time) -> None:
         self._path = folder / "sessions.json"
         self._now = now
+        self.gateway_id = secrets.token_hex(4)  # This tells our cookies from another gateway's. The file keeps it.
         self._sessions = self._load()
 
     def find(self, token: str) -> LoginSession | None:
@@ -75,7 +77,8 @@ class Sessions:
         self._sessions.pop(digest(token), None)
 
     def save(self) -> None:
-        stored = {"format": FORMAT, "sessions": {key: asdict(session) for key, session in self._sessions.items()}}
+        sessions = {key: asdict(session) for key, session in self._sessions.items()}
+        stored = {"format": FORMAT, "gateway_id": self.gateway_id, "sessions": sessions}
         try:
             write_private(self._path, json.dumps(stored))
         except OSError as error:  # A full disk must not keep anyone from an alarm.
@@ -87,6 +90,8 @@ class Sessions:
             stored = json.loads(self._path.read_bytes())
             if stored["format"] != FORMAT:
                 return {}
+            if re.fullmatch("[0-9a-f]{8}", stored.get("gateway_id", "")):
+                self.gateway_id = stored["gateway_id"]
             entries = stored["sessions"].items()
             return {key: LoginSession(**entry | {"used": float(entry["used"])}) for key, entry in entries}
         except (OSError, ValueError, TypeError, KeyError, AttributeError):

@@ -2,14 +2,23 @@
 
 import asyncio
 import math
-from typing import Literal, TypeVar
+from typing import TypeVar
 
 from aiohttp import web
 
 from gateway.records.report.messages import AlarmEntry
-from gateway.requests.messages import Acknowledge, AcknowledgeByToken, NoteRecordedAlarm, PauseRoom, ReadToken, Request
-from gateway.web.asking import act, ask
+from gateway.requests.messages import (
+    Acknowledge,
+    AcknowledgeByToken,
+    NoteRecordedAlarm,
+    PauseRoom,
+    ReadToken,
+    Request,
+    TokenAnswered,
+)
+from gateway.web.asking import act, ask, until_shown
 from gateway.web.forms import form, own_path
+from gateway.web.gate import has_csrf_token
 from gateway.web.matters import matters_of
 from gateway.web.record_jobs import read_alarms
 from gateway.web.records_client import Freshness
@@ -26,7 +35,6 @@ R = TypeVar("R")
 _PAST_SHOWN = 30
 _PAST_READ = 130  # More are read than shown, since alarms that share one time stay on one page.
 _PAST_TIMEOUT = 3.0
-_MOST_AT_ONCE = 4  # One form acknowledges the alarms of one matter.
 _TOKEN_INTERVAL = 0.05
 
 
@@ -62,16 +70,18 @@ async def acknowledge(request: web.Request) -> web.Response:
     note = fields.get("note")
     duration = fields.get("for") or None
     active = {str(problem.event_id) for problem in page(request).view.problems}
-    if ids := fields.getall("alarm", [])[:_MOST_AT_ONCE]:
-        for alarm_id in ids:
-            if alarm_id in active:
-                await act(request, Acknowledge(device=device, alarm=alarm_id, by=by, note=note, duration=duration))
-            else:
-                await act(request, NoteRecordedAlarm(device, alarm_id, by, note))
-    elif fields.get("key"):  # A warning has no id.
-        await act(request, Acknowledge(device=device, key=fields["key"], by=by, note=note, duration=duration))
-    else:
+    ids = list(dict.fromkeys(fields.getall("alarm", [])))
+    if not (ids or fields.get("key")):
         raise PageError(400, _("The form did not arrive whole. Go back and send it again."))
+    if not ids:  # A warning has no id.
+        await ask(request, Acknowledge(device=device, key=fields["key"], by=by, note=note, duration=duration))
+    for alarm_id in ids:
+        its_device = fields.get(f"device_{alarm_id}", device) or None  # One form may have the alarms of many rooms.
+        if alarm_id in active:
+            await ask(request, Acknowledge(device=its_device, alarm=alarm_id, by=by, note=note, duration=duration))
+        elif its_device or len(ids) == 1:  # The gateway's own alarms are not recorded.
+            await ask(request, NoteRecordedAlarm(its_device, alarm_id, by, note))
+    await until_shown(request)
     is_past = ids and active.isdisjoint(ids)
     notice = _("It is recorded with your name.") if is_past else _("It is acknowledged in your name.")
     raise redirect(request, own_path(fields.get("next", "/alarms")), notice)
@@ -93,24 +103,33 @@ async def pause(request: web.Request) -> web.Response:
 @routes.get("/a/{token}", "anyone")
 async def linked_alarm(request: web.Request) -> web.Response:
     """Shows the alarms of a notification's link. It changes nothing, because mail scanners open links."""
-    return await _link_page(request, outcome=None)
+    return await _link_page(request, answered=None)
 
 
 @routes.post("/a/{token}", "anyone", has_own_token=True)
 async def acknowledge_by_link(request: web.Request) -> web.Response:
-    action = AcknowledgeByToken(request.match_info["token"], form(request).get("note"))
-    acknowledged = await _ask_with_token(request, action)
-    return await _link_page(request, outcome="acknowledged" if acknowledged else "too late")
+    """Acknowledges in the recipient's name, or in that of a logged-in operator who has sent the page's own form."""
+    by = visitor(request).name if visitor(request).may("operator") and has_csrf_token(request) else None
+    action = AcknowledgeByToken(request.match_info["token"], form(request).get("note"), by)
+    return await _link_page(request, await _ask_with_token(request, action), by)
 
 
-async def _link_page(request: web.Request, outcome: Literal["acknowledged", "too late"] | None) -> web.Response:
+async def _link_page(request: web.Request, answered: TokenAnswered | None, by: str | None = None) -> web.Response:
     view = page(request).view
     who = visitor(request)
-    answer = await _ask_with_token(request, ReadToken(request.match_info["token"]))
+    link = await _ask_with_token(request, ReadToken(request.match_info["token"]))
     if not who.name:
-        who.language = answer.language or who.language
-    matters = matters_of(answer.problems, view.details)
-    return render(request, "link.html", matters=matters, controllers=view.controllers(), outcome=outcome)
+        who.language = link.language or who.language
+    return render(
+        request,
+        "link.html",
+        matters=matters_of(link.problems, view.details),
+        controllers=view.controllers(),
+        can_acknowledge=link.can_acknowledge,
+        next_name=who.name if who.may("operator") else link.recipient,
+        answered=answered,
+        answered_name=by or link.recipient,
+    )
 
 
 async def _ask_with_token(request: web.Request, sent: Request[R]) -> R:

@@ -33,7 +33,6 @@ async def show(request: web.Request, status: int = 200, error: str | None = None
         review=review,
         seen=_fingerprint(review),
         restorable=_restorable(room, review),
-        note=form(request).get("note", ""),
         error=error,
     )
 

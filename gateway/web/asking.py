@@ -33,4 +33,7 @@ async def ask(request: web.Request, sent: Request[R], timeout: float = _DAEMON_T
         async with asyncio.timeout(timeout):
             return await page(request).daemon.ask(sent)
     except TimeoutError:
-        raise PageError(503, translator_for(request)._("The gateway does not answer. Try again in a minute.")) from None
+        # The daemon drops a request that nobody waits for, but it may have stalled just after carrying this one out.
+        _ = translator_for(request)._
+        sentence = _("The gateway does not answer. In a minute, look whether it was done, and try again if it was not.")
+        raise PageError(503, sentence) from None

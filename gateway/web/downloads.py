@@ -114,7 +114,7 @@ def _require_records(request: web.Request) -> ReportSource:
     """Returns the source of the records, or refuses the request if the site keeps none."""
     if source := page(request).source():
         return source
-    sentence = translator_for(request)._("To keep records, set {setting} in the config.", setting="history: true")
+    sentence = translator_for(request)._("This site keeps no records. The installer can turn them on.")
     raise PageError(400, sentence)
 
 

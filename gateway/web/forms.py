@@ -12,6 +12,7 @@ from aiohttp.http import HttpProcessingError
 from multidict import MultiDict
 
 from gateway.web.rendering import PageError
+from gateway.web.state import SENT_FORM
 from gateway.web.visitors import translator_for
 
 LARGEST_FORM = 64 * 1024
@@ -28,12 +29,11 @@ class _Upload(NamedTuple):
     limit: int
 
 
-_FORM: web.RequestKey[MultiDict[str]] = web.RequestKey("form")
 _UPLOAD = web.RequestKey("upload", _Upload)
 
 
 def form(request: web.Request) -> MultiDict[str]:
-    fields: MultiDict[str] = request.get(_FORM, MultiDict())
+    fields: MultiDict[str] = request.get(SENT_FORM, MultiDict())
     return fields
 
 
@@ -49,10 +49,10 @@ async def read_form(request: web.Request, upload: int) -> None:
     try:
         async with asyncio.timeout(_TIMEOUT):
             if upload and request.content_type == "multipart/form-data":
-                request[_FORM] = await _fields_before_the_file(request, upload)
+                request[SENT_FORM] = await _fields_before_the_file(request, upload)
             else:
                 text = (await request.read()).decode()
-                request[_FORM] = MultiDict(parse_qsl(text, True, max_num_fields=_MOST_FIELDS, errors="strict"))
+                request[SENT_FORM] = MultiDict(parse_qsl(text, True, max_num_fields=_MOST_FIELDS, errors="strict"))
     except web.HTTPRequestEntityTooLarge:
         raise _too_large(request, LARGEST_FORM) from None
     except _MALFORMED:

@@ -63,11 +63,15 @@ async def add_headers(request: web.Request, response: web.StreamResponse) -> Non
     response.headers.setdefault("Cache-Control", "no-store")
 
 
-def refuse_hasty_guess(request: web.Request) -> None:
+def refuse_hasty_guess(request: web.Request, name: str = "") -> None:
     """Raises 429 if the request's source has guessed wrongly too often, and must still wait."""
-    if seconds := math.ceil(page(request).guesses.wait(source_of(request))):
-        translator = translator_for(request)
-        raise PageError(429, translator._("Too many wrong tries. Wait {time:duration}, then try again.", time=seconds))
+    if seconds := math.ceil(page(request).guesses.wait(source_of(request, name))):
+        raise too_many_guesses(request, seconds)
+
+
+def too_many_guesses(request: web.Request, seconds: float) -> PageError:
+    _ = translator_for(request)._
+    return PageError(429, _("Too many wrong tries. Wait {time:duration}, then try again.", time=seconds))
 
 
 def is_shared_password(request: web.Request, given: str) -> bool:
@@ -91,14 +95,14 @@ async def _admit(request: web.Request, route: Route | None) -> None:
         raise _refusal_of(request)
     if route and route.method == "POST":
         await read_form(request, route.upload)
-        if not (route.has_own_token or _has_csrf_token(request)):
+        if not (route.has_own_token or has_csrf_token(request)):
             if has_entered_code and route.before_setup:  # The code was sent twice, and the first renewed the token.
                 raise redirect(request, "/code")
             sentence = translator_for(request)._("This form is out of date, or cookies are off. Open its page again.")
             raise PageError(403, sentence)
 
 
-def _has_csrf_token(request: web.Request) -> bool:
+def has_csrf_token(request: web.Request) -> bool:
     return hmac.compare_digest(form(request).get("csrf", "").encode(), visitor(request).csrf_token.encode())
 
 

@@ -6,14 +6,16 @@ from aiohttp import web
 
 from gateway.errors import Failure
 from gateway.translation.translator import Translator, languages
-from gateway.users.accounts import LONGEST_PASSWORD, SHORTEST_PASSWORD, Role, User, new_user
+from gateway.users.accounts import LONGEST_PASSWORD, SHORTEST_PASSWORD, Role, User, account_key, new_user
+from gateway.users.guesses import LONGEST_WAIT
 from gateway.users.passwords import NO_PASSWORD, is_password
+from gateway.users.sessions import digest
 from gateway.web.forms import form, own_path
-from gateway.web.gate import is_shared_password, refuse_hasty_guess
+from gateway.web.gate import is_shared_password, refuse_hasty_guess, too_many_guesses
 from gateway.web.rendering import PageError, explain, redirect, render
 from gateway.web.routes import Routes
 from gateway.web.state import page
-from gateway.web.visitors import LANGUAGE_COOKIE, log_in, set_cookie, set_language, source_of, translator_for, visitor
+from gateway.web.visitors import is_known_to, log_in, send_language, set_language, source_of, translator_for, visitor
 
 routes = Routes()
 
@@ -101,7 +103,7 @@ async def account(request: web.Request) -> web.Response:
 async def choose_language(request: web.Request) -> web.Response:
     set_language(request, form(request).get("language", ""))
     response = redirect(request, "/account")
-    set_cookie(request, response, LANGUAGE_COOKIE, visitor(request).language)
+    send_language(request, response)
     raise response
 
 
@@ -128,9 +130,17 @@ async def change_password(request: web.Request) -> web.Response:
 async def _authenticate(request: web.Request, name: str, password: str) -> str:
     """Checks a password, and returns the secret that the login rests on. With no name, it is `web.password`."""
     state = page(request)
-    source = source_of(request)
-    refuse_hasty_guess(request)
+    source = source_of(request, name)
+    account = digest(account_key(name))  # A stranger's name may be of any length.
+    is_stranger = not is_known_to(request, name)
+    refuse_hasty_guess(request, name)
     state.guesses.count(source)  # Without counting first, many guesses could be sent at once.
+    if is_stranger:
+        wait = state.account_guesses.take_turn(account)
+        if wait is None:
+            state.guesses.take_back(source)
+            raise too_many_guesses(request, LONGEST_WAIT)
+        await asyncio.sleep(wait)
     if name:
         user = state.users.find(name)
         secret = user.password_hash if user else NO_PASSWORD
@@ -141,12 +151,13 @@ async def _authenticate(request: web.Request, name: str, password: str) -> str:
     if not is_right:
         raise PageError(403, translator_for(request)._("The name or the password is wrong."))
     state.guesses.take_back(source)
+    if is_stranger:
+        state.account_guesses.take_back(account)
     return secret
 
 
 def _login_page(request: web.Request, back: str, status: int = 200, error: str | None = None) -> web.Response:
-    shown = {"name": form(request).get("name", ""), "has_users": bool(page(request).users.all())}
-    return render(request, "login.html", status, back=back, error=error, **shown)
+    return render(request, "login.html", status, back=back, error=error, has_users=bool(page(request).users.all()))
 
 
 def _account_page(request: web.Request, status: int = 200, error: str | None = None) -> web.Response:

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from operator import attrgetter
 
 from gateway.alarms.problems import wording
 from gateway.alarms.problems.problem import Acknowledgement, Level, Problem
+from gateway.notation import natural_order
 from gateway.translation.text import Text
 from gateway.translation.translator import Translator
 
@@ -47,6 +49,18 @@ class Matter:
         return max(answers, key=lambda answer: answer.time, default=None)
 
     @property
+    def answers(self) -> list[Acknowledgement]:
+        """The last acknowledgement and all the notes, the oldest first. One that several problems share comes once."""
+        every = [answer for each in self.problems for answer in (*each.other_notes, each.acknowledged) if answer]
+        shown = [answer for answer in every if answer.note or answer == self.acknowledged]
+        last_of_each = {(answer.by, answer.note): answer for answer in sorted(shown, key=attrgetter("time"))}
+        return sorted(last_of_each.values(), key=attrgetter("time"))
+
+    @property
+    def awaits_acknowledgement(self) -> bool:
+        return self.level == "alarm" and self.first.is_active and not self.acknowledged
+
+    @property
     def snoozed_until(self) -> float | None:
         latest = self.acknowledged
         return next((problem.snoozed_until for problem in self.problems if problem.acknowledged == latest), None)
@@ -60,8 +74,14 @@ class Matter:
 
 
 def matters_of(problems: Iterable[Problem], details: Mapping[str, list[Text]]) -> list[Matter]:
-    """Groups problems into matters. Active ones come first, led by a person in danger; otherwise the order is kept."""
+    """Groups problems into matters, the most urgent first."""
     grouped: dict[str, list[Problem]] = {}
-    for problem in sorted(problems, key=lambda each: (not each.is_active, not each.condition.is_emergency)):
+    for problem in sorted(problems, key=_urgency):
         grouped.setdefault(problem.matter, []).append(problem)
     return [Matter(group, details.get(group[0].id, [])) for group in grouped.values()]
+
+
+def _urgency(problem: Problem) -> tuple[object, ...]:
+    """Puts active problems first, led by a person in danger and then by alarms. Equals go by their rooms' names."""
+    is_emergency = problem.condition.is_emergency
+    return not problem.is_active, not is_emergency, not problem.is_alarm, natural_order(problem.room), problem.since

@@ -41,13 +41,13 @@ def read_first_time(source: ReportSource) -> float:
 @job(deadline=VIEW_DEADLINE, at_once=1)
 def read_room_history(source: ReportSource, device: str, limit: int) -> RoomHistory:
     with _views(source) as views:
-        return RoomHistory(views.alarms(device, limit=limit), views.changes(device, limit))
+        return RoomHistory(views.past_alarms(device, limit=limit), views.changes(device, limit))
 
 
 @job(deadline=VIEW_DEADLINE, at_once=1)
 def read_alarms(source: ReportSource, device: str | None, before: float | None, limit: int) -> list[AlarmEntry]:
     with _views(source) as views:
-        return views.alarms(device, before, limit)
+        return views.past_alarms(device, before, limit)
 
 
 @job(deadline=VIEW_DEADLINE, at_once=1)

@@ -7,9 +7,10 @@ from pathlib import Path
 from aiohttp import web
 from jinja2 import ChoiceLoader, Environment, FileSystemLoader, PrefixLoader, StrictUndefined
 from markupsafe import Markup
+from multidict import MultiDict
 
 from gateway.errors import Failure
-from gateway.web.state import page
+from gateway.web.state import SENT_FORM, page
 from gateway.web.visitors import send_token, translator_for, visitor
 
 _FOLDER = Path(__file__).parent
@@ -28,6 +29,15 @@ TEMPLATES = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
+
+
+def as_sentence(text: str, keeps_case: bool = False) -> str:
+    """Gives a text its capital and its full stop."""
+    begun = text if keeps_case else text[:1].upper() + text[1:]
+    return begun if begun.endswith((".", "?", "!", "…")) else begun + "."
+
+
+TEMPLATES.filters["sentence"] = as_sentence
 
 
 class PageError(Exception):
@@ -61,6 +71,7 @@ def render(request: web.Request, template: str, /, status: int = 200, **values: 
         "url": partial(url, request),
         "csrf": Markup('<input type="hidden" name="csrf" value="{}">').format(who.csrf_token),
         "visitor": who,
+        "sent": request.get(SENT_FORM, MultiDict()),  # A form that is shown again has what was typed.
         "path": request.path,
         # The answer to a form is not refreshed.
         "here": request.rel_url.raw_path_qs if request.method == "GET" else "",

@@ -9,7 +9,7 @@ from datetime import datetime
 from typing import Literal, assert_never, get_args
 
 from gateway.alarms.coverage.links import AT_THE_ROOM, MissingLink, is_guarded
-from gateway.alarms.problems.problem import Level, Problem, temperature_matter
+from gateway.alarms.problems.problem import NOTIFY_TARGET, Level, Problem, temperature_matter
 from gateway.profiles.values import Value
 from gateway.requests.page_feed import (
     ControllerDescription,
@@ -240,6 +240,14 @@ class SiteView:
 
     def count(self, level: Level) -> int:
         return sum(matter.level == level for matter in self.matters)
+
+    def own_warnings(self, key: str, number: int | None = None) -> list[Problem]:
+        """Returns the gateway's own problems with this key. With a `number`, only those of that recipient or report."""
+        own = [each for each in self.problems if not each.device and each.condition.key == key]
+        return [each for each in own if number is None or (each.condition.part or "").split(".")[0] == str(number)]
+
+    def recipient_warnings(self, number: int) -> list[Problem]:
+        return self.own_warnings(f"{NOTIFY_TARGET}_{number}")
 
     def controllers(self) -> dict[str, ControllerView]:
         """Returns the controllers by topic level, in the order of the config."""

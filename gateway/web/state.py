@@ -5,13 +5,14 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 from aiohttp import web
+from multidict import MultiDict
 
 from gateway.processes.worker import Worker
 from gateway.records.report.source import ReportRoom, ReportSource
 from gateway.requests.client import Client
 from gateway.requests.page_feed import PageSettings
 from gateway.users.accounts import Users
-from gateway.users.guesses import Guesses
+from gateway.users.guesses import AccountGuesses, SourceGuesses
 from gateway.users.sessions import Sessions
 from gateway.users.setup_code import SetupCode
 from gateway.web import record_jobs
@@ -32,7 +33,8 @@ class PageState:
         self.users = Users(folder)
         self.sessions = Sessions(folder)
         self.setup_code = SetupCode(folder)
-        self.guesses = Guesses()
+        self.guesses = SourceGuesses()
+        self.account_guesses = AccountGuesses()
         self.hashing = ThreadPoolExecutor(1)  # Passwords are hashed one at a time, since each takes 32 MB.
         self.token_lock = asyncio.Lock()  # This paces the requests to the daemon that need no login.
         self.notices: dict[str, str] = {}  # Each waits under its browser's token for that browser's next page.
@@ -51,6 +53,7 @@ class PageState:
 
 
 PAGE = web.AppKey("page", PageState)
+SENT_FORM: web.RequestKey[MultiDict[str]] = web.RequestKey("form")
 
 
 def page(request: web.Request) -> PageState:

@@ -35,14 +35,19 @@ async def change_user(request: web.Request) -> web.Response:
     name = _other_user(request)
     role = _role(request)
     password = form(request).get("password", "")
-    password_hash = (await hashed_user(request, name, role, password)).password_hash if password else None
-    page(request).users.change(name, role=role, password_hash=password_hash)
+    try:
+        password_hash = (await hashed_user(request, name, role, password)).password_hash if password else None
+        page(request).users.change(name, role=role, password_hash=password_hash)
+    except Failure as failure:
+        return _users_page(request, 400, explain(request, failure))
     raise redirect(request, "/users", translator_for(request)._("The changes for {name} are saved.", name=name))
 
 
 @routes.post("/users/remove", "installer")
 async def remove_user(request: web.Request) -> web.Response:
     name = _other_user(request)
+    if "save_anyway" not in form(request) and page(request).users.find(name):
+        return _users_page(request, 400, to_remove=name)
     page(request).users.remove(name)
     raise redirect(request, "/users", translator_for(request)._("{name} is removed, and logged out.", name=name))
 
@@ -62,14 +67,16 @@ def _role(request: web.Request) -> Role:
     raise PageError(400, translator_for(request)._("Choose a role."))
 
 
-def _users_page(request: web.Request, status: int = 200, error: str | None = None) -> web.Response:
+def _users_page(
+    request: web.Request, status: int = 200, error: str | None = None, to_remove: str | None = None
+) -> web.Response:
     return render(
         request,
         "users.html",
         status,
         error=error,
         users=page(request).users.all(),
-        sent=form(request),
+        to_remove=to_remove,
         is_open=not page(request).settings.password,
         longest_name=LONGEST_NAME,
         lengths=(SHORTEST_PASSWORD, LONGEST_PASSWORD),

@@ -11,12 +11,12 @@ from aiohttp import web
 
 from gateway.errors import Failure
 from gateway.translation.translator import Translator, languages
-from gateway.users.accounts import ROLES, Role, User
+from gateway.users.accounts import ROLES, Role, User, account_key
 from gateway.users.sessions import LoginSession, digest, new_token
 from gateway.web.routes import Needs
 from gateway.web.state import PageState, page
 
-LANGUAGE_COOKIE = "pego_language"
+_LANGUAGE_COOKIE = "pego_language"
 # Browsers allow no longer time. The gateway itself ends a login that is not used.
 _COOKIE_LASTS = 400 * 86400
 
@@ -53,9 +53,18 @@ def translator_for(request: web.Request) -> Translator:
     return Translator(visitor(request).language, page(request).settings.vocabulary, time.time())
 
 
-def source_of(request: web.Request) -> str:
-    """Returns the key under which wrong guesses are counted. A browser that has logged in before has its own."""
-    if visitor(request).session:
+def is_known_to(request: web.Request, name: str) -> bool:
+    """Returns whether this browser's last login was to that account. The shared password's account has no name."""
+    session = visitor(request).session
+    return session is not None and account_key(session.name) == account_key(name)
+
+
+def source_of(request: web.Request, name: str = "") -> str:
+    """Returns the key under which wrong guesses at an account are counted.
+
+    A browser that the account knows has its own. For any other account it has not, since each login renews the key.
+    """
+    if is_known_to(request, name):
         return digest(visitor(request).token)
     address = request.remote or ""
     with contextlib.suppress(ValueError):
@@ -92,17 +101,21 @@ def send_token(request: web.Request, response: web.StreamResponse) -> None:
     sub-path too.
     """
     if request.rel_url.raw_path.count("/") == 1:
-        set_cookie(request, response, _cookie_name(request), visitor(request).token)
+        _set_cookie(response, _cookie_name(request), visitor(request).token, is_secure=_is_https(request))
 
 
-def set_cookie(request: web.Request, response: web.StreamResponse, name: str, value: str) -> None:
-    secure = "; Secure" if request.headers.get("X-Forwarded-Proto") == "https" else ""
+def send_language(request: web.Request, response: web.StreamResponse) -> None:
+    _set_cookie(response, _LANGUAGE_COOKIE, visitor(request).language, is_secure=False)
+
+
+def _set_cookie(response: web.StreamResponse, name: str, value: str, *, is_secure: bool) -> None:
+    secure = "; Secure" if is_secure else ""
     response.headers.add("Set-Cookie", f"{name}={value}; Max-Age={_COOKIE_LASTS}; HttpOnly; SameSite=Lax{secure}")
 
 
 def _identify(request: web.Request) -> Visitor:
     state = page(request)
-    token = _cookie(request, _cookie_name(request))
+    token = _cookie(request, _cookie_name(request)) or _token_of_older_release(request)
     who = Visitor(token if len(token) == len(new_token()) else new_token(), state.settings.language)
     session = state.sessions.find(who.token)
     who.session = session
@@ -122,7 +135,7 @@ def _identify(request: web.Request) -> Visitor:
     preferences = [
         user and who.name and user.language,
         session and session.language,
-        _cookie(request, LANGUAGE_COOKIE),
+        _cookie(request, _LANGUAGE_COOKIE),
         code and request.headers.get("Accept-Language", "")[:2],  # The site has no language of its own yet.
     ]
     who.language = next((str(each) for each in preferences if each and each in languages()), who.language)
@@ -140,9 +153,28 @@ def _proves(session: LoginSession | None, secret: str) -> bool:
 
 
 def _cookie_name(request: web.Request) -> str:
-    """Names the cookie after the port that was asked for, since browsers do not keep two ports' cookies apart."""
+    """Gives each gateway, port and scheme a cookie of its own.
+
+    A browser sends a host's cookies to all its ports, and a proxy may hide which port was asked for. And a page that
+    came over http may not replace a secure cookie.
+    """
+    scheme = "https" if _is_https(request) else "http"
+    return f"pego_{page(request).sessions.gateway_id}_{scheme}{_port(request)}"
+
+
+def _token_of_older_release(request: web.Request) -> str:
+    """Returns the token of a login from before the cookie had the gateway's id in its name."""
+    token = _cookie(request, f"pego_{_port(request) or 'session'}")
+    return token if page(request).sessions.find(token) else ""
+
+
+def _port(request: web.Request) -> str:
     port = re.search(r":([0-9]{1,5})$", request.headers.get("Host", ""))
-    return f"pego_{port[1] if port else 'session'}"
+    return port[1] if port else ""
+
+
+def _is_https(request: web.Request) -> bool:
+    return request.headers.get("X-Forwarded-Proto") == "https"
 
 
 def _cookie(request: web.Request, name: str) -> str:

@@ -5,11 +5,12 @@ import asyncio
 from aiohttp import web
 
 from gateway.device.results import CommandResult
+from gateway.errors import Failure
 from gateway.profiles.values import BadValue, Value, as_number, as_switch
 from gateway.requests.messages import ApproveSettings, ReviewSettings, SettingsReview, WriteValues
 from gateway.web.asking import READ_TIMEOUT, act, ask
 from gateway.web.forms import form
-from gateway.web.rendering import PageError, redirect, render
+from gateway.web.rendering import PageError, explain, redirect, render
 from gateway.web.rooms import controller_of
 from gateway.web.routes import Routes
 from gateway.web.site_view import ControllerView
@@ -59,9 +60,16 @@ async def change(request: web.Request) -> web.Response:
     notice = translator_for(request)._(
         "The controller has confirmed it. {name}: {value}", name=room.title(key), value=room.spell(key, result.value)
     )
+    if result.message:
+        notice += ". " + translator_for(request)._("The gateway says: {message}", message=result.message)
     if confirmation == "approve":
         approval = ApproveSettings(room.slug, visitor(request).name, only={key: result.value})
-        await act(request, approval, READ_TIMEOUT)
+        try:
+            await act(request, approval, READ_TIMEOUT)
+        except (Failure, PageError) as failure:
+            why = explain(request, failure) if isinstance(failure, Failure) else failure.sentence
+            error = translator_for(request)._("The value is changed, but the approval has failed. {why}", why=why)
+            return _render(request, "change.html", 409, error=error)
         notice += ". " + translator_for(request)._("It is approved in your name.")
     raise redirect(request, _back(room, key), notice)
 

@@ -99,7 +99,7 @@ def test_from_the_one_time_code_to_an_alarm_on_the_phone(rig):
     phone.find("[value=broker]").click()
     phone.type("[name=host]", f"127.0.0.1:{free_port()}")
     phone.follow("button.wide")
-    phone.expect("Save it although")
+    phone.expect("Nothing is saved yet", "Save it anyway")
     phone.check("setup-5-broker")
     phone.type("[name=host]", f"127.0.0.1:{rig.broker.port}")
     phone.follow("button.wide")
@@ -130,8 +130,7 @@ def test_from_the_one_time_code_to_an_alarm_on_the_phone(rig):
     phone.type("[name=above_ambient_temperature]", "45")
     phone.follow("button.wide")
     phone.expect("goods would spoil")
-    phone.find("[name=save_anyway]").click()
-    phone.follow("button.wide")
+    phone.follow("[name=save_anyway]")
     phone.expect("Saved")
     phone.open("setup/rooms/dairy")
     for field, typed in (("above", "4,5"), ("below", "-1,5"), ("delay", "7,5")):

@@ -73,9 +73,10 @@ def test_a_bad_night_on_a_phone_behind_a_proxy(rig):
     phone.check("alarms")
     link = re.search(re.escape(address) + r"(a/\S+)", target.expect("offline")["message"])[1]
     assert "Nobody has acknowledged" in Visitor(outer).get(f"/celle/{link}").text
-    assert "in your name" in Visitor(outer).post(f"/celle/{link}", csrf="", note="On my way").text
-    assert "already acknowledged" in Visitor(outer).post(f"/celle/{link}", csrf="", note="Again").text
-    phone.expect("Luca", "On my way", within="#standing")
+    assert "acknowledged in the name of Luca" in Visitor(outer).post(f"/celle/{link}", csrf="", note="On my way").text
+    assert "already acknowledged" in Visitor(outer).post(f"/celle/{link}", csrf="", note=" ").text
+    assert "note is saved" in Visitor(outer).post(f"/celle/{link}", csrf="", note="It is the fuse").text
+    phone.expect("Luca", "On my way", "It is the fuse", within="#standing")
     phone.follow(".problem button")
     phone.expect("It is acknowledged in your name", "Anna", "Door shut, <b>goods</b> checked")
     target.expect("Anna")
@@ -170,7 +171,7 @@ def test_what_programs_were_given_before_users_existed(rig):
     assert [reader.get("/", Host=host).status for host in hosts] == [200, 200, 200, 403, 403]
     assert reader.send("POST", "/").status == 405
     assert reader.get("/device/nobody").status == 404
-    assert "history: true" in reader.get("/device/freezer").text
+    assert "keeps no records" in reader.get("/device/freezer").text
     assert reader.get("/export").status == 400
     assert reader.get("/device/freezer/ambient_temperature.svg?span=week").text.startswith("<svg")
 

@@ -265,13 +265,13 @@ def test_a_token_acknowledges_its_own_alarms_once_in_its_recipients_name(new_sit
         buttons = site.start().run(5).gateway.router.buttons
     with pytest.raises(ActionRejected):
         buttons.acknowledge(token[:-2] + ("AA" if token[-2:] != "AA" else "BA"))
-    assert [problem.device for problem in buttons.acknowledge(token)] == ["room_01"]
+    assert buttons.acknowledge(token).acknowledged == 1
     assert [entry["acknowledged"] and entry["acknowledged"]["by"] for entry in listed(site.run(1))["problems"]] == [
         "Anna",
         None,
     ]
     site.run(70)
-    assert buttons.acknowledge(token) == [], "a replay cannot renew the snooze"
+    assert buttons.acknowledge(token).acknowledged == 0, "a replay cannot renew the snooze"
 
 
 def test_a_pause_that_is_asked_for_twice_within_moments_is_one_pause(shop):

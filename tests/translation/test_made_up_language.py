@@ -262,7 +262,9 @@ def test_every_page(rig, made_up_language):
     for above in ("-15,5", "ζεστό"):
         installer.post("/setup/rooms/dairy/try", above_ambient_temperature=above, **limits)
     installer.post("/setup/phone", name=ANNA, url="ζεστό")
-    installer.post("/setup/phone/code", name=ANNA, server="http://127.0.0.1:1")
+    installer.follow(installer.post("/setup/phone/code", name=ANNA, server="http://127.0.0.1:1"))
+    installer.post("/setup/phone/0", remove="")
+    installer.post("/setup/daily-backup", folder="/media/1")
     installer.post("/setup/broker", enabled="on", host="127.0.0.1", port=1)
     assert_no_english(seen, unvisited=FIRST_START | {"/static/{name:.+}", "/healthz", "/metrics"})
 
@@ -283,7 +285,7 @@ def test_the_first_start(rig, made_up_language):
         until(lambda: "data-live" not in installer.get("/setup/scan").text)
     until(lambda: "-17,2 °C" in installer.get("/setup/found").text)
     hidden = dict(re.findall(r'type="hidden" name="(\w+)" value="([^"]*)"', installer.get("/setup/found").text))
-    installer.save("/setup/found", **hidden, address=1, name_1="Θάλαμος")
+    installer.save("/setup/found", **hidden, address=1, name_1="Θάλαμος", save_anyway="on")
     installer.follow_every_link("/setup/rooms")
     assert_no_english(seen, unvisited={route.path for route in all_routes()} - FIRST_START)
 

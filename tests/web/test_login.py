@@ -119,7 +119,9 @@ def test_the_installer_manages_users_and_cannot_lock_the_site(serve, users):
     assert users.find(name).role == "viewer"
     installer.post("/users/change", name=name, role="viewer", password="a new password")
     assert not is_in(phone)
-    assert installer.post("/users/remove", name=name).leads_to == "/users"
+    assert "would be logged out" in installer.post("/users/remove", name=name).text
+    assert users.find(name)
+    assert installer.post("/users/remove", name=name, save_anyway="on").leads_to == "/users"
     assert not users.find(name)
     assert installer.post("/users/remove", name="INSTALLER").status == 400
     assert installer.post("/users/change", name="installer", role="viewer").status == 400

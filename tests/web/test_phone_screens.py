@@ -110,7 +110,7 @@ def test_the_link_to_the_app_is_not_offered_on_an_iphone(site):
     for browser, kind in ((IPHONE, "iphone"), (IPAD, "iphone"), (ANDROID, "android")):
         installer.headers["User-Agent"] = browser
         # Nothing is sent to the server, which is only shown.
-        page = installer.post("/setup/phone/code", name="Anna", server="https://ntfy.sh").text
+        page = installer.follow(installer.post("/setup/phone/code", name="Anna", server="https://ntfy.sh")).text
         assert f'value="{kind}" checked' in page
         assert ("ntfy://" in page) == (kind == "android")
         assert "upstream-base-url" not in page

@@ -17,6 +17,7 @@ from gateway.web.setup.form import Form, Rejection
 from gateway.web.setup.screens import (
     backup,
     broker,
+    daily_backup,
     found,
     line,
     menu,
@@ -55,6 +56,7 @@ LOGGER = FREEZER | {"name": "Logger", "address": 3, "guard_channel_2_temperature
 NEW_ROOM = {"port": "tcp://127.0.0.1:6", "baud": 9600, "parity": "none", "stop_bits": 1, "address": 7}
 NEW_ROOM |= {"name_7": "Dairy", "model_7": "ecp202"}
 BROKER = {"use": "broker", "host": "broker.test", "username": "pego", "save_anyway": "on"}
+CONFIRMED = {"save_anyway": "on"}
 RECIPIENT = {"scope": "all"}
 
 SAVE_SITE = (site.save_site,)
@@ -82,7 +84,9 @@ def send(path, change, fields):
     job, *arguments = change
     lists = {name: list(map(str, value if isinstance(value, list) else [value])) for name, value in fields.items()}
     result = received(job, path, Form(lists), *arguments)
-    return english(result.mistake) if isinstance(result, Rejection) else None
+    if not isinstance(result, Rejection):
+        return None
+    return english(result.mistake) if result.mistake else "Asks: " + " | ".join(map(english, result.doubts))
 
 
 def received(job, *arguments):
@@ -93,6 +97,8 @@ def received(job, *arguments):
 
 
 def saved(path, change, fields):
+    """Saves a form, and says yes to its question if it has one."""
+    fields = fields | CONFIRMED
     assert send(path, change, fields) is None
     return load_site(path).config
 
@@ -105,12 +111,12 @@ def saved(path, change, fields):
         (SAVE_VALVE, FREEZER | {"name": "Valve", "address": 2, "access": "service"}),
         (SAVE_LINE, {"port": "socket://127.0.0.1:5", "baud": 9600, "parity": "none"}),
         (SAVE_RECIPIENT, RECIPIENT),
-        (SAVE_RECIPIENT, RECIPIENT | {"has_days": "", "days": list(DAY_NAMES)}),
+        (SAVE_RECIPIENT, RECIPIENT | {"boxes": "days", "days": list(DAY_NAMES)}),
         (SAVE_BROKER, BROKER),
     ],
 )
 def test_a_form_that_is_sent_as_it_was_shown_changes_nothing(path, change, fields):
-    saved(path, change, fields)
+    assert send(path, change, fields) is None
     assert path.read_text() == CONFIG
 
 
@@ -146,8 +152,8 @@ def test_a_form_that_is_sent_as_it_was_shown_changes_nothing(path, change, field
         (SAVE_LINE, {"port": "converter", "converter": "10.0.0.1", "mode": "socket"}, "converter's address"),
         (SAVE_RECIPIENT, RECIPIENT | {"from": "07:00"}, "two different times"),
         (SAVE_RECIPIENT, RECIPIENT | {"scope": "some"}, "No room is chosen"),
-        (SAVE_RECIPIENT, RECIPIENT | {"has_days": "", "days": "someday"}, "No day is chosen"),
-        (SAVE_RECIPIENT, RECIPIENT | {"has_tell_if_down": "", "tell_if_down": "on"}, "not one of the choices"),
+        (SAVE_RECIPIENT, RECIPIENT | {"boxes": "days", "days": "someday"}, "No day is chosen"),
+        (SAVE_RECIPIENT, RECIPIENT | {"tell_if_down": "on"}, "not one of the choices"),
         ((recipient.save_recipient, 2), RECIPIENT, "not one of the choices"),
         (ADD_RECIPIENT, {"name": "A", "url": "syslog://"}, "own machine"),
         (ADD_RECIPIENT, {"name": "A", "url": "json://127.0.0.1:2/SECRET"}, "on the list already"),
@@ -220,7 +226,7 @@ def test_a_limit_that_does_not_go_with_the_setpoint_is_saved_only_when_confirmed
     assert doubt in send(path, save, odd)
     assert path.read_text() == CONFIG
     assert getattr(saved(path, save, odd | {"save_anyway": "on"}).devices[0].limits[0], side) == limit
-    assert saved(path, save, odd | {"name": "Gelo"}).devices[0].name == "Gelo"
+    assert send(path, save, odd | {"name": "Gelo"}) is None
     assert saved(path, save, GUARDED | {"above_ambient_temperature": -15}).devices[0].limits[0].above == -15
 
 
@@ -236,16 +242,16 @@ def test_a_recipient_keeps_its_url(path):
     after = saved(path, SAVE_RECIPIENT, RECIPIENT | fields | {"url": "json://127.0.0.1:9"}).notify.urls[0]
     assert (after.url, after.after, after.hours, after.devices) == (before.url, 1200, (1200, 420), ("logger",))
     assert [each.devices for each in saved(path, (recipient.remove_recipient, 0), {}).notify.urls] == [
-        ("Freezer", "valve")
+        ("freezer", "valve")
     ]
 
 
 def test_a_recipients_days_and_tell_if_down_keep_their_spelling_until_they_are_changed(path):
     phone = '{url: "ntfy://127.0.0.1:1/SECRET", days: mon-fri, tell_if_down: 1.5h}'
     path.write_text(written := CONFIG.replace("json://user:SECRET@127.0.0.1:1/SECRET", phone))
-    shown = received(recipient.read_recipient, path, 0)
+    shown = received(recipient.read_recipient, path, 0).settings
     assert (shown.days, shown.tells_if_down, shown.down_after) == (["mon", "tue", "wed", "thu", "fri"], True, 5400)
-    form = RECIPIENT | {"has_days": "", "has_tell_if_down": ""}
+    form = RECIPIENT | {"boxes": ["days", "tell_if_down"]}
     for unchanged in (RECIPIENT, form | {"days": shown.days, "tell_if_down": "on"}):
         saved(path, SAVE_RECIPIENT, unchanged)
         assert path.read_text() == written
@@ -315,6 +321,7 @@ def test_turning_the_broker_off_keeps_the_name_of_the_database(path):
         (recipient.read_recipient, 1),
         (reports.read_reports,),
         (backup.read_backup_screen,),
+        (daily_backup.read_daily_backup,),
     ],
     ids=lambda call: call[0].function.__name__,
 )

@@ -6,7 +6,7 @@ import pytest
 
 from gateway.errors import BadInput, Failure
 from gateway.users.accounts import User, Users, new_user
-from gateway.users.guesses import FREE_GUESSES, LONGEST_WAIT, Guesses
+from gateway.users.guesses import FREE_GUESSES, LONGEST_WAIT, SourceGuesses
 from gateway.users.passwords import is_password
 from gateway.users.sessions import LASTS, Sessions
 from tests.rig.site import cli
@@ -73,7 +73,7 @@ def test_a_login_lasts_while_it_is_used_even_if_the_disk_fails(tmp_path):
 def test_a_days_guessing_tries_few_passwords_even_between_right_ones():
     now = [0.0]
     tried = 0
-    guesses = Guesses(lambda: now[0])
+    guesses = SourceGuesses(lambda: now[0])
     for second in range(86400):
         now[0] = second
         if not guesses.wait("stranger"):

@@ -15,6 +15,7 @@ from gateway.config.buses import DeviceConfig
 from gateway.config.notify import TargetConfig
 from gateway.device.device import Device
 from gateway.profiles.naming import title_text
+from gateway.translation.phrases import guard as guard_phrases
 from gateway.translation.phrases import guarded as phrases
 from gateway.translation.phrases import problems as problem_phrases
 from gateway.translation.text import Text
@@ -22,6 +23,11 @@ from gateway.translation.text import Text
 # An alarm that waits longer than this for its first message counts as told to nobody.
 LONGEST_FIRST_WAIT = 30 * 60.0
 _NOBODY_TOLD_IS_SENT_AFTER = 300.0  # An installer is given time to finish a recipient's settings.
+_WAKING_ALARMS = {
+    WARM: guard_phrases.WARM_TOO_LONG(),
+    OFFLINE: problem_phrases.OFFLINE(),
+    UNREAD: guard_phrases.TEMPERATURE_UNREAD(what=phrases.TEMPERATURE()),
+}
 PERSON_PENDING = MissingLink("person", phrases.NOT_TRIED_YET(), "pending")
 
 
@@ -120,6 +126,8 @@ class Coverage:
         if config.quiet or config.ignore:
             quiet = {name.strip().lower() for name in config.quiet or ()}
             ignored = {name.strip().lower() for name in config.ignore} - {WARM}  # That one leaves no limit.
-            yield from (phrases.ALARM_IS_SILENT(key=key) for key in (WARM, OFFLINE, UNREAD) if key in quiet | ignored)
+            for key, alarm in _WAKING_ALARMS.items():
+                if key in quiet | ignored:
+                    yield phrases.ALARM_IS_SILENT(alarm=alarm)
         if self.offline_after > LONGEST_FIRST_WAIT:
             yield phrases.OFFLINE_IS_LATE(wait=self.offline_after, longest=LONGEST_FIRST_WAIT)

@@ -44,6 +44,12 @@ class BacktestResult:
     alarms: list[PastAlarm] = field(default_factory=list)
     limits: Limits | None = None  # These limits were in force at the last reading.
 
+    @property
+    def was_tried(self) -> bool:
+        """Returns False without readings, and for default limits that had no setpoint to follow."""
+        has_limit = self.limits is not None and (self.limits.low is not None or self.limits.high is not None)
+        return bool(self.seconds) and (has_limit or bool(self.alarms))
+
 
 class _LimitReplay:
     """Runs the timer of the high or the low limit over readings, and appends its alarms to a list."""

@@ -26,6 +26,13 @@ class TokenHolder(NamedTuple):
     language: str
 
 
+class TokenOutcome(NamedTuple):
+    """What posting a token has done."""
+
+    acknowledged: int  # So many alarms were acknowledged.
+    is_note_saved: bool
+
+
 class Buttons:
     """Makes the signed tokens, and acknowledges the alarms of those that come back."""
 
@@ -50,18 +57,28 @@ class Buttons:
         alarms = [problem for problem in self._problems if self._is_claimed(problem, claim)]
         return self._holders[claim.recipient], alarms
 
-    def acknowledge(self, token: str, note: str | None = None) -> list[Problem]:
-        """Acknowledges the token's alarms, and returns them.
+    def unanswered(self, token: str) -> list[Problem]:
+        """Returns the alarms that the token can still acknowledge.
 
         A token counts once. Posting it again, or posting one from before the last acknowledgement, does nothing.
         """
         issued = self._claim(token).issued
+        _, alarms = self.read(token)
+        return [alarm for alarm in alarms if (alarm.last_acknowledged_at or 0) < issued]
+
+    def acknowledge(self, token: str, note: str | None = None, by: str | None = None) -> TokenOutcome:
+        """Acknowledges what the token still can, and adds the note to its other alarms. `by` replaces the holder."""
         holder, alarms = self.read(token)
-        fresh = [alarm for alarm in alarms if (alarm.last_acknowledged_at or 0) < issued]
-        acknowledged: list[Problem] = []
-        for alarm in fresh:
-            acknowledged += self._alarm_actions.acknowledge({"alarm": alarm.event_id, "note": note}, holder.name)
-        return acknowledged
+        unanswered = self.unanswered(token)
+        name = by or holder.name
+        has_note = bool(note and note.strip())
+        is_note_saved = has_note and bool(alarms)
+        for alarm in alarms:
+            if alarm in unanswered:
+                self._alarm_actions.acknowledge({"alarm": alarm.event_id, "note": note}, name)
+            elif has_note:
+                is_note_saved &= self._alarm_actions.add_note(alarm, note, name)
+        return TokenOutcome(len(unanswered), is_note_saved)
 
     async def listen(self, address: Address, report: Callable[[Text | None], None]) -> None:
         """Acknowledges the tokens that the address's button posts, for ever."""

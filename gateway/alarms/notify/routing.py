@@ -46,7 +46,7 @@ class Routing:
         self._arrived_at: dict[str, float] = {}  # An alarm of each matter last reached one whose turn it was.
         self._present_shift: frozenset[int] | None = None
         # Hundreds of alarms share a few cases, so each part is worked out once.
-        self._with_room: dict[tuple[str | None, str], frozenset[int]] = {}
+        self._with_room: dict[str | None, frozenset[int]] = {}
         self._on_duty: dict[int, frozenset[int]] = {}
         self._turns: dict[_Case, Mapping[str, Turn]] = {}
 
@@ -125,12 +125,10 @@ class Routing:
 
     def _targets_with_room(self, problem: Problem) -> frozenset[int]:
         slug = problem.device
-        key = slug, problem.room
-        if key not in self._with_room:
+        if slug not in self._with_room:
             numbered = enumerate(self._targets)
-            having = (index for index, each in numbered if not slug or each.has_room(slug, problem.room))
-            self._with_room[key] = frozenset(having)
-        return self._with_room[key]
+            self._with_room[slug] = frozenset(index for index, each in numbered if not slug or each.has_room(slug))
+        return self._with_room[slug]
 
     def _on_duty_at(self, moment: float) -> frozenset[int]:
         minute = int(moment // 60)
@@ -157,7 +155,7 @@ def uncovered(targets: Sequence[TargetConfig], devices: Sequence[DeviceConfig]) 
         return
     gaps_by_targets: dict[tuple[TargetConfig, ...], str] = {}
     for device in devices:
-        own = tuple(target for target in targets if target.has_device(device))
+        own = tuple(target for target in targets if target.has_room(device.slug))
         if own not in gaps_by_targets:
             gaps_by_targets[own] = ", ".join(_gaps(own))
         if gaps_by_targets[own]:

@@ -13,6 +13,7 @@ from gateway.alarms.notify.sentences import Detail, Sentences
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import OFFLINE
 from gateway.config.schema import Config
+from gateway.notation import natural_order
 from gateway.translation.phrases.commissioning import AND_MORE
 from gateway.translation.text import Text
 from gateway.translation.translator import Translator
@@ -176,7 +177,7 @@ def _groups(updates: Sequence[Update], rank_of: Callable[[Update], _Rank]) -> It
     """Yields the updates of each line: the most urgent first, and among equals the newest."""
     ranked = sorted(((rank_of(update), update) for update in updates), key=itemgetter(0))
     for rank, equals in groupby(ranked, itemgetter(0)):
-        group = [update for _, update in equals]
+        group = sorted((update for _, update in equals), key=lambda update: natural_order(update.lead.room))
         if rank.shared_line and len(group) >= _LISTED_FROM:
             yield group
         else:

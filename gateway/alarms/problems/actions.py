@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Literal
 
 from gateway.alarms.problems.list import Problems
-from gateway.alarms.problems.problem import Acknowledgement, Condition, Pause, Problem
+from gateway.alarms.problems.problem import MOST_OTHER_NOTES, Acknowledgement, Condition, Pause, Problem
 from gateway.errors import Failure
-from gateway.notation import parse_seconds, quote, slug
+from gateway.notation import parse_seconds, quote, rooms_meant, slug
 from gateway.system.clock import Clock
 from gateway.translation.phrases import problems as phrases
 from gateway.translation.text import Text
@@ -63,6 +63,17 @@ class AlarmActions:
                 raise
             self._problems.add_note(device, _alarm_id(request["alarm"]), self._acknowledgement(request, source))
 
+    def add_note(self, alarm: Problem, note: str | None, by: str) -> bool:
+        """Adds a note that acknowledges nothing, unless the alarm has it already. Returns False if it has too many."""
+        answer = self._acknowledgement({"note": note}, by)
+        known = [(each.by, each.note) for each in (*alarm.other_notes, alarm.acknowledged) if each]
+        if (answer.by, answer.note) in known:
+            return True
+        if len(alarm.other_notes) >= MOST_OTHER_NOTES:
+            return False
+        self._problems.add_note(alarm.device, alarm.event_id, answer)
+        return True
+
     def pause(self, request: Mapping[str, object], source: str) -> Pause:
         """Pauses the room that a request names, or ends its pause if `for` is 0. Returns the pause."""
         refuse_other_keys(request, "device", "for", "out_of_use", "by", "note")
@@ -115,13 +126,13 @@ class AlarmActions:
     def find_room(self, written: object) -> str:
         """Returns the topic level of a device that is given by that, or by a name that no other device has."""
         rooms = self._problems.rooms
-        given = slug(str(written)[:LONGEST_NAME])
-        if given in rooms:
-            return given
-        named = [level for level, name in rooms.items() if slug(name) == given]
-        if len(named) != 1:
+        meant = rooms_meant(str(written)[:LONGEST_NAME], rooms)
+        level = slug(str(written)[:LONGEST_NAME])
+        if level in meant:
+            return level
+        if len(meant) != 1:
             raise ActionRejected("unknown_device", phrases.NO_SUCH_ROOM(written=quote(written), rooms=list(rooms)[:16]))
-        return named[0]
+        return meant[0]
 
 
 def _is_called(condition: Condition, key: str) -> bool:

@@ -21,6 +21,7 @@ from gateway.alarms.problems.problem import (
 )
 from gateway.alarms.problems.stored import PAUSES, PROBLEMS, load_pause, load_problem, store_pause, store_problem
 from gateway.config.notify import DEFAULT_SNOOZE
+from gateway.notation import natural_order
 from gateway.serialization.state import OpenState
 from gateway.system.clock import Clock, corrected
 from gateway.translation.text import Text
@@ -60,7 +61,7 @@ class Problems:
     def active(self) -> list[Problem]:
         """Returns the active problems that are not muted: alarms first, and within a level the oldest first."""
         shown = (problem for problem in self._active.values() if not problem.is_muted)
-        return sorted(shown, key=lambda problem: (not problem.is_alarm, problem.since, problem.id))
+        return sorted(shown, key=lambda problem: (not problem.is_alarm, problem.since, natural_order(problem.id)))
 
     @property
     def has_lost_problems(self) -> bool:
@@ -166,6 +167,7 @@ class Problems:
     def renew(self, device: str | None, name: str) -> None:
         """Has an active problem told again, because it has grown. Its acknowledgement was for less."""
         if problem := self.find(device, name):
+            problem = problem.with_note(problem.acknowledged)
             self._put(problem._replace(unanswered_since=self._clock.now(), acknowledged=None, snooze_for=None))
 
     def end_snooze(self, alarms: Sequence[Problem]) -> None:
@@ -214,7 +216,7 @@ class Problems:
         """
         if snooze_for is None and self.snooze_left(problem) > self.snooze:
             snooze_for = self.snooze_left(problem)
-        problem = problem._replace(
+        problem = problem.with_note(problem.acknowledged)._replace(
             acknowledged=acknowledgement,
             snooze_for=snooze_for,
             acknowledgements=problem.acknowledgements + 1,
@@ -224,8 +226,11 @@ class Problems:
         self._report("acknowledged", problem, problem.event_id, acknowledgement)
         return problem
 
-    def add_note(self, device: str, event_id: int, note: Acknowledgement) -> None:
-        """Reports a note on an alarm that only the records still have."""
+    def add_note(self, device: str | None, event_id: int, note: Acknowledgement) -> None:
+        """Adds a note to an alarm, and acknowledges nothing. Only the records may still have that alarm."""
+        for problem in self:
+            if problem.event_id == event_id:
+                self._put(problem.with_note(note))
         self._call_listeners(ProblemChange("acknowledged", note.time, device, None, event_id, note))
 
     def pause(self, device: str, pause: Pause) -> None:
@@ -335,6 +340,7 @@ class Problems:
                 ended=problem.ended and corrected(problem.ended, step),
                 acknowledged=acknowledged and acknowledged._replace(time=corrected(acknowledged.time, step)),
                 last_acknowledged_at=problem.last_acknowledged_at and corrected(problem.last_acknowledged_at, step),
+                other_notes=tuple(note._replace(time=corrected(note.time, step)) for note in problem.other_notes),
             )
             self._put(moved)
         for device, pause in self.pauses.items():

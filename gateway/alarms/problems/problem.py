@@ -24,6 +24,7 @@ NOBODY_TOLD = "nobody_told"
 NOTIFY_TARGET = "notify_target"  # The key ends with an underscore and the target's number.
 REPORT_DELIVERY = "report_delivery"
 
+MOST_OTHER_NOTES = 20  # The records keep every note.
 REPEATS_WITHIN = 3600.0  # A condition that holds again so soon after its end is repeating.
 _SETTLES_IN = (5.0, 10.0)  # These apply after a condition's first and its second occurrence.
 _SHORTEST_SETTLING_OF_REPEATS = 60.0
@@ -120,6 +121,7 @@ class Problem(NamedTuple):
     returns: int = 0
     longest_absence: float = 0
     limit: RaisingLimit | None = None  # The problem is cleared only by a reading inside this limit.
+    other_notes: tuple[Acknowledgement, ...] = ()  # This occurrence has these notes beside that of `acknowledged`.
 
     @property
     def id(self) -> str:
@@ -151,6 +153,12 @@ class Problem(NamedTuple):
             return _SETTLES_IN[self.returns]
         seconds = max(2 * self.longest_absence, _SHORTEST_SETTLING_OF_REPEATS)
         return min(seconds, REPEATS_WITHIN)
+
+    def with_note(self, answer: Acknowledgement | None) -> "Problem":
+        """Returns a copy that has the answer among its other notes, if the answer has a note."""
+        if not (answer and answer.note):
+            return self
+        return self._replace(other_notes=(*self.other_notes, answer)[-MOST_OTHER_NOTES:])
 
 
 class ProblemChange(NamedTuple):

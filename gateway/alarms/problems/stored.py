@@ -72,6 +72,7 @@ class StoredProblem(TypedDict):
     returns: NotRequired[int]
     longest_absence: NotRequired[Seconds]
     limit: NotRequired[StoredLimit | None]
+    other_notes: NotRequired[list[StoredAcknowledgement]]
 
 
 # A row leaves out the fields that have these values, so the values are part of the format.
@@ -104,6 +105,7 @@ _PROBLEM_DEFAULTS: Mapping[str, object] = {
     "returns": 0,
     "longest_absence": 0,
     "limit": None,
+    "other_notes": [],
 }
 
 
@@ -151,9 +153,7 @@ PAUSES = StateKind[StoredPause]("pauses", StoredPause)
 
 
 def store_problem(problem: Problem) -> StoredProblem:
-    acknowledged = None
-    if given := problem.acknowledged:
-        acknowledged = StoredAcknowledgement(by=given.by, time=given.time, note=given.note)
+    acknowledged = _store_answer(problem.acknowledged) if problem.acknowledged else None
     stored = StoredProblem(
         device=problem.device,
         room=problem.room,
@@ -174,6 +174,7 @@ def store_problem(problem: Problem) -> StoredProblem:
         returns=problem.returns,
         longest_absence=problem.longest_absence,
         limit=problem.limit and StoredLimit(side=problem.limit.side, value=problem.limit.value),
+        other_notes=[_store_answer(note) for note in problem.other_notes],
     )
     return _without_defaults(stored, _PROBLEM_DEFAULTS)
 
@@ -182,9 +183,7 @@ def load_problem(stored: StoredProblem | Format3Problem) -> Problem:
     if "fault" in stored:
         return _load_format_3(cast(Format3Problem, stored))
     stored = _with_defaults(stored, _PROBLEM_DEFAULTS)
-    acknowledged = None
-    if given := stored["acknowledged"]:
-        acknowledged = Acknowledgement(by=given.by, time=given.time, note=given.note)
+    acknowledged = _load_answer(stored["acknowledged"]) if stored["acknowledged"] else None
     return Problem(
         device=stored["device"],
         room=stored["room"],
@@ -205,7 +204,16 @@ def load_problem(stored: StoredProblem | Format3Problem) -> Problem:
         returns=stored["returns"],
         longest_absence=stored["longest_absence"],
         limit=stored["limit"] and RaisingLimit(side=stored["limit"].side, value=stored["limit"].value),
+        other_notes=tuple(_load_answer(note) for note in stored["other_notes"]),
     )
+
+
+def _store_answer(given: Acknowledgement) -> StoredAcknowledgement:
+    return StoredAcknowledgement(by=given.by, time=given.time, note=given.note)
+
+
+def _load_answer(stored: StoredAcknowledgement) -> Acknowledgement:
+    return Acknowledgement(by=stored.by, time=stored.time, note=stored.note)
 
 
 def store_pause(pause: Pause) -> StoredPause:

@@ -129,7 +129,7 @@ parameters:
 warnings:
   too_warm: {name: Warmer than its alarm limit, point: ambient_temperature, above: high_alarm_limit, alarm: high_temperature_alarm, delay: 30m, unless: [defrost, defrost_relay, dripping], fix: Check the door and the plant; the controller raises its own alarm only after the delay ALd}
   too_cold: {name: Colder than its alarm limit, point: ambient_temperature, below: low_alarm_limit, alarm: low_temperature_alarm, delay: 30m, fix: Check the plant; the controller raises its own alarm only after the delay ALd}
-  in_standby: {name: In stand-by and not cooling, point: standby, equals: on, or_when: standby_active, fix: "Switch it on, or put in_standby in this device's ignore list"}
+  in_standby: {name: In stand-by and not cooling, point: standby, equals: on, or_when: standby_active, fix: "Switch it on. If the room is empty and meant to be off, put it out of use"}
   no_room_reading: {name: The room probe gives no reading, point: ambient_temperature, equals: none, alarm: ambient_probe_fault, delay: 30s, fix: Check the probe and its wires}
   no_evaporator_reading: {name: The evaporator probe gives no reading, point: evaporator_temperature, equals: none, alarm: evaporator_probe_fault, delay: 30s, unless: evaporator_probe_excluded, fix: "Check the probe and its wires, or set dE to 1 if there is none"}
   no_high_limit: {name: The high alarm limit is so high that it can never alarm, point: high_alarm_limit, above: 98, fix: Set A2 to the warmest that the goods may get}

@@ -2,7 +2,9 @@
 
 import contextlib
 import os
+import re
 import shutil
+import tempfile
 import time
 from pathlib import Path
 
@@ -17,6 +19,7 @@ KEPT = 5
 _REMEMBERED = 10 * KEPT  # More names are remembered than copies are kept, so that several sticks can take turns.
 _LEFT_FREE_ON_CARD = 512 * 1024 * 1024
 _FSTAB = Path("/etc/fstab")
+_MOUNTINFO = Path("/proc/self/mountinfo")
 
 
 class NoDisk(Failure):
@@ -60,6 +63,37 @@ def findings(site: Site) -> list[Text]:
     except Failure as failure:
         return [failure.text] if failure.text else []
     return [phrases.COPY_ON_SAME_DISK(folder=str(history.copy_to))] if is_on_card else []
+
+
+def mounted_disks() -> dict[str, str]:
+    """Returns the sticks and shares that the service may write to: each one's device, by its folder.
+
+    No disk is touched, since a share that is down would hang. A disk that is mounted at its first use is listed too.
+    """
+    card = os.stat("/").st_dev
+    disks = {}
+    with contextlib.suppress(OSError):
+        for line in _MOUNTINFO.read_text(errors="replace").splitlines():
+            of_mount, _, of_file_system = line.partition(" - ")
+            _, _, device_number, _, escaped_folder, *_ = of_mount.split(" ")
+            kind, source, *_ = of_file_system.split(" ")
+            folder = re.sub(r"\\([0-7]{3})", lambda match: chr(int(match[1], 8)), escaped_folder)
+            is_card = device_number == f"{os.major(card)}:{os.minor(card)}"
+            if is_below_mounts(Path(folder)) and not is_card:
+                disks[folder] = "" if kind == "autofs" else source
+    return disks
+
+
+def try_folder(site: Site, folder: Path) -> None:
+    """Raises `Failure` unless the folder is on another disk than the records, and a file can be written there."""
+    _check_folder(site, folder, was_elsewhere=True)
+    try:
+        with tempfile.TemporaryFile(dir=folder) as file:
+            file.write(b"pego-gateway")
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        raise Failure(phrases.BACKUP_NOT_WRITTEN(folder=str(folder), cause=error.strerror)) from None
 
 
 def _check_folder(site: Site, folder: Path, was_elsewhere: bool, shown_as: Path | None = None) -> bool:

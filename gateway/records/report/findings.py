@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from gateway.errors import BadInput
-from gateway.notation import quote, slug, suggest
+from gateway.notation import natural_order, quote, slug, suggest
 from gateway.records.report.excursions import Judgement
 from gateway.records.report.outages import outages_of
 from gateway.records.report.period import Period
@@ -54,7 +54,7 @@ def former_rooms(records: Records, source: ReportSource) -> list[ReportRoom]:
         if name_counts[slug(name)] > 1 and presence.is_removed:
             name = translator._("{name} (until {time})", name=name, time=when(translator, presence.in_site.stop))
         named.append(room._replace(name=name))
-    return named
+    return sorted(named, key=lambda room: natural_order(room.name))
 
 
 def rooms_to_export(records: Records, source: ReportSource, names: Sequence[str], period: Period) -> list[ReportRoom]:

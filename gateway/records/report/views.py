@@ -25,7 +25,7 @@ from gateway.records.report.room import RoomRecords
 from gateway.records.report.source import ReportRoom, ReportSource
 from gateway.records.report.wording import approval_text, config_edit_text, pause_text, reading, site_change_text, when
 from gateway.records.store import damage, database
-from gateway.records.store.notes import ROOM_KINDS, NoteKind
+from gateway.records.store.notes import ROOM_KINDS, Note, NoteKind
 from gateway.records.store.records import Records, unreadable
 from gateway.records.store.rows import Series
 from gateway.translation.phrases import records as phrases
@@ -103,16 +103,15 @@ class Views:
             )
         return cards
 
-    def alarms(self, device: str | None = None, before: float | None = None, limit: int = 30) -> list[AlarmEntry]:
-        """Returns the last alarms that were raised before that time, the newest first."""
-        raised = self._records.latest_notes(device, ["raised"], limit, before)
-        alarms: list[RecordedAlarm] = []
-        for slug in {note.device for note in raised}:
-            own = [note for note in raised if note.device == slug]
-            notes = self._records.notes(slug, min(note.time for note in own))
-            alarms += [alarm for alarm in alarms_in(notes) if alarm.first in own]
-        alarms.sort(key=lambda alarm: raised.index(alarm.first))
-        return [self._entry(alarm) for alarm in alarms]
+    def past_alarms(self, device: str | None = None, before: float | None = None, limit: int = 30) -> list[AlarmEntry]:
+        """Returns the last alarms that were raised before that time and have ended, the newest first."""
+        count = limit
+        while True:
+            raised = self._records.latest_notes(device, ["raised"], count, before)
+            ended = [alarm for alarm in self._alarms_raised_by(raised) if alarm.ended is not None]
+            if len(ended) >= limit or len(raised) < count:
+                return [self._entry(alarm) for alarm in ended[:limit]]
+            count *= 2  # Some of the newest alarms are still active.
 
     def changes(self, device: str, limit: int = 30) -> list[ChangeEntry]:
         """Returns the last writes, changes at the keypad or in the config, approvals and pauses, the newest first."""
@@ -131,6 +130,15 @@ class Views:
                 text = self._source.say(self._room(device), note)
             changes.append(ChangeEntry(note.time, text))
         return changes
+
+    def _alarms_raised_by(self, raised: list[Note]) -> list[RecordedAlarm]:
+        """Returns the alarms that these notes began, in the notes' order."""
+        alarms: list[RecordedAlarm] = []
+        for slug in {note.device for note in raised}:
+            own = [note for note in raised if note.device == slug]
+            notes = self._records.notes(slug, min(note.time for note in own))
+            alarms += [alarm for alarm in alarms_in(notes) if alarm.first in own]
+        return sorted(alarms, key=lambda alarm: raised.index(alarm.first))
 
     def _entry(self, alarm: RecordedAlarm) -> AlarmEntry:
         room = self._room(alarm.first.device)

@@ -95,7 +95,7 @@ RESTORE_NO_SERVICE_ACCESS = Phrase(
 RESTORE_NO_COPY = Phrase(
     "restore_no_copy",
     "The daily backup to {folder} is turned off, because that folder is not under /media or /mnt",
-    fix="Set history.copy_to in the config file",
+    fix="Choose a stick under Settings, Daily backup",
 )
 
 COPY_FAILED = Phrase("copy_failed", "The daily backup has failed: {cause}", fix="{cause:fix}")
@@ -108,12 +108,12 @@ COPY_NO_ANSWER = Phrase("copy_no_answer", "{folder} does not answer", fix="Check
 COPY_ON_SAME_DISK = Phrase(
     "copy_on_same_disk",
     "The daily backup in {folder} is on the same disk as the records, and would be lost with them",
-    fix="Set history.copy_to to a USB stick or a network share",
+    fix="Choose a USB stick or a network share for the daily backup: on the page, or as history.copy_to in the config",
 )
 COPY_NOT_SET = Phrase(
     "copy_not_set",
     "The records are only on this gateway's card, and would be lost with it",
-    fix="Set history.copy_to to a USB stick or a network share",
+    fix="Choose a USB stick or a network share for the daily backup: on the page, or as history.copy_to in the config",
 )
 
 _AFTER_DAMAGE = "Make a backup, and replace the SD card if this happens again. Acknowledge this warning to end it"
@@ -150,7 +150,9 @@ REPORT_WITHOUT_RECORDS = Phrase(
     "report_without_records", "there are no records yet", fix="Let the gateway run for some minutes"
 )
 REPORTS_NEED_HISTORY = Phrase(
-    "reports_need_history", "No report can be sent, because no records are kept", fix="Set 'history: true'"
+    "reports_need_history",
+    "No report can be sent, because no records are kept",
+    fix="Have the installer turn the records on",
 )
 
 DAMAGE_CHECK = Phrase("part_damage_check", "the check of the records")

@@ -36,6 +36,16 @@ HELD_AT = Phrase(
     fix="Scan at that setting, or stop the service to try another",
 )
 
+NAME_SHARED = Phrase(
+    "check.name_shared",
+    "several rooms are named {name}, so a message does not say which of them it means",
+    fix="Give each room a name of its own",
+)
+SHORT_PASSWORD = Phrase(
+    "check.short_password",
+    "the page's shared password is short, and so easy to guess",
+    fix="Set one of at least {least} characters",
+)
 OPEN_PAGE = Phrase("check.open_page", "the status page is open to the network with no password", fix="Set web.password")
 PRODUCT_TAKEN_OVER = Phrase(
     "check.product_taken_over",

@@ -104,7 +104,7 @@ LIMITS_DO_NOT_FIT = Phrase(
 LIMITS_OFF = Phrase(
     "guard_limits_off",
     "The gateway raises no alarm of its own when this room gets warm",
-    fix="Turn its limits on. If they are on, take warm_too_long out of its ignore list",
+    fix="Have the installer turn its limits on, and check that the config does not ignore their alarm",
 )
 NO_DEFAULT_LIMIT = Phrase(
     "guard_no_default_limit",

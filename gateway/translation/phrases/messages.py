@@ -30,10 +30,10 @@ TELL_IF_DOWN_FAILS = Phrase(
 CANNOT_REPLACE = Phrase(
     "cannot_replace",
     "its ntfy server cannot replace a waiting message",
-    fix="Upgrade that server to ntfy 2.16 or later, or turn tell_if_down off and use a heartbeat",
+    fix="Have the installer upgrade that server to ntfy 2.16 or later, or use a heartbeat in its place",
 )
 TELL_IF_DOWN_SLOWED = Phrase(
     "tell_if_down_slowed",
     "{target} would hear of a dead gateway only after {wait:duration}, to save the server's daily messages",
-    fix="Give tell_if_down to fewer phones, or a longer time",
+    fix="Have the installer turn this message on for fewer phones, or give it a longer time",
 )

@@ -24,7 +24,7 @@ ALARMS_UNREAD = Phrase(
 UNKNOWN_ALARM = Phrase(
     "unknown_alarm",
     "Unknown alarm in register {register}, bit {bit}",
-    fix="See what the display shows. If it is no alarm, put '{register}.{bit}' in this device's ignore list",
+    fix="See what the display shows. If it is no alarm, have the installer make the gateway ignore {register}.{bit}",
 )
 SWAPPED = Phrase(
     "swapped",

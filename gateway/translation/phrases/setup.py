@@ -35,6 +35,7 @@ UNCLEAR_COMMA = Phrase(
     "The comma in {typed} could mark thousands or decimals",
     fix="Write the number without it, or with fewer decimals",
 )
+SHORT_PASSWORD = Phrase("setup.short_password", "This password is too short", fix="Use at least {least} characters")
 BAD_WEB_ADDRESS = Phrase("setup.bad_web_address", "This must be a web address that begins with https:// or http://")
 
 NO_SUCH_ADAPTER = Phrase("setup.no_such_adapter", "This adapter is not plugged in", fix="Choose one from the list")
@@ -56,6 +57,8 @@ NEEDS_A_LIMIT = Phrase(
     "setup.needs_a_limit", "This measurement has no default limits", fix="Give an upper limit, a lower one or both"
 )
 
+NO_SUCH_DISK = Phrase("setup.no_such_disk", "This stick is no longer mounted", fix="Choose one from the list")
+
 BAD_NTFY_SERVER = Phrase("setup.bad_ntfy_server", "This is not a server's address", fix="Write it like https://ntfy.sh")
 BAD_HOURS = Phrase("setup.bad_hours", "Hours need two different times", fix="For the whole day, leave both empty")
 URL_KNOWN = Phrase("setup.url_known", "This URL is on the list already")
@@ -74,3 +77,61 @@ PASSWORD_NEEDS_USER = Phrase("setup.password_needs_user", "A password needs a us
 TYPE_PASSWORD_AGAIN = Phrase(
     "setup.type_password_again", "The saved password is not sent to another address", fix="Type this broker's password"
 )
+
+# The page asks about these before it saves.
+LOSES_LAST_RECIPIENT = Phrase(
+    "setup.loses_last_recipient", "This is the last recipient. Without it, the gateway sends its alarms to no person"
+)
+LOSES_EVERY_GUARD = Phrase("setup.loses_every_guard", "No room would be guarded: {cause}")
+LOSES_ONLY_ROOM = Phrase(
+    "setup.loses_only_room", "This is the only room of {recipient}, who would be left with no room of their own"
+)
+LOSES_DEAD_SHOP = Phrase("setup.loses_dead_shop", "Nobody would be told when the shop has no power or internet")
+LOSES_BROKER = Phrase("setup.loses_broker", "Home Assistant and Node-RED would get no more values and no more alarms")
+LOSES_DAILY_BACKUP = Phrase(
+    "setup.loses_daily_backup", "Without the daily backup, new records would be lost with the gateway's card"
+)
+LOSES_REPORT = Phrase(
+    "setup.loses_report", "Report {number} would no longer be sent. To add it again, you need its URL"
+)
+LOSES_LIMITS = Phrase(
+    "setup.loses_limits", "{what} would have no limits. The gateway would raise no alarm of its own for it"
+)
+LOSES_UPPER_LIMIT = Phrase("setup.loses_upper_limit", "{what} would have no upper limit")
+LOSES_LOWER_LIMIT = Phrase("setup.loses_lower_limit", "{what} would have no lower limit")
+LOSES_DOOR = Phrase("setup.loses_door", "The gateway would raise no alarm of its own for a door that stays open")
+LOSES_PLANT = Phrase("setup.loses_plant", "The gateway would raise no alarm for a plant that runs without cooling")
+LEFT_UNWATCHED = Phrase(
+    "setup.left_unwatched",
+    "These addresses are not ticked, so their controllers would not be watched: {addresses}",
+    fix="Tick each one that you want watched",
+)
+NAMES_SWAPPED = Phrase(
+    "setup.names_swapped",
+    "The room at address {address} is named {name}. If you save, the two swap their names, and it becomes {other}",
+    fix="Each controller keeps its records, its limits and its recipients",
+)
+ROOMS_DO_NOT_ANSWER = Phrase(
+    "setup.rooms_do_not_answer",
+    "With this change, these rooms do not answer: {rooms}",
+    fix="Check what you have entered, and the controllers' power and wires",
+)
+ADDRESS_SHARED = Phrase(
+    "setup.address_shared",
+    "Two controllers answer at address {address}",
+    fix="Give each controller its own address (Ad at the keypad)",
+)
+OTHER_MODEL_ANSWERS = Phrase(
+    "setup.other_model_answers",
+    "At address {address}, another model answers than that of {room}: {model}",
+    fix="Check that this is the right line and the right address",
+)
+SPEED_NOT_TRIED = Phrase(
+    "setup.speed_not_tried",
+    "Another speed or parity cannot be tried while the gateway uses this port",
+    fix="Save it only if every controller on this line is set so. Any other goes offline",
+)
+TRIAL_TOO_LONG = Phrase("setup.trial_too_long", "The change could not be tried in time")
+
+DOOR_LIMIT = Phrase("setup.door_limit", "the door")
+PLANT_LIMIT = Phrase("setup.plant_limit", "the plant that runs without cooling")

@@ -25,9 +25,10 @@ _LARGEST_NUMBER = 100_000
 class Rejection:
     """The reason why a form was not accepted. A job returns it, and the screen is shown again with it."""
 
-    mistake: Text
+    mistake: Text | None
     field: str | None = None
     is_stale: bool = False  # The config file has changed since the form was shown.
+    doubts: Sequence[Text] = ()  # The form has no mistake, but is saved only when these are confirmed.
 
 
 class FormError(BadInput):
@@ -50,6 +51,15 @@ class Form:
     def has(self, field: str) -> bool:
         """Says whether the field was sent, which for a checkbox means that it is ticked."""
         return field in self.fields
+
+    def has_box(self, field: str) -> bool:
+        """Says whether the form had this checkbox, ticked or not."""
+        return self.has(field) or field in self.all("boxes")
+
+    @property
+    def is_confirmed(self) -> bool:
+        """Says whether the person has seen the doubts about this very form, and wants it saved."""
+        return self.has("save_anyway")
 
     def exact(self, field: str) -> str:
         """Returns the field exactly as it was typed, as a password needs it."""

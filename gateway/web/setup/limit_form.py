@@ -1,6 +1,6 @@
 """The part of a room's form that holds its limits: one row for each measurement that can be guarded."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -92,10 +92,10 @@ def with_typed_limits(device: "DeviceConfig", profile: "Profile", form: Form) ->
 
 def put_limits(
     section: dict[str, Any], device: "DeviceConfig", profile: "Profile", form: Form, readings: Mapping[str, Value]
-) -> None:
+) -> Iterator[Text]:
     """Writes the form's limits into the device's section of the YAML, if they differ from the present ones.
 
-    A limit that does not go with the setpoint in the `readings` is saved only when it is confirmed.
+    Yields a doubt for each limit that is turned off, or does not go with the setpoint in the `readings`.
     """
     from gateway.commissioning.guard_checks import odd_limits
     from gateway.config.limits import default_measurement
@@ -106,9 +106,8 @@ def put_limits(
     has_same_plant = _plant_delay(typed, profile) == _plant_delay(device, profile)
     if has_same_limits and has_same_door and has_same_plant:
         return
-    if not form.has("save_anyway"):
-        for _, doubt in odd_limits(profile, typed, readings):
-            raise FormError("save_anyway", doubt)
+    yield from (doubt for _, doubt in odd_limits(profile, typed, readings))
+    yield from _lost_limits(device, typed, profile)
     entries = _yaml_entries(device, profile, form)
     if not entries:
         put(section, "limits", False if default_measurement(profile) else None)
@@ -116,6 +115,53 @@ def put_limits(
         put(section, "limits", entries[0] or None)
     else:
         put(section, "limits", entries)
+
+
+def guarded_beside(device: "DeviceConfig", profile: "Profile", keys: Collection[str]) -> list[Text]:
+    """Names all that the device's limits guard, beside the measurements with these keys."""
+    from gateway.profiles.naming import title_text
+
+    names = [
+        title_text(profile, device.names, key) for key in _guarded_measurements(device, profile) if key not in keys
+    ]
+    if _door_delay(device, profile) is not None:
+        names.append(phrases.DOOR_LIMIT())
+    if _plant_delay(device, profile) is not None:
+        names.append(phrases.PLANT_LIMIT())
+    return names
+
+
+def _lost_limits(old: "DeviceConfig", new: "DeviceConfig", profile: "Profile") -> Iterator[Text]:
+    from gateway.profiles.naming import title_text
+
+    remaining = _guarded_sides(new, profile)
+    for key, sides in _guarded_sides(old, profile).items():
+        what = title_text(profile, old.names, key)
+        if key not in remaining:
+            yield phrases.LOSES_LIMITS(what=what)
+            continue
+        if "above" in sides - remaining[key]:
+            yield phrases.LOSES_UPPER_LIMIT(what=what)
+        if "below" in sides - remaining[key]:
+            yield phrases.LOSES_LOWER_LIMIT(what=what)
+    if _door_delay(old, profile) is not None and _door_delay(new, profile) is None:
+        yield phrases.LOSES_DOOR()
+    if _plant_delay(old, profile) is not None and _plant_delay(new, profile) is None:
+        yield phrases.LOSES_PLANT()
+
+
+def _guarded_sides(device: "DeviceConfig", profile: "Profile") -> dict[str, set[str]]:
+    """Returns the sides on which each guarded measurement has a limit, or takes a default one."""
+    from gateway.config.limits import default_measurement
+
+    main = default_measurement(profile)
+    guarded = {}
+    for key, limits in _guarded_measurements(device, profile).items():
+        sides = {"above": limits.above, "below": limits.below}
+        guarded[key] = {
+            side for side, limit in sides.items() if isinstance(limit, float) or (limit is None and key == main)
+        }
+    return guarded
 
 
 def _measurement_keys(profile: "Profile") -> list[str]:

@@ -19,6 +19,8 @@ import gateway.mqtt.trial
 import gateway.records.backup.restoring
 import gateway.records.backup.writing
 import gateway.service.line_access
+import gateway.web.setup.line_trial
+import gateway.web.setup.losses
 import gateway.web.setup.screens
 from gateway.config.schema import Config
 from gateway.profiles.catalog import load_catalog

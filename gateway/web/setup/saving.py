@@ -1,6 +1,7 @@
 """Saves a form to the config file, and brings the browser through the reload, which may restart the page's process."""
 
-from collections.abc import Awaitable, Callable
+import asyncio
+from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec
@@ -10,6 +11,7 @@ from aiohttp import web
 from gateway.errors import Failure
 from gateway.requests.messages import ConfigEdit, GetReloadState, Reload
 from gateway.translation.phrases import setup as phrases
+from gateway.translation.text import Text
 from gateway.web import forms
 from gateway.web.rendering import render
 from gateway.web.routes import Routes
@@ -57,20 +59,28 @@ class PageMove:
 def save_change(
     config_path: Path,
     form: Form,
-    change: Callable[Concatenate["ConfigDraft", Form, P], None],
+    change: Callable[Concatenate["ConfigDraft", Form, P], Iterable[Text] | None],
     *args: P.args,
     **kwargs: P.kwargs,
 ) -> SaveResult:
     """Lets `change` edit a draft of the config, checks the draft as the daemon would, and saves it.
 
+    `change` returns its doubts, such as a broker that does not answer. With those, or if the site would lose some of
+    its protection, the person is asked first.
+
     A form that only adds something has no revision, since it cannot undo an edit by hand.
     """
     from gateway.config.editing import HIDDEN, ChangedMeanwhile, ConfigDraft, ReadOnly
+    from gateway.web.setup.losses import losses
 
     revision = form.text("revision") if form.has("revision") else None
     try:
         draft = ConfigDraft.of(config_path, revision)
-        change(draft, form, *args, **kwargs)
+        doubts = list(change(draft, form, *args, **kwargs) or ())
+        if not form.is_confirmed:
+            _, new_site = draft.check()
+            if doubts := [*doubts, *losses(draft.site, new_site)]:
+                return Rejection(None, doubts=doubts)
         new_revision = draft.save()
     except ReadOnly as error:
         return ManualEdits(list(error.pastes), HIDDEN)
@@ -147,7 +157,8 @@ async def reload_daemon(
     edit: ConfigEdit | None = None,
 ) -> web.Response:
     """Has the daemon reload its config, after restoring the `upload` if there is one, and shows the waiting page."""
-    await page(request).daemon.ask(Reload(upload, edit))
+    # The file is saved, so it must be applied even if the browser has gone.
+    await asyncio.shield(page(request).daemon.ask(Reload(upload, edit)))
     return render(request, "setup/applying.html", then=then, posts=posts, is_restore=bool(upload), moved=move)
 
 

@@ -65,12 +65,13 @@ def show(
     rejection: Rejection | None = None,
     *,
     refusal: str | None = None,
+    remembered: MultiDict[str] | None = None,
     **more: object,
 ) -> web.Response:
     """Renders the template, which finds the values under `screen`. `more` is what does not come from the config.
 
     After a `rejection` the fields show what was typed, unless the file has changed meanwhile. A `refusal` is a
-    translated sentence that rejects the form too.
+    translated sentence that rejects the form too. A `remembered` form is one that was sent earlier.
     """
     is_stale = rejection is not None and rejection.is_stale
     if is_stale:
@@ -85,7 +86,8 @@ def show(
         status,
         screen=screen,
         config=screen.config,
-        sent=MultiDict() if is_stale else form(request),
+        sent=MultiDict() if is_stale else form(request) or remembered or MultiDict(),
+        doubts=rejection.doubts if rejection else (),
         mistake=rejection.mistake if rejection else None,
         wrong_field=rejection.field if rejection else None,
         refusal=refusal,

@@ -4,6 +4,9 @@ const EVERY_MS = 2000;
 const TIMEOUT_MS = 5000;
 const PLOT_EVERY_MS = 60000;
 const SEND_AGAIN_AFTER_MS = 20000;
+const FLASH_MS = 15000;
+// The script or the person sets these, so the server's page knows nothing of them.
+const OWN_ATTRIBUTES = ["open", "aria-busy", "data-edited"];
 const sentAt = new WeakMap();
 let freshAt = Date.now();
 let plotAt = Date.now();
@@ -13,15 +16,45 @@ function markStale(isStale) {
   if (isStale) document.title = document.getElementById("stale").dataset.title;
 }
 
+// A notice about the last action must not seem to be about what has happened since. It keeps its place, so that no
+// button moves under a finger.
+function hideFlash() {
+  document.getElementById("flash")?.classList.add("outdated");
+}
+
+// A field that differs from the controller's value says so.
+function markEdited(field) {
+  field.form.toggleAttribute("data-edited", field.value !== field.dataset.held);
+}
+
+// A field takes the controller's new value, unless somebody is typing in it.
+function followController(field, heldBefore) {
+  const isBeingTyped = field === document.activeElement && field.value !== heldBefore;
+  if (!isBeingTyped) field.value = field.dataset.held;
+  markEdited(field);
+}
+
+// An alarm may end while its note is being written. The form then moves to the top, where it can still be sent.
+function keepUnsentNotes(leaving) {
+  for (const form of leaving.querySelectorAll?.("[data-keeps-note]") ?? []) {
+    if (!form.elements.note.value.trim()) continue;
+    const unsent = document.getElementById("unsent");
+    unsent.append(form);
+    unsent.hidden = false;
+    form.elements.note.focus();
+  }
+}
+
 // Changes only what differs, so a half-typed note, the focus and an opened section all stay.
 // Elements with an id are matched by it, so a note can never move to another alarm's form.
 function renew(old, fresh) {
   if (old.nodeName !== fresh.nodeName) return old.replaceWith(fresh);
   if (old.isEqualNode(fresh)) return;
   if (old.nodeType !== Node.ELEMENT_NODE) return void (old.nodeValue = fresh.nodeValue);
+  const heldBefore = old.dataset.held;
   for (const name of new Set([...old.getAttributeNames(), ...fresh.getAttributeNames()])) {
     const value = fresh.getAttribute(name);
-    if (name === "open" || name === "aria-busy" || value === old.getAttribute(name)) continue;
+    if (OWN_ATTRIBUTES.includes(name) || value === old.getAttribute(name)) continue;
     if (value === null) old.removeAttribute(name);
     else old.setAttribute(name, value);
   }
@@ -31,11 +64,16 @@ function renew(old, fresh) {
     const place = unused.findIndex((node) => node.nodeName === wanted.nodeName && idOf(node) === idOf(wanted));
     return [place < 0 ? null : unused.splice(place, 1)[0], wanted];
   });
-  for (const node of unused) node.remove();
+  for (const node of unused) {
+    keepUnsentNotes(node);
+    node.remove();
+  }
   pairs.forEach(([kept, wanted], place) => {
     if (old.childNodes[place] !== (kept ?? wanted)) old.insertBefore(kept ?? wanted, old.childNodes[place] ?? null);
     if (kept) renew(kept, wanted);
+    else if (wanted.matches?.(".problem, .flag, .chip.alarm")) hideFlash();
   });
+  if (old.dataset.held !== heldBefore) followController(old, heldBefore);
 }
 
 async function refresh() {
@@ -87,7 +125,14 @@ document.addEventListener("click", (event) => {
     const { min = -Infinity, max = Infinity, decimals, mark } = input.dataset;
     const sum = Number(input.value.replace(",", ".")) + Number(stepper.dataset.add);
     if (!Number.isNaN(sum)) input.value = Math.min(Math.max(sum, min), max).toFixed(decimals).replace(".", mark);
+    markEdited(input);
   }
+});
+
+document.addEventListener("input", (event) => {
+  if (event.target.matches("[data-held]")) markEdited(event.target);
+  // A question or a result is about the form as it was sent.
+  for (const part of document.querySelectorAll("[data-outdated-by-typing]")) part.classList.add("outdated");
 });
 
 // A second tap must not send a form twice. One whose answer never came can be sent again after a while.
@@ -105,4 +150,5 @@ addEventListener("pageshow", () => {
 // After this, coming back to the answer to a form opens its address afresh. A browser would else want to send it again.
 history.replaceState(null, "");
 
+if (document.querySelector("[data-live]")) setTimeout(hideFlash, FLASH_MS);
 setTimeout(keepFresh, document.querySelector(".chart") ? 0 : EVERY_MS);

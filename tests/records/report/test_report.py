@@ -211,7 +211,7 @@ def test_older_notes_are_shown_in_the_readers_language(tmp_path, monkeypatch):
     monkeypatch.setattr(Translator, "_", lambda self, english, /, **args: self.vformat(f"«{english}»", (), args))
     with Views(source) as views:
         assert views.changes("freezer")[-1].text == "«Set from «-18,0 °C» to «-20,0 °C», by «MQTT»»"
-        assert views.alarms("freezer")[-1].what == "«Porta aperta»"
+        assert views.past_alarms("freezer")[-1].what == "«Porta aperta»"
 
 
 def test_what_the_page_shows(source, tmp_path):
@@ -227,8 +227,8 @@ def test_what_the_page_shows(source, tmp_path):
         svg = views.plot("freezer", "ambient_temperature", START + 9 * DAY, START + 10 * DAY, 400).svg
         assert {"alarm", "door", "defrost", "limits"} <= set(re.findall(r'class="(\w+)"', svg))
         assert views.plot("freezer", "ambient_temperature", START - DAY, START, 400) is None
-        assert [alarm.id for alarm in views.alarms(limit=4)] == [12, 11, 10, 7]
-        warm, door = views.alarms("freezer", before=START + 24 * DAY)
+        assert [alarm.id for alarm in views.past_alarms(limit=4)] == [12, 11, 10, 7]
+        warm, door = views.past_alarms("freezer", before=START + 24 * DAY)
         assert [answer.by for answer in warm.answers] == ["Anna", "Luca"]
         assert door.what == "Door left open"
         assert [each.text for each in views.changes("dairy")] == [

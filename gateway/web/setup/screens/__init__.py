@@ -5,6 +5,7 @@ from gateway.web.setup.screens import (
     backup,
     broker,
     check,
+    daily_backup,
     found,
     line,
     menu,
@@ -17,6 +18,22 @@ from gateway.web.setup.screens import (
     site,
 )
 
-_MODULES = (menu, site, scan, found, line, rooms, room, recipients, recipient, reports, broker, backup, check, saving)
+_MODULES = (
+    menu,
+    site,
+    scan,
+    found,
+    line,
+    rooms,
+    room,
+    recipients,
+    recipient,
+    reports,
+    broker,
+    backup,
+    daily_backup,
+    check,
+    saving,
+)
 
 ROUTES = [module.routes for module in _MODULES]

@@ -40,7 +40,6 @@ class BackupScreen(Screen):
     """The values of `backup.html` and `restore.html`."""
 
     has_rooms: bool
-    copy_to: str | None
 
 
 @dataclass(frozen=True)
@@ -145,12 +144,7 @@ def _new_file(request: web.Request, kind: str) -> Path:
 @job(deadline=FORM_DEADLINE)
 def read_backup_screen(config_path: Path) -> BackupScreen:
     site = load_checked_site(config_path)
-    history = site.config.history
-    return BackupScreen(
-        config=status_of(site),
-        has_rooms=bool(site.config.buses),
-        copy_to=str(history.copy_to) if history and history.copy_to else None,
-    )
+    return BackupScreen(config=status_of(site), has_rooms=bool(site.config.buses))
 
 
 @job(deadline=_BACKUP_DEADLINE, at_once=1)

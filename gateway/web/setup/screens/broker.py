@@ -1,5 +1,6 @@
 """The screen of the MQTT broker."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,6 +10,7 @@ from aiohttp import web
 from gateway.processes.jobs import job
 from gateway.system import tasks
 from gateway.translation.phrases import setup as phrases
+from gateway.translation.text import Text
 from gateway.web.routes import Routes
 from gateway.web.setup.form import Form, FormError, Rejection, checked_value, sent_form
 from gateway.web.setup.saving import SaveResult, answer_save, put, save_change, section_of
@@ -66,7 +68,7 @@ def save_broker(config_path: Path, form: Form) -> SaveResult:
     return save_change(config_path, form, _change_broker)
 
 
-def _change_broker(draft: "ConfigDraft", form: Form) -> None:
+def _change_broker(draft: "ConfigDraft", form: Form) -> Iterator[Text]:
     if form.choice("use", ("none", "broker")) == "none":
         _turn_off(draft)
         return
@@ -74,8 +76,8 @@ def _change_broker(draft: "ConfigDraft", form: Form) -> None:
     put(section, "enabled", None)
     is_moved = _put_address(draft, form)
     _put_login(draft, form, is_moved)
-    if not form.has("save_anyway"):
-        _try_broker(draft)
+    if not form.is_confirmed:
+        yield from _try_broker(draft)
 
 
 def _turn_off(draft: "ConfigDraft") -> None:
@@ -132,12 +134,12 @@ def _put_login(draft: "ConfigDraft", form: Form, is_moved: bool) -> None:
     put(section, "password", password if username else None)
 
 
-def _try_broker(draft: "ConfigDraft") -> None:
-    """Rejects the form if the broker does not work with the draft's settings."""
+def _try_broker(draft: "ConfigDraft") -> Iterator[Text]:
+    """Yields the reason if the broker does not work with the draft's settings."""
     from gateway.config.credentials import load_credentials
     from gateway.mqtt.trial import check_broker
 
     _, site = draft.check()
     result = tasks.run(check_broker(site.config.mqtt, load_credentials(site)))
     if result.problem and not result.is_usable:
-        raise FormError("save_anyway", result.problem)
+        yield result.problem

@@ -1,6 +1,7 @@
 """The screen that shows the controllers which a scan has found, with their live readings, and adds them as rooms."""
 
 import asyncio
+import itertools
 from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -30,7 +31,7 @@ from gateway.web.setup.saving import (
     save_change,
 )
 from gateway.web.setup.screen import Screen, load_checked_site, show, status_of
-from gateway.web.setup.screens.room import free_address, free_name
+from gateway.web.setup.screens.room import free_address, free_name, pin_recipients_rooms
 from gateway.web.setup.screens.scan import SCAN, ScannedController, ScannedLine
 from gateway.web.setup.worker import FORM_DEADLINE, run_cached, run_job, stream_job
 
@@ -192,21 +193,27 @@ def add_rooms(config_path: Path, form: Form) -> SaveResult:
     return save_change(config_path, form, _add_rooms)
 
 
-def _add_rooms(draft: "ConfigDraft", form: Form) -> None:
+def _add_rooms(draft: "ConfigDraft", form: Form) -> Iterator[Text]:
     site = draft.site
     port = allowed_port(site, form.text("port"))
     bus = bus_at(site, port)
-    taken_slugs = {device.slug for device in site.config.devices}
+    taken_names = {slug(device.name) for device in site.config.devices}
+    taken_levels = {device.slug for device in site.config.devices}
     taken_addresses = {device.address for device in bus.devices} if bus else set()
     devices = []
     for ticked in form.all("address"):
         address = free_address(Form({"address": [ticked]}), port, taken_addresses)
-        name = free_name(form, f"name_{address}", taken_slugs)
+        name = free_name(form, f"name_{address}", taken_names)
         model = form.text(f"model_{address}")
         if model not in site.catalog:
             raise FormError(f"model_{address}", phrases.CHOOSE_MODEL())
-        devices.append({"name": name, "address": address, "model": model})
-        taken_slugs.add(slug(name))
+        device: dict[str, object] = {"name": name, "address": address, "model": model}
+        level = _free_level(name, taken_levels)
+        if level != slug(name):
+            put(device, "id", level)
+        devices.append(device)
+        taken_names.add(slug(name))
+        taken_levels.add(level)
         taken_addresses.add(address)
     if not devices:
         raise FormError(None, phrases.NOTHING_CHOSEN())
@@ -217,6 +224,16 @@ def _add_rooms(draft: "ConfigDraft", form: Form) -> None:
         section = _new_line(site, form, port)
         put(section, "devices", devices)
         list_of(draft.data, "buses").append(section)
+    pin_recipients_rooms(draft, [str(device["name"]) for device in devices])
+    shown = [field.removeprefix("model_") for field in form.fields if field.startswith("model_")]
+    if left_out := [address for address in shown if address not in form.all("address")]:
+        yield phrases.LEFT_UNWATCHED(addresses=left_out)
+
+
+def _free_level(name: str, taken: set[str]) -> str:
+    """Returns a topic level for a new room. A room that was renamed still has the one of its first name."""
+    numbered = (f"{slug(name)[:90]}_{number}" for number in itertools.count(2))
+    return next(level for level in itertools.chain([slug(name)], numbered) if level not in taken)
 
 
 def _new_line(site: "Site", form: Form, port: str) -> dict[str, object]:

@@ -1,5 +1,6 @@
 """The screen of one line, for an adapter that was replaced or a converter that has moved."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
@@ -9,6 +10,7 @@ from aiohttp import web
 from gateway.bus.timing import Parity
 from gateway.processes.jobs import job
 from gateway.translation.phrases import setup as phrases
+from gateway.translation.text import Text
 from gateway.web.routes import Routes
 from gateway.web.setup.background import free_the_ports
 from gateway.web.setup.form import Form, FormError, Rejection, sent_form
@@ -73,8 +75,9 @@ def save_line(config_path: Path, form: Form, number: int) -> SaveResult:
     return save_change(config_path, form, _change_line, number)
 
 
-def _change_line(draft: "ConfigDraft", form: Form, number: int) -> None:
+def _change_line(draft: "ConfigDraft", form: Form, number: int) -> Iterator[Text]:
     from gateway.config.fields import BAUDS
+    from gateway.web.setup.line_trial import doubts_about_line
 
     if number >= len(draft.site.config.buses):
         raise FormError(None, phrases.NOT_OFFERED())
@@ -92,3 +95,6 @@ def _change_line(draft: "ConfigDraft", form: Form, number: int) -> None:
         put(section, "parity", parity)
         if old.stop_bits != 1:
             put(section, "stop_bits", old.stop_bits)  # The file may have had them only in `baud: 9600 8N2`.
+    if not form.is_confirmed:
+        _, site = draft.check()
+        yield from doubts_about_line(old, site.config.buses[number], site.catalog)

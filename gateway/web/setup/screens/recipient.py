@@ -8,19 +8,18 @@ from weakref import WeakKeyDictionary
 
 from aiohttp import web
 
-from gateway.config.shifts import DAY_NAMES
 from gateway.processes.jobs import job
 from gateway.translation.phrases import setup as phrases
 from gateway.translation.text import Text
-from gateway.translation.translator import languages
 from gateway.web.login import language_names
 from gateway.web.rendering import redirect
 from gateway.web.routes import Routes
 from gateway.web.setup.apprise_urls import service_of
 from gateway.web.setup.background import BackgroundTask, TaskSlot, iterate_in_thread
-from gateway.web.setup.form import Form, FormError, Rejection, checked_value, sent_form
+from gateway.web.setup.form import Form, FormError, Rejection, sent_form
 from gateway.web.setup.phone_kind import phone_kind
-from gateway.web.setup.saving import SaveResult, answer_save, as_minutes, list_of, put, save_change
+from gateway.web.setup.recipient_form import RecipientSettings, room_names, shown_settings, typed_changes
+from gateway.web.setup.saving import SaveResult, answer_save, list_of, put, save_change
 from gateway.web.setup.screen import Screen, load_checked_site, show, status_of
 from gateway.web.setup.screens.recipients import path_of_test, show_recipients
 from gateway.web.setup.worker import FORM_DEADLINE, run_cached, run_job, stream_job
@@ -33,18 +32,8 @@ if TYPE_CHECKING:
 routes = Routes()
 
 _PATH = "/setup/phone/{number:[0-9][0-9]?}"
-_LONGEST_WAIT_MINUTES = 7 * 24 * 60
 _BUTTON_TIMEOUT = 300.0
 _TIME_TO_MUTE = 20.0  # The person may be reading the page on the phone that must be muted and locked.
-
-
-@dataclass(frozen=True)
-class OfferedRoom:
-    """A room that can be ticked for the recipient."""
-
-    slug: str
-    name: str
-    is_chosen: bool
 
 
 @dataclass(frozen=True)
@@ -56,16 +45,8 @@ class RecipientScreen(Screen):
     service: str
     is_ntfy: bool
     name: str | None
-    language: str | None
-    gets_warnings: bool
-    after_minutes: float
-    hours_from: str
-    hours_until: str
-    days: list[str]
-    tells_if_down: bool
-    down_after: float  # The length of `tell_if_down` is this, or would be if it were turned on.
-    has_all_rooms: bool
-    rooms: list[OfferedRoom]
+    settings: RecipientSettings
+    room_names: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -158,14 +139,12 @@ async def _screen(request: web.Request) -> RecipientScreen:
 @job(deadline=FORM_DEADLINE)
 def read_recipient(config_path: Path, number: int) -> RecipientScreen | None:
     from gateway.config.credentials import load_targets
-    from gateway.config.notify import DEFAULT_TELL_IF_DOWN
 
     site = load_checked_site(config_path)
     targets = load_targets(site)
     if number >= len(targets):
         return None
     target = targets[number]
-    has_all_rooms = target.devices is None
     return RecipientScreen(
         config=status_of(site),
         number=number,
@@ -173,29 +152,9 @@ def read_recipient(config_path: Path, number: int) -> RecipientScreen | None:
         service=service_of(target.url),
         is_ntfy=target.is_ntfy,
         name=target.name,
-        language=target.language,
-        gets_warnings=target.level == "warning",
-        after_minutes=target.after / 60,
-        hours_from=_time_of_day(target.hours[0]) if target.hours else "",
-        hours_until=_time_of_day(target.hours[1]) if target.hours else "",
-        days=_day_names(target),
-        tells_if_down=bool(target.tell_if_down),
-        down_after=target.tell_if_down or DEFAULT_TELL_IF_DOWN,
-        has_all_rooms=has_all_rooms,
-        rooms=[
-            OfferedRoom(device.slug, device.name, is_chosen=not has_all_rooms and target.has_device(device))
-            for device in site.config.devices
-        ],
+        settings=shown_settings(target),
+        room_names=room_names(site),
     )
-
-
-def _day_names(target: "TargetConfig") -> list[str]:
-    return [name for day, name in enumerate(DAY_NAMES) if target.days is None or day in target.days]
-
-
-def _time_of_day(minute_of_day: int) -> str:
-    hour, minute = divmod(minute_of_day, 60)
-    return f"{hour % 24:02}:{minute:02}"
 
 
 @job(deadline=FORM_DEADLINE, at_once=1)
@@ -205,26 +164,7 @@ def save_recipient(config_path: Path, form: Form, number: int) -> SaveResult:
 
 def _change_recipient(draft: "ConfigDraft", form: Form, number: int) -> None:
     """Changes all but the URL, which is never shown. A changed host would be sent the old one's password."""
-    from gateway.config.notify import TargetConfig
-
-    old = _target_to_change(draft.site, number)
-    after_minutes = form.number("after", 0, _LONGEST_WAIT_MINUTES) or None
-    has_hours = form.text("from") or form.text("until")
-    rooms = [device.slug for device in draft.site.config.devices if device.slug in form.all("rooms")]
-    has_all_rooms = form.choice("scope", ("all", "some")) == "all"
-    if not (has_all_rooms or rooms):
-        raise FormError("rooms", phrases.NOTHING_CHOSEN())
-    typed = {
-        "name": form.name("name") if form.text("name") else None,
-        "level": "warning" if form.has("warnings") else None,
-        "after": as_minutes(after_minutes),
-        "hours": f"{form.text('from')}-{form.text('until')}" if has_hours else None,
-        "devices": None if has_all_rooms else rooms,
-        "language": form.choice("language", ["", *languages()]) or None,
-    }
-    new = checked_value(TargetConfig, typed | {"url": old.url}, "from", phrases.BAD_HOURS())
-    changes = {key: value for key, value in typed.items() if getattr(new, key) != getattr(old, key)}
-    changes |= _changed_days(form, old) | _changed_tell_if_down(form, old)
+    changes = typed_changes(draft.site, form, _target_to_change(draft.site, number))
     if not changes:
         return
     urls = list_of(draft.data["notify"], "urls")
@@ -232,28 +172,6 @@ def _change_recipient(draft: "ConfigDraft", form: Form, number: int) -> None:
         urls[number] = {"url": urls[number]}
     for key, value in changes.items():
         put(urls[number], key, value)
-
-
-def _changed_days(form: Form, old: "TargetConfig") -> dict[str, list[str] | None]:
-    """Returns the key to write, if any. A form that does not show the days leaves them alone."""
-    days = [name for name in DAY_NAMES if name in form.all("days")]
-    if not form.has("has_days") or days == _day_names(old):
-        return {}
-    if not days:
-        raise FormError("days", phrases.NO_DAY_CHOSEN())
-    return {"days": days if len(days) < len(DAY_NAMES) else None}
-
-
-def _changed_tell_if_down(form: Form, old: "TargetConfig") -> dict[str, str | None]:
-    """Returns the key to write, if any. A switch that stays on keeps the length that the file gives."""
-    from gateway.config.notify import DEFAULT_TELL_IF_DOWN
-
-    is_on = form.has("tell_if_down")
-    if not form.has("has_tell_if_down") or is_on == bool(old.tell_if_down):
-        return {}
-    if not old.is_ntfy:
-        raise FormError("tell_if_down", phrases.NOT_OFFERED())
-    return {"tell_if_down": as_minutes(DEFAULT_TELL_IF_DOWN / 60) if is_on else None}
 
 
 @job(deadline=FORM_DEADLINE, at_once=1)

@@ -1,5 +1,6 @@
 """The screen of the reports that the gateway sends by itself."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,6 +9,7 @@ from aiohttp import web
 
 from gateway.processes.jobs import job
 from gateway.translation.phrases import setup as phrases
+from gateway.translation.text import Text
 from gateway.web.routes import Routes
 from gateway.web.setup.apprise_urls import checked_url, service_of
 from gateway.web.setup.form import Form, FormError, Rejection, sent_form
@@ -45,7 +47,7 @@ async def show_reports(request: web.Request, rejection: Rejection | None = None)
 @routes.post("/setup/reports", "installer")
 async def post_report(request: web.Request) -> web.Response:
     form = sent_form(request)
-    result = await run_job(request, remove_report if form.has("number") else add_report, form)
+    result = await run_job(request, remove_report if form.has("remove") else add_report, form)
     return await answer_save(request, result, show_reports, "/setup/reports?saved")
 
 
@@ -85,6 +87,7 @@ def remove_report(config_path: Path, form: Form) -> SaveResult:
     return save_change(config_path, form, _remove_report)
 
 
-def _remove_report(draft: "ConfigDraft", form: Form) -> None:
-    number = form.choice("number", range(len(draft.site.config.reports)))
+def _remove_report(draft: "ConfigDraft", form: Form) -> Iterator[Text]:
+    number = form.choice("remove", range(len(draft.site.config.reports)))
     del list_of(draft.data, "reports")[number]
+    yield phrases.LOSES_REPORT(number=number + 1)

@@ -1,7 +1,7 @@
 """The screen of one room: its name, address and limits, a trial of the limits on the records, and its removal."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,8 +17,8 @@ from gateway.translation.phrases import setup as phrases
 from gateway.translation.text import Text
 from gateway.web.routes import Routes
 from gateway.web.setup.form import Form, FormError, Rejection, sent_form
-from gateway.web.setup.limit_form import LimitForm, put_limits, shown_limits, with_typed_limits
-from gateway.web.setup.saving import SaveResult, answer_save, list_of, put, save_change
+from gateway.web.setup.limit_form import LimitForm, guarded_beside, put_limits, shown_limits, with_typed_limits
+from gateway.web.setup.saving import SaveResult, answer_save, put, save_change
 from gateway.web.setup.screen import Screen, load_checked_site, show, status_of
 from gateway.web.setup.worker import FORM_DEADLINE, run_job
 from gateway.web.state import page
@@ -76,6 +76,8 @@ class TrialResult:
     count: int = 0
     alarms: Sequence[TrialAlarm] = ()  # Only the latest are listed, and the very latest comes first.
     why_not_tried: Text | None = None
+    tried: Sequence[Text] = ()  # The limits of these measurements were tried.
+    not_tried: Sequence[Text] = ()
 
 
 @routes.get("/setup/rooms/{slug}", "installer")
@@ -140,32 +142,53 @@ def save_room(config_path: Path, form: Form, live: LiveRoom) -> SaveResult:
     return save_change(config_path, form, _change_room, live)
 
 
-def _change_room(draft: "ConfigDraft", form: Form, live: LiveRoom) -> None:
+def _change_room(draft: "ConfigDraft", form: Form, live: LiveRoom) -> Iterator[Text]:
+    from gateway.web.setup.line_trial import doubts_about_rooms
+
     bus_index, device_index, old = _find_room(draft.site, live.slug)
     bus = draft.site.config.buses[bus_index]
     section = draft.data["buses"][bus_index]["devices"][device_index]
-    name = form.name("name")
-    if name != old.name:
-        others = [device for device in draft.site.config.devices if device is not old]
-        taken = {slug(device.name) for device in others} | {slug(device.slug) for device in others}
-        put(section, "name", free_name(form, "name", taken))
-        if not old.id and slug(name) != old.slug:
-            put(section, "id", old.slug)  # The room keeps its records, topics and entities by this id.
-        _replace_in_recipients(draft, old, old.slug)
+    if form.name("name") != old.name:
+        yield from _change_name(draft, form, old)
     address = free_address(form, bus.port, {device.address for device in bus.devices if device is not old})
-    if address != old.address:
-        put(section, "address", address)
     if form.text("access") != old.access:
         put(section, "access", form.choice("access", _OFFERED_ACCESS))
     profile = draft.site.catalog.get(old.model or live.model)
     if profile and form.has("has_limits"):
-        put_limits(section, old, profile, form, live.readings)
+        yield from put_limits(section, old, profile, form, live.readings)
+    if address != old.address:
+        put(section, "address", address)
+        if not form.is_confirmed:
+            moved = old.model_copy(update={"address": address, "model": profile.model if profile else None})
+            yield from doubts_about_rooms(bus, [moved], draft.site.catalog)
 
 
-def free_name(form: Form, field: str, taken_slugs: set[str]) -> str:
-    """Returns the room's name in the field, if no other room's topic would be the same."""
+def _change_name(draft: "ConfigDraft", form: Form, room: "DeviceConfig") -> Iterator[Text]:
+    """Renames the room. If another room has that very name, the two swap their names."""
+    others = [device for device in draft.site.config.devices if device is not room]
+    holder = next((device for device in others if device.name.casefold() == form.name("name").casefold()), None)
+    is_swap = holder is not None and all(slug(device.name) != slug(room.name) for device in others)
+    taken = {slug(device.name) for device in others if not (is_swap and device is holder)}
+    name = free_name(form, "name", taken)
+    _rename(draft, room, name)
+    pin_recipients_rooms(draft, [room.name, name])
+    if holder and is_swap:
+        _rename(draft, holder, room.name)
+        yield phrases.NAMES_SWAPPED(address=holder.address, name=holder.name, other=room.name)
+
+
+def _rename(draft: "ConfigDraft", room: "DeviceConfig", name: str) -> None:
+    bus_index, device_index, _ = _find_room(draft.site, room.slug)
+    section = draft.data["buses"][bus_index]["devices"][device_index]
+    put(section, "name", name)
+    if not room.id and slug(name) != room.slug:
+        put(section, "id", room.slug)  # The room keeps its records, topics and entities by this id.
+
+
+def free_name(form: Form, field: str, taken_names: set[str]) -> str:
+    """Returns the room's name in the field, unless it is too like another. `taken_names` holds slugs."""
     name = form.name(field)
-    if slug(name) in (*taken_slugs, "bridge"):
+    if slug(name) in (*taken_names, "bridge"):
         raise FormError(field, phrases.NAME_TAKEN(name=name))
     return name
 
@@ -198,7 +221,7 @@ def _remove_room(draft: "ConfigDraft", form: Form, room_slug: str) -> None:
     del buses[bus_index]["devices"][device_index]
     if not buses[bus_index]["devices"]:
         del buses[bus_index]
-    _replace_in_recipients(draft, device, None)
+    pin_recipients_rooms(draft, [device.name, device.slug], removed=device.slug)
 
 
 def _find_room(site: "Site", room_slug: str) -> tuple[int, int, "DeviceConfig"]:
@@ -210,18 +233,21 @@ def _find_room(site: "Site", room_slug: str) -> tuple[int, int, "DeviceConfig"]:
     raise FormError(None, phrases.CHANGED_MEANWHILE())
 
 
-def _replace_in_recipients(draft: "ConfigDraft", device: "DeviceConfig", replacement: str | None) -> None:
-    """Replaces the room in each recipient's list of rooms. None removes it."""
+def pin_recipients_rooms(draft: "ConfigDraft", names: list[str], removed: str | None = None) -> None:
+    """Rewrites each recipient's list of rooms that uses one of the names, whose meaning is about to change.
+
+    The list then has topic levels, which stay with their rooms. It loses the topic level that is `removed`.
+    """
     notify = draft.site.config.notify
-    if not notify:
-        return
-    its_slugs = (device.slug, slug(device.name))
-    for number, target in enumerate(notify.urls):
-        old_rooms = list(target.devices or ())
-        new_rooms = [replacement if slug(room) in its_slugs else room for room in old_rooms]
-        if new_rooms != old_rooms:
-            section = list_of(draft.data["notify"], "urls")[number]
-            put(section, "devices", [room for room in new_rooms if room])
+    changing = {slug(name) for name in names}
+    for number, target in enumerate(notify.urls if notify else ()):
+        if not target.devices:
+            continue
+        urls = draft.data["notify"]["urls"]
+        section = urls[number] if isinstance(urls, list) else urls
+        written = section["devices"] if isinstance(section["devices"], list) else [section["devices"]]
+        if any(slug(str(entry)) in changing for entry in written):
+            put(section, "devices", [level for level in target.devices if level != removed])
 
 
 @job(deadline=FORM_DEADLINE)
@@ -230,7 +256,8 @@ def try_typed_limits(config_path: Path, form: Form, live: LiveRoom) -> TrialResu
     from gateway.alarms.guard.assignment import alarm_text
     from gateway.commissioning.finding import text_of
     from gateway.commissioning.past_alarms import try_limits
-    from gateway.profiles.naming import value_text
+    from gateway.profiles.naming import title_text, value_text
+    from gateway.translation.phrases.guard import NO_RECORDS_TO_TRY
 
     site = load_checked_site(config_path)
     now = time.time()
@@ -257,4 +284,13 @@ def try_typed_limits(config_path: Path, form: Form, live: LiveRoom) -> TrialResu
         )
         for key, alarm in alarms[:_MOST_ALARMS_LISTED]
     ]
-    return TrialResult(max(outcome.seconds for outcome in outcomes.values()), len(alarms), listed)
+    tried = [key for key, outcome in outcomes.items() if outcome.was_tried]
+    if not tried:
+        return TrialResult(why_not_tried=NO_RECORDS_TO_TRY(name=device.name))
+    return TrialResult(
+        seconds=max(outcomes[key].seconds for key in tried),
+        count=len(alarms),
+        alarms=listed,
+        tried=[title_text(profile, device.names, key) for key in tried],
+        not_tried=guarded_beside(device, profile, tried),
+    )

@@ -3,8 +3,10 @@
 from collections.abc import AsyncIterator, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from weakref import WeakKeyDictionary
 
 from aiohttp import web
+from multidict import MultiDict
 
 from gateway.bus.timing import Parity
 from gateway.errors import BadInput
@@ -13,6 +15,7 @@ from gateway.notation import parse_addresses
 from gateway.processes.jobs import job
 from gateway.translation.phrases import setup as phrases
 from gateway.translation.text import Text
+from gateway.web import forms
 from gateway.web.rendering import redirect
 from gateway.web.routes import Routes
 from gateway.web.setup.background import TaskSlot, free_the_ports, iterate_in_thread
@@ -20,6 +23,7 @@ from gateway.web.setup.form import Form, FormError, Rejection, sent_form
 from gateway.web.setup.ports import OfferedPort, bus_at, chosen_port, offered_bauds, offered_ports
 from gateway.web.setup.screen import Screen, load_checked_site, read_plain_screen, show, status_of
 from gateway.web.setup.worker import FORM_DEADLINE, run_cached, run_job, stream_job
+from gateway.web.state import PageState, page
 
 routes = Routes()
 
@@ -77,12 +81,28 @@ class ScanState:
 
 
 SCAN = TaskSlot[ScanState](opens_a_port=True)
+_LAST_FORM: WeakKeyDictionary[PageState, MultiDict[str]] = WeakKeyDictionary()
 
 
 @routes.get("/setup/line", "installer")
 async def show_ports(request: web.Request, rejection: Rejection | None = None) -> web.Response:
     # The values are not cached, since an adapter may have been plugged in.
-    return show(request, "port.html", await run_job(request, read_ports), rejection)
+    screen = await run_job(request, read_ports)
+    return show(request, "port.html", screen, rejection, remembered=_form_to_try_again(request, screen))
+
+
+def _form_to_try_again(request: web.Request, screen: PortScreen) -> MultiDict[str] | None:
+    """Returns the form of the last scan, unless the site has got a line on its port since."""
+    fields = _LAST_FORM.get(page(request))
+    task = SCAN.find(request)
+    if not (fields and task):
+        return None
+    if _has_found_devices(request) and any(each.is_own and each.port == task.subject for each in screen.ports):
+        return None
+    fields = fields.copy()
+    if fields.get("port") not in ("converter", *(each.port for each in screen.ports)):
+        fields.popall("port", None)  # That adapter has been pulled.
+    return fields
 
 
 @routes.post("/setup/line", "installer")
@@ -91,6 +111,7 @@ async def start_scan(request: web.Request) -> web.Response:
     if isinstance(plan, Rejection):
         return await show_ports(request, plan)
     await free_the_ports(request)
+    _LAST_FORM[page(request)] = forms.form(request)
     await SCAN.start(request, stream_job(request, scan_line, plan), subject=plan.port)
     raise redirect(request, "/setup/scan")
 

@@ -15,7 +15,7 @@ from gateway.users.accounts import LONGEST_NAME, LONGEST_PASSWORD, SHORTEST_PASS
 from gateway.web.login import add_first_user, language_names
 from gateway.web.rendering import PageError
 from gateway.web.routes import Routes
-from gateway.web.setup.form import Form, Rejection, sent_form
+from gateway.web.setup.form import Form, FormError, Rejection, sent_form
 from gateway.web.setup.saving import SaveResult, answer_save, put, save_change, section_of
 from gateway.web.setup.screen import Screen, load_checked_site, show, status_of
 from gateway.web.setup.worker import FORM_DEADLINE, run_cached, run_job
@@ -119,6 +119,8 @@ def _change_site(draft: "ConfigDraft", form: Form) -> None:
     if form.has("url") and url != old.web.url:
         put(section_of(draft.data, "web"), "url", url)
     if form.checked("reading_password", Secret, phrases.BAD_TEXT()):
+        if len(form.exact("reading_password")) < SHORTEST_PASSWORD:
+            raise FormError("reading_password", phrases.SHORT_PASSWORD(least=SHORTEST_PASSWORD))
         put(section_of(draft.data, "web"), "password", form.exact("reading_password"))
     elif old.first_start and not old.web.password:
         # Without a password, anybody on the network could read the page.

@@ -11,6 +11,14 @@ function showWhatApplies() {
   }
 }
 
+// Whoever names a controller, or chooses its model, wants it watched.
+function tickWhatIsNamed(event) {
+  const box = event.target.closest(".found")?.querySelector("[type=checkbox]");
+  if (!box || event.target === box || !event.target.value) return;
+  box.checked = true;
+  showWhatApplies();
+}
+
 function offerBrowsersZone(select) {
   const zone = Intl.DateTimeFormat().resolvedOptions().timeZone;
   if ([...select.options].some((option) => option.value === zone)) select.value = zone;
@@ -32,6 +40,7 @@ async function followReload(panel) {
 
 addEventListener("pageshow", showWhatApplies);
 document.addEventListener("change", showWhatApplies);
+document.addEventListener("input", tickWhatIsNamed);
 showWhatApplies();
 document.querySelectorAll("[data-browsers-zone]").forEach(offerBrowsersZone);
 document.querySelectorAll("#applying").forEach(followReload);
