@@ -15,6 +15,7 @@ from typing import IO
 from gateway import __version__
 from gateway.errors import BadInput
 from gateway.notation import quote
+from gateway.records.backup.repacked import entries_beside, spelled_as
 from gateway.system.files import MAX_FILE_BYTES, Draft
 from gateway.translation.phrases import backup as phrases
 
@@ -69,8 +70,10 @@ class BackupArchive:
 
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._zip = archive
-        self.made, self._checksums = self._read_manifest()
-        sizes = {entry.filename: entry.file_size for entry in archive.infolist() if not entry.is_dir()}
+        entries = entries_beside(MANIFEST, archive.infolist())
+        self.made, self._checksums = self._read_manifest(entries[MANIFEST])
+        self._entries = spelled_as(self._checksums, entries)
+        sizes = {name: entry.file_size for name, entry in self._entries.items()}
         for name in (sizes.keys() | self._checksums.keys() | {CONFIG}) - {MANIFEST}:
             if not _is_allowed_name(name):
                 raise BadInput(phrases.BACKUP_FOREIGN_PART(part=quote(name)))
@@ -91,10 +94,10 @@ class BackupArchive:
             draft.file.writelines(self._chunks(RECORDS))
             draft.commit()
 
-    def _read_manifest(self) -> tuple[float, dict[str, str]]:
+    def _read_manifest(self, entry: zipfile.ZipInfo) -> tuple[float, dict[str, str]]:
         """Returns the time at which the backup was made, and each part's checksum."""
         try:
-            with self._zip.open(MANIFEST) as part:
+            with self._zip.open(entry) as part:
                 manifest = json.loads(part.read(MAX_FILE_BYTES))
             if manifest["format"] > FORMAT:
                 raise BadInput(phrases.BACKUP_NEWER())
@@ -102,14 +105,12 @@ class BackupArchive:
                 raise ValueError
             return manifest["made"], {**manifest["sha256"]}
         except (*_BAD_ZIP, KeyError, TypeError):
-            if MANIFEST in self._zip.namelist():
-                raise BadInput(phrases.BACKUP_DAMAGED(part=MANIFEST)) from None
-            raise BadInput(phrases.BACKUP_NOT_A_BACKUP()) from None
+            raise BadInput(phrases.BACKUP_DAMAGED(part=MANIFEST)) from None
 
     def _chunks(self, name: str) -> Iterator[bytes]:
         """Yields a part's bytes, and raises `BadInput` at their end if the checksum is wrong."""
         checksum = hashlib.sha256()
-        with contextlib.suppress(*_BAD_ZIP), self._zip.open(name) as part:
+        with contextlib.suppress(*_BAD_ZIP), self._zip.open(self._entries[name]) as part:
             while chunk := part.read(_CHUNK):
                 checksum.update(chunk)
                 yield chunk

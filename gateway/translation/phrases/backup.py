@@ -10,6 +10,16 @@ BACKUP_NOT_A_BACKUP = Phrase(
     "This file is not a backup of a site, or only a part of it was copied. Nothing was changed",
     fix="Choose the .zip file that the gateway made, as it is",
 )
+BACKUP_PACKED_TWICE = Phrase(
+    "backup_packed_twice",
+    "This file holds another zip file, {part}. Nothing was changed",
+    fix="Unpack this file, and choose the zip file that is in it",
+)
+BACKUP_SEVERAL = Phrase(
+    "backup_several",
+    "This file holds more than one backup. Nothing was changed",
+    fix="Unpack it, and pack the folder of only one backup as a zip file",
+)
 BACKUP_DAMAGED = Phrase(
     "backup_damaged", "This backup is damaged, in {part}. Nothing was changed", fix="Use another copy, or an older one"
 )
