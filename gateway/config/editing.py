@@ -5,7 +5,6 @@ import difflib
 import errno
 import fcntl
 import os
-import stat
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
@@ -16,14 +15,14 @@ from typing import Any, NamedTuple
 from gateway.config.credentials import load_credentials
 from gateway.config.loading import Site, load_site, revision_of
 from gateway.errors import BadInput, Failure
-from gateway.system.files import Draft, read_text
+from gateway.system.files import FULL_DISK, Draft, read_text, rename_or_overwrite
 from gateway.translation.phrases import setup as phrases
 from gateway.yamlfile.document import Where, YamlDocument
 from gateway.yamlfile.positions import YamlNode, positions
 from gateway.yamlfile.rewriting import as_read, rewrite
 
 HIDDEN = "********"
-_READ_ONLY = (errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY)  # A file mounted into a container gives EBUSY.
+_READ_ONLY = (errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY)
 _SECRET_KEYS = {"password", "websocket_path", "url", "urls", "heartbeat", "reports"}
 
 
@@ -86,7 +85,8 @@ class ConfigDraft:
         except OSError as error:
             if error.errno in _READ_ONLY:
                 raise ReadOnly(_pastes(self.text, text)) from None
-            raise Failure(phrases.NOT_WRITTEN(cause=error.strerror)) from None
+            phrase = phrases.NO_ROOM if error.errno in FULL_DISK else phrases.NOT_WRITTEN
+            raise Failure(phrase(cause=error.strerror)) from None
         return revision_of(text)
 
 
@@ -130,15 +130,13 @@ def _replace(path: Path, old: str, new: str) -> None:
         after = (new.replace("\n", "\r\n") if b"\r\n" in before else new).encode()
         with Draft(previous_path(path)) as previous, Draft(path) as changed:
             for draft, content in ((previous, before), (changed, after)):
-                # Nobody may read either file who cannot read the config.
-                draft.give_to(status)
-                draft.set_mode(stat.S_IMODE(status.st_mode))
+                draft.protect_like(status)
                 draft.file.write(content)
                 draft.finish()
             if read_text(path) != old:
                 raise ChangedMeanwhile
             previous.commit()
-            changed.commit()
+            rename_or_overwrite(changed.path, path)
 
 
 def _pastes(old: str, new: str) -> list[Paste]:

@@ -114,9 +114,9 @@ class Site:
 def load_site(path: Path, text: str | None = None) -> Site:
     """Returns the site of a config file, or raises BadInput. With `text`, the file is taken to hold that."""
     text = read_text(path) if text is None else text
-    document = YamlDocument(path, text)
-    check_format(document, FORMAT)
-    config = validate(document, Config, context=path.absolute().parent)
+    parsed = parse_site(text, path)
+    config = parsed.config
+    document = parsed.document
     if config.profiles_dir and not os.path.isdir(config.profiles_dir):
         message = f"{config.profiles_dir} is not a folder; create it, or correct the path"
         raise BadInput(document.complaint(("profiles_dir",), message))
@@ -126,6 +126,13 @@ def load_site(path: Path, text: str | None = None) -> Site:
     if complaints := [document.complaint(*found) for found in _clashes(config, catalog, document)]:
         raise BadInput("\n".join(complaints[:12]))
     return Site(config, catalog, document, text)
+
+
+def parse_site(text: str, path: Path) -> Site:
+    """Returns the site without its profiles, for when those may not be in their place."""
+    document = YamlDocument(path, text)
+    check_format(document, FORMAT)
+    return Site(validate(document, Config, context=path.absolute().parent), Catalog(()), document)
 
 
 def revision_of(text: str) -> str:

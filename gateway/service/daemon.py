@@ -21,7 +21,7 @@ from gateway.requests.messages import ConfigEdit, Reload, ReloadState
 from gateway.service import systemd
 from gateway.service.gateway import Gateway
 from gateway.service.last_good import LastGoodConfig, refuse_new_bad_urls, report_refusal
-from gateway.service.restore import UploadRestore, undo_cut_restore
+from gateway.service.restore import UploadRestore, undo_before_loading, undo_cut_restore
 from gateway.system.clock import Clock
 from gateway.system.hosts import page_address
 from gateway.system.tasks import cancel, in_thread, start_in
@@ -70,7 +70,7 @@ class Daemon:
     @classmethod
     def of_file(cls, path: Path, copy: Path | None = None) -> "Daemon":
         """Makes the daemon of a config file. If the file is refused, it takes the last good config from `copy`."""
-        undo_cut_restore(path)
+        undo_before_loading(path)
         last_good = LastGoodConfig(path, copy) if copy else None
         is_refused = False
         try:

@@ -3,15 +3,17 @@
 import asyncio
 import contextlib
 import logging
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from gateway.config.loading import Site
+from gateway.config.loading import Site, parse_site
 from gateway.errors import Failure
 from gateway.processes.worker import DeadlineExceeded, Worker
 from gateway.records.backup import journal
 from gateway.records.backup.jobs import swap_in_upload, unpack_upload
+from gateway.system.files import read_text
 from gateway.system.tasks import in_thread
 from gateway.translation.phrases import backup as phrases
 from gateway.translation.text import Text
@@ -85,6 +87,14 @@ class UploadRestore:
             remove_abandoned(self.upload.parent, self._site.config.mqtt.gateway_id)
 
 
+def undo_before_loading(config: Path) -> None:
+    """Undoes a restore that was cut, before the files that it may have left mixed are loaded."""
+    undo_cut_restore(config)
+    if not os.access(config.parent, os.W_OK):  # A restore then leaves its journal beside the database.
+        with contextlib.suppress(Failure):
+            undo_cut_restore(parse_site(read_text(config), config).database)
+
+
 def undo_cut_restore(file: Path) -> None:
     """Puts the old site's files back, if a restore has left its journal beside this config or database."""
     path = journal.path_beside(file)
@@ -96,4 +106,9 @@ def undo_cut_restore(file: Path) -> None:
                 journal.SET_ASIDE,
             )
     except (OSError, ValueError) as error:
-        log.error("a restore did not finish, and cannot be undone from %s (%s); restore again", path, error)
+        log.error(
+            "a restore did not finish, and cannot be undone from %s (%s), so the site may be part old and part new; "
+            "the old files have '.before-restore-' in their names; restore again",
+            path,
+            error,
+        )

@@ -2,9 +2,11 @@
 
 import codecs
 import contextlib
+import errno
 import logging
 import os
 import re
+import stat
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO, Self
@@ -15,6 +17,7 @@ log = logging.getLogger(__name__)
 
 MAX_FILE_BYTES = 1024 * 1024
 PRIVATE = 0o600
+FULL_DISK = (errno.ENOSPC, errno.EDQUOT)
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -96,6 +99,11 @@ class Draft:
         with contextlib.suppress(PermissionError):  # FAT has no modes.
             os.fchmod(self.file.fileno(), mode)
 
+    def protect_like(self, original: os.stat_result) -> None:
+        """Gives the draft another file's owner and mode, so that the same people can read it."""
+        self.give_to(original)
+        self.set_mode(stat.S_IMODE(original.st_mode))
+
     def finish(self) -> None:
         """Puts what was written on the disk. Finish all the drafts first if several files must change together."""
         if not self.file.closed:
@@ -133,8 +141,63 @@ def write_private(path: Path, text: str) -> None:
 def rename_durably(old: Path, new: Path) -> None:
     """Renames a file, and puts the new name on the disk. Without that, a power cut can bring the old file back."""
     os.rename(old, new)
+    sync_folder(new.parent)
+
+
+def rename_or_overwrite(source: Path, target: Path) -> None:
+    """Moves a small file to `target`, even if that is mounted by itself, as a container's config often is.
+
+    A mounted file can only be overwritten, and a power cut can leave that half done. So keep a copy of it first.
+    """
+    try:
+        rename_durably(source, target)
+    except OSError as error:
+        # Overwriting a file that has a second name would change what is kept under that name too.
+        if error.errno != errno.EBUSY or target.stat().st_nlink > 1:
+            raise
+        before = target.read_bytes()
+        try:
+            _overwrite(target, source.read_bytes())
+        except OSError:
+            with contextlib.suppress(OSError):
+                _overwrite(target, before)
+            raise
+        source.unlink()
+        sync_folder(source.parent)
+
+
+def _overwrite(path: Path, content: bytes) -> None:
+    # The file is shortened last, so that it is never empty and keeps the room that it has on a full disk.
+    with path.open("r+b") as file:
+        file.write(content)
+        file.truncate()
+        os.fsync(file.fileno())
+
+
+def keep_as(path: Path, name: Path) -> None:
+    """Keeps a small file under a second name too, so that it can be replaced without ever being missing."""
+    if path.is_symlink():
+        name.symlink_to(path.readlink())
+    else:
+        try:
+            os.link(path, name)
+        except OSError:  # FAT has no links, and a mounted file cannot get one.
+            with Draft(name) as draft:
+                draft.protect_like(path.stat())
+                draft.file.write(path.read_bytes())
+                draft.commit()
+    sync_folder(name.parent)
+
+
+def has_content(path: Path, data: bytes) -> bool:
+    with contextlib.suppress(OSError, ValueError):
+        return path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data
+    return False
+
+
+def sync_folder(folder: Path) -> None:
     with contextlib.suppress(OSError):  # Some file systems cannot sync a folder.
-        sync(new.parent)
+        sync(folder)
 
 
 def sync(path: Path) -> None:

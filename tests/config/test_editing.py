@@ -1,3 +1,4 @@
+import errno
 import os
 
 import pytest
@@ -74,6 +75,21 @@ def test_an_alias_can_change_but_not_the_anchor_that_others_share():
     for change in ({("buses", 0, "devices", 0, "poll", "alarms"): 9}, {("buses", 0, "devices", 0): None}):
         with pytest.raises(Failure, match="YAML anchor"):
             edit(CONFIG, change)
+
+
+def test_a_file_that_is_mounted_by_itself_is_saved_in_place(path, monkeypatch):
+    def rename(old, new, real=os.rename):
+        if new == path:
+            raise OSError(errno.EBUSY, os.strerror(errno.EBUSY))
+        real(old, new)
+
+    monkeypatch.setattr(os, "rename", rename)
+    draft = ConfigDraft.of(path)
+    draft.data["mqtt"]["retain"] = False
+    draft.save()
+    assert ConfigDraft.of(path).data == draft.data
+    assert sorted(path.parent.iterdir()) == [path, previous_path(path)]
+    assert previous_path(path).read_text() == CONFIG
 
 
 def test_a_read_only_file_gives_the_lines_to_paste_without_its_secrets(path, monkeypatch):

@@ -97,7 +97,7 @@ def test_a_swap_that_outlasts_its_time_starves_the_watchdog_and_the_next_start_u
     systemd = Systemd(rig)
     site = Site(rig, script, systemd.env)
     site.restore_until_it_hangs(before="config.yaml")
-    assert not site.gateway.config.exists()
+    assert "site: Old" in site.gateway.config.read_text()
 
     def is_starved():
         fed = systemd.said().count("WATCHDOG=1")

@@ -16,6 +16,7 @@ from gateway.records.backup import archive
 from gateway.records.backup.archive import BackupArchive
 from gateway.records.backup.uploads import limit_upload
 from gateway.records.backup.writing import SYSTEMD_PASSWORD, named_files
+from gateway.system.files import has_content
 from gateway.translation.phrases import backup as phrases
 from gateway.translation.text import Text
 from gateway.yamlfile.document import Where, YamlDocument
@@ -133,9 +134,3 @@ def _present_config(path: Path) -> Config | None:
     with contextlib.suppress(Failure):
         return validate(YamlDocument(path), Config, context=path.absolute().parent)
     return None
-
-
-def has_content(path: Path, data: bytes) -> bool:
-    with contextlib.suppress(OSError, ValueError):
-        return path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data
-    return False

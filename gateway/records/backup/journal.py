@@ -10,13 +10,14 @@ import json
 import os
 import stat
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from gateway.errors import Failure
+from gateway.records.backup.unwritable import not_written
 from gateway.serialization.codec import decode, to_json
-from gateway.system.files import Draft, rename_durably, sync
+from gateway.system.files import Draft, has_content, keep_as, rename_durably, rename_or_overwrite, sync_folder
 from gateway.translation.phrases import backup as phrases
 
 SET_ASIDE = ".undone-"  # A file that an undo moves away gets this and the time added to its name.
@@ -31,6 +32,15 @@ class Step(NamedTuple):
     path: Path
     kept: Path | None  # The old file gets this name, if there is one.
     draft: Path | None  # This takes its place, unless the file is only set aside.
+    is_never_missing: bool = False  # A start may need the file before it can undo anything.
+
+    def take(self) -> None:
+        if self.kept and self.is_never_missing:
+            keep_as(self.path, self.kept)
+        elif self.kept:
+            rename_durably(self.path, self.kept)
+        if self.draft:
+            rename_or_overwrite(self.draft, self.path)
 
 
 def path_beside(file: Path) -> Path:
@@ -48,9 +58,11 @@ def recording(path: Path, steps: Sequence[Step]) -> Iterator[None]:
         try:
             yield
         except BaseException:
-            with contextlib.suppress(OSError):
+            try:
                 # The files are still the ones that this process has just put there.
-                _undo_steps(path, steps, _delete)
+                _undo_steps(path, steps, keeps_newer=False)
+            except OSError as error:
+                raise Failure(phrases.RESTORE_HALF_DONE(cause=error.strerror)) from None
             raise
 
 
@@ -60,7 +72,7 @@ def commit(path: Path) -> None:
     try:
         _delete(path)
     except OSError as error:
-        raise Failure(phrases.RESTORE_NOT_WRITTEN(file=str(path), cause=error.strerror)) from None
+        raise not_written(path, error) from None
 
 
 def undo(path: Path) -> bool:
@@ -78,7 +90,7 @@ def undo(path: Path) -> bool:
         # A journal that stayed would undo, at each start, what the site has done since.
         if not _can_delete(path):
             raise PermissionError(errno.EACCES, "this user cannot delete it")
-        _undo_steps(path, decode(list[Step], json.load(file)), _set_aside)
+        _undo_steps(path, decode(list[Step], json.load(file)), keeps_newer=True)
     return True
 
 
@@ -89,12 +101,12 @@ def _can_delete(path: Path) -> bool:
     return os.access(path.parent, os.W_OK)
 
 
-def _undo_steps(path: Path, steps: Sequence[Step], remove: Callable[[Path], None]) -> None:
+def _undo_steps(path: Path, steps: Sequence[Step], *, keeps_newer: bool) -> None:
     """Undoes the steps that were taken, as far as it can. This can be cut too, and is then done again."""
     errors = []
     for step in reversed(steps):
         try:
-            _undo_step(step, remove)
+            _undo_step(step, keeps_newer)
         except OSError as error:
             errors.append(error)
     _delete(path)
@@ -106,21 +118,55 @@ def _undo_steps(path: Path, steps: Sequence[Step], remove: Callable[[Path], None
         raise errors[0]
 
 
-def _undo_step(step: Step, remove: Callable[[Path], None]) -> None:
+def _undo_step(step: Step, keeps_newer: bool) -> None:
+    """With `keeps_newer`, the file in place is kept, since somebody may have written it after the restore was cut."""
     is_taken = os.path.lexists(step.kept) if step.kept else not (step.draft and os.path.lexists(step.draft))
     if not is_taken:
         return
     if os.path.lexists(step.path):
-        remove(step.path)
+        if step.kept and step.is_never_missing:
+            _put_back_over(step.kept, step.path, keeps_newer)
+            return
+        if keeps_newer:
+            _set_aside(step.path)
+        else:
+            _delete(step.path)
     if step.kept:
         rename_durably(step.kept, step.path)
 
 
-def _set_aside(path: Path) -> None:
-    """Renames a file, since a person or the gateway may have written it after the restore was cut."""
+def _put_back_over(kept: Path, path: Path, keeps_newer: bool) -> None:
+    if _is_unchanged(kept, path):
+        _delete(kept)
+        return
+    if keeps_newer:
+        try:
+            keep_as(path, Path(_name_to_set_aside(path)))
+        except PermissionError:  # The service can still rename a file that only root may read.
+            _set_aside(path)
+    rename_or_overwrite(kept, path)
+
+
+def _is_unchanged(kept: Path, path: Path) -> bool:
+    if kept.is_symlink() or path.is_symlink():
+        return kept.is_symlink() and path.is_symlink() and kept.readlink() == path.readlink()
+    if kept.samefile(path):
+        return True
+    try:
+        return has_content(path, kept.read_bytes())
+    except PermissionError:
+        return False
+
+
+def _name_to_set_aside(path: Path) -> str:
     name = f"{path}{SET_ASIDE}{time.strftime('%Y-%m-%d-%H%M%S')}"
     while os.path.lexists(name):
         name += "-again"
+    return name
+
+
+def _set_aside(path: Path) -> None:
+    name = _name_to_set_aside(path)
     # A database's logs go with it, or SQLite would apply them to the database that comes back.
     for ending in ("-wal", "-shm", "-journal", ""):
         if os.path.lexists(f"{path}{ending}"):
@@ -129,5 +175,4 @@ def _set_aside(path: Path) -> None:
 
 def _delete(path: Path) -> None:
     path.unlink(missing_ok=True)
-    with contextlib.suppress(OSError):  # Some file systems cannot sync a folder.
-        sync(path.parent)
+    sync_folder(path.parent)

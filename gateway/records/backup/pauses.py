@@ -11,7 +11,7 @@ from gateway.alarms.problems.problem import Problem
 from gateway.alarms.problems.stored import PAUSES, PROBLEMS, StoredPause, load_pause, load_problem, store_problem
 from gateway.config.notify import DEFAULT_SNOOZE
 from gateway.config.schema import Config
-from gateway.errors import Failure
+from gateway.records.backup.unwritable import not_written
 from gateway.records.store import database, rows
 from gateway.records.store.damage import open_copy
 from gateway.records.store.notes import ENDED_BY_RESTORE, Note
@@ -32,7 +32,7 @@ def end_pauses(draft: Path, config: Config, now: float) -> list[Text]:
         if running:
             _write_ends(draft, running, now, is_recorded=bool(config.history))
     except sqlite3.Error as error:
-        raise Failure(phrases.RESTORE_NOT_WRITTEN(file=str(draft), cause=str(error))) from None
+        raise not_written(draft, error) from None
     return [_notice(names[slug], pause) for slug, pause in running.items()]
 
 
@@ -47,7 +47,7 @@ def end_snoozes(draft: Path, config: Config, now: float) -> list[Text]:
         if snoozed:
             _write_unanswered(draft, snoozed, now)
     except sqlite3.Error as error:
-        raise Failure(phrases.RESTORE_NOT_WRITTEN(file=str(draft), cause=str(error))) from None
+        raise not_written(draft, error) from None
     ended = {(names[problem.device], problem.acknowledged.by) for problem in snoozed if problem.acknowledged}
     return [phrases.RESTORE_ENDS_SNOOZE(room=room, name=name) for room, name in sorted(ended)]
 
@@ -66,7 +66,7 @@ def end_timers(draft: Path, replaced: Path) -> None:
                 for name, timer in timers.items():
                     write_state(connection, TIMERS, name, to_json({**timer, "failure": timer["failure"] or "restored"}))
     except sqlite3.Error as error:
-        raise Failure(phrases.RESTORE_NOT_WRITTEN(file=str(draft), cause=str(error))) from None
+        raise not_written(draft, error) from None
 
 
 def _timers_in(path: Path) -> dict[str, Timer]:

@@ -6,14 +6,9 @@ import time
 from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 
-from gateway.errors import Failure
 from gateway.records.backup import journal
-from gateway.system.files import Draft, rename_durably
-from gateway.translation.phrases import backup as phrases
-
-
-def nearest_existing(path: Path) -> Path:
-    return next(each for each in (path, *path.parents) if os.path.lexists(each))
+from gateway.records.backup.unwritable import not_written
+from gateway.system.files import Draft, sync, sync_folder
 
 
 class Replacement:
@@ -49,24 +44,26 @@ class Replacement:
                 drafts[path] = content if isinstance(content, Path) else self._draft(path, content)
                 if path not in only_for_root:
                     _give_to_folders_owner(drafts[path], path.parent)
+                # The journal takes a missing draft for a step that was taken, so each must outlast a power cut.
+                sync(drafts[path])
+                sync_folder(drafts[path].parent)
             steps = []
             for path in (*obsolete, *drafts):
-                steps.append(journal.Step(path, self._name_to_keep(path), drafts.get(path)))
+                is_small = isinstance(files.get(path), bytes)
+                steps.append(journal.Step(path, self._name_to_keep(path), drafts.get(path), is_never_missing=is_small))
             steps = [step for step in steps if step.kept or step.draft]
             path = self._journal_path
             with journal.recording(path, steps):
-                for path, kept, draft in steps:
-                    if kept:
-                        rename_durably(path, kept)
-                        self.kept.append(kept)
-                    if draft:
-                        rename_durably(draft, path)
+                for step in steps:
+                    path = step.path
+                    step.take()
+            self.kept = [step.kept for step in steps if step.kept]
         except BaseException as error:
-            for step in reversed(self._undo):
+            for undo in reversed(self._undo):
                 with contextlib.suppress(OSError):
-                    step()
+                    undo()
             if isinstance(error, OSError):
-                raise Failure(phrases.RESTORE_NOT_WRITTEN(file=str(path), cause=error.strerror)) from None
+                raise not_written(path, error) from None
             raise
 
     def _make_folder(self, folder: Path) -> None:
@@ -75,6 +72,7 @@ class Replacement:
             folder.mkdir()
             self._undo.append(folder.rmdir)
             _give_to_folders_owner(folder, folder.parent)
+            sync_folder(folder.parent)
 
     def _draft(self, path: Path, content: bytes) -> Path:
         """Writes the content beside its final path, and returns the name that it has meanwhile."""

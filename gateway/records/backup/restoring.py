@@ -11,25 +11,24 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gateway.config.editing import edit
-from gateway.config.loading import Site, load_site
-from gateway.config.schema import FORMAT, Config, WebConfig
+from gateway.config.loading import Site, load_site, parse_site
+from gateway.config.schema import WebConfig
 from gateway.errors import BadInput, Failure
-from gateway.profiles.catalog import Catalog, own_profile_files
+from gateway.profiles.catalog import own_profile_files
 from gateway.records.backup import archive, journal
 from gateway.records.backup.archive import BackupArchive, open_archive
-from gateway.records.backup.destinations import Destinations, has_content
+from gateway.records.backup.destinations import Destinations
 from gateway.records.backup.drafts import draft_folder
 from gateway.records.backup.pauses import end_pauses, end_snoozes, end_timers
-from gateway.records.backup.replacing import Replacement, nearest_existing
+from gateway.records.backup.replacing import Replacement
+from gateway.records.backup.unwritable import nearest_existing, not_written, refuse_unwritable
 from gateway.records.backup.uploads import close_service_keys
 from gateway.records.store import damage, database
-from gateway.system.files import decode_text
+from gateway.system.files import decode_text, has_content
 from gateway.translation.phrases import backup as phrases
 from gateway.translation.text import Text
 from gateway.users.accounts import FILE_NAME as USERS_FILE
 from gateway.users.accounts import Users
-from gateway.yamlfile.document import YamlDocument
-from gateway.yamlfile.schema import check_format, validate
 
 _ROOM_TO_SPARE = 16 * 1024 * 1024
 
@@ -73,7 +72,7 @@ class Plan:
             try:
                 draft.rename(path)
             except OSError as error:
-                raise Failure(phrases.RESTORE_NOT_WRITTEN(file=str(path), cause=error.strerror)) from None
+                raise not_written(path, error) from None
 
     def swap(self) -> list[Path]:
         """Does as `apply` does, but leaves the journal. Unless that is committed, the next start undoes the restore."""
@@ -105,6 +104,8 @@ def plan_restore(
         _refuse_clashes([site.database, *(target for target, _ in small_files)], path)
         files: dict[Path, bytes | Path] = {}
         obsolete = _other_profiles(destinations)
+        changed = {target: data for target, data in small_files if not has_content(target, data)}
+        refuse_unwritable([*obsolete, *changed], config_path)
         if backup.records_size is not None:
             if not records:
                 records = drafts.enter_context(_checked_records(backup, site.database))
@@ -115,7 +116,7 @@ def plan_restore(
             files[site.database] = records
             obsolete += [Path(f"{site.database}{ending}") for ending in ("-wal", "-shm", "-journal")]
             obsolete += damage.waiting_replacements(site.database)
-        files |= {target: data for target, data in small_files if not has_content(target, data)}
+        files |= changed
         yield Plan(
             site_name=site.config.site_name,
             made=backup.made,
@@ -144,7 +145,7 @@ def _site_for_this_machine(
     data = backup.parts[archive.CONFIG]
     with _refusing_unusable():
         text = decode_text(data, config_path)
-        site = _parse(text, config_path)
+        site = parse_site(text, config_path)
     destinations = Destinations(backup, site, uploaded)
     with _refusing_unusable():
         edited = edit(text, destinations.edits) if destinations.edits else text
@@ -155,7 +156,7 @@ def _site_for_this_machine(
             destinations.notices += notices
         if edited != text:
             data = edited.encode()
-            site = _parse(edited, config_path)
+            site = parse_site(edited, config_path)
     return data, site, destinations
 
 
@@ -165,13 +166,6 @@ def _refusing_unusable() -> Iterator[None]:
         yield
     except (Failure, OSError, ValueError) as error:
         raise BadInput(phrases.BACKUP_UNUSABLE(cause=str(error))) from None
-
-
-def _parse(text: str, config_path: Path) -> Site:
-    """Returns the site without its profiles, which are not in their place yet."""
-    document = YamlDocument(config_path, text)
-    check_format(document, FORMAT)
-    return Site(validate(document, Config, context=config_path.parent), Catalog(()), document)
 
 
 def _load_on_trial(text: str, backup: BackupArchive, has_profiles: bool) -> Site:
@@ -220,7 +214,7 @@ def _checked_records(backup: BackupArchive, target: Path) -> Iterator[Path]:
             draft = drafts.enter_context(draft_folder(folder, target.stem)) / archive.RECORDS
             backup.extract_records(draft)
         except OSError as error:
-            raise Failure(phrases.RESTORE_NOT_WRITTEN(file=str(target), cause=error.strerror)) from None
+            raise not_written(target, error) from None
         _check_database(draft)
         yield draft
 

@@ -18,6 +18,7 @@ from gateway.profiles.backups import is_restorable, render
 from gateway.profiles.catalog import own_profile_files
 from gateway.records.backup import archive
 from gateway.records.backup.drafts import draft_folder
+from gateway.records.backup.unwritable import is_full
 from gateway.records.store.copies import copy_database
 from gateway.records.store.damage import open_copy
 from gateway.records.store.state_table import read_state
@@ -111,8 +112,7 @@ def _last_read_parameters(site: Site, copy: Path) -> dict[str, str]:
 
 
 def _why_not_written(error: OSError | sqlite3.Error, folder: Path) -> Text:
-    is_full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
-    if is_full or getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL:
+    if is_full(error):
         return phrases.BACKUP_NO_ROOM(folder=str(folder))
     return phrases.BACKUP_NOT_WRITTEN(folder=str(folder), cause=getattr(error, "strerror", None) or str(error))
 

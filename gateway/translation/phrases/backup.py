@@ -63,7 +63,25 @@ RESTORE_IN_USE = Phrase(
 RESTORE_NOT_WRITTEN = Phrase(
     "restore_not_written",
     "{file} cannot be written ({cause}). Nothing was changed",
-    fix="Check the free space and the permissions; on the command line, use sudo",
+    fix="Remove that cause, and restore again",
+)
+RESTORE_NO_ROOM = Phrase(
+    "restore_no_room", "There is not enough room for {file}. Nothing was changed", fix="Free some space there"
+)
+RESTORE_READ_ONLY = Phrase(
+    "restore_read_only",
+    "{file} is mounted read-only. Nothing was changed",
+    fix="Mount it so that it can be written, in a container without ':ro', and restore again",
+)
+RESTORE_NOT_PERMITTED = Phrase(
+    "restore_not_permitted",
+    "{file} is read-only for this user. Nothing was changed",
+    fix="Check its owner and its permissions; on the command line, use sudo",
+)
+RESTORE_HALF_DONE = Phrase(
+    "restore_half_done",
+    "The restore failed, and not all the old files could be put back ({cause})",
+    fix="Restore again. The old files are kept, with '.before-restore-' in their names",
 )
 RESTORE_NOT_FROM_PAGE = Phrase(
     "restore_not_from_page",

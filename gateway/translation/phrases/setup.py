@@ -10,6 +10,11 @@ NEEDS_EDITOR = Phrase(
 NOT_WRITTEN = Phrase(
     "setup.not_written",
     "The config file could not be written ({cause}), and is as it was",
+    fix="Try again. If it fails again, the card may be failing",
+)
+NO_ROOM = Phrase(
+    "setup.no_room",
+    "The config file could not be written ({cause}), and is as it was",
     fix="Check that the card is not full",
 )
 CHANGED_MEANWHILE = Phrase(

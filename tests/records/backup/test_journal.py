@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import shutil
 import subprocess
 import sys
 import time
@@ -10,6 +9,7 @@ from unittest import mock
 
 import pytest
 
+from gateway.config.loading import load_site
 from gateway.errors import Failure
 from gateway.records.backup import journal
 from gateway.records.backup.writing import write_backup
@@ -17,21 +17,61 @@ from gateway.service import restore
 from gateway.service.restore import undo_cut_restore
 from tests.rig.backups import CONFIG, files_in, make_site
 
-# The script restores into each folder, and dies before the rename whose number the folder has.
+# The script cuts a restore before each call that changes the disk, and then its undo, each time in a copy of the site.
 CUT = """
-import itertools, os, pathlib, sys
+import errno, itertools, os, pathlib, shutil, sys
 from gateway.records.backup.restoring import plan_restore
+from gateway.service.restore import undo_before_loading
+from gateway.system import files
 
-def die_before(number, rename=os.rename, count=itertools.count()):
-    os.rename = lambda *paths: os._exit(9) if next(count) == number else rename(*paths)
+archive, old, kind = map(pathlib.Path, sys.argv[1:])
+os.fsync = lambda descriptor: None
 
-for folder in map(pathlib.Path, sys.argv[2:]):
+def mount(config, rename=os.rename, link=os.link):
+    def refusing(call, number):
+        def refuse(*paths):
+            if config in paths:
+                raise OSError(number, os.strerror(number))
+            call(*paths)
+        return refuse
+
+    def overwrite(path, content, whole=files._overwrite):
+        path.write_bytes(content[:20])
+        whole(path, content)
+
+    os.rename, os.link, files._overwrite = refusing(rename, errno.EBUSY), refusing(link, errno.EXDEV), overwrite
+
+def die_before(number, count=itertools.count()):
+    def dying(call):
+        return lambda *args, **more: os._exit(9) if next(count) == number else call(*args, **more)
+    os.rename, os.link, os.unlink = map(dying, (os.rename, os.link, os.unlink))
+    files._overwrite.__defaults__ = tuple(map(dying, files._overwrite.__defaults__ or ()))
+
+def in_child(config, work):
     if not os.fork():
-        with plan_restore(pathlib.Path(sys.argv[1]), folder / "config.yaml") as plan:
-            die_before(int(folder.name))
-            plan.apply()
+        if kind.name == "mounted":
+            mount(config)
+        work()
         os._exit(0)
-    print(os.waitstatus_to_exitcode(os.wait()[1]), flush=True)
+    status = os.waitstatus_to_exitcode(os.wait()[1])
+    assert status in (0, 9) and config.exists()
+    return status
+
+def restore():
+    with plan_restore(archive, config) as plan:
+        die_before(number)
+        plan.apply()
+        os._exit(0)
+
+for number in itertools.count():
+    config = shutil.copytree(old, old.with_name(str(number))) / "config.yaml"
+    status = in_child(config, restore)
+    # Each start gets one call further than the one before, until one undoes all.
+    next(calls for calls in itertools.count(1)
+         if not in_child(config, lambda: (die_before(calls), undo_before_loading(config))))
+    print(status, flush=True)
+    if not status:
+        break
 """
 
 
@@ -39,23 +79,43 @@ def visible_files(folder):
     return {name: data for name, data in files_in(folder).items() if data and "/." not in f"/{name}"}
 
 
-def test_a_cut_before_any_rename_is_undone(tmp_path):
+@pytest.mark.parametrize("kind", ["plain", "mounted"])
+def test_a_cut_at_any_step_leaves_a_config_and_is_undone_even_if_the_undo_is_cut_too(tmp_path, kind):
     write_backup(make_site(tmp_path / "backed up", CONFIG.replace("Cella", "Other")), archive := tmp_path / "site.zip")
     make_site(old := tmp_path / "old")
     (old / "data/users.json").unlink()
     (old / "own/every type.YML").rename(old / "own/only here.yaml")
-    folders = [shutil.copytree(old, tmp_path / str(number)) for number in range(12)]
-    statuses = subprocess.check_output([sys.executable, "-c", CUT, archive, *folders], text=True).split()
-    assert statuses.count("9") >= 8
+    command = [sys.executable, "-c", CUT, archive, old, kind]
+    statuses = subprocess.check_output(command, text=True).split()
+    folders = [tmp_path / str(number) for number in range(len(statuses))]
+    assert statuses.count("9") >= 10
     assert statuses[-1] == "0"
     for folder, status in zip(folders, statuses, strict=True):
-        undo_cut_restore(folder / "config.yaml")
         assert not journal.path_beside(folder / "config.yaml").exists()
         if status == "9":
             in_use = {name: data for name, data in visible_files(folder).items() if journal.SET_ASIDE not in name}
             assert in_use == visible_files(old)
         else:
             assert "Other" in (folder / "config.yaml").read_text()
+
+
+def test_a_journal_of_an_earlier_release_is_undone(tmp_path):
+    (kept := tmp_path / "kept").write_text("old")
+    config = tmp_path / "config.yaml"
+    journal.path_beside(config).write_text(f'[["{config}", "{kept}", "{tmp_path}/draft"]]')
+    journal.path_beside(config).chmod(0o644)
+    undo_cut_restore(config)
+    assert config.read_text() == "old"
+
+
+def test_a_journal_beside_the_database_is_undone_before_the_site_is_loaded(tmp_path):
+    site = make_site(tmp_path)
+    profile = tmp_path / "own/half restored.yaml"
+    with journal.recording(journal.path_beside(site.database), [journal.Step(profile, None, tmp_path / "draft")]):
+        profile.write_text("not a profile")
+    with mock.patch.object(os, "access", lambda path, mode: path != tmp_path):  # Root may write in any folder.
+        restore.undo_before_loading(site.document.path)
+    assert load_site(site.document.path).revision == site.revision
 
 
 def test_a_journal_that_others_can_write_is_not_followed(tmp_path, caplog):

@@ -28,7 +28,7 @@ def opened(path, entries, encode=None):
     """With `encode`, the names are stored as those bytes, and the zip file does not say that they are UTF-8."""
 
     class Entry(zipfile.ZipInfo):
-        def _encodeFilenameFlags(self):  # noqa: N802
+        def _encodeFilenameFlags(self):
             return (encode(self.filename), self.flag_bits) if encode else super()._encodeFilenameFlags()
 
     with zipfile.ZipFile(path, "w") as packed:
