@@ -17,7 +17,7 @@ from gateway.translation.translator import ENGLISH, english
 
 def restore_site(archive: Path, config_path: Path, dry_run: bool, yes: bool, as_json: bool) -> None:
     kept = []
-    with plan_restore(archive, config_path) as plan:
+    with plan_restore(archive, config_path, checks_urls=True) as plan:
         _show(plan)
         if not dry_run:
             _refuse_if_running(plan, config_path)

@@ -29,8 +29,11 @@ def load_credentials(site: Site) -> Credentials:
     return Credentials(password, _tls(site), load_targets(site))
 
 
-def load_targets(site: Site) -> tuple[TargetConfig, ...]:
-    """Returns the recipients of `notify.urls`, followed by those of `notify.urls_file`."""
+def load_targets(site: Site, urls_text: str | None = None) -> tuple[TargetConfig, ...]:
+    """Returns the recipients of `notify.urls`, followed by those of `notify.urls_file`.
+
+    With `urls_text`, that file is taken to hold it.
+    """
     notify = site.config.notify
     where = ("notify", "urls_file")
     if not notify:
@@ -38,9 +41,10 @@ def load_targets(site: Site) -> tuple[TargetConfig, ...]:
     if not notify.urls_file:
         return notify.urls
     try:
-        lines = [line.strip() for line in read_text(notify.urls_file).split("\n")]
+        text = read_text(notify.urls_file) if urls_text is None else urls_text
     except BadInput as error:
         raise site.mistake(where, str(error)) from None
+    lines = [line.strip() for line in text.split("\n")]
     urls = []
     for number, line in enumerate(lines, 1):
         if not line or line.startswith("#"):

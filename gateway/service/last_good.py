@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection
 from functools import partial
 from pathlib import Path
 
+from gateway.alarms.delivery.unreadable import INSPECTION_TIMEOUT, unreadable_urls
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import Condition, Level
 from gateway.config.credentials import Credentials
@@ -26,7 +27,6 @@ log = logging.getLogger(__name__)
 CONFIG_REFUSED = "config_refused"
 
 _RETRY_AFTER = 10.0
-_INSPECTION_TIMEOUT = 20.0  # A start or a reload waits at most so long to learn whether a new URL can be read.
 _ANSWER_TIMEOUT = 3.0
 _LONGEST_ANSWER = 8192
 
@@ -120,7 +120,7 @@ async def refuse_new_bad_urls(site: Site, credentials: Credentials, before: Cred
     A sending process that does not answer is no reason to refuse a config.
     """
     try:
-        async with asyncio.timeout(_INSPECTION_TIMEOUT):
+        async with asyncio.timeout(INSPECTION_TIMEOUT):
             await _inspect_urls(site, credentials, {target.url for target in before.targets})
     except BadInput:
         raise
@@ -130,17 +130,9 @@ async def refuse_new_bad_urls(site: Site, credentials: Credentials, before: Cred
 
 async def _inspect_urls(site: Site, credentials: Credentials, skipped: Collection[str] = ()) -> None:
     """Raises BadInput for a notify URL that cannot be read, or another `Failure` if that is unknown."""
-    urls = {number: target.url for number, target in enumerate(credentials.targets, 1) if target.url not in skipped}
-    if not urls:
-        return
-    from gateway.alarms.delivery.sender import Sender, label
-
-    async with contextlib.aclosing(Sender()) as sender:
-        for number, url in urls.items():
-            try:
-                await sender.addresses(url)
-            except BadInput as error:
-                raise site.mistake(("notify",), f"{english(label(number, url))}: {error}") from None
+    if unreadable := await unreadable_urls(credentials.targets, skipped):
+        label, cause = unreadable[0]
+        raise site.mistake(("notify",), f"{english(label)}: {english(cause)}")
 
 
 def report_refusal(problems: Problems, level: Level | None) -> None:

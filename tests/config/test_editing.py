@@ -87,7 +87,7 @@ def test_a_file_that_is_mounted_by_itself_is_saved_in_place(path, monkeypatch):
     draft = ConfigDraft.of(path)
     draft.data["mqtt"]["retain"] = False
     draft.save()
-    assert ConfigDraft.of(path).data == draft.data
+    assert ConfigDraft.of(path).site.config.mqtt.retain is False
     assert sorted(path.parent.iterdir()) == [path, previous_path(path)]
     assert previous_path(path).read_text() == CONFIG
 

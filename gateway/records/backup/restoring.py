@@ -20,6 +20,7 @@ from gateway.records.backup.archive import BackupArchive, open_archive
 from gateway.records.backup.destinations import Destinations
 from gateway.records.backup.drafts import draft_folder
 from gateway.records.backup.pauses import end_pauses, end_snoozes, end_timers
+from gateway.records.backup.recipients import check_recipients
 from gateway.records.backup.replacing import Replacement
 from gateway.records.backup.unwritable import nearest_existing, not_written, refuse_unwritable
 from gateway.records.backup.uploads import close_service_keys
@@ -85,11 +86,12 @@ class Plan:
 
 @contextlib.contextmanager
 def plan_restore(
-    path: Path, config_path: Path, *, uploaded: bool = False, records: Path | None = None
+    path: Path, config_path: Path, *, uploaded: bool = False, records: Path | None = None, checks_urls: bool = False
 ) -> Iterator[Plan]:
     """Checks the whole backup, and changes nothing. One that was `uploaded` gets no more than the page may set.
 
     Give the `records` that an earlier plan has kept, and the slow work on the database is not done again.
+    Checking the notify URLs starts a process. It is done with `checks_urls`, and in an upload's first plan.
     """
     config_path = config_path.absolute()
     with open_archive(path) as backup, contextlib.ExitStack() as drafts:
@@ -106,6 +108,8 @@ def plan_restore(
         obsolete = _other_profiles(destinations)
         changed = {target: data for target, data in small_files if not has_content(target, data)}
         refuse_unwritable([*obsolete, *changed], config_path)
+        if checks_urls or (uploaded and not records):
+            destinations.notices += check_recipients(backup, site, uploaded)
         if backup.records_size is not None:
             if not records:
                 records = drafts.enter_context(_checked_records(backup, site.database))

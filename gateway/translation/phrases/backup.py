@@ -88,6 +88,21 @@ RESTORE_NOT_FROM_PAGE = Phrase(
     "In this backup, {key} names a file of the gateway, which the page may not do. Nothing was changed",
     fix="Restore it on the command line, with 'sudo pego-gateway restore --site'",
 )
+RESTORE_REFUSES_URL = Phrase(
+    "restore_refuses_url",
+    "A recipient in this backup cannot be used, so nothing was changed: {mistake}",
+    fix="Use another backup, or restore this one with 'sudo pego-gateway restore --site' and then correct the URL",
+)
+RESTORE_BAD_URL = Phrase(
+    "restore_bad_url",
+    "A recipient in this backup cannot be used, and would get no alarm: {mistake}",
+    fix="Correct or remove it straight after the restore, before the gateway is started again",
+)
+RESTORE_URLS_UNCHECKED = Phrase(
+    "restore_urls_unchecked",
+    "The recipients in this backup could not be checked",
+    fix="Send them a test after the restore",
+)
 RESTORE_TOOK_TOO_LONG = Phrase(
     "restore_took_too_long",
     "The restore did not finish in time, and was stopped. The site goes on as it was",

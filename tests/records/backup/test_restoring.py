@@ -63,6 +63,8 @@ def old(tmp_path_factory):
 @pytest.fixture
 def archive(old, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "home"))
+    # The check starts a process for each upload, and has tests of its own.
+    monkeypatch.setattr("gateway.records.backup.restoring.check_recipients", lambda *_: [])
     return shutil.copy(old.document.path.with_name("site.zip"), tmp_path / "site.zip")
 
 

@@ -29,10 +29,10 @@ def config(tmp_path):
 def refuse(monkeypatch, name, path, number):
     real = getattr(os, name)
 
-    def call(*paths):
+    def call(*paths, **options):
         if path in paths:
             raise OSError(number, os.strerror(number))
-        real(*paths)
+        real(*paths, **options)
 
     monkeypatch.setattr(os, name, call)
 
