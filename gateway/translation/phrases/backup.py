@@ -10,6 +10,16 @@ BACKUP_NOT_A_BACKUP = Phrase(
     "This file is not a backup of a site, or only a part of it was copied. Nothing was changed",
     fix="Choose the .zip file that the gateway made, as it is",
 )
+BACKUP_PACKED_TWICE = Phrase(
+    "backup_packed_twice",
+    "This file holds another zip file, {part}. Nothing was changed",
+    fix="Unpack this file, and choose the zip file that is in it",
+)
+BACKUP_SEVERAL = Phrase(
+    "backup_several",
+    "This file holds more than one backup. Nothing was changed",
+    fix="Unpack it, and pack the folder of only one backup as a zip file",
+)
 BACKUP_DAMAGED = Phrase(
     "backup_damaged", "This backup is damaged, in {part}. Nothing was changed", fix="Use another copy, or an older one"
 )
@@ -53,12 +63,45 @@ RESTORE_IN_USE = Phrase(
 RESTORE_NOT_WRITTEN = Phrase(
     "restore_not_written",
     "{file} cannot be written ({cause}). Nothing was changed",
-    fix="Check the free space and the permissions; on the command line, use sudo",
+    fix="Remove that cause, and restore again",
+)
+RESTORE_NO_ROOM = Phrase(
+    "restore_no_room", "There is not enough room for {file}. Nothing was changed", fix="Free some space there"
+)
+RESTORE_READ_ONLY = Phrase(
+    "restore_read_only",
+    "{file} is mounted read-only. Nothing was changed",
+    fix="Mount it so that it can be written, in a container without ':ro', and restore again",
+)
+RESTORE_NOT_PERMITTED = Phrase(
+    "restore_not_permitted",
+    "{file} is read-only for this user. Nothing was changed",
+    fix="Check its owner and its permissions; on the command line, use sudo",
+)
+RESTORE_HALF_DONE = Phrase(
+    "restore_half_done",
+    "The restore failed, and not all the old files could be put back ({cause})",
+    fix="Restore again. The old files are kept, with '.before-restore-' in their names",
 )
 RESTORE_NOT_FROM_PAGE = Phrase(
     "restore_not_from_page",
     "In this backup, {key} names a file of the gateway, which the page may not do. Nothing was changed",
     fix="Restore it on the command line, with 'sudo pego-gateway restore --site'",
+)
+RESTORE_REFUSES_URL = Phrase(
+    "restore_refuses_url",
+    "A recipient in this backup cannot be used, so nothing was changed: {mistake}",
+    fix="Use another backup, or restore this one with 'sudo pego-gateway restore --site' and then correct the URL",
+)
+RESTORE_BAD_URL = Phrase(
+    "restore_bad_url",
+    "A recipient in this backup cannot be used, and would get no alarm: {mistake}",
+    fix="Correct or remove it straight after the restore, before the gateway is started again",
+)
+RESTORE_URLS_UNCHECKED = Phrase(
+    "restore_urls_unchecked",
+    "The recipients in this backup could not be checked",
+    fix="Send them a test after the restore",
 )
 RESTORE_TOOK_TOO_LONG = Phrase(
     "restore_took_too_long",
