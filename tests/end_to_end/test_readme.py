@@ -97,17 +97,21 @@ def test_from_the_one_time_code_to_an_alarm_on_the_phone(rig):
     phone.follow("a.wide")
 
     phone.find("[value=broker]").click()
-    phone.type("[name=host]", f"127.0.0.1:{free_port()}")
+    phone.type("#broker [name=host]", f"127.0.0.1:{free_port()}")
     phone.follow("button.wide")
     phone.expect("Nothing is saved yet", "Save it anyway")
     phone.check("setup-5-broker")
-    phone.type("[name=host]", f"127.0.0.1:{rig.broker.port}")
+    phone.type("#broker [name=host]", f"127.0.0.1:{rig.broker.port}")
     phone.follow("button.wide")
     rig.spy.expect("pego/dairy/availability", "online")
 
     phone.expect("Check the site")
     phone.expect("You can leave", "Counters")
     phone.check("setup-6-check")
+    line[2].set("light_alarm", True)
+    phone.expect("This check is out of date")
+    assert "You can leave" not in phone.text()
+    line[2].set("light_alarm", False)
     phone.follow("#finish button")
     phone.expect("Freezer", "-18.4 °C")
 

@@ -139,7 +139,7 @@ def test_a_site_that_was_set_up_by_file_is_changed_from_the_page(rig):
     assert "names a file" in installer.mistake(installer.post("/setup/reports", every="week", url="syslog://"))
     installer.save("/setup/reports", every="week", url=target.url)
     pages = "".join(installer.get(f"/setup/{page}").text for page in ("reports", "phone", "phone/0", "broker"))
-    assert "<b>Every week" in pages
+    assert "Every week · json" in pages
     assert SECRET not in pages
 
     gateway.config.write_text(gateway.config.read_text() + "history: [")

@@ -8,7 +8,7 @@ import time
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
-from selenium.webdriver import ActionChains
+from selenium.webdriver import ActionChains, Keys
 
 from gateway.bus.capture import pcapng
 from gateway.records.store.notes import Note
@@ -159,6 +159,80 @@ def test_a_bad_night_on_a_phone_behind_a_proxy(rig):
     phone.expect("Log in", "Password")
 
 
+def test_a_power_cut_is_answered_with_one_form_and_nothing_typed_is_lost(rig):
+    line = rig.line(["ecp202"] * 4, tcp="modbus")
+    port = free_port()
+    add_users(rig, Luca="installer")
+    bus = line.bus("Room 10", "Room 2", "Room 1", "Store", timeout="200ms")
+    bus["devices"][3]["ignore"] = ["offline"]
+    target = rig.enter_context(contextlib.closing(WebTarget()))
+    web = {"port": port, "url": f"http://127.0.0.1:{port}"}
+    keys = {"notify": {"urls": [{"url": target.url, "name": "Anna"}]}, "mqtt": {"enabled": False, "port": 1}}
+    line[4].powered = False
+    gateway = rig.run(bus, web=web, history={"interval": "1s"}, **keys)
+    until(lambda: is_listening(port))
+    phone = Phone(rig.enter_context(chromium()), f"http://127.0.0.1:{port}/")
+    phone.open("login")
+    phone.log_in("Luca")
+    phone.expect("Not guarded. Its controller is offline", within="#room-store")
+
+    def setpoint():
+        return phone.find("#value-setpoint").get_property("value")
+
+    phone.open("device/room_1")
+    phone.find("#set-setpoint [data-add^='0']").click()
+    phone.expect("Not set yet. The controller has -18.0 °C")
+    phone.check("edited")
+    line[3].set("setpoint", -19)
+    until(lambda: setpoint() == "-19.0")
+    assert "Not set yet" not in phone.text()
+    phone.type("#value-setpoint", "-2")
+    line[3].set("setpoint", -18)
+    phone.expect("Not set yet. The controller has -18.0 °C")
+    assert setpoint() == "-2"
+
+    phone.open("setup/rooms/room_1")
+    phone.type("[name=door]", "5")
+    phone.follow("[formaction]")
+    phone.expect("would have raised no alarm", "These were not tried: the door")
+    phone.check("tried")
+    phone.type("[name=name]", "Room 3" + Keys.ENTER)
+    phone.expect("Saved.", "Room 3", "No answer")
+    assert "door: 5m" in gateway.config.read_text()
+
+    for address in (1, 2, 3):
+        line[address].powered = False
+    phone.open("alarms")
+    phone.expect("3 alarms wait for an answer")
+    assert re.findall(r"Room \d+", phone.text("#standing")) == ["Room 2", "Room 3", "Room 10"]
+    phone.check("power-cut")
+    phone.type("#all-alarms [name=note]", "The main fuse")
+    phone.follow("#all-alarms button")
+    assert phone.text("#standing").count("The main fuse") == 3
+    assert "Nobody has acknowledged" not in phone.text()
+    assert "in your name" in phone.text()
+    line[1].powered = True
+    line[1].set("light_alarm", True)
+    phone.expect("Nobody has acknowledged")
+    assert "in your name" not in phone.text()
+
+    # The link of Anna's message is opened in Luca's browser.
+    link = re.search(r"/(a/\S+)", target.expect("ight")["message"])[1]
+    phone.open(link)
+    phone.follow("main button")
+    phone.expect("It is acknowledged in the name of Luca")
+    phone.check("link-answered")
+
+    phone.open("alarms")
+    phone.find(".problem:has([value=room_2]) summary").click()
+    phone.type(".problem:has([value=room_2]) [name=note]", "It is back")
+    line[2].powered = True
+    phone.expect("Your note is not saved yet")
+    phone.check("unsent")
+    phone.follow("#unsent button")
+    phone.expect("The main fuse", "It is back", within="#past")
+
+
 def test_what_programs_were_given_before_users_existed(rig):
     port = free_port()
     line, gateway, _ = rig.freezer(web={"port": port, "password": "pässword", "allowed_hosts": ["pi.example"]})
@@ -254,6 +328,7 @@ def test_no_past_alarm_is_lost_between_pages_and_the_page_follows_a_reload(rig):
         for kind, later in (("raised", 0), ("cleared", 60))
         for number in range(62)
     ]
+    notes += [Note(cut + 20_000, f"dead_{number}", "raised", alarm=100 + number, **offline) for number in range(140)]
     records.store(rig.folder / "state" / "pego.db", notes=sorted(notes, key=lambda note: note.time))
     add_users(rig, Anna="operator")
     keys = {"web": {"port": port, "password": "shared"}, "history": {"interval": "1s"}, "time_zone": "UTC"}

@@ -274,6 +274,52 @@ def test_a_token_acknowledges_its_own_alarms_once_in_its_recipients_name(new_sit
     assert buttons.acknowledge(token).acknowledged == 0, "a replay cannot renew the snooze"
 
 
+def test_a_used_token_adds_its_note_without_acknowledging_and_every_note_outlasts_a_restart(new_site):
+    site = new_site(notify={"snooze": 60})
+    phone = site.phone(name="Anna")
+    phone.addresses = [{"has_button": True}]
+    with mock.patch.object(Buttons, "listen", mock.AsyncMock()):
+        site.start().run(10)[1].set(DOOR, True)
+        token = site.run(10).phones[phone.url].messages[0].notification.button[1]
+        assert site.gateway.router.buttons.acknowledge(token, "On my way", by="Luca") == (1, True)
+        ask(site.run(5), "acknowledge", by="Marco")
+        for _ in range(2):
+            assert site.run(5).gateway.router.buttons.acknowledge(token, "The hinge is broken") == (0, True)
+        site.run(5).stop()
+        (alarm,) = site.start().run(5).gateway.problems.active
+    assert alarm.acknowledged.by == "Marco"
+    assert [(each.by, each.note) for each in alarm.other_notes] == [
+        ("Luca", "On my way"),
+        ("Anna", "The hinge is broken"),
+    ]
+    saved = [site.gateway.router.buttons.acknowledge(token, f"Note {number}").is_note_saved for number in range(20)]
+    assert saved == [True] * 18 + [False] * 2
+
+
+def test_after_two_rooms_have_swapped_their_names_a_request_means_the_exact_spelling(new_site):
+    site = new_site(2)
+    site.devices[0] |= {"name": "Dairy", "id": "freezer"}
+    site.devices[1] |= {"name": "Freezer", "id": "dairy"}
+    site.start().run(10)
+    for written, level in (("Freezer", "dairy"), ("freezer", "freezer")):
+        ask(site, "pause", device=written, **{"for": "1h"})
+        assert list(site.gateway.problems.pauses) == [level]
+        ask(site, "pause", device=written, **{"for": 0})
+
+
+def test_a_message_names_room_2_before_room_10(new_site):
+    site = new_site(11, poll=SLOW)
+    for number, device in enumerate(site.devices, 1):
+        device["name"] = f"Room {number}"
+    phone = site.phone()
+    site.start().run(30)
+    for controller in site.wire.controllers:
+        controller.powered = False
+    site.run(120)
+    ask(site, "acknowledge", by="Anna")
+    assert ", ".join(f"Room {number}" for number in range(1, 12)) in site.run(5).phones[phone.url].bodies[-1]
+
+
 def test_a_pause_that_is_asked_for_twice_within_moments_is_one_pause(shop):
     ends = []
     for wait, length in ((0, "2h"), (3, "2h"), (1, "3h"), (60, "3h")):

@@ -247,7 +247,7 @@ def blink(site, seconds):
 
 
 def press(site, message):
-    return site.gateway.router.buttons.acknowledge(message.notification.button[1])
+    return site.gateway.router.buttons.acknowledge(message.notification.button[1]).acknowledged
 
 
 def test_a_button_works_until_the_end_of_its_alarm_has_been_told_and_only_once(new_site):
@@ -260,15 +260,15 @@ def test_a_button_works_until_the_end_of_its_alarm_has_been_told_and_only_once(n
     blink(site, 3)
     site.stop()
     (only,) = site.start().run(5).phones[phone.url].messages
-    assert len(press(site, only)) == 1
+    assert press(site, only) == 1
     assert listed(site.run(2))[0]["acknowledged"]
     blink(site, 3)
-    assert press(site, only) == []
+    assert press(site, only) == 0
     unpressed = phone.messages[-1]
     blink(site, 300)
     assert "is over" in phone.bodies[-2]
-    assert press(site, unpressed) == []
-    assert len(press(site, phone.messages[-1])) == 1
+    assert press(site, unpressed) == 0
+    assert press(site, phone.messages[-1]) == 1
 
 
 def come_and_go(site):

@@ -16,6 +16,7 @@ import yaml
 import gateway
 from gateway.config.loading import load_site
 from gateway.profiles.catalog import load_catalog
+from gateway.records.backup.copies import mounted_disks
 from gateway.records.report.export import export
 from gateway.records.report.messages import ExportRequest
 from gateway.records.report.source import ReportSource
@@ -34,7 +35,7 @@ NOTE = "Έκλεισα"
 FIRST_START = {"/code", "/setup/applying", "/setup/scan", "/setup/found"}
 # What is typed as it stands, default names, and the operating system's own word for a fault.
 SAME_EVERYWHERE = [
-    *("history: true", "sudo pego-gateway user add NAME --role installer", "https://", "homeassistant.local"),
+    *("sudo pego-gateway user add NAME --role installer", "https://", "homeassistant.local"),
     *("MQTT", "Modbus TCP", "json", "pego", "bus1", "Connection refused"),
     *("“Freezer”", "“Dairy”"),  # The rooms had these names in the database that the site begins with.
 ]
@@ -295,5 +296,6 @@ def assert_no_english(seen, unvisited):
     visited = {path.partition("?")[0] for method, path, _ in seen if method == "GET"}
     for pattern in {route.path for route in all_routes() if route.method == "GET"} - unvisited:
         assert any(re.fullmatch(re.sub(r"\{.*?\}", "[^/]+", pattern), path) for path in visited), pattern
-    found = {line: path for _, path, page in seen for line in english_in(page.text, SAME_EVERYWHERE)}
+    disks = [name for disk in mounted_disks().items() for name in disk if name]  # These are the machine's own.
+    found = {line: path for _, path, page in seen for line in english_in(page.text, [*disks, *SAME_EVERYWHERE])}
     assert not found, "\n".join(f"{path}: {line}" for line, path in found.items())

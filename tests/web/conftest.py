@@ -3,6 +3,9 @@ import asyncio
 import pytest
 from aiohttp import web
 
+from gateway.errors import Failure
+from gateway.requests.client import Client
+from gateway.requests.messages import Reload
 from gateway.requests.page_feed import PageSettings
 from gateway.translation.translator import Vocabulary
 from gateway.users import passwords
@@ -24,6 +27,13 @@ def users(tmp_path, monkeypatch):
     return users
 
 
+async def _reload_only(request):
+    """Stands in for the daemon, and takes no request but the order to reload."""
+    if not isinstance(request, Reload):
+        raise Failure("there is no daemon")
+    yield None
+
+
 @pytest.fixture
 def serve(rig, tmp_path):
     """Starts the page of a site with no rooms, without a daemon. Gives its port."""
@@ -37,7 +47,7 @@ def serve(rig, tmp_path):
         )
 
         async def listen():
-            runner = web.AppRunner(app.make_app(PageState(settings, view, None)), shutdown_timeout=0.1)
+            runner = web.AppRunner(app.make_app(PageState(settings, view, Client(_reload_only))), shutdown_timeout=0.1)
             await runner.setup()
             await web.TCPSite(runner, "127.0.0.1", port).start()
             return runner

@@ -4,6 +4,7 @@ import json
 import pytest
 from aiohttp import web
 
+from gateway.users import guesses
 from gateway.users.accounts import new_user
 from gateway.users.guesses import FREE_GUESSES
 from gateway.users.setup_code import SetupCode
@@ -95,6 +96,46 @@ def test_guesses_are_slowed_and_the_owner_still_gets_in(serve, users):
     assert is_in(Visitor(port, **{"X-Forwarded-For": "192.0.2.7"}).log_in("operator"))
     guess = {"Authorization": "Basic " + base64.b64encode(b"x:guess").decode(), "X-Forwarded-For": "192.0.2.8"}
     assert 429 in [Visitor(port, Accept="*/*", **guess).get("/metrics").status for _ in range(9)]
+
+
+def test_a_viewers_logins_do_not_reset_the_count_of_guesses_at_another_name(serve, users):
+    viewer = Visitor(serve()).log_in("viewer")
+    statuses = []
+    for number in range(9):
+        statuses.append(viewer.post("/login", name="installer", password=f"guess {number}").status)
+        viewer.log_in("viewer")
+    assert statuses[: FREE_GUESSES + 2] == [403] * (FREE_GUESSES + 1) + [429]
+
+
+def test_guesses_from_many_addresses_take_turns_but_not_with_the_owners_browser(serve, users, monkeypatch):
+    monkeypatch.setattr(guesses, "TURN_EVERY", 3600)
+    port = serve()
+    owner = Visitor(port).log_in("installer")
+
+    def guess(number, name):
+        return Visitor(port, **{"X-Forwarded-For": f"192.0.2.{number}"}).post("/login", name=name, password="x").status
+
+    free = guesses.FREE_GUESSES_AT_AN_ACCOUNT + 1
+    for name in ("installer", "nobody"):
+        assert [guess(number, name.upper()) for number in range(free + 1)] == [403] * free + [429]
+    owner.log_in("installer")
+    Visitor(port).log_in("operator")
+
+
+def test_each_gateway_and_scheme_has_its_own_cookie_and_an_older_login_goes_on(serve, users, tmp_path):
+    def names(port, **headers):
+        return set(Visitor(port, Host="localhost", **headers).log_in("viewer").cookies)
+
+    port = serve("shared")
+    plain = names(port)
+    assert plain.isdisjoint(names(port, **{"X-Forwarded-Proto": "https"}))
+    old = Visitor(port).log_in("viewer")
+    old.cookies = {f"pego_{port}": token for token in old.cookies.values()}
+    assert is_in(old)
+    assert len(old.cookies) == 2
+    assert names(serve("shared")) == plain
+    (tmp_path / "sessions.json").unlink()
+    assert plain.isdisjoint(names(serve("shared")))
 
 
 @pytest.mark.parametrize(

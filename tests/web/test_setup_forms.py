@@ -2,6 +2,8 @@
 
 import dataclasses
 import json
+import os
+import tempfile
 
 import pytest
 
@@ -10,6 +12,7 @@ from gateway.config.loading import load_site
 from gateway.config.local_urls import is_local
 from gateway.config.shifts import DAY_NAMES
 from gateway.processes.worker import Worker
+from gateway.records.backup import copies
 from gateway.serialization.codec import decode, to_json
 from gateway.translation.translator import english
 from gateway.web.setup import ports
@@ -128,6 +131,7 @@ def test_a_form_that_is_sent_as_it_was_shown_changes_nothing(path, change, field
         (SAVE_SITE, {"site": "a", "language": "xx"}, "not one of the choices"),
         (SAVE_SITE, {"site": "a", "language": "en", "time_zone": "../../etc/passwd"}, "not one of the choices"),
         (SAVE_SITE, {"site": "a", "language": "en", "url": "javascript:x"}, "must be a web address"),
+        (SAVE_SITE, {"site": "a", "language": "en", "reading_password": "1234567"}, "at least 8 characters"),
         (SAVE_SITE, {"site": "a", "language": "en", "revision": "0"}, "changed meanwhile"),
         (ADD_ROOMS, NEW_ROOM | {"port": "/tmp/a-file"}, "not plugged in"),
         (ADD_ROOMS, NEW_ROOM | {"port": "/dev/null"}, "not plugged in"),
@@ -141,7 +145,7 @@ def test_a_form_that_is_sent_as_it_was_shown_changes_nothing(path, change, field
         (SAVE_FREEZER, GUARDED | {"access": "service"}, "not one of the choices"),
         (SAVE_FREEZER, GUARDED | {"address": 2}, "has address 2"),
         (SAVE_FREEZER, GUARDED | {"address": 1.5}, "from 1 to 247"),
-        (SAVE_FREEZER, GUARDED | {"name": "valve"}, "is taken"),
+        (SAVE_FREEZER, GUARDED | {"name": "valve!"}, "is taken"),
         (SAVE_FREEZER, GUARDED | {"above_ambient_temperature": "nan"}, "must be a number"),
         (SAVE_FREEZER, GUARDED | {"above_ambient_temperature": -30, "below_ambient_temperature": -15}, "swap them"),
         (SAVE_FREEZER, GUARDED | {"delay_ambient_temperature": 1441}, "from 0 to 1440"),
@@ -228,6 +232,106 @@ def test_a_limit_that_does_not_go_with_the_setpoint_is_saved_only_when_confirmed
     assert getattr(saved(path, save, odd | {"save_anyway": "on"}).devices[0].limits[0], side) == limit
     assert send(path, save, odd | {"name": "Gelo"}) is None
     assert saved(path, save, GUARDED | {"above_ambient_temperature": -15}).devices[0].limits[0].above == -15
+
+
+@pytest.mark.parametrize(
+    ("change", "fields", "question"),
+    [
+        (SAVE_FREEZER, FREEZER, "Ambient temperature would have no limits"),
+        (SAVE_FREEZER, GUARDED | {"no_above_ambient_temperature": "on"}, "would have no upper limit"),
+        (SAVE_FREEZER, GUARDED | {"has_plant": "", "plant": ""}, "runs without cooling"),
+        (SAVE_FREEZER, GUARDED | {"name": "valve"}, "the two swap their names"),
+        (SAVE_HEARTBEAT, {"remove": ""}, "no power or internet"),
+        (SAVE_BROKER, {"use": "none"}, "Home Assistant"),
+        ((reports.remove_report,), {"remove": 0}, "Report 1 would no longer be sent"),
+        (ADD_ROOMS, NEW_ROOM | {"name_9": "Fish", "model_9": "ecp202"}, "would not be watched: 9"),
+        (SAVE_LINE, {"port": "tcp://127.0.0.1:1", "baud": 9600, "parity": "none"}, "127.0.0.1:1"),
+    ],
+)
+def test_a_harmful_change_is_saved_only_after_a_yes(path, change, fields, question):
+    said = send(path, change, fields)
+    assert said.startswith("Asks: ")
+    assert question in said
+    assert path.read_text() == CONFIG
+    saved(path, change, fields)
+    assert path.read_text() != CONFIG
+
+
+def test_the_page_asks_before_the_last_recipient_or_its_only_room_goes(path):
+    assert send(path, (room.remove_room, "valve"), {}) is None
+    assert "only room of json" in send(path, (room.remove_room, "freezer"), {})
+    assert send(path, (recipient.remove_recipient, 1), {}) is None
+    assert "only after 40 min" in send(path, SAVE_RECIPIENT, RECIPIENT | {"after": 40})
+    assert "the last recipient" in send(path, (recipient.remove_recipient, 0), {})
+
+
+def test_a_line_and_an_address_are_tried_before_they_are_saved(rig, path):
+    def to(line):
+        return {"port": line.port, "baud": 9600, "parity": "none"}
+
+    other = rig.line(["pevs27", "pevs27"], tcp="modbus")
+    said = send(path, SAVE_LINE, to(other))
+    assert "these rooms do not answer: Logger" in said
+    assert "another model answers than that of Freezer" in said
+    assert path.read_text() == CONFIG
+    right = rig.line({1: "ecp202", 2: "pevs27", 3: "plusr-dl8", 5: "ecp202"}, tcp="modbus")
+    assert send(path, SAVE_LINE, to(right)) is None
+    assert "do not answer: Freezer" in send(path, SAVE_FREEZER, GUARDED | {"address": 4})
+    assert send(path, SAVE_FREEZER, GUARDED | {"address": 5}) is None
+    assert not any(controller.writes for line in (other, right) for controller in line.wire.controllers)
+
+
+def rooms_of_second_recipient(config):
+    return [device.address for device in config.devices if config.notify.urls[1].has_room(device.slug)]
+
+
+@pytest.mark.parametrize("written", ["[Freezer]", "[freezer]", "FREEZER"])
+def test_names_can_be_swapped_and_used_again_and_a_recipient_keeps_its_controller(path, written):
+    path.write_text(CONFIG.replace("[Freezer, valve]", written))
+    config = saved(path, SAVE_FREEZER, GUARDED | {"name": "Valve"})
+    assert [(each.name, each.slug) for each in config.devices[:2]] == [("Valve", "freezer"), ("Freezer", "valve")]
+    assert rooms_of_second_recipient(config) == [1]
+    config = saved(path, SAVE_VALVE, {"name": "Gelo", "address": 2, "access": "service"})
+    assert "is taken" in send(path, ADD_ROOMS, NEW_ROOM | {"name_7": "gelo"})
+    config = saved(path, ADD_ROOMS, NEW_ROOM | {"name_7": "Freezer"})
+    assert (config.devices[-1].name, config.devices[-1].slug) == ("Freezer", "freezer_2")
+    assert rooms_of_second_recipient(config) == [1]
+
+
+def test_a_new_recipient_has_its_wait_hours_and_rooms_from_its_first_moment(path):
+    when = {"after": 20, "from": "20:00", "until": "07:00", "days": ["sat"], "scope": "some", "rooms": "valve"}
+    target = saved(path, ADD_RECIPIENT, {"name": "A", "url": "json://127.0.0.1:9"} | when).notify.urls[2]
+    assert (target.after, target.hours, target.days, target.devices) == (1200, (1200, 420), (5,), ("valve",))
+
+
+MOUNTS = """\
+20 1 {card} / / rw - ext4 /dev/mmcblk0p2 rw
+21 20 {card} /media /media rw shared:1 master:2 - ext4 /dev/mmcblk0p2 rw
+22 21 0:41 / /media/pego rw - autofs systemd-1 rw
+23 21 8:17 / /media/pi/USB\\040DISK rw - vfat /dev/sdb1 rw
+24 20 0:50 / /mnt/nas rw - cifs //nas/shop rw
+25 20 179:1 / /boot/firmware rw - vfat /dev/mmcblk0p1 rw
+"""
+
+
+def test_only_a_mounted_disk_that_can_be_written_takes_the_daily_backup(path, monkeypatch):
+    card = os.stat("/").st_dev
+    (mounts := path.with_name("mountinfo")).write_text(MOUNTS.format(card=f"{os.major(card)}:{os.minor(card)}"))
+    monkeypatch.setattr(copies, "_MOUNTINFO", mounts)
+    disks = received(daily_backup.read_daily_backup, path).disks
+    assert disks == {"/media/pego": "", "/media/pi/USB DISK": "/dev/sdb1", "/mnt/nas": "//nas/shop"}
+    save = (daily_backup.save_daily_backup,)
+    for folder in ("/media", "/boot/firmware", "/media/pego/../../etc"):
+        assert "no longer mounted" in send(path, save, {"folder": folder})
+    monkeypatch.setattr(copies, "mounted_disks", lambda: {str(path.parent / "pulled"): ""})
+    assert "is not connected" in send(path, save, {"folder": path.parent / "pulled"})
+    assert path.read_text() == CONFIG
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as stick:
+        monkeypatch.setattr(copies, "mounted_disks", lambda: {stick: ""})
+        assert str(saved(path, save, {"folder": stick}).history.copy_to) == stick
+        assert os.listdir(stick) == []
+    assert "lost with the gateway's card" in send(path, save, {"folder": ""})
+    assert saved(path, save, {"folder": ""}).history.copy_to is None
 
 
 def test_a_new_speed_keeps_the_stop_bits(path):

@@ -6,7 +6,7 @@ import pytest
 
 from gateway.errors import BadInput, Failure
 from gateway.users.accounts import User, Users, new_user
-from gateway.users.guesses import FREE_GUESSES, LONGEST_WAIT, SourceGuesses
+from gateway.users.guesses import FREE_GUESSES, LONGEST_WAIT, TURN_EVERY, AccountGuesses, SourceGuesses
 from gateway.users.passwords import is_password
 from gateway.users.sessions import LASTS, Sessions
 from tests.rig.site import cli
@@ -84,3 +84,16 @@ def test_a_days_guessing_tries_few_passwords_even_between_right_ones():
     assert FREE_GUESSES < tried / 2 < 86400 / LONGEST_WAIT + 20
     assert guesses.wait("stranger") <= LONGEST_WAIT
     assert guesses.wait("owner") == 0
+
+
+def test_a_stranger_with_endless_addresses_is_slowed_and_the_owner_still_gets_a_turn():
+    now = [0.0]
+    guesses = AccountGuesses(lambda: now[0])
+    tried = 0
+    while now[0] < 3600:
+        now[0] += guesses.take_turn("anna") + 0.1
+        tried += 1
+    assert tried < 3600 / TURN_EVERY + 20
+    guesses.take_turn("anna")
+    assert guesses.take_turn("anna") <= 2 * TURN_EVERY
+    assert guesses.take_turn("luca") == 0

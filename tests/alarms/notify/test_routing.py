@@ -84,8 +84,8 @@ def test_hours_include_their_start_and_not_their_end(hours, inside, outside):
 
 
 def test_a_target_with_rooms_gets_their_problems_and_those_of_the_gateway():
-    freezer = target("a", devices=["Freezer"])
-    dairy = target("b", devices=["Dairy"])
+    freezer = target("a", devices=["freezer"])
+    dairy = target("b", devices=["dairy"])
     site = routing(freezer, dairy, target("c"))
     assert site.is_for(freezer, ALARM, NOON)
     assert not site.is_for(dairy, ALARM, NOON)
@@ -93,13 +93,13 @@ def test_a_target_with_rooms_gets_their_problems_and_those_of_the_gateway():
 
 
 def test_an_alarm_that_nobody_covers_is_for_all_but_a_warning_is_not():
-    dairy = target(devices=["Dairy"], level="warning")
+    dairy = target(devices=["dairy"], level="warning")
     assert routing(dairy).is_for(dairy, ALARM, NOON)
     assert not routing(dairy).is_for(dairy, WARNING, NOON)
 
 
 def test_an_emergency_is_due_for_everyone_at_once():
-    far = target("far", devices=["Dairy"], hours="20:00-07:00", after=600)
+    far = target("far", devices=["dairy"], hours="20:00-07:00", after=600)
     site = routing(target(), far)
     assert site.is_due(far, EMERGENCY, NOON, None)
     assert not site.is_due(far, ALARM, NOON, 3600)
@@ -147,7 +147,7 @@ def test_the_gaps_between_shifts_are_named(shifts, gaps):
 
 
 def test_a_room_of_no_target_is_uncovered_all_day_unless_there_are_no_targets():
-    assert list(uncovered([target(devices=["Freezer"])], [FREEZER, DAIRY])) == [(DAIRY, "00:00-24:00")]
+    assert list(uncovered([target(devices=["freezer"])], [FREEZER, DAIRY])) == [(DAIRY, "00:00-24:00")]
     assert list(uncovered([], [FREEZER])) == []
 
 
