@@ -116,6 +116,11 @@ NAMES_SWAPPED = Phrase(
     "The room at address {address} is named {name}. If you save, the two swap their names, and it becomes {other}",
     fix="Each controller keeps its records, its limits and its recipients",
 )
+LINE_FAILS = Phrase(
+    "setup.line_fails",
+    "The trial has failed. {cause}",
+    fix="Check what you have entered, and that the adapter or the converter is connected and has power",
+)
 ROOMS_DO_NOT_ANSWER = Phrase(
     "setup.rooms_do_not_answer",
     "With this change, these rooms do not answer: {rooms}",

@@ -34,7 +34,7 @@ def doubts_about_rooms(bus: BusConfig, devices: Sequence[DeviceConfig], catalog:
     try:
         reports = tasks.run(_scan(bus, [device.address for device in devices], catalog))
     except Failure as failure:
-        yield text_of(failure)
+        yield phrases.LINE_FAILS(cause=text_of(failure))
         return
     except TimeoutError:
         yield phrases.TRIAL_TOO_LONG()
