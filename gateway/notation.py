@@ -3,7 +3,7 @@
 import re
 import sys
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from gateway.errors import BadInput
@@ -30,19 +30,6 @@ def slug(name: str) -> str:
 
         name = "".join(anyascii(c) if c.isalnum() else " " for c in unicodedata.normalize("NFC", name))
     return re.sub(r"[^a-z0-9]+", "_", name.lower()).strip("_")
-
-
-def rooms_meant(written: str, names: Mapping[str, str]) -> list[str]:
-    """Returns the topic levels of the rooms that a person means. `names` has each room's name by its topic level.
-
-    A renamed room keeps its topic level, so another room may now bear that as its name. An exact spelling decides.
-    """
-    if written in names:
-        return [written]
-    if exactly_named := [level for level, name in names.items() if name == written]:
-        return exactly_named
-    given = slug(written)
-    return [level for level, name in names.items() if given and given in (level, slug(name))]
 
 
 def natural_order(name: str) -> list[tuple[str, int]]:

@@ -11,7 +11,7 @@ from gateway.config.buses import DeviceConfig
 from gateway.config.fields import File, JustItsUrl, Name
 from gateway.config.locale import Language
 from gateway.config.shifts import parse_days, parse_hours
-from gateway.notation import quote, rooms_meant, slug, suggest
+from gateway.notation import quote, slug, suggest
 from gateway.yamlfile.document import Where
 from gateway.yamlfile.schema import AnyCase, Duration, OneLine, OneOrMore, SchemaError, YamlSection, lasting, yes_or_no
 
@@ -79,27 +79,36 @@ class NotifyConfig(YamlSection):
     heartbeat: Annotated[HeartbeatConfig, JustItsUrl] | None = None
 
 
+def _levels_meant(entry: str, devices: Sequence[DeviceConfig]) -> list[str]:
+    """Returns the topic levels of the rooms that an entry of `devices` means. In doubt it means them all.
+
+    A renamed room keeps its topic level as its `id`. That spelling means it alone, whatever the others are named.
+    """
+    if any(device.id and device.slug == entry for device in devices):
+        return [entry]
+    given = slug(entry)
+    return [each.slug for each in devices if entry == each.name or given in {each.slug, slug(each.name)} - {""}]
+
+
 def unknown_devices(notify: NotifyConfig | None, devices: Sequence[DeviceConfig]) -> Iterator[tuple[Where, str]]:
     """Yields each entry that names no device. A misspelt room would silently keep its alarms from a recipient."""
     if not notify:
         return
-    names = {device.slug: device.name for device in devices}
     for number, target in enumerate(notify.urls):
         for entry in target.devices or ():
-            if not rooms_meant(entry, names):
-                fix = suggest(slug(entry), names) if devices else "remove it"
+            if not _levels_meant(entry, devices):
+                fix = suggest(slug(entry), (device.slug for device in devices)) if devices else "remove it"
                 yield ("notify", "urls", number, "devices"), f"there is no device {quote(entry)}; {fix}"
 
 
 def with_topic_levels(notify: NotifyConfig, devices: Sequence[DeviceConfig]) -> NotifyConfig:
     """Returns the section with each recipient's rooms given by their topic levels, however the file names them."""
-    names = {device.slug: device.name for device in devices}
     targets = []
     for target in notify.urls:
         if target.devices is None:
             targets.append(target)
         else:
-            levels = [level for entry in target.devices for level in rooms_meant(entry, names)]
+            levels = [level for entry in target.devices for level in _levels_meant(entry, devices)]
             targets.append(target.model_copy(update={"devices": tuple(dict.fromkeys(levels))}))
     return notify.model_copy(update={"urls": tuple(targets)})
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar, get_args
 
 from gateway.alarms.coverage.links import MissingLink
-from gateway.alarms.problems.problem import Pause, Problem
+from gateway.alarms.problems.problem import Pause, Problem, TokenOutcome
 from gateway.bus.timing import Parity
 from gateway.bus.trace import Chunk
 from gateway.device.info import DeviceInfo
@@ -270,13 +270,7 @@ class ReadToken(Request[TokenAlarms]):
 
 
 @dataclass(frozen=True)
-class TokenAnswered:
-    is_acknowledged: bool
-    is_note_saved: bool
-
-
-@dataclass(frozen=True)
-class AcknowledgeByToken(Request[TokenAnswered]):
+class AcknowledgeByToken(Request[TokenOutcome]):
     """Acknowledges the alarms of a notification's link. One that was acknowledged since gets only the note."""
 
     token: str

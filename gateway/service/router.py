@@ -12,7 +12,7 @@ from functools import reduce
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from gateway.alarms.problems.actions import ActionRejected
-from gateway.alarms.problems.problem import Pause, Problem
+from gateway.alarms.problems.problem import Pause, Problem, TokenOutcome
 from gateway.bus.line import is_stuck
 from gateway.bus.trace import Chunk
 from gateway.device.bus import Bus
@@ -210,11 +210,10 @@ class RequestRouter:
 
     async def _acknowledge_by_token(
         self, request: messages.AcknowledgeByToken, caller: Caller
-    ) -> Replies[messages.TokenAnswered]:
+    ) -> Replies[TokenOutcome]:
         if not self.buttons:
             raise BadInput(NO_SUCH_TOKEN())
-        outcome = self.buttons.acknowledge(request.token, request.note, request.by)
-        yield messages.TokenAnswered(bool(outcome.acknowledged), outcome.is_note_saved)
+        yield self.buttons.acknowledge(request.token, request.note, request.by)
 
     async def _summary(self, request: messages.GetSiteSummary, caller: Caller) -> Replies[messages.SiteSummary]:
         if not self.health:

@@ -51,12 +51,13 @@ class SourceGuesses(_GuessCounter):
         attempts = self._attempts.get(source)
         return max(0, attempts.next_try_at - self._clock()) if attempts else 0
 
-    def count(self, source: str) -> None:
-        """Counts a guess. After the free ones, each doubles the wait."""
+    def count(self, source: str) -> int:
+        """Counts a guess, and returns how many came before it. After the free ones, each doubles the wait."""
         attempts = self._count(source)
         if attempts.guesses > FREE_GUESSES:
             pause = 2.0 ** min(attempts.guesses - FREE_GUESSES, 10)
             attempts.next_try_at = self._clock() + min(pause, LONGEST_WAIT)
+        return attempts.guesses - 1
 
     def take_back(self, source: str) -> None:
         """Uncounts one guess that proved right.
@@ -71,13 +72,16 @@ class SourceGuesses(_GuessCounter):
 class AccountGuesses(_GuessCounter):
     """Counts the wrong guesses at each account, from all the browsers that it does not know."""
 
-    def take_turn(self, account: str) -> float | None:
-        """Counts a guess, and returns the seconds until its turn. Returns None if too many wait already."""
+    def take_turn(self, account: str, *, has_guessed_wrongly: bool = False) -> float | None:
+        """Counts a guess, and returns the seconds until its turn. Returns None if too many wait already.
+
+        A source that has guessed wrongly gets only the first place in the queue, so a few cannot keep it full.
+        """
         attempts = self._count(account)
         if attempts.guesses <= FREE_GUESSES_AT_AN_ACCOUNT:
             return 0
         wait = max(0, attempts.next_try_at - self._clock())
-        if wait > _LONGEST_QUEUE:
+        if wait > (TURN_EVERY if has_guessed_wrongly else _LONGEST_QUEUE):
             return None
         attempts.next_try_at = self._clock() + wait + TURN_EVERY
         return wait

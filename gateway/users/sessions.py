@@ -45,7 +45,10 @@ class Sessions:
         self._path = folder / "sessions.json"
         self._now = now
         self.gateway_id = secrets.token_hex(4)  # This tells our cookies from another gateway's. The file keeps it.
+        new_id = self.gateway_id
         self._sessions = self._load()
+        if self.gateway_id == new_id and folder.is_dir():
+            self.save()  # A form that is open during a restart must still find its cookie.
 
     def find(self, token: str) -> LoginSession | None:
         session = self._sessions.get(digest(token))

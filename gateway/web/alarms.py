@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from aiohttp import web
 
+from gateway.alarms.problems.problem import TokenOutcome
 from gateway.records.report.messages import AlarmEntry
 from gateway.requests.messages import (
     Acknowledge,
@@ -14,7 +15,6 @@ from gateway.requests.messages import (
     PauseRoom,
     ReadToken,
     Request,
-    TokenAnswered,
 )
 from gateway.web.asking import act, ask, until_shown
 from gateway.web.forms import form, own_path
@@ -71,6 +71,7 @@ async def acknowledge(request: web.Request) -> web.Response:
     duration = fields.get("for") or None
     active = {str(problem.event_id) for problem in page(request).view.problems}
     ids = list(dict.fromkeys(fields.getall("alarm", [])))
+    is_past = bool(ids) and active.isdisjoint(ids)
     if not (ids or fields.get("key")):
         raise PageError(400, _("The form did not arrive whole. Go back and send it again."))
     if not ids:  # A warning has no id.
@@ -79,10 +80,9 @@ async def acknowledge(request: web.Request) -> web.Response:
         its_device = fields.get(f"device_{alarm_id}", device) or None  # One form may have the alarms of many rooms.
         if alarm_id in active:
             await ask(request, Acknowledge(device=its_device, alarm=alarm_id, by=by, note=note, duration=duration))
-        elif its_device or len(ids) == 1:  # The gateway's own alarms are not recorded.
+        elif its_device or is_past:  # The gateway's own alarms are not recorded, so this is refused for them.
             await ask(request, NoteRecordedAlarm(its_device, alarm_id, by, note))
     await until_shown(request)
-    is_past = ids and active.isdisjoint(ids)
     notice = _("It is recorded with your name.") if is_past else _("It is acknowledged in your name.")
     raise redirect(request, own_path(fields.get("next", "/alarms")), notice)
 
@@ -114,7 +114,7 @@ async def acknowledge_by_link(request: web.Request) -> web.Response:
     return await _link_page(request, await _ask_with_token(request, action), by)
 
 
-async def _link_page(request: web.Request, answered: TokenAnswered | None, by: str | None = None) -> web.Response:
+async def _link_page(request: web.Request, answered: TokenOutcome | None, by: str | None = None) -> web.Response:
     view = page(request).view
     who = visitor(request)
     link = await _ask_with_token(request, ReadToken(request.match_info["token"]))

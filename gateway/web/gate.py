@@ -3,7 +3,6 @@
 import base64
 import hmac
 import ipaddress
-import math
 import socket
 from collections.abc import Mapping
 from urllib.parse import quote, urlsplit
@@ -14,10 +13,11 @@ from aiohttp.typedefs import Handler, Middleware
 from gateway.errors import BadInput, Failure
 from gateway.requests.page_feed import PageSettings
 from gateway.web.forms import form, own_path, read_form
+from gateway.web.guessing import try_secret
 from gateway.web.rendering import PageError, explain, redirect, render
 from gateway.web.routes import Needs, Route
 from gateway.web.state import page
-from gateway.web.visitors import source_of, translator_for, visitor
+from gateway.web.visitors import translator_for, visitor
 
 _HEADERS = {
     # Inline styles are the plots' own. Nothing may come from another host.
@@ -63,17 +63,6 @@ async def add_headers(request: web.Request, response: web.StreamResponse) -> Non
     response.headers.setdefault("Cache-Control", "no-store")
 
 
-def refuse_hasty_guess(request: web.Request, name: str = "") -> None:
-    """Raises 429 if the request's source has guessed wrongly too often, and must still wait."""
-    if seconds := math.ceil(page(request).guesses.wait(source_of(request, name))):
-        raise too_many_guesses(request, seconds)
-
-
-def too_many_guesses(request: web.Request, seconds: float) -> PageError:
-    _ = translator_for(request)._
-    return PageError(429, _("Too many wrong tries. Wait {time:duration}, then try again.", time=seconds))
-
-
 def is_shared_password(request: web.Request, given: str) -> bool:
     password = page(request).settings.password
     return bool(password and hmac.compare_digest(given.encode(), password.encode()))
@@ -90,7 +79,7 @@ async def _admit(request: web.Request, route: Route | None) -> None:
     if page(request).setup_code.read() and not has_entered_code and not (route and route.before_setup):
         raise redirect(request, "/code")
     if who.role is None and needs != "anyone":
-        _check_shared_password(request)
+        await _check_shared_password(request)
     if not who.may(needs):
         raise _refusal_of(request)
     if route and route.method == "POST":
@@ -116,14 +105,11 @@ def _basic_auth_password(request: web.Request) -> str:
         return ""
 
 
-def _check_shared_password(request: web.Request) -> None:
+async def _check_shared_password(request: web.Request) -> None:
     """Makes the visitor a viewer if the request carries `web.password`."""
-    if given := _basic_auth_password(request):
-        refuse_hasty_guess(request)
-        if is_shared_password(request, given):
-            visitor(request).role = "viewer"
-        else:
-            page(request).guesses.count(source_of(request))
+    given = _basic_auth_password(request)
+    if given and await try_secret(request, "", lambda: is_shared_password(request, given)):
+        visitor(request).role = "viewer"
 
 
 def _refusal_of(request: web.Request) -> Exception:

@@ -6,16 +6,15 @@ from aiohttp import web
 
 from gateway.errors import Failure
 from gateway.translation.translator import Translator, languages
-from gateway.users.accounts import LONGEST_PASSWORD, SHORTEST_PASSWORD, Role, User, account_key, new_user
-from gateway.users.guesses import LONGEST_WAIT
+from gateway.users.accounts import LONGEST_PASSWORD, SHORTEST_PASSWORD, Role, User, new_user
 from gateway.users.passwords import NO_PASSWORD, is_password
-from gateway.users.sessions import digest
 from gateway.web.forms import form, own_path
-from gateway.web.gate import is_shared_password, refuse_hasty_guess, too_many_guesses
+from gateway.web.gate import is_shared_password
+from gateway.web.guessing import try_secret
 from gateway.web.rendering import PageError, explain, redirect, render
 from gateway.web.routes import Routes
 from gateway.web.state import page
-from gateway.web.visitors import is_known_to, log_in, send_language, set_language, source_of, translator_for, visitor
+from gateway.web.visitors import log_in, send_language, set_language, translator_for, visitor
 
 routes = Routes()
 
@@ -58,9 +57,7 @@ async def enter_code(request: web.Request) -> web.Response:
     if not (code := state.setup_code.read()):
         raise redirect(request, "/")
     try:
-        refuse_hasty_guess(request)
-        if not state.setup_code.matches(form(request).get("code", "")):
-            state.guesses.count(source_of(request))
+        if not await try_secret(request, "", lambda: state.setup_code.matches(form(request).get("code", ""))):
             raise PageError(403, translator_for(request)._("That is not the code. Check it and try again."))
     except PageError as refusal:
         return render(request, "code.html", refusal.status, error=refusal.sentence)
@@ -130,29 +127,17 @@ async def change_password(request: web.Request) -> web.Response:
 async def _authenticate(request: web.Request, name: str, password: str) -> str:
     """Checks a password, and returns the secret that the login rests on. With no name, it is `web.password`."""
     state = page(request)
-    source = source_of(request, name)
-    account = digest(account_key(name))  # A stranger's name may be of any length.
-    is_stranger = not is_known_to(request, name)
-    refuse_hasty_guess(request, name)
-    state.guesses.count(source)  # Without counting first, many guesses could be sent at once.
-    if is_stranger:
-        wait = state.account_guesses.take_turn(account)
-        if wait is None:
-            state.guesses.take_back(source)
-            raise too_many_guesses(request, LONGEST_WAIT)
-        await asyncio.sleep(wait)
     if name:
         user = state.users.find(name)
         secret = user.password_hash if user else NO_PASSWORD
-        is_right = await asyncio.wrap_future(state.hashing.submit(is_password, password, secret))
+        is_right = await try_secret(
+            request, name, lambda: asyncio.wrap_future(state.hashing.submit(is_password, password, secret))
+        )
     else:
         secret = password
-        is_right = is_shared_password(request, password)
+        is_right = await try_secret(request, "", lambda: is_shared_password(request, password))
     if not is_right:
         raise PageError(403, translator_for(request)._("The name or the password is wrong."))
-    state.guesses.take_back(source)
-    if is_stranger:
-        state.account_guesses.take_back(account)
     return secret
 
 

@@ -35,6 +35,7 @@ class PageState:
         self.setup_code = SetupCode(folder)
         self.guesses = SourceGuesses()
         self.account_guesses = AccountGuesses()
+        self.readers: list[str] = []  # These addresses know the shared password, which they send with each request.
         self.hashing = ThreadPoolExecutor(1)  # Passwords are hashed one at a time, since each takes 32 MB.
         self.token_lock = asyncio.Lock()  # This paces the requests to the daemon that need no login.
         self.notices: dict[str, str] = {}  # Each waits under its browser's token for that browser's next page.

@@ -11,7 +11,7 @@ from aiohttp import web
 
 from gateway.errors import Failure
 from gateway.translation.translator import Translator, languages
-from gateway.users.accounts import ROLES, Role, User, account_key
+from gateway.users.accounts import ROLES, Role, User
 from gateway.users.sessions import LoginSession, digest, new_token
 from gateway.web.routes import Needs
 from gateway.web.state import PageState, page
@@ -53,19 +53,7 @@ def translator_for(request: web.Request) -> Translator:
     return Translator(visitor(request).language, page(request).settings.vocabulary, time.time())
 
 
-def is_known_to(request: web.Request, name: str) -> bool:
-    """Returns whether this browser's last login was to that account. The shared password's account has no name."""
-    session = visitor(request).session
-    return session is not None and account_key(session.name) == account_key(name)
-
-
-def source_of(request: web.Request, name: str = "") -> str:
-    """Returns the key under which wrong guesses at an account are counted.
-
-    A browser that the account knows has its own. For any other account it has not, since each login renews the key.
-    """
-    if is_known_to(request, name):
-        return digest(visitor(request).token)
+def address_of(request: web.Request) -> str:
     address = request.remote or ""
     with contextlib.suppress(ValueError):
         if ipaddress.ip_address(address).is_loopback:  # Only a proxy on this machine is believed.

@@ -60,8 +60,8 @@ async def change(request: web.Request) -> web.Response:
     notice = translator_for(request)._(
         "The controller has confirmed it. {name}: {value}", name=room.title(key), value=room.spell(key, result.value)
     )
-    if result.message:
-        notice += ". " + translator_for(request)._("The gateway says: {message}", message=result.message)
+    if result.message:  # A confirmed write has no other caution.
+        notice += ". " + translator_for(request)._("Its timer has ended, but a restart could bring the timer back")
     if confirmation == "approve":
         approval = ApproveSettings(room.slug, visitor(request).name, only={key: result.value})
         try:

@@ -283,3 +283,17 @@ def test_a_reload_tells_a_limit_of_zero_from_a_side_that_is_off(load, side):
     assert [bus == off for bus in (zero, bus_with("off"))] == [False, True]
     assert zero.devices[0] != off.devices[0]
     assert zero.devices[0].limits[0].sides != off.devices[0].limits[0].sides
+
+
+@pytest.mark.parametrize(
+    ("rooms", "entry", "levels"),
+    [
+        ("{name: Freezer, address: 1}, {name: Freezer, id: b, address: 2}", "freezer", ("freezer", "b")),
+        ("{name: Cella pesce, id: cella, address: 1}, {name: Cella, id: b, address: 2}", "Cella", ("cella", "b")),
+        ("{name: Cella pesce, id: cella, address: 1}, {name: Cella, id: b, address: 2}", "cella", ("cella",)),
+    ],
+)
+def test_a_recipients_room_in_doubt_means_all_that_fit(tmp_path, rooms, entry, levels):
+    notify = f"notify: {{urls: {{url: 'json://127.0.0.1:1', devices: {entry}}}}}"
+    site = load_site(tmp_path / "config.yaml", f"{notify}\nbuses: [{{port: /dev/none, devices: [{rooms}]}}]")
+    assert site.config.notify.urls[0].devices == levels

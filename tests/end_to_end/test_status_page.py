@@ -200,11 +200,15 @@ def test_a_power_cut_is_answered_with_one_form_and_nothing_typed_is_lost(rig):
     phone.expect("Saved.", "Room 3", "No answer")
     assert "door: 5m" in gateway.config.read_text()
 
-    for address in (1, 2, 3):
-        line[address].powered = False
+    line[1].powered = False
+    line[2].powered = False
     phone.open("alarms")
+    phone.type("#all-alarms [name=note]", "These two are empty")
+    line[3].powered = False
     phone.expect("3 alarms wait for an answer")
-    assert re.findall(r"Room \d+", phone.text("#standing")) == ["Room 2", "Room 3", "Room 10"]
+    assert "Acknowledge all 2" in phone.text("#unsent")
+    phone.open("alarms")
+    assert re.findall(r"Room \d+", phone.text("#standing")) == ["Room 2", "Room 3", "Room 10"] * 2
     phone.check("power-cut")
     phone.type("#all-alarms [name=note]", "The main fuse")
     phone.follow("#all-alarms button")

@@ -122,6 +122,20 @@ def test_guesses_from_many_addresses_take_turns_but_not_with_the_owners_browser(
     Visitor(port).log_in("operator")
 
 
+def test_guesses_at_the_shared_password_take_turns_but_not_with_a_wall_display(serve, monkeypatch):
+    monkeypatch.setattr(guesses, "TURN_EVERY", 3600)
+    port = serve("shared")
+
+    def status(number, password):
+        login = "Basic " + base64.b64encode(f"x:{password}".encode()).decode()
+        return Visitor(port, Authorization=login, **{"X-Forwarded-For": f"192.0.2.{number}"}).get("/lines").status
+
+    assert status(100, "shared") == 200
+    free = guesses.FREE_GUESSES_AT_AN_ACCOUNT + 1
+    assert [status(number, "guess") for number in range(free + 1)] == [401] * free + [429]
+    assert status(100, "shared") == 200
+
+
 def test_each_gateway_and_scheme_has_its_own_cookie_and_an_older_login_goes_on(serve, users, tmp_path):
     def names(port, **headers):
         return set(Visitor(port, Host="localhost", **headers).log_in("viewer").cookies)

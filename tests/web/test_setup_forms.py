@@ -241,6 +241,7 @@ def test_a_limit_that_does_not_go_with_the_setpoint_is_saved_only_when_confirmed
         (SAVE_FREEZER, GUARDED | {"no_above_ambient_temperature": "on"}, "would have no upper limit"),
         (SAVE_FREEZER, GUARDED | {"has_plant": "", "plant": ""}, "runs without cooling"),
         (SAVE_FREEZER, GUARDED | {"name": "valve"}, "the two swap their names"),
+        (SAVE_FREEZER, GUARDED | {"delay_ambient_temperature": 450}, "for 7 h 30 min before any alarm"),
         (SAVE_HEARTBEAT, {"remove": ""}, "no power or internet"),
         (SAVE_BROKER, {"use": "none"}, "Home Assistant"),
         ((reports.remove_report,), {"remove": 0}, "Report 1 would no longer be sent"),

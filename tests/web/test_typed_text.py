@@ -72,6 +72,17 @@ def test_the_forms_keep_what_was_typed(installer, tmp_path):
     assert "Room 2, Room 10" in listed
 
 
+def test_a_change_elsewhere_in_the_config_keeps_the_form_and_one_to_its_own_values_does_not(installer, tmp_path):
+    path = tmp_path / "config.yaml"
+    shown = dict(Forms(installer.get("/setup/phone/0")).forms[0]) | {"name": "Anna"}
+    path.write_text(path.read_text() + "site: Da Mario\n")
+    again = dict(Forms(installer.post("/setup/phone/0", **shown)).forms[0])
+    assert again == shown | {"revision": again["revision"]}
+    assert again["revision"] != shown["revision"]
+    path.write_text(path.read_text().replace("20:00", "21:00"))
+    assert "Anna" not in installer.post("/setup/phone/0", **again).text
+
+
 def test_a_new_topic_stays_until_it_is_saved(installer, monkeypatch):
     def topic(reply):
         return re.search(r'name="topic" value="(.+?)"', reply.text)[1]

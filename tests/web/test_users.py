@@ -97,3 +97,7 @@ def test_a_stranger_with_endless_addresses_is_slowed_and_the_owner_still_gets_a_
     guesses.take_turn("anna")
     assert guesses.take_turn("anna") <= 2 * TURN_EVERY
     assert guesses.take_turn("luca") == 0
+    now[0] += 60
+    for _ in range(100):
+        guesses.take_turn("anna", has_guessed_wrongly=True)
+    assert guesses.take_turn("anna") <= 2 * TURN_EVERY

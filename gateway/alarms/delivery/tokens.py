@@ -1,4 +1,4 @@
-"""Signed tokens. Each one lets one recipient acknowledge the alarms of one message, and can do nothing else.
+"""Signed tokens. Each one lets one recipient acknowledge the alarms of one message, and add notes to them.
 
 A token is its version, the second in which it was made, its alarms' ids and a signature, in URL-safe Base64. The
 recipient is signed but not spelled out. So a token fits into an SMS, and dies when its recipient is removed.

@@ -9,7 +9,7 @@ from gateway.alarms.delivery.message import Address
 from gateway.alarms.notify.log import NOTIFICATION_LOG
 from gateway.alarms.problems.actions import ActionRejected, AlarmActions
 from gateway.alarms.problems.list import Problems
-from gateway.alarms.problems.problem import Problem
+from gateway.alarms.problems.problem import Problem, TokenOutcome
 from gateway.serialization.state import OpenState, StateKind
 from gateway.system.clock import Clock
 from gateway.translation.phrases import messages
@@ -24,13 +24,6 @@ class TokenHolder(NamedTuple):
 
     name: str
     language: str
-
-
-class TokenOutcome(NamedTuple):
-    """What posting a token has done."""
-
-    acknowledged: int  # So many alarms were acknowledged.
-    is_note_saved: bool
 
 
 class Buttons:

@@ -6,7 +6,7 @@ from typing import Literal
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import MOST_OTHER_NOTES, Acknowledgement, Condition, Pause, Problem
 from gateway.errors import Failure
-from gateway.notation import parse_seconds, quote, rooms_meant, slug
+from gateway.notation import parse_seconds, quote, slug
 from gateway.system.clock import Clock
 from gateway.translation.phrases import problems as phrases
 from gateway.translation.text import Text
@@ -126,13 +126,17 @@ class AlarmActions:
     def find_room(self, written: object) -> str:
         """Returns the topic level of a device that is given by that, or by a name that no other device has."""
         rooms = self._problems.rooms
-        meant = rooms_meant(str(written)[:LONGEST_NAME], rooms)
-        level = slug(str(written)[:LONGEST_NAME])
-        if level in meant:
-            return level
-        if len(meant) != 1:
+        exactly_named = [level for level, name in rooms.items() if name == written]
+        given = slug(str(written)[:LONGEST_NAME])
+        # A renamed room keeps its topic level, which another room may now bear as its name.
+        if len(exactly_named) == 1 and str(written) not in rooms:
+            return exactly_named[0]
+        if given in rooms:
+            return given
+        named = [level for level, name in rooms.items() if slug(name) == given]
+        if len(named) != 1:
             raise ActionRejected("unknown_device", phrases.NO_SUCH_ROOM(written=quote(written), rooms=list(rooms)[:16]))
-        return meant[0]
+        return named[0]
 
 
 def _is_called(condition: Condition, key: str) -> bool:

@@ -66,6 +66,13 @@ class Acknowledgement(NamedTuple):
     note: str | None = None
 
 
+class TokenOutcome(NamedTuple):
+    """What the token of a message's button or link has done."""
+
+    acknowledged: int  # So many alarms were acknowledged.
+    is_note_saved: bool
+
+
 class Pause(NamedTuple):
     """A time for which a room's problems cause no notifications. An emergency is never paused.
 

@@ -10,7 +10,7 @@ from gateway.errors import BadInput
 from gateway.notation import quote
 from gateway.translation.phrases import backup as phrases
 
-_FILE_MANAGERS_OWN = {"__macosx", ".ds_store", "thumbs.db", "desktop.ini"}
+_FILE_MANAGERS_OWN = {"__macosx", ".ds_store", ".directory", "thumbs.db", "desktop.ini"}
 _MAC_ATTRIBUTES = "._"  # A Mac keeps a file's attributes under its name with this in front.
 
 

@@ -22,6 +22,11 @@ CHANGED_MEANWHILE = Phrase(
     "Nothing was saved, because the config was changed meanwhile",
     fix="This page now shows it as it is. Make your change again",
 )
+CHANGED_ELSEWHERE = Phrase(
+    "setup.changed_elsewhere",
+    "Nothing was saved, because another part of the config was changed meanwhile",
+    fix="What you have entered is still here. Send it again",
+)
 FILE_HAS_MISTAKE = Phrase(
     "setup.file_has_mistake",
     "The config file has a mistake: {detail}",
@@ -104,6 +109,7 @@ LOSES_LIMITS = Phrase(
 )
 LOSES_UPPER_LIMIT = Phrase("setup.loses_upper_limit", "{what} would have no upper limit")
 LOSES_LOWER_LIMIT = Phrase("setup.loses_lower_limit", "{what} would have no lower limit")
+LONG_DELAY = Phrase("setup.long_delay", "{what} could be outside its limits for {delay:duration} before any alarm")
 LOSES_DOOR = Phrase("setup.loses_door", "The gateway would raise no alarm of its own for a door that stays open")
 LOSES_PLANT = Phrase("setup.loses_plant", "The gateway would raise no alarm for a plant that runs without cooling")
 LEFT_UNWATCHED = Phrase(

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from gateway.profiles.profile import Profile
 
 _LONGEST_DELAY_MINUTES = 24 * 60
+_LONG_DELAY = 3 * 3600  # No defrost needs a longer one, and goods can spoil in it.
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ def put_limits(
 ) -> Iterator[Text]:
     """Writes the form's limits into the device's section of the YAML, if they differ from the present ones.
 
-    Yields a doubt for each limit that is turned off, or does not go with the setpoint in the `readings`.
+    Yields a doubt for each limit that is turned off, gets a long delay, or does not go with the setpoint.
     """
     from gateway.commissioning.guard_checks import odd_limits
     from gateway.config.limits import default_measurement
@@ -108,6 +109,7 @@ def put_limits(
         return
     yield from (doubt for _, doubt in odd_limits(profile, typed, readings))
     yield from _lost_limits(device, typed, profile)
+    yield from _long_delays(device, typed, profile)
     entries = _yaml_entries(device, profile, form)
     if not entries:
         put(section, "limits", False if default_measurement(profile) else None)
@@ -148,6 +150,15 @@ def _lost_limits(old: "DeviceConfig", new: "DeviceConfig", profile: "Profile") -
         yield phrases.LOSES_DOOR()
     if _plant_delay(old, profile) is not None and _plant_delay(new, profile) is None:
         yield phrases.LOSES_PLANT()
+
+
+def _long_delays(old: "DeviceConfig", new: "DeviceConfig", profile: "Profile") -> Iterator[Text]:
+    from gateway.profiles.naming import title_text
+
+    before = _guarded_measurements(old, profile)
+    for key, limits in _guarded_measurements(new, profile).items():
+        if limits.delay > _LONG_DELAY and (key not in before or limits.delay > before[key].delay):
+            yield phrases.LONG_DELAY(what=title_text(profile, new.names, key), delay=limits.delay)
 
 
 def _guarded_sides(device: "DeviceConfig", profile: "Profile") -> dict[str, set[str]]:

@@ -35,12 +35,14 @@ class RecipientSettings:
 def shown_settings(target: "TargetConfig") -> RecipientSettings:
     from gateway.config.notify import DEFAULT_TELL_IF_DOWN
 
+    start, stop = map(_time_of_day, target.hours or (0, 0))
+    is_all_day = start == stop
     return RecipientSettings(
         language=target.language,
         gets_warnings=target.level == "warning",
         after=target.after,
-        hours_from=_time_of_day(target.hours[0]) if target.hours else "",
-        hours_until=_time_of_day(target.hours[1]) if target.hours else "",
+        hours_from="" if is_all_day else start,
+        hours_until="" if is_all_day else stop,
         days=_day_names(target),
         tells_if_down=bool(target.tell_if_down),
         down_after=target.tell_if_down or DEFAULT_TELL_IF_DOWN,

@@ -1,6 +1,7 @@
 """Shows a screen: its values from the config, and after a mistake the form that was sent."""
 
-from dataclasses import dataclass
+import hashlib
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -34,6 +35,12 @@ class Screen:
 
     config: ConfigStatus
 
+    @property
+    def fingerprint(self) -> str:
+        """Sums up what the screen shows, to tell a change of that from one elsewhere in the config."""
+        shown = repr(replace(self, config=ConfigStatus("", self.config.first_start)))
+        return hashlib.sha256(shown.encode(errors="replace")).hexdigest()[:16]
+
 
 def load_checked_site(config_path: Path) -> "Site":
     """Loads the config for a job. A mistake in it is raised in a wording that the page can translate."""
@@ -58,6 +65,11 @@ def read_plain_screen(config_path: Path) -> Screen:
     return Screen(status_of(load_checked_site(config_path)))
 
 
+def has_same_values(request: web.Request, screen: Screen) -> bool:
+    """Returns whether the screen's values are still those with which the sent form was shown."""
+    return form(request).get("fingerprint") == screen.fingerprint
+
+
 def show(
     request: web.Request,
     template: str,
@@ -70,10 +82,17 @@ def show(
 ) -> web.Response:
     """Renders the template, which finds the values under `screen`. `more` is what does not come from the config.
 
-    After a `rejection` the fields show what was typed, unless the file has changed meanwhile. A `refusal` is a
+    After a `rejection` the fields show what was typed, unless the file has changed them meanwhile. A `refusal` is a
     translated sentence that rejects the form too. A `remembered` form is one that was sent earlier.
     """
     is_stale = rejection is not None and rejection.is_stale
+    sent = form(request) or remembered or MultiDict()
+    if is_stale and has_same_values(request, screen):
+        rejection = Rejection(phrases.CHANGED_ELSEWHERE())
+        sent = sent.copy()
+        sent["revision"] = screen.config.revision
+    elif is_stale:
+        sent = MultiDict()
     if is_stale:
         status = 409
     elif rejection or refusal:
@@ -86,7 +105,7 @@ def show(
         status,
         screen=screen,
         config=screen.config,
-        sent=MultiDict() if is_stale else form(request) or remembered or MultiDict(),
+        sent=sent,
         doubts=rejection.doubts if rejection else (),
         mistake=rejection.mistake if rejection else None,
         wrong_field=rejection.field if rejection else None,

@@ -36,8 +36,9 @@ function followController(field, heldBefore) {
 
 // An alarm may end while its note is being written. The form then moves to the top, where it can still be sent.
 function keepUnsentNotes(leaving) {
-  for (const form of leaving.querySelectorAll?.("[data-keeps-note]") ?? []) {
-    if (!form.elements.note.value.trim()) continue;
+  if (leaving.nodeType !== Node.ELEMENT_NODE) return;
+  for (const form of [leaving, ...leaving.querySelectorAll("form")]) {
+    if (!form.matches("[data-keeps-note]") || !form.elements.note.value.trim()) continue;
     const unsent = document.getElementById("unsent");
     unsent.append(form);
     unsent.hidden = false;
@@ -65,8 +66,8 @@ function renew(old, fresh) {
     return [place < 0 ? null : unused.splice(place, 1)[0], wanted];
   });
   for (const node of unused) {
-    keepUnsentNotes(node);
     node.remove();
+    keepUnsentNotes(node);
   }
   pairs.forEach(([kept, wanted], place) => {
     if (old.childNodes[place] !== (kept ?? wanted)) old.insertBefore(kept ?? wanted, old.childNodes[place] ?? null);
@@ -88,6 +89,8 @@ async function refresh() {
   const response = await fetch(address, { headers, signal: AbortSignal.timeout(TIMEOUT_MS) });
   // The login has ended, the room is gone, or a step of the set-up is over.
   if (response.redirected || [401, 403, 404].includes(response.status)) return location.replace(address);
+  // The config file has got a mistake. The gateway answers, and what was typed must stay.
+  if (response.status === 400) return document.querySelectorAll("[data-live]").forEach((part) => part.classList.add("outdated"));
   const page = new DOMParser().parseFromString(await response.text(), "text/html");
   if (!response.ok || page.body.classList.contains("stale")) throw new Error("stale");
   for (const part of document.querySelectorAll("[data-live], [data-follows]")) {

@@ -20,7 +20,7 @@ from gateway.web.setup.form import Form, FormError, Rejection, sent_form
 from gateway.web.setup.phone_kind import phone_kind
 from gateway.web.setup.recipient_form import RecipientSettings, room_names, shown_settings, typed_changes
 from gateway.web.setup.saving import SaveResult, answer_save, list_of, put, save_change
-from gateway.web.setup.screen import Screen, load_checked_site, show, status_of
+from gateway.web.setup.screen import Screen, has_same_values, load_checked_site, show, status_of
 from gateway.web.setup.screens.recipients import path_of_test, show_recipients
 from gateway.web.setup.worker import FORM_DEADLINE, run_cached, run_job, stream_job
 
@@ -68,8 +68,9 @@ _HAS_RUNG: WeakKeyDictionary[BackgroundTask[list[SentTest]], bool] = WeakKeyDict
 @routes.get(_PATH, "installer")
 async def show_recipient(request: web.Request, rejection: Rejection | None = None) -> web.Response:
     if rejection and rejection.is_stale:
-        # After an edit by hand, this number may be somebody else's.
-        return await show_recipients(request, rejection)
+        screen = await run_cached(request, read_recipient, int(request.match_info["number"]))
+        if not (screen and has_same_values(request, screen)):  # This number may now be somebody else's.
+            return await show_recipients(request, rejection)
     return show(request, "recipient.html", await _screen(request), rejection, languages=language_names())
 
 
