@@ -52,6 +52,14 @@ class ReadController(Request[ControllerState]):
 
 
 @dataclass(frozen=True)
+class ReadValue(Request[Value]):
+    """Reads one value of a controller ahead of its turn. A controller that does not give it has none."""
+
+    controller: str
+    key: str
+
+
+@dataclass(frozen=True)
 class WriteValues(Request[CommandResult]):
     """Writes to a controller, and replies once for each value."""
 

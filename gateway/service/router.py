@@ -103,6 +103,13 @@ class RequestRouter:
             problems=self._active_problems(device.slug),
         )
 
+    async def _read_value(self, request: messages.ReadValue, caller: Caller) -> Replies[Value]:
+        device = self._device(request.controller, caller)
+        if device.profile and (point := device.profile.points.get(request.key)):
+            device.read_now(point.registers)
+            await device.until_read()
+        yield device.values.get(request.key)
+
     async def _write(self, request: messages.WriteValues, caller: Caller) -> Replies[CommandResult]:
         device = self._device(request.controller, caller)
         seconds = None if request.duration is None else self._timer_length(request.duration)
@@ -281,6 +288,7 @@ def _route(kind: type[Request[R]], handler: Handler[R]) -> tuple[type[Request[An
 HANDLERS = dict(
     [
         _route(messages.ReadController, RequestRouter._read),
+        _route(messages.ReadValue, RequestRouter._read_value),
         _route(messages.WriteValues, RequestRouter._write),
         _route(messages.ConfirmController, RequestRouter._confirm),
         _route(messages.ReviewSettings, RequestRouter._review),

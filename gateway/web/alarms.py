@@ -95,8 +95,10 @@ async def pause(request: web.Request) -> web.Response:
     await act(request, PauseRoom(room.slug, length, visitor(request).name, form(request).get("note")))
     if length is None:
         notice = _("It is out of use.")
+    elif length != "0":
+        notice = _("Its alarms are paused.")
     else:
-        notice = _("The pause is over.") if length == "0" else _("Its alarms are paused.")
+        notice = _("It is back in use.") if room.pause and room.pause.is_out_of_use else _("The pause is over.")
     raise redirect(request, f"/device/{room.slug}", notice)
 
 

@@ -86,6 +86,11 @@ class ControllerView:
         return "paused" if self.guarded is False else "fine"
 
     @property
+    def is_connecting(self) -> bool:
+        """The controller has neither answered nor been given up since the gateway's start or reload."""
+        return any(each.link == "temperature" and each.state == "pending" for each in self.missing)
+
+    @property
     def guarded(self) -> bool | None:
         return is_guarded(self.missing)
 
@@ -274,7 +279,7 @@ class SiteView:
         }
 
     def set_value(self, slug: str, key: str, value: Value) -> None:
-        """Takes a confirmed write at once, so that the next page does not show the old value until the next round."""
+        """Takes a value that was just written or read, so that the next page need not wait for the next round."""
         self._values[slug][key] = value
 
     async def wait_for_round(self, timeout: float) -> None:

@@ -7,7 +7,7 @@ from aiohttp import web
 from gateway.device.results import CommandResult
 from gateway.errors import Failure
 from gateway.profiles.values import BadValue, Value, as_number, as_switch
-from gateway.requests.messages import ApproveSettings, ReviewSettings, SettingsReview, WriteValues
+from gateway.requests.messages import ApproveSettings, ReadValue, ReviewSettings, SettingsReview, WriteValues
 from gateway.web.asking import READ_TIMEOUT, act, ask
 from gateway.web.forms import form
 from gateway.web.rendering import PageError, explain, redirect, render
@@ -44,7 +44,9 @@ async def change(request: web.Request) -> web.Response:
         return _render(request, "change.html", 400, error=explain_write_error(request, "invalid_value"))
     confirmation = form(request).get("confirmed")
     if room.online and confirmation not in ("yes", "approve"):
-        caution = _caution(request, room, key, wanted)
+        if room.points[key]["group"] == "setpoints":  # The keypad may have changed it since it was last polled.
+            page(request).view.set_value(room.slug, key, await ask(request, ReadValue(room.slug, key)))
+        caution = _caution(request, room, key, wanted) or _surprise(request, room, key)
         review = await _review_if_unsafe(request, room, key, wanted)
         if caution or review:
             return _render(request, "confirm.html", sent=sent, wanted=wanted, caution=caution, review=review)
@@ -140,6 +142,20 @@ def _caution(request: web.Request, room: ControllerView, key: str, wanted: Value
     # Where a profile names no stand-by, any of its switches may be one.
     if point["type"] == "action" or point["access"] == "service" or (point["group"] == "switches" and not standby):
         return _("This may stop the controller's work, or its alarms.")
+    return None
+
+
+def _surprise(request: web.Request, room: ControllerView, key: str) -> str | None:
+    """Returns why a change that is small by itself may not be what the person means."""
+    _ = translator_for(request)._
+    if timer := next((timer for timer in room.timers if timer.key == key), None):
+        back_to = room.spell(key, timer.back_to)
+        return _(
+            "This ends a timer, which would set it back to {value} at {time:time}.", value=back_to, time=timer.until
+        )
+    shown = form(request).get("shown")
+    if shown is not None and shown != str(room.values.get(key)):
+        return _("The controller's value has changed since the page showed it.")
     return None
 
 

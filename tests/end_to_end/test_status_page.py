@@ -16,7 +16,7 @@ from gateway.translation.phrases.common import VERBATIM
 from tests.rig import records
 from tests.rig.browser import Phone, chromium
 from tests.rig.proxy import start_nginx
-from tests.rig.site import cli
+from tests.rig.site import BRISK, cli
 from tests.rig.targets import WebTarget
 from tests.rig.visitor import Visitor, add_users
 from tests.rig.waiting import free_port, is_listening, until
@@ -320,6 +320,27 @@ def test_writes_keep_to_the_role_and_the_access_and_can_be_exported(rig):
     assert cli("write", "-c", gateway.config, "freezer", "setpoint=-21").returncode == 0
     assert cli("export", "-c", gateway.config, "-o", rig.folder / "out.csv").returncode == 0
     assert "-21.0 °C, by command line" in (rig.folder / "out.csv").read_text()
+
+
+def test_a_step_from_an_outdated_setpoint_or_over_a_timer_is_asked_about(rig):
+    port = free_port()
+    add_users(rig, Anna="operator")
+    line, gateway, _ = rig.freezer(web={"port": port}, poll=BRISK | {"settings": "1h"})
+    until(lambda: is_listening(port) and "-18.0 °C" in Visitor(port).get("/").text)
+    anna = Visitor(port).log_in("Anna")
+
+    def step(shown, value):
+        return anna.post("/device/freezer/set/setpoint", shown=shown, value=value)
+
+    line[1].set("setpoint", -25)
+    assert "large change" in step(-18.0, -18.5).text
+    line[1].set("setpoint", -19)
+    assert "has changed since the page showed it" in step(-18.0, -18.5).text
+    assert not line[1].writes
+    assert step(-19.0, -19.5).leads_to
+    assert cli("write", "-c", gateway.config, "freezer", "setpoint=-20", "--for", "2h").returncode == 0
+    until(lambda: "goes back to" in anna.get("/").text)
+    assert "ends a timer, which would set it back to -19.5 °C" in step(-20.0, -20.5).text
 
 
 def test_no_past_alarm_is_lost_between_pages_and_the_page_follows_a_reload(rig):

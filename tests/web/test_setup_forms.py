@@ -13,6 +13,7 @@ from gateway.config.local_urls import is_local
 from gateway.config.shifts import DAY_NAMES
 from gateway.processes.worker import Worker
 from gateway.records.backup import copies
+from gateway.requests.page_feed import LimitInForce
 from gateway.serialization.codec import decode, to_json
 from gateway.translation.translator import english
 from gateway.web.setup import ports
@@ -333,6 +334,12 @@ def test_only_a_mounted_disk_that_can_be_written_takes_the_daily_backup(path, mo
         assert os.listdir(stick) == []
     assert "lost with the gateway's card" in send(path, save, {"folder": ""})
     assert saved(path, save, {"folder": ""}).history.copy_to is None
+
+
+def test_an_automatic_limit_is_shown_as_it_is_in_force(path):
+    in_force = LimitInForce("ambient_temperature", -13, None, 2700, None, None)
+    shown = received(room.read_room, path, LiveRoom("freezer", "", {"setpoint": -15.0}, [in_force]))
+    assert shown.limits.rows[0].automatic_above == -13
 
 
 def test_a_new_speed_keeps_the_stop_bits(path):

@@ -18,6 +18,7 @@ from gateway.translation.text import Text
 KEPT = 5
 _REMEMBERED = 10 * KEPT  # More names are remembered than copies are kept, so that several sticks can take turns.
 _LEFT_FREE_ON_CARD = 512 * 1024 * 1024
+_LEFT_FREE_ON_STICK = 8 * 1024 * 1024
 _FSTAB = Path("/etc/fstab")
 _MOUNTINFO = Path("/proc/self/mountinfo")
 
@@ -85,8 +86,10 @@ def mounted_disks() -> dict[str, str]:
 
 
 def try_folder(site: Site, folder: Path) -> None:
-    """Raises `Failure` unless the folder is on another disk than the records, and a file can be written there."""
+    """Raises `Failure` unless the folder is on another disk than the records, has room, and can be written."""
     _check_folder(site, folder, was_elsewhere=True)
+    if shutil.disk_usage(folder).free < _records_size(site) + _LEFT_FREE_ON_STICK:
+        raise Failure(phrases.BACKUP_NO_ROOM(folder=str(folder)))
     try:
         with tempfile.TemporaryFile(dir=folder) as file:
             file.write(b"pego-gateway")
@@ -109,10 +112,13 @@ def _check_folder(site: Site, folder: Path, was_elsewhere: bool, shown_as: Path 
         raise NoDisk(name) from None
     if is_on_card and (was_elsewhere or _is_for_another_disk(folder.resolve())):
         raise NoDisk(name)
-    records_size = os.path.getsize(site.database) if os.path.exists(site.database) else 0
-    if is_on_card and free < 2 * records_size + _LEFT_FREE_ON_CARD:
+    if is_on_card and free < 2 * _records_size(site) + _LEFT_FREE_ON_CARD:
         raise Failure(phrases.BACKUP_NO_ROOM(folder=name))
     return is_on_card
+
+
+def _records_size(site: Site) -> int:
+    return os.path.getsize(site.database) if os.path.exists(site.database) else 0
 
 
 def _is_for_another_disk(folder: Path) -> bool:

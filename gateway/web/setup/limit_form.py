@@ -1,10 +1,11 @@
 """The part of a room's form that holds its limits: one row for each measurement that can be guarded."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from gateway.profiles.values import Value
+from gateway.requests.page_feed import LimitInForce
 from gateway.translation.phrases import setup as phrases
 from gateway.translation.text import Text
 from gateway.web.setup.form import Form, FormError
@@ -46,7 +47,9 @@ class LimitForm:
     plant_minutes: float | None
 
 
-def shown_limits(device: "DeviceConfig", profile: "Profile", readings: Mapping[str, Value]) -> LimitForm:
+def shown_limits(
+    device: "DeviceConfig", profile: "Profile", readings: Mapping[str, Value], in_force: Sequence[LimitInForce]
+) -> LimitForm:
     from gateway.alarms.guard.assignment import limits_for
     from gateway.config.limits import ConfiguredLimits, LimitsConfig, default_measurement, shows_its_plant
     from gateway.profiles.naming import title_text
@@ -58,6 +61,12 @@ def shown_limits(device: "DeviceConfig", profile: "Profile", readings: Mapping[s
     for key in _measurement_keys(profile):
         configured = guarded.get(key, ConfiguredLimits())
         automatic = defaults.get(key)
+        above = automatic.high if automatic else None
+        below = automatic.low if automatic else None
+        # A limit in force follows the approved setpoint, which may not be the one in the readings.
+        if limit := next((each for each in in_force if each.point == key), None):
+            above = limit.above if configured.above is None else above
+            below = limit.below if configured.below is None else below
         row = LimitFormRow(
             key=key,
             title=title_text(profile, device.names, key),
@@ -67,8 +76,8 @@ def shown_limits(device: "DeviceConfig", profile: "Profile", readings: Mapping[s
             above=configured.above,
             below=configured.below,
             delay_minutes=configured.delay / 60,
-            automatic_above=automatic.high if automatic else None,
-            automatic_below=automatic.low if automatic else None,
+            automatic_above=above,
+            automatic_below=below,
         )
         rows.append(row)
     door_delay = _door_delay(device, profile)

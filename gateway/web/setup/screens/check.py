@@ -42,7 +42,7 @@ class FindingRow:
     subjects: list[str]
     setting: str | None  # The finding is mended on this screen.
     keeps_case: bool
-    device_to_approve: str | None
+    to_approve: dict[str, str]  # The finding is mended by approving these rooms, whose topic levels are the keys.
 
 
 @dataclass(frozen=True)
@@ -129,8 +129,10 @@ def check_site(config_path: Path) -> Iterator[CheckUpResult]:
     for group in alike(findings):
         first = group[0]
         subjects = [finding.subject for finding in group if finding.subject]
-        device_to_approve = first.device if first.can_be_approved else None
-        rows.append(FindingRow(first.level, first.text, subjects, first.setting, first.keeps_case, device_to_approve))
+        to_approve = {
+            each.device: each.subject or each.device for each in group if each.device and each.can_be_approved
+        }
+        rows.append(FindingRow(first.level, first.text, subjects, first.setting, first.keeps_case, to_approve))
     yield CheckUpResult(
         time=time.time(),
         revision=site.revision,

@@ -13,6 +13,7 @@ from gateway.modbus_tables import MAX_ADDRESS, OWN_PORT_ADDRESSES
 from gateway.notation import slug
 from gateway.processes.jobs import job
 from gateway.profiles.values import Value
+from gateway.requests.page_feed import LimitInForce
 from gateway.translation.phrases import setup as phrases
 from gateway.translation.text import Text
 from gateway.web.routes import Routes
@@ -43,6 +44,7 @@ class LiveRoom:
     slug: str
     model: str  # The config may name no model. This one is empty until the controller has answered.
     readings: Mapping[str, Value]
+    limits: Sequence[LimitInForce] = ()
 
 
 @dataclass(frozen=True)
@@ -115,7 +117,7 @@ def _live_room(request: web.Request) -> LiveRoom:
     controller = page(request).view.controllers().get(room_slug)
     if controller is None:
         return LiveRoom(room_slug, model="", readings={})
-    return LiveRoom(room_slug, controller.description.model or "", controller.last_values)
+    return LiveRoom(room_slug, controller.description.model or "", controller.last_values, controller.limits)
 
 
 @job(deadline=FORM_DEADLINE)
@@ -132,7 +134,7 @@ def read_room(config_path: Path, live: LiveRoom) -> RoomScreen | None:
         address=device.address,
         access=device.access,
         allow=list(device.allow),
-        limits=shown_limits(device, profile, live.readings) if profile else None,
+        limits=shown_limits(device, profile, live.readings, live.limits) if profile else None,
         has_records=bool(site.config.history),
     )
 
