@@ -9,12 +9,13 @@ from gateway.translation.phrases import daemon, guard, guarded, line, messages, 
 from gateway.translation.text import Phrase
 
 CONFIG_KEY = re.compile(r"[a-z]_[a-z]|\b(mqtt|notify|history|web|limits)\.[a-z]|'[a-z]+:|'[a-z]+'|(ignore|quiet) list")
-# A program or a terminal gets these, and never a member of staff.
+# These are meant for a program, or for the installer at a terminal.
 FOR_PROGRAMS = (
     problems.PAUSE_LACKS_KEYS,
     problems.OUT_OF_USE_HAS_NO_LENGTH,
     problems.APPROVAL_LACKS_DEVICE,
     guard.NO_RECORDS_TO_TRY,
+    line.SETTINGS_REFUSED,  # The installer who has just written that key into the file needs its name.
 )
 
 

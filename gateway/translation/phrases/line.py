@@ -51,7 +51,7 @@ NO_SERIAL_PORT = Phrase(
 SETTINGS_REFUSED = Phrase(
     "line.settings_refused",
     "The driver of {port} refuses the settings ({detail})",
-    fix="Have the installer check the parity, and let an adapter that can turn the line round do so by itself",
+    fix="Use 'direction: auto' with an adapter that turns the line round by itself, and check the parity",
 )
 SETTINGS_ALTERED = Phrase(
     "line.settings_altered",
