@@ -38,7 +38,8 @@ class Line:
         self.problem: Text | None = None  # The problem says why the port cannot be used.
         self.on_down: Callable[[Text], None] = lambda problem: None
         self.on_up: Callable[[], None] = lambda: None
-        self.claim: Callable[[], None] = lambda: None  # This callback raises PortError if the port is somebody else's.
+        # This callback comes before and after each opening, and raises PortError if the port is somebody else's.
+        self.claim: Callable[[bool], None] = lambda is_open: None
         self._progress_at = time.monotonic()
         self._faults = FaultLog(log, name)
         self._session: PortSession | None = None
@@ -73,7 +74,7 @@ class Line:
 
     async def open(self) -> Port:
         self._progress_at = time.monotonic()
-        self.claim()
+        self.claim(False)
         opening = in_thread(partial(open_port, self.settings))
         try:
             while not opening.done():  # A slow name lookup must not make the watchdog restart the daemon.
@@ -82,7 +83,9 @@ class Line:
         except asyncio.CancelledError:
             opening.add_done_callback(_close_if_opened)
             raise
-        return opening.result()
+        port = opening.result()
+        self.claim(True)
+        return port
 
     async def serve(self, port: Port) -> SessionEnd:
         """Runs the line until the port is lost, and returns how its last session ended.

@@ -37,12 +37,15 @@ class ControlServer:
         self._release()
         await cancel(*self._clients)
 
-    def _claim(self) -> None:
-        """Takes the port's socket. This precedes each opening, as a replugged adapter may have another name."""
+    def _claim(self, is_open: bool) -> None:
+        """Takes the port's socket. This precedes each opening, as a replugged adapter may have another name.
+
+        It follows it too. A line whose adapter was pulled may still have had the socket of a name that is now ours.
+        """
         if (name := true_name(self._port)) == self._name:
             return
         self._release()
-        if is_served(self._port):
+        if not is_open and is_served(self._port):
             if is_socket(self._port):  # A serial port has a lock of its own.
                 raise PortError(IN_USE(port=self._port))
             return
