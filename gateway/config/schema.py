@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from pathlib import Path
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -151,6 +152,10 @@ class Config(YamlSection):
     @property
     def site_name(self) -> str:
         return self.site or self.mqtt.base_topic
+
+    @property
+    def daily_backup_folder(self) -> Path | None:
+        return self.history.copy_to if self.history else None
 
     @property
     def has_site_in_names(self) -> bool:

@@ -203,7 +203,7 @@ class Gateway:
             self._add_broker()
         if config.history:
             self._add_records()
-        if config.history and config.history.copy_to:
+        if config.daily_backup_folder:
             self._add_site_copy()
         if config.reports:
             self._add_reports()

@@ -212,8 +212,8 @@ class RequestRouter:
     async def _read_token(self, request: messages.ReadToken, caller: Caller) -> Replies[messages.TokenAlarms]:
         if not self.buttons:
             raise BadInput(NO_SUCH_TOKEN())
-        holder, problems = self.buttons.read(request.token)
-        yield messages.TokenAlarms(holder.name, holder.language, problems, bool(self.buttons.unanswered(request.token)))
+        holder, alarms, unanswered = self.buttons.read(request.token)
+        yield messages.TokenAlarms(holder.name, holder.language, alarms, bool(unanswered))
 
     async def _acknowledge_by_token(
         self, request: messages.AcknowledgeByToken, caller: Caller

@@ -26,6 +26,14 @@ class TokenHolder(NamedTuple):
     language: str
 
 
+class TokenReading(NamedTuple):
+    """What a token stands for at present."""
+
+    holder: TokenHolder
+    alarms: list[Problem]  # The list still knows these of its alarms.
+    unanswered: list[Problem]  # The token can still acknowledge these.
+
+
 class Buttons:
     """Makes the signed tokens, and acknowledges the alarms of those that come back."""
 
@@ -44,25 +52,19 @@ class Buttons:
     def token(self, address: Address, alarms: Iterable[int]) -> str:
         return tokens.make_token(self._secret, address.identity, alarms, self._clock.now())
 
-    def read(self, token: str) -> tuple[TokenHolder, list[Problem]]:
-        """Returns the token's recipient, and those of its alarms that the list still knows."""
-        claim = self._claim(token)
-        alarms = [problem for problem in self._problems if self._is_claimed(problem, claim)]
-        return self._holders[claim.recipient], alarms
-
-    def unanswered(self, token: str) -> list[Problem]:
-        """Returns the alarms that the token can still acknowledge.
+    def read(self, token: str) -> TokenReading:
+        """Returns the token's recipient and alarms.
 
         A token counts once. Posting it again, or posting one from before the last acknowledgement, does nothing.
         """
-        issued = self._claim(token).issued
-        _, alarms = self.read(token)
-        return [alarm for alarm in alarms if (alarm.last_acknowledged_at or 0) < issued]
+        claim = self._claim(token)
+        alarms = [problem for problem in self._problems if self._is_claimed(problem, claim)]
+        unanswered = [alarm for alarm in alarms if (alarm.last_acknowledged_at or 0) < claim.issued]
+        return TokenReading(self._holders[claim.recipient], alarms, unanswered)
 
     def acknowledge(self, token: str, note: str | None = None, by: str | None = None) -> TokenOutcome:
         """Acknowledges what the token still can, and adds the note to its other alarms. `by` replaces the holder."""
-        holder, alarms = self.read(token)
-        unanswered = self.unanswered(token)
+        holder, alarms, unanswered = self.read(token)
         name = by or holder.name
         has_note = bool(note and note.strip())
         is_note_saved = has_note and bool(alarms)

@@ -1,6 +1,6 @@
 """Finds the protection that a change of the config would take away, so that every screen asks before it does that."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from gateway.alarms.coverage.rooms import why_no_target_is_told
 from gateway.config.credentials import load_targets
@@ -13,19 +13,19 @@ from gateway.web.setup.apprise_urls import service_of
 
 def losses(old: Site, new: Site) -> Iterator[Text]:
     """Yields a sentence for each loss. Those of a room's limits need its controller, so the room's screen has them."""
-    yield from _lost_way_to_a_person(old, new)
-    yield from _recipients_without_rooms(old, new)
+    old_targets = load_targets(old)
+    new_targets = load_targets(new)
+    yield from _lost_way_to_a_person(old_targets, new_targets)
+    yield from _recipients_without_rooms(old_targets, new_targets)
     if _tells_of_a_dead_shop(old) and not _tells_of_a_dead_shop(new):
         yield phrases.LOSES_DEAD_SHOP()
     if old.config.mqtt.enabled and not new.config.mqtt.enabled:
         yield phrases.LOSES_BROKER()
-    if _has_daily_backup(old) and not _has_daily_backup(new):
+    if old.config.daily_backup_folder and not new.config.daily_backup_folder:
         yield phrases.LOSES_DAILY_BACKUP()
 
 
-def _lost_way_to_a_person(old: Site, new: Site) -> Iterator[Text]:
-    old_targets = load_targets(old)
-    new_targets = load_targets(new)
+def _lost_way_to_a_person(old_targets: Sequence[TargetConfig], new_targets: Sequence[TargetConfig]) -> Iterator[Text]:
     was_guarded = not (old_targets and why_no_target_is_told(old_targets, failing=()))
     if old_targets and not new_targets:
         yield phrases.LOSES_LAST_RECIPIENT()
@@ -33,9 +33,11 @@ def _lost_way_to_a_person(old: Site, new: Site) -> Iterator[Text]:
         yield phrases.LOSES_EVERY_GUARD(cause=cause)
 
 
-def _recipients_without_rooms(old: Site, new: Site) -> Iterator[Text]:
-    had_none = {target.url for target in load_targets(old) if target.devices == ()}
-    for target in load_targets(new):
+def _recipients_without_rooms(
+    old_targets: Sequence[TargetConfig], new_targets: Sequence[TargetConfig]
+) -> Iterator[Text]:
+    had_none = {target.url for target in old_targets if target.devices == ()}
+    for target in new_targets:
         if target.devices == () and target.url not in had_none:
             yield phrases.LOSES_ONLY_ROOM(recipient=_name_of(target))
 
@@ -47,7 +49,3 @@ def _name_of(target: TargetConfig) -> str:
 def _tells_of_a_dead_shop(site: Site) -> bool:
     notify = site.config.notify
     return notify is not None and bool(notify.heartbeat or any(target.tell_if_down for target in notify.urls))
-
-
-def _has_daily_backup(site: Site) -> bool:
-    return bool(site.config.history and site.config.history.copy_to)

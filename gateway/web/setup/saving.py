@@ -147,6 +147,20 @@ async def answer_save(
     return await reload_daemon(request, then, posts=posts, edit=edit)
 
 
+async def answer_save_or_check_up(
+    request: web.Request,
+    result: SaveResult,
+    show_again: Callable[[web.Request, Rejection], Awaitable[web.Response]],
+    then: str,
+    *,
+    is_first_start: bool,
+) -> web.Response:
+    """Answers like `answer_save`, except at the first start, which goes on by starting the check-up."""
+    if is_first_start:
+        return await answer_save(request, result, show_again, "/setup/check", posts=True)
+    return await answer_save(request, result, show_again, then)
+
+
 async def reload_daemon(
     request: web.Request,
     then: str,

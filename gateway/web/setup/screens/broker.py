@@ -13,7 +13,7 @@ from gateway.translation.phrases import setup as phrases
 from gateway.translation.text import Text
 from gateway.web.routes import Routes
 from gateway.web.setup.form import Form, FormError, Rejection, checked_value, sent_form
-from gateway.web.setup.saving import SaveResult, answer_save, put, save_change, section_of
+from gateway.web.setup.saving import SaveResult, answer_save_or_check_up, put, save_change, section_of
 from gateway.web.setup.screen import Screen, load_checked_site, show, status_of
 from gateway.web.setup.worker import FORM_DEADLINE, run_cached, run_job
 
@@ -43,9 +43,9 @@ async def show_broker(request: web.Request, rejection: Rejection | None = None) 
 async def post_broker(request: web.Request) -> web.Response:
     screen = await run_cached(request, read_broker)
     result = await run_job(request, save_broker, sent_form(request))
-    if screen.config.first_start:
-        return await answer_save(request, result, show_broker, "/setup/check", posts=True)
-    return await answer_save(request, result, show_broker, "/setup?saved")
+    return await answer_save_or_check_up(
+        request, result, show_broker, "/setup?saved", is_first_start=screen.config.first_start
+    )
 
 
 @job(deadline=FORM_DEADLINE)

@@ -10,7 +10,7 @@ from gateway.processes.jobs import job
 from gateway.translation.phrases import setup as phrases
 from gateway.web.routes import Routes
 from gateway.web.setup.form import Form, FormError, Rejection, sent_form
-from gateway.web.setup.saving import SaveResult, answer_save, put, save_change, section_of
+from gateway.web.setup.saving import SaveResult, answer_save_or_check_up, put, save_change, section_of
 from gateway.web.setup.screen import Screen, load_checked_site, read_plain_screen, show, status_of
 from gateway.web.setup.worker import FORM_DEADLINE, run_cached, run_job
 
@@ -24,7 +24,7 @@ routes = Routes()
 class DailyBackupScreen(Screen):
     """The values of `daily_backup.html`."""
 
-    copy_to: str | None
+    copy_to: str  # It is empty if there is no daily backup.
     disks: dict[str, str]  # This has each mounted disk's device, by its folder.
 
 
@@ -38,9 +38,9 @@ async def show_daily_backup(request: web.Request, rejection: Rejection | None = 
 async def post_daily_backup(request: web.Request) -> web.Response:
     screen = await run_cached(request, read_plain_screen)
     result = await run_job(request, save_daily_backup, sent_form(request))
-    if screen.config.first_start:
-        return await answer_save(request, result, show_daily_backup, "/setup/check", posts=True)
-    return await answer_save(request, result, show_daily_backup, "/setup/daily-backup?saved")
+    return await answer_save_or_check_up(
+        request, result, show_daily_backup, "/setup/daily-backup?saved", is_first_start=screen.config.first_start
+    )
 
 
 @job(deadline=FORM_DEADLINE)
@@ -48,8 +48,7 @@ def read_daily_backup(config_path: Path) -> DailyBackupScreen:
     from gateway.records.backup.copies import mounted_disks
 
     site = load_checked_site(config_path)
-    history = site.config.history
-    copy_to = str(history.copy_to) if history and history.copy_to else None
+    copy_to = str(site.config.daily_backup_folder or "")
     return DailyBackupScreen(config=status_of(site), copy_to=copy_to, disks=mounted_disks())
 
 
@@ -61,9 +60,8 @@ def save_daily_backup(config_path: Path, form: Form) -> SaveResult:
 def _change_folder(draft: "ConfigDraft", form: Form) -> None:
     from gateway.records.backup.copies import mounted_disks, try_folder
 
-    history = draft.site.config.history
     folder = form.exact("folder")
-    if folder == str(history.copy_to if history and history.copy_to else ""):
+    if folder == str(draft.site.config.daily_backup_folder or ""):
         return
     section = section_of(draft.data, "history")
     if not folder:

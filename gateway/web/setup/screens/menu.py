@@ -24,7 +24,7 @@ class MenuScreen(Screen):
     room_count: int
     recipient_count: int
     report_count: int
-    copy_to: str | None
+    copy_to: str  # It is empty if there is no daily backup.
     broker: str | None  # This is its host and port, or None if no broker is used.
 
 
@@ -51,6 +51,6 @@ def read_menu(config_path: Path) -> MenuScreen:
         room_count=len(config.devices),
         recipient_count=len(load_targets(site)),
         report_count=len(config.reports),
-        copy_to=str(config.history.copy_to) if config.history and config.history.copy_to else None,
+        copy_to=str(config.daily_backup_folder or ""),
         broker=config.mqtt.where if config.mqtt.enabled else None,
     )

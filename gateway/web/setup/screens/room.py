@@ -168,15 +168,17 @@ def _change_room(draft: "ConfigDraft", form: Form, live: LiveRoom) -> Iterator[T
 def _change_name(draft: "ConfigDraft", form: Form, room: "DeviceConfig") -> Iterator[Text]:
     """Renames the room. If another room has that very name, the two swap their names."""
     others = [device for device in draft.site.config.devices if device is not room]
-    holder = next((device for device in others if device.name.casefold() == form.name("name").casefold()), None)
-    is_swap = holder is not None and all(slug(device.name) != slug(room.name) for device in others)
-    taken = {slug(device.name) for device in others if not (is_swap and device is holder)}
+    typed = form.name("name").casefold()
+    swaps_with = None
+    if all(slug(device.name) != slug(room.name) for device in others):
+        swaps_with = next((device for device in others if device.name.casefold() == typed), None)
+    taken = {slug(device.name) for device in others if device is not swaps_with}
     name = free_name(form, "name", taken)
     _rename(draft, room, name)
     pin_recipients_rooms(draft, [room.name, name])
-    if holder and is_swap:
-        _rename(draft, holder, room.name)
-        yield phrases.NAMES_SWAPPED(address=holder.address, name=holder.name, other=room.name)
+    if swaps_with:
+        _rename(draft, swaps_with, room.name)
+        yield phrases.NAMES_SWAPPED(address=swaps_with.address, name=swaps_with.name, other=room.name)
 
 
 def _rename(draft: "ConfigDraft", room: "DeviceConfig", name: str) -> None:
