@@ -46,6 +46,7 @@ async def change(request: web.Request) -> web.Response:
     if room.online and confirmation not in ("yes", "approve"):
         if room.points[key]["group"] == "setpoints":  # The keypad may have changed it since it was last polled.
             page(request).view.set_value(room.slug, key, await ask(request, ReadValue(room.slug, key)))
+            room = controller_of(request)  # An update during the read leaves the earlier view with the old value.
         caution = _caution(request, room, key, wanted) or _surprise(request, room, key)
         review = await _review_if_unsafe(request, room, key, wanted)
         if caution or review:
