@@ -7,7 +7,9 @@ RUN apt-get update \
 
 FROM python AS build
 RUN apt-get update && apt-get install -y --no-install-recommends python3-venv
-COPY pyproject.toml README.md /src/
+COPY pyproject.toml hatch_build.py constraints.txt README.md /src/
+# The version names this commit, if it is given.
+ARG PEGO_COMMIT
 COPY gateway /src/gateway
 # A 32-bit system on a 64-bit kernel calls itself aarch64, and would be sent to compile uvloop.
 # Bookworm's own pip finds no wheels under the name that setarch gives it.
@@ -15,7 +17,7 @@ RUN python3 -m venv /opt/pego-gateway \
  && if [ "$(getconf LONG_BIT)" = 32 ]; then \
       /opt/pego-gateway/bin/pip install --no-cache-dir --upgrade pip && as_32_bit="setarch linux32"; \
     fi \
- && ${as_32_bit:-} /opt/pego-gateway/bin/pip install --no-cache-dir --prefer-binary /src \
+ && ${as_32_bit:-} /opt/pego-gateway/bin/pip install --no-cache-dir --prefer-binary --constraint /src/constraints.txt /src \
  && /opt/pego-gateway/bin/pip uninstall --yes pip setuptools
 
 FROM python

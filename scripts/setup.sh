@@ -17,14 +17,14 @@ need() {
         apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
 
-# Makes .venv, with the project and one extra. It is done again only when pyproject.toml has changed.
+# Makes .venv, with the project and one extra. It is done again only when the dependencies have changed.
 make_venv() {
     local stamp=".venv/installed-$1"
-    cmp -s pyproject.toml "$stamp" && return 0
+    cat pyproject.toml constraints.txt | cmp -s - "$stamp" && return 0
     echo "Installing pego-gateway[$1] into .venv" >&2
     [ -x .venv/bin/pip ] || python3 -m venv .venv
-    .venv/bin/pip install --quiet --editable ".[$1]"
-    cp pyproject.toml "$stamp"
+    .venv/bin/pip install --quiet --constraint constraints.txt --editable ".[$1]"
+    cat pyproject.toml constraints.txt >"$stamp"
 }
 
 # Makes .tools/installers, with rattler for conda-forge's programs and uv for the large Python environments.

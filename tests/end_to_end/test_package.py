@@ -1,5 +1,6 @@
 """Installed outside the checkout, the way a user gets it."""
 
+import importlib.metadata
 import json
 import os
 import re
@@ -9,10 +10,15 @@ import socket
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import venv
+from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
+from gateway import RELEASE
 from tests.rig.waiting import is_listening, until
 
 
@@ -20,17 +26,19 @@ def install(folder, source):
     """The dependencies are borrowed from this environment, to save their download. The project is not."""
     copy = folder / "source"
     shutil.copytree("gateway", copy / "gateway", ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", ".gitignore"):
+    for name in ("pyproject.toml", "hatch_build.py", "README.md", ".gitignore"):
         shutil.copy(name, copy)
     pip = [sys.executable, "-m", "pip", "--quiet"]
     if source == "wheel":
         subprocess.run([*pip, "wheel", "--no-deps", "--no-build-isolation", "-w", folder, copy], check=True)
         (what,) = folder.glob("*.whl")
+        version = RELEASE
     else:
         git = ["git", "-C", copy, "-c", "user.name=test", "-c", "user.email=test@localhost"]
         for step in (["init", "-q"], ["add", "."], ["commit", "-qm", "test"]):
             subprocess.run([*git, *step], check=True)
         what = f"git+file://{copy}"
+        version = f"{RELEASE}+g{subprocess.check_output([*git, 'rev-parse', 'HEAD'], text=True)[:7]}"
     venv.create(home := folder / "venv")
     (site,) = home.glob("lib/*/site-packages")
     (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
@@ -38,7 +46,22 @@ def install(folder, source):
     subprocess.run([*own_pip, "install", "--no-deps", "--no-build-isolation", "--ignore-installed", what], check=True)
     shutil.rmtree(copy)
     assert (site / "gateway" / "profiles" / "models" / "ecp202.yaml").exists()
-    return home / "bin" / "pego-gateway"
+    command = home / "bin" / "pego-gateway"
+    assert subprocess.check_output([command, "--version"], text=True).split()[-1] == version
+    assert (site / f"pego_gateway-{version}.dist-info").exists()
+    return command
+
+
+def test_the_constraints_name_each_dependency_at_the_version_that_is_tested():
+    lines = [line for line in Path("constraints.txt").read_text().splitlines() if not line.startswith("#")]
+    pinned = {canonicalize_name(each.name): each.specifier for each in map(Requirement, lines)}
+    waiting = list(map(Requirement, tomllib.loads(Path("pyproject.toml").read_text())["project"]["dependencies"]))
+    for needed in waiting:
+        if not needed.marker or needed.marker.evaluate({"extra": ""}):
+            installed = importlib.metadata.version(needed.name)
+            assert str(pinned.get(canonicalize_name(needed.name))) == f"=={installed}", "run scripts/constraints"
+            assert needed.specifier.contains(installed)
+            waiting += map(Requirement, importlib.metadata.requires(needed.name) or ())
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
