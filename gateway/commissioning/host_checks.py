@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gateway.bus.port import is_socket, why_not_permitted
+from gateway.commissioning.pi_checks import check_pi
 from gateway.config.loading import SERVICE_USER, Site
 from gateway.requests.messages import Finding
 from gateway.translation.phrases import commissioning as phrases
@@ -34,6 +35,7 @@ def check_host(site: Site, held_by_service: set[str]) -> Iterator[Finding]:
             yield Finding("warning", phrases.NOT_RUNNING(line=bus.name), alarms_in_doubt=True)
     yield from _check_clock(has_own_zone=bool(site.config.time_zone))
     yield _check_space(site.database)
+    yield from check_pi(site)
 
 
 def _check_permission(site: Site, port: str) -> Finding:
@@ -61,17 +63,20 @@ def _may_read_and_write(status: os.stat_result, uid: int, groups: set[int]) -> b
     return status.st_mode & needed == needed
 
 
-def _is_clock_unsynchronised() -> bool:
+def _clock_state() -> int:
+    """Returns the result of adjtimex(2), which is negative if the call is denied."""
     query = ctypes.create_string_buffer(512)  # A structure of zeros only reads the state, and adjusts nothing.
     state: int = ctypes.CDLL(None).adjtimex(query)
-    return state == _CLOCK_UNSYNCHRONISED
+    return state
 
 
 def _check_clock(has_own_zone: bool) -> Iterator[Finding]:
     clock = {"now": time.time(), "zone": time.strftime("%Z")}
     if time.time() < _BEFORE_THIS_RELEASE:
         yield Finding("fault", phrases.CLOCK_WRONG(**clock))
-    elif _is_clock_unsynchronised():
+    elif (state := _clock_state()) < 0:
+        yield Finding("warning", phrases.CLOCK_UNKNOWN(**clock))
+    elif state == _CLOCK_UNSYNCHRONISED:
         yield Finding("warning", phrases.CLOCK_NOT_SYNCHRONISED(**clock))
     else:
         yield Finding("ok", phrases.CLOCK(**clock))

@@ -319,7 +319,7 @@ MOUNTS = """\
 def test_only_a_mounted_disk_that_can_be_written_takes_the_daily_backup(path, monkeypatch):
     card = os.stat("/").st_dev
     (mounts := path.with_name("mountinfo")).write_text(MOUNTS.format(card=f"{os.major(card)}:{os.minor(card)}"))
-    monkeypatch.setattr(copies, "_MOUNTINFO", mounts)
+    monkeypatch.setattr("gateway.system.mounts._MOUNTINFO", mounts)
     disks = received(daily_backup.read_daily_backup, path).disks
     assert disks == {"/media/pego": "", "/media/pi/USB DISK": "/dev/sdb1", "/mnt/nas": "//nas/shop"}
     save = (daily_backup.save_daily_backup,)

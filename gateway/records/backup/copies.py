@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import re
 import shutil
 import tempfile
 import time
@@ -12,6 +11,7 @@ from gateway.config.loading import Site
 from gateway.errors import Failure
 from gateway.records.backup.uploads import is_below_mounts
 from gateway.records.backup.writing import file_name, write_backup
+from gateway.system.mounts import mounts
 from gateway.translation.phrases import backup as phrases
 from gateway.translation.text import Text
 
@@ -20,7 +20,6 @@ _REMEMBERED = 10 * KEPT  # More names are remembered than copies are kept, so th
 _LEFT_FREE_ON_CARD = 512 * 1024 * 1024
 _LEFT_FREE_ON_STICK = 8 * 1024 * 1024
 _FSTAB = Path("/etc/fstab")
-_MOUNTINFO = Path("/proc/self/mountinfo")
 
 
 class NoDisk(Failure):
@@ -69,20 +68,11 @@ def findings(site: Site) -> list[Text]:
 def mounted_disks() -> dict[str, str]:
     """Returns the sticks and shares that the service may write to: each one's device, by its folder.
 
-    No disk is touched, since a share that is down would hang. A disk that is mounted at its first use is listed too.
+    A disk that is mounted at its first use is listed too.
     """
     card = os.stat("/").st_dev
-    disks = {}
-    with contextlib.suppress(OSError):
-        for line in _MOUNTINFO.read_text(errors="replace").splitlines():
-            of_mount, _, of_file_system = line.partition(" - ")
-            _, _, device_number, _, escaped_folder, *_ = of_mount.split(" ")
-            kind, source, *_ = of_file_system.split(" ")
-            folder = re.sub(r"\\([0-7]{3})", lambda match: chr(int(match[1], 8)), escaped_folder)
-            is_card = device_number == f"{os.major(card)}:{os.minor(card)}"
-            if is_below_mounts(Path(folder)) and not is_card:
-                disks[folder] = "" if kind == "autofs" else source
-    return disks
+    disks = (mount for mount in mounts() if is_below_mounts(mount.folder) and mount.device_number != card)
+    return {str(disk.folder): "" if disk.kind == "autofs" else disk.source for disk in disks}
 
 
 def try_folder(site: Site, folder: Path) -> None:

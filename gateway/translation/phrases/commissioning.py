@@ -65,6 +65,46 @@ CLOCK_WRONG = Phrase(
     "the clock is wrong: it says {now:time} {zone}",
     fix="Connect the network, and run: sudo timedatectl set-ntp true",
 )
+OVERLAY_IS_ON = Phrase(
+    "check.overlay_is_on",
+    "the overlay file system is on, so the records and the settings vanish at each boot",
+    fix="Download a backup, turn the overlay off in 'sudo raspi-config', reboot, and restore the backup",
+)
+VOLTAGE_IS_FINE = Phrase("check.voltage_is_fine", "the supply voltage is high enough at this moment")
+_BETTER_SUPPLY = "Use the Pi's official power supply with its own cable, and a powered hub for a USB disk"
+VOLTAGE_IS_LOW = Phrase(
+    "check.voltage_is_low",
+    "the supply voltage is too low, which can hang the Pi and damage its card",
+    fix=_BETTER_SUPPLY,
+)
+VOLTAGE_WAS_LOW = Phrase(
+    "check.voltage_was_low",
+    "the supply voltage has been too low once since the boot",
+    plural="the supply voltage has been too low {count} times since the boot",
+    fix=_BETTER_SUPPLY,
+)
+JOURNAL_IS_KEPT = Phrase("check.journal_is_kept", "the system's log outlasts a restart")
+JOURNAL_IS_LOST = Phrase(
+    "check.journal_is_lost",
+    "the system's log is lost at each boot, so it cannot show the cause of a fault",
+    fix="Run: sudo systemd/install.sh --keep-log",
+)
+WATCHDOG_IS_ON = Phrase("check.watchdog_is_on", "the hardware watchdog restarts this machine if it hangs")
+WATCHDOG_IS_OFF = Phrase(
+    "check.watchdog_is_off",
+    "the hardware watchdog is off, so this machine stays hung if its kernel hangs",
+    fix="Run: sudo systemd/install.sh --watchdog",
+)
+NO_WATCHDOG = Phrase(
+    "check.no_watchdog",
+    "this machine shows no hardware watchdog, so it stays hung if its kernel hangs",
+    fix="Turn one on in its firmware if it has one, and make sure that somebody hears of a dead gateway",
+)
+CLOCK_UNKNOWN = Phrase(
+    "check.clock_unknown",
+    "the clock says {now:time} {zone}, and the system does not tell whether it is set from the network",
+    fix="See whether 'timedatectl' calls it synchronized",
+)
 CLOCK_NOT_SYNCHRONISED = Phrase(
     "check.clock_not_synchronised",
     "the clock says {now:time} {zone}, and is not set from the network",
