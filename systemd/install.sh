@@ -1,8 +1,12 @@
 #!/usr/bin/env bash
 # Installs pego-gateway from this checkout as a service, and says where to set it up.
 # Run it again to upgrade; config and data are kept.
+#   install.sh --rollback    goes back to the release before the last upgrade
 #   install.sh --uninstall   removes the program, and keeps config and data
 #   install.sh --purge       removes those too
+# An installation takes these options:
+#   --without-copy           upgrades although there is no room for a copy of the records
+#   --watchdog, --keep-log   turn on the hardware watchdog, and a log that outlasts a boot, without asking
 set -euo pipefail
 umask 022
 
@@ -15,13 +19,39 @@ UNIT=/etc/systemd/system/$NAME.service
 COMMAND=/usr/local/bin/$NAME
 PYTHON=/usr/bin/python3 # the system's own: the service cannot see into a home folder
 
-fail() { echo "$*" >&2; exit "${STATUS:-1}"; }
+WATCHDOG_SETTING=/etc/systemd/system.conf.d/90-$NAME.conf
+JOURNAL_SETTING=/etc/systemd/journald.conf.d/90-$NAME.conf
+WITHOUT_COPY=false
+WANTS_WATCHDOG=false
+WANTS_LOG=false
+IS_CHANGING=false
+RELEASE=""
+
+# A terminal that has gone must not end the script.
+say() { echo "$*" || true; }
+fail() {
+    say "$*" >&2
+    exit "${STATUS:-1}"
+}
 has_systemd() { [ -d /run/systemd/system ]; }
+
+# shellcheck source=systemd/releases.sh
+. "$CHECKOUT/systemd/releases.sh"
+
+# However the script ends, the service runs, and a release that was never used is deleted.
+clean_up() {
+    if $IS_CHANGING && has_systemd && ! systemctl start $NAME; then
+        say "The service does not start, so NO ROOM IS GUARDED. See 'journalctl -u $NAME'." >&2
+    fi
+    if [ -n "$RELEASE" ] && [ ! $PROGRAM/current -ef "$RELEASE" ] && [ ! $PROGRAM/newer -ef "$RELEASE" ]; then
+        rm -rf "$RELEASE"
+    fi
+}
 
 uninstall() {
     if has_systemd && [ -e "$UNIT" ]; then systemctl stop $NAME; fi
     if command -v systemctl >/dev/null && [ -e "$UNIT" ]; then systemctl disable --quiet $NAME; fi
-    rm -rf "$UNIT" "$COMMAND" "$PROGRAM"
+    rm -rf "$UNIT" "$COMMAND" "$PROGRAM" "$WATCHDOG_SETTING" "$JOURNAL_SETTING"
     if has_systemd; then systemctl daemon-reload; fi
 }
 
@@ -51,10 +81,9 @@ install_font() {
 }
 
 # Into a new folder, so that the running release stays whole until the new one is known to work.
-install_program() {
+build_release() {
     mkdir -p $PROGRAM
     RELEASE=$(mktemp -d $PROGRAM/release-XXXXXX)
-    trap '[ "$(readlink $PROGRAM/current)" = "$RELEASE" ] || rm -rf "$RELEASE"' EXIT
     chmod 755 "$RELEASE"
     $PYTHON -m venv "$RELEASE"
     local pip=("$RELEASE/bin/pip" install --quiet --no-cache-dir --prefer-binary)
@@ -64,14 +93,14 @@ install_program() {
         "${pip[@]}" --upgrade pip
         pip=(setarch linux32 "${pip[@]}")
     fi
-    "${pip[@]}" "$CHECKOUT"
-    if [ -e $CONFIG/config.yaml ] && [ -e $PROGRAM/current ]; then
-        "$RELEASE/bin/$NAME" check -c $CONFIG/config.yaml >/dev/null ||
-            fail "Nothing was changed. Correct the config, then run this again."
-    fi
-    ln -sfn "$RELEASE" $PROGRAM/next
-    mv -T $PROGRAM/next $PROGRAM/current
-    ln -sfn $PROGRAM/current/bin/$NAME $COMMAND
+    "${pip[@]}" --constraint "$CHECKOUT/constraints.txt" "$CHECKOUT"
+    cp "$CHECKOUT/systemd/$NAME.service" "$RELEASE/unit"
+}
+
+# Installing the same release again must not push out the one that a rollback goes back to.
+is_installed_already() {
+    cmp -s "$RELEASE/unit" $PROGRAM/current/unit &&
+        diff -rq -x __pycache__ -x RECORD -x direct_url.json "$RELEASE/lib" $PROGRAM/current/lib >/dev/null 2>&1
 }
 
 # Another program on the Pi, such as Zigbee2MQTT, may have 8080.
@@ -88,7 +117,7 @@ print(port)
 END
 }
 
-install_service() {
+prepare_folders() {
     # A config from before the page could edit it becomes writable once. After that, its mode is its owner's choice.
     LETS_PAGE_EDIT=true
     [ "$(stat -c %a $CONFIG 2>/dev/null)" != 770 ] || LETS_PAGE_EDIT=false
@@ -107,14 +136,61 @@ install_service() {
         chgrp $NAME $CONFIG/config.yaml
         chmod g+rw $CONFIG/config.yaml
     fi
-    install -D -m 644 "$CHECKOUT/systemd/$NAME.service" $UNIT
-    if command -v systemctl >/dev/null; then systemctl enable --quiet $NAME; fi
-    if has_systemd; then
-        systemctl daemon-reload
-        # An earlier release left the example config. It would hold the port, and hinder a first scan.
-        cmp -s "$CHECKOUT/config/example.yaml" $CONFIG/config.yaml || systemctl restart $NAME
+}
+
+install_release() {
+    local is_upgrade=false
+    if [ -e $CONFIG/config.yaml ] && [ -e $PROGRAM/current ]; then
+        is_upgrade=true
+        "$RELEASE/bin/$NAME" check -c $CONFIG/config.yaml >/dev/null ||
+            fail "Nothing was changed. Correct the config, then run this again."
     fi
-    find $PROGRAM -mindepth 1 -maxdepth 1 -name 'release-*' ! -path "$RELEASE" -exec rm -rf {} +
+    prepare_folders
+    if $is_upgrade && is_installed_already; then
+        use_release "$(readlink $PROGRAM/current)"
+        if [ -e $PROGRAM/current/on-trial ]; then
+            finish_trial "$(readlink $PROGRAM/current)"
+        elif has_systemd; then
+            systemctl start $NAME
+        fi
+    elif $is_upgrade && ! cmp -s "$CHECKOUT/config/example.yaml" $CONFIG/config.yaml; then
+        upgrade "$RELEASE"
+    else
+        use_release "$RELEASE"
+        # An earlier release left the example config. It would hold the port, and hinder a first scan.
+        if has_systemd && ! cmp -s "$CHECKOUT/config/example.yaml" $CONFIG/config.yaml; then systemctl restart $NAME; fi
+    fi
+}
+
+# agrees QUESTION OPTION asks a person at a terminal. A script is only told of the option.
+agrees() {
+    local answer
+    if [ ! -t 0 ]; then
+        say "$1 If so, run this again with $2."
+        return 1
+    fi
+    read -r -p "$1 [Y/n] " answer && [[ ${answer:-y} = [yYsS]* ]]
+}
+
+offer_watchdog() {
+    local question="Turn on the hardware watchdog, which restarts this machine if it hangs?"
+    [ -e /dev/watchdog ] && [ "$(systemctl show --value --property RuntimeWatchdogUSec)" = 0 ] || return 0
+    ! grep -sqx active /sys/class/watchdog/*/state || return 0 # Another program feeds it.
+    $WANTS_WATCHDOG || agrees "$question" --watchdog || return 0
+    # A Pi's watchdog cannot wait longer than 15 s.
+    printf '[Manager]\nRuntimeWatchdogSec=14s\n' | install -D -m 644 /dev/stdin $WATCHDOG_SETTING
+    systemctl daemon-reexec
+    say "The hardware watchdog is on."
+}
+
+offer_lasting_log() {
+    local question="Keep the system's log on the card, up to 50 MB, so that it shows a fault after a restart?"
+    [ -d "/run/log/journal/$(cat /etc/machine-id)" ] || return 0
+    $WANTS_LOG || agrees "$question" --keep-log || return 0
+    printf '[Journal]\nStorage=persistent\nSystemMaxUse=50M\n' | install -D -m 644 /dev/stdin $JOURNAL_SETTING
+    systemctl restart systemd-journald
+    journalctl --flush
+    say "The log now outlasts a restart."
 }
 
 say_where_to_go_on() {
@@ -135,28 +211,50 @@ say_where_to_go_on() {
     fi
 }
 
-case "${1:-}" in
-    "" | --uninstall | --purge) ;;
-    *) STATUS=2 fail "usage: $0 [--uninstall | --purge]" ;;
-esac
+ACTION=install
+for option in "$@"; do
+    case $ACTION$option in
+        install--rollback | install--uninstall | install--purge) ACTION=${option#--} ;;
+        install--without-copy) WITHOUT_COPY=true ;;
+        install--watchdog) WANTS_WATCHDOG=true ;;
+        install--keep-log) WANTS_LOG=true ;;
+        *) STATUS=2 fail "usage: $0 [--without-copy] [--watchdog] [--keep-log] | --rollback | --uninstall | --purge" ;;
+    esac
+done
 [ "$(id -u)" = 0 ] || fail "This needs root: sudo $0 $*"
+mkdir -p /run/lock
+exec 9>/run/lock/$NAME-install
+flock --nonblock 9 || fail "Another installation of $NAME is running. Wait for its end."
+cd / # The service's user may not enter the folder that this was started in.
+trap clean_up EXIT
 
-case "${1:-}" in
-    --uninstall)
-        uninstall
-        echo "Removed $NAME. Its config ($CONFIG) and records ($STATE) are kept; --purge removes them."
+case $ACTION in
+    rollback)
+        rollback
         ;;
-    --purge)
+    uninstall)
+        uninstall
+        say "Removed $NAME. Its config ($CONFIG) and records ($STATE) are kept; --purge removes them."
+        ;;
+    purge)
         uninstall
         purge
-        echo "Removed $NAME, its config and its records."
+        say "Removed $NAME, its config and its records."
         ;;
-    *)
+    install)
+        [ "$(findmnt --noheadings --output SOURCE /)" != overlayroot ] ||
+            fail "The overlay file system is on, so this would vanish at the next boot. Turn it off in raspi-config, and reboot."
         install_python
         install_font
-        install_program
-        install_service
-        echo "Installed $($COMMAND --version)."
+        build_release
+        install_release
+        IS_CHANGING=false
+        trap - HUP INT PIPE QUIT TERM TSTP
+        say "Installed $($COMMAND --version)."
+        if has_systemd; then
+            offer_watchdog
+            offer_lasting_log
+        fi
         say_where_to_go_on
         ;;
 esac

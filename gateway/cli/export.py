@@ -1,6 +1,7 @@
 """The `export` command."""
 
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -29,6 +30,11 @@ _FORMATS: dict[str, ExportFormat] = {".csv": "csv", ".html": "html", ".htm": "ht
 @click.option("--to", "stop", metavar="TIME", help="A date alone includes that day.  [default: now]")
 @click.option("--device", "names", multiple=True, metavar="NAME", help="Only this one; can be repeated.")
 @click.option("--decimal-comma", is_flag=True, help="CSV with -18,3 and semicolons, for Excel in much of Europe.")
+@click.option(
+    "--database",
+    type=click.Path(path_type=Path, exists=True, dir_okay=False),
+    help="Other records than the site's, such as those that a rollback has set aside.",
+)
 @json_option
 def export(
     config_path: Path,
@@ -37,6 +43,7 @@ def export(
     stop: str | None,
     names: tuple[str, ...],
     decimal_comma: bool,
+    database: Path | None,
     as_json: bool,
 ) -> None:
     """Write the temperature and alarm records as CSV, or as a report to print."""
@@ -46,7 +53,8 @@ def export(
         raise BadInput(f"{output} must end in .csv, or in .pdf or .html for a report")
     if file_format == "csv" and decimal_comma:
         file_format = "csv-comma"
-    request = ExportRequest(ReportSource.of(site), file_format, start, stop, devices=names, output=output)
+    source = replace(ReportSource.of(site), database=database or site.database)
+    request = ExportRequest(source, file_format, start, stop, devices=names, output=output)
     result = _export_with_progress(request)
     for loss in result.losses:
         say(f"Warning: {loss}.")

@@ -19,7 +19,11 @@ from tests.rig.waiting import free_port, until
 def test_the_readme_asks_for_nothing_but_the_installation():
     """The walk below begins where that script ends, since the script would change this machine."""
     (block,) = [each for each in re.findall(r"(?s)```sh\n(.*?)```", Path("README.md").read_text()) if "clone" in each]
-    assert block.split() == ["git", "clone", "REPOSITORY", "pego-gateway", "sudo", "pego-gateway/systemd/install.sh"]
+    assert [line.strip() for line in block.strip().splitlines()] == [
+        "sudo apt update && sudo apt install -y git",
+        "git clone REPOSITORY pego-gateway",
+        "sudo pego-gateway/systemd/install.sh",
+    ]
     assert subprocess.run(["systemd/install.sh", "--help"], capture_output=True).returncode == 2
 
 
