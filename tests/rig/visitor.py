@@ -54,7 +54,7 @@ class Visitor:
         return re.search(r'name="csrf" value="(\w+)"', (self.follow(page) if page.leads_to else page).text)[1]
 
     def post(self, path, **fields):
-        body = urlencode(fields if "csrf" in fields else {"csrf": self.csrf} | fields)
+        body = urlencode(fields if "csrf" in fields else {"csrf": self.csrf} | fields, doseq=True)
         return self.send("POST", path, body, **{"Content-Type": "application/x-www-form-urlencoded"})
 
     def log_in(self, name, password=PASSWORD):
