@@ -76,7 +76,8 @@ class Guest:
 
     def plug_adapter(self):
         self._has_adapter = True
-        self._tell_qemu("device_add", driver="usb-serial", id="adapter", chardev="line")
+        # QEMU takes the next USB socket each time, and would make the serial number of it. A real adapter keeps its own.
+        self._tell_qemu("device_add", driver="usb-serial", id="adapter", chardev="line", serial="A50285BI")
 
     def pull_adapter(self):
         self._has_adapter = False
