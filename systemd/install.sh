@@ -180,7 +180,12 @@ offer_watchdog() {
     # A Pi's watchdog cannot wait longer than 15 s.
     printf '[Manager]\nRuntimeWatchdogSec=14s\n' | install -D -m 644 /dev/stdin $WATCHDOG_SETTING
     systemctl daemon-reexec
-    say "The hardware watchdog is on."
+    # systemd only logs a watchdog that refuses its setting. Some kernels do not show the state.
+    if grep -sqx inactive /sys/class/watchdog/watchdog0/state; then
+        say "The hardware watchdog has NOT come on. 'journalctl --boot --grep watchdog' says why."
+    else
+        say "The hardware watchdog is on."
+    fi
 }
 
 offer_lasting_log() {
