@@ -76,7 +76,7 @@ class Guest:
 
     def plug_adapter(self):
         self._has_adapter = True
-        # QEMU takes the next USB socket each time, and would make the serial number of it. A real adapter keeps its own.
+        # QEMU would make the serial number from the USB socket, which changes. A real adapter keeps its number.
         self._tell_qemu("device_add", driver="usb-serial", id="adapter", chardev="line", serial="A50285BI")
 
     def pull_adapter(self):
