@@ -4,9 +4,9 @@
 #   install.sh --rollback    goes back to the release before the last upgrade
 #   install.sh --uninstall   removes the program, and keeps config and data
 #   install.sh --purge       removes those too
-# An installation takes these options:
-#   --without-copy           upgrades although there is no room for a copy of the records
-#   --watchdog, --keep-log   turn on the hardware watchdog, and a log that outlasts a boot, without asking
+#   install.sh --without-copy            upgrades although there is no room for a copy of the records
+#   install.sh --watchdog --keep-log     turns on the hardware watchdog, and a log that outlasts a boot
+# Where the service is installed already, those two options change nothing else.
 set -euo pipefail
 umask 022
 
@@ -60,6 +60,11 @@ purge() {
     if id $NAME >/dev/null 2>&1; then userdel $NAME; fi
 }
 
+refuse_overlay() {
+    [ "$(findmnt --noheadings --output SOURCE /)" != overlayroot ] ||
+        fail "The overlay file system is on, so this would vanish at the next boot. Turn it off in raspi-config, and reboot."
+}
+
 apt_install() {
     apt-get update -qq
     DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$1" >/dev/null
@@ -82,6 +87,7 @@ install_font() {
 
 # Into a new folder, so that the running release stays whole until the new one is known to work.
 build_release() {
+    say "Building the release. On a Pi that takes some minutes, and a running service goes on meanwhile."
     mkdir -p $PROGRAM
     RELEASE=$(mktemp -d $PROGRAM/release-XXXXXX)
     chmod 755 "$RELEASE"
@@ -232,8 +238,18 @@ exec 9>/run/lock/$NAME-install
 flock --nonblock 9 || fail "Another installation of $NAME is running. Wait for its end."
 cd / # The service's user may not enter the folder that this was started in.
 trap clean_up EXIT
+if { $WANTS_WATCHDOG || $WANTS_LOG; } && ! $WITHOUT_COPY && [ $ACTION = install ] && [ -e $PROGRAM/current ]; then
+    ACTION=settings
+fi
 
 case $ACTION in
+    settings)
+        refuse_overlay
+        has_systemd || fail "These settings are systemd's, which is not running."
+        if $WANTS_WATCHDOG; then offer_watchdog; fi
+        if $WANTS_LOG; then offer_lasting_log; fi
+        say "The release was not changed. 'sudo $NAME doctor' shows the settings as they are now."
+        ;;
     rollback)
         rollback
         ;;
@@ -247,8 +263,7 @@ case $ACTION in
         say "Removed $NAME, its config and its records."
         ;;
     install)
-        [ "$(findmnt --noheadings --output SOURCE /)" != overlayroot ] ||
-            fail "The overlay file system is on, so this would vanish at the next boot. Turn it off in raspi-config, and reboot."
+        refuse_overlay
         install_python
         install_font
         build_release

@@ -76,6 +76,7 @@ start_and_watch() {
     has_systemd || return 0
     systemctl reset-failed $NAME 2>/dev/null || true
     systemctl start --no-block $NAME
+    say "Waiting up to $HEALTHY_WITHIN s for the service to be healthy."
     UNHEALTHY="it has not stayed healthy"
     while [ $SECONDS -lt $deadline ]; do
         sleep 1
@@ -186,6 +187,8 @@ why_no_way_back() {
 delete_older_releases() {
     local copy
     copy=$(copy_folder "$1")
+    # A rollback has printed an export command with this link. A later release can open those records too.
+    [ ! -L "$PROGRAM/newer" ] || ln -sfn "$1" "$PROGRAM/newer"
     find "$PROGRAM" -mindepth 1 -maxdepth 1 -name 'release-*' ! -path "$1" ! -path "$(readlink "$1/previous")" \
         -exec rm -rf {} +
     [ ! -d "$(dirname "$copy")" ] ||
@@ -217,6 +220,8 @@ go_back() {
         set_aside "$new" "$database"
         database_files "$copy" | as_service xargs -d '\n' mv -t "$(dirname "$database")"
         as_service rm -r "$(dirname "$copy")"
+        say "Alarms, acknowledgements and approvals are as they were at the upgrade, so a standing alarm may be sent again.
+Pause a room again, or put it out of use again, if you had done so since."
         say_what_is_aside "from $(cat "$new/upgraded") until today" "--from $(cat "$new/upgraded") "
     fi
     use_release "$old"

@@ -98,7 +98,7 @@ def test_nobody_may_leave_while_a_room_is_unguarded_or_the_samples_are_in_use(ri
         *(("typo", "fault", text) for text in ("upper limit of 15.0 °C", "Person in the room")),
         ("slow", "fault", "sooner than 100 ms"),
         *((None, "fault", text) for text in ("password is the manual's sample", "sample topic", "no alarm would")),
-        *((None, "warning", text) for text in ("no heartbeat", "page's address is not set")),
+        *((None, "warning", text) for text in ("loses its power", "page's address is not set")),
     ]
     assert [each for each in expected if not says(*each)] == [], findings
     assert "broker" not in str(findings)

@@ -102,6 +102,7 @@ def test_a_rollback_goes_back_one_release_and_keeps_the_newer_records(machine):
     assert "No earlier release" in machine.run("rollback").stdout
     assert machine.upgrade("release-4").returncode == 0
     assert machine.records("newer-*/pego.db") == [["1", "2", "3"]]
+    assert (machine.folder / "opt/newer/bin/pego-gateway").exists()
 
 
 @pytest.mark.parametrize(

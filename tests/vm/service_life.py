@@ -179,9 +179,10 @@ def the_pi_itself(shop):
     guest.say(f"the service's memory has peaked at {int(guest.run('cat /run/peak')) / 1e6:.0f} MB")
     assert "oom-kill" not in guest.run("sudo dmesg")
 
-    # The installer says yes to both questions, at a terminal. The release is the same, so the service runs on.
     process = guest.service("MainPID")
-    said = guest.run("sudo new/systemd/install.sh", "-tt", sends=b"\n\n")
+    assert "outlasts a restart" in guest.run("sudo new/systemd/install.sh --keep-log")
+    # The installer says yes to the other question, at a terminal. The release is the same, so the service runs on.
+    said = guest.run("sudo new/systemd/install.sh", "-tt", sends=b"\n")
     assert "watchdog is on" in said
     assert guest.service("MainPID") == process
     wrong, in_order = shop.check_up()

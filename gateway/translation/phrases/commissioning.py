@@ -87,13 +87,13 @@ JOURNAL_IS_KEPT = Phrase("check.journal_is_kept", "the system's log outlasts a r
 JOURNAL_IS_LOST = Phrase(
     "check.journal_is_lost",
     "the system's log is lost at each boot, so it cannot show the cause of a fault",
-    fix="Run: sudo systemd/install.sh --keep-log",
+    fix="In the folder that you installed from, run: sudo systemd/install.sh --keep-log",
 )
 WATCHDOG_IS_ON = Phrase("check.watchdog_is_on", "the hardware watchdog restarts this machine if it hangs")
 WATCHDOG_IS_OFF = Phrase(
     "check.watchdog_is_off",
     "the hardware watchdog is off, so this machine stays hung if its kernel hangs",
-    fix="Run: sudo systemd/install.sh --watchdog",
+    fix="In the folder that you installed from, run: sudo systemd/install.sh --watchdog",
 )
 NO_WATCHDOG = Phrase(
     "check.no_watchdog",
@@ -142,7 +142,7 @@ NOBODY_TOLD_AT_ONCE = Phrase(
 )
 NO_HEARTBEAT = Phrase(
     "check.no_heartbeat",
-    "there is no heartbeat and no message by ntfy, so nobody is told when the gateway loses its power or the internet",
+    "nobody is told when the gateway loses its power or the internet",
     fix="Turn that on for a phone with ntfy (tell_if_down), or give the heartbeat the address of a monitoring service",
 )
 TELLS_IF_DOWN = Phrase(
