@@ -163,14 +163,18 @@ def a_stick(shop):
 
 def the_pi_itself(shop):
     guest = shop.guest
+    wrong, _ = shop.check_up()
+    for finding in ("is not set from the network", "log is lost at each boot", "hardware watchdog is off"):
+        assert finding in wrong
+
     # A restart under strace shows each call that the unit denies, from the start through a check-up and an export.
     guest.run("sudo systemd-run --quiet --unit trace strace -f -qq -e status=failed -e signal=none -o /run/calls -p 1")
     guest.run("sudo systemctl restart pego-gateway")
     shop.expect_all_online()
     guest.until(lambda: shop.installer.get("/").status == 200, "the page")
-    wrong, _ = shop.check_up()
-    for finding in ("is not set from the network", "log is lost at each boot", "hardware watchdog is off"):
-        assert finding in wrong
+    # Traced and emulated, the guest can be so slow that a check-up breaks off, and says so.
+    guest.until(lambda: "is not set from the network" in shop.check_up()[0], "a whole check-up under strace")
+    guest.say(guest.run("sudo journalctl --quiet --priority err --unit pego-gateway") or "no error is in the log")
     assert shop.installer.get("/export?format=pdf").body.startswith(b"%PDF")
     shop.installer.save("/setup/rooms/room_1", name="Room 1", address=1, access="configure")
     guest.run("sudo systemctl stop trace")
