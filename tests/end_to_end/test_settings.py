@@ -90,7 +90,7 @@ def test_a_site_that_was_set_up_by_file_is_changed_from_the_page(rig):
     installer = Installer(port).log_in("Luca")
     until(lambda: "-17.2 °C" in installer.get("/").text)
 
-    form = {"name": "Freezer", "address": 1, "access": "operate", "has_limits": "", "days": 7}
+    form = {"name": "Freezer", "address": 1, "access": "operate", "has_limits": "", "model": "ecp202", "days": 7}
     form |= {"guard_ambient_temperature": "on", "revision": installer.revision("/setup/rooms/freezer")}
     tight = form | {"above_ambient_temperature": -15.5}
     assert (
@@ -114,13 +114,24 @@ def test_a_site_that_was_set_up_by_file_is_changed_from_the_page(rig):
     rig.spy.expect("pego/b_dairy_b/availability", "online")
     assert b"<b>Dairy" not in installer.get("/setup/rooms").body
 
+    def room_form():
+        return installer.get("/setup/rooms/freezer").text
+
     def rows_of(kind, device):
         table = csv.DictReader(installer.get(f"/export?format=csv&device={device}").body.decode().splitlines())
         return [(row["code"] or row["max"], row["by"]) for row in table if row["kind"] == kind]
 
+    # The limit is saved while the reload has left the freezer's model unknown.
+    assert 'name="model" value="ecp202"' in until(lambda: "has_limits" in (got := room_form()) and got)
+    line[1].powered = False
     installer.save("/setup/rooms/b_dairy_b/remove", revision=installer.revision("/setup/rooms/b_dairy_b"))
+    until(lambda: "has_limits" not in room_form())
     wide = {"above_ambient_temperature": -10, "revision": installer.revision("/setup/rooms/freezer")}
+    assert "model is not known" in installer.mistake(
+        installer.post("/setup/rooms/freezer", **form | wide | {"model": ""})
+    )
     installer.save("/setup/rooms/freezer", **form | wide)
+    line[1].powered = True
     until(lambda: rows_of("limits", "freezer")[-1] == ("-10", "Luca"))
     # The first edit was loaded together with one by hand, so the records do not put it down to a user.
     assert rows_of("site", "freezer") == [("limits_edited", ""), ("limits_edited", "Luca")]

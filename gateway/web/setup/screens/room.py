@@ -56,6 +56,7 @@ class RoomScreen(Screen):
     address: int
     access: str
     allow: list[str]
+    model: str
     limits: LimitForm | None  # There is none while the model is not known.
     has_records: bool
 
@@ -115,9 +116,11 @@ async def post_removal(request: web.Request) -> web.Response:
 def _live_room(request: web.Request) -> LiveRoom:
     room_slug = request.match_info["slug"]
     controller = page(request).view.controllers().get(room_slug)
+    # After a reload the model is unknown until the controller answers, so a form names the one that it was made for.
+    shown_model = sent_form(request).text("model") if request.method == "POST" else ""
     if controller is None:
-        return LiveRoom(room_slug, model="", readings={})
-    return LiveRoom(room_slug, controller.description.model or "", controller.last_values, controller.limits)
+        return LiveRoom(room_slug, shown_model, readings={})
+    return LiveRoom(room_slug, controller.description.model or shown_model, controller.last_values, controller.limits)
 
 
 @job(deadline=FORM_DEADLINE)
@@ -134,6 +137,7 @@ def read_room(config_path: Path, live: LiveRoom) -> RoomScreen | None:
         address=device.address,
         access=device.access,
         allow=list(device.allow),
+        model=profile.model if profile else "",
         limits=shown_limits(device, profile, live.readings, live.limits) if profile else None,
         has_records=bool(site.config.history),
     )
@@ -156,7 +160,9 @@ def _change_room(draft: "ConfigDraft", form: Form, live: LiveRoom) -> Iterator[T
     if form.text("access") != old.access:
         put(section, "access", form.choice("access", _OFFERED_ACCESS))
     profile = draft.site.catalog.get(old.model or live.model)
-    if profile and form.has("has_limits"):
+    if form.has("has_limits"):
+        if not profile:
+            raise FormError(None, phrases.CHOOSE_MODEL())
         yield from put_limits(section, old, profile, form, live.readings)
     if address != old.address:
         put(section, "address", address)
