@@ -32,10 +32,11 @@ class Visitor:
         self.port = port
         self.headers = {"Accept": "text/html"} | headers
         self.cookies = {}
+        self.timeout = 60
 
     def send(self, method, path, body=None, **headers):
         cookies = {"Cookie": "; ".join(f"{name}={value}" for name, value in self.cookies.items())}
-        with contextlib.closing(http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)) as connection:
+        with contextlib.closing(http.client.HTTPConnection("127.0.0.1", self.port, timeout=self.timeout)) as connection:
             connection.request(method, path, body, cookies | self.headers | headers)
             reply = connection.getresponse()
             self.cookies |= dict(each.split(";")[0].split("=") for each in reply.headers.get_all("Set-Cookie", ()))

@@ -50,7 +50,13 @@ class Shop:
         self.ntfy = rig.enter_context(contextlib.closing(Ntfy(rig.folder)))
         self.guest = Guest(rig, self.line, self.ntfy)
         self.installer = Installer(self.guest.page_port)
+        self.installer.timeout = SLOW
         self.guest.boot()
+
+    def go_through(self, *steps):
+        for step in steps:
+            step(self)
+            self.guest.say(step.__name__.replace("_", " "))
 
     def expect_all_online(self):
         self.guest.expect_status(f"{self.rooms} of {self.rooms} controllers online")
@@ -83,24 +89,13 @@ def long_waits(monkeypatch):
     monkeypatch.setattr(waiting.until, "__defaults__", ("", SLOW))
 
 
-def test_a_new_system_through_its_first_start_and_its_faults(rig):
-    shop = Shop(rig, FULL_LINE)
-    for step in (
-        install,
-        first_start,
-        an_alarm,
-        a_stick,
-        the_pi_itself,
-        a_pulled_adapter,
-        a_hung_daemon,
-        a_bad_config,
-        a_power_cut,
-        a_hung_kernel,
-        an_overlay,
-        removal,
-    ):
-        step(shop)
-        shop.guest.say(step.__name__.replace("_", " "))
+def test_a_new_system_with_a_full_line(rig):
+    Shop(rig, FULL_LINE).go_through(install, first_start, an_alarm, a_stick, the_pi_itself, removal)
+
+
+def test_a_new_system_through_its_faults(rig):
+    faults = (a_pulled_adapter, a_hung_daemon, a_bad_config, a_power_cut, a_hung_kernel, an_overlay)
+    Shop(rig, 4).go_through(install, first_start, the_cures, *faults)
 
 
 def install(shop):
@@ -194,6 +189,12 @@ def the_pi_itself(shop):
     assert "watchdog restarts this machine" in in_order
 
 
+def the_cures(shop):
+    said = shop.guest.run("sudo new/systemd/install.sh --watchdog --keep-log")
+    assert "watchdog is on" in said
+    assert "Building" not in said
+
+
 def a_pulled_adapter(shop):
     with shop.expecting_message("offline"):
         shop.guest.pull_adapter()
@@ -236,7 +237,7 @@ def a_power_cut(shop):
     shop.expect_all_online()
     assert "High temperature" in guest.run("sudo journalctl --boot -1 --unit pego-gateway")
     guest.run("sudo pego-gateway export -o /tmp/all.csv")
-    assert len(guest.run("sudo grep '^alarm,\\|,alarm,' /tmp/all.csv | grep 'High temperature'").splitlines()) == 3
+    assert len(guest.run("sudo grep '^alarm,\\|,alarm,' /tmp/all.csv | grep 'High temperature'").splitlines()) == 2
     assert "records_damaged" not in guest.service("StatusText")
 
 
@@ -272,10 +273,7 @@ def removal(shop):
 
 
 def test_an_upgrade_from_the_last_release_and_the_ways_back(rig):
-    shop = Shop(rig, 4)
-    for step in (the_last_release, an_upgrade_without_room, an_upgrade, a_rollback, an_upgrade_that_fails):
-        step(shop)
-        shop.guest.say(step.__name__.replace("_", " "))
+    Shop(rig, 4).go_through(the_last_release, an_upgrade_without_room, an_upgrade, a_rollback, an_upgrade_that_fails)
 
 
 def version(guest):
