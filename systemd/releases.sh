@@ -12,6 +12,7 @@
 HEALTHY_WITHIN=${HEALTHY_WITHIN:-120} # These are seconds.
 HEALTHY_FOR=15
 SPARE_KB=51200 # The card must keep this much room for the migration and for new records.
+FAULTS=("storage fails" "broker not connected" part_crashed config_refused) # The service's status line names these.
 
 # The service's folders are its own, so root does not follow the links that it could leave there.
 as_service() { runuser -u $NAME -- "$@"; }
@@ -27,6 +28,9 @@ database_files() {
         [ ! -e "$file" ] || echo "$file"
     done
 }
+
+# Moves the database in $1, with its log, into the folder in $2.
+move_database() { database_files "$1" | as_service xargs -d '\n' mv -t "$2"; }
 
 # From here on the rooms may be unguarded, so neither Ctrl-C nor a lost connection may end the script halfway.
 begin_change() {
@@ -57,7 +61,7 @@ why_unhealthy() {
         return
     fi
     now=$(service_property StatusText)
-    for fault in "storage fails" "broker not connected" part_crashed config_refused; do
+    for fault in "${FAULTS[@]}"; do
         if [[ $now = *"$fault"* && $before != *"$fault"* ]]; then
             echo "it says \"$now\""
             return
@@ -218,7 +222,7 @@ go_back() {
         ended_pauses=$(ask_release "$new" ended-pauses "$copy" 2>/dev/null) ||
             say "A room that was paused at the upgrade is paused again. Look at each one on the page."
         set_aside "$new" "$database"
-        database_files "$copy" | as_service xargs -d '\n' mv -t "$(dirname "$database")"
+        move_database "$copy" "$(dirname "$database")"
         as_service rm -r "$(dirname "$copy")"
         say "Alarms, acknowledgements and approvals are as they were at the upgrade, so a standing alarm may be sent again.
 Pause a room again, or put it out of use again, if you had done so since."
@@ -226,7 +230,7 @@ Pause a room again, or put it out of use again, if you had done so since."
     fi
     use_release "$old"
     # The older release needs only to run. A fault that it has too is no reason to leave it.
-    local tolerated="storage fails; broker not connected; part_crashed; config_refused"
+    local tolerated="${FAULTS[*]}"
     if ! start_and_watch "$tolerated"; then
         if [ -n "${SET_ASIDE:-}" ] || [ ! -e "$database" ]; then fail "$(not_running_again)"; fi
         # Without a copy, the older release was first given the records as they are.
@@ -235,7 +239,7 @@ Pause a room again, or put it out of use again, if you had done so since."
         if ! start_and_watch "$tolerated"; then
             systemctl stop $NAME
             database_files "$database" | as_service xargs -r -d '\n' rm # These were made just now, by that failed start.
-            database_files "$SET_ASIDE" | as_service xargs -d '\n' mv -t "$(dirname "$database")"
+            move_database "$SET_ASIDE" "$(dirname "$database")"
             use_release "$new"
             fail "$(not_running_again) The newer release is started again, with its records."
         fi
@@ -258,7 +262,7 @@ set_aside() {
     [ -e "$database" ] || return 0
     folder=$(mktemp --dry-run "$(dirname "$database")/newer-$(date +%F)-XXXXXX")
     as_service mv -T "$(copy_folder "$new")/aside" "$folder" 2>/dev/null || as_service mkdir "$folder"
-    database_files "$database" | as_service xargs -d '\n' mv -t "$folder"
+    move_database "$database" "$folder"
     ln -sfn "$new" "$PROGRAM/newer"
     SET_ASIDE=$folder/$(basename "$database")
 }
