@@ -195,6 +195,10 @@ def has_content(path: Path, data: bytes) -> bool:
     return False
 
 
+def nearest_existing(path: Path) -> Path:
+    return next(each for each in (path, *path.parents) if os.path.lexists(each))
+
+
 def sync_folder(folder: Path) -> None:
     with contextlib.suppress(OSError):  # Some file systems cannot sync a folder.
         sync(folder)

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 from gateway.errors import Failure
 from gateway.records.backup.unwritable import not_written
+from gateway.records.store.database import SIDE_FILE_ENDINGS
 from gateway.serialization.codec import decode, to_json
 from gateway.system.files import Draft, has_content, keep_as, rename_durably, rename_or_overwrite, sync_folder
 from gateway.translation.phrases import backup as phrases
@@ -168,7 +169,7 @@ def _name_to_set_aside(path: Path) -> str:
 def _set_aside(path: Path) -> None:
     name = _name_to_set_aside(path)
     # A database's logs go with it, or SQLite would apply them to the database that comes back.
-    for ending in ("-wal", "-shm", "-journal", ""):
+    for ending in (*SIDE_FILE_ENDINGS, ""):
         if os.path.lexists(f"{path}{ending}"):
             rename_durably(Path(f"{path}{ending}"), Path(f"{name}{ending}"))
 

@@ -13,7 +13,7 @@ from gateway.config.notify import DEFAULT_SNOOZE
 from gateway.config.schema import Config
 from gateway.records.backup.unwritable import not_written
 from gateway.records.store import database, rows
-from gateway.records.store.damage import open_copy
+from gateway.records.store.copies import state_in_copy
 from gateway.records.store.notes import ENDED_BY_RESTORE, Note
 from gateway.records.store.state_table import read_state, write_state
 from gateway.serialization.codec import to_json
@@ -26,8 +26,7 @@ def end_pauses(draft: Path, config: Config, now: float) -> list[Text]:
     """Ends each pause that would still be running, and returns a notice for each. Every call blocks."""
     names = {device.slug: device.name for device in config.devices}
     try:
-        with contextlib.closing(open_copy(draft)) as connection:
-            stored = read_state(connection, PAUSES).values
+        stored = state_in_copy(draft, PAUSES)
         running = {slug: pause for slug, pause in stored.items() if slug in names and _is_running(pause, now)}
         if running:
             _write_ends(draft, running, now, is_recorded=bool(config.history))
@@ -41,8 +40,7 @@ def end_snoozes(draft: Path, config: Config, now: float) -> list[Text]:
     names = {None: config.site_name} | {device.slug: device.name for device in config.devices}
     snooze = config.notify.snooze if config.notify else DEFAULT_SNOOZE
     try:
-        with contextlib.closing(open_copy(draft)) as connection:
-            stored = map(load_problem, read_state(connection, PROBLEMS).values.values())
+        stored = map(load_problem, state_in_copy(draft, PROBLEMS).values())
         snoozed = [problem for problem in stored if problem.device in names and _is_snoozed(problem, snooze, now)]
         if snoozed:
             _write_unanswered(draft, snoozed, now)
@@ -58,8 +56,7 @@ def end_timers(draft: Path, replaced: Path) -> None:
     The gateway then warns of each one whose value the controller still holds.
     """
     try:
-        with contextlib.closing(open_copy(draft)) as connection:
-            timers = read_state(connection, TIMERS).values | _timers_in(replaced)
+        timers = state_in_copy(draft, TIMERS) | _timers_in(replaced)
         if timers:
             with contextlib.closing(sqlite3.connect(draft)) as connection, connection:
                 database.migrate(connection)

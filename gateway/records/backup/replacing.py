@@ -8,6 +8,7 @@ from pathlib import Path
 
 from gateway.records.backup import journal
 from gateway.records.backup.unwritable import not_written
+from gateway.records.store.database import SIDE_FILE_ENDINGS
 from gateway.system.files import Draft, sync, sync_folder
 
 
@@ -89,7 +90,7 @@ class Replacement:
         if path.is_dir() and not path.is_symlink():
             raise IsADirectoryError(0, "it is a folder")
         # SQLite finds a database's log by its name, so the kept ones keep matching names.
-        ending = next((each for each in ("-wal", "-shm", "-journal") if path.name.endswith(f".db{each}")), "")
+        ending = next((each for each in SIDE_FILE_ENDINGS if path.name.endswith(f".db{each}")), "")
         stem = f"{str(path).removesuffix(ending)}.before-restore-{self._stamp}"
         while os.path.lexists(f"{stem}{ending}"):
             stem += "-again"

@@ -22,10 +22,10 @@ from gateway.records.backup.drafts import draft_folder
 from gateway.records.backup.pauses import end_pauses, end_snoozes, end_timers
 from gateway.records.backup.recipients import check_recipients
 from gateway.records.backup.replacing import Replacement
-from gateway.records.backup.unwritable import nearest_existing, not_written, refuse_unwritable
+from gateway.records.backup.unwritable import not_written, refuse_unwritable
 from gateway.records.backup.uploads import close_service_keys
 from gateway.records.store import damage, database
-from gateway.system.files import decode_text, has_content
+from gateway.system.files import decode_text, has_content, nearest_existing
 from gateway.translation.phrases import backup as phrases
 from gateway.translation.text import Text
 from gateway.users.accounts import FILE_NAME as USERS_FILE
@@ -118,7 +118,7 @@ def plan_restore(
                 destinations.notices += end_pauses(records, site.config, now)
                 end_timers(records, site.database)
             files[site.database] = records
-            obsolete += [Path(f"{site.database}{ending}") for ending in ("-wal", "-shm", "-journal")]
+            obsolete += [Path(f"{site.database}{ending}") for ending in database.SIDE_FILE_ENDINGS]
             obsolete += damage.waiting_replacements(site.database)
         files |= changed
         yield Plan(

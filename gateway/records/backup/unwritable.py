@@ -7,12 +7,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from gateway.errors import Failure
-from gateway.system.files import FULL_DISK
+from gateway.records.store.database import cause_of
+from gateway.system.files import FULL_DISK, nearest_existing
 from gateway.translation.phrases import backup as phrases
-
-
-def nearest_existing(path: Path) -> Path:
-    return next(each for each in (path, *path.parents) if os.path.lexists(each))
 
 
 def is_full(error: OSError | sqlite3.Error) -> bool:
@@ -24,14 +21,13 @@ def is_full(error: OSError | sqlite3.Error) -> bool:
 def not_written(path: Path, error: OSError | sqlite3.Error) -> Failure:
     """Returns the failure whose advice suits the error."""
     number = getattr(error, "errno", None)
-    cause = getattr(error, "strerror", None) or str(error)
     if is_full(error):
         return Failure(phrases.RESTORE_NO_ROOM(file=str(path)))
     if number == errno.EROFS:
         return Failure(phrases.RESTORE_READ_ONLY(file=str(path)))
     if number in (errno.EACCES, errno.EPERM):
         return Failure(phrases.RESTORE_NOT_PERMITTED(file=str(path)))
-    return Failure(phrases.RESTORE_NOT_WRITTEN(file=str(path), cause=cause))
+    return Failure(phrases.RESTORE_NOT_WRITTEN(file=str(path), cause=cause_of(error)))
 
 
 def refuse_unwritable(paths: Iterable[Path], config_path: Path) -> None:

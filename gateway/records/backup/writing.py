@@ -19,9 +19,8 @@ from gateway.profiles.catalog import own_profile_files
 from gateway.records.backup import archive
 from gateway.records.backup.drafts import draft_folder
 from gateway.records.backup.unwritable import is_full
-from gateway.records.store.copies import copy_database
-from gateway.records.store.damage import open_copy
-from gateway.records.store.state_table import read_state
+from gateway.records.store.copies import copy_database, state_in_copy
+from gateway.records.store.database import cause_of
 from gateway.system.files import MAX_FILE_BYTES, Draft, decode_text
 from gateway.translation.phrases import backup as phrases
 from gateway.translation.text import Text
@@ -100,8 +99,7 @@ def _last_read_parameters(site: Site, copy: Path) -> dict[str, str]:
 
     The text is empty for a model that has none. No line is needed, so a controller that is offline is covered too.
     """
-    with contextlib.closing(open_copy(copy)) as connection:
-        stored = read_state(connection, LAST_SETTINGS).values
+    stored = state_in_copy(copy, LAST_SETTINGS)
     rendered = {}
     for device in site.config.devices:
         known = stored.get(device.slug)
@@ -114,7 +112,7 @@ def _last_read_parameters(site: Site, copy: Path) -> dict[str, str]:
 def _why_not_written(error: OSError | sqlite3.Error, folder: Path) -> Text:
     if is_full(error):
         return phrases.BACKUP_NO_ROOM(folder=str(folder))
-    return phrases.BACKUP_NOT_WRITTEN(folder=str(folder), cause=getattr(error, "strerror", None) or str(error))
+    return phrases.BACKUP_NOT_WRITTEN(folder=str(folder), cause=cause_of(error))
 
 
 def _site_files(site: Site) -> dict[str, Path]:

@@ -10,12 +10,17 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TypeVar
 
 from gateway.errors import Failure
 from gateway.records.store import damage, database
 from gateway.records.store.salvage import salvage
+from gateway.records.store.state_table import read_state
+from gateway.serialization.state import StateKind
 from gateway.translation.phrases import backup as phrases
 from gateway.translation.text import Text
+
+T = TypeVar("T")
 
 
 def copy_database(path: Path, copy: Path) -> Text | None:
@@ -39,6 +44,12 @@ def copy_database(path: Path, copy: Path) -> Text | None:
             raise
     copy.unlink(missing_ok=True)
     return _salvage_while_in_use(path, copy)
+
+
+def state_in_copy(copy: Path, kind: StateKind[T]) -> dict[str, T]:
+    """Returns the stored values of one kind, from a copy that nobody is writing to."""
+    with contextlib.closing(damage.open_copy(copy)) as connection:
+        return read_state(connection, kind).values
 
 
 @contextlib.contextmanager

@@ -7,6 +7,7 @@ import tempfile
 from pathlib import Path
 
 from gateway.errors import BadInput
+from gateway.system.files import nearest_existing
 
 # The format's version is the number of migrations applied, kept in SQLite's user_version.
 MIGRATIONS = (
@@ -93,6 +94,7 @@ MIGRATIONS = (
     """,
 )
 FORMAT = len(MIGRATIONS)
+SIDE_FILE_ENDINGS = ("-wal", "-shm", "-journal")  # SQLite adds these to the name of a database for its other files.
 _TRIAL_BYTES = 256 * 1024
 _BUSY_TIMEOUT = 5
 # To read, SQLite makes an index of its log beside the file. On a full or read-only card, that fails with one of these.
@@ -186,7 +188,7 @@ def _create_for_its_folders_owner(path: Path) -> None:
 
     SQLite gives its log the same owner as the file.
     """
-    existing = next(each for each in (path, *path.parents) if os.path.lexists(each))
+    existing = nearest_existing(path)
     owner = existing.stat()
     missing = [each for each in (path, *path.parents) if existing in each.parents]
     for new in reversed(missing):
@@ -202,6 +204,11 @@ def _create_for_its_folders_owner(path: Path) -> None:
 
 def version_of(connection: sqlite3.Connection) -> int:
     return int(connection.execute("PRAGMA user_version").fetchone()[0])
+
+
+def cause_of(error: Exception) -> str:
+    """Returns the words of an error of the system or of SQLite, without its number and its path."""
+    return getattr(error, "strerror", None) or str(error)
 
 
 def is_damage(error: BaseException) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gateway.errors import Failure
 from gateway.processes.jobs import job
-from gateway.records.store import damage
+from gateway.records.store import damage, database
 from gateway.system.files import sync
 from gateway.translation.text import Text
 
@@ -45,6 +45,6 @@ def salvage_database(path: Path) -> SalvageResult:
         warning = salvage(path, draft, now, kept_as)
         sync(draft)
     except (OSError, sqlite3.Error) as error:
-        raise Failure(getattr(error, "strerror", None) or str(error)) from None
+        raise Failure(database.cause_of(error)) from None
     assert warning
     return SalvageResult(kept_as, warning)

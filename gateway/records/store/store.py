@@ -146,7 +146,7 @@ class Store:
                 if not self._has_read_file:
                     self._was_unwritable_at_start = not self._inherited
                     await self._load_without_writing()
-                self._failed(getattr(error, "strerror", None) or str(error))
+                self._failed(database.cause_of(error))
                 await self._disconnect()  # A file that was opened read-only would stay so after a chown.
                 await wait_for_event(self._closing, _RETRY_AFTER)
             else:
