@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
@@ -111,6 +112,11 @@ class DeliveryOutcome:
     is_unauthorized: bool = False  # A web server has refused the login, or the right to do this.
     is_about_recipient: bool = False  # A mail server has refused this address, and may take the URL's others.
     is_unreachable: bool = False  # No connection came about, so the URL's other addresses would fail too.
+
+
+def retry_wait(waits: Sequence[float], failures: int) -> float:
+    """Returns the wait after so many failures in a row. The last of the `waits` applies to all later failures."""
+    return waits[min(failures, len(waits)) - 1]
 
 
 class Quota(NamedTuple):

@@ -21,7 +21,7 @@ from http.client import HTTPException, HTTPResponse
 from typing import Any, NamedTuple
 
 from gateway.alarms.delivery.causes import from_answer, from_error
-from gateway.alarms.delivery.message import Address, DeliveryOutcome, NtfyTopic
+from gateway.alarms.delivery.message import Address, DeliveryOutcome, NtfyTopic, retry_wait
 from gateway.alarms.delivery.tokens import looks_like_token
 from gateway.system.tasks import in_thread
 from gateway.translation.phrases import delivery as phrases
@@ -82,7 +82,7 @@ async def read_replies(address: Address, report: Callable[[Text | None], None]) 
         failures = 1 if clock() - began > _STABLE_AFTER else failures + 1
         if outcome.is_final or failures >= _FAILURES_BEFORE_REPORT:
             report(_why_unread(outcome))
-        usual = _RETRY_WHEN_REFUSED if outcome.is_final else _RETRY_AFTER[min(failures, len(_RETRY_AFTER)) - 1]
+        usual = _RETRY_WHEN_REFUSED if outcome.is_final else retry_wait(_RETRY_AFTER, failures)
         await asyncio.sleep(max(usual, outcome.retry_after or 0))
 
 

@@ -34,7 +34,7 @@ R = TypeVar("R")
 _NAME = "the sending process"
 
 
-def label(number: int, url: str, address: int | Address | None = None) -> Text:
+def label(number: int, url: str, address: Address | None = None) -> Text:
     """Returns the name of a target for people. It has only the URL's scheme, since the rest may be secret.
 
     Give the `address` only if the URL has several.
@@ -43,8 +43,7 @@ def label(number: int, url: str, address: int | Address | None = None) -> Text:
         return phrases.TARGET_WITHOUT_SCHEME(number=number)
     if address is None:
         return phrases.TARGET(number=number, scheme=scheme[1])
-    within = address.number if isinstance(address, Address) else address
-    return phrases.TARGET_ADDRESS(number=number, scheme=scheme[1], address=within)
+    return phrases.TARGET_ADDRESS(number=number, scheme=scheme[1], address=address.number)
 
 
 @dataclass

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gateway.alarms.delivery import tokens
 from gateway.alarms.delivery.message import Address
-from gateway.alarms.notify.log import NOTIFICATION_LOG
+from gateway.alarms.notify.log import NOTIFICATION_LOG, entry_name
 from gateway.alarms.problems.actions import ActionRejected, AlarmActions
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import Problem, TokenOutcome
@@ -95,7 +95,7 @@ class Buttons:
         """Checks if a token names this occurrence, or an earlier one whose end its recipient has not been told."""
         if not problem.event_id:
             return False
-        entry = self._log_entries.get(f"{claim.recipient} {problem.matter}")
+        entry = self._log_entries.get(entry_name(claim.recipient, problem.matter))
         counts = entry.counts.get(problem.condition.name) if entry else None
         return problem.event_id in claim.alarms or (counts is not None and counts.first_alarm in claim.alarms)
 

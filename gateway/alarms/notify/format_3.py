@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
-from gateway.alarms.notify.log import Counts, NotificationLogEntry
+from gateway.alarms.notify.log import Counts, NotificationLogEntry, entry_name
 from gateway.alarms.notify.routing import wants_level
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import Problem
@@ -65,7 +65,7 @@ def take_over(
                 unsent = first_unsent.get((key, problem.id))
                 if problem.device and wants_level(target, problem.condition.level) and unsent != "raised":
                     is_believed = problem.id in believed or unsent is not None
-                    entries[f"{key} {problem.matter}"] = _log_entry(problem, is_believed, now)
+                    entries[entry_name(key, problem.matter)] = _log_entry(problem, is_believed, now)
     notified.clear()
     queues.clear()
     return entries

@@ -37,12 +37,17 @@ class RoutingInForce(NamedTuple):
     since: Timestamp
 
 
-# An entry is named by the recipient's key, a space and the matter. The key alone marks a recipient that is known.
+# `entry_name` names each entry. A recipient's key alone marks a recipient that is known.
 NOTIFICATION_LOG = StateKind[NotificationLogEntry]("recipients", NotificationLogEntry)
 # A recipient's key is here from a message that has failed until one arrives.
 UNCONFIRMED_RECIPIENTS = StateKind[Timestamp]("unconfirmed recipients", Timestamp)
 # The one entry is named "routing".
 ROUTING = StateKind[RoutingInForce]("routing", RoutingInForce)
+
+
+def entry_name(recipient: str, matter: str) -> str:
+    """Returns the name under which the entry about a matter is stored for the recipient with this key."""
+    return f"{recipient} {matter}"
 
 
 def routing_known_since(

@@ -153,16 +153,16 @@ class Notifier:
         format_3_key = format_3.url_key(url)
         if format_3_key in self._log_entries:
             for name, entry in self._entries_of(format_3_key).items():
-                self._log_entries[f"{key} {name}"] = entry
+                self._log_entries[log.entry_name(key, name)] = entry
             return
         for name, matter in self._matters.items():
             past = [problem for problem in matter if problem.ended is not None and problem.ended < self._clock.started]
             if past:
-                self._log_entries[f"{key} {name}"] = NotificationLogEntry(counts=counts_of(past))
+                self._log_entries[log.entry_name(key, name)] = NotificationLogEntry(counts=counts_of(past))
 
     def _entries_of(self, key: str) -> dict[str, NotificationLogEntry]:
         """Returns the log entries of one recipient, by the names of their matters."""
-        prefix = f"{key} "
+        prefix = log.entry_name(key, "")
         entries = self._log_entries
         return {name.removeprefix(prefix): entries[name] for name in entries if name.startswith(prefix)}
 

@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
-from gateway.alarms.delivery.message import DeliveryOutcome
+from gateway.alarms.delivery.message import DeliveryOutcome, retry_wait
 from gateway.alarms.notify.budget import DailyBudget
 from gateway.alarms.notify.compare import (
     EMERGENCY_REPEATS_EVERY,
@@ -14,7 +14,7 @@ from gateway.alarms.notify.compare import (
     MatterProblems,
     Update,
 )
-from gateway.alarms.notify.log import NotificationLogEntry
+from gateway.alarms.notify.log import NotificationLogEntry, entry_name
 from gateway.alarms.notify.rooms import RoomFacts
 from gateway.alarms.problems.problem import OFFLINE, problem_id
 from gateway.serialization.state import State
@@ -125,14 +125,14 @@ class Recipient:
             return False
         if not self.failure:
             return True
-        wait = max(_SLOW_RETRY_AFTER[min(self.failures, len(_SLOW_RETRY_AFTER)) - 1], self.failure.retry_after or 0)
+        wait = max(retry_wait(_SLOW_RETRY_AFTER, self.failures), self.failure.retry_after or 0)
         return self._clock.monotonic() >= self._failed_at + wait
 
     def delivered(self, updates: Sequence[Update], worded_at: float) -> None:
         now = self._clock.monotonic()
         for update in updates:
             name = update.lead.matter
-            self._stored[f"{self.key} {name}"] = update.log_entry._replace(at=worded_at)
+            self._stored[entry_name(self.key, name)] = update.log_entry._replace(at=worded_at)
             self._needed.pop(name, None)
             self._stale.add(name)
             if update.calls_for_action and self._comparison.is_own_turn(update.lead):
@@ -157,14 +157,14 @@ class Recipient:
     def store_owed_alarms(self) -> None:
         """Stores which alarms are due and have not arrived, so that a change of the config does not lose them."""
         for name, update in self._needed.items():
-            key = f"{self.key} {name}"
+            key = entry_name(self.key, name)
             entry = self._stored.get(key, NotificationLogEntry())
             if entry.alarm_since is None and update.calls_for_action and self._comparison.is_own_turn(update.lead):
                 self._stored[key] = entry._replace(alarm_since=update.lead.since)
 
     def _compare_matter(self, name: str, matter: MatterProblems) -> None:
         before = self._needed.pop(name, None)
-        key = f"{self.key} {name}"
+        key = entry_name(self.key, name)
         if not matter:
             self._stored.pop(key, None)
             self._close(name)
@@ -211,9 +211,9 @@ class Recipient:
 
         An upgrade or a new profile may have joined a problem to a matter. The matter then takes over its entry.
         """
-        own_key = f"{self.key} {name}"
+        own_key = entry_name(self.key, name)
         alarms_first = sorted(matter, key=lambda problem: not problem.is_alarm)
-        former_keys = [f"{self.key} {problem.id}" for problem in alarms_first]
+        former_keys = [entry_name(self.key, problem.id) for problem in alarms_first]
         for key in (own_key, *former_keys):
             if key in self._stored:
                 self._stored[own_key] = self._stored[key]
@@ -234,7 +234,7 @@ class Recipient:
         is_founded = any(problem.ended is None or is_of_this_run(problem.ended) for problem in believed)
         known = entry._replace(believed=entry.believed if is_founded else None, counts=counts)
         if known != entry:
-            self._stored[f"{self.key} {name}"] = known
+            self._stored[entry_name(self.key, name)] = known
         return known
 
     def _waits(self, updates: Sequence[Update], now: float) -> list[float]:
@@ -283,8 +283,7 @@ class Recipient:
         has_new_alarm = any(update.calls_for_action and update.lead.id not in self._tried for update in updates)
         is_slow = (self.failure.is_final or self.failure.may_have_arrived) and not has_new_alarm
         waits = _SLOW_RETRY_AFTER if is_slow else _RETRY_AFTER
-        usual_wait = waits[min(self.failures, len(waits)) - 1]
-        wait = max(usual_wait, self.failure.retry_after or 0)
+        wait = max(retry_wait(waits, self.failures), self.failure.retry_after or 0)
         if any(update.lead.condition.is_emergency for update in updates):
             wait = 0 if has_new_alarm else min(wait, EMERGENCY_REPEATS_EVERY)
         return self._failed_at + wait

@@ -2,7 +2,7 @@
 
 import asyncio
 
-from gateway.alarms.delivery.message import SENT_AT_ONCE_TO_A_URL, Address
+from gateway.alarms.delivery.message import SENT_AT_ONCE_TO_A_URL, Address, retry_wait
 from gateway.alarms.delivery.sender import Sender, label
 from gateway.alarms.notify.budget import DailyBudget
 from gateway.alarms.notify.recipient import Recipient
@@ -88,7 +88,7 @@ class Target:
             if result.is_final and failures > 1:
                 await asyncio.sleep(_PROBE_REFUSED_LOGIN_EVERY)
             elif failure:
-                await asyncio.sleep(_PROBE_AGAIN_AFTER[min(failures, len(_PROBE_AGAIN_AFTER)) - 1])
+                await asyncio.sleep(retry_wait(_PROBE_AGAIN_AFTER, failures))
             else:
                 await asyncio.sleep(_PROBE_AGAIN_AFTER[0])
                 await wait_for_event(self._is_probe_wanted, PROBE_EVERY - _PROBE_AGAIN_AFTER[0])
