@@ -3,7 +3,7 @@ from pathlib import Path
 
 import click
 
-from gateway.cli.controller import ControllerReading, open_device
+from gateway.cli.controller import ControllerReading, read_once
 from gateway.cli.options import config_option, json_option
 from gateway.cli.terminal import print_json, progress_bar, say
 from gateway.config.loading import Site, load_site
@@ -11,7 +11,6 @@ from gateway.errors import BadInput, Failure
 from gateway.notation import utc_iso
 from gateway.profiles.backups import is_restorable, render
 from gateway.records.backup.writing import write_backup
-from gateway.system import tasks
 from gateway.system.clock import use_time_zone
 from gateway.system.files import write_output
 from gateway.translation.translator import english
@@ -37,7 +36,7 @@ def backup(config_path: Path, device: str | None, whole_site: bool, output: Path
 
 
 def _back_up_device(site: Site, device: str, output: Path, as_json: bool) -> None:
-    reading = _read(site, device)
+    reading = read_once(site, device)
     if not (count := len(_parameters(reading))):
         raise Failure(f"a {reading.profile.model} has no parameter that can be restored")
     with write_output(output) as file:
@@ -54,7 +53,7 @@ def _back_up_site(site: Site, output: Path, as_json: bool) -> None:
     with progress_bar() as progress:
         for device in progress.track(site.config.devices, description="Reading the controllers"):
             try:
-                reading = _read(site, device.slug)
+                reading = read_once(site, device.slug)
                 fresh[device.slug] = _as_yaml(reading) if _parameters(reading) else ""
             except Failure as failure:
                 say(f"{device.name} cannot be read now, so its last known parameters are taken ({failure})")
@@ -65,14 +64,6 @@ def _back_up_site(site: Site, output: Path, as_json: bool) -> None:
         print_json({"file": str(output), "bytes": output.stat().st_size, "left_out": left_out})
     else:
         click.echo(f"Saved the site {site.config.site_name} to {output}. It holds passwords, so keep it safe.")
-
-
-def _read(site: Site, device: str) -> ControllerReading:
-    async def work() -> ControllerReading:
-        async with open_device(site, device) as controller:
-            return await controller.read()
-
-    return tasks.run(work())
 
 
 def _parameters(reading: ControllerReading) -> list[str]:

@@ -1,4 +1,3 @@
-import json
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TypedDict
@@ -12,6 +11,7 @@ from gateway.bus.port import is_socket
 from gateway.cli.check_summary import outputs
 from gateway.cli.durations import ExactTranslator
 from gateway.cli.options import config_option, json_option
+from gateway.cli.terminal import print_json
 from gateway.config.buses import BusConfig, DeviceConfig
 from gateway.config.credentials import load_credentials
 from gateway.config.loading import Site, load_site
@@ -57,7 +57,7 @@ def check(config_path: Path, as_json: bool) -> None:
     warnings += [*_gaps_in_cover(site, targets), *_ignored_emergencies(site)]
     reports = [_report(bus, site.catalog) for bus in site.config.buses]
     if as_json:
-        click.echo(json.dumps({"buses": reports, "warnings": warnings}, ensure_ascii=False))
+        print_json({"buses": reports, "warnings": warnings})
         return
     click.echo(f"{config_path} is valid.\n")
     for subject, lines in outputs(site, targets, target_trials, report_trials).items():

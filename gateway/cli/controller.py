@@ -22,6 +22,7 @@ from gateway.requests.messages import (
     WriteValues,
 )
 from gateway.service.line_access import open_line
+from gateway.system import tasks
 from gateway.translation.translator import english
 
 log = logging.getLogger(__name__)
@@ -75,3 +76,13 @@ async def open_device(site: Site, name: str, *, may_write: bool = False) -> Asyn
     alone = bus.model_copy(update={"devices": (device.model_copy(update={"poll": slow}),)})
     async with open_line(alone, site.catalog, site, may_write=may_write) as client:
         yield ControllerClient(client, device.address, site.catalog)
+
+
+def read_once(site: Site, name: str) -> ControllerReading:
+    """Connects to a controller, reads it whole, and lets go of its line."""
+
+    async def work() -> ControllerReading:
+        async with open_device(site, name) as controller:
+            return await controller.read()
+
+    return tasks.run(work())

@@ -7,7 +7,7 @@ from typing import Literal, TypedDict
 
 import click
 
-from gateway.cli.controller import ControllerClient, ControllerReading, open_device
+from gateway.cli.controller import ControllerClient, ControllerReading, open_device, read_once
 from gateway.cli.options import config_option, json_option
 from gateway.cli.restore_site import restore_site
 from gateway.cli.terminal import err, out, print_json, progress_bar, say, table
@@ -79,12 +79,7 @@ def _restore_device(config_path: Path, device: str, file: Path, dry_run: bool, y
     site = load_site(config_path)
     document = YamlDocument(file)
     backup = load_backup(document)
-
-    async def look() -> ControllerReading:
-        async with open_device(site, device) as controller:
-            return await controller.read()
-
-    reading = tasks.run(look())
+    reading = read_once(site, device)
     changes = _plan(document, backup, reading)
     failure = None
     if changes and (not as_json or not (yes or dry_run)):

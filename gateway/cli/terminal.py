@@ -27,8 +27,8 @@ def print_json(data: object) -> None:
     click.echo(json.dumps(data, ensure_ascii=False))
 
 
-def table(*columns: str, title: str | None = None) -> Table:
-    result = Table(title=title, title_justify="left", title_style="bold", box=box.SIMPLE_HEAD, show_edge=False)
+def table(*columns: str) -> Table:
+    result = Table(box=box.SIMPLE_HEAD, show_edge=False)
     for column in columns:
         result.add_column(column, overflow="fold")
     return result

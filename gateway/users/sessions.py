@@ -59,8 +59,8 @@ class Sessions:
             self.save()
         return session
 
-    def open(self, token: str, name: str, secret: str, language: str | None = None) -> None:
-        self._sessions[digest(token)] = LoginSession(name, digest(secret), self._now(), language)
+    def open(self, token: str, name: str, secret: str) -> None:
+        self._sessions[digest(token)] = LoginSession(name, digest(secret), self._now())
         own = sorted((session.used, key) for key, session in self._sessions.items() if session.name == name)
         surplus = {key for _, key in own[:-_MOST_FOR_EACH_NAME]} - {digest(token)}
         self._sessions = {
