@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from gateway.device.readings import Readings
 from gateway.profiles.numbers import Number
+from gateway.profiles.point import SETTING_GROUPS
 from gateway.profiles.values import Value
 
 Range = tuple[float, float]
@@ -31,7 +32,7 @@ class PointSet(NamedTuple):
     def of(cls, readings: Readings) -> "PointSet":
         profile = readings.profile
         values = readings.last_known
-        numbers = [point for point in profile.numbers.values() if point.group in ("setpoints", "parameters")]
+        numbers = [point for point in profile.numbers.values() if point.group in SETTING_GROUPS]
         variable = [point for point in numbers if point.bounded_by or not point.allows(values.get(point.key), values)]
         limits = repr([point.limits(values) for point in variable])
         fingerprint = hash((profile.source, limits, frozenset(profile.excluded(values)), profile.heats(values)))

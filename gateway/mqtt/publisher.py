@@ -19,6 +19,7 @@ from gateway.mqtt.setting_topics import SettingTopics
 from gateway.mqtt.site_info import SiteInfo
 from gateway.mqtt.topics import Message, Topics, to_json
 from gateway.notation import utc_iso
+from gateway.profiles.point import SETTING_GROUPS
 from gateway.system.clock import Clock
 
 _STATE_AT_MOST_EVERY = 1.0
@@ -134,7 +135,7 @@ class Publisher(Observer):
             self._outbox.put(lane, (device, key), partial(self._values, device, (key,), device.readings))
         self._state_changed.add(device.slug)
         self._queue_state(device)
-        is_setting = any(points[key].group in ("setpoints", "parameters") for key in changes)
+        is_setting = any(points[key].group in SETTING_GROUPS for key in changes)
         if is_setting and device.readings and device.complete:
             point_set = PointSet.of(device.readings)
             if point_set != self._point_sets.get(device.slug):

@@ -49,7 +49,7 @@ def acknowledge_button(topics: Topics, slug: str | None) -> Entity:
     return {
         "name": "Acknowledge alarms" if slug else "Acknowledge all alarms",
         "icon": "mdi:bell-check",
-        "command_topic": topics.of("bridge", "acknowledge", "set"),
+        "command_topic": topics.request("acknowledge"),
         "payload_press": to_json({"device": slug, "by": _ACTOR} if slug else {"by": _ACTOR}),
         "qos": 1,
     }
@@ -78,7 +78,7 @@ def _action_entities(topics: Topics, slug: str) -> NamedEntities:
         "icon": "mdi:bell-sleep",
         "state_topic": state_topic,
         "value_template": _template("value_json.pause.hours_left if value_json.pause else 0"),
-        "command_topic": topics.of("bridge", "pause", "set"),
+        "command_topic": topics.request("pause"),
         "command_template": f'{{"device": "{slug}", "for": {{{{ (value * 3600) | round | int }}}}, "by": "{_ACTOR}"}}',
         "unit_of_measurement": "h",
         "min": 0,
@@ -103,7 +103,7 @@ def _action_entities(topics: Topics, slug: str) -> NamedEntities:
         "value_template": _template("'ON' if (value_json.pause or {}).get('out_of_use') else 'OFF'"),
         "state_on": "ON",
         "state_off": "OFF",
-        "command_topic": topics.of("bridge", "pause", "set"),
+        "command_topic": topics.request("pause"),
         "payload_on": to_json({"device": slug, "out_of_use": True, "by": _ACTOR}),
         "payload_off": to_json({"device": slug, "for": 0, "by": _ACTOR}),
         "qos": 1,
@@ -112,7 +112,7 @@ def _action_entities(topics: Topics, slug: str) -> NamedEntities:
         "name": "Approve settings",
         "icon": "mdi:check-decagram",
         "entity_category": "config",
-        "command_topic": topics.of("bridge", "approve", "set"),
+        "command_topic": topics.request("approve"),
         "payload_press": to_json({"device": slug, "by": _ACTOR}),
         "qos": 1,
     }

@@ -54,6 +54,10 @@ class Topics:
     def of(self, device: str, *levels: str) -> str:
         return "/".join((self.base, device, *levels))
 
+    def request(self, name: str) -> str:
+        """Returns the topic on which the gateway takes a request, such as "pause"."""
+        return self.of(BRIDGE, name, "set")
+
     def listing(self, device: str) -> str:
         return f"{self.base}/bridge/retained/{device}"
 

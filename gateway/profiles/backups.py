@@ -9,7 +9,7 @@ from pydantic import Field
 
 from gateway.errors import BadInput, Failure
 from gateway.notation import suggest
-from gateway.profiles.point import Point
+from gateway.profiles.point import SETTING_GROUPS, Point
 from gateway.profiles.profile import Profile
 from gateway.profiles.states import Action, OnOrOff
 from gateway.profiles.times import ClockPoint
@@ -39,7 +39,7 @@ def is_restorable(point: Point) -> bool:
 
 
 def _is_setting(point: Point) -> bool:
-    return point.group in ("setpoints", "parameters") and not isinstance(point, ClockPoint | Action)
+    return point.group in SETTING_GROUPS and not isinstance(point, ClockPoint | Action)
 
 
 def render(profile: Profile, values: Mapping[str, Value], about: Mapping[str, str | None]) -> str:

@@ -16,6 +16,7 @@ Group = Literal["measurements", "setpoints", "switches", "status", "alarms", "pa
 
 ACCESS_LEVELS: tuple[Access, ...] = get_args(Access)
 RATES: tuple[Rate, ...] = get_args(Rate)
+SETTING_GROUPS: tuple[Group, ...] = ("setpoints", "parameters")
 GROUP_RATES: dict[Group, Rate] = {
     "measurements": "measurements",
     "setpoints": "settings",

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, Field, PlainValidator
 from gateway.modbus_tables import locate
 from gateway.notation import slug
 from gateway.profiles.numbers import Limit, Number
-from gateway.profiles.point import RATES, Keys, Point, Rate, Word
+from gateway.profiles.point import RATES, SETTING_GROUPS, Keys, Point, Rate, Word
 from gateway.profiles.roles import Simulation, Thermostat
 from gateway.profiles.rules import Rule
 from gateway.profiles.states import Action, Bit, Summary
@@ -154,7 +154,7 @@ class Profile:
     @cached_property
     def settings(self) -> list[Point]:
         """Returns the points that change only when somebody sets them."""
-        points = (point for point in self.points.values() if point.group in ("setpoints", "parameters"))
+        points = (point for point in self.points.values() if point.group in SETTING_GROUPS)
         return [p for p in points if p.registers and not (isinstance(p, ClockPoint | Action) or p.always_write)]
 
     @cached_property

@@ -113,7 +113,7 @@ async def open_line(
     if is_served(config.port, also_trusted):
         yield service_client(config.port, also_trusted)
         return
-    logging.getLogger("gateway.device").setLevel(logging.CRITICAL)  # the command reports these itself
+    logging.getLogger("gateway.device").setLevel(logging.CRITICAL)  # The command reports these faults itself.
     clock = Clock()
     records = _CommandRecorder(site, clock) if site else None
     wiring = Wiring(catalog, records.open_state if records else in_memory, clock, int)

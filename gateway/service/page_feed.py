@@ -213,7 +213,7 @@ def _description(device: Device) -> ControllerDescription:
     if not (readings := device.last_whole or device.readings):
         return description
     profile = readings.profile
-    excluded = set(profile.excluded(readings.values))
+    excluded = profile.excluded(readings.values)
     points = {
         key: _point_description(device, profile, key, info)
         for key, info in describe(device, readings)["points"].items()

@@ -10,7 +10,7 @@ from gateway.bus import frames
 from gateway.bus.frames import ModbusRequest
 from gateway.modbus_tables import table_and_number
 from gateway.profiles.numbers import Number
-from gateway.profiles.point import Point
+from gateway.profiles.point import SETTING_GROUPS, Point
 from gateway.profiles.profile import Profile
 from gateway.profiles.states import Action, Bit, Choice, Flag, OnOrOff
 from gateway.profiles.times import ClockPoint, TimeOfDay
@@ -116,7 +116,7 @@ class SimulatedController:
                     raise _Refused(rule.exception)
             if request.function == frames.IDENTIFY:
                 return self._identify(pdu)
-            if request.count or request.function in frames.READ_TABLES:
+            if request.function in frames.READ_TABLES:
                 return self._read(request)
             words = dict(enumerate(frames.written_words(request.frame), request.register))
             self.writes += words.items()
@@ -208,7 +208,7 @@ class SimulatedController:
         self.pass_time(self._now)
 
     def _restore_factory_settings(self) -> None:
-        points = [point for point in self.profile.points.values() if point.group in ("setpoints", "parameters")]
+        points = [point for point in self.profile.points.values() if point.group in SETTING_GROUPS]
         self.words |= {register: 0 for point in points for register in point.registers if register in self.words}
         self._set_examples(points)
 

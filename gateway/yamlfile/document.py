@@ -13,7 +13,7 @@ import yaml
 
 from gateway.errors import BadInput
 from gateway.system.files import read_text
-from gateway.yamlfile.syntax_errors import LOADER, find_typo
+from gateway.yamlfile.syntax_errors import LOADER, QUOTE_IT, find_typo
 
 Where = tuple[str | int, ...]  # A place in a document is the keys and list indexes that lead to it.
 
@@ -23,9 +23,8 @@ _NULLS = {"", "~", "null", "Null", "NULL"}
 _FREE_TEXT = {"name", "site", "username", "password", "client_id", "url"}
 _GLUED_COMMENT = re.compile(r" #[^\s#]")
 _TOO_DEEP = f"is nested deeper than the limit of {MAX_DEPTH} levels"
-_QUOTE_IT = "put the value in quotes"
 _GLUED_COLON = re.compile(r"\w+:[^\s/]")
-_COMMA_IN_BRACES = f"inside {{ }}, a comma ends the value; {_QUOTE_IT}, or write what follows the comma as 'key: value'"
+_COMMA_IN_BRACES = f"inside {{ }}, a comma ends the value; {QUOTE_IT}, or write what follows the comma as 'key: value'"
 _DECIMAL_COMMA_IN_BRACES = "inside { }, a comma ends the value; write the number with a point, like -12.5"
 _COMMA_IN_LIST = "inside [ ], a comma ends the entry; put the entry in quotes"
 
@@ -104,7 +103,7 @@ class YamlDocument:
         if data is None:
             raise self._error((), "the file is empty", 1)
         for where in self._anchored_text.values():
-            raise self._error(where, f"a '&' begins an anchor in YAML; {_QUOTE_IT}", self.line(where))
+            raise self._error(where, f"a '&' begins an anchor in YAML; {QUOTE_IT}", self.line(where))
         return data
 
     def _syntax_error(self, error: yaml.MarkedYAMLError) -> BadInput:
@@ -128,13 +127,13 @@ class YamlDocument:
         before = self._nodes
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
-                raise self._error(where, f"a '*' begins an alias, and this one is unknown; {_QUOTE_IT}", line)
+                raise self._error(where, f"a '*' begins an alias, and this one is unknown; {QUOTE_IT}", line)
             value, size = self._anchors[event.anchor]
             self._anchored_text.pop(event.anchor, None)
             self._count(size, line)
             return value
         if event.tag not in (None, "tag:yaml.org,2002:str"):
-            raise self._error(where, f"a '!' begins a tag in YAML; {_QUOTE_IT}", line)
+            raise self._error(where, f"a '!' begins a tag in YAML; {QUOTE_IT}", line)
         self._count(1, line)
         if isinstance(event, yaml.ScalarEvent):
             value = self._scalar(event, where)
@@ -159,12 +158,12 @@ class YamlDocument:
         if event.style:
             return str(event.value)
         if event.anchor and not event.value:
-            raise self._error(where, f"a '&' begins an anchor in YAML; {_QUOTE_IT}", _line(event))
+            raise self._error(where, f"a '&' begins an anchor in YAML; {QUOTE_IT}", _line(event))
         if where and (where[-1] in _FREE_TEXT or where[-2:-1] == ("names",)):
             if event.anchor:
                 self._anchored_text[event.anchor] = where
             if _GLUED_COMMENT.match(self._rest_of_row(event)):
-                message = f"a '#' begins a comment, which would cut this text short; {_QUOTE_IT}"
+                message = f"a '#' begins a comment, which would cut this text short; {QUOTE_IT}"
                 raise self._error(where, message, _line(event))
         first = event.start_mark.line
         last = event.end_mark.line
@@ -182,7 +181,7 @@ class YamlDocument:
         own: dict[str, object] = {}
         while not isinstance(event := next(events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
-                raise self._error(where, f"a key must be plain text; {_QUOTE_IT}", _line(event))
+                raise self._error(where, f"a key must be plain text; {QUOTE_IT}", _line(event))
             inner = (*where, event.value)
             if event.value in own:
                 message = f"is repeated (first on line {self._lines[inner]}); keep one of the two"

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import yaml
 
 LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+QUOTE_IT = "put the value in quotes"
 _MOST_CHARACTERS = 100_000  # A larger file is not searched, because each try parses it again.
 _MOST_SUSPECTS = 8
 _KEY = r"(\s*(?:- +)?[\w.-]+)"
 _IS_ENTRY = re.compile(r"\s*(- |-$|[^\s:]+:( |$))")
-_QUOTE_IT = "put the value in quotes"
 
 # Each is a pattern for the line, what it is replaced by, and the cause with its fix. The likeliest come first.
 _TYPOS = (
@@ -30,7 +30,7 @@ _TYPOS = (
     (r"([^#]*\[[^#]*)", r"\1]", "a '[' is not closed; add the ']'"),
     (r"([^#]*: +(['\"])(?:(?!\2).)*)$", r"\1\2", "a quote is not closed; put the value between two like quotes"),
     (_KEY + r': +".*\\.*', r"\1: x", "a backslash has a meaning between double quotes; use single quotes"),
-    (_KEY + r": +[^\s{].*", r"\1: x", f"the value holds a sign that has a meaning in YAML; {_QUOTE_IT}"),
+    (_KEY + r": +[^\s{].*", r"\1: x", f"the value holds a sign that has a meaning in YAML; {QUOTE_IT}"),
 )
 _LOST_COMMENT = "this line is no 'key: value'; if it is a comment, begin it with '#'"
 
