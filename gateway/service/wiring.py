@@ -39,7 +39,7 @@ class Wiring:
         self.problems = Problems(open_state, clock, new_event_id)
         self.alarm_actions = AlarmActions(self.problems, clock)
         self.known_settings = KnownSettings(open_state, self.problems)
-        self._rules = ControllerRules(self.problems)
+        self._rules = ControllerRules(self.problems, self.known_settings.may_be_another)
         self.approvals = Approvals(self.problems, self.known_settings, open_state)
         self.approver = Approver(self.approvals, self.alarm_actions, self.known_settings, self.find_device, clock)
         self.guard = Guard(self.problems, self.approvals, open_state, clock)
@@ -49,7 +49,7 @@ class Wiring:
         self.timers = TimerTable(catalog, open_state, clock)
         self.known_settings.listeners.append(self.timers.on_setting)
         self.commands = Commands(self.timers, clock)
-        self.observers: list[Observer] = [self._rules, self.known_settings, self.approvals, self.guard, self.peaks]
+        self.observers: list[Observer] = [self.known_settings, self._rules, self.approvals, self.guard, self.peaks]
         self.buses: list[Bus] = []
         self._by_slug: dict[str, Device] = {}
         self._configured: set[str] = set()

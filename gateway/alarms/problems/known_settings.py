@@ -122,6 +122,12 @@ class KnownSettings(Observer):
         """Returns whether a device's settings may be another room's."""
         return device.slug in self._lookalikes
 
+    def may_be_another(self, device: Device) -> bool:
+        """Returns whether a device is in doubt, or could still turn out to be once its settings are read."""
+        if self.is_accepted(device):
+            return False
+        return self.is_in_doubt(device) or (not device.complete and bool(self._peers(device)))
+
     def evaluate_anew(self, device: Device) -> None:
         """Raises the alarm of a device that has traded places, also after a time in which it was out of use."""
         if device.slug in self._swapped:

@@ -6,7 +6,8 @@ from gateway.translation.text import Text
 
 Level = Literal["alarm", "warning"]
 # A problem ends for one of these reasons. Only the first is good news.
-Reason = Literal["cleared", "removed", "ignored", "limit_changed", "out_of_use", "replaced"]
+# Only a warning that stands until it is acknowledged is "dismissed".
+Reason = Literal["cleared", "removed", "ignored", "limit_changed", "out_of_use", "replaced", "dismissed"]
 ChangeKind = Literal["raised", "muted", "unmuted", "acknowledged", "paused", "resumed"] | Reason
 Side = Literal["above", "below"]
 

@@ -1,7 +1,7 @@
 """Turns a controller's readings into problems: its own alarms, its profile's warnings, and being offline."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from gateway.alarms.problems.calibration import CalibrationCheck
 from gateway.alarms.problems.list import Problems
@@ -29,8 +29,11 @@ from gateway.translation.phrases import problems as phrases
 class ControllerRules(Observer):
     """Watches the devices, and raises, mutes and ends their problems in the list."""
 
-    def __init__(self, problems: Problems) -> None:
+    def __init__(self, problems: Problems, may_be_another: Callable[[Device], bool] = lambda device: False) -> None:
+        """Readings end no problem while `may_be_another` says that they could be another room's."""
         self._problems = problems
+        self._may_be_another = may_be_another
+        self._in_doubt: set[Device] = set()  # These are looked at again, since the end of a doubt calls no observer.
         self._ignored: dict[Device, frozenset[str]] = {}  # This has every device, with the keys that it ignores.
         # A warning stays muted for its delay after a defrost, or another of its `unless` points, has ended. This has
         # the end of that time by device and rule, or infinity while such a point is on.
@@ -63,7 +66,8 @@ class ControllerRules(Observer):
         for device, key in expired:
             del self._muted_until[device, key]
             self._evaluate(device)
-        for device in self._calibration.waiting & self._ignored.keys():
+        self._in_doubt &= self._ignored.keys()
+        for device in (self._calibration.waiting & self._ignored.keys()) | self._in_doubt:
             self._evaluate(device)
         self._calibration.forget_old_reads()
         for device in self._ignored:
@@ -94,11 +98,13 @@ class ControllerRules(Observer):
             self._activate(device, Condition(OFFLINE, phrases.OFFLINE(), cause=device.problem))
 
     def _evaluate(self, device: Device) -> None:
+        self._in_doubt.discard(device)
         if not (readings := device.readings):
             return
         for name, is_on in device.alarm_states.items():
             if not is_on:
-                self._problems.clear(device.slug, name)
+                if name == ALARMS_UNREAD or self._can_end(device, name):
+                    self._problems.clear(device.slug, name)
             elif name == ALARMS_UNREAD:
                 self._activate(device, Condition(name, phrases.ALARMS_UNREAD()))
             else:
@@ -129,9 +135,16 @@ class ControllerRules(Observer):
             self._activate(device, condition, limit=_raising_limit(first_rule, readings))
             return
         self._problems.reword(device.slug, condition)
+        if is_on is None or not self._can_end(device, point.key):
+            return
+        if rules and not any(_applies(rule, readings) for rule in rules):
+            self._problems.drop(device.slug, point.key, "ignored")
+            return
         # A controller forgets its alarm when it restarts. So what the alarm is about must be seen to be over too.
+        if _may_door_be_open(point, readings):
+            return
         watched = [rule for rule in rules if _applies(rule, readings) and _has_inputs(rule, readings)]
-        if is_on is not None and all(self._is_seen_to_be_over(device, readings, rule) for rule in watched):
+        if all(self._is_seen_to_be_over(device, readings, rule) for rule in watched):
             self._problems.end_inside_limit(device.slug, point.key, _uncalibrated(first_rule, readings))
 
     def _evaluate_warning(self, device: Device, readings: Readings, rule: Rule) -> None:
@@ -147,7 +160,7 @@ class ControllerRules(Observer):
         if not _applies(rule, readings):
             self._problems.drop(device.slug, rule.key, "ignored")
         elif holds is False:
-            if self._is_seen_to_be_over(device, readings, rule):
+            if self._can_end(device, rule.key) and self._is_seen_to_be_over(device, readings, rule):
                 self._calibration.forget(device, rule.key)
                 self._problems.end_inside_limit(device.slug, rule.key, _uncalibrated(rule, readings))
         elif holds and _are_read(rule.inputs, readings) and all(map(values.get, rule.needs)):
@@ -156,6 +169,15 @@ class ControllerRules(Observer):
             self._activate(device, condition, is_muted=is_muted, limit=_raising_limit(rule, readings))
         elif is_muted:
             self._problems.mute(device.slug, rule.key)
+
+    def _can_end(self, device: Device, name: str) -> bool:
+        """Returns whether this problem is active, and the readings are known to be those of its room."""
+        if not self._problems.find(device.slug, name):
+            return False
+        if self._may_be_another(device):
+            self._in_doubt.add(device)
+            return False
+        return True
 
     def _is_seen_to_be_over(self, device: Device, readings: Readings, rule: Rule) -> bool:
         if rule.test(readings.values) is not False:
@@ -242,6 +264,14 @@ def _uncalibrated(rule: Rule | None, readings: Readings) -> float | None:
 def _are_read(keys: Iterable[str], readings: Readings) -> bool:
     """Returns whether each of these points has been read, apart from those that the firmware lacks."""
     return all(key in readings.values or not readings.has(readings.profile.points[key]) for key in keys)
+
+
+def _may_door_be_open(alarm: Point, readings: Readings) -> bool:
+    """Returns whether this is the door's alarm, and its switch has not been seen closed."""
+    thermostat = readings.profile.header.thermostat
+    if not (thermostat and thermostat.door and alarm.key == thermostat.door_alarm):
+        return False
+    return readings.has(readings.profile.points[thermostat.door]) and readings.values.get(thermostat.door) is not False
 
 
 def _has_inputs(rule: Rule, readings: Readings) -> bool:

@@ -148,7 +148,7 @@ def test_an_alarm_that_its_controller_forgot_stays_until_the_room_is_seen_to_be_
 def test_an_alarm_does_not_wait_for_a_probe_that_is_switched_off(room):
     room.read(core_fault=True, core=None)
     assert room.read(core_fault=False) == []
-    assert room.read(core_excluded=True) == [("cleared", "a/core_fault")]
+    assert room.read(core_excluded=True) == [("ignored", "a/core_fault")]
 
 
 def test_an_alarm_does_not_wait_for_a_limit_that_the_firmware_lacks(bench):
