@@ -106,8 +106,11 @@ class WayBack:
         # Another controller's value says nothing about the one that was left with the timer's value.
         is_elsewhere = timer["failure"] == "another_controller"
         is_changed = held is not None and held != timer["value"] and not is_elsewhere
-        if is_changed or (warning and warning.acknowledged):
+        if is_changed:
             self._table.put(device.slug, key, None)
+        elif warning and warning.acknowledged:
+            self._table.put(device.slug, key, None)
+            self._problems.drop(device.slug, warning.condition.name, "dismissed")
         elif not warning and (held is not None or is_elsewhere) and not self._problems.is_out_of_use(device.slug):
             self._fail(device, key, timer["failure"])
 

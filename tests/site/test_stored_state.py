@@ -8,6 +8,8 @@ import pytest
 
 from gateway.records.report.alarms import alarms_in
 from gateway.records.store.records import Records
+from gateway.records.store.salvage import salvage
+from tests.rig.damage import overwrite
 from tests.rig.state import declared_kinds
 
 
@@ -48,6 +50,21 @@ def test_the_warning_outlasts_a_restart_and_ends_with_its_acknowledgement(new_si
     assert active(site.start().run(5)) == {"state_set_aside"}
     site.publish("bridge/acknowledge/set", '{"key": "state_set_aside"}').run(5).stop()
     assert active(site.start().run(5)) == set()
+
+
+def test_a_repair_that_loses_stored_state_says_so_and_its_acknowledgement_is_no_all_clear(new_site):
+    site = new_site()
+    phone = site.phone(level="warning")
+    site.start().run(30).stop()
+    ((page,),) = run_sql(site, "SELECT rootpage FROM sqlite_master WHERE name = 'memos'")
+    path = site.folder / "state" / "pego.db"
+    damaged = path.rename(site.folder / "damaged.db")
+    damaged.write_bytes(overwrite(damaged.read_bytes(), page))
+    salvage(damaged, path, 0, "kept")
+    assert active(site.start().run(60)) == {"records_damaged", "state_set_aside"}
+    site.publish("bridge/acknowledge/set", "{}").run(60)
+    assert active(site) == set()
+    assert set(phone.titles) == {"Warning at Shop: gateway"}
 
 
 @pytest.mark.parametrize(

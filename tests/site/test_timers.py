@@ -303,6 +303,19 @@ def test_another_controller_gets_no_write_and_a_person_is_warned(site, replace):
     assert warnings(site.run(1)) == []
 
 
+def test_acknowledging_a_failed_timer_is_no_good_news(site):
+    phone = site.phone(level="warning")
+    site.reload()
+    send(site.run(30), setpoint=-22, lasts="1m")
+    site.devices[0]["access"] = "read_only"
+    site.reload()
+    site.run(120)
+    site.publish("bridge/acknowledge/set", '{"device": "room_01"}')
+    site.run(60)
+    assert [title.partition(" at ")[0] for title in phone.titles] == ["Warning", "No longer watched"]
+    assert "has ended only because it was acknowledged" in phone.bodies[-1]
+
+
 def test_controllers_that_have_traded_places_get_no_write(site):
     site[2].set("differential", 4.0)
     site[2].set("setpoint", -25)

@@ -62,6 +62,8 @@ class Sentences:
                 return translator._(
                     "{problem}. This is no longer watched: another model answers at its address.", problem=problem
                 )
+            case "unwatched" if lead.reason == "dismissed":
+                return translator._("{problem}. This has ended only because it was acknowledged.", problem=problem)
             case "over" if lead.condition.key == OFFLINE:
                 return translator._(
                     "{room} is back online since {ended:time}, after {lasted:duration}.", room=lead.room, **times

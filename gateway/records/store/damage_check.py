@@ -70,9 +70,11 @@ class DamageCheck:
             losses = [warning for warning in warnings if damage.names_a_loss(warning)]
             self._problems.warn(RECORDS_DAMAGED, (losses or warnings)[-1])
         elif not self._store.is_damaged:
-            self._problems.warn(RECORDS_DAMAGED, None)
-        is_unacknowledged = any(not row["is_acknowledged"] for row in self._set_aside.values())
-        self._problems.warn(STATE_SET_ASIDE, phrases.STATE_SET_ASIDE() if is_unacknowledged else None)
+            self._problems.drop(None, RECORDS_DAMAGED, "dismissed")
+        if any(not row["is_acknowledged"] for row in self._set_aside.values()):
+            self._problems.warn(STATE_SET_ASIDE, phrases.STATE_SET_ASIDE())
+        else:
+            self._problems.drop(None, STATE_SET_ASIDE, "dismissed")
 
     def _on_change(self, change: ProblemChange) -> None:
         if change.kind != "acknowledged" or not change.problem:

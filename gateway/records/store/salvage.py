@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from itertools import groupby
 from pathlib import Path
 
+from gateway.alarms.problems.stored import PROBLEMS
 from gateway.records.store import database, rows
 from gateway.records.store.damage import UNACKNOWLEDGED, describe_loss, draft_uri
 from gateway.records.store.pages import BTreeEntry, PageFile
@@ -33,9 +34,14 @@ def salvage(damaged: Path, new: Path, now: float, kept_as: str, *, may_be_sound:
         written_as = file.user_version()
         version = written_as if written_as and written_as <= database.FORMAT else database.FORMAT
         database.migrate(connection, version)
+        copying = _Salvage(file, connection, shapes_of_format(version))
         with connection:
-            spans = _Salvage(file, connection, shapes_of_format(version)).run()
+            spans = copying.run()
         database.migrate(connection)
+        if copying.has_lost_state:
+            # This unreadable row stands for the lost ones. The gateway sets it aside, and warns as it would of them.
+            with connection:
+                write_state(connection, PROBLEMS, f"lost from {kept_as}", "null")
         if may_be_sound and not spans:
             return None
         warning = describe_loss(*_covering_span(spans), now) if spans else phrases.RECORDS_REPAIRED()
@@ -63,6 +69,11 @@ class _Salvage:
         self._shapes = shapes
         self._holes: dict[str, list[Span]] = {}  # Each damaged table and index has an entry.
         self._series_index: list[BTreeEntry] = []
+
+    @property
+    def has_lost_state(self) -> bool:
+        """Returns whether an alarm, a pause or an approval may be among what could not be read."""
+        return "memos" in self._holes
 
     def run(self) -> list[Span]:
         """Copies every table, and returns the spans in which records are lost."""
