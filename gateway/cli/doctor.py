@@ -42,11 +42,11 @@ def doctor(config_path: Path, device: str | None, as_json: bool) -> None:
     if as_json:
         print_json({"findings": [finding_as_json(finding, translator) for finding in findings]})
     else:
-        _show(findings, translator)
+        _show(findings, translator, is_whole_site=not device)
     sys.exit(1 if verdict(findings) == "faults" else 0)
 
 
-def _show(findings: list[Finding], translator: Translator) -> None:
+def _show(findings: list[Finding], translator: Translator, *, is_whole_site: bool) -> None:
     rows = Table.grid(padding=(0, 1))
     rows.add_column(no_wrap=True)
     rows.add_column(overflow="fold")
@@ -56,7 +56,10 @@ def _show(findings: list[Finding], translator: Translator) -> None:
     out.print(rows)
     faults = sum(finding.level == "fault" for finding in findings)
     warnings = sum(finding.level == "warning" for finding in findings)
-    out.print(f"\n{_VERDICTS[verdict(findings)]}: {faults} fault(s), {warnings} warning(s).", style="bold")
+    found = verdict(findings)
+    is_partial = not is_whole_site and found in ("warnings", "fine")
+    advice = "Only this controller was checked" if is_partial else _VERDICTS[found]
+    out.print(f"\n{advice}: {faults} fault(s), {warnings} warning(s).", style="bold")
 
 
 def _rows(findings: list[Finding], translator: Translator) -> Iterator[tuple[str, str]]:

@@ -25,7 +25,7 @@ from gateway.translation.translator import ENGLISH
 @click.option("--for", "duration", metavar="DURATION", help="Set them back after so long, like 2h; at most 7d.")
 @json_option
 def write(config_path: Path, device: str, pairs: tuple[str, ...], duration: str | None, as_json: bool) -> None:
-    """Set points of a controller, by the same rules as an MQTT command."""
+    """Set points of a controller. Each value is checked, written and read back."""
     refuse_without_unit(duration)
     site = load_site(config_path)
     use_time_zone(site.config.time_zone)

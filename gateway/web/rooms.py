@@ -1,7 +1,6 @@
 """The first screen, a room's page with its plot, and the lines."""
 
 import asyncio
-import contextlib
 import time
 from collections import Counter
 from html import escape
@@ -93,13 +92,16 @@ async def plot_image(request: web.Request) -> web.Response:
         raise web.HTTPNotFound
     period = _period(request)
     width = _NARROW if "narrow" in request.query else _WIDE
-    drawn = None
-    with contextlib.suppress(RecordsUnavailable):
-        drawn = await _draw(request, controller, key, period, width)
-    if drawn:
-        return web.Response(text=drawn.svg, content_type="image/svg+xml")
-    sentence = escape(translator_for(request)._("There are no records in this period."))
-    empty = f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} 60"><text y="34">{sentence}</text></svg>'
+    translator = translator_for(request)
+    try:
+        has_records = page(request).settings.source is not None
+        if has_records and (drawn := await _draw(request, controller, key, period, width)):
+            return web.Response(text=drawn.svg, content_type="image/svg+xml")
+        sentence = translator._("There are no records in this period.")
+    except RecordsUnavailable:
+        sentence = translator._("The records cannot be read just now. Try again, or choose a shorter period.")
+    text = f'<text y="34">{escape(sentence)}</text>'
+    empty = f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} 60">{text}</svg>'
     return web.Response(text=empty, content_type="image/svg+xml")
 
 
