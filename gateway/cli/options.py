@@ -17,7 +17,9 @@ config_option = click.option(
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
 by_option = click.option(
-    "--by", metavar="NAME", help="Who you are, for the others and the records.  [default: your login]"
+    "--by",
+    metavar="NAME",
+    help="Who you are, for the others and the records.  [default: your login, or root with sudo]",
 )
 note_option = click.option("--note", metavar="TEXT", help="What was found or done, for the records.")
 profiles_option = click.option(

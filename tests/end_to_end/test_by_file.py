@@ -55,7 +55,7 @@ def test_from_a_scan_to_a_message_on_a_phone(rig):
 
     assert "You can leave the site" in said
     assert "Only this controller was checked" in cli("doctor", "Freezer", env=env).stdout
-    assert "there is no heartbeat" in said
+    assert "nobody is told when the gateway loses" in said
     assert "broker" not in said
     phone.expect("Alarms at My shop will reach you")
     until(lambda: is_listening(web_port))
