@@ -1,6 +1,6 @@
 """python -m benchmarks [MEASURE...] [--rounds N]
 
-The contenders take turns within each round, and the medians of the rounds are printed. It takes about an hour.
+The contenders take turns within each round, and the medians of the rounds are printed.
 """
 
 import argparse

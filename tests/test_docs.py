@@ -1,12 +1,15 @@
 import importlib
 import re
+import subprocess
 import textwrap
 from pathlib import Path
 from typing import get_args
 
+import click
 import pytest
 import yaml
 
+from gateway.cli.main import _group
 from gateway.config import buses, limits, notify, schema
 from gateway.config.loading import load_site
 from gateway.device.results import Error
@@ -41,6 +44,27 @@ def test_links_lead_somewhere(path):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("sheet", ["owner", "owner.it"])
+def test_the_owners_pdf_is_one_page_with_the_words_of_its_source(sheet):
+    printed = subprocess.check_output(["pdftotext", "-raw", f"docs/{sheet}.pdf", "-"], text=True)
+    written = re.sub(r"\]\(.*?\)", "", Path(f"docs/{sheet}.md").read_text())
+    assert printed.count("\f") == 1
+    assert re.findall(r"[^\W_]+", printed) == re.findall(r"[^\W_]+", written), "Run python -m tests.rig.pictures"
+
+
+@pytest.mark.parametrize("path", PAGES, ids=str)
+def test_each_command_and_flag_exists(path):
+    code = re.findall(r"```sh\n(.*?)```|`([^`\n]+)`", path.read_text(), re.DOTALL)
+    lines = "\n".join(block or span for block, span in code)
+    for name, rest in re.findall(r"(?:^|sudo |bin/)pego-gateway ([a-z]+)([^#|>\n]*)", lines, re.MULTILINE):
+        command = _group.get_command(None, name)
+        assert command, name
+        if isinstance(command, click.Group):
+            command = command.commands[rest.split()[0]]
+        known = {flag for parameter in command.params for flag in (*parameter.opts, *parameter.secondary_opts)}
+        assert set(re.findall(r" (--?[a-z][\w-]*)", rest)) <= known | {"--help"}, name + rest
 
 
 def test_every_key_and_error_is_documented():

@@ -1,5 +1,7 @@
-"""Renews the screenshots in docs/images from a running gateway: `python -m tests.rig.pictures`."""
+"""Renews the manual's screenshots from a running gateway, and the owner's PDFs: `python -m tests.rig.pictures`."""
 
+import base64
+import contextlib
 import math
 import os
 import tempfile
@@ -7,6 +9,7 @@ import time
 from pathlib import Path
 
 import font_roboto
+from markdown_it import MarkdownIt
 
 from gateway.records.store.rows import LimitsRow
 from gateway.users.accounts import Users, new_user
@@ -14,6 +17,7 @@ from tests.rig import records
 from tests.rig.browser import Phone, chromium, set_width
 from tests.rig.new_site import NewSite
 from tests.rig.site import Rig
+from tests.rig.targets import WebTarget
 from tests.rig.visitor import PASSWORD
 from tests.rig.waiting import free_port, is_listening, until
 
@@ -21,6 +25,19 @@ SETPOINTS = {"Meat freezer": -18, "Ice cream": -24, "Dairy": 3, "Fish": 0, "Vege
 _WIDTH = 390
 _HEIGHT = 800
 _SCALE = 1.5
+# The links are not printed as links, since they would lead to the folder in which the sheet was made.
+_SHEET_HEAD = """<!doctype html><meta charset="utf-8"><title>pego-gateway</title>
+<script>onload = () => document.querySelectorAll("a").forEach(link => link.removeAttribute("href"))</script>
+<style>
+  @page { size: A4; margin: 11mm }
+  body { font: 11pt/1.2 Roboto; margin: 0 }
+  h1 { font-size: 17pt; margin: 0 }
+  h3 { font-size: 12pt; margin: 6pt 0 0 }
+  p { margin: 4pt 0 }
+  blockquote { margin: 0; padding-left: 6pt; border-left: 3pt solid }
+  table { width: 100%; margin: 6pt 0; border-collapse: collapse }
+  td, th { padding: 1pt 4pt; border: 1px solid #999; text-align: left }
+</style>"""
 _PLOT_FITS = "return (document.querySelector('.chart svg')?.viewBox.baseVal.width ?? 0) < innerWidth"
 
 
@@ -48,7 +65,8 @@ def open_shop(rig, setpoints, days=2):
     line[1].set("door_switch", True)
     Users(rig.folder / "state").add(new_user("Anna", "installer", PASSWORD))
     keys = {"site": "Macelleria Rossi", "history": True, "web": {"port": port}, "poll": {}}
-    rig.run(bus, mqtt={"enabled": False, "port": 1}, **keys)
+    recipient = rig.enter_context(contextlib.closing(WebTarget()))
+    rig.run(bus, mqtt={"enabled": False, "port": 1}, notify={"urls": [recipient.url]}, **keys)
     until(lambda: is_listening(port))
     phone = Phone(rig.enter_context(chromium()), f"http://127.0.0.1:{port}/")
     phone.open("login")
@@ -104,6 +122,19 @@ def _page_picture():
         phone.browser.save_screenshot("docs/images/status-page.png")
 
 
+def _owners_sheets():
+    with tempfile.TemporaryDirectory() as folder:
+        _use_androids_font(Path(folder))
+        with chromium() as browser:
+            for sheet in Path("docs").glob("owner*.md"):
+                page = Path(folder, f"{sheet.stem}.html")
+                page.write_text(_SHEET_HEAD + MarkdownIt().enable("table").render(sheet.read_text()))
+                browser.get(page.as_uri())
+                printed = browser.execute_cdp_cmd("Page.printToPDF", {"preferCSSPageSize": True})
+                sheet.with_suffix(".pdf").write_bytes(base64.b64decode(printed["data"]))
+
+
 if __name__ == "__main__":
+    _owners_sheets()
     _page_picture()
     _setup_picture()
