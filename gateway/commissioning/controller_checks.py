@@ -66,7 +66,7 @@ def check_controller(
             # Nothing is wrong with a logger or a heated room, so this is advice for the site.
             yield Finding("warning", room.unguarded.text, None, device.name, room_screen)
     elif device.problem:
-        is_ignored = OFFLINE in map(str.lower, device.config.ignore)
+        is_ignored = OFFLINE in device.config.ignored
         offline = finding("warning" if is_ignored else "fault", phrases.OFFLINE(cause=device.problem))
         yield offline._replace(alarms_in_doubt=is_ignored)
     else:

@@ -61,6 +61,11 @@ class DeviceConfig(YamlSection):
         """Returns the device's topic level."""
         return slug(self.id or self.name)
 
+    @property
+    def ignored(self) -> frozenset[str]:
+        """Returns `ignore` in lower case, to compare with keys. Only a profile can turn its display codes into keys."""
+        return frozenset(map(str.lower, self.ignore))
+
     def writable_keys(self, profile: Profile) -> frozenset[str]:
         """Returns the keys that `access` and `allow` let the gateway write."""
         named = (profile.find_writable(name) for name in self.allow)

@@ -6,14 +6,14 @@ from gateway.device.readings import Changes, Readings
 from gateway.modbus_tables import table_and_number
 from gateway.profiles.numbers import NO_VALUE_WORD
 
-UNREAD = "alarms_unread"
+ALARMS_UNREAD = "alarms_unread"
 
 
 class AlarmWords:
     """The alarm registers of one controller, without the alarms that its config ignores."""
 
     def __init__(self, readings: Readings, ignore: Collection[str]) -> None:
-        # The keys are `UNREAD`, and each bit with no name, like "1282.3". A state that is unknown is left out.
+        # The keys are `ALARMS_UNREAD`, and each bit with no name, like "1282.3". An unknown state is left out.
         self.states: dict[str, bool] = {}
         self._readings = readings
         self._profile = readings.profile
@@ -39,7 +39,7 @@ class AlarmWords:
             is_unknown = is_unread or any(values[point.key] is None for point in self._watched)
             self._readings.set("alarm", None if is_unknown else False, changes)
         if is_unread or self._watched_words <= cache.words.keys():
-            states[UNREAD] = is_unread
+            states[ALARMS_UNREAD] = is_unread
         before = self.states
         self.states = states
         return states != before

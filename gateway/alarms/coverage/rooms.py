@@ -10,9 +10,10 @@ from gateway.alarms.coverage.links import MissingLink
 from gateway.alarms.guard.guard import Guard
 from gateway.alarms.guard.rule import NO_LIMIT, UNREAD, WARM
 from gateway.alarms.problems.list import Problems
-from gateway.alarms.problems.problem import ALARMS_UNREAD, NOBODY_TOLD, OFFLINE, SWAPPED
+from gateway.alarms.problems.problem import NOBODY_TOLD, OFFLINE, SWAPPED
 from gateway.config.buses import DeviceConfig
 from gateway.config.notify import TargetConfig
+from gateway.device.alarms import ALARMS_UNREAD
 from gateway.device.device import Device
 from gateway.profiles.naming import title_text
 from gateway.translation.phrases import guard as guard_phrases
@@ -125,7 +126,7 @@ class Coverage:
         """Checks the alarms by which a person learns that a room is warm, or out of sight."""
         if config.quiet or config.ignore:
             quiet = {name.strip().lower() for name in config.quiet or ()}
-            ignored = {name.strip().lower() for name in config.ignore} - {WARM}  # That one leaves no limit.
+            ignored = config.ignored - {WARM}  # That one leaves no limit.
             for key, alarm in _WAKING_ALARMS.items():
                 if key in quiet | ignored:
                     yield phrases.ALARM_IS_SILENT(alarm=alarm)

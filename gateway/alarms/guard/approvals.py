@@ -159,7 +159,7 @@ class Approvals(Observer):
         current = self.current(device)
         changed = differing_keys(parameters, approved, current)
         condition = settings_changed(profile, change_texts(profile, device.config, changed, approved, current))
-        if condition.key in map(str.lower, device.config.ignore):
+        if condition.key in device.config.ignored:
             self._problems.drop(device.slug, condition.name, "ignored")
         elif changed:
             self._problems.activate(device.slug, condition)

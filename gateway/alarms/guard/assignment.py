@@ -25,12 +25,11 @@ def number_in(values: Values, key: str | None) -> float | None:
 
 def limits_from_config(profile: Profile, device: DeviceConfig) -> dict[str, ConfiguredLimits]:
     """Returns the configured limits by measurement, without the sides whose alarms the config ignores."""
-    ignored = {name.lower() for name in device.ignore}
     configured = {}
     for key, limits in resolve_limits(device.limits, profile).measurements.items():
         configured[key] = ConfiguredLimits(
-            above=False if WARM in ignored else limits.above,
-            below=False if COLD in ignored else limits.below,
+            above=False if WARM in device.ignored else limits.above,
+            below=False if COLD in device.ignored else limits.below,
             delay=limits.delay,
         )
     return configured
@@ -38,14 +37,14 @@ def limits_from_config(profile: Profile, device: DeviceConfig) -> dict[str, Conf
 
 def door_delay(profile: Profile, device: DeviceConfig) -> float | None:
     """Returns how long the door may stay open, or None if it is not guarded."""
-    if DOOR in map(str.lower, device.ignore):
+    if DOOR in device.ignored:
         return None
     return resolve_limits(device.limits, profile).door_delay
 
 
 def plant_delay(profile: Profile, device: DeviceConfig) -> float | None:
     """Returns how long the plant may fail to cool, or None if it is not guarded."""
-    if NOT_COOLING in map(str.lower, device.ignore):
+    if NOT_COOLING in device.ignored:
         return None
     return resolve_limits(device.limits, profile).plant_delay
 
@@ -187,7 +186,7 @@ def describe_configured_limits(profile: Profile | None, device: DeviceConfig) ->
 
 
 def _describe_as_written(device: DeviceConfig) -> Iterator[Text]:
-    if not device.limits or WARM in map(str.lower, device.ignore):
+    if not device.limits or WARM in device.ignored:
         yield phrases.LIMITS_OFF()
     elif device.limits == (LimitsConfig(),):
         yield phrases.DEFAULT_IF_COLD_ROOM()

@@ -253,7 +253,7 @@ class GuardedRoom:
                 self.alarm_limits[point] = alarm_limits
 
     def _possible_alarms(self) -> Iterator[GuardAlarm]:
-        ignored = {name.lower() for name in self.config.ignore}
+        ignored = self.config.ignored
         for point, limits in self.limits.items():
             yield from (GuardAlarm(key, point) for key in (WARM, COLD) if limits.of(key) is not None)
             if UNREAD not in ignored:

@@ -12,7 +12,6 @@ ChangeKind = Literal["raised", "muted", "unmuted", "acknowledged", "paused", "re
 Side = Literal["above", "below"]
 
 OFFLINE = "offline"
-ALARMS_UNREAD = "alarms_unread"
 UNKNOWN_ALARM = "unknown_alarm"
 SWAPPED = "swapped"
 TIMER_FAILED = "timer_failed"

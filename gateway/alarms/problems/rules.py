@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable
 from gateway.alarms.problems.calibration import CalibrationCheck
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import (
-    ALARMS_UNREAD,
     OFFLINE,
     TIMER_FAILED,
     UNKNOWN_ALARM,
@@ -16,6 +15,7 @@ from gateway.alarms.problems.problem import (
     temperature_matter,
 )
 from gateway.config.limits import GUARD_KEYS
+from gateway.device.alarms import ALARMS_UNREAD
 from gateway.device.device import Device, Observer
 from gateway.device.readings import Changes, Readings
 from gateway.profiles.loading import GATEWAY_ALARMS
@@ -210,9 +210,8 @@ class ControllerRules(Observer):
 
 
 def _ignored_keys(device: Device) -> frozenset[str]:
-    """Returns a device's `ignore` list. Only a profile can turn the display codes in it into keys."""
-    written = device.config.ignore
-    return device.profile.keys_named(written) if device.profile else frozenset(map(str.lower, written))
+    """Returns a device's `ignore` list, with its display codes as keys once the model is known."""
+    return device.profile.keys_named(device.config.ignore) if device.profile else device.config.ignored
 
 
 def _warning(device: Device, profile: Profile, rule: Rule) -> Condition:

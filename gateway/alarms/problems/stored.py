@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import NamedTuple, NotRequired, TypedDict, TypeVar, cast
 
 from gateway.alarms.problems.problem import (
-    ALARMS_UNREAD,
     OFFLINE,
     SWAPPED,
     Acknowledgement,
@@ -16,6 +15,7 @@ from gateway.alarms.problems.problem import (
     Reason,
     Side,
 )
+from gateway.device.alarms import ALARMS_UNREAD
 from gateway.serialization.state import Seconds, StateKind, StoredText, Timestamp
 from gateway.translation.phrases import common
 from gateway.translation.phrases import problems as phrases

@@ -215,7 +215,7 @@ class Recorder(Observer):
 def _limit_settings(device: DeviceConfig) -> str:
     """Spells all that a room's config says of its limits. Defaults are left out, so that a new key changes nothing."""
     entries = [entry.model_dump(mode="json", exclude_defaults=True) for entry in device.limits]
-    ignored = sorted(set(map(str.lower, device.ignore)).intersection(GUARD_KEYS))
+    ignored = sorted(device.ignored.intersection(GUARD_KEYS))
     return json.dumps({"limits": entries, "ignore": ignored}, sort_keys=True)
 
 
