@@ -269,6 +269,20 @@ def test_what_programs_were_given_before_users_existed(rig):
     until(lambda: metrics() == {("pego_up", None): 0})
 
 
+def test_a_plot_tells_unreadable_records_from_none(rig):
+    port = free_port()
+    rig.freezer(web={"port": port}, history=True)
+    until(lambda: is_listening(port) and '"online": 1' in Visitor(port).get("/healthz").text)
+    plot = "/device/freezer/ambient_temperature.svg?from=2020-01-01&to=2020-01-02"
+    until(lambda: "There are no records" in Visitor(port).get(plot).text)
+
+    (spoilt := rig.folder / "spoilt").write_text("This is no database. " * 1000)
+    for path in (rig.folder / "state").glob("pego.db-*"):
+        path.unlink()
+    spoilt.replace(rig.folder / "state" / "pego.db")
+    assert "cannot be read just now" in Visitor(port).get(plot).text
+
+
 def test_writes_keep_to_the_role_and_the_access_and_can_be_exported(rig):
     line = rig.line(["ecp202", "ecp202", "plusr-dl8"])
     port = free_port()
