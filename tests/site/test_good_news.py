@@ -35,10 +35,12 @@ def test_switching_a_warm_channel_off_is_no_all_clear(new_site):
     logger.set("channel_1_high_limit", 5)
     logger.set("channel_1_temperature", 30)
     logger.set("channel_1_high_alarm", True)
+    phone = site.phone()
     site.start().run(30)
     logger.set("channel_1_enabled", False)
     logger.set("channel_1_high_alarm", False)
     assert ends(site.run(90), "room_01", "channel_1_high_alarm") == ["ignored"]
+    assert any("no longer watched: it was switched off" in body for body in phone.bodies)
 
 
 @pytest.mark.parametrize("is_swapped", [True, False])

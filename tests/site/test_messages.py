@@ -100,7 +100,7 @@ def test_warnings_go_only_to_who_wants_them_and_are_not_repeated(new_site, level
     assert [message.notification.urgency for message in phone.messages] == ["quiet"] * messages
 
 
-@pytest.mark.parametrize(("change", "words"), [({"name": "Other"}, "removed"), ({"ignore": "Ed"}, "ignores")])
+@pytest.mark.parametrize(("change", "words"), [({"name": "Other"}, "removed"), ({"ignore": "Ed"}, "switched off")])
 def test_what_is_renamed_or_ignored_is_no_longer_watched(new_site, change, words):
     site, phone = running(new_site)
     site[1].set(DOOR, True)

@@ -50,7 +50,8 @@ class Sentences:
     def _sentence(self, update: Update) -> str:
         translator = self._translator
         lead = update.lead
-        problem = ", ".join([translator.say(wording.headline(lead)), *self._other_names(update)])
+        names = [translator.say(wording.headline(lead)), *self._other_names(update)]
+        problem = ", ".join(names)
         ended = max(each.ended or 0 for each in update.problems)
         times = {"ended": ended, "lasted": max(0, ended - lead.since)}
         match update.kind:
@@ -68,6 +69,13 @@ class Sentences:
                 return translator._(
                     "{room} is back online since {ended:time}, after {lasted:duration}.", room=lead.room, **times
                 )
+            case "over" if lead.is_alarm and lead.device and len(names) > 1:
+                return translator._(
+                    "{problem}, and with it {others}, is over since {ended:time}, after {lasted:duration}.",
+                    problem=names[0],
+                    others=", ".join(names[1:]),
+                    **times,
+                )
             case "over" if lead.is_alarm and lead.device:
                 return translator._(
                     "{problem} is over since {ended:time}, after {lasted:duration}.", problem=problem, **times
@@ -77,7 +85,10 @@ class Sentences:
                     "No longer so: {problem} since {ended:time}, after {lasted:duration}.", problem=problem, **times
                 )
             case "unwatched" if lead.reason == "ignored":
-                return translator._("{problem}. This is no longer watched: the config now ignores it.", problem=problem)
+                return translator._(
+                    "{problem}. This is no longer watched: it was switched off, in the config or at the controller.",
+                    problem=problem,
+                )
             case "unwatched":
                 return translator._(
                     "{problem}. This is no longer watched: it was removed from the config, or renamed.", problem=problem

@@ -9,7 +9,9 @@ ROOM_IS_BACK = Phrase("room_is_back", "{room} is back online")
 EVENT_RAISED = Phrase("event_raised", "{room}: {what} raised")
 EVENT_CLEARED = Phrase("event_cleared", "{room}: {what} cleared")
 EVENT_REMOVED = Phrase("event_removed", "{room}: {what} is no longer watched: the device was removed from the config")
-EVENT_IGNORED = Phrase("event_ignored", "{room}: {what} is no longer watched: the config now ignores it")
+EVENT_IGNORED = Phrase(
+    "event_ignored", "{room}: {what} is no longer watched: it was switched off, in the config or at the controller"
+)
 EVENT_LIMIT_CHANGED = Phrase("event_limit_changed", "{room}: {what} has ended only because its limit was changed")
 EVENT_OUT_OF_USE = Phrase("event_out_of_use", "{room}: {what} is no longer watched: the room is out of use")
 EVENT_REPLACED = Phrase("event_replaced", "{room}: {what} is no longer watched: another model answers at its address")
