@@ -38,6 +38,8 @@ TARGET_RESTARTS = (0.05, 0.245, 0.4, 0.7)
 AWAY = 15
 CALM = 200  # a register that seemed to be missing is tried again within this time
 BOUND = 12  # an alarm word is too old after 10 s, and its last good read can be one period before the edge
+# After a start or an outage, no alarm ends until the controller's settings have shown that it is this room's.
+SETTINGS_READ_WITHIN = 60
 MUST_NOTIFY_AFTER = 15
 NOTIFIED_WITHIN = 60  # This counts from the alarm's end, since the target may be away.
 OUTAGES = ("offline", "alarms_unread")
@@ -55,6 +57,7 @@ class Stretch(NamedTuple):
     is_raised: bool
     seconds: float
     in_own_outage: bool
+    awaits_settings: bool
 
 
 class Listener:
@@ -91,9 +94,11 @@ def storm(rig, gateway, spy, target, seconds):
     rng = random.Random(2)
     asked = set()
     samples = []
+    starts = [time.time()]
 
     def kill():
         gateway.stop(signal.SIGKILL)
+        starts.append(time.time())
         gateway.start()
 
     plan = [(share * seconds, kill) for share in KILLS]
@@ -117,7 +122,7 @@ def storm(rig, gateway, spy, target, seconds):
         assert gateway.process.poll() is None, gateway.log[-3000:]
         if elapsed > seconds * (0.5 + len(samples) / 20):
             samples.append((megabytes(gateway.process.pid), len(os.listdir(f"/proc/{gateway.process.pid}/fd"))))
-    return asked, samples
+    return asked, samples, starts
 
 
 def spans(edges):
@@ -134,21 +139,39 @@ def was_out(told, device, start, end):
     return any(held_during(told[device, outage], True, start, end + 1) for outage in OUTAGES)
 
 
-def unseen(all_edges, told):
-    """The stretches of an alarm, or between two, that no event told; and whether an outage was told meanwhile."""
+def was_just_back(told, starts, device, start, end):
+    returns = [*starts, *told[device, "offline"][1::2]]
+    return any(back - BOUND <= start and end <= back + SETTINGS_READ_WITHIN for back in returns)
+
+
+def unseen(all_edges, told, starts):
+    """The stretches of an alarm, or between two, that no event told; and what may excuse each."""
     for (device, key), edges in all_edges.items():
         for state, start, end in spans(edges):
             if not held_during(told[device, key], state, start, end + 1):
-                yield Stretch(device, key, state, round(end - start, 1), was_out(told, device, start, end))
+                is_out = was_out(told, device, start, end)
+                awaits_settings = not state and was_just_back(told, starts, device, start, end)
+                yield Stretch(device, key, state, round(end - start, 1), is_out, awaits_settings)
 
 
-def lost_events(truth, told):
+def lost_events(truth, told, starts):
     """Each stretch that sound replies showed must have its event.
 
-    The one exception is an alarm's end that was shown only while its controller was told to be unreadable, since a
-    controller that is starting answers with zeros.
+    Only an alarm's end is excused: while its controller was told to be unreadable, since one that is starting answers
+    with zeros, and while its settings were awaited.
     """
-    return [each for each in unseen(truth.edges_delivered, told) if each.is_raised or not each.in_own_outage]
+    stretches = unseen(truth.edges_delivered, told, starts)
+    return [each for each in stretches if each.is_raised or not (each.in_own_outage or each.awaits_settings)]
+
+
+def invented_events(truth, told):
+    """The soak's random setpoints are often unsafe, so that alarm is expected wherever one was written."""
+    written = {device for device, *_ in truth.writes}
+    for (device, key), times in told.items():
+        if key in OUTAGES or (key == "unsafe_settings" and device in written):
+            continue
+        if len(times) > len(edges := truth.edges.get((device, key), ())):
+            yield device, key, times, edges
 
 
 def wrong_records(rig, truth, told):
@@ -200,27 +223,26 @@ def notifications_of_alarms(truth, messages):
                 )
 
 
-def judge(rig, listener, truth, asked, at_the_end, messages):
+def judge(rig, listener, truth, asked, starts, at_the_end, messages):
     told = defaultdict(list)
     states = defaultdict(list)
     for device, key, at, active in listener.events.values():
         told[device, key].append(at)
         states[device, key].append(active)
     held = truth.held
-    alarms = [point for point in told if point[1] not in OUTAGES]
-    stretches = list(unseen(truth.edges, told))
+    stretches = list(unseen(truth.edges, told, starts))
     notified = list(notifications_of_alarms(truth, messages))
-    outside = [s for s in stretches if not s.in_own_outage]
-    print(f"alarm stretches without an event: {len(stretches)}; outside a told outage of their controller: {outside}")
+    outside = [s for s in stretches if not (s.in_own_outage or s.awaits_settings)]
+    awaited = [s.seconds for s in stretches if s.awaits_settings and not s.in_own_outage]
+    print(f"alarm stretches without an event: {len(stretches)}; without an excuse: {outside}")
+    print(f"seconds of the ends that had no event while settings were awaited: {sorted(awaited)}")
     print(f"alarms of {MUST_NOTIFY_AFTER} s or more: {len(notified)}, notified by name: {sum(n[1] for n in notified)}")
     return {
         "wrong values": [v for v in listener.values if v[:2] in held and v[2] not in held[v[:2]] | {"None"}],
         "values wrong at the end": [p for p, v in truth.final.items() if at_the_end.get("pego/{}/{}".format(*p)) != v],
-        "lost events": lost_events(truth, told),
+        "lost events": lost_events(truth, told, starts),
         "wrong records": list(wrong_records(rig, truth, told)),
-        "events that never happened": [
-            (p, told[p], truth.edges.get(p)) for p in alarms if len(told[p]) > len(truth.edges.get(p, ()))
-        ],
+        "events that never happened": list(invented_events(truth, told)),
         "events that do not alternate": [
             p for p, said in states.items() if said != [n % 2 == 0 for n in range(len(said))]
         ],
@@ -254,14 +276,14 @@ def main(minutes):
         ]
         target = rig.enter_context(contextlib.closing(WebTarget()))
         gateway = rig.run(*buses, poll={}, history=True, notify={"urls": [target.url], "remind": 0})
-        asked, samples = storm(rig, gateway, spy, target, 60 * minutes)
+        asked, samples, starts = storm(rig, gateway, spy, target, 60 * minutes)
         farm.calm()
         time.sleep(CALM)
         at_the_end = retained(rig.broker.port)
         truth = farm.truth()
         spy.close()
         gateway.stop()
-        verdict = judge(rig, listener, truth, asked, at_the_end, target.messages) | {
+        verdict = judge(rig, listener, truth, asked, starts, at_the_end, target.messages) | {
             "growth through the second half": growth(samples),
             "tracebacks": [text[:600] for text in gateway.log.split("Traceback")[1:]],
         }
