@@ -38,8 +38,6 @@ TARGET_RESTARTS = (0.05, 0.245, 0.4, 0.7)
 AWAY = 15
 CALM = 200  # a register that seemed to be missing is tried again within this time
 BOUND = 12  # an alarm word is too old after 10 s, and its last good read can be one period before the edge
-# After a start or an outage, no alarm ends until the controller's settings have shown that it is this room's.
-SETTINGS_READ_WITHIN = 60
 MUST_NOTIFY_AFTER = 15
 NOTIFIED_WITHIN = 60  # This counts from the alarm's end, since the target may be away.
 OUTAGES = ("offline", "alarms_unread")
@@ -65,6 +63,7 @@ class Listener:
         self.values = Counter()
         self.events = {}
         self.results = Counter()
+        self.state_times = defaultdict(list)
         self.out_of_order = 0
 
     def hear(self, heard):
@@ -85,6 +84,7 @@ class Listener:
         elif key == "state":
             points = profile_of(device).points
             state = json.loads(heard.payload)
+            self.state_times[device].append(datetime.fromisoformat(state["time"]).timestamp())
             self.values.update((device, key, points[key].text(state[key])) for key in state.keys() - {"time"})
         elif heard.payload:
             self.values[device, key, heard.payload] += 1
@@ -139,28 +139,37 @@ def was_out(told, device, start, end):
     return any(held_during(told[device, outage], True, start, end + 1) for outage in OUTAGES)
 
 
-def was_just_back(told, starts, device, start, end):
-    returns = [*starts, *told[device, "offline"][1::2]]
-    return any(back - BOUND <= start and end <= back + SETTINGS_READ_WITHIN for back in returns)
+def waits_for_settings(listener, told, starts):
+    """By device, from each start or return until its next `state`, which is sent only once all settings are read.
+
+    No alarm ends in that time, since only the settings show whose controller answers.
+    """
+    waits = defaultdict(list)
+    for device, times in listener.state_times.items():
+        for back in (*starts, *told[device, "offline"][1::2]):
+            if later := [at for at in times if at >= back]:
+                waits[device].append((back, min(later)))
+    return waits
 
 
-def unseen(all_edges, told, starts):
+def unseen(all_edges, told, waits):
     """The stretches of an alarm, or between two, that no event told; and what may excuse each."""
     for (device, key), edges in all_edges.items():
         for state, start, end in spans(edges):
             if not held_during(told[device, key], state, start, end + 1):
                 is_out = was_out(told, device, start, end)
-                awaits_settings = not state and was_just_back(told, starts, device, start, end)
+                is_in_a_wait = any(back - BOUND <= start and end <= read + 1 for back, read in waits[device])
+                awaits_settings = is_in_a_wait and not state
                 yield Stretch(device, key, state, round(end - start, 1), is_out, awaits_settings)
 
 
-def lost_events(truth, told, starts):
+def lost_events(truth, told, waits):
     """Each stretch that sound replies showed must have its event.
 
     Only an alarm's end is excused: while its controller was told to be unreadable, since one that is starting answers
     with zeros, and while its settings were awaited.
     """
-    stretches = unseen(truth.edges_delivered, told, starts)
+    stretches = unseen(truth.edges_delivered, told, waits)
     return [each for each in stretches if each.is_raised or not (each.in_own_outage or each.awaits_settings)]
 
 
@@ -230,7 +239,8 @@ def judge(rig, listener, truth, asked, starts, at_the_end, messages):
         told[device, key].append(at)
         states[device, key].append(active)
     held = truth.held
-    stretches = list(unseen(truth.edges, told, starts))
+    waits = waits_for_settings(listener, told, starts)
+    stretches = list(unseen(truth.edges, told, waits))
     notified = list(notifications_of_alarms(truth, messages))
     outside = [s for s in stretches if not (s.in_own_outage or s.awaits_settings)]
     awaited = [s.seconds for s in stretches if s.awaits_settings and not s.in_own_outage]
@@ -240,7 +250,7 @@ def judge(rig, listener, truth, asked, starts, at_the_end, messages):
     return {
         "wrong values": [v for v in listener.values if v[:2] in held and v[2] not in held[v[:2]] | {"None"}],
         "values wrong at the end": [p for p, v in truth.final.items() if at_the_end.get("pego/{}/{}".format(*p)) != v],
-        "lost events": lost_events(truth, told, starts),
+        "lost events": lost_events(truth, told, waits),
         "wrong records": list(wrong_records(rig, truth, told)),
         "events that never happened": list(invented_events(truth, told)),
         "events that do not alternate": [
