@@ -6,7 +6,6 @@ from aiohttp import web
 
 from gateway.device.results import CommandResult
 from gateway.errors import Failure
-from gateway.profiles.point import SETTING_GROUPS
 from gateway.profiles.values import BadValue, Value, as_number, as_switch
 from gateway.requests.messages import ApproveSettings, ReadValue, ReviewSettings, SettingsReview, WriteValues
 from gateway.web.asking import READ_TIMEOUT, act, ask
@@ -81,7 +80,7 @@ async def change(request: web.Request) -> web.Response:
 async def _review_if_unsafe(
     request: web.Request, room: ControllerView, key: str, wanted: Value
 ) -> SettingsReview | None:
-    if room.points[key]["group"] not in SETTING_GROUPS or not _is_in_range(room, key, wanted):
+    if room.points[key]["group"] not in ("setpoints", "parameters") or not _is_in_range(room, key, wanted):
         return None
     review = await ask(request, ReviewSettings(room.slug, {key: wanted}))
     return review if review.is_unsafe else None
