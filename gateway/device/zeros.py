@@ -21,7 +21,7 @@ class ZeroCheck:
     ) -> None:
         """Believes no reply before `started_at`, because until then the controller is known to be starting."""
         self._profile = readings.profile
-        self._held = readings.registers.words
+        self._cache = readings.registers
         self._started_at = started_at
         self._line_silent_at = line_silent_at
         self._had_alarms = had_alarms
@@ -56,13 +56,12 @@ class ZeroCheck:
 
     def _is_doubtful(self, registers: range, word: int, now: float) -> bool:
         """Returns whether a reply with this blank word in every register may come from a start."""
-        held = {self._held.get(register) for register in registers}
+        held = {self._cache.words.get(register) for register in registers}
         if held == {word}:
             return False
         if now - self._written_at < START_TAKES and all(self._written.get(r) == word for r in registers):
             return False
-        # On a full line a power cut can be over before this controller's turn, so any controller's silence counts.
-        if word != 0 or registers.start in self._doubted or now - self._line_silent_at() < START_TAKES:
+        if word != 0 or registers.start in self._doubted or self._may_have_lost_power(registers.start, now):
             return True
         profile = self._profile
         if held == {None}:
@@ -72,3 +71,11 @@ class ZeroCheck:
         # Zeros are usual in a single register and in alarm words.
         has_alarms = "alarms" in profile.rates[registers[0]] or registers[-1] in profile.alarm_words
         return len(registers) > 1 and not has_alarms
+
+    def _may_have_lost_power(self, register: int, now: float) -> bool:
+        """Returns whether the line was silent just now, or at any time since this register was last read.
+
+        On a full line a power cut can be over before this controller's turn, so any controller's silence counts.
+        """
+        silent_at = self._line_silent_at()
+        return now - silent_at < START_TAKES or -math.inf < self._cache.read_at(register) < silent_at

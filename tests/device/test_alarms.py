@@ -167,6 +167,23 @@ def test_a_power_cut_that_is_over_before_a_controllers_turn_clears_nothing(cuts,
         assert [told for told in line.told(address) if "high" in told[0]] == [("high_temperature_alarm", True)]
 
 
+@pytest.mark.parametrize("on_for", range(40, 50))
+def test_a_power_cut_counts_however_long_ago_its_last_silence_was(on_for):
+    line = VirtualLine("ecp202", "ecp202", poll={"alarms": 10, "measurements": 10, "settings": 600})
+    for controller in line.wire.controllers:
+        controller.words[1282] = 0x10
+    line.run(on_for)
+    for controller in line.wire.controllers:
+        controller.powered = False
+        controller.start_takes = 2.5
+    line.run(8)
+    for controller in line.wire.controllers:
+        controller.power_on(line.now)
+    line.run(45)
+    for address in (1, 2):
+        assert [told for told in line.told(address) if "high" in told[0]] == [("high_temperature_alarm", True)]
+
+
 def test_an_alarm_is_believed_while_its_controller_starts():
     line = VirtualLine("ecp202").settle()
     line[1].powered = False
