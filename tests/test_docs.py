@@ -1,6 +1,5 @@
 import importlib
 import re
-import subprocess
 import textwrap
 from pathlib import Path
 from typing import get_args
@@ -19,6 +18,7 @@ from gateway.profiles.catalog import load_catalog
 from gateway.profiles.reference import page
 from gateway.profiles.rules import Rule
 from gateway.yamlfile.schema import YamlSection
+from tests.rig.records import pages_of
 
 PAGES = [Path("README.md"), *sorted(Path("docs").glob("*.md"))]
 
@@ -48,10 +48,10 @@ def test_links_lead_somewhere(path):
 
 @pytest.mark.parametrize("sheet", ["owner", "owner.it"])
 def test_the_owners_pdf_is_one_page_with_the_words_of_its_source(sheet):
-    printed = subprocess.check_output(["pdftotext", "-raw", f"docs/{sheet}.pdf", "-"], text=True)
+    pages = pages_of(Path(f"docs/{sheet}.pdf").read_bytes())
     written = re.sub(r"\]\(.*?\)", "", Path(f"docs/{sheet}.md").read_text())
-    assert printed.count("\f") == 1
-    assert re.findall(r"[^\W_]+", printed) == re.findall(r"[^\W_]+", written), "Run python -m tests.rig.pictures"
+    assert len(pages) == 1
+    assert re.findall(r"[^\W_]+", pages[0]) == re.findall(r"[^\W_]+", written), "Run python -m tests.rig.pictures"
 
 
 @pytest.mark.parametrize("path", PAGES, ids=str)

@@ -137,13 +137,14 @@ class ControllerRules(Observer):
         self._problems.reword(device.slug, condition)
         if is_on is None or not self._can_end(device, point.key):
             return
-        if rules and not any(_applies(rule, readings) for rule in rules):
+        applying = [rule for rule in rules if _applies(rule, readings)]
+        if rules and not applying:
             self._problems.drop(device.slug, point.key, "ignored")
             return
         # A controller forgets its alarm when it restarts. So what the alarm is about must be seen to be over too.
         if _may_door_be_open(point, readings):
             return
-        watched = [rule for rule in rules if _applies(rule, readings) and _has_inputs(rule, readings)]
+        watched = [rule for rule in applying if _has_inputs(rule, readings)]
         if all(self._is_seen_to_be_over(device, readings, rule) for rule in watched):
             self._problems.end_inside_limit(device.slug, point.key, _uncalibrated(first_rule, readings))
 
