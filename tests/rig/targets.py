@@ -230,8 +230,10 @@ class Link:
     def _pass_on(self, near):
         with contextlib.suppress(OSError), near, socket.create_connection(("127.0.0.1", self._to_port)) as far:
             if (answer := self._refuses(near.recv(4096, socket.MSG_PEEK))) is not None:
-                near.recv(4096)
                 near.sendall(answer)
+                near.shutdown(socket.SHUT_WR)
+                while near.recv(65536):  # Closing with unread bytes would reset the connection.
+                    pass
                 return
             while self.is_up:
                 for ready in select.select([near, far], [], [], 0.05)[0]:

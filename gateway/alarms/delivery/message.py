@@ -14,6 +14,9 @@ TIMEOUT = 45.0  # An answer may take so many seconds. Giving up sooner would sen
 Severity = Literal["failure", "warning", "success", "info"]  # Apprise chooses a colour or an icon by it.
 Urgency = Literal["emergency", "urgent", "quiet"]
 SENT_AT_ONCE_TO_A_URL = 4  # A URL may have hundreds of addresses, and a server limits its connections.
+# ntfy keeps one current user for each IP address. When two requests from there overlap, it may judge one as the other's
+# or as nobody's, and forbid it. So a request that gets this status is made once more. A wrong password gets 401.
+NTFY_DOUBTFUL_STATUS = 403
 
 
 @dataclass(frozen=True)

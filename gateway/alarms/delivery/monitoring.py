@@ -55,6 +55,11 @@ class ExchangeMonitor:
         self._error = None
         self._answer = answer
 
+    @property
+    def status(self) -> int | None:
+        """Returns the HTTP status of the last answer, if the exchange has ended with one."""
+        return None if self._answer is None else self._answer.status_code
+
     def failure(self) -> DeliveryOutcome:
         """Returns the failure that the last answer or error means."""
         if self.is_lost_in_redirect:

@@ -4,6 +4,7 @@ import contextlib
 import mimetypes
 import os
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 from urllib.parse import urlsplit
 
@@ -14,7 +15,15 @@ from apprise.attachment.memory import AttachMemory
 from gateway.alarms.delivery import mistakes, ntfy_button, plugins, services, shared_tls
 from gateway.alarms.delivery.causes import from_answer, from_error
 from gateway.alarms.delivery.lengths import spell_for_sms
-from gateway.alarms.delivery.message import TIMEOUT, Address, DeliveryOutcome, Inspection, Notification, identity_of
+from gateway.alarms.delivery.message import (
+    NTFY_DOUBTFUL_STATUS,
+    TIMEOUT,
+    Address,
+    DeliveryOutcome,
+    Inspection,
+    Notification,
+    identity_of,
+)
 from gateway.alarms.delivery.monitoring import monitoring
 from gateway.alarms.delivery.plugins import PluginArguments
 from gateway.errors import BadInput
@@ -96,7 +105,8 @@ def deliver(url: str, address: Address, notification: Notification, timeout: flo
     with monitoring() as monitor:
         try:
             plugin = plugin_for(url, address, notification, timeout)
-            if type(plugin).__name__ == services.NTFY:
+            is_ntfy = type(plugin).__name__ == services.NTFY
+            if is_ntfy:
                 ntfy_button.encode_login(plugin)
             if address.unit == "sms":
                 title = spell_for_sms(title)
@@ -105,7 +115,12 @@ def deliver(url: str, address: Address, notification: Notification, timeout: flo
                 body = body.replace("\n", " ")
             # Apprise escapes plain text. A plugin that is called directly may not: Telegram's does not.
             sending = Apprise(plugin, asset=plugin.asset)
-            is_sent = sending.notify(body or title, title, notification.severity, NotifyFormat.TEXT, attach=attachment)
+            send = partial(
+                sending.notify, body or title, title, notification.severity, NotifyFormat.TEXT, attach=attachment
+            )
+            is_sent = send()
+            if is_ntfy and monitor.status == NTFY_DOUBTFUL_STATUS:
+                is_sent = send()
             if is_sent and not monitor.is_lost_in_redirect:
                 return DeliveryOutcome()
         except Exception as error:

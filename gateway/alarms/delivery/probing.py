@@ -6,6 +6,7 @@ A failed probe raises a warning. So an answer that leaves a doubt counts as a su
 import contextlib
 import sys
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import requests
@@ -14,7 +15,15 @@ from requests.adapters import HTTPAdapter
 
 from gateway.alarms.delivery import ntfy_button, plugins, posting, services
 from gateway.alarms.delivery.causes import from_answer, from_error
-from gateway.alarms.delivery.message import TIMEOUT, Address, DeliveryOutcome, Notification, ProbeResult, Quota
+from gateway.alarms.delivery.message import (
+    NTFY_DOUBTFUL_STATUS,
+    TIMEOUT,
+    Address,
+    DeliveryOutcome,
+    Notification,
+    ProbeResult,
+    Quota,
+)
 from gateway.alarms.delivery.monitoring import RequestHeldBack, monitoring
 from gateway.translation.phrases import delivery as phrases
 
@@ -96,15 +105,19 @@ def _probe_ntfy(ntfy: Any, topics: list[str]) -> ProbeResult:
 def _is_forbidden(ntfy: Any, topic: str) -> bool:
     """Checks if ntfy forbids publishing to a topic, with a request that it refuses in any case."""
     authorization = ntfy_button.authorization(ntfy)
+    post = partial(
+        requests.post,
+        ntfy_button.server_url(ntfy),
+        json={"topic": topic, **_INVALID_FOR_NTFY},
+        headers={"Authorization": authorization} if authorization else {},
+        verify=ntfy.verify_certificate,
+        timeout=_NTFY_RIGHT_TIMEOUT,
+        allow_redirects=False,
+    )
     try:
-        answer = requests.post(
-            ntfy_button.server_url(ntfy),
-            json={"topic": topic, **_INVALID_FOR_NTFY},
-            headers={"Authorization": authorization} if authorization else {},
-            verify=ntfy.verify_certificate,
-            timeout=_NTFY_RIGHT_TIMEOUT,
-            allow_redirects=False,
-        )
+        answer = post()
+        if answer.status_code == NTFY_DOUBTFUL_STATUS:
+            answer = post()
     except OSError:
         return False
     return _FORBIDDEN_BY_NTFY in answer.text

@@ -16,12 +16,12 @@ import urllib.error
 import urllib.request
 from collections.abc import AsyncGenerator, Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from http.client import HTTPException, HTTPResponse
 from typing import Any, NamedTuple
 
 from gateway.alarms.delivery.causes import from_answer, from_error
-from gateway.alarms.delivery.message import Address, DeliveryOutcome, NtfyTopic, retry_wait
+from gateway.alarms.delivery.message import NTFY_DOUBTFUL_STATUS, Address, DeliveryOutcome, NtfyTopic, retry_wait
 from gateway.alarms.delivery.tokens import looks_like_token
 from gateway.system.tasks import in_thread
 from gateway.translation.phrases import delivery as phrases
@@ -176,8 +176,14 @@ def open_topic(
         request.add_unredirected_header("Authorization", replies.authorization)
     # Plain HTTP gets a context too, since urllib would otherwise load the system's certificates.
     context = _tls(replies.trusted, replies.url.startswith("https:"))
-    response: HTTPResponse = urllib.request.urlopen(request, timeout=timeout, context=context)
-    return response
+    send: Callable[[], HTTPResponse] = partial(urllib.request.urlopen, request, timeout=timeout, context=context)
+    try:
+        return send()
+    except urllib.error.HTTPError as error:
+        if error.code != NTFY_DOUBTFUL_STATUS:
+            raise
+        error.close()
+    return send()
 
 
 @cache
