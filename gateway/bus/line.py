@@ -40,6 +40,8 @@ class Line:
         self.on_up: Callable[[], None] = lambda: None
         # This callback comes before and after each opening, and raises PortError if the port is somebody else's.
         self.claim: Callable[[bool], None] = lambda is_open: None
+        # This callback comes before the port is closed. Until then, the kernel gives its name to no other device.
+        self.on_adapter_lost: Callable[[], None] = lambda: None
         self._progress_at = time.monotonic()
         self._faults = FaultLog(log, name)
         self._session: PortSession | None = None
@@ -115,7 +117,10 @@ class Line:
         session = PortSession(self.master, port, self.settings.port, self.trace, most_replies, self._on_first_bytes)
         self._session = session
         try:
-            return await session.ended
+            ending = await session.ended
+            if ending.is_adapter_lost:
+                self.on_adapter_lost()
+            return ending
         finally:
             self._session = None
             self._progress_at = time.monotonic()

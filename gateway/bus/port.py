@@ -80,6 +80,12 @@ def true_name(port: str) -> str:
     return f"socket://{host}:{number}"
 
 
+def true_name_when_unplugged(port: str) -> str:
+    """Returns what the canonical name of a serial port will be once udev has removed its link."""
+    folder, name = os.path.split(port)
+    return os.path.join(os.path.realpath(folder), name)
+
+
 def other_converter_mode(port: str) -> Text:
     """Returns the advice to try the other mode, a likely fix when nothing answers behind a converter."""
     phrase = phrases.TRY_TRANSPARENT if is_modbus_tcp(port) else phrases.TRY_MODBUS_TCP

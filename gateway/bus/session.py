@@ -36,6 +36,7 @@ class SessionEnd(NamedTuple):
     cause: Text
     is_closed_by_converter: bool  # This is also set if the session closed just before the converter would have.
     is_converter_silent: bool
+    is_adapter_lost: bool
     has_worked: bool  # A reply came, or the connection lasted too long to have been refused.
     was_idle: bool
     replies: int
@@ -118,6 +119,7 @@ class PortSession:
             cause,
             is_closed_by_converter=self._is_socket and isinstance(error, OSError),
             is_converter_silent=isinstance(error, _ConverterSilent),
+            is_adapter_lost=not self._is_socket and isinstance(error, OSError),
             has_worked=self._replies > 0 or now - self._opened_at > _REFUSED_WITHIN,
             was_idle=now - self._heard_at > _IDLE_AFTER,
             replies=self._replies,

@@ -37,17 +37,18 @@ class OpenLine(Protocol):
     ) -> AbstractAsyncContextManager[Client]: ...
 
 
-def _prefix(port: str) -> str:
-    return f"pego-gateway/{hashlib.sha256(true_name(port).encode()).hexdigest()[:32]}"
+def _prefix(port_name: str) -> str:
+    return f"pego-gateway/{hashlib.sha256(port_name.encode()).hexdigest()[:32]}"
 
 
-def new_name(port: str) -> str:
-    return f"\0{_prefix(port)}/{os.urandom(12).hex()}"
+def new_name(port_name: str) -> str:
+    """Returns a name for the socket of the port that has this canonical name."""
+    return f"\0{_prefix(port_name)}/{os.urandom(12).hex()}"
 
 
 def connect(port: str, also_trusted: int | None = None) -> socket.socket | None:
     """Connects to the process that holds the port, if there is one and it can be trusted."""
-    for name in _listening_names(_prefix(port)):
+    for name in _listening_names(_prefix(true_name(port))):
         connection = socket.socket(socket.AF_UNIX)
         connection.setblocking(False)
         is_connected = connection.connect_ex(f"\0{name}") == 0

@@ -8,7 +8,7 @@ import contextlib
 import pwd
 import socket
 
-from gateway.bus.port import PortError, is_socket, true_name
+from gateway.bus.port import PortError, is_socket, true_name, true_name_when_unplugged
 from gateway.device.bus import Bus
 from gateway.errors import Failure
 from gateway.processes import conversation
@@ -32,6 +32,7 @@ class ControlServer:
         self._name = ""
         self._clients: set[asyncio.Task[None]] = set()
         bus.line.claim = self._claim
+        bus.line.on_adapter_lost = self._on_adapter_lost
 
     async def close(self) -> None:
         self._release()
@@ -40,7 +41,7 @@ class ControlServer:
     def _claim(self, is_open: bool) -> None:
         """Takes the port's socket. This precedes each opening, as a replugged adapter may have another name.
 
-        It follows it too. A line whose adapter was pulled may still have had the socket of a name that is now ours.
+        It follows it too, since another process may have had the socket until then.
         """
         if (name := true_name(self._port)) == self._name:
             return
@@ -49,8 +50,17 @@ class ControlServer:
             if is_socket(self._port):  # A serial port has a lock of its own.
                 raise PortError(IN_USE(port=self._port))
             return
+        self._listen(name)
+
+    def _on_adapter_lost(self) -> None:
+        """Gives up the device's name, since the next adapter may get it. Commands then find us by the link's name."""
+        if (name := true_name_when_unplugged(self._port)) != self._name:
+            self._release()
+            self._listen(name)
+
+    def _listen(self, name: str) -> None:
         listener = socket.socket(socket.AF_UNIX)
-        listener.bind(sockets.new_name(self._port))
+        listener.bind(sockets.new_name(name))
         listener.listen()
         listener.setblocking(False)
         self._listener = listener

@@ -70,7 +70,7 @@ class LastGoodConfig:
     async def run(self) -> None:
         loop = asyncio.get_running_loop()
         with socket.socket(socket.AF_UNIX) as listener:
-            listener.bind(sockets.new_name(str(self._config_path.absolute())))
+            listener.bind(sockets.new_name(os.path.realpath(self._config_path)))
             listener.listen()
             listener.setblocking(False)
             loop.add_reader(listener.fileno(), self._answer, listener)

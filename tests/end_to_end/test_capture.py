@@ -5,6 +5,7 @@ import subprocess
 
 import pytest
 
+from gateway.bus.port import true_name
 from gateway.requests import sockets
 from gateway.simulator.controller import RefusalRule
 from tests.rig import manuals
@@ -85,7 +86,7 @@ def test_a_file_that_cannot_be_replayed(rig, data, message):
 def test_commands_find_a_service_whose_port_name_was_still_claimed_by_another_at_its_start(rig):
     line = rig.line(["ecp202"])
     with socket.socket(socket.AF_UNIX) as of_a_pulled_adapter:
-        of_a_pulled_adapter.bind(sockets.new_name(line.port))
+        of_a_pulled_adapter.bind(sockets.new_name(true_name(line.port)))
         of_a_pulled_adapter.listen()
         gateway = rig.run(line.bus("Freezer"), mqtt={"enabled": False, "port": 1})
         gateway.expect_log("Freezer: online")

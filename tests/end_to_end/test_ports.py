@@ -6,7 +6,8 @@ import serial
 
 from gateway.bus import port as ports
 from gateway.config.fields import PEGO_BAUDS
-from tests.rig.site import COMMAND
+from gateway.requests.sockets import is_served
+from tests.rig.site import COMMAND, cli
 from tests.rig.waiting import until
 
 
@@ -47,6 +48,22 @@ def test_a_port_that_is_missing_or_pulled_comes_back_and_other_buses_go_on(rig, 
     until(lambda: [event["active"] for event in spy.json("pego/flaky/event")] == [True, False, True, False, True])
     assert flaky[1].writes == []
     assert gateway.log.count("works again") == 2
+
+
+def test_a_pulled_adapters_device_name_is_given_up_at_once_and_commands_still_find_the_service(rig):
+    never_reopening = (
+        "from gateway.bus import line; line._REOPEN_DELAYS = (999,)\nfrom gateway.cli.main import main; main()"
+    )
+    line = rig.line(["ecp202"])
+    device = os.path.realpath(line.port)
+    rig.callback(os.close, os.open(device, os.O_RDONLY | os.O_NOCTTY))  # No other test can then get this name.
+    gateway = rig.run(line.bus("freezer"), command=[COMMAND[0], "-c", never_reopening])
+    gateway.expect_log("freezer: online")
+    assert is_served(device)
+    line.unplug()
+    gateway.expect_log("was unplugged or has failed")
+    assert not is_served(device)
+    assert "freezer" in cli("status", "-c", gateway.config).stdout
 
 
 def test_a_port_whose_closing_blocks_holds_up_nothing(rig):
