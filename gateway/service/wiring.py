@@ -42,7 +42,7 @@ class Wiring:
         self._rules = ControllerRules(self.problems, self.known_settings.may_be_another)
         self.approvals = Approvals(self.problems, self.known_settings, open_state)
         self.approver = Approver(self.approvals, self.alarm_actions, self.known_settings, self.find_device, clock)
-        self.guard = Guard(self.problems, self.approvals, open_state, clock)
+        self.guard = Guard(self.problems, self.approvals, self.known_settings, open_state, clock)
         self._out_of_use = OutOfUse(self.problems, self.guard, self.find_device, clock)
         self.coverage = Coverage(self.problems, self.guard)
         self.peaks = Peaks(self.problems, self.guard, open_state, clock)

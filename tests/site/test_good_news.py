@@ -65,3 +65,34 @@ def test_only_the_rooms_own_controller_ends_its_alarms(new_site, is_swapped):
     site.run(60)
     for key in (EH, EC):
         assert ends(site, "room_02", key) == ([] if is_swapped else ["cleared"])
+
+
+@pytest.mark.parametrize("is_swapped", [True, False])
+@pytest.mark.parametrize("is_seen", [True, False])
+def test_only_the_rooms_own_controller_ends_the_gateways_alarms(new_site, is_swapped, is_seen):
+    site = new_site(2)
+    site.devices[1]["limits"] = {"door": "1m", "above": 8, "below": False, "delay": "0s"}
+    freezer, dairy = site.wire.controllers
+    for key, value in {"setpoint": 3, "high_alarm_limit": 10, "differential": 3, "ambient_temperature": 9}.items():
+        dairy.set(key, value)
+    dairy.set("door_switch", True)
+    site.start().run(90)
+    if is_seen:
+        freezer.powered = dairy.powered = False
+        site.run(20)
+    else:
+        site.stop()
+    if is_swapped:
+        freezer.address = 2
+        dairy.address = 1
+    else:
+        dairy.set("ambient_temperature", 3)
+        dairy.set("door_switch", False)
+    freezer.powered = dairy.powered = True
+    if not is_seen:
+        site.start()
+    site.run(60)
+    raised = {event["key"] for event in map(json.loads, site.payloads("room_02/event")) if event["active"]}
+    for key in ("door_open_too_long", "warm_too_long"):
+        assert key in raised
+        assert ends(site, "room_02", key) == ([] if is_swapped else ["cleared"])

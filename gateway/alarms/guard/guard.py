@@ -14,6 +14,7 @@ from gateway.alarms.guard.rule import COLD, DOOR, NOT_COOLING, SETTINGS_CHANGED,
 from gateway.alarms.guard.stored import GUARDED_ROOMS, restore_room, settings_behind_limits, store_room, unix_time
 from gateway.alarms.guard.verdicts import Judge, unsafe_condition
 from gateway.alarms.problems.calibration import CalibrationCheck
+from gateway.alarms.problems.known_settings import KnownSettings
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import Condition, Problem, Reason
 from gateway.config.limits import GUARD_KEYS, ConfiguredLimits
@@ -62,11 +63,19 @@ class GuardStatus(TypedDict):
 class Guard(Observer):
     """Raises the gateway's own alarms about a room's temperature, its door, its plant, its probe and its settings."""
 
-    def __init__(self, problems: Problems, approvals: Approvals, open_state: OpenState, clock: Clock) -> None:
+    def __init__(
+        self,
+        problems: Problems,
+        approvals: Approvals,
+        known_settings: KnownSettings,
+        open_state: OpenState,
+        clock: Clock,
+    ) -> None:
         # Each listener is called with the device, the measurement, and its low and its high limit.
         self.limits_listeners: list[Callable[[str, str, float | None, float | None], None]] = []
         self._problems = problems
         self._approvals = approvals
+        self._known_settings = known_settings
         self._stored = open_state(GUARDED_ROOMS)
         self._clock = clock
         self._calibration = CalibrationCheck()
@@ -235,7 +244,8 @@ class Guard(Observer):
             room.reset_rules()
         else:
             version = self._problems.version
-            Judge(room, device, self._problems, self._calibration, active, now).judge_all()
+            judge = Judge(room, device, self._problems, self._calibration, active, now)
+            judge.judge_all(may_be_another=self._known_settings.may_be_another(device))
             if self._problems.version != version:
                 # After a crash, a problem must not meet a count from before it began, which would end it.
                 self._stored[slug] = store_room(room, self._clock)

@@ -38,9 +38,13 @@ class Judge:
     active: Mapping[GuardAlarm, Problem]
     now: float
 
-    def judge_all(self) -> None:
+    def judge_all(self, *, may_be_another: bool) -> None:
+        """Readings that may be another room's can raise a problem, but leave an active one as it is."""
+        # A controller that is offline has no readings, and the rules must see that to stop their timers.
+        held = self.active if may_be_another and self.device.values else ()
         for alarm in self.room.conditions:
-            _RULES[alarm.key](self, alarm)
+            if alarm not in held:
+                _RULES[alarm.key](self, alarm)
 
     def _judge_limit(self, alarm: GuardAlarm) -> None:
         room = self.room
@@ -85,7 +89,7 @@ class Judge:
             room.unsafe_since = self.now
         delay = min(UNSAFE_DELAY, *(limits.delay for limits in room.limits.values()))
         # The settings of a controller that is offline may have been mended, and those of a swapped one are another's.
-        is_certain = self.device.complete and not self._is_swapped()
+        is_certain = self.device.complete and not self.problems.find(self.device.slug, SWAPPED)
         if is_certain and (alarm in self.active or self.now - room.unsafe_since >= delay):
             self._raise(unsafe_condition(room))
 
@@ -194,12 +198,9 @@ class Judge:
         )
 
     def _is_read_afresh(self, alarm: GuardAlarm) -> bool:
-        """Returns whether a single reading may end a problem: it is this room's, and no new calibration explains it."""
+        """Returns whether a single reading may end a problem: the settings are read, and no calibration explains it."""
         name = self.room.conditions[alarm].name
         return self.device.complete and self.calibration_check.is_done(self.device, name, alarm.point)
-
-    def _is_swapped(self) -> bool:
-        return self.problems.find(self.device.slug, SWAPPED) is not None
 
     def _run_timer(self, alarm: GuardAlarm, is_outside: bool | None, delay: float) -> bool:
         """Returns whether the alarm is active afterwards."""
@@ -215,7 +216,7 @@ class Judge:
 
     def _end(self, alarm: GuardAlarm, reason: Reason = "cleared") -> None:
         problem = self.active.get(alarm)
-        if not problem or self._is_swapped():  # The readings of a swapped controller are another room's.
+        if not problem:
             return
         if reason == "cleared":
             self.problems.clear(self.device.slug, problem.condition.name)
