@@ -9,15 +9,19 @@ from datetime import UTC, datetime
 from gateway.errors import BadInput
 from gateway.translation.translator import ENGLISH
 
+MINUTE = 60
+HOUR = 3600
+DAY = 86400
+
 _UNITS = {
     0.001: "ms msec",
     1: "s sec secs second seconds",
-    60: "m min mins minute minutes",
-    3600: "h hr hrs hour hours",
-    86400: "d day days",
-    7 * 86400: "w week weeks",
-    31 * 86400: "month months",
-    365 * 86400: "y yr year years",
+    MINUTE: "m min mins minute minutes",
+    HOUR: "h hr hrs hour hours",
+    DAY: "d day days",
+    7 * DAY: "w week weeks",
+    31 * DAY: "month months",
+    365 * DAY: "y yr year years",
 }
 _SECONDS = {"": 1} | {unit: seconds for seconds, units in _UNITS.items() for unit in units.split()}
 _DURATION = re.compile(r"([0-9]{1,9}(?:[.,][0-9]{1,9})?|\.[0-9]{1,9})\s*([a-z]*)")

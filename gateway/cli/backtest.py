@@ -13,11 +13,12 @@ from gateway.alarms.guard.defaults import Regulation
 from gateway.alarms.guard.logger_column import LoggerColumn, LoggerGap
 from gateway.alarms.guard.logger_file import read_column
 from gateway.alarms.guard.logger_times import DateOrder
-from gateway.alarms.guard.rule import COLD, WARM, Limits
+from gateway.alarms.guard.rule import Limits
 from gateway.cli.durations import exact_duration
 from gateway.cli.options import config_option, json_option
 from gateway.cli.terminal import out, print_json, say, table
 from gateway.commissioning.past_alarms import NothingToTry, try_limits
+from gateway.config.guard_keys import COLD, WARM
 from gateway.config.limits import LimitsConfig, parse_limit
 from gateway.config.loading import load_site
 from gateway.errors import BadInput, Failure

@@ -17,6 +17,7 @@ from gateway.cli.terminal import say
 from gateway.config.buses import BusConfig
 from gateway.config.loading import Site, load_site
 from gateway.errors import BadInput, Failure
+from gateway.notation import DAY
 from gateway.requests.messages import CaptureLine
 from gateway.requests.sockets import is_served
 from gateway.service.line_access import open_line
@@ -31,7 +32,7 @@ _FOR_EVER = 1e9
 @click.option(
     "-o", "--output", type=click.Path(path_type=Path, dir_okay=False), metavar="FILE", help="Save it as pcapng."
 )
-@click.option("--seconds", type=click.FloatRange(0.1, 86400), metavar="N", help="Record from now on, for so long.")
+@click.option("--seconds", type=click.FloatRange(0.1, DAY), metavar="N", help="Record from now on, for so long.")
 def capture(config_path: Path, output: Path | None, seconds: float | None) -> None:
     """Show the exchanges on the lines in words, until Ctrl-C. Or save them for Wireshark and for a replay.
 

@@ -6,12 +6,12 @@ from datetime import datetime
 from gateway.alarms.coverage.links import AT_THE_ROOM, MissingLink
 from gateway.alarms.guard.guard import Guard
 from gateway.alarms.guard.out_of_use import is_in_standby
-from gateway.alarms.guard.rule import SETTINGS_CHANGED, UNSAFE
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import OFFLINE, Condition, Pause
 from gateway.alarms.problems.wording import what
 from gateway.commissioning.guard_checks import ignored_alarms, misfit_settings, odd_limits
 from gateway.commissioning.sweep import RegisterSweep, format_ranges
+from gateway.config.guard_keys import SETTINGS_CHANGED, UNSAFE
 from gateway.device import advice
 from gateway.device.device import Device
 from gateway.device.readings import Readings

@@ -10,7 +10,7 @@ from gateway.config import fields
 from gateway.config.fields import AnyAccess, AnyParity, Name
 from gateway.config.limits import LimitEntries, LimitsConfig
 from gateway.modbus_tables import MAX_ADDRESS, OWN_PORT_ADDRESSES
-from gateway.notation import slug
+from gateway.notation import DAY, slug
 from gateway.profiles.point import Rate
 from gateway.profiles.profile import Profile
 from gateway.profiles.values import Access
@@ -18,7 +18,7 @@ from gateway.yamlfile.schema import AnyCase, Duration, OneLine, OneOrMore, Schem
 
 DEFAULT_PERIODS: dict[Rate, float] = {"alarms": 2, "measurements": 10, "settings": 60}
 
-PollPeriod = Annotated[Duration, lasting(0, 86400)]
+PollPeriod = Annotated[Duration, lasting(0, DAY)]
 
 
 def _address(number: int) -> int:

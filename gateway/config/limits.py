@@ -11,28 +11,15 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import AfterValidator, BeforeValidator, PlainValidator, model_validator
 
 from gateway.config.fields import switchable
-from gateway.notation import quote, suggest
+from gateway.notation import DAY, quote, suggest
 from gateway.profiles.numbers import Number
 from gateway.profiles.profile import Profile
 from gateway.profiles.values import BadValue, as_number
 from gateway.yamlfile.document import Where
 from gateway.yamlfile.schema import AnyCase, Duration, OneLine, SchemaError, YamlSection, lasting
 
-# The guard raises problems with these keys.
-GUARD_KEYS = (
-    "warm_too_long",
-    "cold_too_long",
-    "door_open_too_long",
-    "unsafe_settings",
-    "not_cooling",
-    "temperature_unread",
-    "no_limit",
-    "settings_changed",
-    "setpoint_not_reached",
-)
 DEFAULT_PLANT_DELAY = 25 * 60.0
 DEFAULT_DELAY = 45 * 60  # MQTT publishes this as a whole number.
-_DAY = 86400
 _OFF = ("false", "no", "off")
 _ON = ("true", "yes", "on")
 
@@ -50,8 +37,8 @@ def parse_limit(written: object) -> float | Literal[False]:
 
 
 LimitOrOff = Annotated[float | Literal[False], PlainValidator(parse_limit)]
-Delay = Annotated[Duration, lasting(0, _DAY)]
-PlantDelay = Annotated[Duration, lasting(1, _DAY)]  # A room cannot be seen to rise in no time.
+Delay = Annotated[Duration, lasting(0, DAY)]
+PlantDelay = Annotated[Duration, lasting(1, DAY)]  # A room cannot be seen to rise in no time.
 NoneIfOff = BeforeValidator(lambda written: None if str(written).lower() in _OFF else written)
 
 

@@ -11,7 +11,8 @@ from pathlib import Path
 from gateway.bus.adapters import why_unstable
 from gateway.bus.port import true_name
 from gateway.config.buses import BusConfig, DeviceConfig, PollConfig
-from gateway.config.limits import GUARD_KEYS, limit_mistakes
+from gateway.config.guard_keys import GUARD_KEYS
+from gateway.config.limits import limit_mistakes
 from gateway.config.notify import unknown_devices, with_topic_levels
 from gateway.config.schema import FORMAT, Config
 from gateway.errors import BadInput

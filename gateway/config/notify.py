@@ -11,16 +11,15 @@ from gateway.config.buses import DeviceConfig
 from gateway.config.fields import File, JustItsUrl, Name
 from gateway.config.locale import Language
 from gateway.config.shifts import parse_days, parse_hours
-from gateway.notation import quote, slug, suggest
+from gateway.notation import DAY, quote, slug, suggest
 from gateway.yamlfile.document import Where
 from gateway.yamlfile.schema import AnyCase, Duration, OneLine, OneOrMore, SchemaError, YamlSection, lasting, yes_or_no
 
 MAX_TARGETS = 20
 DEFAULT_TELL_IF_DOWN = 45 * 60.0
 # An ntfy server holds a message back for at least 10 s, and at most 3 days.
-LONGEST_TELL_IF_DOWN = 3 * 86400
+LONGEST_TELL_IF_DOWN = 3 * DAY
 DEFAULT_SNOOZE = 2 * 3600.0
-_DAY = 86400
 _NTFY_URL = re.compile(r"\s*(ntfys?://|https?://ntfy\.sh/)", re.IGNORECASE)
 
 
@@ -38,7 +37,7 @@ class TargetConfig(YamlSection):
     url: OneLine = Field(repr=False)
     level: Annotated[Literal["alarm", "warning"], AnyCase] = "alarm"
     name: Name | None = None
-    after: Annotated[Duration, lasting(0, 7 * _DAY)] = 0
+    after: Annotated[Duration, lasting(0, 7 * DAY)] = 0
     devices: Annotated[tuple[OneLine, ...], OneOrMore] | None = None  # Loading turns names into topic levels.
     hours: Annotated[tuple[int, int], BeforeValidator(parse_hours)] | None = None
     days: Annotated[tuple[int, ...], BeforeValidator(parse_days)] | None = None  # Monday is 0.
@@ -65,7 +64,7 @@ class HeartbeatConfig(YamlSection):
     """The section `notify.heartbeat`: a URL that is called regularly, to show that the gateway lives."""
 
     url: fields.WebAddress = Field(repr=False)
-    interval: Annotated[Duration, lasting(1, _DAY)] = 300
+    interval: Annotated[Duration, lasting(1, DAY)] = 300
 
 
 class NotifyConfig(YamlSection):
@@ -73,9 +72,9 @@ class NotifyConfig(YamlSection):
 
     urls: Annotated[tuple[Annotated[TargetConfig, JustItsUrl], ...], OneOrMore] = Field((), max_length=MAX_TARGETS)
     urls_file: File | None = None
-    remind: Annotated[Duration, lasting(0, 7 * _DAY)] = 1800
-    snooze: Annotated[Duration, lasting(1, 7 * _DAY)] = DEFAULT_SNOOZE
-    offline_after: Annotated[Duration, lasting(0, _DAY)] = 0
+    remind: Annotated[Duration, lasting(0, 7 * DAY)] = 1800
+    snooze: Annotated[Duration, lasting(1, 7 * DAY)] = DEFAULT_SNOOZE
+    offline_after: Annotated[Duration, lasting(0, DAY)] = 0
     heartbeat: Annotated[HeartbeatConfig, JustItsUrl] | None = None
 
 

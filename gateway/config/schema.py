@@ -12,12 +12,11 @@ from gateway.config.buses import BusConfig, DeviceConfig, PollConfig
 from gateway.config.fields import File, Host, Name, Secret, Switchable, TcpPort, Topic
 from gateway.config.locale import Language, TimeZone
 from gateway.config.notify import MAX_TARGETS, NotifyConfig, ReportConfig
-from gateway.notation import slug
+from gateway.notation import DAY, slug
 from gateway.yamlfile.schema import Duration, OneLine, OneOrMore, SchemaError, YamlSection, lasting, within
 
 FORMAT = 1
 MAX_BUSES = 64
-_DAY = 86400
 _USUAL_BASE_TOPIC = "pego"
 
 
@@ -100,8 +99,8 @@ class HomeAssistantConfig(YamlSection):
 class HistoryConfig(YamlSection):
     """The section `history`: how often readings are recorded, and how long they are kept."""
 
-    interval: Annotated[Duration, lasting(1, _DAY)] = 300
-    keep: Annotated[Duration, lasting(3600, 36500 * _DAY)] = 730 * _DAY
+    interval: Annotated[Duration, lasting(1, DAY)] = 300
+    keep: Annotated[Duration, lasting(3600, 36500 * DAY)] = 730 * DAY
     copy_to: File | None = None
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from gateway.alarms.guard.assignment import cooled_measurement, door_delay, limits_for, limits_from_config, plant_delay
-from gateway.alarms.guard.rule import COLD, DOOR, NOT_COOLING, UNREAD, UNSAFE, WARM
 from gateway.config.buses import DeviceConfig
+from gateway.config.guard_keys import COLD, DOOR, NOT_COOLING, UNREAD, UNSAFE, WARM
 from gateway.device.device import Device
 from gateway.device.readings import Readings
 from gateway.mqtt.topics import GUARD, PLANT, Topics, to_json

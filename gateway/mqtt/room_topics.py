@@ -9,10 +9,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 
 from gateway.alarms.guard.guard import Guard, LimitStatus
-from gateway.alarms.guard.rule import COLD, UNREAD, WARM
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import Condition, Pause, Problem
 from gateway.alarms.problems.wording import pause_as_json
+from gateway.config.guard_keys import COLD, UNREAD, WARM
 from gateway.device.device import Device
 from gateway.mqtt.outbox import Lane, Outbox
 from gateway.mqtt.topics import GUARD, PLANT, Message, Topics, to_json

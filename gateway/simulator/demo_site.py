@@ -12,6 +12,7 @@ from gateway.bus.timing import Timing
 from gateway.config.buses import DeviceConfig
 from gateway.config.limits import LimitsConfig
 from gateway.config.loading import Site
+from gateway.notation import DAY, HOUR, MINUTE
 from gateway.profiles.catalog import Catalog
 from gateway.records.store import database, rows, summaries
 from gateway.records.store.notes import Note
@@ -21,12 +22,9 @@ from gateway.simulator.plant import SimulatedPlant
 from gateway.simulator.plant_runner import PlantRunner
 from gateway.simulator.wire import Wire
 
-_MINUTE = 60
-_HOUR = 3600
-_DAY = 86400
 _DOOR_OPENS_AFTER = 40
 _DOOR_STAYS_OPEN = 35
-_PLANT_IS_REPAIRED_AFTER = 5 * _MINUTE
+_PLANT_IS_REPAIRED_AFTER = 5 * MINUTE
 
 # A device's `limits` are written as in a config file: true for the defaults, or a section of durations.
 _WrittenLimits = bool | dict[str, str]
@@ -84,7 +82,7 @@ class DemoSite:
         self.wires: dict[str, Wire] = {}
         self._plants: dict[str, SimulatedPlant] = {}
         self._now = int(time.time())
-        self._start = self._now - 7 * _DAY
+        self._start = self._now - 7 * DAY
         began = datetime.fromtimestamp(self._start)
         for bus, devices in BUSES.items():
             controllers = [
@@ -94,7 +92,7 @@ class DemoSite:
             for device, controller in zip(devices, controllers, strict=True):
                 for key, value in device.settings:
                     controller.set(key, value)
-                time_of_day = began.hour * _HOUR + began.minute * _MINUTE
+                time_of_day = began.hour * HOUR + began.minute * MINUTE
                 self._plants[device.name] = SimulatedPlant(
                     controller, random.Random(device.name), time_of_day=time_of_day
                 )
@@ -112,8 +110,8 @@ class DemoSite:
 
         The freezer's plant failed three days ago, and was repaired. The fish room's plant failed two hours ago.
         """
-        failed = self._now - 3 * _DAY
-        outages = {FREEZER.name: (failed, failed + 3.5 * _HOUR), FISH.name: (self._now - 2 * _HOUR, math.inf)}
+        failed = self._now - 3 * DAY
+        outages = {FREEZER.name: (failed, failed + 3.5 * HOUR), FISH.name: (self._now - 2 * HOUR, math.inf)}
         with contextlib.closing(database.open_for_writing(site.database)) as connection, connection:
             notes = []
             for device in site.config.devices:
@@ -123,7 +121,7 @@ class DemoSite:
                     history.simulate(self._start, self._now, *outages.get(device.name, (0, 0)))
                     notes += history.store(connection)
             rows.add_notes(connection, sorted(_with_acknowledgements(notes), key=lambda note: note.time))
-            summaries.catch_up(connection, self._now - 3 * _HOUR, math.inf)
+            summaries.catch_up(connection, self._now - 3 * HOUR, math.inf)
 
     async def run(self) -> None:
         runner = PlantRunner(list(self.wires.values()), speed=1)
@@ -153,7 +151,7 @@ def _with_acknowledgements(notes: list[Note]) -> list[Note]:
     completed = []
     for number, (raised, cleared) in enumerate(zip(notes[::2], notes[1::2], strict=True), 1):
         acknowledgement = raised._replace(
-            time=raised.time + 6 * _MINUTE,
+            time=raised.time + 6 * MINUTE,
             kind="acknowledgement",
             point="",
             by="Owner",

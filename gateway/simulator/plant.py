@@ -4,6 +4,7 @@ import math
 import random
 from datetime import datetime, timedelta
 
+from gateway.notation import DAY, HOUR, MINUTE
 from gateway.profiles.numbers import Limit, Number
 from gateway.profiles.roles import Thermostat
 from gateway.profiles.times import ClockPoint
@@ -11,18 +12,15 @@ from gateway.profiles.values import Value
 from gateway.simulator.controller import SimulatedController
 from gateway.simulator.room import COLD_ROOM, HEATED_ROOM, ThermalModel
 
-_MINUTE = 60
-_HOUR = 3600
-_DAY = 86400
 _LONGEST_STEP = 60.0
 # These defaults apply where the profile names no parameter for them.
-_DEFROST_EVERY = 6 * _HOUR
-_LONGEST_DEFROST = 25 * _MINUTE
+_DEFROST_EVERY = 6 * HOUR
+_LONGEST_DEFROST = 25 * MINUTE
 _DEFROST_ENDS_AT = 15
-_ALARM_DELAY = 2 * _HOUR
-_SHOP_OPENS = 7 * _HOUR
-_SHOP_CLOSES = 19 * _HOUR
-_DOOR_EVERY = 40 * _MINUTE
+_ALARM_DELAY = 2 * HOUR
+_SHOP_OPENS = 7 * HOUR
+_SHOP_CLOSES = 19 * HOUR
+_DOOR_EVERY = 40 * MINUTE
 _DOOR_SECONDS = (20, 90)
 _DELIVERY_SECONDS = (180, 480)
 _DELIVERY_SHARE = 0.05
@@ -44,7 +42,7 @@ class SimulatedPlant:
         speed: float = 1,
         *,
         has_stray_alarms: bool = False,
-        time_of_day: float = 9 * _HOUR,
+        time_of_day: float = 9 * HOUR,
     ) -> None:
         """The room runs `speed` times faster than a real one. Stray alarms have no cause, and are only for show."""
         self.controller = controller
@@ -75,7 +73,7 @@ class SimulatedPlant:
 
     def step(self, seconds: float) -> None:
         """Lets so many real seconds pass."""
-        minutes = int((self._age + seconds) // _MINUTE - self._age // _MINUTE)
+        minutes = int((self._age + seconds) // MINUTE - self._age // MINUTE)
         self._age += seconds
         steps = math.ceil(seconds * self._speed / _LONGEST_STEP)
         for _ in range(steps):
@@ -172,7 +170,7 @@ class SimulatedPlant:
         """Opens the door at random during shop hours, and returns whether it is open."""
         if not thermostat.door:
             return False
-        is_shop_open = _SHOP_OPENS <= self._time % _DAY < _SHOP_CLOSES
+        is_shop_open = _SHOP_OPENS <= self._time % DAY < _SHOP_CLOSES
         if is_shop_open and self._time > self._door_closes and self._rng.random() < seconds / _DOOR_EVERY:
             span = _DELIVERY_SECONDS if self._rng.random() < _DELIVERY_SHARE else _DOOR_SECONDS
             self._door_closes = self._time + self._rng.uniform(*span)

@@ -7,20 +7,20 @@ evaporator and the open door within minutes. The figures are fitted to the recor
 import math
 from dataclasses import dataclass
 
+from gateway.notation import HOUR, MINUTE
+
 SURROUNDINGS = 20.0
-_MINUTE = 60
-_HOUR = 3600
 
 
 @dataclass(frozen=True)
 class ThermalProperties:
     """The constants of one kind of room. Rates are in degrees an hour, and times are time constants in seconds."""
 
-    leak_time: float = 9 * _HOUR  # The goods drift toward the surroundings with this time constant.
+    leak_time: float = 9 * HOUR  # The goods drift toward the surroundings with this time constant.
     drive: float = -10.0  # The running plant changes the goods at this rate.
     coil_lead: float = -7.0  # The running evaporator, or heater, differs from the goods by so many degrees.
-    air_time: float = 6 * _MINUTE
-    coil_time: float = 3 * _MINUTE
+    air_time: float = 6 * MINUTE
+    coil_time: float = 3 * MINUTE
     coil_share: float = 0.36  # The air takes on this share of the evaporator's lead.
     defrost_share: float = 0.24  # This share applies in a defrost, when the fans are off.
     blown_share: float = 0.7  # This share applies just after a defrost, when the fans blow its heat into the room.
@@ -31,7 +31,7 @@ class ThermalProperties:
 
 
 COLD_ROOM = ThermalProperties()
-HEATED_ROOM = ThermalProperties(leak_time=2 * _HOUR, drive=60.0, coil_lead=3.0)
+HEATED_ROOM = ThermalProperties(leak_time=2 * HOUR, drive=60.0, coil_lead=3.0)
 
 
 class ThermalModel:
@@ -54,7 +54,7 @@ class ThermalModel:
 
     def step(self, seconds: float, *, is_defrosting: bool, is_open: bool) -> None:
         properties = self.properties
-        hours = seconds / _HOUR
+        hours = seconds / HOUR
         before = self.goods
         leak = properties.door_leak if is_open else 1
         self.goods = _toward(before, SURROUNDINGS, seconds * leak / properties.leak_time)

@@ -10,7 +10,7 @@ from gateway.device.commands import ResultCallback
 from gateway.device.device import Device
 from gateway.device.results import CommandRefused, CommandResult, Origin
 from gateway.device.writer import Writer
-from gateway.notation import parse_seconds, quote
+from gateway.notation import DAY, parse_seconds, quote
 from gateway.profiles.limits import Values, out_of_range
 from gateway.profiles.point import Point
 from gateway.profiles.profile import Profile
@@ -21,7 +21,7 @@ from gateway.system.clock import Clock
 from gateway.timers.stored import Timer, end_of, timer_name
 from gateway.timers.table import TimerTable, identity_of
 
-LONGEST_TIMER = 7 * 86400
+LONGEST_TIMER = 7 * DAY
 _STORE_TIMEOUT = 3.0
 _STORE_CHECK_EVERY = 0.01
 

@@ -10,13 +10,13 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from gateway.notation import DAY
 from gateway.system.files import write_private
 
 log = logging.getLogger(__name__)
 
 FORMAT = 1
-_DAY = 86400
-LASTS = 90 * _DAY  # A login ends so long after its last use.
+LASTS = 90 * DAY  # A login ends so long after its last use.
 _MOST_FOR_EACH_NAME = 20
 
 
@@ -54,7 +54,7 @@ class Sessions:
         session = self._sessions.get(digest(token))
         if session is None or self._now() - session.used > LASTS:
             return None
-        if self._now() - session.used > _DAY:  # The use is seldom saved, to spare the SD card.
+        if self._now() - session.used > DAY:  # The use is seldom saved, to spare the SD card.
             session.used = self._now()
             self.save()
         return session

@@ -6,6 +6,7 @@ from operator import attrgetter
 
 from gateway.alarms.problems import wording
 from gateway.alarms.problems.problem import Acknowledgement, Level, Problem
+from gateway.config.guard_keys import SETTINGS_CHANGED, UNSAFE
 from gateway.notation import natural_order
 from gateway.translation.text import Text
 from gateway.translation.translator import Translator
@@ -67,7 +68,7 @@ class Matter:
 
     @property
     def can_be_approved(self) -> bool:
-        return self.first.condition.key in ("unsafe_settings", "settings_changed")
+        return self.first.condition.key in (UNSAFE, SETTINGS_CHANGED)
 
     def fix(self, translator: Translator) -> str:
         return wording.fix(self.first.condition, translator)

@@ -5,9 +5,11 @@ from collections.abc import Mapping
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
-SPANS = {"hour": 3600, "day": 86400, "week": 7 * 86400, "month": 31 * 86400}
+from gateway.notation import DAY
+
+SPANS = {"hour": 3600, "day": DAY, "week": 7 * DAY, "month": 31 * DAY}
 _SHORTEST = 600
-_LONGEST = 10 * 366 * 86400
+_LONGEST = 10 * 366 * DAY
 
 
 class PlotRange(NamedTuple):

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from aiohttp import web
 
 from gateway.errors import Failure
+from gateway.notation import DAY
 from gateway.translation.translator import Translator, languages
 from gateway.users.accounts import ROLES, Role, User
 from gateway.users.sessions import LoginSession, digest, new_token
@@ -18,7 +19,7 @@ from gateway.web.state import PageState, page
 
 _LANGUAGE_COOKIE = "pego_language"
 # Browsers allow no longer time. The gateway itself ends a login that is not used.
-_COOKIE_LASTS = 400 * 86400
+_COOKIE_LASTS = 400 * DAY
 
 
 @dataclass

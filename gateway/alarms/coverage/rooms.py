@@ -8,10 +8,10 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 
 from gateway.alarms.coverage.links import MissingLink
 from gateway.alarms.guard.guard import Guard
-from gateway.alarms.guard.rule import NO_LIMIT, UNREAD, WARM
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import NOBODY_TOLD, OFFLINE, SWAPPED
 from gateway.config.buses import DeviceConfig
+from gateway.config.guard_keys import NO_LIMIT, UNREAD, WARM
 from gateway.config.notify import TargetConfig
 from gateway.device.alarms import ALARMS_UNREAD
 from gateway.device.device import Device

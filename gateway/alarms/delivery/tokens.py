@@ -12,7 +12,9 @@ from collections.abc import Iterable
 from itertools import accumulate
 from typing import NamedTuple
 
-LIFETIME = 7 * 86400  # A message that is not repeated must still be answerable after a long weekend.
+from gateway.notation import DAY
+
+LIFETIME = 7 * DAY  # A message that is not repeated must still be answerable after a long weekend.
 MOST_ALARMS = 200
 _VERSION = b"\x01"
 _SIGNATURE_BYTES = 12

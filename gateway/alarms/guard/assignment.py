@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from gateway.alarms.guard.defaults import CoolingSettings, Regulation, limits_at
-from gateway.alarms.guard.rule import COLD, DOOR, NOT_COOLING, WARM, Limits
+from gateway.alarms.guard.rule import Limits
 from gateway.config.buses import DeviceConfig
+from gateway.config.guard_keys import COLD, DOOR, NOT_COOLING, WARM
 from gateway.config.limits import ConfiguredLimits, LimitsConfig, limit_mistakes, resolve_limits
 from gateway.profiles.limits import Values
 from gateway.profiles.naming import title_text, value_text

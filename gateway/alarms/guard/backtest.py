@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from gateway.alarms.guard.defaults import CoolingSettings, Regulation, limits_at
 from gateway.alarms.guard.room_limits import RoomLimits, RoomSettings
-from gateway.alarms.guard.rule import COLD, WARM, DelayTimer, Limits
+from gateway.alarms.guard.rule import DelayTimer, Limits
+from gateway.config.guard_keys import COLD, WARM
 from gateway.config.limits import ConfiguredLimits
 
 _ROUNDING = 1  # Records begin and end on whole seconds, so a gap of this length is none.

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 from gateway.alarms.guard.conditions import SIDES, is_the_guards
 from gateway.alarms.guard.room import GuardedRoom
-from gateway.alarms.guard.rule import DOOR, NOT_COOLING, NOT_REACHED, WARM
 from gateway.alarms.guard.settings import change_texts, regulation_changes
 from gateway.alarms.guard.stored import unix_time
 from gateway.alarms.problems.problem import Problem, temperature_matter
+from gateway.config.guard_keys import DOOR, NOT_COOLING, NOT_REACHED, WARM
 from gateway.config.limits import DEFAULT_DELAY
 from gateway.profiles.limits import Values
 from gateway.profiles.naming import value_text

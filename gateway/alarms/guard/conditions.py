@@ -6,9 +6,12 @@ from typing import NamedTuple
 from gateway.alarms.guard.assignment import alarm_text
 from gateway.alarms.guard.plant import NOT_REACHED_AFTER
 from gateway.alarms.guard.probe import STUCK_AFTER, ProbeFault
-from gateway.alarms.guard.rule import (
+from gateway.alarms.problems.problem import Condition, Side, temperature_matter
+from gateway.config.buses import DeviceConfig
+from gateway.config.guard_keys import (
     COLD,
     DOOR,
+    GUARD_KEYS,
     NO_LIMIT,
     NOT_COOLING,
     NOT_REACHED,
@@ -17,9 +20,7 @@ from gateway.alarms.guard.rule import (
     UNSAFE,
     WARM,
 )
-from gateway.alarms.problems.problem import Condition, Side, temperature_matter
-from gateway.config.buses import DeviceConfig
-from gateway.config.limits import GUARD_KEYS, resolve_limits
+from gateway.config.limits import resolve_limits
 from gateway.profiles.naming import title_text
 from gateway.profiles.profile import Profile
 from gateway.translation.phrases import guard as phrases

@@ -10,14 +10,15 @@ from gateway.alarms.guard.circumstances import Circumstances, explain
 from gateway.alarms.guard.conditions import GuardAlarm, is_the_guards
 from gateway.alarms.guard.room import GuardedRoom
 from gateway.alarms.guard.room_limits import LONGEST_WAIT
-from gateway.alarms.guard.rule import COLD, DOOR, NOT_COOLING, SETTINGS_CHANGED, WARM, Limits
+from gateway.alarms.guard.rule import Limits
 from gateway.alarms.guard.stored import GUARDED_ROOMS, restore_room, settings_behind_limits, store_room, unix_time
 from gateway.alarms.guard.verdicts import Judge, unsafe_condition
 from gateway.alarms.problems.calibration import CalibrationCheck
 from gateway.alarms.problems.known_settings import KnownSettings
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import Condition, Problem, Reason
-from gateway.config.limits import GUARD_KEYS, ConfiguredLimits
+from gateway.config.guard_keys import COLD, DOOR, GUARD_KEYS, NOT_COOLING, SETTINGS_CHANGED, WARM
+from gateway.config.limits import ConfiguredLimits
 from gateway.device.device import Device, Observer
 from gateway.device.readings import Changes
 from gateway.profiles.loading import GATEWAY_ALARMS

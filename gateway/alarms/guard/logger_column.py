@@ -10,9 +10,9 @@ from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from gateway.alarms.guard.backtest import PastReading
+from gateway.notation import HOUR
 
 _MISSED_READINGS_IN_A_GAP = 2.5
-_HOUR = 3600
 _FEWEST_HOURLY_MEANS = 3
 
 
@@ -59,8 +59,8 @@ class LoggerColumn:
         if not self.is_home_assistant:
             return None
         # The statistics of a zone such as India's need not begin on a whole hour of UTC.
-        hours = list(takewhile(lambda step: step % _HOUR == 0, self.steps))
-        return self.times[len(hours)] if hours.count(_HOUR) >= _FEWEST_HOURLY_MEANS else None
+        hours = list(takewhile(lambda step: step % HOUR == 0, self.steps))
+        return self.times[len(hours)] if hours.count(HOUR) >= _FEWEST_HOURLY_MEANS else None
 
     def readings(self, setpoint: float | None, start: float, stop: float) -> Iterator[PastReading]:
         """Yields the readings of a period. In a file of changes, one that reaches into it is cut to fit."""

@@ -8,13 +8,11 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from gateway.errors import BadInput
-from gateway.notation import quote
+from gateway.notation import DAY, HOUR, quote
 
 DateOrder = Literal["day-first", "month-first", "year-first"]
 
 _DATE_ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first", "year-first")
-_DAY = 86400
-_HOUR = 3600
 _EPOCH = datetime(1970, 1, 1)
 _SPREADSHEET_DAYS_TO_EPOCH = 25569
 # A month has its English name, and its Italian one where that differs.
@@ -28,7 +26,7 @@ _TIME = re.compile(
     r"(?:(?P<sign>[+-])(?P<offset_hours>\d\d?):?(?P<offset_minutes>\d\d)?)?",
     re.IGNORECASE,
 )
-_NAMED_OFFSETS = {"z": 0, "utc": 0, "gmt": 0, "cet": _HOUR, "cest": 2 * _HOUR}
+_NAMED_OFFSETS = {"z": 0, "utc": 0, "gmt": 0, "cet": HOUR, "cest": 2 * HOUR}
 # A time may be a plain number: a spreadsheet's days, Unix seconds, or Unix milliseconds.
 _NUMBER = re.compile(r"\d{5}(?:[.,]\d+)?|\d{9,10}(?:[.,]\d+)?|\d{12,13}")
 
@@ -52,7 +50,7 @@ def parse_time(text: str) -> WrittenTime | None:
     if _NUMBER.fullmatch(text):
         number = float(text.replace(",", "."))
         if number < 100_000:  # A spreadsheet counts days.
-            return WrittenTime("1970-01-01", round((number - _SPREADSHEET_DAYS_TO_EPOCH) * _DAY), None)
+            return WrittenTime("1970-01-01", round((number - _SPREADSHEET_DAYS_TO_EPOCH) * DAY), None)
         is_milliseconds = number > 1e11
         return WrittenTime("1970-01-01", number / 1000 if is_milliseconds else number, 0)
     if ":" not in text and _interpretations(text):  # Spreadsheets leave out 00:00.
@@ -89,11 +87,11 @@ def parse_time_of_day(text: str) -> tuple[float, int | None] | None:
             hours += 12
     offset = None
     if match["sign"]:
-        size = int(match["offset_hours"]) * _HOUR + int(match["offset_minutes"] or 0) * 60
+        size = int(match["offset_hours"]) * HOUR + int(match["offset_minutes"] or 0) * 60
         offset = -size if match["sign"] == "-" else size
     elif match["zone"]:
         offset = _NAMED_OFFSETS[match["zone"].lower()]
-    return hours * _HOUR + minutes * 60 + seconds, offset
+    return hours * HOUR + minutes * 60 + seconds, offset
 
 
 @lru_cache(maxsize=4096)
@@ -129,7 +127,7 @@ def _midnight(year: str, month: str, day: str) -> int | None:
         days = (date(full_year, month_number, int(day)) - _EPOCH.date()).days
     except (ValueError, OverflowError):
         return None
-    return days * _DAY if 1970 <= full_year < 2200 else None
+    return days * DAY if 1970 <= full_year < 2200 else None
 
 
 def resolve_dates(dates: Sequence[str], order: DateOrder | None, *, is_european: bool) -> dict[str, int]:
@@ -172,7 +170,7 @@ def to_timestamps(written: Sequence[float], offsets: Sequence[int | None]) -> Se
             return array("d", (each - earlier for each in written))
         time = seconds - earlier
         if earlier != later and times:
-            is_hourly = len(times) > 1 and times[-1] - times[-2] >= _HOUR
+            is_hourly = len(times) > 1 and times[-1] - times[-2] >= HOUR
             if time < times[-1] or (time == times[-1] and is_hourly):
                 time = seconds - later
         times.append(time)

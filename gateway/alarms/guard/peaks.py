@@ -8,11 +8,13 @@ from typing import NamedTuple, NotRequired, TypedDict
 from gateway.alarms.guard.assignment import number_in
 from gateway.alarms.guard.guard import Guard
 from gateway.alarms.guard.probe import believable
-from gateway.alarms.guard.rule import RECOVERY, WARM, Limits
+from gateway.alarms.guard.rule import RECOVERY, Limits
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import Problem, ProblemChange, Side, problem_id, temperature_matter
+from gateway.config.guard_keys import WARM
 from gateway.device.device import Device, Observer
 from gateway.device.readings import Changes
+from gateway.notation import DAY
 from gateway.profiles.naming import value_text
 from gateway.profiles.numbers import Number
 from gateway.serialization.state import OpenState, Seconds, StateKind, StoredText, Timestamp
@@ -23,7 +25,7 @@ from gateway.translation.text import Text
 # A room that gets so much worse than when it was acknowledged is told again.
 _WORSE_BY_UNIT = {"°C": 5.0, "°F": 9.0}
 _MOST_PEAKS = 16
-_KEPT_FOR = 7 * 86400
+_KEPT_FOR = 7 * DAY
 _ROUNDING = 1e-6
 _SIGNS: dict[Side, int] = {"above": 1, "below": -1}
 

@@ -26,21 +26,11 @@ from gateway.alarms.guard.defaults import CoolingSettings, Regulation, limits_at
 from gateway.alarms.guard.plant import CoolingCheck, SetpointCheck
 from gateway.alarms.guard.probe import STUCK_AFTER, ProbeCheck, believable
 from gateway.alarms.guard.room_limits import RoomLimits
-from gateway.alarms.guard.rule import (
-    COLD,
-    DOOR,
-    NO_LIMIT,
-    NOT_COOLING,
-    NOT_REACHED,
-    UNREAD,
-    UNSAFE,
-    WARM,
-    DelayTimer,
-    Limits,
-)
+from gateway.alarms.guard.rule import DelayTimer, Limits
 from gateway.alarms.guard.settings import room_settings, unsafe_keys
 from gateway.alarms.problems.problem import Condition
 from gateway.config.buses import DeviceConfig
+from gateway.config.guard_keys import COLD, DOOR, NO_LIMIT, NOT_COOLING, NOT_REACHED, UNREAD, UNSAFE, WARM
 from gateway.config.limits import limit_mistakes
 from gateway.profiles.limits import Values
 from gateway.profiles.profile import Profile

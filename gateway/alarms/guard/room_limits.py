@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from gateway.alarms.guard.defaults import MARGIN, CoolingSettings, Regulation, limits_at
-from gateway.alarms.guard.rule import COLD, WARM, Limits
+from gateway.alarms.guard.rule import Limits
+from gateway.config.guard_keys import COLD, WARM
 from gateway.config.limits import ConfiguredLimits
 
 LONGEST_WAIT = 12 * 3600.0  # A room has this long to reach a newly approved limit.

@@ -8,17 +8,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from gateway.config.guard_keys import WARM
 from gateway.config.limits import DEFAULT_DELAY
-
-WARM = "warm_too_long"
-COLD = "cold_too_long"
-DOOR = "door_open_too_long"
-UNSAFE = "unsafe_settings"
-NOT_COOLING = "not_cooling"
-UNREAD = "temperature_unread"
-NO_LIMIT = "no_limit"
-SETTINGS_CHANGED = "settings_changed"
-NOT_REACHED = "setpoint_not_reached"
 
 # An alarm ends when the room has been seen inside for this long, or for the delay if that is shorter.
 RECOVERY = 15 * 60.0

@@ -9,7 +9,8 @@ from gateway.alarms.guard.plant import CoolingCheck, SetpointCheck
 from gateway.alarms.guard.probe import ProbeCheck
 from gateway.alarms.guard.room import ActivityState, GuardedRoom
 from gateway.alarms.guard.room_limits import Night, RoomLimits, Wait
-from gateway.alarms.guard.rule import COLD, WARM, DelayTimer, Limits
+from gateway.alarms.guard.rule import DelayTimer, Limits
+from gateway.config.guard_keys import COLD, WARM
 from gateway.profiles.profile import Profile
 from gateway.profiles.values import Value
 from gateway.serialization.state import Seconds, StateKind, Timestamp

@@ -9,11 +9,12 @@ from gateway.alarms.guard.defaults import CoolingSettings
 from gateway.alarms.guard.plant import PlantReading
 from gateway.alarms.guard.probe import STUCK_AFTER, ProbeCheck
 from gateway.alarms.guard.room import GuardedRoom
-from gateway.alarms.guard.rule import COLD, DOOR, NO_LIMIT, NOT_COOLING, NOT_REACHED, UNREAD, UNSAFE, WARM, DelayTimer
+from gateway.alarms.guard.rule import DelayTimer
 from gateway.alarms.guard.settings import change_texts
 from gateway.alarms.problems.calibration import CalibrationCheck
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import SWAPPED, Condition, Problem, RaisingLimit, Reason
+from gateway.config.guard_keys import COLD, DOOR, NO_LIMIT, NOT_COOLING, NOT_REACHED, UNREAD, UNSAFE, WARM
 from gateway.device.device import Device
 from gateway.translation.phrases import guard as phrases
 

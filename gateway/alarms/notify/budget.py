@@ -3,9 +3,9 @@
 import math
 
 from gateway.alarms.delivery.message import Quota
+from gateway.notation import DAY
 from gateway.system.clock import Clock
 
-_DAY = 86400
 _RESERVE = 0.2  # This share of the quota is kept for new alarms.
 _MOST_PLANNED = 0.55  # With 250 messages a day, this is enough for two phones with `tell_if_down: 45m`.
 
@@ -57,17 +57,17 @@ class DailyBudget:
         if self.limit is None:
             return math.inf
         self._renew()
-        planned = self._planned_a_day() * self._time_to_renewal() / _DAY
+        planned = self._planned_a_day() * self._time_to_renewal() / DAY
         return self.limit * (1 - _RESERVE) - self._used - planned
 
     def _planned_a_day(self) -> float:
         return sum(self.planned.values()) / self.stretch
 
     def _time_to_renewal(self) -> float:
-        return _DAY - self._clock.now() % _DAY
+        return DAY - self._clock.now() % DAY
 
     def _today(self) -> int:
-        return int(self._clock.now() // _DAY)
+        return int(self._clock.now() // DAY)
 
     def _renew(self) -> None:
         if self._day != self._today():

@@ -21,20 +21,20 @@ from gateway.alarms.problems.problem import TELL_IF_DOWN
 from gateway.config.loading import Site
 from gateway.config.notify import LONGEST_TELL_IF_DOWN, TargetConfig
 from gateway.errors import BadInput, Failure
+from gateway.notation import DAY
 from gateway.system.clock import Clock
 from gateway.system.tasks import in_thread, run_together
 from gateway.translation.phrases import common, messages
 from gateway.translation.text import Text
 from gateway.translation.translator import Translator
 
-_DAY = 86400
 # The message is postponed when this share of its delay has passed. The rest is the time left for retries.
 _POSTPONED_AFTER = 0.5
 # A gateway postpones nothing until it has run so long, or one that crashes again and again would seem alive.
 _PROVING_TIME = 60.0
 _RETRY_AFTER = 30.0
 _RETRY_REFUSAL_AFTER = 1800.0
-_RETRY_OLD_SERVER_AFTER = _DAY  # Each try leaves a harmless message on the phone.
+_RETRY_OLD_SERVER_AFTER = DAY  # Each try leaves a harmless message on the phone.
 _WARNING_IS_SENT_AFTER = 300.0
 _STOP_TIMEOUT = 3.0
 
@@ -110,7 +110,7 @@ class DeadMansSwitch:
                 if not address.topic or address.topic.url in phones:
                     continue
                 budget = self._budgets.of(address.quota_name)
-                budget.planned[address.identity] = _DAY / (_POSTPONED_AFTER * target.tell_if_down)
+                budget.planned[address.identity] = DAY / (_POSTPONED_AFTER * target.tell_if_down)
                 phones[address.topic.url] = _Phone(
                     topic=address.topic,
                     name=common.VERBATIM(words=target.name) if target.name else label(number, target.url),

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable, Sequence
 
 from gateway.alarms.guard.circumstances import Circumstances
 from gateway.alarms.guard.peaks import Peaks
-from gateway.alarms.guard.rule import COLD, NOT_COOLING, NOT_REACHED, WARM
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import OFFLINE, Problem, ProblemChange
+from gateway.config.guard_keys import COLD, NOT_COOLING, NOT_REACHED, WARM
 from gateway.device.bus import Bus
 from gateway.device.device import Device
 from gateway.profiles.naming import title_text, value_text

@@ -6,15 +6,15 @@ from typing import Literal
 from gateway.alarms.problems.list import Problems
 from gateway.alarms.problems.problem import MOST_OTHER_NOTES, Acknowledgement, Condition, Pause, Problem
 from gateway.errors import Failure
-from gateway.notation import parse_seconds, quote, slug
+from gateway.notation import DAY, parse_seconds, quote, slug
 from gateway.system.clock import Clock
 from gateway.translation.phrases import problems as phrases
 from gateway.translation.text import Text
 
 LONGEST_NAME = 100
 LONGEST_NOTE = 500
-LONGEST_PAUSE = 30 * 86400
-LONGEST_SNOOZE = 3 * 86400
+LONGEST_PAUSE = 30 * DAY
+LONGEST_SNOOZE = 3 * DAY
 OUT_OF_USE_WHILE_ON = 86400.0  # A room that is put out of use, and never goes off, is back in use after this time.
 _DOUBLE_TAP = 10.0  # The same pause, asked for again within this time, is not started anew.
 _ZERO_WIDTH_JOINER = "\u200d"  # Some emoji are made of several characters, with this between them.

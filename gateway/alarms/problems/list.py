@@ -21,13 +21,13 @@ from gateway.alarms.problems.problem import (
 )
 from gateway.alarms.problems.stored import PAUSES, PROBLEMS, load_pause, load_problem, store_pause, store_problem
 from gateway.config.notify import DEFAULT_SNOOZE
-from gateway.notation import natural_order
+from gateway.notation import DAY, natural_order
 from gateway.serialization.state import OpenState
 from gateway.system.clock import Clock, corrected
 from gateway.translation.text import Text
 
 # The last occurrence of a condition is kept after its end, for a late note and for a recipient that was out of reach.
-_ENDED_KEPT_FOR = 7 * 86400
+_ENDED_KEPT_FOR = 7 * DAY
 _MOST_ENDED = 1000
 # After a start, a stored warning of the gateway stays muted, and is dropped unless it is raised again within this time.
 _RESTORED_WARNING_TIMEOUT = 120.0

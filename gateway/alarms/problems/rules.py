@@ -14,7 +14,7 @@ from gateway.alarms.problems.problem import (
     Side,
     temperature_matter,
 )
-from gateway.config.limits import GUARD_KEYS
+from gateway.config.guard_keys import GUARD_KEYS
 from gateway.device.alarms import ALARMS_UNREAD
 from gateway.device.device import Device, Observer
 from gateway.device.readings import Changes, Readings

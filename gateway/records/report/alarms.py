@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from gateway.config.guard_keys import COLD, WARM
 from gateway.records.report.spans import Span
 from gateway.records.store.notes import Note
 
@@ -22,7 +23,7 @@ class RecordedAlarm:
     @property
     def is_of_own_limits(self) -> bool:
         """Returns True if the gateway raised the alarm for a measurement beyond its limits."""
-        return self.rule in ("warm_too_long", "cold_too_long")
+        return self.rule in (WARM, COLD)
 
     @property
     def rule(self) -> str:

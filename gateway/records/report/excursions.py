@@ -8,6 +8,8 @@ from operator import attrgetter
 from statistics import median
 from typing import Literal, NamedTuple
 
+from gateway.config.guard_keys import UNREAD
+from gateway.notation import DAY
 from gateway.records.report.alarms import RecordedAlarm
 from gateway.records.report.period import ROUNDING
 from gateway.records.report.room import RoomRecords
@@ -92,7 +94,7 @@ class Judgement:
             if not alarm.overlaps(period.start, period.stop):
                 continue
             is_unexplained = alarm.is_of_own_limits and not self._is_borne_out(alarm)
-            if is_unexplained or alarm.rule == "temperature_unread":
+            if is_unexplained or alarm.rule == UNREAD:
                 found.append(alarm)
         return found
 
@@ -180,7 +182,7 @@ class Judgement:
 
     def _usual_peak(self, defrost: Phase, limit: float) -> float | None:
         """Returns how far above that same limit the median defrost of the days before has peaked."""
-        first = bisect_left(self._past_peaks, defrost.start - USUAL_DAYS * 86400, key=attrgetter("start"))
+        first = bisect_left(self._past_peaks, defrost.start - USUAL_DAYS * DAY, key=attrgetter("start"))
         end = bisect_left(self._past_peaks, defrost.start, key=attrgetter("start"))
         heights = [peak.beyond for peak in self._past_peaks[first:end] if peak.limit == limit]
         return median(heights) if len(heights) >= _FEWEST_PEAKS else None

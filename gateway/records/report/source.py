@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 
+from gateway.config.guard_keys import COLD, DOOR, NOT_COOLING, UNREAD, UNSAFE, WARM
 from gateway.translation.text import Text
 from gateway.translation.translator import Translator, Vocabulary
 
@@ -37,12 +38,12 @@ class AlarmSubject(NamedTuple):
 
 # The gateway's own alarms name their measurement in the records.
 _OWN_ALARMS = {
-    "warm_too_long": AlarmSubject("", 1),
-    "cold_too_long": AlarmSubject("", -1),
-    "door_open_too_long": AlarmSubject("", 1),
-    "not_cooling": AlarmSubject("", 1),
-    "unsafe_settings": AlarmSubject(""),
-    "temperature_unread": AlarmSubject("", is_probe_fault=True),
+    WARM: AlarmSubject("", 1),
+    COLD: AlarmSubject("", -1),
+    DOOR: AlarmSubject("", 1),
+    NOT_COOLING: AlarmSubject("", 1),
+    UNSAFE: AlarmSubject(""),
+    UNREAD: AlarmSubject("", is_probe_fault=True),
 }
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
+from gateway.notation import DAY
 from gateway.records.report.period import ROUNDING, Period
 from gateway.records.report.presence import Presence
 from gateway.records.report.source import ReportSource
@@ -130,7 +131,7 @@ class RoomTimeline:
 
     def __init__(self, records: Records, source: ReportSource, presence: Presence, period: Period) -> None:
         self.shown = Span(period.start, period.stop).widened(_NEAR)
-        self.window = Span(self.shown.start - USUAL_DAYS * 86400, self.shown.stop).widened(2 * _MARGIN)
+        self.window = Span(self.shown.start - USUAL_DAYS * DAY, self.shown.stop).widened(2 * _MARGIN)
         self._records = records
         self._source = source
         self._presence = presence

@@ -2,6 +2,7 @@
 
 import sqlite3
 
+from gateway.notation import DAY
 from gateway.records.store.notes import SITE_KINDS
 from gateway.records.store.rows import drop_summaries
 
@@ -62,7 +63,7 @@ def advance_and_prune(connection: sqlite3.Connection, seconds: float, now: float
 def _delete_before(connection: sqlite3.Connection, cutoff: float) -> None:
     for table in ("samples", "phases"):
         connection.execute(f"DELETE FROM {table} WHERE start < :t AND start + seconds <= :t", {"t": cutoff})
-    connection.execute("DELETE FROM plant_days WHERE start < ?", (cutoff - 86400,))
+    connection.execute("DELETE FROM plant_days WHERE start < ?", (cutoff - DAY,))
     drop_summaries(connection, 0, cutoff)
     # An alarm that was still active then keeps its beginning, and the acknowledgements after it.
     active = (

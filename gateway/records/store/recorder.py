@@ -12,11 +12,12 @@ from gateway.alarms.guard.approvals import Approval
 from gateway.alarms.problems.known_settings import SettingChange
 from gateway.alarms.problems.problem import Pause, Problem, ProblemChange
 from gateway.config.buses import DeviceConfig
-from gateway.config.limits import GUARD_KEYS
+from gateway.config.guard_keys import GUARD_KEYS
 from gateway.config.schema import HistoryConfig
 from gateway.device.device import Device, Observer
 from gateway.device.readings import Changes
 from gateway.device.results import Write
+from gateway.notation import DAY
 from gateway.profiles.naming import title_text, value_text
 from gateway.records.store.backlog import Backlog, TimeCorrection
 from gateway.records.store.notes import Note, source_text, write_phrase
@@ -32,7 +33,7 @@ from gateway.translation.phrases import timers as timer_phrases
 
 _STALL = 5.0  # A longer time between two ticks means that the process was frozen.
 # A clock that has run for longer is more likely being set wrong than right.
-_LONGEST_CORRECTED = 7 * 86400
+_LONGEST_CORRECTED = 7 * DAY
 
 
 class Recorder(Observer):

@@ -9,6 +9,7 @@ from functools import cache, lru_cache, partial
 from pathlib import Path
 
 from gateway.errors import Failure
+from gateway.notation import DAY
 from gateway.records.store import database, summaries
 from gateway.records.store.notes import COLUMNS, ROOM_KINDS, SITE_KINDS, Note, NoteKind
 from gateway.records.store.rows import Phase, PlantDay, Sample, Series
@@ -17,9 +18,9 @@ from gateway.translation.phrases import records as phrases
 
 _BATCH = 5000
 _FIRST_FORMAT_WITH_RECORDS = 2
-_LONGEST_SAMPLE = 86400
+_LONGEST_SAMPLE = DAY
 _LONG_PHASE = 7200  # The index `long_phases` has the same number.
-_SHORTEST_SUMMARISED = 10 * 86400  # A shorter period is drawn from the samples themselves.
+_SHORTEST_SUMMARISED = 10 * DAY  # A shorter period is drawn from the samples themselves.
 _FULL_BELOW = 1024 * 1024  # A card with fewer free bytes counts as full.
 
 # Temporary views make a file of an older format look like today's, without changing it. Each is for the formats

@@ -5,7 +5,8 @@ import math
 
 import pytest
 
-from gateway.alarms.guard.rule import COLD, WARM, DelayTimer, Limits
+from gateway.alarms.guard.rule import DelayTimer, Limits
+from gateway.config.guard_keys import COLD, WARM
 
 DELAY = 2700
 

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from gateway.alarms.guard.backtest import PastReading, backtest
 from gateway.alarms.guard.defaults import Regulation, limits_at
-from gateway.alarms.guard.rule import COLD, WARM, DelayTimer
+from gateway.alarms.guard.rule import DelayTimer
+from gateway.config.guard_keys import COLD, WARM
 from gateway.config.limits import ConfiguredLimits
 
 INSIDE = -18

@@ -10,7 +10,7 @@ from aiohttp import web
 
 from gateway.errors import Failure
 from gateway.modbus_tables import MAX_ADDRESS, OWN_PORT_ADDRESSES
-from gateway.notation import slug
+from gateway.notation import DAY, slug
 from gateway.processes.jobs import job
 from gateway.profiles.values import Value
 from gateway.requests.page_feed import LimitInForce
@@ -34,7 +34,6 @@ routes = Routes()
 _OFFERED_ACCESS = ("read_only", "operate", "configure")  # `service` can harm a plant, so only the file gives it.
 _TRIAL_DAYS = (7, 30, 365)
 _MOST_ALARMS_LISTED = 20
-_DAY = 86400
 
 
 @dataclass(frozen=True)
@@ -277,7 +276,7 @@ def try_typed_limits(config_path: Path, form: Form, live: LiveRoom) -> TrialResu
         if not profile:
             raise FormError(None, phrases.CHOOSE_MODEL())
         device = with_typed_limits(device, profile, form).model_copy(update={"model": profile.model})
-        start = now - _DAY * form.choice("days", _TRIAL_DAYS)
+        start = now - DAY * form.choice("days", _TRIAL_DAYS)
         outcomes = try_limits(site, device, start, now).outcomes
     except FormError as error:
         return error.rejection
