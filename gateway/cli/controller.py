@@ -53,7 +53,7 @@ class ControllerClient:
         if state.is_sister_model and not self._has_warned:
             self._has_warned = True
             log.warning("Warning: %s", english(advice.sister_model(state.info["product"] or "", profile.model)))
-        return ControllerReading(state.info, state.access, state.values, state.is_sister_model, state.problems, profile)
+        return ControllerReading(**vars(state), profile=profile)
 
     async def write(
         self, values: Mapping[str, Value], model: str | None = None, duration: str | None = None

@@ -95,6 +95,7 @@ def _as_json(reading: ControllerReading, keys: tuple[str, ...], ignore: Sequence
         about["ignored_alarms"] = [point.key for point in ignored]
     return about | {
         "time": utc_iso(time.time()),
+        "from_service": reading.is_from_service,
         "alarms": [condition.key for condition in _active(reading, "alarm")],
         "warnings": [condition.key for condition in _active(reading, "warning")],
         "values": {point.key: reading.values.get(point.key) for point in _chosen(reading, keys)},
@@ -113,6 +114,8 @@ def _view(
     for point in _ignored_and_on(reading, ignore):
         code = f" ({point.code})" if point.code else ""
         summary.append(f"On, but ignored in the config, so nobody is told: {point.name}{code}")
+    if not reading.is_from_service:
+        summary.append("The service is not watching this room, so its limits are not checked and nobody is told.")
     rows = table("Point", "Code", "Value", "Key")
     chosen = _chosen(reading, keys)
     for group in GROUP_RATES:

@@ -42,6 +42,7 @@ class ControllerState:
     values: dict[str, Value]
     is_sister_model: bool
     problems: list[Problem]
+    is_from_service: bool  # A command that holds the line itself does not know the gateway's own alarms.
 
 
 @dataclass(frozen=True)

@@ -101,6 +101,7 @@ class RequestRouter:
             values=dict(device.values),
             is_sister_model=device.contact.is_sister_model,
             problems=self._active_problems(device.slug),
+            is_from_service=self.health is not None,
         )
 
     async def _read_value(self, request: messages.ReadValue, caller: Caller) -> Replies[Value]:

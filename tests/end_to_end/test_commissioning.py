@@ -38,6 +38,10 @@ def test_read(site, request):
     assert ["HSE", "7", "°C", "setpoint_max"] in [row.split()[-4:] for row in shown.splitlines()]
     read = json.loads(cli("read", "-c", config, "room_1", "hse", "setpoint", "--json").stdout)
     assert (read["values"], read["alarms"]) == ({"setpoint_max": 7, "setpoint": -18}, ["ambient_probe_fault"])
+    is_alone = "alone" in request.node.name
+    without_alarm = cli("read", "-c", config, "room_2").stdout
+    assert ("No alarm stands." in without_alarm) == (not is_alone) == read["from_service"]
+    assert ("The service is not watching this room" in without_alarm) == is_alone
     for arguments, message in ((["room_3"], "did you mean"), (["valve", "superhet"], "did you mean 'superheat'")):
         done = cli("read", "-c", config, *arguments)
         assert done.returncode == 2
@@ -46,7 +50,7 @@ def test_read(site, request):
     done = cli("read", "-c", config, "room_2")
     assert (done.returncode, done.stdout) == (1, "")
     # Only the service has heard it answer, and so knows that its keypad is set right.
-    assert ("SEr" if "alone" in request.node.name else "has stopped answering") in done.stderr
+    assert ("SEr" if is_alone else "has stopped answering") in done.stderr
     assert line.wire.early == 0
 
 

@@ -27,7 +27,9 @@ def test_check_shows_what_is_ignored_and_durations_as_they_were_set(tmp_path, mo
 @pytest.mark.parametrize("is_on", [True, False])
 def test_read_names_an_ignored_alarm_that_is_on(is_on):
     info = {"name": "Veg", "product": None, "address": 1}
-    reading = ControllerReading(info, "operate", {"person_in_room_alarm": is_on}, False, [], load_catalog()["ecp202"])
+    reading = ControllerReading(
+        info, "operate", {"person_in_room_alarm": is_on}, False, [], True, load_catalog()["ecp202"]
+    )
     summary = read._view(reading, (), ["E8"]).renderables[1].plain
     ignored = "On, but ignored in the config, so nobody is told: Person in the room (E8)"
     assert summary == (ignored if is_on else "No alarm stands.")
