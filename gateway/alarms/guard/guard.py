@@ -246,7 +246,7 @@ class Guard(Observer):
         else:
             version = self._problems.version
             judge = Judge(room, device, self._problems, self._calibration, active, now)
-            judge.judge_all(may_be_another=self._known_settings.may_be_another(device))
+            judge.judge_all(self._known_settings.may_be_another)
             if self._problems.version != version:
                 # After a crash, a problem must not meet a count from before it began, which would end it.
                 self._stored[slug] = store_room(room, self._clock)

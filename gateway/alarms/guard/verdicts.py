@@ -1,6 +1,6 @@
 """Runs each of a room's rules on its present values, and raises or ends the rule's problem."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from gateway.alarms.guard.assignment import cooling_settings, night_input, number_in
@@ -39,12 +39,12 @@ class Judge:
     active: Mapping[GuardAlarm, Problem]
     now: float
 
-    def judge_all(self, *, may_be_another: bool) -> None:
+    def judge_all(self, may_be_another: Callable[[Device], bool]) -> None:
         """Readings that may be another room's can raise a problem, but leave an active one as it is."""
         # A controller that is offline has no readings, and the rules must see that to stop their timers.
-        held = self.active if may_be_another and self.device.values else ()
+        are_held = self.active and self.device.values and may_be_another(self.device)
         for alarm in self.room.conditions:
-            if alarm not in held:
+            if not (are_held and alarm in self.active):
                 _RULES[alarm.key](self, alarm)
 
     def _judge_limit(self, alarm: GuardAlarm) -> None:
