@@ -4,11 +4,10 @@ import json
 import os
 import ssl
 import subprocess
-import urllib.error
 import urllib.request
 from base64 import b64encode
 
-from gateway.alarms.delivery.message import NTFY_DOUBTFUL_STATUS
+from gateway.alarms.delivery.replies import open_request
 from tests.rig.targets import SECRET, make_certificate
 from tests.rig.waiting import free_port, is_listening, until
 
@@ -66,18 +65,8 @@ class Ntfy:
         assert url.startswith(self.address + "/")
         context = ssl.create_default_context(cafile=self.certificate) if self.certificate else None
         request = urllib.request.Request(url, data, headers or {}, method=method)
-
-        def send():
-            with urllib.request.urlopen(request, timeout=30, context=context) as answer:
-                return answer.read()
-
-        try:
-            return send()
-        except urllib.error.HTTPError as error:
-            if error.code != NTFY_DOUBTFUL_STATUS:
-                raise
-            error.close()
-        return send()
+        with open_request(request, timeout=30, context=context) as answer:
+            return answer.read()
 
     def messages(self, topic="shop", *, with_scheduled=False):
         query = "poll=1&sched=1" if with_scheduled else "poll=1"

@@ -176,6 +176,11 @@ def open_topic(
         request.add_unredirected_header("Authorization", replies.authorization)
     # Plain HTTP gets a context too, since urllib would otherwise load the system's certificates.
     context = _tls(replies.trusted, replies.url.startswith("https:"))
+    return open_request(request, timeout, context)
+
+
+def open_request(request: urllib.request.Request, timeout: float, context: ssl.SSLContext | None) -> HTTPResponse:
+    """Makes a request to an ntfy server, and makes it once more if the server's refusal may be false."""
     send: Callable[[], HTTPResponse] = partial(urllib.request.urlopen, request, timeout=timeout, context=context)
     try:
         return send()
